@@ -1,0 +1,88 @@
+"""The one error and the one warning that gridpcb raises, and helpers to word them."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Each entry of ``problems`` names a cause and a remedy."""
+
+    @property
+    def problems(self) -> list[str]:
+        return [str(problem) for problem in self.args]
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class GridpcbWarning(UserWarning):
+    """Something that the run handled, and that the user should know about."""
+
+
+_recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
+
+
+def warn(message: str) -> None:
+    """Issue a warning, once, and keep it for the output file."""
+    recorded = _recorded.get()
+    if recorded is not None:
+        if message in recorded:
+            return
+        recorded.append(message)
+    warnings.warn(message, GridpcbWarning, stacklevel=2)
+
+
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """Collect the text of every warning issued in the block."""
+    messages: list[str] = []
+    token = _recorded.set(messages)
+    try:
+        yield messages
+    finally:
+        _recorded.reset(token)
+
+
+class Problems:
+    """Gathers errors, so that the user sees them all in one go."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    def add(self, problem: str) -> None:
+        if problem not in self.found:
+            self.found.append(problem)
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Run a block, and keep its errors for later."""
+        try:
+            yield
+        except InputError as error:
+            for problem in error.problems:
+                self.add(problem)
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InputError(*self.found)
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Name distinct items in a message.
+
+    >>> listed("abcab", most=2)
+    'a, b and 1 more'
+    """
+    names = list(dict.fromkeys(map(str, items)))
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the closest choice, or nothing."""
+    folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=0.7)
+    return f" Did you mean {folded[close[0]]!r}?" if close else ""

@@ -1,0 +1,17 @@
+"""Sizes beyond which a request is taken for a typing mistake, and refused before any allocation."""
+
+from gridpcb.errors import InputError
+
+CELLS = 100_000_000
+TIME_STEPS = 1_000_000
+TABLE_ROWS = 10_000_000
+TABLE_BYTES = 2_000_000_000
+OUTPUT_BYTES = 2_000_000_000_000
+SAMPLES = 100_000
+BANDS = 2_000
+FIRST_YEAR, LAST_YEAR = 1800, 2200
+
+
+def require(amount: float, limit: int, what: str, remedy: str) -> None:
+    if not amount <= limit:
+        raise InputError(f"{what}: {amount:,.0f} is over the limit of {limit:,}. {remedy}")

@@ -1,0 +1,1 @@
+"""Grids, projections and the exact placement of a surface onto cells."""

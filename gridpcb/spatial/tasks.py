@@ -1,0 +1,72 @@
+"""Run tasks with Dask: on threads, or on a cluster."""
+
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from gridpcb import progress
+from gridpcb.errors import InputError
+
+_CONNECT_SECONDS = 3
+_WORKER_SECONDS = 60
+
+
+def run_tasks(function: Callable[[Any], Any], tasks: Sequence[Any], scheduler: str | None, label: str) -> list[Any]:
+    """Apply a function to each task. Results keep the order of the tasks, so sums do not depend on timing."""
+    if not tasks or (scheduler is None and len(tasks) == 1):
+        return [function(task) for task in tasks]
+    with progress.bar(label, len(tasks)) as advance:
+        if scheduler is None:
+            return _on_threads(function, tasks, advance)
+        return _on_cluster(function, tasks, advance, scheduler)
+
+
+def _on_threads(function: Callable[[Any], Any], tasks: Sequence[Any], advance: Callable[[], None]) -> list[Any]:
+    from dask.threaded import get
+
+    def run(number: int) -> Any:
+        outcome = function(tasks[number])
+        advance()
+        return outcome
+
+    graph = {f"band-{number}": (run, number) for number in range(len(tasks))}
+    return list(get(graph, list(graph)))
+
+
+def _on_cluster(
+    function: Callable[[Any], Any], tasks: Sequence[Any], advance: Callable[[], None], scheduler: str
+) -> list[Any]:
+    with connect(scheduler) as client:
+        from distributed import KilledWorker, as_completed
+
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+            futures = [client.submit(function, task, pure=False) for task in tasks]
+            outcomes = {}
+            for future, outcome in as_completed(futures, with_results=True):
+                outcomes[future.key] = outcome
+                advance()
+        except TimeoutError:
+            raise InputError(
+                f"The Dask scheduler at {scheduler} had no worker for {_WORKER_SECONDS} s. "
+                f"Start one with: dask worker {scheduler}"
+            ) from None
+        except KilledWorker:
+            raise InputError(f"Workers of {scheduler} died repeatedly on one task. Give them more memory.") from None
+        return [outcomes[future.key] for future in futures]
+
+
+def connect(scheduler: str) -> Any:
+    """A client of the scheduler, or an error within seconds."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs dask.distributed. Install it with: pip install distributed") from None
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    try:
+        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Check the address, start one with "
+            "'dask scheduler', or leave out --scheduler to work on this computer."
+        ) from None
