@@ -1,0 +1,1 @@
+"""The vocabularies of inventories: countries, sectors, pollutants and units."""

@@ -1,0 +1,131 @@
+"""Writing files so that a failure never costs the user what was there before."""
+
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridpcb.errors import InputError
+
+PathLike = str | os.PathLike[str]
+MANIFEST = ".gridpcb-files"
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def existing(path: PathLike, what: str) -> Path:
+    path = Path(path).expanduser()
+    if not path.is_file():
+        problem = "is a folder, not a file" if path.is_dir() else "does not exist"
+        raise InputError(f"The {what} file {path} {problem}. Check the path.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"The {what} file {path} cannot be read. Check its permissions.")
+    return path
+
+
+def sha256(*paths: PathLike) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        with open(path, "rb") as file:
+            while block := file.read(2**20):
+                digest.update(block)
+    return digest.hexdigest()
+
+
+def refuse_overwriting(output: PathLike, inputs: Iterable[Any]) -> None:
+    output = Path(output).expanduser()
+    for source in inputs:
+        if isinstance(source, str | os.PathLike) and output.exists() and os.path.exists(source):
+            earlier = _earlier_files(output) if output.is_dir() else [output]
+            if any(file.exists() and file.samefile(source) for file in earlier):
+                raise InputError(f"The output {output} would replace the input {source}. Choose another name.")
+
+
+@contextmanager
+def _scratch_beside(path: Path) -> Iterator[Path]:
+    """A folder on the output's own disk, from which a rename is atomic."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".gridpcb-partial-", dir=path.parent) as folder:
+            yield Path(folder)
+    except Exception as error:
+        if isinstance(error, InputError) or not _is_storage_failure(error):
+            raise
+        raise InputError(
+            f"{path} could not be written ({getattr(error, 'strerror', None) or error}). Check that the disk has room "
+            "and that the folder is writable. Any earlier output is untouched."
+        ) from None
+
+
+def _is_storage_failure(error: Exception) -> bool:
+    """netCDF4 reports a full disk as a RuntimeError, and GDAL's bindings as errors of their own."""
+    from_gdal = type(error).__module__.split(".")[0] in ("rasterio", "pyogrio")
+    return isinstance(error, OSError) or from_gdal or (isinstance(error, RuntimeError) and "NetCDF" in str(error))
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Give a temporary path, and rename it once the block has finished. Files written beside it follow it."""
+    path = Path(path).expanduser().resolve()
+    if path.exists() and not path.is_file():
+        raise InputError(f"The output {path} is a folder or a device, and one file is to be written. Give a file name.")
+    with _scratch_beside(path) as folder:
+        yield folder / path.name
+        for file in sorted(folder.iterdir(), key=lambda file: file.name == path.name):
+            with open(file, "rb+") as written:
+                os.fsync(written.fileno())
+            file.replace(path.parent / file.name)
+
+
+@contextmanager
+def replacing_folder(path: PathLike) -> Iterator[Path]:
+    """The same for many files. Those of an earlier run go, so that no stale file is read; the user's own stay."""
+    path = Path(path).expanduser().resolve()
+    if path.exists() and not path.is_dir():
+        raise InputError(f"The output {path} is a file, and this format writes many. Give a folder name.")
+    with _scratch_beside(path) as scratch:
+        folder = scratch / "new"
+        folder.mkdir()
+        yield folder
+        names = sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file())
+        stale = set(_earlier_files(path)) - {path / name for name in names}
+        (folder / MANIFEST).write_text("\n".join(names), encoding="utf-8")
+        if not path.exists():
+            folder.rename(path)
+            return
+        for name in [*names, MANIFEST]:
+            (path / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(folder / name, path / name)
+        for file in stale:
+            file.unlink(missing_ok=True)
+
+
+def _earlier_files(folder: Path) -> list[Path]:
+    if not (folder / MANIFEST).is_file():
+        return []
+    files = [folder / name for name in (folder / MANIFEST).read_text(encoding="utf-8").splitlines()]
+    return [file for file in files if file.resolve().is_relative_to(folder.resolve()) and file.is_file()]
+
+
+def csv_text(frame: pd.DataFrame, **options: Any) -> str:
+    """CSV in which no text can be taken for a formula: such a cell gains a leading apostrophe."""
+    guarded = frame.copy()
+    for name in frame.columns[[not pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]]:
+        guarded[name] = frame[name].map(lambda v: "'" + v if isinstance(v, str) and _FORMULA.match(v) else v)
+    return guarded.to_csv(index=False, **{"lineterminator": "\n", **options})
+
+
+def unguarded(text: str) -> str:
+    """Undo what ``csv_text`` does to a cell."""
+    return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
+
+
+def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(csv_text(frame), encoding="utf-8", newline="")

@@ -1,0 +1,1 @@
+"""Turn the files and objects that users bring into checked, plain data."""

@@ -1,0 +1,70 @@
+"""The columns that totals and sites share: an emission with its unit, and mixes written in one cell."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridpcb import limits
+from gridpcb.codes.units import kilograms
+from gridpcb.errors import InputError
+from gridpcb.readers.numbers import number
+from gridpcb.readers.table import Table
+
+ZERO_KEYS = {"NA": "not applicable", "NO": "not occurring", "IE": "included elsewhere", "NR": "not relevant"}
+UNKNOWN_KEYS = {"NE": "not estimated", "C": "confidential"}
+KEYS = ZERO_KEYS | UNKNOWN_KEYS
+
+
+def notation_keys(table: Table) -> np.ndarray:
+    """The key that stands in place of each emission, if any."""
+    return table.text("emission", lambda text: text.upper() if text.upper() in KEYS else "")
+
+
+def unit_factors(table: Table, needed: np.ndarray) -> np.ndarray:
+    """Kilograms in each row's unit, from the unit column or the emission's header."""
+    stated = table.units.get("emission")
+    if stated:
+        table.fill("unit", stated)
+    if needed.any():
+        table.require("unit")
+    if "unit" in table:
+        table.cells.loc[~needed, "unit"] = stated or "kg"
+    factors = table.convert("unit", lambda cell: kilograms(str(cell)), None if "unit" in table else 1.0, float)
+    try:
+        in_header = kilograms(stated or "")
+    except InputError:
+        return factors
+    table.refuse(np.abs(factors - in_header) > 0, "unit", f"the emission's header says {stated!r}. Make them agree.")
+    return factors
+
+
+def parse_mix(text: str) -> dict[str, float]:
+    """Names with weights, as fractions that add up to 1.
+
+    >>> parse_mix("1975:3 1980:1"), parse_mix("capacitor")
+    ({'1975': 0.75, '1980': 0.25}, {'capacitor': 1.0})
+    """
+    if ":" not in text:
+        return {text: 1.0}
+    weights: dict[str, float] = {}
+    for item in re.split(r"[\s;]+", text.strip()):
+        name, _, weight = item.partition(":")
+        weights[name] = weights.get(name, 0) + number(weight)
+    if min(weights.values()) < 0 or not sum(weights.values()):
+        raise InputError("its weights must be positive. Write it as name:weight name:weight.")
+    return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+
+
+def mix_text(weights: Mapping[object, float]) -> str:
+    whole = sum(weights.values())
+    parts = {name: weight / whole for name, weight in weights.items() if weight > 0}
+    return " ".join(f"{name}:{part:.12g}" for name, part in parts.items())
+
+
+def checked_years_made(text: str) -> str:
+    """A year of manufacture, or a mix of them. ``unknown`` may stand for one."""
+    for year in parse_mix(text):
+        if year != "unknown" and not (year.isdecimal() and limits.FIRST_YEAR <= int(year) <= limits.LAST_YEAR):
+            raise InputError("it is not a year. Write one year, or a mix such as 1975:3 1980:1.")
+    return text

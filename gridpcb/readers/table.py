@@ -1,0 +1,306 @@
+"""The one table reader: finds the header, names the columns, and converts cells with errors that give the row."""
+
+import os
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridpcb import limits
+from gridpcb.codes.text import folded
+from gridpcb.errors import InputError, Problems, listed, suggestion, warn
+from gridpcb.files import existing, unguarded
+from gridpcb.readers.numbers import Convention, convention_of, is_two_way, number
+from gridpcb.readers.sheets import Sheet, read_sheets
+
+_HEADER_ROWS = 60
+_MOST_NAMED = 10
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\ufeff]")
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.+)[)\]]|_(kg|t|g|Mg))\s*")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user has said about a table."""
+
+    encoding: str | None = None
+    decimal: str | None = None  # "." or ","
+    columns: Mapping[str, str] = field(default_factory=dict)  # our name -> their header
+    values: Mapping[str, Any] = field(default_factory=dict)  # our name -> the value of a missing column
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of table, each with the other headers that it goes by."""
+
+    what: str
+    columns: Mapping[str, Sequence[str]]
+    required: Sequence[str]
+
+    def match(self, header: Sequence[Any], reading: Reading) -> tuple[dict[str, list[int]], dict[str, str]]:
+        """Where each known column stands, by its best-ranked header, and any unit that a header states."""
+        titles = [as_text(cell) for cell in header]
+        splits = [_WITH_UNIT.fullmatch(title) for title in titles]
+        taken = {folded(title) for title in reading.columns.values()}
+        places, units = {}, {}
+        for name, others in self.columns.items():
+            own = [folded(title) for title in (name, *others) if folded(title) not in taken]
+            for key in [folded(reading.columns[name])] if name in reading.columns else own:
+                found = [k for k, title in enumerate(titles) if folded(title) == key]
+                found = found or [k for k, split in enumerate(splits) if split and folded(split[1]) == key]
+                if found:
+                    places[name] = found
+                    if split := splits[found[0]]:
+                        units[name] = split[2] or split[3]
+                    break
+        return places, units
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return unguarded((cell if cell.isascii() else _INVISIBLE.sub("", cell)).strip())
+    if cell is None or pd.isna(cell):
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+class Table:
+    """Cells under our column names, indexed by row number. Conversions gather problems instead of stopping."""
+
+    def __init__(self, sheet: Sheet, cells: pd.DataFrame, header: Sequence[Any], layout: Layout, reading: Reading):
+        self.sheet, self.label, self.layout, self.reading = sheet, sheet.label, layout, reading
+        self.header, self.problems = [as_text(cell) for cell in header], Problems()
+        places, self.units = layout.match(header, reading)
+        for name in (*reading.columns, *reading.values):
+            if name not in layout.columns:
+                raise InputError(
+                    f"A {layout.what} table has no column {name!r}.{suggestion(name, layout.columns)} "
+                    f"Its columns are {', '.join(layout.columns)}."
+                )
+        for name, found in places.items():
+            if len(found) > 1:
+                raise InputError(f"{self.label}: {len(found)} columns are headed as {name!r}. Keep one of them.")
+        self.titles = {name: self.header[found[0]] for name, found in places.items()}
+        self.cells = cells.set_axis(range(len(header)), axis=1).rename(columns={v[0]: k for k, v in places.items()})
+        for name, value in reading.values.items():
+            self.fill(name, value)
+        self.require(*reading.columns)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.cells
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def fill(self, name: str, value: Any) -> None:
+        """Stand in for a column that the table lacks."""
+        if name not in self:
+            self.cells[name] = pd.Series(value, index=self.cells.index, dtype=object)
+
+    def has_header(self, title: str) -> bool:
+        return folded(title) in map(folded, self.header)
+
+    def require(self, *names: str) -> None:
+        missing = [self.reading.columns.get(name, name) for name in names if name not in self]
+        if missing:
+            raise InputError(
+                f"{self.label} has no column {listed(map(repr, missing))}; its header is: {listed(self.header, 20)}. "
+                f"Add or rename the column{self._mapping_hint()}."
+            )
+
+    def _mapping_hint(self) -> str:
+        what = self.layout.what
+        hint = f", or give --{what}-column NAME=HEADER or --{what}-value NAME=VALUE"
+        return hint if what in ("totals", "sites") else ""
+
+    def keep(self, rows: Any) -> None:
+        self.cells = self.cells[np.asarray(rows, dtype=bool)]
+
+    def refuse(self, rows: Any, name: str, reason: str) -> None:
+        chosen = self.cells.loc[np.asarray(rows, dtype=bool)]
+        if len(chosen):
+            value = as_text(chosen[name].iloc[0]) if name in self else ""
+            where = f"row{'s' * (len(chosen) > 1)} {listed(chosen.index, 5)}"
+            self.problems.add(f"{self.label}, {where}, {name} {value[:80]!r}: {reason}")
+
+    def convert(self, name: str, function: Callable[[Any], Any], blank: Any = None, dtype: Any = object) -> np.ndarray:
+        """Apply a function once to each distinct cell. With ``blank`` None, an empty cell is a problem."""
+        if name not in self:
+            return np.full(len(self), blank, dtype=dtype)
+        position, distinct = pd.factorize(self.cells[name].to_numpy(dtype=object), use_na_sentinel=False)
+        values, failures = np.full(len(distinct), "" if dtype is object else np.nan, dtype=dtype), 0
+        for k, cell in enumerate(distinct):
+            try:
+                if as_text(cell):
+                    values[k] = function(cell)
+                elif blank is None:
+                    raise InputError("the cell is empty. Fill it in, or remove the row.")
+                else:
+                    values[k] = blank
+            except InputError as error:
+                failures += 1
+                if failures <= _MOST_NAMED:
+                    self.refuse(position == k, name, str(error))
+        if failures > _MOST_NAMED:
+            self.problems.add(f"{self.label}: {failures - _MOST_NAMED} more values of {name} cannot be read either.")
+        return values[position]
+
+    def text(self, name: str, function: Callable[[str], str] = str, blank: str | None = "") -> np.ndarray:
+        return self.convert(name, lambda cell: function(as_text(cell)), blank)
+
+    def numbers(
+        self,
+        name: str,
+        blank: float | None = np.nan,
+        signed: bool = False,
+        small: bool = False,
+        skip: Collection[str] = (),
+    ) -> np.ndarray:
+        """``small`` values are below 1000, such as degrees. Words in ``skip`` give NaN."""
+        convention = None if small else self._convention(name)
+
+        def read(cell: Any) -> float:
+            if skip and isinstance(cell, str) and as_text(cell).upper() in skip:
+                return np.nan
+            value = number(as_text(cell) if isinstance(cell, str) else cell, convention)
+            if value < 0 and not signed:
+                raise InputError("it is negative. Correct it, or remove the row.")
+            return value + 0.0  # turns -0 into 0
+
+        return self.convert(name, read, blank, float)
+
+    def years(self, name: str, blank: float | None = None, last: int = limits.LAST_YEAR) -> np.ndarray:
+        def read(cell: Any) -> float:
+            year = number(as_text(cell), Convention(decimal="?", grouped=True))
+            if year % 1 or not limits.FIRST_YEAR <= year <= last:
+                raise InputError(f"it is not a year from {limits.FIRST_YEAR} to {last}. Write all four digits.")
+            return year
+
+        return self.convert(name, read, blank, float)
+
+    def expect_points(self, name: str) -> None:
+        """For a format that has decimal points, unless a spreadsheet has saved the file again with commas."""
+        if not self.reading.decimal and not any("," in as_text(cell) for cell in self.cells[name]):
+            self.reading = replace(self.reading, decimal=".")
+
+    def _convention(self, name: str) -> Convention:
+        if self.reading.decimal:
+            return Convention(self.reading.decimal, grouped=True)
+        if name not in self or not any(map(is_two_way, distinct := self.cells[name].unique())):
+            return Convention()
+        own = convention_of(distinct)
+        if own.decimal:
+            return own
+        # Where commas part the cells, or cells are not from a text file, a point is the decimal mark.
+        numeric = [column for column in self.cells.columns if column in (name, "lon", "lat", "x", "y", "low", "high")]
+        cells = (cell for column in numeric for cell in self.cells[column].unique())
+        return convention_of(cells, "." if self.sheet.separator in ("", ",") else None)
+
+    def describe(self) -> str:
+        renamed = [f"{name} from {title!r}" for name, title in self.titles.items() if folded(title) != folded(name)]
+        return f"{self.sheet.form}; columns {', '.join(self.titles)}" + (f" ({'; '.join(renamed)})" if renamed else "")
+
+
+def load_sheets(source: Any, what: str, reading: Reading) -> list[Sheet]:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{what} must be a path or a DataFrame, not a {type(source).__name__}.")
+    return read_sheets(existing(source, what), reading.encoding)
+
+
+def read_tables(source: Any, layout: Layout, reading: Reading) -> list[Table]:
+    """One table for a text file or a DataFrame, and one for each sheet of a workbook that has the header."""
+    if isinstance(source, pd.DataFrame):
+        return [from_frame(source, f"the {layout.what} DataFrame", layout, reading)]
+    return from_sheets(load_sheets(source, layout.what, reading), layout, reading)
+
+
+def from_frame(frame: pd.DataFrame, label: str, layout: Layout, reading: Reading, form: str = "table") -> Table:
+    limits.require(len(frame), limits.TABLE_ROWS, f"Rows in {label}", "Keep only the rows that you need.")
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    cells = pd.DataFrame(frame).astype(object).set_axis(range(1, len(frame) + 1))
+    return Table(Sheet(label, [], [], form), cells, list(frame.columns), layout, reading)
+
+
+def from_sheets(sheets: list[Sheet], layout: Layout, reading: Reading) -> list[Table]:
+    sheets = [sheet for sheet in sheets if any(as_text(cell) for row in sheet.rows for cell in row)] or sheets[:1]
+    headers = [_header(sheet, layout, reading) for sheet in sheets]
+    best = max(score for score, _, _ in headers)
+    if best < min(2, len(layout.required)):
+        first = next((row for row in sheets[0].rows if any(row)), None)
+        seen = f"Its first row is: {listed((as_text(cell)[:40] for cell in first), 12)}." if first else "It is empty."
+        raise InputError(
+            f"{sheets[0].label} has no header of a {layout.what} table. {seen} "
+            f"It needs the columns {', '.join(layout.required)}."
+        )
+    tables = []
+    for sheet, (score, position, header) in zip(sheets, headers, strict=True):
+        if score >= min(best, 3):
+            tables.append(Table(sheet, _body(sheet, position, header), header, layout, reading))
+        else:
+            warn(f"{sheet.label} has no header of a {layout.what} table, and was passed over.")
+    return tables
+
+
+def _header(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[int, int, list[Any]]:
+    """The number of known columns in the row that names the most, that row's position, and its cells."""
+    best: tuple[int, int, list[Any]] = (0, 0, [])
+    for position, row in enumerate(sheet.rows[:_HEADER_ROWS]):
+        if row and isinstance(row[0], str):
+            row = [re.sub(r"^#\s*(Format:)?", "", row[0]), *row[1:]]
+        score = len(layout.match(row, reading)[0])
+        if score > best[0]:
+            best = (score, position, row)
+    return best
+
+
+def _body(sheet: Sheet, position: int, header: list[Any]) -> pd.DataFrame:
+    """The rows under the header, without empty rows, comments, footnotes and repeats of the header."""
+    width, rows, lines, notes, overlong = len(header), [], [], [], []
+    named = max(k for k, title in enumerate(header) if as_text(title)) + 1 if sheet.separator else width
+    for line, row in zip(sheet.lines[position + 1 :], sheet.rows[position + 1 :], strict=True):
+        if len(row) != width or named < width or "" in row or not as_text(row[-1]) or row == header:
+            filled = [k for k, cell in enumerate(row) if as_text(cell)]
+            if not filled or row == header or (len(row) != width and as_text(row[0]).startswith("#")):
+                continue
+            if len(filled) == 1 and width > 2 and not re.search(r"\d.*[,;\t]|[,;\t].*\d.*[,;\t]", as_text(row[0])):
+                notes.append(line)
+                continue
+            if filled[-1] >= named:
+                overlong.append(line)
+            row = (row + [""] * width)[:width]
+        rows.append(row)
+        lines.append(line)
+    if overlong:
+        raise InputError(
+            f"{sheet.label}, row {listed(overlong)}: more cells than the header has. "
+            f"Put quotation marks round any value that holds a {sheet.separator!r}."
+        )
+    if notes:
+        warn(
+            f"{sheet.label}, row {listed(notes)}: only one cell is filled, so it was taken for a note and passed over."
+        )
+    return pd.DataFrame(rows, index=lines, columns=range(width), dtype=object)
+
+
+def refuse_broken_lines(table: Table) -> None:
+    if table.sheet.broken:
+        raise InputError(
+            f"{table.label}, row {listed(table.sheet.broken)}: a quotation mark is not closed. "
+            "Close it, or remove the row."
+        )
+
+
+def read_one(source: Any, layout: Layout, reading: Reading) -> Table:
+    """A table that must stand on one sheet, with all its required columns."""
+    table, *others = read_tables(source, layout, reading)
+    if others:
+        raise InputError(f"{table.label} and {others[0].label} both hold a {layout.what} table. Keep one.")
+    refuse_broken_lines(table)
+    table.require(*layout.required)
+    if not len(table):
+        raise InputError(f"{table.label} has a header and no rows. Add the rows.")
+    return table

@@ -1,0 +1,253 @@
+"""National totals from plain tables, EEA tables, WebDab exports and Annex I workbooks, told apart by content."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridpcb.codes import sectors
+from gridpcb.codes.countries import DOMAIN_PARTS, Regions, is_aggregate
+from gridpcb.codes.pollutants import HG, PCB, pollutant_name
+from gridpcb.errors import InputError, Problems, listed, warn
+from gridpcb.readers import amounts, annex
+from gridpcb.readers.table import Layout, Reading, Table, from_sheets, load_sheets, read_tables, refuse_broken_lines
+
+TOTALS = Layout(
+    "totals",
+    {
+        "country": ["country code", "iso2", "iso3", "iso", "country name", "party", "region"],
+        "year": ["reporting year"],
+        "source": ["sector code", "nfr code", "nfr", "sector", "gnfr", "gnfr code", "category", "source name"],
+        "pollutant": ["pollutant name", "substance"],
+        "emission": ["emissions", "number/flag", "value", "amount"],
+        "unit": ["units"],
+        "notation": [],
+        "low": [],
+        "high": [],
+        "error": ["error group"],
+        "method": [],
+        "profile": [],
+        "made": ["year made"],
+    },
+    ["country", "year", "pollutant", "emission", "unit"],
+)
+KEY = ["country", "pollutant", "source", "year"]
+METHODS = ("tier1", "simple", "detailed", "mercury", "buildings")
+
+
+@dataclass
+class Selection:
+    """Which rows a run wants. An empty list means: all countries; PCB and Hg."""
+
+    regions: Regions = field(default_factory=Regions)
+    countries: list[str] = field(default_factory=list)
+    pollutants: list[str] = field(default_factory=list)
+
+
+def read_totals(sources: Sequence[Any], reading: Reading, selection: Selection) -> tuple[pd.DataFrame, list[str]]:
+    """One row for each country, pollutant, source and year, and a description of each input.
+
+    ``kg`` is NaN where it is unknown. ``low`` and ``high`` are the 95 % range, as multiples of ``kg``.
+    """
+    problems, tables = Problems(), []
+    for source in sources:
+        with problems.attempt():
+            tables += [_long(table) for table in _tables(source, reading, selection)]
+    frames = []
+    if tables:
+        with problems.attempt():
+            wanted = _wanted_pollutants(tables, selection.pollutants)
+            for table in tables:
+                with problems.attempt():
+                    frames.append(_rows(table, selection, wanted))
+    if frames:
+        totals = pd.concat(frames, ignore_index=True)
+        totals["source"] = one_spelling(totals.source)
+        with problems.attempt():
+            _refuse_repeats(totals)
+    problems.raise_any()
+    forms = {table.label.split(", sheet ")[0]: table.describe() for table in tables}
+    return _counted_once(totals), [f"{label}: {form}" for label, form in forms.items()]
+
+
+def one_spelling(names: pd.Series) -> pd.Series:
+    """Give names that differ only in letter case the spelling that comes first."""
+    first: dict[str, str] = {}
+    return names.map({name: first.setdefault(name.casefold(), name) for name in names.unique()})
+
+
+def _tables(source: Any, reading: Reading, selection: Selection) -> list[Table]:
+    if isinstance(source, pd.DataFrame):
+        return read_tables(source, TOTALS, reading)
+    sheets = load_sheets(source, "totals", reading)
+    official = [sheet for sheet in sheets if annex.units_row(sheet)]
+    if official:
+        return [annex.annex_table(sheet, TOTALS, reading, selection.regions, selection.countries) for sheet in official]
+    return from_sheets(sheets, TOTALS, reading)
+
+
+def _long(table: Table) -> Table:
+    """Give the table one emission a row, whether it has years as columns or a sheet a year."""
+    refuse_broken_lines(table)
+    if table.has_header("number/flag") and "year" in table:
+        _prepare_webdab(table)
+    years = {
+        k: found[1] for k, title in enumerate(table.header) if (found := re.fullmatch(r"[XY]?(\d{4})(\.0)?", title))
+    }
+    if years and "emission" not in table and "year" not in table:
+        named = [name for name in table.cells.columns if isinstance(name, str)]
+        long = table.cells.melt(named, list(years), "year", "emission", ignore_index=False)
+        table.cells = long.assign(year=long.year.map(years)).sort_index(kind="stable")
+        table.keep(table.text("emission") != "")
+        table.titles |= {"year": "the headers", "emission": "the year columns"}
+    if re.fullmatch(r"\d{4}", table.sheet.name):
+        table.fill("year", table.sheet.name)
+    table.require("country", "year", "pollutant", "emission")
+    return table
+
+
+def _prepare_webdab(table: Table) -> None:
+    table.expect_points("emission")
+    projected = table.text("year", lambda text: text if re.fullmatch(r"\d{4}p", text) else "")
+    if projected.any():
+        warn(
+            f"{table.label}: projections were left out ({listed(sorted(projected[projected != '']))}). To use one, "
+            "remove its p."
+        )
+    table.keep(projected == "")
+
+
+def _wanted_pollutants(tables: list[Table], named: list[str]) -> dict[str, str]:
+    """The pollutants to keep, by their names in lower case."""
+    present = list(
+        dict.fromkeys(name for t in tables for name in pd.unique(t.text("pollutant", pollutant_name)) if name)
+    )
+    if not any(map(len, tables)):
+        raise InputError(f"{tables[0].label} has a header and no rows. Add the totals.")
+    asked = {name.casefold() for name in named}
+    wanted = [name for name in present if (name.casefold() in asked if named else name in (PCB, HG))]
+    if not named and not wanted:
+        wanted = present
+    if not named and len(wanted) < len(present):
+        others = listed(name for name in present if name not in wanted)
+        warn(f"The totals also hold {others}, which this run leaves out. Name what you want with --pollutants.")
+    if named and not wanted:
+        raise InputError(f"The totals hold no {listed(named)}. Choose --pollutants from: {listed(present, 30)}.")
+    return {name.casefold(): name for name in reversed(wanted)}
+
+
+def _rows(table: Table, selection: Selection, wanted: dict[str, str]) -> pd.DataFrame:
+    def pollutant(text: str) -> str:
+        return wanted.get(pollutant_name(text).casefold(), "")
+
+    table.keep(table.text("pollutant", pollutant, blank=None) != "")
+    memo = table.text("source", lambda text: text if sectors.is_memo(sectors.source_name(text)) else "")
+    if memo.any():
+        warn(
+            f"{table.label}: memo items are no part of a national total, and were left out: {listed(memo[memo != ''])}."
+        )
+    table.keep(memo == "")
+    _select_countries(table, selection)
+
+    if "notation" in table:
+        table.cells["emission"] = table.cells["emission"].where(table.text("emission") != "", table.cells["notation"])
+    key = amounts.notation_keys(table)
+    emission = table.numbers("emission", blank=None, skip=amounts.KEYS)
+    low, high = table.numbers("low"), table.numbers("high")
+    table.refuse(
+        (low > emission) | (high < emission), "emission", "it lies outside its own low and high. Correct them."
+    )
+    table.refuse(np.isnan(low) != np.isnan(high), "low", "a range needs both low and high. Give both or neither.")
+    kg = emission * amounts.unit_factors(table, key == "")
+    scale = np.where(emission > 0, emission, np.nan)
+    frame = pd.DataFrame(
+        {
+            "country": table.text("country", lambda text: selection.regions.find(text) or ""),
+            "pollutant": table.text("pollutant", pollutant),
+            "source": table.text("source", sectors.source_name),
+            "year": table.years("year"),
+            "kg": np.where(np.isin(key, list(amounts.ZERO_KEYS)), 0, kg),
+            "key": key,
+            "low": low / scale,
+            "high": high / scale,
+            "error": table.text("error"),
+            "method": table.text("method", lambda text: text.lower() if text.lower() in METHODS else ""),
+            "profile": table.text("profile"),
+            "made": table.text("made", amounts.checked_years_made),
+            "file": table.label,
+            "row": table.cells.index,
+        }
+    )
+    table.problems.raise_any()
+    return frame.astype({"year": int})
+
+
+def _select_countries(table: Table, selection: Selection) -> None:
+    country = table.text("country", selection.regions.code, blank=None)
+    codes = pd.unique(country)
+    aggregates = [code for code in codes if is_aggregate(code) and code not in selection.regions.codes]
+    if aggregates and not selection.countries:
+        warn(f"{table.label}: {listed(sorted(aggregates))} repeat the totals of their members, and were left out.")
+    kept = [code for code in selection.countries or codes if code not in aggregates]
+    table.keep(pd.Series(country).isin([*kept, ""]))
+    parts = DOMAIN_PARTS.intersection(pd.unique(table.text("country", str.upper))) - set(selection.regions.codes)
+    if parts:
+        warn(
+            f"{table.label}: the EMEP codes {listed(sorted(parts))} were read as whole countries. "
+            "If they cover only the part within the grid, name these countries with --inside-grid."
+        )
+
+
+def _refuse_repeats(totals: pd.DataFrame) -> None:
+    repeated = totals[totals.duplicated(KEY, keep=False)]
+    problems = []
+    for (country, pollutant, source, year), rows in repeated.sort_values(KEY).head(40).groupby(KEY):
+        places = listed((f"{file}, row {row}" for file, row in zip(rows.file, rows.row, strict=True)), 4)
+        what = " ".join(filter(None, (country, str(year), source, pollutant)))
+        problems.append(f"The total for {what} is given more than once: {places}. Keep one, or add them up.")
+    if problems:
+        raise InputError(*problems[:10])
+
+
+def _counted_once(totals: pd.DataFrame) -> pd.DataFrame:
+    """Leave out a national total that stands beside its sectors; what they do not explain stays, as one more source."""
+    whole = ["country", "pollutant", "year"]
+    is_total, unnamed = totals.source == sectors.NATIONAL_TOTAL, totals.source == ""
+    group = totals.groupby(whole, sort=False).ngroup()
+    parts = totals.kg.where(~is_total).groupby(group).transform("sum")
+    has_parts = (~is_total & ~unnamed).groupby(group).transform("any")
+    clash = unnamed & (has_parts | is_total.groupby(group).transform("any"))
+    if clash.any():
+        row = totals[clash].iloc[0]
+        raise InputError(
+            f"{row.file}, row {row.row}: {row.country} {row.year} {row.pollutant} has no source, while other rows of "
+            "that year have one. Name its source, or write NATIONAL TOTAL if it is their sum."
+        )
+    _refuse_sectors_with_their_codes(totals, group)
+    gap = (totals.kg - parts).where(is_total & has_parts & (totals.key == ""), 0)
+    short, over = gap > 1e-6 * parts, gap < -1e-6 * parts
+    for rows, verdict in (
+        (short, "The sectors add up to less than the national total, and the rest is placed as source 'unallocated'"),
+        (over, "The sectors add up to more than the national total, and were used as they are"),
+    ):
+        if rows.any():
+            cases = totals[rows].assign(gap=gap[rows].abs()).itertuples()
+            warn(f"{verdict}: {listed(f'{r.country} {r.year} {r.pollutant} ({r.gap:.3g} kg)' for r in cases)}.")
+    totals.loc[is_total, "source"] = ""
+    totals.loc[short, "source"], totals.loc[short, "kg"] = "unallocated", gap[short]
+    return totals[~(is_total & has_parts) | short].drop(columns=["file", "row"]).reset_index(drop=True)
+
+
+def _refuse_sectors_with_their_codes(totals: pd.DataFrame, group: pd.Series) -> None:
+    sector = totals.source.map({source: sectors.official_sector(source) for source in totals.source.unique()})
+    reported = totals.method == ""
+    both = (totals.source == sector) & reported & (reported.groupby([group, sector]).transform("sum") > 1)
+    if both.any():
+        row = totals[both].iloc[0]
+        raise InputError(
+            f"{row.file}, row {row.row}: {row.country} {row.year} {row.pollutant} is given for the sector {row.source} "
+            "and for NFR codes within it, which would count it twice. Keep one of the two."
+        )
