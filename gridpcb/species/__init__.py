@@ -1,0 +1,1 @@
+"""Congeners, toxic equivalents and the forms of mercury."""
