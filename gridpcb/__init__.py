@@ -1,0 +1,61 @@
+"""Spread national PCB and mercury emissions and point sources onto grids."""
+
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridpcb._version import __version__
+from gridpcb.errors import GridpcbWarning, InputError
+
+if TYPE_CHECKING:
+    from gridpcb.analysis.comparison import compare
+    from gridpcb.analysis.hotspots import hotspots
+    from gridpcb.analysis.pictures import plot
+    from gridpcb.analysis.reporting import report
+    from gridpcb.api import check, congeners, estimate, run
+    from gridpcb.datasets import open_output as open
+    from gridpcb.result import Result
+
+__all__ = [
+    "GridpcbWarning",
+    "InputError",
+    "Result",
+    "__version__",
+    "check",
+    "compare",
+    "congeners",
+    "estimate",
+    "hotspots",
+    "open",
+    "plot",
+    "report",
+    "run",
+]
+
+# Imported on first use, so that the command starts at once.
+_HOMES = {
+    "Result": "result.Result",
+    "check": "api.check",
+    "compare": "analysis.comparison.compare",
+    "congeners": "api.congeners",
+    "estimate": "api.estimate",
+    "hotspots": "analysis.hotspots.hotspots",
+    "open": "datasets.open_output",
+    "plot": "analysis.pictures.plot",
+    "report": "analysis.reporting.report",
+    "run": "api.run",
+}
+
+if "xarray" in sys.modules:
+    import_module("gridpcb.accessor")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridpcb' has no attribute {name!r}")
+    module, _, attribute = _HOMES[name].rpartition(".")
+    return getattr(import_module(f"gridpcb.{module}"), attribute)
+
+
+def __dir__() -> list[str]:
+    return __all__

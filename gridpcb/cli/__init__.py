@@ -1,0 +1,65 @@
+"""The ``gridpcb`` command. Nothing heavy is imported until a command runs."""
+
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from gridpcb import progress
+from gridpcb._version import __version__
+from gridpcb.cli import looking, making
+from gridpcb.cli.console import progress_bar, say
+from gridpcb.errors import GridpcbWarning, InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command("run", help="Grid totals and sites, and write the result.")(making.run)
+app.command("check", help="Say how each input of a run is understood, and list all problems.")(making.run)
+app.command("congeners", help="Write national emissions by congener as CSV, without gridding.")(making.run)
+app.command()(making.estimate)
+app.command()(looking.budget)
+app.command()(looking.hotspots)
+app.command()(looking.compare)
+app.command()(looking.plot)
+app.command()(looking.report)
+app.command()(making.grids)
+app.command()(making.factors)
+app.command()(making.cache)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"gridpcb {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Spread national PCB and mercury totals and point sources onto grids.
+
+    A first run: gridpcb run --years 2020 -o out.nc
+    """
+
+
+def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+    say(f"warning: {message}" if issubclass(category, GridpcbWarning) else f"{category.__name__}: {message}")
+
+
+def main() -> None:
+    # Leaving by an exception removes any half-written file.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("default", GridpcbWarning)
+    try:
+        with progress.shown_by(progress_bar):
+            app(prog_name="gridpcb")
+    except InputError as error:
+        for problem in error.problems:
+            say(f"error: {problem}")
+        sys.exit(2)
+    except MemoryError:
+        say("error: the computer ran out of memory. Use a coarser grid, or fewer countries at once.")
+        sys.exit(1)

@@ -1,0 +1,77 @@
+"""What ``gridpcb.run`` returns."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gridpcb.emissions import Emissions
+from gridpcb.errors import InputError, listed, suggestion
+from gridpcb.files import PathLike
+from gridpcb.writers import FORMATS
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Result:
+    """A finished run. No grid is computed until it is read or written."""
+
+    def __init__(self, emissions: Emissions) -> None:
+        self._emissions = emissions
+
+    @cached_property
+    def dataset(self) -> "xarray.Dataset":
+        """The fluxes, laid out as in the CF file, as Dask arrays of one time step a chunk."""
+        from gridpcb.datasets import lazy_dataset
+
+        return lazy_dataset(self._emissions)
+
+    @property
+    def budget(self) -> pd.DataFrame:
+        return self._emissions.tables["budget"].copy()
+
+    @property
+    def warnings(self) -> list[str]:
+        return json.loads(self._emissions.attributes["gridpcb_warnings"])
+
+    def summary(self) -> pd.DataFrame:
+        """The budget summed over countries and sources."""
+        return summarised(self.budget, ["pollutant", "year"])
+
+    def write(self, path: PathLike, format: str | None = None) -> Path:
+        """Write in one of the formats of ``--format``; by default, the scenario's."""
+        name = (format or self._emissions.scenario.format).lower()
+        if name not in FORMATS:
+            raise InputError(f"{name!r} is not a format.{suggestion(name, FORMATS)} Choose from {', '.join(FORMATS)}.")
+        FORMATS[name].write(self._emissions, path)
+        return Path(path)
+
+    @property
+    def _heading(self) -> str:
+        run = self._emissions
+        steps = f"{len(run.axis)} step{'s' * (len(run.axis) > 1)} of one {run.axis.step}"
+        return f"{run.grid.name}, {steps}: {listed(layer.name for layer in run.layers)}"
+
+    def __repr__(self) -> str:
+        return f"{self._heading}\n{self.summary().to_string(index=False, max_rows=12)}"
+
+    def _repr_html_(self) -> str:
+        from gridpcb.analysis.reporting import summary_html
+
+        return summary_html(self._heading, self.summary(), self.warnings)
+
+
+def readable(value: float) -> str:
+    """Seven significant digits.
+
+    >>> readable(3456.36549), readable(12345678.9), readable(0.0), readable(float("nan"))
+    ('3,456.365', '12,345,679', '0', '')
+    """
+    return "" if value != value else f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:z,.7g}"
+
+
+def summarised(budget: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    return budget.groupby(by, as_index=False)[["total_kg", "area_kg", "sites_kg", "outside_kg"]].sum()
