@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from helpers import close, said, shapes, sites, totals, toy, yearly
+
+import gridpcb
+from gridpcb import InputError
+
+
+def declined(decline, years, *rows, **options):
+    return toy(totals=totals(*rows, year=2000), years=years, decline=decline, **options)
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"), [("rate:5%", [59.8737, 21.4639]), ("half-life:10", [50, 12.5]), ("linear:2020", [50, 0])]
+)
+def test_the_curves(rule, expected):
+    close(yearly(declined(rule, "2000,2010,2030")), [100, *expected], rtol=2e-6)
+
+
+def test_given_years_stay_and_those_between_are_interpolated():
+    result = declined("half-life:1", "1999,2000,2001,2004,2005", {}, {"year": 2004, "emission": 60})
+    close(yearly(result), [100, 100, 90, 60, 30])
+    assert list(result.budget.note) == [
+        "held at 2000",
+        "",
+        "interpolated between 2000 and 2004",
+        "",
+        "declined from 2004: half-life:1",
+    ]
+
+
+def test_with_no_decline_the_nearest_year_is_held_with_a_warning():
+    result = declined(None, 2010)
+    close(yearly(result), 100)
+    assert said(result, "held", "2000")
+
+
+def test_a_source_that_an_inventory_stops_listing_does_not_come_back():
+    rows = {"source": "2K"}, {"source": "5A", "emission": 8}, {"source": "2K", "year": 2002}
+    close(yearly(declined(None, "2000:2003", *rows)), [108, 104, 100, 100])
+
+
+def test_the_most_specific_rule_applies():
+    rules = [
+        {"rule": "half-life:10", "source": "B_Industry"},
+        {"rule": "none", "source": "2k", "country": "B"},
+        "linear:2010",
+    ]
+    rows = [{"country": country, "source": source} for country in "AB" for source in ("1A1a", "2K")]
+    result = declined(rules, 2010, *rows, boundaries=shapes(A=(10, 50, 11, 52), B=(11, 50, 12, 52)))
+    close(result.budget.total_kg, [0, 50, 0, 100])
+
+
+def test_a_rule_that_changes_nothing_says_so():
+    assert said(declined([{"rule": "rate:5%", "source": "typo"}], 2010), "changes nothing", "typo")
+
+
+def test_tier_1_declines_from_its_own_year():
+    block = {"method": "tier1", "population": {"A": 1e7}, "countries": "A"}
+    result = toy(totals=None, estimate=block, years="1985,2000", decline="half-life:5")
+    close([yearly(result), yearly(result, "hg")], [[1000, 250], [100, 50]])
+    close(yearly(toy(totals=None, estimate=block | {"base_year": 1995}, years=2000, decline="half-life:5")), 500)
+
+
+def test_a_phase_out_on_top():
+    close(yearly(declined("half-life:10", "2010,2019:2020", phase_out=2020)), [50, 100 * 0.5**1.9, 0])
+    close(yearly(declined(None, "2000,2010,2020", phase_out=2020)), [100, 100, 0])
+    block = {"population": {"A": 1e7}, "countries": "A"}
+    close(yearly(toy(totals=None, estimate=block, years="2027:2028", phase_out=2028)), [1000, 0])
+
+
+def test_stock_by_year_made():
+    close(yearly(declined("stock", "2000:2015:5", {"made": "1980"})), [100, 50, 0, 0])
+    close(yearly(declined("stock", "2005,2010", {"made": "1980:1 1985:3"})), [87.5, 37.5])
+    close(yearly(declined("stock:25-35", 2010, {"made": "1980"})), 50)
+
+
+def test_stock_of_unknown_age_is_gone_30_years_after_1988():
+    # In 2000 the years 1980 to 1988 are whole and 1971 to 1979 add 4.5; in 2008, 1979 to 1988 hold 0.1 + ... + 1.
+    close(yearly(declined("stock", "2008,2018")), [100 * 5.5 / 13.5, 0])
+
+
+def test_stock_that_outlived_its_life_retires_over_ten_years():
+    result = declined("stock", "2005,2010", {"made": "1960"})
+    close(yearly(result), [50, 0])
+    assert said(result, "older than 30")
+
+
+def test_a_site_retires_by_its_own_year_made():
+    result = declined("stock", 2005, {"made": "1980:3 1985:7"}, sites=sites(made="1980"))
+    close(result.budget[["total_kg", "sites_kg"]], [85, 15])
+
+
+def test_trend():
+    rows = [{"year": 1990 + k, "emission": 100 * 0.9**k} for k in range(11)]
+    close(yearly(declined("trend", 2005, *rows)), 100 * 0.9**15)
+    close(yearly(declined("trend:5", 2005, {"year": 1980, "emission": 1}, *rows)), 100 * 0.9**15)
+    rising = declined("trend", 2005, {"year": 1990, "emission": 1}, {})
+    assert yearly(rising) == pytest.approx(100) and said(rising, "rising")
+
+
+def test_a_table_beside_its_scenario_file(tmp_path):
+    (tmp_path / "curve.csv").write_text("year,factor,source\n2010,0.5,\n2020,0,\n1990,200,b\n2010,100,b\n")
+    (tmp_path / "s.toml").write_text('decline = "table:curve.csv"\nyears = "2005,2015"')
+    result = toy(scenario=tmp_path / "s.toml", totals=totals({"source": "a"}, {"source": "b"}, year=2000))
+    close(result.budget.total_kg, [75, 100 * 125 / 150, 25, 100 * 100 / 150])
+
+
+@pytest.mark.parametrize("rule", ["rate:5", "rate:-1%", "rate:120%", "half-life:0", "linear:28", "fast", "stock:30-20"])
+def test_bad_rules(rule):
+    with pytest.raises(InputError, match="not understood"):
+        gridpcb.run(years=2020, decline=rule)
+
+
+def test_fluxes_are_even_through_the_year():
+    assert np.ptp(toy(step="month").dataset.pcb.values, axis=0).max() < 1e-27
