@@ -46,13 +46,19 @@ _HOMES = {
     "run": "api.run",
 }
 
-if "xarray" in sys.modules:
-    import_module("gridpcb.accessor")
+
+def _register_accessor() -> None:
+    if "xarray" in sys.modules:
+        import_module("gridpcb.accessor")
+
+
+_register_accessor()
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'gridpcb' has no attribute {name!r}")
+    _register_accessor()
     module, _, attribute = _HOMES[name].rpartition(".")
     return getattr(import_module(f"gridpcb.{module}"), attribute)
 

@@ -34,7 +34,12 @@ class Emissions:
     profile_of_row: Array
     samples: Samples | None
     tables: dict[str, pd.DataFrame]
-    attributes: dict[str, Any]
+    provenance: dict[str, Any]
+    warnings: list[str]
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return self.provenance | {"gridpcb_warnings": json.dumps(self.warnings)}
 
     @cached_property
     def _terms_by_year(self) -> dict[tuple[int, str], dict[str, Array]]:

@@ -36,9 +36,9 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def recording() -> Iterator[list[str]]:
-    """Collect the text of every warning issued in the block."""
-    messages: list[str] = []
+def recording(earlier: list[str] | None = None) -> Iterator[list[str]]:
+    """Collect the text of every warning issued in the block, in a new list or after ``earlier`` ones."""
+    messages = [] if earlier is None else earlier
     token = _recorded.set(messages)
     try:
         yield messages

@@ -213,11 +213,12 @@ def execute(inputs: Inputs, warnings: list[str]) -> Emissions:
         planned.profile_of_row,
         planned.samples,
         tables,
-        _provenance(inputs, warnings),
+        _provenance(inputs),
+        warnings,
     )
 
 
-def _provenance(inputs: Inputs, warnings: list[str]) -> dict[str, Any]:
+def _provenance(inputs: Inputs) -> dict[str, Any]:
     scenario, now = inputs.scenario, datetime.datetime.now(datetime.UTC)
     return {
         "title": scenario.title or f"Gridded emissions on {inputs.grid.name}",
@@ -226,5 +227,4 @@ def _provenance(inputs: Inputs, warnings: list[str]) -> dict[str, Any]:
         "comment": "\n".join(inputs.understood),
         "gridpcb_scenario": json.dumps(scenario.plain()),
         "gridpcb_checksums": json.dumps(inputs.checksums()),
-        "gridpcb_warnings": json.dumps(warnings),
     }

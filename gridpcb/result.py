@@ -1,6 +1,5 @@
 """What ``gridpcb.run`` returns."""
 
-import json
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gridpcb.emissions import Emissions
-from gridpcb.errors import InputError, listed, suggestion
+from gridpcb.errors import InputError, listed, recording, suggestion
 from gridpcb.files import PathLike
 from gridpcb.writers import FORMATS
 
@@ -35,7 +34,7 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        return json.loads(self._emissions.attributes["gridpcb_warnings"])
+        return list(self._emissions.warnings)
 
     def summary(self) -> pd.DataFrame:
         """The budget summed over countries and sources."""
@@ -46,7 +45,8 @@ class Result:
         name = (format or self._emissions.scenario.format).lower()
         if name not in FORMATS:
             raise InputError(f"{name!r} is not a format.{suggestion(name, FORMATS)} Choose from {', '.join(FORMATS)}.")
-        FORMATS[name].write(self._emissions, path)
+        with recording(self._emissions.warnings):
+            FORMATS[name].write(self._emissions, path)
         return Path(path)
 
     @property

@@ -121,6 +121,8 @@ def _separator(lines: list[str]) -> str:
     """The one that cuts the most lines into the same number of cells."""
     sample = [re.sub(r'"[^"]*"', "", line) for line in lines[:300] if line.strip() and not line.startswith("#")]
 
+    sample = sample or [line for line in lines[:300] if line.strip()][-1:]
+
     def agreement(separator: str) -> tuple[int, int]:
         counts = Counter(line.count(separator) for line in sample if separator in line)
         return max(((times, cuts) for cuts, times in counts.items()), default=(0, 0))

@@ -269,6 +269,9 @@ def _body(sheet: Sheet, position: int, header: list[Any]) -> pd.DataFrame:
             if len(filled) == 1 and width > 2 and not re.search(r"\d.*[,;\t]|[,;\t].*\d.*[,;\t]", as_text(row[0])):
                 notes.append(line)
                 continue
+            if len(filled) < min(named, 4) and folded(as_text(row[filled[0]])) in ("total", "sum", "grandtotal"):
+                notes.append(line)
+                continue
             if filled[-1] >= named:
                 overlong.append(line)
             row = (row + [""] * width)[:width]
@@ -280,9 +283,7 @@ def _body(sheet: Sheet, position: int, header: list[Any]) -> pd.DataFrame:
             f"Put quotation marks round any value that holds a {sheet.separator!r}."
         )
     if notes:
-        warn(
-            f"{sheet.label}, row {listed(notes)}: only one cell is filled, so it was taken for a note and passed over."
-        )
+        warn(f"{sheet.label}, row {listed(notes)}: taken for a note or a sum under the table, and passed over.")
     return pd.DataFrame(rows, index=lines, columns=range(width), dtype=object)
 
 

@@ -148,12 +148,13 @@ class Grid:
         return np.where((column >= 0) & (row >= 0), row * self.shape[1] + column, OUTSIDE)
 
     def same_cells(self, other: "Grid") -> bool:
+        """Whether two grids are one, however their CRSs are written."""
         if self.shape != other.shape or self.is_lonlat != other.is_lonlat:
             return False
         pairs = ((self.x_edges, other.x_edges), (self.y_edges, other.y_edges))
-        probes = np.array([0, self.shape[1] - 1, self.size - 1])
+        probes = np.array([0, self.shape[1] - 1, self.size // 2, self.size - 1])
         same_place = np.allclose(self.centres(probes), other.centres(probes), rtol=0, atol=1e-7)
-        return same_place and all(np.allclose(a, b, rtol=0, atol=1e-6 * np.diff(a).min()) for a, b in pairs)
+        return same_place and all(np.allclose(np.diff(a), np.diff(b), rtol=1e-6, atol=0) for a, b in pairs)
 
 
 def even_edges(first: float, step: float, count: int) -> Array:

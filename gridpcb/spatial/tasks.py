@@ -43,7 +43,7 @@ def _on_cluster(
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
             futures = [client.submit(function, task, pure=False) for task in tasks]
             outcomes = {}
-            for future, outcome in as_completed(futures, with_results=True):
+            for future, outcome in as_completed(futures, loop=client.loop, with_results=True):
                 outcomes[future.key] = outcome
                 advance()
         except TimeoutError:
