@@ -1,0 +1,67 @@
+"""NetCDF for HEMCO (GEOS-Chem), with the lines for HEMCO_Config.rc beside it."""
+
+import re
+from pathlib import Path
+
+from gridpcb import cf, progress
+from gridpcb.emissions import Emissions
+from gridpcb.errors import InputError
+from gridpcb.scenario import Scenario
+from gridpcb.spatial.grid import Grid
+from gridpcb.timing.axis import TimeAxis
+from gridpcb.writers import models, netcdf
+
+RADIUS = 6_371_007.2  # m
+_UNITS = "kg/m2/s"
+_MERCURY = {"hg0": "Hg0", "hg2": "HgCl2", "hgp": "Hg2ClP"}
+_WITHIN_YEAR = {"year": "1/1/0", "month": "1-12/1/0", "day": "1-12/1-31/0", "hour": "1-12/1-31/0-23"}
+
+
+def check(grid: Grid, axis: TimeAxis, scenario: Scenario) -> None:
+    if not grid.is_lonlat:
+        raise InputError(
+            f"HEMCO takes only longitude-latitude grids, and {grid.name} is projected. "
+            "Use --grid geos-4x5, geos-2x2.5, geos-0.5x0.625 or emep-0.1."
+        )
+
+
+def write(emissions: Emissions, path: Path) -> None:
+    if re.search(r"[\s#$]", path.name):
+        raise InputError(f"HEMCO_Config.rc cannot name the file {path.name!r}. Choose a name without blanks, # or $.")
+    grid, layers = emissions.grid, models.substances(emissions, needs_forms=True)
+    defaults = {layer.name: _MERCURY.get(layer.name, layer.name.upper()) for layer in layers}
+    names, area = (
+        models.model_names(emissions, defaults, r"[A-Za-z]\w*", "letters, digits and _"),
+        grid.area_on_sphere(RADIUS),
+    )
+    variables = cf.time_variables(emissions.axis) | cf.grid_variables(grid, area)
+    # HEMCO ignores CF bounds. Without these it would take the half-height polar rows from their centres.
+    for name, edges, units in (("lon_edge", grid.x_edges, "degrees_east"), ("lat_edge", grid.y_edges, "degrees_north")):
+        variables[name] = cf.Variable((name,), edges, {"long_name": "cell edges", "units": units})
+    with netcdf.created(path, models.model_attributes(emissions, "hemco")) as file:
+        netcdf.add_variables(file, variables)
+        for layer in progress.track(layers, "Writing"):
+            attributes = layer.attributes | cf.field_attributes(grid) | {"units": _UNITS}
+            field = netcdf.add_field(
+                file, names[layer.name], emissions.scenario.dtype, ("time", "lat", "lon"), attributes
+            )
+            for step, period in enumerate(emissions.periods):
+                field[step] = emissions.flux(layer, period, area)
+    path.with_name(f"{path.stem}.HEMCO_Config.rc").write_text(
+        _configuration(emissions.axis, names, path.name), encoding="utf-8"
+    )
+
+
+def _configuration(axis: TimeAxis, names: dict[str, str], file: str) -> str:
+    years = "-".join(dict.fromkeys(map(str, axis.years[[0, -1]])))
+    lines = [
+        "# Written by gridpcb. Paste these into the BASE EMISSIONS section, and put the file in $ROOT.",
+        "# Fields of one category and hierarchy add up: switch off any inventory that holds the same sources.",
+    ]
+    for key, name in names.items():
+        if key not in _MERCURY:
+            lines.append(f"# The stock model has no species {name}; the next line needs a build that does.")
+        lines.append(
+            f"0 GRIDPCB_{name.upper()} $ROOT/{file} {name} {years}/{_WITHIN_YEAR[axis.step]} C xy {_UNITS} {name} - 1 1"
+        )
+    return "\n".join(lines) + "\n"
