@@ -1,0 +1,1 @@
+"""Looking at results: hotspots, comparisons, pictures and reports."""
