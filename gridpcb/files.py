@@ -70,7 +70,7 @@ def _is_storage_failure(error: Exception) -> bool:
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
+def replacing(path: PathLike, durable: bool = True) -> Iterator[Path]:
     """Give a temporary path, and rename it once the block has finished. Files written beside it follow it."""
     path = Path(path).expanduser().resolve()
     if path.exists() and not path.is_file():
@@ -78,8 +78,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
     with _scratch_beside(path) as folder:
         yield folder / path.name
         for file in sorted(folder.iterdir(), key=lambda file: file.name == path.name):
-            with open(file, "rb+") as written:
-                os.fsync(written.fileno())
+            if durable:
+                with open(file, "rb+") as written:
+                    os.fsync(written.fileno())
             file.replace(path.parent / file.name)
 
 

@@ -1,5 +1,7 @@
 """The ``gridpcb`` command. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import signal
 import sys
 import warnings
@@ -49,6 +51,9 @@ def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> 
 
 
 def main() -> None:
+    # Imports make millions of objects that live to the end. Sweeping them, on the way or at exit, frees nothing.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # Leaving by an exception removes any half-written file.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     warnings.showwarning = _show_warning

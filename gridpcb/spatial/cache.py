@@ -4,6 +4,7 @@ import hashlib
 import os
 import zipfile
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -31,40 +32,43 @@ def entries() -> list[Path]:
 
 def cached_overlay(surface: Surface, shapes: Sequence[Any], grid: Grid, scheduler: str | None = None) -> Amounts:
     """Entries appear by an atomic rename, so runs may share the cache. A damaged one fails its CRC, and is rebuilt."""
-    key = _key(surface, shapes, grid)
-    path = cache_folder() / f"shares-{key}.npz"
-    try:
-        with open(path, "rb") as file, np.load(file) as entry:
-            if entry["key"] == key:
-                matrix = (entry["data"], entry["indices"], entry["indptr"])
-                return Amounts(sparse.csr_array(matrix, shape=(len(shapes), grid.size)), entry["outside"])
-    except (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile):
-        pass
-    amounts = overlay(surface, shapes, grid, scheduler)
-    inside = amounts.inside
-    try:
-        with replacing(path) as temporary:
-            np.savez(
-                temporary,
-                key=key,
-                data=inside.data,
-                indices=inside.indices,
-                indptr=inside.indptr,
-                outside=amounts.outside,
-            )
-    except InputError:
-        warn(
-            f"The cache in {path.parent} cannot be written, so the next run will be no faster. --no-cache silences "
-            "this."
-        )
+    stem = f"shares-{_geometry_key(surface, shapes, grid)}"
+    # With no entry for this geometry, the raster's checksum is not needed yet, and is worked out alongside.
+    with ThreadPoolExecutor(1) as pool:
+        checksum = pool.submit(lambda: surface.checksum)
+        if any(cache_folder().glob(f"{stem}-*.npz")):
+            stored = _load(cache_folder() / f"{stem}-{checksum.result()}.npz", (len(shapes), grid.size))
+            if stored:
+                return stored
+        amounts = overlay(surface, shapes, grid, scheduler)
+        _store(cache_folder() / f"{stem}-{checksum.result()}.npz", amounts)
     return amounts
 
 
-def _key(surface: Surface, shapes: Sequence[Any], grid: Grid) -> str:
+def _load(path: Path, shape: tuple[int, int]) -> Amounts | None:
+    try:
+        with open(path, "rb") as file, np.load(file) as entry:
+            matrix = sparse.csr_array((entry["data"], entry["indices"], entry["indptr"]), shape=shape)
+            return Amounts(matrix, entry["outside"]) if entry["key"] == path.stem else None
+    except (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile):
+        return None
+
+
+def _store(path: Path, amounts: Amounts) -> None:
+    matrix = {name: getattr(amounts.inside, name) for name in ("data", "indices", "indptr")}
+    try:
+        with replacing(path, durable=False) as temporary:
+            np.savez(temporary, key=path.stem, outside=amounts.outside, **matrix)
+    except InputError:
+        warn(f"The cache in {path.parent} cannot be written, so the next run will be no faster. See --no-cache.")
+
+
+def _geometry_key(surface: Surface, shapes: Sequence[Any], grid: Grid) -> str:
+    """All that an overlay depends on, but the raster's content."""
     lattice = surface.lattice
-    raster = (surface.checksum, getattr(surface.pixels, "band", 0), surface.is_density, lattice.affine, lattice.shape)
+    raster = (getattr(surface.pixels, "band", 0), surface.is_density, lattice.affine, lattice.shape)
     systems = (lattice.projection.crs.to_wkt(), grid.projection.crs.to_wkt(), pyproj.proj_version_str)
     digest = hashlib.sha256(repr((METHOD_VERSION, raster, systems, grid.shape)).encode())
     for content in (grid.x_edges.tobytes(), grid.y_edges.tobytes(), *shapely.to_wkb(list(shapes))):
         digest.update(content)
-    return digest.hexdigest()
+    return digest.hexdigest()[:32]

@@ -12,7 +12,7 @@ from gridpcb.spatial.arrays import Array, expand, groups
 from gridpcb.spatial.network import Segments
 from gridpcb.spatial.surface import Surface
 
-_WINDOW_PIXELS = 2**19
+_WINDOW_PIXELS = 2**18
 _BAND_ROWS = 256
 
 
@@ -43,33 +43,67 @@ def split_into_bands(surface: Surface, segments: Segments) -> list[tuple[Array, 
     return bands
 
 
+class _RunningSum:
+    """F over one tile after another, from west to east."""
+
+    def __init__(self, rows: int, width: int) -> None:
+        self.rows, self._buffer = rows, np.empty(rows * (width + 1))
+        self._before, self._after = np.zeros(rows), np.zeros(rows)
+
+    def advance(self, amounts: Array, first_column: int) -> None:
+        self._before, self._first, self._width = self._after, first_column, amounts.shape[1]
+        self._is_empty = not amounts.max()
+        if not self._is_empty:
+            sums = self._buffer[: amounts.size + self.rows].reshape(self.rows, -1)
+            sums[:, 0], sums[:, 1:] = 0, amounts
+            np.cumsum(sums, axis=1, out=sums)
+            self._after = self._before + sums[:, -1]
+
+    def at(self, row: Array, x: Array) -> Array:
+        if self._is_empty:
+            return self._before[row] + 0 * x
+        column = np.minimum(x.astype(int) - self._first, self._width - 1)
+        place, within = row * (self._width + 1) + column, x - self._first - column
+        sums = self._buffer.take(place)
+        if within.any():
+            sums += within * (self._buffer.take(place + 1) - sums)
+        return self._before[row] + sums
+
+    def down(self, x: Array, low: Array, high: Array) -> Array:
+        """The integral along segments that keep one x. Most share theirs, so F is looked up once for each line."""
+        lines, line = np.unique(x, return_inverse=True)
+        sums = np.append(self.at(np.arange(self.rows), lines[:, None]), [0, 0])
+        first, last = low.astype(int), np.ceil(high).astype(int) - 1
+        start, end = line * self.rows + first, line * self.rows + last
+        order, between = np.argsort(start), np.empty(len(x))
+        between[order] = np.add.reduceat(sums, np.c_[start + 1, end][order].ravel())[::2]
+        ends = sums[start] * (np.minimum(first + 1, high) - low) + sums[end] * (high - last) * (last > first)
+        return ends + between * (last > first + 1)
+
+
 def integrate_band(band: Band) -> Array:
     """The integral along each segment, as far as it lies in the band."""
-    surface, rows, width = band.surface, band.rows, band.tile_width
+    surface, rows, width, segments = band.surface, band.rows, band.tile_width, band.segments
     columns = surface.lattice.shape[1]
-    segment, row, x, dy = _pixel_steps(band.segments, rows, columns)
-    x = np.clip(x, 0, columns)
-    column = np.minimum(x.astype(int), columns - 1)
-    steps_in, wanted = groups(column // width), _tiles_under_parts(band.segments, columns, width)
-    sums = np.zeros(len(x))
-    carried = np.zeros(rows.stop - rows.start)
+    low, high = (np.clip(end(segments.y0, segments.y1), rows.start, rows.stop) for end in (np.minimum, np.maximum))
+    upright, slanted = np.flatnonzero(segments.x0 == segments.x1), np.flatnonzero(segments.x0 != segments.x1)
+    segment, row, x, dy = _pixel_steps(segments.take(slanted), low[slanted], high[slanted], columns)
+    x, upright_x = np.clip(x, 0, columns), np.clip(segments.x0, 0, columns)
+    steps_in, upright_in = (groups(np.minimum(at.astype(int), columns - 1) // width) for at in (x, upright_x[upright]))
+    integrals, sums = np.zeros(len(low)), np.zeros(len(x))
+    running = _RunningSum(rows.stop - rows.start, min(width, columns))
     with surface.pixels.open() as read:
-        for tile in np.flatnonzero(wanted).tolist():
+        for tile in np.flatnonzero(_tiles_under_parts(segments, columns, width)).tolist():
             span = slice(tile * width, min((tile + 1) * width, columns))
-            amounts, k = surface.amounts(read, rows, span), steps_in.get(tile)
-            if k is not None:
-                sums[k] = carried[row[k]]
-            if not amounts.any():
-                continue
-            running = np.empty((len(carried), amounts.shape[1] + 1))
-            running[:, 0], running[:, 1:] = 0, amounts
-            np.cumsum(running, axis=1, out=running)
-            if k is not None:
-                at = row[k] * running.shape[1] + column[k] - span.start
-                before = running.take(at)
-                sums[k] += before + (x[k] - column[k]) * (running.take(at + 1) - before)
-            carried += running[:, -1]
-    return np.bincount(segment, sums * dy, len(band.segments.part)) * np.sign(band.segments.y1 - band.segments.y0)
+            running.advance(surface.amounts(read, rows, span), span.start)
+            if tile in steps_in:
+                k = steps_in[tile]
+                sums[k] = running.at(row[k] - rows.start, x[k])
+            if tile in upright_in:
+                k = upright[upright_in[tile]]
+                integrals[k] = running.down(upright_x[k], low[k] - rows.start, high[k] - rows.start)
+    integrals[slanted] = np.bincount(segment, sums * dy, len(slanted))
+    return integrals * np.sign(segments.y1 - segments.y0)
 
 
 def _tiles_under_parts(segments: Segments, columns: int, width: int) -> Array:
@@ -83,26 +117,19 @@ def _tiles_under_parts(segments: Segments, columns: int, width: int) -> Array:
     return np.cumsum(np.bincount(first, minlength=tiles + 1) - np.bincount(last + 1, minlength=tiles + 1))[:-1] > 0
 
 
-def _pixel_steps(segments: Segments, rows: slice, columns: int) -> tuple[Array, Array, Array, Array]:
-    """Cut segments at pixel edges: the segment, row within the band, middle x and height of each step."""
+def _pixel_steps(segments: Segments, low: Array, high: Array, columns: int) -> tuple[Array, Array, Array, Array]:
+    """Cut slanted segments at pixel edges, from y = low to high: the segment, row, middle x and height of each step."""
     x0, y0, x1, y1, _ = segments
-    low = np.clip(np.minimum(y0, y1), rows.start, rows.stop)
-    high = np.clip(np.maximum(y0, y1), rows.start, rows.stop)
-    first = low.astype(int)
-    counts = np.ceil(high).astype(int) - first
-    segment, row = expand(counts)
-    row += np.repeat(first, counts)
-    bottom, top = np.maximum(row, np.repeat(low, counts)), np.minimum(row + 1, np.repeat(high, counts))
-    dy, x = top - bottom, np.repeat(x0, counts)
-    row -= rows.start
-
-    slanted = np.flatnonzero(np.repeat(x0 != x1, counts))
-    owner = segment[slanted]
-    slope, origin = ((x1 - x0) / (y1 - y0))[owner], y0[owner]
-    ends = x[slanted] + slope * (bottom[slanted] - origin), x[slanted] + slope * (top[slanted] - origin)
-    least, most = np.minimum(x0, x1)[owner], np.maximum(x0, x1)[owner]
-    west, east = np.clip(np.minimum(*ends), least, most), np.clip(np.maximum(*ends), least, most)
-    x[slanted] = (west + east) / 2
+    segment, row = expand(np.ceil(high).astype(int) - low.astype(int))
+    row += low.astype(int)[segment]
+    bottom, top = np.maximum(row, low[segment]), np.minimum(row + 1, high[segment])
+    slope, x, y = ((x1 - x0) / (y1 - y0))[segment], x0[segment], y0[segment]
+    ends, limits = (
+        (x + slope * (bottom - y), x + slope * (top - y)),
+        (np.minimum(x0, x1)[segment], np.maximum(x0, x1)[segment]),
+    )
+    west, east = np.clip(np.minimum(*ends), *limits), np.clip(np.maximum(*ends), *limits)
+    x, dy = (west + east) / 2, top - bottom
 
     # Steps that cross a column edge are replaced by one step a column; all that is off the raster is one column.
     start = np.clip(np.floor(west), -1, columns)
@@ -110,9 +137,9 @@ def _pixel_steps(segments: Segments, rows: slice, columns: int) -> tuple[Array, 
     long = np.flatnonzero(counts > 1)
     step, place = expand(counts[long])
     step = long[step]
-    column, west, east, whole = start[step] + place, west[step], east[step], slanted[step]
+    column, west, east = start[step] + place, west[step], east[step]
     left = np.where(place == 0, west, column)
     right = np.where(place == counts[step] - 1, east, column + 1)
-    share = dy[whole] * (right - left) / (east - west)
-    dy[slanted[long]] = 0
-    return np.r_[segment, segment[whole]], np.r_[row, row[whole]], np.r_[x, (left + right) / 2], np.r_[dy, share]
+    share = dy[step] * (right - left) / (east - west)
+    dy[long] = 0
+    return np.r_[segment, segment[step]], np.r_[row, row[step]], np.r_[x, (left + right) / 2], np.r_[dy, share]

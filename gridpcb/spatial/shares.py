@@ -15,8 +15,7 @@ from gridpcb.sources.people import un_population
 from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.cache import cached_overlay
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.overlay import overlay, region_sums
-from gridpcb.spatial.projection import polygonal
+from gridpcb.spatial.overlay import overlay
 from gridpcb.spatial.surface import Surface, even_surface
 
 _UNCOVERED = 0.01  # the part of a country's land that a raster may miss unremarked
@@ -73,19 +72,24 @@ class Placer:
         shapely.prepare(extent)
         for k in np.flatnonzero(populated):
             land = self.shapes.land[countries[k]]
-            if extent.covers(land.envelope) or extent.covers(land):
+            if extent.covers(land):
                 continue
             if countries[k] in self.inside_grid:
-                land = polygonal(land.intersection(self.grid.outline))
-            missed, whole = region_sums(even_surface(), [polygonal(land.difference(extent)), land])
-            if missed > _UNCOVERED * whole:
-                found.append(f"{countries[k]} ({1 - missed / whole:.0%})")
-                notes[k].append(f"the raster covers only {1 - missed / whole:.0%} of the land")
+                land = land.intersection(self.grid.outline)
+            covered = _area(land.intersection(extent)) / (_area(land) or 1)
+            if covered < 1 - _UNCOVERED:
+                found.append(f"{countries[k]} ({covered:.0%})")
+                notes[k].append(f"the raster covers only {covered:.0%} of the land")
         if found:
             warn(
                 f"{surface.name} covers only part of the land of {listed(found, 12)}. Each whole total goes to "
                 "that part."
             )
+
+
+def _area(shape: Any) -> float:
+    """In proportion to the true area, as longitude and the sine of latitude span an equal-area plane."""
+    return shapely.transform(shape, lambda points: np.c_[points[:, 0], np.sin(np.radians(points[:, 1]))]).area
 
 
 def _check_population(surface: Surface, countries: list[str], people: Array, notes: list[list[str]]) -> None:

@@ -1,0 +1,174 @@
+"""Time gridpcb and its peers side by side, and print the tables of docs/performance.md.
+
+    pip install -e ".[bench]"
+    python benchmarks/run.py CENSUS.tif [--only census,rasters,commands,growth] [--folder DIR]
+
+CENSUS.tif is the Eurostat census grid of 2021, at 1 km in EPSG:3035. Made-up inputs need 2 GB in the folder.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import made_up
+import numpy as np
+import peers
+from surface import COUNTRIES
+
+from gridpcb.readers.grids import read_grid
+from gridpcb.readers.raster import read_surface
+from gridpcb.readers.shapes import bundled_shapes
+from gridpcb.readers.table import Reading
+from gridpcb.readers.totals import Selection, read_totals
+from gridpcb.spatial.overlay import overlay
+from gridpcb.spatial.shares import Placer
+
+# A child's peak memory would include that of this large process, so a small launcher starts it and reports.
+LAUNCHER = (
+    "import resource, subprocess, sys, time; start = time.perf_counter();"
+    "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
+)
+
+
+def timed(work: Callable[..., Any], *arguments: Any, repeats: int = 3) -> tuple[float, Any]:
+    """The median time, each run with an empty cache of shares, and the result."""
+    times = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as cache:
+            os.environ["XDG_CACHE_HOME"] = cache
+            start = time.perf_counter()
+            result = work(*arguments)
+            times.append(time.perf_counter() - start)
+    return statistics.median(times), result
+
+
+def python(*arguments: Any, repeats: int = 5) -> tuple[float, float]:
+    """Median seconds and peak MB of a whole Python process."""
+    command, runs = [sys.executable, "-c", LAUNCHER, sys.executable, *map(str, arguments)], []
+    timed(lambda: runs.append(tuple(map(float, subprocess.check_output(command).split()))), repeats=repeats)
+    return statistics.median(run[0] for run in runs), max(run[1] for run in runs)
+
+
+def gridpcb_run(folder: Path, *flags: Any, repeats: int = 5) -> tuple[float, float]:
+    return python("-m", "gridpcb", "run", *flags, "-o", folder / "out.nc", repeats=repeats)
+
+
+def shares(raster: Path, countries: list[str], grid: str, cache: bool = True) -> Any:
+    """All that a run does for its shares. With the cache, that includes the checksum and writing the entry."""
+    return Placer(bundled_shapes(), read_grid(grid), cache=cache).shares(read_surface(raster), countries)
+
+
+def table(*titles: str) -> None:
+    print(f"\n| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
+
+
+def row(*cells: Any) -> None:
+    print(
+        "| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+    )
+
+
+def census(raster: Path, folder: Path) -> None:
+    shapes, grid = [bundled_shapes().territory[code] for code in COUNTRIES], read_grid("emep-0.1")
+    bordered, borderless = (
+        overlay(read_surface(raster), own, grid).inside.sum(axis=0) for own in (shapes, [grid.outline])
+    )
+    ours = timed(shares, raster, COUNTRIES, "emep-0.1", repeats=5)[0]
+    table("Census raster onto emep-0.1", "Seconds", "Times our shares", "People in another cell")
+    floor = timed(peers.read_only, raster, repeats=5)[0]
+    row("reading the raster", floor, floor / ours, "")
+    row("gridpcb, shares", ours, 1.0, "")
+    whole = gridpcb_run(folder, "--years", 2020, "--population", raster, "--countries", ",".join(COUNTRIES))[0]
+    row("gridpcb, the whole command", whole, whole / ours, "")
+    for name, peer, truth, limit in (
+        ("shapely and exactextract", peers.shapely_and_exactextract, bordered, 5e-4),
+        ("emiproc", peers.emiproc_weights, borderless, 5e-4),
+        ("GDAL warp, `sum`", peers.gdal_sum, borderless, 0.05),
+    ):
+        seconds, answer = timed(peer, raster, shapes, grid, repeats=1 if name == "emiproc" else 3)
+        moved = np.abs(answer - truth).sum() / 2 / truth.sum()
+        row(name, seconds, seconds / ours, f"{moved:.4%}")
+        if moved > limit:
+            raise SystemExit(f"{name} does not agree with gridpcb")
+
+
+def rasters(_: Path, folder: Path) -> None:
+    outline = read_grid("emep-0.1").outline
+    countries = [code for code, land in bundled_shapes().land.items() if outline.intersects(land)]
+    table("Made-up lon-lat raster", "Reading, s", "Shares, s", "Times reading", "With --no-cache", "Command's peak MB")
+    for per_degree, grid in ((120, "emep-0.1"), (120, "emep-50km"), (380, "emep-0.1")):
+        raster = made_up.raster(folder, per_degree)
+        floor, cold, bare = (
+            timed(*work)[0]
+            for work in (
+                (peers.read_only, raster),
+                (shares, raster, countries, grid),
+                (shares, raster, countries, grid, False),
+            )
+        )
+        memory = gridpcb_run(folder, "--years", 2020, "--population", raster, "--grid", grid, repeats=1)[1]
+        row(
+            f"{per_degree**2 * 120 * 52 / 1e6:.0f} million pixels onto {grid}",
+            floor,
+            cold,
+            cold / floor,
+            bare / floor,
+            round(memory),
+        )
+
+
+def commands(_: Path, folder: Path) -> None:
+    table("Command", "Seconds", "Times the imports", "Peak MB")
+    cases = {
+        "importing geopandas, rasterio, xarray and netCDF4": python(
+            "-c", "import geopandas, rasterio, xarray, netCDF4"
+        ),
+        "`gridpcb --help`": python("-m", "gridpcb", "--help"),
+        "`gridpcb run --years 2020`": gridpcb_run(folder, "--years", 2020),
+    }
+    for name, (seconds, memory) in cases.items():
+        row(name, seconds, seconds / next(iter(cases.values()))[0], round(memory))
+
+
+def growth(_: Path, folder: Path) -> None:
+    table("Growth, on emep-0.1", "Seconds", "Peak MB")
+    cases = {
+        f"{years} by month": ("--years", years, "--step", "month", "--decline", "rate:5%")
+        for years in ("1990:1995", "1990:2050")
+    }
+    cases |= {
+        f"{count:,} sites": ("--years", 2020, "--sites", made_up.sites(folder, count)) for count in (10_000, 100_000)
+    }
+    cases["100,000 sites, 1990:2050"] = ("--years", "1990:2050", "--sites", made_up.sites(folder, 100_000))
+    cases["all 209 congeners"] = ("--years", 2020, "--species", "all")
+    for name, flags in cases.items():
+        seconds, memory = gridpcb_run(folder, *flags, repeats=1)
+        row(name, seconds, round(memory))
+    for count in (100_000, 1_000_000):
+        row(
+            f"reading {count:,} rows of totals",
+            timed(read_totals, [made_up.totals(folder, count)], Reading(), Selection(), repeats=1)[0],
+            "",
+        )
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (census, rasters, commands, growth)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("census", type=Path)
+    parser.add_argument("--only", default=",".join(sections))
+    parser.add_argument("--folder", type=Path, help="keep the made-up inputs here for the next run")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in options.only.split(","):
+            sections[name](options.census, options.folder or Path(scratch))
