@@ -79,6 +79,11 @@ def test_own_profiles_and_aroclors(tmp_path):
     close(yearly(toy(species="28", aroclors=aroclors, fallback_profile="mine"), "pcb28"), 40)
 
 
+def test_toxic_equivalents_by_set():
+    result = toy(species="teq,teq-2005", fallback_profile="169:1 156:1")
+    close([yearly(result, "pcb_teq"), yearly(result, "pcb_teq2005")], [50 * (0.01 + 0.0005), 50 * (0.03 + 0.00003)])
+
+
 def test_groups_and_standard_names():
     data = toy(totals=totals(source="2K"), species="indicator,dioxin-like,homologues").dataset
     assert len(data.filter_by_attrs(role="congener")) == 18

@@ -47,6 +47,12 @@ def read(tmp_path):
         "Emissions, by country\n\n" + CLEAN + ",,,,,\nSource: made up\n",
         CLEAN.replace(HEADER, HEADER.upper()).replace("PCB", "pcbs").replace("AT", "aut").replace("GR", "EL"),
         CLEAN.replace("AT", "Austria").replace("2020", "2020.0"),
+        CLEAN.replace(",unit\n", "\n,,,,kg\n").replace("5,kg", "5").replace("2,kg", "2"),
+        CLEAN + "Total,,,,1236.5,\n",
+        CLEAN.replace("GR,2020,Ö", "GR,2020,?")
+        .encode()
+        .replace(b"?", b"\xd6")
+        .replace(b"country", "€€\ncountry".encode()),
         CLEAN.replace("emission,unit", "Emission (kg)").replace(",kg", ""),
         "country;source;pollutant;unit;2019;2020\nAT;Öfen;PCB;kg;;1234,5\nGR;Öfen;PCB;kg;;2\n",
     ],
@@ -61,7 +67,7 @@ def test_the_same_table_saved_in_other_ways(content, read):
     [
         (CLEAN.replace("1234.5", '"1,234"'), "row 2, emission '1,234': it could mean 1.234 or 1234"),
         (CLEAN.replace(",", ";").replace("1234.5", "1.234"), "could mean"),
-        (CLEAN.replace(",", ";").replace("1234.5", "1.234").replace(";2;", ";2,5;"), "could mean"),
+        (CLEAN.replace(",", ";").replace("1234.5", "1.234").replace(";2;", ";2,345;"), "could mean"),
         (CLEAN.replace("1234.5", "1234,5"), "more cells than the header"),
         (CLEAN.replace("1234.5", "12.34.5"), "not a number"),
         (CLEAN.replace("1234.5", "1e999"), "not a finite"),
@@ -93,7 +99,8 @@ def test_what_cannot_be_read_safely_is_refused(content, cause, read):
 def test_a_two_way_number_is_settled_by_its_column_or_by_the_user(read):
     semicolons = CLEAN.replace(",", ";").replace("1234.5", "1,234")
     assert read(semicolons.replace(";2;", ";2,5;")).kg[0] == 1.234
-    assert read(semicolons.replace(";2;", ";2,000.5;")).kg[0] == 1234
+    with pytest.warns(gridpcb.GridpcbWarning, match="'1,234' was read as setting off thousands"):
+        assert read(semicolons.replace(";2;", ";2.5;")).kg[0] == 1234
     assert [read(semicolons, decimal=mark).kg[0] for mark in ",."] == [1.234, 1234]
     assert read(CLEAN.replace("1234.5", "1.234")).kg[0] == 1.234
 
@@ -127,6 +134,21 @@ def test_no_number_is_ever_misread(digits, decimals, marks):
 )
 def test_units(unit, expected):
     assert kilograms(unit) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [
+        ("Топлофикация София", "cp1251"),
+        ("Spalovna Žďár nad Sázavou, Čížkovice", "cp1250"),
+        ("Müllverbrennung Köln", "cp1252"),
+    ],
+)
+def test_code_pages(name, page, read):
+    with pytest.warns(gridpcb.GridpcbWarning, match="not UTF-8"):
+        assert read(CLEAN.replace("Öfen", f'"{name}"').encode(page)).kg[1] == 2
+    assert read(CLEAN.replace("Öfen", f'"{name}"').encode(page), encoding=page).source[0] == name
+    assert page == "cp1250" or read(CLEAN.replace("Öfen", name).encode(page)).source[0] == name
 
 
 def test_workbooks_and_several_files(tmp_path):

@@ -25,7 +25,8 @@ def show_table(table: Any, as_csv: bool = False) -> None:
     from gridpcb.result import readable
 
     if as_csv:
-        sys.stdout.write(csv_text(table))
+        sys.stdout.flush()
+        sys.stdout.buffer.write(csv_text(table).encode())
         return
     columns = []
     for name, column in table.items():

@@ -31,14 +31,22 @@ _YEAR = r"(?:year|yr|y|a|annum|an|jahr)"
 _PER_YEAR = re.compile(rf"(?:\s*/\s*{_YEAR}|\s+per\s+{_YEAR}|[\s.·*_]+{_YEAR}(?:\^?-1|⁻¹))\.?$", re.IGNORECASE)
 
 
+def _factor(unit: str) -> tuple[str, float | None]:
+    mass = _PER_YEAR.sub("", " ".join(unit.split()))
+    return mass, _SYMBOLS.get(mass) or _ANY_CASE.get(mass.lower()) or _WORDS.get(mass.lower().removesuffix("s"))
+
+
+def is_mass(unit: str) -> bool:
+    return _factor(unit)[1] is not None
+
+
 def kilograms(unit: str) -> float:
     """Kilograms in one of a unit. A trailing "per year" is understood.
 
     >>> kilograms("Mg"), kilograms("mg"), kilograms("Tonnes/yr"), kilograms("KG a-1")
     (1000.0, 1e-06, 1000.0, 1.0)
     """
-    mass = _PER_YEAR.sub("", " ".join(unit.split()))
-    factor = _SYMBOLS.get(mass) or _ANY_CASE.get(mass.lower()) or _WORDS.get(mass.lower().removesuffix("s"))
+    mass, factor = _factor(unit)
     if factor:
         return factor
     if mass == "MG":

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridpcb import limits
-from gridpcb.codes.units import kilograms
+from gridpcb.codes.units import is_mass, kilograms
 from gridpcb.errors import InputError
 from gridpcb.readers.numbers import number
 from gridpcb.readers.table import Table
@@ -31,11 +31,9 @@ def unit_factors(table: Table, needed: np.ndarray) -> np.ndarray:
     if "unit" in table:
         table.cells.loc[~needed, "unit"] = stated or "kg"
     factors = table.convert("unit", lambda cell: kilograms(str(cell)), None if "unit" in table else 1.0, float)
-    try:
-        in_header = kilograms(stated or "")
-    except InputError:
-        return factors
-    table.refuse(np.abs(factors - in_header) > 0, "unit", f"the emission's header says {stated!r}. Make them agree.")
+    if stated and is_mass(stated):
+        disagrees = np.abs(factors - kilograms(stated)) > 0
+        table.refuse(disagrees, "unit", f"the emission's header says {stated!r}. Make them agree.")
     return factors
 
 

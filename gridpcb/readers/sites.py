@@ -135,6 +135,8 @@ def _projected(table: Table, names: tuple[str, str], crs: str | None) -> tuple[n
 
 
 def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: str | None) -> pd.DataFrame:
+    if not len(table):
+        warn(f"{table.label} has a header and no sites.")
     is_eprtr = "activity" in table and "source" not in table
     if is_eprtr:
         _prepare_eprtr(table)

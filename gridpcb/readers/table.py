@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridpcb import limits
 from gridpcb.codes.text import folded
+from gridpcb.codes.units import is_mass
 from gridpcb.errors import InputError, Problems, listed, suggestion, warn
 from gridpcb.files import existing, unguarded
 from gridpcb.readers.numbers import Convention, convention_of, is_two_way, number
@@ -19,6 +20,7 @@ from gridpcb.readers.sheets import Sheet, read_sheets
 _HEADER_ROWS = 60
 _MOST_NAMED = 10
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\ufeff]")
+_OTHER_UNIT = re.compile(r"|-|°\s?[NEC]?|deg\w*|m[2²]?|h|year|[uµ]g/g", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.+)[)\]]|_(kg|t|g|Mg))\s*")
 
 
@@ -193,7 +195,13 @@ class Table:
             return Convention()
         own = convention_of(distinct)
         if own.decimal:
-            return own
+            thousands = [cell for cell in distinct if is_two_way(cell) and own.decimal not in cell]
+            if thousands:
+                warn(
+                    f"{self.label}: other values of {name} have {own.decimal!r} as their decimal mark, so the mark in "
+                    f"{listed(map(repr, thousands), 3)} was read as setting off thousands."
+                )
+            return Convention(own.decimal, grouped=True)
         # Where commas part the cells, or cells are not from a text file, a point is the decimal mark.
         numeric = [column for column in self.cells.columns if column in (name, "lon", "lat", "x", "y", "low", "high")]
         cells = (cell for column in numeric for cell in self.cells[column].unique())
@@ -233,15 +241,16 @@ def from_sheets(sheets: list[Sheet], layout: Layout, reading: Reading) -> list[T
         first = next((row for row in sheets[0].rows if any(row)), None)
         seen = f"Its first row is: {listed((as_text(cell)[:40] for cell in first), 12)}." if first else "It is empty."
         raise InputError(
-            f"{sheets[0].label} has no header of a {layout.what} table. {seen} "
+            f"{sheets[0].label} has no header with {layout.what} columns. {seen} "
             f"It needs the columns {', '.join(layout.required)}."
         )
     tables = []
     for sheet, (score, position, header) in zip(sheets, headers, strict=True):
         if score >= min(best, 3):
+            position, header = _with_units_row(sheet, position, header)
             tables.append(Table(sheet, _body(sheet, position, header), header, layout, reading))
         else:
-            warn(f"{sheet.label} has no header of a {layout.what} table, and was passed over.")
+            warn(f"{sheet.label} has no header with {layout.what} columns, and was passed over.")
     return tables
 
 
@@ -257,6 +266,24 @@ def _header(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[int, int, l
     return best
 
 
+def _with_units_row(sheet: Sheet, position: int, header: list[Any]) -> tuple[int, list[Any]]:
+    """Take a row of units under the header into it, as if it read "emission (kg)"."""
+    below = [as_text(cell).strip("()[]") for row in sheet.rows[position + 1 : position + 2] for cell in row]
+    if not any(below) or not all(_OTHER_UNIT.fullmatch(cell) or is_mass(cell) for cell in below):
+        return position, header
+    units = [cell.strip("-") for cell in below] + [""] * len(header)
+    return position + 1, [
+        f"{as_text(title)} ({unit})" if unit else title for title, unit in zip(header, units, strict=False)
+    ]
+
+
+def _is_note(cells: list[str], width: int) -> bool:
+    """A footnote, or a spreadsheet's sum of the columns. ``cells`` are those of a row that are filled."""
+    if folded(cells[0]) in ("total", "sum", "grandtotal"):
+        return not any(re.search("[a-df-z]", cell.lower()) for cell in cells[1:])
+    return len(cells) == 1 and width > 2 and not re.search(r"\d.*[,;\t]|[,;\t].*\d.*[,;\t]", cells[0])
+
+
 def _body(sheet: Sheet, position: int, header: list[Any]) -> pd.DataFrame:
     """The rows under the header, without empty rows, comments, footnotes and repeats of the header."""
     width, rows, lines, notes, overlong = len(header), [], [], [], []
@@ -266,10 +293,7 @@ def _body(sheet: Sheet, position: int, header: list[Any]) -> pd.DataFrame:
             filled = [k for k, cell in enumerate(row) if as_text(cell)]
             if not filled or row == header or (len(row) != width and as_text(row[0]).startswith("#")):
                 continue
-            if len(filled) == 1 and width > 2 and not re.search(r"\d.*[,;\t]|[,;\t].*\d.*[,;\t]", as_text(row[0])):
-                notes.append(line)
-                continue
-            if len(filled) < min(named, 4) and folded(as_text(row[filled[0]])) in ("total", "sum", "grandtotal"):
+            if _is_note([as_text(row[k]) for k in filled], width):
                 notes.append(line)
                 continue
             if filled[-1] >= named:

@@ -1,5 +1,6 @@
 """TOML files, and the errors that come of checking them against a model."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -21,13 +22,14 @@ Model = TypeVar("Model", bound=Strict)
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = decode(path.read_bytes(), str(path))[0].replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r"(?m)^[^\"'\n]*", lambda start: start[0].replace("\u00a0", " "), text)  # as pasted from a web page
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         hint = " Write Windows paths with / or in single quotes." if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}. Correct that line.{hint}") from None
     version = content.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if str(version) != str(FORMAT_VERSION):
         raise InputError(
             f"{path} has format_version {version!r}; this gridpcb reads {FORMAT_VERSION}. Upgrade gridpcb."
         )
