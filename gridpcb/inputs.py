@@ -1,10 +1,6 @@
 """Read everything that a scenario names, and report all of its problems at once."""
 
-import hashlib
-import os
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,16 +10,14 @@ from gridpcb.codes.countries import SHAPELESS, UNKNOWN, Regions
 from gridpcb.codes.pollutants import HG, PCB, pollutant_name
 from gridpcb.codes.sectors import checked_sectors
 from gridpcb.errors import InputError, Problems, listed, warn
-from gridpcb.files import sha256
 from gridpcb.readers import raster, shapes
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.sites import read_sites
 from gridpcb.readers.table import Reading
 from gridpcb.readers.totals import Selection, one_spelling, read_totals
-from gridpcb.readers.vector import companions
 from gridpcb.scenario import Estimate, Scenario
-from gridpcb.sources import estimates, people
+from gridpcb.sources import estimates
 from gridpcb.sources.decline import Declines
 from gridpcb.sources.guidebook import OWN_YEAR
 from gridpcb.spatial.grid import Grid
@@ -47,33 +41,6 @@ class Inputs:
     totals: pd.DataFrame | None = None
     sites: pd.DataFrame | None = None
     understood: list[str] = field(default_factory=list)
-
-    def checksums(self) -> dict[str, str]:
-        """SHA-256 of each input, by its path; for an object, of its content, by its type and number."""
-        scenario = self.scenario
-        rasters = {id(scenario.population): self.population}
-        rasters |= {id(proxy.raster): self.proxies[name] for name, proxy in scenario.proxies.items()}
-        sums = {}
-        for number, source in enumerate(scenario.inputs(), 1):
-            is_path = isinstance(source, str | os.PathLike)
-            name = str(source) if is_path else f"<{type(source).__name__} {number}>"
-            if id(source) in rasters:
-                sums[name] = rasters[id(source)].checksum
-            else:
-                sums[name] = sha256(*companions(Path(source).expanduser())) if is_path else _digest(source)
-        if scenario.population is None:
-            sums["bundled population.tif"] = self.population.checksum
-        if scenario.boundaries is None:
-            sums["bundled countries.gpkg"] = sha256(shapes.bundled_path())
-        if scenario.estimate or not scenario.totals:
-            sums["bundled national_population.csv"] = sha256(people.bundled_path())
-        return sums
-
-
-def _digest(source: Any) -> str:
-    table = source.to_wkb(hex=True) if hasattr(source, "to_wkb") else source
-    content = table.to_csv().encode() if isinstance(table, pd.DataFrame) else np.ascontiguousarray(source).tobytes()
-    return hashlib.sha256(content).hexdigest()
 
 
 def read_inputs(inputs: Inputs) -> Inputs:

@@ -1,15 +1,11 @@
 """The run itself: read -> estimate -> decline -> place -> speciate -> time -> write."""
 
-import datetime
-import json
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridpcb import limits, writers
-from gridpcb._version import __version__
 from gridpcb.codes.countries import UNKNOWN
 from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.codes.sectors import by_source
@@ -19,6 +15,7 @@ from gridpcb.files import refuse_overwriting
 from gridpcb.inputs import Inputs
 from gridpcb.layers import SPECIES_ROLES, Layer, basic_layers
 from gridpcb.placement import place, site_table, terms_of
+from gridpcb.provenance import provenance
 from gridpcb.sources import uncertainty
 from gridpcb.sources.books import Allocation, Books, Policy, with_notes
 from gridpcb.sources.emitting_sites import take_out
@@ -213,18 +210,6 @@ def execute(inputs: Inputs, warnings: list[str]) -> Emissions:
         planned.profile_of_row,
         planned.samples,
         tables,
-        _provenance(inputs),
+        provenance(inputs),
         warnings,
     )
-
-
-def _provenance(inputs: Inputs) -> dict[str, Any]:
-    scenario, now = inputs.scenario, datetime.datetime.now(datetime.UTC)
-    return {
-        "title": scenario.title or f"Gridded emissions on {inputs.grid.name}",
-        "source": f"gridpcb {__version__}",
-        "history": f"{now:%Y-%m-%dT%H:%M:%SZ}: gridpcb run",
-        "comment": "\n".join(inputs.understood),
-        "gridpcb_scenario": json.dumps(scenario.plain()),
-        "gridpcb_checksums": json.dumps(inputs.checksums()),
-    }

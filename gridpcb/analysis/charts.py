@@ -61,7 +61,7 @@ def draw_congeners(dataset: Any, variable: str | None, year: int | None, axes: A
     order = sorted(range(len(names)), key=lambda k: int(labels[k]) if labels[k].isdecimal() else k)
     colours = [_COLOURS[CHLORINE[int(labels[k])] % 2 if len(names) > 30 else 0] for k in order]
     axes.bar(np.arange(len(names)), [span.yearly_mass(dataset, names[k]).sum() for k in order], color=colours)
-    ticks = np.arange(0, len(names), len(names) // 25 + 1)
+    ticks = np.arange(0, len(names), len(names) // 20 + 1)
     axes.set_xticks(ticks, [labels[order[k]] for k in ticks])
     axes.set_xlabel(
         "congener" + " (the colour changes with each chlorine atom)" * (len(names) > 30)
@@ -90,5 +90,5 @@ def draw_scenarios(avoided: pd.DataFrame, base: str, axes: Any) -> None:
 def _finish(axes: Any, title: str, units: str) -> None:
     axes.set_title(plain(title[0].upper() + title[1:]), loc="left", fontsize=11)
     axes.set_ylabel(units)
-    axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
+    axes.set_ylim(bottom=0 if axes.dataLim.y0 >= 0 else None)
     axes.spines[["top", "right"]].set_visible(False)

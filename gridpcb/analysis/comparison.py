@@ -1,6 +1,5 @@
 """Two or more scenarios, aligned in space, time and species, each set against the first."""
 
-import datetime
 import json
 import os
 from collections.abc import Sequence
@@ -19,6 +18,7 @@ from gridpcb.embedded import table_variable
 from gridpcb.errors import InputError, listed, recording, warn
 from gridpcb.files import PathLike, refuse_overwriting, replacing
 from gridpcb.layers import FLUX_UNITS
+from gridpcb.provenance import history_line
 from gridpcb.readers.grids import read_grid
 from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.remap import Remapper
@@ -187,7 +187,7 @@ class Comparison:
     def _attributes(self) -> dict[str, Any]:
         return {
             "title": f"{listed(self.names[1:])} against {self.names[0]}",
-            "history": f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%SZ}: gridpcb compare",
+            "history": history_line("compare"),
             "gridpcb_warnings": json.dumps(self.warnings),
         }
 

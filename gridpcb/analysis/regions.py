@@ -9,6 +9,7 @@ import pandas as pd
 from gridpcb.analysis.fields import Span, axis_of, mass_in, with_time
 from gridpcb.datasets import assemble, lazy_field
 from gridpcb.embedded import table_of, table_variable
+from gridpcb.provenance import history_line
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.shapes import read_shapes
 from gridpcb.spatial.arrays import Array
@@ -46,5 +47,5 @@ def remapped(dataset: Any, target: Any) -> Any:
         for name in ("budget", "sites")
         if (table := table_of(dataset, name)) is not None
     }
-    history = f"{dataset.attrs.get('history', '')}\nremapped from {remapper.source.name}"
+    history = f"{dataset.attrs.get('history', '')}\n{history_line(f'remap from {remapper.source.name}')}"
     return assemble(grid, axis, fields, {**dataset.attrs, "history": history}, tables)

@@ -79,7 +79,9 @@ def _scenario(dataset: Any, name: str, year: int | None) -> dict[str, Any]:
     return {
         "name": name,
         "title": attributes.get("title", name),
-        "years": f"{budget.year.min()} to {budget.year.max()}" if budget.year.nunique() > 1 else str(budget.year.min()),
+        "years": f"{budget.year.nunique()} years from {budget.year.min()} to {budget.year.max()}, summed"
+        if budget.year.nunique() > 1
+        else str(budget.year.min()),
         "summary": summarised(budget, ["pollutant"]),
         "by_year": summarised(budget, ["pollutant", "year"]),
         "by_country": summarised(budget, ["pollutant", "country"]),

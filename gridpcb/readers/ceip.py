@@ -16,8 +16,9 @@ from gridpcb.embedded import table_variable
 from gridpcb.errors import InputError, listed, warn
 from gridpcb.layers import basic_layers
 from gridpcb.readers.grids import read_grid
+from gridpcb.readers.opening import from_sheets, refuse_broken_lines
 from gridpcb.readers.sheets import read_sheets
-from gridpcb.readers.table import Layout, Reading, as_text, from_sheets, refuse_broken_lines
+from gridpcb.readers.table import Layout, Reading, as_text
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.axis import TimeAxis
 

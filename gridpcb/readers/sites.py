@@ -13,7 +13,8 @@ from gridpcb.codes import sectors
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.errors import InputError, Problems, listed, warn
 from gridpcb.readers import amounts
-from gridpcb.readers.table import Layout, Reading, Table, from_frame, read_tables, refuse_broken_lines
+from gridpcb.readers.opening import from_frame, read_tables, refuse_broken_lines
+from gridpcb.readers.table import Layout, Reading, Table
 from gridpcb.readers.totals import Selection
 from gridpcb.readers.vector import is_vector, projection_of, read_vector
 from gridpcb.spatial.projection import Projection

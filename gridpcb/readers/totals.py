@@ -13,7 +13,8 @@ from gridpcb.codes.countries import DOMAIN_PARTS, Regions, is_aggregate
 from gridpcb.codes.pollutants import HG, PCB, pollutant_name
 from gridpcb.errors import InputError, Problems, listed, warn
 from gridpcb.readers import amounts, annex
-from gridpcb.readers.table import Layout, Reading, Table, from_sheets, load_sheets, read_tables, refuse_broken_lines
+from gridpcb.readers.opening import from_sheets, load_sheets, read_tables, refuse_broken_lines
+from gridpcb.readers.table import Layout, Reading, Table
 
 TOTALS = Layout(
     "totals",

@@ -18,6 +18,8 @@ def is_vector(path: Path) -> bool:
 
 def companions(path: Path) -> list[Path]:
     """All the files that make up one input."""
+    if path.is_dir():
+        return sorted(part for part in path.iterdir() if part.is_file())
     parts = [path.with_suffix(suffix) for suffix in _SHAPEFILE_PARTS] if path.suffix == ".shp" else [path]
     return [part for part in parts if part.is_file()]
 

@@ -11,7 +11,8 @@ from gridpcb.codes.pollutants import PCB, pollutant_name
 from gridpcb.codes.sectors import SourceSet, source_name
 from gridpcb.errors import InputError, listed, warn
 from gridpcb.readers.amounts import parse_mix
-from gridpcb.readers.table import Layout, Reading, read_one
+from gridpcb.readers.opening import read_one
+from gridpcb.readers.table import Layout, Reading
 from gridpcb.scenario import Decline
 from gridpcb.spatial.arrays import Array
 

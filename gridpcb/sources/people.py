@@ -10,7 +10,8 @@ import pandas as pd
 
 from gridpcb.codes.countries import Regions, iso_code
 from gridpcb.errors import InputError, listed, warn
-from gridpcb.readers.table import Layout, Reading, Table, read_one
+from gridpcb.readers.opening import read_one
+from gridpcb.readers.table import Layout, Reading, Table
 from gridpcb.resources import data_path
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.units import kilograms
 from gridpcb.errors import InputError
+from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.sites import POSITION_COLUMNS, located_tables, positions
-from gridpcb.readers.table import Layout, Reading, Table, refuse_broken_lines
+from gridpcb.readers.table import Layout, Reading, Table
 from gridpcb.sources.factors import Factor
 
 PLACE_COLUMNS = {"name": ["site", "building"], "country": ["country code"], "year": [], **POSITION_COLUMNS}

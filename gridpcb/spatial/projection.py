@@ -14,7 +14,6 @@ from gridpcb.spatial.arrays import Array
 EARTH_RADIUS = 6_371_000.0  # m; the sphere of cdo, used for areas on lon-lat grids
 METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
 WORLD = shapely.box(-180, -90, 180, 90)
-Bounds = tuple[float, float, float, float]
 
 
 class Projection:

@@ -10,7 +10,8 @@ from gridpcb.codes.sectors import by_source
 from gridpcb.codes.text import folded, slug
 from gridpcb.errors import InputError, listed, suggestion, warn
 from gridpcb.readers.amounts import parse_mix
-from gridpcb.readers.table import Layout, Reading, read_one
+from gridpcb.readers.opening import read_one
+from gridpcb.readers.table import Layout, Reading
 from gridpcb.resources import shipped_table
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.arrays import Array

@@ -11,7 +11,8 @@ import pandas as pd
 
 from gridpcb.codes.sectors import by_source, source_name
 from gridpcb.errors import InputError, listed
-from gridpcb.readers.table import Layout, Reading, as_text, read_one
+from gridpcb.readers.opening import read_one
+from gridpcb.readers.table import Layout, Reading, as_text
 from gridpcb.spatial.arrays import Array
 from gridpcb.timing.axis import Period, year_start
 
