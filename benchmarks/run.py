@@ -33,9 +33,9 @@ from gridpcb.spatial.shares import Placer
 
 # A child's peak memory would include that of this large process, so a small launcher starts it and reports.
 LAUNCHER = (
-    "import resource, subprocess, sys, time; start = time.perf_counter();"
-    "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
-    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
+    "import resource, subprocess, sys, time; start = time.perf_counter();subprocess.run(sys.argv[1:], check=True, "
+    "capture_output=True);print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss "
+    "/ 1024)"
 )
 
 

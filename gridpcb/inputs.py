@@ -1,5 +1,6 @@
 """Read everything that a scenario names, and report all of its problems at once."""
 
+import os
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,18 +9,17 @@ import shapely
 
 from gridpcb.codes.countries import SHAPELESS, UNKNOWN, Regions
 from gridpcb.codes.pollutants import HG, PCB, pollutant_name
-from gridpcb.codes.sectors import checked_sectors
 from gridpcb.errors import InputError, Problems, listed, warn
+from gridpcb.files import existing
 from gridpcb.readers import raster, shapes
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.sites import read_sites
 from gridpcb.readers.table import Reading
-from gridpcb.readers.totals import Selection, one_spelling, read_totals
+from gridpcb.readers.totals import KEY, Selection, one_spelling, read_totals
 from gridpcb.scenario import Estimate, Scenario
-from gridpcb.sources import estimates
+from gridpcb.sources import estimates, gaps
 from gridpcb.sources.decline import Declines
-from gridpcb.sources.guidebook import OWN_YEAR
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface
 from gridpcb.species.profiles import Profiles
@@ -35,7 +35,6 @@ class Inputs:
     proxies: dict[str, Surface] = field(default_factory=dict)
     selection: Selection = field(default_factory=Selection)
     declines: Declines = field(init=False)
-    sectors: dict[str, str] = field(default_factory=dict)
     inside_grid: list[str] = field(default_factory=list)
     years: list[int] = field(default_factory=list)
     totals: pd.DataFrame | None = None
@@ -63,6 +62,10 @@ def read_inputs(inputs: Inputs) -> Inputs:
                 codes += regions.codes if name.lower() == "all" else [regions.code(name)]
     inputs.selection.countries = list(dict.fromkeys(inputs.selection.countries))
     inputs.selection.pollutants = [pollutant_name(name) for name in scenario.pollutants]
+    for what, source in (("temperature", scenario.temperature), ("time factors", scenario.time_factors)):
+        with problems.attempt():  # these are read later, once the sources are known
+            if isinstance(source, str | os.PathLike):
+                existing(source, what)
     for read in (_read_rasters, _read_rules, _read_species, _read_totals):
         with problems.attempt():
             read(inputs)
@@ -92,9 +95,7 @@ def _read_rasters(inputs: Inputs) -> None:
 
 
 def _read_rules(inputs: Inputs) -> None:
-    scenario = inputs.scenario
-    inputs.sectors = checked_sectors(scenario.sectors)
-    inputs.declines = Declines(scenario.decline, scenario.phase_out, inputs.selection.regions, scenario.reading())
+    inputs.declines = Declines(inputs.scenario, inputs.selection.regions)
 
 
 def _read_species(inputs: Inputs) -> None:
@@ -113,6 +114,7 @@ def _read_totals(inputs: Inputs) -> None:
             )
     if scenario.totals:
         totals, described = read_totals(scenario.totals, scenario.reading("totals"), inputs.selection)
+        gaps.refuse_estimates_of_reported(totals)
         inputs.totals = totals.assign(base_year=np.nan)
         inputs.years = inputs.years or sorted(map(int, totals.year.unique()))
         inputs.understood += [f"totals: {text}" for text in described]
@@ -134,8 +136,8 @@ def _read_sites(inputs: Inputs) -> None:
         inputs.understood += [f"sites: {text}" for text in described]
         for name, rows in inputs.sites[inputs.sites.pollutant != "-"].groupby("pollutant"):
             inputs.understood.append(
-                f"sites of {name or 'any pollutant'}: {rows.kg.count()} rows with {rows.kg.sum():.9g} kg in all, and "
-                f"{rows.kg.isna().sum()} that share a total"
+                f"sites of {name or 'any pollutant'}: {rows.kg.count()} rows with {rows.kg.sum():.9g} kg in all years "
+                f"and countries, and {rows.kg.isna().sum()} that share a total"
             )
 
 
@@ -144,17 +146,16 @@ def _add_estimates(inputs: Inputs) -> None:
     blocks = scenario.estimate or ([] if scenario.totals else [Estimate()])
     if not (scenario.estimate or scenario.totals):
         warn(
-            "No totals were given, so these are the Guidebook's Tier 1 estimates: a rough default of quality E, "
-            "for about "
-            "1990 and for product use (NFR 2K) alone. Reported totals can differ twentyfold or more; give them "
+            "No totals were given, so these are the Guidebook's Tier 1 estimates: a rough default of quality E, for "
+            "about 1990 and for product use (NFR 2K) alone. Reported totals can differ twentyfold or more; give them "
             "with --totals."
         )
     parts = [] if reported is None else [reported]
     for block in blocks:
         totals, sites = _estimated(block, inputs)
         if reported is not None:
-            totals = totals[estimates.filling_gaps(totals, reported[reported.method == ""], block.fill)]
-            parts[0] = parts[0][~estimates.is_filled(parts[0], totals)]
+            totals = totals[gaps.filling_gaps(totals, reported[reported.method == ""], block.fill)]
+            parts[0] = parts[0][~gaps.is_filled(parts[0], totals)]
         if len(sites):
             register = 0 if inputs.sites is None else inputs.sites.register.max() + 1
             selection = Selection(inputs.selection.regions, [], list(sites.pollutant.unique()))
@@ -166,36 +167,23 @@ def _add_estimates(inputs: Inputs) -> None:
 
 
 def _estimated(block: Estimate, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFrame]:
-    scenario, selection = inputs.scenario, inputs.selection
-    per_person = estimates.uses_population(block)
-    bases = {block.base_year} if block.base_year else set(OWN_YEAR.values()) if per_person else set()
-    needs_base = inputs.years and (scenario.decline or block.base_year)
-    years = sorted(set(inputs.years) | (bases if needs_base else set()))
-    touched = (
-        _touching(inputs.shapes, inputs.grid) if per_person and not (block.countries or selection.countries) else []
-    )
+    scenario, selection, years, touched = inputs.scenario, inputs.selection, inputs.years, []
+    if estimates.uses_population(block):
+        touched = [] if block.countries or selection.countries else _touching(inputs.shapes, inputs.grid)
+    elif block.method != "buildings":
+        years = [block.base_year] if block.base_year else years[:1]  # for a register that has no years of its own
+    reading, declines = scenario.reading(), bool(scenario.decline)
     context = estimates.Context(
-        selection.regions, scenario.reading(), years, selection.countries, touched, scenario.sites_crs
+        selection.regions, reading, years, selection.countries, touched, scenario.sites_crs, declines
     )
     table, sites = estimates.estimate_tables(block, context)
     present = list(table.pollutant.unique())
-    if (
-        selection.pollutants
-        and not set(present) & set(selection.pollutants)
-        and not scenario.totals
-        and len(scenario.estimate) < 2
-    ):
-        raise InputError(
-            f"The {block.method} estimate gives {listed(present)}, not {listed(selection.pollutants)}. Give --totals."
-        )
-    totals = read_totals([table], Reading(), Selection(selection.regions, selection.countries, present))[0]
-    totals["base_year"] = (
-        totals.pollutant.map(OWN_YEAR) if per_person and not block.base_year else block.base_year or np.nan
-    )
-    if not (per_person or block.base_year or block.method == "buildings") and list(table.year.unique()) == years:
-        totals["base_year"] = years[0]  # a register with no year describes the first year of the run
-    inputs.years = inputs.years or sorted(map(int, totals.year.unique()))
     wanted = selection.pollutants or present
+    if not (set(present) & set(wanted) or scenario.totals or len(scenario.estimate) > 1):
+        raise InputError(f"The {block.method} estimate gives {listed(present)}, not {listed(wanted)}. Give --totals.")
+    totals = read_totals([table], Reading(), Selection(selection.regions, selection.countries, present))[0]
+    totals = totals.merge(table.reindex(columns=[*KEY, "base_year"]), on=KEY, how="left")
+    inputs.years = inputs.years or sorted(map(int, totals.year.unique()))
     return totals[totals.pollutant.isin(wanted)], sites[sites.pollutant.isin(wanted)]
 
 
@@ -227,7 +215,7 @@ def _check_totals(inputs: Inputs) -> None:
             f"There is no shape for {listed(shapeless, 20)} in {inputs.shapes.description}. "
             "Add the shapes, check --boundary-field, or leave these out with --countries."
         )
-    estimates.refuse_double_counting(totals)
+    gaps.refuse_alternatives(totals)
     if totals.duplicated(["country", "pollutant", "source", "year"]).any():
         raise InputError(
             "Two estimates give the same source for one country. Limit each by countries, pollutants or sources."

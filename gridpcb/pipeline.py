@@ -8,7 +8,6 @@ import pandas as pd
 from gridpcb import limits, writers
 from gridpcb.codes.countries import UNKNOWN
 from gridpcb.codes.pollutants import HG, PCB
-from gridpcb.codes.sectors import by_source
 from gridpcb.emissions import Emissions
 from gridpcb.errors import InputError, listed, warn
 from gridpcb.files import refuse_overwriting
@@ -21,6 +20,7 @@ from gridpcb.sources.books import Allocation, Books, Policy, with_notes
 from gridpcb.sources.emitting_sites import take_out
 from gridpcb.sources.sharing_sites import share_out
 from gridpcb.sources.site_places import locate_sites
+from gridpcb.sources.site_years import in_years, register_years
 from gridpcb.sources.timeline import project
 from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.catchments import Catchments
@@ -74,17 +74,13 @@ def plan(inputs: Inputs, dry: bool = False) -> Plan:
 def _allocated(inputs: Inputs, dry: bool) -> tuple[Allocation, pd.DataFrame | None]:
     scenario, totals, sites = inputs.scenario, inputs.totals, inputs.sites
     assert totals is not None
-    covered = (
-        {}
-        if sites is None
-        else {k: np.unique(years.dropna()).astype(int) for k, years in sites.year.groupby(sites.register)}
-    )
+    covered = {} if sites is None else register_years(sites)
     timeline = project(totals, inputs.years, inputs.declines, np.concatenate([np.zeros(0, int), *covered.values()]))
     if sites is not None:
-        sites = _sites_of_run(sites, covered, inputs, set(totals.country))
+        sites = _sites_of_run(sites, inputs, set(totals.country))
     served = (lambda _, lon, lat: np.ones(len(lon))) if dry else Catchments(inputs.population, inputs.shapes).served
-    coverage = by_source(scenario.coverage, totals.source.unique(), "coverage")
-    policy = Policy(scenario.sites_exceed, coverage, scenario.aftercare_years, inputs.sectors, covered, served)
+    coverage = scenario.source_names.look_up(scenario.coverage, totals.source.unique(), "coverage")
+    policy = Policy(scenario.sites_exceed, coverage, scenario.aftercare_years, scenario.source_names, covered, served)
     books = Books(timeline, inputs.years, policy)
     if sites is not None:
         take_out(books, sites[sites.kg.notna()], inputs.declines)
@@ -96,31 +92,11 @@ def _allocated(inputs: Inputs, dry: bool) -> tuple[Allocation, pd.DataFrame | No
     return allocation, sites
 
 
-def _sites_of_run(
-    sites: pd.DataFrame, covered: dict[int, Array], inputs: Inputs, with_totals: set[str]
-) -> pd.DataFrame:
-    """The sites of this run's countries and years. A register's year serves until its next one."""
-    wanted = sites.year.isna()
-    for register, years in covered.items():
-        if len(years):
-            latest = np.searchsorted(years, inputs.years, "right") - 1
-            wanted |= (sites.register == register) & sites.year.isin(years[latest[latest >= 0]])
-            early, held = (
-                [y for y in inputs.years if y not in years and (y < years[0]) == before] for before in (True, False)
-            )
-            if early:
-                warn(
-                    f"The sites' emissions begin in {years[0]}, so none is taken out of the totals of "
-                    f"{listed(early, 4)}."
-                )
-            if held:
-                warn(
-                    f"The sites have no emissions for {listed(held, 4)}: each keeps its part of its source from "
-                    "the year before."
-                )
+def _sites_of_run(sites: pd.DataFrame, inputs: Inputs, with_totals: set[str]) -> pd.DataFrame:
+    """The sites of this run's countries and years."""
     named = inputs.selection.countries
-    wanted &= (sites.pollutant != "-") & (sites.country.isin([*named, ""]) if named else True)
-    sites = locate_sites(sites[wanted], inputs.shapes, inputs.grid, with_totals)
+    sites = in_years(sites[sites.country.isin([*named, ""])] if named else sites, register_years(sites), inputs.years)
+    sites = locate_sites(sites, inputs.shapes, inputs.grid, with_totals)
     if named:
         strays = sites[~sites.country.isin(named)]
         if (strays.kg > 0).any() or (strays.country == UNKNOWN).any():
@@ -142,18 +118,19 @@ def _species_layers(inputs: Inputs, terms: pd.DataFrame, ledger: pd.DataFrame) -
             )
     layers = pcb_layers(species, terms, ledger, inputs.scenario) if species else []
     wants_forms = forms or inputs.scenario.hg_forms
-    return layers + (mercury_layers(ledger, inputs.scenario) if wants_forms and HG in present else [])
+    return layers + (mercury_layers(terms, ledger, inputs.scenario) if wants_forms and HG in present else [])
 
 
 def _timing(inputs: Inputs, ledger: pd.DataFrame, axis: TimeAxis) -> tuple[list[Profile], Array]:
     scenario, sources = inputs.scenario, ledger.source.unique()
     profiles = dict.fromkeys(sources, Profile(utc_offset=scenario.utc_offset))
     if scenario.time_factors is not None:
-        factors = read_time_factors(scenario.time_factors, sources, scenario.reading())
+        factors = read_time_factors(scenario, sources)
         profiles = {source: replace(profile, **factors[source]) for source, profile in profiles.items()}
     if scenario.d2 is not None:
         warmth = Warmth(scenario.temperature, scenario.temperature_variable, scenario.d2, inputs.grid, inputs.years)
-        for source in by_source(dict.fromkeys(scenario.temperature_sources or ["all"]), sources, "temperature_sources"):
+        named = dict.fromkeys(scenario.temperature_sources or ["all"])
+        for source in scenario.source_names.look_up(named, sources, "temperature_sources"):
             profiles[source] = replace(profiles[source], warmth=warmth)
     if axis.step == "year" and (scenario.time_factors is not None or scenario.d2 is not None):
         warn("A time profile changes nothing in yearly steps. Add --step month.")

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from gridpcb.codes.countries import SHAPELESS
-from gridpcb.codes.sectors import by_source
+from gridpcb.codes.sectors import GNFR
 from gridpcb.embedded import SITE_COLUMNS
 from gridpcb.errors import listed, warn
 from gridpcb.inputs import Inputs
@@ -28,19 +28,28 @@ class Placement:
 
 
 def terms_of(allocation: Allocation, sites: pd.DataFrame | None) -> pd.DataFrame:
-    """Ledger row, kg and profile of each term. ``parcel`` is -1 for mass that is spread."""
+    """Ledger row, kg, profile and source of each term. ``parcel`` is -1 for mass that is spread."""
     spread = allocation.ledger.spread_kg.to_numpy()
     rows = np.flatnonzero(spread > 0)
     columns = [(rows, spread[rows], np.full(len(rows), "", dtype=object), np.full(len(rows), -1), 0 * rows)]
-    own_profiles = None if sites is None else sites.profile.to_numpy(dtype=object)
-    for number, parcel in enumerate(allocation.parcels):
-        assert own_profiles is not None
-        kind, profiles = pd.factorize(own_profiles[parcel.sites])
-        kg = np.outer(parcel.parts, np.bincount(kind, parcel.kg)).ravel()
-        kinds = np.tile(np.arange(len(profiles)), len(parcel.rows))
-        columns.append((np.repeat(parcel.rows, len(profiles)), kg, profiles[kinds], np.full(len(kg), number), kinds))
+    sources = []
+    if sites is not None:
+        own_profiles, own_sources = sites.profile.to_numpy(dtype=object), sites.source.to_numpy(dtype=object)
+        for number, parcel in enumerate(allocation.parcels):
+            kind, profiles = pd.factorize(own_profiles[parcel.sites])
+            kg = np.outer(parcel.parts, np.bincount(kind, parcel.kg)).ravel()
+            kinds = np.tile(np.arange(len(profiles)), len(parcel.rows))
+            columns.append(
+                (np.repeat(parcel.rows, len(profiles)), kg, profiles[kinds], np.full(len(kg), number), kinds)
+            )
+            sources.append(own_sources[parcel.sites[0]])
     names = ("row", "kg", "profile", "parcel", "kind")
-    return pd.DataFrame(dict(zip(names, map(np.concatenate, zip(*columns, strict=True)), strict=True)))
+    terms = pd.DataFrame(dict(zip(names, map(np.concatenate, zip(*columns, strict=True)), strict=True)))
+    # A site's own source says more than that of the total it came out of, unless it is a whole sector.
+    own = pd.Series(np.array([*sources, ""], dtype=object)[terms.parcel])
+    return terms.assign(
+        term=terms.index, source=own.mask(own.isin(["", *GNFR]), allocation.ledger.source.to_numpy()[terms.row])
+    )
 
 
 def place(allocation: Allocation, terms: pd.DataFrame, sites: pd.DataFrame | None, inputs: Inputs) -> Placement:
@@ -69,7 +78,7 @@ def _area_patterns(ledger: pd.DataFrame, inputs: Inputs) -> tuple[Any, Array, Ar
     """One pattern for each surface and country. Pattern 0 is for codes with no shape, and lies wholly outside."""
     scenario, has_shape = inputs.scenario, ledger.country.isin(list(inputs.shapes.territory)).to_numpy()
     placer = Placer(inputs.shapes, inputs.grid, inputs.inside_grid, scenario.scheduler, scenario.cache)
-    proxy_of = by_source({name: name for name in inputs.proxies}, ledger.source.unique(), "proxies")
+    proxy_of = scenario.source_names.look_up({name: name for name in inputs.proxies}, ledger.source.unique(), "proxies")
     blocks, outside = [sparse.csr_array((1, inputs.grid.size))], [np.ones(1)]
     pattern, notes = np.zeros(len(ledger), int), dict[int, str]()
     spread = ledger[has_shape & (ledger.spread_kg > 0)]

@@ -53,6 +53,8 @@ def _checksums(inputs: Inputs) -> dict[str, str]:
 def _digest(source: Any) -> str:
     if isinstance(source, str | os.PathLike):
         return sha256(*companions(Path(source).expanduser()))
+    if hasattr(source, "data_vars"):
+        return hashlib.sha256("".join(map(_digest, source.variables.values())).encode()).hexdigest()
     table = source.to_wkb(hex=True) if hasattr(source, "to_wkb") else source
     content = table.to_csv().encode() if isinstance(table, pd.DataFrame) else np.ascontiguousarray(source).tobytes()
     return hashlib.sha256(content).hexdigest()

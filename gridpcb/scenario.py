@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, Field, model_validator
 
 from gridpcb import limits
+from gridpcb.codes.sectors import SourceNames
 from gridpcb.errors import InputError
 from gridpcb.files import PathLike, existing
 from gridpcb.readers.grids import grid_names, split_entry
@@ -76,7 +77,7 @@ Kind = Annotated[Literal["count", "density"], Lower]
 
 
 class Decline(Strict):
-    rule: str = "none"
+    rule: str | None = None
     source: Names = Field(default_factory=list)
     country: Names = Field(default_factory=list)
     pollutant: Names = Field(default_factory=list)
@@ -211,6 +212,10 @@ class Scenario(Strict):
     scheduler: str | None = None
     cache: bool = True
 
+    @property
+    def source_names(self) -> SourceNames:
+        return SourceNames(self.sectors)
+
     def reading(self, table: str = "") -> Reading:
         decimal = {"point": ".", "comma": ",", None: None}[self.decimal]
         columns, values = (getattr(self, f"{table}_{kind}", {}) for kind in ("columns", "values"))
@@ -222,7 +227,9 @@ class Scenario(Strict):
         for block in blocks:
             for key in sorted(_PATH_KEYS - {"output"}):
                 yield from (item for item in _many(getattr(block, key, None)) if not isinstance(item, dict | None))
-        yield from (rule.rule.partition(":")[2] for rule in self.decline if rule.rule.lower().startswith("table:"))
+        yield from (
+            rule.rule.partition(":")[2] for rule in self.decline if rule.rule and rule.rule.lower().startswith("table:")
+        )
         if isinstance(self.grid, str | os.PathLike) and str(self.grid).lower() not in grid_names():
             file = split_entry(str(self.grid))[0]
             yield from [file] if os.path.isfile(file) else []

@@ -42,7 +42,7 @@ def test_a_site_with_no_matching_total_is_added():
 
 
 def test_an_estimate_is_no_whole_inventory():
-    result = toy(totals=totals(source="2K", method="tier1"), sites=sites(source="B_Industry"))
+    result = toy(totals=totals(source="2K", method="tier1", factor_unit="g"), sites=sites(source="B_Industry"))
     close(yearly(result), 130)
 
 

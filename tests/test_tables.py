@@ -217,7 +217,7 @@ def test_sites_with_other_headers_and_x_and_y():
     [
         (sites(lon=4e6), "not on the Earth"),
         (sites(emission="", source="a"), "though a unit is given"),
-        (sites(source="a").rename(columns={"emission": "emision"}), "no column 'emission'"),
+        (sites(source="a").rename(columns={"emission": "emision"}), "'emision' looks like one"),
         (sites(pollutant=""), "needs its pollutant"),
         (sites(opened=2000, closed=1990), "closes before"),
     ],

@@ -32,8 +32,16 @@ _OTHER_NAMES = {
 }
 # EMEP codes for the part of a country within the EMEP domain.
 DOMAIN_PARTS = {"RUE", "KZT", "UZT", "TMT"}
-# EMEP codes with no shape of their own. A former state's land now belongs to countries that report for the same years.
-SHAPELESS = {
+# A former state's land now belongs to countries that report for the same years, so it has no shape here.
+FORMER_STATES = {
+    "FCS": "former Czechoslovakia",
+    "GDR": "former East Germany",
+    "FRG": "former West Germany",
+    "SU": "former Soviet Union",
+    "YU": "former Yugoslavia",
+    "CS": "former Serbia and Montenegro",
+}
+SHAPELESS = FORMER_STATES | {
     "BAS": "Baltic Sea",
     "NOS": "North Sea",
     "ATL": "North-East Atlantic",
@@ -43,12 +51,6 @@ SHAPELESS = {
     "REM": "remaining land areas",
     "NOA": "North Africa",
     "AST": "Asian areas",
-    "FCS": "former Czechoslovakia",
-    "GDR": "former East Germany",
-    "FRG": "former West Germany",
-    "SU": "former Soviet Union",
-    "YU": "former Yugoslavia",
-    "CS": "former Serbia and Montenegro",
 }
 
 

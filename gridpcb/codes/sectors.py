@@ -30,7 +30,9 @@ Value = TypeVar("Value")
 OTHER = "M_Other"
 LANDFILL = "landfill"
 NATIONAL_TOTAL = "NATIONAL TOTAL"
-_TOTAL_LABEL = re.compile(r"(snap)?national(total.*)?|(grand|country)?totals?|sum|all(sources|sectors)")
+_TOTAL_LABEL = re.compile(
+    r"(snap)?national(total.*)?|(grand|country)?totals?(emissions?|(of)?all.*)?|sum|all(sources|sectors)"
+)
 _NOT_EMISSIONS = re.compile(r"adjustments.*|compliancetotal.*|nationaltotalforcompliance.*|1a3b[iv]*fu|memoitems?.*")
 
 
@@ -71,7 +73,9 @@ def source_name(text: str) -> str:
         return LANDFILL
     if _TOTAL_LABEL.fullmatch(folded(text)) and not is_memo(text):
         return NATIONAL_TOTAL
-    return _official().get(_code_key(text), text)
+    # A code may be followed by its title.
+    titled = re.fullmatch(r"(\S+?):? (?:- )?[^\W\d]{3}.*", text)
+    return _official().get(_code_key(text)) or _official().get(_code_key(titled[1] if titled else ""), text)
 
 
 def source_key(source: str) -> str:
@@ -94,53 +98,51 @@ def nfr_code(source: str) -> str:
     return _named_codes().get(folded(source), source)
 
 
-def sector_of(source: str, chosen: Mapping[str, str]) -> str | None:
-    """The GNFR sector of any source. ``chosen`` is the user's own table, from ``checked_sectors``."""
-    return chosen.get(source_key(source)) or official_sector(nfr_code(source))
+def looks_like_nfr(source: str) -> bool:
+    """Also true of older codes, and of those for a whole group, such as 1A4."""
+    return re.fullmatch(r"\d{1,2}[A-Z]\d{0,2}[a-z]*(\([iv]+\))?", source) is not None
 
 
-class SourceSet:
-    """Sources as a user names them in an option. An NFR code or a GNFR sector takes in all that lies under it."""
+class SourceNames:
+    """Matches the sources that options name. An NFR code or a GNFR sector takes in all that lies under it."""
 
-    def __init__(self, names: Iterable[str]) -> None:
-        self.keys = {source_key(source_name(name)) for name in names}
+    def __init__(self, sectors: Mapping[str, str]) -> None:
+        """``sectors`` is the user's own table of source to NFR code or GNFR sector."""
+        self._chosen = {name_key(source): source_name(target) for source, target in sectors.items()}
+        for target in self._chosen.values():
+            if official_sector(target) not in GNFR:
+                raise InputError(
+                    f"sectors: {target!r} is neither an NFR code nor a GNFR sector.{suggestion(target, GNFR)} "
+                    f"Use one of {', '.join(GNFR)}."
+                )
 
-    def __bool__(self) -> bool:
-        return bool(self.keys)
+    def stated_code(self, source: str) -> str:
+        return self._chosen.get(source_key(source), "")
 
-    def closeness(self, source: str) -> int:
-        """3 for the source's own name, 2 for its NFR code, 1 for its sector, and 0 if it is not named."""
-        return next((3 - k for k, key in enumerate(_lineage(source)) if key in self.keys), 0)
+    def code(self, source: str) -> str:
+        return self.stated_code(source) or nfr_code(source)
+
+    def sector(self, source: str) -> str | None:
+        return official_sector(self.code(source))
+
+    def lineage(self, source: str) -> list[str]:
+        """The keys of the source, of its NFR code and of its sector."""
+        return [source_key(name or source) for name in (source, self.code(source), self.sector(source))]
+
+    def look_up(self, table: Mapping[str, Value], sources: Iterable[str], option: str) -> dict[str, Value]:
+        """The entry of a user's table that names each source most closely. The key "all" stands for the rest."""
+        keyed = {"all" if name.lower() == "all" else name_key(name): name for name in table}
+        lineages = {source: [*self.lineage(source), "all"] for source in sources}
+        idle = [name for key, name in keyed.items() if not any(key in lineage for lineage in lineages.values())]
+        if idle:
+            warn(f"{option}: this run has no source {listed(map(repr, idle))}.{suggestion(idle[0], lineages)}")
+        closest = {source: [keyed[key] for key in lineage if key in keyed] for source, lineage in lineages.items()}
+        return {source: table[names[0]] for source, names in closest.items() if names}
 
 
-def _lineage(source: str) -> list[str]:
-    return [source_key(name or source) for name in (source, nfr_code(source), official_sector(nfr_code(source)))]
-
-
-def by_source(table: Mapping[str, Value], sources: Iterable[str], option: str) -> dict[str, Value]:
-    """The entry of a user's table that names each source most closely. The key "all" stands for the rest."""
-    keyed = {"all" if name.lower() == "all" else source_key(source_name(name)): name for name in table}
-    lineages = {source: [*_lineage(source), "all"] for source in sources}
-    idle = [name for key, name in keyed.items() if not any(key in lineage for lineage in lineages.values())]
-    if idle:
-        warn(f"{option}: this run has no source {listed(map(repr, idle))}.{suggestion(idle[0], lineages)}")
-    closest = {
-        source: next((keyed[key] for key in lineage if key in keyed), None) for source, lineage in lineages.items()
-    }
-    return {source: table[name] for source, name in closest.items() if name is not None}
-
-
-def checked_sectors(table: Mapping[str, str]) -> dict[str, str]:
-    chosen = {}
-    for source, target in table.items():
-        sector = official_sector(source_name(target))
-        if sector is None or sector not in GNFR:
-            raise InputError(
-                f"sectors: {target!r} is neither an NFR code nor a GNFR sector.{suggestion(target, GNFR)} "
-                f"Use one of {', '.join(GNFR)}."
-            )
-        chosen[source_key(source_name(source))] = sector
-    return chosen
+def name_key(text: str) -> str:
+    """The key of a source as a user types it."""
+    return source_key(source_name(text))
 
 
 @cache

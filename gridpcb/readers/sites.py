@@ -1,31 +1,21 @@
 """Sites from plain tables, vector files, the E-PRTR register and the LMOP workbook."""
 
-import os
+import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from gridpcb.codes import sectors
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.errors import InputError, Problems, listed, warn
 from gridpcb.readers import amounts
-from gridpcb.readers.opening import from_frame, read_tables, refuse_broken_lines
+from gridpcb.readers.opening import refuse_broken_lines
+from gridpcb.readers.positions import POSITION_COLUMNS, located_tables, positions
 from gridpcb.readers.table import Layout, Reading, Table
 from gridpcb.readers.totals import Selection
-from gridpcb.readers.vector import is_vector, projection_of, read_vector
-from gridpcb.spatial.projection import Projection
 
-POSITION_COLUMNS: dict[str, list[str]] = {
-    "lon": ["longitude", "long", "lng"],
-    "lat": ["latitude"],
-    "x": ["easting"],
-    "y": ["northing"],
-    "crs": ["epsg"],
-}
 SITES = Layout(
     "sites",
     {
@@ -38,7 +28,7 @@ SITES = Layout(
         "activity": ["eprtr annex i main activity code", "eprtr annex i main activity"],
         "medium": ["target release", "air"],
         "pollutant": ["pollutant name", "substance"],
-        "emission": ["emissions", "releases"],
+        "emission": ["emissions", "releases", "amount"],
         "unit": ["units"],
         "capacity": ["waste in place (tons)"],
         "opened": ["opening year", "year opened", "year landfill opened"],
@@ -49,6 +39,7 @@ SITES = Layout(
     },
     ["name", "lon", "lat", "source"],
 )
+_LIKE_EMISSION = re.compile(r"(?<![a-z])(pcbs?|hg|mercury|emis\w*|releases?)(?![a-z])", re.IGNORECASE)
 _US_TERRITORIES = ("PR", "GU", "VI", "AS", "MP")
 
 
@@ -57,82 +48,24 @@ def read_sites(
 ) -> tuple[pd.DataFrame, list[str]]:
     """One row for each site, pollutant and year, and a description of each input.
 
-    ``kg`` is NaN for a site that shares its source's total. ``register`` numbers the input that a row is from.
+    ``kg`` is NaN for a site that shares its source's total. Files with the same columns share a ``register`` number.
     Rows of other pollutants stay, with the pollutant "-": they show which years a register covers.
     """
-    problems, frames, described = Problems(), [], []
-    for register, source in enumerate(sources):
+    problems, frames, described, layouts = Problems(), [], [], dict[tuple[str, ...], int]()
+    for source in sources:
         with problems.attempt():
             for table, points in located_tables(source, SITES, reading, crs):
                 described.append(f"{table.label}: {table.describe()}")
+                register = layouts.setdefault(tuple(sorted(table.titles.values())), len(layouts))
                 frames.append(_rows(table, points, selection, crs).assign(register=register))
     problems.raise_any()
     sites = pd.concat(frames, ignore_index=True)
-    same = ["name", "id", "lon", "lat", "source", "pollutant", "year", "kg"]
-    repeated = sites.duplicated(same) & (sites.kg > 0)
+    used, place = sites[(sites.pollutant != "-") & sites.lon.notna()], ["lon", "lat", "source", "pollutant"]
+    repeated = used.duplicated([*place, "name", "year", "kg", "capacity"]) & (used.kg != 0)
+    repeated |= used.groupby([*place, used.kg.isna()]).register.transform("nunique") > 1
     if repeated.any():
-        warn(
-            "These sites stand more than once with the same emission, and each row counts: "
-            f"{listed(sites.name[repeated])}."
-        )
+        warn(f"These sites stand more than once, and each row counts: {listed(used.name[repeated])}.")
     return sites, described
-
-
-def located_tables(source: Any, layout: Layout, reading: Reading, crs: str | None) -> list[tuple[Table, Any]]:
-    """Tables, each with the lon and lat of its rows by row number if they come from geometry."""
-    if isinstance(source, str | os.PathLike) and is_vector(Path(source)):
-        label, frame = str(source), read_vector(source, layout.what)
-    elif hasattr(source, "geometry") and hasattr(source, "crs"):
-        label, frame = f"the {layout.what} GeoDataFrame", source
-    else:
-        return [(table, None) for table in read_tables(source, layout, reading)]
-    projection, geometry = projection_of(frame, label, crs, "--sites-crs"), np.array(frame.geometry.values)
-    if (shapely.get_type_id(geometry) > 0).any():
-        warn(f"{label}: some sites are lines or areas. Each is placed at one point within it.")
-    bounds = shapely.bounds(shapely.point_on_surface(geometry))
-    lon, lat = projection.inverse(bounds[:, 0], bounds[:, 1])
-    table = from_frame(
-        frame.drop(columns=frame.geometry.name), label, layout, reading, f"points in {projection.crs.name}"
-    )
-    return [(table, pd.DataFrame({"lon": lon, "lat": lat}, index=table.cells.index))]
-
-
-def positions(table: Table, points: pd.DataFrame | None, crs: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """Longitude from -180 to 180, and latitude; NaN where a row has no position."""
-    if points is not None:
-        name, (lon, lat) = "name", points.loc[table.cells.index].to_numpy().T
-    elif "x" in table and "y" in table and ("lon" not in table or crs):
-        name, (lon, lat) = "x", _projected(table, ("x", "y"), crs)
-    else:
-        table.require("lon", "lat")
-        name = "lon"
-        if crs and not Projection(crs).is_wgs84:
-            lon, lat = _projected(table, ("lon", "lat"), crs)
-        else:
-            lon, lat = (table.numbers(axis, signed=True, small=True) for axis in ("lon", "lat"))
-    # A latitude up to 180 may be a swapped longitude, which is dealt with when sites meet the shapes.
-    table.refuse(
-        (np.abs(lon) > 360) | (np.abs(lat) > 180),
-        name,
-        "the position is not on the Earth. If it is not in degrees, give its CRS with --sites-crs.",
-    )
-    with np.errstate(invalid="ignore"):
-        return np.where(lon > 180, lon - 360, np.where(lon < -180, lon + 360, lon)), lat
-
-
-def _projected(table: Table, names: tuple[str, str], crs: str | None) -> tuple[np.ndarray, np.ndarray]:
-    if crs:
-        table.fill("crs", crs)
-    if "crs" not in table:
-        raise InputError(f"{table.label} has x and y, but no CRS. Give it, for example --sites-crs EPSG:3035.")
-    systems = table.text("crs", lambda text: Projection(text).crs.srs, blank=crs)
-    projections = {system: Projection(system) for system in set(systems) - {""}}
-    in_degrees = all(projection.crs.is_geographic for projection in projections.values())
-    x, y = (table.numbers(name, signed=True, small=in_degrees) for name in names)
-    for system, projection in projections.items():
-        rows = (systems == system) & ~np.isnan(x + y)
-        x[rows], y[rows] = projection.inverse(x[rows], y[rows])
-    return x, y
 
 
 def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: str | None) -> pd.DataFrame:
@@ -142,12 +75,13 @@ def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: 
     if is_eprtr:
         _prepare_eprtr(table)
     else:
-        refuse_broken_lines(table)
+        _prepare_plain(table)
     if table.has_header("Landfill ID") and table.has_header("Waste in Place (tons)"):
         table.fill("source", sectors.LANDFILL)
         table.fill("country", table.text("state", lambda state: state if state in _US_TERRITORIES else "US", "US"))
     if not is_eprtr and "emission" not in table:
         table.require("source")
+        _refuse_unread_emissions(table)
     if "unit" in table or "pollutant" in table:
         table.require("emission" if "unit" in table else "pollutant")
     if "emission" in table:
@@ -214,6 +148,33 @@ def _source(text: str) -> str:
     return "" if name == sectors.NATIONAL_TOTAL else name
 
 
+def _prepare_plain(table: Table) -> None:
+    refuse_broken_lines(table)
+    elsewhere = table.text("medium", lambda text: text if re.search("water|land|soil", text.lower()) else "")
+    if elsewhere.any():
+        warn(
+            f"{table.label}: only releases to air count, so the rows for {listed(elsewhere[elsewhere != ''])} were "
+            "left out."
+        )
+    table.keep(elsewhere == "")
+
+
+def _refuse_unread_emissions(table: Table) -> None:
+    """Sites with no emission take their source's whole total, which is far off if the column was merely missed."""
+    unread = table.unread()
+    suspects = [title for title in unread if _LIKE_EMISSION.search(title)]
+    if suspects:
+        raise InputError(
+            f"{table.label} has no emission column, but {listed(map(repr, suspects))} looks like one. Name it with "
+            "--sites-column emission=HEADER. If the sites are to share their source's total, remove that column."
+        )
+    if unread and "capacity" not in table and set(table.text("source", sectors.name_key)) != {sectors.LANDFILL}:
+        warn(
+            f"{table.label} has no emission column, so its sites share their source's whole total. Not read: "
+            f"{listed(unread)}."
+        )
+
+
 def _prepare_eprtr(table: Table) -> None:
     table.require("medium", "year", "emission")
     table.fill("unit", "kg")
@@ -221,8 +182,8 @@ def _prepare_eprtr(table: Table) -> None:
     if table.sheet.broken:
         warn(
             f"{table.label}: {len(table.sheet.broken)} rows are cut off within quotation marks and cannot be read "
-            f"(row {listed(table.sheet.broken, 5)}). What those sites emit stays in their country's total. "
-            "Download the register again to place them."
+            f"(row {listed(table.sheet.broken, 5)}). What those sites emit stays in their country's total. Download "
+            "the register again to place them."
         )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gridpcb import limits
 from gridpcb.codes.text import folded
+from gridpcb.codes.units import is_mass
 from gridpcb.errors import InputError, Problems, listed, suggestion, warn
 from gridpcb.files import unguarded
 from gridpcb.readers.numbers import Convention, convention_of, is_two_way, number
@@ -17,6 +18,7 @@ from gridpcb.readers.sheets import Sheet
 
 _MOST_NAMED = 10
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\ufeff]")
+_MULTIPLE = re.compile(r"%|percent|thousand|million|mio|000|10\^", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.+)[)\]]|_(kg|t|g|Mg))\s*")
 
 
@@ -81,11 +83,28 @@ class Table:
         for name, found in places.items():
             if len(found) > 1:
                 raise InputError(f"{self.label}: {len(found)} columns are headed as {name!r}. Keep one of them.")
+        self._refuse_other_units()
         self.titles = {name: self.header[found[0]] for name, found in places.items()}
         self.cells = cells.set_axis(range(len(header)), axis=1).rename(columns={v[0]: k for k, v in places.items()})
         for name, value in reading.values.items():
             self.fill(name, value)
         self.require(*reading.columns)
+
+    def _refuse_other_units(self) -> None:
+        """A unit in a header is either honoured or refused. Only an emission, a mass or scrap is converted."""
+        for name, unit in self.units.items():
+            expected = name.rpartition("_")[2] if name.endswith("_kg") else self.units.get("emission", "")
+            other_mass = is_mass(unit) and name not in ("emission", "mass", "scrap") and unit != expected
+            is_range_label = name in ("low", "high") and re.match(r"\d[\d.]* ?%", unit)
+            if name != "capacity" and not is_range_label and (other_mass or _MULTIPLE.search(unit)):
+                raise InputError(
+                    f"{self.label}: the header gives {name} in {unit!r}, which is not converted. Convert the values to "
+                    "plain numbers, fractions or the emission's unit, and remove the unit from the header."
+                )
+
+    def unread(self) -> list[str]:
+        """The headers of the columns that stand for nothing that we know."""
+        return [self.header[k] for k in self.cells.columns if isinstance(k, int) and self.header[k]]
 
     def __contains__(self, name: str) -> bool:
         return name in self.cells

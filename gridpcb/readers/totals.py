@@ -14,6 +14,7 @@ from gridpcb.codes.pollutants import HG, PCB, pollutant_name
 from gridpcb.errors import InputError, Problems, listed, warn
 from gridpcb.readers import amounts, annex
 from gridpcb.readers.opening import from_sheets, load_sheets, read_tables, refuse_broken_lines
+from gridpcb.readers.sums import counted_once
 from gridpcb.readers.table import Layout, Reading, Table
 
 TOTALS = Layout(
@@ -71,7 +72,7 @@ def read_totals(sources: Sequence[Any], reading: Reading, selection: Selection) 
             _refuse_repeats(totals)
     problems.raise_any()
     forms = {table.label.split(", sheet ")[0]: table.describe() for table in tables}
-    return _counted_once(totals), [f"{label}: {form}" for label, form in forms.items()]
+    return counted_once(totals), [f"{label}: {form}" for label, form in forms.items()]
 
 
 def one_spelling(names: pd.Series) -> pd.Series:
@@ -153,6 +154,7 @@ def _rows(table: Table, selection: Selection, wanted: dict[str, str]) -> pd.Data
     table.keep(memo == "")
     _select_countries(table, selection)
 
+    is_estimate = table.has_header("factor_unit")  # a compiler's own column of methods does not make it one
     if "notation" in table:
         table.cells["emission"] = table.cells["emission"].where(table.text("emission") != "", table.cells["notation"])
     key = amounts.notation_keys(table)
@@ -175,7 +177,7 @@ def _rows(table: Table, selection: Selection, wanted: dict[str, str]) -> pd.Data
             "low": low / scale,
             "high": high / scale,
             "error": table.text("error"),
-            "method": table.text("method", lambda text: text.lower() if text.lower() in METHODS else ""),
+            "method": table.text("method", lambda text: text if is_estimate and text in METHODS else ""),
             "profile": table.text("profile"),
             "made": table.text("made", amounts.checked_years_made),
             "file": table.label,
@@ -203,6 +205,9 @@ def _select_countries(table: Table, selection: Selection) -> None:
 
 
 def _refuse_repeats(totals: pd.DataFrame) -> None:
+    totals = totals.assign(
+        source=totals.source.replace(sectors.LANDFILL, "5A") if (totals.source == "5A").any() else totals.source
+    )
     repeated = totals[totals.duplicated(KEY, keep=False)]
     problems = []
     for (country, pollutant, source, year), rows in repeated.sort_values(KEY).head(40).groupby(KEY):
@@ -211,44 +216,3 @@ def _refuse_repeats(totals: pd.DataFrame) -> None:
         problems.append(f"The total for {what} is given more than once: {places}. Keep one, or add them up.")
     if problems:
         raise InputError(*problems[:10])
-
-
-def _counted_once(totals: pd.DataFrame) -> pd.DataFrame:
-    """Leave out a national total that stands beside its sectors; what they do not explain stays, as one more source."""
-    whole = ["country", "pollutant", "year"]
-    is_total, unnamed = totals.source == sectors.NATIONAL_TOTAL, totals.source == ""
-    group = totals.groupby(whole, sort=False).ngroup()
-    parts = totals.kg.where(~is_total).groupby(group).transform("sum")
-    has_parts = (~is_total & ~unnamed).groupby(group).transform("any")
-    clash = unnamed & (has_parts | is_total.groupby(group).transform("any"))
-    if clash.any():
-        row = totals[clash].iloc[0]
-        raise InputError(
-            f"{row.file}, row {row.row}: {row.country} {row.year} {row.pollutant} has no source, while other rows of "
-            "that year have one. Name its source, or write NATIONAL TOTAL if it is their sum."
-        )
-    _refuse_sectors_with_their_codes(totals, group)
-    gap = (totals.kg - parts).where(is_total & has_parts & (totals.key == ""), 0)
-    short, over = gap > 1e-6 * parts, gap < -1e-6 * parts
-    for rows, verdict in (
-        (short, "The sectors add up to less than the national total, and the rest is placed as source 'unallocated'"),
-        (over, "The sectors add up to more than the national total, and were used as they are"),
-    ):
-        if rows.any():
-            cases = totals[rows].assign(gap=gap[rows].abs()).itertuples()
-            warn(f"{verdict}: {listed(f'{r.country} {r.year} {r.pollutant} ({r.gap:.3g} kg)' for r in cases)}.")
-    totals.loc[is_total, "source"] = ""
-    totals.loc[short, "source"], totals.loc[short, "kg"] = "unallocated", gap[short]
-    return totals[~(is_total & has_parts) | short].drop(columns=["file", "row"]).reset_index(drop=True)
-
-
-def _refuse_sectors_with_their_codes(totals: pd.DataFrame, group: pd.Series) -> None:
-    sector = totals.source.map({source: sectors.official_sector(source) for source in totals.source.unique()})
-    reported = totals.method == ""
-    both = (totals.source == sector) & reported & (reported.groupby([group, sector]).transform("sum") > 1)
-    if both.any():
-        row = totals[both].iloc[0]
-        raise InputError(
-            f"{row.file}, row {row.row}: {row.country} {row.year} {row.pollutant} is given for the sector {row.source} "
-            "and for NFR codes within it, which would count it twice. Keep one of the two."
-        )

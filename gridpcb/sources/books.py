@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridpcb.codes.sectors import SourceNames
 from gridpcb.errors import listed, warn
+from gridpcb.sources.site_years import serving_year
 from gridpcb.sources.timeline import Timeline
 from gridpcb.spatial.arrays import Array
 
@@ -18,14 +20,12 @@ class Policy:
     exceed: str  # scale, keep or stop
     coverage: Mapping[str, float]  # by source
     aftercare_years: int
-    sectors: Mapping[str, str]
+    names: SourceNames
     register_years: Mapping[int, Array]  # the years that each sites input covers
     served: Callable[[str, Array, Array], Array]  # country, lon, lat -> the people nearest to each site
 
     def register_year(self, register: int, year: int) -> int:
-        """A register's year serves until its next one. Before its first, this is 0."""
-        covered = self.register_years.get(register, np.zeros(0))
-        return int(covered[covered <= year].max(initial=0))
+        return serving_year(self.register_years.get(register, np.zeros(0)), year)
 
 
 class Parcel(NamedTuple):

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.sectors import OTHER, nfr_code, sector_of, source_key
+from gridpcb.codes.sectors import OTHER, SourceNames, source_key
 from gridpcb.errors import InputError, listed
 from gridpcb.sources.books import Books, Parcel
-from gridpcb.sources.decline import Declines, Series
+from gridpcb.sources.curves import Series
+from gridpcb.sources.decline import Declines
+from gridpcb.sources.guidebook import PER_PERSON
+from gridpcb.sources.site_years import is_open
 from gridpcb.spatial.arrays import Array
 
 _ROUNDING = 1e-12  # sites of 0.1 and 0.2 kg fill a total of 0.3 kg
@@ -45,57 +48,75 @@ def take_out(books: Books, sites: pd.DataFrame, declines: Declines) -> None:
         # Sites with no source draw on all that the others leave, so the widest pool comes last.
         for key in sorted(pools, key=len):
             for column in range(len(books.years)):
-                rows = books.rows(np.array(key, dtype=int), column)
-                is_known = not books.is_unknown[rows].all() if len(rows) else key or family.is_inventory.any()
-                (_fit if is_known else _add_unmatched)(books, pools[key], column, rows)
+                rows, matched = books.rows(np.array(key, dtype=int), column), []
+                for group in pools[key]:
+                    own = books.rows(group.own, column)
+                    its = own if len(own) else rows
+                    if not books.is_unknown[its].all() if len(its) else key or family.is_inventory.any():
+                        matched.append(group)
+                    else:
+                        _add_unmatched(books, group, column)
+                _fit(books, matched, column, rows)
+
+
+def _own(family: pd.DataFrame, source: str, names: SourceNames) -> pd.Series:
+    """The series of the same name; else that of the source's NFR code, those under it, or the lumped leaks."""
+    keys, codes = family.source.map(source_key), family.source.map(names.code)
+    is_leak = source_key(source).removesuffix("s") in ("capacitor", "transformer", "capacitor leakage")
+    choices = (
+        keys == source_key(source),
+        family.source == names.code(source),
+        codes == source,
+        (keys == "leaks") & is_leak,
+    )
+    return next((choice for choice in choices if choice.any()), choices[0])
 
 
 def _pool(books: Books, family: pd.DataFrame, source: str) -> tuple[Array, Array]:
-    """The series that a source's sites are part of, and among them those that bear its own name."""
-    chosen, own = books.policy.sectors, family.source.map(source_key) == source_key(source)
-    own = own if own.any() else family.source == nfr_code(source)
+    """The series that a source's sites are part of, and among them those that stand for that very source."""
+    names = books.policy.names
+    own = _own(family, source, names)
     pool = own | (family.source == "") | (source == "")
     if family.is_inventory.any() and not (own & ~family.is_inventory).any():
-        sector = sector_of(source, chosen)
+        sector = names.sector(source)
         if source and not sector and not own.any():
-            text = (
-                f"These sources of sites have no GNFR sector, and count as {OTHER} unless a [sectors] table gives one"
-            )
+            text = f"These sources of sites have no GNFR sector, and count as {OTHER} unless [sectors] gives one"
             books.remarks[text].append(source)
-        sectors = family.source.map(lambda name: sector_of(name, chosen) or OTHER)
-        pool |= family.is_inventory & (sectors == (sector or OTHER))
+        pool |= family.is_inventory & (family.source.map(lambda name: names.sector(name) or OTHER) == (sector or OTHER))
     return family.index[pool.to_numpy(bool)].to_numpy(), family.index[own.to_numpy(bool)].to_numpy()
 
 
 def _yearly(books: Books, sites: pd.DataFrame, series: Array, family: pd.DataFrame, declines: Declines) -> Array:
     """Each site's emission in each year of the run. After its own year, it follows its source's total."""
     years, first, kg = books.years, sites.iloc[0], np.zeros((len(sites), len(books.years)))
-    given = family.last_year[series] if len(series) else family.last_year
-    last_year = int(given.max()) if len(given) else int(years[0])
+    key, related = (first.country, first.pollutant, first.source), family.loc[series] if len(series) else family
+    last_year = int(related.last_year.max()) if len(related) else int(years[0])
+    # A method's own year, such as 1990, says nothing of when a site with no year was measured.
+    undated_base = max(last_year, int(years[0])) if related.method.isin(PER_PERSON).any() else last_year
+    rule = declines.curve_for(*key)
     keys = sites[["register", "year", "made"]].fillna({"year": 0})
+    keys["made"] = keys.made if rule and rule.text.lower().startswith("stock") else ""
     for (register, year, made), members in keys.groupby(list(keys)).indices.items():
         counts = np.array([not year or books.policy.register_year(register, y) == year for y in years])
-        base, factors = int(year) or last_year, np.ones(len(years))
+        base, factors = int(year) or undated_base, np.ones(len(years))
         later = counts & (years > base)
         at_base = np.nansum(books.timeline.column(base)[series]) if len(series) else 0
         if at_base > 0 and not made:
             factors[later] = [np.nansum(books.timeline.column(y)[series]) / at_base for y in years[later]]
         elif later.any():
-            start = max(base, last_year) if len(series) else base
-            factors = declines.factors(Series(first.country, first.pollutant, first.source, start, made), years)
-        kg[members] = np.outer(sites.kg.to_numpy()[members], factors * counts)
+            factors = declines.factors(Series(*key, max(base, last_year) if len(series) else base, made), years)[0]
+        is_there = is_open(sites.iloc[members], years, books.policy.aftercare_years) | (years == year)
+        kg[members] = np.outer(sites.kg.to_numpy()[members], factors * counts) * is_there
     return kg
 
 
-def _add_unmatched(books: Books, groups: list[_Group], column: int, rows: Array) -> None:
+def _add_unmatched(books: Books, group: _Group, column: int) -> None:
     """A site that cannot be placed has no total to stay in here, so its mass is spread by population."""
-    for group in groups:
-        if group.kg[:, column].any():
-            unplaced = group.kg[~group.is_placed, column].sum()
-            _add(books, group, column, group.placed(column), unplaced, "sites with no matching total: added")
-            books.remarks["Sites with no matching total were added to their country's"].append(
-                f"{group.country} {group.pollutant} {group.source}".strip()
-            )
+    if group.kg[:, column].any():
+        unplaced = group.kg[~group.is_placed, column].sum()
+        _add(books, group, column, group.placed(column), unplaced, "sites with no matching total: added")
+        case = f"{group.country} {group.pollutant} {group.source}".strip()
+        books.remarks["Sites with no matching total were added to their country's"].append(case)
 
 
 def _add(books: Books, group: _Group, column: int, kg: Array, spread: float, note: str) -> None:

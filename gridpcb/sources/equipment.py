@@ -19,7 +19,7 @@ EQUIPMENT = Layout(
     {
         **PLACE_COLUMNS,
         "type": ["equipment"],
-        "count": ["number", "units"],
+        "count": ["number", "units", "quantity"],
         "fluid": ["dielectric"],
         "pcb_fraction": [],
         "mass": ["fluid mass"],

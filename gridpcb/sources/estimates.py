@@ -1,15 +1,14 @@
-"""Choosing a method, giving its rows one layout, and setting estimates beside reported totals."""
+"""Choosing a method, and giving its rows one layout."""
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes.countries import Regions
-from gridpcb.codes.pollutants import HG, PCB, pollutant_name
-from gridpcb.codes.sectors import nfr_code, official_sector, source_key, source_name
-from gridpcb.errors import InputError, listed, warn
+from gridpcb.codes.pollutants import pollutant_name
+from gridpcb.codes.sectors import source_key, source_name
+from gridpcb.errors import InputError, listed
 from gridpcb.readers.table import Reading
 from gridpcb.scenario import Estimate
 from gridpcb.sources import guidebook
@@ -23,13 +22,6 @@ from gridpcb.sources.registers import Request, masses
 COLUMNS = ["country", "year", "source", "pollutant", "emission", "unit", "low", "high", "error_group", "method"]
 COLUMNS += ["activity", "factor", "factor_unit", "quality", "reference"]
 _TABLES = {"scrap": "simple", "equipment": "detailed", "audit": "mercury", "buildings": "buildings"}
-# What each method's rows account for. Two rows that share an entry would count one emission twice.
-_COVERS = {
-    ("tier1", PCB): {"leaks", "fragmentisers"},
-    ("tier1", HG): {"products"},
-    ("detailed", PCB): {"leaks"},
-    ("mercury", HG): {"products"},
-}
 
 
 @dataclass(frozen=True)
@@ -42,10 +34,11 @@ class Context:
     countries: list[str]  # named by the user
     default_countries: list[str]
     crs: str | None = None
+    declines: bool = False  # whether the years that a decline starts from are needed too
 
 
 def uses_population(block: Estimate) -> bool:
-    return block.method in ("tier1", "simple", "mercury") and block.audit is None
+    return block.method in guidebook.PER_PERSON and block.audit is None
 
 
 def estimate_tables(block: Estimate, context: Context) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -62,7 +55,7 @@ def estimate_tables(block: Estimate, context: Context) -> tuple[pd.DataFrame, pd
     request = Request(factors, countries, context.years, block.region, context.regions, context.reading, context.crs)
     sites = pd.DataFrame(columns=["name", "lon", "lat", "country", "year", "source", "pollutant", "emission"])
     if uses_population(block):
-        totals = _from_population(block, request, context.default_countries)
+        totals = _from_population(block, request, context)
     elif block.method == "mercury":
         totals = mercury_audit(block.audit, request)
     else:
@@ -78,7 +71,7 @@ def estimate_tables(block: Estimate, context: Context) -> tuple[pd.DataFrame, pd
             "and none of that is asked for. Change the pollutants or sources."
         )
     totals = chosen.assign(unit="kg", method=block.method).astype({"year": int})
-    totals = totals.drop(columns=["people", "scrap", "region"], errors="ignore")
+    totals = totals.drop(columns=["people", "scrap", "scrap_until", "region"], errors="ignore")
     totals = totals.reindex(columns=COLUMNS + [name for name in totals if name not in COLUMNS])
     sites = sites.assign(unit="kg").astype({"year": "Int64"}).reset_index(drop=True)
     return totals.sort_values(["country", "year", "pollutant", "source"], ignore_index=True), sites
@@ -92,7 +85,7 @@ def _chosen(rows: pd.DataFrame, block: Estimate) -> pd.DataFrame:
     return rows
 
 
-def _from_population(block: Estimate, request: Request, default_countries: list[str]) -> pd.DataFrame:
+def _from_population(block: Estimate, request: Request, context: Context) -> pd.DataFrame:
     if not request.years:
         raise InputError("An estimate needs years. Give them, for example --years 2020.")
     own = None
@@ -100,81 +93,33 @@ def _from_population(block: Estimate, request: Request, default_countries: list[
         own, table = yearly_table(block.population, "population", ["people", "value"], request.regions, request.reading)
         if "unit" in table or "population" in table.units:
             raise InputError(f"{table.label}: the population must be a count of persons, with no unit. Convert it.")
-    countries = request.countries or default_countries or ([] if own is None else list(own.country.unique()))
+    countries = request.countries or context.default_countries or ([] if own is None else list(own.country.unique()))
     if not countries:
         raise InputError("An estimate needs countries. Give them, for example --countries AT,CH.")
-    people = population_of(countries, request.years, own, named=bool(request.countries))
-    if block.method == "tier1":
-        return guidebook.tier1(people, request.factors)
+    scrap = _scrap(block, request)
+    bases = {block.base_year} if block.base_year else set(guidebook.OWN_YEAR.values())
+    years = sorted({*request.years, *((*bases, *map(int, scrap.year.dropna())) if context.declines else ())})
+    people = population_of(countries, years, own, named=bool(request.countries)).assign(
+        scrap=np.nan, scrap_until=np.nan
+    )
+    for country, rows in scrap[scrap.country.isin(people.country)].groupby("country"):
+        people.loc[people.country == country, "scrap"] = in_years(rows, years, "Scrap")
+        people.loc[people.country == country, "scrap_until"] = rows.year.max()
     if block.method == "mercury":
-        regions = regions_of(people.country.unique(), "mercury", request.region)
-        return guidebook.mercury_products(people.assign(region=people.country.map(regions)), request.factors)
-    people["scrap"] = np.nan
-    if block.scrap is not None:
-        scrap, table = yearly_table(block.scrap, "scrap", ["ferrous scrap", "tonnes"], request.regions, request.reading)
-        scrap["value"] = masses(table, "scrap", "t") / 1000
-        table.problems.raise_any()
-        for country, rows in scrap[scrap.country.isin(people.country)].groupby("country"):
-            people.loc[people.country == country, "scrap"] = in_years(rows, request.years, "Scrap")
-    return guidebook.simple(people, request.factors)
+        people["region"] = people.country.map(regions_of(people.country.unique(), "mercury", request.region))
+    method = {"tier1": guidebook.tier1, "simple": guidebook.simple, "mercury": guidebook.mercury_products}[block.method]
+    totals = method(people, request.factors).reset_index(drop=True)
+    if context.declines:  # the years of a series of scrap are given years
+        given = totals.scrap_until.where(totals.source == "fragmentisers")
+        totals["base_year"] = given.fillna(block.base_year or totals.pollutant.map(guidebook.OWN_YEAR))
+    return totals
 
 
-def refuse_double_counting(totals: pd.DataFrame) -> None:
-    """Estimates that are alternatives to each other, or to a total that is reported beside them."""
-    estimated = totals[totals.method != ""].drop_duplicates(["country", "pollutant", "source", "method"])
-    for (country, pollutant), rows in estimated.groupby(["country", "pollutant"]):
-        for a, b in combinations(rows.itertuples(), 2) if rows.method.nunique() > 1 else ():
-            first, second = (_COVERS.get((row.method, pollutant), {row.source}) for row in (a, b))
-            if a.method != b.method and first & second:
-                raise InputError(
-                    f"The methods {a.method!r} and {b.method!r} both estimate {pollutant} from "
-                    f"{listed(first & second)} "
-                    f"in {country}, which would count it twice. Keep one, or limit each by countries, pollutants "
-                    "or sources."
-                )
-    clash = estimated[~is_gap(estimated, totals[totals.method == ""], "sources")]
-    if len(clash):
-        row = clash.iloc[0]
-        raise InputError(
-            f"{row.country} has a reported total that covers {row.pollutant} from {row.source}, and a {row.method} "
-            "estimate of it too. Keep one, or use an [estimate] block, which fills only the gaps."
-        )
-
-
-def is_gap(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str) -> np.ndarray:
-    """Whether nothing reported stands for each estimated row."""
-    known, unknown = (
-        set(rows[["country", "pollutant", "source"]].drop_duplicates().itertuples(index=False, name=None))
-        for rows in (reported[reported.kg.notna()], reported[reported.kg.isna()])
-    )
-    known, unknown = ({(c, p, nfr_code(source)) for c, p, source in keys} for keys in (known, unknown))
-    reporting = {key[:2] for key in known}
-
-    def gap(country: str, pollutant: str, source: str) -> bool:
-        names = {(country, pollutant, name) for name in (nfr_code(source), official_sector(nfr_code(source)), "")}
-        if names & known:
-            return False
-        return fill == "sources" or (country, pollutant) not in reporting or bool(names & unknown)
-
-    return np.array(list(map(gap, estimated.country, estimated.pollutant, estimated.source)), dtype=bool)
-
-
-def filling_gaps(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str) -> np.ndarray:
-    gap = is_gap(estimated, reported, fill)
-    if not gap.all():
-        unused = estimated[~gap]
-        warn(
-            f"Reported totals come first, so the {unused.method.iloc[0]} estimate is not used for "
-            f"{listed(unused.country + ' ' + unused.pollutant)}."
-        )
-    return gap
-
-
-def is_filled(reported: pd.DataFrame, estimated: pd.DataFrame) -> np.ndarray:
-    """The unknown rows (NE, C) that an estimate now stands in for."""
-    keys = set(zip(estimated.country, estimated.pollutant, estimated.source.map(nfr_code), strict=True))
-    rows = zip(reported.country, reported.pollutant, reported.source, reported.kg.isna(), strict=True)
-    whole = {key[:2] for key in keys}
-    return np.array(
-        [unknown and ((c, p, nfr_code(s)) in keys or (not s and (c, p) in whole)) for c, p, s, unknown in rows], bool
-    )
+def _scrap(block: Estimate, request: Request) -> pd.DataFrame:
+    """Tonnes by country and year."""
+    if block.scrap is None:
+        return pd.DataFrame(columns=["country", "year", "value"])
+    scrap, table = yearly_table(block.scrap, "scrap", ["ferrous scrap", "tonnes"], request.regions, request.reading)
+    scrap["value"] = masses(table, "scrap", "t") / 1000
+    table.problems.raise_any()
+    return scrap

@@ -8,6 +8,7 @@ from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.codes.sectors import LANDFILL
 from gridpcb.sources.factors import Factor, combined
 
+PER_PERSON = ("tier1", "simple", "mercury")
 PRODUCTS = ("batteries", "measuring", "electrical", "lighting")
 # The years that the per-person factors describe. A decline starts from them.
 OWN_YEAR = {PCB: 1990, HG: 1995}

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.countries import Regions
-from gridpcb.codes.units import kilograms
-from gridpcb.errors import InputError
+from gridpcb.codes.units import is_mass, kilograms
+from gridpcb.errors import InputError, listed, warn
 from gridpcb.readers.opening import refuse_broken_lines
-from gridpcb.readers.sites import POSITION_COLUMNS, located_tables, positions
+from gridpcb.readers.positions import POSITION_COLUMNS, located_tables, positions
 from gridpcb.readers.table import Layout, Reading, Table
 from gridpcb.sources.factors import Factor
 
@@ -43,6 +43,8 @@ def open_register(source: Any, layout: Layout, request: Request) -> tuple[Table,
         table.keep(np.isin(table.text("country", request.regions.code, blank=None), [*request.countries, ""]))
     if not len(table):
         raise InputError(f"{table.label} has no row for the countries of this run. Add rows, or change --countries.")
+    if table.unread():
+        warn(f"{table.label}: these columns are not known, and were not read: {listed(table.unread())}.")
     is_located = points is not None or any(name in table for name in ("lon", "lat", "x", "y"))
     lon, lat = positions(table, points, request.crs) if is_located else (np.nan, np.nan)
     names = table.text("name")
@@ -66,6 +68,10 @@ def masses(table: Table, name: str, default_unit: str | None) -> np.ndarray:
     table.refuse(
         np.isnan(units) & ~np.isnan(values), name, f"it has no unit. Add a unit column, or head it '{name} (g)'."
     )
+    if is_mass(table.units.get(name, "")):
+        table.refuse(
+            np.abs(units - kilograms(table.units[name])) > 0, "unit", f"the header says {stated!r}. Make them agree."
+        )
     return values * units
 
 

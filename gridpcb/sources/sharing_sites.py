@@ -5,6 +5,7 @@ import pandas as pd
 
 from gridpcb.codes.sectors import LANDFILL, source_key
 from gridpcb.sources.books import Books, Policy
+from gridpcb.sources.site_years import is_current, is_open
 from gridpcb.spatial.arrays import Array
 
 
@@ -29,14 +30,12 @@ def _share(books: Books, series: int, source: str, sites: pd.DataFrame) -> set[i
     """Share one series in each year, and return the ledger rows that sites took from."""
     policy, weights, shared = books.policy, dict[bytes, Array](), set()
     coverage, is_sharing = policy.coverage.get(source, 1.0), sites.kg.isna().to_numpy()
+    opens = is_open(sites, books.years, policy.aftercare_years)
     for column, year in enumerate(books.years):
-        current = sites.register.map(
-            {register: policy.register_year(register, year) for register in sites.register.unique()}
-        )
-        is_listed = (sites.year.isna() | (sites.year == current)).to_numpy()
-        is_open = ~((sites.opened > year) | (sites.closed + policy.aftercare_years < year)).to_numpy()
-        reports = is_listed & ~is_sharing
-        takes = is_listed & is_sharing & is_open & ~_among(sites, sites[reports])
+        serving = {register: policy.register_year(register, year) for register in sites.register.unique()}
+        reports = ~is_sharing & (sites.year.isna() | (sites.year == sites.register.map(serving))).to_numpy()
+        takes = is_sharing & opens[:, column] & ~_among(sites, sites[reports])
+        takes[is_sharing] &= is_current(sites[is_sharing], year)
         for row in (row for row in books.rows(np.array([series]), column) if books.left[row] and takes.any()):
             signature = takes.tobytes() + reports.tobytes()
             if signature not in weights:

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gridpcb import limits
-from gridpcb.codes.countries import SHAPELESS
-from gridpcb.codes.sectors import official_sector
+from gridpcb.codes.countries import FORMER_STATES
+from gridpcb.codes.sectors import looks_like_nfr, official_sector
 from gridpcb.errors import listed, warn
 from gridpcb.readers.amounts import KEYS, UNKNOWN_KEYS
-from gridpcb.sources.decline import Declines, Series
+from gridpcb.sources.curves import Series
+from gridpcb.sources.decline import Declines
 from gridpcb.spatial.arrays import Array
 
 SERIES = ["country", "pollutant", "source"]
@@ -42,8 +43,10 @@ def project(totals: pd.DataFrame, years: list[int], declines: Declines, also: Ar
     given_years = np.unique(totals.year)
     row = np.full((len(series), len(given_years)), -1)
     row[number, np.searchsorted(given_years, totals.year)] = np.arange(len(totals))
-    series["is_inventory"], is_given = _given_years(series, row >= 0)
+    series["is_inventory"], is_given = _given_years(series, totals, row)
     values = np.where(row >= 0, totals.kg.to_numpy()[row], 0)
+
+    _warn_of_unlisted(series, values, is_given & (row < 0) & np.isin(given_years, years), is_given, given_years)
 
     before, after = _neighbours(is_given, given_years, wanted)
     kg0, kg1, row0, row1 = (np.take_along_axis(table, k, 1) for table in (values, row) for k in (before, after))
@@ -53,48 +56,66 @@ def project(totals: pd.DataFrame, years: list[int], declines: Declines, also: Ar
     nearest = np.where((row0 < 0) | ((weight > 0.5) & (row1 >= 0)), row1, row0)
     series["last_year"] = np.where(is_given, given_years, 0).max(axis=1)
     # A former state has no later years: its successors report them.
-    nearest[series.country.isin(list(SHAPELESS)).to_numpy()[:, None] & (year0 == year1) & (year0 != wanted)] = -1
+    nearest[series.country.isin(list(FORMER_STATES)).to_numpy()[:, None] & (year0 == year1) & (year0 != wanted)] = -1
 
-    rule = np.full(len(series), "", dtype=object)
-    for at, one in enumerate(series.itertuples() if declines.rules else ()):
-        chosen = declines.rule_for(one.country, one.pollutant, one.source)
-        if chosen and max(years) > one.last_year and nearest[at, -1] >= 0:
-            made = totals.made.iloc[nearest[at, -1]]
-            history = Series(one.country, one.pollutant, one.source, one.last_year, made, given_years, values[at])
-            kg[at] *= declines.factors(history, wanted) if kg[at, -1] > 0 else 1
-            rule[at] = chosen.text * bool(chosen.curve) + f" phased out in {chosen.phase_out}" * bool(chosen.phase_out)
+    rule = np.full(kg.shape, "", dtype=object)
+    for at, one in enumerate(series.itertuples() if declines else ()):
+        if nearest[at, -1] >= 0 and (kg[at] > 0).any():
+            made, key = totals.made.iloc[nearest[at, -1]], (one.country, one.pollutant, one.source)
+            history = Series(*key, one.last_year, made, bool(one.method), given_years, values[at])
+            needed = wanted <= max(years)
+            factors, rule[at, needed] = declines.factors(history, wanted[needed])
+            kg[at, needed] *= factors
 
     k, column = np.nonzero((nearest >= 0) & np.isin(wanted, years))
     ledger = series.iloc[k][SERIES].assign(year=wanted[column], series=k, kg=kg[k, column]).reset_index(drop=True)
     source_rows = totals.iloc[nearest[k, column]].reset_index(drop=True)
     ledger[_CARRIED] = source_rows[_CARRIED]
-    ledger["note"] = _notes(ledger, source_rows.key.to_numpy(), year0[k, column], year1[k, column], rule[k])
+    ledger["note"] = _notes(ledger, source_rows.key.to_numpy(), year0[k, column], year1[k, column], rule[k, column])
     return Timeline(series, wanted, kg, ledger)
 
 
 def _up_to_base_years(totals: pd.DataFrame, declines: Declines) -> pd.DataFrame:
     """An estimate is made for every year, but one that declines does so from its method's own year."""
     later = totals[totals.year > totals.base_year]
-    rules = {key: declines.rule_for(*key) for key in set(zip(*(later[name] for name in SERIES), strict=True))}
-
-    def is_replaced(row: tuple[str, str, str, int]) -> bool:
-        rule = rules[row[:3]]
-        return rule is not None and (rule.curve is not None or row[3] >= (rule.phase_out or np.inf))
-
-    replaced = [is_replaced(row) for row in later[[*SERIES, "year"]].itertuples(index=False, name=None)]
-    return totals.drop(later.index[np.array(replaced, dtype=bool)]).reset_index(drop=True)
+    keys = list(later[SERIES].itertuples(index=False, name=None))
+    declining = {key for key in set(keys) if declines.curve_for(*key)}
+    return totals.drop(later.index[np.array([key in declining for key in keys], dtype=bool)]).reset_index(drop=True)
 
 
-def _given_years(series: pd.DataFrame, is_listed: Array) -> tuple[Array, Array]:
-    """An inventory is given as a whole: in a year that it covers, a source that it does not list is zero."""
-    reported = (series.method == "").to_numpy()
-    official = series.source.map({name: bool(official_sector(name)) for name in series.source.unique()}).to_numpy(bool)
-    family = series.groupby(["country", "pollutant"]).ngroup().to_numpy()
-    is_inventory = np.bincount(family, official & reported)[family] > 0
-    together = (np.bincount(family, (official | (series.source == "")) & reported)[family] > 0) & reported
-    family_years = np.zeros((family.max() + 1, is_listed.shape[1]), bool)
-    np.logical_or.at(family_years, family[together], is_listed[together])
-    return is_inventory & reported, np.where(together[:, None], family_years[family], is_listed)
+def _given_years(series: pd.DataFrame, totals: pd.DataFrame, row: Array) -> tuple[Array, Array]:
+    """Whether each series is part of an NFR or GNFR inventory, and the years that are given for it.
+
+    An inventory, or a table with its national total, is given as a whole: what a year of it does not list is zero.
+    """
+    names = series.source.unique()
+    reported, family = (series.method == "").to_numpy(), series.groupby(["country", "pollutant"]).ngroup().to_numpy()
+
+    def in_family(chosen: Array) -> Array:
+        return (np.bincount(family, chosen & reported)[family] > 0) & reported
+
+    official = series.source.isin([name for name in names if official_sector(name)]).to_numpy()
+    coded = series.source.isin([name for name in names if looks_like_nfr(name)]).to_numpy()
+    is_inventory = in_family(official)
+    is_part = is_inventory & (official | coded) | in_family((series.source == "").to_numpy())
+    is_whole = (row >= 0) & (is_part[:, None] | totals.has_total.to_numpy(bool)[row])
+    family_years = np.zeros((family.max() + 1, row.shape[1]), bool)
+    np.logical_or.at(family_years, family, is_whole)
+    return is_inventory, (row >= 0) | (family_years[family] & is_whole.any(axis=1, keepdims=True))
+
+
+def _warn_of_unlisted(
+    series: pd.DataFrame, values: Array, unlisted: Array, is_given: Array, given_years: Array
+) -> None:
+    earlier = _neighbours(is_given, given_years, given_years - 1)[0]
+    k, column = np.nonzero(
+        unlisted & (earlier < np.arange(len(given_years))) & (np.take_along_axis(values, earlier, 1) > 0)
+    )
+    if len(k):
+        cases = (
+            " ".join([*series.iloc[at][SERIES], str(given_years[c])]) for at, c in zip(k[:50], column, strict=False)
+        )
+        warn(f"These are listed in the given year before, but not in this one, and count as zero: {listed(cases, 5)}.")
 
 
 def _neighbours(is_given: Array, given_years: Array, wanted: Array) -> tuple[Array, Array]:
@@ -112,9 +133,8 @@ def _neighbours(is_given: Array, given_years: Array, wanted: Array) -> tuple[Arr
 
 def _notes(ledger: pd.DataFrame, keys: Array, before: Array, after: Array, rules: Array) -> list[str]:
     year = ledger.year.to_numpy()
-    declined = (year > after) & (rules != "")
-    held = (before == after) & (year != before) & ~declined
-    if (held & (ledger.kg > 0)).any():
+    held = (before == after) & (year != before) & (rules == "") & (ledger.kg > 0).to_numpy()
+    if held.any():
         cases = ledger[held].assign(base=before[held]).drop_duplicates(["country", "pollutant", "base"]).itertuples()
         warn(
             "Where a year has no total, the nearest given year is held unchanged (see --decline): "
@@ -124,8 +144,8 @@ def _notes(ledger: pd.DataFrame, keys: Array, before: Array, after: Array, rules
     if len(unknown):
         warn(
             f"{len(unknown)} totals are NE (not estimated) or C (confidential). They are unknown, not zero, and "
-            "nothing "
-            f"is placed for them: {listed(unknown.country + ' ' + unknown.pollutant + ' ' + unknown.source, 5)}."
+            "nothing is placed for them: "
+            f"{listed(unknown.country + ' ' + unknown.pollutant + ' ' + unknown.source, 5)}."
         )
 
     def note(method: str, key: str, is_unknown: bool, first: int, last: int, year: int, rule: str) -> str:
@@ -134,10 +154,10 @@ def _notes(ledger: pd.DataFrame, keys: Array, before: Array, after: Array, rules
             parts.append("unknown, not zero" + (f": {key} ({KEYS[key]})" if key in UNKNOWN_KEYS else ""))
         elif key and first == last:
             parts.append(f"{key} ({KEYS[key]})")
-        if first != last:
-            parts.append(f"interpolated between {first} and {last}")
+        if rule:
+            parts.append(rule)
         elif year != first:
-            parts.append(f"declined from {first}: {rule.strip()}" if year > last and rule else f"held at {first}")
+            parts.append(f"interpolated between {first} and {last}" if first != last else f"held at {first}")
         return "; ".join(parts)
 
     columns = (ledger.method, keys, ledger.kg.isna(), before, after, year, rules)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.sectors import by_source
 from gridpcb.codes.text import folded, slug
 from gridpcb.errors import InputError, listed, suggestion, warn
 from gridpcb.readers.amounts import parse_mix
@@ -85,6 +84,7 @@ class Profiles:
             self.named[slug(name)] = _as_mix(fractions)
         self.suspect = set(SUSPECT_118) - {slug(name) for name in own}
         self.named["unspeciated"] = np.eye(COUNT + 1)[UNSPECIATED]
+        self._names = scenario.source_names
         self.assigned, self.fallback = scenario.source_profiles, scenario.fallback_profile
         for text in (*self.assigned.values(), *filter(None, [self.fallback])):
             self.mix(text)
@@ -92,8 +92,11 @@ class Profiles:
     def of_sources(self, sources: Iterable[str]) -> dict[str, str]:
         table = shipped_table("sources.csv").dropna(subset="profile")
         usual = dict(zip(table.source.map(folded), table.profile, strict=True))
-        defaults = {source: usual.get(folded(source), "unspeciated") for source in sources}
-        return defaults | by_source(self.assigned, defaults, "source_profiles")
+        defaults = {
+            source: usual.get(folded(source)) or usual.get(folded(self._names.stated_code(source)), "unspeciated")
+            for source in sorted(sources)
+        }
+        return defaults | self._names.look_up(self.assigned, defaults, "source_profiles")
 
     def parts(self, text: str) -> dict[str | int, float]:
         """The profiles and single congeners that a mix is made of."""
@@ -131,8 +134,8 @@ class Profiles:
         if 118 in congeners and used & self.suspect:
             warn(
                 "PCB-118, and so TEQ, may be far too low: in the printed profiles "
-                f"({listed(sorted(used & self.suspect))}) "
-                "its value looks shifted by a row, to PCB-117. They are used as printed. See docs/species.md."
+                f"({listed(sorted(used & self.suspect))}) its value looks shifted by a row, to PCB-117. They are used "
+                "as printed. See docs/species.md."
             )
         gaps = sorted(name for name in used if np.isnan(self.named[name][sorted(congeners)]).any())
         if gaps:

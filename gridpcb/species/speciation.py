@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.pollutants import HG, PCB
-from gridpcb.codes.sectors import by_source
 from gridpcb.errors import InputError, listed, suggestion, warn
 from gridpcb.layers import Layer
 from gridpcb.scenario import Forms, Scenario
@@ -74,14 +73,21 @@ def _expanded(key: str) -> Iterator[Species]:
 def assign_mixes(terms: pd.DataFrame, ledger: pd.DataFrame, profiles: Profiles) -> tuple[Array, Array, list[str]]:
     """The number of each term's mix, the mixes as rows of fractions, and the texts that they were read from.
 
-    A site's own profile comes first, then that of its total's row, then that of the source.
+    A site's own profile comes first, then that of its total's row, then that of its source, then its total's.
     """
     is_pcb = (ledger.pollutant == PCB).to_numpy()
-    of_source = ledger.source.map(profiles.of_sources(ledger.source[is_pcb].unique()))
-    of_row = ledger.profile.where(ledger.profile != "", of_source).where(is_pcb, "unspeciated").to_numpy(dtype=object)
     row, own = terms.row.to_numpy(), terms.profile.to_numpy(dtype=object)
+    named = profiles.of_sources({*ledger.source[is_pcb], *terms.source[is_pcb[row]]})
+    of_row = (
+        ledger.profile.where(ledger.profile != "", ledger.source.map(named))
+        .where(is_pcb, "unspeciated")
+        .to_numpy(dtype=object)
+    )
+    of_site = terms.source.map(named).to_numpy(dtype=object)
+    is_closer = is_pcb[row] & (ledger.profile == "").to_numpy()[row] & (of_site != "unspeciated")
     has_own = (own != "") & is_pcb[row]
-    number, texts = pd.factorize(np.r_[np.where(has_own, own, of_row[row]), of_row])
+    of_term = np.where(has_own, own, np.where(is_closer, of_site, of_row[row]))
+    number, texts = pd.factorize(np.r_[of_term, of_row])
     number, row_number = number[: len(terms)], number[len(terms) :]
     mixes = np.array([profiles.mix(text) for text in texts])
     # A row with a mix of its own includes its sites. What is spread is what they leave of each congener.
@@ -93,7 +99,7 @@ def assign_mixes(terms: pd.DataFrame, ledger: pd.DataFrame, profiles: Profiles) 
         if len(others) and rest.any():
             number[others] = len(mixes) + len(rests)
             rests.append(rest / rest.sum())
-    used = pd.unique(np.where(has_own, own, of_row[row])[is_pcb[row] & (kg > 0)])
+    used = pd.unique(of_term[is_pcb[row] & (kg > 0)])
     return number, np.vstack([mixes, *rests]), list(used)
 
 
@@ -118,10 +124,9 @@ def pcb_layers(species: list[Species], terms: pd.DataFrame, ledger: pd.DataFrame
     return layers
 
 
-def mercury_layers(ledger: pd.DataFrame, scenario: Scenario) -> list[Layer]:
-    is_hg = ledger.pollutant == HG
-    sources = ledger.source[is_hg].unique()
-    given = by_source(scenario.hg_forms, sources, "hg_forms")
+def mercury_layers(terms: pd.DataFrame, ledger: pd.DataFrame, scenario: Scenario) -> list[Layer]:
+    sources = terms.source[(ledger.pollutant == HG).to_numpy()[terms.row]].unique()
+    given = scenario.source_names.look_up(scenario.hg_forms, sources, "hg_forms")
     assumed = [source or "the whole total" for source in sources if source not in given]
     comment = "Fractions as given by the user."
     if assumed:
@@ -134,8 +139,8 @@ def mercury_layers(ledger: pd.DataFrame, scenario: Scenario) -> list[Layer]:
             HG,
             "form",
             f"{form} mercury",
-            "row",
-            ledger.source.map({source: getattr(one, form) for source, one in forms.items()}).fillna(0).to_numpy(float),
+            "term",
+            np.array([getattr(forms[source], form) if source in forms else 0.0 for source in terms.source]),
             {"standard_name": _STANDARD_NAME.format(standard), "comment": comment},
         )
         for name, (form, standard) in FORMS.items()

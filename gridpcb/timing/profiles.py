@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.sectors import by_source, source_name
+from gridpcb.codes.sectors import source_name
 from gridpcb.errors import InputError, listed
 from gridpcb.readers.opening import read_one
-from gridpcb.readers.table import Layout, Reading, as_text
+from gridpcb.readers.table import Layout, as_text
+from gridpcb.scenario import Scenario
 from gridpcb.spatial.arrays import Array
 from gridpcb.timing.axis import Period, year_start
 
@@ -61,7 +62,7 @@ def _yearly_weight(profile: Profile, year: int) -> Array:
     return np.bincount(months, weights) @ profile.warmth(year) if profile.warmth else weights.sum()
 
 
-def read_time_factors(source: Any, sources: Iterable[str], reading: Reading) -> dict[str, dict[str, Any]]:
+def read_time_factors(scenario: Scenario, sources: Iterable[str]) -> dict[str, dict[str, Any]]:
     """For each source, its factors by kind of period. Rows with no source serve all that have none of their own."""
 
     def period(text: str) -> str:
@@ -69,7 +70,7 @@ def read_time_factors(source: Any, sources: Iterable[str], reading: Reading) -> 
             raise InputError(f"it is not a period. Write one of {listed(_INDICES)}.")
         return text.lower()
 
-    table = read_one(source, _FACTORS, reading)
+    table = read_one(scenario.time_factors, _FACTORS, scenario.reading())
     table.cells["index"] = [_NAMES.get(as_text(cell).lower()[:3], cell) for cell in table.cells["index"]]
     rows = pd.DataFrame(
         {
@@ -87,10 +88,9 @@ def read_time_factors(source: Any, sources: Iterable[str], reading: Reading) -> 
             if list(own["index"]) != list(wanted) or not own.factor.any():
                 raise InputError(
                     f"{table.label}: the {kind} factors for {name} need one row for each of {wanted[0]} to "
-                    f"{wanted[-1]}, "
-                    f"not all 0. They have: {', '.join(f'{k:g}' for k in own['index'])}."
+                    f"{wanted[-1]}, not all 0. They have: {', '.join(f'{k:g}' for k in own['index'])}."
                 )
             tables[name] = tuple(own.factor)
-        for name, factors in by_source(tables, found, "time_factors").items():
+        for name, factors in scenario.source_names.look_up(tables, found, "time_factors").items():
             found[name][kind] = factors
     return found

@@ -28,13 +28,11 @@ class Warmth:
         array, dataset = source, None
         if not hasattr(source, "dims"):
             path = existing(source, "temperature")
-            self.label, dataset = str(path), netcdf.open_dataset(path, decode_times=False)
-            if variable is None:
-                variable = next((name for name in netcdf.fields(dataset) if _offset(dataset[name]) is not None), None)
-                variable = (
-                    variable if sum(_offset(dataset[n]) is not None for n in netcdf.fields(dataset)) == 1 else None
-                )
-            array = netcdf.only_field(dataset, self.label, variable, "--temperature-variable")
+            self.label, source = str(path), netcdf.open_dataset(path, decode_times=False)
+        if hasattr(source, "data_vars"):
+            likely = [name for name in netcdf.fields(source) if _offset(source[name]) is not None]
+            variable = variable or (likely[0] if len(likely) == 1 else None)
+            array, dataset = netcdf.only_field(source, self.label, variable, "--temperature-variable"), source
         y, x = netcdf.horizontal_dimensions(array, self.label)
         array = array.squeeze([name for name in array.dims if array.sizes[name] == 1 and name not in (y, x)])
         offset, crs = _offset(array), netcdf.crs_of(array, dataset, x)
@@ -45,7 +43,7 @@ class Warmth:
             )
         self.array, self.offset, self.projection = array.transpose(..., y, x).sortby([y, x]), offset, Projection(crs)
         self.axes = [netcdf.axis_values(self.array[name], crs) for name in (y, x)]
-        self.years, self.months = self._dates(self.array[self.array.dims[0]])
+        self.years, self.months = self._dates(_middles(self.array[self.array.dims[0]], dataset))
         self.whole_years = {year for year in set(self.years) if len(set(self.months[self.years == year])) == 12}
         if len(set(self.years)) > 1 and (lacking := sorted(set(years) - self.whole_years)):
             warn(f"{self.label} does not cover {listed(lacking)}, for which its mean of each month is used.")
@@ -102,6 +100,15 @@ class Warmth:
         if missing.any():
             warn(f"{self.label} has no value for {missing.mean():.1%} of the cells, whose months stay even.")
         return np.where(missing, 1, np.exp(-self.d2 * (1 / kelvin - 1 / kelvin.max(axis=0))))
+
+
+def _middles(time: Any, dataset: Any) -> Any:
+    """Where bounds are known, the middle of each period: a stamp at its end would fall in the next month."""
+    name = time.attrs.get("bounds") or time.encoding.get("bounds")
+    if dataset is None or name not in dataset.variables:
+        return time
+    start, end = dataset[name].values.T
+    return time.copy(data=start + (end - start) / 2)
 
 
 def _offset(array: Any) -> float | None:

@@ -45,9 +45,8 @@ def grid_description(grid: Grid) -> dict[str, Any]:
     ):
         raise InputError(
             f"CMAQ cannot take the grid {grid.name}. It needs even cells in longitude-latitude, or in a Lambert or "
-            "polar "
-            "stereographic projection on a sphere of 6370 km. Use --grid GRIDDESC:NAME, a WRF file, emep-50km or "
-            "emep-0.1."
+            "polar stereographic projection on a sphere of 6370 km. Use --grid GRIDDESC:NAME, a WRF file, emep-50km "
+            "or emep-0.1."
         )
     angles, origin = [0.0] * 5, np.zeros(2)
     if kind > 1:

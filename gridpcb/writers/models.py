@@ -9,7 +9,7 @@ from scipy import sparse
 
 from gridpcb.cf import global_attributes
 from gridpcb.codes.pollutants import HG
-from gridpcb.codes.sectors import GNFR, OTHER, checked_sectors, sector_of
+from gridpcb.codes.sectors import GNFR, OTHER
 from gridpcb.emissions import Emissions
 from gridpcb.errors import InputError, listed, suggestion, warn
 from gridpcb.layers import SPECIES_ROLES, Layer
@@ -28,7 +28,7 @@ def substances(emissions: Emissions, needs_forms: bool = False) -> list[Layer]:
         return (
             [layer for layer in whole if layer.pollutant != HG]
             + split
-            + mercury_layers(emissions.budget, emissions.scenario)
+            + mercury_layers(emissions.terms, emissions.budget, emissions.scenario)
         )
     return whole + split
 
@@ -48,8 +48,8 @@ def model_names(emissions: Emissions, defaults: Mapping[str, str], allowed: str,
 
 
 def sectors_of_rows(emissions: Emissions) -> pd.Series:
-    chosen, sources = checked_sectors(emissions.scenario.sectors), emissions.budget.source
-    sectors = {source: sector_of(source, chosen) for source in sources.unique()}
+    chosen, sources = emissions.scenario.source_names, emissions.budget.source
+    sectors = {source: chosen.sector(source) for source in sources.unique()}
     if unknown := [source or "totals with no source" for source, sector in sectors.items() if sector not in GNFR]:
         warn(f"These have no GNFR sector, and go to {OTHER} unless a [sectors] table gives one: {listed(unknown)}.")
     return sources.map(sectors).fillna(OTHER)
