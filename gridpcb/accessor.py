@@ -76,8 +76,22 @@ class Accessor:
     @property
     def seconds(self) -> xr.DataArray:
         """The length of each time step."""
+        from gridpcb.analysis.standard import require_time_bounds
+
+        require_time_bounds(self._dataset)
         bounds = self._dataset["time_bnds"].compute().reset_coords(drop=True)
         return (bounds.isel(bnds=1) - bounds.isel(bnds=0)) / np.timedelta64(1, "s")
+
+    def _areas(self) -> xr.Variable:
+        from gridpcb.analysis.standard import standard
+
+        data = self._dataset
+        if {"lat", "lon"} <= set(data.dims) or {"y", "x"} <= set(data.dims):
+            checked = standard(data)  # averaging or interpolating leaves areas that no longer fit the cells
+            data = data if "cell_area" in data.variables else checked.reindex_like(data, "nearest", tolerance=1e-6)
+        if "cell_area" not in data.variables or data["cell_area"].isnull().any():
+            raise InputError("The Dataset has lost its cell areas. Convert first, and select or average after.")
+        return data["cell_area"].variable
 
     def mass(self, variable: str | None = None) -> xr.DataArray:
         """kg in each cell and time step."""
@@ -93,7 +107,7 @@ class Accessor:
         flux, (kilograms, square_metres, seconds) = self.flux(variable), split_rate(units)
         if seconds == "year":
             seconds = (365 + self._dataset["time"].dt.is_leap_year) * 86_400.0
-        area = self._dataset["cell_area"].variable if square_metres is None else square_metres
+        area = self._areas() if square_metres is None else square_metres
         converted = flux * area * (self.seconds if seconds is None else seconds) / kilograms
         return (
             converted.drop_attrs(deep=False)

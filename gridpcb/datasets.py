@@ -67,6 +67,8 @@ def lazy_dataset(emissions: Emissions) -> xr.Dataset:
 
 def open_output(source: PathLike) -> xr.Dataset:
     path = Path(source).expanduser()
+    if path.suffix.lower() in (".tif", ".tiff", ".gpkg") and not netcdf.is_netcdf(existing(path, "result")):
+        raise InputError(f"{path} is a file for GIS. Give a result in the cf format, or CEIP gridded text.")
     if path.is_dir() or not netcdf.is_netcdf(existing(path, "result")):
         return assemble(*read_ceip(path))
     dataset = netcdf.open_dataset(path)

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridpcb.errors import InputError
+from gridpcb.errors import InputError, listed, warn
 
 PathLike = str | os.PathLike[str]
 MANIFEST = ".gridpcb-files"
@@ -39,11 +38,13 @@ def sha256(*paths: PathLike) -> str:
 
 
 def refuse_overwriting(output: PathLike, inputs: Iterable[Any]) -> None:
+    """``inputs`` are paths, or Datasets that may have been opened from one."""
     output = Path(output).expanduser()
     for source in inputs:
+        source = getattr(source, "encoding", {}).get("source", source) if hasattr(source, "dims") else source
         if isinstance(source, str | os.PathLike) and output.exists() and os.path.exists(source):
-            earlier = _earlier_files(output) if output.is_dir() else [output]
-            if any(file.exists() and file.samefile(source) for file in earlier):
+            earlier = [output / name for name in _written_before(output)] if output.is_dir() else [output]
+            if any(file.samefile(source) for file in earlier):
                 raise InputError(f"The output {output} would replace the input {source}. Choose another name.")
 
 
@@ -86,32 +87,35 @@ def replacing(path: PathLike, durable: bool = True) -> Iterator[Path]:
 
 @contextmanager
 def replacing_folder(path: PathLike) -> Iterator[Path]:
-    """The same for many files. Those of an earlier run go, so that no stale file is read; the user's own stay."""
+    """The same for many files. Only those that gridpcb wrote earlier are replaced, and none is removed."""
     path = Path(path).expanduser().resolve()
     if path.exists() and not path.is_dir():
         raise InputError(f"The output {path} is a file, and this format writes many. Give a folder name.")
-    with _scratch_beside(path) as scratch:
+    with _scratch_beside(path / MANIFEST if path.exists() else path) as scratch:
         folder = scratch / "new"
         folder.mkdir()
         yield folder
-        names = sorted(file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file())
-        stale = set(_earlier_files(path)) - {path / name for name in names}
-        (folder / MANIFEST).write_text("\n".join(names), encoding="utf-8")
+        names = {file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file()}
+        earlier = _written_before(path)
+        if foreign := sorted(name for name in names - earlier if (path / name).exists()):
+            raise InputError(f"{path} holds {listed(foreign)}, which gridpcb did not write. Choose another folder.")
+        if earlier - names:
+            warn(
+                f"{path} also holds {len(earlier - names)} files of earlier runs, which stay: "
+                f"{listed(sorted(earlier - names), 3)}."
+            )
+        (folder / MANIFEST).write_text("\n".join(sorted(names | earlier)), encoding="utf-8")
         if not path.exists():
             folder.rename(path)
             return
-        for name in [*names, MANIFEST]:
+        for name in [MANIFEST, *names]:
             (path / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.move(folder / name, path / name)
-        for file in stale:
-            file.unlink(missing_ok=True)
+            (folder / name).replace(path / name)
 
 
-def _earlier_files(folder: Path) -> list[Path]:
-    if not (folder / MANIFEST).is_file():
-        return []
-    files = [folder / name for name in (folder / MANIFEST).read_text(encoding="utf-8").splitlines()]
-    return [file for file in files if file.resolve().is_relative_to(folder.resolve()) and file.is_file()]
+def _written_before(folder: Path) -> set[str]:
+    names = (folder / MANIFEST).read_text(encoding="utf-8").splitlines() if (folder / MANIFEST).is_file() else []
+    return {name for name in names if (folder / name).is_file()}
 
 
 def csv_text(frame: pd.DataFrame, **options: Any) -> str:

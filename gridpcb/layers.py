@@ -14,9 +14,7 @@ from gridpcb.species.congeners import HOMOLOGUES
 FLUX_UNITS = "kg m-2 s-1"
 READABLE_UNITS = "g km-2 yr-1"
 SPECIES_ROLES = ("congener", "homologue", "teq", "unspeciated", "form")
-_COORDINATES = frozenset(
-    ("time", "lat", "lon", "x", "y", "crs", "cell_area", "bnds", "hg0", "hg2", "hgp", "budget", "sites", "intervals")
-)
+_COORDINATES = frozenset(("time", "lat", "lon", "x", "y", "crs", "cell_area", "bnds", "budget", "sites", "intervals"))
 _SUFFIXES = frozenset((*HOMOLOGUES, "teq", "teq2005", "teq2022", "unspeciated", "p025", "p975", "bnds"))
 
 
@@ -50,7 +48,7 @@ def source_groups(sources: pd.Series) -> pd.Series:
 def basic_layers(ledger: pd.DataFrame) -> list[Layer]:
     """Each pollutant's total and, if its totals name sources, a layer for each."""
     pollutants = sorted(ledger.pollutant.unique(), key=lambda name: (name != "PCB", name != "Hg", name))
-    stems = unique_slugs(pollutants, _COORDINATES)
+    stems = unique_slugs(pollutants, _COORDINATES | ({"hg0", "hg2", "hgp"} if "Hg" in pollutants else set()))
     stems = {name: stem if stem[0].isalpha() else f"p_{stem}" for name, stem in stems.items()}
     layers = [Layer(stems[name], name, "total", name) for name in pollutants]
     groups = source_groups(ledger.source)

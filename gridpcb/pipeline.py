@@ -51,7 +51,7 @@ class Plan:
 def plan(inputs: Inputs, dry: bool = False) -> Plan:
     """With ``dry``, sites that share a total by the people they serve share it evenly, and no raster is read."""
     scenario = inputs.scenario
-    writer = writers.FORMATS[scenario.format]
+    writer = writers.FORMATS[scenario.format_for(scenario.output)]
     axis = TimeAxis.of(inputs.years, writer.step_for(scenario), scenario.dates)
     writer.check(inputs.grid, axis, scenario)
     if scenario.output is not None:

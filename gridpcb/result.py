@@ -42,7 +42,7 @@ class Result:
 
     def write(self, path: PathLike, format: str | None = None) -> Path:
         """Write in one of the formats of ``--format``; by default, the scenario's."""
-        name = (format or self._emissions.scenario.format).lower()
+        name = (format or self._emissions.scenario.format_for(path)).lower()
         if name not in FORMATS:
             raise InputError(f"{name!r} is not a format.{suggestion(name, FORMATS)} Choose from {', '.join(FORMATS)}.")
         with recording(self._emissions.warnings):

@@ -216,6 +216,11 @@ class Scenario(Strict):
     def source_names(self) -> SourceNames:
         return SourceNames(self.sectors)
 
+    def format_for(self, output: Any) -> str:
+        """The format that was asked for; else the one that the output's name implies."""
+        implied = {".tif": "geotiff", ".tiff": "geotiff", ".gpkg": "gpkg"}.get(Path(output or "").suffix.lower(), "cf")
+        return self.format if "format" in self.model_fields_set else implied
+
     def reading(self, table: str = "") -> Reading:
         decimal = {"point": ".", "comma": ",", None: None}[self.decimal]
         columns, values = (getattr(self, f"{table}_{kind}", {}) for kind in ("columns", "values"))

@@ -70,11 +70,16 @@ def test_glemos(step, count, glemos_reader, tmp_path):
     assert glemos_reader(next(folder.glob("**/HgII_gas_*"))).empty
 
 
-def test_a_second_run_into_a_folder_removes_its_stale_files_only(tmp_path):
+def test_nothing_in_an_output_folder_is_lost(tmp_path):
     folder, _ = run(tmp_path, "glemos", step="month")
     (folder / "notes.txt").write_text("mine")
-    run(tmp_path, "glemos")
-    assert len(list(folder.glob("**/*.dat"))) == 4 and (folder / "notes.txt").read_text() == "mine"
+    assert said(run(tmp_path, "glemos")[1], "48 files of earlier runs")
+    run(tmp_path, "glemos", step="month")
+    assert len(list(folder.glob("**/*.dat"))) == 52 and (folder / "notes.txt").read_text() == "mine"
+    (folder / "Hg_A_PublicPower_2022_GRID_2020.txt").write_text("official")
+    with pytest.raises(InputError, match="did not write"):
+        run(tmp_path, "ceip", model_names={"reporting_year": "2022"})
+    assert [path.read_text() for path in folder.glob("*_GRID_*")] == ["official"]
 
 
 @pytest.mark.parametrize("grid", ["emep-0.1", "geos-4x5", "geos-0.5x0.625"])
@@ -164,7 +169,7 @@ def test_cmaq(grid, tmp_path, monkeypatch):
         assert (column, row) == ((SITE["lon"] - first.XORIG) // first.XCELL, (SITE["lat"] - first.YORIG) // first.YCELL)
     else:
         assert (column, row) == tuple(first.ll2ij(*SITE.values()))
-    assert read_grid(folder / "GRIDDESC").same_cells(
+    assert read_grid(next(folder.glob("GRIDDESC_*"))).same_cells(
         read_grid(f"{tmp_path}/GRIDDESC:{grid}" if grid.isupper() else grid)
     )
 

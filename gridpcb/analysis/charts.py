@@ -56,7 +56,9 @@ def draw_series(dataset: Any, variable: str | None, year: int | None, axes: Any)
 def draw_congeners(dataset: Any, variable: str | None, year: int | None, axes: Any) -> None:
     span, names = Span.of(dataset, year), named(dataset, "congener") or named(dataset, "homologue")
     if not names:
-        raise InputError("This result holds no congeners. Run it with --species indicator, homologues or all.")
+        raise InputError(
+            "There are no congeners to draw. Give one result, run with --species indicator, homologues or all."
+        )
     labels = [name.removeprefix("pcb").lstrip("_") for name in names]
     order = sorted(range(len(names)), key=lambda k: int(labels[k]) if labels[k].isdecimal() else k)
     colours = [_COLOURS[CHLORINE[int(labels[k])] % 2 if len(names) > 30 else 0] for k in order]

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridpcb.analysis.fields import axis_of, mass_in, with_time
+from gridpcb.analysis.fields import axis_of, mass_in, named
+from gridpcb.analysis.standard import standard
 from gridpcb.cf import Variable
+from gridpcb.codes.sectors import OTHER, SourceNames
 from gridpcb.codes.text import unique_slugs
 from gridpcb.datasets import as_dataset, assemble, lazy_field
 from gridpcb.embedded import table_variable
@@ -19,6 +21,7 @@ from gridpcb.errors import InputError, listed, recording, warn
 from gridpcb.files import PathLike, refuse_overwriting, replacing
 from gridpcb.layers import FLUX_UNITS
 from gridpcb.provenance import history_line
+from gridpcb.readers.ceip import CEIP_NOTE
 from gridpcb.readers.grids import read_grid
 from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.remap import Remapper
@@ -36,7 +39,7 @@ class Comparison:
             raise InputError(
                 "A comparison needs two or more results and, if they are named, a different name for each."
             )
-        self._sources, self._datasets = sources, [with_time(as_dataset(source)) for source in sources]
+        self._sources, self._datasets = sources, [standard(as_dataset(source)) for source in sources]
         self.names = list(names or default_names(sources))
         with recording() as self.warnings:
             self._variables = self._common_variables()
@@ -144,8 +147,16 @@ class Comparison:
         return fields
 
     def _changes(self) -> pd.DataFrame:
-        """National totals from the budgets, the part outside the grid included."""
+        """National totals from the budgets. CEIP's grids hold only sectors, and only what lies on the grid."""
         budgets = [dataset.gridpcb.budget for dataset in self._datasets]
+        for k, budget in enumerate(budgets):
+            self._check_budget(k, budget)
+        if any((budget.note == CEIP_NOTE).any() for budget in budgets):
+            sector = SourceNames({}).sector
+            budgets = [
+                b.assign(total_kg=b.area_kg + b.sites_kg, source=[sector(name) or OTHER for name in b.source])
+                for b in budgets
+            ]
         pollutants = set.intersection(*(set(budget.pollutant) for budget in budgets))
         base, *others = (
             b[b.year.isin(self._axis.years) & b.pollutant.isin(pollutants)].groupby(_KEY).total_kg.sum()
@@ -160,6 +171,18 @@ class Comparison:
             both = pd.concat({"base_kg": base, "other_kg": other}, axis=1).fillna(0).sort_index()
             frames.append(pd.concat({name: both}, names=["scenario"]))
         return _with_change(pd.concat(frames).reset_index())
+
+    def _check_budget(self, k: int, budget: pd.DataFrame) -> None:
+        data, steps = self._datasets[k], np.concatenate(self._steps[k])
+        for name in named(data, "total"):
+            rows = budget[budget.year.isin(self._axis.years) & (budget.pollutant == data[name].attrs["pollutant"])]
+            listed_kg, kg = (rows.area_kg + rows.sites_kg).sum(), np.nansum(mass_in(data, name, steps))
+            if not np.isclose(kg, listed_kg, rtol=1e-5, atol=0):
+                warn(
+                    f"{self.names[k]} holds {kg:.6g} kg of {name} in the periods compared, but its budget has "
+                    f"{listed_kg:.6g} kg on the grid. The tables of changes are from the budgets of whole, unaltered "
+                    "runs; the grids are not."
+                )
 
     def by(self, *columns: str) -> pd.DataFrame:
         """The changes for each scenario and pollutant, summed over all but some of country, source and year."""

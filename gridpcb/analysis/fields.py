@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridpcb.codes.sectors import SourceNames
 from gridpcb.errors import InputError, listed
+from gridpcb.layers import source_groups
 from gridpcb.spatial.arrays import Array
 from gridpcb.timing.axis import TimeAxis, whole_year
 
@@ -19,17 +21,6 @@ def axis_of(dataset: Any) -> TimeAxis:
         start,
         end,
     )
-
-
-def with_time(dataset: Any) -> Any:
-    """Undo the selection of a single time step."""
-    if "time" in dataset.dims:
-        return dataset
-    restored = dataset.expand_dims("time").assign_coords(
-        time_bnds=dataset["time_bnds"].variable.set_dims(("time", "bnds"))
-    )
-    restored.encoding = dataset.encoding
-    return restored
 
 
 def mass_in(dataset: Any, variable: str, steps: Array) -> Array:
@@ -65,10 +56,17 @@ class Span:
         """kg a year in each cell."""
         return mass_in(dataset, variable, self.steps) / self.length
 
-    def sites(self, dataset: Any, pollutant: str) -> pd.DataFrame:
-        """The sites of a pollutant in these years, the largest first."""
-        sites = dataset.gridpcb.sites
-        sites = sites[(sites.pollutant == pollutant) & sites.year.isin(self.years)]
+    def rows_of(self, table: pd.DataFrame, flux: Any) -> pd.DataFrame:
+        """The rows of a budget or of sites that bear on a flux in these years."""
+        table = table[(table.pollutant == flux.attrs.get("pollutant")) & table.year.isin(self.years)]
+        if "source" not in flux.attrs:
+            return table
+        in_sector = table.source.map(SourceNames({}).sector) == flux.attrs["source"]
+        return table[in_sector | (source_groups(table.source) == flux.attrs["source"])]
+
+    def sites(self, dataset: Any, flux: Any) -> pd.DataFrame:
+        """The largest first."""
+        sites = self.rows_of(dataset.gridpcb.sites, flux)
         return sites.groupby(["name", "lon", "lat"], as_index=False).kg.sum().sort_values("kg", ascending=False)
 
 

@@ -9,19 +9,22 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridpcb.analysis.fields import Span, named, with_time
-from gridpcb.analysis.qgis import graduated_style
+from gridpcb.analysis.fields import Span, named
+from gridpcb.analysis.qgis import graduated_style, is_users_own
+from gridpcb.analysis.standard import standard
 from gridpcb.cf import FORMAT_VERSION
 from gridpcb.datasets import as_dataset
+from gridpcb.embedded import table_of
 from gridpcb.errors import InputError, warn
 from gridpcb.files import PathLike, refuse_overwriting, replacing, write_csv
 from gridpcb.readers.shapes import bundled_shapes
+from gridpcb.readers.vector import refuse_losing_layers
 from gridpcb.resources import data_path
 from gridpcb.sources.site_places import country_at
 from gridpcb.spatial.arrays import Array, unit_vectors
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.polygons import cell_polygons
-from gridpcb.spatial.projection import EARTH_RADIUS
+from gridpcb.spatial.projection import EARTH_RADIUS, nearest_turn
 
 RATE = "g_km2_yr"
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON"}
@@ -43,27 +46,33 @@ def hotspots(
     Choose the ``top`` so many (50 by default), those at or above a ``percentile`` of the emitting cells, or the
     fewest that hold a ``share`` (0 to 1) of the mass. ``output`` may end in .gpkg, .geojson or .csv.
     """
-    dataset = with_time(as_dataset(result))
+    dataset = standard(as_dataset(result))
     flux, span, grid = dataset.gridpcb.flux(variable), Span.of(dataset, year), dataset.gridpcb.grid
-    pollutant, area = flux.attrs.get("pollutant", ""), dataset["cell_area"].values.ravel() / 1e6
+    area = dataset["cell_area"].values.ravel() / 1e6
     mass = np.nan_to_num(span.yearly_mass(dataset, flux.name)).ravel()
-    cells = _chosen(mass, area, top, percentile, share)
+    cells = _chosen(np.abs(mass), area, top, percentile, share)
     if not len(cells):
         warn(f"No cell emits any {flux.name} ({span.label}), so there is no hotspot.")
     group = _touching(cells, grid) if clusters else np.arange(len(cells))
     each = pd.DataFrame(
-        {"cell": cells, "kg": mass[cells], "km2": area[cells], "country": _countries(dataset, grid, cells, pollutant)}
+        {"cell": cells, "kg": mass[cells], "km2": area[cells], "country": _countries(dataset, flux, span, cells)}
     )
     each["shape"] = cell_polygons(grid, cells)
     grouped = each.groupby(group)
     kg, km2, (lon, lat) = grouped.kg.sum(), grouped.km2.sum(), grid.centres(grouped.cell.first().to_numpy())
-    table = pd.DataFrame({"mass_kg": kg, RATE: kg * 1000 / km2, "share": kg / mass[mass > 0].sum()})
+    table = pd.DataFrame({"mass_kg": kg, RATE: kg * 1000 / km2, "share": kg.abs() / np.abs(mass).sum()})
     table["country"] = (
-        each.groupby([group, "country"]).kg.sum().sort_values().reset_index(level=1).groupby(level=0).country.last()
+        each.groupby([group, "country"])
+        .kg.sum()
+        .abs()
+        .sort_values()
+        .reset_index(level=1)
+        .groupby(level=0)
+        .country.last()
     )
     table["town"], table["town_km"] = _nearest_towns(lon, lat)
     table["source"] = _leading_sources(dataset, flux, span, cells, group)
-    sites = span.sites(dataset, pollutant)
+    sites = span.sites(dataset, flux)
     table["sites"] = sites.name.groupby(
         pd.Series(grid.locate(sites.lon, sites.lat), sites.index).map(pd.Series(group, cells))
     ).agg("; ".join)
@@ -74,7 +83,7 @@ def hotspots(
         [shapely.union_all(members.to_numpy()) for _, members in grouped["shape"]] if clusters else list(each["shape"])
     )
     ranked = gpd.GeoDataFrame(table, geometry=shapes, crs=4326).sort_values(
-        RATE, ascending=False, kind="stable", ignore_index=True
+        RATE, key=abs, ascending=False, kind="stable", ignore_index=True
     )
     ranked.insert(0, "rank", np.arange(1, len(ranked) + 1))
     if output is not None:
@@ -113,13 +122,17 @@ def _touching(cells: Array, grid: Grid) -> Array:
     return sparse.csgraph.connected_components(links, directed=False)[1]
 
 
-def _countries(dataset: Any, grid: Grid, cells: Array, pollutant: str) -> Array:
-    """The country that emits the most in each cell if the result records it; else the one at the cell's centre."""
-    for name in named(dataset, "total", pollutant):
-        leaders = dataset.get(f"leading_country_{name}")
-        if leaders is not None:
-            return np.array(json.loads(leaders.attrs["codes"]))[leaders.values.ravel()[cells]]
-    return country_at(*grid.centres(cells), bundled_shapes())
+def _countries(dataset: Any, flux: Any, span: Span, cells: Array) -> Array:
+    """The country that leads in each cell over the whole run, if it emits here at all; else that at the centre."""
+    lon, lat = dataset.gridpcb.grid.centres(cells)
+    countries = country_at(nearest_turn(lon, 0), lat, bundled_shapes())
+    for name in named(dataset, "total", flux.attrs.get("pollutant")):
+        leaders, budget = dataset.get(f"leading_country_{name}"), table_of(dataset, "budget")
+        if leaders is not None and budget is not None and leaders.dtype.kind == "i":
+            budget = span.rows_of(budget, flux)
+            codes = np.array(json.loads(leaders.attrs["codes"]))[leaders.values.ravel()[cells]]
+            countries = np.where(np.isin(codes, budget.country[budget.total_kg > 0].unique()), codes, countries)
+    return countries
 
 
 def _nearest_towns(lon: Array, lat: Array) -> tuple[Array, Array]:
@@ -144,6 +157,8 @@ def _write(table: gpd.GeoDataFrame, path: Path) -> None:
     if suffix not in _DRIVERS:
         raise InputError(f"Hotspots cannot be written as {path.name}. End the name with .gpkg, .geojson or .csv.")
     stamp = {"dataset_metadata": {"gridpcb_format_version": str(FORMAT_VERSION)}} if suffix == ".gpkg" else {}
+    refuse_losing_layers(path, ("hotspots",))
     with replacing(path) as temporary:
         table.to_file(temporary, driver=_DRIVERS[suffix], layer="hotspots", promote_to_multi=True, **stamp)
-        temporary.with_suffix(".qml").write_text(graduated_style(RATE, table[RATE].to_numpy()), encoding="utf-8")
+        if not is_users_own(path.with_suffix(".qml")):
+            temporary.with_suffix(".qml").write_text(graduated_style(RATE, table[RATE].to_numpy()), encoding="utf-8")

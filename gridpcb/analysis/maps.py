@@ -39,7 +39,7 @@ def draw_map(dataset: Any, variable: str | None, year: int | None, axes: Any) ->
     bar.minorticks_off()
     axes.add_collection(LineCollection(_borders(grid), colors="0.25", linewidths=0.35), autolim=False)
     if role != "difference":
-        _draw_sites(span.sites(dataset, flux.attrs.get("pollutant")), grid, axes)
+        _draw_sites(span.sites(dataset, flux), grid, axes)
     _frame(grid, x, y, axes)
     title, total = flux.attrs.get("long_name", flux.name), float(np.nansum(mass))
     amount = f"{total:,.0f}" if abs(total) >= 1000 else f"{total:.4g}"
@@ -103,7 +103,8 @@ def _frame(grid: Grid, x: Array, y: Array, axes: Any) -> None:
     axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     if grid.projection.crs.is_geographic:
         axes.set_aspect(1 / max(np.cos(np.radians((y[0] + y[-1]) / 2)), 0.3))
-        axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)")
+        prefix = "" if grid.is_lonlat else "rotated "
+        axes.set(xlabel=f"{prefix}longitude (°E)", ylabel=f"{prefix}latitude (°N)")
         return
     kilometres = ticker.FuncFormatter(lambda value, _: f"{value * grid.projection.metres_per_unit / 1000:g}")
     axes.xaxis.set_major_formatter(kilometres)

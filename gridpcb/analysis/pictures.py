@@ -6,8 +6,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from gridpcb.analysis.charts import draw_congeners, draw_series
-from gridpcb.analysis.fields import with_time
 from gridpcb.analysis.maps import draw_map
+from gridpcb.analysis.standard import standard
 from gridpcb.datasets import as_dataset
 from gridpcb.errors import InputError, listed
 from gridpcb.files import PathLike, refuse_overwriting, replacing
@@ -30,7 +30,7 @@ def plot(
     """
     if kind not in _KINDS:
         raise InputError(f"{kind!r} is not a kind of picture. Choose from {listed(_KINDS)}.")
-    dataset, (draw, size) = with_time(as_dataset(result)), _KINDS[kind]
+    dataset, (draw, size) = standard(as_dataset(result)), _KINDS[kind]
     if ax is None and output is None:
         from matplotlib import pyplot
 

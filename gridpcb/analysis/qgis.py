@@ -1,19 +1,28 @@
 """A QGIS layer style. QGIS applies a .qml file that lies beside a layer and has its name."""
 
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
 from gridpcb.spatial.arrays import Array
 
+_MARK = "Written by gridpcb, which replaces this file for as long as this comment is in it."
 _COLOURS = ("253,231,37", "94,201,98", "33,145,140", "59,82,139", "68,1,84")  # viridis, from light to dark
+
+
+def is_users_own(style: Path) -> bool:
+    """QGIS drops our mark when it saves a style."""
+    return style.is_file() and _MARK.encode() not in style.read_bytes()
 
 
 def graduated_style(field: str, values: Array) -> str:
     """Five classes, evenly spaced in the logarithm."""
+    field, values = f'abs("{field}")' if (values < 0).any() else field, np.abs(values[values != 0])
     low, high = (values.min(), values.max()) if len(values) else (1, 10)
     edges = np.geomspace(low * 0.999, high * 1.001, len(_COLOURS) + 1)
     root = ElementTree.Element("qgis", version="3.22", styleCategories="Symbology")
+    root.append(ElementTree.Comment(_MARK))
     renderer = ElementTree.SubElement(
         root, "renderer-v2", type="graduatedSymbol", attr=field, graduatedMethod="GraduatedColor"
     )

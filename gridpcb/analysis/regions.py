@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridpcb.analysis.fields import Span, axis_of, mass_in, with_time
+from gridpcb.analysis.fields import Span, axis_of, mass_in
+from gridpcb.analysis.standard import standard
 from gridpcb.datasets import assemble, lazy_field
 from gridpcb.embedded import table_of, table_variable
 from gridpcb.provenance import history_line
@@ -17,20 +18,17 @@ from gridpcb.spatial.remap import Remapper
 
 
 def sums_by_region(dataset: Any, source: Any, field: str | None, variable: str | None) -> pd.DataFrame:
-    dataset, shapes = with_time(dataset), read_shapes(source, field).territory
+    dataset, shapes = standard(dataset), read_shapes(source, field).territory
     name, remapper = dataset.gridpcb.flux(variable).name, Remapper(dataset.gridpcb.grid, shapes=list(shapes.values()))
     frames = []
     for year in np.unique(axis_of(dataset).years):
-        mass = np.nan_to_num(mass_in(dataset, name, Span.of(dataset, year).steps))
-        kg = remapper.regions(np.maximum(mass, 0)) - remapper.regions(
-            np.maximum(-mass, 0)
-        )  # a difference has two signs
+        kg = remapper.regions(mass_in(dataset, name, Span.of(dataset, year).steps))
         frames.append(pd.DataFrame({"region": list(shapes), "year": year, "kg": kg}))
     return pd.concat(frames, ignore_index=True)
 
 
 def remapped(dataset: Any, target: Any) -> Any:
-    dataset, grid = with_time(dataset), read_grid(target)
+    dataset, grid = standard(dataset), read_grid(target)
     axis, remapper = axis_of(dataset), Remapper(dataset.gridpcb.grid, grid)
 
     def flux(name: str, step: int) -> Array:

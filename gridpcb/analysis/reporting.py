@@ -12,9 +12,10 @@ import pandas as pd
 from gridpcb._version import __version__
 from gridpcb.analysis import charts
 from gridpcb.analysis.comparison import Comparison, default_names
-from gridpcb.analysis.fields import named, with_time
+from gridpcb.analysis.fields import named
 from gridpcb.analysis.hotspots import hotspots
 from gridpcb.analysis.pictures import new_axes, plot
+from gridpcb.analysis.standard import standard
 from gridpcb.cf import FORMAT_VERSION
 from gridpcb.datasets import as_dataset
 from gridpcb.embedded import table_of
@@ -39,10 +40,10 @@ def summary_html(heading: str, table: pd.DataFrame, warnings: list[str]) -> str:
 
 def report(*results: Any, output: PathLike, year: int | None = None, names: list[str] | None = None) -> Path:
     """Write the report. With several results, it opens with their comparison."""
-    if not results:
-        raise InputError("A report needs a result. Give one or more.")
+    if not results or (names and len(names) != len(results)):
+        raise InputError("A report needs one or more results and, if they are named, a name for each.")
     refuse_overwriting(output, results)
-    datasets, names = [with_time(as_dataset(result)) for result in results], names or default_names(results)
+    datasets, names = [standard(as_dataset(result)) for result in results], names or default_names(results)
     comparison = _comparison(Comparison(datasets, names), year) if len(results) > 1 else None
     scenarios = [_scenario(dataset, name, year) for dataset, name in zip(datasets, names, strict=True)]
     title = comparison["title"] if comparison else scenarios[0]["title"]

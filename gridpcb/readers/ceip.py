@@ -22,6 +22,7 @@ from gridpcb.readers.table import Layout, Reading, as_text
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.axis import TimeAxis
 
+CEIP_NOTE = "from CEIP gridded text"
 FIELDS = ("ISO2", "YEAR", "SECTOR", "POLLUTANT", "LONGITUDE", "LATITUDE", "UNIT", "EMISSION")
 _NAMES = ("country", "year", "source", "pollutant", "lon", "lat", "unit", "emission")
 _GRIDDED = Layout("CEIP grid", {name: [field] for name, field in zip(_NAMES, FIELDS, strict=True)}, _NAMES)
@@ -45,9 +46,7 @@ def read_ceip(path: Path) -> tuple[Grid, TimeAxis, dict[str, Any], dict[str, Any
         kg = rows.kg * (rows.pollutant == layer.pollutant) * (1 if layer.factor is None else layer.factor[row])
         mass = np.bincount(step * grid.size + cell, kg, len(axis) * grid.size).reshape(-1, *grid.shape)
         fields[layer.name] = (mass / grid.area / axis.seconds[:, None, None], layer.attributes)
-    budget = budget[budget.country != ""].assign(
-        area_kg=budget.total_kg, sites_kg=0.0, outside_kg=0.0, note="from CEIP gridded text"
-    )
+    budget = budget[budget.country != ""].assign(area_kg=budget.total_kg, sites_kg=0.0, outside_kg=0.0, note=CEIP_NOTE)
     attributes = {"title": path.stem, "history": f"read by gridpcb from {path.name}"}
     return grid, axis, fields, attributes, {"budget": table_variable("budget", budget)}
 

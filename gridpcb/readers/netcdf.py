@@ -86,6 +86,14 @@ def axis_values(coordinate: Any, crs: Any, values: Any = None) -> Array:
     return values
 
 
+def unwrapped(lon: Array) -> Array:
+    """Longitudes as one unbroken run, where they jump at 180 or at 0."""
+    ordered = np.sort(lon)
+    gaps = np.diff(ordered, append=ordered[0] + 360)
+    widest = int(gaps.argmax())
+    return np.where(lon > ordered[widest], lon - 360, lon) if gaps[widest] > 1.5 * gaps[-1] and len(lon) > 1 else lon
+
+
 def even_axis(coordinate: Any, label: str, crs: Any) -> tuple[float, float]:
     """The outer edge of the first pixel, and the step, from pixel centres."""
     centres = axis_values(coordinate, crs)

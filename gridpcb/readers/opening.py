@@ -35,7 +35,9 @@ def from_frame(frame: pd.DataFrame, label: str, layout: Layout, reading: Reading
     limits.require(len(frame), limits.TABLE_ROWS, f"Rows in {label}", "Keep only the rows that you need.")
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    cells = pd.DataFrame(frame).astype(object).set_axis(range(1, len(frame) + 1))
+    cells = pd.DataFrame(frame)
+    narrow = dict.fromkeys(cells.select_dtypes("float32"), str)  # read as the decimals that they stand for
+    cells = cells.astype(narrow).astype(dict.fromkeys(narrow, float)).astype(object).set_axis(range(1, len(frame) + 1))
     return Table(Sheet(label, [], [], form), cells, list(frame.columns), layout, reading)
 
 

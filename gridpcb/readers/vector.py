@@ -1,6 +1,7 @@
 """Opening vector files."""
 
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,16 @@ def read_vector(source: PathLike, what: str, layer: str | None = None) -> Any:
         return pyogrio.read_dataframe(name, layer=layer or layers[0], force_2d=True, on_invalid="fix")
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
         raise InputError(f"{path} cannot be read as {what} ({error}). Save it as a GeoPackage.") from None
+
+
+def refuse_losing_layers(output: PathLike, own: tuple[str, ...]) -> None:
+    """A GeoPackage is replaced whole, so it may hold no layers but those that are about to be written."""
+    import pyogrio
+
+    if Path(output).suffix.lower() == ".gpkg" and Path(output).is_file():
+        with suppress(pyogrio.errors.DataSourceError):
+            if others := [name for name, _ in pyogrio.list_layers(output) if name not in own]:
+                raise InputError(f"{output} has the layers {listed(others)}, which would be lost. Choose another name.")
 
 
 def projection_of(frame: Any, label: str, stated: str | None, flag: str) -> Projection:

@@ -36,6 +36,16 @@ class Grid:
                 "Keep latitudes within 90 S to 90 N, and longitudes within a span of 360."
             )
 
+        if not self.is_lonlat:
+            x, y = np.meshgrid(self.x[[0, -1]], self.y[[0, -1]])
+            if not np.allclose(
+                self.projection.forward(*self.projection.inverse(x, y)), (x, y), rtol=0, atol=min(self.step) / 10
+            ):
+                raise InputError(
+                    f"Grid {self.name} reaches off the Earth or across the seam of its CRS. Shrink it, or use a CRS "
+                    "that is centred on it."
+                )
+
     @classmethod
     def regular(
         cls, name: str, projection: Projection, corner: tuple[float, float], step: tuple[float, float], nx: int, ny: int

@@ -1,6 +1,6 @@
 """Moving mass from the cells of one grid to those of another, or to regions, by the placement kernel."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -22,15 +22,20 @@ class Remapper:
         self.shapes = np.array([with_margin(source.outline)] if shapes is None else list(shapes), dtype=object)
         self.network = trace(self.shapes, self.lattice, self.target)
 
-    def _amounts(self, mass: Array) -> Amounts:
-        surface = Surface("the emissions", self.lattice, ArrayPixels(mass))
-        return sum_pieces(self.network, surface, (len(self.shapes), self.target.size))
+    def _signed(self, mass: Array, reduce: Callable[[Amounts], Array]) -> Array:
+        """The kernel takes no negative amount, so a difference goes through it in two halves. NaN counts as 0."""
+
+        def half(values: Array) -> Array:
+            surface = Surface("the emissions", self.lattice, ArrayPixels(np.fmax(values, 0)))
+            return reduce(sum_pieces(self.network, surface, (len(self.shapes), self.target.size)))
+
+        return half(mass) - half(-mass) if (mass < 0).any() else half(mass)
 
     def cells(self, mass: Array) -> Array:
-        return self._amounts(mass).inside.sum(axis=0).reshape(self.target.shape)
+        return self._signed(mass, lambda amounts: amounts.inside.sum(axis=0).reshape(self.target.shape))
 
     def regions(self, mass: Array) -> Array:
-        return self._amounts(mass).total
+        return self._signed(mass, lambda amounts: amounts.total)
 
     @cached_property
     def covered(self) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 from gridpcb.emissions import Emissions
 from gridpcb.errors import InputError
 from gridpcb.files import PathLike, refuse_overwriting, replacing, replacing_folder
+from gridpcb.readers.vector import refuse_losing_layers
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.axis import TimeAxis
@@ -39,6 +40,7 @@ class Format:
     def write(self, emissions: Emissions, path: PathLike) -> None:
         self.check(emissions.grid, emissions.axis, emissions.scenario)
         refuse_overwriting(path, emissions.scenario.inputs())
+        refuse_losing_layers(path, ("cells", "sites"))
         with (replacing_folder if self.is_folder else replacing)(path) as temporary:
             self.module.write(emissions, temporary)
 

@@ -37,7 +37,9 @@ def grid_description(grid: Grid) -> dict[str, Any]:
         if grid.is_lonlat
         else {"lambert_conformal_conic": 2, "polar_stereographic": 6}.get(mapping.get("grid_mapping_name"))
     )
-    on_sphere = mapping.get("semi_major_axis") == mapping.get("semi_minor_axis") == MODEL_RADIUS
+    operation = grid.projection.crs.coordinate_operation
+    is_scaled = any(one.name.startswith("Scale") and one.value != 1 for one in (operation.params if operation else ()))
+    on_sphere = not is_scaled and mapping.get("semi_major_axis") == mapping.get("semi_minor_axis") == MODEL_RADIUS
     if (
         not grid.is_even
         or not kind
@@ -45,8 +47,8 @@ def grid_description(grid: Grid) -> dict[str, Any]:
     ):
         raise InputError(
             f"CMAQ cannot take the grid {grid.name}. It needs even cells in longitude-latitude, or in a Lambert or "
-            "polar stereographic projection on a sphere of 6370 km. Use --grid GRIDDESC:NAME, a WRF file, emep-50km "
-            "or emep-0.1."
+            "polar stereographic projection on a sphere of 6370 km, with no scale factor. Use --grid GRIDDESC:NAME, "
+            "a WRF file, emep-50km or emep-0.1."
         )
     angles, origin = [0.0] * 5, np.zeros(2)
     if kind > 1:
@@ -112,7 +114,7 @@ def write(emissions: Emissions, folder: Path) -> None:
         f"'{names['grid']}'",
     ]
     lines += [f"'{names['grid']}' {' '.join(numbers[5:])} {grid.shape[1]} {grid.shape[0]} 1", "' '"]
-    (folder / "GRIDDESC").write_text("\n".join(lines) + "\n", "ascii")
+    (folder / f"GRIDDESC_{names['grid']}.txt").write_text("\n".join(lines) + "\n", "ascii")
 
 
 def _stamp(moment: datetime.datetime) -> tuple[int, int]:
