@@ -62,13 +62,12 @@ def gdal_sum(raster: Path, shapes: list[Any], grid: Grid) -> Array:
     target, (dx, dy) = np.zeros(grid.shape), grid.step
     transform = rasterio.Affine(dx, 0, grid.x_edges[0], 0, -dy, grid.y_edges[-1])
     with rasterio.open(raster) as file:
-        reproject(
-            rasterio.band(file, 1),
-            target,
-            dst_transform=transform,
-            dst_crs="EPSG:4326",
-            src_nodata=file.nodata,
-            dst_nodata=0,
-            resampling=Resampling.sum,
-        )
+        people = file.read(1, masked=True).filled(0).astype(float)  # the sum would take in the nodata value
+        place = {
+            "src_transform": file.transform,
+            "src_crs": file.crs,
+            "dst_transform": transform,
+            "dst_crs": "EPSG:4326",
+        }
+        reproject(people, target, **place, resampling=Resampling.sum)
     return target[::-1].ravel()

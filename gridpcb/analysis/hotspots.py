@@ -25,6 +25,7 @@ from gridpcb.spatial.arrays import Array, unit_vectors
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.polygons import cell_polygons
 from gridpcb.spatial.projection import EARTH_RADIUS, nearest_turn
+from gridpcb.writers.gpkg import geopackage_options
 
 RATE = "g_km2_yr"
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON"}
@@ -156,7 +157,7 @@ def _write(table: gpd.GeoDataFrame, path: Path) -> None:
         return write_csv(pd.DataFrame(table.drop(columns="geometry")), path)
     if suffix not in _DRIVERS:
         raise InputError(f"Hotspots cannot be written as {path.name}. End the name with .gpkg, .geojson or .csv.")
-    stamp = {"dataset_metadata": {"gridpcb_format_version": str(FORMAT_VERSION)}} if suffix == ".gpkg" else {}
+    stamp = geopackage_options({"gridpcb_format_version": FORMAT_VERSION}) if suffix == ".gpkg" else {}
     refuse_losing_layers(path, ("hotspots",))
     with replacing(path) as temporary:
         table.to_file(temporary, driver=_DRIVERS[suffix], layer="hotspots", promote_to_multi=True, **stamp)

@@ -1,6 +1,8 @@
 """A GeoPackage: a polygon for each cell that emits in each time step, and a layer of sites."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -13,13 +15,21 @@ from gridpcb.timing.axis import whole_year
 from gridpcb.writers.models import model_attributes
 
 
+def geopackage_options(metadata: Mapping[str, object]) -> dict[str, Any]:
+    """Version 1.2, since the GDAL in many installed copies of QGIS warns about later ones."""
+    return {
+        "dataset_options": {"VERSION": "1.2"},
+        "dataset_metadata": {key: str(value) for key, value in metadata.items()},
+    }
+
+
 def write(emissions: Emissions, path: Path) -> None:
     grid, totals = emissions.grid, [layer for layer in emissions.layers if layer.role == "total"]
     most = len(np.unique(emissions.patterns.indices)) * len(emissions.axis)
     limits.require(
         most, limits.TABLE_ROWS, "Polygons in a GeoPackage", "Ask for fewer time steps, or use --format geotiff."
     )
-    metadata = {key: str(value) for key, value in model_attributes(emissions, "gpkg").items() if key != "Conventions"}
+    metadata = {key: value for key, value in model_attributes(emissions, "gpkg").items() if key != "Conventions"}
     for period in progress.track(emissions.periods, "Writing"):
         cells = np.flatnonzero(sum(emissions.mass(layer, period) for layer in totals))
         area, (lon, lat) = grid.area.ravel()[cells] / 1e6, grid.centres(cells)
@@ -36,7 +46,7 @@ def write(emissions: Emissions, path: Path) -> None:
             "area_km2": area,
         }
         frame = gpd.GeoDataFrame(columns, geometry=cell_polygons(grid, cells), crs=4326)
-        options = {"append": True} if path.exists() else {"dataset_metadata": metadata}
+        options = {"append": True} if path.exists() else geopackage_options(metadata)
         frame.to_file(
             path, driver="GPKG", layer="cells", geometry_type="MultiPolygon", promote_to_multi=True, **options
         )
