@@ -59,6 +59,7 @@ def python(*arguments: Any, repeats: int = 5) -> tuple[float, float]:
 
 
 def gridpcb_run(folder: Path, *flags: Any, repeats: int = 5) -> tuple[float, float]:
+    (folder / "out.nc").unlink(missing_ok=True)  # freeing a large earlier output takes seconds
     return python("-m", "gridpcb", "run", *flags, "-o", folder / "out.nc", repeats=repeats)
 
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import unittest
 
 import netCDF4
 import numpy as np
@@ -137,6 +138,9 @@ def test_a_source_with_no_sector_goes_to_m_other(tmp_path):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("grid", ["ALPS", "EMEP", "emep-50km", SMALL])
 def test_cmaq(grid, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        unittest, "makeSuite", unittest.defaultTestLoader.loadTestsFromTestCase, raising=False
+    )  # gone in 3.13
     import PseudoNetCDF
 
     monkeypatch.setenv("IOAPI_ISPH", "6370000.")

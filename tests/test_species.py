@@ -71,7 +71,7 @@ def test_a_fallback_and_assigned_profiles():
 
 
 def test_own_profiles_and_aroclors(tmp_path):
-    (tmp_path / "p.csv").write_text("congener;capacitor;Aroclor 1242\nPCB-28;20;50\n118;40,0;50\n")
+    (tmp_path / "p.csv").write_text("congener;capacitor;Aroclor 1242;Remarks\nPCB-28;20;50;checked\n118;40,0;50;\n")
     result = toy(totals=totals(source="capacitors"), species="28,118,teq", profiles=tmp_path / "p.csv")
     close([yearly(result, name) for name in ("pcb28", "pcb_unspeciated", "pcb_teq")], [20, 40, 0.004])
     assert not said(result, "PCB-118")

@@ -142,6 +142,7 @@ def test_units(unit, expected):
         ("Топлофикация София", "cp1251"),
         ("Spalovna Žďár nad Sázavou, Čížkovice", "cp1250"),
         ("Müllverbrennung Köln", "cp1252"),
+        ("Zoë Château-Forêt", "cp1252"),
     ],
 )
 def test_code_pages(name, page, read):

@@ -34,6 +34,10 @@ def read_compositions(source: Any, reading: Reading) -> pd.DataFrame:
     congeners = table.convert("congener", number, None, float)
     table.refuse(pd.Series(congeners).duplicated(), "congener", "it stands twice. Keep one row.")
     titles = {k: table.header[k] for k in table.cells.columns if k != "congener" and table.header[k]}
+    remarks = {k for k in titles if not table.cells[k].astype(str).str.contains(r"\d").any()}
+    if remarks:
+        warn(f"{table.label}: these columns hold no number, and are no profiles: {listed(titles[k] for k in remarks)}.")
+    titles = {k: title for k, title in titles.items() if k not in remarks}
     table.cells = table.cells.rename(columns=titles)
     if not titles or len({slug(title) for title in titles.values()}) < len(titles):
         raise InputError(f"{table.label} needs one column for each profile, each with its own name.")
