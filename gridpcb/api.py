@@ -89,7 +89,7 @@ def estimate(
     if output is not None:
         if len(sites):
             refuse_overwriting(sites_path(output), scenario.inputs())
-            write_csv(sites, sites_path(output))
+            write_csv(sites.assign(format_version=FORMAT_VERSION), sites_path(output))
         write_csv(totals.assign(format_version=FORMAT_VERSION), output)
     return (totals, sites) if with_sites else totals
 

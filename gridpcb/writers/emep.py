@@ -47,21 +47,25 @@ def write(emissions: Emissions, path: Path) -> None:
     group, keys = models.row_groups(budget.country, models.sectors_of_rows(emissions))
     placed = (budget.area_kg + budget.sites_kg > 0).to_numpy()
     countries, slugs = _countries(list(budget.country[placed].unique())), unique_slugs(list(budget.country.unique()))
-    attributes = {
+    attributes: dict[str, Any] = {
         "projection": "lon lat" if grid.is_lonlat else "2-D lon and lat",
         "periodicity": periodicity,
         "SECTORS_NAME": "GNFR",
     }
     if not grid.is_lonlat:
-        attributes["Grid_resolution"] = grid.step[0] * grid.projection.metres_per_unit  # type: ignore[assignment]
+        attributes["Grid_resolution"] = grid.step[0] * grid.projection.metres_per_unit
     with netcdf.created(path, models.model_attributes(emissions, "emep") | attributes) as file:
         netcdf.add_variables(file, _coordinates(emissions, stamp_ends=units == "kg/s"))
         for layer in progress.track(layers, "Writing"):
             fields = {}
             for k in np.unique(group[placed & (budget.pollutant == layer.pollutant)]):
                 (country, sector), species = keys[k], names[layer.name]
-                own = {"long_name": f"{layer.label}, {country}, {sector}", "units": units, "species": species}
-                own |= {"sector": np.int32(GNFR.index(sector) + 1), **countries[country]}  # type: ignore[dict-item]
+                own: dict[str, Any] = {
+                    "long_name": f"{layer.label}, {country}, {sector}",
+                    "units": units,
+                    "species": species,
+                }
+                own |= {"sector": np.int32(GNFR.index(sector) + 1), **countries[country]}
                 own |= {} if grid.is_lonlat else {"coordinates": "lat lon"}
                 name = f"{species}_{slugs[country].upper()}_sec{GNFR.index(sector) + 1:02d}"
                 fields[k] = netcdf.add_field(file, name, emissions.scenario.dtype, ("time", *grid.dimensions), own)
