@@ -138,9 +138,8 @@ def test_a_source_with_no_sector_goes_to_m_other(tmp_path):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("grid", ["ALPS", "EMEP", "emep-50km", SMALL])
 def test_cmaq(grid, tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        unittest, "makeSuite", unittest.defaultTestLoader.loadTestsFromTestCase, raising=False
-    )  # gone in 3.13
+    # PseudoNetCDF builds its own test suites on import, with a function that Python 3.13 lacks.
+    monkeypatch.setattr(unittest, "makeSuite", lambda *_: unittest.TestSuite(), raising=False)
     import PseudoNetCDF
 
     monkeypatch.setenv("IOAPI_ISPH", "6370000.")
