@@ -4,7 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import close, kg, output_of, shapes, sites, tool, totals, toy, yearly
+from helpers import close, kg, output_of, said, shapes, sites, tool, totals, toy, yearly
 
 import gridpcb
 from gridpcb import InputError
@@ -62,6 +62,13 @@ def test_a_run_against_its_own_ceip_files(tmp_path):
     result = toy(totals=totals(source="2K"), grid="lonlat:10,50,11,52,1")
     close(gridpcb.compare(result, result.write(tmp_path / "ceip", "ceip")).by("source").other_kg, 40)
     assert abs(gridpcb.compare(result, tmp_path / "ceip").avoided.avoided_kg[0]) < 1e-9
+
+
+def test_ceip_files_of_species_give_grids_and_say_why_they_give_no_table(tmp_path):
+    result = toy(totals=totals(source="2K"), species="153")
+    comparison = gridpcb.compare(result, result.write(tmp_path / "ceip", "ceip"))
+    close(comparison.dataset.pcb153_ratio, np.ones((2, 2)))
+    assert comparison.changes.empty and said(comparison, "tables of changes leave them out", "PCB")
 
 
 def test_a_difference_can_be_remapped_and_ranked():

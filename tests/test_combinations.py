@@ -32,6 +32,19 @@ def test_a_source_that_drops_out_of_an_inventory_is_named():
     assert said(toy(totals=totals({"source": "2K", "year": 2019}, {"source": "5A"})), "count as zero", "2K 2020")
 
 
+def test_a_blank_year_in_a_wide_table_is_named():
+    table = pd.DataFrame({"country": "A", "source": ["2K", "5A"], "pollutant": "PCB", "unit": "kg"})
+    result = toy(totals=table.assign(**{"2019": [10, 5], "2020": [None, 4]}), years="2019:2020")
+    close(yearly(result), [15, 4])
+    assert said(result, "count as zero", "2K 2020")
+
+
+def test_check_names_missing_timing_files_beside_other_problems(tmp_path):
+    files = {"temperature": tmp_path / "warmth.nc", "time_factors": tmp_path / "months.csv"}
+    problems = gridpcb.check(totals=totals(country="DE", unit="furlong"), step="month", d2=10_100, **files).problems
+    assert all(any(word in text for text in problems) for word in ("furlong", "warmth.nc", "months.csv"))
+
+
 def test_each_year_keeps_its_own_national_total():
     tables = [totals(*amounts(a=70, b=10, Total=100), year=2000), totals(*amounts(a=50, Total=50), year=2010)]
     close(yearly(toy(totals=tables, years="2000:2010:5")), [100, 75, 50])

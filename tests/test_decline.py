@@ -80,6 +80,12 @@ def test_stock_of_unknown_age_is_gone_30_years_after_1988():
     close(yearly(declined("stock", "2008,2018")), [100 * 5.5 / 13.5, 0])
 
 
+def test_stock_near_its_end_says_when_it_ends():
+    result = toy(totals=totals(year=2017), years="2017:2018", decline="stock")
+    close(yearly(result), [100, 0])
+    assert said(result, "last equipment retires in 2018")
+
+
 def test_stock_that_outlived_its_life_retires_over_ten_years():
     result = declined("stock", "2005,2010", {"made": "1960"})
     close(yearly(result), [50, 0])

@@ -157,7 +157,10 @@ class Comparison:
                 b.assign(total_kg=b.area_kg + b.sites_kg, source=[sector(name) or OTHER for name in b.source])
                 for b in budgets
             ]
-        pollutants = set.intersection(*(set(budget.pollutant) for budget in budgets))
+        each = [set(budget.pollutant) for budget in budgets]
+        pollutants = set.intersection(*each)
+        if unshared := set.union(*each) - pollutants:
+            warn(f"Not every budget holds these, so the tables of changes leave them out: {listed(sorted(unshared))}.")
         base, *others = (
             b[b.year.isin(self._axis.years) & b.pollutant.isin(pollutants)].groupby(_KEY).total_kg.sum()
             for b in budgets
