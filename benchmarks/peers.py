@@ -11,7 +11,7 @@ from emiproc.regrid import calculate_weights_mapping
 from exactextract import exact_extract
 from rasterio.warp import Resampling, reproject
 
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
 from gridpcb.spatial.grid import Grid
 
 

@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gridpcb._version import __version__
-from gridpcb.errors import GridpcbWarning, InputError
+from gridpcb.core.errors import GridpcbWarning, InputError
 
 if TYPE_CHECKING:
     from gridpcb.analysis.comparison import compare

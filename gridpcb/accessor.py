@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridpcb.errors import InputError, listed, suggestion
+from gridpcb.core.errors import InputError, listed, suggestion
 
 if TYPE_CHECKING:
     from gridpcb.spatial.grid import Grid

@@ -9,8 +9,8 @@ import pandas as pd
 from gridpcb import pipeline
 from gridpcb.cf import FORMAT_VERSION
 from gridpcb.codes.countries import Regions
-from gridpcb.errors import Problems, listed, recording, warn
-from gridpcb.files import PathLike, refuse_overwriting, write_csv
+from gridpcb.core.errors import Problems, listed, recording, warn
+from gridpcb.core.files import PathLike, refuse_overwriting, write_csv
 from gridpcb.inputs import Inputs, read_inputs
 from gridpcb.readers.shapes import read_shapes
 from gridpcb.result import Result

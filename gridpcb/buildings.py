@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from gridpcb.errors import InputError, listed, warn
-from gridpcb.resources import shipped_table
+from gridpcb.codes.congeners import molar_mass
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.resources import shipped_table
 from gridpcb.sources.mass_transfer import Slab, pool_concentrations
-from gridpcb.species.congeners import molar_mass
 from gridpcb.timing.temperature import ZERO_CELSIUS
 
 __all__ = [

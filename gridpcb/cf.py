@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridpcb.errors import InputError
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.axis import TimeAxis
 

@@ -10,12 +10,12 @@ import xarray as xr
 
 import gridpcb.accessor  # noqa: F401  (importing it registers .gridpcb)
 from gridpcb import cf
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError
+from gridpcb.core.files import PathLike, existing
 from gridpcb.emissions import Emissions
-from gridpcb.errors import InputError
-from gridpcb.files import PathLike, existing
 from gridpcb.readers import netcdf
 from gridpcb.readers.ceip import read_ceip
-from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.axis import TimeAxis
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.cf import Variable
-from gridpcb.files import csv_text, unguarded
+from gridpcb.core.files import csv_text, unguarded
 
 _MOST_PLAIN_CELLS = 20_000
 _ROWS_AT_ONCE = 5_000

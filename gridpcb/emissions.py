@@ -11,11 +11,11 @@ import pandas as pd
 from scipy import sparse
 
 from gridpcb.cf import Variable, located
+from gridpcb.core.arrays import Array
 from gridpcb.embedded import table_variable
 from gridpcb.layers import Layer
 from gridpcb.scenario import Scenario
 from gridpcb.sources.uncertainty import PERCENTILES, Samples
-from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.axis import Period, TimeAxis, whole_year
 from gridpcb.timing.profiles import Profile

@@ -9,8 +9,8 @@ import shapely
 
 from gridpcb.codes.countries import SHAPELESS, UNKNOWN, Regions
 from gridpcb.codes.pollutants import HG, PCB, pollutant_name
-from gridpcb.errors import InputError, Problems, listed, warn
-from gridpcb.files import existing
+from gridpcb.core.errors import InputError, Problems, listed, warn
+from gridpcb.core.files import existing
 from gridpcb.readers import raster, shapes
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.shapes import Shapes

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from gridpcb.codes.congeners import HOMOLOGUES
 from gridpcb.codes.sectors import official_sector
 from gridpcb.codes.text import unique_slugs
-from gridpcb.spatial.arrays import Array
-from gridpcb.species.congeners import HOMOLOGUES
+from gridpcb.core.arrays import Array
 
 FLUX_UNITS = "kg m-2 s-1"
 READABLE_UNITS = "g km-2 yr-1"

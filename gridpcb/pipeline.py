@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gridpcb import limits, writers
+from gridpcb import writers
 from gridpcb.codes.countries import UNKNOWN
 from gridpcb.codes.pollutants import HG, PCB
+from gridpcb.core import limits
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.files import refuse_overwriting
 from gridpcb.emissions import Emissions
-from gridpcb.errors import InputError, listed, warn
-from gridpcb.files import refuse_overwriting
 from gridpcb.inputs import Inputs
 from gridpcb.layers import SPECIES_ROLES, Layer, basic_layers
 from gridpcb.placement import place, site_table, terms_of
@@ -22,7 +24,6 @@ from gridpcb.sources.sharing_sites import share_out
 from gridpcb.sources.site_places import locate_sites
 from gridpcb.sources.site_years import in_years, register_years
 from gridpcb.sources.timeline import project
-from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.catchments import Catchments
 from gridpcb.spatial.grid import OUTSIDE, whole_world
 from gridpcb.spatial.overlay import region_sums

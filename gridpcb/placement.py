@@ -10,11 +10,11 @@ from scipy import sparse
 
 from gridpcb.codes.countries import SHAPELESS
 from gridpcb.codes.sectors import GNFR
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import listed, warn
 from gridpcb.embedded import SITE_COLUMNS
-from gridpcb.errors import listed, warn
 from gridpcb.inputs import Inputs
 from gridpcb.sources.books import Allocation, with_notes
-from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.grid import OUTSIDE
 from gridpcb.spatial.shares import Placer
 

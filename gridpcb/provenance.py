@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb._version import __version__
-from gridpcb.files import sha256
+from gridpcb.core.files import sha256
 from gridpcb.inputs import Inputs
 from gridpcb.readers import shapes
 from gridpcb.readers.vector import companions

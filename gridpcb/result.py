@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gridpcb.core.errors import InputError, listed, recording, suggestion
+from gridpcb.core.files import PathLike
 from gridpcb.emissions import Emissions
-from gridpcb.errors import InputError, listed, recording, suggestion
-from gridpcb.files import PathLike
 from gridpcb.writers import FORMATS
 
 if TYPE_CHECKING:

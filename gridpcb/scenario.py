@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, Field, model_validator
 
-from gridpcb import limits
 from gridpcb.codes.sectors import SourceNames
-from gridpcb.errors import InputError
-from gridpcb.files import PathLike, existing
+from gridpcb.core import limits
+from gridpcb.core.errors import InputError
+from gridpcb.core.files import PathLike, existing
 from gridpcb.readers.grids import grid_names, split_entry
 from gridpcb.readers.table import Reading
 from gridpcb.readers.toml import FORMAT_VERSION, Strict, read_toml, validated

@@ -16,7 +16,7 @@ from build_tables import national_population, places
 from scipy.spatial import KDTree
 from scipy.special import ndtr
 
-from gridpcb.spatial.arrays import Array, groups, unit_vectors
+from gridpcb.core.arrays import Array, groups, unit_vectors
 from gridpcb.spatial.grid import whole_world
 from gridpcb.spatial.overlay import overlay
 from gridpcb.spatial.projection import EARTH_RADIUS, METRES_PER_DEGREE

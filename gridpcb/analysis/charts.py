@@ -8,8 +8,8 @@ from matplotlib import ticker
 
 from gridpcb.analysis.fields import Span, axis_of, named
 from gridpcb.analysis.maps import plain
-from gridpcb.errors import InputError
-from gridpcb.species.congeners import CHLORINE
+from gridpcb.codes.congeners import CHLORINE
+from gridpcb.core.errors import InputError
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.sectors import SourceNames
-from gridpcb.errors import InputError, listed
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, listed
 from gridpcb.layers import source_groups
-from gridpcb.spatial.arrays import Array
 from gridpcb.timing.axis import TimeAxis, whole_year
 
 

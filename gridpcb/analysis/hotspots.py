@@ -13,15 +13,15 @@ from gridpcb.analysis.fields import Span, named
 from gridpcb.analysis.qgis import graduated_style, is_users_own
 from gridpcb.analysis.standard import standard
 from gridpcb.cf import FORMAT_VERSION
+from gridpcb.core.arrays import Array, unit_vectors
+from gridpcb.core.errors import InputError, warn
+from gridpcb.core.files import PathLike, refuse_overwriting, replacing, write_csv
+from gridpcb.core.resources import data_path
 from gridpcb.datasets import as_dataset
 from gridpcb.embedded import table_of
-from gridpcb.errors import InputError, warn
-from gridpcb.files import PathLike, refuse_overwriting, replacing, write_csv
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.readers.vector import refuse_losing_layers
-from gridpcb.resources import data_path
 from gridpcb.sources.site_places import country_at
-from gridpcb.spatial.arrays import Array, unit_vectors
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.polygons import cell_polygons
 from gridpcb.spatial.projection import EARTH_RADIUS, nearest_turn

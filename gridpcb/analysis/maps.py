@@ -8,8 +8,8 @@ from matplotlib import colormaps, colors, ticker
 from matplotlib.collections import LineCollection
 
 from gridpcb.analysis.fields import Span
+from gridpcb.core.arrays import Array
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import with_margin
 

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from gridpcb.analysis.charts import draw_congeners, draw_series
 from gridpcb.analysis.maps import draw_map
 from gridpcb.analysis.standard import standard
+from gridpcb.core.errors import InputError, listed
+from gridpcb.core.files import PathLike, refuse_overwriting, replacing
 from gridpcb.datasets import as_dataset
-from gridpcb.errors import InputError, listed
-from gridpcb.files import PathLike, refuse_overwriting, replacing
 
 _KINDS = {"map": (draw_map, (9, 7)), "series": (draw_series, (9, 4)), "congeners": (draw_congeners, (9, 4))}
 

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
 
 _MARK = "Written by gridpcb, which replaces this file for as long as this comment is in it."
 _COLOURS = ("253,231,37", "94,201,98", "33,145,140", "59,82,139", "68,1,84")  # viridis, from light to dark

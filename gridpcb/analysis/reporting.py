@@ -17,10 +17,10 @@ from gridpcb.analysis.hotspots import hotspots
 from gridpcb.analysis.pictures import new_axes, plot
 from gridpcb.analysis.standard import standard
 from gridpcb.cf import FORMAT_VERSION
+from gridpcb.core.errors import InputError
+from gridpcb.core.files import PathLike, refuse_overwriting, replacing
 from gridpcb.datasets import as_dataset
 from gridpcb.embedded import table_of
-from gridpcb.errors import InputError
-from gridpcb.files import PathLike, refuse_overwriting, replacing
 from gridpcb.result import readable, summarised
 
 _MOST_ROWS = 1500

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gridpcb.errors import InputError
+from gridpcb.core.errors import InputError
 from gridpcb.readers import netcdf
 from gridpcb.readers.grids import grid_of_dataset
 from gridpcb.spatial.projection import nearest_turn

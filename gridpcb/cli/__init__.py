@@ -10,11 +10,11 @@ from typing import Annotated, Any
 
 import typer
 
-from gridpcb import progress
 from gridpcb._version import __version__
 from gridpcb.cli import looking, making
 from gridpcb.cli.console import progress_bar, say
-from gridpcb.errors import GridpcbWarning, InputError
+from gridpcb.core import progress
+from gridpcb.core.errors import GridpcbWarning, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("run", help="Grid totals and sites, and write the result.")(making.run)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from gridpcb.errors import InputError
+from gridpcb.core.errors import InputError
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -21,7 +21,7 @@ def show(text: str) -> None:
 
 def show_table(table: Any, as_csv: bool = False) -> None:
     """Numbers stand to the right and text to the left. CSV keeps every digit."""
-    from gridpcb.files import csv_text
+    from gridpcb.core.files import csv_text
     from gridpcb.result import readable
 
     if as_csv:

@@ -6,7 +6,7 @@ import typer
 
 from gridpcb.cli.console import fraction, show, show_table
 from gridpcb.cli.making import Output, Text, Whole, option
-from gridpcb.errors import InputError
+from gridpcb.core.errors import InputError
 
 One = Annotated[str, typer.Argument(metavar="OUT.nc", help="The output of a run, or CEIP gridded text.")]
 Several = Annotated[list[str], typer.Argument(metavar="OUT.nc...", help="Outputs of runs; the first is the base.")]
@@ -94,7 +94,7 @@ def plot(
     """Draw a result, or the difference of two."""
     from gridpcb.analysis.comparison import compare
     from gridpcb.analysis.pictures import plot
-    from gridpcb.files import refuse_overwriting
+    from gridpcb.core.files import refuse_overwriting
 
     if len(files) > 2:
         raise InputError("A picture shows one result, or the difference of two. Give one or two files.")

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from gridpcb.cli.console import fraction, pairs, say, show, show_table
-from gridpcb.errors import InputError
+from gridpcb.core.errors import InputError
 
 Text = str | None
 Many = list[str] | None
@@ -151,7 +151,7 @@ def _check(scenario: str | None, options: dict[str, Any]) -> None:
 
 def _congeners(scenario: str | None, options: dict[str, Any]) -> None:
     from gridpcb import api
-    from gridpcb.files import write_csv
+    from gridpcb.core.files import write_csv
 
     table = api.congeners(scenario, **options)
     if "output" in options:
@@ -211,7 +211,7 @@ def grids() -> None:
 
 def factors(csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False) -> None:
     """List the factors of the estimates, with units and references."""
-    from gridpcb.resources import shipped_table
+    from gridpcb.core.resources import shipped_table
 
     show_table(shipped_table("factors.csv").fillna({"quality": ""}), csv)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import cache
 
 from gridpcb.codes.text import folded
-from gridpcb.errors import InputError, suggestion
+from gridpcb.core.errors import InputError, suggestion
 
 UNKNOWN = "ZZ"  # ISO leaves this code to users; it marks a site that lies in no country
 _OTHER_NAMES = {

@@ -6,8 +6,8 @@ from functools import cache
 from typing import TypeVar
 
 from gridpcb.codes.text import folded
-from gridpcb.errors import InputError, listed, suggestion, warn
-from gridpcb.resources import shipped_table
+from gridpcb.core.errors import InputError, listed, suggestion, warn
+from gridpcb.core.resources import shipped_table
 
 # In the order of their numbers in the EMEP model.
 GNFR = (

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridpcb import limits
 from gridpcb.codes.units import is_mass, kilograms
-from gridpcb.errors import InputError
+from gridpcb.core import limits
+from gridpcb.core.errors import InputError
 from gridpcb.readers.numbers import number
 from gridpcb.readers.table import Table
 

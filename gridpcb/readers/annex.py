@@ -8,7 +8,7 @@ import pandas as pd
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.sectors import NATIONAL_TOTAL, source_name
 from gridpcb.codes.text import folded
-from gridpcb.errors import InputError, warn
+from gridpcb.core.errors import InputError, warn
 from gridpcb.readers.sheets import Sheet
 from gridpcb.readers.table import Layout, Reading, Table, as_text
 

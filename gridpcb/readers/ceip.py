@@ -12,8 +12,8 @@ from gridpcb.codes import sectors
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.codes.units import kilograms
+from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.embedded import table_variable
-from gridpcb.errors import InputError, listed, warn
 from gridpcb.layers import basic_layers
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.opening import from_sheets, refuse_broken_lines

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from gridpcb import limits
-from gridpcb.errors import InputError, suggestion
+from gridpcb.core import limits
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, suggestion
+from gridpcb.core.resources import data_path
 from gridpcb.readers import model_grids, netcdf
 from gridpcb.readers.toml import Strict, read_toml, validated
-from gridpcb.resources import data_path
-from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.grid import Grid, even_edges
 from gridpcb.spatial.projection import LONLAT, Projection
 

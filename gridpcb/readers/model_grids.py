@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridpcb.errors import InputError, listed
+from gridpcb.core.errors import InputError, listed
 from gridpcb.readers.sheets import decode
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import LONLAT, Projection

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from gridpcb.errors import InputError, listed
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, listed
 
 _AXES = {
     "x": ("lon", "longitude", "x", "rlon", "easting", "projection_x_coordinate", "grid_longitude", "degrees_east"),

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from gridpcb import limits
 from gridpcb.codes.text import folded
 from gridpcb.codes.units import is_mass
-from gridpcb.errors import InputError, listed, warn
-from gridpcb.files import existing
+from gridpcb.core import limits
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.files import existing
 from gridpcb.readers.sheets import Sheet, read_sheets
 from gridpcb.readers.table import Layout, Reading, Table, as_text
 

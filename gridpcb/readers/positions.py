@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridpcb.errors import InputError, warn
+from gridpcb.core.errors import InputError, warn
 from gridpcb.readers.opening import from_frame, read_tables
 from gridpcb.readers.table import Layout, Reading, Table
 from gridpcb.readers.vector import is_vector, projection_of, read_vector

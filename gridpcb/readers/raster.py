@@ -14,12 +14,12 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
-from gridpcb.errors import InputError, listed
-from gridpcb.files import existing, sha256
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, listed
+from gridpcb.core.files import existing, sha256
+from gridpcb.core.resources import data_path
 from gridpcb.readers import netcdf
 from gridpcb.readers.vector import zip_member
-from gridpcb.resources import data_path
-from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.projection import Projection
 from gridpcb.spatial.surface import ArrayPixels, Lattice, Read, Surface, without
 

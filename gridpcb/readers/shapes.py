@@ -12,10 +12,10 @@ import shapely
 
 from gridpcb.codes.countries import iso_code
 from gridpcb.codes.text import folded
-from gridpcb.errors import InputError, listed, suggestion, warn
+from gridpcb.core.errors import InputError, listed, suggestion, warn
+from gridpcb.core.resources import data_path
 from gridpcb.readers.table import as_text
 from gridpcb.readers.vector import projection_of, read_vector
-from gridpcb.resources import data_path
 from gridpcb.spatial.projection import polygonal
 
 _CODE_FIELDS = ("country", "code", "region", "isoa2eh", "isoa2", "iso2", "iso", "cntrid", "isoa3", "iso3", "gid0")

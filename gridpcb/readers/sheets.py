@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gridpcb import limits
-from gridpcb.errors import InputError, warn
+from gridpcb.core import limits
+from gridpcb.core.errors import InputError, warn
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

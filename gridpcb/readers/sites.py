@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridpcb.codes import sectors
 from gridpcb.codes.pollutants import pollutant_name
-from gridpcb.errors import InputError, Problems, listed, warn
+from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.readers import amounts
 from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, located_tables, positions

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from gridpcb.codes import sectors
-from gridpcb.errors import InputError, listed, warn
+from gridpcb.core.errors import InputError, listed, warn
 
 
 def counted_once(totals: pd.DataFrame) -> pd.DataFrame:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridpcb import limits
 from gridpcb.codes.text import folded
 from gridpcb.codes.units import is_mass
-from gridpcb.errors import InputError, Problems, listed, suggestion, warn
-from gridpcb.files import unguarded
+from gridpcb.core import limits
+from gridpcb.core.errors import InputError, Problems, listed, suggestion, warn
+from gridpcb.core.files import unguarded
 from gridpcb.readers.numbers import Convention, convention_of, is_two_way, number
 from gridpcb.readers.sheets import Sheet
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from gridpcb.errors import InputError, suggestion
+from gridpcb.core.errors import InputError, suggestion
 from gridpcb.readers.sheets import decode
 
 FORMAT_VERSION = 1  # of scenario and grid files

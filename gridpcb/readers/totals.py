@@ -11,7 +11,7 @@ import pandas as pd
 from gridpcb.codes import sectors
 from gridpcb.codes.countries import DOMAIN_PARTS, Regions, is_aggregate
 from gridpcb.codes.pollutants import HG, PCB, pollutant_name
-from gridpcb.errors import InputError, Problems, listed, warn
+from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.readers import amounts, annex
 from gridpcb.readers.opening import from_sheets, load_sheets, read_tables, refuse_broken_lines
 from gridpcb.readers.sums import counted_once

@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gridpcb.errors import InputError, listed
-from gridpcb.files import PathLike, existing
+from gridpcb.core.errors import InputError, listed
+from gridpcb.core.files import PathLike, existing
 from gridpcb.spatial.projection import Projection
 
 _SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".zip", ".fgb", ".gml", ".kml", ".sqlite")

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.sectors import SourceNames
-from gridpcb.errors import listed, warn
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import listed, warn
 from gridpcb.sources.site_years import serving_year
 from gridpcb.sources.timeline import Timeline
-from gridpcb.spatial.arrays import Array
 
 
 @dataclass(frozen=True)

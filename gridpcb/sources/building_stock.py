@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gridpcb import buildings
+from gridpcb.codes.congeners import congener_number
 from gridpcb.codes.pollutants import PCB
 from gridpcb.codes.text import folded
-from gridpcb.errors import InputError, listed, warn
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.amounts import mix_text
 from gridpcb.readers.table import Layout, Table
 from gridpcb.sources.registers import PLACE_COLUMNS, Request, open_register
-from gridpcb.spatial.arrays import Array
-from gridpcb.species.congeners import congener_number
 from gridpcb.timing.axis import whole_year
 
 _NUMBERS = ("area", "content", "count", "hours", "thickness", "density", "vapour_pressure")

@@ -9,10 +9,10 @@ import numpy as np
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.codes.sectors import name_key
-from gridpcb.errors import listed, warn
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import listed, warn
 from gridpcb.scenario import Decline, Scenario
 from gridpcb.sources.curves import Curve, Series, parse_curve, table_curves
-from gridpcb.spatial.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.sectors import OTHER, SourceNames, source_key
-from gridpcb.errors import InputError, listed
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, listed
 from gridpcb.sources.books import Books, Parcel
 from gridpcb.sources.curves import Series
 from gridpcb.sources.decline import Declines
 from gridpcb.sources.guidebook import PER_PERSON
 from gridpcb.sources.site_years import is_open
-from gridpcb.spatial.arrays import Array
 
 _ROUNDING = 1e-12  # sites of 0.1 and 0.2 kg fill a total of 0.3 kg
 

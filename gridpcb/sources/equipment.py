@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridpcb.codes.pollutants import PCB
 from gridpcb.codes.text import folded
-from gridpcb.errors import InputError, listed
+from gridpcb.core.errors import InputError, listed
 from gridpcb.readers.amounts import mix_text
 from gridpcb.readers.table import Layout, Table
 from gridpcb.sources.factors import Factor, region_names, regions_of

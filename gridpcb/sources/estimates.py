@@ -8,7 +8,7 @@ import pandas as pd
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.codes.sectors import source_key, source_name
-from gridpcb.errors import InputError, listed
+from gridpcb.core.errors import InputError, listed
 from gridpcb.readers.table import Reading
 from gridpcb.scenario import Estimate
 from gridpcb.sources import guidebook

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gridpcb.errors import InputError, listed, suggestion, warn
-from gridpcb.resources import shipped_table
+from gridpcb.core.errors import InputError, listed, suggestion, warn
+from gridpcb.core.resources import shipped_table
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.codes.sectors import nfr_code, official_sector
-from gridpcb.errors import InputError, listed, warn
+from gridpcb.core.errors import InputError, listed, warn
 
 # What each method's rows account for. Two rows that share an entry would count one emission twice.
 _COVERS = {

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
 
 HOURS_A_YEAR = 8766.0
 _TERMS = 2000

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.countries import Regions, iso_code
-from gridpcb.errors import InputError, listed, warn
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.resources import data_path
 from gridpcb.readers.opening import read_one
 from gridpcb.readers.table import Layout, Reading, Table
-from gridpcb.resources import data_path
 
 
 def bundled_path() -> Path:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.units import is_mass, kilograms
-from gridpcb.errors import InputError, listed, warn
+from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, located_tables, positions
 from gridpcb.readers.table import Layout, Reading, Table

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.sectors import LANDFILL, source_key
+from gridpcb.core.arrays import Array
 from gridpcb.sources.books import Books, Policy
 from gridpcb.sources.site_years import is_current, is_open
-from gridpcb.spatial.arrays import Array
 
 
 def share_out(books: Books, sites: pd.DataFrame | None) -> None:

@@ -5,9 +5,9 @@ import pandas as pd
 import shapely
 
 from gridpcb.codes.countries import UNKNOWN
-from gridpcb.errors import listed, warn
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
-from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.grid import OUTSIDE, Grid
 
 _FAR_DEGREES = 5  # offshore platforms lie within this of their country

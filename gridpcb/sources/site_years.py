@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gridpcb.errors import listed, warn
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import listed, warn
 
 
 def _is_report(sites: pd.DataFrame) -> pd.Series:

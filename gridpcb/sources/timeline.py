@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridpcb import limits
 from gridpcb.codes.countries import FORMER_STATES
 from gridpcb.codes.sectors import looks_like_nfr, official_sector
-from gridpcb.errors import listed, warn
+from gridpcb.core import limits
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import listed, warn
 from gridpcb.readers.amounts import KEYS, UNKNOWN_KEYS
 from gridpcb.sources.curves import Series
 from gridpcb.sources.decline import Declines
-from gridpcb.spatial.arrays import Array
 
 SERIES = ["country", "pollutant", "source"]
 _CARRIED = ["low", "high", "error", "method", "profile"]

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridpcb.errors import InputError, listed, warn
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.layers import Layer
-from gridpcb.spatial.arrays import Array
 
 PERCENTILES = (2.5, 97.5)
 _COMMENT = "From the ranges of the totals alone: the error of placement is not included. Percentiles do not add up."

@@ -14,8 +14,8 @@ import pyproj
 import shapely
 from scipy import sparse
 
-from gridpcb.errors import InputError, warn
-from gridpcb.files import replacing
+from gridpcb.core.errors import InputError, warn
+from gridpcb.core.files import replacing
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.overlay import METHOD_VERSION, Amounts, overlay
 from gridpcb.spatial.surface import Surface

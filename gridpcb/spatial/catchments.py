@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
+from gridpcb.core.arrays import Array, unit_vectors
 from gridpcb.readers.shapes import Shapes
-from gridpcb.spatial.arrays import Array, unit_vectors
 from gridpcb.spatial.grid import whole_world
 from gridpcb.spatial.overlay import overlay
 from gridpcb.spatial.projection import METRES_PER_DEGREE

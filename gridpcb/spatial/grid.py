@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gridpcb import limits
-from gridpcb.errors import InputError
-from gridpcb.spatial.arrays import Array
+from gridpcb.core import limits
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError
 from gridpcb.spatial.projection import EARTH_RADIUS, LONLAT, Projection
 
 OUTSIDE = -1  # the cell number of everything beyond the grid

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridpcb.spatial.arrays import Array, expand, groups
+from gridpcb.core.arrays import Array, expand, groups
 from gridpcb.spatial.network import Segments
 from gridpcb.spatial.surface import Surface
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridpcb.spatial.arrays import Array, expand
+from gridpcb.core.arrays import Array, expand
 from gridpcb.spatial.grid import OUTSIDE, Grid
 from gridpcb.spatial.projection import nearest_turn
 from gridpcb.spatial.rings import Rings, flatten, require_unbroken

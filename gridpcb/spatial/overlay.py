@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
 from gridpcb.spatial.grid import OUTSIDE, Grid, whole_world
 from gridpcb.spatial.integral import integrate_band, split_into_bands
 from gridpcb.spatial.network import Network, trace

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
 from gridpcb.spatial.grid import Grid
 
 _STEP_M = 10_000

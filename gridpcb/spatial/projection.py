@@ -8,8 +8,8 @@ import pyproj
 import shapely
 from shapely.affinity import translate
 
-from gridpcb.errors import InputError
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError
 
 EARTH_RADIUS = 6_371_000.0  # m; the sphere of cdo, used for areas on lon-lat grids
 METRES_PER_DEGREE = np.radians(EARTH_RADIUS)

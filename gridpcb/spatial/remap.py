@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
 from gridpcb.spatial.grid import Grid, whole_world
 from gridpcb.spatial.network import trace
 from gridpcb.spatial.overlay import Amounts, sum_pieces

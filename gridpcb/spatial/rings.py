@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gridpcb.errors import InputError
-from gridpcb.spatial.arrays import Array, expand
+from gridpcb.core.arrays import Array, expand
+from gridpcb.core.errors import InputError
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import Projection, with_margin
 from gridpcb.spatial.surface import Lattice

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 import shapely
 
-from gridpcb.errors import InputError
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import LONLAT, Projection
 

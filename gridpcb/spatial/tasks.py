@@ -4,8 +4,8 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from gridpcb import progress
-from gridpcb.errors import InputError
+from gridpcb.core import progress
+from gridpcb.core.errors import InputError
 
 _CONNECT_SECONDS = 3
 _WORKER_SECONDS = 60

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridpcb.codes.congeners import COUNT, UNSPECIATED, congener_number
 from gridpcb.codes.text import folded, slug
-from gridpcb.errors import InputError, listed, suggestion, warn
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, listed, suggestion, warn
+from gridpcb.core.resources import shipped_table
 from gridpcb.readers.amounts import parse_mix
 from gridpcb.readers.opening import read_one
 from gridpcb.readers.table import Layout, Reading
-from gridpcb.resources import shipped_table
 from gridpcb.scenario import Scenario
-from gridpcb.spatial.arrays import Array
-from gridpcb.species.congeners import COUNT, UNSPECIATED, congener_number
 
 _COMPOSITIONS = Layout("congener", {"congener": ["pcb", "iupac", "congener id"]}, ["congener"])
 _SLACK = 0.02  # how far rounding may carry a printed profile's sum from 1

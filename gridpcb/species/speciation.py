@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridpcb.codes import congeners
+from gridpcb.codes.congeners import CHLORINE, COUNT, HOMOLOGUES, UNSPECIATED
 from gridpcb.codes.pollutants import HG, PCB
-from gridpcb.errors import InputError, listed, suggestion, warn
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.layers import Layer
 from gridpcb.scenario import Forms, Scenario
-from gridpcb.spatial.arrays import Array
-from gridpcb.species import congeners
-from gridpcb.species.congeners import CHLORINE, COUNT, HOMOLOGUES, UNSPECIATED
 from gridpcb.species.profiles import Profiles
 
 _GROUPS = ("indicator", "homologues", "dioxin-like", "teq", "all", "hg-forms")

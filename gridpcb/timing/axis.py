@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridpcb import limits
-from gridpcb.spatial.arrays import Array
+from gridpcb.core import limits
+from gridpcb.core.arrays import Array
 
 _UNITS = {"year": "Y", "month": "M", "day": "D", "hour": "h"}
 _MOST_IN_YEAR = {"year": 1, "month": 12, "day": 366, "hour": 8784}

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.sectors import source_name
-from gridpcb.errors import InputError, listed
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, listed
 from gridpcb.readers.opening import read_one
 from gridpcb.readers.table import Layout, as_text
 from gridpcb.scenario import Scenario
-from gridpcb.spatial.arrays import Array
 from gridpcb.timing.axis import Period, year_start
 
 _FACTORS = Layout(

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gridpcb.errors import InputError, listed, warn
-from gridpcb.files import existing
+from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.files import existing
 from gridpcb.readers import netcdf
-from gridpcb.spatial.arrays import Array
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import Projection, nearest_turn
 

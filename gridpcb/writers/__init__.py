@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from gridpcb.core.errors import InputError
+from gridpcb.core.files import PathLike, refuse_overwriting, replacing, replacing_folder
 from gridpcb.emissions import Emissions
-from gridpcb.errors import InputError
-from gridpcb.files import PathLike, refuse_overwriting, replacing, replacing_folder
 from gridpcb.readers.vector import refuse_losing_layers
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.grid import Grid

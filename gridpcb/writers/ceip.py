@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from gridpcb import progress
 from gridpcb.cf import FORMAT_VERSION
+from gridpcb.core import progress
+from gridpcb.core.files import csv_text
 from gridpcb.emissions import Emissions
-from gridpcb.files import csv_text
 from gridpcb.readers.ceip import FIELDS
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.grid import Grid

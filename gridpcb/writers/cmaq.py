@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from gridpcb import progress
 from gridpcb.cf import FORMAT_VERSION
+from gridpcb.codes.congeners import CHLORINE, HOMOLOGUES, molar_mass
+from gridpcb.core import progress
+from gridpcb.core.errors import InputError
 from gridpcb.emissions import Emissions
-from gridpcb.errors import InputError
 from gridpcb.layers import Layer
 from gridpcb.readers.model_grids import MODEL_RADIUS
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.grid import Grid
-from gridpcb.species.congeners import CHLORINE, HOMOLOGUES, molar_mass
 from gridpcb.timing.axis import Period, TimeAxis
 from gridpcb.writers import models, netcdf
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from gridpcb import cf, progress
+from gridpcb import cf
 from gridpcb.codes.sectors import GNFR
 from gridpcb.codes.text import unique_slugs
+from gridpcb.core import progress
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.resources import shipped_table
 from gridpcb.emissions import Emissions
-from gridpcb.errors import InputError, listed, warn
-from gridpcb.resources import shipped_table
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.axis import TimeAxis

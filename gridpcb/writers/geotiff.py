@@ -5,9 +5,9 @@ from pathlib import Path
 import rasterio
 import rasterio.shutil
 
-from gridpcb import limits, progress
+from gridpcb.core import limits, progress
+from gridpcb.core.errors import InputError
 from gridpcb.emissions import Emissions
-from gridpcb.errors import InputError
 from gridpcb.layers import READABLE_UNITS
 from gridpcb.readers.raster import small_block_cache
 from gridpcb.scenario import Scenario

@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from gridpcb import progress
 from gridpcb.cf import FORMAT_VERSION
+from gridpcb.core import progress
+from gridpcb.core.errors import InputError, listed
 from gridpcb.emissions import Emissions
-from gridpcb.errors import InputError, listed
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.axis import TimeAxis

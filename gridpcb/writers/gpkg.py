@@ -7,7 +7,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from gridpcb import limits, progress
+from gridpcb.core import limits, progress
 from gridpcb.embedded import sites_by_year
 from gridpcb.emissions import Emissions
 from gridpcb.spatial.polygons import cell_polygons

@@ -3,9 +3,10 @@
 import re
 from pathlib import Path
 
-from gridpcb import cf, progress
+from gridpcb import cf
+from gridpcb.core import progress
+from gridpcb.core.errors import InputError
 from gridpcb.emissions import Emissions
-from gridpcb.errors import InputError
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.axis import TimeAxis

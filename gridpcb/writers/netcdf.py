@@ -5,8 +5,9 @@ from typing import Any
 
 import netCDF4
 
-from gridpcb import cf, progress
-from gridpcb.spatial.arrays import Array
+from gridpcb import cf
+from gridpcb.core import progress
+from gridpcb.core.arrays import Array
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.axis import TimeAxis
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridpcb.errors import InputError, listed, warn
+from gridpcb.core.errors import InputError, listed, warn
 
 PathLike = str | os.PathLike[str]
 MANIFEST = ".gridpcb-files"

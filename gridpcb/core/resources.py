@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parent.parent
 
 
 def data_path(folder: str, name: str = "") -> Path:

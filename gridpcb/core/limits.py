@@ -1,6 +1,6 @@
 """Sizes beyond which a request is taken for a typing mistake, and refused before any allocation."""
 
-from gridpcb.errors import InputError
+from gridpcb.core.errors import InputError
 
 CELLS = 100_000_000
 TIME_STEPS = 1_000_000

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from gridpcb.resources import shipped_table
-from gridpcb.spatial.arrays import Array
+from gridpcb.core.arrays import Array
+from gridpcb.core.resources import shipped_table
 
 COUNT = 209
 UNSPECIATED = 0  # a mix is an array of 210 fractions, in which congener n stands at n
