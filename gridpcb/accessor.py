@@ -43,7 +43,7 @@ class Accessor:
 
     @property
     def sites(self) -> pd.DataFrame:
-        from gridpcb.embedded import sites_by_year, table_of
+        from gridpcb.schema.tables import sites_by_year, table_of
 
         return sites_by_year(table_of(self._dataset, "sites"))
 
@@ -52,7 +52,7 @@ class Accessor:
         return json.loads(self._dataset.attrs.get("gridpcb_warnings", "[]"))
 
     def _required(self, name: str, complaint: str) -> pd.DataFrame:
-        from gridpcb.embedded import table_of
+        from gridpcb.schema.tables import table_of
 
         table = table_of(self._dataset, name)
         if table is None:

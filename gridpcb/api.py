@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from gridpcb import pipeline
-from gridpcb.cf import FORMAT_VERSION
 from gridpcb.codes.countries import Regions
 from gridpcb.core.errors import Problems, listed, recording, warn
 from gridpcb.core.files import PathLike, refuse_overwriting, write_csv
@@ -15,6 +14,7 @@ from gridpcb.inputs import Inputs, read_inputs
 from gridpcb.readers.shapes import read_shapes
 from gridpcb.result import Result
 from gridpcb.scenario import Estimate, Scenario, load
+from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.sources.estimates import Context, estimate_tables
 
 

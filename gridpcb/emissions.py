@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridpcb.cf import Variable, located
 from gridpcb.core.arrays import Array
-from gridpcb.embedded import table_variable
-from gridpcb.layers import Layer
 from gridpcb.scenario import Scenario
+from gridpcb.schema.cf import Variable, located
+from gridpcb.schema.layers import Layer
+from gridpcb.schema.tables import table_variable
+from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.sources.uncertainty import PERCENTILES, Samples
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.axis import Period, TimeAxis, whole_year
 from gridpcb.timing.profiles import Profile
 
 

@@ -14,9 +14,10 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import refuse_overwriting
 from gridpcb.emissions import Emissions
 from gridpcb.inputs import Inputs
-from gridpcb.layers import SPECIES_ROLES, Layer, basic_layers
 from gridpcb.placement import place, site_table, terms_of
 from gridpcb.provenance import provenance
+from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
+from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.sources import uncertainty
 from gridpcb.sources.books import Allocation, Books, Policy, with_notes
 from gridpcb.sources.emitting_sites import take_out
@@ -30,7 +31,6 @@ from gridpcb.spatial.overlay import region_sums
 from gridpcb.spatial.shares import Placer
 from gridpcb.spatial.tasks import connect
 from gridpcb.species.speciation import mercury_layers, parse_species, pcb_layers
-from gridpcb.timing.axis import TimeAxis
 from gridpcb.timing.profiles import Profile, read_time_factors
 from gridpcb.timing.temperature import Warmth
 

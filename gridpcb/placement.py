@@ -12,8 +12,8 @@ from gridpcb.codes.countries import SHAPELESS
 from gridpcb.codes.sectors import GNFR
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import listed, warn
-from gridpcb.embedded import SITE_COLUMNS
 from gridpcb.inputs import Inputs
+from gridpcb.schema.tables import SITE_COLUMNS
 from gridpcb.sources.books import Allocation, with_notes
 from gridpcb.spatial.grid import OUTSIDE
 from gridpcb.spatial.shares import Placer

@@ -9,6 +9,7 @@ import pandas as pd
 from gridpcb.core.errors import InputError, listed, recording, suggestion
 from gridpcb.core.files import PathLike
 from gridpcb.emissions import Emissions
+from gridpcb.schema.tables import summarised
 from gridpcb.writers import FORMATS
 
 if TYPE_CHECKING:
@@ -62,16 +63,3 @@ class Result:
         from gridpcb.analysis.reporting import summary_html
 
         return summary_html(self._heading, self.summary(), self.warnings)
-
-
-def readable(value: float) -> str:
-    """Seven significant digits.
-
-    >>> readable(3456.36549), readable(12345678.9), readable(0.0), readable(float("nan"))
-    ('3,456.365', '12,345,679', '0', '')
-    """
-    return "" if value != value else f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:z,.7g}"
-
-
-def summarised(budget: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    return budget.groupby(by, as_index=False)[["total_kg", "area_kg", "sites_kg", "outside_kg"]].sum()

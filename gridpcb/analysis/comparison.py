@@ -12,20 +12,20 @@ import pandas as pd
 
 from gridpcb.analysis.fields import axis_of, mass_in, named
 from gridpcb.analysis.standard import standard
-from gridpcb.cf import Variable
 from gridpcb.codes.sectors import OTHER, SourceNames
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, recording, warn
 from gridpcb.core.files import PathLike, refuse_overwriting, replacing
 from gridpcb.datasets import as_dataset, assemble, lazy_field
-from gridpcb.embedded import table_variable
-from gridpcb.layers import FLUX_UNITS
 from gridpcb.provenance import history_line
 from gridpcb.readers.ceip import CEIP_NOTE
 from gridpcb.readers.grids import read_grid
+from gridpcb.schema.cf import Variable
+from gridpcb.schema.layers import FLUX_UNITS
+from gridpcb.schema.tables import table_variable
+from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.remap import Remapper
-from gridpcb.timing.axis import TimeAxis
 from gridpcb.writers import netcdf
 
 _KEY = ["country", "source", "pollutant", "year"]

@@ -9,8 +9,8 @@ import pandas as pd
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed
-from gridpcb.layers import source_groups
-from gridpcb.timing.axis import TimeAxis, whole_year
+from gridpcb.schema.layers import source_groups
+from gridpcb.schema.time_axis import TimeAxis, whole_year
 
 
 def axis_of(dataset: Any) -> TimeAxis:

@@ -12,15 +12,15 @@ import shapely
 from gridpcb.analysis.fields import Span, named
 from gridpcb.analysis.qgis import graduated_style, is_users_own
 from gridpcb.analysis.standard import standard
-from gridpcb.cf import FORMAT_VERSION
 from gridpcb.core.arrays import Array, unit_vectors
 from gridpcb.core.errors import InputError, warn
 from gridpcb.core.files import PathLike, refuse_overwriting, replacing, write_csv
 from gridpcb.core.resources import data_path
 from gridpcb.datasets import as_dataset
-from gridpcb.embedded import table_of
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.readers.vector import refuse_losing_layers
+from gridpcb.schema.cf import FORMAT_VERSION
+from gridpcb.schema.tables import table_of
 from gridpcb.sources.site_places import country_at
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.polygons import cell_polygons

@@ -16,12 +16,11 @@ from gridpcb.analysis.fields import named
 from gridpcb.analysis.hotspots import hotspots
 from gridpcb.analysis.pictures import new_axes, plot
 from gridpcb.analysis.standard import standard
-from gridpcb.cf import FORMAT_VERSION
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import PathLike, refuse_overwriting, replacing
 from gridpcb.datasets import as_dataset
-from gridpcb.embedded import table_of
-from gridpcb.result import readable, summarised
+from gridpcb.schema.cf import FORMAT_VERSION
+from gridpcb.schema.tables import readable, summarised, table_of
 
 _MOST_ROWS = 1500
 _HOTSPOT_COLUMNS = ["rank", "mass_kg", "g_km2_yr", "country", "town", "source", "sites", "lon", "lat"]

@@ -118,8 +118,8 @@ def run(
 
 def _run(scenario: str | None, options: dict[str, Any]) -> None:
     from gridpcb import api
-    from gridpcb.result import summarised
     from gridpcb.scenario import load
+    from gridpcb.schema.tables import summarised
 
     output = load(scenario, options).output
     if output is None:

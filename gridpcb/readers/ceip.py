@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridpcb.cf import Variable
 from gridpcb.codes import sectors
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.codes.units import kilograms
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.embedded import table_variable
-from gridpcb.layers import basic_layers
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.opening import from_sheets, refuse_broken_lines
 from gridpcb.readers.sheets import read_sheets
 from gridpcb.readers.table import Layout, Reading, as_text
+from gridpcb.schema.cf import Variable
+from gridpcb.schema.layers import basic_layers
+from gridpcb.schema.tables import table_variable
+from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.axis import TimeAxis
 
 CEIP_NOTE = "from CEIP gridded text"
 FIELDS = ("ISO2", "YEAR", "SECTOR", "POLLUTANT", "LONGITUDE", "LATITUDE", "UNIT", "EMISSION")

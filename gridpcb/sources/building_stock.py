@@ -15,8 +15,8 @@ from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.amounts import mix_text
 from gridpcb.readers.table import Layout, Table
+from gridpcb.schema.time_axis import whole_year
 from gridpcb.sources.registers import PLACE_COLUMNS, Request, open_register
-from gridpcb.timing.axis import whole_year
 
 _NUMBERS = ("area", "content", "count", "hours", "thickness", "density", "vapour_pressure")
 BUILDINGS = Layout(

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.layers import Layer
+from gridpcb.schema.layers import Layer
 
 PERCENTILES = (2.5, 97.5)
 _COMMENT = "From the ranges of the totals alone: the error of placement is not included. Percentiles do not add up."

@@ -13,8 +13,8 @@ from gridpcb.codes.congeners import CHLORINE, COUNT, HOMOLOGUES, UNSPECIATED
 from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, suggestion, warn
-from gridpcb.layers import Layer
 from gridpcb.scenario import Forms, Scenario
+from gridpcb.schema.layers import Layer
 from gridpcb.species.profiles import Profiles
 
 _GROUPS = ("indicator", "homologues", "dioxin-like", "teq", "all", "hg-forms")

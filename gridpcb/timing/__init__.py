@@ -1,1 +1,1 @@
-"""The time axis, and how a year's mass is divided along it."""
+"""How a year's mass is divided over its months, days and hours."""

@@ -15,7 +15,7 @@ from gridpcb.core.errors import InputError, listed
 from gridpcb.readers.opening import read_one
 from gridpcb.readers.table import Layout, as_text
 from gridpcb.scenario import Scenario
-from gridpcb.timing.axis import Period, year_start
+from gridpcb.schema.time_axis import Period, year_start
 
 _FACTORS = Layout(
     "time factors", {name: [] for name in ("period", "index", "factor", "source")}, ["period", "index", "factor"]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gridpcb.codes.units import ZERO_CELSIUS
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import existing
@@ -12,7 +13,6 @@ from gridpcb.readers import netcdf
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import Projection, nearest_turn
 
-ZERO_CELSIUS = 273.15
 _OFFSETS = dict.fromkeys(("k", "degk", "kelvin", "degreesk"), 0.0)
 _OFFSETS |= dict.fromkeys(
     ("c", "degc", "°c", "celsius", "degreec", "degreesc", "degreecelsius", "degreescelsius"), ZERO_CELSIUS

@@ -9,8 +9,8 @@ from gridpcb.core.files import PathLike, refuse_overwriting, replacing, replacin
 from gridpcb.emissions import Emissions
 from gridpcb.readers.vector import refuse_losing_layers
 from gridpcb.scenario import Scenario
+from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.axis import TimeAxis
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from gridpcb.cf import FORMAT_VERSION
 from gridpcb.core import progress
 from gridpcb.core.files import csv_text
 from gridpcb.emissions import Emissions
 from gridpcb.readers.ceip import FIELDS
 from gridpcb.scenario import Scenario
+from gridpcb.schema.cf import FORMAT_VERSION
+from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.axis import TimeAxis
 from gridpcb.writers import models
 
 

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from gridpcb.cf import FORMAT_VERSION
 from gridpcb.codes.congeners import CHLORINE, HOMOLOGUES, molar_mass
 from gridpcb.core import progress
 from gridpcb.core.errors import InputError
 from gridpcb.emissions import Emissions
-from gridpcb.layers import Layer
 from gridpcb.readers.model_grids import MODEL_RADIUS
 from gridpcb.scenario import Scenario
+from gridpcb.schema.cf import FORMAT_VERSION
+from gridpcb.schema.layers import Layer
+from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.axis import Period, TimeAxis
 from gridpcb.writers import models, netcdf
 
 _MERCURY = {"hg0": "HGNRVA", "hg2": "HGIIGAS", "hgp": "PHGI"}

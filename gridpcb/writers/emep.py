@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from gridpcb import cf
 from gridpcb.codes.sectors import GNFR
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core import progress
@@ -13,8 +12,9 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.resources import shipped_table
 from gridpcb.emissions import Emissions
 from gridpcb.scenario import Scenario
+from gridpcb.schema import cf
+from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.axis import TimeAxis
 from gridpcb.writers import models, netcdf
 
 # The model compares units as exact text. These are per cell, so no Earth radius enters.

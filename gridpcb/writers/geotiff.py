@@ -8,11 +8,11 @@ import rasterio.shutil
 from gridpcb.core import limits, progress
 from gridpcb.core.errors import InputError
 from gridpcb.emissions import Emissions
-from gridpcb.layers import READABLE_UNITS
 from gridpcb.readers.raster import small_block_cache
 from gridpcb.scenario import Scenario
+from gridpcb.schema.layers import READABLE_UNITS
+from gridpcb.schema.time_axis import TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.axis import TimeAxis, whole_year
 from gridpcb.writers.models import model_attributes
 
 

@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
-from gridpcb.cf import FORMAT_VERSION
 from gridpcb.core import progress
 from gridpcb.core.errors import InputError, listed
 from gridpcb.emissions import Emissions
 from gridpcb.scenario import Scenario
+from gridpcb.schema.cf import FORMAT_VERSION
+from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.axis import TimeAxis
 from gridpcb.writers import models
 
 _MERCURY = {"hg0": "Hg/0_gas", "hg2": "Hg/II_gas", "hgp": "Hg/_part"}

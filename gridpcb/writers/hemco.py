@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
-from gridpcb import cf
 from gridpcb.core import progress
 from gridpcb.core.errors import InputError
 from gridpcb.emissions import Emissions
 from gridpcb.scenario import Scenario
+from gridpcb.schema import cf
+from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.axis import TimeAxis
 from gridpcb.writers import models, netcdf
 
 RADIUS = 6_371_007.2  # m

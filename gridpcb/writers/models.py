@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridpcb.cf import global_attributes
 from gridpcb.codes.pollutants import HG
 from gridpcb.codes.sectors import GNFR, OTHER
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.emissions import Emissions
-from gridpcb.layers import SPECIES_ROLES, Layer
+from gridpcb.schema.cf import global_attributes
+from gridpcb.schema.layers import SPECIES_ROLES, Layer
 from gridpcb.spatial.grid import Grid
 from gridpcb.species.speciation import mercury_layers
 

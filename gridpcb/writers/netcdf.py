@@ -5,11 +5,11 @@ from typing import Any
 
 import netCDF4
 
-from gridpcb import cf
 from gridpcb.core import progress
 from gridpcb.core.arrays import Array
+from gridpcb.schema import cf
+from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.axis import TimeAxis
 
 _COMPRESSION: dict[str, Any] = {"compression": "zlib", "complevel": 1}
 _CHUNK_CELLS = 2**20

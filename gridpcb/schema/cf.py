@@ -7,8 +7,8 @@ import numpy as np
 
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError
+from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.axis import TimeAxis
 
 FORMAT_VERSION = 1  # of output files
 MAPPING = "crs"

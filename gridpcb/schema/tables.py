@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridpcb.cf import Variable
 from gridpcb.core.files import csv_text, unguarded
+from gridpcb.schema.cf import Variable
 
 _MOST_PLAIN_CELLS = 20_000
 _ROWS_AT_ONCE = 5_000
@@ -54,3 +54,16 @@ def sites_by_year(sites: pd.DataFrame | None) -> pd.DataFrame:
     sites = pd.DataFrame(columns=[*SITE_COLUMNS, "0"]) if sites is None else sites
     long = sites.melt(SITE_COLUMNS, var_name="year", value_name="kg")
     return long[long.kg > 0].astype({"lon": float, "lat": float, "year": int, "kg": float}).reset_index(drop=True)
+
+
+def readable(value: float) -> str:
+    """Seven significant digits.
+
+    >>> readable(3456.36549), readable(12345678.9), readable(0.0), readable(float("nan"))
+    ('3,456.365', '12,345,679', '0', '')
+    """
+    return "" if value != value else f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:z,.7g}"
+
+
+def summarised(budget: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    return budget.groupby(by, as_index=False)[["total_kg", "area_kg", "sites_kg", "outside_kg"]].sum()

@@ -1,0 +1,1 @@
+"""How tables, time axes and CF outputs are laid out."""
