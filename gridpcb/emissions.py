@@ -16,9 +16,9 @@ from gridpcb.schema.cf import Variable, located
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
-from gridpcb.sources.uncertainty import PERCENTILES, Samples
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.profiles import Profile
+from gridpcb.totals.uncertainty import PERCENTILES, Samples
 
 
 @dataclass(frozen=True, eq=False)

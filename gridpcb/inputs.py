@@ -11,6 +11,8 @@ from gridpcb.codes.countries import SHAPELESS, UNKNOWN, Regions
 from gridpcb.codes.pollutants import HG, PCB, pollutant_name
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.files import existing
+from gridpcb.estimates import gaps
+from gridpcb.estimates import methods as estimates
 from gridpcb.readers import raster, shapes
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.shapes import Shapes
@@ -18,12 +20,11 @@ from gridpcb.readers.sites import read_sites
 from gridpcb.readers.table import Reading
 from gridpcb.readers.totals import KEY, Selection, one_spelling, read_totals
 from gridpcb.scenario import Estimate, Scenario
-from gridpcb.sources import estimates, gaps
-from gridpcb.sources.decline import Declines
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface
 from gridpcb.species.profiles import Profiles
 from gridpcb.species.speciation import parse_species
+from gridpcb.totals.decline import Declines
 
 
 @dataclass

@@ -18,14 +18,12 @@ from gridpcb.placement import place, site_table, terms_of
 from gridpcb.provenance import provenance
 from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.sources import uncertainty
-from gridpcb.sources.books import Allocation, Books, Policy, with_notes
-from gridpcb.sources.emitting_sites import take_out
-from gridpcb.sources.sharing_sites import share_out
-from gridpcb.sources.site_places import locate_sites
-from gridpcb.sources.site_years import in_years, register_years
-from gridpcb.sources.timeline import project
-from gridpcb.spatial.catchments import Catchments
+from gridpcb.sites.allocation import Allocation, Books, Policy, with_notes
+from gridpcb.sites.catchments import Catchments
+from gridpcb.sites.emitting import take_out
+from gridpcb.sites.places import locate_sites
+from gridpcb.sites.sharing import share_out
+from gridpcb.sites.years import in_years, register_years
 from gridpcb.spatial.grid import OUTSIDE, whole_world
 from gridpcb.spatial.overlay import region_sums
 from gridpcb.spatial.shares import Placer
@@ -33,6 +31,8 @@ from gridpcb.spatial.tasks import connect
 from gridpcb.species.speciation import mercury_layers, parse_species, pcb_layers
 from gridpcb.timing.profiles import Profile, read_time_factors
 from gridpcb.timing.temperature import Warmth
+from gridpcb.totals import uncertainty
+from gridpcb.totals.timeline import project
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from gridpcb.core.arrays import Array
 from gridpcb.core.errors import listed, warn
 from gridpcb.inputs import Inputs
 from gridpcb.schema.tables import SITE_COLUMNS
-from gridpcb.sources.books import Allocation, with_notes
+from gridpcb.sites.allocation import Allocation, with_notes
 from gridpcb.spatial.grid import OUTSIDE
 from gridpcb.spatial.shares import Placer
 

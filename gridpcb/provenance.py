@@ -13,9 +13,8 @@ import pandas as pd
 from gridpcb._version import __version__
 from gridpcb.core.files import sha256
 from gridpcb.inputs import Inputs
-from gridpcb.readers import shapes
+from gridpcb.readers import people, shapes
 from gridpcb.readers.vector import companions
-from gridpcb.sources import people
 
 
 def provenance(inputs: Inputs) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 import gridpcb
 from gridpcb import GridpcbWarning, InputError, buildings
-from gridpcb.sources.mass_transfer import Slab
+from gridpcb.buildings.mass_transfer import Slab
 
 
 def test_the_caulk_correlations():

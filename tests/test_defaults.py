@@ -10,9 +10,9 @@ import shapely
 from helpers import CENSUS, ROOT, assert_closed, close, command, kg, output_of, said, shared, yearly
 
 import gridpcb
+from gridpcb.readers.people import un_population
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.sources.people import un_population
-from gridpcb.sources.site_places import country_at
+from gridpcb.sites.places import country_at
 
 PLACES = {
     (34.1, 44.95): "UA",  # Simferopol

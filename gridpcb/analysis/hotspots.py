@@ -21,7 +21,7 @@ from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.readers.vector import refuse_losing_layers
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.tables import table_of
-from gridpcb.sources.site_places import country_at
+from gridpcb.sites.places import country_at
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.polygons import cell_polygons
 from gridpcb.spatial.projection import EARTH_RADIUS, nearest_turn

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import listed, warn
+from gridpcb.readers.people import un_population
 from gridpcb.readers.raster import small_block_cache
 from gridpcb.readers.shapes import Shapes
-from gridpcb.sources.people import un_population
 from gridpcb.spatial.cache import cached_overlay
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.overlay import overlay

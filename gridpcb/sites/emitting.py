@@ -9,11 +9,11 @@ import pandas as pd
 from gridpcb.codes.sectors import OTHER, SourceNames, source_key
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed
-from gridpcb.sources.books import Books, Parcel
-from gridpcb.sources.curves import Series
-from gridpcb.sources.decline import Declines
-from gridpcb.sources.guidebook import PER_PERSON
-from gridpcb.sources.site_years import is_open
+from gridpcb.estimates.guidebook import PER_PERSON
+from gridpcb.sites.allocation import Books, Parcel
+from gridpcb.sites.years import is_open
+from gridpcb.totals.curves import Series
+from gridpcb.totals.decline import Declines
 
 _ROUNDING = 1e-12  # sites of 0.1 and 0.2 kg fill a total of 0.3 kg
 

@@ -12,10 +12,10 @@ import pandas as pd
 from gridpcb.codes.pollutants import HG
 from gridpcb.codes.sectors import LANDFILL
 from gridpcb.codes.text import folded
+from gridpcb.estimates.factors import regions_of
+from gridpcb.estimates.guidebook import PRODUCTS
+from gridpcb.estimates.registers import Request, in_each_year, masses, open_register
 from gridpcb.readers.table import Layout
-from gridpcb.sources.factors import regions_of
-from gridpcb.sources.guidebook import PRODUCTS
-from gridpcb.sources.registers import Request, in_each_year, masses, open_register
 
 _PATHWAYS = (LANDFILL, "breakage")
 _PROCESSES = ("manufacturing_kg", "recycling_kg", "fragmentising_kg")

@@ -11,8 +11,8 @@ from gridpcb.core import limits
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.amounts import KEYS, UNKNOWN_KEYS
-from gridpcb.sources.curves import Series
-from gridpcb.sources.decline import Declines
+from gridpcb.totals.curves import Series
+from gridpcb.totals.decline import Declines
 
 SERIES = ["country", "pollutant", "source"]
 _CARRIED = ["low", "high", "error", "method", "profile"]

@@ -12,7 +12,7 @@ from gridpcb.codes.sectors import name_key
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import listed, warn
 from gridpcb.scenario import Decline, Scenario
-from gridpcb.sources.curves import Curve, Series, parse_curve, table_curves
+from gridpcb.totals.curves import Curve, Series, parse_curve, table_curves
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import pandas as pd
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.units import is_mass, kilograms
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.estimates.factors import Factor
 from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, located_tables, positions
 from gridpcb.readers.table import Layout, Reading, Table
-from gridpcb.sources.factors import Factor
 
 PLACE_COLUMNS = {"name": ["site", "building"], "country": ["country code"], "year": [], **POSITION_COLUMNS}
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.codes.sectors import LANDFILL
-from gridpcb.sources.factors import Factor, combined
+from gridpcb.estimates.factors import Factor, combined
 
 PER_PERSON = ("tier1", "simple", "mercury")
 PRODUCTS = ("batteries", "measuring", "electrical", "lighting")

@@ -13,10 +13,10 @@ from gridpcb.codes.pollutants import PCB
 from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.estimates.registers import PLACE_COLUMNS, Request, open_register
 from gridpcb.readers.amounts import mix_text
 from gridpcb.readers.table import Layout, Table
 from gridpcb.schema.time_axis import whole_year
-from gridpcb.sources.registers import PLACE_COLUMNS, Request, open_register
 
 _NUMBERS = ("area", "content", "count", "hours", "thickness", "density", "vapour_pressure")
 BUILDINGS = Layout(

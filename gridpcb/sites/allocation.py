@@ -11,8 +11,8 @@ import pandas as pd
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import listed, warn
-from gridpcb.sources.site_years import serving_year
-from gridpcb.sources.timeline import Timeline
+from gridpcb.sites.years import serving_year
+from gridpcb.totals.timeline import Timeline
 
 
 @dataclass(frozen=True)

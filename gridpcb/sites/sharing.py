@@ -5,8 +5,8 @@ import pandas as pd
 
 from gridpcb.codes.sectors import LANDFILL, source_key
 from gridpcb.core.arrays import Array
-from gridpcb.sources.books import Books, Policy
-from gridpcb.sources.site_years import is_current, is_open
+from gridpcb.sites.allocation import Books, Policy
+from gridpcb.sites.years import is_current, is_open
 
 
 def share_out(books: Books, sites: pd.DataFrame | None) -> None:

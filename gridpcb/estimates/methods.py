@@ -9,15 +9,15 @@ from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.codes.sectors import source_key, source_name
 from gridpcb.core.errors import InputError, listed
+from gridpcb.estimates import guidebook
+from gridpcb.estimates.audit import mercury_audit
+from gridpcb.estimates.building_stock import from_buildings
+from gridpcb.estimates.equipment import detailed
+from gridpcb.estimates.factors import factors_with, regions_of
+from gridpcb.estimates.registers import Request, masses
+from gridpcb.readers.people import in_years, population_of, yearly_table
 from gridpcb.readers.table import Reading
 from gridpcb.scenario import Estimate
-from gridpcb.sources import guidebook
-from gridpcb.sources.audit import mercury_audit
-from gridpcb.sources.building_stock import from_buildings
-from gridpcb.sources.equipment import detailed
-from gridpcb.sources.factors import factors_with, regions_of
-from gridpcb.sources.people import in_years, population_of, yearly_table
-from gridpcb.sources.registers import Request, masses
 
 COLUMNS = ["country", "year", "source", "pollutant", "emission", "unit", "low", "high", "error_group", "method"]
 COLUMNS += ["activity", "factor", "factor_unit", "quality", "reference"]

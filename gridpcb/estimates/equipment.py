@@ -9,10 +9,10 @@ import pandas as pd
 from gridpcb.codes.pollutants import PCB
 from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, listed
+from gridpcb.estimates.factors import Factor, region_names, regions_of
+from gridpcb.estimates.registers import PLACE_COLUMNS, Request, in_each_year, masses, open_register
 from gridpcb.readers.amounts import mix_text
 from gridpcb.readers.table import Layout, Table
-from gridpcb.sources.factors import Factor, region_names, regions_of
-from gridpcb.sources.registers import PLACE_COLUMNS, Request, in_each_year, masses, open_register
 
 EQUIPMENT = Layout(
     "equipment",

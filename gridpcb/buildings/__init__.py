@@ -10,11 +10,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from gridpcb.buildings.mass_transfer import Slab, pool_concentrations
 from gridpcb.codes.congeners import molar_mass
 from gridpcb.codes.units import ZERO_CELSIUS
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.resources import shipped_table
-from gridpcb.sources.mass_transfer import Slab, pool_concentrations
 
 __all__ = [
     "aroclor_from_congeners",

@@ -1,0 +1,1 @@
+"""National totals by published methods, for countries that report none."""

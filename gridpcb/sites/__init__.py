@@ -1,0 +1,1 @@
+"""The part of each total that lies at sites."""

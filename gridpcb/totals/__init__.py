@@ -1,0 +1,1 @@
+"""National totals through time: between the given years, after them, and their uncertainty."""
