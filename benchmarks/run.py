@@ -23,13 +23,13 @@ import numpy as np
 import peers
 from surface import COUNTRIES
 
+from gridpcb.pipeline.shares import Placer
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.raster import read_surface
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.readers.table import Reading
 from gridpcb.readers.totals import Selection, read_totals
 from gridpcb.spatial.overlay import overlay
-from gridpcb.spatial.shares import Placer
 
 # A child's peak memory would include that of this large process, so a small launcher starts it and reports.
 LAUNCHER = (

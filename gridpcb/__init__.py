@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from gridpcb.analysis.hotspots import hotspots
     from gridpcb.analysis.pictures import plot
     from gridpcb.analysis.reporting import report
-    from gridpcb.api import check, congeners, estimate, run
-    from gridpcb.datasets import open_output as open
-    from gridpcb.result import Result
+    from gridpcb.api.making import check, congeners, estimate, run
+    from gridpcb.api.result import Result
+    from gridpcb.gridded.datasets import open_output as open
 
 __all__ = [
     "GridpcbWarning",
@@ -34,16 +34,16 @@ __all__ = [
 
 # Imported on first use, so that the command starts at once.
 _HOMES = {
-    "Result": "result.Result",
-    "check": "api.check",
+    "Result": "api.result.Result",
+    "check": "api.making.check",
     "compare": "analysis.comparison.compare",
-    "congeners": "api.congeners",
-    "estimate": "api.estimate",
+    "congeners": "api.making.congeners",
+    "estimate": "api.making.estimate",
     "hotspots": "analysis.hotspots.hotspots",
-    "open": "datasets.open_output",
+    "open": "gridded.datasets.open_output",
     "plot": "analysis.pictures.plot",
     "report": "analysis.reporting.report",
-    "run": "api.run",
+    "run": "api.making.run",
 }
 
 

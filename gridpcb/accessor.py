@@ -76,14 +76,14 @@ class Accessor:
     @property
     def seconds(self) -> xr.DataArray:
         """The length of each time step."""
-        from gridpcb.analysis.standard import require_time_bounds
+        from gridpcb.analysis.normalise import require_time_bounds
 
         require_time_bounds(self._dataset)
         bounds = self._dataset["time_bnds"].compute().reset_coords(drop=True)
         return (bounds.isel(bnds=1) - bounds.isel(bnds=0)) / np.timedelta64(1, "s")
 
     def _areas(self) -> xr.Variable:
-        from gridpcb.analysis.standard import standard
+        from gridpcb.analysis.normalise import standard
 
         data = self._dataset
         if {"lat", "lon"} <= set(data.dims) or {"y", "x"} <= set(data.dims):

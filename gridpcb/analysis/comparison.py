@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.analysis.fields import axis_of, mass_in, named
-from gridpcb.analysis.standard import standard
+from gridpcb.analysis.normalise import standard
 from gridpcb.codes.sectors import OTHER, SourceNames
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, recording, warn
 from gridpcb.core.files import PathLike, refuse_overwriting, replacing
-from gridpcb.datasets import as_dataset, assemble, lazy_field
-from gridpcb.provenance import history_line
-from gridpcb.readers.ceip import CEIP_NOTE
+from gridpcb.gridded.ceip import CEIP_NOTE
+from gridpcb.gridded.datasets import as_dataset, assemble, lazy_field
+from gridpcb.pipeline.provenance import history_line
 from gridpcb.readers.grids import read_grid
 from gridpcb.schema.cf import Variable
 from gridpcb.schema.layers import FLUX_UNITS

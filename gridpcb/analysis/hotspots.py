@@ -10,13 +10,13 @@ import pandas as pd
 import shapely
 
 from gridpcb.analysis.fields import Span, named
+from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.qgis import graduated_style, is_users_own
-from gridpcb.analysis.standard import standard
 from gridpcb.core.arrays import Array, unit_vectors
 from gridpcb.core.errors import InputError, warn
 from gridpcb.core.files import PathLike, refuse_overwriting, replacing, write_csv
 from gridpcb.core.resources import data_path
-from gridpcb.datasets import as_dataset
+from gridpcb.gridded.datasets import as_dataset
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.readers.vector import refuse_losing_layers
 from gridpcb.schema.cf import FORMAT_VERSION

@@ -14,11 +14,11 @@ from gridpcb.analysis import charts
 from gridpcb.analysis.comparison import Comparison, default_names
 from gridpcb.analysis.fields import named
 from gridpcb.analysis.hotspots import hotspots
+from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.pictures import new_axes, plot
-from gridpcb.analysis.standard import standard
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import PathLike, refuse_overwriting, replacing
-from gridpcb.datasets import as_dataset
+from gridpcb.gridded.datasets import as_dataset
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.tables import readable, summarised, table_of
 

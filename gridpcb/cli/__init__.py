@@ -11,7 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from gridpcb._version import __version__
-from gridpcb.cli import looking, making
+from gridpcb.cli import making
+from gridpcb.cli import results as looking
 from gridpcb.cli.console import progress_bar, say
 from gridpcb.core import progress
 from gridpcb.core.errors import GridpcbWarning, InputError

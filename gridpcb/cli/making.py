@@ -117,7 +117,7 @@ def run(
 
 
 def _run(scenario: str | None, options: dict[str, Any]) -> None:
-    from gridpcb import api
+    from gridpcb.api import making as api
     from gridpcb.scenario import load
     from gridpcb.schema.tables import summarised
 
@@ -140,7 +140,7 @@ def _run(scenario: str | None, options: dict[str, Any]) -> None:
 
 
 def _check(scenario: str | None, options: dict[str, Any]) -> None:
-    from gridpcb import api
+    from gridpcb.api import making as api
 
     findings = api.check(scenario, **options)
     show("\n".join(findings.understood))
@@ -150,7 +150,7 @@ def _check(scenario: str | None, options: dict[str, Any]) -> None:
 
 
 def _congeners(scenario: str | None, options: dict[str, Any]) -> None:
-    from gridpcb import api
+    from gridpcb.api import making as api
     from gridpcb.core.files import write_csv
 
     table = api.congeners(scenario, **options)
@@ -183,7 +183,7 @@ def estimate(
     decimal: Decimal = None,
 ) -> None:
     """Estimate national totals by a published method."""
-    from gridpcb import api
+    from gridpcb.api import making as api
 
     options = _given(context)
     for name, text in options.get("factors", {}).items():

@@ -6,7 +6,7 @@ from typing import Any
 
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import PathLike, refuse_overwriting, replacing, replacing_folder
-from gridpcb.emissions import Emissions
+from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.vector import refuse_losing_layers
 from gridpcb.scenario import Scenario
 from gridpcb.schema.time_axis import TimeAxis

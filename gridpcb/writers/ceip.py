@@ -8,8 +8,8 @@ import pandas as pd
 
 from gridpcb.core import progress
 from gridpcb.core.files import csv_text
-from gridpcb.emissions import Emissions
-from gridpcb.readers.ceip import FIELDS
+from gridpcb.gridded.ceip import FIELDS
+from gridpcb.gridded.emissions import Emissions
 from gridpcb.scenario import Scenario
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.time_axis import TimeAxis

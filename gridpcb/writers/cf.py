@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gridpcb.emissions import Emissions
+from gridpcb.gridded.emissions import Emissions
 from gridpcb.writers.netcdf import write_cf
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from gridpcb.codes.congeners import CHLORINE, HOMOLOGUES, molar_mass
 from gridpcb.core import progress
 from gridpcb.core.errors import InputError
-from gridpcb.emissions import Emissions
+from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.model_grids import MODEL_RADIUS
 from gridpcb.scenario import Scenario
 from gridpcb.schema.cf import FORMAT_VERSION

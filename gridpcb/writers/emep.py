@@ -10,7 +10,7 @@ from gridpcb.codes.text import unique_slugs
 from gridpcb.core import progress
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.resources import shipped_table
-from gridpcb.emissions import Emissions
+from gridpcb.gridded.emissions import Emissions
 from gridpcb.scenario import Scenario
 from gridpcb.schema import cf
 from gridpcb.schema.time_axis import TimeAxis

@@ -7,7 +7,7 @@ import rasterio.shutil
 
 from gridpcb.core import limits, progress
 from gridpcb.core.errors import InputError
-from gridpcb.emissions import Emissions
+from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.raster import small_block_cache
 from gridpcb.scenario import Scenario
 from gridpcb.schema.layers import READABLE_UNITS

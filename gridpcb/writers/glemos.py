@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gridpcb.core import progress
 from gridpcb.core.errors import InputError, listed
-from gridpcb.emissions import Emissions
+from gridpcb.gridded.emissions import Emissions
 from gridpcb.scenario import Scenario
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.time_axis import TimeAxis

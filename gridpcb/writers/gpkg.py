@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 
 from gridpcb.core import limits, progress
-from gridpcb.emissions import Emissions
+from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.tables import sites_by_year
 from gridpcb.schema.time_axis import whole_year
 from gridpcb.spatial.polygons import cell_polygons

@@ -11,7 +11,7 @@ from gridpcb.codes.pollutants import HG
 from gridpcb.codes.sectors import GNFR, OTHER
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, suggestion, warn
-from gridpcb.emissions import Emissions
+from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.cf import global_attributes
 from gridpcb.schema.layers import SPECIES_ROLES, Layer
 from gridpcb.spatial.grid import Grid

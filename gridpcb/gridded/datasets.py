@@ -12,9 +12,9 @@ import gridpcb.accessor  # noqa: F401  (importing it registers .gridpcb)
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import PathLike, existing
-from gridpcb.emissions import Emissions
+from gridpcb.gridded.ceip import read_ceip
+from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers import netcdf
-from gridpcb.readers.ceip import read_ceip
 from gridpcb.schema import cf
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid

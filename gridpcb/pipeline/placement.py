@@ -12,11 +12,11 @@ from gridpcb.codes.countries import SHAPELESS
 from gridpcb.codes.sectors import GNFR
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import listed, warn
-from gridpcb.inputs import Inputs
+from gridpcb.pipeline.inputs import Inputs
+from gridpcb.pipeline.shares import Placer
 from gridpcb.schema.tables import SITE_COLUMNS
 from gridpcb.sites.allocation import Allocation, with_notes
 from gridpcb.spatial.grid import OUTSIDE
-from gridpcb.spatial.shares import Placer
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from gridpcb import pipeline
+from gridpcb.api.result import Result
 from gridpcb.codes.countries import Regions
 from gridpcb.core.errors import Problems, listed, recording, warn
 from gridpcb.core.files import PathLike, refuse_overwriting, write_csv
 from gridpcb.estimates.methods import Context, estimate_tables
-from gridpcb.inputs import Inputs, read_inputs
+from gridpcb.pipeline import run as pipeline
+from gridpcb.pipeline.inputs import Inputs, read_inputs
 from gridpcb.readers.shapes import read_shapes
-from gridpcb.result import Result
 from gridpcb.scenario import Estimate, Scenario, load
 from gridpcb.schema.cf import FORMAT_VERSION
 

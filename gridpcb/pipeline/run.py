@@ -12,10 +12,11 @@ from gridpcb.core import limits
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import refuse_overwriting
-from gridpcb.emissions import Emissions
-from gridpcb.inputs import Inputs
-from gridpcb.placement import place, site_table, terms_of
-from gridpcb.provenance import provenance
+from gridpcb.gridded.emissions import Emissions
+from gridpcb.pipeline.inputs import Inputs
+from gridpcb.pipeline.placement import place, site_table, terms_of
+from gridpcb.pipeline.provenance import provenance
+from gridpcb.pipeline.shares import Placer
 from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.sites.allocation import Allocation, Books, Policy, with_notes
@@ -26,7 +27,6 @@ from gridpcb.sites.sharing import share_out
 from gridpcb.sites.years import in_years, register_years
 from gridpcb.spatial.grid import OUTSIDE, whole_world
 from gridpcb.spatial.overlay import region_sums
-from gridpcb.spatial.shares import Placer
 from gridpcb.spatial.tasks import connect
 from gridpcb.species.speciation import mercury_layers, parse_species, pcb_layers
 from gridpcb.timing.profiles import Profile, read_time_factors

@@ -23,7 +23,7 @@ def budget(
     intervals: Annotated[bool, typer.Option("--intervals", help="The national 95 % intervals instead.")] = False,
 ) -> None:
     """Print where every kilogram went."""
-    from gridpcb.datasets import open_output
+    from gridpcb.gridded.datasets import open_output
 
     with open_output(file) as dataset:
         show_table(dataset.gridpcb.intervals if intervals else dataset.gridpcb.budget, csv)

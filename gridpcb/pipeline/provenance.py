@@ -12,7 +12,7 @@ import pandas as pd
 
 from gridpcb._version import __version__
 from gridpcb.core.files import sha256
-from gridpcb.inputs import Inputs
+from gridpcb.pipeline.inputs import Inputs
 from gridpcb.readers import people, shapes
 from gridpcb.readers.vector import companions
 

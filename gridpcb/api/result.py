@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridpcb.core.errors import InputError, listed, recording, suggestion
 from gridpcb.core.files import PathLike
-from gridpcb.emissions import Emissions
+from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.tables import summarised
 from gridpcb.writers import FORMATS
 
@@ -25,7 +25,7 @@ class Result:
     @cached_property
     def dataset(self) -> "xarray.Dataset":
         """The fluxes, laid out as in the CF file, as Dask arrays of one time step a chunk."""
-        from gridpcb.datasets import lazy_dataset
+        from gridpcb.gridded.datasets import lazy_dataset
 
         return lazy_dataset(self._emissions)
 

@@ -1,0 +1,1 @@
+"""Gridded emissions: as a run's factors, and as xarray Datasets."""
