@@ -2,7 +2,7 @@
 
 import sys
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gridpcb._version import __version__
 from gridpcb.core.errors import GridpcbWarning, InputError
@@ -47,18 +47,17 @@ _HOMES = {
 }
 
 
-def _register_accessor() -> None:
-    if "xarray" in sys.modules:
-        import_module("gridpcb.accessor")
+_NEED_XARRAY = ("compare", "hotspots", "open", "plot", "report")
+
+if "xarray" in sys.modules:
+    import_module("gridpcb.accessor")
 
 
-_register_accessor()
-
-
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'gridpcb' has no attribute {name!r}")
-    _register_accessor()
+    if name in _NEED_XARRAY or "xarray" in sys.modules:
+        import_module("gridpcb.accessor")  # which registers dataset.gridpcb
     module, _, attribute = _HOMES[name].rpartition(".")
     return getattr(import_module(f"gridpcb.{module}"), attribute)
 

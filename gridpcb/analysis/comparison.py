@@ -19,9 +19,8 @@ from gridpcb.core.errors import InputError, listed, recording, warn
 from gridpcb.core.files import PathLike, refuse_overwriting, replacing
 from gridpcb.gridded.ceip import CEIP_NOTE
 from gridpcb.gridded.datasets import as_dataset, assemble, lazy_field
-from gridpcb.pipeline.provenance import history_line
 from gridpcb.readers.grids import read_grid
-from gridpcb.schema.cf import Variable
+from gridpcb.schema.cf import Variable, history_line
 from gridpcb.schema.layers import FLUX_UNITS
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import TimeAxis

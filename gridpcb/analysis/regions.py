@@ -10,9 +10,9 @@ from gridpcb.analysis.fields import Span, axis_of, mass_in
 from gridpcb.analysis.normalise import standard
 from gridpcb.core.arrays import Array
 from gridpcb.gridded.datasets import assemble, lazy_field
-from gridpcb.pipeline.provenance import history_line
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.shapes import read_shapes
+from gridpcb.schema.cf import history_line
 from gridpcb.schema.tables import table_of, table_variable
 from gridpcb.spatial.remap import Remapper
 

@@ -25,6 +25,7 @@ class Result:
     @cached_property
     def dataset(self) -> "xarray.Dataset":
         """The fluxes, laid out as in the CF file, as Dask arrays of one time step a chunk."""
+        import gridpcb.accessor  # noqa: F401  (importing it registers .gridpcb)
         from gridpcb.gridded.datasets import lazy_dataset
 
         return lazy_dataset(self._emissions)

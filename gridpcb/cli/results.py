@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+import gridpcb
 from gridpcb.cli.console import fraction, show, show_table
 from gridpcb.cli.making import Output, Text, Whole, option
 from gridpcb.core.errors import InputError
@@ -23,9 +24,7 @@ def budget(
     intervals: Annotated[bool, typer.Option("--intervals", help="The national 95 % intervals instead.")] = False,
 ) -> None:
     """Print where every kilogram went."""
-    from gridpcb.gridded.datasets import open_output
-
-    with open_output(file) as dataset:
+    with gridpcb.open(file) as dataset:
         show_table(dataset.gridpcb.intervals if intervals else dataset.gridpcb.budget, csv)
 
 
@@ -42,9 +41,9 @@ def hotspots(
     clusters: Annotated[bool, typer.Option("--clusters", help="Merge cells that touch.")] = False,
 ) -> None:
     """Rank cells by emission per area; write .gpkg, .geojson or .csv."""
-    from gridpcb.analysis.hotspots import RATE, hotspots
+    from gridpcb.analysis.hotspots import RATE
 
-    table = hotspots(
+    table = gridpcb.hotspots(
         file,
         variable,
         year=year,
@@ -73,9 +72,8 @@ def compare(
     csv: Csv = False,
 ) -> None:
     """Set scenarios against the first: differences, ratios and the mass avoided."""
-    from gridpcb.analysis.comparison import compare
 
-    comparison = compare(*files, grid=grid)
+    comparison = gridpcb.compare(*files, grid=grid)
     table = comparison.by(*by.split(",")) if by else comparison.avoided
     if output:
         comparison.write(output)
@@ -92,22 +90,21 @@ def plot(
     kind: Annotated[str, option("map|series|congeners", "Default: map.")] = "map",
 ) -> None:
     """Draw a result, or the difference of two."""
-    from gridpcb.analysis.comparison import compare
-    from gridpcb.analysis.pictures import plot
     from gridpcb.core.files import refuse_overwriting
 
     if len(files) > 2:
         raise InputError("A picture shows one result, or the difference of two. Give one or two files.")
     refuse_overwriting(output, files)
     if len(files) == 2:
-        plot(compare(*files), variable and f"{variable}_difference", kind=kind, year=year, output=output)
+        gridpcb.plot(
+            gridpcb.compare(*files), variable and f"{variable}_difference", kind=kind, year=year, output=output
+        )
     else:
-        plot(files[0], variable, kind=kind, year=year, output=output)
+        gridpcb.plot(files[0], variable, kind=kind, year=year, output=output)
     show(f"Wrote {output}.")
 
 
 def report(files: Several, output: Target, year: Year = None) -> None:
     """Write one self-contained HTML page on a result or a comparison."""
-    from gridpcb.analysis.reporting import report
 
-    show(f"Wrote {report(*files, output=output, year=year)}.")
+    show(f"Wrote {gridpcb.report(*files, output=output, year=year)}.")

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import gridpcb.accessor  # noqa: F401  (importing it registers .gridpcb)
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import PathLike, existing
@@ -16,6 +15,7 @@ from gridpcb.gridded.ceip import read_ceip
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers import netcdf
 from gridpcb.schema import cf
+from gridpcb.schema.layers import FLUX_UNITS
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 
@@ -44,6 +44,10 @@ def _tidied(dataset: xr.Dataset) -> xr.Dataset:
     """Bounds are coordinates, so that arithmetic on a Dataset leaves them alone."""
     names = [name for name in dataset.data_vars if str(name).endswith("_bnds") or name in ("cell_area", cf.MAPPING)]
     return dataset.set_coords(names)
+
+
+def flux_names(dataset: xr.Dataset) -> list[str]:
+    return [str(name) for name, array in dataset.data_vars.items() if array.attrs.get("units") == FLUX_UNITS]
 
 
 def lazy_field(compute: Callable[[int], Array], steps: int, grid: Grid, dtype: str = "float64") -> Any:
@@ -78,7 +82,7 @@ def open_output(source: PathLike) -> xr.Dataset:
         dataset.close()
         raise
     tidy = _tidied(dataset)
-    tidy = tidy.assign({name: tidy[name].variable.chunk({"time": 1}) for name in tidy.gridpcb.variables})
+    tidy = tidy.assign({name: tidy[name].variable.chunk({"time": 1}) for name in flux_names(tidy)})
     tidy.set_close(dataset.close)
     return tidy
 

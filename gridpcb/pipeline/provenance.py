@@ -1,6 +1,5 @@
 """What an output says about how it was made."""
 
-import datetime
 import hashlib
 import json
 import os
@@ -15,6 +14,7 @@ from gridpcb.core.files import sha256
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.readers import people, shapes
 from gridpcb.readers.vector import companions
+from gridpcb.schema.cf import history_line
 
 
 def provenance(inputs: Inputs) -> dict[str, Any]:
@@ -26,10 +26,6 @@ def provenance(inputs: Inputs) -> dict[str, Any]:
         "gridpcb_scenario": json.dumps(inputs.scenario.plain()),
         "gridpcb_checksums": json.dumps(_checksums(inputs)),
     }
-
-
-def history_line(action: str) -> str:
-    return f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%SZ}: gridpcb {action}"
 
 
 def _checksums(inputs: Inputs) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """The layout of a CF output, shared by the file writer and the lazy Dataset."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -104,3 +105,7 @@ def _grid_mapping(grid: Grid) -> dict[str, Any]:
         del mapping["semi_minor_axis"], mapping["inverse_flattening"]
     # The names are in crs_wkt. CF takes them only as a full set from a fixed list.
     return {key: value for key, value in mapping.items() if key == "grid_mapping_name" or not key.endswith("_name")}
+
+
+def history_line(action: str) -> str:
+    return f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%SZ}: gridpcb {action}"
