@@ -26,9 +26,9 @@ from surface import COUNTRIES
 from gridpcb.pipeline.shares import Placer
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.raster import read_surface
+from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.readers.table import Reading
-from gridpcb.readers.totals import Selection, read_totals
+from gridpcb.readers.totals import read_totals
 from gridpcb.spatial.overlay import overlay
 
 # A child's peak memory would include that of this large process, so a small launcher starts it and reports.

@@ -13,8 +13,8 @@ import gridpcb
 from gridpcb import InputError
 from gridpcb.codes.units import kilograms
 from gridpcb.readers.numbers import convention_of, number
-from gridpcb.readers.table import Reading
-from gridpcb.readers.totals import Selection, read_totals
+from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.totals import read_totals
 
 HEADER = "country,year,source,pollutant,emission,unit\n"
 CLEAN = HEADER + "AT,2020,Öfen,PCB,1234.5,kg\nGR,2020,Öfen,PCB,2,kg\n"

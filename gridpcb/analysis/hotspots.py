@@ -13,8 +13,9 @@ from gridpcb.analysis.fields import Span, named
 from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.qgis import graduated_style, is_users_own
 from gridpcb.core.arrays import Array, unit_vectors
+from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import InputError, warn
-from gridpcb.core.files import PathLike, refuse_overwriting, replacing, write_csv
+from gridpcb.core.files import PathLike, refuse_overwriting, replacing
 from gridpcb.core.resources import data_path
 from gridpcb.gridded.datasets import as_dataset
 from gridpcb.readers.shapes import bundled_shapes

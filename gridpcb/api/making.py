@@ -8,8 +8,9 @@ import pandas as pd
 
 from gridpcb.api.result import Result
 from gridpcb.codes.countries import Regions
+from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import Problems, listed, recording, warn
-from gridpcb.core.files import PathLike, refuse_overwriting, write_csv
+from gridpcb.core.files import PathLike, refuse_overwriting
 from gridpcb.estimates.methods import Context, estimate_tables
 from gridpcb.pipeline import run as pipeline
 from gridpcb.pipeline.inputs import Inputs, read_inputs

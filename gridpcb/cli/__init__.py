@@ -11,8 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from gridpcb._version import __version__
-from gridpcb.cli import making
-from gridpcb.cli import results as looking
+from gridpcb.cli import lists, making, results
 from gridpcb.cli.console import progress_bar, say
 from gridpcb.core import progress
 from gridpcb.core.errors import GridpcbWarning, InputError
@@ -22,14 +21,14 @@ app.command("run", help="Grid totals and sites, and write the result.")(making.r
 app.command("check", help="Say how each input of a run is understood, and list all problems.")(making.run)
 app.command("congeners", help="Write national emissions by congener as CSV, without gridding.")(making.run)
 app.command()(making.estimate)
-app.command()(looking.budget)
-app.command()(looking.hotspots)
-app.command()(looking.compare)
-app.command()(looking.plot)
-app.command()(looking.report)
-app.command()(making.grids)
-app.command()(making.factors)
-app.command()(making.cache)
+app.command()(results.budget)
+app.command()(results.hotspots)
+app.command()(results.compare)
+app.command()(results.plot)
+app.command()(results.report)
+app.command()(lists.grids)
+app.command()(lists.factors)
+app.command()(lists.cache)
 
 
 def _version(asked: bool) -> None:

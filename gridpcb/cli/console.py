@@ -21,7 +21,7 @@ def show(text: str) -> None:
 
 def show_table(table: Any, as_csv: bool = False) -> None:
     """Numbers stand to the right and text to the left. CSV keeps every digit."""
-    from gridpcb.core.files import csv_text
+    from gridpcb.core.csv import csv_text
     from gridpcb.schema.tables import readable
 
     if as_csv:

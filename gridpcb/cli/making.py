@@ -1,4 +1,4 @@
-"""The commands that make results, and those that list what they can be made from."""
+"""The commands that make results."""
 
 from typing import Annotated, Any
 
@@ -151,7 +151,7 @@ def _check(scenario: str | None, options: dict[str, Any]) -> None:
 
 def _congeners(scenario: str | None, options: dict[str, Any]) -> None:
     from gridpcb.api import making as api
-    from gridpcb.core.files import write_csv
+    from gridpcb.core.csv import write_csv
 
     table = api.congeners(scenario, **options)
     if "output" in options:
@@ -195,33 +195,3 @@ def estimate(
         show(f"Wrote {output}: {len(totals)} rows." + f" Its sites are in {api.sites_path(output)}." * bool(len(sites)))
     if output is None and len(sites):
         say("warning: the rows with coordinates are written as sites only with -o.")
-
-
-def grids() -> None:
-    """List the named grids."""
-    import pandas as pd
-
-    from gridpcb.readers.grids import grid_names, read_grid
-
-    rows = [
-        (grid.name, f"{grid.shape[1]} x {grid.shape[0]}", grid.description) for grid in map(read_grid, grid_names())
-    ]
-    show_table(pd.DataFrame(rows, columns=["name", "cells", "description"]))
-
-
-def factors(csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False) -> None:
-    """List the factors of the estimates, with units and references."""
-    from gridpcb.core.resources import shipped_table
-
-    show_table(shipped_table("factors.csv").fillna({"quality": ""}), csv)
-
-
-def cache(clear: Annotated[bool, typer.Option("--clear", help="Remove every entry.")] = False) -> None:
-    """Show or clear the cache of shares."""
-    from gridpcb.spatial.cache import cache_folder, entries
-
-    found = entries()
-    size = sum(entry.stat().st_size for entry in found) / 1e6
-    for entry in found if clear else ():
-        entry.unlink(missing_ok=True)
-    show(f"{cache_folder()}: {len(found)} entries, {size:.1f} MB{', removed' * clear}")

@@ -16,7 +16,7 @@ from gridpcb.estimates.equipment import detailed
 from gridpcb.estimates.factors import factors_with, regions_of
 from gridpcb.estimates.registers import Request, masses
 from gridpcb.readers.people import in_years, population_of, yearly_table
-from gridpcb.readers.table import Reading
+from gridpcb.readers.reading import Reading
 from gridpcb.scenario import Estimate
 
 COLUMNS = ["country", "year", "source", "pollutant", "emission", "unit", "low", "high", "error_group", "method"]

@@ -12,7 +12,8 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.estimates.factors import Factor
 from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, located_tables, positions
-from gridpcb.readers.table import Layout, Reading, Table
+from gridpcb.readers.reading import Reading
+from gridpcb.readers.table import Layout, Table
 
 PLACE_COLUMNS = {"name": ["site", "building"], "country": ["country code"], "year": [], **POSITION_COLUMNS}
 

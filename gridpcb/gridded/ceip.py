@@ -14,8 +14,9 @@ from gridpcb.codes.units import kilograms
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.opening import from_sheets, refuse_broken_lines
+from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import read_sheets
-from gridpcb.readers.table import Layout, Reading, as_text
+from gridpcb.readers.table import Layout, as_text
 from gridpcb.schema.cf import Variable
 from gridpcb.schema.layers import basic_layers
 from gridpcb.schema.tables import table_variable

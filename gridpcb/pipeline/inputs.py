@@ -15,10 +15,10 @@ from gridpcb.estimates import gaps
 from gridpcb.estimates import methods as estimates
 from gridpcb.readers import raster, shapes
 from gridpcb.readers.grids import read_grid
+from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.sites import read_sites
-from gridpcb.readers.table import Reading
-from gridpcb.readers.totals import KEY, Selection, one_spelling, read_totals
+from gridpcb.readers.totals import KEY, one_spelling, read_totals
 from gridpcb.scenario import Estimate, Scenario
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface

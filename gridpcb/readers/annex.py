@@ -9,8 +9,9 @@ from gridpcb.codes.countries import Regions
 from gridpcb.codes.sectors import NATIONAL_TOTAL, source_name
 from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, warn
+from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import Sheet
-from gridpcb.readers.table import Layout, Reading, Table, as_text
+from gridpcb.readers.table import Layout, Table, as_text
 
 _HEADER = ["country", "year", "source", "pollutant", "emission", "unit"]
 

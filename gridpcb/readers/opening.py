@@ -11,8 +11,9 @@ from gridpcb.codes.units import is_mass
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import existing
+from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import Sheet, read_sheets
-from gridpcb.readers.table import Layout, Reading, Table, as_text
+from gridpcb.readers.table import Layout, Table, as_text
 
 _HEADER_ROWS = 60
 _OTHER_UNIT = re.compile(r"|-|°\s?[NEC]?|deg\w*|m[2²]?|h|year|[uµ]g/g", re.IGNORECASE)

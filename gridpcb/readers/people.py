@@ -12,7 +12,8 @@ from gridpcb.codes.countries import Regions, iso_code
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.resources import data_path
 from gridpcb.readers.opening import read_one
-from gridpcb.readers.table import Layout, Reading, Table
+from gridpcb.readers.reading import Reading
+from gridpcb.readers.table import Layout, Table
 
 
 def bundled_path() -> Path:

@@ -10,7 +10,8 @@ import shapely
 
 from gridpcb.core.errors import InputError, warn
 from gridpcb.readers.opening import from_frame, read_tables
-from gridpcb.readers.table import Layout, Reading, Table
+from gridpcb.readers.reading import Reading
+from gridpcb.readers.table import Layout, Table
 from gridpcb.readers.vector import is_vector, projection_of, read_vector
 from gridpcb.spatial.projection import Projection
 

@@ -13,8 +13,8 @@ from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.readers import amounts
 from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, located_tables, positions
-from gridpcb.readers.table import Layout, Reading, Table
-from gridpcb.readers.totals import Selection
+from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.table import Layout, Table
 
 SITES = Layout(
     "sites",

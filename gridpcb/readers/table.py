@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,25 +11,16 @@ import pandas as pd
 from gridpcb.codes.text import folded
 from gridpcb.codes.units import is_mass
 from gridpcb.core import limits
+from gridpcb.core.csv import unguarded
 from gridpcb.core.errors import InputError, Problems, listed, suggestion, warn
-from gridpcb.core.files import unguarded
 from gridpcb.readers.numbers import Convention, convention_of, is_two_way, number
+from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import Sheet
 
 _MOST_NAMED = 10
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\ufeff]")
 _MULTIPLE = re.compile(r"%|percent|thousand|million|mio|000|10\^", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.+)[)\]]|_(kg|t|g|Mg))\s*")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What the user has said about a table."""
-
-    encoding: str | None = None
-    decimal: str | None = None  # "." or ","
-    columns: Mapping[str, str] = field(default_factory=dict)  # our name -> their header
-    values: Mapping[str, Any] = field(default_factory=dict)  # our name -> the value of a missing column
 
 
 @dataclass(frozen=True)

@@ -2,20 +2,20 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes import sectors
-from gridpcb.codes.countries import DOMAIN_PARTS, Regions, is_aggregate
+from gridpcb.codes.countries import DOMAIN_PARTS, is_aggregate
 from gridpcb.codes.pollutants import HG, PCB, pollutant_name
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.readers import amounts, annex
 from gridpcb.readers.opening import from_sheets, load_sheets, read_tables, refuse_broken_lines
+from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.sums import counted_once
-from gridpcb.readers.table import Layout, Reading, Table
+from gridpcb.readers.table import Layout, Table
 
 TOTALS = Layout(
     "totals",
@@ -38,15 +38,6 @@ TOTALS = Layout(
 )
 KEY = ["country", "pollutant", "source", "year"]
 METHODS = ("tier1", "simple", "detailed", "mercury", "buildings")
-
-
-@dataclass
-class Selection:
-    """Which rows a run wants. An empty list means: all countries; PCB and Hg."""
-
-    regions: Regions = field(default_factory=Regions)
-    countries: list[str] = field(default_factory=list)
-    pollutants: list[str] = field(default_factory=list)
 
 
 def read_totals(sources: Sequence[Any], reading: Reading, selection: Selection) -> tuple[pd.DataFrame, list[str]]:

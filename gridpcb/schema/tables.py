@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridpcb.core.files import csv_text, unguarded
+from gridpcb.core.csv import csv_text, unguarded
 from gridpcb.schema.cf import Variable
 
 _MOST_PLAIN_CELLS = 20_000

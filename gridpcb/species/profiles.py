@@ -13,7 +13,8 @@ from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.resources import shipped_table
 from gridpcb.readers.amounts import parse_mix
 from gridpcb.readers.opening import read_one
-from gridpcb.readers.table import Layout, Reading
+from gridpcb.readers.reading import Reading
+from gridpcb.readers.table import Layout
 from gridpcb.scenario import Scenario
 
 _COMPOSITIONS = Layout("congener", {"congener": ["pcb", "iupac", "congener id"]}, ["congener"])

@@ -13,7 +13,8 @@ from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError
 from gridpcb.readers.amounts import parse_mix
 from gridpcb.readers.opening import read_one
-from gridpcb.readers.table import Layout, Reading
+from gridpcb.readers.reading import Reading
+from gridpcb.readers.table import Layout
 
 LIFE = (20.0, 30.0)  # years; Guidebook 2000, electrical equipment, section 3.3.1
 LAST_PCB_MADE = 1988  # the same, section 3.1

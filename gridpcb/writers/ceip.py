@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from gridpcb.core import progress
-from gridpcb.core.files import csv_text
+from gridpcb.core.csv import csv_text
 from gridpcb.gridded.ceip import FIELDS
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.scenario import Scenario

@@ -13,7 +13,7 @@ from gridpcb.core import limits
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import PathLike, existing
 from gridpcb.readers.grids import grid_names, split_entry
-from gridpcb.readers.table import Reading
+from gridpcb.readers.reading import Reading
 from gridpcb.readers.toml import FORMAT_VERSION, Strict, read_toml, validated
 
 # Keys that hold a path, wherever they stand. In a scenario file such a path is relative to the file.
