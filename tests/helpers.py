@@ -131,3 +131,10 @@ def assert_closed(budget):
 def close(actual, expected, rtol=1e-9):
     """Zeros must be exact."""
     np.testing.assert_allclose(np.squeeze(actual), np.squeeze(expected), rtol=rtol, atol=0)
+
+
+def random_shape(random, west, south, size, snap):
+    points = random.uniform(-0.2, 1.2, (random.integers(3, 14), 2)) * size
+    ring = (np.round(points / snap) * snap if snap else points) + np.array([west, south])
+    shape = shapely.make_valid(shapely.Polygon(ring), method="structure", keep_collapsed=False)
+    return shape.difference(shapely.box(west + size / 4, south + size / 4, west + size / 2, south + size / 2))

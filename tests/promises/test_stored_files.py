@@ -1,7 +1,12 @@
 """What users stored with a release still opens. The files in tests/stored are never made again."""
 
+import netCDF4
 import pandas as pd
+import pytest
 from helpers import ROOT, close, kg, shapes, toy
+
+import gridpcb
+from gridpcb import InputError
 
 STORED = ROOT / "tests" / "stored"
 
@@ -17,3 +22,18 @@ def test_an_estimate_of_format_version_1_with_its_sites():
     close(result.budget.total_kg, whole)
     close(result.budget.sites_kg, whole / 4)
     assert "estimated by detailed" in result.budget.note[0]
+
+
+def test_a_file_of_format_version_1_opens():
+    data = gridpcb.open(STORED / "format-1.nc")
+    close(kg(data), [[37, 14], [21, 28]])
+    assert list(data.gridpcb.budget.sites_kg) == [30] and list(data.gridpcb.sites.name) == ["site 1"]
+    close(gridpcb.run(STORED / "format-1.toml").budget.total_kg, [100, 50])
+
+
+def test_a_later_format_is_refused(tmp_path):
+    toy(output=tmp_path / "out.nc")
+    with netCDF4.Dataset(tmp_path / "out.nc", "a") as file:
+        file.gridpcb_format_version = 2
+    with pytest.raises(InputError, match="Upgrade"):
+        gridpcb.open(tmp_path / "out.nc")

@@ -16,7 +16,6 @@ import xarray as xr
 from helpers import ROOT, close, command, kg, output_of, sites, tool, totals, toy
 
 import gridpcb
-from gridpcb import InputError
 
 AUSTRIA = ROOT / "examples" / "austria-sites.toml"
 
@@ -69,22 +68,6 @@ def test_a_large_budget_and_odd_text_come_back_whole(tmp_path):
     budget = gridpcb.open(tmp_path / "saved.nc").gridpcb.budget
     assert len(budget) == 45 * 61 and {"NA", "=1+1", "Ünï", "007"} < set(budget.source)
     pd.testing.assert_frame_equal(budget, result.budget, check_dtype=False, check_exact=True)
-
-
-def test_a_file_of_format_version_1_opens():
-    """This file is never made again: it stands for those that users have stored."""
-    data = gridpcb.open(ROOT / "tests" / "stored" / "format-1.nc")
-    close(kg(data), [[37, 14], [21, 28]])
-    assert list(data.gridpcb.budget.sites_kg) == [30] and list(data.gridpcb.sites.name) == ["site 1"]
-    close(gridpcb.run(ROOT / "tests" / "stored" / "format-1.toml").budget.total_kg, [100, 50])
-
-
-def test_a_later_format_is_refused(tmp_path):
-    toy(output=tmp_path / "out.nc")
-    with netCDF4.Dataset(tmp_path / "out.nc", "a") as file:
-        file.gridpcb_format_version = 2
-    with pytest.raises(InputError, match="Upgrade"):
-        gridpcb.open(tmp_path / "out.nc")
 
 
 def test_the_command_end_to_end(tmp_path):

@@ -6,7 +6,7 @@ import pyproj
 import pytest
 import shapely
 from exactextract import exact_extract
-from helpers import CENSUS, close, geotiff, shared
+from helpers import CENSUS, close, geotiff, random_shape, shared
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -24,13 +24,6 @@ from gridpcb.spatial.surface import ArrayPixels, Lattice, Surface, even_surface
 def surface(values, affine, crs=4326):
     values = np.asarray(values, float)
     return Surface("test", Lattice(Projection(crs), affine, values.shape), ArrayPixels(values))
-
-
-def random_shape(random, west, south, size, snap):
-    points = random.uniform(-0.2, 1.2, (random.integers(3, 14), 2)) * size
-    ring = (np.round(points / snap) * snap if snap else points) + np.array([west, south])
-    shape = shapely.make_valid(shapely.Polygon(ring), method="structure", keep_collapsed=False)
-    return shape.difference(shapely.box(west + size / 4, south + size / 4, west + size / 2, south + size / 2))
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.5, 1]), st.booleans(), st.booleans())

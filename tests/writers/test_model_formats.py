@@ -55,7 +55,7 @@ def at_site(path, name):
 @pytest.fixture(scope="session")
 def glemos_reader(tmp_path_factory):
     program = tmp_path_factory.mktemp("fortran") / "read_glemos"
-    output_of(tool("gfortran"), ROOT / "tests" / "read_glemos.f90", "-o", program)
+    output_of(tool("gfortran"), ROOT / "tests" / "writers" / "read_glemos.f90", "-o", program)
     return lambda path: pd.read_csv(io.StringIO(output_of(program, path)), sep=r"\s+", names=["code", "i", "j", "t"])
 
 

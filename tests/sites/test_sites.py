@@ -1,9 +1,22 @@
 import numpy as np
 import pytest
-from helpers import assert_closed, close, geotiff, kg, landfills, people, said, shapes, sites, totals, toy, yearly
+from helpers import (
+    assert_closed,
+    close,
+    geotiff,
+    kg,
+    landfills,
+    people,
+    random_shape,
+    said,
+    shapes,
+    sites,
+    totals,
+    toy,
+    yearly,
+)
 from hypothesis import given
 from hypothesis import strategies as st
-from test_kernel import random_shape
 
 from gridpcb import InputError
 
