@@ -16,7 +16,8 @@ from gridpcb.codes.sectors import OTHER, SourceNames
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, recording, warn
-from gridpcb.core.files import PathLike, refuse_overwriting, replacing
+from gridpcb.core.files import refuse_overwriting, replacing
+from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import CEIP_NOTE
 from gridpcb.gridded.datasets import as_dataset, assemble, lazy_field
 from gridpcb.readers.grids import read_grid

@@ -15,8 +15,9 @@ from gridpcb.analysis.qgis import graduated_style, is_users_own
 from gridpcb.core.arrays import Array, unit_vectors
 from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import InputError, warn
-from gridpcb.core.files import PathLike, refuse_overwriting, replacing
+from gridpcb.core.files import refuse_overwriting, replacing
 from gridpcb.core.resources import data_path
+from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import as_dataset
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.readers.vector import refuse_losing_layers

@@ -9,7 +9,8 @@ from gridpcb.analysis.charts import draw_congeners, draw_series
 from gridpcb.analysis.maps import draw_map
 from gridpcb.analysis.normalise import standard
 from gridpcb.core.errors import InputError, listed
-from gridpcb.core.files import PathLike, refuse_overwriting, replacing
+from gridpcb.core.files import refuse_overwriting, replacing
+from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import as_dataset
 
 _KINDS = {"map": (draw_map, (9, 7)), "series": (draw_series, (9, 4)), "congeners": (draw_congeners, (9, 4))}

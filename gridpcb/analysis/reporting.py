@@ -17,7 +17,8 @@ from gridpcb.analysis.hotspots import hotspots
 from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.pictures import new_axes, plot
 from gridpcb.core.errors import InputError
-from gridpcb.core.files import PathLike, refuse_overwriting, replacing
+from gridpcb.core.files import refuse_overwriting, replacing
+from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import as_dataset
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.tables import readable, summarised, table_of

@@ -10,7 +10,8 @@ from gridpcb.api.result import Result
 from gridpcb.codes.countries import Regions
 from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import Problems, listed, recording, warn
-from gridpcb.core.files import PathLike, refuse_overwriting
+from gridpcb.core.files import refuse_overwriting
+from gridpcb.core.types import PathLike
 from gridpcb.estimates.methods import Context, estimate_tables
 from gridpcb.pipeline import run as pipeline
 from gridpcb.pipeline.inputs import Inputs, read_inputs

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gridpcb.core.errors import InputError, listed, recording, suggestion
-from gridpcb.core.files import PathLike
+from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.tables import summarised
 from gridpcb.writers import FORMATS

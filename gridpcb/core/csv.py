@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from gridpcb.core.files import PathLike, replacing
+from gridpcb.core.files import replacing
+from gridpcb.core.types import PathLike
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 

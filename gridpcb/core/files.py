@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.types import PathLike
 
-PathLike = str | os.PathLike[str]
 MANIFEST = ".gridpcb-files"
 
 

@@ -1,8 +1,10 @@
 """Where the shipped data lies, in a checkout and once installed."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 _PACKAGE = Path(__file__).parent.parent
 
@@ -13,6 +15,8 @@ def data_path(folder: str, name: str = "") -> Path:
     return (installed if installed.is_dir() else _PACKAGE.parent) / folder / name
 
 
-def shipped_table(name: str) -> pd.DataFrame:
+def shipped_table(name: str) -> "pd.DataFrame":
     """One of the package's factor tables. Only an empty cell is missing: NA is Namibia."""
+    import pandas as pd  # late, so that --help need not wait for it
+
     return pd.read_csv(_PACKAGE / "tables" / name, keep_default_na=False, na_values=[""])

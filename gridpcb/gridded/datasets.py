@@ -10,7 +10,8 @@ import xarray as xr
 
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError
-from gridpcb.core.files import PathLike, existing
+from gridpcb.core.files import existing
+from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers import netcdf

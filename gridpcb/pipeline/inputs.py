@@ -18,8 +18,9 @@ from gridpcb.readers.grids import read_grid
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.sites import read_sites
-from gridpcb.readers.totals import KEY, one_spelling, read_totals
+from gridpcb.readers.totals import one_spelling, read_totals
 from gridpcb.scenario import Estimate, Scenario
+from gridpcb.schema.columns import TOTAL_KEY
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface
 from gridpcb.species.profiles import Profiles
@@ -183,7 +184,9 @@ def _estimated(block: Estimate, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFr
     if not (set(present) & set(wanted) or scenario.totals or len(scenario.estimate) > 1):
         raise InputError(f"The {block.method} estimate gives {listed(present)}, not {listed(wanted)}. Give --totals.")
     totals = read_totals([table], Reading(), Selection(selection.regions, selection.countries, present))[0]
-    totals = totals.merge(table.reindex(columns=[*KEY, "base_year"]), on=KEY, how="left")
+    totals = totals.drop(columns="base_year").merge(
+        table.reindex(columns=[*TOTAL_KEY, "base_year"]), on=TOTAL_KEY, how="left"
+    )
     inputs.years = inputs.years or sorted(map(int, totals.year.unique()))
     return totals[totals.pollutant.isin(wanted)], sites[sites.pollutant.isin(wanted)]
 

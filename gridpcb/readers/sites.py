@@ -15,6 +15,7 @@ from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, located_tables, positions
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.table import Layout, Table
+from gridpcb.schema import columns
 
 SITES = Layout(
     "sites",
@@ -65,7 +66,7 @@ def read_sites(
     repeated |= used.groupby([*place, used.kg.isna()]).register.transform("nunique") > 1
     if repeated.any():
         warn(f"These sites stand more than once, and each row counts: {listed(used.name[repeated])}.")
-    return sites, described
+    return columns.SITES.conform(sites), described
 
 
 def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: str | None) -> pd.DataFrame:

@@ -16,6 +16,8 @@ from gridpcb.readers.opening import from_sheets, load_sheets, read_tables, refus
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.sums import counted_once
 from gridpcb.readers.table import Layout, Table
+from gridpcb.schema import columns
+from gridpcb.schema.columns import TOTAL_KEY
 
 TOTALS = Layout(
     "totals",
@@ -36,7 +38,6 @@ TOTALS = Layout(
     },
     ["country", "year", "pollutant", "emission", "unit"],
 )
-KEY = ["country", "pollutant", "source", "year"]
 METHODS = ("tier1", "simple", "detailed", "mercury", "buildings")
 
 
@@ -63,7 +64,9 @@ def read_totals(sources: Sequence[Any], reading: Reading, selection: Selection) 
             _refuse_repeats(totals)
     problems.raise_any()
     forms = {table.label.split(", sheet ")[0]: table.describe() for table in tables}
-    return counted_once(totals), [f"{label}: {form}" for label, form in forms.items()]
+    return columns.TOTALS.conform(counted_once(totals).assign(base_year=np.nan)), [
+        f"{label}: {form}" for label, form in forms.items()
+    ]
 
 
 def one_spelling(names: pd.Series) -> pd.Series:
@@ -199,9 +202,9 @@ def _refuse_repeats(totals: pd.DataFrame) -> None:
     totals = totals.assign(
         source=totals.source.replace(sectors.LANDFILL, "5A") if (totals.source == "5A").any() else totals.source
     )
-    repeated = totals[totals.duplicated(KEY, keep=False)]
+    repeated = totals[totals.duplicated(TOTAL_KEY, keep=False)]
     problems = []
-    for (country, pollutant, source, year), rows in repeated.sort_values(KEY).head(40).groupby(KEY):
+    for (country, pollutant, source, year), rows in repeated.sort_values(TOTAL_KEY).head(40).groupby(TOTAL_KEY):
         places = listed((f"{file}, row {row}" for file, row in zip(rows.file, rows.row, strict=True)), 4)
         what = " ".join(filter(None, (country, str(year), source, pollutant)))
         problems.append(f"The total for {what} is given more than once: {places}. Keep one, or add them up.")

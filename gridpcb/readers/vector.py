@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from gridpcb.core.errors import InputError, listed
-from gridpcb.core.files import PathLike, existing
+from gridpcb.core.files import existing
+from gridpcb.core.types import PathLike
 from gridpcb.spatial.projection import Projection
 
 _SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".zip", ".fgb", ".gml", ".kml", ".sqlite")

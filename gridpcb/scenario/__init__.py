@@ -11,7 +11,8 @@ from pydantic import BaseModel, BeforeValidator, Field, model_validator
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError
-from gridpcb.core.files import PathLike, existing
+from gridpcb.core.files import existing
+from gridpcb.core.types import PathLike
 from gridpcb.readers.grids import grid_names, split_entry
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.toml import FORMAT_VERSION, Strict, read_toml, validated

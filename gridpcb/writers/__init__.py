@@ -5,7 +5,8 @@ from importlib import import_module
 from typing import Any
 
 from gridpcb.core.errors import InputError
-from gridpcb.core.files import PathLike, refuse_overwriting, replacing, replacing_folder
+from gridpcb.core.files import refuse_overwriting, replacing, replacing_folder
+from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.vector import refuse_losing_layers
 from gridpcb.scenario import Scenario

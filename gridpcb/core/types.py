@@ -1,0 +1,15 @@
+"""The forms in which users may hand over an input. The libraries are named, and not imported: they are slow to load."""
+
+import os
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    import geopandas
+    import pandas
+    import xarray
+
+PathLike: TypeAlias = str | os.PathLike[str]
+TableSource: TypeAlias = "PathLike | pandas.DataFrame"
+ShapesSource: TypeAlias = "PathLike | geopandas.GeoDataFrame"
+RasterSource: TypeAlias = "PathLike | xarray.DataArray"
+GriddedSource: TypeAlias = "PathLike | xarray.DataArray | xarray.Dataset"

@@ -1,0 +1,151 @@
+"""The tables that travel between the stages of a run: each column once, with its type, unit and meaning."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Column:
+    """An empty text, or NaN, means that nothing is known."""
+
+    kind: type[str] | type[int] | type[float] | type[bool]
+    meaning: str
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Columns:
+    name: str
+    columns: Mapping[str, Column]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.columns)
+
+    def plus(self, name: str, columns: Mapping[str, Column]) -> "Columns":
+        return Columns(name, {**self.columns, **columns})
+
+    def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A table with exactly these columns, in their order and of their types. Any other is a fault in gridpcb."""
+        differences = set(frame.columns) ^ set(self.columns)
+        if differences:
+            raise TypeError(f"The {self.name} table and its declaration differ in {sorted(differences)}.")
+        kinds = {name: column.kind for name, column in self.columns.items() if column.kind is not str}
+        return frame[self.names].astype(kinds)
+
+
+_COUNTRY = Column(str, "an ISO alpha-2 code, or the code of one of the user's shapes")
+_POLLUTANT = Column(str, "in one spelling, such as PCB or Hg")
+_SOURCE = Column(str, "an NFR code, a GNFR sector or a free name; empty for a whole total")
+_YEAR = Column(int, "the calendar year")
+_PROFILE = Column(str, "a congener profile, or a mix of them")
+_MADE = Column(str, "the year in which the equipment was made, or a mix of years")
+_PROPERTIES = {
+    "low": Column(float, "the lower end of the 95 % range", "multiples of kg"),
+    "high": Column(float, "the upper end of the 95 % range", "multiples of kg"),
+    "error": Column(str, "the name of a group of rows that err together"),
+    "method": Column(str, "the method of an estimate; empty for a reported total"),
+    "profile": _PROFILE,
+}
+
+SERIES_KEY = ["country", "pollutant", "source"]  # one series has one total a year
+TOTAL_KEY = [*SERIES_KEY, "year"]
+PROPERTIES = list(_PROPERTIES)  # what a total passes on to the ledger
+
+# One row for each total that was given or estimated.
+TOTALS = Columns(
+    "totals",
+    {
+        "country": _COUNTRY,
+        "pollutant": _POLLUTANT,
+        "source": _SOURCE,
+        "year": _YEAR,
+        "kg": Column(float, "the emission; NaN where it is unknown", "kg a year"),
+        "key": Column(str, "the notation key that stood in place of the emission, such as NE"),
+        **_PROPERTIES,
+        "made": _MADE,
+        "has_total": Column(bool, "whether the table gives the national total of this country, pollutant and year"),
+        "base_year": Column(float, "the year from which an estimate declines"),
+    },
+)
+
+# One row for each site, pollutant and year.
+OTHER_POLLUTANT = "-"  # marks a row that places nothing, and only shows that its register covers a year
+SITES = Columns(
+    "sites",
+    {
+        "name": Column(str, "the site's name, or the number of its row"),
+        "id": Column(str, "its identifier in the register"),
+        "lon": Column(float, "from -180 to 180", "degrees east"),
+        "lat": Column(float, "beyond 90 only where it is swapped with the longitude", "degrees north"),
+        "country": _COUNTRY,
+        "year": Column(float, "the year that the row is for; NaN for every year"),
+        "source": _SOURCE,
+        "pollutant": Column(str, "as in the totals; empty for all pollutants; or OTHER_POLLUTANT"),
+        "kg": Column(float, "the emission; NaN for a site that shares its source's total", "kg a year"),
+        "capacity": Column(float, "the weight with which a site shares", "any, alike for all sites of a source"),
+        "opened": Column(float, "its first year"),
+        "closed": Column(float, "its last year"),
+        "profile": _PROFILE,
+        "made": _MADE,
+        "register": Column(int, "a number that files with the same columns share"),
+    },
+)
+LOCATED_SITES = SITES.plus(
+    "located sites",
+    {
+        "cell": Column(int, "the cell that the site lies in, or OUTSIDE"),
+        "is_placed": Column(bool, "false where the position is missing or cannot be trusted"),
+    },
+)
+
+# One row for each country, pollutant, source and year of a run.
+LEDGER = Columns(
+    "ledger",
+    {
+        "country": _COUNTRY,
+        "pollutant": _POLLUTANT,
+        "source": _SOURCE,
+        "year": _YEAR,
+        "series": Column(int, "the row's series in the timeline; -1 for a row that was added for sites"),
+        "kg": Column(float, "the total; NaN while it is unknown, which counts as 0 once sites are out", "kg a year"),
+        "spread_kg": Column(float, "the part of it that no site has taken", "kg a year"),
+        **_PROPERTIES,
+        "note": Column(str, "what was done to the total, in words"),
+    },
+)
+
+# One row for each part of a ledger row that has a single place on the map and a single congener profile.
+SPREAD = -1  # the draw of a term that no site takes
+TERMS = Columns(
+    "terms",
+    {
+        "row": Column(int, "the ledger row that the term is part of"),
+        "kg": Column(float, "its mass, with any part that lies outside the grid", "kg a year"),
+        "draw": Column(int, "the number of the draw of sites that takes it, or SPREAD"),
+        "part": Column(int, "which of that draw's sites: they are grouped by their own profiles"),
+        "profile": Column(str, "those sites' own congener profile"),
+        "source": Column(str, "those sites' own source if it says more than the ledger's; else the ledger's"),
+        "term": Column(int, "the term's own number"),
+        "mix": Column(int, "the number of its congener mix; 0 in a run with no congeners"),
+    },
+)
+PLACED_TERMS = TERMS.plus("placed terms", {"share_row": Column(int, "its row in the matrix of cell shares")})
+
+# The ledger as users see it. The three parts add up to the total.
+BUDGET = Columns(
+    "budget",
+    {
+        "country": _COUNTRY,
+        "year": _YEAR,
+        "source": _SOURCE,
+        "pollutant": _POLLUTANT,
+        "total_kg": Column(float, "the total", "kg a year"),
+        "area_kg": Column(float, "what was spread onto the grid", "kg a year"),
+        "sites_kg": Column(float, "what sites put onto the grid", "kg a year"),
+        "outside_kg": Column(float, "what lies beyond the grid", "kg a year"),
+        "note": Column(str, "what was done to the total, in words"),
+    },
+)
