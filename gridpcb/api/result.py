@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from gridpcb.core.errors import InputError, listed, recording, suggestion
+from gridpcb.core.errors import listed, recording
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.tables import summarised
-from gridpcb.writers import FORMATS
+from gridpcb.writers import format_for
 
 if TYPE_CHECKING:
     import xarray
@@ -44,11 +44,9 @@ class Result:
 
     def write(self, path: PathLike, format: str | None = None) -> Path:
         """Write in one of the formats of ``--format``; by default, the scenario's."""
-        name = (format or self._emissions.scenario.format_for(path)).lower()
-        if name not in FORMATS:
-            raise InputError(f"{name!r} is not a format.{suggestion(name, FORMATS)} Choose from {', '.join(FORMATS)}.")
+        writer = format_for(path, format or self._emissions.settings.format)
         with recording(self._emissions.warnings):
-            FORMATS[name].write(self._emissions, path)
+            writer.write(self._emissions, path)
         return Path(path)
 
     @property

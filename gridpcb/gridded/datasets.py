@@ -65,7 +65,7 @@ def lazy_field(compute: Callable[[int], Array], steps: int, grid: Grid, dtype: s
 
 
 def lazy_dataset(emissions: Emissions) -> xr.Dataset:
-    shape = (len(emissions.axis), emissions.grid, emissions.scenario.dtype)
+    shape = (len(emissions.axis), emissions.grid, emissions.settings.dtype)
     fields = {name: (lazy_field(compute, *shape), own) for name, (compute, own) in emissions.fields().items()}
     return assemble(emissions.grid, emissions.axis, fields, emissions.attributes, emissions.extras)
 

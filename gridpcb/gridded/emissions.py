@@ -1,7 +1,7 @@
 """A run as its factors, multiplied out one slice at a time when a writer asks."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array
-from gridpcb.scenario import Scenario
+from gridpcb.scenario import Forms
 from gridpcb.schema.cf import Variable, located
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.tables import table_variable
@@ -21,15 +22,27 @@ from gridpcb.timing.profiles import Profile
 from gridpcb.totals.uncertainty import PERCENTILES, Samples
 
 
+@dataclass(frozen=True, kw_only=True)
+class OutputSettings:
+    """What the writers need to know of a scenario."""
+
+    format: str | None  # None if the output's name is to decide
+    dtype: str
+    model_names: Mapping[str, str]
+    source_names: SourceNames
+    hg_forms: Mapping[str, Forms]
+    inputs: list[object]  # every path and object that the run read, none of which an output may replace
+
+
 @dataclass(frozen=True, eq=False)
 class Emissions:
-    scenario: Scenario
+    settings: OutputSettings
     grid: Grid
     axis: TimeAxis
     layers: list[Layer]
     budget: pd.DataFrame  # in the order of the ledger, which ``terms.row`` refers to
     terms: pd.DataFrame  # row, kg, pattern, and with species, mix
-    patterns: Any
+    cell_shares: sparse.csr_array
     profiles: list[Profile]
     profile_of_row: Array
     samples: Samples | None
@@ -60,7 +73,7 @@ class Emissions:
         for number in np.unique(profile[kg > 0]):
             chosen, part = (profile == number) & (kg > 0), self.profiles[number].part(period)
             index = (group[chosen], terms["pattern"][chosen])
-            mass = sparse.csr_array((kg[chosen], index), shape=(groups, self.patterns.shape[0])) @ self.patterns
+            mass = sparse.csr_array((kg[chosen], index), shape=(groups, self.cell_shares.shape[0])) @ self.cell_shares
             mass.data *= part if isinstance(part, float) else part[mass.indices]
             result = result + mass if result.nnz else mass
         return result
@@ -116,8 +129,8 @@ class Emissions:
     def _leading_countries(self, pollutant: str) -> Variable:
         country, codes = pd.factorize(self.budget.country, sort=True)
         terms = self.terms[(self.budget.pollutant == pollutant).to_numpy()[self.terms.row]]
-        index, shape = (country[terms.row], terms.pattern), (len(codes), self.patterns.shape[0])
-        mass = (sparse.csr_array((terms.kg, index), shape=shape) @ self.patterns).tocoo()
+        index, shape = (country[terms.row], terms.pattern), (len(codes), self.cell_shares.shape[0])
+        mass = (sparse.csr_array((terms.kg, index), shape=shape) @ self.cell_shares).tocoo()
         most, leader = np.zeros(self.grid.size), np.zeros(self.grid.size, np.int32)
         np.maximum.at(most, mass.col, mass.data)
         leads = mass.data == most[mass.col]

@@ -12,7 +12,7 @@ from gridpcb.core import limits
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import refuse_overwriting
-from gridpcb.gridded.emissions import Emissions
+from gridpcb.gridded.emissions import Emissions, OutputSettings
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.placement import place, site_table, terms_of
 from gridpcb.pipeline.provenance import provenance
@@ -52,9 +52,9 @@ class Plan:
 def plan(inputs: Inputs, dry: bool = False) -> Plan:
     """With ``dry``, sites that share a total by the people they serve share it evenly, and no raster is read."""
     scenario = inputs.scenario
-    writer = writers.FORMATS[scenario.format_for(scenario.output)]
-    axis = TimeAxis.of(inputs.years, writer.step_for(scenario), scenario.dates)
-    writer.check(inputs.grid, axis, scenario)
+    writer = writers.format_for(scenario.output, scenario.asked_format)
+    axis = TimeAxis.of(inputs.years, writer.step_for(scenario.asked_step, bool(scenario.dates)), scenario.dates)
+    writer.check(inputs.grid, axis)
     if scenario.output is not None:
         refuse_overwriting(scenario.output, scenario.inputs())
     allocation, sites = _allocated(inputs, dry)
@@ -119,7 +119,11 @@ def _species_layers(inputs: Inputs, terms: pd.DataFrame, ledger: pd.DataFrame) -
             )
     layers = pcb_layers(species, terms, ledger, inputs.scenario) if species else []
     wants_forms = forms or inputs.scenario.hg_forms
-    return layers + (mercury_layers(terms, ledger, inputs.scenario) if wants_forms and HG in present else [])
+    return layers + (
+        mercury_layers(terms, ledger, inputs.scenario.hg_forms, inputs.scenario.source_names)
+        if wants_forms and HG in present
+        else []
+    )
 
 
 def _timing(inputs: Inputs, ledger: pd.DataFrame, axis: TimeAxis) -> tuple[list[Profile], Array]:
@@ -177,7 +181,14 @@ def execute(inputs: Inputs, warnings: list[str]) -> Emissions:
     if planned.samples:
         tables["intervals"] = planned.samples.intervals(planned.allocation.ledger)
     return Emissions(
-        scenario,
+        OutputSettings(
+            format=scenario.asked_format,
+            dtype=scenario.dtype,
+            model_names=scenario.model_names,
+            source_names=scenario.source_names,
+            hg_forms=scenario.hg_forms,
+            inputs=list(scenario.inputs()),
+        ),
         inputs.grid,
         planned.axis,
         planned.layers,

@@ -217,10 +217,13 @@ class Scenario(Strict):
     def source_names(self) -> SourceNames:
         return SourceNames(self.sectors)
 
-    def format_for(self, output: Any) -> str:
-        """The format that was asked for; else the one that the output's name implies."""
-        implied = {".tif": "geotiff", ".tiff": "geotiff", ".gpkg": "gpkg"}.get(Path(output or "").suffix.lower(), "cf")
-        return self.format if "format" in self.model_fields_set else implied
+    @property
+    def asked_format(self) -> str | None:
+        return self.format if "format" in self.model_fields_set else None
+
+    @property
+    def asked_step(self) -> str | None:
+        return self.step if "step" in self.model_fields_set else None
 
     def reading(self, table: str = "") -> Reading:
         decimal = {"point": ".", "comma": ",", None: None}[self.decimal]

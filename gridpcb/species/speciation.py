@@ -1,7 +1,7 @@
 """From the names given to --species to output layers."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from gridpcb.codes import congeners
 from gridpcb.codes.congeners import CHLORINE, COUNT, HOMOLOGUES, UNSPECIATED
 from gridpcb.codes.pollutants import HG, PCB
+from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.scenario import Forms, Scenario
@@ -124,9 +125,11 @@ def pcb_layers(species: list[Species], terms: pd.DataFrame, ledger: pd.DataFrame
     return layers
 
 
-def mercury_layers(terms: pd.DataFrame, ledger: pd.DataFrame, scenario: Scenario) -> list[Layer]:
+def mercury_layers(
+    terms: pd.DataFrame, ledger: pd.DataFrame, hg_forms: Mapping[str, Forms], names: SourceNames
+) -> list[Layer]:
     sources = terms.source[(ledger.pollutant == HG).to_numpy()[terms.row]].unique()
-    given = scenario.source_names.look_up(scenario.hg_forms, sources, "hg_forms")
+    given = names.look_up(hg_forms, sources, "hg_forms")
     assumed = [source or "the whole total" for source in sources if source not in given]
     comment = "Fractions as given by the user."
     if assumed:

@@ -10,14 +10,13 @@ from gridpcb.core import progress
 from gridpcb.core.csv import csv_text
 from gridpcb.gridded.ceip import FIELDS
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.scenario import Scenario
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import models
 
 
-def check(grid: Grid, axis: TimeAxis, scenario: Scenario) -> None:
+def check(grid: Grid, axis: TimeAxis) -> None:
     models.require_even_lonlat(grid, "The CEIP format")
 
 

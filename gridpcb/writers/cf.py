@@ -14,5 +14,5 @@ def write(emissions: Emissions, path: Path) -> None:
         emissions.fields(),
         emissions.attributes,
         emissions.extras,
-        emissions.scenario.dtype,
+        emissions.settings.dtype,
     )

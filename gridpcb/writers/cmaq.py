@@ -13,7 +13,6 @@ from gridpcb.core import progress
 from gridpcb.core.errors import InputError
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.model_grids import MODEL_RADIUS
-from gridpcb.scenario import Scenario
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import Period, TimeAxis
@@ -25,7 +24,7 @@ _MERCURY_MOLAR_MASS = 200.59  # g/mol
 _RECORDS = 25
 
 
-def check(grid: Grid, axis: TimeAxis, scenario: Scenario) -> None:
+def check(grid: Grid, axis: TimeAxis) -> None:
     grid_description(grid)
 
 

@@ -11,7 +11,6 @@ from gridpcb.core import progress
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.resources import shipped_table
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.scenario import Scenario
 from gridpcb.schema import cf
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
@@ -27,7 +26,7 @@ _BY_STEP = {
 _NO_COUNTRY = 67
 
 
-def check(grid: Grid, axis: TimeAxis, scenario: Scenario) -> None:
+def check(grid: Grid, axis: TimeAxis) -> None:
     if not grid.is_even or min(grid.shape) < 2:
         raise InputError(
             f"The EMEP model needs evenly spaced cells, two or more each way, unlike {grid.name}. Use --grid emep-0.1."
@@ -69,7 +68,7 @@ def write(emissions: Emissions, path: Path) -> None:
                 own |= {"sector": np.int32(GNFR.index(sector) + 1), **countries[country]}
                 own |= {} if grid.is_lonlat else {"coordinates": "lat lon"}
                 name = f"{species}_{slugs[country].upper()}_sec{GNFR.index(sector) + 1:02d}"
-                fields[k] = netcdf.add_field(file, name, emissions.scenario.dtype, ("time", *grid.dimensions), own)
+                fields[k] = netcdf.add_field(file, name, emissions.settings.dtype, ("time", *grid.dimensions), own)
             for step, period in enumerate(emissions.periods):
                 mass = emissions.mass_by(layer, period, group) / (period.seconds if units == "kg/s" else 1000)
                 for k, field in fields.items():

@@ -9,14 +9,13 @@ from gridpcb.core import limits, progress
 from gridpcb.core.errors import InputError
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.raster import small_block_cache
-from gridpcb.scenario import Scenario
 from gridpcb.schema.layers import READABLE_UNITS
 from gridpcb.schema.time_axis import TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers.models import model_attributes
 
 
-def check(grid: Grid, axis: TimeAxis, scenario: Scenario) -> None:
+def check(grid: Grid, axis: TimeAxis) -> None:
     if not grid.is_even:
         raise InputError(
             f"A GeoTIFF needs cells of one size, unlike {grid.name}. Use --format gpkg, or --grid global-1."
@@ -24,7 +23,7 @@ def check(grid: Grid, axis: TimeAxis, scenario: Scenario) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
-    grid, dtype = emissions.grid, emissions.scenario.dtype
+    grid, dtype = emissions.grid, emissions.settings.dtype
     bands = [(layer, period) for layer in emissions.layers for period in emissions.periods]
     limits.require(
         len(bands), limits.BANDS, "Bands in a GeoTIFF", "Ask for fewer time steps or species, or use --format cf."

@@ -6,7 +6,6 @@ from pathlib import Path
 from gridpcb.core import progress
 from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.scenario import Scenario
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
@@ -16,7 +15,7 @@ _MERCURY = {"hg0": "Hg/0_gas", "hg2": "Hg/II_gas", "hgp": "Hg/_part"}
 _RESOLUTION = {"year": "yearly", "month": "monthly", "day": "daily"}
 
 
-def check(grid: Grid, axis: TimeAxis, scenario: Scenario) -> None:
+def check(grid: Grid, axis: TimeAxis) -> None:
     models.require_even_lonlat(grid, "GLEMOS")
 
 

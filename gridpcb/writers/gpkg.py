@@ -25,7 +25,7 @@ def geopackage_options(metadata: Mapping[str, object]) -> dict[str, Any]:
 
 def write(emissions: Emissions, path: Path) -> None:
     grid, totals = emissions.grid, [layer for layer in emissions.layers if layer.role == "total"]
-    most = len(np.unique(emissions.patterns.indices)) * len(emissions.axis)
+    most = len(np.unique(emissions.cell_shares.indices)) * len(emissions.axis)
     limits.require(
         most, limits.TABLE_ROWS, "Polygons in a GeoPackage", "Ask for fewer time steps, or use --format geotiff."
     )

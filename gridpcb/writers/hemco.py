@@ -6,7 +6,6 @@ from pathlib import Path
 from gridpcb.core import progress
 from gridpcb.core.errors import InputError
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.scenario import Scenario
 from gridpcb.schema import cf
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
@@ -18,7 +17,7 @@ _MERCURY = {"hg0": "Hg0", "hg2": "HgCl2", "hgp": "Hg2ClP"}
 _WITHIN_YEAR = {"year": "1/1/0", "month": "1-12/1/0", "day": "1-12/1-31/0", "hour": "1-12/1-31/0-23"}
 
 
-def check(grid: Grid, axis: TimeAxis, scenario: Scenario) -> None:
+def check(grid: Grid, axis: TimeAxis) -> None:
     if not grid.is_lonlat:
         raise InputError(
             f"HEMCO takes only longitude-latitude grids, and {grid.name} is projected. "
@@ -44,7 +43,7 @@ def write(emissions: Emissions, path: Path) -> None:
         for layer in progress.track(layers, "Writing"):
             attributes = layer.attributes | cf.field_attributes(grid) | {"units": _UNITS}
             field = netcdf.add_field(
-                file, names[layer.name], emissions.scenario.dtype, ("time", "lat", "lon"), attributes
+                file, names[layer.name], emissions.settings.dtype, ("time", "lat", "lon"), attributes
             )
             for step, period in enumerate(emissions.periods):
                 field[step] = emissions.flux(layer, period, area)

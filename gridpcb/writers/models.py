@@ -28,14 +28,16 @@ def substances(emissions: Emissions, needs_forms: bool = False) -> list[Layer]:
         return (
             [layer for layer in whole if layer.pollutant != HG]
             + split
-            + mercury_layers(emissions.terms, emissions.budget, emissions.scenario)
+            + mercury_layers(
+                emissions.terms, emissions.budget, emissions.settings.hg_forms, emissions.settings.source_names
+            )
         )
     return whole + split
 
 
 def model_names(emissions: Emissions, defaults: Mapping[str, str], allowed: str, rule: str) -> dict[str, str]:
     """Default names with the user's [model_names] laid over them. Each must match a pattern, described by ``rule``."""
-    chosen = emissions.scenario.model_names
+    chosen = emissions.settings.model_names
     for key in chosen.keys() - defaults.keys():
         warn(f"model_names: this output has nothing called {key!r}.{suggestion(key, defaults)}")
     names = {key: chosen.get(key, default) for key, default in defaults.items()}
@@ -48,7 +50,7 @@ def model_names(emissions: Emissions, defaults: Mapping[str, str], allowed: str,
 
 
 def sectors_of_rows(emissions: Emissions) -> pd.Series:
-    chosen, sources = emissions.scenario.source_names, emissions.budget.source
+    chosen, sources = emissions.settings.source_names, emissions.budget.source
     sectors = {source: chosen.sector(source) for source in sources.unique()}
     if unknown := [source or "totals with no source" for source, sector in sectors.items() if sector not in GNFR]:
         warn(f"These have no GNFR sector, and go to {OTHER} unless a [sectors] table gives one: {listed(unknown)}.")
