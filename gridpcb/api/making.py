@@ -12,7 +12,8 @@ from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import Problems, listed, recording, warn
 from gridpcb.core.files import refuse_overwriting
 from gridpcb.core.types import PathLike
-from gridpcb.estimates.methods import Context, estimate_tables
+from gridpcb.estimates.methods import estimate_tables, read_estimate
+from gridpcb.estimates.request import EstimateRequest
 from gridpcb.pipeline import run as pipeline
 from gridpcb.pipeline.inputs import Inputs, read_inputs
 from gridpcb.readers.shapes import read_shapes
@@ -81,8 +82,16 @@ def estimate(
         )
         regions = Regions(shapes.territory)
         countries = [regions.code(name) for name in scenario.countries]
-        context = Context(regions, scenario.reading(), scenario.years, countries, [], scenario.sites_crs)
-        totals, sites = estimate_tables(scenario.estimate[0], context)
+        totals, sites = estimate_tables(
+            read_estimate(
+                scenario.estimate[0],
+                regions=regions,
+                reading=scenario.reading(),
+                countries=countries,
+                crs=scenario.sites_crs,
+            ),
+            EstimateRequest(years=scenario.years, default_countries=[]),
+        )
         if absent := sorted(set(scenario.years) - set(totals.year)):
             warn(
                 f"The register gives {listed(totals.year)}, not {listed(absent)}. A run carries its totals to "

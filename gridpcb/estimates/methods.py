@@ -15,6 +15,7 @@ from gridpcb.estimates.building_stock import from_buildings
 from gridpcb.estimates.equipment import detailed
 from gridpcb.estimates.factors import factors_with, regions_of
 from gridpcb.estimates.registers import Request, masses
+from gridpcb.estimates.request import EstimateRequest
 from gridpcb.readers.people import in_years, population_of, yearly_table
 from gridpcb.readers.reading import Reading
 from gridpcb.scenario import Estimate
@@ -24,25 +25,31 @@ COLUMNS += ["activity", "factor", "factor_unit", "quality", "reference"]
 _TABLES = {"scrap": "simple", "equipment": "detailed", "audit": "mercury", "buildings": "buildings"}
 
 
-@dataclass(frozen=True)
-class Context:
-    """The run that an estimate is made for."""
+@dataclass(frozen=True, kw_only=True)
+class EstimateInput:
+    """An [estimate] block with all that it needs from outside."""
 
+    block: Estimate
     regions: Regions
     reading: Reading
-    years: list[int]
-    countries: list[str]  # named by the user
-    default_countries: list[str]
-    crs: str | None = None
-    declines: bool = False  # whether the years that a decline starts from are needed too
+    countries: list[str]
+    crs: str | None
+
+
+def read_estimate(
+    block: Estimate, *, regions: Regions, reading: Reading, countries: list[str], crs: str | None
+) -> EstimateInput:
+    """``countries`` are those that the run names, if any."""
+    return EstimateInput(block=block, regions=regions, reading=reading, countries=countries, crs=crs)
 
 
 def uses_population(block: Estimate) -> bool:
     return block.method in guidebook.PER_PERSON and block.audit is None
 
 
-def estimate_tables(block: Estimate, context: Context) -> tuple[pd.DataFrame, pd.DataFrame]:
+def estimate_tables(given: EstimateInput, context: EstimateRequest) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A totals table and a sites table, both as ``run`` reads them. The sites are part of the totals."""
+    block = given.block
     for key, method in _TABLES.items():
         if getattr(block, key) is not None and block.method != method:
             raise InputError(
@@ -50,9 +57,9 @@ def estimate_tables(block: Estimate, context: Context) -> tuple[pd.DataFrame, pd
             )
         if getattr(block, key) is None and block.method == method and key in ("equipment", "buildings"):
             raise InputError(f"The method {method!r} works from a register. Give it with --{key} FILE.")
-    countries = [context.regions.code(name) for name in block.countries] or context.countries
+    countries = [given.regions.code(name) for name in block.countries] or given.countries
     factors = factors_with(block.factors)
-    request = Request(factors, countries, context.years, block.region, context.regions, context.reading, context.crs)
+    request = Request(factors, countries, context.years, block.region, given.regions, given.reading, given.crs)
     sites = pd.DataFrame(columns=["name", "lon", "lat", "country", "year", "source", "pollutant", "emission"])
     if uses_population(block):
         totals = _from_population(block, request, context)
@@ -85,7 +92,7 @@ def _chosen(rows: pd.DataFrame, block: Estimate) -> pd.DataFrame:
     return rows
 
 
-def _from_population(block: Estimate, request: Request, context: Context) -> pd.DataFrame:
+def _from_population(block: Estimate, request: Request, context: EstimateRequest) -> pd.DataFrame:
     if not request.years:
         raise InputError("An estimate needs years. Give them, for example --years 2020.")
     own = None
@@ -98,7 +105,7 @@ def _from_population(block: Estimate, request: Request, context: Context) -> pd.
         raise InputError("An estimate needs countries. Give them, for example --countries AT,CH.")
     scrap = _scrap(block, request)
     bases = {block.base_year} if block.base_year else set(guidebook.OWN_YEAR.values())
-    years = sorted({*request.years, *((*bases, *map(int, scrap.year.dropna())) if context.declines else ())})
+    years = sorted({*request.years, *((*bases, *map(int, scrap.year.dropna())) if context.with_base_years else ())})
     people = population_of(countries, years, own, named=bool(request.countries)).assign(
         scrap=np.nan, scrap_until=np.nan
     )
@@ -109,7 +116,7 @@ def _from_population(block: Estimate, request: Request, context: Context) -> pd.
         people["region"] = people.country.map(regions_of(people.country.unique(), "mercury", request.region))
     method = {"tier1": guidebook.tier1, "simple": guidebook.simple, "mercury": guidebook.mercury_products}[block.method]
     totals = method(people, request.factors).reset_index(drop=True)
-    if context.declines:  # the years of a series of scrap are given years
+    if context.with_base_years:  # the years of a series of scrap are given years
         given = totals.scrap_until.where(totals.source == "fragmentisers")
         totals["base_year"] = given.fillna(block.base_year or totals.pollutant.map(guidebook.OWN_YEAR))
     return totals

@@ -13,6 +13,7 @@ from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.files import existing
 from gridpcb.estimates import gaps
 from gridpcb.estimates import methods as estimates
+from gridpcb.estimates.request import EstimateRequest
 from gridpcb.readers import raster, shapes
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.reading import Reading, Selection
@@ -174,11 +175,15 @@ def _estimated(block: Estimate, inputs: Inputs) -> tuple[pd.DataFrame, pd.DataFr
         touched = [] if block.countries or selection.countries else _touching(inputs.shapes, inputs.grid)
     elif block.method != "buildings":
         years = [block.base_year] if block.base_year else years[:1]  # for a register that has no years of its own
-    reading, declines = scenario.reading(), bool(scenario.decline)
-    context = estimates.Context(
-        selection.regions, reading, years, selection.countries, touched, scenario.sites_crs, declines
+    given = estimates.read_estimate(
+        block,
+        regions=selection.regions,
+        reading=scenario.reading(),
+        countries=selection.countries,
+        crs=scenario.sites_crs,
     )
-    table, sites = estimates.estimate_tables(block, context)
+    request = EstimateRequest(years=years, default_countries=touched, with_base_years=bool(scenario.decline))
+    table, sites = estimates.estimate_tables(given, request)
     present = list(table.pollutant.unique())
     wanted = selection.pollutants or present
     if not (set(present) & set(wanted) or scenario.totals or len(scenario.estimate) > 1):
