@@ -17,7 +17,8 @@ from gridpcb.estimates.request import EstimateRequest
 from gridpcb.pipeline import run as pipeline
 from gridpcb.pipeline.inputs import Inputs, read_inputs
 from gridpcb.readers.shapes import read_shapes
-from gridpcb.scenario import Estimate, Scenario, load
+from gridpcb.scenario import Estimate, Scenario
+from gridpcb.scenario.files import inputs_of, load
 from gridpcb.schema.cf import FORMAT_VERSION
 
 
@@ -31,7 +32,7 @@ class Findings:
 def _scenario(file: PathLike | None, options: dict[str, Any]) -> Scenario:
     scenario = load(file, options)
     if scenario.output is not None:
-        refuse_overwriting(scenario.output, [file, *scenario.inputs()])
+        refuse_overwriting(scenario.output, [file, *inputs_of(scenario)])
     return scenario
 
 
@@ -99,7 +100,7 @@ def estimate(
             )
     if output is not None:
         if len(sites):
-            refuse_overwriting(sites_path(output), scenario.inputs())
+            refuse_overwriting(sites_path(output), inputs_of(scenario))
             write_csv(sites.assign(format_version=FORMAT_VERSION), sites_path(output))
         write_csv(totals.assign(format_version=FORMAT_VERSION), output)
     return (totals, sites) if with_sites else totals

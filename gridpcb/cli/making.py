@@ -118,7 +118,7 @@ def run(
 
 def _run(scenario: str | None, options: dict[str, Any]) -> None:
     from gridpcb.api import making as api
-    from gridpcb.scenario import load
+    from gridpcb.scenario.files import load
     from gridpcb.schema.tables import summarised
 
     output = load(scenario, options).output

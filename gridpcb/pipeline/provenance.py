@@ -14,6 +14,7 @@ from gridpcb.core.files import sha256
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.readers import people, shapes
 from gridpcb.readers.vector import companions
+from gridpcb.scenario.files import as_json, inputs_of
 from gridpcb.schema.cf import history_line
 
 
@@ -23,7 +24,7 @@ def provenance(inputs: Inputs) -> dict[str, Any]:
         "source": f"gridpcb {__version__}",
         "history": history_line("run"),
         "comment": "\n".join(inputs.understood),
-        "gridpcb_scenario": json.dumps(inputs.scenario.plain()),
+        "gridpcb_scenario": json.dumps(as_json(inputs.scenario)),
         "gridpcb_checksums": json.dumps(_checksums(inputs)),
     }
 
@@ -33,7 +34,7 @@ def _checksums(inputs: Inputs) -> dict[str, str]:
     scenario, sums = inputs.scenario, {}
     rasters = {id(scenario.population): inputs.population}
     rasters |= {id(proxy.raster): inputs.proxies[name] for name, proxy in scenario.proxies.items()}
-    for number, source in enumerate(scenario.inputs(), 1):
+    for number, source in enumerate(inputs_of(scenario), 1):
         name = str(source) if isinstance(source, str | os.PathLike) else f"<{type(source).__name__} {number}>"
         sums[name] = rasters[id(source)].checksum if id(source) in rasters else _digest(source)
     if scenario.population is None:

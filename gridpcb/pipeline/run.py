@@ -17,6 +17,7 @@ from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.placement import place, site_table, terms_of
 from gridpcb.pipeline.provenance import provenance
 from gridpcb.pipeline.shares import Placer
+from gridpcb.scenario.files import inputs_of
 from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.sites.allocation import Allocation, Books, Policy, with_notes
@@ -56,7 +57,7 @@ def plan(inputs: Inputs, dry: bool = False) -> Plan:
     axis = TimeAxis.of(inputs.years, writer.step_for(scenario.asked_step, bool(scenario.dates)), scenario.dates)
     writer.check(inputs.grid, axis)
     if scenario.output is not None:
-        refuse_overwriting(scenario.output, scenario.inputs())
+        refuse_overwriting(scenario.output, inputs_of(scenario))
     allocation, sites = _allocated(inputs, dry)
     ledger, terms = allocation.ledger, terms_of(allocation, sites)
     if scenario.dates:
@@ -187,7 +188,7 @@ def execute(inputs: Inputs, warnings: list[str]) -> Emissions:
             model_names=scenario.model_names,
             source_names=scenario.source_names,
             hg_forms=scenario.hg_forms,
-            inputs=list(scenario.inputs()),
+            inputs=list(inputs_of(scenario)),
         ),
         inputs.grid,
         planned.axis,

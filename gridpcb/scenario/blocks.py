@@ -1,0 +1,126 @@
+"""The blocks within a scenario."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, model_validator
+
+from gridpcb.readers.toml import Strict
+from gridpcb.scenario.keys import Accepts, Help, Topic
+from gridpcb.scenario.values import AnyCase, Fraction, Kind, Names, RasterSource, Table, TableSource, Year, table_or_its
+
+TABLE_RULE = "table:"
+Method = Annotated[Literal["tier1", "simple", "detailed", "mercury", "buildings"], AnyCase]
+
+
+class Decline(Strict):
+    rule: str | None = None
+    source: Names = []
+    country: Names = []
+    pollutant: Names = []
+    phase_out: Year | None = None
+    last_made: Year | None = None
+
+    @property
+    def table(self) -> str | None:
+        """The file that the rule names, if it names one."""
+        if self.rule is None or not self.rule.lower().startswith(TABLE_RULE):
+            return None
+        return self.rule[len(TABLE_RULE) :]
+
+
+class Factor(Strict):
+    value: float = Field(ge=0)
+    low: float | None = Field(None, ge=0)
+    high: float | None = None
+
+    @model_validator(mode="after")
+    def _has_an_ordered_range_or_none(self) -> "Factor":
+        if self.low is None and self.high is None:
+            return self
+        if self.low is None or self.high is None or not self.low <= self.value <= self.high:
+            raise ValueError("give both low and high, with low <= value <= high.")
+        return self
+
+
+class Estimate(Strict):
+    method: Annotated[
+        Method,
+        Help(Topic.COMMON, "tier1 (default), simple, detailed, mercury or buildings.", "NAME"),
+    ] = "tier1"
+    countries: Annotated[
+        Names,
+        Help(Topic.COMMON, "The countries to estimate for, by code or name.", "AT,CH"),
+    ] = []
+    pollutants: Annotated[
+        Names,
+        Help(Topic.COMMON, "Only these of the method's pollutants.", "PCB,Hg"),
+    ] = []
+    sources: Annotated[
+        Names,
+        Help(Topic.COMMON, "Only these of the method's sources.", "LIST"),
+    ] = []
+    population: Annotated[
+        TableSource | None,
+        Accepts("TableSource | Mapping[str, float]"),
+        Help(Topic.TOTALS, "A table of country, year and population in persons. Default: the UN's.", "FILE"),
+    ] = None
+    factors: Annotated[
+        dict[str, Annotated[Factor, table_or_its("value")]],
+        Accepts("Mapping[str, float | Mapping[str, float]]"),
+        Help(Topic.TOTALS, "Replace a factor from 'gridpcb factors', in its unit.", "NAME=VALUE[:LOW:HIGH]", "factor"),
+    ] = {}
+    region: Annotated[
+        str | None,
+        AnyCase,
+        Help(Topic.TOTALS, "west or east (mercury); europe, north-america or cis (detailed).", "NAME"),
+    ] = None
+    scrap: Annotated[
+        TableSource | None,
+        Accepts("TableSource | Mapping[str, float]"),
+        Help(Topic.TOTALS, "For simple: tonnes of ferrous scrap a year, by country.", "FILE"),
+    ] = None
+    equipment: Annotated[
+        Table,
+        Help(Topic.TOTALS, "For detailed: the register of equipment.", "FILE"),
+    ] = None
+    audit: Annotated[
+        Table,
+        Help(Topic.TOTALS, "For mercury: your own audit of products.", "FILE"),
+    ] = None
+    buildings: Annotated[
+        Table,
+        Help(Topic.TOTALS, "For buildings: the table of buildings.", "FILE"),
+    ] = None
+    base_year: Annotated[
+        Year | None,
+        Help(Topic.TOTALS, "In a run: the year from which a decline starts."),
+    ] = None
+    fill: Annotated[
+        Literal["countries", "sources"],
+        Help(Topic.TOTALS, "In a run: which gaps in reported totals to fill. Default: countries."),
+    ] = "countries"
+
+
+class Proxy(Strict):
+    raster: RasterSource
+    kind: Kind = "count"
+    crs: str | None = None
+    band: int | str | None = None
+
+
+class Aroclors(Strict):
+    compositions: TableSource
+    sales: dict[str, Annotated[float, Field(ge=0)]]
+
+
+class Forms(Strict):
+    elemental: Fraction = 0
+    divalent: Fraction = 0
+    particulate: Fraction = 0
+
+    @model_validator(mode="after")
+    def _adds_up(self) -> "Forms":
+        whole = self.elemental + self.divalent + self.particulate
+        if abs(whole - 1) > 1e-9:
+            raise ValueError(f"the three fractions add up to {whole:g}. Make them add up to 1.")
+        return self

@@ -1,0 +1,134 @@
+"""Scenario files, and the files that a scenario names."""
+
+import datetime
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from gridpcb.core.errors import InputError
+from gridpcb.core.files import existing
+from gridpcb.core.types import PathLike
+from gridpcb.readers.grids import grid_names, split_entry
+from gridpcb.readers.toml import FORMAT_VERSION, read_toml, validated
+from gridpcb.scenario.blocks import TABLE_RULE
+from gridpcb.scenario.model import Scenario
+from gridpcb.scenario.values import as_list
+
+# Keys that name an input, in whichever block they stand.
+_INPUT_KEYS = (
+    "audit",
+    "boundaries",
+    "buildings",
+    "compositions",
+    "equipment",
+    "population",
+    "profiles",
+    "raster",
+    "scrap",
+    "sites",
+    "temperature",
+    "time_factors",
+    "totals",
+)
+_BLOCK_KEYS = ("estimate", "decline")
+_BLOCKS_BY_NAME = ("proxies", "aroclors")
+
+
+def load(file: PathLike | None, overrides: Mapping[str, object]) -> Scenario:
+    """A scenario file, if any, with the given keys laid over it. A key that is None counts as not given."""
+    content: dict[str, object] = {}
+    label = "Options"
+    if file is not None:
+        path = existing(file, "scenario")
+        content = _anchored(read_toml(path), path.parent)
+        label = str(path)
+    given = {key: value for key, value in overrides.items() if value is not None}
+    scenario = validated(Scenario, content | given, label)
+    if (scenario.temperature is None) != (scenario.d2 is None):
+        raise InputError(
+            "A temperature file and d2 go together. Give both; measured d2 is 10,100 to 18,300 K for caulk."
+        )
+    return scenario
+
+
+def _anchored(table: Mapping[str, object], folder: Path) -> dict[str, object]:
+    """A table in which each path starts from the scenario file's folder."""
+    return {key: _anchored_value(key, value, folder) for key, value in table.items()}
+
+
+def _anchored_value(key: str, value: object, folder: Path) -> object:
+    if isinstance(value, str):
+        return _anchored_text(key, value, folder)
+    if isinstance(value, list):
+        return [_anchored_value(key, item, folder) for item in value]
+    if isinstance(value, dict) and key in _BLOCK_KEYS:
+        return _anchored(value, folder)
+    if isinstance(value, dict) and key in _BLOCKS_BY_NAME:
+        return {name: _anchored_block(block, folder) for name, block in value.items()}
+    return value
+
+
+def _anchored_block(block: object, folder: Path) -> object:
+    if isinstance(block, dict):
+        return _anchored(block, folder)
+    return _anchored_value("raster", block, folder)
+
+
+def _anchored_text(key: str, text: str, folder: Path) -> str:
+    if key in ("decline", "rule") and text.lower().startswith(TABLE_RULE):
+        return TABLE_RULE + _within(folder, text[len(TABLE_RULE) :])
+    if key in _INPUT_KEYS or key == "output":
+        return _within(folder, text)
+    if key == "grid" and text.lower() not in grid_names() and _grid_file(_within(folder, text)):
+        return _within(folder, text)
+    return text
+
+
+def _within(folder: Path, text: str) -> str:
+    path = Path(text.replace("\\", "/"))
+    return str(folder / path.expanduser())
+
+
+def _grid_file(grid: object) -> str | None:
+    if not isinstance(grid, str | os.PathLike) or str(grid).lower() in grid_names():
+        return None
+    file, _ = split_entry(str(grid))
+    if not os.path.isfile(file):
+        return None
+    return file
+
+
+def inputs_of(scenario: Scenario) -> list[object]:
+    """Every path and object that a run reads."""
+    found: list[object] = []
+    for block in [scenario, *scenario.estimate, *scenario.proxies.values(), *scenario.aroclors.values()]:
+        for key in _INPUT_KEYS:
+            found += as_list(getattr(block, key, None))
+    found += [block.table for block in scenario.decline]
+    found.append(_grid_file(scenario.grid))
+    return [item for item in found if not isinstance(item, dict | None)]
+
+
+def as_json(scenario: Scenario) -> dict[str, object]:
+    """The keys that were set, as JSON can hold them. An object stands as the name of its type."""
+    return {"format_version": FORMAT_VERSION, **_set_keys(scenario)}
+
+
+def _set_keys(block: BaseModel) -> dict[str, object]:
+    return {key: _plain(value) for key, value in block if key in block.model_fields_set}
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, BaseModel):
+        return _set_keys(value)
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike | datetime.date):
+        return str(value)
+    if isinstance(value, str | int | float | None):
+        return value
+    return f"<{type(value).__name__}>"

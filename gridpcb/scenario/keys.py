@@ -1,0 +1,87 @@
+"""What is said of each key, once: its flag, its line in ``--help`` and ``help()``, and its type for editors."""
+
+from dataclasses import dataclass
+from enum import Enum
+from types import NoneType, UnionType
+from typing import Annotated, Literal, NamedTuple, Union, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+
+class Topic(Enum):
+    """In the order in which help shows them."""
+
+    COMMON = "Common"
+    TOTALS = "Totals"
+    PLACEMENT = "Sites and placement"
+    TIME = "Time"
+    SPECIES = "Species"
+    UNCERTAINTY = "Uncertainty"
+    MAPS = "Reading rasters and shapes"
+    TABLES = "Reading tables"
+    OUTPUT = "Output and speed"
+
+
+@dataclass(frozen=True)
+class Help:
+    topic: Topic
+    text: str
+    value: str = ""  # how the flag's value is shown, such as FILE. A key without one has no flag, unless it is a switch
+    flag: str = ""  # where it is not the key's own name
+    is_repeated: bool = False
+
+
+@dataclass(frozen=True)
+class Accepts:
+    """What a Python caller may pass, as source code, where that is more than the validated type."""
+
+    text: str
+
+
+class Key(NamedTuple):
+    name: str
+    help: Help
+    accepts: str
+    default: object
+
+
+def keys_of(model: type[BaseModel]) -> list[Key]:
+    keys = []
+    for name, field in model.model_fields.items():
+        (said,) = [item for item in field.metadata if isinstance(item, Help)]
+        keys.append(Key(name=name, help=said, accepts=_accepted_type(field), default=field.default))
+    return keys
+
+
+def by_topic(keys: list[Key]) -> list[Key]:
+    order = list(Topic)
+    return sorted(keys, key=lambda key: order.index(key.help.topic))
+
+
+def _accepted_type(field: FieldInfo) -> str:
+    for item in field.metadata:
+        if isinstance(item, Accepts):
+            return item.text
+    return _as_source(field.annotation)
+
+
+def _as_source(kind: object) -> str:
+    """
+    >>> _as_source(dict[str, int] | None), _as_source(Literal["a", "b"])
+    ('dict[str, int]', 'Literal["a", "b"]')
+    """
+    origin = get_origin(kind)
+    arguments = get_args(kind)
+    if origin is Annotated:
+        return _as_source(arguments[0])
+    if origin is Literal:
+        choices = ", ".join(f'"{choice}"' for choice in arguments)
+        return f"Literal[{choices}]"
+    parts = [_as_source(argument) for argument in arguments if argument is not NoneType]
+    if origin in (Union, UnionType):
+        return " | ".join(parts)
+    if origin is not None:
+        return f"{origin.__name__}[{', '.join(parts)}]"
+    assert isinstance(kind, type)
+    return kind.__name__

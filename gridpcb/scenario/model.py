@@ -1,0 +1,291 @@
+"""Every key of a run. The flags, the help and the types for editors are all made from this list."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from gridpcb.codes.sectors import SourceNames
+from gridpcb.core import limits
+from gridpcb.readers.reading import Reading
+from gridpcb.readers.toml import Strict
+from gridpcb.scenario import values
+from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Forms, Proxy
+from gridpcb.scenario.keys import Accepts, Help, Topic
+from gridpcb.scenario.values import AnyCase, Names, blocks_or_their, table_or_its
+
+_BLOCKS = Accepts("str | Mapping[str, object] | Sequence[str | Mapping[str, object]]")
+_DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
+
+
+class Scenario(Strict):
+    output: Annotated[
+        values.Path,
+        Help(Topic.COMMON, "The file or folder to write.", "PATH"),
+    ] = None
+    totals: Annotated[
+        values.Tables,
+        Help(Topic.COMMON, "Tables of national totals. Default: the Tier 1 estimate.", "FILE", is_repeated=True),
+    ] = []
+    sites: Annotated[
+        values.Tables,
+        Help(Topic.COMMON, "Tables of point sources or landfills.", "FILE", is_repeated=True),
+    ] = []
+    population: Annotated[
+        values.Raster,
+        Help(Topic.COMMON, "A raster of people. Default: the bundled, modelled surface.", "RASTER"),
+    ] = None
+    grid: Annotated[
+        values.Gridded,
+        Help(Topic.COMMON, "A name from 'gridpcb grids', lonlat:W,S,E,N,DX[,DY] or a file. Default: emep-0.1.", "GRID"),
+    ] = "emep-0.1"
+    years: Annotated[
+        values.Years,
+        Help(Topic.COMMON, "2020, or 1990,2000, or 1990:2050[:5]. Default: those of the totals.", "YEARS"),
+    ] = []
+    countries: Annotated[
+        Names,
+        Help(Topic.COMMON, "Only these countries, by code or name.", "AT,CH"),
+    ] = []
+    pollutants: Annotated[
+        Names,
+        Help(Topic.COMMON, "Any that the totals hold. Default: PCB and Hg.", "PCB,Hg"),
+    ] = []
+    step: Annotated[
+        Literal["year", "month", "day", "hour"],
+        AnyCase,
+        Help(Topic.COMMON, "The length of a time step. Default: year.", "year|month|day|hour"),
+    ] = "year"
+    decline: Annotated[
+        list[Decline],
+        blocks_or_their("rule"),
+        _BLOCKS,
+        Help(Topic.COMMON, "rate:5%, half-life:10 (years), linear:2028, trend, stock or table:FILE.", "RULE"),
+    ] = []
+    species: Annotated[
+        Names,
+        Help(Topic.COMMON, "PCB-153, indicator, homologues, dioxin-like, teq, all, hg-forms.", "LIST"),
+    ] = []
+    format: Annotated[
+        Literal["cf", "emep", "hemco", "glemos", "cmaq", "ceip", "geotiff", "gpkg"],
+        AnyCase,
+        Help(Topic.COMMON, "cf (default), emep, hemco, glemos, cmaq, ceip, geotiff or gpkg.", "NAME"),
+    ] = "cf"
+
+    estimate: Annotated[
+        list[Estimate],
+        blocks_or_their("method"),
+        _BLOCKS,
+        Help(Topic.TOTALS, "Use this estimate: tier1, simple or mercury. Beside totals, it fills gaps.", "METHOD"),
+    ] = []
+    phase_out: Annotated[
+        values.Year | None,
+        Help(Topic.TOTALS, "Nothing is emitted from this year on.", "YEAR"),
+    ] = None
+    inside_grid: Annotated[
+        list[str],
+        BeforeValidator(values.countries_or_all),
+        Accepts("bool | str | Iterable[str]"),
+        Help(Topic.TOTALS, "Countries whose totals cover only their part inside the grid.", "RU|all"),
+    ] = []
+    sectors: Annotated[
+        dict[str, str],
+        Help(Topic.TOTALS, "The NFR code or GNFR sector of each source that has a name of your own."),
+    ] = {}
+
+    sites_exceed: Annotated[
+        Literal["scale", "keep", "stop"],
+        Help(Topic.PLACEMENT, "What to do when sites exceed their total. Default: scale.", "scale|keep|stop"),
+    ] = "scale"
+    coverage: Annotated[
+        dict[str, values.Fraction],
+        table_or_its("all"),
+        Accepts("float | str | Mapping[str, float]"),
+        Help(Topic.PLACEMENT, "The part of a total that a register of landfills takes. Default: 1.", "FRACTION"),
+    ] = {}
+    aftercare_years: Annotated[
+        int,
+        Field(ge=0),
+        Help(Topic.PLACEMENT, "For how many years a closed landfill still emits. Default: 0.", "N"),
+    ] = 0
+    proxies: Annotated[
+        dict[str, Annotated[Proxy, table_or_its("raster")]],
+        Accepts("Mapping[str, RasterSource | Mapping[str, object]]"),
+        Help(Topic.PLACEMENT, "Spread a source by its own raster.", "SOURCE=RASTER", "proxy"),
+    ] = {}
+
+    dates: Annotated[
+        values.Dates | None,
+        Accepts("str | Sequence[str | datetime.date]"),
+        Help(Topic.TIME, "Only these days, such as 2019-07-01:2019-07-31.", "FIRST:LAST"),
+    ] = None
+    time_factors: Annotated[
+        values.Table,
+        Help(Topic.TIME, "Monthly, weekday and hourly factors. Default: even.", "FILE"),
+    ] = None
+    utc_offset: Annotated[
+        int,
+        Field(ge=-12, le=14),
+        Help(Topic.TIME, "The time zone of the time factors, in hours east of UTC. Default: 0.", "HOURS"),
+    ] = 0
+    temperature: Annotated[
+        values.GriddedSource | None,
+        Accepts("GriddedSource"),
+        Help(Topic.TIME, "Gridded temperature in K or degC, which shifts mass between months.", "FILE"),
+    ] = None
+    temperature_variable: Annotated[
+        str | None,
+        Help(Topic.TIME, "The variable that holds the temperature.", "NAME"),
+    ] = None
+    temperature_sources: Annotated[
+        Names,
+        Help(Topic.TIME, "The sources that follow the temperature. Default: all.", "LIST"),
+    ] = []
+    d2: Annotated[
+        float | None,
+        Field(ge=0, le=50_000),
+        Help(Topic.TIME, "The constant in exp(-d2 / T), in K.", "KELVIN"),
+    ] = None
+
+    profiles: Annotated[
+        values.Table,
+        Help(Topic.SPECIES, "Congener profiles of your own.", "FILE"),
+    ] = None
+    source_profiles: Annotated[
+        dict[str, str],
+        Help(Topic.SPECIES, "The congener profile of each source."),
+    ] = {}
+    fallback_profile: Annotated[
+        str | None,
+        Help(Topic.SPECIES, "The profile for PCB that has none.", "NAME"),
+    ] = None
+    aroclors: Annotated[
+        dict[str, Aroclors],
+        Accepts("Mapping[str, Mapping[str, object]]"),
+        Help(Topic.SPECIES, "Profiles by name, each from the compositions of Aroclors and their sales."),
+    ] = {}
+    hg_forms: Annotated[
+        dict[str, Forms],
+        Accepts("Mapping[str, Mapping[str, float]]"),
+        Help(Topic.SPECIES, "The elemental, divalent and particulate fractions of each source's mercury."),
+    ] = {}
+
+    uncertainty: Annotated[
+        bool,
+        Help(Topic.UNCERTAINTY, "Add the 2.5 and 97.5 percentiles."),
+    ] = False
+    samples: Annotated[
+        int,
+        Field(ge=100, le=limits.SAMPLES),
+        Help(Topic.UNCERTAINTY, "The number of draws. Default: 2000.", "N"),
+    ] = 2000
+    seed: Annotated[
+        int,
+        Field(ge=0),
+        Help(Topic.UNCERTAINTY, "The seed of the draws. Default: 0.", "N"),
+    ] = 0
+
+    population_kind: Annotated[
+        values.Kind,
+        Help(Topic.MAPS, "People per pixel (default) or per km2.", "count|density"),
+    ] = "count"
+    population_crs: Annotated[
+        str | None,
+        Help(Topic.MAPS, "The CRS of a population raster that states none.", "CRS"),
+    ] = None
+    population_band: Annotated[
+        int | str | None,
+        Help(Topic.MAPS, "The population raster's band or NetCDF variable.", "N|NAME"),
+    ] = None
+    boundaries: Annotated[
+        values.Shapes,
+        Help(Topic.MAPS, "Country or region shapes. Default: the bundled ones.", "FILE"),
+    ] = None
+    boundary_field: Annotated[
+        str | None,
+        Help(Topic.MAPS, "The field of the shapes that holds the codes.", "NAME"),
+    ] = None
+    boundary_crs: Annotated[
+        str | None,
+        Help(Topic.MAPS, "The CRS of shapes that state none.", "CRS"),
+    ] = None
+    boundary_layer: Annotated[
+        str | None,
+        Help(Topic.MAPS, "The layer that holds the shapes.", "NAME"),
+    ] = None
+
+    encoding: Annotated[
+        str | None,
+        Help(Topic.TABLES, "The encoding of tables that are not UTF-8.", "NAME"),
+    ] = None
+    decimal: Annotated[
+        Literal["point", "comma"] | None,
+        Help(Topic.TABLES, "The decimal mark, where a table leaves it open.", "point|comma"),
+    ] = None
+    totals_columns: Annotated[
+        dict[str, str],
+        Help(Topic.TABLES, "Which header holds a column of the totals.", "NAME=HEADER", "totals-column"),
+    ] = {}
+    totals_values: Annotated[
+        values.Values,
+        Help(Topic.TABLES, "The value of a column that the totals lack.", "NAME=VALUE", "totals-value"),
+    ] = {}
+    sites_columns: Annotated[
+        dict[str, str],
+        Help(Topic.TABLES, "Which header holds a column of the sites.", "NAME=HEADER", "sites-column"),
+    ] = {}
+    sites_values: Annotated[
+        values.Values,
+        Help(Topic.TABLES, "The value of a column that the sites lack.", "NAME=VALUE", "sites-value"),
+    ] = {}
+    sites_crs: Annotated[
+        str | None,
+        Help(Topic.TABLES, "The CRS of the sites' x and y.", "CRS"),
+    ] = None
+
+    title: Annotated[
+        str | None,
+        Help(Topic.OUTPUT, "The output's title.", "TEXT"),
+    ] = None
+    dtype: Annotated[
+        Literal["float64", "float32"],
+        Help(Topic.OUTPUT, "The precision of the fluxes. Default: float64.", "float64|float32"),
+    ] = "float64"
+    model_names: Annotated[
+        dict[str, str],
+        Help(Topic.OUTPUT, "The model's name for a variable, grid or dataset.", "OURS=THEIRS", "model-name"),
+    ] = {}
+    scheduler: Annotated[
+        str | None,
+        Help(Topic.OUTPUT, "A dask.distributed scheduler. Default: local threads.", "ADDRESS"),
+    ] = None
+    cache: Annotated[
+        bool,
+        Help(Topic.OUTPUT, "Keep the countries' shares on disk for the next run. Default: yes."),
+    ] = True
+
+    @property
+    def source_names(self) -> SourceNames:
+        return SourceNames(self.sectors)
+
+    @property
+    def asked_format(self) -> str | None:
+        """None where the output's name is to decide."""
+        if "format" not in self.model_fields_set:
+            return None
+        return self.format
+
+    @property
+    def asked_step(self) -> str | None:
+        """None where the format and the dates are to decide."""
+        if "step" not in self.model_fields_set:
+            return None
+        return self.step
+
+    def reading(self, table: Literal["totals", "sites"] | None = None) -> Reading:
+        """What the user has said about tables in general, or about those of one kind."""
+        decimal = _DECIMAL_MARKS[self.decimal]
+        if table == "totals":
+            return Reading(self.encoding, decimal, columns=self.totals_columns, values=self.totals_values)
+        if table == "sites":
+            return Reading(self.encoding, decimal, columns=self.sites_columns, values=self.sites_values)
+        return Reading(self.encoding, decimal)

@@ -1,0 +1,152 @@
+"""The kinds of value that keys take, each with the loose forms in which users may write it."""
+
+import datetime
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from gridpcb.core.limits import FIRST_YEAR, LAST_YEAR
+from gridpcb.scenario.keys import Accepts
+
+if TYPE_CHECKING:
+    from gridpcb.core.types import GriddedSource, PathLike, RasterSource, ShapesSource, TableSource
+else:  # the readers check these, so pydantic need not load their libraries
+    GriddedSource = PathLike = RasterSource = ShapesSource = TableSource = object
+
+
+def parse_names(value: object) -> list[str]:
+    """
+    >>> parse_names("AT, CH,,AT"), parse_names(["2K"]), parse_names(2020)
+    (['AT', 'CH'], ['2K'], ['2020'])
+    """
+    items: Iterable[object] = [value]
+    if isinstance(value, str):
+        items = value.split(",")
+    elif isinstance(value, Iterable):
+        items = value
+    names = [str(item).strip() for item in items]
+    return list(dict.fromkeys(filter(None, names)))
+
+
+def parse_years(value: object) -> list[int]:
+    """
+    >>> parse_years("1990:2000:5,2020"), parse_years(2020)
+    ([1990, 1995, 2000, 2020], [2020])
+    """
+    years: set[int] = set()
+    for item in parse_names(value):
+        years.update(_range_of_years(item))
+    return sorted(years)
+
+
+def _range_of_years(text: str) -> range:
+    try:
+        numbers = [int(part.removesuffix(".0")) for part in text.split(":")]
+    except ValueError:
+        raise ValueError(f"{text!r} is not a year. Write 2020, or 1990,2000, or 1990:2050[:5].") from None
+    if len(numbers) == 1:
+        numbers.append(numbers[0])
+    if len(numbers) == 2:
+        numbers.append(1)
+    first, last, step, *surplus = numbers
+    if surplus or step < 1 or not FIRST_YEAR <= first <= last <= LAST_YEAR:
+        raise ValueError(f"{text!r} must run forwards, within {FIRST_YEAR} to {LAST_YEAR}.")
+    if (last - first) % step:
+        raise ValueError(f"{text!r} does not end on {last}. Choose a step that does, or list the years.")
+    return range(first, last + 1, step)
+
+
+def parse_dates(value: object) -> tuple[datetime.date, datetime.date]:
+    parts = str(value).split(":")
+    if isinstance(value, list | tuple):
+        parts = [str(part) for part in value]
+    try:
+        first = datetime.date.fromisoformat(parts[0].strip())
+        last = datetime.date.fromisoformat(parts[-1].strip())
+    except (ValueError, IndexError):
+        raise ValueError(f"{value!r} is not a range of dates. Write 2019-07-01:2019-07-31.") from None
+    is_in_range = first.year >= FIRST_YEAR and last.year < LAST_YEAR
+    if len(parts) > 2 or last < first or not is_in_range:
+        raise ValueError(f"{value!r} must be two dates in order, within {FIRST_YEAR} to {LAST_YEAR}.")
+    return first, last
+
+
+def parse_fraction(text: str) -> float:
+    """
+    >>> parse_fraction("50%"), parse_fraction("0.5")
+    (0.5, 0.5)
+    """
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        raise ValueError(f"{text!r} is not a fraction. Write 0.5 or 50%.") from None
+    if text.endswith("%"):
+        return number / 100
+    return number
+
+
+def number_or_percentage(value: object) -> object:
+    if isinstance(value, str):
+        return parse_fraction(value)
+    return value
+
+
+def countries_or_all(value: object) -> list[str]:
+    if value is True:
+        return ["all"]
+    if value is False:
+        return []
+    return parse_names(value)
+
+
+def as_list(value: object) -> list[object]:
+    if isinstance(value, list | tuple):
+        return list(value)
+    return [value]
+
+
+def lower_case(value: object) -> object:
+    if isinstance(value, str):
+        return value.strip().lower()
+    return value
+
+
+def table_or_its(key: str) -> BeforeValidator:
+    """Take a table, or the value of its main key alone."""
+
+    def as_table(value: object) -> object:
+        if isinstance(value, dict):
+            return value
+        return {key: value}
+
+    return BeforeValidator(as_table)
+
+
+def blocks_or_their(key: str) -> BeforeValidator:
+    """Take one block or several. A text stands for a block with only its main key."""
+
+    def as_blocks(value: object) -> list[object]:
+        blocks = as_list(value)
+        for number, block in enumerate(blocks):
+            if isinstance(block, str):
+                blocks[number] = {key: block}
+        return blocks
+
+    return BeforeValidator(as_blocks)
+
+
+AnyCase = BeforeValidator(lower_case)
+Names = Annotated[list[str], BeforeValidator(parse_names), Accepts("str | Iterable[str]")]
+Year = Annotated[int, Field(ge=FIRST_YEAR, le=LAST_YEAR)]
+Years = Annotated[list[int], BeforeValidator(parse_years), Accepts("int | str | Iterable[int]")]
+Dates = Annotated[tuple[datetime.date, datetime.date], BeforeValidator(parse_dates)]
+Fraction = Annotated[float, BeforeValidator(number_or_percentage), Field(ge=0, le=1)]
+Kind = Annotated[Literal["count", "density"], AnyCase]
+Path = Annotated[PathLike | None, Accepts("PathLike")]
+Table = Annotated[TableSource | None, Accepts("TableSource")]
+Tables = Annotated[list[TableSource], BeforeValidator(as_list), Accepts("TableSource | Sequence[TableSource]")]
+Raster = Annotated[RasterSource | None, Accepts("RasterSource")]
+Shapes = Annotated[ShapesSource | None, Accepts("ShapesSource")]
+Gridded = Annotated[GriddedSource, Accepts("GriddedSource")]
+Values = Annotated[dict[str, object], Accepts("Mapping[str, object]")]
