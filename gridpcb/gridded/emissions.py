@@ -93,7 +93,7 @@ class Emissions:
     def _percentiles(self) -> Any:
         def compute(total: Layer, period: Period) -> Array:
             assert self.samples is not None
-            return self.samples.percentiles(self.mass_by(total, period, self.samples.of_row))
+            return self.samples.percentiles(self.mass_by(total, period, self.samples.class_of_row))
 
         return lru_cache(maxsize=4)(compute)
 

@@ -15,18 +15,20 @@ from gridpcb.estimates import gaps
 from gridpcb.estimates import methods as estimates
 from gridpcb.estimates.request import EstimateRequest
 from gridpcb.readers import raster, shapes
+from gridpcb.readers.declines import read_decline_table
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.sites import read_sites
 from gridpcb.readers.totals import one_spelling, read_totals
-from gridpcb.scenario import Estimate, Scenario
+from gridpcb.scenario import Decline, Estimate, Scenario
 from gridpcb.schema.columns import TOTAL_KEY
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface
 from gridpcb.species.profiles import Profiles
 from gridpcb.species.speciation import parse_species
 from gridpcb.totals.decline import Declines
+from gridpcb.totals.rules import rules_of
 
 
 @dataclass
@@ -98,7 +100,14 @@ def _read_rasters(inputs: Inputs) -> None:
 
 
 def _read_rules(inputs: Inputs) -> None:
-    inputs.declines = Declines(inputs.scenario, inputs.selection.regions)
+    scenario = inputs.scenario
+    rules = []
+    for block in [Decline(phase_out=scenario.phase_out), *scenario.decline]:
+        table = []
+        if block.table is not None:
+            table = read_decline_table(block.table, inputs.selection.regions, scenario.reading())
+        rules += rules_of(block, table, inputs.selection.regions)
+    inputs.declines = Declines(rules, scenario.source_names)
 
 
 def _read_species(inputs: Inputs) -> None:

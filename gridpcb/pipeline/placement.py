@@ -15,8 +15,9 @@ from gridpcb.core.errors import listed, warn
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.shares import Placer
 from gridpcb.schema.tables import SITE_COLUMNS
-from gridpcb.sites.allocation import Allocation, with_notes
+from gridpcb.sites.allocation import Allocation
 from gridpcb.spatial.grid import OUTSIDE
+from gridpcb.totals.notes import with_notes
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def terms_of(allocation: Allocation, sites: pd.DataFrame | None) -> pd.DataFrame
     sources = []
     if sites is not None:
         own_profiles, own_sources = sites.profile.to_numpy(dtype=object), sites.source.to_numpy(dtype=object)
-        for number, parcel in enumerate(allocation.parcels):
+        for number, parcel in enumerate(allocation.draws):
             kind, profiles = pd.factorize(own_profiles[parcel.sites])
             kg = np.outer(parcel.parts, np.bincount(kind, parcel.kg)).ravel()
             kinds = np.tile(np.arange(len(profiles)), len(parcel.rows))
@@ -103,11 +104,11 @@ def _area_patterns(ledger: pd.DataFrame, inputs: Inputs) -> tuple[Any, Array, Ar
 
 def _site_patterns(allocation: Allocation, sites: pd.DataFrame | None, cells: int) -> tuple[Any, Array, Array]:
     """One pattern for each parcel and congener profile, and the first pattern of each parcel."""
-    if sites is None or not allocation.parcels:
+    if sites is None or not allocation.draws:
         return sparse.csr_array((0, cells)), np.zeros(0), np.zeros(1, int)
     cell_of, profile_of = sites.cell.to_numpy(np.int32), sites.profile.to_numpy(dtype=object)
     found, first = defaultdict(list), [0]
-    for parcel in allocation.parcels:
+    for parcel in allocation.draws:
         kind = pd.factorize(profile_of[parcel.sites])[0]
         whole, cell = np.bincount(kind, parcel.kg), cell_of[parcel.sites]
         part, inside = parcel.kg / whole[kind], cell != OUTSIDE
@@ -130,10 +131,10 @@ def site_table(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
     ledger = allocation.ledger
     (pollutant, pollutants), (year, years) = pd.factorize(ledger.pollutant), pd.factorize(ledger.year, sort=True)
     took = np.zeros((len(sites), len(pollutants)), bool)
-    for parcel in allocation.parcels:
+    for parcel in allocation.draws:
         took[parcel.sites, pollutant[parcel.rows[0]]] = True
     row, kg = np.cumsum(took).reshape(took.shape) - 1, np.zeros((took.sum(), len(years)))
-    for parcel in allocation.parcels:
+    for parcel in allocation.draws:
         kg[row[parcel.sites, pollutant[parcel.rows[0]]], year[parcel.rows[0]]] += parcel.kg
     site, own = np.nonzero(took)
     table = sites.iloc[site].assign(pollutant=pollutants[own])[SITE_COLUMNS].reset_index(drop=True)

@@ -20,12 +20,13 @@ from gridpcb.pipeline.shares import Placer
 from gridpcb.scenario.files import inputs_of
 from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.sites.allocation import Allocation, Books, Policy, with_notes
+from gridpcb.sites.allocation import Allocation, Allocator
 from gridpcb.sites.catchments import Catchments
 from gridpcb.sites.emitting import take_out
 from gridpcb.sites.places import locate_sites
+from gridpcb.sites.policy import SitePolicy
 from gridpcb.sites.sharing import share_out
-from gridpcb.sites.years import in_years, register_years
+from gridpcb.sites.years import RegisterYears, in_years
 from gridpcb.spatial.grid import OUTSIDE, whole_world
 from gridpcb.spatial.overlay import region_sums
 from gridpcb.spatial.tasks import connect
@@ -33,7 +34,8 @@ from gridpcb.species.speciation import mercury_layers, parse_species, pcb_layers
 from gridpcb.timing.profiles import Profile, read_time_factors
 from gridpcb.timing.temperature import Warmth
 from gridpcb.totals import uncertainty
-from gridpcb.totals.timeline import project
+from gridpcb.totals.notes import with_notes
+from gridpcb.totals.timeline import build_timeline
 
 
 @dataclass(frozen=True)
@@ -76,18 +78,24 @@ def plan(inputs: Inputs, dry: bool = False) -> Plan:
 def _allocated(inputs: Inputs, dry: bool) -> tuple[Allocation, pd.DataFrame | None]:
     scenario, totals, sites = inputs.scenario, inputs.totals, inputs.sites
     assert totals is not None
-    covered = {} if sites is None else register_years(sites)
-    timeline = project(totals, inputs.years, inputs.declines, np.concatenate([np.zeros(0, int), *covered.values()]))
+    covered = RegisterYears({}) if sites is None else RegisterYears.of(sites)
+    timeline = build_timeline(totals, inputs.years, inputs.declines, covered.every_year)
     if sites is not None:
         sites = _sites_of_run(sites, inputs, set(totals.country))
     served = (lambda _, lon, lat: np.ones(len(lon))) if dry else Catchments(inputs.population, inputs.shapes).served
     coverage = scenario.source_names.look_up(scenario.coverage, totals.source.unique(), "coverage")
-    policy = Policy(scenario.sites_exceed, coverage, scenario.aftercare_years, scenario.source_names, covered, served)
-    books = Books(timeline, inputs.years, policy)
+    policy = SitePolicy(
+        exceed=scenario.sites_exceed,
+        coverage=coverage,
+        aftercare_years=scenario.aftercare_years,
+        names=scenario.source_names,
+        register_years=covered,
+    )
+    allocator = Allocator(timeline, inputs.years)
     if sites is not None:
-        take_out(books, sites[sites.kg.notna()], inputs.declines)
-    share_out(books, sites)
-    allocation = books.close()
+        take_out(allocator, sites[sites.kg.notna()], inputs.declines, policy)
+        share_out(allocator, sites, policy, served)
+    allocation = allocator.close()
     inputs.declines.report()
     if allocation.ledger.empty:
         raise InputError(f"The totals hold nothing for {listed(inputs.years)}. Choose other --years.")
@@ -97,7 +105,7 @@ def _allocated(inputs: Inputs, dry: bool) -> tuple[Allocation, pd.DataFrame | No
 def _sites_of_run(sites: pd.DataFrame, inputs: Inputs, with_totals: set[str]) -> pd.DataFrame:
     """The sites of this run's countries and years."""
     named = inputs.selection.countries
-    sites = in_years(sites[sites.country.isin([*named, ""])] if named else sites, register_years(sites), inputs.years)
+    sites = in_years(sites[sites.country.isin([*named, ""])] if named else sites, RegisterYears.of(sites), inputs.years)
     sites = locate_sites(sites, inputs.shapes, inputs.grid, with_totals)
     if named:
         strays = sites[~sites.country.isin(named)]
@@ -177,7 +185,7 @@ def execute(inputs: Inputs, warnings: list[str]) -> Emissions:
     if not (placement.budget.area_kg + placement.budget.sites_kg).any() and placement.budget.total_kg.any():
         warn(f"Nothing lies on the grid {inputs.grid.name}: all the mass is outside it. Choose another --grid.")
     tables = {"budget": placement.budget.sort_values(["country", "year", "pollutant", "source"], ignore_index=True)}
-    if planned.allocation.parcels:
+    if planned.allocation.draws:
         tables["sites"] = site_table(planned.allocation, planned.sites)
     if planned.samples:
         tables["intervals"] = planned.samples.intervals(planned.allocation.ledger)

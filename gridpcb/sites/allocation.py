@@ -1,89 +1,92 @@
 """The ledger while sites are taken out of it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.sectors import SourceNames
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import listed, warn
-from gridpcb.sites.years import serving_year
+from gridpcb.schema.columns import LEDGER
+from gridpcb.totals.notes import joined, with_notes
 from gridpcb.totals.timeline import Timeline
 
-
-@dataclass(frozen=True)
-class Policy:
-    exceed: str  # scale, keep or stop
-    coverage: Mapping[str, float]  # by source
-    aftercare_years: int
-    names: SourceNames
-    register_years: Mapping[int, Array]  # the years that each sites input covers
-    served: Callable[[str, Array, Array], Array]  # country, lon, lat -> the people nearest to each site
-
-    def register_year(self, register: int, year: int) -> int:
-        return serving_year(self.register_years.get(register, np.zeros(0)), year)
+_NO_ROW = -1
+_NO_PROPERTIES = {"series": -1, "low": np.nan, "high": np.nan, "error": "", "method": "", "profile": ""}
 
 
-class Parcel(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class SiteDraw:
     """Some sites' emissions in one year, and the ledger rows that they come out of."""
 
-    sites: Array
-    kg: Array
-    rows: Array
-    parts: Array  # of the parcel, from each row
+    sites: Integers  # rows of the table of sites
+    kg: Floats  # of each site
+    rows: Integers
+    parts: Floats  # of the draw, from each row
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Allocation:
-    ledger: pd.DataFrame  # with ``spread_kg``, the part that no site takes
-    parcels: list[Parcel]
+    ledger: pd.DataFrame
+    draws: list[SiteDraw]
 
 
-class Books:
+class Allocator:
     """``total`` and ``left`` are kg by ledger row. Rows for sites with no total are added at the ledger's end."""
 
-    def __init__(self, timeline: Timeline, years: list[int], policy: Policy) -> None:
-        self.timeline, self.years, self.policy, ledger = timeline, np.array(years), policy, timeline.ledger
+    def __init__(self, timeline: Timeline, years: list[int]) -> None:
+        ledger = timeline.ledger
+        self.timeline = timeline
+        self.years = np.array(years)
         self.is_unknown = ledger.kg.isna().to_numpy()
-        self.total, self.left = np.nan_to_num(ledger.kg.to_numpy()), np.nan_to_num(ledger.kg.to_numpy())
-        self.parcels: list[Parcel] = []
-        self.notes: dict[int, list[str]] = defaultdict(list)
-        self.remarks: dict[str, list[str]] = defaultdict(list)  # each warning, with the cases that it concerns
+        self.total = np.nan_to_num(ledger.kg.to_numpy())
+        self.left = self.total.copy()
+        self._draws: list[SiteDraw] = []
+        self._notes: dict[int, list[str]] = defaultdict(list)
+        self._remarks: dict[str, list[str]] = defaultdict(list)
         self._added: list[dict[str, object]] = []
-        self._row_of = np.full((len(timeline.series), len(years)), -1)
+        self._row_of = np.full((len(timeline.series), len(years)), _NO_ROW)
         self._row_of[ledger.series, np.searchsorted(years, ledger.year)] = ledger.index
 
-    def rows(self, series: Array, column: int) -> Array:
+    def rows(self, series: Integers, column: int) -> Integers:
         """The ledger rows of some series in the year at ``column``."""
         rows = self._row_of[series, column]
-        return rows[rows >= 0]
+        return rows[rows != _NO_ROW]
 
-    def give(self, row: int, sites: Array, kg: Array) -> None:
-        if kg.any():
-            self.parcels.append(Parcel(sites[kg > 0], kg[kg > 0], np.array([row]), np.ones(1)))
+    def give(self, sites: Integers, kg: Floats, rows: Integers, taken: Floats) -> None:
+        """Record that sites emit ``kg``, which comes out of ``rows`` in the proportions of ``taken``."""
+        emits = kg > 0
+        gives = taken > 0
+        if emits.any() and gives.any():
+            parts = taken[gives] / taken.sum()
+            self._draws.append(SiteDraw(sites=sites[emits], kg=kg[emits], rows=rows[gives], parts=parts))
 
-    def add_row(self, **entry: object) -> int:
-        self._added.append(entry)
+    def give_from(self, row: int, sites: Integers, kg: Floats) -> None:
+        self.give(sites, kg, np.array([row]), np.ones(1))
+
+    def add_row(
+        self, *, country: str, pollutant: str, source: str, year: int, kg: float, spread_kg: float, note: str
+    ) -> int:
+        """Add a row to the ledger, and return its number."""
+        key = {"country": country, "pollutant": pollutant, "source": source, "year": year}
+        self._added.append({**key, "kg": kg, "spread_kg": spread_kg, "note": note, **_NO_PROPERTIES})
         return len(self.total) + len(self._added) - 1
 
+    def note(self, row: int, text: str) -> None:
+        """Say something of one row in the budget."""
+        self._notes[row].append(text)
+
+    def remark(self, text: str, case: str) -> None:
+        """Keep a case for a warning that names all of its cases at once."""
+        self._remarks[text].append(case)
+
     def close(self) -> Allocation:
-        for remark, cases in self.remarks.items():
-            warn(f"{remark}: {listed(cases, 5)}.")
-        ledger = self.timeline.ledger.drop(columns="series").assign(kg=self.total, spread_kg=self.left)
-        ledger["note"] = with_notes(ledger.note, {row: "; ".join(notes) for row, notes in self.notes.items()})
+        for text, cases in self._remarks.items():
+            warn(f"{text}: {listed(cases, 5)}.")
+        notes = {row: joined(*texts) for row, texts in self._notes.items()}
+        ledger = self.timeline.ledger
+        ledger = ledger.assign(kg=self.total, spread_kg=self.left, note=with_notes(ledger.note, notes))
         if self._added:
-            added = pd.DataFrame(self._added).assign(error="", method="", profile="")
-            ledger = pd.concat([ledger, added], ignore_index=True)
-        return Allocation(ledger, self.parcels)
-
-
-def with_notes(notes: pd.Series, more: Mapping[int, str]) -> Array:
-    """The ledger's notes, with more text for some rows."""
-    texts = notes.to_numpy(dtype=object).copy()
-    for row, text in more.items():
-        texts[row] = f"{texts[row]}; {text}" if texts[row] else text
-    return texts
+            ledger = pd.concat([ledger, pd.DataFrame(self._added)], ignore_index=True)
+        return Allocation(ledger=LEDGER.conform(ledger), draws=self._draws)

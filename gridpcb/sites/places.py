@@ -5,62 +5,97 @@ import pandas as pd
 import shapely
 
 from gridpcb.codes.countries import UNKNOWN
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats, Mask, Texts
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
+from gridpcb.schema.columns import LOCATED_SITES
 from gridpcb.spatial.grid import OUTSIDE, Grid
 
 _FAR_DEGREES = 5  # offshore platforms lie within this of their country
+_NEAR_DEGREES = 0.25  # where a border runs near the diagonal, a site this close also fits when swapped
+_NUDGE_DEGREES = 1e-9
+_NOT_PLACED = "These sites are not placed, and what they emit stays in their country's total"
+_IN_NO_COUNTRY = f"These sites lie in no country, and count as {UNKNOWN} unless you add a country column"
 
 
 def locate_sites(sites: pd.DataFrame, shapes: Shapes, grid: Grid, with_totals: set[str]) -> pd.DataFrame:
-    """Adds ``cell``, and ``is_placed``, which is false where the position is missing, at (0, 0) or swapped."""
-    lon, lat, stated = sites.lon.to_numpy(), sites.lat.to_numpy(), sites.country.to_numpy(dtype=object)
-    missing, at_zero = np.isnan(lon + lat), (lon == 0) & (lat == 0)
-    found = country_at(lon, lat, shapes)
-    astray = ~missing & ~at_zero & np.where(stated != "", found != stated, ~pd.Series(found).isin(with_totals))
-    mirrored = np.full(len(sites), "", dtype=object)
-    mirrored[astray] = country_at(lat[astray], lon[astray], shapes)
-    fits = np.where(stated != "", mirrored == stated, pd.Series(mirrored).isin(with_totals))
-    distance = np.zeros(len(sites))
-    for code in set(stated[astray]) & set(shapes.territory):
-        rows = astray & (stated == code)
-        distance[rows] = shapely.distance(shapes.territory[code], shapely.points(lon[rows], lat[rows]))
-    # Where a border runs near the diagonal, a site just across it also fits when swapped.
-    swapped = ~missing & ((astray & fits & ((stated == "") | (distance > 0.25))) | (np.abs(lat) > 90))
-    is_placed = ~(missing | at_zero | swapped)
-    country = np.where(stated != "", stated, np.where(swapped, mirrored, np.where(is_placed, found, "")))
+    """A site that has neither a usable position nor a country is named in a warning, and left out."""
+    lon = sites.lon.to_numpy()
+    lat = sites.lat.to_numpy()
+    stated = sites.country.to_numpy(dtype=object)
+    is_missing = np.isnan(lon + lat)
+    is_at_zero = (lon == 0) & (lat == 0)
 
-    consequence = "These sites are not placed, and what they emit stays in their country's total"
-    for rows, text in (
-        (missing, f"{consequence}, since they have no coordinates"),
-        (at_zero, f"{consequence}, since they lie at (0, 0)"),
-        (swapped, f"{consequence}, since longitude and latitude look swapped"),
-        (
-            is_placed & (distance > _FAR_DEGREES),
-            "These sites lie far from their stated country, and are placed as given",
-        ),
-        (
-            is_placed & (country == ""),
-            f"These sites lie in no country, and count as {UNKNOWN} unless you add a country column",
-        ),
-    ):
-        if rows.any():
-            warn(f"{text}: {listed(sites.name[rows])}.")
+    found = country_at(lon, lat, shapes)
+    is_astray = ~(is_missing | is_at_zero | _is_expected(found, stated, with_totals))
+    distance = _degrees_from_stated_country(sites, is_astray, shapes)
+    is_just_outside = (stated != "") & (distance <= _NEAR_DEGREES)
+
+    if_swapped = np.full(len(sites), "", dtype=object)
+    if_swapped[is_astray] = country_at(lat[is_astray], lon[is_astray], shapes)
+    fits_if_swapped = is_astray & ~is_just_outside & _is_expected(if_swapped, stated, with_totals)
+    is_swapped = fits_if_swapped | (~is_missing & (np.abs(lat) > 90))
+
+    is_placed = ~(is_missing | is_at_zero | is_swapped)
+    country = np.select([stated != "", is_swapped, is_placed], [stated, if_swapped, found], default="")
+    is_far = is_placed & (distance > _FAR_DEGREES)
+    _warn_of(sites[is_missing], f"{_NOT_PLACED}, since they have no coordinates")
+    _warn_of(sites[is_at_zero], f"{_NOT_PLACED}, since they lie at (0, 0)")
+    _warn_of(sites[is_swapped], f"{_NOT_PLACED}, since longitude and latitude look swapped")
+    _warn_of(sites[is_far], "These sites lie far from their stated country, and are placed as given")
+    _warn_of(sites[is_placed & (country == "")], _IN_NO_COUNTRY)
+
     cell = np.full(len(sites), OUTSIDE)
     cell[is_placed] = grid.locate(lon[is_placed], lat[is_placed])
-    sites = sites.assign(country=np.where(country == "", UNKNOWN, country), cell=cell, is_placed=is_placed)
-    return sites[is_placed | (country != "")]
+    located = sites.assign(country=np.where(country == "", UNKNOWN, country), cell=cell, is_placed=is_placed)
+    return LOCATED_SITES.conform(located[is_placed | (country != "")])
 
 
-def country_at(lon: Array, lat: Array, shapes: Shapes) -> Array:
+def _is_expected(found: Texts, stated: Texts, with_totals: set[str]) -> Mask:
+    """A site should lie in its stated country or, with none stated, in one that has totals."""
+    has_totals = pd.Series(found).isin(with_totals)
+    return np.where(stated != "", found == stated, has_totals)
+
+
+def _degrees_from_stated_country(sites: pd.DataFrame, is_astray: Mask, shapes: Shapes) -> Floats:
+    distance = np.zeros(len(sites))
+    for code in set(sites.country[is_astray]) & set(shapes.territory):
+        rows = is_astray & (sites.country == code).to_numpy()
+        points = shapely.points(sites.lon[rows], sites.lat[rows])
+        distance[rows] = shapely.distance(shapes.territory[code], points)
+    return distance
+
+
+def _warn_of(sites: pd.DataFrame, text: str) -> None:
+    if len(sites):
+        warn(f"{text}: {listed(sites.name)}.")
+
+
+def country_at(lon: Floats, lat: Floats, shapes: Shapes) -> Texts:
     """The code of the shape that holds each point, or "". On a border, the shape to the north-east has it."""
-    codes = np.array([*shapes.territory, ""], dtype=object)
+    codes = np.array(list(shapes.territory), dtype=object)
     parts, owner = shapely.get_parts(list(shapes.territory.values()), return_index=True)
-    found = np.full(len(lon), -1)
-    for nudge in (1e-9, 0):
-        rows = np.flatnonzero((found < 0) & ~np.isnan(lon + lat))
-        tree = shapely.STRtree(shapely.points(lon[rows] + nudge, lat[rows] + nudge))
-        part, point = tree.query(parts, predicate="intersects")
-        found[rows[point]] = owner[part]
-    return codes[found]
+    has_position = ~np.isnan(lon + lat)
+    found = np.full(len(lon), "", dtype=object)
+    for nudge in (_NUDGE_DEGREES, 0):
+        rows = np.flatnonzero(has_position & (found == ""))
+        points = shapely.points(lon[rows] + nudge, lat[rows] + nudge)
+        part, point = shapely.STRtree(points).query(parts, predicate="intersects")
+        found[rows[point]] = codes[owner[part]]
+    return found
+
+
+def of_countries(sites: pd.DataFrame, countries: list[str]) -> pd.DataFrame:
+    """The located sites that lie in the chosen countries."""
+    is_chosen = sites.country.isin(countries)
+    strays = sites[~is_chosen]
+    if (strays.kg > 0).any() or (strays.country == UNKNOWN).any():
+        _warn_of(strays, "These sites lie outside the chosen countries, and were left out")
+    return sites[is_chosen]
+
+
+def within_totals(sites: pd.DataFrame, inside_grid: list[str]) -> pd.DataFrame:
+    """Leave out the sites beyond the grid of countries whose totals cover only the grid."""
+    is_beyond = sites.is_placed & (sites.cell == OUTSIDE) & sites.country.isin(inside_grid)
+    _warn_of(sites[is_beyond], "The totals cover only the grid, so these sites beyond it were left out")
+    return sites[~is_beyond]

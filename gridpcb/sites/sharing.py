@@ -1,72 +1,132 @@
 """Sites with no emission, such as landfills, share what is left of their source's total."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes.sectors import LANDFILL, source_key
-from gridpcb.core.arrays import Array
-from gridpcb.sites.allocation import Books, Policy
+from gridpcb.core.arrays import Floats, Mask
+from gridpcb.sites.allocation import Allocator
+from gridpcb.sites.policy import SitePolicy
 from gridpcb.sites.years import is_current, is_open
 
-
-def share_out(books: Books, sites: pd.DataFrame | None) -> None:
-    series, shared = books.timeline.series, set[int]()
-    keys = series.source.map(source_key)
-    placed = None if sites is None else sites[sites.is_placed]
-    for (country, key), members in () if placed is None else placed.groupby(["country", placed.source.map(source_key)]):
-        if members.kg.isna().any():
-            matching = series[(series.country == country) & (keys == key)]
-            for number, pollutant, source in zip(matching.index, matching.pollutant, matching.source, strict=True):
-                shared |= _share(books, number, source, members[members.pollutant.isin(["", pollutant])])
-            if matching.empty:
-                remark = "These sites have no emission, and there is no total of their source to share"
-                books.remarks[remark].append(f"{country} {members.source.iloc[0]}")
-    is_landfill = (keys == LANDFILL).to_numpy()[books.timeline.ledger.series]
-    for row in set(np.flatnonzero(is_landfill & (books.left > 0)).tolist()) - shared:
-        books.notes[row].append("no open landfill is known to take it: spread by population")
+Served = Callable[[str, Floats, Floats], Floats]  # country, lon, lat -> the people nearest to each site
+_NOTHING_TO_SHARE = "These sites have no emission, and there is no total of their source to share"
 
 
-def _share(books: Books, series: int, source: str, sites: pd.DataFrame) -> set[int]:
+def served_evenly(country: str, lon: Floats, lat: Floats) -> Floats:
+    """A stand-in for the people served, where no raster is to be read."""
+    return np.ones(len(lon))
+
+
+def share_out(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, served: Served) -> None:
+    series = allocator.timeline.series
+    series_keys = series.source.map(source_key)
+    placed = sites[sites.is_placed]
+    shared: set[int] = set()
+    for (country, key), members in placed.groupby(["country", placed.source.map(source_key)]):
+        if members.kg.notna().all():
+            continue
+        matching = series[(series.country == country) & (series_keys == key)]
+        if matching.empty:
+            allocator.remark(_NOTHING_TO_SHARE, f"{country} {members.source.iloc[0]}")
+        for one in matching.itertuples():
+            sharers = _Sharers(members[members.pollutant.isin(["", one.pollutant])], policy, served)
+            shared |= _share_series(allocator, one.Index, sharers, policy.coverage.get(one.source, 1.0))
+    is_landfill = (series_keys == LANDFILL).to_numpy()[allocator.timeline.ledger.series]
+    for row in np.flatnonzero(is_landfill & (allocator.left > 0)).tolist():
+        if row not in shared:
+            allocator.note(row, "no open landfill is known to take it: spread by population")
+
+
+@dataclass(frozen=True)
+class _Sharers:
+    """The sites of one series: those that share it, and those that report an emission of their own."""
+
+    sites: pd.DataFrame
+    policy: SitePolicy
+    served: Served
+    _known_weights: dict[bytes, Floats] = field(default_factory=dict)
+
+    def weights(self, year: int) -> Floats:
+        """Each site's part in one year. They add up to 1, or are all 0."""
+        reports = self._reports_in(year)
+        shares = self._shares_in(year, reports)
+        signature = shares.tobytes() + reports.tobytes()
+        if signature not in self._known_weights:
+            weights = np.zeros(len(self.sites))
+            weights[shares] = _weights(self.sites[shares], self.sites[reports], self.served)
+            self._known_weights[signature] = weights
+        return self._known_weights[signature]
+
+    def _reports_in(self, year: int) -> Mask:
+        sites = self.sites
+        serving = {register: self.policy.register_years.serving(register, year) for register in set(sites.register)}
+        is_of_year = sites.year.isna() | (sites.year == sites.register.map(serving))
+        return (sites.kg.notna() & is_of_year).to_numpy()
+
+    def _shares_in(self, year: int, reports: Mask) -> Mask:
+        sites = self.sites
+        has_no_emission = sites.kg.isna().to_numpy()
+        is_open_then = is_open(sites, np.array([year]), self.policy.aftercare_years).ravel()
+        shares = has_no_emission & is_open_then & ~_is_among(sites, sites[reports])
+        shares[has_no_emission] &= is_current(sites[has_no_emission], year)
+        return shares
+
+
+def _share_series(allocator: Allocator, series: int, sharers: _Sharers, coverage: float) -> set[int]:
     """Share one series in each year, and return the ledger rows that sites took from."""
-    policy, weights, shared = books.policy, dict[bytes, Array](), set()
-    coverage, is_sharing = policy.coverage.get(source, 1.0), sites.kg.isna().to_numpy()
-    opens = is_open(sites, books.years, policy.aftercare_years)
-    for column, year in enumerate(books.years):
-        serving = {register: policy.register_year(register, year) for register in sites.register.unique()}
-        reports = ~is_sharing & (sites.year.isna() | (sites.year == sites.register.map(serving))).to_numpy()
-        takes = is_sharing & opens[:, column] & ~_among(sites, sites[reports])
-        takes[is_sharing] &= is_current(sites[is_sharing], year)
-        for row in (row for row in books.rows(np.array([series]), column) if books.left[row] and takes.any()):
-            signature = takes.tobytes() + reports.tobytes()
-            if signature not in weights:
-                weights[signature] = _weights(sites[takes], sites[reports], policy)
-            kg = books.left[row] * coverage * weights[signature]
+    shared = set()
+    for column, year in enumerate(allocator.years):
+        rows = allocator.rows(np.array([series]), column)
+        for row in rows[allocator.left[rows] > 0]:
+            kg = allocator.left[row] * coverage * sharers.weights(year)
             if kg.any():
-                books.give(row, sites.index[takes].to_numpy(), kg)
-                books.left[row] *= 1 - coverage
-                rest = f", which cover {coverage:.0%}; the rest is spread" * (coverage < 1)
-                books.notes[row].append(f"shared among {np.count_nonzero(kg)} sites{rest}")
+                allocator.give_from(row, sharers.sites.index.to_numpy(), kg)
+                allocator.left[row] *= 1 - coverage
+                allocator.note(row, _note(int(np.count_nonzero(kg)), coverage))
                 shared.add(int(row))
     return shared
 
 
-def _weights(sites: pd.DataFrame, reporting: pd.DataFrame, policy: Policy) -> Array:
-    """Sites without a capacity take their part of the people; the others divide the rest by capacity.
-
-    A site with a reported emission takes no more, but the people nearest to it are its own.
-    """
-    capacity, weights = sites.capacity.to_numpy(), np.zeros(len(sites))
-    unsized = np.isnan(capacity)
-    if unsized.any():
-        lon, lat = (np.r_[sites[axis], reporting[axis]] for axis in ("lon", "lat"))
-        people = policy.served(sites.country.iloc[0], lon, lat)[: len(sites)]
-        weights[unsized] = people[unsized] / people.sum() if people.any() else 0
-    if np.nansum(capacity) > 0:
-        weights[~unsized] = max(1 - weights.sum(), 0) * capacity[~unsized] / np.nansum(capacity)
-    return weights / weights.sum() if weights.any() else weights
+def _note(count: int, coverage: float) -> str:
+    if coverage == 1:
+        return f"shared among {count} sites"
+    return f"shared among {count} sites, which cover {coverage:.0%}; the rest is spread"
 
 
-def _among(sites: pd.DataFrame, others: pd.DataFrame) -> Array:
+def _weights(sharing: pd.DataFrame, reporting: pd.DataFrame, served: Served) -> Floats:
+    """Sites without a capacity take their part of the people; the others divide the rest by capacity."""
+    capacity = sharing.capacity.to_numpy()
+    has_capacity = ~np.isnan(capacity)
+    weights = np.zeros(len(sharing))
+    if not has_capacity.all():
+        weights[~has_capacity] = _parts_of_people(sharing, reporting, served)[~has_capacity]
+    whole_capacity = capacity[has_capacity].sum()
+    if whole_capacity > 0:
+        rest = max(1 - weights.sum(), 0)
+        weights[has_capacity] = rest * capacity[has_capacity] / whole_capacity
+    return _as_parts(weights)
+
+
+def _parts_of_people(sharing: pd.DataFrame, reporting: pd.DataFrame, served: Served) -> Floats:
+    """A site with a reported emission takes no more, but the people nearest to it are its own."""
+    both = pd.concat([sharing, reporting])
+    people = served(sharing.country.iloc[0], both.lon.to_numpy(), both.lat.to_numpy())
+    return _as_parts(people[: len(sharing)])
+
+
+def _as_parts(amounts: Floats) -> Floats:
+    if not amounts.any():
+        return amounts
+    return amounts / amounts.sum()
+
+
+def _is_among(sites: pd.DataFrame, others: pd.DataFrame) -> Mask:
     """The same site has the same identifier, or the same position."""
-    here, there = (frame.lon.to_numpy() + 1j * frame.lat.to_numpy() for frame in (sites, others))
-    return np.isin(here, there) | (sites.id.isin(others.id) & (sites.id != "")).to_numpy()
+    has_same_id = (sites.id != "") & sites.id.isin(others.id)
+    positions = pd.MultiIndex.from_frame(sites[["lon", "lat"]])
+    has_same_position = positions.isin(pd.MultiIndex.from_frame(others[["lon", "lat"]]))
+    return has_same_id.to_numpy() | has_same_position

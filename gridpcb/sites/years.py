@@ -1,58 +1,93 @@
 """Which rows of a register stand for which year."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Integers, Mask
 from gridpcb.core.errors import listed, warn
+from gridpcb.schema.columns import OTHER_POLLUTANT
+
+NO_YEAR = 0
+
+
+@dataclass(frozen=True)
+class RegisterYears:
+    """The years for which each register reports emissions, in order."""
+
+    by_register: Mapping[int, list[int]]
+
+    @classmethod
+    def of(cls, sites: pd.DataFrame) -> "RegisterYears":
+        reports = sites[_is_report(sites)]
+        by_register = {}
+        for register, years in reports.groupby("register").year:
+            by_register[register] = np.unique(years).astype(int).tolist()
+        return cls(by_register)
+
+    @property
+    def every_year(self) -> list[int]:
+        return sorted(set().union(*self.by_register.values()))
+
+    def serving(self, register: int, year: int) -> int:
+        """A register's year serves until its next one. Before its first, this is NO_YEAR."""
+        earlier = [known for known in self.by_register.get(register, []) if known <= year]
+        return max(earlier, default=NO_YEAR)
 
 
 def _is_report(sites: pd.DataFrame) -> pd.Series:
-    return sites.year.notna() & (sites.kg.notna() | (sites.pollutant == "-"))
+    """The rows that give an emission for one year, of a pollutant of the run or of another."""
+    has_emission = sites.kg.notna() | (sites.pollutant == OTHER_POLLUTANT)
+    return has_emission & sites.year.notna()
 
 
-def register_years(sites: pd.DataFrame) -> dict[int, Array]:
-    """The years for which each register reports emissions."""
-    reports = sites[_is_report(sites)]
-    return {register: np.unique(years).astype(int) for register, years in reports.year.groupby(reports.register)}
-
-
-def serving_year(covered: Array, year: int) -> int:
-    """A register's year serves until its next one. Before its first, this is 0."""
-    return int(covered[covered <= year].max(initial=0))
-
-
-def in_years(sites: pd.DataFrame, covered: dict[int, Array], years: list[int]) -> pd.DataFrame:
+def in_years(sites: pd.DataFrame, register_years: RegisterYears, years: list[int]) -> pd.DataFrame:
     """The rows that count in some year of a run, with a warning for each kind of gap."""
-    wanted = ~_is_report(sites)
-    for register, known in covered.items():
-        own, serving = _is_report(sites) & (sites.register == register), [serving_year(known, year) for year in years]
-        wanted |= own & sites.year.isin(serving)
-        if early := [year for year, first in zip(years, serving, strict=True) if not first]:
-            warn(f"The sites' emissions begin in {known[0]}, so none is taken out of the totals of {listed(early, 4)}.")
-        if held := [year for year, first in zip(years, serving, strict=True) if 0 < first < year]:
-            warn(f"The sites have no emissions for {listed(held, 4)}: those of their last year before keep their part.")
-        reports = sites[own & (sites.kg > 0)]
-        dropped = reports[reports.year < serving[-1]]
-        dropped = dropped[~dropped.name.isin(reports.name[reports.year == serving[-1]])]
-        if len(dropped):
-            warn(
-                f"These sites have emissions in earlier years but none in {serving[-1]}, so they are not placed then: "
-                f"{listed(dropped.name, 4)}."
-            )
-    return sites[wanted & (sites.pollutant != "-")]
+    is_report = _is_report(sites)
+    is_wanted = ~is_report
+    for register, known in register_years.by_register.items():
+        is_own = is_report & (sites.register == register)
+        serving = {year: register_years.serving(register, year) for year in years}
+        is_wanted |= is_own & sites.year.isin(serving.values())
+        _warn_of_missing_years(serving, first_known=known[0])
+        _warn_of_vanished_sites(sites[is_own & (sites.kg > 0)], last_year=serving[years[-1]])
+    return sites[is_wanted & (sites.pollutant != OTHER_POLLUTANT)]
 
 
-def is_open(sites: pd.DataFrame, years: Array, aftercare_years: int) -> Array:
-    """By site and year."""
-    opened, closed = (sites[name].to_numpy()[:, None] for name in ("opened", "closed"))
-    return ~((opened > years) | (closed + aftercare_years < years))
+def _warn_of_missing_years(serving: Mapping[int, int], first_known: int) -> None:
+    early = [year for year, served_by in serving.items() if served_by == NO_YEAR]
+    if early:
+        warn(f"The sites' emissions begin in {first_known}, so none is taken out of the totals of {listed(early, 4)}.")
+    held = [year for year, served_by in serving.items() if served_by not in (NO_YEAR, year)]
+    if held:
+        warn(f"The sites have no emissions for {listed(held, 4)}: those of their last year before keep their part.")
 
 
-def is_current(sites: pd.DataFrame, year: int) -> Array:
+def _warn_of_vanished_sites(reports: pd.DataFrame, last_year: int) -> None:
+    earlier = reports.name[reports.year < last_year]
+    vanished = earlier[~earlier.isin(reports.name[reports.year == last_year])]
+    if len(vanished):
+        warn(
+            f"These sites have emissions in earlier years but none in {last_year}, so they are not placed then: "
+            f"{listed(vanished, 4)}."
+        )
+
+
+def is_open(sites: pd.DataFrame, years: Integers, aftercare_years: int) -> Mask:
+    """By site and year. A year of opening or closing that is not known sets no limit."""
+    first = sites.opened.to_numpy()[:, None]
+    last = sites.closed.to_numpy()[:, None] + aftercare_years
+    return ~((years < first) | (years > last))
+
+
+def is_current(sites: pd.DataFrame, year: int) -> Mask:
     """Of a site with rows for several years, the latest up to a year; before its first, that one."""
-    if sites.year.isna().all():
-        return np.ones(len(sites), bool)
-    same = [sites.id.where(sites.id != "", sites.name), sites.pollutant]
-    latest = sites.year.where(sites.year <= year).groupby(same).transform("max")
-    return (sites.year.isna() | (sites.year == latest.fillna(sites.year.groupby(same).transform("min")))).to_numpy()
+    is_undated = sites.year.isna()
+    if is_undated.all():
+        return is_undated.to_numpy()
+    same_site = [sites.id.where(sites.id != "", sites.name), sites.pollutant]
+    first = sites.year.groupby(same_site).transform("min")
+    latest = sites.year.where(sites.year <= year).groupby(same_site).transform("max")
+    return (is_undated | (sites.year == latest.fillna(first))).to_numpy()

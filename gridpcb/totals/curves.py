@@ -1,154 +1,225 @@
 """The curves along which an emission falls after its last given year."""
 
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gridpcb.codes.countries import Regions
-from gridpcb.codes.pollutants import PCB, pollutant_name
-from gridpcb.codes.sectors import source_name
-from gridpcb.core.arrays import Array
+from gridpcb.codes.pollutants import PCB
+from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.core.errors import InputError
 from gridpcb.readers.amounts import parse_mix
-from gridpcb.readers.opening import read_one
-from gridpcb.readers.reading import Reading
-from gridpcb.readers.table import Layout
 
-LIFE = (20.0, 30.0)  # years; Guidebook 2000, electrical equipment, section 3.3.1
-LAST_PCB_MADE = 1988  # the same, section 3.1
-_NUMBER = r"(\d+(?:[.,]\d+)?)"
+LAST_PCB_MADE = 1988  # Guidebook 2000, electrical equipment, section 3.1
+_LONGEST_LIFE = 200  # years
+_FLAT = 1e-12  # a slope below this is rounding error
+_NUMBER = r"(\d+(?:\.\d+)?)"
 _FORMS = "rate:5%, half-life:10, linear:2028, trend, trend:10, stock, stock:20-30, table:FILE or none"
-_TABLE = Layout(
-    "decline", {name: [] for name in ("year", "factor", "country", "source", "pollutant")}, ["year", "factor"]
-)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Series:
     """One country's emission of a pollutant from a source, as far as a rule needs to know it."""
 
     country: str
     pollutant: str
     source: str
-    base: int
+    base: int  # the last given year
     made: str = ""
     is_estimate: bool = False
-    years: Array = field(default_factory=lambda: np.empty(0))
-    kg: Array = field(default_factory=lambda: np.empty(0))
+    years: Integers = field(default_factory=lambda: np.empty(0, int))
+    kg: Floats = field(default_factory=lambda: np.empty(0))
 
     def __str__(self) -> str:
-        return " ".join(filter(None, (self.country, self.pollutant, self.source)))
+        return f"{self.country} {self.pollutant} {self.source}".strip()
 
 
-# A curve gives the factor on the base year's emission in later years, and may have a remark on the series.
-Curve = Callable[[Series, Array], tuple[Array, str]]
+class Fall(NamedTuple):
+    factors: Floats  # on the base year's emission
+    remark: str = ""  # what the user should know of this series
+
+
+class Curve(Protocol):
+    def fall(self, series: Series, years: Floats) -> Fall:
+        """``years`` all lie after the series' base year."""
+
+
+@dataclass(frozen=True)
+class Rate:
+    percent: float  # a year
+
+    def fall(self, series: Series, years: Floats) -> Fall:
+        kept = 1 - self.percent / 100
+        return Fall(kept ** (years - series.base))
+
+
+@dataclass(frozen=True)
+class HalfLife:
+    years: float
+
+    def fall(self, series: Series, years: Floats) -> Fall:
+        halvings = (years - series.base) / self.years
+        return Fall(0.5**halvings)
+
+
+@dataclass(frozen=True)
+class Linear:
+    end: int  # the first year with no emission
+
+    def fall(self, series: Series, years: Floats) -> Fall:
+        if self.end <= series.base:
+            remark = f"linear:{self.end} ends before the last given year, so the emission stops at once"
+            return Fall(np.zeros(len(years)), remark)
+        years_left = np.maximum(self.end - years, 0)
+        return Fall(years_left / (self.end - series.base))
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A least-squares line through the logarithms, continued from the last given value."""
+
+    window: float = math.inf  # years, of which the base year is the last
+
+    def fall(self, series: Series, years: Floats) -> Fall:
+        is_fitted = (series.kg > 0) & (series.years > series.base - self.window)
+        if is_fitted.sum() < 2:
+            return Fall(np.ones(len(years)), "A trend needs two years with an emission, so the last one is held")
+        offsets = series.years[is_fitted] - series.base
+        slope, _ = np.polyfit(offsets, np.log(series.kg[is_fitted]), deg=1)
+        if slope > _FLAT:
+            return Fall(np.ones(len(years)), "A rising trend is not continued; the last given year is held")
+        return Fall(np.exp(slope * (years - series.base)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stock:
+    """Equipment that retires. The default life in years is from the Guidebook 2000, electrical equipment, 3.3.1."""
+
+    shortest_life: float = 20.0
+    longest_life: float = 30.0
+    last_made: int | None = None
+
+    def surviving(self, age: Array) -> Floats:
+        """The part of a year's equipment still in use. That it retires evenly over the range is our assumption.
+
+        >>> Stock().surviving(np.array([20, 25, 30])).tolist()
+        [1.0, 0.5, 0.0]
+        """
+        years_left = self.longest_life - age
+        return np.clip(years_left / (self.longest_life - self.shortest_life), 0, 1)
+
+    def fall(self, series: Series, years: Floats) -> Fall:
+        factors = np.zeros(len(years))
+        remark = ""
+        for made, part in parse_mix(series.made or "unknown").items():
+            own = self._fall_of(made, series, years)
+            factors += part * own.factors
+            remark = own.remark or remark
+        return Fall(factors, remark)
+
+    def _fall_of(self, made: str, series: Series, years: Floats) -> Fall:
+        cohorts = self._cohorts(made, series)
+        at_base = self.surviving(series.base - cohorts).sum()
+        if at_base == 0:
+            return self._fall_of_overdue(series, years)
+        factors = self.surviving(years[:, None] - cohorts).sum(axis=1) / at_base
+        youngest = cohorts[0]
+        all_are_retiring = youngest + self.shortest_life < series.base
+        if made == "unknown" and all_are_retiring:
+            life = self.longest_life
+            remark = f"With a life of at most {life:g} years, the last equipment retires in {youngest + life:.0f}"
+            return Fall(factors, remark)
+        return Fall(factors)
+
+    def _cohorts(self, made: str, series: Series) -> Array:
+        """Years of manufacture, the latest first. With none given, as much was made in each year up to the last."""
+        if made != "unknown":
+            return np.array([int(made)])
+        last_made = self.last_made or series.base
+        if series.pollutant == PCB:
+            last_made = self.last_made or LAST_PCB_MADE
+        return min(last_made, series.base) - np.arange(self.longest_life + 1)
+
+    def _fall_of_overdue(self, series: Series, years: Floats) -> Fall:
+        remark = (
+            f"Equipment is older than {self.longest_life:g} years in the last given year; we assume that it retires "
+            f"evenly over the next {self.longest_life - self.shortest_life:g}"
+        )
+        return Fall(self.surviving(years - series.base + self.shortest_life), remark)
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """Linear between a table's years, and relative to its value in the base year: 1 if it starts later."""
+
+    points: Mapping[float, float]  # year -> factor
+    label: str
+
+    def fall(self, series: Series, years: Floats) -> Fall:
+        points = self._from_base_year(series.base)
+        known = sorted(points)
+        factors = [points[year] for year in known]
+        at_base = np.interp(series.base, known, factors)
+        if at_base == 0:
+            remark = f"{self.label} is already 0 in the last given year, so the emission stops at once"
+            return Fall(np.zeros(len(years)), remark)
+        relative = np.interp(years, known, factors) / at_base
+        if years.max() > known[-1] and factors[-1] > 0:
+            return Fall(relative, f"{self.label} ends in {known[-1]:.0f}, and its last factor is held")
+        return Fall(relative)
+
+    def _from_base_year(self, base: int) -> Mapping[float, float]:
+        first = min(self.points)
+        if first <= base:
+            return self.points
+        if self.points[first] > 2:
+            raise InputError(f"{self.label} starts after {base} with a factor over 2. Add a row for {base}.")
+        return {base: 1.0, **self.points}
 
 
 def parse_curve(text: str, last_made: int | None = None) -> Curve | None:
-    def numbers(pattern: str) -> list[float] | None:
-        found = re.fullmatch(pattern, re.sub(r"\s", "", text.lower()))
-        return [float(part.replace(",", ".")) for part in found.groups() if part] if found else None
-
-    if numbers("none") is not None:
-        return None
-    if (rate := numbers(rf"rate:{_NUMBER}%")) and rate[0] <= 100:
-        return lambda series, years: ((1 - rate[0] / 100) ** (years - series.base), "")
-    if (half_life := numbers(rf"half-?life:{_NUMBER}")) and half_life[0] > 0:
-        return lambda series, years: (0.5 ** ((years - series.base) / half_life[0]), "")
-    if end := numbers(r"linear:(\d{4})"):
-        return lambda series, years: _linear(series.base, end[0], years)
-    if (window := numbers(r"trend(?::([1-9]\d*))?")) is not None:
-        return lambda series, years: _trend(series, years, window[0] if window else np.inf)
-    if (life := numbers(rf"stock(?::{_NUMBER}-{_NUMBER})?")) is not None and (not life or life[0] < life[1] <= 200):
-        return lambda series, years: _stock(series, years, (life[0], life[1]) if life else LIFE, last_made)
-    raise InputError(f"The decline {text!r} is not understood. Write one of: {_FORMS}. A rate needs its % sign.")
-
-
-def _linear(base: int, end: float, years: Array) -> tuple[Array, str]:
-    if end <= base:
-        return 0 * years, f"linear:{end:.0f} ends before the last given year, so the emission stops at once"
-    return np.maximum(end - years, 0) / (end - base), ""
-
-
-def _trend(series: Series, years: Array, window: float) -> tuple[Array, str]:
-    """A least-squares line through the logarithms, continued from the last given value."""
-    fitted = (series.kg > 0) & (series.years > series.base - window)
-    if fitted.sum() < 2:
-        return 1 + 0 * years, "A trend needs two years with an emission, so the last one is held"
-    slope = np.polyfit(series.years[fitted] - series.base, np.log(series.kg[fitted]), 1)[0]
-    if slope > 1e-12:
-        return 1 + 0 * years, "A rising trend is not continued; the last given year is held"
-    return np.exp(slope * (years - series.base)), ""
-
-
-def surviving(age: Array, life: tuple[float, float] = LIFE) -> Array:
-    """The part of a year's equipment still in use. That it retires evenly over the range is our assumption.
-
-    >>> surviving(np.array([20, 25, 30])).tolist()
-    [1.0, 0.5, 0.0]
     """
-    return np.clip((life[1] - age) / (life[1] - life[0]), 0, 1)
-
-
-def _stock(series: Series, years: Array, life: tuple[float, float], last_made: int | None) -> tuple[Array, str]:
-    last_made = last_made or (LAST_PCB_MADE if series.pollutant == PCB else series.base)
-    factors, remark = np.zeros(len(years)), ""
-    for made, part in parse_mix(series.made or "unknown").items():
-        # With no year made, as much was made in each year up to the last.
-        cohorts = min(last_made, series.base) - np.arange(life[1] + 1) if made == "unknown" else np.array([int(made)])
-        at_base = surviving(series.base - cohorts, life).sum()
-        if at_base > 0:
-            factors += part * surviving(years[:, None] - cohorts, life).sum(axis=1) / at_base
-            if made == "unknown" and cohorts[0] + life[0] < series.base:
-                remark = (
-                    f"With a life of at most {life[1]:g} years, the last equipment retires in "
-                    f"{cohorts[0] + life[1]:.0f}"
-                )
-        else:
-            factors += part * surviving(years - series.base + life[0], life)
-            remark = (
-                f"Equipment is older than {life[1]:g} years in the last given year; we assume that it retires evenly "
-                f"over the next {life[1] - life[0]:g}"
-            )
-    return factors, remark
-
-
-def table_curves(file: str, regions: Regions, reading: Reading) -> dict[tuple[str, str, str], Curve]:
-    table = read_one(file, _TABLE, reading)
-    years, factors = table.years("year"), table.numbers("factor", blank=None, small=True)
-    columns = (
-        table.text("country", regions.code),
-        table.text("pollutant", pollutant_name),
-        table.text("source", source_name),
-    )
-    points: dict[tuple[str, str, str], dict[float, float]] = {}
-    for k, (country, pollutant, source) in enumerate(zip(*columns, strict=True)):
-        own = points.setdefault((country, pollutant, source), {})
-        if years[k] in own:
-            table.refuse(np.arange(len(table)) == k, "year", "it stands twice for one curve. Keep one.")
-        own[years[k]] = factors[k]
-    table.problems.raise_any()
-    return {key: _tabulated(own, table.label) for key, own in points.items()}
-
-
-def _tabulated(points: dict[float, float], label: str) -> Curve:
-    """Linear between the table's years, and relative to its value in the base year: 1 if it starts later."""
-
-    def curve(series: Series, years: Array) -> tuple[Array, str]:
-        starts_later = series.base < min(points)
-        if starts_later and points[min(points)] > 2:
-            raise InputError(f"{label} starts after {series.base} with a factor over 2. Add a row for {series.base}.")
-        known, factors = zip(*sorted(({series.base: 1.0} | points if starts_later else points).items()), strict=True)
-        at_base = np.interp(series.base, known, factors)
-        if at_base == 0:
-            return 0 * years, f"{label} is already 0 in the last given year, so the emission stops at once"
-        remark = (
-            f"{label} ends in {known[-1]:.0f}, and its last factor is held"
-            if years.max() > known[-1] and factors[-1]
-            else ""
-        )
-        return np.interp(years, known, factors) / at_base, remark
-
+    >>> parse_curve("Rate: 2,5 %"), parse_curve("trend:10"), parse_curve("none")
+    (Rate(percent=2.5), Trend(window=10), None)
+    """
+    rule = "".join(text.lower().split()).replace(",", ".")
+    if rule == "none":
+        return None
+    curve = _parse_formula(rule) or _parse_trend(rule) or _parse_stock(rule, last_made)
+    if curve is None:
+        raise InputError(f"The decline {text!r} is not understood. Write one of: {_FORMS}. A rate needs its % sign.")
     return curve
+
+
+def _parse_formula(rule: str) -> Curve | None:
+    rate = re.fullmatch(rf"rate:{_NUMBER}%", rule)
+    if rate and float(rate[1]) <= 100:
+        return Rate(float(rate[1]))
+    half_life = re.fullmatch(rf"half-?life:{_NUMBER}", rule)
+    if half_life and float(half_life[1]) > 0:
+        return HalfLife(float(half_life[1]))
+    linear = re.fullmatch(r"linear:(\d{4})", rule)
+    if linear:
+        return Linear(int(linear[1]))
+    return None
+
+
+def _parse_trend(rule: str) -> Trend | None:
+    if rule == "trend":
+        return Trend()
+    window = re.fullmatch(r"trend:([1-9]\d*)", rule)
+    if window:
+        return Trend(int(window[1]))
+    return None
+
+
+def _parse_stock(rule: str, last_made: int | None) -> Stock | None:
+    if rule == "stock":
+        return Stock(last_made=last_made)
+    life = re.fullmatch(rf"stock:{_NUMBER}-{_NUMBER}", rule)
+    if life and float(life[1]) < float(life[2]) <= _LONGEST_LIFE:
+        return Stock(shortest_life=float(life[1]), longest_life=float(life[2]), last_made=last_made)
+    return None

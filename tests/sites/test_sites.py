@@ -183,3 +183,10 @@ def test_the_budget_closes_for_random_inputs(seed, grid, exceed):
     assert_closed(budget)
     assert (mass >= 0).all()
     close(mass.sum(axis=(1, 2)), (budget.area_kg + budget.sites_kg).groupby(budget.year).sum())
+
+
+def test_sites_with_no_source_draw_on_what_the_others_leave():
+    # The power station empties 1A1a. The yard then takes half of the 60 and 20 kg that remain.
+    result = toy(totals=NFR, sites=sites({"source": "", "emission": 40}, {"source": "1A1a", "emission": 20}))
+    assert by_source(result, "sites_kg") == {"1A1a": 20, "2C1": 10, "2K": 30}
+    assert not said(result, "exceed")

@@ -120,3 +120,30 @@ def test_bad_rules(rule):
 
 def test_fluxes_are_even_through_the_year():
     assert np.ptp(toy(step="month").dataset.pcb.values, axis=0).max() < 1e-27
+
+
+@pytest.mark.parametrize(("window", "expected"), [(1, 100), (2, 50), (3, 25), (4, 100 / 2**1.8)])
+def test_a_trend_is_fitted_to_exactly_its_window(window, expected):
+    # In powers of two the years are 5, 4, 1 and 0. The last 2, 3 and 4 of them have the slopes -1, -2 and -1.8.
+    history = totals(*({"year": 2017 + k, "emission": 100 * 2**power} for k, power in enumerate([5, 4, 1, 0])))
+    close(yearly(toy(totals=history, years=2021, decline=f"trend:{window}")), expected)
+
+
+@pytest.mark.parametrize(
+    ("winner", "loser"),
+    [
+        ({"country": "A", "pollutant": "PCB"}, {"source": "2K"}),
+        ({"source": "2K"}, {"source": "B_Industry"}),
+        ({"source": "B_Industry"}, {"country": "A"}),
+        ({"country": "A"}, {"pollutant": "PCB"}),
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_closer_rule_wins_in_either_order(winner, loser, order):
+    rules = [{"rule": "rate:50%"} | winner, {"rule": "rate:10%"} | loser][::order]
+    close(yearly(toy(totals=totals(source="2K"), years=2021, decline=rules)), 50)
+
+
+def test_of_equal_rules_the_last_wins():
+    rules = [{"rule": "rate:10%", "country": "A"}, {"rule": "rate:50%", "country": "A"}]
+    close(yearly(toy(years=2021, decline=rules)), 50)

@@ -1,0 +1,82 @@
+"""A site's emission in each year of a run. After its own year, it follows its source's total."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gridpcb.core.arrays import Floats, Integers, Mask
+from gridpcb.estimates.guidebook import PER_PERSON
+from gridpcb.sites.policy import SitePolicy
+from gridpcb.sites.years import is_open
+from gridpcb.totals.curves import Series, Stock
+from gridpcb.totals.decline import Declines
+from gridpcb.totals.timeline import Timeline
+
+
+@dataclass(frozen=True, kw_only=True)
+class Follower:
+    timeline: Timeline
+    declines: Declines
+    policy: SitePolicy
+    years: Integers
+
+    def yearly_kg(self, sites: pd.DataFrame, followed: Integers, family: pd.DataFrame) -> Floats:
+        """By site and year, for sites of one country, pollutant and source. ``followed`` are their total's series."""
+        related = family
+        if len(followed):
+            related = family.loc[followed]
+        first = sites.iloc[0]
+        source = Series(
+            country=first.country, pollutant=first.pollutant, source=first.source, base=self._last_year(related)
+        )
+        kg = np.zeros((len(sites), len(self.years)))
+        for (register, year, made), members in self._cohorts(sites, source).items():
+            if np.isnan(year):
+                measured = self._year_of_undated(related)
+                counts = np.ones(len(self.years), bool)
+            else:
+                measured = int(year)
+                counts = self._is_served_by(register, measured)
+            factors = self._factors(replace(source, made=made), followed, measured, counts)
+            is_there = is_open(sites.iloc[members], self.years, self.policy.aftercare_years) | (self.years == year)
+            kg[members] = np.outer(sites.kg.iloc[members], factors * counts) * is_there
+        return kg
+
+    def _cohorts(self, sites: pd.DataFrame, source: Series) -> dict[tuple[int, float, str], Integers]:
+        """The sites that rise and fall together. The year made tells them apart only where stock retires."""
+        curve = self.declines.curve_for(source.country, source.pollutant, source.source)
+        if not isinstance(curve, Stock):
+            sites = sites.assign(made="")
+        return sites.groupby(["register", "year", "made"], dropna=False).indices
+
+    def _last_year(self, related: pd.DataFrame) -> int:
+        if related.empty:
+            return int(self.years[0])
+        return int(related.last_year.max())
+
+    def _year_of_undated(self, related: pd.DataFrame) -> int:
+        """A site with no year is as recent as its totals. But a method's own year, such as 1990, does not count."""
+        last_year = self._last_year(related)
+        if related.method.isin(PER_PERSON).any():
+            return max(last_year, int(self.years[0]))
+        return last_year
+
+    def _is_served_by(self, register: int, measured: int) -> Mask:
+        serving = [self.policy.register_years.serving(register, year) for year in self.years]
+        return np.equal(serving, measured)
+
+    def _factors(self, source: Series, followed: Integers, measured: int, counts: Mask) -> Floats:
+        """On the measured emission: in step with the total, or with none to follow, by the rule of decline."""
+        factors = np.ones(len(self.years))
+        is_later = counts & (self.years > measured)
+        if not is_later.any():
+            return factors
+        total_then = self.timeline.sum_in(measured, followed)
+        if total_then > 0 and not source.made:
+            factors[is_later] = [self.timeline.sum_in(year, followed) / total_then for year in self.years[is_later]]
+            return factors
+        base = measured
+        if len(followed):
+            base = max(measured, source.base)
+        return self.declines.apply(replace(source, base=base), self.years).factors

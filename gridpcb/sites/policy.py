@@ -1,0 +1,17 @@
+"""The choices that govern how sites meet totals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from gridpcb.codes.sectors import SourceNames
+from gridpcb.sites.years import RegisterYears
+
+
+@dataclass(frozen=True, kw_only=True)
+class SitePolicy:
+    exceed: Literal["scale", "keep", "stop"]  # what to do where sites exceed their total
+    coverage: Mapping[str, float]  # by source, the part of a total that sites without emissions share
+    aftercare_years: int
+    names: SourceNames
+    register_years: RegisterYears

@@ -1,0 +1,87 @@
+"""What the budget and the warnings say of where a year's total came from.
+
+``entries`` are ledger rows with four more columns: the notation ``key``, the given years on either side
+(``year_before`` and ``year_after``), and the text of the ``rule`` of decline.
+"""
+
+import math
+from collections.abc import Mapping
+
+import pandas as pd
+
+from gridpcb.core.arrays import Texts
+from gridpcb.core.errors import listed, warn
+from gridpcb.readers.amounts import KEYS, UNKNOWN_KEYS
+
+
+def warn_of_held(entries: pd.DataFrame) -> None:
+    is_beyond = (entries.year_before == entries.year_after) & (entries.year != entries.year_before)
+    held = entries[is_beyond & (entries.rule == "") & (entries.kg > 0)]
+    if held.empty:
+        return
+    cases = held.country + " " + held.pollutant + " from " + held.year_before.astype(str)
+    warn(f"Where a year has no total, the nearest given year is held unchanged (see --decline): {listed(cases)}.")
+
+
+def warn_of_unknown(entries: pd.DataFrame) -> None:
+    unknown = entries[entries.kg.isna()]
+    if unknown.empty:
+        return
+    cases = unknown.country + " " + unknown.pollutant + " " + unknown.source
+    warn(
+        f"{len(unknown)} totals are NE (not estimated) or C (confidential). They are unknown, not zero, and "
+        f"nothing is placed for them: {listed(cases, 5)}."
+    )
+
+
+def notes_for(entries: pd.DataFrame) -> list[str]:
+    notes = []
+    for entry in entries.itertuples():
+        is_interpolated = entry.year_before != entry.year_after
+        note = joined(
+            _on_method(entry.method),
+            _on_key(entry.key, entry.kg, is_interpolated),
+            entry.rule or _on_year(entry.year, entry.year_before, entry.year_after),
+        )
+        notes.append(note)
+    return notes
+
+
+def _on_method(method: str) -> str:
+    if not method:
+        return ""
+    return f"estimated by {method}"
+
+
+def _on_key(key: str, kg: float, is_interpolated: bool) -> str:
+    if math.isnan(kg) and key in UNKNOWN_KEYS:
+        return f"unknown, not zero: {key} ({KEYS[key]})"
+    if math.isnan(kg):
+        return "unknown, not zero"
+    if key and not is_interpolated:
+        return f"{key} ({KEYS[key]})"
+    return ""
+
+
+def _on_year(year: int, before: int, after: int) -> str:
+    if year == before:
+        return ""
+    if before == after:
+        return f"held at {before}"
+    return f"interpolated between {before} and {after}"
+
+
+def joined(*notes: str) -> str:
+    """
+    >>> joined("held at 2019", "", "shared among 3 sites")
+    'held at 2019; shared among 3 sites'
+    """
+    return "; ".join(filter(None, notes))
+
+
+def with_notes(notes: pd.Series, more: Mapping[int, str]) -> Texts:
+    """The ledger's notes, with more text for some rows."""
+    texts = notes.to_numpy(dtype=object, copy=True)
+    for row, text in more.items():
+        texts[row] = joined(texts[row], text)
+    return texts

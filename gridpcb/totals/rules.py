@@ -1,0 +1,116 @@
+"""The rules of decline that a scenario states, and the series that each applies to."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gridpcb.codes.countries import Regions
+from gridpcb.codes.pollutants import pollutant_name
+from gridpcb.codes.sectors import name_key
+from gridpcb.readers.declines import TableCurve
+from gridpcb.scenario.blocks import Decline
+from gridpcb.totals.curves import Curve, Tabulated, parse_curve
+
+
+class Rank(NamedTuple):
+    """How closely a rule names a series. The fields are compared in this order."""
+
+    names: int = 0  # how many of source, country and pollutant it names
+    closeness: int = 0  # highest for the source's own name, then its code, then its sector
+    countries: int = 0  # whether it names a country
+
+    def plus(self, other: "Rank") -> "Rank":
+        return Rank(self.names + other.names, self.closeness + other.closeness, self.countries + other.countries)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scope:
+    """The series that something applies to. An empty set means all."""
+
+    countries: frozenset[str]
+    pollutants: frozenset[str]
+    sources: frozenset[str]
+
+    @classmethod
+    def of(
+        cls, countries: Iterable[str], pollutants: Iterable[str], sources: Iterable[str], regions: Regions
+    ) -> "Scope":
+        return cls(
+            countries=frozenset(regions.code(name) for name in countries if name),
+            pollutants=frozenset(pollutant_name(name).casefold() for name in pollutants if name),
+            sources=frozenset(name_key(name) for name in sources if name),
+        )
+
+    def rank(self, country: str, pollutant: str, lineage: list[str]) -> Rank | None:
+        """None for a series that is not in scope. ``lineage`` has the keys of its source, code and sector."""
+        if self.countries and country not in self.countries:
+            return None
+        if self.pollutants and pollutant.casefold() not in self.pollutants:
+            return None
+        closeness = self._closeness(lineage)
+        if self.sources and not closeness:
+            return None
+        names = bool(self.sources) + bool(self.countries) + bool(self.pollutants)
+        return Rank(names=names, closeness=closeness, countries=bool(self.countries))
+
+    def _closeness(self, lineage: list[str]) -> int:
+        for distance, key in enumerate(lineage):
+            if key in self.sources:
+                return len(lineage) - distance
+        return 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule:
+    """A curve, or the year of a phase-out; with neither, an exemption from wider rules."""
+
+    text: str
+    scopes: tuple[Scope, ...]  # a table's rule has two: that of its block, and that of its rows
+    curve: Curve | None = None
+    phase_out: int | None = None
+
+    def rank(self, country: str, pollutant: str, lineage: list[str]) -> Rank | None:
+        whole = Rank()
+        for scope in self.scopes:
+            rank = scope.rank(country, pollutant, lineage)
+            if rank is None:
+                return None
+            whole = whole.plus(rank)
+        return whole
+
+
+def rules_of(block: Decline, table: Sequence[TableCurve], regions: Regions) -> list[Rule]:
+    """``table`` holds the curves of the file that the block names, if it names one."""
+    scope = Scope.of(block.country, block.pollutant, block.source, regions)
+    rules = []
+    if block.phase_out:
+        text = _described(f"phase-out in {block.phase_out}", block)
+        rules.append(Rule(text=text, scopes=(scope,), phase_out=block.phase_out))
+    if block.rule is None:
+        return rules
+    text = _described(block.rule, block)
+    if block.table is None:
+        rules.append(Rule(text=text, scopes=(scope,), curve=parse_curve(block.rule, block.last_made)))
+    for rows in table:
+        own_scope = Scope.of([rows.country], [rows.pollutant], [rows.source], regions)
+        rules.append(Rule(text=text, scopes=(scope, own_scope), curve=Tabulated(rows.points, rows.label)))
+    return rules
+
+
+def _described(rule: str, block: Decline) -> str:
+    names = [*block.country, *block.pollutant, *block.source]
+    if not names:
+        return rule
+    return f"{rule} for {' '.join(names)}"
+
+
+def closest(rules: Sequence[Rule], country: str, pollutant: str, lineage: list[str]) -> Rule | None:
+    """The rule that names a series most closely; among equals, the last."""
+    best = None
+    best_rank = Rank()
+    for rule in rules:
+        rank = rule.rank(country, pollutant, lineage)
+        if rank is not None and rank >= best_rank:
+            best = rule
+            best_rank = rank
+    return best
