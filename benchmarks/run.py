@@ -65,7 +65,7 @@ def gridpcb_run(folder: Path, *flags: Any, repeats: int = 5) -> tuple[float, flo
 
 def shares(raster: Path, countries: list[str], grid: str, cache: bool = True) -> Any:
     """All that a run does for its shares. With the cache, that includes the checksum and writing the entry."""
-    return Placer(bundled_shapes(), read_grid(grid), cache=cache).shares(read_surface(raster), countries)
+    return Placer(shapes=bundled_shapes(), grid=read_grid(grid), cache=cache).shares(read_surface(raster), countries)
 
 
 def table(*titles: str) -> None:

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from gridpcb.analysis.hotspots import hotspots
     from gridpcb.analysis.pictures import plot
     from gridpcb.analysis.reporting import report
-    from gridpcb.api.making import check, congeners, estimate, run
+    from gridpcb.api.estimating import estimate
+    from gridpcb.api.making import check, congeners, run
     from gridpcb.api.result import Result
     from gridpcb.gridded.datasets import open_output as open
 
@@ -38,7 +39,7 @@ _HOMES = {
     "check": "api.making.check",
     "compare": "analysis.comparison.compare",
     "congeners": "api.making.congeners",
-    "estimate": "api.making.estimate",
+    "estimate": "api.estimating.estimate",
     "hotspots": "analysis.hotspots.hotspots",
     "open": "gridded.datasets.open_output",
     "plot": "analysis.pictures.plot",

@@ -1,118 +1,145 @@
-"""The functions that the package exports for making results."""
+"""Make a run, check it, or give its species without gridding."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
+from gridpcb.api.keywords import RunKeys
 from gridpcb.api.result import Result
-from gridpcb.codes.countries import Regions
-from gridpcb.core.csv import write_csv
-from gridpcb.core.errors import Problems, listed, recording, warn
+from gridpcb.api.signatures import showing
+from gridpcb.core.errors import Problems, recording
 from gridpcb.core.files import refuse_overwriting
 from gridpcb.core.types import PathLike
-from gridpcb.estimates.methods import estimate_tables, read_estimate
-from gridpcb.estimates.request import EstimateRequest
-from gridpcb.pipeline import run as pipeline
-from gridpcb.pipeline.inputs import Inputs, read_inputs
-from gridpcb.readers.shapes import read_shapes
-from gridpcb.scenario import Estimate, Scenario
+from gridpcb.pipeline.checking import check_run
+from gridpcb.pipeline.planning import species_table
+from gridpcb.pipeline.run import execute, plan_without_rasters
+from gridpcb.scenario import Scenario
 from gridpcb.scenario.files import inputs_of, load
-from gridpcb.schema.cf import FORMAT_VERSION
+from gridpcb.scenario.keys import keys_of
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Findings:
+    """What ``check`` found.
+
+    Attributes
+    ----------
+    understood : list of str
+        How each input was read.
+    warnings : list of str
+        What a run would handle, and warn of.
+    problems : list of str
+        What would stop a run, each with its remedy.
+    """
+
     understood: list[str]
     warnings: list[str]
     problems: list[str]
 
 
-def _scenario(file: PathLike | None, options: dict[str, Any]) -> Scenario:
+def described(file: PathLike | None, options: Mapping[str, object]) -> Scenario:
+    """The scenario of a call, whose output would replace none of its inputs."""
     scenario = load(file, options)
     if scenario.output is not None:
         refuse_overwriting(scenario.output, [file, *inputs_of(scenario)])
     return scenario
 
 
-def run(scenario: PathLike | None = None, **options: Any) -> Result:
-    """Grid a scenario. ``options`` are the keys of a scenario file, and override those in it.
+@showing(keys_of(Scenario))
+def run(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Result:
+    """Spread national totals and sites onto a grid.
 
-    Tables may be DataFrames, shapes and sites GeoDataFrames, and rasters DataArrays. With ``output``, the result is
-    written too. Bad input raises ``InputError``; all else that you should know is a ``GridpcbWarning``.
+    Each key of a scenario file is a keyword here, and overrides the file. Tables may be DataFrames, shapes and sites
+    GeoDataFrames, and rasters DataArrays. With ``output``, the result is written too.
+
+    Parameters
+    ----------
+    scenario : path, optional
+        A TOML file. Paths in it are relative to it.
+
+    Returns
+    -------
+    Result
+        Its ``dataset`` holds fluxes in kg m-2 s-1, and its ``budget`` masses in kg a year.
+
+    Raises
+    ------
+    InputError
+        For input that cannot be used. All else that you should know is a ``GridpcbWarning``.
+
+    Examples
+    --------
+    >>> import gridpcb, pandas as pd
+    >>> totals = pd.DataFrame([{"country": "LU", "year": 2020, "pollutant": "PCB", "emission": 12, "unit": "kg"}])
+    >>> result = gridpcb.run(totals=totals, grid="lonlat:5,49,7,51,0.1", years="2020,2030", decline="half-life:10")
+    >>> result.budget.total_kg.tolist()
+    [12.0, 6.0]
     """
     with recording() as warnings:
-        described = _scenario(scenario, options)
-        result = Result(pipeline.execute(read_inputs(Inputs(described)), warnings))
-        if described.output is not None:
-            result.write(described.output)
+        description = described(scenario, options)
+        result = Result(execute(description, warnings))
+        if description.output is not None:
+            result.write(description.output)
     return result
 
 
-def check(scenario: PathLike | None = None, **options: Any) -> Findings:
-    """Say how each input of a run is understood, and list every problem, without gridding."""
-    problems, understood = Problems(), list[str]()
-    with recording() as warnings, problems.attempt():
-        inputs = Inputs(_scenario(scenario, options), understood=understood)
-        with problems.attempt():
-            pipeline.plan(read_inputs(inputs), dry=True)
-        pipeline.survey_rasters(inputs)
-    return Findings(understood, warnings, problems.found)
+@showing(keys_of(Scenario))
+def check(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Findings:
+    """Say how each input of a run is understood, and list the problems of all of them, without gridding.
 
+    Parameters
+    ----------
+    scenario : path, optional
+        A TOML file, as for ``run``.
 
-def estimate(
-    method: str = "tier1",
-    *,
-    years: Any = None,
-    with_sites: bool = False,
-    output: PathLike | None = None,
-    **options: Any,
-) -> Any:
-    """National totals by a published method, as a table that ``run`` reads.
+    Returns
+    -------
+    Findings
+        With the lists ``understood``, ``warnings`` and ``problems``. No problem is raised.
 
-    ``options`` are the keys of an [estimate] block, and those of a scenario that say how tables and shapes are read.
-    ``with_sites`` returns a second table: a register's rows with coordinates. With ``output``, both are written.
+    Examples
+    --------
+    >>> import gridpcb
+    >>> for problem in gridpcb.check(totals="lost.csv", time_factors="gone.csv").problems:
+    ...     print(problem)
+    The totals file lost.csv does not exist. Check the path.
+    The time factors file gone.csv does not exist. Check the path.
     """
-    own = {key: options.pop(key) for key in list(options) if key in Estimate.model_fields and key != "countries"}
-    block = {key: value for key, value in own.items() if value is not None} | {"method": method}
+    problems = Problems()
+    understood = []
+    with recording() as warnings, problems.attempt():
+        understood = check_run(described(scenario, options), problems)
+    return Findings(understood=understood, warnings=warnings, problems=problems.found)
+
+
+@showing(keys_of(Scenario))
+def congeners(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> pd.DataFrame:
+    """Give national emissions by species, without gridding. By default, these are all 209 congeners.
+
+    Parameters
+    ----------
+    scenario : path, optional
+        A TOML file, as for ``run``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the columns ``country``, ``year``, ``source``, ``pollutant``, ``species`` and ``kg``, in kg a year.
+
+    Examples
+    --------
+    >>> import gridpcb, pandas as pd
+    >>> total = {"country": "LU", "year": 2020, "pollutant": "PCB", "emission": 8, "unit": "kg"}
+    >>> totals = pd.DataFrame([total | {"profile": "28:3 52:1"}])
+    >>> gridpcb.congeners(totals=totals, species="PCB-28,PCB-52")[["species", "kg"]]
+               species   kg
+    0            pcb28  6.0
+    1            pcb52  2.0
+    2  pcb_unspeciated  0.0
+    """
     with recording():
-        scenario = _scenario(None, options | {"years": years, "estimate": block, "output": output})
-        shapes = read_shapes(
-            scenario.boundaries, scenario.boundary_field, scenario.boundary_crs, scenario.boundary_layer
-        )
-        regions = Regions(shapes.territory)
-        countries = [regions.code(name) for name in scenario.countries]
-        totals, sites = estimate_tables(
-            read_estimate(
-                scenario.estimate[0],
-                regions=regions,
-                reading=scenario.reading(),
-                countries=countries,
-                crs=scenario.sites_crs,
-            ),
-            EstimateRequest(years=scenario.years, default_countries=[]),
-        )
-        if absent := sorted(set(scenario.years) - set(totals.year)):
-            warn(
-                f"The register gives {listed(totals.year)}, not {listed(absent)}. A run carries its totals to "
-                "other years."
-            )
-    if output is not None:
-        if len(sites):
-            refuse_overwriting(sites_path(output), inputs_of(scenario))
-            write_csv(sites.assign(format_version=FORMAT_VERSION), sites_path(output))
-        write_csv(totals.assign(format_version=FORMAT_VERSION), output)
-    return (totals, sites) if with_sites else totals
-
-
-def sites_path(totals: PathLike) -> Path:
-    return Path(totals).with_name(f"{Path(totals).stem}-sites.csv")
-
-
-def congeners(scenario: PathLike | None = None, **options: Any) -> pd.DataFrame:
-    """National emissions by species in kg, without gridding. It takes the options of ``run``; by default, all 209."""
-    with recording():
-        described = _scenario(scenario, options)
-        described.species = described.species or ["all"]
-        return pipeline.species_table(pipeline.plan(read_inputs(Inputs(described)), dry=True))
+        description = described(scenario, options)
+        description.species = description.species or ["all"]
+        return species_table(plan_without_rasters(description))

@@ -17,14 +17,26 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A finished run. No grid is computed until it is read or written."""
+    """A finished run. No grid is computed until it is read or written.
+
+    Examples
+    --------
+    >>> import gridpcb, pandas as pd
+    >>> totals = pd.DataFrame([{"country": "LU", "year": 2020, "pollutant": "Hg", "emission": 99, "unit": "kg"}])
+    >>> result = gridpcb.run(totals=totals, grid="lonlat:5,49,7,51,0.1")
+    >>> result.dataset.hg.shape, result.dataset.hg.units
+    ((1, 20, 20), 'kg m-2 s-1')
+    >>> result.summary().round(6)
+      pollutant  year  total_kg  area_kg  sites_kg  outside_kg
+    0        Hg  2020      99.0     99.0       0.0         0.0
+    """
 
     def __init__(self, emissions: Emissions) -> None:
         self._emissions = emissions
 
     @cached_property
     def dataset(self) -> "xarray.Dataset":
-        """The fluxes, laid out as in the CF file, as Dask arrays of one time step a chunk."""
+        """The fluxes in kg m-2 s-1, laid out as in the CF file, as Dask arrays of one time step a chunk."""
         import gridpcb.accessor  # noqa: F401  (importing it registers .gridpcb)
         from gridpcb.gridded.datasets import lazy_dataset
 
@@ -32,18 +44,39 @@ class Result:
 
     @property
     def budget(self) -> pd.DataFrame:
+        """Where every kilogram went: kg a year, in a row for each country, year, source and pollutant."""
         return self._emissions.tables["budget"].copy()
 
     @property
     def warnings(self) -> list[str]:
+        """The text of each warning that the run and its writers gave."""
         return list(self._emissions.warnings)
 
     def summary(self) -> pd.DataFrame:
-        """The budget summed over countries and sources."""
+        """Sum the budget over countries and sources.
+
+        Returns
+        -------
+        pandas.DataFrame
+            kg a year, in a row for each pollutant and year.
+        """
         return summarised(self.budget, ["pollutant", "year"])
 
     def write(self, path: PathLike, format: str | None = None) -> Path:
-        """Write in one of the formats of ``--format``; by default, the scenario's."""
+        """Write the result. An earlier output is replaced only once the new one is complete.
+
+        Parameters
+        ----------
+        path : path
+            A file, or a folder for the formats that have many files.
+        format : str, optional
+            One of those of ``run``. Default: the scenario's, or else the one that the name implies.
+
+        Returns
+        -------
+        pathlib.Path
+            The path that was given.
+        """
         writer = format_for(path, format or self._emissions.settings.format)
         with recording(self._emissions.warnings):
             writer.write(self._emissions, path)
@@ -51,9 +84,12 @@ class Result:
 
     @property
     def _heading(self) -> str:
-        run = self._emissions
-        steps = f"{len(run.axis)} step{'s' * (len(run.axis) > 1)} of one {run.axis.step}"
-        return f"{run.grid.name}, {steps}: {listed(layer.name for layer in run.layers)}"
+        axis = self._emissions.axis
+        steps = f"{len(axis)} steps"
+        if len(axis) == 1:
+            steps = "1 step"
+        variables = listed(layer.name for layer in self._emissions.layers)
+        return f"{self._emissions.grid.name}, {steps} of one {axis.step}: {variables}"
 
     def __repr__(self) -> str:
         return f"{self._heading}\n{self.summary().to_string(index=False, max_rows=12)}"

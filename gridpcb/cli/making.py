@@ -183,15 +183,18 @@ def estimate(
     decimal: Decimal = None,
 ) -> None:
     """Estimate national totals by a published method."""
-    from gridpcb.api import making as api
+    from gridpcb.api import estimating
 
     options = _given(context)
     for name, text in options.get("factors", {}).items():
         options["factors"][name] = dict(zip(("value", "low", "high"), text.split(":", 2), strict=False))
-    totals, sites = api.estimate(with_sites=True, **options)
+    totals, sites = estimating.estimate(with_sites=True, **options)
     if output is None:
         show_table(totals, as_csv=True)
     else:
-        show(f"Wrote {output}: {len(totals)} rows." + f" Its sites are in {api.sites_path(output)}." * bool(len(sites)))
+        show(
+            f"Wrote {output}: {len(totals)} rows."
+            + f" Its sites are in {estimating.sites_path(output)}." * bool(len(sites))
+        )
     if output is None and len(sites):
         say("warning: the rows with coordinates are written as sites only with -o.")

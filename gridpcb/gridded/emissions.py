@@ -4,21 +4,20 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from gridpcb.codes.sectors import SourceNames
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.scenario import Forms
 from gridpcb.schema.cf import Variable, located
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid
-from gridpcb.timing.profiles import Profile
+from gridpcb.timing.profiles import Timing
 from gridpcb.totals.uncertainty import PERCENTILES, Samples
 
 
@@ -34,113 +33,142 @@ class OutputSettings:
     inputs: list[object]  # every path and object that the run read, none of which an output may replace
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Emissions:
     settings: OutputSettings
     grid: Grid
     axis: TimeAxis
     layers: list[Layer]
     budget: pd.DataFrame  # in the order of the ledger, which ``terms.row`` refers to
-    terms: pd.DataFrame  # row, kg, pattern, and with species, mix
-    cell_shares: sparse.csr_array
-    profiles: list[Profile]
-    profile_of_row: Array
+    terms: pd.DataFrame
+    cell_shares: sparse.csr_array  # by ``terms.share_row`` and cell
+    timing: Timing
     samples: Samples | None
     tables: dict[str, pd.DataFrame]
-    provenance: dict[str, Any]
+    provenance: dict[str, str]
     warnings: list[str]
 
     @property
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> dict[str, str]:
         return self.provenance | {"gridpcb_warnings": json.dumps(self.warnings)}
-
-    @cached_property
-    def _terms_by_year(self) -> dict[tuple[int, str], dict[str, Array]]:
-        keys = [self.budget[name].to_numpy()[self.terms.row] for name in ("year", "pollutant")]
-        numbers = self.terms.select_dtypes("number")
-        return {key: {name: part[name].to_numpy() for name in part} for key, part in numbers.groupby(keys)}
-
-    def mass_by(self, layer: Layer, period: Period, group_of_row: Array | None = None) -> Any:
-        """kg in a period as a sparse matrix of groups by cells. Each budget row belongs to one group."""
-        groups = 1 if group_of_row is None else int(group_of_row.max()) + 1
-        result = sparse.csr_array((groups, self.grid.size))
-        terms = self._terms_by_year.get((period.year, layer.pollutant))
-        if terms is None:
-            return result
-        kg = terms["kg"] if layer.factor is None else terms["kg"] * layer.factor[terms[layer.by]]
-        group = 0 * terms["row"] if group_of_row is None else group_of_row[terms["row"]]
-        profile = self.profile_of_row[terms["row"]]
-        for number in np.unique(profile[kg > 0]):
-            chosen, part = (profile == number) & (kg > 0), self.profiles[number].part(period)
-            index = (group[chosen], terms["pattern"][chosen])
-            mass = sparse.csr_array((kg[chosen], index), shape=(groups, self.cell_shares.shape[0])) @ self.cell_shares
-            mass.data *= part if isinstance(part, float) else part[mass.indices]
-            result = result + mass if result.nnz else mass
-        return result
-
-    def mass(self, layer: Layer, period: Period) -> Array:
-        """kg in each cell in a period."""
-        if layer.percentile is None:
-            return self.mass_by(layer, period).toarray().reshape(self.grid.shape)
-        total = next(one for one in self.layers if one.role == "total" and one.pollutant == layer.pollutant)
-        # Where all sources keep the same time, a period's percentiles are those of its year, scaled.
-        in_step = len(self.profiles) == 1
-        levels = self._percentiles(total, whole_year(period.year) if in_step else period)
-        part = self.profiles[0].part(period) if in_step else 1
-        return (levels[PERCENTILES.index(layer.percentile)] * part).reshape(self.grid.shape)
-
-    @cached_property
-    def _percentiles(self) -> Any:
-        def compute(total: Layer, period: Period) -> Array:
-            assert self.samples is not None
-            return self.samples.percentiles(self.mass_by(total, period, self.samples.class_of_row))
-
-        return lru_cache(maxsize=4)(compute)
-
-    def flux(self, layer: Layer, period: Period, area: Array | None = None) -> Array:
-        """kg m-2 s-1."""
-        mass = self.mass(layer, period)
-        mass /= self.grid.area if area is None else area
-        mass /= period.seconds
-        return mass
-
-    def fields(self) -> dict[str, tuple[Callable[[int], Array], dict[str, Any]]]:
-        """For each variable, a function that gives its flux in a time step, and its attributes."""
-
-        def flux(layer: Layer, step: int) -> Array:
-            return self.flux(layer, self.axis.period(step))
-
-        return {layer.name: (partial(flux, layer), layer.attributes) for layer in self.layers}
 
     @property
     def periods(self) -> list[Period]:
-        return [self.axis.period(k) for k in range(len(self.axis))]
+        return [self.axis.period(step) for step in range(len(self.axis))]
+
+    @cached_property
+    def _terms_by_year(self) -> dict[tuple[int, str], dict[str, Array]]:
+        """The numeric columns of the terms, by year and pollutant. Plain arrays keep an hourly run quick."""
+        years = self.budget.year.to_numpy()[self.terms.row]
+        pollutants = self.budget.pollutant.to_numpy()[self.terms.row]
+        found = {}
+        for key, terms in self.terms.select_dtypes("number").groupby([years, pollutants]):
+            found[key] = {name: column.to_numpy() for name, column in terms.items()}
+        return found
+
+    def mass_by(self, layer: Layer, period: Period, group_of_row: Integers | None = None) -> sparse.csr_array:
+        """kg in a period as a sparse matrix of groups by cells. Each budget row belongs to one group."""
+        if group_of_row is None:
+            group_of_row = np.zeros(len(self.budget), int)
+        groups = int(group_of_row.max()) + 1
+        mass = sparse.csr_array((groups, self.grid.size))
+        terms = self._terms_by_year.get((period.year, layer.pollutant))
+        if terms is None:
+            return mass
+        kg = terms["kg"]
+        if layer.factor is not None:
+            kg = kg * layer.factor[terms[layer.by]]
+        group = group_of_row[terms["row"]]
+        profile = self.timing.profile_of_row[terms["row"]]
+        for number in np.unique(profile[kg > 0]):
+            is_chosen = (profile == number) & (kg > 0)
+            own = self._spread(kg[is_chosen], group[is_chosen], terms["share_row"][is_chosen], groups)
+            _scale_cells(own, self.timing.profiles[number].part(period))
+            mass = _sum(mass, own)
+        return mass
+
+    def _spread(self, kg: Floats, group: Integers, share_row: Integers, groups: int) -> sparse.csr_array:
+        """Some terms' kg, by group and cell."""
+        shape = (groups, self.cell_shares.shape[0])
+        return sparse.csr_array((kg, (group, share_row)), shape=shape) @ self.cell_shares
+
+    def mass(self, layer: Layer, period: Period) -> Floats:
+        """kg in each cell in a period."""
+        if layer.percentile is None:
+            return self.mass_by(layer, period).toarray().reshape(self.grid.shape)
+        level = PERCENTILES.index(layer.percentile)
+        first_profile, *other_profiles = self.timing.profiles
+        if other_profiles:
+            mass = _percentiles(self, layer.pollutant, period)[level].copy()
+        else:  # all sources keep the same time, so a period's percentiles are those of its year, scaled
+            mass = _percentiles(self, layer.pollutant, whole_year(period.year))[level] * first_profile.part(period)
+        return mass.reshape(self.grid.shape)
+
+    def flux(self, layer: Layer, period: Period, area: Floats | None = None) -> Floats:
+        """kg m-2 s-1. ``area`` stands in for the grid's own cell areas."""
+        if area is None:
+            area = self.grid.area
+        mass = self.mass(layer, period)
+        mass /= area
+        mass /= period.seconds
+        return mass
+
+    def fields(self) -> dict[str, tuple[Callable[[int], Floats], dict[str, str]]]:
+        """For each variable, a function that gives its flux in a time step, and its attributes."""
+        return {layer.name: (partial(self._flux_in_step, layer), layer.attributes) for layer in self.layers}
+
+    def _flux_in_step(self, layer: Layer, step: int) -> Floats:
+        return self.flux(layer, self.axis.period(step))
+
+    @property
+    def total_layers(self) -> dict[str, Layer]:
+        """By pollutant."""
+        return {layer.pollutant: layer for layer in self.layers if layer.role == "total"}
 
     @cached_property
     def extras(self) -> dict[str, Variable]:
         """What a CF output holds beside its fluxes."""
-        leaders = {
-            f"leading_country_{one.name}": self._leading_countries(one.pollutant)
-            for one in self.layers
-            if one.role == "total"
-        }
-        return leaders | {name: table_variable(name, table) for name, table in self.tables.items()}
+        variables = {}
+        for pollutant, layer in self.total_layers.items():
+            variables[f"leading_country_{layer.name}"] = self._leading_countries(pollutant)
+        for name, table in self.tables.items():
+            variables[name] = table_variable(name, table)
+        return variables
 
     def _leading_countries(self, pollutant: str) -> Variable:
         country, codes = pd.factorize(self.budget.country, sort=True)
-        terms = self.terms[(self.budget.pollutant == pollutant).to_numpy()[self.terms.row]]
-        index, shape = (country[terms.row], terms.pattern), (len(codes), self.cell_shares.shape[0])
-        mass = (sparse.csr_array((terms.kg, index), shape=shape) @ self.cell_shares).tocoo()
-        most, leader = np.zeros(self.grid.size), np.zeros(self.grid.size, np.int32)
+        is_chosen = (self.budget.pollutant == pollutant).to_numpy()
+        terms = self.terms[is_chosen[self.terms.row]]
+        mass = self._spread(terms.kg, country[terms.row], terms.share_row, len(codes)).tocoo()
+        most = np.zeros(self.grid.size)
         np.maximum.at(most, mass.col, mass.data)
         leads = mass.data == most[mass.col]
+        leader = np.zeros(self.grid.size, np.int32)
         leader[mass.col[leads]] = mass.row[leads] + 1
-        attributes = {
-            "long_name": (
-                f"country that emits the most {pollutant} in the cell over the whole run, as an index into codes"
-            ),
-            "units": "1",
-            "codes": json.dumps(["", *codes]),
-            **located(self.grid),
-        }
+        meaning = f"country that emits the most {pollutant} in the cell over the whole run, as an index into codes"
+        attributes = {"long_name": meaning, "units": "1", "codes": json.dumps(["", *codes]), **located(self.grid)}
         return Variable(self.grid.dimensions, leader.reshape(self.grid.shape), attributes)
+
+
+def _scale_cells(mass: sparse.csr_array, factor: Floats | float) -> None:
+    """In place, by one factor or by one for each cell."""
+    if isinstance(factor, float):
+        mass.data *= factor
+    else:
+        mass.data *= factor[mass.indices]
+
+
+def _sum(first: sparse.csr_array, second: sparse.csr_array) -> sparse.csr_array:
+    """Adding to an empty matrix would cost a pass over all cells."""
+    if first.nnz == 0:
+        return second
+    return first + second
+
+
+@lru_cache(maxsize=4)
+def _percentiles(emissions: Emissions, pollutant: str, period: Period) -> Floats:
+    """kg by percentile and cell. Both percentiles come of one sampling, and are written one after the other."""
+    samples = emissions.samples
+    assert samples is not None
+    kg_by_class = emissions.mass_by(emissions.total_layers[pollutant], period, samples.class_of_row)
+    return samples.percentiles(kg_by_class)

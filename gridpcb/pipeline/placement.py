@@ -1,141 +1,156 @@
-"""Join the ledger to the map: every kilogram becomes a term, which is a mass and a pattern of cells."""
+"""Join the terms to the map: each gets a row of cell shares, and the budget is summed from what they place."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from gridpcb.codes.countries import SHAPELESS
-from gridpcb.codes.sectors import GNFR
-from gridpcb.core.arrays import Array
+from gridpcb.codes.sectors import SourceNames
+from gridpcb.core.arrays import Floats, Integers, Texts
 from gridpcb.core.errors import listed, warn
-from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.shares import Placer
-from gridpcb.schema.tables import SITE_COLUMNS
-from gridpcb.sites.allocation import Allocation
+from gridpcb.schema.columns import BUDGET, PLACED_TERMS, SPREAD
+from gridpcb.sites.allocation import Allocation, SiteDraw
 from gridpcb.spatial.grid import OUTSIDE
-from gridpcb.totals.notes import with_notes
+from gridpcb.spatial.surface import Surface
+from gridpcb.totals.notes import joined, with_notes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Surfaces:
+    """What mass is spread by."""
+
+    population: Surface
+    is_users_population: bool
+    proxies: Mapping[str, Surface]  # by the source that the user named
+    names: SourceNames
+
+
+@dataclass(frozen=True, kw_only=True)
 class Placement:
-    patterns: Any  # sparse, patterns by cells; a row and its ``outside`` add up to 1
-    outside: Array
+    cell_shares: sparse.csr_array
     terms: pd.DataFrame
     budget: pd.DataFrame
 
 
-def terms_of(allocation: Allocation, sites: pd.DataFrame | None) -> pd.DataFrame:
-    """Ledger row, kg, profile and source of each term. ``parcel`` is -1 for mass that is spread."""
-    spread = allocation.ledger.spread_kg.to_numpy()
-    rows = np.flatnonzero(spread > 0)
-    columns = [(rows, spread[rows], np.full(len(rows), "", dtype=object), np.full(len(rows), -1), 0 * rows)]
-    sources = []
-    if sites is not None:
-        own_profiles, own_sources = sites.profile.to_numpy(dtype=object), sites.source.to_numpy(dtype=object)
-        for number, parcel in enumerate(allocation.draws):
-            kind, profiles = pd.factorize(own_profiles[parcel.sites])
-            kg = np.outer(parcel.parts, np.bincount(kind, parcel.kg)).ravel()
-            kinds = np.tile(np.arange(len(profiles)), len(parcel.rows))
-            columns.append(
-                (np.repeat(parcel.rows, len(profiles)), kg, profiles[kinds], np.full(len(kg), number), kinds)
-            )
-            sources.append(own_sources[parcel.sites[0]])
-    names = ("row", "kg", "profile", "parcel", "kind")
-    terms = pd.DataFrame(dict(zip(names, map(np.concatenate, zip(*columns, strict=True)), strict=True)))
-    # A site's own source says more than that of the total it came out of, unless it is a whole sector.
-    own = pd.Series(np.array([*sources, ""], dtype=object)[terms.parcel])
-    return terms.assign(
-        term=terms.index, source=own.mask(own.isin(["", *GNFR]), allocation.ledger.source.to_numpy()[terms.row])
-    )
+class _ShareRows:
+    """The matrix of cell shares while it grows. Each row adds up to 1 with its share outside the grid."""
+
+    def __init__(self, cells: int) -> None:
+        self.cells = cells
+        self._count = 0
+        self._inside: list[sparse.csr_array] = []
+        self._outside: list[Floats] = []
+
+    def add(self, inside: sparse.csr_array, outside: Floats) -> int:
+        """Append some rows, and return the number of the first."""
+        first = self._count
+        self._inside.append(inside)
+        self._outside.append(outside)
+        self._count += len(outside)
+        return first
+
+    def stacked(self) -> tuple[sparse.csr_array, Floats]:
+        return sparse.vstack(self._inside, format="csr"), np.concatenate(self._outside)
 
 
-def place(allocation: Allocation, terms: pd.DataFrame, sites: pd.DataFrame | None, inputs: Inputs) -> Placement:
-    ledger, is_site = allocation.ledger, (terms.parcel >= 0).to_numpy()
-    area, area_outside, pattern_of_row, notes = _area_patterns(ledger, inputs)
-    points, points_outside, first_of_parcel = _site_patterns(allocation, sites, inputs.grid.size)
-    patterns, outside = sparse.vstack([area, points], format="csr"), np.r_[area_outside, points_outside]
-    pattern = np.where(is_site, area.shape[0] + first_of_parcel[terms.parcel] + terms.kind, pattern_of_row[terms.row])
-    placed = terms.kg * patterns.sum(axis=1)[pattern]
-    budget = ledger[["country", "year", "source", "pollutant"]].assign(
-        total_kg=ledger.kg,
-        area_kg=np.bincount(terms.row, placed * ~is_site, len(ledger)).astype(float),
-        sites_kg=np.bincount(terms.row, placed * is_site, len(ledger)).astype(float),
-        outside_kg=np.bincount(terms.row, terms.kg * outside[pattern], len(ledger)).astype(float),
-        note=with_notes(ledger.note, notes),
-    )
-    parts = budget.area_kg + budget.sites_kg + budget.outside_kg
-    if not np.allclose(parts, budget.total_kg, rtol=1e-9, atol=0):
-        raise ArithmeticError(
-            f"The budget does not close, which is a fault in gridpcb:\n{budget[parts != budget.total_kg]}"
-        )
-    return Placement(patterns, outside, terms.assign(pattern=pattern), budget)
-
-
-def _area_patterns(ledger: pd.DataFrame, inputs: Inputs) -> tuple[Any, Array, Array, dict[int, str]]:
-    """One pattern for each surface and country. Pattern 0 is for codes with no shape, and lies wholly outside."""
-    scenario, has_shape = inputs.scenario, ledger.country.isin(list(inputs.shapes.territory)).to_numpy()
-    placer = Placer(inputs.shapes, inputs.grid, inputs.inside_grid, scenario.scheduler, scenario.cache)
-    proxy_of = scenario.source_names.look_up({name: name for name in inputs.proxies}, ledger.source.unique(), "proxies")
-    blocks, outside = [sparse.csr_array((1, inputs.grid.size))], [np.ones(1)]
-    pattern, notes = np.zeros(len(ledger), int), dict[int, str]()
-    spread = ledger[has_shape & (ledger.spread_kg > 0)]
-    for proxy, rows in spread.groupby(spread.source.map(lambda source: proxy_of.get(source, ""))):
-        number, countries = pd.factorize(rows.country, sort=True)
-        surface = inputs.proxies.get(proxy, inputs.population)
-        shares = placer.shares(surface, list(countries), compare_with_un=not proxy and scenario.population is not None)
-        pattern[rows.index] = sum(map(len, outside)) + number
-        blocks.append(shares.inside)
-        outside.append(shares.outside)
-        texts = [
-            "; ".join(filter(None, (f"spread by the proxy for {proxy}" * bool(proxy), note))) for note in shares.notes
-        ]
-        notes |= {row: texts[k] for row, k in zip(rows.index, number, strict=True) if texts[k]}
-    lost = ledger.country[~has_shape & (ledger.spread_kg > 0)]
-    if len(lost):
-        names = listed(f"{code} ({SHAPELESS.get(code, 'no country')})" for code in lost.unique())
-        warn(f"There is no shape for {names}. The budget lists their mass as outside; --boundaries can bring shapes.")
-        notes |= dict.fromkeys(lost.index, "no shape: not placed")
-    return sparse.vstack(blocks, format="csr"), np.concatenate(outside), pattern, notes
-
-
-def _site_patterns(allocation: Allocation, sites: pd.DataFrame | None, cells: int) -> tuple[Any, Array, Array]:
-    """One pattern for each parcel and congener profile, and the first pattern of each parcel."""
-    if sites is None or not allocation.draws:
-        return sparse.csr_array((0, cells)), np.zeros(0), np.zeros(1, int)
-    cell_of, profile_of = sites.cell.to_numpy(np.int32), sites.profile.to_numpy(dtype=object)
-    found, first = defaultdict(list), [0]
-    for parcel in allocation.draws:
-        kind = pd.factorize(profile_of[parcel.sites])[0]
-        whole, cell = np.bincount(kind, parcel.kg), cell_of[parcel.sites]
-        part, inside = parcel.kg / whole[kind], cell != OUTSIDE
-        order = np.flatnonzero(inside)[np.argsort(kind[inside], kind="stable")]
-        found["part"].append(part[order])
-        found["cell"].append(cell[order])
-        found["count"].append(np.bincount(kind[inside], minlength=len(whole)))
-        found["outside"].append(np.bincount(kind, part * ~inside))
-        first.append(first[-1] + len(whole))
-    part, cell, count, outside = (np.concatenate(found[name]) for name in ("part", "cell", "count", "outside"))
-    return (
-        sparse.csr_array((part, cell, np.r_[0, np.cumsum(count)]), shape=(first[-1], cells)),
-        outside,
-        np.array(first),
-    )
-
-
-def site_table(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
-    """The sites that took mass, with a column of kg for each year."""
+def place(
+    allocation: Allocation, terms: pd.DataFrame, sites: pd.DataFrame, placer: Placer, surfaces: Surfaces
+) -> Placement:
     ledger = allocation.ledger
-    (pollutant, pollutants), (year, years) = pd.factorize(ledger.pollutant), pd.factorize(ledger.year, sort=True)
-    took = np.zeros((len(sites), len(pollutants)), bool)
-    for parcel in allocation.draws:
-        took[parcel.sites, pollutant[parcel.rows[0]]] = True
-    row, kg = np.cumsum(took).reshape(took.shape) - 1, np.zeros((took.sum(), len(years)))
-    for parcel in allocation.draws:
-        kg[row[parcel.sites, pollutant[parcel.rows[0]]], year[parcel.rows[0]]] += parcel.kg
-    site, own = np.nonzero(took)
-    table = sites.iloc[site].assign(pollutant=pollutants[own])[SITE_COLUMNS].reset_index(drop=True)
-    return pd.concat([table, pd.DataFrame(kg, columns=years.astype(str))], axis=1)
+    share_rows = _ShareRows(placer.grid.size)
+    share_row_of_ledger, notes = _add_countries(share_rows, ledger, placer, surfaces)
+    first_of_draw = _add_draws(share_rows, allocation.draws, sites)
+
+    share_row = share_row_of_ledger[terms.row]
+    at_sites = terms[terms.draw != SPREAD]
+    share_row[at_sites.term] = first_of_draw[at_sites.draw] + at_sites.part
+    terms = PLACED_TERMS.conform(terms.assign(share_row=share_row))
+
+    cell_shares, outside = share_rows.stacked()
+    budget = _budget(ledger.assign(note=with_notes(ledger.note, notes)), terms, cell_shares.sum(axis=1), outside)
+    _require_closure(budget)
+    return Placement(cell_shares=cell_shares, terms=terms, budget=budget)
+
+
+def _add_countries(
+    share_rows: _ShareRows, ledger: pd.DataFrame, placer: Placer, surfaces: Surfaces
+) -> tuple[Integers, dict[int, str]]:
+    """Add a row for each surface and country. Returns the one that spreads each ledger row, and notes for some."""
+    nowhere = share_rows.add(sparse.csr_array((1, share_rows.cells)), np.ones(1))
+    share_row = np.full(len(ledger), nowhere)
+    notes = {}
+    named = {name: name for name in surfaces.proxies}
+    proxy_of = surfaces.names.look_up(named, ledger.source.unique(), "proxies")
+    spread = ledger[ledger.spread_kg > 0]
+    has_shape = spread.country.isin(list(placer.shapes.territory))
+    with_shape = spread[has_shape]
+    for proxy, rows in with_shape.groupby(with_shape.source.map(defaultdict(str, proxy_of))):
+        country, codes = pd.factorize(rows.country, sort=True)
+        if proxy:
+            shares = placer.shares(surfaces.proxies[proxy], list(codes))
+            note = f"spread by the proxy for {proxy}"
+        else:
+            shares = placer.shares(surfaces.population, list(codes), compare_with_un=surfaces.is_users_population)
+            note = ""
+        share_row[rows.index] = share_rows.add(shares.inside, shares.outside) + country
+        for row, number in zip(rows.index, country, strict=True):
+            notes[row] = joined(note, shares.notes[number])
+    shapeless = spread.country[~has_shape]
+    _warn_of_shapeless(shapeless)
+    return share_row, notes | dict.fromkeys(shapeless.index, "no shape: not placed")
+
+
+def _warn_of_shapeless(countries: pd.Series) -> None:
+    if countries.empty:
+        return
+    names = listed(f"{code} ({SHAPELESS.get(code, 'no country')})" for code in countries.unique())
+    warn(f"There is no shape for {names}. The budget lists their mass as outside; --boundaries can bring shapes.")
+
+
+def _add_draws(share_rows: _ShareRows, draws: list[SiteDraw], sites: pd.DataFrame) -> Integers:
+    """Add a row for each part of each draw, and return the first row of each draw."""
+    cells = sites.cell.to_numpy(np.int32)
+    profiles = sites.profile.to_numpy(dtype=object)
+    firsts = []
+    for draw in draws:
+        inside, outside = _site_shares(draw.kg, cells[draw.sites], profiles[draw.sites], share_rows.cells)
+        firsts.append(share_rows.add(inside, outside))
+    return np.array(firsts, dtype=int)
+
+
+def _site_shares(kg: Floats, cell: Integers, profiles: Texts, cells: int) -> tuple[sparse.csr_array, Floats]:
+    """For each group of sites with one profile: its shares in the cells, and outside them."""
+    part, distinct = pd.factorize(profiles)
+    share = kg / np.bincount(part, kg)[part]
+    is_inside = cell != OUTSIDE
+    index = (part[is_inside].astype(cell.dtype), cell[is_inside])
+    inside = sparse.csr_array((share[is_inside], index), shape=(len(distinct), cells))
+    outside = np.bincount(part, share * ~is_inside)
+    return inside, outside.astype(float)
+
+
+def _budget(ledger: pd.DataFrame, terms: pd.DataFrame, inside: Floats, outside: Floats) -> pd.DataFrame:
+    def by_row(kg: pd.Series) -> Floats:
+        return np.bincount(terms.row, kg, len(ledger)).astype(float)
+
+    on_grid = terms.kg * inside[terms.share_row]
+    is_spread = terms.draw == SPREAD
+    budget = ledger.assign(
+        total_kg=ledger.kg,
+        area_kg=by_row(on_grid * is_spread),
+        sites_kg=by_row(on_grid * ~is_spread),
+        outside_kg=by_row(terms.kg * outside[terms.share_row]),
+    )
+    return BUDGET.conform(budget[BUDGET.names])
+
+
+def _require_closure(budget: pd.DataFrame) -> None:
+    parts = budget.area_kg + budget.sites_kg + budget.outside_kg
+    closes = np.isclose(parts, budget.total_kg, rtol=1e-9, atol=0)
+    if not closes.all():
+        raise ArithmeticError(f"The budget does not close, which is a fault in gridpcb:\n{budget[~closes]}")

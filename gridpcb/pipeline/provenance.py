@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,43 +13,63 @@ from gridpcb.core.files import sha256
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.readers import people, shapes
 from gridpcb.readers.vector import companions
+from gridpcb.scenario import Scenario
 from gridpcb.scenario.files import as_json, inputs_of
 from gridpcb.schema.cf import history_line
 
 
-def provenance(inputs: Inputs) -> dict[str, Any]:
+def provenance(scenario: Scenario, inputs: Inputs, understood: list[str]) -> dict[str, str]:
+    checksums = _users_checksums(scenario, inputs) | _bundled_checksums(scenario, inputs)
     return {
-        "title": inputs.scenario.title or f"Gridded emissions on {inputs.grid.name}",
+        "title": scenario.title or f"Gridded emissions on {inputs.grid.name}",
         "source": f"gridpcb {__version__}",
         "history": history_line("run"),
-        "comment": "\n".join(inputs.understood),
-        "gridpcb_scenario": json.dumps(as_json(inputs.scenario)),
-        "gridpcb_checksums": json.dumps(_checksums(inputs)),
+        "comment": "\n".join(understood),
+        "gridpcb_scenario": json.dumps(as_json(scenario)),
+        "gridpcb_checksums": json.dumps(checksums),
     }
 
 
-def _checksums(inputs: Inputs) -> dict[str, str]:
+def _users_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
     """SHA-256 of each file by its path, and of each object's content by its type and number."""
-    scenario, sums = inputs.scenario, {}
-    rasters = {id(scenario.population): inputs.population}
-    rasters |= {id(proxy.raster): inputs.proxies[name] for name, proxy in scenario.proxies.items()}
+    surfaces = {id(scenario.population): inputs.population}
+    for name, proxy in scenario.proxies.items():
+        surfaces[id(proxy.raster)] = inputs.proxies[name]
+    checksums = {}
     for number, source in enumerate(inputs_of(scenario), 1):
-        name = str(source) if isinstance(source, str | os.PathLike) else f"<{type(source).__name__} {number}>"
-        sums[name] = rasters[id(source)].checksum if id(source) in rasters else _digest(source)
+        name = f"<{type(source).__name__} {number}>"
+        if isinstance(source, str | os.PathLike):
+            name = str(source)
+        if id(source) in surfaces:
+            checksums[name] = surfaces[id(source)].checksum
+        else:
+            checksums[name] = _digest(source)
+    return checksums
+
+
+def _bundled_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
+    checksums = {}
     if scenario.population is None:
-        sums["bundled population.tif"] = inputs.population.checksum
+        checksums["bundled population.tif"] = inputs.population.checksum
     if scenario.boundaries is None:
-        sums["bundled countries.gpkg"] = sha256(shapes.bundled_path())
-    if scenario.estimate or not scenario.totals:
-        sums["bundled national_population.csv"] = sha256(people.bundled_path())
-    return sums
+        checksums["bundled countries.gpkg"] = sha256(shapes.bundled_path())
+    if inputs.estimates:
+        checksums["bundled national_population.csv"] = sha256(people.bundled_path())
+    return checksums
 
 
-def _digest(source: Any) -> str:
+def _digest(source: object) -> str:
     if isinstance(source, str | os.PathLike):
         return sha256(*companions(Path(source).expanduser()))
-    if hasattr(source, "data_vars"):
-        return hashlib.sha256("".join(map(_digest, source.variables.values())).encode()).hexdigest()
-    table = source.to_wkb(hex=True) if hasattr(source, "to_wkb") else source
-    content = table.to_csv().encode() if isinstance(table, pd.DataFrame) else np.ascontiguousarray(source).tobytes()
-    return hashlib.sha256(content).hexdigest()
+    return hashlib.sha256(_content(source)).hexdigest()
+
+
+def _content(source: object) -> bytes:
+    """Datasets and GeoDataFrames are known by their attributes, so that their libraries need not be loaded."""
+    if hasattr(source, "data_vars") and hasattr(source, "variables"):
+        return "".join(map(_digest, source.variables.values())).encode()
+    if hasattr(source, "to_wkb"):
+        source = source.to_wkb(hex=True)
+    if isinstance(source, pd.DataFrame):
+        return source.to_csv().encode()
+    return np.ascontiguousarray(source).tobytes()

@@ -2,37 +2,39 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
 from scipy import sparse
 
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats, Mask
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.people import un_population
 from gridpcb.readers.raster import small_block_cache
 from gridpcb.readers.shapes import Shapes
 from gridpcb.spatial.cache import cached_overlay
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.overlay import overlay
+from gridpcb.spatial.overlay import Amounts, overlay
 from gridpcb.spatial.surface import Surface, even_surface
+from gridpcb.totals.notes import joined
 
 _UNCOVERED = 0.01  # the part of a country's land that a raster may miss unremarked
 _MISMATCH = 1.5  # the factor by which a raster may differ from the UN's population, in any year from 2010 to 2025
 _SMALL_COUNTRY = 100_000  # people; below this, a few border pixels upset the comparison
 
+Notes = dict[str, str]  # by country
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Shares:
     """For each country, ``inside`` and ``outside`` add up to 1."""
 
-    inside: Any  # sparse, countries by cells
-    outside: Array
+    inside: sparse.csr_array  # by country and cell
+    outside: Floats
     notes: list[str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Placer:
     shapes: Shapes
     grid: Grid
@@ -41,70 +43,103 @@ class Placer:
     cache: bool = False
 
     def shares(self, surface: Surface, countries: list[str], compare_with_un: bool = False) -> Shares:
+        codes = np.array(countries, dtype=object)
+        is_whole = ~np.isin(countries, list(self.inside_grid))
+        amounts = _within_totals(self._amounts(surface, countries), is_whole)
+        is_empty = amounts.total == 0
+        findings = [dict.fromkeys(codes[~is_whole], "the total covers only the part inside the grid")]
+        findings.append(self._check_coverage(surface, list(codes[~is_empty])))
+        if compare_with_un and self.shapes.are_countries:
+            people = dict(zip(codes[is_whole], amounts.total[is_whole], strict=True))
+            findings.append(_check_population(surface, people))
+        if is_empty.any():
+            land = _within_totals(self._land_areas(countries, is_empty), is_whole)
+            amounts = Amounts(inside=amounts.inside + land.inside, outside=amounts.outside + land.outside)
+            warn(f"{surface.name} holds nobody in {listed(codes[is_empty], 12)}: spread by land area.")
+            findings.append(dict.fromkeys(codes[is_empty], "no population in the raster: spread by land area"))
+        notes = [_notes_on(code, findings) for code in countries]
+        return _normalised(amounts, notes)
+
+    def _amounts(self, surface: Surface, countries: list[str]) -> Amounts:
         territory = [self.shapes.territory[code] for code in countries]
         with small_block_cache():
-            amounts = (cached_overlay if self.cache else overlay)(surface, territory, self.grid, self.scheduler)
-        counted = ~np.isin(countries, list(self.inside_grid))
-        inside, outside = amounts.inside, amounts.outside * counted
-        empty = inside.sum(axis=1) + outside == 0
-        notes = [[] if whole else ["the total covers only the part inside the grid"] for whole in counted]
-        self._check_coverage(surface, countries, ~empty, notes)
-        if compare_with_un and self.shapes.are_countries:
-            _check_population(surface, countries, amounts.total * counted, notes)
-        if empty.any():
-            land = [
-                self.shapes.land[code] if is_empty else shapely.Polygon()
-                for code, is_empty in zip(countries, empty, strict=True)
-            ]
-            areas = overlay(even_surface(), land, self.grid)
-            inside, outside = inside + areas.inside, outside + areas.outside * counted
-            warn(f"{surface.name} holds nobody in {listed(np.array(countries)[empty], 12)}: spread by land area.")
-            for k in np.flatnonzero(empty):
-                notes[k].append("no population in the raster: spread by land area")
-        whole = inside.sum(axis=1) + outside
-        outside[whole == 0] = whole[whole == 0] = 1
-        return Shares(
-            sparse.csr_array(sparse.diags_array(1 / whole) @ inside), outside / whole, ["; ".join(n) for n in notes]
-        )
+            if self.cache:
+                return cached_overlay(surface, territory, self.grid, self.scheduler)
+            return overlay(surface, territory, self.grid, self.scheduler)
 
-    def _check_coverage(self, surface: Surface, countries: list[str], populated: Array, notes: list[list[str]]) -> None:
-        extent, found = surface.lattice.outline, []
+    def _land_areas(self, countries: list[str], is_wanted: Mask) -> Amounts:
+        land = [shapely.Polygon()] * len(countries)
+        for number in np.flatnonzero(is_wanted):
+            land[number] = self.shapes.land[countries[number]]
+        return overlay(even_surface(), land, self.grid)
+
+    def _check_coverage(self, surface: Surface, countries: list[str]) -> Notes:
+        extent = surface.lattice.outline
         shapely.prepare(extent)
-        for k in np.flatnonzero(populated):
-            land = self.shapes.land[countries[k]]
-            if extent.covers(land):
-                continue
-            if countries[k] in self.inside_grid:
-                land = land.intersection(self.grid.outline)
-            covered = _area(land.intersection(extent)) / (_area(land) or 1)
-            if covered < 1 - _UNCOVERED:
-                found.append(f"{countries[k]} ({covered:.0%})")
-                notes[k].append(f"the raster covers only {covered:.0%} of the land")
-        if found:
-            warn(
-                f"{surface.name} covers only part of the land of {listed(found, 12)}. Each whole total goes to "
-                "that part."
-            )
+        parts = {code: self._covered_part(code, extent) for code in countries}
+        short = {code: part for code, part in parts.items() if part < 1 - _UNCOVERED}
+        if short:
+            cases = listed((f"{code} ({part:.0%})" for code, part in short.items()), 12)
+            warn(f"{surface.name} covers only part of the land of {cases}. Each whole total goes to that part.")
+        return {code: f"the raster covers only {part:.0%} of the land" for code, part in short.items()}
+
+    def _covered_part(self, country: str, extent: shapely.Geometry) -> float:
+        land = self.shapes.land[country]
+        if extent.covers(land):
+            return 1.0
+        if country in self.inside_grid:
+            land = land.intersection(self.grid.outline)
+        return _area(land.intersection(extent)) / (_area(land) or 1)
 
 
-def _area(shape: Any) -> float:
+def _within_totals(amounts: Amounts, is_whole: Mask) -> Amounts:
+    """What lies beyond the grid counts only where the total covers the whole country."""
+    return Amounts(inside=amounts.inside, outside=amounts.outside * is_whole)
+
+
+def _notes_on(country: str, findings: list[Notes]) -> str:
+    return joined(*(notes.get(country, "") for notes in findings))
+
+
+def _normalised(amounts: Amounts, notes: list[str]) -> Shares:
+    """A country with nothing at all lies wholly outside."""
+    has_nothing = amounts.total == 0
+    whole = np.where(has_nothing, 1, amounts.total)
+    inside = sparse.csr_array(sparse.diags_array(1 / whole) @ amounts.inside)
+    outside = np.where(has_nothing, 1, amounts.outside / whole)
+    return Shares(inside=inside, outside=outside, notes=notes)
+
+
+def _area(shape: shapely.Geometry) -> float:
     """In proportion to the true area, as longitude and the sine of latitude span an equal-area plane."""
-    return shapely.transform(shape, lambda points: np.c_[points[:, 0], np.sin(np.radians(points[:, 1]))]).area
+
+    def to_equal_area(points: Floats) -> Floats:
+        lon, lat = points.T
+        return np.column_stack([lon, np.sin(np.radians(lat))])
+
+    return shapely.transform(shape, to_equal_area).area
 
 
-def _check_population(surface: Surface, countries: list[str], people: Array, notes: list[list[str]]) -> None:
-    known, found = un_population().loc[:, 2010:2025], []
-    for k, code in enumerate(countries):
-        if people[k] > 0 and code in known.index:
-            least, most = known.loc[code].min(), known.loc[code].max()
-            if most > _SMALL_COUNTRY and not least / _MISMATCH <= people[k] <= most * _MISMATCH:
-                found.append(f"{code} ({people[k]:,.0f} against {known.loc[code, 2020]:,})")
-                notes[k].append(
-                    f"the raster holds {people[k]:,.0f} people, far from the UN's {known.loc[code, 2020]:,}"
-                )
-    if found:
+def _check_population(surface: Surface, people: dict[str, float]) -> Notes:
+    notes = {}
+    cases = []
+    for code, count in people.items():
+        if count > 0 and _is_far_from_un(code, count):
+            expected = un_population().loc[code, 2020]
+            cases.append(f"{code} ({count:,.0f} against {expected:,})")
+            notes[code] = f"the raster holds {count:,.0f} people, far from the UN's {expected:,}"
+    if cases:
         warn(
-            f"The population in {surface.name} is far from the UN's figure for 2020 in {listed(found, 12)}. Check "
+            f"The population in {surface.name} is far from the UN's figure for 2020 in {listed(cases, 12)}. Check "
             "--population-kind, and that the raster covers these countries: totals are kept, but may land in the "
             "wrong place."
         )
+    return notes
+
+
+def _is_far_from_un(country: str, people: float) -> bool:
+    if country not in un_population().index:
+        return False
+    known = un_population().loc[country, 2010:2025]
+    is_plausible = known.min() / _MISMATCH <= people <= known.max() * _MISMATCH
+    return known.max() > _SMALL_COUNTRY and not is_plausible

@@ -27,6 +27,9 @@ class Columns:
     def plus(self, name: str, columns: Mapping[str, Column]) -> "Columns":
         return Columns(name, {**self.columns, **columns})
 
+    def empty(self) -> pd.DataFrame:
+        return pd.DataFrame({name: pd.Series(dtype=column.kind) for name, column in self.columns.items()})
+
     def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A table with exactly these columns, in their order and of their types. Any other is a fault in gridpcb."""
         differences = set(frame.columns) ^ set(self.columns)

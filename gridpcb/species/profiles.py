@@ -1,59 +1,22 @@
 """Congener profiles, and which of them each source takes."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes.congeners import COUNT, UNSPECIATED, congener_number
+from gridpcb.codes.sectors import SourceNames
 from gridpcb.codes.text import folded, slug
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.resources import shipped_table
 from gridpcb.readers.amounts import parse_mix
-from gridpcb.readers.opening import read_one
-from gridpcb.readers.reading import Reading
-from gridpcb.readers.table import Layout
-from gridpcb.scenario import Scenario
+from gridpcb.readers.compositions import SLACK
 
-_COMPOSITIONS = Layout("congener", {"congener": ["pcb", "iupac", "congener id"]}, ["congener"])
-_SLACK = 0.02  # how far rounding may carry a printed profile's sum from 1
-SUSPECT_118 = ("capacitor", "transformer", "electric_arc")
-
-
-def read_compositions(source: Any, reading: Reading) -> pd.DataFrame:
-    """A congener column, then a column of fractions or percentages for each profile. NaN is "not analysed"."""
-
-    def number(cell: Any) -> int:
-        found = congener_number(str(cell).removesuffix(".0"))
-        if found is None:
-            raise InputError(f"it is not a congener. Write a number from 1 to {COUNT}.")
-        return found
-
-    table = read_one(source, _COMPOSITIONS, reading)
-    congeners = table.convert("congener", number, None, float)
-    table.refuse(pd.Series(congeners).duplicated(), "congener", "it stands twice. Keep one row.")
-    titles = {k: table.header[k] for k in table.cells.columns if k != "congener" and table.header[k]}
-    remarks = {k for k in titles if not table.cells[k].astype(str).str.contains(r"\d").any()}
-    if remarks:
-        warn(f"{table.label}: these columns hold no number, and are no profiles: {listed(titles[k] for k in remarks)}.")
-    titles = {k: title for k, title in titles.items() if k not in remarks}
-    table.cells = table.cells.rename(columns=titles)
-    if not titles or len({slug(title) for title in titles.values()}) < len(titles):
-        raise InputError(f"{table.label} needs one column for each profile, each with its own name.")
-    frame = pd.DataFrame({title: table.numbers(title, small=True) for title in titles.values()}, index=congeners)
-    table.problems.raise_any()
-    frame = frame.set_axis(congeners.astype(int))
-    sums = frame.sum()
-    in_percent = (sums > 1 + _SLACK).any()
-    wrong = (sums > (1 + _SLACK) * 100) | ((sums < 10) & in_percent)
-    if wrong.any():
-        raise InputError(
-            f"{table.label}: {listed(f'{name} adds up to {total:g}' for name, total in sums[wrong].items())}. "
-            "Give fractions that add up to at most 1, or percentages that add up to at most 100, in all columns alike."
-        )
-    return frame / 100 if in_percent else frame
+NO_PROFILE = "unspeciated"
+_SUSPECT_118 = frozenset(("capacitor", "transformer", "electric_arc"))
 
 
 def profile_from_aroclors(compositions: pd.DataFrame, sales: Mapping[str, float]) -> pd.Series:
@@ -64,93 +27,123 @@ def profile_from_aroclors(compositions: pd.DataFrame, sales: Mapping[str, float]
     """
     columns = {folded(str(name)): name for name in compositions.columns}
     missing = [name for name in sales if folded(name) not in columns]
-    if missing or not sum(sales.values()) > 0:
+    all_sold = sum(sales.values())
+    if missing or all_sold <= 0:
         raise InputError(
             f"Give sales above 0 for some of {listed(compositions.columns)}; not for {listed(missing) or 'none'}."
         )
-    parts = [compositions[columns[folded(name)]] * sold / sum(sales.values()) for name, sold in sales.items()]
+    parts = []
+    for name, sold in sales.items():
+        composition = compositions[columns[folded(name)]]
+        parts.append(composition * sold / all_sold)
     return pd.concat(parts, axis=1).sum(axis=1, min_count=1)
 
 
-class Profiles:
+@dataclass(frozen=True, kw_only=True)
+class CongenerProfiles:
     """Turns a profile's name, or a mix of names and congeners, into 210 fractions that add up to 1."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        shipped = shipped_table("congener_profiles.csv").set_index("congener")
-        self.named = {name: _as_mix(shipped[name]) for name in shipped}
-        own = (
-            {} if scenario.profiles is None else dict(read_compositions(scenario.profiles, scenario.reading()).items())
-        )
-        for name, block in scenario.aroclors.items():
-            own[name] = profile_from_aroclors(read_compositions(block.compositions, scenario.reading()), block.sales)
-        for name, fractions in own.items():
-            if 1e-6 < abs(fractions.sum() - 1) <= _SLACK:
-                warn(f"The profile {name!r} adds up to {fractions.sum():.4f}, and was scaled to 1.")
-            self.named[slug(name)] = _as_mix(fractions)
-        self.suspect = set(SUSPECT_118) - {slug(name) for name in own}
-        self.named["unspeciated"] = np.eye(COUNT + 1)[UNSPECIATED]
-        self._names = scenario.source_names
-        self.assigned, self.fallback = scenario.source_profiles, scenario.fallback_profile
-        for text in (*self.assigned.values(), *filter(None, [self.fallback])):
-            self.mix(text)
+    named: Mapping[str, Floats]  # NaN where a congener was not analysed
+    suspect: frozenset[str]  # the shipped profiles in use whose PCB-118 looks too low
+    assigned: Mapping[str, str]  # the user's choice of mix, by source
+    fallback: str | None
 
-    def of_sources(self, sources: Iterable[str]) -> dict[str, str]:
+    @classmethod
+    def of(cls, own: Mapping[str, pd.Series], assigned: Mapping[str, str], fallback: str | None) -> "CongenerProfiles":
+        """The shipped profiles, with the user's ``own`` beside them or in their place."""
+        shipped = shipped_table("congener_profiles.csv").set_index("congener")
+        named = {name: _as_mix(fractions) for name, fractions in shipped.items()}
+        for name, fractions in own.items():
+            if 1e-6 < abs(fractions.sum() - 1) <= SLACK:
+                warn(f"The profile {name!r} adds up to {fractions.sum():.4f}, and was scaled to 1.")
+            named[slug(name)] = _as_mix(fractions)
+        named[NO_PROFILE] = only(UNSPECIATED)
+        suspect = _SUSPECT_118.difference(map(slug, own))
+        profiles = cls(named=named, suspect=suspect, assigned=assigned, fallback=fallback)
+        for text in [*assigned.values(), fallback or NO_PROFILE]:
+            profiles.parts(text)  # which refuses names that are not known
+        return profiles
+
+    def of_sources(self, sources: Iterable[str], names: SourceNames) -> dict[str, str]:
         table = shipped_table("sources.csv").dropna(subset="profile")
-        usual = dict(zip(table.source.map(folded), table.profile, strict=True))
-        defaults = {
-            source: usual.get(folded(source)) or usual.get(folded(self._names.stated_code(source)), "unspeciated")
-            for source in sorted(sources)
-        }
-        return defaults | self._names.look_up(self.assigned, defaults, "source_profiles")
+        usual: dict[str, str] = dict(zip(table.source.map(folded), table.profile, strict=True))
+        defaults = {}
+        for source in sorted(sources):
+            by_code = usual.get(folded(names.stated_code(source)), NO_PROFILE)
+            defaults[source] = usual.get(folded(source), by_code)
+        return defaults | names.look_up(self.assigned, defaults, "source_profiles")
 
     def parts(self, text: str) -> dict[str | int, float]:
         """The profiles and single congeners that a mix is made of."""
-        parts: dict[str | int, float] = {}
         try:
             weights = parse_mix(text)
         except InputError as error:
             raise InputError(f"The profile {text!r} cannot be read: {error}") from None
+        parts: dict[str | int, float] = {}
         for name, part in weights.items():
-            key = congener_number(name) or slug(name)
-            if isinstance(key, str) and key not in self.named:
-                raise InputError(
-                    f"{name!r} is not a profile.{suggestion(name, self.named)} Choose from {listed(self.named, 20)}."
-                )
+            key = congener_number(name) or self._known_name(name)
             parts[key] = parts.get(key, 0) + part
         return parts
 
-    def mix(self, text: str, with_fallback: bool = True) -> Array:
+    def _known_name(self, name: str) -> str:
+        if slug(name) not in self.named:
+            hint = suggestion(name, self.named)
+            raise InputError(f"{name!r} is not a profile.{hint} Choose from {listed(self.named, 20)}.")
+        return slug(name)
+
+    def mix(self, text: str) -> Floats:
+        """What the text leaves unspeciated takes the fallback, if there is one."""
+        mix = self._mix_as_written(text)
+        if not self.fallback:
+            return mix
+        rest = mix[UNSPECIATED]
+        mix[UNSPECIATED] = 0
+        return mix + rest * self._mix_as_written(self.fallback)
+
+    def _mix_as_written(self, text: str) -> Floats:
         mix = np.zeros(COUNT + 1)
         for key, part in self.parts(text).items():
             if isinstance(key, int):
                 mix[key] += part
             else:
                 mix += part * np.nan_to_num(self.named[key])
-        if self.fallback and with_fallback:
-            rest, mix[UNSPECIATED] = mix[UNSPECIATED], 0
-            mix += rest * self.mix(self.fallback, with_fallback=False)
         return mix
 
-    def warn_about(self, texts: Iterable[str], congeners: set[int]) -> None:
+    def warn_about(self, texts: Iterable[str], congeners: list[int]) -> None:
         """Say what the asked-for congeners rest on."""
-        used = {key for text in texts for key in self.parts(text) if isinstance(key, str)}
-        if self.fallback and "unspeciated" in used:
-            used |= {key for key in self.parts(self.fallback) if isinstance(key, str)}
-        if 118 in congeners and used & self.suspect:
+        used = self._names_in(texts)
+        if self.fallback and NO_PROFILE in used:
+            used |= self._names_in([self.fallback])
+        suspect = sorted(used & self.suspect)
+        if suspect and 118 in congeners:
             warn(
-                "PCB-118, and so TEQ, may be far too low: in the printed profiles "
-                f"({listed(sorted(used & self.suspect))}) its value looks shifted by a row, to PCB-117. They are used "
-                "as printed. See docs/species.md."
+                f"PCB-118, and so TEQ, may be far too low: in the printed profiles ({listed(suspect)}) its value "
+                "looks shifted by a row, to PCB-117. They are used as printed. See docs/species.md."
             )
-        gaps = sorted(name for name in used if np.isnan(self.named[name][sorted(congeners)]).any())
+        gaps = [name for name in sorted(used) if np.isnan(self.named[name][congeners]).any()]
         if gaps:
             warn(f"Some of the congeners were not analysed in the profiles {listed(gaps)}, which add nothing to them.")
 
+    def _names_in(self, texts: Iterable[str]) -> set[str]:
+        names: set[str] = set()
+        for text in texts:
+            names.update(key for key in self.parts(text) if isinstance(key, str))
+        return names
 
-def _as_mix(fractions: pd.Series) -> Array:
+
+def only(congener: int) -> Floats:
+    """The mix that is all one congener, or all UNSPECIATED."""
+    mix = np.zeros(COUNT + 1)
+    mix[congener] = 1
+    return mix
+
+
+def _as_mix(fractions: pd.Series) -> Floats:
     """A sum near 1 is scaled to 1, so that mass is kept. What a smaller sum lacks is unspeciated."""
-    mix = fractions.reindex(range(COUNT + 1)).to_numpy(dtype=float).copy()
+    mix = fractions.reindex(range(COUNT + 1)).to_numpy(dtype=float, copy=True)
     whole = np.nansum(mix)
-    is_whole = abs(whole - 1) <= _SLACK
-    mix[UNSPECIATED] = 0 if is_whole else 1 - whole
-    return mix / whole if is_whole else mix
+    if abs(whole - 1) <= SLACK:
+        mix[UNSPECIATED] = 0
+        return mix / whole
+    mix[UNSPECIATED] = 1 - whole
+    return mix

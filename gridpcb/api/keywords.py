@@ -1,0 +1,161 @@
+"""The keywords of the public functions, for editors. Written by scripts/write_keywords.py: do not edit."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, TypedDict
+
+from gridpcb.core.types import GriddedSource, PathLike, RasterSource, ShapesSource, TableSource
+
+
+class RunKeys(TypedDict, total=False):
+    output: PathLike | None
+    """The file or folder to write."""
+    totals: TableSource | Sequence[TableSource] | None
+    """Tables of national totals. Default: the Tier 1 estimate."""
+    sites: TableSource | Sequence[TableSource] | None
+    """Tables of point sources or landfills."""
+    population: RasterSource | None
+    """A raster of people. Default: the bundled, modelled surface."""
+    grid: GriddedSource | None
+    """A name from 'gridpcb grids', lonlat:W,S,E,N,DX[,DY] or a file. Default: emep-0.1."""
+    years: int | str | Iterable[int] | None
+    """2020, or 1990,2000, or 1990:2050[:5]. Default: those of the totals."""
+    countries: str | Iterable[str] | None
+    """Only these countries, by code or name."""
+    pollutants: str | Iterable[str] | None
+    """Any that the totals hold. Default: PCB and Hg."""
+    step: Literal["year", "month", "day", "hour"] | None
+    """The length of a time step. Default: year."""
+    decline: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
+    """rate:5%, half-life:10 (years), linear:2028, trend, stock or table:FILE."""
+    species: str | Iterable[str] | None
+    """PCB-153, indicator, homologues, dioxin-like, teq, all, hg-forms."""
+    format: Literal["cf", "emep", "hemco", "glemos", "cmaq", "ceip", "geotiff", "gpkg"] | None
+    """cf (default), emep, hemco, glemos, cmaq, ceip, geotiff or gpkg."""
+    estimate: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
+    """Use this estimate: tier1, simple or mercury. Beside totals, it fills gaps."""
+    phase_out: int | None
+    """Nothing is emitted from this year on."""
+    inside_grid: bool | str | Iterable[str] | None
+    """Countries whose totals cover only their part inside the grid."""
+    sectors: dict[str, str] | None
+    """The NFR code or GNFR sector of each source that has a name of your own."""
+    sites_exceed: Literal["scale", "keep", "stop"] | None
+    """What to do when sites exceed their total. Default: scale."""
+    coverage: float | str | Mapping[str, float] | None
+    """The part of a total that a register of landfills takes. Default: 1."""
+    aftercare_years: int | None
+    """For how many years a closed landfill still emits. Default: 0."""
+    proxies: Mapping[str, RasterSource | Mapping[str, object]] | None
+    """Spread a source by its own raster."""
+    dates: str | Sequence[str | datetime.date] | None
+    """Only these days, such as 2019-07-01:2019-07-31."""
+    time_factors: TableSource | None
+    """Monthly, weekday and hourly factors. Default: even."""
+    utc_offset: int | None
+    """The time zone of the time factors, in hours east of UTC. Default: 0."""
+    temperature: GriddedSource | None
+    """Gridded temperature in K or degC, which shifts mass between months."""
+    temperature_variable: str | None
+    """The variable that holds the temperature."""
+    temperature_sources: str | Iterable[str] | None
+    """The sources that follow the temperature. Default: all."""
+    d2: float | None
+    """The constant in exp(-d2 / T), in K."""
+    profiles: TableSource | None
+    """Congener profiles of your own."""
+    source_profiles: dict[str, str] | None
+    """The congener profile of each source."""
+    fallback_profile: str | None
+    """The profile for PCB that has none."""
+    aroclors: Mapping[str, Mapping[str, object]] | None
+    """Profiles by name, each from the compositions of Aroclors and their sales."""
+    hg_forms: Mapping[str, Mapping[str, float]] | None
+    """The elemental, divalent and particulate fractions of each source's mercury."""
+    uncertainty: bool | None
+    """Add the 2.5 and 97.5 percentiles."""
+    samples: int | None
+    """The number of draws. Default: 2000."""
+    seed: int | None
+    """The seed of the draws. Default: 0."""
+    population_kind: Literal["count", "density"] | None
+    """People per pixel (default) or per km2."""
+    population_crs: str | None
+    """The CRS of a population raster that states none."""
+    population_band: int | str | None
+    """The population raster's band or NetCDF variable."""
+    boundaries: ShapesSource | None
+    """Country or region shapes. Default: the bundled ones."""
+    boundary_field: str | None
+    """The field of the shapes that holds the codes."""
+    boundary_crs: str | None
+    """The CRS of shapes that state none."""
+    boundary_layer: str | None
+    """The layer that holds the shapes."""
+    encoding: str | None
+    """The encoding of tables that are not UTF-8."""
+    decimal: Literal["point", "comma"] | None
+    """The decimal mark, where a table leaves it open."""
+    totals_columns: dict[str, str] | None
+    """Which header holds a column of the totals."""
+    totals_values: Mapping[str, object] | None
+    """The value of a column that the totals lack."""
+    sites_columns: dict[str, str] | None
+    """Which header holds a column of the sites."""
+    sites_values: Mapping[str, object] | None
+    """The value of a column that the sites lack."""
+    sites_crs: str | None
+    """The CRS of the sites' x and y."""
+    title: str | None
+    """The output's title."""
+    dtype: Literal["float64", "float32"] | None
+    """The precision of the fluxes. Default: float64."""
+    model_names: dict[str, str] | None
+    """The model's name for a variable, grid or dataset."""
+    scheduler: str | None
+    """A dask.distributed scheduler. Default: local threads."""
+    cache: bool | None
+    """Keep the countries' shares on disk for the next run. Default: yes."""
+
+
+class EstimateKeys(TypedDict, total=False):
+    countries: str | Iterable[str] | None
+    """The countries to estimate for, by code or name."""
+    pollutants: str | Iterable[str] | None
+    """Only these of the method's pollutants."""
+    sources: str | Iterable[str] | None
+    """Only these of the method's sources."""
+    population: TableSource | Mapping[str, float] | None
+    """A table of country, year and population in persons. Default: the UN's."""
+    factors: Mapping[str, float | Mapping[str, float]] | None
+    """Replace a factor from 'gridpcb factors', in its unit."""
+    region: str | None
+    """west or east (mercury); europe, north-america or cis (detailed)."""
+    scrap: TableSource | Mapping[str, float] | None
+    """For simple: tonnes of ferrous scrap a year, by country."""
+    equipment: TableSource | None
+    """For detailed: the register of equipment."""
+    audit: TableSource | None
+    """For mercury: your own audit of products."""
+    buildings: TableSource | None
+    """For buildings: the table of buildings."""
+    base_year: int | None
+    """In a run: the year from which a decline starts."""
+    fill: Literal["countries", "sources"] | None
+    """In a run: which gaps in reported totals to fill. Default: countries."""
+    boundaries: ShapesSource | None
+    """Country or region shapes. Default: the bundled ones."""
+    boundary_field: str | None
+    """The field of the shapes that holds the codes."""
+    boundary_crs: str | None
+    """The CRS of shapes that state none."""
+    boundary_layer: str | None
+    """The layer that holds the shapes."""
+    encoding: str | None
+    """The encoding of tables that are not UTF-8."""
+    decimal: Literal["point", "comma"] | None
+    """The decimal mark, where a table leaves it open."""
+    sites_crs: str | None
+    """The CRS of the sites' x and y."""

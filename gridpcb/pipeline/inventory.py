@@ -1,0 +1,135 @@
+"""Join estimates to the reported totals and sites, and check that together they hold what the run asks for."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import shapely
+
+from gridpcb.codes.countries import SHAPELESS, UNKNOWN
+from gridpcb.core.errors import InputError, listed
+from gridpcb.estimates import gaps
+from gridpcb.estimates.methods import EstimateInput, estimate_tables, uses_population
+from gridpcb.estimates.request import EstimateRequest
+from gridpcb.pipeline.inputs import Inputs
+from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.shapes import Shapes
+from gridpcb.readers.sites import read_sites
+from gridpcb.readers.totals import one_spelling, read_totals
+from gridpcb.schema.columns import TOTAL_KEY, TOTALS
+from gridpcb.spatial.grid import Grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inventory:
+    totals: pd.DataFrame
+    sites: pd.DataFrame
+    years: list[int]
+    understood: list[str]
+
+
+def build_inventory(inputs: Inputs, *, has_reported: bool, with_base_years: bool) -> Inventory:
+    """Beside reported totals, an estimate only fills their gaps."""
+    reported = inputs.totals
+    sites = inputs.sites
+    years = inputs.years
+    estimated = []
+    understood = []
+    is_only_source = not has_reported and len(inputs.estimates) == 1
+    for estimate in inputs.estimates:
+        table, own_sites = estimate_tables(estimate, _request(estimate, inputs, years, with_base_years))
+        totals = _as_totals(table, inputs.selection)
+        years = years or sorted(set(totals.year.tolist()))
+        wanted = _wanted_pollutants(estimate, table, inputs.selection, is_only_source)
+        totals = totals[totals.pollutant.isin(wanted)]
+        if has_reported:
+            as_reported = inputs.totals[inputs.totals.method == ""]
+            totals = totals[gaps.filling_gaps(totals, as_reported, estimate.block.fill)]
+            reported = reported[~gaps.is_filled(reported, totals)]
+        sites = _with_register(sites, own_sites[own_sites.pollutant.isin(wanted)], totals, inputs.selection)
+        estimated.append(totals)
+        understood.append(f"estimate: {estimate.block.method} for {totals.country.nunique()} countries")
+    totals = pd.concat([reported, *estimated], ignore_index=True)
+    sources = one_spelling(pd.concat([totals.source, sites.source], ignore_index=True))
+    sites = sites.assign(source=sources.iloc[len(totals) :].to_numpy())
+    return Inventory(totals=totals, sites=sites, years=years, understood=understood)
+
+
+def _request(estimate: EstimateInput, inputs: Inputs, years: list[int], with_base_years: bool) -> EstimateRequest:
+    block = estimate.block
+    default_countries = []
+    if uses_population(block):
+        if not block.countries and not inputs.selection.countries:
+            default_countries = _countries_on_grid(inputs.shapes, inputs.grid)
+    elif block.method != "buildings":  # a register with no years of its own stands for one year
+        years = years[:1]
+        if block.base_year:
+            years = [block.base_year]
+    return EstimateRequest(years=years, default_countries=default_countries, with_base_years=with_base_years)
+
+
+def _countries_on_grid(shapes: Shapes, grid: Grid) -> list[str]:
+    outline = grid.outline
+    shapely.prepare(outline)
+    return [code for code, land in shapes.land.items() if outline.intersects(land) and not outline.touches(land)]
+
+
+def _as_totals(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+    """An estimate enters by the same door as a table that a user has stored."""
+    present = list(table.pollutant.unique())
+    wanted = Selection(regions=selection.regions, countries=selection.countries, pollutants=present)
+    totals, _ = read_totals([table], Reading(), wanted)
+    base_years = table.reindex(columns=[*TOTAL_KEY, "base_year"])
+    return TOTALS.conform(totals.drop(columns="base_year").merge(base_years, on=TOTAL_KEY, how="left"))
+
+
+def _wanted_pollutants(
+    estimate: EstimateInput, table: pd.DataFrame, selection: Selection, is_only_source: bool
+) -> list[str]:
+    present = list(table.pollutant.unique())
+    wanted = selection.pollutants or present
+    if is_only_source and set(present).isdisjoint(wanted):
+        method = estimate.block.method
+        raise InputError(f"The {method} estimate gives {listed(present)}, not {listed(wanted)}. Give --totals.")
+    return wanted
+
+
+def _with_register(
+    sites: pd.DataFrame, table: pd.DataFrame, totals: pd.DataFrame, selection: Selection
+) -> pd.DataFrame:
+    """Add an estimate's sites, as a register of their own, in the countries where its totals are used."""
+    if table.empty:
+        return sites
+    wanted = Selection(regions=selection.regions, pollutants=list(table.pollutant.unique()))
+    own, _ = read_sites([table], Reading(), wanted)
+    own = own[own.country.isin(totals.country)]
+    register = max(sites.register, default=-1) + 1
+    return pd.concat([sites, own.assign(register=register)], ignore_index=True)
+
+
+def check_inventory(inventory: Inventory, selection: Selection, shapes: Shapes) -> None:
+    totals = inventory.totals
+    _refuse_lacking(inventory, selection)
+    shapeless = set(totals.country) - {*shapes.territory, *SHAPELESS, UNKNOWN}
+    if shapeless:
+        raise InputError(
+            f"There is no shape for {listed(sorted(shapeless), 20)} in {shapes.description}. "
+            "Add the shapes, check --boundary-field, or leave these out with --countries."
+        )
+    gaps.refuse_alternatives(totals)
+    if totals.duplicated(TOTAL_KEY).any():
+        raise InputError(
+            "Two estimates give the same source for one country. Limit each by countries, pollutants or sources."
+        )
+
+
+def _refuse_lacking(inventory: Inventory, selection: Selection) -> None:
+    countries = set(inventory.totals.country)
+    names = {*inventory.totals.pollutant.unique(), *inventory.sites.pollutant.unique()}
+    pollutants = {name.casefold() for name in names}
+    lacking = [code for code in selection.countries if code not in countries]
+    lacking += [name for name in selection.pollutants if name.casefold() not in pollutants]
+    if inventory.totals.empty or lacking:
+        raise InputError(
+            f"The totals hold nothing for {listed(lacking) or 'this run'}. Change --countries or --pollutants, "
+            "or fill the gaps with --estimate tier1."
+        )

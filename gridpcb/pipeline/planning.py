@@ -1,0 +1,189 @@
+"""All of a run but the gridding: totals through time, sites, species and timing."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gridpcb import writers
+from gridpcb.codes.pollutants import HG, PCB
+from gridpcb.codes.sectors import SourceNames
+from gridpcb.core import limits
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.pipeline.inputs import Inputs
+from gridpcb.pipeline.inventory import Inventory, build_inventory, check_inventory
+from gridpcb.pipeline.terms import terms_of
+from gridpcb.scenario import Scenario
+from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
+from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.sites import places
+from gridpcb.sites.allocation import Allocation, Allocator
+from gridpcb.sites.emitting import take_out
+from gridpcb.sites.policy import SitePolicy
+from gridpcb.sites.sharing import Served, share_out
+from gridpcb.sites.years import RegisterYears, in_years
+from gridpcb.species import speciation
+from gridpcb.species.mixes import assign_mixes
+from gridpcb.species.names import SpeciesRequest
+from gridpcb.timing.profiles import Timing, profiles_by_source, with_temperature
+from gridpcb.timing.temperature import TemperatureFactors
+from gridpcb.totals import uncertainty
+from gridpcb.totals.decline import Declines
+from gridpcb.totals.notes import with_notes
+from gridpcb.totals.timeline import build_timeline
+
+PART_OF_YEAR = "the whole year; the grids hold"  # how a budget's note begins where dates limit the grids
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    axis: TimeAxis
+    allocation: Allocation
+    sites: pd.DataFrame
+    terms: pd.DataFrame
+    layers: list[Layer]
+    timing: Timing
+    samples: uncertainty.Samples | None
+
+
+def take_inventory(scenario: Scenario, inputs: Inputs) -> Inventory:
+    if not scenario.totals and not scenario.estimate:
+        warn(
+            "No totals were given, so these are the Guidebook's Tier 1 estimates: a rough default of quality E, for "
+            "about 1990 and for product use (NFR 2K) alone. Reported totals can differ twentyfold or more; give them "
+            "with --totals."
+        )
+    inventory = build_inventory(inputs, has_reported=bool(scenario.totals), with_base_years=bool(scenario.decline))
+    check_inventory(inventory, inputs.selection, inputs.shapes)
+    return inventory
+
+
+def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, served: Served) -> Plan:
+    """``served`` is the only thing here that may read a raster."""
+    names = scenario.source_names
+    writer = writers.format_for(scenario.output, scenario.asked_format)
+    step = writer.step_for(scenario.asked_step, bool(scenario.dates))
+    axis = TimeAxis.of(inventory.years, step, scenario.dates)
+    writer.check(inputs.grid, axis)
+
+    allocation, sites = _allocate(scenario, inputs, inventory, served)
+    if scenario.dates:
+        allocation = _with_note_on_dates(allocation, axis)
+    ledger = allocation.ledger
+    terms = terms_of(allocation, sites)
+
+    layers = basic_layers(ledger)
+    _require_pollutants(inputs.species, ledger)
+    terms, congener_layers = _speciate_pcb(terms, ledger, inputs, names)
+    layers += congener_layers
+    wants_forms = inputs.species.mercury_forms or scenario.hg_forms
+    if wants_forms and HG in set(ledger.pollutant):
+        layers += speciation.mercury_layers(terms, ledger, scenario.hg_forms, names)
+
+    samples = None
+    if scenario.uncertainty:
+        samples = uncertainty.sample(ledger, scenario.samples, scenario.seed)
+        layers += uncertainty.percentile_layers(layers)
+
+    size = inputs.grid.size * len(axis) * len(layers) * np.dtype(scenario.dtype).itemsize
+    remedy = "Ask for fewer years, dates or species."
+    limits.require(size, limits.OUTPUT_BYTES, "Bytes of output before compression", remedy)
+    timing = _time(scenario, inputs, ledger.source, axis)
+    return Plan(
+        axis=axis, allocation=allocation, sites=sites, terms=terms, layers=layers, timing=timing, samples=samples
+    )
+
+
+def _allocate(
+    scenario: Scenario, inputs: Inputs, inventory: Inventory, served: Served
+) -> tuple[Allocation, pd.DataFrame]:
+    """The ledger with its sites taken out, and those sites."""
+    names = scenario.source_names
+    declines = Declines(inputs.decline_rules, names)
+    register_years = RegisterYears.of(inventory.sites)
+    timeline = build_timeline(inventory.totals, inventory.years, declines, register_years.every_year)
+    sites = _sites_of_run(inputs, inventory, register_years)
+    policy = SitePolicy(
+        exceed=scenario.sites_exceed,
+        coverage=names.look_up(scenario.coverage, inventory.totals.source.unique(), "coverage"),
+        aftercare_years=scenario.aftercare_years,
+        names=names,
+        register_years=register_years,
+    )
+    allocator = Allocator(timeline, inventory.years)
+    take_out(allocator, sites[sites.kg.notna()], declines, policy)
+    share_out(allocator, sites, policy, served)
+    allocation = allocator.close()
+    declines.report()
+    if allocation.ledger.empty:
+        raise InputError(f"The totals hold nothing for {listed(inventory.years)}. Choose other --years.")
+    return allocation, sites
+
+
+def _sites_of_run(inputs: Inputs, inventory: Inventory, register_years: RegisterYears) -> pd.DataFrame:
+    """The sites of this run's countries and years, located."""
+    countries = inputs.selection.countries
+    sites = inventory.sites
+    if countries:
+        sites = sites[sites.country.isin([*countries, ""])]
+    sites = in_years(sites, register_years, inventory.years)
+    sites = places.locate_sites(sites, inputs.shapes, inputs.grid, set(inventory.totals.country))
+    if countries:
+        sites = places.of_countries(sites, countries)
+    return places.within_totals(sites, inputs.inside_grid).reset_index(drop=True)
+
+
+def _with_note_on_dates(allocation: Allocation, axis: TimeAxis) -> Allocation:
+    ledger = allocation.ledger
+    note = f"{PART_OF_YEAR} {axis.start[0]}:00 to {axis.end[-1]}:00"
+    notes = with_notes(ledger.note, dict.fromkeys(ledger.index, note))
+    return replace(allocation, ledger=ledger.assign(note=notes))
+
+
+def _require_pollutants(species: SpeciesRequest, ledger: pd.DataFrame) -> None:
+    is_needed = {PCB: bool(species.of_pcb), HG: species.mercury_forms}
+    for pollutant, needed in is_needed.items():
+        if needed and pollutant not in set(ledger.pollutant):
+            raise InputError(
+                f"The species need {pollutant}, which this run does not hold. Change --species or --pollutants."
+            )
+
+
+def _speciate_pcb(
+    terms: pd.DataFrame, ledger: pd.DataFrame, inputs: Inputs, names: SourceNames
+) -> tuple[pd.DataFrame, list[Layer]]:
+    """The terms with their mixes, and the layers that weight them."""
+    profiles = inputs.congener_profiles
+    if profiles is None:
+        return terms, []
+    species = inputs.species.of_pcb
+    mixes = assign_mixes(terms, ledger, profiles, names)
+    profiles.warn_about(mixes.used, speciation.named_congeners(species))
+    speciation.warn_of_unspeciated(terms, ledger, mixes)
+    return terms.assign(mix=mixes.of_term), speciation.pcb_layers(species, mixes)
+
+
+def _time(scenario: Scenario, inputs: Inputs, sources: pd.Series, axis: TimeAxis) -> Timing:
+    names = scenario.source_names
+    profiles = profiles_by_source(list(sources.unique()), inputs.time_factors, scenario.utc_offset, names)
+    if inputs.temperature is not None and scenario.d2 is not None:
+        factors = TemperatureFactors(temperature=inputs.temperature, d2=scenario.d2, grid=inputs.grid)
+        factors.check(np.unique(axis.years).tolist())
+        profiles = with_temperature(profiles, factors, scenario.temperature_sources, names)
+    has_profile = inputs.time_factors is not None or inputs.temperature is not None
+    if has_profile and axis.step == "year":
+        warn("A time profile changes nothing in yearly steps. Add --step month.")
+    return Timing.of(sources, profiles)
+
+
+def species_table(planned: Plan) -> pd.DataFrame:
+    """kg of each species in each ledger row."""
+    keys = planned.allocation.ledger[["country", "year", "source", "pollutant"]]
+    terms = planned.terms
+    frames = []
+    for layer in planned.layers:
+        if layer.role in SPECIES_ROLES and layer.factor is not None:
+            kg_of_term = terms.kg * layer.factor[terms[layer.by]]
+            rows = keys.assign(species=layer.name, kg=np.bincount(terms.row, kg_of_term, len(keys)))
+            frames.append(rows[rows.pollutant == layer.pollutant])
+    return pd.concat(frames).sort_values(["country", "year", "source"], kind="stable", ignore_index=True)
