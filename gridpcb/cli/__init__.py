@@ -6,21 +6,22 @@ import io
 import signal
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from gridpcb._version import __version__
 from gridpcb.cli import lists, making, results
 from gridpcb.cli.console import progress_bar, say
+from gridpcb.cli.flags import GroupedCommand
 from gridpcb.core import progress
 from gridpcb.core.errors import GridpcbWarning, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command("run", help="Grid totals and sites, and write the result.")(making.run)
-app.command("check", help="Say how each input of a run is understood, and list all problems.")(making.run)
-app.command("congeners", help="Write national emissions by congener as CSV, without gridding.")(making.run)
-app.command()(making.estimate)
+app.command(cls=GroupedCommand)(making.run)
+app.command(cls=GroupedCommand)(making.check)
+app.command(cls=GroupedCommand)(making.congeners)
+app.command(cls=GroupedCommand)(making.estimate)
 app.command()(results.budget)
 app.command()(results.hotspots)
 app.command()(results.compare)
@@ -47,8 +48,11 @@ def _options(
     """
 
 
-def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-    say(f"warning: {message}" if issubclass(category, GridpcbWarning) else f"{category.__name__}: {message}")
+def _show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    if issubclass(category, GridpcbWarning):
+        say(f"warning: {message}")
+    else:
+        say(f"{category.__name__}: {message}")
 
 
 def main() -> None:

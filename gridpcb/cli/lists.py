@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from gridpcb.cli.console import show, show_table
+from gridpcb.core.resources import shipped_table
 
 
 def grids() -> None:
@@ -13,16 +14,16 @@ def grids() -> None:
 
     from gridpcb.readers.grids import grid_names, read_grid
 
-    rows = [
-        (grid.name, f"{grid.shape[1]} x {grid.shape[0]}", grid.description) for grid in map(read_grid, grid_names())
-    ]
-    show_table(pd.DataFrame(rows, columns=["name", "cells", "description"]))
+    entries = []
+    for name in grid_names():
+        grid = read_grid(name)
+        rows, columns = grid.shape
+        entries.append({"name": name, "cells": f"{columns} x {rows}", "description": grid.description})
+    show_table(pd.DataFrame(entries))
 
 
 def factors(csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False) -> None:
     """List the factors of the estimates, with units and references."""
-    from gridpcb.core.resources import shipped_table
-
     show_table(shipped_table("factors.csv").fillna({"quality": ""}), csv)
 
 
@@ -31,7 +32,10 @@ def cache(clear: Annotated[bool, typer.Option("--clear", help="Remove every entr
     from gridpcb.spatial.cache import cache_folder, entries
 
     found = entries()
-    size = sum(entry.stat().st_size for entry in found) / 1e6
-    for entry in found if clear else ():
-        entry.unlink(missing_ok=True)
-    show(f"{cache_folder()}: {len(found)} entries, {size:.1f} MB{', removed' * clear}")
+    megabytes = sum(entry.stat().st_size for entry in found) / 1e6
+    text = f"{cache_folder()}: {len(found)} entries, {megabytes:.1f} MB"
+    if clear:
+        for entry in found:
+            entry.unlink(missing_ok=True)
+        text += ", removed"
+    show(text)

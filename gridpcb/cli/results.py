@@ -1,14 +1,21 @@
 """The commands that work on results."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import gridpcb
-from gridpcb.cli.console import fraction, show, show_table
-from gridpcb.cli.making import Output, Text, Whole, option
+from gridpcb.cli.console import show, show_table
+from gridpcb.cli.flags import option
 from gridpcb.core.errors import InputError
+from gridpcb.scenario.values import parse_fraction
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Text = str | None
+Whole = int | None
+Output = Annotated[Text, option("PATH", "Where to write.", "--output", "-o")]
 One = Annotated[str, typer.Argument(metavar="OUT.nc", help="The output of a run, or CEIP gridded text.")]
 Several = Annotated[list[str], typer.Argument(metavar="OUT.nc...", help="Outputs of runs; the first is the base.")]
 Target = Annotated[str, option("PATH", "Where to write.", "--output", "-o")]
@@ -25,7 +32,10 @@ def budget(
 ) -> None:
     """Print where every kilogram went."""
     with gridpcb.open(file) as dataset:
-        show_table(dataset.gridpcb.intervals if intervals else dataset.gridpcb.budget, csv)
+        if intervals:
+            show_table(dataset.gridpcb.intervals, csv)
+        else:
+            show_table(dataset.gridpcb.budget, csv)
 
 
 def hotspots(
@@ -41,27 +51,44 @@ def hotspots(
     clusters: Annotated[bool, typer.Option("--clusters", help="Merge cells that touch.")] = False,
 ) -> None:
     """Rank cells by emission per area; write .gpkg, .geojson or .csv."""
-    from gridpcb.analysis.hotspots import RATE
-
     table = gridpcb.hotspots(
         file,
         variable,
         year=year,
         top=top,
         percentile=percentile,
-        share=fraction(share),
+        share=_fraction(share),
         clusters=clusters,
         output=output,
     )
     if len(table):
-        show(
-            f"{table.variable[0]}, {table.period[0]}: {len(table)} hotspots hold {table.share.sum():.1%} of the "
-            "mass on the grid."
-        )
-        columns = ["rank", RATE, "mass_kg", *["cells"] * clusters, "country", "town", "source", "sites"]
-        show_table(table[columns].head(_MOST_SHOWN) if output else table[columns])
+        _show_hotspots(table, clusters, is_written=bool(output))
     if output:
         show(f"Wrote {output}.")
+
+
+def _fraction(text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        return parse_fraction(text)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _show_hotspots(table: "pd.DataFrame", clusters: bool, is_written: bool) -> None:
+    from gridpcb.analysis.hotspots import RATE
+
+    first = table.iloc[0]
+    show(
+        f"{first.variable}, {first.period}: {len(table)} hotspots hold {table.share.sum():.1%} of the mass on the grid."
+    )
+    columns = ["rank", RATE, "mass_kg", "cells", "country", "town", "source", "sites"]
+    if not clusters:
+        columns.remove("cells")
+    if is_written:
+        table = table.head(_MOST_SHOWN)
+    show_table(table[columns])
 
 
 def compare(
@@ -74,7 +101,9 @@ def compare(
     """Set scenarios against the first: differences, ratios and the mass avoided."""
 
     comparison = gridpcb.compare(*files, grid=grid)
-    table = comparison.by(*by.split(",")) if by else comparison.avoided
+    table = comparison.avoided
+    if by:
+        table = comparison.by(*by.split(","))
     if output:
         comparison.write(output)
     show_table(table, csv)
@@ -95,12 +124,12 @@ def plot(
     if len(files) > 2:
         raise InputError("A picture shows one result, or the difference of two. Give one or two files.")
     refuse_overwriting(output, files)
-    if len(files) == 2:
-        gridpcb.plot(
-            gridpcb.compare(*files), variable and f"{variable}_difference", kind=kind, year=year, output=output
-        )
-    else:
+    if len(files) == 1:
         gridpcb.plot(files[0], variable, kind=kind, year=year, output=output)
+    else:
+        if variable:
+            variable += "_difference"
+        gridpcb.plot(gridpcb.compare(*files), variable, kind=kind, year=year, output=output)
     show(f"Wrote {output}.")
 
 
