@@ -1,12 +1,11 @@
 """The layout of a CF output, shared by the file writer and the lazy Dataset."""
 
 import datetime
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Array, Floats
 from gridpcb.core.errors import InputError
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
@@ -14,14 +13,21 @@ from gridpcb.spatial.grid import Grid
 FORMAT_VERSION = 1  # of output files
 MAPPING = "crs"
 
+Attributes: TypeAlias = dict[str, Any]  # of NetCDF, whose values are text, numbers or arrays
+
+_DEGREES = {
+    "X": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},
+    "Y": {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"},
+}
+
 
 class Variable(NamedTuple):
     dimensions: tuple[str, ...]
     values: Array
-    attributes: dict[str, Any]
+    attributes: Attributes
 
 
-def global_attributes(grid: Grid, own: dict[str, Any]) -> dict[str, Any]:
+def global_attributes(grid: Grid, own: Attributes) -> Attributes:
     return {
         "Conventions": "CF-1.8",
         **own,
@@ -30,82 +36,152 @@ def global_attributes(grid: Grid, own: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def check_version(attributes: Mapping[Any, Any], path: object) -> None:
-    version, format = attributes.get("gridpcb_format_version"), attributes.get("gridpcb_format", "cf")
+def check_version(attributes: Attributes, path: object) -> None:
+    """Refuse a file that is not a CF output which this version can read."""
+    version = attributes.get("gridpcb_format_version")
     if version is None:
         raise InputError(f"{path} was not written by gridpcb. Give the output of 'gridpcb run', or CEIP gridded text.")
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version}; this gridpcb reads {FORMAT_VERSION}. Upgrade gridpcb.")
-    if format != "cf":
-        raise InputError(f"{path} is in the {format} format, made for a model. Run again with --format cf.")
+    layout = attributes.get("gridpcb_format", "cf")
+    if layout != "cf":
+        raise InputError(f"{path} is in the {layout} format, made for a model. Run again with --format cf.")
+
+
+def history_line(action: str) -> str:
+    now = datetime.datetime.now(datetime.UTC)
+    return f"{now:%Y-%m-%dT%H:%M:%SZ}: gridpcb {action}"
 
 
 def located(grid: Grid) -> dict[str, str]:
-    return {"grid_mapping": MAPPING} | ({} if grid.is_lonlat else {"coordinates": "lat lon"})
+    """The attributes that tie a variable to its grid."""
+    attributes = {"grid_mapping": MAPPING}
+    if not grid.is_lonlat:
+        attributes["coordinates"] = "lat lon"
+    return attributes
 
 
 def field_attributes(grid: Grid) -> dict[str, str]:
-    return {"cell_methods": "time: mean area: mean", "cell_measures": "area: cell_area", **located(grid)}
+    return {
+        "cell_methods": "time: mean area: mean",
+        "cell_measures": "area: cell_area",
+        **located(grid),
+    }
 
 
 def time_variables(axis: TimeAxis) -> dict[str, Variable]:
     """A step is stamped with its start."""
     origin = axis.start[0].astype("datetime64[Y]")
-    bounds = (np.c_[axis.start, axis.end] - origin.astype("datetime64[h]")).astype(float)
-    attributes = {"standard_name": "time", "long_name": "time", "units": f"hours since {origin}-01-01 00:00:00"}
-    attributes |= {"calendar": "standard", "axis": "T", "bounds": "time_bnds"}
-    return {"time": Variable(("time",), bounds[:, 0], attributes), "time_bnds": Variable(("time", "bnds"), bounds, {})}
+    edges = np.column_stack([axis.start, axis.end])
+    hours = (edges - origin.astype("datetime64[h]")).astype(float)
+    attributes = {
+        "standard_name": "time",
+        "long_name": "time",
+        "units": f"hours since {origin}-01-01 00:00:00",
+        "calendar": "standard",
+        "axis": "T",
+        "bounds": "time_bnds",
+    }
+    return {
+        "time": Variable(dimensions=("time",), values=hours[:, 0], attributes=attributes),
+        "time_bnds": Variable(dimensions=("time", "bnds"), values=hours, attributes={}),
+    }
 
 
 def grid_variables(grid: Grid, area: Array | None = None) -> dict[str, Variable]:
-    variables = {}
-    for name, letter, centres, edges in zip(
-        grid.dimensions, "YX", (grid.y, grid.x), (grid.y_edges, grid.x_edges), strict=True
-    ):
-        attributes = _axis_attributes(grid, letter) | {"axis": letter, "bounds": f"{name}_bnds"}
-        variables[name] = Variable((name,), centres, attributes)
-        variables[f"{name}_bnds"] = Variable((name, "bnds"), np.c_[edges[:-1], edges[1:]], {})
+    """Coordinates, bounds, cell areas and the CRS. ``area`` stands in for the grid's own areas, in m2."""
+    y_name, x_name = grid.dimensions
+    variables = _axis_variables(grid, y_name, "Y", grid.y, grid.y_edges)
+    variables |= _axis_variables(grid, x_name, "X", grid.x, grid.x_edges)
     if not grid.is_lonlat:
-        corners = grid.projection.inverse(*np.meshgrid(grid.x_edges, grid.y_edges))
-        for name, letter, centres, nodes in zip(("lon", "lat"), "XY", grid.centres(), corners, strict=True):
-            around = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=-1)
-            if name == "lon":
-                around += 360 * np.round((centres[..., None] - around) / 360)
-            variables[name] = Variable(grid.dimensions, centres, _degrees(letter) | {"bounds": f"{name}_bnds"})
-            variables[f"{name}_bnds"] = Variable((*grid.dimensions, "corner"), around, {})
-    described = {"standard_name": "cell_area", "long_name": "true area of the cell", "units": "m2", **located(grid)}
-    variables["cell_area"] = Variable(grid.dimensions, grid.area if area is None else area, described)
-    variables[MAPPING] = Variable((), np.array(0, np.int32), _grid_mapping(grid))
+        variables |= _lonlat_variables(grid)
+    variables["cell_area"] = _area_variable(grid, area)
+    variables[MAPPING] = Variable(dimensions=(), values=np.array(0, np.int32), attributes=_grid_mapping(grid))
     return variables
 
 
-def _degrees(letter: str) -> dict[str, str]:
-    name, direction = ("longitude", "east") if letter == "X" else ("latitude", "north")
-    return {"standard_name": name, "long_name": name, "units": f"degrees_{direction}"}
+def _axis_variables(grid: Grid, name: str, letter: str, centres: Floats, edges: Floats) -> dict[str, Variable]:
+    bounds_name = f"{name}_bnds"
+    bounds = np.column_stack([edges[:-1], edges[1:]])
+    attributes = _axis_attributes(grid, letter) | {"axis": letter, "bounds": bounds_name}
+    return {
+        name: Variable(dimensions=(name,), values=centres, attributes=attributes),
+        bounds_name: Variable(dimensions=(name, "bnds"), values=bounds, attributes={}),
+    }
 
 
 def _axis_attributes(grid: Grid, letter: str) -> dict[str, str]:
     if grid.is_lonlat:
-        return _degrees(letter)
+        return _DEGREES[letter]
     if grid.projection.crs.is_geographic:
-        name = "grid_" + _degrees(letter)["standard_name"]
-        return {"standard_name": name, "long_name": name, "units": "degrees"}
-    name, metres = f"projection_{letter.lower()}_coordinate", grid.projection.metres_per_unit
-    return {"standard_name": name, "long_name": name, "units": "m" if metres == 1 else f"{metres} m"}
+        name = "grid_" + _DEGREES[letter]["standard_name"]
+        units = "degrees"
+    else:
+        name = f"projection_{letter.lower()}_coordinate"
+        units = _length_units(grid.projection.metres_per_unit)
+    return {"standard_name": name, "long_name": name, "units": units}
 
 
-def _grid_mapping(grid: Grid) -> dict[str, Any]:
+def _length_units(metres: float) -> str:
+    if metres == 1:
+        return "m"
+    return f"{metres} m"
+
+
+def _lonlat_variables(grid: Grid) -> dict[str, Variable]:
+    """Where the centres and corners of a projected grid's cells lie on the Earth."""
+    node_x, node_y = np.meshgrid(grid.x_edges, grid.y_edges)
+    node_lon, node_lat = grid.projection.inverse(node_x, node_y)
+    lon, lat = grid.centres()
+    corner_lon = _corners(node_lon)
+    turns_to_centre = np.round((lon[..., None] - corner_lon) / 360)
+    corner_lon += 360 * turns_to_centre
+    variables = _with_corners(grid, "lon", "X", lon, corner_lon)
+    variables |= _with_corners(grid, "lat", "Y", lat, _corners(node_lat))
+    return variables
+
+
+def _corners(nodes: Floats) -> Floats:
+    """The four nodes of each cell, anticlockwise from the lower left."""
+    lower = nodes[:-1]
+    upper = nodes[1:]
+    return np.stack([lower[:, :-1], lower[:, 1:], upper[:, 1:], upper[:, :-1]], axis=-1)
+
+
+def _with_corners(grid: Grid, name: str, letter: str, centres: Floats, corners: Floats) -> dict[str, Variable]:
+    bounds_name = f"{name}_bnds"
+    attributes = _DEGREES[letter] | {"bounds": bounds_name}
+    return {
+        name: Variable(dimensions=grid.dimensions, values=centres, attributes=attributes),
+        bounds_name: Variable(dimensions=(*grid.dimensions, "corner"), values=corners, attributes={}),
+    }
+
+
+def _area_variable(grid: Grid, area: Floats | None) -> Variable:
+    if area is None:
+        area = grid.area
+    attributes = {
+        "standard_name": "cell_area",
+        "long_name": "true area of the cell",
+        "units": "m2",
+        **located(grid),
+    }
+    return Variable(dimensions=grid.dimensions, values=area, attributes=attributes)
+
+
+def _grid_mapping(grid: Grid) -> Attributes:
     mapping = grid.projection.crs.to_cf()
     if mapping.get("grid_mapping_name") == "polar_stereographic":
-        mapping.setdefault(
-            "latitude_of_projection_origin", float(np.copysign(90, mapping.get("standard_parallel", 90)))
-        )
-    if mapping.get("inverse_flattening") == 0:
+        pole = np.copysign(90, mapping.get("standard_parallel", 90))
+        mapping.setdefault("latitude_of_projection_origin", float(pole))
+    is_sphere = mapping.get("inverse_flattening") == 0
+    if is_sphere:
         mapping["earth_radius"] = mapping.pop("semi_major_axis")
-        del mapping["semi_minor_axis"], mapping["inverse_flattening"]
-    # The names are in crs_wkt. CF takes them only as a full set from a fixed list.
-    return {key: value for key, value in mapping.items() if key == "grid_mapping_name" or not key.endswith("_name")}
+        del mapping["semi_minor_axis"]
+        del mapping["inverse_flattening"]
+    return {key: value for key, value in mapping.items() if not _names_a_part(key)}
 
 
-def history_line(action: str) -> str:
-    return f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%SZ}: gridpcb {action}"
+def _names_a_part(key: str) -> bool:
+    """The names of a CRS's parts are in crs_wkt. CF takes them only as a full set from a fixed list."""
+    return key.endswith("_name") and key != "grid_mapping_name"

@@ -15,11 +15,14 @@ FLUX_UNITS = "kg m-2 s-1"
 READABLE_UNITS = "g km-2 yr-1"
 SPECIES_ROLES = ("congener", "homologue", "teq", "unspeciated", "form")
 _COORDINATES = frozenset(("time", "lat", "lon", "x", "y", "crs", "cell_area", "bnds", "budget", "sites", "intervals"))
+_MERCURY_FORMS = frozenset(("hg0", "hg2", "hgp"))
 _SUFFIXES = frozenset((*HOMOLOGUES, "teq", "teq2005", "teq2022", "unspeciated", "p025", "p975", "bnds"))
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
+    """One flux variable of an output."""
+
     name: str
     pollutant: str
     role: str  # total, source, percentile, or one of SPECIES_ROLES
@@ -42,22 +45,55 @@ class Layer:
 
 def source_groups(sources: pd.Series) -> pd.Series:
     """NFR codes are grouped by GNFR sector; other sources stand alone."""
-    return sources.map({name: official_sector(name) or name or "unspecified" for name in sources.unique()})
+    groups = {name: _source_group(name) for name in sources.unique()}
+    return sources.map(groups)
+
+
+def _source_group(source: str) -> str:
+    return official_sector(source) or source or "unspecified"
 
 
 def basic_layers(ledger: pd.DataFrame) -> list[Layer]:
     """Each pollutant's total and, if its totals name sources, a layer for each."""
-    pollutants = sorted(ledger.pollutant.unique(), key=lambda name: (name != "PCB", name != "Hg", name))
-    stems = unique_slugs(pollutants, _COORDINATES | ({"hg0", "hg2", "hgp"} if "Hg" in pollutants else set()))
-    stems = {name: stem if stem[0].isalpha() else f"p_{stem}" for name, stem in stems.items()}
-    layers = [Layer(stems[name], name, "total", name) for name in pollutants]
+    pollutants = sorted(ledger.pollutant.unique(), key=_pcb_then_mercury)
+    stems = _stems(pollutants)
+    totals = [Layer(name=stems[name], pollutant=name, role="total", label=name) for name in pollutants]
+    return totals + _source_layers(ledger, pollutants, stems)
+
+
+def _pcb_then_mercury(pollutant: str) -> tuple[bool, bool, str]:
+    return pollutant != "PCB", pollutant != "Hg", pollutant
+
+
+def _stems(pollutants: list[str]) -> dict[str, str]:
+    """How the names of each pollutant's variables begin: with a letter, and unlike any other variable."""
+    taken = _COORDINATES
+    if "Hg" in pollutants:
+        taken = taken | _MERCURY_FORMS
+    stems = unique_slugs(pollutants, taken)
+    for pollutant, stem in stems.items():
+        if not stem[0].isalpha():
+            stems[pollutant] = f"p_{stem}"
+    return stems
+
+
+def _source_layers(ledger: pd.DataFrame, pollutants: list[str], stems: dict[str, str]) -> list[Layer]:
     groups = source_groups(ledger.source)
     suffixes = unique_slugs(sorted(groups.unique()), _SUFFIXES)
+    layers = []
     for pollutant in pollutants:
         rows = ledger.pollutant == pollutant
-        for group in sorted(groups[rows].unique()) if (ledger.source[rows] != "").any() else ():
-            name, chosen = f"{stems[pollutant]}_{suffixes[group]}", np.asarray(groups == group)
-            layers.append(
-                Layer(name, pollutant, "source", f"{pollutant} from {group}", "row", chosen, {"source": group})
+        names_sources = (ledger.source[rows] != "").any()
+        if not names_sources:
+            continue
+        for group in sorted(groups[rows].unique()):
+            layer = Layer(
+                name=f"{stems[pollutant]}_{suffixes[group]}",
+                pollutant=pollutant,
+                role="source",
+                label=f"{pollutant} from {group}",
+                factor=np.asarray(groups == group),
+                extra={"source": group},
             )
+            layers.append(layer)
     return layers

@@ -7,7 +7,8 @@ through selection and saving.
 import base64
 import gzip
 import io
-from typing import Any
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,45 +16,72 @@ import pandas as pd
 from gridpcb.core.csv import csv_text, unguarded
 from gridpcb.schema.cf import Variable
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+SITE_COLUMNS = ["name", "lon", "lat", "country", "source", "pollutant"]  # then one column of kg for each year
+_MASS_COLUMNS = ["total_kg", "area_kg", "sites_kg", "outside_kg"]
 _MOST_PLAIN_CELLS = 20_000
 _ROWS_AT_ONCE = 5_000
-_READERS = {"text": unguarded, "int": int, "float": lambda text: float(text or "nan")}
-SITE_COLUMNS = ["name", "lon", "lat", "country", "source", "pollutant"]  # then one column of kg for each year
+_SEVEN_DIGITS = 1e6
+
+
+def _read_float(text: str) -> float:
+    """Python's own float() gives back every digit that was written."""
+    return float(text or "nan")
+
+
+_TYPE_OF_KIND = {"f": "float", "i": "int"}
+_READERS = {"text": unguarded, "int": int, "float": _read_float}
 
 
 def table_variable(name: str, table: pd.DataFrame) -> Variable:
-    types = [{"f": "float", "i": "int"}.get(dtype.kind, "text") for dtype in table.dtypes]
+    """A scalar variable that carries a table. Its value is the number of rows."""
+    types = [_TYPE_OF_KIND.get(dtype.kind, "text") for dtype in table.dtypes]
     attributes = {"long_name": f"table: {name}", "column_types": " ".join(types)}
     if table.size <= _MOST_PLAIN_CELLS:
         attributes["csv"] = csv_text(table)
     else:
-        packed = io.BytesIO()
-        with gzip.GzipFile(fileobj=packed, mode="wb", compresslevel=1, mtime=0) as file:
-            for first in range(0, len(table), _ROWS_AT_ONCE):
-                file.write(csv_text(table.iloc[first : first + _ROWS_AT_ONCE], header=not first).encode())
-        attributes["csv_gzip_base64"] = base64.b64encode(packed.getvalue()).decode()
-    return Variable((), np.array(len(table), np.int32), attributes)
+        attributes["csv_gzip_base64"] = _packed(table)
+    row_count = np.array(len(table), np.int32)
+    return Variable(dimensions=(), values=row_count, attributes=attributes)
 
 
-def table_of(dataset: Any, name: str) -> pd.DataFrame | None:
-    attributes = dataset[name].attrs if name in dataset.variables else {}
+def _packed(table: pd.DataFrame) -> str:
+    buffer = io.BytesIO()
+    with gzip.GzipFile(fileobj=buffer, mode="wb", compresslevel=1, mtime=0) as file:
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            rows = table.iloc[first : first + _ROWS_AT_ONCE]
+            text = csv_text(rows, header=first == 0)
+            file.write(text.encode())
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def table_of(dataset: "xr.Dataset", name: str) -> pd.DataFrame | None:
+    """The table that a variable carries, if the dataset has it."""
+    if name not in dataset.variables:
+        return None
+    attributes = dataset[name].attrs
     if "column_types" not in attributes:
         return None
-    raw = (
-        attributes["csv"].encode()
-        if "csv" in attributes
-        else gzip.decompress(base64.b64decode(attributes["csv_gzip_base64"]))
-    )
-    # Python's own float() gives back every digit that was written.
-    converters = {k: _READERS[kind] for k, kind in enumerate(attributes["column_types"].split())}
-    return pd.read_csv(io.BytesIO(raw), converters=converters, na_filter=False)
+    if "csv" in attributes:
+        content = attributes["csv"].encode()
+    else:
+        packed = base64.b64decode(attributes["csv_gzip_base64"])
+        content = gzip.decompress(packed)
+    types = attributes["column_types"].split()
+    converters = {column: _READERS[kind] for column, kind in enumerate(types)}
+    return pd.read_csv(io.BytesIO(content), converters=converters, na_filter=False)
 
 
 def sites_by_year(sites: pd.DataFrame | None) -> pd.DataFrame:
     """One row for each site, pollutant and year in which it was given mass."""
-    sites = pd.DataFrame(columns=[*SITE_COLUMNS, "0"]) if sites is None else sites
-    long = sites.melt(SITE_COLUMNS, var_name="year", value_name="kg")
-    return long[long.kg > 0].astype({"lon": float, "lat": float, "year": int, "kg": float}).reset_index(drop=True)
+    if sites is None:
+        sites = pd.DataFrame(columns=[*SITE_COLUMNS, "0"])
+    rows = sites.melt(SITE_COLUMNS, var_name="year", value_name="kg")
+    emitting = rows[rows.kg > 0]
+    typed = emitting.astype({"lon": float, "lat": float, "year": int, "kg": float})
+    return typed.reset_index(drop=True)
 
 
 def readable(value: float) -> str:
@@ -62,8 +90,14 @@ def readable(value: float) -> str:
     >>> readable(3456.36549), readable(12345678.9), readable(0.0), readable(float("nan"))
     ('3,456.365', '12,345,679', '0', '')
     """
-    return "" if value != value else f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:z,.7g}"
+    if math.isnan(value):
+        return ""
+    if abs(value) >= _SEVEN_DIGITS:
+        return f"{value:,.0f}"
+    return f"{value:z,.7g}"
 
 
 def summarised(budget: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    return budget.groupby(by, as_index=False)[["total_kg", "area_kg", "sites_kg", "outside_kg"]].sum()
+    """The masses of a budget, summed over all but some columns."""
+    groups = budget.groupby(by, as_index=False)
+    return groups[_MASS_COLUMNS].sum()

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridpcb.core import limits
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Array, Floats, Integers
 
 _UNITS = {"year": "Y", "month": "M", "day": "D", "hour": "h"}
 _MOST_IN_YEAR = {"year": 1, "month": 12, "day": 366, "hour": 8784}
+_EPOCH = 1970  # the year from which numpy counts
+_SECONDS_PER_HOUR = 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,31 +28,34 @@ class TimeAxis:
         if dates is None:
             remedy = "Run fewer years at once, or a longer step."
             limits.require(len(years) * _MOST_IN_YEAR[step], limits.TIME_STEPS, "Time steps", remedy)
-        kind = f"datetime64[{_UNITS[step]}]"
-        first = np.concatenate(
-            [np.arange(year_start(year), year_start(year + 1)).astype(kind)[[0, -1]] for year in years]
-        )
-        steps = np.concatenate([np.arange(a, b + 1) for a, b in first.reshape(-1, 2)])
-        start, end = steps.astype("datetime64[h]"), (steps + 1).astype("datetime64[h]")
+        steps = np.concatenate([_steps_in(year, step) for year in years])
+        start = steps.astype("datetime64[h]")
+        end = (steps + 1).astype("datetime64[h]")
         if dates:
-            keep = (end > np.datetime64(dates[0])) & (start < np.datetime64(dates[1]) + 1)
-            start, end = start[keep], end[keep]
+            first_day = np.datetime64(dates[0])
+            day_after = np.datetime64(dates[1]) + 1
+            touching = (end > first_day) & (start < day_after)
+            start = start[touching]
+            end = end[touching]
             limits.require(len(start), limits.TIME_STEPS, "Time steps", "Run fewer dates at once.")
-        return cls(step, start, end)
+        return cls(step=step, start=start, end=end)
 
     def __len__(self) -> int:
         return len(self.start)
 
     @property
-    def years(self) -> Array:
-        return self.start.astype("datetime64[Y]").astype(int) + 1970
+    def years(self) -> Integers:
+        """The year of each step."""
+        return self.start.astype("datetime64[Y]").astype(int) + _EPOCH
 
     @property
-    def seconds(self) -> Array:
-        return (self.end - self.start).astype(float) * 3600
+    def seconds(self) -> Floats:
+        """The length of each step."""
+        hours = self.end - self.start
+        return hours.astype(float) * _SECONDS_PER_HOUR
 
     def period(self, index: int) -> "Period":
-        return Period(self.start[index], self.end[index])
+        return Period(start=self.start[index], end=self.end[index])
 
 
 @dataclass(frozen=True)
@@ -62,19 +67,25 @@ class Period:
 
     @property
     def year(self) -> int:
-        return int(self.start.astype("datetime64[Y]").astype(int)) + 1970
+        since_epoch = self.start.astype("datetime64[Y]").astype(int)
+        return int(since_epoch) + _EPOCH
 
     @property
     def seconds(self) -> float:
-        return float((self.end - self.start).astype(int)) * 3600
+        hours = self.end - self.start
+        return float(hours.astype(int)) * _SECONDS_PER_HOUR
 
     @property
     def hours(self) -> slice:
         """Its place among the hours of its year."""
-        return slice(*(int((edge - year_start(self.year)).astype(int)) for edge in (self.start, self.end)))
+        new_year = year_start(self.year)
+        first = (self.start - new_year).astype(int)
+        stop = (self.end - new_year).astype(int)
+        return slice(int(first), int(stop))
 
     def label(self, step: str) -> str:
-        return str(self.start.astype(f"datetime64[{_UNITS[step]}]"))
+        """Its start, to the precision of a step: "2020-02" for a month."""
+        return str(self.start.astype(_date_type(step)))
 
 
 def year_start(year: int) -> np.datetime64:
@@ -82,4 +93,15 @@ def year_start(year: int) -> np.datetime64:
 
 
 def whole_year(year: int) -> Period:
-    return Period(year_start(year), year_start(year + 1))
+    return Period(start=year_start(year), end=year_start(year + 1))
+
+
+def _date_type(step: str) -> str:
+    return f"datetime64[{_UNITS[step]}]"
+
+
+def _steps_in(year: int, step: str) -> Array:
+    date_type = _date_type(step)
+    first = year_start(year).astype(date_type)
+    stop = year_start(year + 1).astype(date_type)
+    return np.arange(first, stop)
