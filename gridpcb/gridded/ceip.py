@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,14 @@ from gridpcb.codes import sectors
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.codes.units import kilograms
+from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.opening import from_sheets, refuse_broken_lines
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import read_sheets
-from gridpcb.readers.table import Layout, as_text
-from gridpcb.schema.cf import Variable
+from gridpcb.readers.table import Layout, Table, as_text
+from gridpcb.schema.cf import Attributes, Variable
 from gridpcb.schema.layers import basic_layers
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import TimeAxis
@@ -28,95 +29,207 @@ FIELDS = ("ISO2", "YEAR", "SECTOR", "POLLUTANT", "LONGITUDE", "LATITUDE", "UNIT"
 _NAMES = ("country", "year", "source", "pollutant", "lon", "lat", "unit", "emission")
 _GRIDDED = Layout("CEIP grid", {name: [field] for name, field in zip(_NAMES, FIELDS, strict=True)}, _NAMES)
 _KEY = ["country", "year", "source", "pollutant"]
+_USUAL_GRIDS = ("emep-0.1", "global-0.1")
+_HEADING_LINES = 8
+_TITLE = re.compile(r"Content: (?P<pollutant>\S+) (?P<source>.+?) grid (?P<year>\d{4})")
+_STATED_GRID = re.compile(r"# Grid: (lonlat:[-\d.,e]+\d)")
+_SUM_TOLERANCE = 1e-4  # of the national total
+_CENTRE_TOLERANCE = 1e-4  # degrees
 
 
-def read_ceip(path: Path) -> tuple[Grid, TimeAxis, dict[str, Any], dict[str, Any], dict[str, Variable]]:
-    """The arguments of ``datasets.assemble``."""
-    files = sorted(path.glob("*.txt")) if path.is_dir() else [path]
+class CeipGrids(NamedTuple):
+    """What a Dataset is assembled from."""
+
+    grid: Grid
+    axis: TimeAxis
+    fields: dict[str, tuple[Floats, Attributes]]
+    attributes: Attributes
+    tables: dict[str, Variable]
+
+
+def read_ceip(path: Path) -> CeipGrids:
+    """Fluxes for each pollutant and sector, with a budget of what lies on the grid."""
+    rows, stated_grids = _read_files(path)
+    rows = _counted_once(rows, path)
+    grid = _grid(rows.dropna(subset="lon"), stated_grids, path)
+    axis = TimeAxis.of(sorted(rows.year.unique()), "year")
+    sums = rows.groupby(_KEY, as_index=False).kg.sum()
+    totals = sums.rename(columns={"kg": "total_kg"})
+    return CeipGrids(
+        grid=grid,
+        axis=axis,
+        fields=_fluxes(rows, totals, grid, axis),
+        attributes={"title": path.stem, "history": f"read by gridpcb from {path.name}"},
+        tables={"budget": table_variable("budget", _budget(totals))},
+    )
+
+
+def _fluxes(
+    rows: pd.DataFrame, totals: pd.DataFrame, grid: Grid, axis: TimeAxis
+) -> dict[str, tuple[Floats, Attributes]]:
+    cell = np.maximum(grid.locate(rows.lon, rows.lat), 0)  # the row of an empty file has no place, and no mass
+    step = np.searchsorted(axis.years, rows.year)
+    position = step * grid.size + cell
+    total_of_row = rows.groupby(_KEY).ngroup().to_numpy()
+    seconds = axis.seconds[:, None, None]
+    fields: dict[str, tuple[Floats, Attributes]] = {}
+    for layer in basic_layers(totals):
+        kg = rows.kg * (rows.pollutant == layer.pollutant)
+        if layer.factor is not None:
+            kg = kg * layer.factor[total_of_row]
+        mass = np.bincount(position, weights=kg, minlength=len(axis) * grid.size)
+        flux = mass.reshape(-1, *grid.shape) / grid.area / seconds
+        fields[layer.name] = (flux, layer.attributes)
+    return fields
+
+
+def _budget(totals: pd.DataFrame) -> pd.DataFrame:
+    national = totals[totals.country != ""]
+    return national.assign(
+        area_kg=totals.total_kg,
+        sites_kg=0.0,
+        outside_kg=0.0,
+        note=CEIP_NOTE,
+    )
+
+
+def _read_files(path: Path) -> tuple[pd.DataFrame, set[str]]:
+    """All rows, each with the number of its file, and the grids that the files state."""
+    frames = []
+    stated_grids = set()
+    for number, file in enumerate(_files_at(path)):
+        rows, heading = _read_file(file)
+        frames.append(rows.assign(file=number))
+        stated = _STATED_GRID.search(heading)
+        if stated:
+            stated_grids.add(stated[1])
+    return pd.concat(frames, ignore_index=True), stated_grids
+
+
+def _files_at(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    files = sorted(path.glob("*.txt"))
     if not files:
         raise InputError(f"The folder {path} holds no .txt file. Give a NetCDF result, or CEIP gridded text.")
-    frames, stated = zip(*map(_read_file, files), strict=True)
-    rows = pd.concat([frame.assign(file=k) for k, frame in enumerate(frames)], ignore_index=True)
-    rows = _counted_once(rows, path)
-    grid = _grid(rows.dropna(subset="lon"), set(filter(None, stated)), path)
-    axis = TimeAxis.of(sorted(rows.year.unique()), "year")
-    budget = rows.groupby(_KEY, as_index=False).kg.sum().rename(columns={"kg": "total_kg"})
-    cell, step = np.maximum(grid.locate(rows.lon, rows.lat), 0), np.searchsorted(axis.years, rows.year)
-    row, fields = rows.groupby(_KEY).ngroup().to_numpy(), {}
-    for layer in basic_layers(budget):
-        kg = rows.kg * (rows.pollutant == layer.pollutant) * (1 if layer.factor is None else layer.factor[row])
-        mass = np.bincount(step * grid.size + cell, kg, len(axis) * grid.size).reshape(-1, *grid.shape)
-        fields[layer.name] = (mass / grid.area / axis.seconds[:, None, None], layer.attributes)
-    budget = budget[budget.country != ""].assign(area_kg=budget.total_kg, sites_kg=0.0, outside_kg=0.0, note=CEIP_NOTE)
-    attributes = {"title": path.stem, "history": f"read by gridpcb from {path.name}"}
-    return grid, axis, fields, attributes, {"budget": table_variable("budget", budget)}
+    return files
 
 
-def _read_file(path: Path) -> tuple[pd.DataFrame, str | None]:
-    """The rows, and the grid if the file states one. A file with no rows gives one of 0 kg, from its title."""
+def _read_file(path: Path) -> tuple[pd.DataFrame, str]:
+    """The rows, and the text of the first lines."""
     sheets = read_sheets(path)
-    top = "\n".join((sheets[0].separator or " ").join(map(as_text, row)) for row in sheets[0].rows[:8])
+    sheet = sheets[0]
+    separator = sheet.separator or " "
+    lines = [separator.join(map(as_text, row)) for row in sheet.rows[:_HEADING_LINES]]
+    heading = "\n".join(lines)
     table = from_sheets(sheets, _GRIDDED, Reading())[0]
+    rows = _checked_rows(table)
+    if rows.empty:
+        rows = _row_from_title(heading, path)
+    return rows.astype({"year": int}), heading
+
+
+def _checked_rows(table: Table) -> pd.DataFrame:
     refuse_broken_lines(table)
     table.require(*_NAMES)
     table.expect_points("emission")
-    rows = pd.DataFrame(
-        {
-            "country": table.text("country", lambda text: Regions().find(text) or text, blank=None),
-            "year": table.years("year"),
-            "source": table.text("source", _source, blank=None),
-            "pollutant": table.text("pollutant", pollutant_name, blank=None),
-            "lon": table.numbers("lon", None, signed=True, small=True),
-            "lat": table.numbers("lat", None, signed=True, small=True),
-            "kg": table.numbers("emission", None)
-            * table.convert("unit", lambda cell: kilograms(str(cell)), None, float),
-        }
-    )
+    columns = {
+        "country": table.text("country", _country, blank=None),
+        "year": table.years("year"),
+        "source": table.text("source", _source, blank=None),
+        "pollutant": table.text("pollutant", pollutant_name, blank=None),
+        "lon": table.numbers("lon", None, signed=True, small=True),
+        "lat": table.numbers("lat", None, signed=True, small=True),
+    }
+    amounts = table.numbers("emission", None)
+    kg_per_unit = table.convert("unit", _kilograms, None, float)
+    columns["kg"] = amounts * kg_per_unit
     table.problems.raise_any()
-    if rows.empty:
-        title = re.search(r"Content: (\S+) (.+?) grid (\d{4})", top)
-        if not title:
-            raise InputError(f"{path} has no rows, and no '# Content:' line to say what it stands for. Leave it out.")
-        values = ("", int(title[3]), _source(title[2]), pollutant_name(title[1]), np.nan, np.nan, 0.0)
-        rows = pd.DataFrame([values], columns=rows.columns)
-    grid = re.search(r"# Grid: (lonlat:[-\d.,e]+\d)", top)
-    return rows.astype({"year": int}), grid[1] if grid else None
+    return pd.DataFrame(columns)
+
+
+def _row_from_title(heading: str, path: Path) -> pd.DataFrame:
+    """A file with no rows stands for 0 kg of what its title names."""
+    title = _TITLE.search(heading)
+    if not title:
+        raise InputError(f"{path} has no rows, and no '# Content:' line to say what it stands for. Leave it out.")
+    row = {
+        "country": "",
+        "year": int(title["year"]),
+        "source": _source(title["source"]),
+        "pollutant": pollutant_name(title["pollutant"]),
+        "lon": np.nan,
+        "lat": np.nan,
+        "kg": 0.0,
+    }
+    return pd.DataFrame([row])
+
+
+def _country(text: str) -> str:
+    return Regions().find(text) or text
 
 
 def _source(text: str) -> str:
-    return sectors.source_name("total" if text == "NT" else re.sub(r"^N\d\d ", "", text))
+    if text == "NT":
+        return sectors.source_name("total")
+    without_nomenclature = re.sub(r"^N\d\d ", "", text)
+    return sectors.source_name(without_nomenclature)
+
+
+def _kilograms(unit: object) -> float:
+    return kilograms(str(unit))
 
 
 def _counted_once(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
-    memo = rows.source.isin(sectors.MEMO_SECTORS)
-    if memo.any() and not memo.all():
-        warn(f"{path}: memo items are no part of a national total, and were left out: {listed(rows.source[memo])}.")
-        rows = rows[~memo]
-    is_total, whole = rows.source == sectors.NATIONAL_TOTAL, [rows.pollutant, rows.year]
-    parts, total = (
-        rows.kg.where(chosen).groupby(whole).transform("sum", min_count=1) for chosen in (~is_total, is_total)
-    )
-    if ((total - parts).abs() > 1e-4 * total).any():
-        warn(f"{path}: the sectors do not add up to the national total beside them. The sectors were used.")
-    rows = rows[~is_total | parts.isna()].replace({"source": {sectors.NATIONAL_TOTAL: ""}})
+    rows = _without_memo_items(rows, path)
+    rows = _sectors_before_totals(rows, path)
     repeated = rows.groupby(_KEY).file.transform("nunique") > 1
     if repeated.any():
-        raise InputError(
-            f"{path}: {listed(rows[repeated].iloc[0][_KEY])} stands in more than one file. Keep one of them."
-        )
+        first = rows[repeated].iloc[0]
+        raise InputError(f"{path}: {listed(first[_KEY])} stands in more than one file. Keep one of them.")
     return rows
 
 
+def _without_memo_items(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+    is_memo = rows.source.isin(sectors.MEMO_SECTORS)
+    if is_memo.all() or not is_memo.any():
+        return rows
+    warn(f"{path}: memo items are no part of a national total, and were left out: {listed(rows.source[is_memo])}.")
+    return rows[~is_memo]
+
+
+def _sectors_before_totals(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """A national total is kept only for a pollutant and year that have no sectors."""
+    is_total = rows.source == sectors.NATIONAL_TOTAL
+    in_sectors = _sum_for_pollutant_and_year(rows, ~is_total)
+    in_totals = _sum_for_pollutant_and_year(rows, is_total)
+    mismatch = (in_totals - in_sectors).abs()
+    if (mismatch > _SUM_TOLERANCE * in_totals).any():
+        warn(f"{path}: the sectors do not add up to the national total beside them. The sectors were used.")
+    kept = rows[~is_total | in_sectors.isna()]
+    return kept.replace({"source": {sectors.NATIONAL_TOTAL: ""}})
+
+
+def _sum_for_pollutant_and_year(rows: pd.DataFrame, counted: pd.Series) -> pd.Series:
+    """Beside every row; NaN where none is counted."""
+    kg = rows.kg.where(counted)
+    groups = kg.groupby([rows.pollutant, rows.year])
+    return groups.transform("sum", min_count=1)
+
+
 def _grid(rows: pd.DataFrame, stated: set[str], path: Path) -> Grid:
-    for name in stated or ("emep-0.1", "global-0.1"):
+    files_agree = len(stated) < 2
+    for name in stated or _USUAL_GRIDS:
         grid = read_grid(name)
-        cell = grid.locate(rows.lon, rows.lat)
-        if (
-            len(stated) < 2
-            and (cell >= 0).all()
-            and np.allclose(grid.centres(cell), [rows.lon, rows.lat], rtol=0, atol=1e-4)
-        ):
+        if files_agree and _lie_at_centres(rows, grid):
             return grid
     raise InputError(
         f"{path}: the coordinates are not the cell centres of one grid. Give files on the 0.1 degree grid."
     )
+
+
+def _lie_at_centres(rows: pd.DataFrame, grid: Grid) -> bool:
+    cells = grid.locate(rows.lon, rows.lat)
+    if (cells < 0).any():
+        return False
+    return np.allclose(grid.centres(cells), [rows.lon, rows.lat], rtol=0, atol=_CENTRE_TOLERANCE)

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import existing
 from gridpcb.core.types import PathLike
@@ -20,75 +21,152 @@ from gridpcb.schema.layers import FLUX_UNITS
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 
+if TYPE_CHECKING:
+    import dask.array
+
+_GIS_SUFFIXES = (".tif", ".tiff", ".gpkg")
+
+
+class HasDataset(Protocol):
+    """The result of a run, or a comparison."""
+
+    @property
+    def dataset(self) -> xr.Dataset: ...
+
+
+ResultSource: TypeAlias = PathLike | xr.Dataset | HasDataset
+MapOfStep: TypeAlias = Callable[[int], Floats]
+
 
 def assemble(
     grid: Grid,
     axis: TimeAxis,
-    fields: Mapping[str, tuple[Any, dict[str, Any]]],
-    attributes: dict[str, Any],
+    fields: Mapping[str, tuple["Floats | dask.array.Array", cf.Attributes]],
+    attributes: cf.Attributes,
     extras: Mapping[str, cf.Variable],
 ) -> xr.Dataset:
     """A CF dataset from (time, y, x) arrays and their attributes."""
-    variables: dict[str, Any] = {
-        name: tuple(one) for name, one in (cf.time_variables(axis) | cf.grid_variables(grid)).items()
-    }
+    variables = _as_tuples(cf.time_variables(axis) | cf.grid_variables(grid))
+    dimensions = ("time", *grid.dimensions)
     for name, (values, own) in fields.items():
-        variables[name] = (("time", *grid.dimensions), values, own | cf.field_attributes(grid))
-    variables |= {name: tuple(one) for name, one in extras.items()}
-    dataset = _tidied(xr.decode_cf(xr.Dataset(variables, attrs=cf.global_attributes(grid, attributes))))
+        variables[name] = (dimensions, values, own | cf.field_attributes(grid))
+    variables |= _as_tuples(extras)
+    encoded = xr.Dataset(variables, attrs=cf.global_attributes(grid, attributes))
+    dataset = _tidied(xr.decode_cf(encoded))
     for variable in dataset.variables.values():
         variable.encoding["_FillValue"] = None
     return dataset
 
 
+def _as_tuples(variables: Mapping[str, cf.Variable]) -> dict[str, tuple[object, ...]]:
+    return {name: tuple(variable) for name, variable in variables.items()}
+
+
 def _tidied(dataset: xr.Dataset) -> xr.Dataset:
     """Bounds are coordinates, so that arithmetic on a Dataset leaves them alone."""
-    names = [name for name in dataset.data_vars if str(name).endswith("_bnds") or name in ("cell_area", cf.MAPPING)]
+    names = [name for name in dataset.data_vars if _describes_cells(str(name))]
     return dataset.set_coords(names)
 
 
+def _describes_cells(name: str) -> bool:
+    return name.endswith("_bnds") or name in ("cell_area", cf.MAPPING)
+
+
 def flux_names(dataset: xr.Dataset) -> list[str]:
-    return [str(name) for name, array in dataset.data_vars.items() if array.attrs.get("units") == FLUX_UNITS]
+    names = []
+    for name, array in dataset.data_vars.items():
+        if array.attrs.get("units") == FLUX_UNITS:
+            names.append(str(name))
+    return names
 
 
-def lazy_field(compute: Callable[[int], Array], steps: int, grid: Grid, dtype: str = "float64") -> Any:
-    """A Dask array that calls ``compute`` for each time step that is read."""
+def lazy_field(compute: MapOfStep, steps: int, grid: Grid, dtype: str = "float64") -> "dask.array.Array":
+    """A Dask array that calls ``compute`` for each time step that is read. It can be pickled if ``compute`` can."""
     import dask.array
 
-    def block(block_id: tuple[int, ...] = (0,)) -> Array:
-        return compute(block_id[0])[None].astype(dtype, copy=False)
-
-    chunks = ((1,) * steps, *((size,) for size in grid.shape))
+    rows, columns = grid.shape
     return dask.array.map_blocks(
-        block, name=f"flux-{os.urandom(8).hex()}", chunks=chunks, dtype=dtype, meta=np.empty((0, 0, 0), dtype)
+        partial(_block, compute, dtype),
+        name=f"flux-{os.urandom(8).hex()}",
+        chunks=((1,) * steps, (rows,), (columns,)),
+        dtype=dtype,
+        meta=np.empty((0, 0, 0), dtype),
     )
 
 
+def _block(compute: MapOfStep, dtype: str, block_id: tuple[int, ...] = (0,)) -> Floats:
+    """Dask gives the place of a chunk to a parameter that is named ``block_id``."""
+    step = block_id[0]
+    values = compute(step)
+    return values[np.newaxis].astype(dtype, copy=False)
+
+
 def lazy_dataset(emissions: Emissions) -> xr.Dataset:
-    shape = (len(emissions.axis), emissions.grid, emissions.settings.dtype)
-    fields = {name: (lazy_field(compute, *shape), own) for name, (compute, own) in emissions.fields().items()}
-    return assemble(emissions.grid, emissions.axis, fields, emissions.attributes, emissions.extras)
+    grid = emissions.grid
+    axis = emissions.axis
+    fields = {}
+    for name, (compute, attributes) in emissions.fields().items():
+        values = lazy_field(compute, len(axis), grid, emissions.settings.dtype)
+        fields[name] = (values, attributes)
+    return assemble(grid, axis, fields, emissions.attributes, emissions.extras)
 
 
 def open_output(source: PathLike) -> xr.Dataset:
+    """Open a result that is on disk.
+
+    Parameters
+    ----------
+    source : str or path
+        A NetCDF file that gridpcb wrote in the ``cf`` format, a file of CEIP gridded text, or a folder of such text.
+
+    Returns
+    -------
+    xarray.Dataset
+        Fluxes in kg m-2 s-1, with the ``.gridpcb`` accessor. A NetCDF file is read lazily, one time step a chunk,
+        and stays open until the Dataset is closed.
+
+    Examples
+    --------
+    >>> import gridpcb, tempfile
+    >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = result.write(f"{folder}/luxembourg.nc")
+    ...     with gridpcb.open(path) as dataset:
+    ...         print(dataset.pcb.shape, dataset.pcb.units)
+    (1, 4, 4) kg m-2 s-1
+    """
     path = Path(source).expanduser()
-    if path.suffix.lower() in (".tif", ".tiff", ".gpkg") and not netcdf.is_netcdf(existing(path, "result")):
+    if path.suffix.lower() in _GIS_SUFFIXES and not _is_netcdf(path):
         raise InputError(f"{path} is a file for GIS. Give a result in the cf format, or CEIP gridded text.")
-    if path.is_dir() or not netcdf.is_netcdf(existing(path, "result")):
-        return assemble(*read_ceip(path))
-    dataset = netcdf.open_dataset(path)
+    if path.is_dir() or not _is_netcdf(path):
+        return _open_ceip(path)
+    return _open_netcdf(path)
+
+
+def _is_netcdf(path: Path) -> bool:
+    return netcdf.is_netcdf(existing(path, "result"))
+
+
+def _open_ceip(path: Path) -> xr.Dataset:
+    ceip = read_ceip(path)
+    return assemble(ceip.grid, ceip.axis, ceip.fields, ceip.attributes, ceip.tables)
+
+
+def _open_netcdf(path: Path) -> xr.Dataset:
+    stored = netcdf.open_dataset(path)
     try:
-        cf.check_version(dataset.attrs, path)
+        cf.check_version(stored.attrs, path)
     except InputError:
-        dataset.close()
+        stored.close()
         raise
-    tidy = _tidied(dataset)
-    tidy = tidy.assign({name: tidy[name].variable.chunk({"time": 1}) for name in flux_names(tidy)})
-    tidy.set_close(dataset.close)
-    return tidy
+    dataset = _tidied(stored)
+    chunked = {name: dataset[name].variable.chunk({"time": 1}) for name in flux_names(dataset)}
+    dataset = dataset.assign(chunked)
+    dataset.set_close(stored.close)
+    return dataset
 
 
-def as_dataset(source: Any) -> xr.Dataset:
+def as_dataset(source: ResultSource) -> xr.Dataset:
     """From a result, a Dataset or a path."""
     if isinstance(source, xr.Dataset):
         return source
