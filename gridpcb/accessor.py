@@ -1,141 +1,250 @@
-"""``dataset.gridpcb``: masses, totals and units, so that nobody multiplies by area and seconds by hand."""
+"""``dataset.gridpcb``: masses, totals and units, so that nobody multiplies by area and seconds by hand.
 
-import json
-from typing import TYPE_CHECKING, Any
+Each member imports its function late, since ``import gridpcb`` loads this module whenever xarray is already loaded.
+"""
 
-import numpy as np
+from typing import TYPE_CHECKING
+
 import pandas as pd
 import xarray as xr
 
-from gridpcb.core.errors import InputError, listed, suggestion
+from gridpcb.core.types import GriddedSource, ShapesSource
 
 if TYPE_CHECKING:
     from gridpcb.spatial.grid import Grid
 
-_FLUX_UNITS = "kg m-2 s-1"
-
 
 @xr.register_dataset_accessor("gridpcb")
 class Accessor:
+    """What gridpcb can tell of a Dataset of its fluxes, reached as ``dataset.gridpcb``.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From a run, a comparison or ``gridpcb.open``. It may have been selected or sorted, but not averaged.
+
+    Examples
+    --------
+    >>> import gridpcb
+    >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
+    >>> accessor = result.dataset.gridpcb
+    >>> accessor.grid.shape
+    (4, 4)
+    >>> accessor.seconds.item() / 86_400
+    366.0
+    >>> accessor.sites.empty
+    True
+    """
+
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
     @property
     def variables(self) -> list[str]:
-        """The names of the fluxes."""
-        return [str(name) for name, array in self._dataset.data_vars.items() if array.attrs.get("units") == _FLUX_UNITS]
+        """The names of the fluxes, which are the variables in kg m-2 s-1."""
+        from gridpcb.gridded.datasets import flux_names
+
+        return flux_names(self._dataset)
 
     @property
     def grid(self) -> "Grid":
-        from gridpcb.readers.grids import grid_of_dataset
+        """The grid that the Dataset's coordinates describe."""
+        from gridpcb.analysis.contents import grid_of
 
-        return grid_of_dataset(self._dataset, "the dataset")
+        return grid_of(self._dataset)
 
     @property
     def budget(self) -> pd.DataFrame:
-        """The budget of the whole run, whatever part of it the Dataset selects."""
-        return self._required("budget", "This result has no budget. Use the output of a run.")
+        """The budget of the whole run in kg, whatever part of it the Dataset selects."""
+        from gridpcb.analysis.contents import budget_of
+
+        return budget_of(self._dataset)
 
     @property
     def intervals(self) -> pd.DataFrame:
-        """National 95 % intervals."""
-        return self._required("intervals", "This result has no intervals. Run with --uncertainty.")
+        """National 95 % intervals in kg, from a run with ``uncertainty``."""
+        from gridpcb.analysis.contents import intervals_of
+
+        return intervals_of(self._dataset)
 
     @property
     def sites(self) -> pd.DataFrame:
-        from gridpcb.schema.tables import sites_by_year, table_of
+        """The kg of each site, for each pollutant and year in which it was given mass."""
+        from gridpcb.analysis.contents import sites_of
 
-        return sites_by_year(table_of(self._dataset, "sites"))
+        return sites_of(self._dataset)
 
     @property
     def warnings(self) -> list[str]:
-        return json.loads(self._dataset.attrs.get("gridpcb_warnings", "[]"))
+        """The warnings that were issued when the result was made."""
+        from gridpcb.analysis.contents import warnings_of
 
-    def _required(self, name: str, complaint: str) -> pd.DataFrame:
-        from gridpcb.schema.tables import table_of
-
-        table = table_of(self._dataset, name)
-        if table is None:
-            raise InputError(complaint)
-        return table
-
-    def flux(self, variable: str | None = None) -> xr.DataArray:
-        """A variable by any spelling of its name; by default, the first."""
-        from gridpcb.codes.text import folded
-
-        names = self.variables
-        found = [name for name in names if name == variable] or [
-            n for n in names if variable is None or folded(n) == folded(variable)
-        ]
-        if not found:
-            raise InputError(
-                f"There is no flux {variable!r}.{suggestion(variable or '', names)} Choose from {listed(names, 20)}."
-            )
-        return self._dataset[found[0]]
+        return warnings_of(self._dataset)
 
     @property
     def seconds(self) -> xr.DataArray:
-        """The length of each time step."""
-        from gridpcb.analysis.normalise import require_time_bounds
+        """The length of each time step, in seconds."""
+        from gridpcb.analysis.masses import step_seconds
 
-        require_time_bounds(self._dataset)
-        bounds = self._dataset["time_bnds"].compute().reset_coords(drop=True)
-        return (bounds.isel(bnds=1) - bounds.isel(bnds=0)) / np.timedelta64(1, "s")
+        return step_seconds(self._dataset)
 
-    def _areas(self) -> xr.Variable:
-        from gridpcb.analysis.normalise import standard
+    def flux(self, variable: str | None = None) -> xr.DataArray:
+        """Find a flux by any spelling of its name.
 
-        data = self._dataset
-        if {"lat", "lon"} <= set(data.dims) or {"y", "x"} <= set(data.dims):
-            checked = standard(data)  # averaging or interpolating leaves areas that no longer fit the cells
-            data = data if "cell_area" in data.variables else checked.reindex_like(data, "nearest", tolerance=1e-6)
-        if "cell_area" not in data.variables or data["cell_area"].isnull().any():
-            raise InputError("The Dataset has lost its cell areas. Convert first, and select or average after.")
-        return data["cell_area"].variable
+        Parameters
+        ----------
+        variable : str, optional
+            Such as "hg" or "PCB-153". By default, the first flux.
+
+        Returns
+        -------
+        xarray.DataArray
+            The flux, in kg m-2 s-1.
+
+        Examples
+        --------
+        >>> import gridpcb
+        >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
+        >>> result.dataset.gridpcb.flux("PCB").name
+        'pcb'
+        """
+        from gridpcb.analysis.contents import flux_of
+
+        return flux_of(self._dataset, variable)
 
     def mass(self, variable: str | None = None) -> xr.DataArray:
-        """kg in each cell and time step."""
-        return self.convert(variable, "kg")
+        """Turn a flux into the mass in each cell and time step.
+
+        Parameters
+        ----------
+        variable : str, optional
+            The name of a flux. By default, the first.
+
+        Returns
+        -------
+        xarray.DataArray
+            The mass, in kg.
+
+        Examples
+        --------
+        Tier 1 is 0.1 g of PCB a person, and Luxembourg has 630,596 people.
+
+        >>> import gridpcb
+        >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
+        >>> mass = result.dataset.gridpcb.mass("pcb")
+        >>> round(float(mass.sum()))
+        63
+        """
+        from gridpcb.analysis.masses import mass_of
+
+        return mass_of(self._dataset, variable)
 
     def convert(self, variable: str | None = None, units: str = "g km-2 yr-1") -> xr.DataArray:
-        """A flux in other units, such as "t/yr" or "ng m-2 h-1". With no area it is per cell, with no time per step.
+        """Give a flux in other units.
 
-        A year is the calendar year that the step lies in.
+        Parameters
+        ----------
+        variable : str, optional
+            The name of a flux. By default, the first.
+        units : str
+            Such as "t/yr" or "ng m-2 h-1". With no area it is per cell, and with no time per step. A year is the
+            calendar year that the step lies in.
+
+        Returns
+        -------
+        xarray.DataArray
+            The emission, in ``units``.
+
+        Examples
+        --------
+        >>> import gridpcb
+        >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
+        >>> daily = result.dataset.gridpcb.convert("pcb", "g/day")
+        >>> round(float(daily.sum()))  # 63,060 g in 366 days
+        172
         """
-        from gridpcb.codes.units import split_rate
+        from gridpcb.analysis.masses import converted
 
-        flux, (kilograms, square_metres, seconds) = self.flux(variable), split_rate(units)
-        if seconds == "year":
-            seconds = (365 + self._dataset["time"].dt.is_leap_year) * 86_400.0
-        area = self._areas() if square_metres is None else square_metres
-        converted = flux * area * (self.seconds if seconds is None else seconds) / kilograms
-        return (
-            converted.drop_attrs(deep=False)
-            .assign_attrs(long_name=flux.attrs.get("long_name", ""), units=units)
-            .rename(flux.name)
-        )
+        return converted(self._dataset, variable, units)
 
     def totals(self, *variables: str) -> pd.DataFrame:
-        """kg on the grid: a row for each year, and a column for each variable."""
-        masses = [self.mass(name) for name in variables or self.variables]
-        sums = xr.Dataset(
-            {mass.name: mass.sum([name for name in mass.dims if name != "time"]) for mass in masses}
-        ).compute()
-        years = pd.Index(np.atleast_1d(self._dataset["time"].dt.year), name="year")
-        return (
-            pd.DataFrame({name: np.atleast_1d(array) for name, array in sums.data_vars.items()}, years)
-            .groupby("year")
-            .sum()
-        )
+        """Sum the mass on the grid in each year.
 
-    def by_region(self, shapes: Any, field: str | None = None, variable: str | None = None) -> pd.DataFrame:
-        """kg in each of your own regions and each year. A cell counts by the part of its area that is covered."""
+        Parameters
+        ----------
+        *variables : str
+            Names of fluxes. By default, all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            kg, with a row for each year and a column for each variable.
+
+        Examples
+        --------
+        >>> import gridpcb
+        >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
+        >>> result.dataset.gridpcb.totals("pcb").round().to_dict()
+        {'pcb': {2020: 63.0}}
+        """
+        from gridpcb.analysis.masses import yearly_totals
+
+        return yearly_totals(self._dataset, variables)
+
+    def by_region(self, shapes: ShapesSource, field: str | None = None, variable: str | None = None) -> pd.DataFrame:
+        """Sum the mass in each of your own regions. A cell counts by the part of its area that is covered.
+
+        Parameters
+        ----------
+        shapes : str, path or geopandas.GeoDataFrame
+            The polygons of the regions.
+        field : str, optional
+            The column that names them. By default, one with a usual name for a code or a name.
+        variable : str, optional
+            The name of a flux. By default, the first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``region``, ``year`` and ``kg``.
+
+        Examples
+        --------
+        >>> import geopandas, shapely
+        >>> import gridpcb
+        >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
+        >>> box = geopandas.GeoDataFrame({"name": ["around"]}, geometry=[shapely.box(4, 48, 8, 52)], crs=4326)
+        >>> result.dataset.gridpcb.by_region(box).round()
+           region  year    kg
+        0  around  2020  63.0
+        """
         from gridpcb.analysis.regions import sums_by_region
 
         return sums_by_region(self._dataset, shapes, field, variable)
 
-    def remap(self, grid: Any) -> xr.Dataset:
-        """The same emissions on another grid. The mass that both grids cover is kept."""
+    def remap(self, grid: GriddedSource) -> xr.Dataset:
+        """Move the emissions to another grid. The mass that both grids cover is kept.
+
+        Parameters
+        ----------
+        grid : str, path or xarray object
+            The new grid, in any form that ``gridpcb.run`` takes.
+
+        Returns
+        -------
+        xarray.Dataset
+            Lazy fluxes in kg m-2 s-1, with the budget and the sites. Percentiles are left out.
+
+        Examples
+        --------
+        >>> import gridpcb
+        >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
+        >>> coarse = result.dataset.gridpcb.remap("lonlat:5,49,7,51,1")
+        >>> coarse.pcb.shape
+        (1, 2, 2)
+        >>> round(coarse.gridpcb.totals("pcb").pcb[2020])
+        63
+        """
         from gridpcb.analysis.regions import remapped
 
         return remapped(self._dataset, grid)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 
-from gridpcb.analysis.fields import Span, axis_of, named
+from gridpcb.analysis.contents import named
+from gridpcb.analysis.fields import Span, axis_of
 from gridpcb.analysis.maps import plain
 from gridpcb.codes.congeners import CHLORINE
 from gridpcb.core.errors import InputError

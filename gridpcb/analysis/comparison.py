@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridpcb.analysis.fields import axis_of, mass_in, named
+from gridpcb.analysis.contents import named
+from gridpcb.analysis.fields import axis_of, mass_in
 from gridpcb.analysis.normalise import standard
 from gridpcb.codes.sectors import OTHER, SourceNames
 from gridpcb.codes.text import unique_slugs

@@ -1,80 +1,95 @@
 """One map of mass out of a result with many variables and time steps."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from gridpcb.analysis.contents import sites_of
 from gridpcb.codes.sectors import SourceNames
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed
 from gridpcb.schema.layers import source_groups
 from gridpcb.schema.time_axis import TimeAxis, whole_year
 
-
-def axis_of(dataset: Any) -> TimeAxis:
-    start, end = dataset["time_bnds"].values.astype("datetime64[h]").reshape(-1, 2).T
-    hours = (end - start).astype(int).max()
-    return TimeAxis(
-        next(step for step, most in (("hour", 1), ("day", 24), ("month", 744), ("year", np.inf)) if hours <= most),
-        start,
-        end,
-    )
+_MOST_HOURS = {"hour": 1, "day": 24, "month": 744}
+_ROUNDING = 1e-9  # years
 
 
-def mass_in(dataset: Any, variable: str, steps: Array) -> Array:
+def axis_of(dataset: xr.Dataset) -> TimeAxis:
+    bounds = dataset["time_bnds"].values.astype("datetime64[h]")
+    start, end = bounds.reshape(-1, 2).T
+    hours = (end - start).astype(int)
+    return TimeAxis(step=_kind_of_step(hours.max()), start=start, end=end)
+
+
+def _kind_of_step(hours: int) -> str:
+    for step, most in _MOST_HOURS.items():
+        if hours <= most:
+            return step
+    return "year"
+
+
+def mass_in(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
     """kg in each cell, summed over some time steps. Steps are read one by one, so memory stays flat."""
-    flux, seconds = dataset[variable].variable, axis_of(dataset).seconds
-    total = sum(flux[step].compute(scheduler="synchronous").values.astype(float) * seconds[step] for step in steps)
-    return total * dataset["cell_area"].values
+    flux = dataset[variable].variable
+    seconds = axis_of(dataset).seconds
+    kg_per_m2 = 0
+    for step in steps:
+        values = flux[step].compute(scheduler="synchronous").values
+        kg_per_m2 += values.astype(float) * seconds[step]
+    return kg_per_m2 * dataset["cell_area"].values
 
 
 @dataclass(frozen=True)
 class Span:
     """The time steps of one year, or of all years, over which a map is averaged."""
 
-    steps: Array
+    steps: Integers
     years: list[int]
     length: float  # in years; less than len(years) if the result holds only some dates
 
     @classmethod
-    def of(cls, dataset: Any, year: int | None) -> "Span":
+    def of(cls, dataset: xr.Dataset, year: int | None) -> "Span":
         axis = axis_of(dataset)
-        steps = np.flatnonzero((axis.years == year) | (year is None))
+        steps = np.arange(len(axis))
+        if year is not None:
+            steps = np.flatnonzero(axis.years == year)
         if not len(steps):
-            raise InputError(f"This result has no year {year}. Choose from {listed(axis.years, 20)}.")
-        seconds = pd.Series(axis.seconds[steps]).groupby(axis.years[steps]).sum()
-        return cls(steps, list(seconds.index), sum(part / whole_year(y).seconds for y, part in seconds.items()))
+            raise InputError(f"This result has no year {year}. Choose from {listed(axis.years, most=20)}.")
+        lengths = pd.Series(axis.seconds[steps])
+        by_year = lengths.groupby(axis.years[steps]).sum()
+        parts = [seconds / whole_year(held).seconds for held, seconds in by_year.items()]
+        return cls(steps=steps, years=list(by_year.index), length=sum(parts))
 
     @property
     def label(self) -> str:
-        years = str(self.years[0]) if len(self.years) == 1 else f"mean of {self.years[0]} to {self.years[-1]}"
-        return years + " (some dates, as a yearly rate)" * (self.length < len(self.years) - 1e-9)
+        label = str(self.years[0])
+        if len(self.years) > 1:
+            label = f"mean of {self.years[0]} to {self.years[-1]}"
+        if self.length < len(self.years) - _ROUNDING:
+            label += " (some dates, as a yearly rate)"
+        return label
 
-    def yearly_mass(self, dataset: Any, variable: str) -> Array:
+    def yearly_mass(self, dataset: xr.Dataset, variable: Hashable) -> Floats:
         """kg a year in each cell."""
         return mass_in(dataset, variable, self.steps) / self.length
 
-    def rows_of(self, table: pd.DataFrame, flux: Any) -> pd.DataFrame:
+    def rows_of(self, table: pd.DataFrame, flux: xr.DataArray) -> pd.DataFrame:
         """The rows of a budget or of sites that bear on a flux in these years."""
-        table = table[(table.pollutant == flux.attrs.get("pollutant")) & table.year.isin(self.years)]
+        of_pollutant = table.pollutant == flux.attrs.get("pollutant")
+        table = table[of_pollutant & table.year.isin(self.years)]
         if "source" not in flux.attrs:
             return table
-        in_sector = table.source.map(SourceNames({}).sector) == flux.attrs["source"]
-        return table[in_sector | (source_groups(table.source) == flux.attrs["source"])]
+        source = flux.attrs["source"]
+        in_sector = table.source.map(SourceNames({}).sector) == source
+        in_group = source_groups(table.source) == source
+        return table[in_sector | in_group]
 
-    def sites(self, dataset: Any, flux: Any) -> pd.DataFrame:
-        """The largest first."""
-        sites = self.rows_of(dataset.gridpcb.sites, flux)
-        return sites.groupby(["name", "lon", "lat"], as_index=False).kg.sum().sort_values("kg", ascending=False)
-
-
-def named(dataset: Any, role: str, pollutant: str | None = None) -> list[str]:
-    """The fluxes that play one role."""
-    attributes = {name: dataset[name].attrs for name in dataset.gridpcb.variables}
-    return [
-        name
-        for name, own in attributes.items()
-        if own.get("role") == role and pollutant in (None, own.get("pollutant"))
-    ]
+    def sites(self, dataset: xr.Dataset, flux: xr.DataArray) -> pd.DataFrame:
+        """The sites that bear on a flux in these years, the largest first."""
+        rows = self.rows_of(sites_of(dataset), flux)
+        sites = rows.groupby(["name", "lon", "lat"], as_index=False).kg.sum()
+        return sites.sort_values("kg", ascending=False)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridpcb.analysis.fields import Span, named
+from gridpcb.analysis.contents import named
+from gridpcb.analysis.fields import Span
 from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.qgis import graduated_style, is_users_own
 from gridpcb.core.arrays import Array, unit_vectors

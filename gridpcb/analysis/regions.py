@@ -1,49 +1,68 @@
 """A result summed over the user's regions, or moved to another grid."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from gridpcb.analysis.contents import additive_names, flux_of, grid_of
 from gridpcb.analysis.fields import Span, axis_of, mass_in
 from gridpcb.analysis.normalise import standard
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats
+from gridpcb.core.types import GriddedSource, ShapesSource
 from gridpcb.gridded.datasets import assemble, lazy_field
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.shapes import read_shapes
-from gridpcb.schema.cf import history_line
+from gridpcb.schema.cf import Variable, history_line
 from gridpcb.schema.tables import table_of, table_variable
+from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.remap import Remapper
 
 
-def sums_by_region(dataset: Any, source: Any, field: str | None, variable: str | None) -> pd.DataFrame:
-    dataset, shapes = standard(dataset), read_shapes(source, field).territory
-    name, remapper = dataset.gridpcb.flux(variable).name, Remapper(dataset.gridpcb.grid, shapes=list(shapes.values()))
+def sums_by_region(dataset: xr.Dataset, source: ShapesSource, field: str | None, variable: str | None) -> pd.DataFrame:
+    """kg in each region and year."""
+    dataset = standard(dataset)
+    shapes = read_shapes(source, field).territory
+    flux = flux_of(dataset, variable)
+    remapper = Remapper(grid_of(dataset), shapes=list(shapes.values()))
     frames = []
     for year in np.unique(axis_of(dataset).years):
-        kg = remapper.regions(mass_in(dataset, name, Span.of(dataset, year).steps))
-        frames.append(pd.DataFrame({"region": list(shapes), "year": year, "kg": kg}))
+        span = Span.of(dataset, year)
+        mass = mass_in(dataset, flux.name, span.steps)
+        columns = {"region": list(shapes), "year": year, "kg": remapper.regions(mass)}
+        frames.append(pd.DataFrame(columns))
     return pd.concat(frames, ignore_index=True)
 
 
-def remapped(dataset: Any, target: Any) -> Any:
-    dataset, grid = standard(dataset), read_grid(target)
-    axis, remapper = axis_of(dataset), Remapper(dataset.gridpcb.grid, grid)
+def remapped(dataset: xr.Dataset, target: GriddedSource) -> xr.Dataset:
+    """The fluxes on another grid, lazily. Percentiles do not add up, so they are left out."""
+    dataset = standard(dataset)
+    grid = read_grid(target)
+    axis = axis_of(dataset)
+    remapper = Remapper(grid_of(dataset), grid)
+    fields = {}
+    for name in additive_names(dataset):
+        compute = partial(_remapped_flux, dataset, name, remapper, axis)
+        attributes = dict(dataset[name].attrs)
+        attributes.pop("coordinates", None)
+        fields[name] = (lazy_field(compute, len(axis), grid), attributes)
+    earlier = dataset.attrs.get("history", "")
+    latest = history_line(f"remap from {remapper.source.name}")
+    attributes = dataset.attrs | {"history": f"{earlier}\n{latest}"}
+    return assemble(grid, axis, fields, attributes, _lasting_tables(dataset))
 
-    def flux(name: str, step: int) -> Array:
-        return remapper.cells(mass_in(dataset, name, np.array([step]))) / grid.area / axis.seconds[step]
 
-    def own(attributes: dict[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in attributes.items() if key != "coordinates"}
+def _remapped_flux(dataset: xr.Dataset, name: str, remapper: Remapper, axis: TimeAxis, step: int) -> Floats:
+    mass = mass_in(dataset, name, np.array([step]))
+    return remapper.cells(mass) / remapper.target.area / axis.seconds[step]
 
-    # Percentiles do not add up, so they cannot be remapped.
-    names = [name for name in dataset.gridpcb.variables if dataset[name].attrs.get("role") != "percentile"]
-    fields = {name: (lazy_field(partial(flux, name), len(axis), grid), own(dataset[name].attrs)) for name in names}
-    tables = {
-        name: table_variable(name, table)
-        for name in ("budget", "sites")
-        if (table := table_of(dataset, name)) is not None
-    }
-    history = f"{dataset.attrs.get('history', '')}\n{history_line(f'remap from {remapper.source.name}')}"
-    return assemble(grid, axis, fields, {**dataset.attrs, "history": history}, tables)
+
+def _lasting_tables(dataset: xr.Dataset) -> dict[str, Variable]:
+    """The tables that go with a result to another grid."""
+    tables = {}
+    for name in ("budget", "sites"):
+        table = table_of(dataset, name)
+        if table is not None:
+            tables[name] = table_variable(name, table)
+    return tables

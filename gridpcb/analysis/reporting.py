@@ -12,7 +12,7 @@ import pandas as pd
 from gridpcb._version import __version__
 from gridpcb.analysis import charts
 from gridpcb.analysis.comparison import Comparison, default_names
-from gridpcb.analysis.fields import named
+from gridpcb.analysis.contents import named
 from gridpcb.analysis.hotspots import hotspots
 from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.pictures import new_axes, plot

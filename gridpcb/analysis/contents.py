@@ -1,0 +1,73 @@
+"""Finding the fluxes, tables and grid that a result holds."""
+
+import json
+
+import pandas as pd
+import xarray as xr
+
+from gridpcb.codes.text import folded
+from gridpcb.core.errors import InputError, listed, suggestion
+from gridpcb.gridded.datasets import flux_names
+from gridpcb.readers.grids import grid_of_dataset
+from gridpcb.schema.tables import sites_by_year, table_of
+from gridpcb.spatial.grid import Grid
+
+
+def flux_of(dataset: xr.Dataset, variable: str | None = None) -> xr.DataArray:
+    """A flux by any spelling of its name; by default, the first."""
+    names = flux_names(dataset)
+    if variable in names:
+        return dataset[variable]
+    for name in names:
+        if variable is None or folded(name) == folded(variable):
+            return dataset[name]
+    hint = suggestion(variable or "", names)
+    raise InputError(f"There is no flux {variable!r}.{hint} Choose from {listed(names, most=20)}.")
+
+
+def named(dataset: xr.Dataset, role: str, pollutant: str | None = None) -> list[str]:
+    """The fluxes that play one role, for one pollutant or for all."""
+    names = []
+    for name in flux_names(dataset):
+        attributes = dataset[name].attrs
+        is_of_pollutant = pollutant in (None, attributes.get("pollutant"))
+        if is_of_pollutant and attributes.get("role") == role:
+            names.append(name)
+    return names
+
+
+def additive_names(dataset: xr.Dataset) -> list[str]:
+    """All fluxes but percentiles, whose sums and differences are no percentiles of the sum or the difference."""
+    percentiles = named(dataset, "percentile")
+    return [name for name in flux_names(dataset) if name not in percentiles]
+
+
+def species_names(dataset: xr.Dataset) -> list[str]:
+    """The congeners or, if there are none, the homologues."""
+    return named(dataset, "congener") or named(dataset, "homologue")
+
+
+def grid_of(dataset: xr.Dataset) -> Grid:
+    return grid_of_dataset(dataset, "the dataset")
+
+
+def budget_of(dataset: xr.Dataset) -> pd.DataFrame:
+    budget = table_of(dataset, "budget")
+    if budget is None:
+        raise InputError("This result has no budget. Use the output of a run.")
+    return budget
+
+
+def intervals_of(dataset: xr.Dataset) -> pd.DataFrame:
+    intervals = table_of(dataset, "intervals")
+    if intervals is None:
+        raise InputError("This result has no intervals. Run with --uncertainty.")
+    return intervals
+
+
+def sites_of(dataset: xr.Dataset) -> pd.DataFrame:
+    return sites_by_year(table_of(dataset, "sites"))
+
+
+def warnings_of(dataset: xr.Dataset) -> list[str]:
+    return json.loads(dataset.attrs.get("gridpcb_warnings", "[]"))
