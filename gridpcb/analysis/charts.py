@@ -8,7 +8,7 @@ from matplotlib import ticker
 
 from gridpcb.analysis.contents import named
 from gridpcb.analysis.fields import Span, axis_of
-from gridpcb.analysis.maps import plain
+from gridpcb.analysis.labels import plain
 from gridpcb.codes.congeners import CHLORINE
 from gridpcb.core.errors import InputError
 

@@ -4,23 +4,19 @@ from typing import Any
 
 import numpy as np
 import shapely
-from matplotlib import colormaps, colors, ticker
+from matplotlib import ticker
 from matplotlib.collections import LineCollection
 
 from gridpcb.analysis.fields import Span
+from gridpcb.analysis.labels import plain
+from gridpcb.analysis.scales import _diverging, _logarithmic
 from gridpcb.core.arrays import Array
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import with_margin
 
 _UNITS = "g per km² a year"
-_DECADES = 4
 _MOST_SITES = 3000
-
-
-def plain(text: object) -> str:
-    """Keep matplotlib from reading users' text as mathematics."""
-    return str(text).replace("$", r"\$")
 
 
 def draw_map(dataset: Any, variable: str | None, year: int | None, axes: Any) -> None:
@@ -59,22 +55,6 @@ def _window(shown: Array) -> list[slice]:
         slice(max(index[0] - margin, 0), min(index[-1] + margin + 1, size))
         for index, size in zip(found, shown.shape, strict=True)
     ]
-
-
-def _logarithmic(values: Array) -> tuple[Any, Any, str]:
-    palette = colormaps["magma_r"]
-    palette = colors.ListedColormap(palette(np.linspace(0.02, 0.97, 256)))
-    if not len(values):
-        return colors.LogNorm(0.1, 10), palette, "neither"
-    high = 10 ** np.ceil(np.log10(np.percentile(values, 99.9)))
-    low = min(max(high / 10**_DECADES, 10 ** np.floor(np.log10(values.min()))), high / 10)
-    extend = ["neither", "min", "max", "both"][int(values.min() < low) + 2 * int(values.max() > high)]
-    return colors.LogNorm(low, high), palette, extend
-
-
-def _diverging(values: Array) -> tuple[Any, Any, str]:
-    high = 10 ** np.ceil(np.log10(np.percentile(values, 99.9))) if len(values) else 1
-    return colors.SymLogNorm(high / 10 ** (_DECADES - 1), vmin=-high, vmax=high), colormaps["RdBu_r"], "both"
 
 
 def _borders(grid: Grid) -> list[Array]:
