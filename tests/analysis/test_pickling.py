@@ -1,0 +1,62 @@
+"""Lazy results travel to other processes by pickle, and read no map twice."""
+
+import pickle
+from functools import partial
+
+import numpy as np
+import pytest
+from helpers import close, kg, totals, toy
+
+import gridpcb
+from gridpcb.analysis import alignment
+from gridpcb.gridded.datasets import lazy_field
+from gridpcb.readers.grids import read_grid
+
+
+def pickled(thing):
+    return pickle.loads(pickle.dumps(thing))
+
+
+@pytest.fixture
+def files(tmp_path):
+    """100 kg, and 40 kg on a finer grid."""
+    base = toy().write(tmp_path / "base.nc")
+    cut = toy(totals=totals(emission=40), grid="lonlat:10,50,12,52,0.5").write(tmp_path / "cut.nc")
+    return base, cut
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+def test_a_comparison_and_its_dataset_survive_pickle(files, loaded):
+    if loaded:
+        files = [gridpcb.open(path).load() for path in files]
+    comparison = gridpcb.compare(*files)
+    before_use = pickled(comparison)
+    dataset = pickled(comparison.dataset)
+    after_use = pickled(comparison)
+    close(after_use.avoided.avoided_kg, 60)
+    for copy in (before_use.dataset, dataset, after_use.dataset):
+        close(kg(copy, "pcb_difference"), [[[-6, -12], [-18, -24]]], rtol=1e-6)
+
+
+def test_a_remapped_dataset_survives_pickle(files):
+    remapped = gridpcb.open(files[0]).gridpcb.remap("lonlat:10,50,12,52,2,1")
+    close(kg(pickled(remapped)), [[[30], [70]]], rtol=1e-6)
+
+
+def test_a_lazy_field_survives_pickle():
+    field = lazy_field(partial(np.full, (1, 2)), 3, read_grid("lonlat:10,50,12,51,1"))
+    close(pickled(field).compute(), [[[0, 0]], [[1, 1]], [[2, 2]]])
+
+
+def test_a_difference_and_its_ratio_read_each_map_once(files, tmp_path, monkeypatch):
+    comparison = gridpcb.compare(*files)
+    read = alignment.mass_in
+    reads = []
+
+    def counted(dataset, variable, steps):
+        reads.append(variable)
+        return read(dataset, variable, steps)
+
+    monkeypatch.setattr(alignment, "mass_in", counted)
+    comparison.write(tmp_path / "difference.nc")
+    assert reads == ["pcb", "pcb"]
