@@ -1,44 +1,110 @@
 """What lies behind each hotspot: its country, town, source and sites."""
 
 import json
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from gridpcb.analysis.contents import named
 from gridpcb.analysis.fields import Span
-from gridpcb.core.arrays import Array, unit_vectors
+from gridpcb.core.arrays import Floats, Integers, Texts, unit_vectors
 from gridpcb.core.resources import data_path
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.schema.tables import table_of
 from gridpcb.sites.places import country_at
+from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import EARTH_RADIUS, nearest_turn
 
+_METRES_PER_KM = 1000
 
-def _countries(dataset: Any, flux: Any, span: Span, cells: Array) -> Array:
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """The chosen cells of one flux, and the hotspot that each belongs to."""
+
+    dataset: xr.Dataset
+    flux: xr.DataArray
+    span: Span
+    grid: Grid
+    cells: Integers
+    groups: Integers
+
+
+def leading_countries(spots: Spots, kg: Floats) -> pd.Series:
+    """For each hotspot, the country whose cells hold the most of it. ``kg`` is the mass of each chosen cell."""
+    cells = pd.DataFrame({"kg": kg, "country": _countries_of_cells(spots)})
+    sums = cells.groupby([spots.groups, "country"]).kg.sum()
+    ascending = sums.abs().sort_values().reset_index(level="country")
+    return ascending.groupby(level=0).country.last()
+
+
+def _countries_of_cells(spots: Spots) -> Texts:
     """The country that leads in each cell over the whole run, if it emits here at all; else that at the centre."""
-    lon, lat = dataset.gridpcb.grid.centres(cells)
+    lon, lat = spots.grid.centres(spots.cells)
     countries = country_at(nearest_turn(lon, 0), lat, bundled_shapes())
-    for name in named(dataset, "total", flux.attrs.get("pollutant")):
-        leaders, budget = dataset.get(f"leading_country_{name}"), table_of(dataset, "budget")
-        if leaders is not None and budget is not None and leaders.dtype.kind == "i":
-            budget = span.rows_of(budget, flux)
-            codes = np.array(json.loads(leaders.attrs["codes"]))[leaders.values.ravel()[cells]]
-            countries = np.where(np.isin(codes, budget.country[budget.total_kg > 0].unique()), codes, countries)
+    pollutant = spots.flux.attrs.get("pollutant")
+    for name in named(spots.dataset, "total", pollutant):
+        leaders = _recorded_leaders(spots, name)
+        budget = table_of(spots.dataset, "budget")
+        if leaders is None or budget is None:
+            continue
+        rows = spots.span.rows_of(budget, spots.flux)
+        emitters = rows.country[rows.total_kg > 0].unique()
+        countries = np.where(np.isin(leaders, emitters), leaders, countries)
     return countries
 
 
-def _nearest_towns(lon: Array, lat: Array) -> tuple[Array, Array]:
+def _recorded_leaders(spots: Spots, variable: str) -> Texts | None:
+    """None if the run's record is gone, or no longer holds whole numbers."""
+    record = spots.dataset.get(f"leading_country_{variable}")
+    if record is None or record.dtype.kind != "i":
+        return None
+    codes = np.array(json.loads(record.attrs["codes"]))
+    numbers = record.values.ravel()[spots.cells]
+    return codes[numbers]
+
+
+def nearest_towns(lon: Floats, lat: Floats) -> tuple[Texts, Floats]:
+    """The name of the town nearest to each point, and its distance in km."""
     from scipy.spatial import KDTree
 
     towns = pd.read_csv(data_path("grids", "towns.csv.gz"), keep_default_na=False)
-    chord, nearest = KDTree(unit_vectors(towns.lon, towns.lat)).query(unit_vectors(lon, lat))
-    return towns.name.to_numpy()[nearest], np.round(2 * np.arcsin(chord / 2) * EARTH_RADIUS / 1000, 1)
+    tree = KDTree(unit_vectors(towns.lon, towns.lat))
+    chord, nearest = tree.query(unit_vectors(lon, lat))
+    angle = 2 * np.arcsin(chord / 2)
+    kilometres = angle * EARTH_RADIUS / _METRES_PER_KM
+    names = towns.name.to_numpy()
+    return names[nearest], np.round(kilometres, 1)
 
 
-def _leading_sources(dataset: Any, flux: Any, span: Span, cells: Array, group: Array) -> Any:
-    """Species are not stored by source, so theirs is the leading source of the whole pollutant."""
-    names = [flux.name] if flux.attrs.get("role") == "source" else named(dataset, "source", flux.attrs.get("pollutant"))
-    sums = [np.bincount(group, span.yearly_mass(dataset, name).ravel()[cells]) for name in names]
-    return np.array([dataset[name].attrs["source"] for name in names])[np.argmax(sums, axis=0)] if names else ""
+def leading_sources(spots: Spots) -> Texts | str:
+    """The source that emits the most in each hotspot, or "" if the result names none."""
+    names = _source_variables(spots)
+    if not names:
+        return ""
+    sums = []
+    for name in names:
+        mass = spots.span.yearly_mass(spots.dataset, name).ravel()
+        sums.append(np.bincount(spots.groups, weights=mass[spots.cells]))
+    sources = [spots.dataset[name].attrs["source"] for name in names]
+    leading = np.argmax(sums, axis=0)
+    return np.array(sources)[leading]
+
+
+def _source_variables(spots: Spots) -> list[str]:
+    """Species are not stored by source, so theirs are the sources of the whole pollutant."""
+    flux = spots.flux
+    if flux.attrs.get("role") == "source":
+        return [str(flux.name)]
+    return named(spots.dataset, "source", flux.attrs.get("pollutant"))
+
+
+def site_names(spots: Spots) -> pd.Series:
+    """For each hotspot that has sites, their names, the largest first."""
+    sites = spots.span.sites(spots.dataset, spots.flux)
+    cell_of_site = pd.Series(spots.grid.locate(sites.lon, sites.lat), index=sites.index)
+    group_of_cell = pd.Series(spots.groups, index=spots.cells)
+    group_of_site = cell_of_site.map(group_of_cell)
+    return sites.name.groupby(group_of_site).agg("; ".join)

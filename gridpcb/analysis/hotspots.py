@@ -1,23 +1,24 @@
 """The cells, or clusters of touching cells, that emit the most for their area."""
 
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from gridpcb.analysis.attribution import _countries, _leading_sources, _nearest_towns
+from gridpcb.analysis.attribution import Spots, leading_countries, leading_sources, nearest_towns, site_names
+from gridpcb.analysis.contents import flux_of, grid_of
 from gridpcb.analysis.fields import Span
 from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.qgis import graduated_style, is_users_own
-from gridpcb.analysis.ranking import _chosen, _touching
+from gridpcb.analysis.ranking import Choice, touching_groups
+from gridpcb.core.arrays import Floats
 from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import InputError, warn
 from gridpcb.core.files import refuse_overwriting, replacing
 from gridpcb.core.types import PathLike
-from gridpcb.gridded.datasets import as_dataset
+from gridpcb.gridded.datasets import ResultSource, as_dataset
 from gridpcb.readers.vector import refuse_losing_layers
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.spatial.polygons import cell_polygons
@@ -25,10 +26,13 @@ from gridpcb.writers.gpkg import geopackage_options
 
 RATE = "g_km2_yr"
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON"}
+_LAYER = "hotspots"
+_M2_PER_KM2 = 1e6
+_GRAMS_PER_KG = 1000
 
 
 def hotspots(
-    result: Any,
+    result: ResultSource,
     variable: str | None = None,
     *,
     year: int | None = None,
@@ -38,66 +42,129 @@ def hotspots(
     clusters: bool = False,
     output: PathLike | None = None,
 ) -> gpd.GeoDataFrame:
-    """Rank cells by emission per area, in one year or averaged over all.
+    """Rank cells by emission per area. Give at most one of ``top``, ``percentile`` and ``share``.
 
-    Choose the ``top`` so many (50 by default), those at or above a ``percentile`` of the emitting cells, or the
-    fewest that hold a ``share`` (0 to 1) of the mass. ``output`` may end in .gpkg, .geojson or .csv.
+    Parameters
+    ----------
+    result : Result, Comparison, xarray.Dataset or path
+        The emissions. Differences are ranked by their size, whatever their sign.
+    variable : str, optional
+        Such as "hg" or "pcb153". By default, the first flux.
+    year : int, optional
+        By default, the mean of all years.
+    top : int, optional
+        Choose so many cells. By default, 50.
+    percentile : float, optional
+        Choose the cells at or above this percentile (0 to 100) of those that emit.
+    share : float, optional
+        Choose the fewest cells that hold this part (0 to 1) of the mass.
+    clusters : bool
+        Merge the chosen cells that share an edge or a corner.
+    output : str or path, optional
+        A file to write, ending in .gpkg, .geojson or .csv.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A row for each hotspot, by ``rank``: ``mass_kg`` (a year), ``g_km2_yr``, its ``share`` of the mass on the grid,
+        its leading ``country`` and ``source``, the nearest ``town`` and ``town_km``, its ``sites``, ``cells``,
+        ``area_km2``, ``lon``, ``lat``, ``variable``, ``period`` and outline.
+
+    Examples
+    --------
+    Luxembourg's cells all touch, so they make one cluster: 630,596 people at Tier 1's 0.1 g of PCB each.
+
+    >>> import gridpcb
+    >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
+    >>> spots = gridpcb.hotspots(result, "pcb", clusters=True)
+    >>> spots[["rank", "country", "mass_kg", "share"]].round(2)
+       rank country  mass_kg  share
+    0     1      LU    63.06    1.0
     """
     dataset = standard(as_dataset(result))
-    flux, span, grid = dataset.gridpcb.flux(variable), Span.of(dataset, year), dataset.gridpcb.grid
-    area = dataset["cell_area"].values.ravel() / 1e6
+    flux = flux_of(dataset, variable)
+    span = Span.of(dataset, year)
+    grid = grid_of(dataset)
+    area = dataset["cell_area"].values.ravel() / _M2_PER_KM2
     mass = np.nan_to_num(span.yearly_mass(dataset, flux.name)).ravel()
-    cells = _chosen(np.abs(mass), area, top, percentile, share)
+
+    choice = Choice(top=top, percentile=percentile, share=share)
+    cells = choice.cells(np.abs(mass), area)
     if not len(cells):
         warn(f"No cell emits any {flux.name} ({span.label}), so there is no hotspot.")
-    group = _touching(cells, grid) if clusters else np.arange(len(cells))
-    each = pd.DataFrame(
-        {"cell": cells, "kg": mass[cells], "km2": area[cells], "country": _countries(dataset, flux, span, cells)}
-    )
-    each["shape"] = cell_polygons(grid, cells)
-    grouped = each.groupby(group)
-    kg, km2, (lon, lat) = grouped.kg.sum(), grouped.km2.sum(), grid.centres(grouped.cell.first().to_numpy())
-    table = pd.DataFrame({"mass_kg": kg, RATE: kg * 1000 / km2, "share": kg.abs() / np.abs(mass).sum()})
-    table["country"] = (
-        each.groupby([group, "country"])
-        .kg.sum()
-        .abs()
-        .sort_values()
-        .reset_index(level=1)
-        .groupby(level=0)
-        .country.last()
-    )
-    table["town"], table["town_km"] = _nearest_towns(lon, lat)
-    table["source"] = _leading_sources(dataset, flux, span, cells, group)
-    sites = span.sites(dataset, flux)
-    table["sites"] = sites.name.groupby(
-        pd.Series(grid.locate(sites.lon, sites.lat), sites.index).map(pd.Series(group, cells))
-    ).agg("; ".join)
-    table = table.fillna({"sites": ""}).assign(
-        cells=grouped.size(), area_km2=km2, lon=lon, lat=lat, variable=flux.name, period=span.label
-    )
-    shapes = (
-        [shapely.union_all(members.to_numpy()) for _, members in grouped["shape"]] if clusters else list(each["shape"])
-    )
-    ranked = gpd.GeoDataFrame(table, geometry=shapes, crs=4326).sort_values(
-        RATE, key=abs, ascending=False, kind="stable", ignore_index=True
-    )
-    ranked.insert(0, "rank", np.arange(1, len(ranked) + 1))
+    groups = np.arange(len(cells))
+    if clusters:
+        groups = touching_groups(cells, grid)
+
+    spots = Spots(dataset=dataset, flux=flux, span=span, grid=grid, cells=cells, groups=groups)
+    ranked = _ranked(_described(spots, mass, area), _outlines(spots, clusters))
     if output is not None:
         refuse_overwriting(output, [result])
         _write(ranked, Path(output))
     return ranked
 
 
+def _described(spots: Spots, mass: Floats, area: Floats) -> pd.DataFrame:
+    """A row for each hotspot, from the kg a year and the km2 of every cell of the grid."""
+    cells = spots.cells
+    members = pd.DataFrame({"cell": cells, "kg": mass[cells], "km2": area[cells]})
+    grouped = members.groupby(spots.groups)
+    kg = grouped.kg.sum()
+    km2 = grouped.km2.sum()
+    peaks = grouped.cell.first().to_numpy()
+    lon, lat = spots.grid.centres(peaks)
+    towns, town_km = nearest_towns(lon, lat)
+    table = pd.DataFrame({"mass_kg": kg}).assign(
+        **{RATE: kg * _GRAMS_PER_KG / km2},
+        share=kg.abs() / np.abs(mass).sum(),
+        country=leading_countries(spots, mass[cells]),
+        town=towns,
+        town_km=town_km,
+        source=leading_sources(spots),
+        sites=site_names(spots),
+        cells=grouped.size(),
+        area_km2=km2,
+        lon=lon,
+        lat=lat,
+        variable=spots.flux.name,
+        period=spots.span.label,
+    )
+    return table.fillna({"sites": ""})
+
+
+def _outlines(spots: Spots, clusters: bool) -> list[shapely.Geometry]:
+    polygons = pd.Series(cell_polygons(spots.grid, spots.cells))
+    if not clusters:
+        return list(polygons)
+    grouped = polygons.groupby(spots.groups)
+    return [shapely.union_all(members.to_numpy()) for _, members in grouped]
+
+
+def _ranked(table: pd.DataFrame, outlines: list[shapely.Geometry]) -> gpd.GeoDataFrame:
+    located = gpd.GeoDataFrame(table, geometry=outlines, crs=4326)
+    ranked = located.sort_values(RATE, key=abs, ascending=False, kind="stable", ignore_index=True)
+    ranked.insert(0, "rank", np.arange(1, len(ranked) + 1))
+    return ranked
+
+
 def _write(table: gpd.GeoDataFrame, path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix == ".csv":
-        return write_csv(pd.DataFrame(table.drop(columns="geometry")), path)
-    if suffix not in _DRIVERS:
+        write_csv(pd.DataFrame(table.drop(columns="geometry")), path)
+    elif suffix in _DRIVERS:
+        _write_layer(table, path, _DRIVERS[suffix])
+    else:
         raise InputError(f"Hotspots cannot be written as {path.name}. End the name with .gpkg, .geojson or .csv.")
-    stamp = geopackage_options({"gridpcb_format_version": FORMAT_VERSION}) if suffix == ".gpkg" else {}
-    refuse_losing_layers(path, ("hotspots",))
+
+
+def _write_layer(table: gpd.GeoDataFrame, path: Path, driver: str) -> None:
+    """A layer for GIS, with a QGIS style beside it."""
+    options = {}
+    if driver == "GPKG":
+        options = geopackage_options({"gridpcb_format_version": FORMAT_VERSION})
+    refuse_losing_layers(path, (_LAYER,))
     with replacing(path) as temporary:
-        table.to_file(temporary, driver=_DRIVERS[suffix], layer="hotspots", promote_to_multi=True, **stamp)
+        table.to_file(temporary, driver=driver, layer=_LAYER, promote_to_multi=True, **options)
         if not is_users_own(path.with_suffix(".qml")):
-            temporary.with_suffix(".qml").write_text(graduated_style(RATE, table[RATE].to_numpy()), encoding="utf-8")
+            style = graduated_style(RATE, table[RATE].to_numpy())
+            temporary.with_suffix(".qml").write_text(style, encoding="utf-8")

@@ -2,13 +2,16 @@
 
 from pathlib import Path
 from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats
 
 _MARK = "Written by gridpcb, which replaces this file for as long as this comment is in it."
 _COLOURS = ("253,231,37", "94,201,98", "33,145,140", "59,82,139", "68,1,84")  # viridis, from light to dark
+_JUST_BELOW = 0.999
+_JUST_ABOVE = 1.001
 
 
 def is_users_own(style: Path) -> bool:
@@ -16,26 +19,49 @@ def is_users_own(style: Path) -> bool:
     return style.is_file() and _MARK.encode() not in style.read_bytes()
 
 
-def graduated_style(field: str, values: Array) -> str:
+def graduated_style(field: str, values: Floats) -> str:
     """Five classes, evenly spaced in the logarithm."""
-    field, values = f'abs("{field}")' if (values < 0).any() else field, np.abs(values[values != 0])
-    low, high = (values.min(), values.max()) if len(values) else (1, 10)
-    edges = np.geomspace(low * 0.999, high * 1.001, len(_COLOURS) + 1)
-    root = ElementTree.Element("qgis", version="3.22", styleCategories="Symbology")
+    expression = field
+    if (values < 0).any():
+        expression = f'abs("{field}")'
+    root = Element("qgis", version="3.22", styleCategories="Symbology")
     root.append(ElementTree.Comment(_MARK))
-    renderer = ElementTree.SubElement(
-        root, "renderer-v2", type="graduatedSymbol", attr=field, graduatedMethod="GraduatedColor"
+    renderer = SubElement(
+        root, "renderer-v2", type="graduatedSymbol", attr=expression, graduatedMethod="GraduatedColor"
     )
-    ranges, symbols = ElementTree.SubElement(renderer, "ranges"), ElementTree.SubElement(renderer, "symbols")
-    for k, colour in enumerate(_COLOURS):
-        ends = {"lower": repr(float(edges[k])), "upper": repr(float(edges[k + 1]))}
-        label = f"{edges[k]:,.4g} to {edges[k + 1]:,.4g} g/km2/yr"
-        ElementTree.SubElement(ranges, "range", ends, symbol=str(k), label=label, render="true")
-        symbol = ElementTree.SubElement(symbols, "symbol", type="fill", name=str(k), alpha="0.85")
-        options = ElementTree.SubElement(
-            ElementTree.SubElement(symbol, "layer", {"class": "SimpleFill"}), "Option", type="Map"
-        )
-        for name, value in (("color", f"{colour},255"), ("outline_color", "40,40,40,255"), ("outline_width", "0.1")):
-            ElementTree.SubElement(options, "Option", type="QString", name=name, value=value)
+    ranges = SubElement(renderer, "ranges")
+    symbols = SubElement(renderer, "symbols")
+    edges = _class_edges(values)
+    for number, colour in enumerate(_COLOURS):
+        ranges.append(_range(str(number), edges[number], edges[number + 1]))
+        symbols.append(_symbol(str(number), colour))
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode") + "\n"
+
+
+def _class_edges(values: Floats) -> list[float]:
+    sizes = np.abs(values[values != 0])
+    if not len(sizes):
+        sizes = np.array([1.0, 10.0])
+    low = sizes.min() * _JUST_BELOW
+    high = sizes.max() * _JUST_ABOVE
+    return np.geomspace(low, high, len(_COLOURS) + 1).tolist()
+
+
+def _range(symbol: str, lower: float, upper: float) -> Element:
+    label = f"{lower:,.4g} to {upper:,.4g} g/km2/yr"
+    return Element("range", lower=repr(lower), upper=repr(upper), symbol=symbol, label=label, render="true")
+
+
+def _symbol(name: str, colour: str) -> Element:
+    symbol = Element("symbol", type="fill", name=name, alpha="0.85")
+    layer = SubElement(symbol, "layer", {"class": "SimpleFill"})
+    options = SubElement(layer, "Option", type="Map")
+    settings = {
+        "color": f"{colour},255",
+        "outline_color": "40,40,40,255",
+        "outline_width": "0.1",
+    }
+    for key, value in settings.items():
+        SubElement(options, "Option", type="QString", name=key, value=value)
+    return symbol
