@@ -1,97 +1,185 @@
 """Time series and congener bars."""
 
-from typing import Any
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.container import BarContainer
 
-from gridpcb.analysis.contents import named
+from gridpcb.analysis.contents import flux_of, named, species_names
 from gridpcb.analysis.fields import Span, axis_of
-from gridpcb.analysis.labels import plain
+from gridpcb.analysis.labels import plain, set_title
+from gridpcb.analysis.masses import mass_of
 from gridpcb.codes.congeners import CHLORINE
+from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError
+from gridpcb.schema.time_axis import TimeAxis
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999")
+_BAR_FILL = 0.8  # of the room that a bar has
+_MOST_ROOM = 5  # years
+_MOST_BARS_OF_ONE_COLOUR = 30
+_MOST_TICKS = 20
 
 
-def draw_series(dataset: Any, variable: str | None, year: int | None, axes: Any) -> None:
+def draw_series(dataset: xr.Dataset, variable: str | None, year: int | None, axes: Axes) -> None:
     """Mass on the grid in each time step, stacked by source."""
-    flux = dataset.gridpcb.flux(variable)
+    flux = flux_of(dataset, variable)
     dataset = dataset.isel(time=Span.of(dataset, year).steps)
-    names, axis = (
-        named(dataset, "source", flux.attrs["pollutant"]) if flux.attrs.get("role") == "total" else [],
-        axis_of(dataset),
-    )
-    sums = {name: dataset.gridpcb.mass(name).sum(flux.dims[1:]).values for name in names or [flux.name]}
-    table = pd.DataFrame({dataset[name].attrs.get("source", name): values for name, values in sums.items()})
-    table = table[table.sum().sort_values(ascending=False).index]
-    if len(table.columns) > len(_COLOURS):
-        table = table.iloc[:, : len(_COLOURS) - 1].assign(
-            **{"all other sources": table.iloc[:, len(_COLOURS) - 1 :].sum(axis=1)}
-        )
+    axis = axis_of(dataset)
+    table = _largest_sources(_mass_by_source(dataset, flux))
+    handles = _stack(table, axis, axes)
+    labels = [plain(source) for source in table]
+    axes.legend(handles[::-1], labels[::-1], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    subject = flux.attrs.get("long_name", flux.name)
+    _finish(axes, f"{subject} on the grid", f"kg in each {axis.step}")
+
+
+def _mass_by_source(dataset: xr.Dataset, flux: xr.DataArray) -> pd.DataFrame:
+    """kg in each step: a column for each source of a total, or one for the flux itself."""
+    names = []
+    if flux.attrs.get("role") == "total":
+        names = named(dataset, "source", flux.attrs["pollutant"])
+    in_space = flux.dims[1:]
+    columns = {}
+    for name in names or [str(flux.name)]:
+        source = dataset[name].attrs.get("source", name)
+        columns[source] = mass_of(dataset, name).sum(in_space).values
+    return pd.DataFrame(columns)
+
+
+def _largest_sources(table: pd.DataFrame) -> pd.DataFrame:
+    """The largest first, and no more columns than there are colours."""
+    order = table.sum().sort_values(ascending=False).index
+    table = table[order]
+    if len(order) <= len(_COLOURS):
+        return table
+    kept = len(_COLOURS) - 1
+    largest = table.iloc[:, :kept].copy()
+    largest["all other sources"] = table.iloc[:, kept:].sum(axis=1)
+    return largest
+
+
+def _stack(table: pd.DataFrame, axis: TimeAxis, axes: Axes) -> list[BarContainer] | list[PolyCollection]:
     if axis.step == "year":
-        width = 0.8 * np.diff(axis.years).min(initial=5) if len(axis) > 1 else 0.8
-        left = axis.years - width / 2
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-        axes.set_xlim(left[0] - 1, left[-1] + width + 1)
-    bottom, handles = np.zeros(len(table)), []
+        return _stack_bars(table, axis.years, axes)
+    return _stack_areas(table, axis, axes)
+
+
+def _stack_bars(table: pd.DataFrame, years: Integers, axes: Axes) -> list[BarContainer]:
+    width = _bar_width(years)
+    left = years - width / 2
+    _tick_whole_years(axes)
+    axes.set_xlim(left[0] - 1, left[-1] + width + 1)
+    bottom = np.zeros(len(table))
+    handles = []
     for source, colour in zip(table, _COLOURS, strict=False):
-        if axis.step == "year":
-            handles.append(axes.bar(left, table[source], width, bottom, align="edge", color=colour))
-        else:
-            edges, base, top = (
-                np.c_[axis.start, axis.end].ravel(),
-                bottom.repeat(2),
-                (bottom + table[source].to_numpy()).repeat(2),
-            )
-            handles.append(axes.fill_between(edges, base, top, color=colour, linewidth=0))
+        bars = axes.bar(left, table[source], width, bottom, align="edge", color=colour)
+        handles.append(bars)
         bottom = bottom + table[source].to_numpy()
-    axes.legend(
-        handles[::-1], [plain(name) for name in table][::-1], loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-    )
-    _finish(axes, f"{flux.attrs.get('long_name', flux.name)} on the grid", f"kg in each {axis.step}")
+    return handles
 
 
-def draw_congeners(dataset: Any, variable: str | None, year: int | None, axes: Any) -> None:
-    span, names = Span.of(dataset, year), named(dataset, "congener") or named(dataset, "homologue")
-    if not names:
-        raise InputError(
-            "There are no congeners to draw. Give one result, run with --species indicator, homologues or all."
-        )
-    labels = [name.removeprefix("pcb").lstrip("_") for name in names]
-    order = sorted(range(len(names)), key=lambda k: int(labels[k]) if labels[k].isdecimal() else k)
-    colours = [_COLOURS[CHLORINE[int(labels[k])] % 2 if len(names) > 30 else 0] for k in order]
-    axes.bar(np.arange(len(names)), [span.yearly_mass(dataset, names[k]).sum() for k in order], color=colours)
-    ticks = np.arange(0, len(names), len(names) // 20 + 1)
-    axes.set_xticks(ticks, [labels[order[k]] for k in ticks])
-    axes.set_xlabel(
-        "congener" + " (the colour changes with each chlorine atom)" * (len(names) > 30)
-        if labels[0].isdecimal()
-        else "homologue"
-    )
+def _bar_width(years: Integers) -> float:
+    if len(years) == 1:
+        return _BAR_FILL
+    room = np.diff(years).min(initial=_MOST_ROOM)
+    return _BAR_FILL * int(room)
+
+
+def _stack_areas(table: pd.DataFrame, axis: TimeAxis, axes: Axes) -> list[PolyCollection]:
+    edges = np.column_stack([axis.start, axis.end]).ravel()
+    bottom = np.zeros(len(table))
+    handles: list[PolyCollection] = []
+    for source, colour in zip(table, _COLOURS, strict=False):
+        top = bottom + table[source].to_numpy()
+        area = axes.fill_between(edges, bottom.repeat(2), top.repeat(2), color=colour, linewidth=0)
+        handles.append(area)
+        bottom = top
+    return handles
+
+
+def draw_congeners(dataset: xr.Dataset, variable: str | None, year: int | None, axes: Axes) -> None:
+    """A bar for each congener or homologue. ``variable`` plays no part."""
+    span = Span.of(dataset, year)
+    names = _species_in_order(dataset)
+    labels = [_species_label(name) for name in names]
+    heights = [span.yearly_mass(dataset, name).sum() for name in names]
+    axes.bar(np.arange(len(names)), heights, color=_species_colours(labels))
+    stride = len(names) // _MOST_TICKS + 1
+    axes.set_xticks(np.arange(0, len(names), stride), labels[::stride])
+    axes.set_xlabel(_species_caption(labels))
     rest = sum(span.yearly_mass(dataset, name).sum() for name in named(dataset, "unspeciated"))
     _finish(axes, f"PCB on the grid, {span.label}; {rest:.4g} kg a year has no profile", "kg a year")
 
 
-def draw_scenarios(avoided: pd.DataFrame, base: str, axes: Any) -> None:
+def _species_in_order(dataset: xr.Dataset) -> list[str]:
+    """Congeners by their numbers; homologues as they are stored."""
+    names = species_names(dataset)
+    if not names:
+        raise InputError(
+            "There are no congeners to draw. Give one result, run with --species indicator, homologues or all."
+        )
+    places = {}
+    for position, name in enumerate(names):
+        label = _species_label(name)
+        if label.isdecimal():
+            places[name] = int(label)
+        else:
+            places[name] = position
+    return sorted(names, key=lambda name: places[name])
+
+
+def _species_label(name: str) -> str:
+    return name.removeprefix("pcb").lstrip("_")
+
+
+def _species_colours(labels: list[str]) -> list[str]:
+    if len(labels) <= _MOST_BARS_OF_ONE_COLOUR:
+        return [_COLOURS[0]] * len(labels)
+    chlorine_atoms = [CHLORINE[int(label)] for label in labels]
+    return [_COLOURS[atoms % 2] for atoms in chlorine_atoms]
+
+
+def _species_caption(labels: list[str]) -> str:
+    if not labels[0].isdecimal():
+        return "homologue"
+    if len(labels) > _MOST_BARS_OF_ONE_COLOUR:
+        return "congener (the colour changes with each chlorine atom)"
+    return "congener"
+
+
+def draw_scenarios(avoided: pd.DataFrame, base: str, axes: Axes) -> None:
     """The national totals of one pollutant in each scenario of a comparison."""
     first = avoided.drop_duplicates("year")
-    lines = {base: (first.year, first.base_kg)} | {
-        name: (rows.year, rows.other_kg) for name, rows in avoided.groupby("scenario")
-    }
-    handles = [
-        axes.plot(*line, marker="o", markersize=3, color=_COLOURS[k % len(_COLOURS)])[0]
-        for k, line in enumerate(lines.values())
-    ]
-    axes.legend(handles, [plain(name) for name in lines], frameon=False)
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-    _finish(axes, f"national totals of {avoided.pollutant.iloc[0]}", "kg a year")
+    lines = {base: (first.year, first.base_kg)}
+    for name, rows in avoided.groupby("scenario"):
+        lines[name] = (rows.year, rows.other_kg)
+    handles = []
+    for (years, kg), colour in zip(lines.values(), cycle(_COLOURS)):
+        handles += axes.plot(years, kg, marker="o", markersize=3, color=colour)
+    labels = [plain(name) for name in lines]
+    axes.legend(handles, labels, frameon=False)
+    _tick_whole_years(axes)
+    pollutant = avoided.pollutant.iloc[0]
+    _finish(axes, f"national totals of {pollutant}", "kg a year")
 
 
-def _finish(axes: Any, title: str, units: str) -> None:
-    axes.set_title(plain(title[0].upper() + title[1:]), loc="left", fontsize=11)
+def _tick_whole_years(axes: Axes) -> None:
+    locator = ticker.MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+    axes.xaxis.set_major_locator(locator)
+
+
+def _finish(axes: Axes, title: str, units: str) -> None:
+    set_title(axes, title)
     axes.set_ylabel(units)
-    axes.set_ylim(bottom=0 if axes.dataLim.y0 >= 0 else None)
+    bottom = None
+    if axes.dataLim.y0 >= 0:
+        bottom = 0
+    axes.set_ylim(bottom=bottom)
     axes.spines[["top", "right"]].set_visible(False)
