@@ -1,48 +1,88 @@
 """One self-contained HTML page on a result or a comparison, and the summary that a notebook shows."""
 
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
+import xarray as xr
 
 from gridpcb._version import __version__
 from gridpcb.analysis.comparison import Comparison, default_names
 from gridpcb.analysis.normalise import standard
-from gridpcb.analysis.sections import _comparison, _scenario
+from gridpcb.analysis.sections import comparison_section, scenario_section
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import refuse_overwriting, replacing
 from gridpcb.core.types import PathLike
-from gridpcb.gridded.datasets import as_dataset
+from gridpcb.gridded.datasets import ResultSource, as_dataset
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.tables import readable
 
 _MOST_ROWS = 1500
 
 
-def _template(name: str) -> jinja2.Template:
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("gridpcb.analysis"), autoescape=True, trim_blocks=True)
-    environment.filters["readable"] = readable
-    environment.globals["most_rows"] = _MOST_ROWS
-    return environment.get_template(name)
+def report(
+    *results: ResultSource,
+    output: PathLike,
+    year: int | None = None,
+    names: list[str] | None = None,
+) -> Path:
+    """Write one self-contained HTML page with budgets, pictures, hotspots and warnings.
 
+    Parameters
+    ----------
+    *results : Result, xarray.Dataset or path
+        One or more results. With several, the page opens with their comparison against the first.
+    output : str or path
+        The file to write.
+    year : int, optional
+        The year of the maps, congeners and hotspots. By default, the mean of all years.
+    names : list of str, optional
+        A name for each result. By default, the stems of their files, or "scenario 1" and so on.
 
-def summary_html(heading: str, table: pd.DataFrame, warnings: list[str]) -> str:
-    return _template("summary.html").render(heading=heading, table=table, warnings=warnings)
+    Returns
+    -------
+    pathlib.Path
+        The path of the page.
 
-
-def report(*results: Any, output: PathLike, year: int | None = None, names: list[str] | None = None) -> Path:
-    """Write the report. With several results, it opens with their comparison."""
+    Examples
+    --------
+    >>> import gridpcb
+    >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
+    >>> path = gridpcb.report(result, output="luxembourg.html")  # doctest: +SKIP
+    """
     if not results or (names and len(names) != len(results)):
         raise InputError("A report needs one or more results and, if they are named, a name for each.")
     refuse_overwriting(output, results)
-    datasets, names = [standard(as_dataset(result)) for result in results], names or default_names(results)
-    comparison = _comparison(Comparison(datasets, names), year) if len(results) > 1 else None
-    scenarios = [_scenario(dataset, name, year) for dataset, name in zip(datasets, names, strict=True)]
-    title = comparison["title"] if comparison else scenarios[0]["title"]
-    page = _template("report.html").render(
-        title=title, comparison=comparison, scenarios=scenarios, version=__version__, format_version=FORMAT_VERSION
-    )
+    datasets = [standard(as_dataset(result)) for result in results]
+    page = _page(datasets, names or default_names(results), year)
     with replacing(output) as temporary:
         temporary.write_text(page, encoding="utf-8")
     return Path(output)
+
+
+def _page(datasets: list[xr.Dataset], names: list[str], year: int | None) -> str:
+    comparison = None
+    if len(datasets) > 1:
+        comparison = comparison_section(Comparison(datasets, names), year)
+    scenarios = [scenario_section(dataset, name, year) for dataset, name in zip(datasets, names, strict=True)]
+    opening = comparison or scenarios[0]
+    return _template("report.html").render(
+        title=opening.title,
+        comparison=comparison,
+        scenarios=scenarios,
+        version=__version__,
+        format_version=FORMAT_VERSION,
+    )
+
+
+def summary_html(heading: str, table: pd.DataFrame, warnings: list[str]) -> str:
+    """What a notebook shows of a result or a comparison."""
+    return _template("summary.html").render(heading=heading, table=table, warnings=warnings)
+
+
+def _template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader("gridpcb.analysis")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    environment.filters["readable"] = readable
+    environment.globals["most_rows"] = _MOST_ROWS
+    return environment.get_template(name)

@@ -3,77 +3,147 @@
 import base64
 import io
 import json
-from typing import Any
+from dataclasses import dataclass
 
 import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
 
-from gridpcb.analysis import charts
+from gridpcb.analysis.charts import draw_scenarios
 from gridpcb.analysis.comparison import Comparison
-from gridpcb.analysis.contents import named
-from gridpcb.analysis.hotspots import hotspots
-from gridpcb.analysis.pictures import new_axes, plot
+from gridpcb.analysis.contents import budget_of, named, species_names, warnings_of
+from gridpcb.analysis.hotspots import RATE, hotspots
+from gridpcb.analysis.pictures import figure_of, new_axes, plot
 from gridpcb.schema.tables import summarised, table_of
 
-_HOTSPOT_COLUMNS = ["rank", "mass_kg", "g_km2_yr", "country", "town", "source", "sites", "lon", "lat"]
+_HOTSPOT_COLUMNS = ["rank", "mass_kg", RATE, "country", "town", "source", "sites", "lon", "lat"]
+_HOTSPOT_COUNT = 10
+_DOTS_PER_INCH = 110
 
 
-def _image(axes: Any) -> dict[str, str]:
-    buffer = io.BytesIO()
-    axes.figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight")
-    return {"data": base64.b64encode(buffer.getvalue()).decode(), "text": axes.get_title(loc="left")}
+@dataclass(frozen=True)
+class Image:
+    data: str  # a PNG in base 64
+    text: str
 
 
-def _picture(dataset: Any, variable: str | None, kind: str, year: int | None) -> dict[str, str]:
-    return _image(plot(dataset, variable, kind=kind, year=year, ax=new_axes(kind)))
+@dataclass(frozen=True)
+class PollutantSection:
+    name: str
+    pictures: list[Image]
+    hotspots: pd.DataFrame
 
 
-def _scenario(dataset: Any, name: str, year: int | None) -> dict[str, Any]:
-    budget, attributes, pollutants = dataset.gridpcb.budget, dataset.attrs, []
-    for variable in named(dataset, "total"):
-        pictures = [_picture(dataset, variable, "map", year)]
-        if dataset.sizes["time"] > 1 or len(named(dataset, "source", dataset[variable].attrs["pollutant"])) > 1:
-            pictures.append(_picture(dataset, variable, "series", None))
-        if variable == "pcb" and (named(dataset, "congener") or named(dataset, "homologue")):
-            pictures.append(_picture(dataset, None, "congeners", year))
-        spots = hotspots(dataset, variable, year=year, top=10)
-        pollutants.append(
-            {"name": dataset[variable].attrs["pollutant"], "pictures": pictures, "hotspots": spots[_HOTSPOT_COLUMNS]}
-        )
-    return {
-        "name": name,
-        "title": attributes.get("title", name),
-        "years": f"{budget.year.nunique()} years from {budget.year.min()} to {budget.year.max()}, summed"
-        if budget.year.nunique() > 1
-        else str(budget.year.min()),
-        "summary": summarised(budget, ["pollutant"]),
-        "by_year": summarised(budget, ["pollutant", "year"]),
-        "by_country": summarised(budget, ["pollutant", "country"]),
-        "budget": budget,
-        "intervals": table_of(dataset, "intervals"),
-        "pollutants": pollutants,
-        "warnings": dataset.gridpcb.warnings,
-        "made": [line for key in ("source", "history", "comment") for line in attributes.get(key, "").splitlines()],
-        "scenario": json.dumps(json.loads(attributes.get("gridpcb_scenario", "{}")), ensure_ascii=False),
-        "checksums": pd.DataFrame(
-            json.loads(attributes.get("gridpcb_checksums", "{}")).items(), columns=["input", "SHA-256"]
-        ),
-    }
+@dataclass(frozen=True)
+class ScenarioSection:
+    name: str
+    title: str
+    years: str
+    summary: pd.DataFrame
+    by_year: pd.DataFrame
+    by_country: pd.DataFrame
+    budget: pd.DataFrame
+    intervals: pd.DataFrame | None
+    pollutants: list[PollutantSection]
+    warnings: list[str]
+    made: list[str]
+    scenario: str
+    checksums: pd.DataFrame
 
 
-def _comparison(comparison: Comparison, year: int | None) -> dict[str, Any]:
-    dataset, avoided, pictures = comparison.dataset, comparison.avoided, []
-    for pollutant, rows in avoided.groupby("pollutant"):
-        # A pollutant's total is its first variable.
-        totals = {dataset[name].attrs["scenario"]: name for name in named(dataset, "difference", pollutant)[::-1]}
-        pictures += [_picture(dataset, name, "map", year) for name in reversed(totals.values())]
+@dataclass(frozen=True)
+class ComparisonSection:
+    title: str
+    avoided: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    pictures: list[Image]
+    warnings: list[str]
+
+
+def scenario_section(dataset: xr.Dataset, name: str, year: int | None) -> ScenarioSection:
+    budget = budget_of(dataset)
+    pollutants = [_pollutant_section(dataset, variable, year) for variable in named(dataset, "total")]
+    scenario = json.loads(dataset.attrs.get("gridpcb_scenario", "{}"))
+    checksums = json.loads(dataset.attrs.get("gridpcb_checksums", "{}"))
+    return ScenarioSection(
+        name=name,
+        title=dataset.attrs.get("title", name),
+        years=_years_label(budget.year),
+        summary=summarised(budget, ["pollutant"]),
+        by_year=summarised(budget, ["pollutant", "year"]),
+        by_country=summarised(budget, ["pollutant", "country"]),
+        budget=budget,
+        intervals=table_of(dataset, "intervals"),
+        pollutants=pollutants,
+        warnings=warnings_of(dataset),
+        made=_provenance(dataset),
+        scenario=json.dumps(scenario, ensure_ascii=False),
+        checksums=pd.DataFrame(checksums.items(), columns=["input", "SHA-256"]),
+    )
+
+
+def _years_label(years: pd.Series) -> str:
+    count = years.nunique()
+    if count > 1:
+        return f"{count} years from {years.min()} to {years.max()}, summed"
+    return str(years.min())
+
+
+def _provenance(dataset: xr.Dataset) -> list[str]:
+    lines = []
+    for key in ("source", "history", "comment"):
+        lines += dataset.attrs.get(key, "").splitlines()
+    return lines
+
+
+def _pollutant_section(dataset: xr.Dataset, variable: str, year: int | None) -> PollutantSection:
+    pollutant = dataset[variable].attrs["pollutant"]
+    pictures = [_picture(dataset, variable, "map", year)]
+    sources = named(dataset, "source", pollutant)
+    if dataset.sizes["time"] > 1 or len(sources) > 1:
+        pictures.append(_picture(dataset, variable, "series", None))
+    if variable == "pcb" and species_names(dataset):
+        pictures.append(_picture(dataset, None, "congeners", year))
+    spots = hotspots(dataset, variable, year=year, top=_HOTSPOT_COUNT)
+    return PollutantSection(name=pollutant, pictures=pictures, hotspots=spots[_HOTSPOT_COLUMNS])
+
+
+def comparison_section(comparison: Comparison, year: int | None) -> ComparisonSection:
+    dataset = comparison.dataset
+    pictures = []
+    for pollutant, rows in comparison.avoided.groupby("pollutant"):
+        for variable in _total_differences(dataset, pollutant):
+            pictures.append(_picture(dataset, variable, "map", year))
         if rows.year.nunique() > 1:
             axes = new_axes("series")
-            charts.draw_scenarios(rows, comparison.names[0], axes)
+            draw_scenarios(rows, comparison.names[0], axes)
             pictures.append(_image(axes))
-    return {
-        "title": dataset.attrs["title"],
-        "avoided": avoided.groupby(["scenario", "pollutant"]).tail(1).drop(columns="avoided_kg"),
-        "tables": {column: comparison.by(column) for column in ("year", "country", "source")},
-        "pictures": pictures,
-        "warnings": comparison.warnings,
-    }
+    last_years = comparison.avoided.groupby(["scenario", "pollutant"]).tail(1)
+    return ComparisonSection(
+        title=dataset.attrs["title"],
+        avoided=last_years.drop(columns="avoided_kg"),
+        tables={column: comparison.by(column) for column in ("year", "country", "source")},
+        pictures=pictures,
+        warnings=comparison.warnings,
+    )
+
+
+def _total_differences(dataset: xr.Dataset, pollutant: str) -> list[str]:
+    """For each scenario, the difference in a pollutant's total, which is its first variable."""
+    first: dict[str, str] = {}
+    for name in named(dataset, "difference", pollutant):
+        scenario = dataset[name].attrs["scenario"]
+        first.setdefault(scenario, name)
+    return list(first.values())
+
+
+def _picture(dataset: xr.Dataset, variable: str | None, kind: str, year: int | None) -> Image:
+    axes = plot(dataset, variable, kind=kind, year=year, ax=new_axes(kind))
+    return _image(axes)
+
+
+def _image(axes: Axes) -> Image:
+    buffer = io.BytesIO()
+    figure_of(axes).savefig(buffer, format="png", dpi=_DOTS_PER_INCH, bbox_inches="tight")
+    encoded = base64.b64encode(buffer.getvalue())
+    return Image(data=encoded.decode(), text=axes.get_title(loc="left"))
