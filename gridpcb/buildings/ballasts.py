@@ -1,28 +1,86 @@
-"""PCB from light ballasts."""
+"""What light ballasts emit, intact and after a burst (Guo et al. 2011)."""
 
 import numpy as np
 
-from gridpcb.buildings.caulk import _BALLAST_CELSIUS
-from gridpcb.buildings.published import _check_range, _checked_content, _constant, constants
+from gridpcb.buildings.published import (
+    NORMAL_CONTENT,
+    PURE_CONTENT,
+    Range,
+    check_content,
+    constant,
+    constants,
+    warn_if_outside,
+)
 from gridpcb.codes.units import ZERO_CELSIUS
 
+USUAL_SAMPLE = "BL-02"
+USUAL_CELSIUS = 23.1  # at which Table B.4 gives that sample's congeners
+_MEASURED_CELSIUS = Range(22.9, 44.8)  # Table B.4
+_MEASURED_HOURS = Range(0, 7 * 24)
+_ANY_CONTENT = Range(0, PURE_CONTENT)
 _FIRST_HOURS = 10  # of a burst, over which Table 4.15 was sampled
 
 
-def ballast_intact(content: float = 91_400, congener: int = 18, celsius: float = 23.1, sample: str = "BL-02") -> float:
-    """ug/h from one ballast: ln N = f1 - f2 / T (4.22, Table 4.14), and R = N x / 1000."""
-    _check_range(celsius, _BALLAST_CELSIUS, "A ballast temperature (C)")
-    f1, f2 = (_constant(name, congener, sample) for name in ("f1", "f2"))
-    return float(
-        np.exp(f1 - f2 / (celsius + ZERO_CELSIUS)) * _checked_content(content, (0, 1e6), f"PCB-{congener}") / 1000
-    )
+def ballast_intact(
+    content: float = 91_400, congener: int = 18, celsius: float = USUAL_CELSIUS, sample: str = USUAL_SAMPLE
+) -> float:
+    """A congener's emission from one intact ballast, by ln N = f1 - f2 / T (equation 4.22), with R = N x / 1000.
+
+    Parameters
+    ----------
+    content : float
+        The congener's content in the capacitor's fluid, in ug/g.
+    congener : int
+        The congener's number, from 1 to 209.
+    celsius : float
+        The temperature, in degrees Celsius.
+    sample : str
+        The sample of Table 4.14 whose f1 and f2 are taken.
+
+    Returns
+    -------
+    float
+        The emission, in ug/h.
+
+    Examples
+    --------
+    >>> round(ballast_intact(91_400, 18, 23.1, "BL-02"), 4)  # 0.00943 was measured
+    0.0093
+    """
+    warn_if_outside(celsius, _MEASURED_CELSIUS, "A ballast temperature (C)")
+    f1 = constant("f1", congener, sample)
+    f2 = constant("f2", congener, sample)
+    check_content(content, _ANY_CONTENT, f"PCB-{congener}")
+    kelvin = celsius + ZERO_CELSIUS
+    normalised = np.exp(f1 - f2 / kelvin)
+    return float(normalised * content / NORMAL_CONTENT)
 
 
 def ballast_burst(hours: float) -> dict[int, float]:
-    """ug from one burst until it is cleaned up, by congener; 0 stands for the whole, as Aroclor 1242.
+    """What one burst ballast emits until it is cleaned up (Tables 4.15 and 4.16).
 
-    Our assumption: the rates of Table 4.15 hold for 10 hours, and those measured after a week (4.16) from then on.
+    Our assumption: the rates of Table 4.15 hold for 10 hours, and those measured after a week from then on.
+
+    Parameters
+    ----------
+    hours : float
+        The time from the burst to the clean-up, in hours.
+
+    Returns
+    -------
+    dict of int to float
+        The mass in ug, by congener. The key 0 stands for the whole, as Aroclor 1242.
+
+    Examples
+    --------
+    >>> round(ballast_burst(12)[0], 1)  # 10 x 173 + 2 x 68.3
+    1866.6
     """
-    _check_range(hours, (0, 7 * 24), "The time since a burst (h)")
-    first, later = constants("burst_rate"), constants("later_burst_rate")
-    return {n: first[n] * min(hours, _FIRST_HOURS) + later[n] * max(hours - _FIRST_HOURS, 0) for n in first}
+    warn_if_outside(hours, _MEASURED_HOURS, "The time since a burst (h)")
+    first_hours = min(hours, _FIRST_HOURS)
+    later_hours = max(hours - _FIRST_HOURS, 0)
+    later_rates = constants("later_burst_rate")
+    return {
+        congener: first_rate * first_hours + later_rates[congener] * later_hours
+        for congener, first_rate in constants("burst_rate").items()
+    }
