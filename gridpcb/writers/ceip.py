@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -11,9 +12,25 @@ from gridpcb.core.csv import csv_text
 from gridpcb.gridded.ceip import FIELDS
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.cf import FORMAT_VERSION
+from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import models
+
+_NAME_RULE = models.NameRule(pattern=r"\w[\w.-]*", in_words="letters and digits")
+_LINE_END = "\r\n"
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Content:
+    """What one file is about."""
+
+    substance: str
+    sector: str
+    year: int
+
+    def file_name(self, reporting_year: str) -> str:
+        return f"{self.substance}_{self.sector}_{reporting_year}_GRID_{self.year}.txt"
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
@@ -21,35 +38,65 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, folder: Path) -> None:
-    grid, budget, layers = emissions.grid, emissions.budget, models.substances(emissions)
-    now, sectors = datetime.datetime.now(datetime.UTC), models.sectors_of_rows(emissions)
-    defaults = {
-        one.name: re.sub(r"[^\w.]+", "-", one.pollutant).strip(".-") if one.role == "total" else one.name.upper()
-        for one in layers
-    }
-    names = models.model_names(
-        emissions, defaults | {"reporting_year": str(now.year)}, r"\w[\w.-]*", "letters and digits"
-    )
-    group, keys = models.row_groups(sectors, budget.country)
-    extent = ",".join(
-        repr(float(n)) for n in (grid.x_edges[0], grid.y_edges[0], grid.x_edges[-1], grid.y_edges[-1], *grid.step)
-    )
+    budget = emissions.budget
+    now = datetime.datetime.now(datetime.UTC)
+    layers = models.substances(emissions)
+    sectors = models.sectors_of_rows(emissions)
+    names = _names(emissions, layers, now.year)
+    groups = models.row_groups(sectors, budget.country)
     for period in progress.track(emissions.periods, "Writing"):
         for layer in layers:
-            name, found = names[layer.name], list(models.records(emissions.mass_by(layer, period, group), keys))
+            records = list(models.records(emissions, layer, period, groups))
             for sector in sectors[budget.pollutant == layer.pollutant].unique():
-                header = [
-                    f"# Content: {name} {sector} grid {period.year} emissions in Mg",
-                    f"# Generated: {now:%d.%m.%Y %H:%M:%S}",
-                    f"# Datasource: {emissions.attributes['source']} (format version {FORMAT_VERSION}), not an "
-                    "official submission",
-                    f"# Grid: lonlat:{extent}",
-                    f"# Format: {';'.join(FIELDS)}",
-                ]
-                path = folder / f"{name}_{sector}_{names['reporting_year']}_GRID_{period.year}.txt"
-                with open(path, "w", encoding="utf-8", newline="") as file:
-                    file.write("\r\n".join(header) + "\r\n")
-                    for (_, country), cells, kg in (record for record in found if record[0][0] == sector):
-                        values = (country, period.year, f"N14 {sector}", name, *grid.centres(cells), "Mg", kg / 1000)
-                        rows = pd.DataFrame(dict(zip(FIELDS, values, strict=True)))
-                        file.write(csv_text(rows, sep=";", header=False, lineterminator="\r\n"))
+                content = _Content(substance=names[layer.name], sector=sector, year=period.year)
+                path = folder / content.file_name(names["reporting_year"])
+                header = _header(emissions, content, now)
+                _write_file(path, header, content, records, emissions.grid)
+
+
+def _names(emissions: Emissions, layers: list[Layer], this_year: int) -> dict[str, str]:
+    defaults = {layer.name: _default_name(layer) for layer in layers}
+    defaults["reporting_year"] = str(this_year)
+    return models.model_names(emissions, defaults, _NAME_RULE)
+
+
+def _default_name(layer: Layer) -> str:
+    if layer.role == "total":
+        return re.sub(r"[^\w.]+", "-", layer.pollutant).strip(".-")
+    return layer.name.upper()
+
+
+def _header(emissions: Emissions, content: _Content, now: datetime.datetime) -> str:
+    source = emissions.attributes["source"]
+    lines = [
+        f"# Content: {content.substance} {content.sector} grid {content.year} emissions in Mg",
+        f"# Generated: {now:%d.%m.%Y %H:%M:%S}",
+        f"# Datasource: {source} (format version {FORMAT_VERSION}), not an official submission",
+        f"# Grid: lonlat:{_extent(emissions.grid)}",
+        f"# Format: {';'.join(FIELDS)}",
+    ]
+    return _LINE_END.join(lines) + _LINE_END
+
+
+def _extent(grid: Grid) -> str:
+    west, east = grid.x_edges[[0, -1]]
+    south, north = grid.y_edges[[0, -1]]
+    numbers = (west, south, east, north, *grid.step)
+    return ",".join(repr(float(number)) for number in numbers)
+
+
+def _write_file(path: Path, header: str, content: _Content, records: list[models.Record], grid: Grid) -> None:
+    with open(path, "w", encoding="utf-8", newline="") as file:
+        file.write(header)
+        for record in records:
+            sector, country = record.key
+            if sector == content.sector:
+                file.write(_lines(content, country, record, grid))
+
+
+def _lines(content: _Content, country: str, record: models.Record, grid: Grid) -> str:
+    lon, lat = grid.centres(record.cells)
+    tonnes = record.kg / models.KG_A_TONNE
+    values = (country, content.year, f"N14 {content.sector}", content.substance, lon, lat, "Mg", tonnes)
+    columns = dict(zip(FIELDS, values, strict=True))
+    return csv_text(pd.DataFrame(columns), sep=";", header=False, lineterminator=_LINE_END)

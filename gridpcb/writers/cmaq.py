@@ -3,13 +3,16 @@
 import datetime
 import re
 import shutil
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
+import netCDF4
 import numpy as np
 
 from gridpcb.codes.congeners import CHLORINE, HOMOLOGUES, molar_mass
 from gridpcb.core import progress
+from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.cf import FORMAT_VERSION
@@ -20,122 +23,184 @@ from gridpcb.writers import models, netcdf
 from gridpcb.writers.ioapi_grid import grid_description
 
 _MERCURY = {"hg0": "HGNRVA", "hg2": "HGIIGAS", "hgp": "PHGI"}
+_MERCURY_GASES = ("hg0", "hg2")
 _MERCURY_MOLAR_MASS = 200.59  # g/mol
+_NAME_RULE = models.NameRule(pattern=r"[A-Za-z0-9_.-]{1,16}", in_words="up to 16 letters and digits")
 _RECORDS = 25
+_BYTES_A_VALUE = 4
+_GRAMS_A_KG = 1000
+_ONE_HOUR = 10000  # as HHMMSS
+_MISSING = -9999
+# The I/O API's texts have fixed widths.
+_NAME_WIDTH = 16
+_LINE_WIDTH = 80
+_TEXT_WIDTH = 4800
+
+
+class _Stamp(NamedTuple):
+    date: int  # YYYYDDD
+    time: int  # HHMMSS
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Species:
+    layer: Layer
+    name: str  # the model's
+    molar_mass: float | None  # g/mol; None for what is written in grams
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
     grid_description(grid)
 
 
+def write(emissions: Emissions, folder: Path) -> None:
+    grid = emissions.grid
+    layers = models.substances(emissions, needs_forms=True)
+    names = _names(emissions, layers)
+    grid_name = names["grid"]
+    species = [_Species(layer=layer, name=names[layer.name], molar_mass=_molar_mass(layer)) for layer in layers]
+    days = np.unique(emissions.axis.start.astype("datetime64[D]"))
+    years = set(emissions.axis.years)
+    _require_room(folder, values=len(days) * _RECORDS * len(species) * grid.size)
+    for day in progress.track(list(days), "Writing"):
+        path = folder / f"emis_{grid_name}_{day.item():%Y%m%d}.nc"
+        hours = day.astype("datetime64[h]") + np.arange(_RECORDS)
+        stamps = [_stamp(hour.item()) for hour in hours]
+        attributes = _attributes(emissions, grid_name, species, start=stamps[0])
+        with netcdf.created(path, attributes, "NETCDF3_64BIT_OFFSET") as file:
+            _add_dimensions(file, grid, len(species))
+            _add_records(file, emissions, species, stamps, _periods(hours, years))
+    griddesc = grid_description(grid).griddesc(grid_name)
+    (folder / f"GRIDDESC_{grid_name}.txt").write_text(griddesc, "ascii")
+
+
+def _names(emissions: Emissions, layers: list[Layer]) -> dict[str, str]:
+    defaults = models.default_names(layers, _MERCURY)
+    grid_name = re.sub(r"[^\w.-]", "_", emissions.grid.name, flags=re.ASCII)
+    defaults["grid"] = grid_name[:_NAME_WIDTH]
+    return models.model_names(emissions, defaults, _NAME_RULE)
+
+
 def _molar_mass(layer: Layer) -> float | None:
     """Gases are written in moles. A mixture has no one molar mass, and is written in grams, as aerosol is."""
     if layer.role == "congener":
-        return molar_mass(int(layer.name.removeprefix("pcb")))
+        congener = int(layer.name.removeprefix("pcb"))
+        return molar_mass(congener)
     if layer.role == "homologue":
-        return molar_mass(int(np.searchsorted(CHLORINE, HOMOLOGUES.index(layer.name.removeprefix("pcb_")) + 1)))
-    return _MERCURY_MOLAR_MASS if layer.name in ("hg0", "hg2") else None
+        chlorine_atoms = HOMOLOGUES.index(layer.name.removeprefix("pcb_")) + 1
+        first_congener = int(np.searchsorted(CHLORINE, chlorine_atoms))
+        return molar_mass(first_congener)
+    if layer.name in _MERCURY_GASES:
+        return _MERCURY_MOLAR_MASS
+    return None
 
 
-def write(emissions: Emissions, folder: Path) -> None:
-    grid, layers = emissions.grid, models.substances(emissions, needs_forms=True)
-    defaults = {layer.name: _MERCURY.get(layer.name, layer.name.upper()) for layer in layers}
-    defaults["grid"] = re.sub(r"[^\w.-]", "_", grid.name, flags=re.ASCII)[:16]
-    names = models.model_names(emissions, defaults, r"[A-Za-z0-9_.-]{1,16}", "up to 16 letters and digits")
-    days, years = np.unique(emissions.axis.start.astype("datetime64[D]")), set(emissions.axis.years)
-    size, free = len(days) * _RECORDS * len(layers) * grid.size * 4, shutil.disk_usage(folder).free
+def _require_room(folder: Path, values: int) -> None:
+    size = values * _BYTES_A_VALUE
+    free = shutil.disk_usage(folder).free
     if size > free:
         raise InputError(
             f"These files need {size / 1e9:.0f} GB, and the disk has {free / 1e9:.0f}. Choose fewer days with --dates."
         )
-    for day in progress.track(list(days), "Writing"):
-        hours = day.astype("datetime64[h]") + np.arange(_RECORDS)
-        periods = [Period(hour, hour + 1) for hour in hours]
-        periods[-1] = periods[-1] if periods[-1].year in years else periods[-2]
-        stamps = np.array([_stamp(hour.item()) for hour in hours], np.int32)
-        attributes = _attributes(emissions, names, layers, stamps[0])
-        with netcdf.created(
-            folder / f"emis_{names['grid']}_{day.item():%Y%m%d}.nc", attributes, "NETCDF3_64BIT_OFFSET"
-        ) as file:
-            flags, fields = _define(file, grid, names, layers)
-            for record, period in enumerate(periods):
-                flags[record] = np.tile(stamps[record], (len(layers), 1))
-                for layer, field in zip(layers, fields, strict=True):
-                    field[record, 0] = emissions.mass(layer, period) * (
-                        1000 / period.seconds / (_molar_mass(layer) or 1)
-                    )
-    numbers = [repr(value) for key, value in grid_description(grid).items() if key != "GDTYP"]
-    lines = [
-        "' '",
-        f"'{names['grid']}'",
-        " ".join([str(grid_description(grid)["GDTYP"]), *numbers[:5]]),
-        "' '",
-        f"'{names['grid']}'",
-    ]
-    lines += [f"'{names['grid']}' {' '.join(numbers[5:])} {grid.shape[1]} {grid.shape[0]} 1", "' '"]
-    (folder / f"GRIDDESC_{names['grid']}.txt").write_text("\n".join(lines) + "\n", "ascii")
 
 
-def _stamp(moment: datetime.datetime) -> tuple[int, int]:
-    return int(f"{moment:%Y%j}"), int(f"{moment:%H%M%S}")
+def _periods(hours: Array, years: set[int]) -> list[Period]:
+    """The last record is the next day's first hour. Beyond the run's years, it repeats the hour before."""
+    periods = [Period(hour, hour + 1) for hour in hours]
+    if periods[-1].year not in years:
+        periods[-1] = periods[-2]
+    return periods
+
+
+def _stamp(moment: datetime.datetime) -> _Stamp:
+    return _Stamp(date=int(f"{moment:%Y%j}"), time=int(f"{moment:%H%M%S}"))
 
 
 def _padded(text: str, width: int) -> str:
-    return text.encode("ascii", "replace").decode()[:width].ljust(width)
+    plain = text.encode("ascii", "replace").decode()
+    return plain[:width].ljust(width)
 
 
-def _attributes(emissions: Emissions, names: dict[str, str], layers: list[Layer], start: Any) -> dict[str, Any]:
-    (today, now), (rows, columns) = _stamp(datetime.datetime.now(datetime.UTC)), emissions.grid.shape
-    whole = {
-        "FTYPE": 1,
-        "CDATE": today,
-        "CTIME": now,
-        "WDATE": today,
-        "WTIME": now,
-        "SDATE": start[0],
-        "STIME": start[1],
-    }
-    whole |= {"TSTEP": 10000, "NTHIK": 1, "NCOLS": columns, "NROWS": rows, "NLAYS": 1, "NVARS": len(layers)}
+def _attributes(emissions: Emissions, grid_name: str, species: list[_Species], start: _Stamp) -> dict[str, object]:
+    own = emissions.attributes
     return {
-        "IOAPI_VERSION": _padded("ioapi-3.2 layout", 80),
-        "EXEC_ID": _padded(emissions.attributes["source"], 80),
-        **{key: np.int32(value) for key, value in whole.items()},
-        **grid_description(emissions.grid),
-        "VGTYP": np.int32(-9999),  # missing: a surface layer fits any vertical grid
+        "IOAPI_VERSION": _padded("ioapi-3.2 layout", _LINE_WIDTH),
+        "EXEC_ID": _padded(own["source"], _LINE_WIDTH),
+        **_integer_attributes(emissions.grid, len(species), start),
+        **grid_description(emissions.grid).attributes(),
+        "VGTYP": np.int32(_MISSING),  # a surface layer fits any vertical grid
         "VGTOP": np.float32(0),
         "VGLVLS": np.zeros(2, np.float32),
-        "GDNAM": _padded(names["grid"], 16),
-        "UPNAM": _padded("GRIDPCB", 16),
-        "VAR-LIST": "".join(_padded(names[layer.name], 16) for layer in layers),
-        "FILEDESC": _padded(emissions.attributes["title"], 80).ljust(4800),
-        "HISTORY": _padded(emissions.attributes["history"], 4800),
+        "GDNAM": _padded(grid_name, _NAME_WIDTH),
+        "UPNAM": _padded("GRIDPCB", _NAME_WIDTH),
+        "VAR-LIST": "".join(_padded(one.name, _NAME_WIDTH) for one in species),
+        "FILEDESC": _padded(own["title"], _LINE_WIDTH).ljust(_TEXT_WIDTH),
+        "HISTORY": _padded(own["history"], _TEXT_WIDTH),
         "gridpcb_format": "cmaq",
         "gridpcb_format_version": np.int32(FORMAT_VERSION),
     }
 
 
-def _define(file: Any, grid: Grid, names: dict[str, str], layers: list[Layer]) -> tuple[Any, list[Any]]:
-    def variable(name: str, dtype: str, dimensions: tuple[str, ...], units: str, description: str) -> Any:
-        made = file.createVariable(name, dtype, ("TSTEP", *dimensions))
-        made.setncatts(
-            {"long_name": _padded(name, 16), "units": _padded(units, 16), "var_desc": _padded(description, 80)}
-        )
-        return made
+def _integer_attributes(grid: Grid, species_count: int, start: _Stamp) -> dict[str, np.int32]:
+    now = _stamp(datetime.datetime.now(datetime.UTC))
+    rows, columns = grid.shape
+    integers = {
+        "FTYPE": 1,
+        "CDATE": now.date,
+        "CTIME": now.time,
+        "WDATE": now.date,
+        "WTIME": now.time,
+        "SDATE": start.date,
+        "STIME": start.time,
+        "TSTEP": _ONE_HOUR,
+        "NTHIK": 1,
+        "NCOLS": columns,
+        "NROWS": rows,
+        "NLAYS": 1,
+        "NVARS": species_count,
+    }
+    return {name: np.int32(value) for name, value in integers.items()}
 
+
+def _add_dimensions(file: netCDF4.Dataset, grid: Grid, species_count: int) -> None:
+    rows, columns = grid.shape
+    file.createDimension("TSTEP", None)
+    file.createDimension("DATE-TIME", 2)
+    file.createDimension("LAY", 1)
+    file.createDimension("VAR", species_count)
+    file.createDimension("ROW", rows)
+    file.createDimension("COL", columns)
+
+
+def _add_records(
+    file: netCDF4.Dataset, emissions: Emissions, species: list[_Species], stamps: list[_Stamp], periods: list[Period]
+) -> None:
     file.set_fill_off()
-    for name, size in {
-        "TSTEP": None,
-        "DATE-TIME": 2,
-        "LAY": 1,
-        "VAR": len(layers),
-        "ROW": grid.shape[0],
-        "COL": grid.shape[1],
-    }.items():
-        file.createDimension(name, size)
-    flags = variable("TFLAG", "i4", ("VAR", "DATE-TIME"), "<YYYYDDD,HHMMSS>", "date and time of each variable's record")
-    fields = []
-    for layer in layers:
-        mass = _molar_mass(layer)
-        described = f"{layer.label}, {mass:.2f} g/mol" if mass else layer.label
-        fields.append(variable(names[layer.name], "f4", ("LAY", "ROW", "COL"), "moles/s" if mass else "g/s", described))
-    return flags, fields
+    flags = file.createVariable("TFLAG", "i4", ("TSTEP", "VAR", "DATE-TIME"))
+    _describe(flags, units="<YYYYDDD,HHMMSS>", description="date and time of each variable's record")
+    fields = [_add_field(file, one) for one in species]
+    for record, period in enumerate(periods):
+        flags[record] = np.tile(stamps[record], (len(species), 1))
+        for one, field in zip(species, fields, strict=True):
+            grams_a_unit = one.molar_mass or 1
+            rate_of_one_kg = _GRAMS_A_KG / period.seconds / grams_a_unit
+            field[record, 0] = emissions.mass(one.layer, period) * rate_of_one_kg
+
+
+def _add_field(file: netCDF4.Dataset, species: _Species) -> netCDF4.Variable:
+    field = file.createVariable(species.name, "f4", ("TSTEP", "LAY", "ROW", "COL"))
+    label = species.layer.label
+    if species.molar_mass:
+        _describe(field, units="moles/s", description=f"{label}, {species.molar_mass:.2f} g/mol")
+    else:
+        _describe(field, units="g/s", description=label)
+    return field
+
+
+def _describe(variable: netCDF4.Variable, units: str, description: str) -> None:
+    attributes = {
+        "long_name": _padded(variable.name, _NAME_WIDTH),
+        "units": _padded(units, _NAME_WIDTH),
+        "var_desc": _padded(description, _LINE_WIDTH),
+    }
+    variable.setncatts(attributes)

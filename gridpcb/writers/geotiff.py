@@ -1,18 +1,24 @@
 """A cloud-optimised GeoTIFF: a band for each variable and time step, in g per km2 a year, then the cell areas."""
 
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 import rasterio
 import rasterio.shutil
+from rasterio.io import DatasetWriter
 
 from gridpcb.core import limits, progress
 from gridpcb.core.errors import InputError
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.raster import small_block_cache
-from gridpcb.schema.layers import READABLE_UNITS
-from gridpcb.schema.time_axis import TimeAxis, whole_year
+from gridpcb.schema.layers import READABLE_UNITS, Layer
+from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers.models import model_attributes
+from gridpcb.writers.models import gis_metadata
+
+_M2_A_KM2 = 1e6
+_KG_M2_TO_G_KM2 = 1e9
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
@@ -23,36 +29,70 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
-    grid, dtype = emissions.grid, emissions.settings.dtype
-    bands = [(layer, period) for layer in emissions.layers for period in emissions.periods]
-    limits.require(
-        len(bands), limits.BANDS, "Bands in a GeoTIFF", "Ask for fewer time steps or species, or use --format cf."
-    )
-    (dx, dy), (rows, columns), plain = grid.step, grid.shape, path.with_name(f"{path.name}.plain")
-    transform = rasterio.Affine(dx, 0, grid.x_edges[0], 0, -dy, grid.y_edges[-1])
-    layout = {"tiled": True, "interleave": "band", "compress": "deflate", "zlevel": 1, "bigtiff": "if_safer"}
+    bands = list(product(emissions.layers, emissions.periods))
+    remedy = "Ask for fewer time steps or species, or use --format cf."
+    limits.require(len(bands), limits.BANDS, "Bands in a GeoTIFF", remedy)
+    plain = path.with_name(f"{path.name}.plain")  # GDAL makes a cloud-optimised file only as a copy
     with small_block_cache():
-        with rasterio.open(
-            plain, "w", "GTiff", columns, rows, len(bands) + 1, grid.projection.crs.to_wkt(), transform, dtype, **layout
-        ) as file:
-            file.update_tags(
-                **{key: value for key, value in model_attributes(emissions, "geotiff").items() if key != "Conventions"}
-            )
-            for number, (layer, period) in enumerate(progress.track(bands, "Writing"), 1):
-                rate = emissions.flux(layer, period) * 1e9 * whole_year(period.year).seconds
-                file.write(rate[::-1].astype(dtype), number)
-                file.set_band_description(number, f"{layer.name} {period.label(emissions.axis.step)}")
-                file.update_tags(
-                    number,
-                    long_name=layer.attributes["long_name"],
-                    units=READABLE_UNITS,
-                    start=period.start,
-                    end=period.end,
-                )
-            file.write((grid.area[::-1] / 1e6).astype(dtype), len(bands) + 1)
-            file.set_band_description(len(bands) + 1, "cell_area")
-            file.units = [READABLE_UNITS] * len(bands) + ["km2"]
+        _write_plain(emissions, bands, plain)
         rasterio.shutil.copy(
-            plain, path, driver="COG", compress="deflate", blocksize=256, resampling="average", bigtiff="if_safer"
+            plain,
+            path,
+            driver="COG",
+            compress="deflate",
+            blocksize=256,
+            resampling="average",
+            bigtiff="if_safer",
         )
     plain.unlink()
+
+
+def _write_plain(emissions: Emissions, bands: list[tuple[Layer, Period]], path: Path) -> None:
+    grid = emissions.grid
+    dtype = emissions.settings.dtype
+    area_band = len(bands) + 1
+    with _created(path, grid, band_count=area_band, dtype=dtype) as file:
+        file.update_tags(**gis_metadata(emissions, "geotiff"))
+        for number, (layer, period) in enumerate(progress.track(bands, "Writing"), start=1):
+            _write_rate(file, number, emissions, layer, period)
+        area = np.flipud(grid.area) / _M2_A_KM2
+        file.write(area.astype(dtype), area_band)
+        file.set_band_description(area_band, "cell_area")
+        file.units = [READABLE_UNITS] * len(bands) + ["km2"]
+
+
+def _created(path: Path, grid: Grid, band_count: int, dtype: str) -> DatasetWriter:
+    dx, dy = grid.step
+    rows, columns = grid.shape
+    west = grid.x_edges[0]
+    north = grid.y_edges[-1]
+    return rasterio.open(
+        path,
+        mode="w",
+        driver="GTiff",
+        width=columns,
+        height=rows,
+        count=band_count,
+        crs=grid.projection.crs.to_wkt(),
+        transform=rasterio.Affine(dx, 0, west, 0, -dy, north),
+        dtype=dtype,
+        tiled=True,
+        interleave="band",
+        compress="deflate",
+        zlevel=1,
+        bigtiff="if_safer",
+    )
+
+
+def _write_rate(file: DatasetWriter, band: int, emissions: Emissions, layer: Layer, period: Period) -> None:
+    seconds_a_year = whole_year(period.year).seconds
+    rate = emissions.flux(layer, period) * _KG_M2_TO_G_KM2 * seconds_a_year
+    file.write(np.flipud(rate).astype(emissions.settings.dtype), band)
+    file.set_band_description(band, f"{layer.name} {period.label(emissions.axis.step)}")
+    file.update_tags(
+        band,
+        long_name=layer.attributes["long_name"],
+        units=READABLE_UNITS,
+        start=period.start,
+        end=period.end,
+    )

@@ -2,20 +2,25 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from gridpcb.core import limits, progress
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.tables import sites_by_year
-from gridpcb.schema.time_axis import whole_year
+from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
+from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.polygons import cell_polygons
-from gridpcb.writers.models import model_attributes
+from gridpcb.writers.models import gis_metadata, total_layers
+
+_WGS84 = 4326
+_M2_A_KM2 = 1e6
+_GRAMS_A_KG = 1000
 
 
-def geopackage_options(metadata: Mapping[str, object]) -> dict[str, Any]:
+def geopackage_options(metadata: Mapping[str, object]) -> dict[str, object]:
     """Version 1.2, since the GDAL in many installed copies of QGIS warns about later ones."""
     return {
         "dataset_options": {"VERSION": "1.2"},
@@ -23,34 +28,66 @@ def geopackage_options(metadata: Mapping[str, object]) -> dict[str, Any]:
     }
 
 
+def check(grid: Grid, axis: TimeAxis) -> None:
+    """Polygons can show any grid, in any time step."""
+
+
 def write(emissions: Emissions, path: Path) -> None:
-    grid, totals = emissions.grid, [layer for layer in emissions.layers if layer.role == "total"]
-    most = len(np.unique(emissions.cell_shares.indices)) * len(emissions.axis)
-    limits.require(
-        most, limits.TABLE_ROWS, "Polygons in a GeoPackage", "Ask for fewer time steps, or use --format geotiff."
-    )
-    metadata = {key: value for key, value in model_attributes(emissions, "gpkg").items() if key != "Conventions"}
+    _limit_polygons(emissions)
+    metadata = gis_metadata(emissions, "gpkg")
     for period in progress.track(emissions.periods, "Writing"):
-        cells = np.flatnonzero(sum(emissions.mass(layer, period) for layer in totals))
-        area, (lon, lat) = grid.area.ravel()[cells] / 1e6, grid.centres(cells)
-        masses = {f"{layer.name}_kg": emissions.mass(layer, period).ravel()[cells] for layer in emissions.layers}
-        yearly = 1000 * whole_year(period.year).seconds / period.seconds
-        rates = {f"{layer.name}_g_km2_yr": masses[f"{layer.name}_kg"] * yearly / area for layer in totals}
-        columns = {
-            **masses,
-            **rates,
-            "year": period.year,
-            "period": period.label(emissions.axis.step),
-            "lon": lon,
-            "lat": lat,
-            "area_km2": area,
-        }
-        frame = gpd.GeoDataFrame(columns, geometry=cell_polygons(grid, cells), crs=4326)
-        options = {"append": True} if path.exists() else geopackage_options(metadata)
-        frame.to_file(
-            path, driver="GPKG", layer="cells", geometry_type="MultiPolygon", promote_to_multi=True, **options
-        )
+        _add_cells(path, _emitting_cells(emissions, period), metadata)
     if "sites" in emissions.tables:
-        sites = sites_by_year(emissions.tables["sites"])
-        points = gpd.GeoDataFrame(sites, geometry=gpd.points_from_xy(sites.lon, sites.lat), crs=4326)
-        points.to_file(path, driver="GPKG", layer="sites")
+        _add_sites(path, sites_by_year(emissions.tables["sites"]))
+
+
+def _limit_polygons(emissions: Emissions) -> None:
+    cells = np.unique(emissions.cell_shares.indices)
+    most = len(cells) * len(emissions.axis)
+    remedy = "Ask for fewer time steps, or use --format geotiff."
+    limits.require(most, limits.TABLE_ROWS, "Polygons in a GeoPackage", remedy)
+
+
+def _emitting_cells(emissions: Emissions, period: Period) -> gpd.GeoDataFrame:
+    grid = emissions.grid
+    totals = total_layers(emissions)
+    all_kg = sum(emissions.mass(layer, period) for layer in totals)
+    cells = np.flatnonzero(all_kg)
+    area = grid.area.ravel()[cells] / _M2_A_KM2
+    lon, lat = grid.centres(cells)
+    to_yearly_grams = _GRAMS_A_KG * whole_year(period.year).seconds / period.seconds
+    amounts = {}
+    for layer in emissions.layers:
+        amounts[f"{layer.name}_kg"] = emissions.mass(layer, period).ravel()[cells]
+    for layer in totals:
+        kg = amounts[f"{layer.name}_kg"]
+        amounts[f"{layer.name}_g_km2_yr"] = kg * to_yearly_grams / area
+    columns = {
+        **amounts,
+        "year": period.year,
+        "period": period.label(emissions.axis.step),
+        "lon": lon,
+        "lat": lat,
+        "area_km2": area,
+    }
+    return gpd.GeoDataFrame(columns, geometry=cell_polygons(grid, cells), crs=_WGS84)
+
+
+def _add_cells(path: Path, cells: gpd.GeoDataFrame, metadata: Mapping[str, object]) -> None:
+    options = geopackage_options(metadata)
+    if path.exists():
+        options = {"append": True}
+    cells.to_file(
+        path,
+        driver="GPKG",
+        layer="cells",
+        geometry_type="MultiPolygon",
+        promote_to_multi=True,
+        **options,
+    )
+
+
+def _add_sites(path: Path, sites: pd.DataFrame) -> None:
+    points = gpd.points_from_xy(sites.lon, sites.lat)
+    frame = gpd.GeoDataFrame(sites, geometry=points, crs=_WGS84)
+    frame.to_file(path, driver="GPKG", layer="sites")

@@ -1,6 +1,8 @@
-"""A grid as the I/O API describes it."""
+"""A grid as the I/O API describes it, in a file's attributes and in a GRIDDESC."""
 
-from typing import Any
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,42 +10,142 @@ from gridpcb.core.errors import InputError
 from gridpcb.readers.model_grids import MODEL_RADIUS
 from gridpcb.spatial.grid import Grid
 
+_CENTRE_DECIMALS = 5  # of a degree
+_CENTRE_TOLERANCE = 1e-3  # m
+_CELL_DECIMALS = 9
 
-def grid_description(grid: Grid) -> dict[str, Any]:
-    """The I/O API's numbers for a grid."""
-    mapping = grid.projection.crs.to_cf()
-    kind = (
-        1
-        if grid.is_lonlat
-        else {"lambert_conformal_conic": 2, "polar_stereographic": 6}.get(mapping.get("grid_mapping_name"))
-    )
-    operation = grid.projection.crs.coordinate_operation
-    is_scaled = any(one.name.startswith("Scale") and one.value != 1 for one in (operation.params if operation else ()))
-    on_sphere = not is_scaled and mapping.get("semi_major_axis") == mapping.get("semi_minor_axis") == MODEL_RADIUS
-    if (
-        not grid.is_even
-        or not kind
-        or (kind > 1 and not (on_sphere and "standard_parallel" in mapping and grid.projection.metres_per_unit == 1))
-    ):
+
+class Kind(IntEnum):
+    """The values of GDTYP."""
+
+    LONLAT = 1
+    LAMBERT = 2
+    POLAR = 6
+
+
+_KIND_OF_MAPPING = {"lambert_conformal_conic": Kind.LAMBERT, "polar_stereographic": Kind.POLAR}
+
+
+class Angles(NamedTuple):
+    """A projection's parameters in degrees, under the I/O API's names. Longitude-latitude has none."""
+
+    p_alp: float = 0.0
+    p_bet: float = 0.0
+    p_gam: float = 0.0
+    xcent: float = 0.0
+    ycent: float = 0.0
+
+
+class Cells(NamedTuple):
+    """The grid's south-west corner, measured from the centre, and the size of a cell."""
+
+    xorig: float
+    yorig: float
+    xcell: float
+    ycell: float
+
+
+class _Centre(NamedTuple):
+    lon: float = 0.0
+    lat: float = 0.0
+    x: float = 0.0
+    y: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridDescription:
+    kind: Kind
+    angles: Angles
+    cells: Cells
+    rows: int
+    columns: int
+
+    def attributes(self) -> dict[str, object]:
+        attributes: dict[str, object] = {"GDTYP": np.int32(self.kind)}
+        numbers = self.angles._asdict() | self.cells._asdict()
+        for name, number in numbers.items():
+            attributes[name.upper()] = float(number)
+        return attributes
+
+    def griddesc(self, name: str) -> str:
+        """The text of a GRIDDESC in which the grid and its projection have one name."""
+        lines = [
+            "' '",
+            f"'{name}'",
+            f"{self.kind.value} {_in_full(self.angles)}",
+            "' '",
+            f"'{name}'",
+            f"'{name}' {_in_full(self.cells)} {self.columns} {self.rows} 1",
+            "' '",
+        ]
+        return "\n".join(lines) + "\n"
+
+
+def grid_description(grid: Grid) -> GridDescription:
+    """The I/O API's numbers for a grid. A grid that it cannot describe is refused."""
+    kind = _kind(grid)
+    if kind is None or not grid.is_even:
         raise InputError(
             f"CMAQ cannot take the grid {grid.name}. It needs even cells in longitude-latitude, or in a Lambert or "
             "polar stereographic projection on a sphere of 6370 km, with no scale factor. Use --grid GRIDDESC:NAME, "
             "a WRF file, emep-50km or emep-0.1."
         )
-    angles, origin = [0.0] * 5, np.zeros(2)
-    if kind > 1:
-        parallels = np.atleast_1d(mapping["standard_parallel"])
-        meridian = mapping.get("longitude_of_central_meridian", mapping.get("straight_vertical_longitude_from_pole"))
-        # XCENT, YCENT is the point x = y = 0 if that is a round position, and otherwise the projection's own origin.
-        centre = np.round(grid.projection.inverse(np.array(0.0), np.array(0.0)), 5)
-        if np.hypot(*grid.projection.forward(*centre)) > 1e-3:
-            centre = np.array([meridian, mapping.get("latitude_of_projection_origin", np.copysign(90, parallels[0]))])
-            origin = np.array(grid.projection.forward(*centre))
-        angles = [
-            *(sorted(parallels[[0, -1]]) if kind == 2 else (np.sign(parallels[0]), parallels[0])),
-            meridian,
-            *centre,
-        ]
-    numbers = [*angles, *np.round([grid.x_edges[0] - origin[0], grid.y_edges[0] - origin[1], *grid.step], 9)]
-    keys = ("P_ALP", "P_BET", "P_GAM", "XCENT", "YCENT", "XORIG", "YORIG", "XCELL", "YCELL")
-    return {"GDTYP": np.int32(kind), **dict(zip(keys, map(float, numbers), strict=True))}
+    centre = _Centre()
+    angles = Angles()
+    if kind != Kind.LONLAT:
+        centre, angles = _projection(grid, kind)
+    west = grid.x_edges[0] - centre.x
+    south = grid.y_edges[0] - centre.y
+    cells = Cells(*np.round([west, south, *grid.step], _CELL_DECIMALS))
+    rows, columns = grid.shape
+    return GridDescription(kind=kind, angles=angles, cells=cells, rows=rows, columns=columns)
+
+
+def _kind(grid: Grid) -> Kind | None:
+    if grid.is_lonlat:
+        return Kind.LONLAT
+    mapping = grid.projection.crs.to_cf()
+    is_on_sphere = mapping.get("semi_major_axis") == mapping.get("semi_minor_axis") == MODEL_RADIUS
+    is_in_metres = grid.projection.metres_per_unit == 1
+    has_parallel = "standard_parallel" in mapping
+    if is_on_sphere and is_in_metres and has_parallel and not _is_scaled(grid):
+        return _KIND_OF_MAPPING.get(mapping.get("grid_mapping_name", ""))
+    return None
+
+
+def _is_scaled(grid: Grid) -> bool:
+    operation = grid.projection.crs.coordinate_operation
+    if not operation:
+        return False
+    return any(parameter.name.startswith("Scale") and parameter.value != 1 for parameter in operation.params)
+
+
+def _projection(grid: Grid, kind: Kind) -> tuple[_Centre, Angles]:
+    mapping = grid.projection.crs.to_cf()
+    parallels = np.atleast_1d(mapping["standard_parallel"])
+    if kind == Kind.LAMBERT:
+        meridian = mapping["longitude_of_central_meridian"]
+        alpha, beta = sorted(parallels[[0, -1]])
+    else:
+        meridian = mapping["straight_vertical_longitude_from_pole"]
+        beta = parallels[0]
+        alpha = np.sign(beta)  # the hemisphere
+    pole = np.copysign(90, parallels[0])
+    centre = _centre(grid, meridian, mapping.get("latitude_of_projection_origin", pole))
+    return centre, Angles(p_alp=alpha, p_bet=beta, p_gam=meridian, xcent=centre.lon, ycent=centre.lat)
+
+
+def _centre(grid: Grid, origin_lon: float, origin_lat: float) -> _Centre:
+    """The point x = y = 0 if that is a round position, and otherwise the projection's own origin."""
+    projection = grid.projection
+    zero = np.array(0.0)
+    lon, lat = np.round(projection.inverse(zero, zero), _CENTRE_DECIMALS)
+    rounding_error = np.hypot(*projection.forward(lon, lat))
+    if rounding_error > _CENTRE_TOLERANCE:
+        x, y = projection.forward(np.array(origin_lon), np.array(origin_lat))
+        return _Centre(lon=origin_lon, lat=origin_lat, x=float(x), y=float(y))
+    return _Centre(lon=lon, lat=lat)
+
+
+def _in_full(numbers: Angles | Cells) -> str:
+    return " ".join(repr(float(number)) for number in numbers)

@@ -1,7 +1,9 @@
 """What the writers for transport models share: which species they carry, and under which names and sectors."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,69 +11,109 @@ from scipy import sparse
 
 from gridpcb.codes.pollutants import HG
 from gridpcb.codes.sectors import GNFR, OTHER
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.cf import global_attributes
 from gridpcb.schema.layers import SPECIES_ROLES, Layer
+from gridpcb.schema.time_axis import Period
 from gridpcb.spatial.grid import Grid
 from gridpcb.species.speciation import mercury_layers
+
+KG_A_TONNE = 1000
+
+
+class NameRule(NamedTuple):
+    """The names that a model can take."""
+
+    pattern: str
+    in_words: str
+
+
+IDENTIFIER = NameRule(pattern=r"[A-Za-z]\w*", in_words="letters, digits and _")
+
+
+class RowGroups(NamedTuple):
+    """The budget's rows, numbered by the values of some columns."""
+
+    of_row: Integers
+    keys: list[tuple[str, ...]]  # each group's values
+
+
+class Record(NamedTuple):
+    """Where one group of rows emits, and how much."""
+
+    key: tuple[str, ...]
+    cells: Integers
+    kg: Floats
 
 
 def substances(emissions: Emissions, needs_forms: bool = False) -> list[Layer]:
     """A pollutant's species if any were asked for, else its total; never both, which a model would count twice."""
-    split = [layer for layer in emissions.layers if layer.role in SPECIES_ROLES]
-    whole = [
-        one for one in emissions.layers if one.role == "total" and one.pollutant not in {s.pollutant for s in split}
-    ]
-    if needs_forms and any(layer.pollutant == HG for layer in whole):
-        return (
-            [layer for layer in whole if layer.pollutant != HG]
-            + split
-            + mercury_layers(
-                emissions.terms, emissions.budget, emissions.settings.hg_forms, emissions.settings.source_names
-            )
-        )
-    return whole + split
+    species = [layer for layer in emissions.layers if layer.role in SPECIES_ROLES]
+    speciated = {layer.pollutant for layer in species}
+    whole = [layer for layer in total_layers(emissions) if layer.pollutant not in speciated]
+    has_whole_mercury = any(layer.pollutant == HG for layer in whole)
+    if not (needs_forms and has_whole_mercury):
+        return whole + species
+    settings = emissions.settings
+    forms = mercury_layers(emissions.terms, emissions.budget, settings.hg_forms, settings.source_names)
+    others = [layer for layer in whole if layer.pollutant != HG]
+    return others + species + forms
 
 
-def model_names(emissions: Emissions, defaults: Mapping[str, str], allowed: str, rule: str) -> dict[str, str]:
-    """Default names with the user's [model_names] laid over them. Each must match a pattern, described by ``rule``."""
+def total_layers(emissions: Emissions) -> list[Layer]:
+    return [layer for layer in emissions.layers if layer.role == "total"]
+
+
+def default_names(layers: Sequence[Layer], mercury_names: Mapping[str, str]) -> dict[str, str]:
+    """The model's own names for the forms of mercury, and ours in capitals for the rest."""
+    return {layer.name: mercury_names.get(layer.name, layer.name.upper()) for layer in layers}
+
+
+def model_names(emissions: Emissions, defaults: Mapping[str, str], rule: NameRule) -> dict[str, str]:
+    """Default names with the user's [model_names] laid over them."""
     chosen = emissions.settings.model_names
     for key in chosen.keys() - defaults.keys():
         warn(f"model_names: this output has nothing called {key!r}.{suggestion(key, defaults)}")
     names = {key: chosen.get(key, default) for key, default in defaults.items()}
+    uses = Counter(names.values())
     for key, name in names.items():
-        if not re.fullmatch(allowed, name) or list(names.values()).count(name) > 1:
+        if uses[name] > 1 or not re.fullmatch(rule.pattern, name):
             raise InputError(
-                f"The model cannot take the name {name!r}. Give --model-name {key}=NAME, a unique name of {rule}."
+                f"The model cannot take the name {name!r}. "
+                f"Give --model-name {key}=NAME, a unique name of {rule.in_words}."
             )
     return names
 
 
 def sectors_of_rows(emissions: Emissions) -> pd.Series:
-    chosen, sources = emissions.settings.source_names, emissions.budget.source
-    sectors = {source: chosen.sector(source) for source in sources.unique()}
-    if unknown := [source or "totals with no source" for source, sector in sectors.items() if sector not in GNFR]:
+    """The GNFR sector of each row of the budget."""
+    source_names = emissions.settings.source_names
+    sources = emissions.budget.source
+    sectors = {source: source_names.sector(source) for source in sources.unique()}
+    unknown = [source or "totals with no source" for source, sector in sectors.items() if sector not in GNFR]
+    if unknown:
         warn(f"These have no GNFR sector, and go to {OTHER} unless a [sectors] table gives one: {listed(unknown)}.")
     return sources.map(sectors).fillna(OTHER)
 
 
-def row_groups(*columns: pd.Series) -> tuple[Array, list[tuple[str, ...]]]:
-    """Number the budget's rows by the values of some columns."""
-    numbers, keys = pd.MultiIndex.from_arrays(columns).factorize(sort=True)
-    return np.asarray(numbers), list(keys)
+def row_groups(*columns: pd.Series) -> RowGroups:
+    index = pd.MultiIndex.from_arrays(columns)
+    numbers, keys = index.factorize(sort=True)
+    return RowGroups(of_row=np.asarray(numbers), keys=list(keys))
 
 
-def records(matrix: object, keys: Sequence[tuple[str, ...]]) -> Iterator[tuple[tuple[str, ...], Array, Array]]:
-    """The key, cells and kg of each group that has mass."""
-
-    rows = sparse.csr_array(matrix)
-    rows.eliminate_zeros()
-    rows.sort_indices()
-    for key, start, end in zip(keys, rows.indptr[:-1], rows.indptr[1:], strict=True):
+def records(emissions: Emissions, layer: Layer, period: Period, groups: RowGroups) -> Iterator[Record]:
+    """A record for each group that has mass."""
+    mass = sparse.csr_array(emissions.mass_by(layer, period, groups.of_row))
+    mass.eliminate_zeros()
+    mass.sort_indices()
+    starts = mass.indptr[:-1]
+    ends = mass.indptr[1:]
+    for key, start, end in zip(groups.keys, starts, ends, strict=True):
         if end > start:
-            yield key, rows.indices[start:end], rows.data[start:end]
+            yield Record(key=key, cells=mass.indices[start:end], kg=mass.data[start:end])
 
 
 def require_even_lonlat(grid: Grid, reader: str) -> None:
@@ -83,5 +125,11 @@ def require_even_lonlat(grid: Grid, reader: str) -> None:
 
 
 def model_attributes(emissions: Emissions, format: str) -> dict[str, object]:
-
     return global_attributes(emissions.grid, emissions.attributes) | {"gridpcb_format": format}
+
+
+def gis_metadata(emissions: Emissions, format: str) -> dict[str, object]:
+    """The attributes for a file that is not NetCDF, and so cannot claim the CF conventions."""
+    attributes = model_attributes(emissions, format)
+    del attributes["Conventions"]
+    return attributes

@@ -1,38 +1,82 @@
 """The steps that the NetCDF writers share."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Literal
 
 import netCDF4
 
 from gridpcb.core import progress
 from gridpcb.core.arrays import Array
+from gridpcb.core.types import PathLike
 from gridpcb.schema import cf
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 
-_COMPRESSION: dict[str, Any] = {"compression": "zlib", "complevel": 1}
+Attributes = Mapping[str, object]
+Field = tuple[Callable[[int], Array], Attributes]  # a function that gives the map of a time step, and its attributes
+Flavour = Literal["NETCDF4", "NETCDF3_64BIT_OFFSET"]
+
+_COMPRESS_ABOVE = 10_000  # values
 _CHUNK_CELLS = 2**20
 
 
-def add_variables(file: Any, variables: Mapping[str, cf.Variable]) -> None:
-    for name, (dimensions, values, attributes) in variables.items():
-        for dimension, size in zip(dimensions, values.shape, strict=True):
-            if dimension not in file.dimensions:
-                file.createDimension(dimension, None if dimension == "time" else size)
-        packing = _COMPRESSION | {"shuffle": False} if values.size > 10_000 else {}
-        chunks = {"chunksizes": values.shape} if "time" in dimensions else {}
-        variable = file.createVariable(name, values.dtype, dimensions, fill_value=False, **packing, **chunks)
-        variable.setncatts(attributes)
-        variable[...] = values
+def created(path: PathLike, attributes: Attributes, flavour: Flavour = "NETCDF4") -> netCDF4.Dataset:
+    file = netCDF4.Dataset(path, "w", format=flavour)
+    file.setncatts(dict(attributes))
+    return file
 
 
-def add_field(file: Any, name: str, dtype: str, dimensions: tuple[str, ...], attributes: Mapping[str, Any]) -> Any:
+def add_variables(file: netCDF4.Dataset, variables: Mapping[str, cf.Variable]) -> None:
+    for name, variable in variables.items():
+        _add_dimensions(file, variable)
+        _add_variable(file, name, variable)
+
+
+def _add_dimensions(file: netCDF4.Dataset, variable: cf.Variable) -> None:
+    for dimension, size in zip(variable.dimensions, variable.values.shape, strict=True):
+        if dimension in file.dimensions:
+            continue
+        if dimension == "time":
+            file.createDimension(dimension, size=None)  # unlimited
+        else:
+            file.createDimension(dimension, size)
+
+
+def _add_variable(file: netCDF4.Dataset, name: str, variable: cf.Variable) -> None:
+    values = variable.values
+    compression: Literal["zlib"] | None = None
+    if values.size > _COMPRESS_ABOVE:
+        compression = "zlib"
+    chunks = None
+    if "time" in variable.dimensions:
+        chunks = values.shape
+    stored = file.createVariable(
+        name,
+        values.dtype,
+        variable.dimensions,
+        chunksizes=chunks,
+        fill_value=False,
+        compression=compression,
+        complevel=1,
+        shuffle=False,
+    )
+    stored.setncatts(variable.attributes)
+    stored[...] = values
+
+
+def add_field(
+    file: netCDF4.Dataset, name: str, dtype: str, dimensions: tuple[str, ...], attributes: Attributes
+) -> netCDF4.Variable:
     """A compressed variable to be filled a map at a time. It has no fill value: an empty cell holds 0."""
-    rows, columns = (len(file.dimensions[dimension]) for dimension in dimensions[-2:])
-    chunks = (1,) * (len(dimensions) - 2) + (min(rows, max(_CHUNK_CELLS // columns, 1)), columns)
     variable = file.createVariable(
-        name, dtype, dimensions, chunksizes=chunks, fill_value=False, shuffle=False, **_COMPRESSION
+        name,
+        dtype,
+        dimensions,
+        chunksizes=_map_chunks(file, dimensions),
+        fill_value=False,
+        compression="zlib",
+        complevel=1,
+        shuffle=False,
     )
     # Each chunk is written once. The default cache would keep megabytes for each of hundreds of variables.
     variable.set_var_chunk_cache(size=1, nelems=1)
@@ -41,26 +85,32 @@ def add_field(file: Any, name: str, dtype: str, dimensions: tuple[str, ...], att
     return variable
 
 
-def created(path: Any, attributes: Mapping[str, Any], flavour: Any = "NETCDF4") -> Any:
-    file = netCDF4.Dataset(path, "w", format=flavour)
-    file.setncatts(dict(attributes))
-    return file
+def _map_chunks(file: netCDF4.Dataset, dimensions: tuple[str, ...]) -> list[int]:
+    """A chunk holds whole rows of one map."""
+    *leading, y_name, x_name = dimensions
+    rows = len(file.dimensions[y_name])
+    columns = len(file.dimensions[x_name])
+    most_rows = max(_CHUNK_CELLS // columns, 1)
+    return [1] * len(leading) + [min(rows, most_rows), columns]
 
 
 def write_cf(
-    path: Any,
+    path: PathLike,
     grid: Grid,
     axis: TimeAxis,
-    fields: Mapping[str, tuple[Callable[[int], Array], dict[str, Any]]],
-    attributes: dict[str, Any],
+    fields: Mapping[str, Field],
+    attributes: Attributes,
     extras: Mapping[str, cf.Variable],
     dtype: str = "float64",
 ) -> None:
-    """A CF file. Each field is a function that gives the map of one time step, with its attributes."""
-    with created(path, cf.global_attributes(grid, attributes)) as file:
+    """A CF file, whose fields are computed and written one map at a time."""
+    dimensions = ("time", *grid.dimensions)
+    shared = cf.field_attributes(grid)
+    with created(path, cf.global_attributes(grid, dict(attributes))) as file:
         add_variables(file, cf.time_variables(axis) | cf.grid_variables(grid))
-        dimensions, shared = ("time", *grid.dimensions), cf.field_attributes(grid)
-        variables = {name: add_field(file, name, dtype, dimensions, own | shared) for name, (_, own) in fields.items()}
+        variables = {}
+        for name, (_, own) in fields.items():
+            variables[name] = add_field(file, name, dtype, dimensions, {**own, **shared})
         add_variables(file, extras)
         with progress.bar("Writing", len(axis) * len(fields)) as advance:
             for step in range(len(axis)):
