@@ -1,12 +1,15 @@
 """Setting estimates beside each other and beside reported totals, so that nothing counts twice."""
 
+from collections.abc import Iterator
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.codes.sectors import nfr_code, official_sector
+from gridpcb.core.arrays import Mask
 from gridpcb.core.errors import InputError, listed, warn
 
 # What each method's rows account for. Two rows that share an entry would count one emission twice.
@@ -18,66 +21,120 @@ _COVERS = {
 }
 
 
+class _Claim(NamedTuple):
+    """The sources that one estimated row accounts for."""
+
+    method: str
+    sources: set[str]
+
+
+class _Subject(NamedTuple):
+    """What a row of totals is about. An empty source stands for the national total."""
+
+    country: str
+    pollutant: str
+    source: str
+
+    def national(self) -> "_Subject":
+        return self._replace(source="")
+
+    def by_code(self) -> "_Subject":
+        return self._replace(source=nfr_code(self.source))
+
+    def covered_by(self) -> set["_Subject"]:
+        """The totals that would include this one: its NFR code, its sector and the national total."""
+        code = self.by_code()
+        sector = self._replace(source=official_sector(code.source) or "")
+        return {code, sector, self.national()}
+
+
+class _Reported:
+    """What the reported totals give a number for, and what they list without one (NE, C)."""
+
+    def __init__(self, totals: pd.DataFrame) -> None:
+        self.known = set(_subjects(totals[totals.kg.notna()]))
+        self.unknown = set(_subjects(totals[totals.kg.isna()]))
+        self.known_codes = {subject.by_code() for subject in self.known}
+        self.reporting = {subject.national() for subject in self.known}
+
+    def has_gap(self, subject: _Subject, fill: str) -> bool:
+        if subject in self.unknown and subject not in self.known:
+            return True
+        covering = subject.covered_by()
+        if covering & self.known_codes:
+            return False
+        reports_nothing = subject.national() not in self.reporting
+        is_listed_as_unknown = bool(covering & self.unknown)
+        return fill == "sources" or reports_nothing or is_listed_as_unknown
+
+
+def _subjects(rows: pd.DataFrame) -> Iterator[_Subject]:
+    return map(_Subject, rows.country, rows.pollutant, rows.source)
+
+
 def refuse_alternatives(totals: pd.DataFrame) -> None:
     """Estimates by two methods that account for the same emission."""
-    estimated = totals[totals.method != ""].drop_duplicates(["country", "pollutant", "source", "method"])
+    estimated = totals[totals.method != ""]
+    estimated = estimated.drop_duplicates(["country", "pollutant", "source", "method"])
     for (country, pollutant), rows in estimated.groupby(["country", "pollutant"]):
-        for a, b in combinations(rows.itertuples(), 2) if rows.method.nunique() > 1 else ():
-            first, second = (_COVERS.get((row.method, pollutant), {row.source}) for row in (a, b))
-            if a.method != b.method and first & second:
-                raise InputError(
-                    f"The methods {a.method!r} and {b.method!r} both estimate {pollutant} from "
-                    f"{listed(first & second)} in {country}, which would count it twice. Keep one, or limit each by "
-                    "countries, pollutants or sources."
-                )
+        if rows.method.nunique() > 1:
+            _refuse_overlap(_claims(rows, pollutant), country, pollutant)
+
+
+def _claims(rows: pd.DataFrame, pollutant: str) -> Iterator[_Claim]:
+    for method, source in zip(rows.method, rows.source, strict=True):
+        yield _Claim(method=method, sources=_COVERS.get((method, pollutant), {source}))
+
+
+def _refuse_overlap(claims: Iterator[_Claim], country: str, pollutant: str) -> None:
+    for first, second in combinations(claims, 2):
+        shared = first.sources & second.sources
+        if shared and first.method != second.method:
+            raise InputError(
+                f"The methods {first.method!r} and {second.method!r} both estimate {pollutant} from "
+                f"{listed(shared)} in {country}, which would count it twice. Keep one, or limit each by "
+                "countries, pollutants or sources."
+            )
 
 
 def refuse_estimates_of_reported(totals: pd.DataFrame) -> None:
-    estimated = totals[totals.method != ""].drop_duplicates(["country", "pollutant", "source"])
-    clash = estimated[~is_gap(estimated, totals[totals.method == ""], "sources")]
-    if len(clash):
-        row = clash.iloc[0]
+    is_estimate = totals.method != ""
+    estimated = totals[is_estimate].drop_duplicates(["country", "pollutant", "source"])
+    reported = totals[~is_estimate]
+    clashes = estimated[~is_gap(estimated, reported, fill="sources")]
+    if len(clashes):
+        row = clashes.iloc[0]
         raise InputError(
             f"{row.country} has a reported total that covers {row.pollutant} from {row.source}, and a {row.method} "
             "estimate of it too. Keep one, or use an [estimate] block, which fills only the gaps."
         )
 
 
-def is_gap(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str) -> np.ndarray:
+def is_gap(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str) -> Mask:
     """Whether nothing reported stands for each estimated row."""
-    known, unknown = (
-        set(reported.loc[rows, ["country", "pollutant", "source"]].itertuples(index=False, name=None))
-        for rows in (reported.kg.notna(), reported.kg.isna())
-    )
-    known_codes, reporting = {(c, p, nfr_code(source)) for c, p, source in known}, {key[:2] for key in known}
-
-    def gap(country: str, pollutant: str, source: str) -> bool:
-        names = {(country, pollutant, name) for name in (nfr_code(source), official_sector(nfr_code(source)), "")}
-        if (country, pollutant, source) in unknown and (country, pollutant, source) not in known:
-            return True
-        if names & known_codes:
-            return False
-        return fill == "sources" or (country, pollutant) not in reporting or bool(names & unknown)
-
-    return np.array(list(map(gap, estimated.country, estimated.pollutant, estimated.source)), dtype=bool)
+    report = _Reported(reported)
+    gaps = [report.has_gap(subject, fill) for subject in _subjects(estimated)]
+    return np.array(gaps, dtype=bool)
 
 
-def filling_gaps(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str) -> np.ndarray:
-    gap = is_gap(estimated, reported, fill)
-    if not gap.all():
-        unused = estimated[~gap]
-        warn(
-            f"Reported totals come first, so the {unused.method.iloc[0]} estimate is not used for "
-            f"{listed(unused.country + ' ' + unused.pollutant + ' ' + unused.source)}."
-        )
-    return gap
+def filling_gaps(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str) -> Mask:
+    """As ``is_gap``, with a warning that names the rows left unused."""
+    gaps = is_gap(estimated, reported, fill)
+    unused = estimated[~gaps]
+    if len(unused):
+        method = unused.method.iloc[0]
+        names = [" ".join(subject) for subject in _subjects(unused)]
+        warn(f"Reported totals come first, so the {method} estimate is not used for {listed(names)}.")
+    return gaps
 
 
-def is_filled(reported: pd.DataFrame, estimated: pd.DataFrame) -> np.ndarray:
-    """The unknown rows (NE, C) that an estimate now stands in for."""
-    keys = set(zip(estimated.country, estimated.pollutant, estimated.source.map(nfr_code), strict=True))
-    rows = zip(reported.country, reported.pollutant, reported.source, reported.kg.isna(), strict=True)
-    whole = {key[:2] for key in keys}
-    return np.array(
-        [unknown and ((c, p, nfr_code(s)) in keys or (not s and (c, p) in whole)) for c, p, s, unknown in rows], bool
-    )
+def is_filled(reported: pd.DataFrame, estimated: pd.DataFrame) -> Mask:
+    """The unknown rows (NE, C) that an estimate stands in for."""
+    codes = {subject.by_code() for subject in _subjects(estimated)}
+    national_totals = {subject.national() for subject in codes}
+    is_unknown = reported.kg.isna().to_numpy()
+    filled = np.zeros(len(reported), dtype=bool)
+    filled[is_unknown] = [
+        subject.by_code() in codes or subject in national_totals for subject in _subjects(reported[is_unknown])
+    ]
+    return filled
