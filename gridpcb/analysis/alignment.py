@@ -62,12 +62,12 @@ def align(names: list[str], datasets: list[xr.Dataset], target: "GriddedSource |
     grids = [grid_of(dataset) for dataset in datasets]
     grid = _common_grid(grids, target)
     members = []
-    for name, dataset, own_axis, own_grid in zip(names, datasets, axes, grids, strict=True):
+    for position, name in enumerate(names):
         member = Member(
             name=name,
-            dataset=dataset,
-            steps=_steps_within(own_axis, axis),
-            remapper=_remapper(own_grid, grid),
+            dataset=datasets[position],
+            steps=_steps_within(axes[position], axis),
+            remapper=_remapper(grids[position], grid),
         )
         members.append(member)
     alignment = Alignment(

@@ -38,7 +38,7 @@ class Differences:
     def fields(self, names: list[str]) -> dict[str, tuple[MapOfStep, Attributes]]:
         """The function and the attributes of each variable. With more than two results, names end in the scenario's."""
         slugs = unique_slugs(names)
-        fields = {}
+        fields: dict[str, tuple[MapOfStep, Attributes]] = {}
         for position, name in enumerate(names[1:], start=1):
             suffix = ""
             if len(names) > 2:

@@ -13,7 +13,7 @@ from gridpcb.analysis.fields import Span
 from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.qgis import graduated_style, is_users_own
 from gridpcb.analysis.ranking import Choice, touching_groups
-from gridpcb.core.arrays import Floats
+from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import InputError, warn
 from gridpcb.core.files import refuse_overwriting, replacing
@@ -92,7 +92,7 @@ def hotspots(
     cells = choice.cells(np.abs(mass), area)
     if not len(cells):
         warn(f"No cell emits any {flux.name} ({span.label}), so there is no hotspot.")
-    groups = np.arange(len(cells))
+    groups: Integers = np.arange(len(cells))
     if clusters:
         groups = touching_groups(cells, grid)
 
