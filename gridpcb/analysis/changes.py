@@ -23,12 +23,13 @@ def national_changes(alignment: Alignment) -> pd.DataFrame:
     totals = [_totals(budget, years, pollutants) for budget in budgets]
     base_name = alignment.members[0].name
     base = totals[0]
-    frames = {}
+    frames = []
     for member, other in zip(alignment.members[1:], totals[1:], strict=True):
         _warn_of_lone_countries(base_name, base, member.name, other)
         both = pd.concat({"base_kg": base, "other_kg": other}, axis=1)
-        frames[member.name] = both.fillna(0).sort_index()
-    table = pd.concat(frames, names=["scenario"])
+        frames.append(both.fillna(0).sort_index())
+    scenarios = [member.name for member in alignment.members[1:]]
+    table = pd.concat(frames, keys=scenarios, names=["scenario"])
     return _with_change(table.reset_index())
 
 
