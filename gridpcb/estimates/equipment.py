@@ -1,22 +1,36 @@
 """The detailed method: PCB from a register of transformers and capacitors (Guidebook 2000, section 5)."""
 
 import re
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes.pollutants import PCB
 from gridpcb.codes.text import folded
+from gridpcb.core.arrays import Floats, Texts
 from gridpcb.core.errors import InputError, listed
-from gridpcb.estimates.factors import Factor, region_names, regions_of
-from gridpcb.estimates.registers import PLACE_COLUMNS, Request, in_each_year, masses, open_register
+from gridpcb.core.types import TableSource
+from gridpcb.estimates.factors import Factors, region_names, regions_of
+from gridpcb.estimates.registers import (
+    KG_A_TONNE,
+    PLACE_COLUMNS,
+    RegisterOptions,
+    StartYears,
+    check_start_years,
+    has_own_years,
+    in_each_year,
+    masses,
+    open_register,
+)
+from gridpcb.estimates.request import SITE_COLUMNS, EstimateRequest, EstimateTables
 from gridpcb.readers.amounts import mix_text
 from gridpcb.readers.table import Layout, Table
 
 EQUIPMENT = Layout(
-    "equipment",
-    {
+    what="equipment",
+    columns={
         **PLACE_COLUMNS,
         "type": ["equipment"],
         "count": ["number", "units", "quantity"],
@@ -28,83 +42,150 @@ EQUIPMENT = Layout(
         "state": ["status"],
         "region": [],
     },
-    ["type"],
+    required=["type"],
 )
+_KINDS = ["transformer", "capacitor", "ballast"]
+_STATES = ["operating", "reserve", "damaged"]
+_MADE_TOO_LATE = "it is later than the year of the estimate. Correct it, or add a year column."
 
 
-def _choice(text: str, choices: list[str]) -> str:
+@dataclass(frozen=True, kw_only=True)
+class Equipment:
+    """A checked register. Each array has an entry for each row of ``places``."""
+
+    label: str
+    places: pd.DataFrame
+    kinds: Texts  # transformer or capacitor
+    states: Texts
+    regions: Texts
+    stock_kg: Floats
+    made: StartYears
+
+    def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables:
+        """Totals, and the rows with coordinates as sites."""
+        if request.years and not has_own_years(self.places):
+            self.made.refuse_later_than(min(request.years))
+        rows = self._emissions(factors)
+        yearly = in_each_year(rows, request.years, self.label)
+        sites = rows.loc[rows.lon.notna(), [*SITE_COLUMNS, "made"]]
+        return EstimateTables(totals=_totals(yearly), sites=sites)
+
+    def _emissions(self, factors: Factors) -> pd.DataFrame:
+        """Only the part of a leak that reaches the air is the emission."""
+        leaks = [factors[f"leak.{kind}.{region}"] for kind, region in zip(self.kinds, self.regions, strict=True)]
+        to_air = [factors[f"to-air.{kind}"] for kind in self.kinds]
+        pairs = list(zip(leaks, to_air, strict=True))
+        tonnes = self.stock_kg / KG_A_TONNE
+        leaking = tonnes * [factors[f"state.{state}"].value for state in self.states]
+        return self.places.assign(
+            source=[f"{kind}s" for kind in self.kinds],
+            pollutant=PCB,
+            activity=tonnes,
+            made=[_year_text(year) for year in self.made.years],
+            quality=[leak.quality for leak in leaks],
+            reference=[f"{leak.reference}; to air: {air.reference}" for leak, air in pairs],
+            leak_kg=leaking * [leak.value for leak in leaks],
+            emission=leaking * [leak.value * air.value for leak, air in pairs],
+            low=leaking * [leak.lowest * air.lowest for leak, air in pairs],
+            high=leaking * [leak.highest * air.highest for leak, air in pairs],
+        )
+
+
+def _year_text(year: float) -> str:
+    if np.isnan(year):
+        return "unknown"
+    return f"{year:.0f}"
+
+
+def _totals(rows: pd.DataFrame) -> pd.DataFrame:
+    groups = rows.groupby(["country", "year", "source", "pollutant"])
+    totals = groups[["emission", "low", "high", "activity", "leak_kg"]].sum()
+    has_no_range = totals.low == totals.high
+    totals.loc[has_no_range, ["low", "high"]] = np.nan
+    totals["made"] = [_years_made(group) for _, group in groups]
+    totals["reference"] = groups.reference.unique().map("; ".join)
+    totals["quality"] = groups.quality.min()
+    totals = totals.reset_index()
+    return totals.assign(
+        factor=totals.emission / totals.activity,
+        factor_unit="kg to air/t/yr",
+        error_group="detailed." + totals.source,
+    )
+
+
+def _years_made(rows: pd.DataFrame) -> str:
+    """The mix of years of manufacture, weighted by emission."""
+    by_year = rows.groupby("made").emission.sum()
+    return mix_text(by_year.to_dict())
+
+
+def read_equipment(source: TableSource, options: RegisterOptions, factors: Factors, region: str | None) -> Equipment:
+    register = open_register(source, EQUIPMENT, options)
+    table, places = register
+    kinds = table.text("type", partial(_choice, _KINDS), blank=None)
+    states = table.text("state", partial(_choice, _STATES), blank="operating")
+    own_regions = table.text("region", partial(_choice, region_names("leaks")))
+    stock_kg = _stock_kg(table, kinds, factors)
+    years_made = table.years("made", blank=np.nan)
+    made = check_start_years(register, "made", years_made, _MADE_TOO_LATE)
+    table.problems.raise_any()
+    return Equipment(
+        label=table.label,
+        places=places,
+        kinds=np.where(kinds == "ballast", "capacitor", kinds),
+        states=states,
+        regions=_regions(own_regions, places.country, region),
+        stock_kg=stock_kg,
+        made=made,
+    )
+
+
+def _choice(choices: list[str], text: str) -> str:
+    singular = folded(text).removeprefix("power").removesuffix("s")
     for choice in choices:
-        if folded(text).removeprefix("power").removesuffix("s") == folded(choice).removesuffix("s"):
+        if singular == folded(choice).removesuffix("s"):
             return choice
     raise InputError(f"it is not known. Write one of {listed(choices)}.")
 
 
-def _pcb_fraction(fluid: str, factors: dict[str, Factor]) -> float:
-    for name in (folded(fluid), re.sub(r"a?\d+$", "", folded(fluid))):
-        if f"fluid.{name}" in factors:
-            return factors[f"fluid.{name}"].value
-    return np.nan
+def _regions(own: Texts, countries: pd.Series, chosen: str | None) -> Texts:
+    is_blank = own == ""
+    by_country = regions_of(countries[is_blank].unique(), "leaks", chosen)
+    return np.where(is_blank, countries.map(by_country), own)
 
 
-def _stock_kg(table: Table, kind: np.ndarray, factors: dict[str, Factor]) -> np.ndarray:
+def _stock_kg(table: Table, kinds: Texts, factors: Factors) -> Floats:
     """PCB in each row. ``mass`` is the fluid in one unit; the Guidebook's default masses are PCB already."""
-    fraction = table.numbers("pcb_fraction", small=True)
-    table.refuse(fraction > 1, "pcb_fraction", "it is over 1. Write 65 % as 0.65.")
-    by_name = table.convert("fluid", lambda cell: _pcb_fraction(str(cell), factors), 1.0, float)
-    fraction, mass = np.where(np.isnan(fraction), by_name, fraction), masses(table, "mass", "kg")
+    fraction = _pcb_fractions(table, factors)
+    fluid_kg = masses(table, "mass", default_unit="kg")
     table.refuse(np.isnan(fraction), "fluid", "its PCB content is not known. Give it in a pcb_fraction column.")
-    usual = np.array([factors[f"mass.{name}"].value if f"mass.{name}" in factors else np.nan for name in kind])
-    table.refuse(
-        (kind == "transformer") & (table.text("mass") == ""), "mass", "a transformer holds 0.2 to 4.1 t. Give its mass."
-    )
-    count = table.numbers("count", blank=None if "count" in table else 1.0)
-    return count * np.where(np.isnan(mass), usual * (fraction > 0), mass * fraction)
+    lacks_mass = (kinds == "transformer") & (table.text("mass") == "")
+    table.refuse(lacks_mass, "mass", "a transformer holds 0.2 to 4.1 t. Give its mass.")
+    usual_kg = np.array([_first_value(factors, f"mass.{kind}") for kind in kinds])
+    usual_kg[~(fraction > 0)] = 0
+    unit_kg = np.where(np.isnan(fluid_kg), usual_kg, fluid_kg * fraction)
+    if "count" not in table:
+        return unit_kg
+    return table.numbers("count", blank=None) * unit_kg
 
 
-def detailed(source: Any, request: Request) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Totals, and the rows with coordinates as sites. Only the part of a leak that reaches the air is the emission."""
-    table, rows = open_register(source, EQUIPMENT, request)
-    factors = request.factors
-    kind = table.text("type", lambda text: _choice(text, ["transformer", "capacitor", "ballast"]), blank=None)
-    state = table.text("state", lambda text: _choice(text, ["operating", "reserve", "damaged"]), "operating")
-    names = region_names("leaks")
-    region = table.text("region", lambda text: _choice(text, names))
-    stock, made = _stock_kg(table, kind, factors), table.years("made", blank=np.nan)
-    first_year = rows.year.fillna(min(request.years, default=np.inf))
-    table.refuse(
-        made > first_year, "made", "it is later than the year of the estimate. Correct it, or add a year column."
-    )
-    table.problems.raise_any()
+def _pcb_fractions(table: Table, factors: Factors) -> Floats:
+    """The row's own fraction, else that of its fluid. With neither, the fluid is taken to be pure PCB."""
+    own = table.numbers("pcb_fraction", small=True)
+    table.refuse(own > 1, "pcb_fraction", "it is over 1. Write 65 % as 0.65.")
+    by_fluid = table.convert("fluid", partial(_fraction_in_fluid, factors), blank=1.0, dtype=float)
+    return np.where(np.isnan(own), by_fluid, own)
 
-    by_country = regions_of(rows.country[region == ""].unique(), "leaks", request.region)
-    region = np.where(region == "", rows.country.map(by_country), region)
-    kind = np.where(kind == "ballast", "capacitor", kind)
-    leaks = [factors[f"leak.{k}.{r}"] for k, r in zip(kind, region, strict=True)]
-    to_air = [factors[f"to-air.{k}"] for k in kind]
-    tonnes = stock / 1000 * [factors[f"state.{name}"].value for name in state]
-    rows = rows.assign(
-        source=[f"{k}s" for k in kind],
-        pollutant=PCB,
-        activity=stock / 1000,
-        leak_kg=tonnes * [factor.value for factor in leaks],
-        made=["unknown" if np.isnan(year) else f"{year:.0f}" for year in made],
-        reference=[f"{leak.reference}; to air: {air.reference}" for leak, air in zip(leaks, to_air, strict=True)],
-        quality=[leak.quality for leak in leaks],
-    )
-    for column, end in (("emission", "value"), ("low", "low"), ("high", "high")):
-        each = [
-            np.prod([np.nan_to_num(getattr(f, end), nan=f.value) for f in pair])
-            for pair in zip(leaks, to_air, strict=True)
-        ]
-        rows[column] = tonnes * each
-    groups = in_each_year(rows, request.years, table.label).groupby(["country", "year", "source", "pollutant"])
-    totals = groups[["emission", "low", "high", "activity", "leak_kg"]].sum()
-    totals.loc[totals.low == totals.high, ["low", "high"]] = np.nan
-    totals["made"] = [mix_text(group.groupby("made").emission.sum().to_dict()) for _, group in groups]
-    totals["reference"] = groups.reference.agg(lambda texts: "; ".join(texts.unique()))
-    totals = totals.assign(
-        factor=totals.emission / totals.activity, factor_unit="kg to air/t/yr", quality=groups.quality.min()
-    )
-    totals = totals.reset_index().assign(error_group=lambda frame: "detailed." + frame.source)
-    columns = ["name", "lon", "lat", "country", "year", "source", "pollutant", "emission", "made"]
-    return totals, rows.loc[rows.lon.notna(), columns]
+
+def _fraction_in_fluid(factors: Factors, cell: object) -> float:
+    name = folded(str(cell))
+    without_grade = re.sub(r"a?\d+$", "", name)
+    return _first_value(factors, f"fluid.{name}", f"fluid.{without_grade}")
+
+
+def _first_value(factors: Factors, *names: str) -> float:
+    """The value of the first of these factors that exists, or NaN."""
+    for name in names:
+        if name in factors:
+            return factors[name].value
+    return np.nan

@@ -1,91 +1,175 @@
-"""Choosing a method, and giving its rows one layout."""
+"""An estimate in two steps: read and check all that a block names, then compute its tables for a request."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import pandas as pd
 
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.codes.sectors import source_key, source_name
-from gridpcb.core.errors import InputError, listed
-from gridpcb.estimates import guidebook
-from gridpcb.estimates.audit import mercury_audit
-from gridpcb.estimates.building_stock import from_buildings
-from gridpcb.estimates.equipment import detailed
-from gridpcb.estimates.factors import factors_with
-from gridpcb.estimates.per_person import _from_population
-from gridpcb.estimates.registers import Request
-from gridpcb.estimates.request import EstimateRequest
+from gridpcb.core.errors import InputError, Problems, listed
+from gridpcb.estimates.audit import read_audit
+from gridpcb.estimates.building_stock import read_buildings
+from gridpcb.estimates.equipment import read_equipment
+from gridpcb.estimates.factors import Factors, check_region, factors_with, published_factors, region_names
+from gridpcb.estimates.guidebook import PER_PERSON
+from gridpcb.estimates.per_person import read_per_person
+from gridpcb.estimates.registers import RegisterOptions
+from gridpcb.estimates.request import EstimateRequest, EstimateTables
 from gridpcb.readers.reading import Reading
 from gridpcb.scenario import Estimate
 
-COLUMNS = ["country", "year", "source", "pollutant", "emission", "unit", "low", "high", "error_group", "method"]
-COLUMNS += ["activity", "factor", "factor_unit", "quality", "reference"]
-_TABLES = {"scrap": "simple", "equipment": "detailed", "audit": "mercury", "buildings": "buildings"}
+COLUMNS = [
+    "country",
+    "year",
+    "source",
+    "pollutant",
+    "emission",
+    "unit",
+    "low",
+    "high",
+    "error_group",
+    "method",
+    "activity",
+    "factor",
+    "factor_unit",
+    "quality",
+    "reference",
+]
+_METHOD_OF_TABLE = {"scrap": "simple", "equipment": "detailed", "audit": "mercury", "buildings": "buildings"}
+_REQUIRED_TABLE = {"detailed": "equipment", "buildings": "buildings"}
+_REGION_SCHEME = {"detailed": "leaks", "mercury": "mercury"}
+
+
+class Activity(Protocol):
+    """The checked data that a method works from: people, an audit, equipment or buildings."""
+
+    def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables: ...
 
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateInput:
-    """An [estimate] block with all that it needs from outside."""
+    """An [estimate] block, with all that it names read and checked."""
 
     block: Estimate
-    regions: Regions
-    reading: Reading
-    countries: list[str]
-    crs: str | None
+    factors: Factors
+    activity: Activity
+    pollutants: list[str]  # those to keep; empty for all
+    source_keys: list[str]  # likewise
+
+
+def uses_population(block: Estimate) -> bool:
+    return block.method in PER_PERSON and block.audit is None
 
 
 def read_estimate(
     block: Estimate, *, regions: Regions, reading: Reading, countries: list[str], crs: str | None
 ) -> EstimateInput:
-    """``countries`` are those that the run names, if any."""
-    return EstimateInput(block=block, regions=regions, reading=reading, countries=countries, crs=crs)
+    """Do all reading and checking that needs no years. ``countries`` are those that the run names, if any."""
+    problems = Problems()
+    _check_tables(block, problems)
+    own_countries = _country_codes(block, regions, problems)
+    factors = published_factors()  # if the block's are refused, its tables are checked with these
+    with problems.attempt():
+        factors = factors_with(block.factors)
+    region = _checked_region(block, problems)
+    options = RegisterOptions(countries=own_countries or countries, regions=regions, reading=reading, crs=crs)
+    if _can_read(block, own_countries):
+        with problems.attempt():
+            activity = _read_activity(block, options, factors, region)
+    with problems.attempt():
+        pollutants = [pollutant_name(name) for name in block.pollutants]
+    with problems.attempt():
+        source_keys = [source_key(source_name(name)) for name in block.sources]
+    problems.raise_any()
+    return EstimateInput(
+        block=block,
+        factors=factors,
+        activity=activity,
+        pollutants=pollutants,
+        source_keys=source_keys,
+    )
 
 
-def uses_population(block: Estimate) -> bool:
-    return block.method in guidebook.PER_PERSON and block.audit is None
+def _check_tables(block: Estimate, problems: Problems) -> None:
+    for key, method in _METHOD_OF_TABLE.items():
+        is_given = getattr(block, key) is not None
+        if is_given and block.method != method:
+            problems.add(f"The {key} table belongs to the method {method!r}, not {block.method!r}. Change one of them.")
+        if not is_given and key == _REQUIRED_TABLE.get(block.method):
+            problems.add(f"The method {method!r} works from a register. Give it with --{key} FILE.")
 
 
-def estimate_tables(given: EstimateInput, context: EstimateRequest) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A totals table and a sites table, both as ``run`` reads them. The sites are part of the totals."""
-    block = given.block
-    for key, method in _TABLES.items():
-        if getattr(block, key) is not None and block.method != method:
-            raise InputError(
-                f"The {key} table belongs to the method {method!r}, not {block.method!r}. Change one of them."
-            )
-        if getattr(block, key) is None and block.method == method and key in ("equipment", "buildings"):
-            raise InputError(f"The method {method!r} works from a register. Give it with --{key} FILE.")
-    countries = [given.regions.code(name) for name in block.countries] or given.countries
-    factors = factors_with(block.factors)
-    request = Request(factors, countries, context.years, block.region, given.regions, given.reading, given.crs)
-    sites = pd.DataFrame(columns=["name", "lon", "lat", "country", "year", "source", "pollutant", "emission"])
+def _country_codes(block: Estimate, regions: Regions, problems: Problems) -> list[str]:
+    codes = []
+    for name in block.countries:
+        with problems.attempt():
+            codes.append(regions.code(name))
+    return codes
+
+
+def _checked_region(block: Estimate, problems: Problems) -> str | None:
+    """A region that is refused gives way to the method's first, so that the tables can still be checked."""
+    scheme = _REGION_SCHEME.get(block.method)
+    if not (scheme and block.region):
+        return None
+    with problems.attempt():
+        check_region(scheme, block.region)
+        return block.region
+    return region_names(scheme)[0]
+
+
+def _can_read(block: Estimate, known_countries: list[str]) -> bool:
+    """A register must be given, and so must the countries whose rows matter."""
     if uses_population(block):
-        totals = _from_population(block, request, context)
-    elif block.method == "mercury":
-        totals = mercury_audit(block.audit, request)
-    else:
-        totals, sites = (
-            detailed(block.equipment, request)
-            if block.method == "detailed"
-            else from_buildings(block.buildings, request)
-        )
-    chosen, sites = _chosen(totals, block), _chosen(sites, block)
+        return True
+    required = _REQUIRED_TABLE.get(block.method)
+    if required and getattr(block, required) is None:
+        return False
+    return len(known_countries) == len(block.countries)
+
+
+def _read_activity(block: Estimate, options: RegisterOptions, factors: Factors, region: str | None) -> Activity:
+    if block.method == "detailed":
+        return read_equipment(block.equipment, options, factors, region)
+    if block.method == "buildings":
+        return read_buildings(block.buildings, options, factors)
+    if block.method == "mercury" and block.audit is not None:
+        return read_audit(block.audit, options, factors, region)
+    return read_per_person(block, options.countries, options.regions, options.reading)
+
+
+def estimate_tables(given: EstimateInput, request: EstimateRequest) -> EstimateTables:
+    """A totals table and a sites table, both as ``run`` reads them. No file of the user's is opened."""
+    method = given.block.method
+    totals, sites = given.activity.estimate(given.factors, request)
+    chosen = _chosen(totals, given)
     if chosen.empty:
         raise InputError(
-            f"The method {block.method!r} gives {listed(totals.pollutant)} from {listed(totals.source)}, "
+            f"The method {method!r} gives {listed(totals.pollutant)} from {listed(totals.source)}, "
             "and none of that is asked for. Change the pollutants or sources."
         )
-    totals = chosen.assign(unit="kg", method=block.method).astype({"year": int})
-    totals = totals.drop(columns=["people", "scrap", "scrap_until", "region"], errors="ignore")
-    totals = totals.reindex(columns=COLUMNS + [name for name in totals if name not in COLUMNS])
-    sites = sites.assign(unit="kg").astype({"year": "Int64"}).reset_index(drop=True)
-    return totals.sort_values(["country", "year", "pollutant", "source"], ignore_index=True), sites
+    return EstimateTables(totals=_as_totals(chosen, method), sites=_as_sites(_chosen(sites, given)))
 
 
-def _chosen(rows: pd.DataFrame, block: Estimate) -> pd.DataFrame:
-    if block.pollutants:
-        rows = rows[rows.pollutant.isin([pollutant_name(name) for name in block.pollutants])]
-    if block.sources:
-        rows = rows[rows.source.map(source_key).isin([source_key(source_name(name)) for name in block.sources])]
+def _chosen(rows: pd.DataFrame, given: EstimateInput) -> pd.DataFrame:
+    if given.pollutants:
+        rows = rows[rows.pollutant.isin(given.pollutants)]
+    if given.source_keys:
+        keys = rows.source.map(source_key)
+        rows = rows[keys.isin(given.source_keys)]
     return rows
+
+
+def _as_totals(rows: pd.DataFrame, method: str) -> pd.DataFrame:
+    """The columns that all methods share come first."""
+    totals = rows.assign(unit="kg", method=method).astype({"year": int})
+    own_columns = [name for name in totals if name not in COLUMNS]
+    totals = totals.reindex(columns=COLUMNS + own_columns)
+    return totals.sort_values(["country", "year", "pollutant", "source"], ignore_index=True)
+
+
+def _as_sites(rows: pd.DataFrame) -> pd.DataFrame:
+    sites = rows.assign(unit="kg").astype({"year": "Int64"})
+    return sites.reset_index(drop=True)

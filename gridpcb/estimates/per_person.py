@@ -1,52 +1,117 @@
-"""Estimates from population."""
+"""Estimates per person: the user's population and scrap, and the countries and years that a method is applied to."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from gridpcb.core.errors import InputError
+from gridpcb.codes.countries import Regions
+from gridpcb.core.errors import InputError, Problems
+from gridpcb.core.types import TableSource
 from gridpcb.estimates import guidebook
-from gridpcb.estimates.factors import regions_of
-from gridpcb.estimates.registers import Request, masses
-from gridpcb.estimates.request import EstimateRequest
+from gridpcb.estimates.factors import Factors, regions_of
+from gridpcb.estimates.registers import KG_A_TONNE, masses
+from gridpcb.estimates.request import EstimateRequest, EstimateTables, without_sites
 from gridpcb.readers.people import in_years, population_of, yearly_table
+from gridpcb.readers.reading import Reading
 from gridpcb.scenario import Estimate
 
+_METHODS = {"tier1": guidebook.tier1, "simple": guidebook.simple, "mercury": guidebook.mercury_products}
 
-def _from_population(block: Estimate, request: Request, context: EstimateRequest) -> pd.DataFrame:
-    if not request.years:
-        raise InputError("An estimate needs years. Give them, for example --years 2020.")
-    own = None
+
+@dataclass(frozen=True, kw_only=True)
+class PerPerson:
+    """What a per-person method works from. The tables have a country, a year (NaN for any) and a value."""
+
+    method: str
+    countries: list[str]  # as named by the user; empty if they named none
+    region: str | None
+    base_year: int | None
+    population: pd.DataFrame | None  # the user's own
+    scrap: pd.DataFrame  # t
+
+    def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables:
+        if not request.years:
+            raise InputError("An estimate needs years. Give them, for example --years 2020.")
+        years = self._years(request)
+        people = population_of(self._countries(request), years, self.population, named=bool(self.countries))
+        people = _with_scrap(people, self.scrap, years)
+        if self.method == "mercury":
+            regions = regions_of(people.country.unique(), "mercury", self.region)
+            people["region"] = people.country.map(regions)
+        method = _METHODS[self.method]
+        totals = method(people, factors).reset_index(drop=True)
+        if request.with_base_years:
+            totals["base_year"] = self._base_years(totals)
+        totals = totals.drop(columns=["people", "scrap", "scrap_until", "region"], errors="ignore")
+        return without_sites(totals)
+
+    def _countries(self, request: EstimateRequest) -> list[str]:
+        countries = self.countries or request.default_countries
+        if not countries and self.population is not None:
+            countries = list(self.population.country.unique())
+        if not countries:
+            raise InputError("An estimate needs countries. Give them, for example --countries AT,CH.")
+        return countries
+
+    def _years(self, request: EstimateRequest) -> list[int]:
+        years = set(request.years)
+        if request.with_base_years:
+            years.update(int(year) for year in self.scrap.year.dropna())
+            if self.base_year:
+                years.add(self.base_year)
+            else:
+                years.update(guidebook.OWN_YEAR.values())
+        return sorted(years)
+
+    def _base_years(self, totals: pd.DataFrame) -> pd.Series:
+        """The year that each row declines from. The years of a series of scrap are given years."""
+        last_given = totals.scrap_until.where(totals.source == "fragmentisers")
+        usual = self.base_year or totals.pollutant.map(guidebook.OWN_YEAR)
+        return last_given.fillna(usual)
+
+
+def read_per_person(block: Estimate, countries: list[str], regions: Regions, reading: Reading) -> PerPerson:
+    problems = Problems()
+    population = None
+    scrap = pd.DataFrame(columns=["country", "year", "value"])
     if block.population is not None:
-        own, table = yearly_table(block.population, "population", ["people", "value"], request.regions, request.reading)
-        if "unit" in table or "population" in table.units:
-            raise InputError(f"{table.label}: the population must be a count of persons, with no unit. Convert it.")
-    countries = request.countries or context.default_countries or ([] if own is None else list(own.country.unique()))
-    if not countries:
-        raise InputError("An estimate needs countries. Give them, for example --countries AT,CH.")
-    scrap = _scrap(block, request)
-    bases = {block.base_year} if block.base_year else set(guidebook.OWN_YEAR.values())
-    years = sorted({*request.years, *((*bases, *map(int, scrap.year.dropna())) if context.with_base_years else ())})
-    people = population_of(countries, years, own, named=bool(request.countries)).assign(
-        scrap=np.nan, scrap_until=np.nan
+        with problems.attempt():
+            population = _read_population(block.population, regions, reading)
+    if block.scrap is not None and block.method == "simple":
+        with problems.attempt():
+            scrap = _read_scrap(block.scrap, regions, reading)
+    problems.raise_any()
+    return PerPerson(
+        method=block.method,
+        countries=countries,
+        region=block.region,
+        base_year=block.base_year,
+        population=population,
+        scrap=scrap,
     )
-    for country, rows in scrap[scrap.country.isin(people.country)].groupby("country"):
-        people.loc[people.country == country, "scrap"] = in_years(rows, years, "Scrap")
-        people.loc[people.country == country, "scrap_until"] = rows.year.max()
-    if block.method == "mercury":
-        people["region"] = people.country.map(regions_of(people.country.unique(), "mercury", request.region))
-    method = {"tier1": guidebook.tier1, "simple": guidebook.simple, "mercury": guidebook.mercury_products}[block.method]
-    totals = method(people, request.factors).reset_index(drop=True)
-    if context.with_base_years:  # the years of a series of scrap are given years
-        given = totals.scrap_until.where(totals.source == "fragmentisers")
-        totals["base_year"] = given.fillna(block.base_year or totals.pollutant.map(guidebook.OWN_YEAR))
-    return totals
 
 
-def _scrap(block: Estimate, request: Request) -> pd.DataFrame:
-    """Tonnes by country and year."""
-    if block.scrap is None:
-        return pd.DataFrame(columns=["country", "year", "value"])
-    scrap, table = yearly_table(block.scrap, "scrap", ["ferrous scrap", "tonnes"], request.regions, request.reading)
-    scrap["value"] = masses(table, "scrap", "t") / 1000
+def _read_population(source: TableSource, regions: Regions, reading: Reading) -> pd.DataFrame:
+    population, table = yearly_table(source, "population", ["people", "value"], regions, reading)
+    if "unit" in table or "population" in table.units:
+        raise InputError(f"{table.label}: the population must be a count of persons, with no unit. Convert it.")
+    return population
+
+
+def _read_scrap(source: TableSource, regions: Regions, reading: Reading) -> pd.DataFrame:
+    scrap, table = yearly_table(source, "scrap", ["ferrous scrap", "tonnes"], regions, reading)
+    scrap["value"] = masses(table, "scrap", default_unit="t") / KG_A_TONNE
     table.problems.raise_any()
     return scrap
+
+
+def _with_scrap(people: pd.DataFrame, scrap: pd.DataFrame, years: list[int]) -> pd.DataFrame:
+    """Add each country's scrap, and the last year that it is given for."""
+    people = people.assign(scrap=np.nan, scrap_until=np.nan)
+    wanted = scrap[scrap.country.isin(people.country)]
+    for country, rows in wanted.groupby("country"):
+        is_country = people.country == country
+        people.loc[is_country, "scrap"] = in_years(rows, years, "Scrap")
+        people.loc[is_country, "scrap_until"] = rows.year.max()
+    return people

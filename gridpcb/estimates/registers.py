@@ -1,85 +1,160 @@
-"""What estimates from a register share: each row's country and place, and the sum into totals and sites."""
+"""What the readers of registers share: each row's country and place, masses with units, and years."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.units import is_mass, kilograms
+from gridpcb.core.arrays import Floats, Texts
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.estimates.factors import Factor
+from gridpcb.core.types import TableSource
 from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, located_tables, positions
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.table import Layout, Table
 
 PLACE_COLUMNS = {"name": ["site", "building"], "country": ["country code"], "year": [], **POSITION_COLUMNS}
+KG_A_TONNE = 1000
 
 
-@dataclass(frozen=True)
-class Request:
-    """What every method is given."""
+@dataclass(frozen=True, kw_only=True)
+class RegisterOptions:
+    """How a register is read, and which of its rows are wanted."""
 
-    factors: dict[str, Factor]
     countries: list[str]  # as named by the user; empty if they named none
-    years: list[int]
-    region: str | None
     regions: Regions
     reading: Reading
-    crs: str | None = None
+    crs: str | None
 
 
-def open_register(source: Any, layout: Layout, request: Request) -> tuple[Table, pd.DataFrame]:
-    """The rows of the requested countries, and their name, country, year, lon and lat."""
-    (table, points), *others = located_tables(source, layout, request.reading, request.crs)
-    if others:
-        raise InputError(f"{table.label} and {others[0][0].label} both hold a {layout.what} table. Keep one.")
+class OpenRegister(NamedTuple):
+    table: Table
+    places: pd.DataFrame  # each row's name, country, year, lon and lat
+
+
+@dataclass(frozen=True, kw_only=True)
+class StartYears:
+    """When each row was made or built, which cannot be later than the year that the row stands for.
+
+    In a register with no year column, that year is the request's, so the check outlives the table.
+    """
+
+    label: str
+    column: str
+    reason: str
+    years: Floats
+    cells: Texts  # as they were written
+    row_numbers: list[int]
+
+    def refuse_later_than(self, year: int) -> None:
+        """The message has the form of ``Table.refuse``."""
+        late = np.flatnonzero(self.years > year)
+        if not len(late):
+            return
+        noun = "row"
+        if len(late) > 1:
+            noun = "rows"
+        numbers = listed([self.row_numbers[row] for row in late], most=5)
+        cell = self.cells[late[0]][:80]
+        raise InputError(f"{self.label}, {noun} {numbers}, {self.column} {cell!r}: {self.reason}")
+
+
+def check_start_years(register: OpenRegister, column: str, years: Floats, reason: str) -> StartYears:
+    """Check the rows against their own years, and keep what is needed to check them against a request's."""
+    table = register.table
+    table.refuse(years > register.places.year, column, reason)
+    return StartYears(
+        label=table.label,
+        column=column,
+        reason=reason,
+        years=years,
+        cells=table.text(column),
+        row_numbers=list(table.cells.index),
+    )
+
+
+def open_register(source: TableSource, layout: Layout, options: RegisterOptions) -> OpenRegister:
+    """The rows of the wanted countries."""
+    table, points = _only_table(source, layout, options)
     refuse_broken_lines(table)
-    if len(request.countries) == 1:
-        table.fill("country", request.countries[0])
+    if len(options.countries) == 1:
+        table.fill("country", options.countries[0])
     table.require("country", *layout.required)
-    if request.countries:
-        table.keep(np.isin(table.text("country", request.regions.code, blank=None), [*request.countries, ""]))
+    if options.countries:
+        codes = table.text("country", options.regions.code, blank=None)
+        table.keep(np.isin(codes, [*options.countries, ""]))
     if not len(table):
         raise InputError(f"{table.label} has no row for the countries of this run. Add rows, or change --countries.")
     if table.unread():
         warn(f"{table.label}: these columns are not known, and were not read: {listed(table.unread())}.")
-    is_located = points is not None or any(name in table for name in ("lon", "lat", "x", "y"))
-    lon, lat = positions(table, points, request.crs) if is_located else (np.nan, np.nan)
+    return OpenRegister(table=table, places=_places(table, points, options))
+
+
+def _only_table(source: TableSource, layout: Layout, options: RegisterOptions) -> tuple[Table, pd.DataFrame | None]:
+    found = located_tables(source, layout, options.reading, options.crs)
+    labels = [table.label for table, _ in found]
+    if len(labels) > 1:
+        raise InputError(f"{labels[0]} and {labels[1]} both hold a {layout.what} table. Keep one.")
+    return found[0]
+
+
+def _places(table: Table, points: pd.DataFrame | None, options: RegisterOptions) -> pd.DataFrame:
+    lon = lat = np.full(len(table), np.nan)
+    has_coordinates = any(name in table for name in ("lon", "lat", "x", "y"))
+    if points is not None or has_coordinates:
+        lon, lat = positions(table, points, options.crs)
     names = table.text("name")
-    places = pd.DataFrame(
-        {
-            "name": np.where(names == "", [f"row {row}" for row in table.cells.index], names),
-            "country": table.text("country", request.regions.code, blank=None),
-            "year": table.years("year", blank=None if "year" in table else np.nan),
-            "lon": lon,
-            "lat": lat,
-        }
-    )
-    return table, places
+    row_names = [f"row {row}" for row in table.cells.index]
+    columns = {
+        "name": np.where(names == "", row_names, names),
+        "country": table.text("country", options.regions.code, blank=None),
+        "year": _years(table),
+        "lon": lon,
+        "lat": lat,
+    }
+    return pd.DataFrame(columns)
 
 
-def masses(table: Table, name: str, default_unit: str | None) -> np.ndarray:
+def _years(table: Table) -> Floats:
+    """Either every row has a year, or none has."""
+    if "year" in table:
+        return table.years("year", blank=None)
+    return np.full(len(table), np.nan)
+
+
+def masses(table: Table, name: str, default_unit: str | None) -> Floats:
     """A column in kg, with its unit from the unit column or from its header."""
-    stated = table.units.get(name, default_unit)
     values = table.numbers(name)
-    units = table.convert("unit", lambda cell: kilograms(str(cell)), kilograms(stated) if stated else np.nan, float)
-    table.refuse(
-        np.isnan(units) & ~np.isnan(values), name, f"it has no unit. Add a unit column, or head it '{name} (g)'."
-    )
+    stated = table.units.get(name, default_unit)
+    stated_kg = np.nan
+    if stated:
+        stated_kg = kilograms(stated)
+    kg_a_unit = table.convert("unit", lambda cell: kilograms(str(cell)), blank=stated_kg, dtype=float)
+    lacks_unit = np.isnan(kg_a_unit) & ~np.isnan(values)
+    table.refuse(lacks_unit, name, f"it has no unit. Add a unit column, or head it '{name} (g)'.")
     if is_mass(table.units.get(name, "")):
-        table.refuse(
-            np.abs(units - kilograms(table.units[name])) > 0, "unit", f"the header says {stated!r}. Make them agree."
-        )
-    return values * units
+        disagrees = np.abs(kg_a_unit - stated_kg) > 0
+        table.refuse(disagrees, "unit", f"the header says {stated!r}. Make them agree.")
+    return values * kg_a_unit
+
+
+def has_own_years(rows: pd.DataFrame) -> bool:
+    return bool(rows.year.notna().all())
+
+
+def require_years(years: list[int], label: str) -> None:
+    """For a register with no years of its own."""
+    if not years:
+        raise InputError(f"{label} has no year column. Add one, or give --years.")
 
 
 def in_each_year(rows: pd.DataFrame, years: list[int], label: str) -> pd.DataFrame:
     """A register with no year of its own stands for every year that is asked for."""
-    if rows.year.notna().all():
+    if has_own_years(rows):
         return rows
-    if not years:
-        raise InputError(f"{label} has no year column. Add one, or give --years.")
-    return pd.concat([rows.assign(year=year) for year in years], ignore_index=True)
+    require_years(years, label)
+    copies = [rows.assign(year=year) for year in years]
+    return pd.concat(copies, ignore_index=True)
