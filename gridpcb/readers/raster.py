@@ -2,71 +2,28 @@
 
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import rasterio
-from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.windows import Window
 
-from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed
-from gridpcb.core.files import existing, sha256
+from gridpcb.core.files import existing
 from gridpcb.core.resources import data_path
 from gridpcb.readers import netcdf
+from gridpcb.readers.gdal_pixels import FilePixels, _band_number, _files_behind, small_block_cache
 from gridpcb.readers.vector import zip_member
 from gridpcb.spatial.projection import Projection
-from gridpcb.spatial.surface import ArrayPixels, Lattice, Read, Surface, without
+from gridpcb.spatial.surface import ArrayPixels, Lattice, Surface
+
+__all__ = ["bundled_path", "read_surface", "small_block_cache"]
 
 _ZIPPED = (".tif", ".tiff", ".asc", ".img", ".bil")
 
 
 def bundled_path() -> Path:
     return data_path("grids", "population.tif")
-
-
-def small_block_cache() -> Any:
-    """Each block is read once, so GDAL's cache (by default 5 % of all memory) would only grow."""
-    return rasterio.Env(GDAL_CACHEMAX=32 * 2**20)
-
-
-@dataclass(frozen=True)
-class FilePixels:
-    name: str  # as GDAL opens it
-    band: int
-    block: tuple[int, int]
-    files: tuple[str, ...]
-
-    @contextmanager
-    def open(self) -> Iterator[Read]:
-        try:
-            with small_block_cache(), rasterio.open(self.name) as dataset:
-                yield lambda rows, columns: self._read(dataset, Window.from_slices(rows, columns))
-        except RasterioError as error:
-            raise InputError(
-                f"{self.name} cannot be read ({error.__cause__ or error}). If it is damaged, fetch it again. "
-                "On a cluster, every worker must see it under this path."
-            ) from None
-
-    def _read(self, dataset: Any, window: Window) -> Array:
-        k = self.band - 1
-        values, nodata = dataset.read(self.band, window=window), dataset.nodatavals[k]
-        scale, offset = dataset.scales[k], dataset.offsets[k]
-        if (scale, offset) != (1, 0):
-            values = np.where(values == nodata, 0, values * np.float64(scale) + offset)
-        else:
-            values = without(values, nodata)
-        if MaskFlags.per_dataset in dataset.mask_flag_enums[k]:
-            values[dataset.read_masks(self.band, window=window) == 0] = 0
-        return values
-
-    def checksum(self) -> str:
-        return sha256(*self.files)
 
 
 def read_surface(source: Any, kind: str = "count", crs: str | None = None, band: int | str | None = None) -> Surface:
@@ -100,27 +57,6 @@ def _from_file(path: Path, label: str, is_density: bool, crs: str | None, band: 
     except RasterioError as error:
         raise InputError(f"{label} cannot be read as a raster ({error}). Save it as a GeoTIFF.") from None
     return Surface(label, _lattice(crs or own_crs, affine, shape, label), pixels, is_density)
-
-
-def _files_behind(dataset: Any, label: str) -> Iterator[str]:
-    """Every file that holds the pixels, through any depth of VRTs."""
-    for name in dataset.files:
-        if not os.path.isfile(name):
-            raise InputError(f"{label} refers to {name}, which is not a local file. Put that file in place.")
-        if name.lower().endswith(".vrt") and name != dataset.name:
-            with rasterio.open(name) as inner:
-                yield from _files_behind(inner, label)
-        else:
-            yield name
-
-
-def _band_number(dataset: Any, label: str, band: int | str | None) -> int:
-    bands = [k for k, role in enumerate(dataset.colorinterp, 1) if role != ColorInterp.alpha]
-    if band is None and len(bands) == 1:
-        return bands[0]
-    if not str(band).isdecimal() or int(str(band)) not in bands:
-        raise InputError(f"{label} has the bands {listed(bands)}. Choose one with --population-band.")
-    return int(str(band))
 
 
 def _from_array(array: Any, dataset: Any, label: str, is_density: bool, crs: str | None) -> Surface:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from gridpcb.core.arrays import Array
+from gridpcb.spatial.bands import split_into_bands
 from gridpcb.spatial.grid import OUTSIDE, Grid, whole_world
-from gridpcb.spatial.integral import integrate_band, split_into_bands
+from gridpcb.spatial.integral import integrate_band
 from gridpcb.spatial.network import Network, trace
 from gridpcb.spatial.surface import Surface
 from gridpcb.spatial.tasks import run_tasks

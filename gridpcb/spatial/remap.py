@@ -8,10 +8,11 @@ import numpy as np
 
 from gridpcb.core.arrays import Array
 from gridpcb.spatial.grid import Grid, whole_world
+from gridpcb.spatial.lattice import CellLattice
 from gridpcb.spatial.network import trace
 from gridpcb.spatial.overlay import Amounts, sum_pieces
 from gridpcb.spatial.projection import with_margin
-from gridpcb.spatial.surface import ArrayPixels, CellLattice, Surface
+from gridpcb.spatial.surface import ArrayPixels, Surface
 
 
 class Remapper:
