@@ -10,28 +10,38 @@ Floats = NDArray[np.floating]
 Integers = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 Texts = NDArray[np.object_]
+Geometries = NDArray[np.object_]  # of shapely
 
 
-def expand(counts: Array) -> tuple[Array, Array]:
+def expand(counts: Integers) -> tuple[Integers, Integers]:
     """Give each item ``counts`` children: the parent of each child, and its place among its siblings.
 
     >>> [part.tolist() for part in expand(np.array([2, 0, 1]))]
     [[0, 0, 2], [0, 1, 0]]
     """
     parent = np.repeat(np.arange(len(counts)), counts)
-    return parent, np.arange(len(parent)) - np.repeat(np.cumsum(counts) - counts, counts)
+    first_child = np.cumsum(counts) - counts
+    place = np.arange(len(parent)) - np.repeat(first_child, counts)
+    return parent, place
 
 
-def groups(keys: Array) -> dict[int, Array]:
+def groups(keys: Integers) -> dict[int, Integers]:
     """The positions at which each value of a non-negative integer array stands."""
     counts = np.bincount(keys)
-    # numpy sorts 16-bit keys by radix, in linear time.
-    order = np.argsort(keys.astype(np.uint16) if len(counts) < 2**16 else keys, kind="stable")
+    if len(counts) < 2**16:
+        keys = keys.astype(np.uint16)  # numpy sorts 16-bit keys by radix, in linear time
+    order = np.argsort(keys, kind="stable")
     ends = np.cumsum(counts)
-    return {int(key): order[ends[key] - counts[key] : ends[key]] for key in np.flatnonzero(counts)}
+    starts = ends - counts
+    present = np.flatnonzero(counts).tolist()
+    return {key: order[starts[key] : ends[key]] for key in present}
 
 
-def unit_vectors(lon: Array, lat: Array) -> Array:
+def unit_vectors(lon: Floats, lat: Floats) -> Floats:
     """Points on the unit sphere. The nearest by straight line is the nearest by great circle too."""
-    lon, lat = np.radians(lon), np.radians(lat)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    lon = np.radians(lon)
+    lat = np.radians(lat)
+    x = np.cos(lat) * np.cos(lon)
+    y = np.cos(lat) * np.sin(lon)
+    z = np.sin(lat)
+    return np.stack([x, y, z], axis=-1)

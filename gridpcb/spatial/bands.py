@@ -1,16 +1,15 @@
-"""The raster, cut into bands of tiles."""
+"""A raster cut into bands of rows, one for each task, and each band into tiles that are read one at a time."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from gridpcb.core.arrays import Array, expand, groups
-from gridpcb.spatial.network import Segments
+from gridpcb.core.arrays import Floats, Integers, expand, groups
+from gridpcb.spatial.segments import Segments
 from gridpcb.spatial.surface import Surface
 
 _WINDOW_PIXELS = 2**18
-
-
 _BAND_ROWS = 256
 
 
@@ -23,30 +22,78 @@ class Band:
     tile_width: int
     segments: Segments
 
+    @property
+    def column_count(self) -> int:
+        return self.surface.lattice.shape[1]
 
-def split_into_bands(surface: Surface, segments: Segments) -> list[tuple[Array, Band]]:
+    def columns_of(self, tile: int) -> slice:
+        first = tile * self.tile_width
+        return slice(first, min(first + self.tile_width, self.column_count))
+
+    def by_tile(self, x: Floats) -> dict[int, Integers]:
+        """Which of some points on the raster lie in each tile."""
+        column = np.minimum(x.astype(int), self.column_count - 1)
+        return groups(column // self.tile_width)
+
+    def tiles_under_parts(self) -> list[int]:
+        """Tiles between the ends of some part. What lies elsewhere is inside no path, so it may count as zero."""
+        tile_count = math.ceil(self.column_count / self.tile_width)
+        west, east = _ends_of_parts(self.segments)
+        first = np.clip(west // self.tile_width, 0, tile_count - 1).astype(int)
+        last = np.clip(east // self.tile_width, 0, tile_count - 1).astype(int)
+        parts_begun = np.bincount(first, minlength=tile_count + 1)
+        parts_ended = np.bincount(last + 1, minlength=tile_count + 1)
+        parts_over = np.cumsum(parts_begun - parts_ended)
+        return np.flatnonzero(parts_over[:-1] > 0).tolist()
+
+
+def split_into_bands(surface: Surface, segments: Segments) -> list[tuple[Integers, Band]]:
     """Each band that a segment crosses, with the numbers of its segments. The others are never read."""
-    (rows, columns), (block_rows, block_columns) = surface.lattice.shape, surface.pixels.block
-    height = _BAND_ROWS if block_columns < columns else max(min(_BAND_ROWS, 4 * _WINDOW_PIXELS // columns), 1)
-    height = max(height // block_rows, 1) * block_rows
-    width = max(_WINDOW_PIXELS // height // block_columns, 1) * block_columns
-    low = np.clip(np.minimum(segments.y0, segments.y1), 0, rows)
-    high = np.clip(np.maximum(segments.y0, segments.y1), 0, rows)
-    first = (low / height).astype(int)
-    segment, place = expand(np.where(high > low, np.ceil(high / height).astype(int) - first, 0))
+    row_count = surface.lattice.shape[0]
+    height, width = _tile_shape(surface)
+    segment, band_number = _bands_crossed(segments, row_count, height)
     bands = []
-    for band, members in groups(first[segment] + place).items():
-        span, index = slice(band * height, min((band + 1) * height, rows)), segment[members]
-        bands.append((index, Band(surface, span, width, segments.take(index))))
+    for number, members in groups(band_number).items():
+        first_row = number * height
+        rows = slice(first_row, min(first_row + height, row_count))
+        index = segment[members]
+        band = Band(surface=surface, rows=rows, tile_width=width, segments=segments.take(index))
+        bands.append((index, band))
     return bands
 
 
-def _tiles_under_parts(segments: Segments, columns: int, width: int) -> Array:
-    """Tiles between the ends of some part. What lies elsewhere is inside no path, so it may count as zero."""
+def _tile_shape(surface: Surface) -> tuple[int, int]:
+    """Rows and columns of a tile, in whole blocks of the file, so that no block is read twice."""
+    column_count = surface.lattice.shape[1]
+    block_rows, block_columns = surface.pixels.block
+    height = _BAND_ROWS
+    is_stored_in_strips = block_columns >= column_count
+    if is_stored_in_strips:
+        height = min(height, 4 * _WINDOW_PIXELS // column_count)
+    height = _whole_blocks(height, block_rows)
+    width = _whole_blocks(_WINDOW_PIXELS // height, block_columns)
+    return height, width
+
+
+def _whole_blocks(pixels: int, block: int) -> int:
+    """Round down to whole blocks, but to one at least."""
+    return max(pixels // block, 1) * block
+
+
+def _bands_crossed(segments: Segments, row_count: int, height: int) -> tuple[Integers, Integers]:
+    """Every pair of a segment and a band that it crosses."""
+    low, high = segments.y_range(0, row_count)
+    first = (low / height).astype(int)
+    counts = np.ceil(high / height).astype(int) - first
+    segment, place = expand(np.where(high > low, counts, 0))
+    return segment, first[segment] + place
+
+
+def _ends_of_parts(segments: Segments) -> tuple[Floats, Floats]:
+    """The lowest and highest x of each part that has a segment."""
     west = np.full(segments.part.max() + 1, np.inf)
     east = -west
     np.minimum.at(west, segments.part, np.minimum(segments.x0, segments.x1))
     np.maximum.at(east, segments.part, np.maximum(segments.x0, segments.x1))
-    seen, tiles = np.isfinite(west), -(-columns // width)
-    first, last = (np.clip(x[seen] // width, 0, tiles - 1).astype(int) for x in (west, east))
-    return np.cumsum(np.bincount(first, minlength=tiles + 1) - np.bincount(last + 1, minlength=tiles + 1))[:-1] > 0
+    is_present = np.isfinite(west)
+    return west[is_present], east[is_present]

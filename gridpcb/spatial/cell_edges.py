@@ -1,72 +1,196 @@
-"""The stretches of cell edge inside each part."""
+"""The stretches of grid line that lie inside each part.
+
+Along a grid line, a *stretch* runs from one crossing of the border to the next. It is cut into *steps* at the line's
+*nodes*: the cell corners, and enough points between them to follow the line through a projection. Gap k of a line
+is what lies below its node k.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gridpcb.core.arrays import Array, expand
-from gridpcb.spatial.grid import Grid
+from gridpcb.core.arrays import Floats, Integers, expand
+from gridpcb.spatial.grid import OUTSIDE, Grid, Slabs
+from gridpcb.spatial.lattice import Lattice
 from gridpcb.spatial.projection import nearest_turn
 from gridpcb.spatial.rings import Rings
-from gridpcb.spatial.segments import Segments, _Sides
-from gridpcb.spatial.slots import _Slots
-from gridpcb.spatial.surface import Lattice
-from gridpcb.spatial.walk import _snapped, _Walk
+from gridpcb.spatial.segments import Boundary, Segments, Sides
+from gridpcb.spatial.slots import Slots
+from gridpcb.spatial.walk import Walk, X, snapped
 
 # A cell edge is followed through a projection in steps no longer than these, in metres. A projected grid may hold
 # the pole, where lon-lat rasters bend the most.
-_LONLAT_CHORD, _PROJECTED_CHORD = 11_200, 5_000
+_LONLAT_CHORD = 11_200
+_PROJECTED_CHORD = 5_000
 
 
-def _cell_edges(
-    walk: _Walk, axis: int, rings: Rings, lattice: Lattice, grid: Grid, slots: _Slots
-) -> tuple[Segments, _Sides]:
-    """The stretches of one axis's grid lines that lie inside a part, cut at every cell corner."""
-    other = 1 - axis
-    lines, (corners, cell_between) = grid.slabs()[axis][0], grid.slabs()[other]
-    chord = (_LONLAT_CHORD if grid.is_lonlat else _PROJECTED_CHORD) / grid.projection.metres_per_unit
-    nodes, slab_after = _nodes(
-        corners, cell_between, np.inf if lattice.is_plain and grid.projection.is_wgs84 else chord
-    )
+class _Nodes(NamedTuple):
+    """The same for every line of one axis."""
 
-    k = np.flatnonzero(walk.move[axis])
-    line, slab = walk.slab[axis][k] - (walk.move[axis][k] > 0), walk.slab[other][k]
-    order = np.lexsort((walk.plane[other][k], slab, line, walk.part[k]))
-    k, line, slab = k[order], line[order], slab[order]
-    # Counting windings, not pairing crossings, keeps every piece closed when crossings coincide.
-    winding = np.cumsum(walk.move[axis][k])
-    passed = np.clip(
-        np.searchsorted(nodes, walk.plane[other][k], "right"),
-        np.searchsorted(slab_after, slab, "left"),
-        np.searchsorted(slab_after, slab, "right") - 1,
-    )
-
-    first = np.flatnonzero(winding)
-    counts = passed[first + 1] - passed[first] + 1
-    stretch, place = expand(counts)
-    gap, line_of, part = passed[first][stretch] + place, line[first][stretch], walk.part[k[first]][stretch]
-    later = np.flatnonzero(place)
-    plane = [lines[line_of[later]], nodes[gap[later] - 1]]
-    lon, lat = grid.projection.inverse(plane[axis], plane[other])
-    if not grid.is_lonlat:
-        lon = nearest_turn(lon, rings.middle[part[later]])
-    at_nodes = lattice.to_pixels(lon + rings.shift[part[later]], lat)
-
-    last, ends = np.cumsum(counts) - 1, []
-    for border, node in zip(walk.pixel, at_nodes, strict=True):
-        begin = np.empty(len(stretch))
-        begin[later], begin[last - counts + 1] = _snapped(node), border[k[first]]
-        end = np.roll(begin, -1)
-        end[last] = border[k[first + 1]]
-        ends.append((begin, end))
-    below, above = [line_of, slab_after[gap]], [line_of + 1, slab_after[gap]]
-    left, right = slots.number(part, below[axis], below[other]), slots.number(part, above[axis], above[other])
-    segments = Segments(ends[0][0], ends[1][0], ends[0][1], ends[1][1], part)
-    useful = np.flatnonzero((left != right) & (segments.y0 != segments.y1))
-    return segments.take(useful), _Sides(winding[first][stretch[useful]], left[useful], right[useful])
+    position: Floats  # along the line
+    slab_of_gap: Integers  # of the other axis
 
 
-def _nodes(corners: Array, cell_between: Array, chord: float) -> tuple[Array, Array]:
-    """The points at which a grid line is followed, and the slab that lies after 0, 1, 2... of them."""
+class _Stretches(NamedTuple):
+    begin: Integers  # a stop of the walk
+    end: Integers
+    line: Integers
+    winding: Integers  # how often the border winds round the stretch, with its sign
+    first_gap: Integers
+    step_count: Integers
+
+
+class _Steps(NamedTuple):
+    stretch: Integers
+    part: Integers
+    line: Integers
+    gap: Integers
+    from_node: Integers  # the steps that begin at a node; the others begin at the border
+
+
+@dataclass(frozen=True)
+class CellEdges:
+    """Traces the grid lines of either axis through the parts."""
+
+    rings: Rings
+    walk: Walk
+    slots: Slots
+    lattice: Lattice
+    grid: Grid
+
+    def boundary(self, axis: int) -> Boundary:
+        """The steps along the lines of one axis, but for those that add nothing to any piece."""
+        nodes = _nodes(self.grid.slabs()[1 - axis], self._chord())
+        stretches = _stretches(self.walk, axis, nodes)
+        steps = _steps(stretches, self.walk)
+        segments = self._segments(axis, nodes, stretches, steps)
+        left, right = self._slots_beside(axis, nodes, steps)
+
+        parts_two_pieces = left != right
+        has_height = segments.y0 != segments.y1
+        useful = np.flatnonzero(parts_two_pieces & has_height)
+        sides = Sides(
+            weight=stretches.winding[steps.stretch[useful]],
+            left=left[useful],
+            right=right[useful],
+        )
+        return Boundary(segments=segments.take(useful), sides=sides)
+
+    def _chord(self) -> float:
+        """The longest step, in the grid's own unit."""
+        projection = self.grid.projection
+        if self.lattice.is_plain and projection.is_wgs84:
+            return np.inf
+        if projection.is_lonlat:
+            return _LONLAT_CHORD / projection.metres_per_unit
+        return _PROJECTED_CHORD / projection.metres_per_unit
+
+    def _segments(self, axis: int, nodes: _Nodes, stretches: _Stretches, steps: _Steps) -> Segments:
+        node_x, node_y = self._nodes_on_raster(axis, nodes, steps)
+        x0, x1 = _step_ends(stretches, steps, self.walk.pixel.x, node_x)
+        y0, y1 = _step_ends(stretches, steps, self.walk.pixel.y, node_y)
+        return Segments(x0=x0, y0=y0, x1=x1, y1=y1, part=steps.part)
+
+    def _nodes_on_raster(self, axis: int, nodes: _Nodes, steps: _Steps) -> tuple[Floats, Floats]:
+        """Pixel coordinates of the nodes at which steps begin."""
+        lon, lat = self._nodes_on_earth(axis, nodes, steps)
+        part = steps.part[steps.from_node]
+        if not self.grid.is_lonlat:
+            lon = nearest_turn(lon, self.rings.middle[part])
+        return self.lattice.to_pixels(lon + self.rings.shift[part], lat)
+
+    def _nodes_on_earth(self, axis: int, nodes: _Nodes, steps: _Steps) -> tuple[Floats, Floats]:
+        lines = self.grid.slabs()[axis].lines
+        across = lines[steps.line[steps.from_node]]
+        along = nodes.position[steps.gap[steps.from_node] - 1]
+        if axis == X:
+            return self.grid.projection.inverse(across, along)
+        return self.grid.projection.inverse(along, across)
+
+    def _slots_beside(self, axis: int, nodes: _Nodes, steps: _Steps) -> tuple[Integers, Integers]:
+        """The slots below and above the line, at each step."""
+        slab = nodes.slab_of_gap[steps.gap]
+        if axis == X:
+            below = self.slots.number(steps.part, x_slab=steps.line, y_slab=slab)
+            above = self.slots.number(steps.part, x_slab=steps.line + 1, y_slab=slab)
+        else:
+            below = self.slots.number(steps.part, x_slab=slab, y_slab=steps.line)
+            above = self.slots.number(steps.part, x_slab=slab, y_slab=steps.line + 1)
+        return below, above
+
+
+def _nodes(other_axis: Slabs, chord: float) -> _Nodes:
+    """The corners along a line, with nodes between them inside the grid, at most a chord apart."""
+    corners = other_axis.lines
     widths = np.diff(corners)
-    counts = np.maximum(np.ceil(widths / chord) * (cell_between[1:-1] >= 0), 1).astype(int)
-    cell, place = expand(counts)
-    return np.r_[corners[cell] + widths[cell] * place / counts[cell], corners[-1]], np.r_[0, cell + 1, len(corners)]
+    is_in_grid = other_axis.cells[1:-1] != OUTSIDE
+    chords = np.where(is_in_grid, np.ceil(widths / chord), 1)
+    counts = np.maximum(chords, 1).astype(int)
+    corner, place = expand(counts)
+    position = corners[corner] + widths[corner] * place / counts[corner]
+    return _Nodes(
+        position=np.r_[position, corners[-1]],
+        slab_of_gap=np.r_[0, corner + 1, len(corners)],
+    )
+
+
+def _stretches(walk: Walk, axis: int, nodes: _Nodes) -> _Stretches:
+    stop, line = _crossings_by_line(walk, axis)
+    other = 1 - axis
+    gap = _gap_at(nodes, walk.plane[other][stop], walk.slab[other][stop])
+    # Counting windings, not pairing crossings, keeps every piece closed when crossings coincide.
+    winding = np.cumsum(walk.move[axis][stop])
+    inward = np.flatnonzero(winding)
+    return _Stretches(
+        begin=stop[inward],
+        end=stop[inward + 1],
+        line=line[inward],
+        winding=winding[inward],
+        first_gap=gap[inward],
+        step_count=gap[inward + 1] - gap[inward] + 1,
+    )
+
+
+def _crossings_by_line(walk: Walk, axis: int) -> tuple[Integers, Integers]:
+    """The stops that cross a line of one axis, and that line: sorted by part, by line, and then along the line."""
+    stop = np.flatnonzero(walk.move[axis])
+    entered = walk.slab[axis][stop]
+    is_rising = walk.move[axis][stop] > 0
+    line = np.where(is_rising, entered - 1, entered)
+    other = 1 - axis
+    position = walk.plane[other][stop]
+    slab = walk.slab[other][stop]
+    order = np.lexsort((position, slab, line, walk.part[stop]))
+    return stop[order], line[order]
+
+
+def _gap_at(nodes: _Nodes, position: Floats, slab: Integers) -> Integers:
+    """The gap in which each crossing lies. At a corner, the slab that the walk is in decides."""
+    gap = np.searchsorted(nodes.position, position, "right")
+    first_of_slab = np.searchsorted(nodes.slab_of_gap, slab, "left")
+    last_of_slab = np.searchsorted(nodes.slab_of_gap, slab, "right") - 1
+    return np.clip(gap, first_of_slab, last_of_slab)
+
+
+def _steps(stretches: _Stretches, walk: Walk) -> _Steps:
+    stretch, place = expand(stretches.step_count)
+    return _Steps(
+        stretch=stretch,
+        part=walk.part[stretches.begin][stretch],
+        line=stretches.line[stretch],
+        gap=stretches.first_gap[stretch] + place,
+        from_node=np.flatnonzero(place),
+    )
+
+
+def _step_ends(stretches: _Stretches, steps: _Steps, at_stops: Floats, at_nodes: Floats) -> tuple[Floats, Floats]:
+    """One pixel coordinate of both ends of each step. A stretch begins and ends on the border."""
+    last = np.cumsum(stretches.step_count) - 1
+    first = last - stretches.step_count + 1
+    begin = np.empty(len(steps.stretch))
+    begin[steps.from_node] = snapped(at_nodes)
+    begin[first] = at_stops[stretches.begin]
+    end = np.roll(begin, -1)
+    end[last] = at_stops[stretches.end]
+    return begin, end

@@ -2,18 +2,35 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from gridpcb.core import limits
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Array, Floats, Geometries, Integers
 from gridpcb.core.errors import InputError
 from gridpcb.spatial.projection import EARTH_RADIUS, LONLAT, Projection
 
 OUTSIDE = -1  # the cell number of everything beyond the grid
-_DECIMALS = 11  # edges are rounded so that -30 + 401 x 0.1 is the very number that users write as 10.1
+DECIMALS = 11  # edges are rounded so that -30 + 401 x 0.1 is the very number that users write as 10.1
+_HAIR = 1e-9  # degrees; a difference this small is rounding error
+_ON_EDGE = 1e-4  # m; a projected point this close to an edge is on it
+_SAME_SIZE = 1e-6  # of a cell's width
+_SAME_PLACE = 1e-7  # degrees
+_GAUSS_POINTS = (-(12**-0.5), 12**-0.5)  # in cell widths from the centre
+
+
+class Slabs(NamedTuple):
+    """The lines of one axis, which cut the whole plane into slabs. Slab k lies below line k."""
+
+    lines: Floats
+    cells: Integers  # the column or row of each slab, or OUTSIDE
+
+    def cell_at(self, position: Floats) -> Integers:
+        slab = np.searchsorted(self.lines, position, "right")
+        return self.cells[slab]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,37 +39,53 @@ class Grid:
 
     name: str
     projection: Projection
-    x_edges: Array
-    y_edges: Array
+    x_edges: Floats
+    y_edges: Floats
     description: str = ""
 
     def __post_init__(self) -> None:
-        for edges in (self.x_edges, self.y_edges):
-            if len(edges) < 2 or not np.isfinite(edges).all() or not (np.diff(edges) > 0).all():
-                raise InputError(f"Grid {self.name}: cell edges must rise strictly. Check its extent and cell size.")
-        if self.is_lonlat and (np.abs(self.y_edges).max() > 90 or np.ptp(self.x_edges) > 360 + 1e-9):
+        if not (_rise_strictly(self.x_edges) and _rise_strictly(self.y_edges)):
+            raise InputError(f"Grid {self.name}: cell edges must rise strictly. Check its extent and cell size.")
+        if self.is_lonlat:
+            self._require_within_globe()
+        else:
+            self._require_corners_on_earth()
+
+    def _require_within_globe(self) -> None:
+        passes_pole = np.abs(self.y_edges).max() > 90
+        laps_itself = np.ptp(self.x_edges) > 360 + _HAIR
+        if passes_pole or laps_itself:
             raise InputError(
                 f"Grid {self.name} reaches past a pole or more than once round the Earth. "
                 "Keep latitudes within 90 S to 90 N, and longitudes within a span of 360."
             )
 
-        if not self.is_lonlat:
-            x, y = np.meshgrid(self.x[[0, -1]], self.y[[0, -1]])
-            if not np.allclose(
-                self.projection.forward(*self.projection.inverse(x, y)), (x, y), rtol=0, atol=min(self.step) / 10
-            ):
-                raise InputError(
-                    f"Grid {self.name} reaches off the Earth or across the seam of its CRS. Shrink it, or use a CRS "
-                    "that is centred on it."
-                )
+    def _require_corners_on_earth(self) -> None:
+        """The corner cells must come back to their place from a trip to longitude and latitude."""
+        ends = [0, -1]
+        x, y = np.meshgrid(self.x[ends], self.y[ends])
+        lon, lat = self.projection.inverse(x, y)
+        returned = self.projection.forward(lon, lat)
+        if not np.allclose(returned, (x, y), rtol=0, atol=min(self.step) / 10):
+            raise InputError(
+                f"Grid {self.name} reaches off the Earth or across the seam of its CRS. Shrink it, or use a CRS "
+                "that is centred on it."
+            )
 
     @classmethod
     def regular(
         cls, name: str, projection: Projection, corner: tuple[float, float], step: tuple[float, float], nx: int, ny: int
     ) -> "Grid":
+        """Equal cells, from the south-west corner."""
         limits.require(nx * ny, limits.CELLS, f"Cells in grid {name}", "Check the cell size, or split the domain.")
-        x, y = (even_edges(*axis) for axis in zip(corner, step, (nx, ny), strict=True))
-        return cls(name, projection, x, y)
+        west, south = corner
+        dx, dy = step
+        return cls(
+            name=name,
+            projection=projection,
+            x_edges=even_edges(west, dx, nx),
+            y_edges=even_edges(south, dy, ny),
+        )
 
     @property
     def is_lonlat(self) -> bool:
@@ -64,114 +97,190 @@ class Grid:
 
     @property
     def size(self) -> int:
-        return self.shape[0] * self.shape[1]
+        rows, columns = self.shape
+        return rows * columns
 
     @property
     def dimensions(self) -> tuple[str, str]:
-        return ("lat", "lon") if self.is_lonlat else ("y", "x")
+        if self.is_lonlat:
+            return "lat", "lon"
+        return "y", "x"
 
     @property
-    def x(self) -> Array:
-        return np.round((self.x_edges[:-1] + self.x_edges[1:]) / 2, _DECIMALS)
+    def x(self) -> Floats:
+        return np.round(midpoints(self.x_edges), DECIMALS)
 
     @property
-    def y(self) -> Array:
-        return np.round((self.y_edges[:-1] + self.y_edges[1:]) / 2, _DECIMALS)
+    def y(self) -> Floats:
+        return np.round(midpoints(self.y_edges), DECIMALS)
 
     @property
     def is_even(self) -> bool:
         """Whether all cells have one size in the grid's own coordinates."""
-        return all(np.ptp(np.diff(edges)) < 1e-6 * (edges[1] - edges[0]) for edges in (self.x_edges, self.y_edges))
+        return _are_even(self.x_edges) and _are_even(self.y_edges)
 
     @property
     def step(self) -> tuple[float, float]:
         """Mean width and height of a cell."""
-        return float(np.ptp(self.x_edges) / self.shape[1]), float(np.ptp(self.y_edges) / self.shape[0])
+        rows, columns = self.shape
+        width = np.ptp(self.x_edges) / columns
+        height = np.ptp(self.y_edges) / rows
+        return float(width), float(height)
 
     @cached_property
-    def outline(self) -> Any:
-        return self.projection.outline(shapely.box(*[e[k] for k in (0, -1) for e in (self.x_edges, self.y_edges)]))
+    def outline(self) -> shapely.Geometry:
+        """What the grid covers, in lon-lat."""
+        box = shapely.box(self.x_edges[0], self.y_edges[0], self.x_edges[-1], self.y_edges[-1])
+        return self.projection.outline(box)
 
-    def centres(self, cells: Array | None = None) -> tuple[Array, Array]:
+    def centres(self, cells: Integers | None = None) -> tuple[Floats, Floats]:
         """Longitude and latitude of some cell centres, or of all as 2-D arrays."""
         if cells is None:
             return self.projection.inverse(*np.meshgrid(self.x, self.y))
         row, column = np.divmod(cells, self.shape[1])
         return self.projection.inverse(self.x[column], self.y[row])
 
-    def boxes(self, cells: Array) -> Array:
+    def boxes(self, cells: Integers) -> Geometries:
         """Cells as rectangles in the grid's own CRS."""
         row, column = np.divmod(cells, self.shape[1])
-        return shapely.box(self.x_edges[column], self.y_edges[row], self.x_edges[column + 1], self.y_edges[row + 1])
+        return shapely.box(
+            xmin=self.x_edges[column],
+            ymin=self.y_edges[row],
+            xmax=self.x_edges[column + 1],
+            ymax=self.y_edges[row + 1],
+        )
 
     @cached_property
-    def area(self) -> Array:
+    def area(self) -> Floats:
         """True cell areas in m2: on the grid's own ellipsoid if it is projected, else on a sphere of 6371 km."""
         if self.projection.crs.is_geographic:
-            radians = self.projection.metres_per_unit / EARTH_RADIUS
-            bands = np.diff(np.sin(self.y_edges * radians))
-            return EARTH_RADIUS**2 * np.outer(bands, np.diff(self.x_edges) * radians)
-        # The two-point Gauss rule on each axis: its error falls with the fourth power of the cell size.
-        dx, dy, offsets = np.diff(self.x_edges), np.diff(self.y_edges), (-(12**-0.5), 12**-0.5)
-        scales = [
-            self.projection.true_area(*np.meshgrid(self.x + u * dx, self.y + v * dy)) for u in offsets for v in offsets
-        ]
+            return self._geographic_area()
+        return self._projected_area()
+
+    def _geographic_area(self) -> Floats:
+        radians_per_unit = self.projection.metres_per_unit / EARTH_RADIUS
+        heights = np.diff(np.sin(self.y_edges * radians_per_unit))
+        widths = np.diff(self.x_edges) * radians_per_unit
+        return EARTH_RADIUS**2 * np.outer(heights, widths)
+
+    def _projected_area(self) -> Floats:
+        """The two-point Gauss rule on each axis: its error falls with the fourth power of the cell size."""
+        dx = np.diff(self.x_edges)
+        dy = np.diff(self.y_edges)
+        scales = []
+        for east, north in product(_GAUSS_POINTS, repeat=2):
+            x = self.x + east * dx
+            y = self.y + north * dy
+            scales.append(self.projection.true_area(*np.meshgrid(x, y)))
         if not np.all(scales):
             raise InputError(f"Grid {self.name} has cells that lie off the Earth. Check its CRS, or shrink its extent.")
         return np.mean(scales, axis=0) * np.outer(dy, dx)
 
-    def area_on_sphere(self, radius: float) -> Array:
+    def area_on_sphere(self, radius: float) -> Floats:
         """Areas of a lon-lat grid as a model with another Earth radius computes them."""
         return self.area * (radius / EARTH_RADIUS) ** 2
 
-    def slabs(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        """For x and y: the lines that cut the whole plane, and the column or row between each pair.
+    def slabs(self) -> tuple[Slabs, Slabs]:
+        """For x and y. Longitudes repeat every 360 degrees, so any convention finds its column."""
+        rows = np.arange(self.shape[0])
+        y_slabs = Slabs(lines=self.y_edges, cells=np.r_[OUTSIDE, rows, OUTSIDE])
+        return self._x_slabs(), y_slabs
 
-        Slab k lies below line k. Longitudes repeat every 360 degrees, so any convention finds its column.
-        """
-        x_lines, y_lines = self.x_edges, self.y_edges
+    def _x_slabs(self) -> Slabs:
         if self.is_lonlat:
-            x_lines = np.unique(np.round(self.x_edges + 360 * np.arange(-2, 3)[:, None], _DECIMALS))
-            x_lines = x_lines[np.r_[True, np.diff(x_lines) > 1e-9]]
-            x_lines = x_lines[max(np.searchsorted(x_lines, -181) - 1, 0) : np.searchsorted(x_lines, 181) + 1]
-        middle = (x_lines[:-1] + x_lines[1:]) / 2
-        if self.is_lonlat:
-            middle = (middle - self.x_edges[0]) % 360 + self.x_edges[0]
+            lines = _meridians(self.x_edges)
+            west = self.x_edges[0]
+            middle = (midpoints(lines) - west) % 360 + west
+        else:
+            lines = self.x_edges
+            middle = midpoints(lines)
         columns = np.searchsorted(self.x_edges, middle) - 1
         columns[columns >= self.shape[1]] = OUTSIDE
-        return (x_lines, np.r_[OUTSIDE, columns, OUTSIDE]), (y_lines, np.r_[OUTSIDE, : self.shape[0], OUTSIDE])
+        return Slabs(lines=lines, cells=np.r_[OUTSIDE, columns, OUTSIDE])
 
-    def locate(self, lon: Array, lat: Array) -> Array:
+    def locate(self, lon: Array, lat: Array) -> Integers:
         """The cell of each point. A cell owns its west and south edges; the top row also owns the pole.
 
         >>> Grid.regular("example", LONLAT, (10, 50), (0.1, 0.1), 3, 1).locate([10.1, 10.3], [50, 50]).tolist()
         [1, -1]
         """
-        lon, lat = np.asarray(lon, dtype=float), np.asarray(lat, dtype=float)
-        x, y = self.projection.forward(np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon), lat)
+        lon = np.asarray(lon, dtype=float)
+        lat = np.asarray(lat, dtype=float)
+        x, y = self._onto_edges(*self.projection.forward(_within_180(lon), lat))
+        x_slabs, y_slabs = self.slabs()
+        column = x_slabs.cell_at(x)
+        row = y_slabs.cell_at(y)
+        is_inside = (column != OUTSIDE) & (row != OUTSIDE)
+        return np.where(is_inside, row * self.shape[1] + column, OUTSIDE)
+
+    def _onto_edges(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Move points that all but lie on an edge into the cell that owns it."""
         if self.is_lonlat:
-            x, y = np.round(x, _DECIMALS), np.minimum(np.round(y, _DECIMALS), 90 - 1e-9)
-        else:  # a projected point that is within a tenth of a millimetre of an edge is on it
-            x, y = (axis + 1e-4 / self.projection.metres_per_unit for axis in (x, y))
-        (x_lines, columns), (y_lines, rows) = self.slabs()
-        column, row = columns[np.searchsorted(x_lines, x, "right")], rows[np.searchsorted(y_lines, y, "right")]
-        return np.where((column >= 0) & (row >= 0), row * self.shape[1] + column, OUTSIDE)
+            x = np.round(x, DECIMALS)
+            y = np.round(y, DECIMALS)
+            return x, np.minimum(y, 90 - _HAIR)
+        nudge = _ON_EDGE / self.projection.metres_per_unit
+        return x + nudge, y + nudge
 
     def same_cells(self, other: "Grid") -> bool:
         """Whether two grids are one, however their CRSs are written."""
         if self.shape != other.shape or self.is_lonlat != other.is_lonlat:
             return False
-        pairs = ((self.x_edges, other.x_edges), (self.y_edges, other.y_edges))
         probes = np.array([0, self.shape[1] - 1, self.size // 2, self.size - 1])
-        same_place = np.allclose(self.centres(probes), other.centres(probes), rtol=0, atol=1e-7)
-        return same_place and all(np.allclose(np.diff(a), np.diff(b), rtol=1e-6, atol=0) for a, b in pairs)
+        return (
+            np.allclose(self.centres(probes), other.centres(probes), rtol=0, atol=_SAME_PLACE)
+            and _same_widths(self.x_edges, other.x_edges)
+            and _same_widths(self.y_edges, other.y_edges)
+        )
 
 
-def even_edges(first: float, step: float, count: int) -> Array:
-    return np.round(first + step * np.arange(count + 1, dtype=float), _DECIMALS)
+def even_edges(first: float, step: float, count: int) -> Floats:
+    edges = first + step * np.arange(count + 1, dtype=float)
+    return np.round(edges, DECIMALS)
+
+
+def midpoints(values: Floats) -> Floats:
+    return (values[:-1] + values[1:]) / 2
 
 
 def whole_world(step: float) -> Grid:
     """A global lon-lat grid for sparse use, to which the limit on cells does not apply."""
-    nx, ny = round(360 / step), round(180 / step)
-    return Grid(f"world at {step} degree", LONLAT, even_edges(-180, 360 / nx, nx), even_edges(-90, 180 / ny, ny))
+    nx = round(360 / step)
+    ny = round(180 / step)
+    return Grid(
+        name=f"world at {step} degree",
+        projection=LONLAT,
+        x_edges=even_edges(-180, 360 / nx, nx),
+        y_edges=even_edges(-90, 180 / ny, ny),
+    )
+
+
+def _rise_strictly(edges: Floats) -> bool:
+    if len(edges) < 2 or not np.isfinite(edges).all():
+        return False
+    return bool(np.all(np.diff(edges) > 0))
+
+
+def _are_even(edges: Floats) -> bool:
+    widths = np.diff(edges)
+    return bool(np.ptp(widths) < _SAME_SIZE * widths[0])
+
+
+def _same_widths(edges: Floats, other_edges: Floats) -> bool:
+    return np.allclose(np.diff(edges), np.diff(other_edges), rtol=_SAME_SIZE, atol=0)
+
+
+def _within_180(lon: Floats) -> Floats:
+    turned = (lon + 180) % 360 - 180
+    return np.where(np.abs(lon) > 180, turned, lon)
+
+
+def _meridians(edges: Floats) -> Floats:
+    """Edges repeated at every turn of longitude, from just beyond 181 W to just beyond 181 E."""
+    turns = 360 * np.arange(-2, 3)
+    lines = np.unique(np.round(edges + turns[:, None], DECIMALS))
+    is_distinct = np.r_[True, np.diff(lines) > _HAIR]
+    lines = lines[is_distinct]
+    first = max(np.searchsorted(lines, -181) - 1, 0)
+    last = np.searchsorted(lines, 181)
+    return lines[first : last + 1]

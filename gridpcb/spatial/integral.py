@@ -6,32 +6,71 @@ F dy along it. F is linear within a pixel, so the midpoint rule is exact there.
 
 import numpy as np
 
-from gridpcb.core.arrays import Array, groups
-from gridpcb.spatial.bands import Band, _tiles_under_parts
-from gridpcb.spatial.pixel_steps import _pixel_steps
-from gridpcb.spatial.running_sum import _RunningSum
+from gridpcb.core.arrays import Floats
+from gridpcb.spatial.bands import Band
+from gridpcb.spatial.pixel_steps import pixel_steps
+from gridpcb.spatial.running_sum import RunningSum
 
 
-def integrate_band(band: Band) -> Array:
+def integrate_band(band: Band) -> Floats:
     """The integral along each segment, as far as it lies in the band."""
-    surface, rows, width, segments = band.surface, band.rows, band.tile_width, band.segments
-    columns = surface.lattice.shape[1]
-    low, high = (np.clip(end(segments.y0, segments.y1), rows.start, rows.stop) for end in (np.minimum, np.maximum))
-    upright, slanted = np.flatnonzero(segments.x0 == segments.x1), np.flatnonzero(segments.x0 != segments.x1)
-    segment, row, x, dy = _pixel_steps(segments.take(slanted), low[slanted], high[slanted], columns)
-    x, upright_x = np.clip(x, 0, columns), np.clip(segments.x0, 0, columns)
-    steps_in, upright_in = (groups(np.minimum(at.astype(int), columns - 1) // width) for at in (x, upright_x[upright]))
-    integrals, sums = np.zeros(len(low)), np.zeros(len(x))
-    running = _RunningSum(rows.stop - rows.start, min(width, columns))
-    with surface.pixels.open() as read:
-        for tile in np.flatnonzero(_tiles_under_parts(segments, columns, width)).tolist():
-            span = slice(tile * width, min((tile + 1) * width, columns))
-            running.advance(surface.amounts(read, rows, span), span.start)
-            if tile in steps_in:
-                k = steps_in[tile]
-                sums[k] = running.at(row[k] - rows.start, x[k])
-            if tile in upright_in:
-                k = upright[upright_in[tile]]
-                integrals[k] = running.down(upright_x[k], low[k] - rows.start, high[k] - rows.start)
-    integrals[slanted] = np.bincount(segment, sums * dy, len(slanted))
-    return integrals * np.sign(segments.y1 - segments.y0)
+    slanted = _Slanted(band)
+    upright = _Upright(band)
+    running = RunningSum(
+        row_count=band.rows.stop - band.rows.start,
+        width=min(band.tile_width, band.column_count),
+    )
+    with band.surface.pixels.open() as read:
+        for tile in band.tiles_under_parts():
+            columns = band.columns_of(tile)
+            running.advance(band.surface.amounts(read, band.rows, columns), columns.start)
+            slanted.visit(tile, running)
+            upright.visit(tile, running)
+
+    integrals = np.zeros(len(band.segments.part))
+    integrals[slanted.index] = slanted.integrals()
+    integrals[upright.index] = upright.integrals
+    direction = np.sign(band.segments.y1 - band.segments.y0)
+    return integrals * direction
+
+
+class _Slanted:
+    """The segments whose x changes. They are integrated pixel by pixel, from F at the middle of each step."""
+
+    def __init__(self, band: Band) -> None:
+        self.index = np.flatnonzero(band.segments.x0 != band.segments.x1)
+        self._first_row = band.rows.start
+        self._steps = pixel_steps(band.segments.take(self.index), band.rows, band.column_count)
+        self._by_tile = band.by_tile(self._steps.x)
+        self._sums = np.zeros(len(self._steps.x))
+
+    def visit(self, tile: int, running: RunningSum) -> None:
+        if tile not in self._by_tile:
+            return
+        here = self._by_tile[tile]
+        row = self._steps.row[here] - self._first_row
+        self._sums[here] = running.at(row, self._steps.x[here])
+
+    def integrals(self) -> Floats:
+        along_steps = self._sums * self._steps.height
+        return np.bincount(self._steps.segment, along_steps, len(self.index)).astype(float, copy=False)
+
+
+class _Upright:
+    """The segments that keep one x. Each lies in one tile, and is integrated whole."""
+
+    def __init__(self, band: Band) -> None:
+        self.index = np.flatnonzero(band.segments.x0 == band.segments.x1)
+        segments = band.segments.take(self.index)
+        low, high = segments.y_range(band.rows.start, band.rows.stop)
+        self._low = low - band.rows.start
+        self._high = high - band.rows.start
+        self._x = np.clip(segments.x0, 0, band.column_count)
+        self._by_tile = band.by_tile(self._x)
+        self.integrals = np.zeros(len(self.index))
+
+    def visit(self, tile: int, running: RunningSum) -> None:
+        if tile not in self._by_tile:
+            return
+        here = self._by_tile[tile]
+        self.integrals[here] = running.down(self._x[here], self._low[here], self._high[here])

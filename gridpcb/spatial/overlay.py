@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+import shapely
 from scipy import sparse
 
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats
 from gridpcb.spatial.bands import split_into_bands
 from gridpcb.spatial.grid import OUTSIDE, Grid, whole_world
 from gridpcb.spatial.integral import integrate_band
 from gridpcb.spatial.network import Network, trace
+from gridpcb.spatial.segments import Segments
 from gridpcb.spatial.surface import Surface
 from gridpcb.spatial.tasks import run_tasks
 
@@ -20,32 +21,42 @@ METHOD_VERSION = 1  # part of the cache key: raise it with any change that moves
 
 @dataclass(frozen=True)
 class Amounts:
-    inside: Any  # sparse, regions by cells
-    outside: Array  # of each region, beyond the grid
+    inside: sparse.csr_array  # regions by cells
+    outside: Floats  # of each region, beyond the grid
 
     @property
-    def total(self) -> Array:
+    def total(self) -> Floats:
         return self.inside.sum(axis=1) + self.outside
 
 
-def overlay(surface: Surface, shapes: Sequence[Any], grid: Grid, scheduler: str | None = None) -> Amounts:
+def overlay(surface: Surface, shapes: Sequence[shapely.Geometry], grid: Grid, scheduler: str | None = None) -> Amounts:
     """Sum a surface within each lon-lat shape and grid cell. A pixel counts by the fraction that is covered."""
-    network = trace(np.array(shapes, dtype=object), surface.lattice, grid)
+    geometries = np.array(shapes, dtype=object)
+    network = trace(geometries, surface.lattice, grid)
     return sum_pieces(network, surface, (len(shapes), grid.size), scheduler)
 
 
-def region_sums(surface: Surface, shapes: Sequence[Any]) -> Array:
+def region_sums(surface: Surface, shapes: Sequence[shapely.Geometry]) -> Floats:
     return overlay(surface, shapes, whole_world(180)).total
 
 
 def sum_pieces(network: Network, surface: Surface, shape: tuple[int, int], scheduler: str | None = None) -> Amounts:
     """The second half of ``overlay``, for callers that sum many surfaces over one network."""
-    bands = split_into_bands(surface, network.segments)
-    integrals = np.zeros(len(network.segments.part))
-    found = run_tasks(integrate_band, [band for _, band in bands], scheduler, f"Summing {surface.name}")
-    for (index, _), values in zip(bands, found, strict=True):
-        integrals[index] += values
+    integrals = _integrate(network.segments, surface, scheduler)
     region, cell, amount = network.pieces(integrals)
-    inside = cell != OUTSIDE
-    matrix = sparse.csr_array((amount[inside], (region[inside], cell[inside])), shape=shape)
-    return Amounts(matrix, np.bincount(region[~inside], amount[~inside], shape[0]).astype(float))
+    in_grid = cell != OUTSIDE
+    positions = (region[in_grid], cell[in_grid])
+    inside = sparse.csr_array((amount[in_grid], positions), shape=shape)
+    outside = np.bincount(region[~in_grid], amount[~in_grid], shape[0])
+    return Amounts(inside=inside, outside=outside.astype(float))
+
+
+def _integrate(segments: Segments, surface: Surface, scheduler: str | None) -> Floats:
+    """The integral along each segment, added up over the bands that it crosses."""
+    bands = split_into_bands(surface, segments)
+    tasks = [band for _, band in bands]
+    results = run_tasks(integrate_band, tasks, scheduler, f"Summing {surface.name}")
+    integrals = np.zeros(len(segments.part))
+    for (index, _), within_band in zip(bands, results, strict=True):
+        integrals[index] += within_band
+    return integrals

@@ -1,127 +1,181 @@
 """Moving points and shapes between any CRS and longitude-latitude."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyproj
 import shapely
+from pyproj.enums import TransformDirection
 from shapely.affinity import translate
 
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
+
+CrsLike: TypeAlias = pyproj.CRS | str | int
 
 EARTH_RADIUS = 6_371_000.0  # m; the sphere of cdo, used for areas on lon-lat grids
 METRES_PER_DEGREE = np.radians(EARTH_RADIUS)
 WORLD = shapely.box(-180, -90, 180, 90)
 
+_WGS84_SEMI_MAJOR = 6_378_137  # m
+_OUTLINE_STEPS = 400
+_MARGIN = 1.0  # degrees
+_MARGIN_TOLERANCE = 0.2  # degrees
+
 
 class Projection:
     """A CRS with x east and y north, whatever its official axis order."""
 
-    def __init__(self, crs: Any) -> None:
-        if isinstance(crs, str) and "+proj=ob_tran" in crs and "+o_lon_p" not in crs:
-            crs += " +o_lon_p=0"  # PROJ's default, without which pyproj cannot describe the CRS for CF
-        try:
-            crs = pyproj.CRS.from_user_input(crs)
-        except pyproj.exceptions.CRSError:
-            raise InputError(f"{crs!r} is not a known CRS. Give a code such as EPSG:3035, PROJ text or WKT.") from None
-        self.crs: Any = crs
+    def __init__(self, crs: CrsLike) -> None:
+        self.crs: Any = _parsed(crs)  # a pyproj.CRS
         if not (self.crs.is_geographic or self.crs.is_projected):
             raise InputError(f"The CRS {self.crs.name!r} is not tied to the Earth. Give a geographic or projected one.")
-        unit = self.crs.axis_info[0].unit_conversion_factor
-        self.metres_per_unit = unit * EARTH_RADIUS if self.crs.is_geographic else unit
-        self.is_lonlat = bool(
-            self.crs.is_geographic
-            and not self.crs.is_derived
-            and np.isclose(unit, np.radians(1))
-            and self.crs.prime_meridian.longitude == 0
-        )
-        major, minor = self.crs.ellipsoid.semi_major_metre, self.crs.ellipsoid.semi_minor_metre
-        # Model spheres take WGS 84 coordinates as they are; ETRS89 and NAD83 are within 2 m of them.
-        self.is_wgs84 = self.is_lonlat and major in (minor, 6_378_137)
+        self.metres_per_unit = _metres_per_unit(self.crs)
+        self.is_lonlat = _is_lonlat(self.crs)
+        self.is_wgs84 = self.is_lonlat and _takes_wgs84_coordinates(self.crs)
 
     @cached_property
     def _transformer(self) -> pyproj.Transformer:
         return pyproj.Transformer.from_crs(4326, self.crs, always_xy=True)
 
-    def forward(self, lon: Array, lat: Array) -> tuple[Array, Array]:
-        return self._transform(lon, lat, "FORWARD")
+    def forward(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        return self._transform(lon, lat, TransformDirection.FORWARD)
 
-    def inverse(self, x: Array, y: Array) -> tuple[Array, Array]:
-        return self._transform(x, y, "INVERSE")
+    def inverse(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        return self._transform(x, y, TransformDirection.INVERSE)
 
-    def _transform(self, x: Array, y: Array, direction: Any) -> tuple[Array, Array]:
+    def _transform(self, x: Floats, y: Floats, direction: TransformDirection) -> tuple[Floats, Floats]:
         if self.is_wgs84:
             return x, y
-        new_x, new_y = map(np.asarray, self._transformer.transform(x, y, direction=direction))
-        return (nearest_turn(new_x, x) if self.is_lonlat else new_x), new_y
+        moved = self._transformer.transform(x, y, direction=direction)
+        new_x, new_y = map(np.asarray, moved)
+        if self.is_lonlat:
+            return nearest_turn(new_x, x), new_y
+        return new_x, new_y
 
-    def true_area(self, x: Array, y: Array) -> Array:
+    def true_area(self, x: Floats, y: Floats) -> Floats:
         """Square metres on the Earth for each square unit of the plane; 0 off the Earth."""
+        square_unit = self.metres_per_unit**2
         if self.crs.is_geographic:
-            return self.metres_per_unit**2 * np.cos(y * self.metres_per_unit / EARTH_RADIUS)
+            return square_unit * np.cos(y * self.metres_per_unit / EARTH_RADIUS)
         plane = pyproj.Proj(self.crs)
         scale = np.asarray(plane.get_factors(*plane(x, y, inverse=True)).areal_scale)
-        return self.metres_per_unit**2 / np.where(scale > 0, scale, np.inf)
+        return square_unit / np.where(scale > 0, scale, np.inf)
 
-    def to_lonlat(self, geometry: Any, step_m: float = 2000) -> Any:
+    def to_lonlat(self, geometry: shapely.Geometry, step_m: float = 2000) -> shapely.Geometry:
         """A valid shape within 180 W to 180 E, cut at that meridian and closed over a pole if need be."""
         if self.is_wgs84:
             return wrapped(geometry)
-        parts = []
-        for polygon in shapely.get_parts(shapely.segmentize(geometry, step_m / self.metres_per_unit)):
-            shell, *holes = (self._ring_to_lonlat(ring) for ring in shapely.get_rings(polygon))
-            parts.append(shell.difference(shapely.union_all(holes)) if holes else shell)
+        dense = shapely.segmentize(geometry, step_m / self.metres_per_unit)
+        parts = [self._polygon_to_lonlat(polygon) for polygon in shapely.get_parts(dense)]
         return polygonal(shapely.union_all(parts))
 
-    def _ring_to_lonlat(self, ring: Any) -> Any:
-        lon, lat = self.inverse(*shapely.get_coordinates(ring).T)
+    def _polygon_to_lonlat(self, polygon: shapely.Polygon) -> shapely.Geometry:
+        shell, *holes = map(self._ring_to_lonlat, shapely.get_rings(polygon))
+        if not holes:
+            return shell
+        return shell.difference(shapely.union_all(holes))
+
+    def _ring_to_lonlat(self, ring: shapely.LinearRing) -> shapely.Geometry:
+        x, y = shapely.get_coordinates(ring).T
+        lon, lat = self.inverse(x, y)
         if not np.isfinite(lon + lat).all():
             raise InputError(f"A shape lies off the Earth in the CRS {self.crs.name!r}. Check that this CRS is right.")
         lon = np.unwrap(lon, period=360)
-        if abs(lon[-1] - lon[0]) > 180:
+        circles_pole = abs(lon[-1] - lon[0]) > 180
+        if circles_pole:
             pole = np.copysign(90, lat.mean())
-            lon, lat = np.r_[lon, lon[-1], lon[0]], np.r_[lat, pole, pole]
-        return wrapped(polygonal(shapely.make_valid(shapely.Polygon(np.c_[lon, lat]))))
+            lon = np.r_[lon, lon[-1], lon[0]]
+            lat = np.r_[lat, pole, pole]
+        polygon = shapely.Polygon(np.c_[lon, lat])
+        return wrapped(polygonal(shapely.make_valid(polygon)))
 
-    def outline(self, box: Any) -> Any:
+    def outline(self, box: shapely.Polygon) -> shapely.Geometry:
         """What a rectangle of the plane covers, in lon-lat; the world if it reaches off the Earth."""
-        step = box.length / 400
-        x, y = shapely.get_coordinates(shapely.segmentize(box, step)).T
+        step = box.length / _OUTLINE_STEPS
+        dense = shapely.segmentize(box, step)
+        x, y = shapely.get_coordinates(dense).T
         with np.errstate(invalid="ignore"):
             back_x, back_y = self.forward(*self.inverse(x, y))
             on_earth = np.hypot(back_x - x, back_y - y) < step / 10
-        return self.to_lonlat(box, step * self.metres_per_unit) if on_earth.all() else WORLD
+        if not on_earth.all():
+            return WORLD
+        return self.to_lonlat(box, step * self.metres_per_unit)
+
+
+def _parsed(crs: CrsLike) -> pyproj.CRS:
+    if isinstance(crs, str) and "+proj=ob_tran" in crs and "+o_lon_p" not in crs:
+        crs += " +o_lon_p=0"  # PROJ's default, without which pyproj cannot describe the CRS for CF
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"{crs!r} is not a known CRS. Give a code such as EPSG:3035, PROJ text or WKT.") from None
+
+
+def axis_unit(crs: pyproj.CRS) -> float:
+    """The unit of a CRS in metres, or in radians if it is geographic."""
+    return crs.axis_info[0].unit_conversion_factor
+
+
+def _metres_per_unit(crs: pyproj.CRS) -> float:
+    if crs.is_geographic:
+        return axis_unit(crs) * EARTH_RADIUS
+    return axis_unit(crs)
+
+
+def _is_lonlat(crs: pyproj.CRS) -> bool:
+    """Whether coordinates are degrees from Greenwich and the equator, with no rotated pole."""
+    if not crs.is_geographic or crs.is_derived:
+        return False
+    is_in_degrees = bool(np.isclose(axis_unit(crs), np.radians(1)))
+    meridian = crs.prime_meridian
+    return is_in_degrees and meridian is not None and meridian.longitude == 0
+
+
+def _takes_wgs84_coordinates(crs: pyproj.CRS) -> bool:
+    """Model spheres take WGS 84 coordinates as they are; ETRS89 and NAD83 are within 2 m of them."""
+    ellipsoid = crs.ellipsoid
+    if ellipsoid is None:
+        return False
+    is_sphere = ellipsoid.semi_major_metre == ellipsoid.semi_minor_metre
+    return is_sphere or ellipsoid.semi_major_metre == _WGS84_SEMI_MAJOR
 
 
 LONLAT = Projection(4326)
 
 
-def nearest_turn(lon: Array, near: Array | float) -> Array:
+def nearest_turn(lon: Floats, near: Floats | float) -> Floats:
     """Add whole turns to longitudes to bring them closest to ``near``."""
     return lon + 360 * np.round((near - lon) / 360)
 
 
-def polygonal(geometry: Any) -> Any:
+def polygonal(geometry: shapely.Geometry) -> shapely.Geometry:
     """Leave out the stray points and lines that overlays produce."""
     if geometry.geom_type in ("Polygon", "MultiPolygon"):
         return geometry
     parts = shapely.get_parts(shapely.get_parts(geometry))
-    return shapely.MultiPolygon(list(parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON]))
+    is_polygon = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
+    return shapely.MultiPolygon(list(parts[is_polygon]))
 
 
-def wrapped(geometry: Any) -> Any:
+def wrapped(geometry: shapely.Geometry) -> shapely.Geometry:
     """Move whatever lies beyond longitude 180, east or west, round to the other side."""
     west, _, east, _ = geometry.bounds
-    if geometry.is_empty or (west >= -180 and east <= 180):
+    is_within = west >= -180 and east <= 180
+    if geometry.is_empty or is_within:
         return geometry
-    turns = range(int((west + 180) // 360), int((east + 180) // 360) + 1)
-    moved = [shapely.make_valid(translate(geometry, -360 * turn)) for turn in turns]
-    return polygonal(shapely.union_all([polygonal(part).intersection(WORLD) for part in moved]))
+    first_turn = int((west + 180) // 360)
+    last_turn = int((east + 180) // 360)
+    parts = []
+    for turn in range(first_turn, last_turn + 1):
+        moved = shapely.make_valid(translate(geometry, -360 * turn))
+        parts.append(polygonal(moved).intersection(WORLD))
+    return polygonal(shapely.union_all(parts))
 
 
-def with_margin(outline: Any) -> Any:
+def with_margin(outline: shapely.Geometry) -> shapely.Geometry:
     """A simple shape that safely holds an outline: near enough for its projection to stay well behaved."""
-    grown = wrapped(outline.buffer(1.0, quad_segs=2).simplify(0.2))
-    return polygonal(grown.intersection(WORLD))
+    grown = outline.buffer(_MARGIN, quad_segs=2)
+    simple = wrapped(grown.simplify(_MARGIN_TOLERANCE))
+    return polygonal(simple.intersection(WORLD))

@@ -1,35 +1,58 @@
-"""A number for every piece."""
+"""A number for every piece that a part may have, so that pieces can be summed in one flat array."""
 
 import numpy as np
 
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Integers
 from gridpcb.spatial.grid import OUTSIDE, Grid
-from gridpcb.spatial.walk import _Walk
+from gridpcb.spatial.walk import Walk
 
 
-class _Slots:
-    """Numbers the pieces: for each part, one for all that is outside the grid, then its block of slabs."""
+class Slots:
+    """Each part has one slot for all that is outside the grid, and then the block of slabs that it spans, by rows.
 
-    def __init__(self, walk: _Walk, grid: Grid, parts: int) -> None:
-        (_, self.columns), (_, self.rows) = grid.slabs()
-        self.nx = grid.shape[1]
-        first = np.searchsorted(walk.part, np.arange(parts))
-        self.i0, self.j0 = (np.minimum.reduceat(slab, first) for slab in walk.slab)
-        self.width = np.maximum.reduceat(walk.slab[0], first) - self.i0 + 1
-        height = np.maximum.reduceat(walk.slab[1], first) - self.j0 + 1
-        self.offset = np.r_[0, np.cumsum(self.width * height + 1)]
-        self.origin = self.offset[:-1] + 1 - self.j0 * self.width - self.i0
-        self.count = int(self.offset[-1])
+    The number ``count``, one past the last slot, stands for no piece at all.
+    """
 
-    def number(self, part: Array, i: Array, j: Array) -> Array:
-        slot = self.origin[part] + j * self.width[part] + i
-        outside = np.flatnonzero((self.columns < 0)[i] | (self.rows < 0)[j])
-        slot[outside] = self.offset[part[outside]]
+    def __init__(self, walk: Walk, grid: Grid, part_count: int) -> None:
+        x_slabs, y_slabs = grid.slabs()
+        self._column_of_slab = x_slabs.cells
+        self._row_of_slab = y_slabs.cells
+        self._grid_width = grid.shape[1]
+
+        first_stop = np.searchsorted(walk.part, np.arange(part_count))
+        self._west, self._width = _span(walk.slab.x, first_stop)
+        self._south, height = _span(walk.slab.y, first_stop)
+        ends = np.cumsum(self._width * height + 1)
+        self._first_slot = np.r_[0, ends]
+        self.count = int(self._first_slot[-1])
+
+        block_start = self._first_slot[:-1] + 1
+        self._origin = block_start - self._south * self._width - self._west  # where slab (0, 0) would come
+
+    def number(self, part: Integers, x_slab: Integers, y_slab: Integers) -> Integers:
+        slot = self._origin[part] + y_slab * self._width[part] + x_slab
+        has_no_column = self._column_of_slab == OUTSIDE
+        has_no_row = self._row_of_slab == OUTSIDE
+        outside = np.flatnonzero(has_no_column[x_slab] | has_no_row[y_slab])
+        slot[outside] = self._first_slot[part[outside]]
         return slot
 
-    def part_and_cell(self, slot: Array) -> tuple[Array, Array]:
-        part = np.searchsorted(self.offset, slot, "right") - 1
-        place = slot - self.offset[part] - 1
-        j, i = np.divmod(np.maximum(place, 0), self.width[part])
-        cell = self.rows[j + self.j0[part]] * self.nx + self.columns[i + self.i0[part]]
-        return part, np.where(place < 0, OUTSIDE, cell)
+    def part_and_cell(self, slot: Integers) -> tuple[Integers, Integers]:
+        """The inverse of ``number``."""
+        part = np.searchsorted(self._first_slot, slot, "right") - 1
+        place_in_block = slot - self._first_slot[part] - 1
+        cell = self._cell(part, np.maximum(place_in_block, 0))
+        return part, np.where(place_in_block < 0, OUTSIDE, cell)
+
+    def _cell(self, part: Integers, place_in_block: Integers) -> Integers:
+        northwards, eastwards = np.divmod(place_in_block, self._width[part])
+        row = self._row_of_slab[self._south[part] + northwards]
+        column = self._column_of_slab[self._west[part] + eastwards]
+        return row * self._grid_width + column
+
+
+def _span(slab: Integers, first_stop: Integers) -> tuple[Integers, Integers]:
+    """The lowest slab of each part, and the number of slabs from there to its highest."""
+    lowest = np.minimum.reduceat(slab, first_stop)
+    highest = np.maximum.reduceat(slab, first_stop)
+    return lowest, highest - lowest + 1

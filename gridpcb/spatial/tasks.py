@@ -2,18 +2,27 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from gridpcb.core import progress
 from gridpcb.core.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
 
 _CONNECT_SECONDS = 3
 _WORKER_SECONDS = 60
 
 
-def run_tasks(function: Callable[[Any], Any], tasks: Sequence[Any], scheduler: str | None, label: str) -> list[Any]:
+def run_tasks(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], scheduler: str | None, label: str
+) -> list[Outcome]:
     """Apply a function to each task. Results keep the order of the tasks, so sums do not depend on timing."""
-    if not tasks or (scheduler is None and len(tasks) == 1):
+    is_one_local_task = scheduler is None and len(tasks) == 1
+    if not tasks or is_one_local_task:
         return [function(task) for task in tasks]
     with progress.bar(label, len(tasks)) as advance:
         if scheduler is None:
@@ -21,10 +30,12 @@ def run_tasks(function: Callable[[Any], Any], tasks: Sequence[Any], scheduler: s
         return _on_cluster(function, tasks, advance, scheduler)
 
 
-def _on_threads(function: Callable[[Any], Any], tasks: Sequence[Any], advance: Callable[[], None]) -> list[Any]:
+def _on_threads(
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], advance: Callable[[], None]
+) -> list[Outcome]:
     from dask.threaded import get
 
-    def run(number: int) -> Any:
+    def run(number: int) -> Outcome:
         outcome = function(tasks[number])
         advance()
         return outcome
@@ -34,18 +45,14 @@ def _on_threads(function: Callable[[Any], Any], tasks: Sequence[Any], advance: C
 
 
 def _on_cluster(
-    function: Callable[[Any], Any], tasks: Sequence[Any], advance: Callable[[], None], scheduler: str
-) -> list[Any]:
+    function: Callable[[Task], Outcome], tasks: Sequence[Task], advance: Callable[[], None], scheduler: str
+) -> list[Outcome]:
     with connect(scheduler) as client:
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker
 
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-            futures = [client.submit(function, task, pure=False) for task in tasks]
-            outcomes = {}
-            for future, outcome in as_completed(futures, loop=client.loop, with_results=True):
-                outcomes[future.key] = outcome
-                advance()
+            return _gathered(client, function, tasks, advance)
         except TimeoutError:
             raise InputError(
                 f"The Dask scheduler at {scheduler} had no worker for {_WORKER_SECONDS} s. "
@@ -53,10 +60,23 @@ def _on_cluster(
             ) from None
         except KilledWorker:
             raise InputError(f"Workers of {scheduler} died repeatedly on one task. Give them more memory.") from None
-        return [outcomes[future.key] for future in futures]
 
 
-def connect(scheduler: str) -> Any:
+def _gathered(
+    client: "Client", function: Callable[[Task], Outcome], tasks: Sequence[Task], advance: Callable[[], None]
+) -> list[Outcome]:
+    """Submit every task, and fetch each outcome as soon as it is ready."""
+    from distributed import as_completed
+
+    futures = [client.submit(function, task, pure=False) for task in tasks]
+    outcomes = {}
+    for future, outcome in as_completed(futures, loop=client.loop, with_results=True):
+        outcomes[future.key] = outcome
+        advance()
+    return [outcomes[future.key] for future in futures]
+
+
+def connect(scheduler: str) -> "Client":
     """A client of the scheduler, or an error within seconds."""
     try:
         from distributed import Client

@@ -1,95 +1,219 @@
-"""A walk along every border."""
+"""A walk along every border, which stops at each vertex and wherever it crosses a grid line.
+
+The lines of one axis cut the plane into *slabs*: slab k lies below line k. From one stop to the next, the border
+stays in one slab of each axis, and so in one cell.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gridpcb.core.arrays import Array, expand
+from gridpcb.core.arrays import Array, Floats, Integers, expand
+from gridpcb.core.errors import InputError
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.rings import Rings, require_unbroken
-from gridpcb.spatial.surface import Lattice
+from gridpcb.spatial.lattice import Lattice
+from gridpcb.spatial.projection import Projection
+from gridpcb.spatial.rings import Rings
 
+X, Y = 0, 1  # the axes, as indices into an XY
 _SNAP = 1e-6  # pixels; a point this close to a pixel edge is on it, so 10.1 meets a raster edge at 10.1
+_ON_LINE = 1e-8  # cells; a vertex this close to a grid line is on it
+_TORN = 3e6  # m; a segment is this long only if a projection has torn it
 
 
-class _Walk(NamedTuple):
-    """The border's vertices and grid crossings in order, each with the slabs that the border enters there."""
+class XY(NamedTuple):
+    """An array for each axis."""
 
-    part: Array
-    pixel: tuple[Array, Array]
-    plane: tuple[Array, Array]
-    slab: tuple[Array, Array]
-    move: tuple[Array, Array]  # +1 or -1 where a line of that axis is crossed
-    start: Array
+    x: Array
+    y: Array
 
 
-def _snapped(values: Array) -> Array:
-    whole = np.rint(values)
-    return np.where(np.abs(values - whole) < _SNAP, whole, values)
+class Walk(NamedTuple):
+    """The stops, in order along each ring."""
+
+    part: Integers
+    pixel: XY  # the position on the raster
+    plane: XY  # the position in the grid's CRS
+    slab: XY  # the slabs that the border enters here
+    move: XY  # +1 or -1 where a line of that axis is crossed, else 0
+    start: Integers  # the stops from which the border goes on to the next
 
 
-def _walk(rings: Rings, lattice: Lattice, grid: Grid) -> _Walk:
-    pixel = lattice.to_pixels(rings.lon + rings.shift[rings.part], rings.lat)
-    pixel_size = lattice.pixel_area**0.5 * lattice.projection.metres_per_unit
-    require_unbroken(*pixel, rings.start, pixel_size, lattice.projection)
-    near = rings.near_grid[rings.part]
-    lines = [axis[0] for axis in grid.slabs()]
-    plane = np.full((2, len(near)), [[lines[0][0] - 1], [lines[1][0] - 1]])
-    plane[:, near] = grid.projection.forward(rings.lon[near], rings.lat[near])
-    require_unbroken(plane[0], plane[1], rings.start, grid.projection.metres_per_unit, grid.projection)
-    slab = [_slab_of(plane, axis, lines[axis], rings.start) for axis in (0, 1)]
+class _Crossings(NamedTuple):
+    """Where the border crosses grid lines."""
 
-    (vertex_x, t_x, move_x), (vertex_y, t_y, move_y) = (
-        _crossings(rings.start, plane[axis], slab[axis], lines[axis]) for axis in (0, 1)
+    vertex: Integers  # the first of the segment that crosses
+    fraction: Floats  # of the way along that segment
+    move: Integers  # +1 into the next slab, or -1 into the one before
+    axis: Integers
+
+
+class _Stops:
+    """Each vertex, followed by the crossings on the way to the next. Carries values from vertices to stops."""
+
+    def __init__(self, crossings: _Crossings, vertex_count: int) -> None:
+        self.crossings = crossings
+        crossings_after = np.bincount(crossings.vertex, minlength=vertex_count)
+        self.vertex, self.place = expand(crossings_after + 1)
+        self.at_crossing = np.flatnonzero(self.place)
+
+    def interpolated(self, values: Floats) -> Floats:
+        before = self.crossings.vertex
+        change = values[before + 1] - values[before]
+        at_stops = values[self.vertex]
+        at_stops[self.at_crossing] += self.crossings.fraction * change
+        return at_stops
+
+    def pixels(self, values: Floats) -> Floats:
+        return snapped(self.interpolated(snapped(values)))
+
+    def moves(self, axis: int) -> Integers:
+        own = self.crossings.axis == axis
+        moves = np.zeros(len(self.vertex), int)
+        moves[self.at_crossing[own]] = self.crossings.move[own]
+        return moves
+
+    def slabs(self, slab_of_vertex: Integers, moves: Integers) -> Integers:
+        """The slab of the latest vertex, plus the moves made since."""
+        moved = np.cumsum(moves)
+        at_latest_vertex = np.arange(len(self.vertex)) - self.place
+        return slab_of_vertex[self.vertex] + moved - moved[at_latest_vertex]
+
+
+def walk_borders(rings: Rings, lattice: Lattice, grid: Grid) -> Walk:
+    pixel = _on_raster(rings, lattice)
+    x_slabs, y_slabs = grid.slabs()
+    lines = XY(x=x_slabs.lines, y=y_slabs.lines)
+    plane = _on_grid(rings, grid.projection, lines)
+    slab = XY(
+        x=_slab_of_vertices(X, plane, lines.x, rings.start),
+        y=_slab_of_vertices(Y, plane, lines.y, rings.start),
     )
-    order = np.lexsort((np.r_[t_x, t_y], np.r_[vertex_x, vertex_y]))
-    crossed_after = np.r_[vertex_x, vertex_y][order]
-    vertex, place = expand(np.bincount(crossed_after, minlength=len(near)) + 1)
-    crossing = np.flatnonzero(place)
-    t = np.r_[t_x, t_y][order]
-
-    def along(values: Array) -> Array:
-        points = values[vertex]
-        points[crossing] += t * (values[crossed_after + 1] - values[crossed_after])
-        return points
-
-    moves = np.zeros((2, len(vertex)), int)
-    moves[:, crossing] = np.r_[move_x, 0 * move_y][order], np.r_[0 * move_x, move_y][order]
-    moved = np.cumsum(moves, axis=1)
-    i, j = (slab[axis][vertex] + moved[axis] - moved[axis][np.arange(len(vertex)) - place] for axis in (0, 1))
-    has_next = np.zeros(len(near), bool)
+    crossings = _in_walking_order(
+        _crossings(X, plane.x, slab.x, lines.x, rings.start),
+        _crossings(Y, plane.y, slab.y, lines.y, rings.start),
+    )
+    stops = _Stops(crossings, vertex_count=len(rings.part))
+    move = XY(x=stops.moves(X), y=stops.moves(Y))
+    has_next = np.zeros(len(rings.part), bool)
     has_next[rings.start] = True
-    return _Walk(
-        rings.part[vertex],
-        (_snapped(along(_snapped(pixel[0]))), _snapped(along(_snapped(pixel[1])))),
-        (along(plane[0]), along(plane[1])),
-        (i, j),
-        (moves[0], moves[1]),
-        np.flatnonzero(has_next[vertex]),
+    return Walk(
+        part=rings.part[stops.vertex],
+        pixel=XY(x=stops.pixels(pixel.x), y=stops.pixels(pixel.y)),
+        plane=XY(x=stops.interpolated(plane.x), y=stops.interpolated(plane.y)),
+        slab=XY(x=stops.slabs(slab.x, move.x), y=stops.slabs(slab.y, move.y)),
+        move=move,
+        start=np.flatnonzero(has_next[stops.vertex]),
     )
 
 
-def _slab_of(plane: Array, axis: int, lines: Array, start: Array) -> Array:
+def snapped(pixels: Floats) -> Floats:
+    """Pixel coordinates, with those that all but lie on a pixel edge put on it."""
+    edge = np.rint(pixels)
+    is_close = np.abs(pixels - edge) < _SNAP
+    return np.where(is_close, edge, pixels)
+
+
+def _on_raster(rings: Rings, lattice: Lattice) -> XY:
+    lon = rings.lon + rings.shift[rings.part]
+    pixel = XY(*lattice.to_pixels(lon, rings.lat))
+    _require_unbroken(pixel, rings.start, lattice.pixel_metres, lattice.projection)
+    return pixel
+
+
+def _on_grid(rings: Rings, projection: Projection, lines: XY) -> XY:
+    """The vertices in the grid's plane. Parts too far away to be projected are put at one point outside the grid."""
+    near = rings.near_grid[rings.part]
+    x = np.full(len(near), lines.x[0] - 1)
+    y = np.full(len(near), lines.y[0] - 1)
+    x[near], y[near] = projection.forward(rings.lon[near], rings.lat[near])
+    plane = XY(x=x, y=y)
+    _require_unbroken(plane, rings.start, projection.metres_per_unit, projection)
+    return plane
+
+
+def _require_unbroken(points: XY, start: Integers, metres_per_unit: float, projection: Projection) -> None:
+    """Refuse a shape that a projection tears apart: summing over it would give a plausible, wrong number."""
+    if projection.is_lonlat:
+        return
+    with np.errstate(invalid="ignore"):
+        dx = _change(points.x, start)
+        dy = _change(points.y, start)
+        length = np.hypot(dx, dy) * metres_per_unit
+    if not (length < _TORN).all():
+        raise InputError(
+            f"A country crosses the seam of the CRS {projection.crs.name!r}, or lies where that CRS is not defined. "
+            "Leave the country out with --countries, or use a raster and grid whose CRS holds it whole."
+        )
+
+
+def _change(values: Array, vertex: Integers) -> Array:
+    """From some vertices to the next."""
+    return values[vertex + 1] - values[vertex]
+
+
+def _slab_of_vertices(axis: int, plane: XY, lines: Floats, start: Integers) -> Integers:
     """A border that runs along a grid line counts to the side of its own land, and leaves no sliver on the other."""
-    tolerance = 1e-8 * (lines[1] - lines[0])
-    below, above = (np.searchsorted(lines, plane[axis] + nudge) for nudge in (-tolerance, tolerance))
-    along = start[
-        (below[start] < above[start]) & (below[start] == below[start + 1]) & (above[start] == above[start + 1])
-    ]
-    # The land lies to the left: west of a border that runs north, and south of one that runs west.
-    heading = plane[1 - axis][along + 1] - plane[1 - axis][along]
-    along = along[heading < 0 if axis else heading > 0]
-    above[along], above[along + 1] = below[along], below[along + 1]
-    first, last = start[np.diff(start, prepend=-2) > 1], start[np.diff(start, append=len(above) + 1) > 1] + 1
-    above[first] = above[last] = np.minimum(above[first], above[last])
-    return above
+    tolerance = _ON_LINE * (lines[1] - lines[0])
+    below = np.searchsorted(lines, plane[axis] - tolerance)
+    above = np.searchsorted(lines, plane[axis] + tolerance)
+    along_line = _along_one_line(below, above, start)
+    lowered = _with_land_below(axis, plane, along_line)
+
+    slab = above
+    slab[lowered] = below[lowered]
+    slab[lowered + 1] = below[lowered + 1]
+    _close_rings(slab, start)
+    return slab
 
 
-def _crossings(start: Array, position: Array, slab: Array, lines: Array) -> tuple[Array, Array, Array]:
-    """Where segments cross the lines of one axis: the segment's first vertex, the fraction along it, the direction."""
-    change = slab[start + 1] - slab[start]
-    segment, place = expand(np.abs(change))
-    vertex, move = start[segment], np.sign(change)[segment]
+def _along_one_line(below: Integers, above: Integers, start: Integers) -> Integers:
+    """The segments with both ends on the same grid line, given the slabs just below and above each vertex."""
+    on_line = start[below[start] < above[start]]
+    same_below = _change(below, on_line) == 0
+    same_above = _change(above, on_line) == 0
+    return on_line[same_below & same_above]
+
+
+def _with_land_below(axis: int, plane: XY, start: Integers) -> Integers:
+    """The land lies to the left: west of a border that runs north, and south of one that runs west."""
+    if axis == X:
+        runs_north = _change(plane.y, start) > 0
+        return start[runs_north]
+    runs_west = _change(plane.x, start) < 0
+    return start[runs_west]
+
+
+def _close_rings(slab: Integers, start: Integers) -> None:
+    """The first and last vertex of a ring are one point, so put them in one slab, in place."""
+    opens_ring = np.diff(start, prepend=-2) > 1
+    closes_ring = np.diff(start, append=len(slab) + 1) > 1
+    first = start[opens_ring]
+    last = start[closes_ring] + 1
+    lower = np.minimum(slab[first], slab[last])
+    slab[first] = lower
+    slab[last] = lower
+
+
+def _crossings(axis: int, position: Floats, slab: Integers, lines: Floats, start: Integers) -> _Crossings:
+    """Where segments cross the lines of one axis."""
+    slabs_gained = _change(slab, start)
+    segment, place = expand(np.abs(slabs_gained))
+    vertex = start[segment]
+    move = np.sign(slabs_gained[segment])
     line = slab[vertex] + np.where(move > 0, place, -1 - place)
-    span = position[vertex + 1] - position[vertex]
-    return vertex, np.clip((lines[line] - position[vertex]) / np.where(span == 0, np.inf, span), 0, 1), move
+    span = _change(position, vertex)
+    span[span == 0] = np.inf
+    fraction = (lines[line] - position[vertex]) / span
+    return _Crossings(
+        vertex=vertex,
+        fraction=np.clip(fraction, 0, 1),
+        move=move,
+        axis=np.full(len(vertex), axis, np.int8),
+    )
+
+
+def _in_walking_order(of_x: _Crossings, of_y: _Crossings) -> _Crossings:
+    both = _Crossings._make(map(np.concatenate, zip(of_x, of_y, strict=True)))
+    order = np.lexsort((both.fraction, both.vertex))
+    return _Crossings._make(column[order] for column in both)
