@@ -1,53 +1,107 @@
 """The grid of a CF dataset."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridpcb.core import limits
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
 from gridpcb.readers import netcdf
-from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.projection import Projection
+from gridpcb.spatial.grid import DECIMALS, Grid, midpoints
+from gridpcb.spatial.projection import CrsLike, Projection
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_ADJOINING = 1e-3  # of the narrowest cell; the gap or overlap that is allowed between cells
+_FLOAT32_NOISE = 4e-7  # of the largest coordinate
 
 
-def grid_of_dataset(dataset: Any, name: str) -> Grid:
+def grid_of_dataset(dataset: "xr.Dataset", name: str) -> Grid:
     """The grid of a CF dataset, from its bounds if it has them, else from halfway between its centres."""
     y_name, x_name = netcdf.horizontal_dimensions(dataset, name)
-    arrays = [dataset[field] for field in netcdf.fields(dataset)] or [dataset[x_name]]
-    crs = next(filter(None, (netcdf.crs_of(array, dataset, x_name) for array in arrays)), None)
-    if crs is None:
-        raise InputError(f"{name} has x and y but no CF grid mapping. Add one, or describe the grid in a TOML file.")
-    limits.require(dataset.sizes[x_name] * dataset.sizes[y_name], limits.CELLS, f"Cells in {name}", "Split the domain.")
+    crs = _crs(dataset, x_name, name)
+    cell_count = dataset.sizes[x_name] * dataset.sizes[y_name]
+    limits.require(cell_count, limits.CELLS, f"Cells in {name}", "Split the domain.")
     projection = Projection(crs)
-    x, y = _edges(dataset, x_name, crs, name, projection.is_lonlat), _edges(dataset, y_name, crs, name)
-    name = str(dataset.attrs.get("gridpcb_grid", name))
-    return Grid(name, projection, x, np.clip(y, -90, 90) if projection.is_lonlat else y)
+    x_edges = _edges(dataset, x_name, crs, name, is_longitude=projection.is_lonlat)
+    y_edges = _edges(dataset, y_name, crs, name, is_longitude=False)
+    if projection.is_lonlat:
+        y_edges = np.clip(y_edges, -90, 90)
+    return Grid(
+        name=str(dataset.attrs.get("gridpcb_grid", name)),
+        projection=projection,
+        x_edges=x_edges,
+        y_edges=y_edges,
+    )
 
 
-def _edges(dataset: Any, axis: str, crs: Any, name: str, is_longitude: bool = False) -> Array:
+def _crs(dataset: "xr.Dataset", x_name: str, label: str) -> CrsLike:
+    """That of the first field that has one. With no field, the x axis has to tell."""
+    for variable in netcdf.fields(dataset) or [x_name]:
+        crs = netcdf.crs_of(dataset[variable], dataset, x_name)
+        if crs:
+            return crs
+    raise InputError(f"{label} has x and y but no CF grid mapping. Add one, or describe the grid in a TOML file.")
+
+
+def _edges(dataset: "xr.Dataset", axis: str, crs: CrsLike, label: str, is_longitude: bool) -> Floats:
     coordinate = dataset[axis]
     stored = netcdf.axis_values(coordinate, crs)
-    centres = netcdf.unwrapped(stored) if is_longitude else stored
-    bounds = coordinate.attrs.get("bounds") or coordinate.encoding.get("bounds") or f"{axis}_bnds"
-    if bounds in dataset.variables:
-        pairs = netcdf.axis_values(coordinate, crs, dataset[bounds].transpose(axis, ...).values)
-        pairs = np.sort(np.sort(pairs + (centres - stored)[:, None], axis=1), axis=0)
-        if not np.allclose(pairs[1:, 0], pairs[:-1, 1], rtol=0, atol=1e-3 * np.ptp(pairs, axis=1).min()):
-            raise InputError(f"{name}: the cells along {axis} have gaps or overlaps, and must adjoin.")
-        edges = np.append(pairs[:, 0], pairs[-1, 1])
+    centres = stored
+    if is_longitude:
+        centres = netcdf.unwrapped(stored)
+
+    bounds_name = netcdf.bounds_name(coordinate)
+    if bounds_name in dataset.variables:
+        bounds = dataset[bounds_name].transpose(axis, ...)
+        pairs = netcdf.axis_values(coordinate, crs, bounds.values)
+        turns = centres - stored
+        edges = _from_bounds(pairs + turns[:, None], axis, label)
     elif len(centres) < 2:
-        raise InputError(f"{name}: {axis} has one value and no bounds, so its cell has no size. Add bounds.")
+        raise InputError(f"{label}: {axis} has one value and no bounds, so its cell has no size. Add bounds.")
     else:
         edges = _halfway(np.sort(centres))
+
+    if coordinate.dtype == np.float32:
+        edges = _without_noise(edges)
+    return edges.round(DECIMALS)
+
+
+def _from_bounds(pairs: Floats, axis: str, label: str) -> Floats:
+    pairs = np.sort(pairs, axis=1)
+    pairs = np.sort(pairs, axis=0)
+    lower = pairs[:, 0]
+    upper = pairs[:, 1]
+    narrowest = np.ptp(pairs, axis=1).min()
+    if not np.allclose(lower[1:], upper[:-1], rtol=0, atol=_ADJOINING * narrowest):
+        raise InputError(f"{label}: the cells along {axis} have gaps or overlaps, and must adjoin.")
+    return np.append(lower, upper[-1])
+
+
+def _halfway(centres: Floats) -> Floats:
+    if _has_half_polar_rows(centres):
+        return np.hstack([-90, _halfway(centres[1:-1]), 90])
+    inner = midpoints(centres)
+    first = 2 * centres[0] - inner[0]
+    last = 2 * centres[-1] - inner[-1]
+    return np.hstack([first, inner, last])
+
+
+def _has_half_polar_rows(centres: Floats) -> bool:
+    """Whether the first and last centres lie a quarter of a row from the poles."""
+    if len(centres) <= 4:
+        return False
+    height = centres[2] - centres[1]
+    ends = centres[[0, -1]]
+    return np.allclose(np.abs(ends), 90 - height / 4)
+
+
+def _without_noise(edges: Floats) -> Floats:
+    """Even edges, if float32 cannot tell these from them."""
     even = np.linspace(edges[0], edges[-1], len(edges))
-    is_noise = coordinate.dtype == np.float32 and np.allclose(edges, even, rtol=0, atol=4e-7 * np.abs(edges).max())
-    return (even if is_noise else edges).round(11)
-
-
-def _halfway(centres: Array) -> Array:
-    if len(centres) > 4 and np.allclose(np.abs(centres[[0, -1]]), 90 - (centres[2] - centres[1]) / 4):
-        return np.hstack([-90, _halfway(centres[1:-1]), 90])  # half-height polar rows
-    middles = (centres[:-1] + centres[1:]) / 2
-    return np.hstack([2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]])
+    noise = _FLOAT32_NOISE * np.abs(edges).max()
+    if np.allclose(edges, even, rtol=0, atol=noise):
+        return even
+    return edges

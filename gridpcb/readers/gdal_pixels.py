@@ -4,12 +4,13 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import RasterioError
+from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
 from gridpcb.core.arrays import Array
@@ -17,16 +18,18 @@ from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import sha256
 from gridpcb.spatial.surface import Read, without
 
+_BLOCK_CACHE_BYTES = 32 * 2**20
 
-def small_block_cache() -> Any:
+
+def small_block_cache() -> rasterio.Env:
     """Each block is read once, so GDAL's cache (by default 5 % of all memory) would only grow."""
-    return rasterio.Env(GDAL_CACHEMAX=32 * 2**20)
+    return rasterio.Env(GDAL_CACHEMAX=_BLOCK_CACHE_BYTES)
 
 
 @dataclass(frozen=True)
 class FilePixels:
     name: str  # as GDAL opens it
-    band: int
+    band: int  # counted from 1
     block: tuple[int, int]
     files: tuple[str, ...]
 
@@ -34,45 +37,56 @@ class FilePixels:
     def open(self) -> Iterator[Read]:
         try:
             with small_block_cache(), rasterio.open(self.name) as dataset:
-                yield lambda rows, columns: self._read(dataset, Window.from_slices(rows, columns))
+                yield partial(self._read, dataset)
         except RasterioError as error:
             raise InputError(
                 f"{self.name} cannot be read ({error.__cause__ or error}). If it is damaged, fetch it again. "
                 "On a cluster, every worker must see it under this path."
             ) from None
 
-    def _read(self, dataset: Any, window: Window) -> Array:
-        k = self.band - 1
-        values, nodata = dataset.read(self.band, window=window), dataset.nodatavals[k]
-        scale, offset = dataset.scales[k], dataset.offsets[k]
-        if (scale, offset) != (1, 0):
-            values = np.where(values == nodata, 0, values * np.float64(scale) + offset)
-        else:
-            values = without(values, nodata)
-        if MaskFlags.per_dataset in dataset.mask_flag_enums[k]:
-            values[dataset.read_masks(self.band, window=window) == 0] = 0
+    def _read(self, dataset: DatasetReader, rows: slice, columns: slice) -> Array:
+        window = Window.from_slices(rows, columns)
+        values = self._unpacked(dataset, dataset.read(self.band, window=window))
+        has_mask = MaskFlags.per_dataset in dataset.mask_flag_enums[self.band - 1]
+        if has_mask:
+            mask = dataset.read_masks(self.band, window=window)
+            values[mask == 0] = 0
         return values
+
+    def _unpacked(self, dataset: DatasetReader, stored: Array) -> Array:
+        """Stored values with the band's scale and offset applied, and its nodata as 0."""
+        index = self.band - 1
+        nodata = dataset.nodatavals[index]
+        scale = dataset.scales[index]
+        offset = dataset.offsets[index]
+        if scale == 1 and offset == 0:
+            return without(stored, nodata)
+        return np.where(stored == nodata, 0, stored * np.float64(scale) + offset)
 
     def checksum(self) -> str:
         return sha256(*self.files)
 
 
-def _files_behind(dataset: Any, label: str) -> Iterator[str]:
+def files_behind(dataset: DatasetReader, label: str) -> Iterator[str]:
     """Every file that holds the pixels, through any depth of VRTs."""
     for name in dataset.files:
         if not os.path.isfile(name):
             raise InputError(f"{label} refers to {name}, which is not a local file. Put that file in place.")
-        if name.lower().endswith(".vrt") and name != dataset.name:
+        is_inner_vrt = name.lower().endswith(".vrt") and name != dataset.name
+        if is_inner_vrt:
             with rasterio.open(name) as inner:
-                yield from _files_behind(inner, label)
+                yield from files_behind(inner, label)
         else:
             yield name
 
 
-def _band_number(dataset: Any, label: str, band: int | str | None) -> int:
-    bands = [k for k, role in enumerate(dataset.colorinterp, 1) if role != ColorInterp.alpha]
-    if band is None and len(bands) == 1:
+def band_number(dataset: DatasetReader, label: str, wanted: int | str | None) -> int:
+    """The band that was asked for, or else the only one. An alpha band does not count."""
+    roles = enumerate(dataset.colorinterp, 1)
+    bands = [number for number, role in roles if role != ColorInterp.alpha]
+    if wanted is None and len(bands) == 1:
         return bands[0]
-    if not str(band).isdecimal() or int(str(band)) not in bands:
-        raise InputError(f"{label} has the bands {listed(bands)}. Choose one with --population-band.")
-    return int(str(band))
+    text = str(wanted)
+    if text.isdecimal() and int(text) in bands:
+        return int(text)
+    raise InputError(f"{label} has the bands {listed(bands)}. Choose one with --population-band.")

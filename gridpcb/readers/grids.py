@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, TypeGuard, cast
 
 import numpy as np
 from pydantic import Field
@@ -10,11 +10,17 @@ from pydantic import Field
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError, suggestion
 from gridpcb.core.resources import data_path
+from gridpcb.core.types import GriddedSource
 from gridpcb.readers import model_grids, netcdf
 from gridpcb.readers.cf_grids import grid_of_dataset
 from gridpcb.readers.toml import Strict, read_toml, validated
 from gridpcb.spatial.grid import Grid, even_edges
 from gridpcb.spatial.projection import LONLAT, Projection
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_WHOLE = 1e-4  # cells; an extent this close to a whole number of them is one
 
 
 class GridFile(Strict):
@@ -36,17 +42,35 @@ def grid_names() -> list[str]:
 def split_entry(spec: str) -> tuple[str, str | None]:
     """A grid's file, and the entry that ``FILE:NAME`` chooses in it."""
     file, _, entry = spec.rpartition(":")
-    return (file, entry) if file and not os.path.exists(spec) and os.path.isfile(file) else (spec, None)
+    if os.path.isfile(file) and not os.path.exists(spec):
+        return file, entry
+    return spec, None
 
 
-def read_grid(spec: Any) -> Grid:
-    if hasattr(spec, "dims"):
-        return grid_of_dataset(spec.to_dataset(name="field") if hasattr(spec, "to_dataset") else spec, "the dataset")
+def read_grid(spec: GriddedSource) -> Grid:
+    """The grid that a name, a ``lonlat:`` text, a file or an xarray object describes."""
+    if _is_labelled(spec):
+        return _from_xarray(spec)
     text = str(spec).strip()
-    if text.lower() in grid_names():
-        return _from_toml(data_path("grids", f"{text.lower()}.toml"))
-    if text.lower().startswith("lonlat:"):
+    name = text.lower()
+    if name in grid_names():
+        return _from_toml(data_path("grids", f"{name}.toml"))
+    if name.startswith("lonlat:"):
         return _from_text(text)
+    return _from_file(text)
+
+
+def _is_labelled(spec: object) -> TypeGuard[netcdf.Labelled]:
+    return hasattr(spec, "dims")
+
+
+def _from_xarray(data: netcdf.Labelled) -> Grid:
+    if hasattr(data, "to_dataset"):
+        data = data.to_dataset(name="field")
+    return grid_of_dataset(cast("xr.Dataset", data), "the dataset")
+
+
+def _from_file(text: str) -> Grid:
     file, entry = split_entry(text)
     path = Path(file).expanduser()
     if not path.is_file():
@@ -55,46 +79,107 @@ def read_grid(spec: Any) -> Grid:
             f"Give one of {', '.join(grid_names())}, or lonlat:W,S,E,N,DX, or a grid file."
         )
     if netcdf.is_netcdf(path):
-        with netcdf.open_dataset(path, decode_times=False) as dataset:
-            if "MAP_PROJ" in dataset.attrs:
-                return model_grids.from_wrf(dataset, path)
-            return grid_of_dataset(dataset, path.stem)
-    if path.suffix.lower() in (".tif", ".tiff", ".gpkg"):
+        return _from_netcdf(path)
+    suffix = path.suffix.lower()
+    if suffix in (".tif", ".tiff", ".gpkg"):
         raise InputError(f"{path} cannot serve as a grid. Give a TOML, GRIDDESC, WRF or CF NetCDF file.")
-    return _from_toml(path) if path.suffix.lower() == ".toml" else model_grids.from_griddesc(path, entry)
+    if suffix == ".toml":
+        return _from_toml(path)
+    return model_grids.from_griddesc(path, entry)
+
+
+def _from_netcdf(path: Path) -> Grid:
+    with netcdf.open_dataset(path, decode_times=False) as dataset:
+        if "MAP_PROJ" in dataset.attrs:
+            return model_grids.from_wrf(dataset, path)
+        return grid_of_dataset(dataset, path.stem)
 
 
 def _from_toml(path: Path) -> Grid:
     spec = validated(GridFile, read_toml(path), str(path))
     limits.require(spec.nx * spec.ny, limits.CELLS, f"Cells in {path}", "Check nx and ny, or split the domain.")
-    x, y = even_edges(spec.x_min, spec.dx, spec.nx), even_edges(spec.y_min, spec.dy, spec.ny)
-    projection = LONLAT if spec.crs == "EPSG:4326" else Projection(spec.crs)
-    return Grid(path.stem, projection, x, np.clip(y, -90, 90) if spec.half_polar_rows else y, spec.description)
+    x_edges = even_edges(spec.x_min, spec.dx, spec.nx)
+    y_edges = even_edges(spec.y_min, spec.dy, spec.ny)
+    if spec.half_polar_rows:
+        y_edges = np.clip(y_edges, -90, 90)
+    projection = LONLAT
+    if spec.crs != "EPSG:4326":
+        projection = Projection(spec.crs)
+    return Grid(
+        name=path.stem,
+        projection=projection,
+        x_edges=x_edges,
+        y_edges=y_edges,
+        description=spec.description,
+    )
+
+
+class _Extent(NamedTuple):
+    """The numbers of a ``lonlat:`` text."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+    dx: float
+    dy: float
+
+    @property
+    def width(self) -> float:
+        return self.east - self.west
+
+    @property
+    def height(self) -> float:
+        return self.north - self.south
+
+    @property
+    def is_valid(self) -> bool:
+        corners = [self.west, self.south, self.east, self.north]
+        sizes = [self.width, self.height, self.dx, self.dy]
+        return bool(np.isfinite(corners).all()) and all(size > 0 for size in sizes)
 
 
 def _from_text(text: str) -> Grid:
+    extent = _parse_extent(text)
+    if not extent.is_valid:
+        raise InputError(
+            f"The grid {text!r} needs west below east, south below north, and a positive cell size. "
+            "To cross longitude 180, go on counting: 170 to 190."
+        )
+    nx, ny = _cell_counts(extent, text)
+    return Grid.regular(
+        name=text,
+        projection=LONLAT,
+        corner=(extent.west, extent.south),
+        step=(extent.width / nx, extent.height / ny),
+        nx=nx,
+        ny=ny,
+    )
+
+
+def _parse_extent(text: str) -> _Extent:
+    _, _, numbers = text.partition(":")
     try:
-        west, south, east, north, dx, *rest = (float(part) for part in text.partition(":")[2].split(","))
+        west, south, east, north, dx, *rest = map(float, numbers.split(","))
         (dy,) = rest or [dx]
     except ValueError:
         raise InputError(
             f"The grid {text!r} is not lonlat:W,S,E,N,DX[,DY]. An example: lonlat:5,45,17,50,0.1"
         ) from None
-    if not (np.isfinite([west, south, east, north]).all() and west < east and south < north and dx > 0 and dy > 0):
+    return _Extent(west=west, south=south, east=east, north=north, dx=dx, dy=dy)
+
+
+def _cell_counts(extent: _Extent, text: str) -> tuple[int, int]:
+    columns = extent.width / extent.dx
+    rows = extent.height / extent.dy
+    limits.require(columns * rows, limits.CELLS, f"Cells in grid {text}", "Check the cell size, or split the domain.")
+    if not (_is_whole(columns) and _is_whole(rows)):
         raise InputError(
-            f"The grid {text!r} needs west below east, south below north, and a positive cell size. "
-            "To cross longitude 180, go on counting: 170 to 190."
+            f"The grid {text!r} is {columns:g} by {rows:g} cells. Make its extent a whole number of cells."
         )
-    counts = np.array([(east - west) / dx, (north - south) / dy])
-    limits.require(
-        (east - west) / dx * ((north - south) / dy),
-        limits.CELLS,
-        f"Cells in grid {text}",
-        "Check the cell size, or split the domain.",
-    )
-    if not (np.abs(counts - counts.round()) < 1e-4).all() or counts.min() < 0.5:
-        raise InputError(
-            f"The grid {text!r} is {counts[0]:g} by {counts[1]:g} cells. Make its extent a whole number of cells."
-        )
-    nx, ny = map(round, counts)
-    return Grid.regular(text, LONLAT, (west, south), ((east - west) / nx, (north - south) / ny), nx, ny)
+    return round(columns), round(rows)
+
+
+def _is_whole(count: float) -> bool:
+    nearest = np.round(count)
+    return nearest >= 1 and abs(count - nearest) < _WHOLE

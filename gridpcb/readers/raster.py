@@ -2,88 +2,192 @@
 
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
 
 from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import existing
 from gridpcb.core.resources import data_path
+from gridpcb.core.types import RasterSource
 from gridpcb.readers import netcdf
-from gridpcb.readers.gdal_pixels import FilePixels, _band_number, _files_behind, small_block_cache
+from gridpcb.readers.gdal_pixels import FilePixels, band_number, files_behind, small_block_cache
 from gridpcb.readers.vector import zip_member
-from gridpcb.spatial.projection import Projection
-from gridpcb.spatial.surface import ArrayPixels, Lattice, Surface
+from gridpcb.spatial.lattice import Lattice
+from gridpcb.spatial.projection import CrsLike, Projection
+from gridpcb.spatial.surface import ArrayPixels, Surface
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 __all__ = ["bundled_path", "read_surface", "small_block_cache"]
 
 _ZIPPED = (".tif", ".tiff", ".asc", ".img", ".bil")
+_NODATA_KEYS = ("_FillValue", "nodata", "missing_value")
+_MOST_BLOCK_ROWS = 1024
+_MOST_BLOCK_COLUMNS = 8192
+
+
+class _Stated(NamedTuple):
+    """What the user says of a raster."""
+
+    label: str
+    is_density: bool = False
+    crs: str | None = None
+    band: int | str | None = None
 
 
 def bundled_path() -> Path:
     return data_path("grids", "population.tif")
 
 
-def read_surface(source: Any, kind: str = "count", crs: str | None = None, band: int | str | None = None) -> Surface:
+def read_surface(
+    source: "RasterSource | None", kind: str = "count", crs: str | None = None, band: int | str | None = None
+) -> Surface:
     """Open a raster without reading its pixels. ``band`` is a band's number or a NetCDF variable's name."""
     if source is None:
-        return _from_file(bundled_path(), "the bundled population surface", False, None, None)
-    if not isinstance(source, str | os.PathLike):
-        if not hasattr(source, "dims") or hasattr(source, "data_vars"):
-            raise InputError(f"A raster must be a path or a DataArray, not a {type(source).__name__}.")
-        return _from_array(source, None, f"the DataArray {source.name or ''}".strip(), kind == "density", crs)
-    path = existing(source, "raster")
-    if netcdf.is_netcdf(path):
-        dataset = netcdf.open_dataset(path, decode_times=False)
-        array = netcdf.only_field(dataset, str(path), None if band is None else str(band), "--population-band")
-        return _from_array(array, dataset, str(path), kind == "density", crs)
-    return _from_file(path, str(path), kind == "density", crs, band)
+        return _from_gdal(bundled_path(), _Stated(label="the bundled population surface"))
+    is_density = kind == "density"
+    if isinstance(source, str | os.PathLike):
+        path = existing(source, "raster")
+        stated = _Stated(label=str(path), is_density=is_density, crs=crs, band=band)
+        if netcdf.is_netcdf(path):
+            return _from_netcdf(path, stated)
+        return _from_gdal(path, stated)
+    if not _is_data_array(source):
+        raise InputError(f"A raster must be a path or a DataArray, not a {type(source).__name__}.")
+    label = f"the DataArray {source.name or ''}".strip()
+    return _from_array(source, None, _Stated(label=label, is_density=is_density, crs=crs))
 
 
-def _from_file(path: Path, label: str, is_density: bool, crs: str | None, band: int | str | None) -> Surface:
-    zipped = path.suffix.lower() == ".zip"
-    name = zip_member(path, _ZIPPED, "raster") if zipped else str(path.resolve())
+def _is_data_array(source: object) -> bool:
+    return hasattr(source, "dims") and not hasattr(source, "data_vars")
+
+
+def _from_gdal(path: Path, stated: _Stated) -> Surface:
+    name = _gdal_name(path)
+    with _georeferenced(name, stated.label) as dataset:
+        band = band_number(dataset, stated.label, stated.band)
+        pixels = FilePixels(
+            name=name,
+            band=band,
+            block=dataset.block_shapes[band - 1],
+            files=_files(path, dataset, stated.label),
+        )
+        crs = stated.crs or _own_crs(dataset)
+        affine = tuple(dataset.transform)[:6]
+        shape = dataset.shape
+    lattice = _lattice(crs, affine, shape, stated.label)
+    return Surface(name=stated.label, lattice=lattice, pixels=pixels, is_density=stated.is_density)
+
+
+def _is_zip(path: Path) -> bool:
+    return path.suffix.lower() == ".zip"
+
+
+def _gdal_name(path: Path) -> str:
+    if _is_zip(path):
+        return zip_member(path, _ZIPPED, "raster")
+    return str(path.resolve())
+
+
+def _files(path: Path, dataset: DatasetReader, label: str) -> tuple[str, ...]:
+    if _is_zip(path):
+        return (str(path.resolve()),)
+    return tuple(files_behind(dataset, label))
+
+
+def _own_crs(dataset: DatasetReader) -> str | None:
+    if not dataset.crs:
+        return None
+    return dataset.crs.to_wkt()
+
+
+@contextmanager
+def _georeferenced(name: str, label: str) -> Iterator[DatasetReader]:
+    """Open a raster, and put GDAL's complaints into the user's terms."""
     try:
         with warnings.catch_warnings(action="error", category=NotGeoreferencedWarning), rasterio.open(name) as dataset:
-            number = _band_number(dataset, label, band)
-            files = (str(path.resolve()),) if zipped else tuple(_files_behind(dataset, label))
-            pixels = FilePixels(name, number, dataset.block_shapes[number - 1], files)
-            own_crs = dataset.crs.to_wkt() if dataset.crs else None
-            affine, shape = tuple(dataset.transform)[:6], dataset.shape
+            yield dataset
     except NotGeoreferencedWarning:
         raise InputError(f"{label} does not say where its pixels lie. Use a georeferenced raster.") from None
     except RasterioError as error:
         raise InputError(f"{label} cannot be read as a raster ({error}). Save it as a GeoTIFF.") from None
-    return Surface(label, _lattice(crs or own_crs, affine, shape, label), pixels, is_density)
 
 
-def _from_array(array: Any, dataset: Any, label: str, is_density: bool, crs: str | None) -> Surface:
+def _from_netcdf(path: Path, stated: _Stated) -> Surface:
+    dataset = netcdf.open_dataset(path, decode_times=False)
+    variable = None
+    if stated.band is not None:
+        variable = str(stated.band)
+    array = netcdf.only_field(dataset, stated.label, variable, "--population-band")
+    return _from_array(array, dataset, stated)
+
+
+def _from_array(array: "xr.DataArray", dataset: "xr.Dataset | None", stated: _Stated) -> Surface:
+    label = stated.label
     y_name, x_name = netcdf.horizontal_dimensions(array, label)
-    array = array.squeeze([name for name in array.dims if name not in (y_name, x_name) and array.sizes[name] == 1])
+    array = _only_map(array, y_name, x_name, label)
+    crs = stated.crs or netcdf.crs_of(array, dataset, x_name)
+    x_edge, dx = netcdf.even_axis(array[x_name], label, crs)
+    y_edge, dy = netcdf.even_axis(array[y_name], label, crs)
+    pixels = ArrayPixels(
+        values=array.variable,
+        nodata=_nodata(array),
+        block=_block(array, y_name, x_name),
+    )
+    affine = (dx, 0, x_edge, 0, dy, y_edge)
+    rows, columns = array.shape
+    lattice = _lattice(crs, affine, (rows, columns), label)
+    return Surface(name=label, lattice=lattice, pixels=pixels, is_density=stated.is_density)
+
+
+def _only_map(array: "xr.DataArray", y_name: str, x_name: str, label: str) -> "xr.DataArray":
+    """An array as rows and columns. Any other dimension must have one value."""
+    others = [name for name in array.dims if name not in (y_name, x_name)]
+    array = array.squeeze([name for name in others if array.sizes[name] == 1])
     if array.ndim != 2:
         raise InputError(f"{label} has the dimensions {listed(array.dims)}. Select one map from it.")
-    array = array.transpose(y_name, x_name)
-    crs = crs or netcdf.crs_of(array, dataset, x_name)
-    (x0, dx), (y0, dy) = (netcdf.even_axis(array[name], label, crs) for name in (x_name, y_name))
-    nodata = next((array.attrs[key] for key in ("_FillValue", "nodata", "missing_value") if key in array.attrs), None)
+    return array.transpose(y_name, x_name)
+
+
+def _nodata(array: "xr.DataArray") -> float | None:
+    for key in _NODATA_KEYS:
+        if key in array.attrs:
+            return array.attrs[key]
+    return None
+
+
+def _block(array: "xr.DataArray", y_name: str, x_name: str) -> tuple[int, int]:
     chunks = array.encoding.get("preferred_chunks", {})
-    pixels = ArrayPixels(array.variable, nodata, (min(chunks.get(y_name, 1), 1024), min(chunks.get(x_name, 1), 8192)))
-    return Surface(label, _lattice(crs, (dx, 0, x0, 0, dy, y0), array.shape, label), pixels, is_density)
+    rows = min(chunks.get(y_name, 1), _MOST_BLOCK_ROWS)
+    columns = min(chunks.get(x_name, 1), _MOST_BLOCK_COLUMNS)
+    return rows, columns
 
 
-def _lattice(crs: Any, affine: tuple[float, ...], shape: tuple[int, int], label: str) -> Lattice:
+def _lattice(crs: CrsLike | None, affine: tuple[float, ...], shape: tuple[int, int], label: str) -> Lattice:
     if crs is None:
         raise InputError(
             f"{label} has no CRS, so its pixels have no place. State it, as in --population-crs EPSG:4326."
         )
-    lattice = Lattice(Projection(crs), affine, shape)
+    lattice = Lattice(projection=Projection(crs), affine=affine, shape=shape)
+    if lattice.projection.is_lonlat:
+        _require_degrees(lattice, label)
+    return lattice
+
+
+def _require_degrees(lattice: Lattice, label: str) -> None:
     west, south, east, north = lattice.box.bounds
     pixel = lattice.pixel_area**0.5
-    if lattice.projection.is_lonlat and (east - west > 360 + pixel / 2 or max(-south, north) > 90 + pixel):
+    laps_itself = east - west > 360 + pixel / 2
+    passes_pole = max(-south, north) > 90 + pixel
+    if laps_itself or passes_pole:
         raise InputError(
             f"{label} is said to be in degrees, but spans x {west:g} to {east:g} and y {south:g} to {north:g}. "
             "Give its true CRS with --population-crs, or crop any column that repeats another."
         )
-    return lattice

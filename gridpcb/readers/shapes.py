@@ -4,26 +4,33 @@ import os
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 
+from gridpcb.core.arrays import Floats, Geometries, Texts
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.resources import data_path
-from gridpcb.readers.shape_codes import _code_field, _codes
+from gridpcb.core.types import ShapesSource
+from gridpcb.readers.shape_codes import code_field, read_codes
 from gridpcb.readers.vector import projection_of, read_vector
-from gridpcb.spatial.projection import polygonal
+from gridpcb.spatial.projection import Projection, polygonal
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 _OVERLAP = 1e-4  # the part of a shape that may overlap another unremarked
+_MOST_LATITUDE = 90.001
+_MOST_LONGITUDE = 360.001
 
 
 @dataclass(frozen=True)
 class Shapes:
     """Lon-lat shapes by code. ``territory`` is where people count; ``land`` is the same without any sea."""
 
-    territory: dict[str, Any]
-    land: dict[str, Any]
+    territory: dict[str, shapely.Geometry]
+    land: dict[str, shapely.Geometry]
     description: str
     are_countries: bool = True
 
@@ -34,62 +41,118 @@ def bundled_path() -> Path:
 
 @cache
 def bundled_shapes() -> Shapes:
+    return Shapes(
+        territory=_bundled_layer("territory"),
+        land=_bundled_layer("land"),
+        description="the bundled Natural Earth shapes, extended 25 km out to sea",
+    )
+
+
+def _bundled_layer(layer: str) -> dict[str, shapely.Geometry]:
     from pyogrio.raw import read
 
-    layers = [read(bundled_path(), layer=layer)[2:] for layer in ("territory", "land")]
-    territory, land = (dict(zip(fields[0], shapely.from_wkb(wkb), strict=True)) for wkb, fields in layers)
-    return Shapes(territory, land, "the bundled Natural Earth shapes, extended 25 km out to sea")
+    _, _, wkb, fields = read(bundled_path(), layer=layer)
+    codes = fields[0]
+    return dict(zip(codes, shapely.from_wkb(wkb), strict=True))
 
 
-def read_shapes(source: Any, field: str | None = None, crs: str | None = None, layer: str | None = None) -> Shapes:
+def read_shapes(
+    source: "ShapesSource | None", field: str | None = None, crs: str | None = None, layer: str | None = None
+) -> Shapes:
+    """One valid lon-lat shape for each code in a file or GeoDataFrame. With no source, the bundled shapes."""
     if source is None:
         return bundled_shapes()
-    if isinstance(source, str | os.PathLike):
-        label, frame = str(source), read_vector(source, "boundaries", layer)
-    elif hasattr(source, "geometry") and hasattr(source, "crs"):
-        label, frame = "the shapes' GeoDataFrame", source.reset_index(drop=source.index.name in (None, *source.columns))
-    else:
-        raise InputError(f"Shapes must be a path or a GeoDataFrame, not a {type(source).__name__}.")
+    frame, label = _opened(source, layer)
     projection = projection_of(frame, label, crs, "--boundary-crs")
-    frame = frame[shapely.get_dimensions(frame.geometry.values) == 2] if len(frame) else frame
+    frame = _only_polygons(frame, label)
+    if projection.is_lonlat:
+        _require_degrees(frame, label)
+    field = code_field(frame, label, field)
+    codes, are_countries = read_codes(frame, field, label)
+    geometries = _repaired(np.array(frame.geometry.values), codes, label)
+    shapes = _merged_by_code(geometries, codes, projection)
+    _report_overlaps(shapes, label)
+
+    kind = "regions with their own codes"
+    if are_countries:
+        kind = "countries"
+    return Shapes(
+        territory=shapes,
+        land=shapes,
+        description=f"{label}: {len(shapes)} {kind}, from the field {field!r}, in {projection.crs.name}",
+        are_countries=are_countries,
+    )
+
+
+def _opened(source: ShapesSource, layer: str | None) -> tuple["GeoDataFrame", str]:
+    """The shapes as a frame, and what messages call them. A named index becomes a field."""
+    if isinstance(source, str | os.PathLike):
+        return read_vector(source, "boundaries", layer), str(source)
+    if not (hasattr(source, "geometry") and hasattr(source, "crs")):
+        raise InputError(f"Shapes must be a path or a GeoDataFrame, not a {type(source).__name__}.")
+    index_adds_nothing = source.index.name in (None, *source.columns)
+    return source.reset_index(drop=index_adds_nothing), "the shapes' GeoDataFrame"
+
+
+def _only_polygons(frame: "GeoDataFrame", label: str) -> "GeoDataFrame":
+    if len(frame):
+        has_area = shapely.get_dimensions(frame.geometry.values) == 2
+        frame = frame[has_area]
     frame = frame[~frame.geometry.is_empty]
     if frame.empty:
         raise InputError(f"{label} holds no polygon. Give the outlines of the countries or regions.")
+    return frame
+
+
+def _require_degrees(frame: "GeoDataFrame", label: str) -> None:
     west, south, east, north = frame.total_bounds
-    if projection.is_lonlat and (max(-south, north) > 90.001 or max(-west, east) > 360.001):
+    if max(-south, north) > _MOST_LATITUDE or max(-west, east) > _MOST_LONGITUDE:
         raise InputError(
             f"{label} claims to be in degrees, but reaches to x = {east:g}, y = {north:g}. "
             "Give its true CRS with --boundary-crs."
         )
-    field = _code_field(frame, label, field)
-    codes, are_countries = _codes(frame, field, label)
-    geometry = _repaired(np.array(frame.geometry.values), codes, label)
-    shapes = {}
-    for code in dict.fromkeys(codes):
-        members = geometry[codes == code]
-        whole = projection.to_lonlat(polygonal(members[0] if len(members) == 1 else shapely.union_all(members)))
-        if not whole.is_empty:
-            shapes[code] = whole
-    _report_overlaps(shapes, label)
-    kind = "countries" if are_countries else "regions with their own codes"
-    description = f"{label}: {len(shapes)} {kind}, from the field {field!r}, in {projection.crs.name}"
-    return Shapes(shapes, shapes, description, are_countries)
 
 
-def _repaired(geometry: np.ndarray, codes: np.ndarray, label: str) -> np.ndarray:
-    invalid = ~shapely.is_valid(geometry)
+def _repaired(geometries: Geometries, codes: Texts, label: str) -> Geometries:
+    invalid = ~shapely.is_valid(geometries)
     if invalid.any():
         warn(f"{label}: invalid rings were repaired in {listed(codes[invalid])}.")
-        geometry[invalid] = shapely.make_valid(geometry[invalid], method="structure", keep_collapsed=False)
-    return geometry
+        geometries[invalid] = shapely.make_valid(geometries[invalid], method="structure", keep_collapsed=False)
+    return geometries
 
 
-def _report_overlaps(shapes: dict[str, Any], label: str) -> None:
-    codes, geometry = list(shapes), np.array(list(shapes.values()), dtype=object)
-    pairs = shapely.STRtree(geometry).query(geometry, predicate="intersects")
-    a, b = pairs[:, pairs[0] < pairs[1]]
-    areas = shapely.area(geometry)
-    part = shapely.area(shapely.intersection(geometry[a], geometry[b])) / np.minimum(areas[a], areas[b])
-    found = [f"{codes[a[k]]} and {codes[b[k]]} ({part[k]:.2%} of the smaller)" for k in np.flatnonzero(part > _OVERLAP)]
+def _merged_by_code(geometries: Geometries, codes: Texts, projection: Projection) -> dict[str, shapely.Geometry]:
+    shapes = {}
+    for code in dict.fromkeys(codes):
+        merged = _union(geometries[codes == code])
+        shape = projection.to_lonlat(polygonal(merged))
+        if not shape.is_empty:
+            shapes[code] = shape
+    return shapes
+
+
+def _union(members: Geometries) -> shapely.Geometry:
+    if len(members) == 1:
+        return members[0]
+    return shapely.union_all(members)
+
+
+def _report_overlaps(shapes: dict[str, shapely.Geometry], label: str) -> None:
+    codes = list(shapes)
+    geometries = np.array(list(shapes.values()), dtype=object)
+    pairs = shapely.STRtree(geometries).query(geometries, predicate="intersects")
+    first, second = pairs[:, pairs[0] < pairs[1]]
+    parts = _part_shared(geometries[first], geometries[second])
+    found = []
+    for one, other, part in zip(first, second, parts, strict=True):
+        if part > _OVERLAP:
+            found.append(f"{codes[one]} and {codes[other]} ({part:.2%} of the smaller)")
     if found:
         warn(f"{label}: shapes overlap, and the people there count for both: {listed(found)}.")
+
+
+def _part_shared(first: Geometries, second: Geometries) -> Floats:
+    """The area that each pair has in common, as a part of the smaller."""
+    shared = shapely.area(shapely.intersection(first, second))
+    smaller = np.minimum(shapely.area(first), shapely.area(second))
+    return shared / smaller
