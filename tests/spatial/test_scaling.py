@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 import shapely
-from helpers import close, command, geotiff, kg, shapes, toy
+from helpers import close, command, geotiff, kg, people, shapes, toy
 
 from gridpcb import InputError
 from gridpcb.readers.grids import read_grid
@@ -41,6 +42,26 @@ def test_the_key_holds_all_that_shares_depend_on(monkeypatch):
     monkeypatch.setattr(cache, "METHOD_VERSION", -1)
     toy(cache=True)
     assert len(cache.entries()) == 5
+
+
+def test_equal_values_at_other_coordinates_have_their_own_entry():
+    values = [[10, 20, 70], [30, 40, 30]]
+    # The country covers 10 to 12 E: the first two columns (100 people), and then the last two (160 people).
+    close(kg(toy(population=people(values, west=10), cache=True)), [[10, 20], [30, 40]])
+    close(kg(toy(population=people(values, west=9), cache=True)), [[12.5, 43.75], [25, 18.75]])
+
+
+def test_each_band_of_one_file_has_its_own_entry(tmp_path):
+    path = tmp_path / "bands.tif"
+    north_up = rasterio.Affine(1, 0, 10, 0, -1, 52)
+    with rasterio.open(
+        path, "w", driver="GTiff", width=2, height=2, count=2, dtype="float64", crs="EPSG:4326", transform=north_up
+    ) as file:
+        file.write(np.array([[30.0, 40.0], [10.0, 20.0]]), 1)
+        file.write(np.array([[1.0, 0.0], [0.0, 3.0]]), 2)
+    # Results have the southern row first.
+    close(kg(toy(population=path, population_band=1, cache=True)), [[10, 20], [30, 40]])
+    close(kg(toy(population=path, population_band=2, cache=True)), [[0, 75], [25, 0]])
 
 
 def test_a_vrt_is_keyed_by_the_files_behind_it(tmp_path):
