@@ -11,7 +11,8 @@ from gridpcb.codes import sectors
 from gridpcb.codes.countries import DOMAIN_PARTS, is_aggregate
 from gridpcb.codes.pollutants import HG, PCB, pollutant_name
 from gridpcb.core.errors import InputError, Problems, listed, warn
-from gridpcb.readers import amounts, annex
+from gridpcb.readers import amounts
+from gridpcb.readers.official import annex
 from gridpcb.readers.opening import from_sheets, load_sheets, read_tables, refuse_broken_lines
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.sums import counted_once

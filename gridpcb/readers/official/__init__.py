@@ -1,0 +1,1 @@
+"""The layouts in which authorities publish totals and sites."""
