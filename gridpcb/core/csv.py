@@ -1,7 +1,6 @@
 """CSV in which users' text stays text."""
 
 import re
-from typing import Any
 
 import pandas as pd
 
@@ -11,17 +10,26 @@ from gridpcb.core.types import PathLike
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-def csv_text(frame: pd.DataFrame, **options: Any) -> str:
+def csv_text(frame: pd.DataFrame, *, sep: str = ",", header: bool = True, lineterminator: str = "\n") -> str:
     """CSV in which no text can be taken for a formula: such a cell gains a leading apostrophe."""
     guarded = frame.copy()
-    for name in frame.columns[[not pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]]:
-        guarded[name] = frame[name].map(lambda v: "'" + v if isinstance(v, str) and _FORMULA.match(v) else v)
-    return guarded.to_csv(index=False, **{"lineterminator": "\n", **options})
+    for name, dtype in frame.dtypes.items():
+        if not pd.api.types.is_numeric_dtype(dtype):
+            guarded[name] = frame[name].map(_guarded)
+    return guarded.to_csv(index=False, sep=sep, header=header, lineterminator=lineterminator)
+
+
+def _guarded(cell: object) -> object:
+    if isinstance(cell, str) and _FORMULA.match(cell):
+        return "'" + cell
+    return cell
 
 
 def unguarded(text: str) -> str:
     """Undo what ``csv_text`` does to a cell."""
-    return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
+    if text[:1] == "'" and _FORMULA.match(text):
+        return text[1:]
+    return text
 
 
 def write_csv(frame: pd.DataFrame, path: PathLike) -> None:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_LEAST_LIKENESS = 0.7  # of a word and the choice that is suggested for it, from 0 to 1
+
 
 class InputError(ValueError):
     """Input that cannot be used. Each entry of ``problems`` names a cause and a remedy."""
@@ -38,7 +40,9 @@ def warn(message: str) -> None:
 @contextmanager
 def recording(earlier: list[str] | None = None) -> Iterator[list[str]]:
     """Collect the text of every warning issued in the block, in a new list or after ``earlier`` ones."""
-    messages = [] if earlier is None else earlier
+    messages = earlier
+    if messages is None:
+        messages = []
     token = _recorded.set(messages)
     try:
         yield messages
@@ -77,12 +81,16 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     'a, b and 1 more'
     """
     names = list(dict.fromkeys(map(str, items)))
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    text = ", ".join(names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most} more"
+    return text
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the closest choice, or nothing."""
     folded = {choice.casefold(): choice for choice in choices}
-    close = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=0.7)
-    return f" Did you mean {folded[close[0]]!r}?" if close else ""
+    close = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=_LEAST_LIKENESS)
+    if not close:
+        return ""
+    return f" Did you mean {folded[close[0]]!r}?"

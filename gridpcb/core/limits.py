@@ -9,9 +9,11 @@ TABLE_BYTES = 2_000_000_000
 OUTPUT_BYTES = 2_000_000_000_000
 SAMPLES = 100_000
 BANDS = 2_000
-FIRST_YEAR, LAST_YEAR = 1800, 2200
+FIRST_YEAR = 1800
+LAST_YEAR = 2200
 
 
 def require(amount: float, limit: int, what: str, remedy: str) -> None:
+    """Refuse an amount that is over its limit, or NaN."""
     if not amount <= limit:
         raise InputError(f"{what}: {amount:,.0f} is over the limit of {limit:,}. {remedy}")

@@ -7,17 +7,19 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 Bar = AbstractContextManager[Callable[[], None]]
+Display = Callable[[str, int], Bar]  # from a description and the number of units of work
 
 
 def _silent(description: str, total: int) -> Bar:
     return nullcontext(lambda: None)
 
 
-_display: ContextVar[Callable[[str, int], Bar]] = ContextVar("display", default=_silent)
+_display: ContextVar[Display] = ContextVar("display", default=_silent)
 
 
 @contextmanager
-def shown_by(display: Callable[[str, int], Bar]) -> Iterator[None]:
+def shown_by(display: Display) -> Iterator[None]:
+    """Send the progress of a block to a display."""
     token = _display.set(display)
     try:
         yield
@@ -27,10 +29,12 @@ def shown_by(display: Callable[[str, int], Bar]) -> Iterator[None]:
 
 def bar(description: str, total: int) -> Bar:
     """A context that gives a function to call after each unit of work."""
-    return _display.get()(description, total)
+    display = _display.get()
+    return display(description, total)
 
 
 def track(items: Sequence[Item], description: str) -> Iterator[Item]:
+    """The items, each of which counts as one unit of work."""
     with bar(description, len(items)) as advance:
         for item in items:
             yield item

@@ -12,7 +12,9 @@ _PACKAGE = Path(__file__).parent.parent
 def data_path(folder: str, name: str = "") -> Path:
     """A file of the top-level ``grids`` or ``boundaries`` folder."""
     installed = _PACKAGE / "_data"
-    return (installed if installed.is_dir() else _PACKAGE.parent) / folder / name
+    if installed.is_dir():
+        return installed / folder / name
+    return _PACKAGE.parent / folder / name
 
 
 def shipped_table(name: str) -> "pd.DataFrame":
