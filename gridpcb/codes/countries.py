@@ -63,7 +63,9 @@ def is_aggregate(code: str) -> bool:
 def _iso_codes() -> dict[str, str]:
     import pycountry
 
-    names = {name: code for code, others in _OTHER_NAMES.items() for name in others}
+    names: dict[str, str] = {}
+    for code, others in _OTHER_NAMES.items():
+        names |= dict.fromkeys(others, code)
     for country in pycountry.countries:
         for field in ("alpha_2", "alpha_3", "name", "official_name", "common_name"):
             if field in country._fields:
@@ -77,7 +79,8 @@ def _folded_codes() -> dict[str, str]:
 
 
 def iso_code(text: str) -> str | None:
-    """
+    """The alpha-2 code for any ISO code or English name, or None.
+
     >>> [iso_code(name) for name in ("aut", "UK", "Namibia", "NA", "Atlantis")]
     ['AT', 'GB', 'NA', 'NA', None]
     """
@@ -92,6 +95,7 @@ class Regions:
         self._own = {code.casefold(): code for code in self.codes}
 
     def find(self, text: str) -> str | None:
+        """The code for a name, or None. A shape whose code stands for the same country comes before ISO's code."""
         text = text.strip()
         if text.casefold() in self._own:
             return self._own[text.casefold()]
@@ -100,13 +104,21 @@ class Regions:
         iso = iso_code(text)
         if iso is None or iso in self.codes:
             return iso
-        return next((code for code in self.codes if iso_code(code) == iso), iso)
+        for code in self.codes:
+            if iso_code(code) == iso:
+                return code
+        return iso
+
+    def code_or_blank(self, text: str) -> str:
+        return self.find(text) or ""
 
     def code(self, text: str) -> str:
+        """The code for a name that must be known."""
         found = self.find(text)
         if found is None:
+            hint = suggestion(text, [*self.codes, *_iso_codes()])
             raise InputError(
-                f"{text!r} is not a known country.{suggestion(text, [*self.codes, *_iso_codes()])} "
+                f"{text!r} is not a known country.{hint} "
                 "Give an ISO code or an English name, or bring its shape with --boundaries."
             )
         return found

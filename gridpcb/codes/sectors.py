@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache
+from itertools import chain
 from typing import TypeVar
 
 from gridpcb.codes.text import folded
@@ -26,31 +27,42 @@ GNFR = (
     "M_Other",
 )
 MEMO_SECTORS = ("N_Natural", "O_AviCruise", "P_IntShipping", "z_Memo")
-Value = TypeVar("Value")
 OTHER = "M_Other"
 LANDFILL = "landfill"
+LANDFILL_CODE = "5A"
 NATIONAL_TOTAL = "NATIONAL TOTAL"
 _TOTAL_LABEL = re.compile(
     r"(snap)?national(total.*)?|(grand|country)?totals?(emissions?|(of)?all.*)?|sum|all(sources|sectors)"
 )
 _NOT_EMISSIONS = re.compile(r"adjustments.*|compliancetotal.*|nationaltotalforcompliance.*|1a3b[iv]*fu|memoitems?.*")
+_SECTOR_LETTER = re.compile(r"gnfr(?P<letter>[a-m])")
+_CODE_WITH_TITLE = re.compile(r"(?P<code>\S+?):? (?:- )?[^\W\d]{3}.*")
+_ACTIVITY = re.compile(r"(?P<number>[1-9])\.?\s*\(?(?P<letter>[a-z])\b")
+_ALL = "all"
+
+Value = TypeVar("Value")
 
 
 @cache
 def _nfr_sectors() -> dict[str, str]:
     table = shipped_table("nfr_sectors.csv")
-    return {code: sector for sector, codes in zip(table.gnfr, table.nfr, strict=True) for code in codes.split()}
+    sectors: dict[str, str] = {}
+    for sector, codes in zip(table.gnfr, table.nfr, strict=True):
+        sectors |= dict.fromkeys(codes.split(), sector)
+    return sectors
 
 
 def _code_key(text: str) -> str:
     """Brackets are kept: 1A3di(i) is a memo item, and 1A3dii is not."""
-    return re.sub(r"^(n14|nfr|gnfr)", "", re.sub(r"[\s._-]", "", text.casefold()))
+    compact = re.sub(r"[\s._-]", "", text.casefold())
+    return re.sub(r"^(n14|nfr|gnfr)", "", compact)
 
 
 @cache
 def _official() -> dict[str, str]:
     names = {_code_key(name): name for name in (*_nfr_sectors(), *GNFR, *MEMO_SECTORS)}
-    return names | {_code_key("C_OtherStatComb"): "C_OtherStationaryComb"}
+    names[_code_key("C_OtherStatComb")] = "C_OtherStationaryComb"
+    return names
 
 
 @cache
@@ -66,31 +78,47 @@ def source_name(text: str) -> str:
     ['1A1a', 'B_Industry', 'J_Waste', 'landfill', 'NATIONAL TOTAL', 'Caulk']
     """
     text = " ".join(text.split())
-    letter = re.fullmatch(r"gnfr([a-m])", folded(text))
-    if letter:
-        return GNFR[ord(letter[1]) - ord("a")]
-    if folded(text) in (LANDFILL, LANDFILL + "s"):
+    key = folded(text)
+    sector = _SECTOR_LETTER.fullmatch(key)
+    if sector:
+        return GNFR[ord(sector["letter"]) - ord("a")]
+    if key in ("landfill", "landfills"):
         return LANDFILL
-    if _TOTAL_LABEL.fullmatch(folded(text)) and not is_memo(text):
+    if _TOTAL_LABEL.fullmatch(key) and not is_memo(text):
         return NATIONAL_TOTAL
-    # A code may be followed by its title.
-    titled = re.fullmatch(r"(\S+?):? (?:- )?[^\W\d]{3}.*", text)
-    return _official().get(_code_key(text)) or _official().get(_code_key(titled[1] if titled else ""), text)
+    return _official_spelling(text) or text
+
+
+def _official_spelling(text: str) -> str | None:
+    """A code may be followed by its title."""
+    spelling = _official().get(_code_key(text))
+    if spelling:
+        return spelling
+    titled = _CODE_WITH_TITLE.fullmatch(text)
+    if titled:
+        return _official().get(_code_key(titled["code"]))
+    return None
 
 
 def source_key(source: str) -> str:
     """Equal for two names of one source."""
-    return LANDFILL if source == "5A" else source.casefold()
+    if source == LANDFILL_CODE:
+        return LANDFILL
+    return source.casefold()
 
 
 def is_memo(source: str) -> bool:
     """Reported beside the national total, and no part of it."""
-    return official_sector(source) in MEMO_SECTORS or _NOT_EMISSIONS.fullmatch(folded(source)) is not None
+    if official_sector(source) in MEMO_SECTORS:
+        return True
+    return _NOT_EMISSIONS.fullmatch(folded(source)) is not None
 
 
 def official_sector(source: str) -> str | None:
     """The GNFR sector of an NFR code or of a sector's own name."""
-    return source if source in GNFR or source in MEMO_SECTORS else _nfr_sectors().get(source)
+    if source in GNFR or source in MEMO_SECTORS:
+        return source
+    return _nfr_sectors().get(source)
 
 
 def nfr_code(source: str) -> str:
@@ -127,17 +155,35 @@ class SourceNames:
 
     def lineage(self, source: str) -> list[str]:
         """The keys of the source, of its NFR code and of its sector."""
-        return [source_key(name or source) for name in (source, self.code(source), self.sector(source))]
+        code = self.code(source) or source
+        sector = self.sector(source) or source
+        return [source_key(name) for name in (source, code, sector)]
 
     def look_up(self, table: Mapping[str, Value], sources: Iterable[str], option: str) -> dict[str, Value]:
         """The entry of a user's table that names each source most closely. The key "all" stands for the rest."""
-        keyed = {"all" if name.lower() == "all" else name_key(name): name for name in table}
-        lineages = {source: [*self.lineage(source), "all"] for source in sources}
-        idle = [name for key, name in keyed.items() if not any(key in lineage for lineage in lineages.values())]
-        if idle:
-            warn(f"{option}: this run has no source {listed(map(repr, idle))}.{suggestion(idle[0], lineages)}")
-        closest = {source: [keyed[key] for key in lineage if key in keyed] for source, lineage in lineages.items()}
-        return {source: table[names[0]] for source, names in closest.items() if names}
+        names = {_entry_key(name): name for name in table}
+        lineages = {source: [*self.lineage(source), _ALL] for source in sources}
+        _warn_of_idle_entries(names, lineages, option)
+        entries = {}
+        for source, lineage in lineages.items():
+            closest_first = [names[key] for key in lineage if key in names]
+            if closest_first:
+                entries[source] = table[closest_first[0]]
+        return entries
+
+
+def _entry_key(name: str) -> str:
+    if name.lower() == _ALL:
+        return _ALL
+    return name_key(name)
+
+
+def _warn_of_idle_entries(names: Mapping[str, str], lineages: Mapping[str, list[str]], option: str) -> None:
+    used = set(chain.from_iterable(lineages.values()))
+    idle = [name for key, name in names.items() if key not in used]
+    if idle:
+        hint = suggestion(idle[0], lineages)
+        warn(f"{option}: this run has no source {listed(map(repr, idle))}.{hint}")
 
 
 def name_key(text: str) -> str:
@@ -152,11 +198,15 @@ def _activities() -> dict[str, str]:
 
 
 def eprtr_source(activity: str) -> str:
-    """
+    """The source of an E-PRTR activity, or else that of its whole chapter.
+
     >>> eprtr_source("5(d)"), eprtr_source("3(c)(i)"), eprtr_source("1.(c)")
     ('landfill', 'B_Industry', 'A_PublicPower')
     """
-    parts = re.match(r"([1-9])\.?\s*\(?([a-z])\b", activity.strip().lower())
+    parts = _ACTIVITY.match(activity.strip().lower())
     if not parts:
         raise InputError(f"{activity!r} is not an E-PRTR activity. Write its Annex I code, such as 5(d).")
-    return _activities().get(f"{parts[1]}({parts[2]})") or _activities()[parts[1]]
+    sources = _activities()
+    chapter = parts["number"]
+    code = f"{chapter}({parts['letter']})"
+    return sources.get(code) or sources[chapter]

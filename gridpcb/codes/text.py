@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+_LONGEST_SLUG = 80
+
 
 @lru_cache(maxsize=65_536)
 def folded(text: str) -> str:
@@ -12,7 +14,8 @@ def folded(text: str) -> str:
     >>> folded(" Côte d'Ivoire "), folded("Country_Code")
     ('cotedivoire', 'countrycode')
     """
-    return "".join(letter for letter in unicodedata.normalize("NFKD", text).casefold() if letter.isalnum())
+    decomposed = unicodedata.normalize("NFKD", text).casefold()
+    return "".join(filter(str.isalnum, decomposed))
 
 
 def slug(text: str) -> str:
@@ -21,15 +24,19 @@ def slug(text: str) -> str:
     >>> slug("Incineration - Clinical Waste"), slug("../é")
     ('incineration_clinical_waste', 'e')
     """
-    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    return re.sub(r"[^a-z0-9]+", "_", plain.lower()).strip("_")[:80] or "x"
+    decomposed = unicodedata.normalize("NFKD", text)
+    plain = decomposed.encode("ascii", "ignore").decode()
+    joined = re.sub(r"[^a-z0-9]+", "_", plain.lower()).strip("_")
+    return joined[:_LONGEST_SLUG] or "x"
 
 
 def unique_slugs(names: list[str], reserved: frozenset[str] = frozenset()) -> dict[str, str]:
     """Slugs that differ from each other, numbered where two names would collide."""
-    taken, slugs = set(reserved), {}
+    taken = set(reserved)
+    slugs = {}
     for name in names:
-        candidate, number = slug(name), 1
+        candidate = slug(name)
+        number = 1
         while candidate in taken:
             number += 1
             candidate = f"{slug(name)}_{number}"

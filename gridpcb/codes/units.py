@@ -1,7 +1,7 @@
 """Units of mass, and of mass a year."""
 
 import re
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from gridpcb.core.errors import InputError
 
@@ -30,15 +30,41 @@ _WORDS = {
 }
 _YEAR = r"(?:year|yr|y|a|annum|an|jahr)"
 _PER_YEAR = re.compile(rf"(?:\s*/\s*{_YEAR}|\s+per\s+{_YEAR}|[\s.·*_]+{_YEAR}(?:\^?-1|⁻¹))\.?$", re.IGNORECASE)
+_SQUARE_METRES = {"m2": 1.0, "km2": 1e6, "cm2": 1e-4, "ha": 1e4, "cell": None}
+_SECONDS: dict[str, float | Literal["year"]] = {
+    "s": 1.0,
+    "h": 3600.0,
+    "hour": 3600.0,
+    "d": 86_400.0,
+    "day": 86_400.0,
+    "yr": "year",
+    "y": "year",
+    "a": "year",
+    "year": "year",
+}
 
 
-def _factor(unit: str) -> tuple[str, float | None]:
-    mass = _PER_YEAR.sub("", " ".join(unit.split()))
-    return mass, _SYMBOLS.get(mass) or _ANY_CASE.get(mass.lower()) or _WORDS.get(mass.lower().removesuffix("s"))
+class Rate(NamedTuple):
+    """The parts of a unit. None where it has no such part; "year" for a calendar year."""
+
+    kilograms: float
+    square_metres: float | None
+    seconds: Any  # a float, "year" or None
+
+
+def _without_per_year(unit: str) -> str:
+    single_spaced = " ".join(unit.split())
+    return _PER_YEAR.sub("", single_spaced)
+
+
+def _factor(mass: str) -> float | None:
+    lower = mass.lower()
+    singular = lower.removesuffix("s")
+    return _SYMBOLS.get(mass) or _ANY_CASE.get(lower) or _WORDS.get(singular)
 
 
 def is_mass(unit: str) -> bool:
-    return _factor(unit)[1] is not None
+    return _factor(_without_per_year(unit)) is not None
 
 
 def kilograms(unit: str) -> float:
@@ -47,7 +73,8 @@ def kilograms(unit: str) -> float:
     >>> kilograms("Mg"), kilograms("mg"), kilograms("Tonnes/yr"), kilograms("KG a-1")
     (1000.0, 1e-06, 1000.0, 1.0)
     """
-    mass, factor = _factor(unit)
+    mass = _without_per_year(unit)
+    factor = _factor(mass)
     if factor:
         return factor
     if mass == "MG":
@@ -57,25 +84,30 @@ def kilograms(unit: str) -> float:
     raise InputError(f"the unit {unit!r} is not a mass a year. Use one of ug, mg, g, kg, t, Mg, kt, Gg or lb.")
 
 
-_AREAS = {"m2": 1.0, "km2": 1e6, "cm2": 1e-4, "ha": 1e4, "cell": None}
-_TIMES: dict[str, Any] = {"s": 1.0, "h": 3600.0, "hour": 3600.0, "d": 86_400.0, "day": 86_400.0}
-_TIMES |= dict.fromkeys(("yr", "y", "a", "year"), "year")
+def split_rate(unit: str) -> Rate:
+    """The kg, m2 and seconds of a unit.
 
-
-def split_rate(unit: str) -> tuple[float, float | None, Any]:
-    """The kg, m2 and seconds of a unit. None where it has no such part; "year" for a calendar year.
-
-    >>> split_rate("g km-2 yr-1"), split_rate("t/h")
-    ((0.001, 1000000.0, 'year'), (1000.0, None, 3600.0))
+    >>> split_rate("g km-2 yr-1")
+    Rate(kilograms=0.001, square_metres=1000000.0, seconds='year')
+    >>> split_rate("t/h")
+    Rate(kilograms=1000.0, square_metres=None, seconds=3600.0)
     """
-    mass, *divisors = re.split(r"[\s/]+", re.sub(r"\bper\b|\^|\*\*", "", unit.replace("²", "2")).strip())
-    names = [name.lower().replace("-2", "2").removesuffix("-1") for name in divisors]
-    areas, times = (
-        [_AREAS[name] for name in names if name in _AREAS],
-        [_TIMES[name] for name in names if name in _TIMES],
-    )
-    if len(areas) > 1 or len(times) > 1 or len(areas) + len(times) < len(names):
+    plain = re.sub(r"\bper\b|\^|\*\*", "", unit.replace("²", "2"))
+    mass, *divisors = re.split(r"[\s/]+", plain.strip())
+    names = [_without_negative_power(divisor) for divisor in divisors]
+    areas = [_SQUARE_METRES[name] for name in names if name in _SQUARE_METRES]
+    times = [_SECONDS[name] for name in names if name in _SECONDS]
+    has_unknown_part = len(areas) + len(times) < len(names)
+    if has_unknown_part or len(areas) > 1 or len(times) > 1:
         raise InputError(
             f"The unit {unit!r} is not understood. Write a mass, then any of m2, km2 or ha, and s, h, day or yr."
         )
-    return kilograms(mass), next(iter(areas), None), next(iter(times), None)
+    return Rate(
+        kilograms=kilograms(mass),
+        square_metres=next(iter(areas), None),
+        seconds=next(iter(times), None),
+    )
+
+
+def _without_negative_power(divisor: str) -> str:
+    return divisor.lower().replace("-2", "2").removesuffix("-1")
