@@ -7,6 +7,7 @@ import numpy as np
 
 from gridpcb.codes.units import is_mass, kilograms
 from gridpcb.core import limits
+from gridpcb.core.arrays import Floats, Mask, Texts
 from gridpcb.core.errors import InputError
 from gridpcb.readers.numbers import number
 from gridpcb.readers.table import Table
@@ -16,23 +17,31 @@ UNKNOWN_KEYS = {"NE": "not estimated", "C": "confidential"}
 KEYS = ZERO_KEYS | UNKNOWN_KEYS
 
 
-def notation_keys(table: Table) -> np.ndarray:
+def notation_keys(table: Table) -> Texts:
     """The key that stands in place of each emission, if any."""
-    return table.text("emission", lambda text: text.upper() if text.upper() in KEYS else "")
+    return table.text("emission", _notation_key)
 
 
-def unit_factors(table: Table, needed: np.ndarray) -> np.ndarray:
+def _notation_key(text: str) -> str:
+    key = text.upper()
+    if key in KEYS:
+        return key
+    return ""
+
+
+def unit_factors(table: Table, needed: Mask) -> Floats:
     """Kilograms in each row's unit, from the unit column or the emission's header."""
     stated = table.units.get("emission")
     if stated:
         table.fill("unit", stated)
     if needed.any():
         table.require("unit")
-    if "unit" in table:
-        table.cells.loc[~needed, "unit"] = stated or "kg"
-    factors = table.convert("unit", lambda cell: kilograms(str(cell)), None if "unit" in table else 1.0, float)
+    if "unit" not in table:
+        return np.ones(len(table))
+    table.cells.loc[~needed, "unit"] = stated or "kg"
+    factors = table.convert("unit", lambda cell: kilograms(str(cell)), blank=None, dtype=float)
     if stated and is_mass(stated):
-        disagrees = np.abs(factors - kilograms(stated)) > 0
+        disagrees = np.abs(factors - kilograms(stated)) > 0  # false for NaN, a unit that is refused already
         table.refuse(disagrees, "unit", f"the emission's header says {stated!r}. Make them agree.")
     return factors
 
@@ -49,20 +58,29 @@ def parse_mix(text: str) -> dict[str, float]:
     for item in re.split(r"[\s;]+", text.strip()):
         name, _, weight = item.partition(":")
         weights[name] = weights.get(name, 0) + number(weight)
-    if min(weights.values()) < 0 or not sum(weights.values()):
+    whole = sum(weights.values())
+    if min(weights.values()) < 0 or whole == 0:
         raise InputError("its weights must be positive. Write it as name:weight name:weight.")
-    return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+    return {name: weight / whole for name, weight in weights.items()}
 
 
 def mix_text(weights: Mapping[object, float]) -> str:
+    """The text that ``parse_mix`` reads."""
     whole = sum(weights.values())
-    parts = {name: weight / whole for name, weight in weights.items() if weight > 0}
-    return " ".join(f"{name}:{part:.12g}" for name, part in parts.items())
+    items = []
+    for name, weight in weights.items():
+        if weight > 0:
+            items.append(f"{name}:{weight / whole:.12g}")
+    return " ".join(items)
 
 
 def checked_years_made(text: str) -> str:
     """A year of manufacture, or a mix of them. ``unknown`` may stand for one."""
     for year in parse_mix(text):
-        if year != "unknown" and not (year.isdecimal() and limits.FIRST_YEAR <= int(year) <= limits.LAST_YEAR):
+        if year != "unknown" and not _is_year(year):
             raise InputError("it is not a year. Write one year, or a mix such as 1975:3 1980:1.")
     return text
+
+
+def _is_year(text: str) -> bool:
+    return text.isdecimal() and limits.FIRST_YEAR <= int(text) <= limits.LAST_YEAR

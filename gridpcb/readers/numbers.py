@@ -8,11 +8,15 @@ from numbers import Real
 
 from gridpcb.core.errors import InputError
 
-_PLAIN = re.compile(r"[+-]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][+-]?\d+)?", re.ASCII)
-_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(?:\d+(?P<mark>[.,])?\d*|(?P<leading_mark>[.,])\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}", re.ASCII)
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<thousands>[.,' ’])\d{3}(?:(?P=thousands)\d{3})*"
+    r"(?:(?!(?P=thousands))(?P<mark>[.,])\d+)?",
+    re.ASCII,
+)
 _OTHER_MARK = {".": ",", ",": "."}
-_TIDY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-"})
+_PLAIN_SPACES_AND_MINUS = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-"})
 
 
 @dataclass(frozen=True)
@@ -25,22 +29,31 @@ class Convention:
 
 def convention_of(cells: Iterable[object], assumed: str | None = None) -> Convention:
     """What the unambiguous numbers among some cells show. ``assumed`` is the decimal mark if they show nothing."""
-    marks, grouped = set(), False
-    for cell in cells:
-        text = cell.translate(_TIDY).strip() if isinstance(cell, str) else ""
+    texts = [_tidied(cell) for cell in cells if isinstance(cell, str)]
+    marks = set()
+    grouped = False
+    for text in texts:
         if _TWO_WAYS.fullmatch(text):
             continue
         if plain := _PLAIN.fullmatch(text):
-            marks.add(plain[1] or plain[2])
+            marks.add(plain["mark"] or plain["leading_mark"])
         elif groups := _GROUPED.fullmatch(text):
-            marks.add(groups[2] or _OTHER_MARK.get(groups[1]))
-            grouped = grouped or groups[1] in ".,"
+            other_mark = _OTHER_MARK.get(groups["thousands"])
+            marks.add(groups["mark"] or other_mark)
+            grouped = grouped or other_mark is not None
     marks.discard(None)
-    return Convention(None if len(marks) > 1 else marks.pop() if marks else assumed, grouped)
+    if not marks:
+        return Convention(decimal=assumed, grouped=grouped)
+    if len(marks) > 1:
+        return Convention(decimal=None, grouped=grouped)
+    return Convention(decimal=marks.pop(), grouped=grouped)
 
 
 def is_two_way(cell: object) -> bool:
-    return isinstance(cell, str) and _TWO_WAYS.fullmatch(cell.translate(_TIDY).strip()) is not None
+    """Whether a cell's one mark could be a decimal mark, or could set off thousands."""
+    if not isinstance(cell, str):
+        return False
+    return _TWO_WAYS.fullmatch(_tidied(cell)) is not None
 
 
 def number(cell: object, convention: Convention | None = None) -> float:
@@ -52,26 +65,40 @@ def number(cell: object, convention: Convention | None = None) -> float:
     if isinstance(cell, Real) and not isinstance(cell, bool):
         value = float(cell)
     else:
-        value = _parsed(str(cell).translate(_TIDY).strip().removeprefix("'"), convention)
+        text = _tidied(str(cell)).removeprefix("'")
+        value = _parsed(text, convention)
     if not math.isfinite(value):
         raise InputError("it is not a finite number. Correct it.")
     return value
 
 
+def _tidied(text: str) -> str:
+    if not text.isascii():
+        text = text.translate(_PLAIN_SPACES_AND_MINUS)
+    return text.strip()
+
+
 def _parsed(text: str, convention: Convention | None) -> float:
     two_ways = _TWO_WAYS.fullmatch(text)
-    if two_ways and convention and two_ways[1] != convention.decimal:
-        thousands = text.replace(two_ways[1], "")
-        if convention.decimal and convention.grouped:
-            return float(thousands)
-        raise InputError(
-            f"it could mean {text.replace(',', '.')} or {thousands}. "
-            "Say which mark is the decimal one with --decimal point or --decimal comma."
-        )
+    if two_ways and convention and two_ways["mark"] != convention.decimal:
+        return _as_thousands(text, two_ways["mark"], convention)
     if _PLAIN.fullmatch(text):
         return float(text.replace(",", "."))
-    if groups := _GROUPED.fullmatch(text):
-        return float(text.replace(groups[1], "").replace(",", "."))
-    if text[:1] in ("<", ">"):
+    groups = _GROUPED.fullmatch(text)
+    if groups:
+        ungrouped = text.replace(groups["thousands"], "")
+        return float(ungrouped.replace(",", "."))
+    if text.startswith(("<", ">")):
         raise InputError("it is a limit, not an amount. Put in the value that you want to assume.")
     raise InputError("it is not a number. Correct it.")
+
+
+def _as_thousands(text: str, mark: str, convention: Convention) -> float:
+    """A two-way number whose mark is not known as the decimal one. It is refused unless thousands are set off."""
+    thousands = text.replace(mark, "")
+    if convention.decimal and convention.grouped:
+        return float(thousands)
+    raise InputError(
+        f"it could mean {text.replace(',', '.')} or {thousands}. "
+        "Say which mark is the decimal one with --decimal point or --decimal comma."
+    )

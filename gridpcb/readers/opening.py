@@ -2,7 +2,7 @@
 
 import os
 import re
-from typing import Any
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -11,113 +11,55 @@ from gridpcb.codes.units import is_mass
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import existing
+from gridpcb.core.types import TableSource
+from gridpcb.readers.layout import Layout, as_text
 from gridpcb.readers.reading import Reading
-from gridpcb.readers.sheets import Sheet, read_sheets
-from gridpcb.readers.table import Layout, Table, as_text
+from gridpcb.readers.sheets import FEWER_ROWS, Row, Sheet, read_sheets
+from gridpcb.readers.table import Table
 
-_HEADER_ROWS = 60
+_HEADER_ROWS = 60  # how far down a header is looked for
+_FEWEST_KNOWN_COLUMNS = 2  # in the best header of a file
+_ENOUGH_KNOWN_COLUMNS = 3  # for a sheet to be read beside one with a better header
+_LONGEST_QUOTED = 40  # characters of a cell
+_COMMENT_MARK = re.compile(r"^#\s*(Format:)?")
 _OTHER_UNIT = re.compile(r"|-|°\s?[NEC]?|deg\w*|m[2²]?|h|year|[uµ]g/g", re.IGNORECASE)
+_SUM_LABELS = ("total", "sum", "grandtotal")
+_LETTER_OF_NO_NUMBER = re.compile("[a-df-z]")
+_UNSPLIT_ROW = re.compile(r"\d.*[,;\t]|[,;\t].*\d.*[,;\t]")
 
 
-def load_sheets(source: Any, what: str, reading: Reading) -> list[Sheet]:
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"{what} must be a path or a DataFrame, not a {type(source).__name__}.")
-    return read_sheets(existing(source, what), reading.encoding)
+@dataclass(frozen=True)
+class _Header:
+    cells: Row
+    position: int  # among the sheet's rows
+    known_columns: int
 
 
-def read_tables(source: Any, layout: Layout, reading: Reading) -> list[Table]:
+def read_one(source: TableSource, layout: Layout, reading: Reading) -> Table:
+    """A table that must stand on one sheet, with all its required columns."""
+    table, *others = read_tables(source, layout, reading)
+    if others:
+        raise InputError(f"{table.label} and {others[0].label} both hold a {layout.what} table. Keep one.")
+    refuse_broken_lines(table)
+    table.require(*layout.required)
+    if not len(table):
+        raise InputError(f"{table.label} has a header and no rows. Add the rows.")
+    return table
+
+
+def read_tables(source: TableSource, layout: Layout, reading: Reading) -> list[Table]:
     """One table for a text file or a DataFrame, and one for each sheet of a workbook that has the header."""
     if isinstance(source, pd.DataFrame):
         return [from_frame(source, f"the {layout.what} DataFrame", layout, reading)]
-    return from_sheets(load_sheets(source, layout.what, reading), layout, reading)
+    sheets = load_sheets(source, layout.what, reading)
+    return from_sheets(sheets, layout, reading)
 
 
-def from_frame(frame: pd.DataFrame, label: str, layout: Layout, reading: Reading, form: str = "table") -> Table:
-    limits.require(len(frame), limits.TABLE_ROWS, f"Rows in {label}", "Keep only the rows that you need.")
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
-    cells = pd.DataFrame(frame)
-    narrow = dict.fromkeys(cells.select_dtypes("float32"), str)  # read as the decimals that they stand for
-    cells = cells.astype(narrow).astype(dict.fromkeys(narrow, float)).astype(object).set_axis(range(1, len(frame) + 1))
-    return Table(Sheet(label, [], [], form), cells, list(frame.columns), layout, reading)
-
-
-def from_sheets(sheets: list[Sheet], layout: Layout, reading: Reading) -> list[Table]:
-    sheets = [sheet for sheet in sheets if any(as_text(cell) for row in sheet.rows for cell in row)] or sheets[:1]
-    headers = [_header(sheet, layout, reading) for sheet in sheets]
-    best = max(score for score, _, _ in headers)
-    if best < min(2, len(layout.required)):
-        first = next((row for row in sheets[0].rows if any(row)), None)
-        seen = f"Its first row is: {listed((as_text(cell)[:40] for cell in first), 12)}." if first else "It is empty."
-        raise InputError(
-            f"{sheets[0].label} has no header with {layout.what} columns. {seen} "
-            f"It needs the columns {', '.join(layout.required)}."
-        )
-    tables = []
-    for sheet, (score, position, header) in zip(sheets, headers, strict=True):
-        if score >= min(best, 3):
-            position, header = _with_units_row(sheet, position, header)
-            tables.append(Table(sheet, _body(sheet, position, header), header, layout, reading))
-        else:
-            warn(f"{sheet.label} has no header with {layout.what} columns, and was passed over.")
-    return tables
-
-
-def _header(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[int, int, list[Any]]:
-    """The number of known columns in the row that names the most, that row's position, and its cells."""
-    best: tuple[int, int, list[Any]] = (0, 0, [])
-    for position, row in enumerate(sheet.rows[:_HEADER_ROWS]):
-        if row and isinstance(row[0], str):
-            row = [re.sub(r"^#\s*(Format:)?", "", row[0]), *row[1:]]
-        score = len(layout.match(row, reading)[0])
-        if score > best[0]:
-            best = (score, position, row)
-    return best
-
-
-def _with_units_row(sheet: Sheet, position: int, header: list[Any]) -> tuple[int, list[Any]]:
-    """Take a row of units under the header into it, as if it read "emission (kg)"."""
-    below = [as_text(cell).strip("()[]") for row in sheet.rows[position + 1 : position + 2] for cell in row]
-    if not any(below) or not all(_OTHER_UNIT.fullmatch(cell) or is_mass(cell) for cell in below):
-        return position, header
-    units = [cell.strip("-") for cell in below] + [""] * len(header)
-    return position + 1, [
-        f"{as_text(title)} ({unit})" if unit else title for title, unit in zip(header, units, strict=False)
-    ]
-
-
-def _is_note(cells: list[str], width: int) -> bool:
-    """A footnote, or a spreadsheet's sum of the columns. ``cells`` are those of a row that are filled."""
-    if folded(cells[0]) in ("total", "sum", "grandtotal"):
-        return not any(re.search("[a-df-z]", cell.lower()) for cell in cells[1:])
-    return len(cells) == 1 and width > 2 and not re.search(r"\d.*[,;\t]|[,;\t].*\d.*[,;\t]", cells[0])
-
-
-def _body(sheet: Sheet, position: int, header: list[Any]) -> pd.DataFrame:
-    """The rows under the header, without empty rows, comments, footnotes and repeats of the header."""
-    width, rows, lines, notes, overlong = len(header), [], [], [], []
-    named = max(k for k, title in enumerate(header) if as_text(title)) + 1 if sheet.separator else width
-    for line, row in zip(sheet.lines[position + 1 :], sheet.rows[position + 1 :], strict=True):
-        if len(row) != width or named < width or "" in row or not as_text(row[-1]) or row == header:
-            filled = [k for k, cell in enumerate(row) if as_text(cell)]
-            if not filled or row == header or (len(row) != width and as_text(row[0]).startswith("#")):
-                continue
-            if _is_note([as_text(row[k]) for k in filled], width):
-                notes.append(line)
-                continue
-            if filled[-1] >= named:
-                overlong.append(line)
-            row = (row + [""] * width)[:width]
-        rows.append(row)
-        lines.append(line)
-    if overlong:
-        raise InputError(
-            f"{sheet.label}, row {listed(overlong)}: more cells than the header has. "
-            f"Put quotation marks round any value that holds a {sheet.separator!r}."
-        )
-    if notes:
-        warn(f"{sheet.label}, row {listed(notes)}: taken for a note or a sum under the table, and passed over.")
-    return pd.DataFrame(rows, index=lines, columns=range(width), dtype=object)
+def load_sheets(source: object, what: str, reading: Reading) -> list[Sheet]:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{what} must be a path or a DataFrame, not a {type(source).__name__}.")
+    path = existing(source, what)
+    return read_sheets(path, reading.encoding)
 
 
 def refuse_broken_lines(table: Table) -> None:
@@ -128,13 +70,174 @@ def refuse_broken_lines(table: Table) -> None:
         )
 
 
-def read_one(source: Any, layout: Layout, reading: Reading) -> Table:
-    """A table that must stand on one sheet, with all its required columns."""
-    table, *others = read_tables(source, layout, reading)
-    if others:
-        raise InputError(f"{table.label} and {others[0].label} both hold a {layout.what} table. Keep one.")
-    refuse_broken_lines(table)
-    table.require(*layout.required)
-    if not len(table):
-        raise InputError(f"{table.label} has a header and no rows. Add the rows.")
-    return table
+def from_frame(frame: pd.DataFrame, label: str, layout: Layout, reading: Reading, form: str = "table") -> Table:
+    """A table whose rows are numbered from 1. A named index counts as a column."""
+    limits.require(len(frame), limits.TABLE_ROWS, f"Rows in {label}", FEWER_ROWS)
+    index_names = [name for name in frame.index.names if name is not None]
+    if any(name not in frame.columns for name in index_names):
+        frame = frame.reset_index()
+    cells = _widened(pd.DataFrame(frame)).astype(object)
+    row_numbers = range(1, len(frame) + 1)
+    return Table(
+        sheet=Sheet(label=label, rows=[], lines=[], form=form),
+        cells=cells.set_axis(row_numbers),
+        header=list(frame.columns),
+        layout=layout,
+        reading=reading,
+    )
+
+
+def _widened(frame: pd.DataFrame) -> pd.DataFrame:
+    """Read float32 columns as the decimals that they stand for."""
+    narrow = frame.select_dtypes("float32").columns
+    as_decimals = frame.astype(dict.fromkeys(narrow, str))
+    return as_decimals.astype(dict.fromkeys(narrow, float))
+
+
+def from_sheets(sheets: list[Sheet], layout: Layout, reading: Reading) -> list[Table]:
+    """One table for each sheet that has the header."""
+    sheets = [sheet for sheet in sheets if _has_content(sheet)] or sheets[:1]
+    headers = [_best_header(sheet, layout, reading) for sheet in sheets]
+    most_known = max(header.known_columns for header in headers)
+    if most_known < min(_FEWEST_KNOWN_COLUMNS, len(layout.required)):
+        raise InputError(
+            f"{sheets[0].label} has no header with {layout.what} columns. {_describe_start(sheets[0])} "
+            f"It needs the columns {', '.join(layout.required)}."
+        )
+    enough = min(most_known, _ENOUGH_KNOWN_COLUMNS)
+    tables = []
+    for sheet, header in zip(sheets, headers, strict=True):
+        if header.known_columns >= enough:
+            tables.append(_table_under(header, sheet, layout, reading))
+        else:
+            warn(f"{sheet.label} has no header with {layout.what} columns, and was passed over.")
+    return tables
+
+
+def _has_content(sheet: Sheet) -> bool:
+    return any(_filled_places(row) for row in sheet.rows)
+
+
+def _filled_places(row: Row) -> list[int]:
+    return [place for place, cell in enumerate(row) if as_text(cell)]
+
+
+def _describe_start(sheet: Sheet) -> str:
+    for row in sheet.rows:
+        if any(row):
+            texts = [as_text(cell)[:_LONGEST_QUOTED] for cell in row]
+            return f"Its first row is: {listed(texts, 12)}."
+    return "It is empty."
+
+
+def _best_header(sheet: Sheet, layout: Layout, reading: Reading) -> _Header:
+    """The first row of those that name the most known columns."""
+    best = _Header(cells=[], position=0, known_columns=0)
+    for position, row in enumerate(sheet.rows[:_HEADER_ROWS]):
+        cells = _uncommented(row)
+        known_columns = len(layout.match(cells, reading).places)
+        if known_columns > best.known_columns:
+            best = _Header(cells=cells, position=position, known_columns=known_columns)
+    return best
+
+
+def _uncommented(row: Row) -> Row:
+    if row and isinstance(row[0], str):
+        return [_COMMENT_MARK.sub("", row[0]), *row[1:]]
+    return row
+
+
+def _table_under(header: _Header, sheet: Sheet, layout: Layout, reading: Reading) -> Table:
+    header = _with_units_row(header, sheet)
+    return Table(
+        sheet=sheet,
+        cells=_body(sheet, header),
+        header=header.cells,
+        layout=layout,
+        reading=reading,
+    )
+
+
+def _with_units_row(header: _Header, sheet: Sheet) -> _Header:
+    """Take a row of units under the header into it, as if it read "emission (kg)"."""
+    below = header.position + 1
+    if below >= len(sheet.rows):
+        return header
+    units = [as_text(cell).strip("()[]") for cell in sheet.rows[below]]
+    if not any(units) or not all(map(_is_unit_or_blank, units)):
+        return header
+    titles = list(header.cells)
+    for place, text in enumerate(units[: len(titles)]):
+        unit = text.strip("-")
+        if unit:
+            titles[place] = f"{as_text(titles[place])} ({unit})"
+    return replace(header, cells=titles, position=below)
+
+
+def _is_unit_or_blank(text: str) -> bool:
+    return _OTHER_UNIT.fullmatch(text) is not None or is_mass(text)
+
+
+def _body(sheet: Sheet, header: _Header) -> pd.DataFrame:
+    """The rows under the header, without empty rows, comments, footnotes and repeats of the header."""
+    width = len(header.cells)
+    usable_width = _usable_width(sheet, header)
+    first = header.position + 1
+    rows = []
+    lines = []
+    notes = []
+    overlong = []
+    for line, row in zip(sheet.lines[first:], sheet.rows[first:], strict=True):
+        if row == header.cells:
+            continue
+        # Nearly all rows are full, and need no look at each cell.
+        is_full = len(row) == width == usable_width and "" not in row and as_text(row[-1])
+        if not is_full:
+            filled = _filled_places(row)
+            if not filled or _is_comment(row, width):
+                continue
+            if _is_note([as_text(row[place]) for place in filled], width):
+                notes.append(line)
+                continue
+            if filled[-1] >= usable_width:
+                overlong.append(line)
+            row = _fitted(row, width)
+        rows.append(row)
+        lines.append(line)
+    _report_odd_rows(sheet, overlong, notes)
+    return pd.DataFrame(rows, index=lines, columns=range(width), dtype=object)
+
+
+def _usable_width(sheet: Sheet, header: _Header) -> int:
+    """In a text file, a cell beyond the last title comes of a stray separator. In a workbook it is a remark."""
+    if sheet.separator:
+        return max(_filled_places(header.cells)) + 1
+    return len(header.cells)
+
+
+def _is_comment(row: Row, width: int) -> bool:
+    return len(row) != width and as_text(row[0]).startswith("#")
+
+
+def _is_note(cells: list[str], width: int) -> bool:
+    """A footnote, or a spreadsheet's sum of the columns. ``cells`` are those of a row that are filled."""
+    first, *others = cells
+    if folded(first) in _SUM_LABELS:
+        return not any(_LETTER_OF_NO_NUMBER.search(cell.lower()) for cell in others)
+    stands_alone = not others and width > 2
+    return stands_alone and not _UNSPLIT_ROW.search(first)
+
+
+def _fitted(row: Row, width: int) -> Row:
+    padding = [""] * (width - len(row))
+    return [*row[:width], *padding]
+
+
+def _report_odd_rows(sheet: Sheet, overlong: list[int], notes: list[int]) -> None:
+    if overlong:
+        raise InputError(
+            f"{sheet.label}, row {listed(overlong)}: more cells than the header has. "
+            f"Put quotation marks round any value that holds a {sheet.separator!r}."
+        )
+    if notes:
+        warn(f"{sheet.label}, row {listed(notes)}: taken for a note or a sum under the table, and passed over.")

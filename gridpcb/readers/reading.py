@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from gridpcb.codes.countries import Regions
 
@@ -14,7 +13,7 @@ class Reading:
     encoding: str | None = None
     decimal: str | None = None  # "." or ","
     columns: Mapping[str, str] = field(default_factory=dict)  # our name -> their header
-    values: Mapping[str, Any] = field(default_factory=dict)  # our name -> the value of a missing column
+    values: Mapping[str, object] = field(default_factory=dict)  # our name -> the value of a missing column
 
 
 @dataclass

@@ -1,20 +1,27 @@
-"""From bytes to rows of cells: encodings, separators, quoting and workbooks."""
+"""From a file to rows of cells: separators, quoting and workbooks."""
 
 import csv
 import gzip
 import io
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError
 from gridpcb.readers.decoding import decode
 
+Row = Sequence[object]
+
+FEWER_ROWS = "Keep only the rows that you need."
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"]*"')
+_LINES_TO_TELL_SEPARATOR = 300
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_GZIP_START = b"\x1f\x8b"
 
 
 @dataclass
@@ -22,7 +29,7 @@ class Sheet:
     """Rows as they stand. A workbook's numbers are numbers; every other cell is text."""
 
     label: str
-    rows: list[list[Any]]
+    rows: Sequence[Row]
     lines: list[int]  # the row number that the user sees
     form: str
     name: str = ""
@@ -31,24 +38,27 @@ class Sheet:
 
 
 def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
-    limits.require(path.stat().st_size, limits.TABLE_BYTES, f"Bytes in {path}", "Keep only the rows that you need.")
+    """The sheets of a workbook, or the one sheet of a text file, which may be gzipped."""
+    limits.require(path.stat().st_size, limits.TABLE_BYTES, f"Bytes in {path}", FEWER_ROWS)
     raw = path.read_bytes()
     if raw.startswith(_WORKBOOK_STARTS):
         return _workbook(path, raw)
-    if raw.startswith(b"\x1f\x8b"):
+    if raw.startswith(_GZIP_START):
         raw = _gunzipped(path, raw)
-    limits.require(raw.count(b"\n"), limits.TABLE_ROWS, f"Rows in {path}", "Keep only the rows that you need.")
-    text, encoding = decode(raw, str(path), encoding)
-    return [_delimited(text, str(path), encoding)]
+    limits.require(raw.count(b"\n"), limits.TABLE_ROWS, f"Rows in {path}", FEWER_ROWS)
+    label = str(path)
+    text, encoding = decode(raw, label, encoding)
+    return [_delimited(text, label, encoding)]
 
 
 def _gunzipped(path: Path, raw: bytes) -> bytes:
+    file = gzip.GzipFile(fileobj=io.BytesIO(raw))
     try:
-        raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(limits.TABLE_BYTES + 1)
+        unpacked = file.read(limits.TABLE_BYTES + 1)
     except (OSError, EOFError) as error:
         raise InputError(f"{path} is a damaged gzip file ({error}). Fetch it again.") from None
-    limits.require(len(raw), limits.TABLE_BYTES, f"Bytes in {path}", "Keep only the rows that you need.")
-    return raw
+    limits.require(len(unpacked), limits.TABLE_BYTES, f"Bytes in {path}", FEWER_ROWS)
+    return unpacked
 
 
 def _workbook(path: Path, raw: bytes) -> list[Sheet]:
@@ -58,8 +68,15 @@ def _workbook(path: Path, raw: bytes) -> list[Sheet]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         for name in book.sheet_names:
-            rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            sheets.append(Sheet(f"{path}, sheet {name!r}", rows, list(range(1, len(rows) + 1)), "workbook", name))
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            sheet = Sheet(
+                label=f"{path}, sheet {name!r}",
+                rows=rows,
+                lines=list(range(1, len(rows) + 1)),
+                form="workbook",
+                name=name,
+            )
+            sheets.append(sheet)
     except CalamineError as error:
         raise InputError(
             f"{path} is not a readable workbook ({error}). Unzip it, or save it as .xlsx or CSV."
@@ -69,48 +86,78 @@ def _workbook(path: Path, raw: bytes) -> list[Sheet]:
 
 def _delimited(text: str, label: str, encoding: str) -> Sheet:
     lines = io.StringIO(text, newline=None).readlines()
-    declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE) if lines else None
-    separator = declared[1] if declared else _separator(lines)
-    sheet = Sheet(label, [], [], f"{encoding}, {_SEPARATORS.get(separator, separator)}-separated", "", separator)
-    if not _read_whole(lines, sheet):
-        _read_line_by_line(lines, sheet)
-    return sheet
+    separator = _declared_separator(lines) or _likeliest_separator(lines)
+    separator_name = _SEPARATORS.get(separator, separator)
+    empty = Sheet(
+        label=label,
+        rows=[],
+        lines=[],
+        form=f"{encoding}, {separator_name}-separated",
+        separator=separator,
+    )
+    return _read_whole(lines, empty) or _read_line_by_line(lines, empty)
 
 
-def _separator(lines: list[str]) -> str:
+def _declared_separator(lines: list[str]) -> str | None:
+    """Excel's first line, such as ``sep=;``."""
+    if not lines:
+        return None
+    declared = _DECLARED_SEPARATOR.fullmatch(lines[0])
+    if not declared:
+        return None
+    return declared[1]
+
+
+def _likeliest_separator(lines: list[str]) -> str:
     """The one that cuts the most lines into the same number of cells."""
-    sample = [re.sub(r'"[^"]*"', "", line) for line in lines[:300] if line.strip() and not line.startswith("#")]
-
-    sample = sample or [line for line in lines[:300] if line.strip()][-1:]
+    filled = [line for line in lines[:_LINES_TO_TELL_SEPARATOR] if line.strip()]
+    sample = [_QUOTED.sub("", line) for line in filled if not line.startswith("#")]
+    if not sample:
+        sample = filled[-1:]
 
     def agreement(separator: str) -> tuple[int, int]:
         counts = Counter(line.count(separator) for line in sample if separator in line)
-        return max(((times, cuts) for cuts, times in counts.items()), default=(0, 0))
+        scores = [(times, cuts) for cuts, times in counts.items()]
+        return max(scores, default=(0, 0))
 
     return max(_SEPARATORS, key=agreement)
 
 
-def _read_whole(lines: list[str], sheet: Sheet) -> bool:
-    """Standard CSV. False if quoting is damaged: an open quotation mark would swallow the rows after it."""
-    reader, last = csv.reader(lines, delimiter=sheet.separator, strict=True, skipinitialspace=True), 0
+def _read_whole(lines: list[str], sheet: Sheet) -> Sheet | None:
+    """Standard CSV. None if quoting is damaged: an open quotation mark would swallow the rows after it."""
+    reader = csv.reader(lines, delimiter=sheet.separator, strict=True, skipinitialspace=True)
+    rows = []
+    numbers = []
+    lines_read = 0
     try:
         for row in reader:
-            inner = lines[last + 1 : reader.line_num - 1]
-            if any(line.count(sheet.separator) >= max(len(row) - 1, 2) for line in inner):
-                return False
-            sheet.rows.append(row)
-            sheet.lines.append(last + 1)
-            last = reader.line_num
+            inner_lines = lines[lines_read + 1 : reader.line_num - 1]
+            if inner_lines and _holds_a_row(inner_lines, sheet.separator, len(row)):
+                return None
+            rows.append(row)
+            numbers.append(lines_read + 1)
+            lines_read = reader.line_num
     except csv.Error:
-        return False
-    return True
+        return None
+    return replace(sheet, rows=rows, lines=numbers)
 
 
-def _read_line_by_line(lines: list[str], sheet: Sheet) -> None:
-    sheet.rows, sheet.lines = [], []
+def _holds_a_row(lines: list[str], separator: str, width: int) -> bool:
+    """Whether a line within a quoted cell has enough separators to be a row of its own."""
+    enough = max(width - 1, 2)
+    return any(line.count(separator) >= enough for line in lines)
+
+
+def _read_line_by_line(lines: list[str], sheet: Sheet) -> Sheet:
+    rows = []
+    numbers = []
+    broken = []
     for number, line in enumerate(lines, 1):
-        if line.count('"') % 2 or len(line) > csv.field_size_limit():
-            sheet.broken.append(number)
-        else:
-            sheet.rows.append(next(csv.reader([line], delimiter=sheet.separator, skipinitialspace=True), []))
-            sheet.lines.append(number)
+        has_open_quote = line.count('"') % 2 == 1
+        if has_open_quote or len(line) > csv.field_size_limit():
+            broken.append(number)
+            continue
+        reader = csv.reader([line], delimiter=sheet.separator, skipinitialspace=True)
+        rows.append(next(reader, []))
+        numbers.append(number)
+    return replace(sheet, rows=rows, lines=numbers, broken=broken)

@@ -1,64 +1,99 @@
 """A table under our column names, and the conversion of its cells with errors that give the row."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gridpcb.codes.text import folded
 from gridpcb.codes.units import is_mass
 from gridpcb.core import limits
+from gridpcb.core.arrays import Array, Floats, Texts
 from gridpcb.core.errors import InputError, Problems, listed, suggestion, warn
 from gridpcb.readers.layout import Layout, as_text
 from gridpcb.readers.numbers import Convention, convention_of, is_two_way, number
 from gridpcb.readers.reading import Reading
-from gridpcb.readers.sheets import Sheet
+from gridpcb.readers.sheets import Row, Sheet
 
-_MOST_NAMED = 10
+_MOST_NAMED = 10  # bad values of one column
+_LONGEST_QUOTED = 80  # characters of a bad value
 _MULTIPLE = re.compile(r"%|percent|thousand|million|mio|000|10\^", re.IGNORECASE)
+_PERCENTILE = re.compile(r"\d[\d.]* ?%")
+_CONVERTED_MASSES = ("emission", "mass", "scrap")
+_NUMERIC_COLUMNS = ("lon", "lat", "x", "y", "low", "high")
+_NO_DECIMALS = Convention(decimal="?", grouped=True)  # so that any mark before three digits sets off thousands
 
 
 class Table:
-    """Cells under our column names, indexed by row number. Conversions gather problems instead of stopping."""
+    """Cells under our column names, indexed by row number. Conversions gather problems instead of stopping.
 
-    def __init__(self, sheet: Sheet, cells: pd.DataFrame, header: Sequence[Any], layout: Layout, reading: Reading):
-        self.sheet, self.label, self.layout, self.reading = sheet, sheet.label, layout, reading
-        self.header, self.problems = [as_text(cell) for cell in header], Problems()
-        places, self.units = layout.match(header, reading)
-        for name in (*reading.columns, *reading.values):
-            if name not in layout.columns:
-                raise InputError(
-                    f"A {layout.what} table has no column {name!r}.{suggestion(name, layout.columns)} "
-                    f"Its columns are {', '.join(layout.columns)}."
-                )
-        for name, found in places.items():
-            if len(found) > 1:
-                raise InputError(f"{self.label}: {len(found)} columns are headed as {name!r}. Keep one of them.")
+    A column that we do not know keeps its position as its name.
+    """
+
+    def __init__(self, sheet: Sheet, cells: pd.DataFrame, header: Row, layout: Layout, reading: Reading):
+        self.sheet = sheet
+        self.label = sheet.label
+        self.layout = layout
+        self.reading = reading
+        self.header = [as_text(cell) for cell in header]
+        self.problems = Problems()
+
+        match = layout.match(header, reading)
+        self.units = match.units
+        self._refuse_unknown_names()
+        places = self._single_places(match.places)
         self._refuse_other_units()
-        self.titles = {name: self.header[found[0]] for name, found in places.items()}
-        self.cells = cells.set_axis(range(len(header)), axis=1).rename(columns={v[0]: k for k, v in places.items()})
+
+        self.titles = {name: self.header[place] for name, place in places.items()}
+        names = {place: name for name, place in places.items()}
+        numbered = cells.set_axis(range(len(header)), axis=1)
+        self.cells = numbered.rename(columns=names)
         for name, value in reading.values.items():
             self.fill(name, value)
         self.require(*reading.columns)
 
+    def _refuse_unknown_names(self) -> None:
+        known = self.layout.columns
+        for name in (*self.reading.columns, *self.reading.values):
+            if name not in known:
+                raise InputError(
+                    f"A {self.layout.what} table has no column {name!r}.{suggestion(name, known)} "
+                    f"Its columns are {', '.join(known)}."
+                )
+
+    def _single_places(self, places: dict[str, list[int]]) -> dict[str, int]:
+        single = {}
+        for name, found in places.items():
+            if len(found) > 1:
+                raise InputError(f"{self.label}: {len(found)} columns are headed as {name!r}. Keep one of them.")
+            single[name] = found[0]
+        return single
+
     def _refuse_other_units(self) -> None:
-        """A unit in a header is either honoured or refused. Only an emission, a mass or scrap is converted."""
+        """A unit in a header is either honoured or refused."""
         for name, unit in self.units.items():
-            expected = name.rpartition("_")[2] if name.endswith("_kg") else self.units.get("emission", "")
-            other_mass = is_mass(unit) and name not in ("emission", "mass", "scrap") and unit != expected
-            is_range_label = name in ("low", "high") and re.match(r"\d[\d.]* ?%", unit)
-            if name != "capacity" and not is_range_label and (other_mass or _MULTIPLE.search(unit)):
+            if not self._is_honoured(name, unit):
                 raise InputError(
                     f"{self.label}: the header gives {name} in {unit!r}, which is not converted. Convert the values to "
                     "plain numbers, fractions or the emission's unit, and remove the unit from the header."
                 )
 
-    def unread(self) -> list[str]:
-        """The headers of the columns that stand for nothing that we know."""
-        return [self.header[k] for k in self.cells.columns if isinstance(k, int) and self.header[k]]
+    def _is_honoured(self, name: str, unit: str) -> bool:
+        """Only an emission, a mass or scrap is converted. A capacity is a weight, for which any unit will do."""
+        if name == "capacity":
+            return True
+        if name in ("low", "high") and _PERCENTILE.match(unit):
+            return True
+        if _MULTIPLE.search(unit):
+            return False
+        if name in _CONVERTED_MASSES or not is_mass(unit):
+            return True
+        if name.endswith("_kg"):
+            return unit == "kg"
+        return unit == self.units.get("emission")
 
     def __contains__(self, name: str) -> bool:
         return name in self.cells
@@ -66,61 +101,102 @@ class Table:
     def __len__(self) -> int:
         return len(self.cells)
 
-    def fill(self, name: str, value: Any) -> None:
+    def has_header(self, title: str) -> bool:
+        return folded(title) in map(folded, self.header)
+
+    def unread(self) -> list[str]:
+        """The headers of the columns that stand for nothing that we know."""
+        titles = [self.header[column] for column in self.cells.columns if isinstance(column, int)]
+        return [title for title in titles if title]
+
+    def describe(self) -> str:
+        """The file's form, and which of its headers were taken for which columns."""
+        description = f"{self.sheet.form}; columns {', '.join(self.titles)}"
+        renamed = []
+        for name, title in self.titles.items():
+            if folded(title) != folded(name):
+                renamed.append(f"{name} from {title!r}")
+        if renamed:
+            description += f" ({'; '.join(renamed)})"
+        return description
+
+    def fill(self, name: str, value: object) -> None:
         """Stand in for a column that the table lacks."""
         if name not in self:
             self.cells[name] = pd.Series(value, index=self.cells.index, dtype=object)
 
-    def has_header(self, title: str) -> bool:
-        return folded(title) in map(folded, self.header)
-
-    def require(self, *names: str) -> None:
-        missing = [self.reading.columns.get(name, name) for name in names if name not in self]
-        if missing:
-            raise InputError(
-                f"{self.label} has no column {listed(map(repr, missing))}; its header is: {listed(self.header, 20)}. "
-                f"Add or rename the column{self._mapping_hint()}."
-            )
-
-    def _mapping_hint(self) -> str:
-        what = self.layout.what
-        hint = f", or give --{what}-column NAME=HEADER or --{what}-value NAME=VALUE"
-        return hint if what in ("totals", "sites") else ""
-
-    def keep(self, rows: Any) -> None:
+    def keep(self, rows: ArrayLike) -> None:
+        """Drop the rows for which a mask is false."""
         self.cells = self.cells[np.asarray(rows, dtype=bool)]
 
-    def refuse(self, rows: Any, name: str, reason: str) -> None:
-        chosen = self.cells.loc[np.asarray(rows, dtype=bool)]
-        if len(chosen):
-            value = as_text(chosen[name].iloc[0]) if name in self else ""
-            where = f"row{'s' * (len(chosen) > 1)} {listed(chosen.index, 5)}"
-            self.problems.add(f"{self.label}, {where}, {name} {value[:80]!r}: {reason}")
+    def require(self, *names: str) -> None:
+        """Stop at once if a column is missing."""
+        missing = [self.reading.columns.get(name, name) for name in names if name not in self]
+        if not missing:
+            return
+        what = self.layout.what
+        remedy = "Add or rename the column"
+        if what in ("totals", "sites"):
+            remedy += f", or give --{what}-column NAME=HEADER or --{what}-value NAME=VALUE"
+        raise InputError(
+            f"{self.label} has no column {listed(map(repr, missing))}; its header is: {listed(self.header, 20)}. "
+            f"{remedy}."
+        )
 
-    def convert(self, name: str, function: Callable[[Any], Any], blank: Any = None, dtype: Any = object) -> np.ndarray:
+    def refuse(self, rows: ArrayLike, name: str, reason: str) -> None:
+        """Note a problem with the rows for which a mask is true, and quote the first one's cell."""
+        chosen = self.cells.loc[np.asarray(rows, dtype=bool)]
+        if not len(chosen):
+            return
+        value = ""
+        if name in self:
+            value = as_text(chosen[name].iloc[0])
+        noun = "row"
+        if len(chosen) > 1:
+            noun = "rows"
+        where = f"{self.label}, {noun} {listed(chosen.index, 5)}"
+        self.problems.add(f"{where}, {name} {value[:_LONGEST_QUOTED]!r}: {reason}")
+
+    def convert(
+        self,
+        name: str,
+        function: Callable[[object], object],
+        blank: object = None,
+        dtype: type = object,
+    ) -> Array:
         """Apply a function once to each distinct cell. With ``blank`` None, an empty cell is a problem."""
         if name not in self:
             return np.full(len(self), blank, dtype=dtype)
-        position, distinct = pd.factorize(self.cells[name].to_numpy(dtype=object), use_na_sentinel=False)
-        values, failures = np.full(len(distinct), "" if dtype is object else np.nan, dtype=dtype), 0
-        for k, cell in enumerate(distinct):
+        cells = self.cells[name].to_numpy(dtype=object)
+        index_of_row, distinct = pd.factorize(cells, use_na_sentinel=False)
+        values = _unknown_values(len(distinct), dtype)
+        failures = 0
+        for index, cell in enumerate(distinct):
             try:
                 if as_text(cell):
-                    values[k] = function(cell)
-                elif blank is None:
-                    raise InputError("the cell is empty. Fill it in, or remove the row.")
+                    values[index] = function(cell)
                 else:
-                    values[k] = blank
+                    values[index] = _allowed_blank(blank)
             except InputError as error:
                 failures += 1
                 if failures <= _MOST_NAMED:
-                    self.refuse(position == k, name, str(error))
+                    self.refuse(index_of_row == index, name, str(error))
         if failures > _MOST_NAMED:
             self.problems.add(f"{self.label}: {failures - _MOST_NAMED} more values of {name} cannot be read either.")
-        return values[position]
+        return values[index_of_row]
 
-    def text(self, name: str, function: Callable[[str], str] = str, blank: str | None = "") -> np.ndarray:
+    def text(self, name: str, function: Callable[[str], str] = str, blank: str | None = "") -> Texts:
         return self.convert(name, lambda cell: function(as_text(cell)), blank)
+
+    def matching(self, name: str, predicate: Callable[[str], object]) -> Texts:
+        """The text of the cells that meet a condition, and an empty text for the others."""
+
+        def if_matching(text: str) -> str:
+            if predicate(text):
+                return text
+            return ""
+
+        return self.text(name, if_matching)
 
     def numbers(
         self,
@@ -131,22 +207,27 @@ class Table:
         skip: Collection[str] = (),
     ) -> np.ndarray:
         """``small`` values are below 1000, such as degrees. Words in ``skip`` give NaN."""
-        convention = None if small else self._convention(name)
+        convention = None
+        if not small:
+            convention = self._convention(name)
 
-        def read(cell: Any) -> float:
-            if skip and isinstance(cell, str) and as_text(cell).upper() in skip:
-                return np.nan
-            value = number(as_text(cell) if isinstance(cell, str) else cell, convention)
+        def read(cell: object) -> float:
+            if isinstance(cell, str):
+                cell = as_text(cell)
+                if cell.upper() in skip:
+                    return np.nan
+            value = number(cell, convention)
             if value < 0 and not signed:
                 raise InputError("it is negative. Correct it, or remove the row.")
             return value + 0.0  # turns -0 into 0
 
         return self.convert(name, read, blank, float)
 
-    def years(self, name: str, blank: float | None = None, last: int = limits.LAST_YEAR) -> np.ndarray:
-        def read(cell: Any) -> float:
-            year = number(as_text(cell), Convention(decimal="?", grouped=True))
-            if year % 1 or not limits.FIRST_YEAR <= year <= last:
+    def years(self, name: str, blank: float | None = None, last: int = limits.LAST_YEAR) -> Floats:
+        def read(cell: object) -> float:
+            year = number(as_text(cell), _NO_DECIMALS)
+            is_in_range = limits.FIRST_YEAR <= year <= last
+            if not (year.is_integer() and is_in_range):
                 raise InputError(f"it is not a year from {limits.FIRST_YEAR} to {last}. Write all four digits.")
             return year
 
@@ -154,28 +235,52 @@ class Table:
 
     def expect_points(self, name: str) -> None:
         """For a format that has decimal points, unless a spreadsheet has saved the file again with commas."""
-        if not self.reading.decimal and not any("," in as_text(cell) for cell in self.cells[name]):
+        if self.reading.decimal:
+            return
+        has_commas = any("," in as_text(cell) for cell in self.cells[name])
+        if not has_commas:
             self.reading = replace(self.reading, decimal=".")
 
     def _convention(self, name: str) -> Convention:
+        """What settles a number such as 1,234: the user's word, else its own column, else the whole table."""
         if self.reading.decimal:
-            return Convention(self.reading.decimal, grouped=True)
-        if name not in self or not any(map(is_two_way, distinct := self.cells[name].unique())):
+            return Convention(decimal=self.reading.decimal, grouped=True)
+        if name not in self:
             return Convention()
-        own = convention_of(distinct)
-        if own.decimal:
-            thousands = [cell for cell in distinct if is_two_way(cell) and own.decimal not in cell]
-            if thousands:
-                warn(
-                    f"{self.label}: other values of {name} have {own.decimal!r} as their decimal mark, so the mark in "
-                    f"{listed(map(repr, thousands), 3)} was read as setting off thousands."
-                )
-            return Convention(own.decimal, grouped=True)
-        # Where commas part the cells, or cells are not from a text file, a point is the decimal mark.
-        numeric = [column for column in self.cells.columns if column in (name, "lon", "lat", "x", "y", "low", "high")]
-        cells = (cell for column in numeric for cell in self.cells[column].unique())
-        return convention_of(cells, "." if self.sheet.separator in ("", ",") else None)
+        distinct = self.cells[name].unique()
+        two_way = [cell for cell in distinct if is_two_way(cell)]
+        if not two_way:
+            return Convention()
+        decimal = convention_of(distinct).decimal
+        if not decimal:
+            return self._convention_of_table(name)
+        thousands = [cell for cell in two_way if decimal not in cell]
+        if thousands:
+            warn(
+                f"{self.label}: other values of {name} have {decimal!r} as their decimal mark, so the mark in "
+                f"{listed(map(repr, thousands), 3)} was read as setting off thousands."
+            )
+        return Convention(decimal=decimal, grouped=True)
 
-    def describe(self) -> str:
-        renamed = [f"{name} from {title!r}" for name, title in self.titles.items() if folded(title) != folded(name)]
-        return f"{self.sheet.form}; columns {', '.join(self.titles)}" + (f" ({'; '.join(renamed)})" if renamed else "")
+    def _convention_of_table(self, name: str) -> Convention:
+        cells: list[object] = []
+        for column in self.cells.columns:
+            if column == name or column in _NUMERIC_COLUMNS:
+                cells.extend(self.cells[column].unique())
+        # Where commas part the cells, or cells are not from a text file, a point is the decimal mark.
+        if self.sheet.separator in ("", ","):
+            return convention_of(cells, assumed=".")
+        return convention_of(cells)
+
+
+def _unknown_values(count: int, dtype: type) -> Array:
+    """What stands for the cells that cannot be read."""
+    if dtype is object:
+        return np.full(count, "", dtype=object)
+    return np.full(count, np.nan, dtype=dtype)
+
+
+def _allowed_blank(blank: object) -> object:
+    if blank is None:
+        raise InputError("the cell is empty. Fill it in, or remove the row.")
+    return blank
