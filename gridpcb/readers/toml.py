@@ -2,18 +2,25 @@
 
 import re
 import tomllib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from gridpcb.core.errors import InputError, suggestion
-from gridpcb.readers.sheets import decode
+from gridpcb.readers.decoding import decode
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
 
 FORMAT_VERSION = 1  # of scenario and grid files
+_BEFORE_ANY_QUOTE = re.compile(r"^[^\"'\n]*", re.MULTILINE)
 
 
 class Strict(BaseModel):
+    """A model that refuses unknown keys, and numbers that are not finite."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
@@ -21,13 +28,11 @@ Model = TypeVar("Model", bound=Strict)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(path.read_bytes(), str(path))[0].replace("\r\n", "\n").replace("\r", "\n")
-    text = re.sub(r"(?m)^[^\"'\n]*", lambda start: start[0].replace("\u00a0", " "), text)  # as pasted from a web page
-    try:
-        content = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        hint = " Write Windows paths with / or in single quotes." if "\\" in text else ""
-        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.{hint}") from None
+    """The content of a file of this format version, not yet checked against a model."""
+    text = decode(path.read_bytes(), str(path)).text
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = _BEFORE_ANY_QUOTE.sub(_with_plain_spaces, text)
+    content = _parsed(text, path)
     version = content.pop("format_version", FORMAT_VERSION)
     if str(version) != str(FORMAT_VERSION):
         raise InputError(
@@ -36,31 +41,67 @@ def read_toml(path: Path) -> dict[str, Any]:
     return content
 
 
-def validated(model: type[Model], content: dict[str, Any], label: str) -> Model:
+def _with_plain_spaces(found: re.Match[str]) -> str:
+    """Text that is pasted from a web page has no-break spaces."""
+    return found[0].replace("\u00a0", " ")
+
+
+def _parsed(text: str, path: Path) -> dict[str, object]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        message = f"{path} is not valid TOML: {error}. Correct that line."
+        if "\\" in text:
+            message += " Write Windows paths with / or in single quotes."
+        raise InputError(message) from None
+
+
+def validated(model: type[Model], content: Mapping[str, object], label: str) -> Model:
+    """An instance of the model, or an error that words each problem once."""
     try:
         return model.model_validate(content)
     except ValidationError as error:
-        raise InputError(*dict.fromkeys(_worded(problem, model, label) for problem in error.errors())) from None
+        messages = [f"{label}: {_worded(problem, model)}" for problem in error.errors()]
+        raise InputError(*dict.fromkeys(messages)) from None
 
 
-def _worded(problem: Any, model: type[Strict], label: str) -> str:
-    where = ".".join(str(part) for part in problem["loc"] if isinstance(part, str) and "[" not in part)
-    if problem["type"] == "extra_forbidden":
-        keys = list(_model_at(model, problem["loc"][:-1]).model_fields)
-        hint = suggestion(str(problem["loc"][-1]), keys) or f" The keys are {', '.join(keys)}."
-        return f"{label}: unknown key {where!r}.{hint}"
-    if problem["type"] == "missing":
-        return f"{label}: the key {where!r} is missing. Add it."
-    if problem["type"] == "value_error":
-        return f"{label}: {where + ': ' if where else ''}{problem['ctx']['error']}"
-    return f"{label}: {where} is {problem['input']!r}. {problem['msg']}."
+def _worded(problem: "ErrorDetails", model: type[BaseModel]) -> str:
+    location = problem["loc"]
+    kind = problem["type"]
+    key = _dotted_key(location)
+    if kind == "extra_forbidden":
+        return f"unknown key {key!r}.{_known_keys_hint(model, location)}"
+    if kind == "missing":
+        return f"the key {key!r} is missing. Add it."
+    if kind != "value_error":
+        return f"{key} is {problem['input']!r}. {problem['msg']}."
+    cause = str(problem["ctx"]["error"])
+    if key:
+        return f"{key}: {cause}"
+    return cause
 
 
-def _model_at(model: Any, path: tuple[Any, ...]) -> Any:
-    for part in path:
-        if part in model.model_fields:
-            inside = [model.model_fields[part].annotation]
-            for kind in inside:
-                inside += get_args(kind)
-            model = next((kind for kind in inside if hasattr(kind, "model_fields")), model)
-    return model
+def _dotted_key(location: Sequence[int | str]) -> str:
+    """Without the list positions and type names that pydantic puts among the keys."""
+    keys = [part for part in location if isinstance(part, str) and "[" not in part]
+    return ".".join(keys)
+
+
+def _known_keys_hint(model: type[BaseModel], location: Sequence[int | str]) -> str:
+    *parents, unknown = location
+    for parent in parents:
+        if isinstance(parent, str) and parent in model.model_fields:
+            model = _model_within(model.model_fields[parent].annotation) or model
+    keys = list(model.model_fields)
+    return suggestion(str(unknown), keys) or f" The keys are {', '.join(keys)}."
+
+
+def _model_within(annotation: object) -> type[BaseModel] | None:
+    """The outermost model in a type such as ``list[Decline] | None``."""
+    waiting = [annotation]
+    while waiting:
+        kind = waiting.pop(0)
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            return kind
+        waiting.extend(get_args(kind))
+    return None
