@@ -1,163 +1,147 @@
-"""Sites from plain tables, vector files, the E-PRTR register and the LMOP workbook."""
+"""Sites from plain tables, vector files and official registers."""
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes import sectors
 from gridpcb.codes.pollutants import pollutant_name
+from gridpcb.core.arrays import Mask, Texts
 from gridpcb.core.errors import InputError, Problems, listed, warn
-from gridpcb.readers import amounts
+from gridpcb.core.types import TableSource
+from gridpcb.readers import amounts, official
+from gridpcb.readers.layout import Layout
+from gridpcb.readers.official.base import SiteRules
 from gridpcb.readers.opening import refuse_broken_lines
-from gridpcb.readers.positions import POSITION_COLUMNS, located_tables, positions
+from gridpcb.readers.positions import POSITION_COLUMNS, LocatedTable, has_geometry, located_tables, positions
 from gridpcb.readers.reading import Reading, Selection
-from gridpcb.readers.table import Layout, Table
+from gridpcb.readers.table import Table
 from gridpcb.schema import columns
+from gridpcb.schema.columns import OTHER_POLLUTANT
 
-SITES = Layout(
-    "sites",
-    {
-        "name": ["site", "site name", "facility name", "facility", "landfill name"],
-        "id": ["facility inspire id", "landfill id"],
+_PLAIN = Layout(
+    what="sites",
+    columns={
+        "name": ["site", "site name", "facility name", "facility"],
+        "id": [],
         **POSITION_COLUMNS,
         "country": ["country code", "country name", "iso2", "iso3"],
         "year": ["reporting year"],
         "source": ["sector", "nfr", "nfr code", "gnfr"],
-        "activity": ["eprtr annex i main activity code", "eprtr annex i main activity"],
-        "medium": ["target release", "air"],
+        "activity": [],
+        "medium": [],
         "pollutant": ["pollutant name", "substance"],
-        "emission": ["emissions", "releases", "amount"],
+        "emission": ["emissions"],
         "unit": ["units"],
-        "capacity": ["waste in place (tons)"],
-        "opened": ["opening year", "year opened", "year landfill opened"],
-        "closed": ["closure year", "closing year", "year closed", "landfill closure year"],
+        "capacity": [],
+        "opened": ["opening year", "year opened"],
+        "closed": ["closure year", "closing year", "year closed"],
         "state": [],
         "profile": [],
         "made": ["year made"],
     },
-    ["name", "lon", "lat", "source"],
+    required=["name", "lon", "lat", "source"],
 )
+_VAGUE_HEADERS = {"emission": ["amount"]}  # these rank last
+SITES = official.with_headers(_PLAIN).plus(_VAGUE_HEADERS)
+
 _LIKE_EMISSION = re.compile(r"(?<![a-z])(pcbs?|hg|mercury|emis\w*|releases?)(?![a-z])", re.IGNORECASE)
-_US_TERRITORIES = ("PR", "GU", "VI", "AS", "MP")
+_LAST_YEAR_OF_OPERATION = 9999
+
+
+@dataclass(frozen=True)
+class _Sites:
+    """The converted rows of one table, and what their cells held."""
+
+    frame: pd.DataFrame
+    keys: Texts  # the notation key in place of each emission
+    lacks_emission: Mask  # never true for a pollutant that the run leaves out
+    has_unit: Mask  # in its own cell, not in a header
 
 
 def read_sites(
-    sources: Sequence[Any], reading: Reading, selection: Selection, crs: str | None = None
+    sources: Sequence[TableSource], reading: Reading, selection: Selection, crs: str | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """One row for each site, pollutant and year, and a description of each input.
 
     ``kg`` is NaN for a site that shares its source's total. Files with the same columns share a ``register`` number.
-    Rows of other pollutants stay, with the pollutant "-": they show which years a register covers.
+    Rows of other pollutants stay, as ``OTHER_POLLUTANT``: they show which years a register covers.
     """
-    problems, frames, described, layouts = Problems(), [], [], dict[tuple[str, ...], int]()
+    problems = Problems()
+    frames = []
+    descriptions = []
+    registers: dict[tuple[str, ...], int] = {}
     for source in sources:
         with problems.attempt():
-            for table, points in located_tables(source, SITES, reading, crs):
-                described.append(f"{table.label}: {table.describe()}")
-                register = layouts.setdefault(tuple(sorted(table.titles.values())), len(layouts))
-                frames.append(_rows(table, points, selection, crs).assign(register=register))
+            for table, points in _tables(source, reading, selection, crs):
+                descriptions.append(f"{table.label}: {table.describe()}")
+                titles = tuple(sorted(table.titles.values()))
+                register = registers.setdefault(titles, len(registers))
+                frame = _rows(table, points, selection, crs)
+                frames.append(frame.assign(register=register))
     problems.raise_any()
     sites = pd.concat(frames, ignore_index=True)
-    used, place = sites[(sites.pollutant != "-") & sites.lon.notna()], ["lon", "lat", "source", "pollutant"]
-    repeated = used.duplicated([*place, "name", "year", "kg", "capacity"]) & (used.kg != 0)
-    repeated |= used.groupby([*place, used.kg.isna()]).register.transform("nunique") > 1
-    if repeated.any():
-        warn(f"These sites stand more than once, and each row counts: {listed(used.name[repeated])}.")
-    return columns.SITES.conform(sites), described
+    _warn_of_repeats(sites)
+    return columns.SITES.conform(sites), descriptions
+
+
+def _tables(source: TableSource, reading: Reading, selection: Selection, crs: str | None) -> list[LocatedTable]:
+    if has_geometry(source):
+        return located_tables(source, SITES, reading, crs)
+    tables = official.read_tables(source, SITES, reading, selection)
+    return [LocatedTable(table=table, points=None) for table in tables]
 
 
 def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: str | None) -> pd.DataFrame:
     if not len(table):
         warn(f"{table.label} has a header and no sites.")
-    is_eprtr = "activity" in table and "source" not in table
-    if is_eprtr:
-        _prepare_eprtr(table)
-    else:
-        _prepare_plain(table)
-    if table.has_header("Landfill ID") and table.has_header("Waste in Place (tons)"):
-        table.fill("source", sectors.LANDFILL)
-        table.fill("country", table.text("state", lambda state: state if state in _US_TERRITORIES else "US", "US"))
-    if not is_eprtr and "emission" not in table:
-        table.require("source")
-        _refuse_unread_emissions(table)
-    if "unit" in table or "pollutant" in table:
-        table.require("emission" if "unit" in table else "pollutant")
+    rules = _prepare(table)
+    refuse_broken_lines(table)
+    _keep_releases_to_air(table)
+    _require_columns(table)
+    sites = _converted(table, points, selection, crs, rules)
+    _refuse_contradictions(table, sites, rules)
+    table.problems.raise_any()
+    frame = _without_unknown_emissions(table, sites, rules)
+    if rules.implied_sites:
+        return pd.concat([frame, rules.implied_sites(frame)], ignore_index=True)
+    return frame
+
+
+def _prepare(table: Table) -> SiteRules:
+    """Make a plain table of an official one, and say what its rows mean."""
+    for layout in official.prepare(table):
+        if layout.site_rules:
+            return layout.site_rules
+    return SiteRules(source_column="source", source_of=_source_name)
+
+
+def _source_name(text: str) -> str:
+    name = sectors.source_name(text)
+    if name == sectors.NATIONAL_TOTAL:
+        return ""
+    return name
+
+
+def _keep_releases_to_air(table: Table) -> None:
+    media = table.matching("medium", lambda text: re.search("water|land|soil", text.lower()))
+    is_elsewhere = media != ""
+    if is_elsewhere.any():
+        warn(f"{table.label}: only releases to air count, so the rows for {listed(media[is_elsewhere])} were left out.")
+        table.keep(~is_elsewhere)
+
+
+def _require_columns(table: Table) -> None:
     if "emission" in table:
         table.require("pollutant")
-
-    wanted = {name.casefold(): name for name in selection.pollutants}
-    pollutant = table.text("pollutant", lambda text: wanted.get(pollutant_name(text).casefold(), "-"))
-    if not is_eprtr and (pollutant == "-").any():
-        others = listed(table.text("pollutant")[pollutant == "-"])
-        warn(f"{table.label}: the rows for {others} were left out, since this run has no such pollutant.")
-    if "emission" in table:
-        table.cells.loc[pollutant == "-", "emission"] = ""
-    key, emission = amounts.notation_keys(table), table.numbers("emission", skip=amounts.KEYS)
-    had_unit = table.text("unit") != ""
-    lon, lat = positions(table, points, crs)
-    frame = pd.DataFrame(
-        {
-            "name": table.text("name"),
-            "id": table.text("id"),
-            "lon": lon,
-            "lat": lat,
-            "country": table.text("country", selection.regions.code),
-            "year": table.years("year", blank=np.nan),
-            "source": table.text("activity", sectors.eprtr_source) if is_eprtr else table.text("source", _source),
-            "pollutant": pollutant,
-            "kg": np.where(key != "", 0, emission * amounts.unit_factors(table, ~np.isnan(emission))),
-            "capacity": table.numbers("capacity"),
-            "opened": table.years("opened", blank=np.nan, last=9999),
-            "closed": table.years("closed", blank=np.nan, last=9999),
-            "profile": table.text("profile"),
-            "made": table.text("made", amounts.checked_years_made),
-        }
-    )
-    frame["name"] = frame.name.where(frame.name != "", [f"row {row}" for row in table.cells.index])
-    shares = (table.text("emission") == "") & (pollutant != "-") & (key == "")
-    table.refuse(~shares & (pollutant == ""), "pollutant", "an emission needs its pollutant. Fill it in.")
-    table.refuse(
-        shares & (frame.source == ""), "source", "a site with no emission needs a source. Give one of the two."
-    )
-    table.refuse(
-        shares
-        & had_unit
-        & frame.capacity.isna()
-        & (frame.source.map(sectors.source_key) != sectors.LANDFILL)
-        & (not is_eprtr),
-        "emission",
-        "the cell is empty, though a unit is given. Fill it in, or empty the unit to let the site share its "
-        "source's total.",
-    )
-    table.refuse(frame.opened > frame.closed, "closed", "the site closes before it opens. Correct the years.")
-    table.problems.raise_any()
-    unknown = np.isin(key, list(amounts.UNKNOWN_KEYS)) | (shares & is_eprtr)
-    if unknown.any():
-        warn(
-            f"{table.label}: the emission is unknown, and stays in the country's total, for "
-            f"{listed(frame.name[unknown])}."
-        )
-        frame.loc[unknown, "pollutant"] = "-"
-    return pd.concat([frame, _landfills_in(frame)], ignore_index=True) if is_eprtr else frame
-
-
-def _source(text: str) -> str:
-    name = sectors.source_name(text)
-    return "" if name == sectors.NATIONAL_TOTAL else name
-
-
-def _prepare_plain(table: Table) -> None:
-    refuse_broken_lines(table)
-    elsewhere = table.text("medium", lambda text: text if re.search("water|land|soil", text.lower()) else "")
-    if elsewhere.any():
-        warn(
-            f"{table.label}: only releases to air count, so the rows for {listed(elsewhere[elsewhere != ''])} were "
-            "left out."
-        )
-    table.keep(elsewhere == "")
+        return
+    table.require("source")
+    _refuse_unread_emissions(table)
+    if "unit" in table:
+        table.require("emission")
 
 
 def _refuse_unread_emissions(table: Table) -> None:
@@ -169,31 +153,131 @@ def _refuse_unread_emissions(table: Table) -> None:
             f"{table.label} has no emission column, but {listed(map(repr, suspects))} looks like one. Name it with "
             "--sites-column emission=HEADER. If the sites are to share their source's total, remove that column."
         )
-    if unread and "capacity" not in table and set(table.text("source", sectors.name_key)) != {sectors.LANDFILL}:
+    if unread and not _is_meant_to_share(table):
         warn(
             f"{table.label} has no emission column, so its sites share their source's whole total. Not read: "
             f"{listed(unread)}."
         )
 
 
-def _prepare_eprtr(table: Table) -> None:
-    table.require("medium", "year", "emission")
-    table.fill("unit", "kg")
-    table.keep(table.text("medium", lambda text: "air" if text.upper() in ("AIR", "1", "1.0", "TRUE") else "") != "")
-    if table.sheet.broken:
-        warn(
-            f"{table.label}: {len(table.sheet.broken)} rows are cut off within quotation marks and cannot be read "
-            f"(row {listed(table.sheet.broken, 5)}). What those sites emit stays in their country's total. Download "
-            "the register again to place them."
-        )
+def _is_meant_to_share(table: Table) -> bool:
+    if "capacity" in table:
+        return True
+    sources = table.text("source", sectors.name_key)
+    return set(sources) == {sectors.LANDFILL}
 
 
-def _landfills_in(releases: pd.DataFrame) -> pd.DataFrame:
-    """E-PRTR lists a landfill only in years with a large release, so one report of anything stands for all years."""
-    landfills = releases[releases.source == sectors.LANDFILL]
-    usable = landfills.lon.notna() & ((landfills.lon != 0) | (landfills.lat != 0))
-    landfills = landfills.assign(usable=usable, site=landfills.id.where(landfills.id != "", landfills.name))
-    latest = landfills.sort_values(["usable", "year"], kind="stable").drop_duplicates(["country", "site"], keep="last")
-    # A facility that was registered anew has another identifier, at the same place.
-    latest = latest[~(latest.duplicated(["lon", "lat"], keep="last") & latest.usable)]
-    return latest.drop(columns=["usable", "site"]).assign(pollutant="", kg=np.nan, year=np.nan)
+def _converted(
+    table: Table, points: pd.DataFrame | None, selection: Selection, crs: str | None, rules: SiteRules
+) -> _Sites:
+    """Columns are converted in the order in which their problems are told."""
+    pollutants = _pollutants(table, selection, rules)
+    is_other = pollutants == OTHER_POLLUTANT
+    if "emission" in table:
+        table.cells.loc[is_other, "emission"] = ""
+    keys = amounts.notation_keys(table)
+    emissions = table.numbers("emission", skip=amounts.KEYS)
+    has_unit = table.text("unit") != ""
+    lon, lat = positions(table, points, crs)
+    countries = table.text("country", selection.regions.code)
+    years = table.years("year", blank=np.nan)
+    sources = table.text(rules.source_column, rules.source_of)
+    kg = emissions * amounts.unit_factors(table, needed=~np.isnan(emissions))
+    frame = pd.DataFrame(
+        {
+            "name": table.text("name"),
+            "id": table.text("id"),
+            "lon": lon,
+            "lat": lat,
+            "country": countries,
+            "year": years,
+            "source": sources,
+            "pollutant": pollutants,
+            "kg": np.where(keys != "", 0, kg),
+            "capacity": table.numbers("capacity"),
+            "opened": table.years("opened", blank=np.nan, last=_LAST_YEAR_OF_OPERATION),
+            "closed": table.years("closed", blank=np.nan, last=_LAST_YEAR_OF_OPERATION),
+            "profile": table.text("profile"),
+            "made": table.text("made", amounts.checked_years_made),
+        }
+    )
+    row_names = [f"row {row}" for row in table.cells.index]
+    frame["name"] = frame.name.where(frame.name != "", row_names)
+    is_blank = table.text("emission") == ""
+    return _Sites(
+        frame=frame,
+        keys=keys,
+        lacks_emission=is_blank & ~is_other,
+        has_unit=has_unit,
+    )
+
+
+def _pollutants(table: Table, selection: Selection, rules: SiteRules) -> Texts:
+    wanted = {name.casefold(): name for name in selection.pollutants}
+
+    def wanted_name(text: str) -> str:
+        return wanted.get(pollutant_name(text).casefold(), OTHER_POLLUTANT)
+
+    pollutants = table.text("pollutant", wanted_name)
+    is_other = pollutants == OTHER_POLLUTANT
+    if is_other.any() and not rules.lists_all_pollutants:
+        others = table.text("pollutant")[is_other]
+        warn(f"{table.label}: the rows for {listed(others)} were left out, since this run has no such pollutant.")
+    return pollutants
+
+
+def _refuse_contradictions(table: Table, sites: _Sites, rules: SiteRules) -> None:
+    frame = sites.frame
+    table.refuse(
+        ~sites.lacks_emission & (frame.pollutant == ""),
+        "pollutant",
+        "an emission needs its pollutant. Fill it in.",
+    )
+    table.refuse(
+        sites.lacks_emission & (frame.source == ""),
+        "source",
+        "a site with no emission needs a source. Give one of the two.",
+    )
+    if not rules.blank_is_unknown:
+        _refuse_forgotten_emissions(table, sites)
+    table.refuse(
+        frame.opened > frame.closed,
+        "closed",
+        "the site closes before it opens. Correct the years.",
+    )
+
+
+def _refuse_forgotten_emissions(table: Table, sites: _Sites) -> None:
+    is_landfill = sites.frame.source.map(sectors.source_key) == sectors.LANDFILL
+    is_meant_to_share = is_landfill | sites.frame.capacity.notna()
+    table.refuse(
+        sites.lacks_emission & sites.has_unit & ~is_meant_to_share,
+        "emission",
+        "the cell is empty, though a unit is given. Fill it in, or empty the unit to let the site share its "
+        "source's total.",
+    )
+
+
+def _without_unknown_emissions(table: Table, sites: _Sites, rules: SiteRules) -> pd.DataFrame:
+    """The rows, of which those with an unknown emission place nothing."""
+    frame = sites.frame
+    is_unknown = np.isin(sites.keys, list(amounts.UNKNOWN_KEYS))
+    if rules.blank_is_unknown:
+        is_unknown |= sites.lacks_emission
+    if is_unknown.any():
+        names = listed(frame.name[is_unknown])
+        warn(f"{table.label}: the emission is unknown, and stays in the country's total, for {names}.")
+        frame.loc[is_unknown, "pollutant"] = OTHER_POLLUTANT
+    return frame
+
+
+def _warn_of_repeats(sites: pd.DataFrame) -> None:
+    is_used = (sites.pollutant != OTHER_POLLUTANT) & sites.lon.notna()
+    used = sites[is_used]
+    release = ["lon", "lat", "source", "pollutant"]
+    is_copy = used.duplicated([*release, "name", "year", "kg", "capacity"]) & (used.kg != 0)
+    alike = used.groupby([*release, used.kg.isna()])
+    is_in_several_registers = alike.register.transform("nunique") > 1
+    is_repeated = is_copy | is_in_several_registers
+    if is_repeated.any():
+        warn(f"These sites stand more than once, and each row counts: {listed(used.name[is_repeated])}.")

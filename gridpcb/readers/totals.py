@@ -1,33 +1,33 @@
-"""National totals from plain tables, EEA tables, WebDab exports and Annex I workbooks, told apart by content."""
+"""National totals from plain tables and official layouts."""
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes import sectors
-from gridpcb.codes.countries import DOMAIN_PARTS, is_aggregate
-from gridpcb.codes.pollutants import HG, PCB, pollutant_name
-from gridpcb.core.errors import InputError, Problems, listed, warn
-from gridpcb.readers import amounts
-from gridpcb.readers.official import annex
-from gridpcb.readers.opening import from_sheets, load_sheets, read_tables, refuse_broken_lines
+from gridpcb.core.arrays import Floats, Texts
+from gridpcb.core.errors import InputError, Problems, listed
+from gridpcb.core.types import TableSource
+from gridpcb.readers import amounts, official
+from gridpcb.readers.layout import Layout
+from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.selecting import WantedPollutants, keep_wanted_rows, wanted_pollutants
 from gridpcb.readers.sums import counted_once
-from gridpcb.readers.table import Layout, Table
+from gridpcb.readers.table import Table
 from gridpcb.schema import columns
 from gridpcb.schema.columns import TOTAL_KEY
 
-TOTALS = Layout(
-    "totals",
-    {
+_PLAIN = Layout(
+    what="totals",
+    columns={
         "country": ["country code", "iso2", "iso3", "iso", "country name", "party", "region"],
         "year": ["reporting year"],
         "source": ["sector code", "nfr code", "nfr", "sector", "gnfr", "gnfr code", "category", "source name"],
         "pollutant": ["pollutant name", "substance"],
-        "emission": ["emissions", "number/flag", "value", "amount"],
+        "emission": ["emissions"],
         "unit": ["units"],
         "notation": [],
         "low": [],
@@ -37,142 +37,131 @@ TOTALS = Layout(
         "profile": [],
         "made": ["year made"],
     },
-    ["country", "year", "pollutant", "emission", "unit"],
+    required=["country", "year", "pollutant", "emission", "unit"],
 )
+_VAGUE_HEADERS = {"emission": ["value", "amount"]}  # these rank last
+TOTALS = official.with_headers(_PLAIN).plus(_VAGUE_HEADERS)
 METHODS = ("tier1", "simple", "detailed", "mercury", "buildings")
 
+_YEAR_HEADER = re.compile(r"[XY]?(?P<year>\d{4})(\.0)?")
+_MOST_REPEATED_ROWS = 40  # that are looked at for a message
+_MOST_REPEATS_NAMED = 10
 
-def read_totals(sources: Sequence[Any], reading: Reading, selection: Selection) -> tuple[pd.DataFrame, list[str]]:
+
+def read_totals(
+    sources: Sequence[TableSource], reading: Reading, selection: Selection
+) -> tuple[pd.DataFrame, list[str]]:
     """One row for each country, pollutant, source and year, and a description of each input.
 
     ``kg`` is NaN where it is unknown. ``low`` and ``high`` are the 95 % range, as multiples of ``kg``.
     """
-    problems, tables = Problems(), []
+    problems = Problems()
+    tables = []
     for source in sources:
         with problems.attempt():
-            tables += [_long(table) for table in _tables(source, reading, selection)]
-    frames = []
-    if tables:
-        with problems.attempt():
-            wanted = _wanted_pollutants(tables, selection.pollutants)
-            for table in tables:
-                with problems.attempt():
-                    frames.append(_rows(table, selection, wanted))
+            tables += _long_tables(source, reading, selection)
+    frames = _readable_rows(tables, selection, problems)
     if frames:
         totals = pd.concat(frames, ignore_index=True)
         totals["source"] = one_spelling(totals.source)
         with problems.attempt():
             _refuse_repeats(totals)
     problems.raise_any()
-    forms = {table.label.split(", sheet ")[0]: table.describe() for table in tables}
-    return columns.TOTALS.conform(counted_once(totals).assign(base_year=np.nan)), [
-        f"{label}: {form}" for label, form in forms.items()
-    ]
+    totals = counted_once(totals).assign(base_year=np.nan)
+    return columns.TOTALS.conform(totals), _descriptions(tables)
 
 
 def one_spelling(names: pd.Series) -> pd.Series:
     """Give names that differ only in letter case the spelling that comes first."""
     first: dict[str, str] = {}
-    return names.map({name: first.setdefault(name.casefold(), name) for name in names.unique()})
+    spellings = {}
+    for name in names.unique():
+        spellings[name] = first.setdefault(name.casefold(), name)
+    return names.map(spellings)
 
 
-def _tables(source: Any, reading: Reading, selection: Selection) -> list[Table]:
-    if isinstance(source, pd.DataFrame):
-        return read_tables(source, TOTALS, reading)
-    sheets = load_sheets(source, "totals", reading)
-    official = [sheet for sheet in sheets if annex.units_row(sheet)]
-    if official:
-        return [annex.annex_table(sheet, TOTALS, reading, selection.regions, selection.countries) for sheet in official]
-    return from_sheets(sheets, TOTALS, reading)
+def _descriptions(tables: list[Table]) -> list[str]:
+    """One for each file. A workbook is described by its last sheet."""
+    forms = {}
+    for table in tables:
+        file, _, _ = table.label.partition(", sheet ")
+        forms[file] = table.describe()
+    return [f"{file}: {form}" for file, form in forms.items()]
 
 
-def _long(table: Table) -> Table:
-    """Give the table one emission a row, whether it has years as columns or a sheet a year."""
-    refuse_broken_lines(table)
-    if table.has_header("number/flag") and "year" in table:
-        _prepare_webdab(table)
-    years = {
-        k: found[1] for k, title in enumerate(table.header) if (found := re.fullmatch(r"[XY]?(\d{4})(\.0)?", title))
-    }
-    if years and "emission" not in table and "year" not in table:
-        named = [name for name in table.cells.columns if isinstance(name, str)]
-        long = table.cells.melt(named, list(years), "year", "emission", ignore_index=False)
-        table.cells = long.assign(year=long.year.map(years)).sort_index(kind="stable")
-        table.keep(table.text("emission") != "")
-        table.titles |= {"year": "the headers", "emission": "the year columns"}
-    if re.fullmatch(r"\d{4}", table.sheet.name):
-        table.fill("year", table.sheet.name)
-    table.require("country", "year", "pollutant", "emission")
-    return table
+def _long_tables(source: TableSource, reading: Reading, selection: Selection) -> list[Table]:
+    """Tables with one emission a row, whether the input has years as columns or a sheet a year."""
+    tables = official.read_tables(source, TOTALS, reading, selection)
+    for table in tables:
+        refuse_broken_lines(table)
+        official.prepare(table)
+        if "emission" not in table and "year" not in table:
+            _melt_year_columns(table)
+        if re.fullmatch(r"\d{4}", table.sheet.name):
+            table.fill("year", table.sheet.name)
+        table.require("country", "year", "pollutant", "emission")
+    return tables
 
 
-def _prepare_webdab(table: Table) -> None:
-    table.expect_points("emission")
-    projected = table.text("year", lambda text: text if re.fullmatch(r"\d{4}p", text) else "")
-    if projected.any():
-        warn(
-            f"{table.label}: projections were left out ({listed(sorted(projected[projected != '']))}). To use one, "
-            "remove its p."
-        )
-    table.keep(projected == "")
-
-
-def _wanted_pollutants(tables: list[Table], named: list[str]) -> dict[str, str]:
-    """The pollutants to keep, by their names in lower case."""
-    present = list(
-        dict.fromkeys(name for t in tables for name in pd.unique(t.text("pollutant", pollutant_name)) if name)
+def _melt_year_columns(table: Table) -> None:
+    years = _years_by_place(table.header)
+    if not years:
+        return
+    long = table.cells.melt(
+        id_vars=[name for name in table.cells.columns if isinstance(name, str)],
+        value_vars=list(years),
+        var_name="year",
+        value_name="emission",
+        ignore_index=False,
     )
-    if not any(map(len, tables)):
-        raise InputError(f"{tables[0].label} has a header and no rows. Add the totals.")
-    asked = {name.casefold() for name in named}
-    wanted = [name for name in present if (name.casefold() in asked if named else name in (PCB, HG))]
-    if not named and not wanted:
-        wanted = present
-    if not named and len(wanted) < len(present):
-        others = listed(name for name in present if name not in wanted)
-        warn(f"The totals also hold {others}, which this run leaves out. Name what you want with --pollutants.")
-    if named and not wanted:
-        raise InputError(f"The totals hold no {listed(named)}. Choose --pollutants from: {listed(present, 30)}.")
-    return {name.casefold(): name for name in reversed(wanted)}
+    long["year"] = long.year.map(years)
+    table.cells = long.sort_index(kind="stable")
+    table.keep(table.text("emission") != "")
+    table.titles |= {"year": "the headers", "emission": "the year columns"}
 
 
-def _rows(table: Table, selection: Selection, wanted: dict[str, str]) -> pd.DataFrame:
-    def pollutant(text: str) -> str:
-        return wanted.get(pollutant_name(text).casefold(), "")
+def _years_by_place(header: list[str]) -> dict[int, str]:
+    years = {}
+    for place, title in enumerate(header):
+        found = _YEAR_HEADER.fullmatch(title)
+        if found:
+            years[place] = found["year"]
+    return years
 
-    table.keep(table.text("pollutant", pollutant, blank=None) != "")
-    memo = table.text("source", lambda text: text if sectors.is_memo(sectors.source_name(text)) else "")
-    if memo.any():
-        warn(
-            f"{table.label}: memo items are no part of a national total, and were left out: {listed(memo[memo != ''])}."
-        )
-    table.keep(memo == "")
-    _select_countries(table, selection)
 
-    is_estimate = table.has_header("factor_unit")  # a compiler's own column of methods does not make it one
-    if "notation" in table:
-        table.cells["emission"] = table.cells["emission"].where(table.text("emission") != "", table.cells["notation"])
-    key = amounts.notation_keys(table)
-    emission = table.numbers("emission", blank=None, skip=amounts.KEYS)
-    low, high = table.numbers("low"), table.numbers("high")
-    table.refuse(
-        (low > emission) | (high < emission), "emission", "it lies outside its own low and high. Correct them."
-    )
-    table.refuse(np.isnan(low) != np.isnan(high), "low", "a range needs both low and high. Give both or neither.")
-    kg = emission * amounts.unit_factors(table, key == "")
-    scale = np.where(emission > 0, emission, np.nan)
+def _readable_rows(tables: list[Table], selection: Selection, problems: Problems) -> list[pd.DataFrame]:
+    """The wanted rows of each sound table. What is wrong with the others is added to ``problems``."""
+    if not tables:
+        return []
+    frames = []
+    with problems.attempt():
+        wanted = wanted_pollutants(tables, selection.pollutants)
+        for table in tables:
+            with problems.attempt():
+                keep_wanted_rows(table, selection, wanted)
+                frames.append(_converted(table, selection, wanted))
+    return frames
+
+
+def _converted(table: Table, selection: Selection, wanted: WantedPollutants) -> pd.DataFrame:
+    """Columns are converted in the order in which their problems are told."""
+    keys = amounts.notation_keys(table)
+    emissions = table.numbers("emission", blank=None, skip=amounts.KEYS)
+    low, high = _relative_range(table, emissions)
+    kg = emissions * amounts.unit_factors(table, needed=keys == "")
+    is_zero = np.isin(keys, list(amounts.ZERO_KEYS))
     frame = pd.DataFrame(
         {
-            "country": table.text("country", lambda text: selection.regions.find(text) or ""),
-            "pollutant": table.text("pollutant", pollutant),
+            "country": table.text("country", selection.regions.code_or_blank),
+            "pollutant": table.text("pollutant", wanted.name),
             "source": table.text("source", sectors.source_name),
             "year": table.years("year"),
-            "kg": np.where(np.isin(key, list(amounts.ZERO_KEYS)), 0, kg),
-            "key": key,
-            "low": low / scale,
-            "high": high / scale,
+            "kg": np.where(is_zero, 0, kg),
+            "key": keys,
+            "low": low,
+            "high": high,
             "error": table.text("error"),
-            "method": table.text("method", lambda text: text if is_estimate and text in METHODS else ""),
+            "method": _methods(table),
             "profile": table.text("profile"),
             "made": table.text("made", amounts.checked_years_made),
             "file": table.label,
@@ -183,31 +172,37 @@ def _rows(table: Table, selection: Selection, wanted: dict[str, str]) -> pd.Data
     return frame.astype({"year": int})
 
 
-def _select_countries(table: Table, selection: Selection) -> None:
-    country = table.text("country", selection.regions.code, blank=None)
-    codes = pd.unique(country)
-    aggregates = [code for code in codes if is_aggregate(code) and code not in selection.regions.codes]
-    if aggregates and not selection.countries:
-        warn(f"{table.label}: {listed(sorted(aggregates))} repeat the totals of their members, and were left out.")
-    kept = [code for code in selection.countries or codes if code not in aggregates]
-    table.keep(pd.Series(country).isin([*kept, ""]))
-    parts = DOMAIN_PARTS.intersection(pd.unique(table.text("country", str.upper))) - set(selection.regions.codes)
-    if parts:
-        warn(
-            f"{table.label}: the EMEP codes {listed(sorted(parts))} were read as whole countries. "
-            "If they cover only the part within the grid, name these countries with --inside-grid."
-        )
+def _relative_range(table: Table, emissions: Floats) -> tuple[Floats, Floats]:
+    """Low and high, as multiples of the emission."""
+    low = table.numbers("low")
+    high = table.numbers("high")
+    is_outside = (low > emissions) | (high < emissions)
+    table.refuse(is_outside, "emission", "it lies outside its own low and high. Correct them.")
+    is_one_sided = np.isnan(low) != np.isnan(high)
+    table.refuse(is_one_sided, "low", "a range needs both low and high. Give both or neither.")
+    scale = np.where(emissions > 0, emissions, np.nan)
+    return low / scale, high / scale
+
+
+def _methods(table: Table) -> Texts:
+    is_estimate = table.has_header("factor_unit")  # a compiler's own column of methods does not make it one
+    return table.matching("method", lambda text: is_estimate and text in METHODS)
 
 
 def _refuse_repeats(totals: pd.DataFrame) -> None:
-    totals = totals.assign(
-        source=totals.source.replace(sectors.LANDFILL, "5A") if (totals.source == "5A").any() else totals.source
-    )
+    if (totals.source == sectors.LANDFILL_CODE).any():
+        sources = totals.source.replace(sectors.LANDFILL, sectors.LANDFILL_CODE)
+        totals = totals.assign(source=sources)
     repeated = totals[totals.duplicated(TOTAL_KEY, keep=False)]
-    problems = []
-    for (country, pollutant, source, year), rows in repeated.sort_values(TOTAL_KEY).head(40).groupby(TOTAL_KEY):
-        places = listed((f"{file}, row {row}" for file, row in zip(rows.file, rows.row, strict=True)), 4)
-        what = " ".join(filter(None, (country, str(year), source, pollutant)))
-        problems.append(f"The total for {what} is given more than once: {places}. Keep one, or add them up.")
+    first_rows = repeated.sort_values(TOTAL_KEY).head(_MOST_REPEATED_ROWS)
+    problems = [_repeat_message(rows) for _, rows in first_rows.groupby(TOTAL_KEY)]
     if problems:
-        raise InputError(*problems[:10])
+        raise InputError(*problems[:_MOST_REPEATS_NAMED])
+
+
+def _repeat_message(rows: pd.DataFrame) -> str:
+    first = rows.iloc[0]
+    words = [first.country, str(first.year), first.source, first.pollutant]
+    what = " ".join(word for word in words if word)
+    places = [f"{total.file}, row {total.row}" for total in rows.itertuples()]
+    return f"The total for {what} is given more than once: {listed(places, 4)}. Keep one, or add them up."

@@ -1,1 +1,56 @@
-"""The layouts in which authorities publish totals and sites."""
+"""The layouts in which authorities publish totals and sites, told apart by content.
+
+To add one, write a module with a subclass of ``OfficialLayout``, and list it here.
+"""
+
+import pandas as pd
+
+from gridpcb.core.types import TableSource
+from gridpcb.readers import opening
+from gridpcb.readers.layout import Layout
+from gridpcb.readers.official import annex, eea, eprtr, lmop, webdab
+from gridpcb.readers.official.base import OfficialLayout
+from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.table import Table
+
+# By kind of table. Layouts are tried, and their headers rank, in this order.
+LAYOUTS: dict[str, list[OfficialLayout]] = {
+    "totals": [
+        annex.AnnexI(),
+        webdab.WebDab(),
+        eea.EeaTotals(),
+    ],
+    "sites": [
+        eprtr.Eprtr(),
+        lmop.Lmop(),
+    ],
+}
+
+
+def with_headers(layout: Layout) -> Layout:
+    """A plain layout with the official headers too, which rank below its own."""
+    for official in LAYOUTS[layout.what]:
+        layout = layout.plus(official.headers)
+    return layout
+
+
+def read_tables(source: TableSource, layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+    """The tables of an input, whether its sheets have a header and rows or a shape of their own."""
+    if isinstance(source, pd.DataFrame):
+        return opening.read_tables(source, layout, reading)
+    sheets = opening.load_sheets(source, layout.what, reading)
+    for official in LAYOUTS[layout.what]:
+        tables = official.tables_in(sheets, layout, reading, selection)
+        if tables:
+            return tables
+    return opening.from_sheets(sheets, layout, reading)
+
+
+def prepare(table: Table) -> list[OfficialLayout]:
+    """Let each layout that recognises a table make a plain one of it, and return those that did."""
+    recognised = []
+    for official in LAYOUTS[table.layout.what]:
+        if official.recognises(table):
+            official.prepare(table)
+            recognised.append(official)
+    return recognised

@@ -1,82 +1,152 @@
 """The Annex I workbook of the LRTAP Convention: a sheet a year, NFR codes down, pollutants across."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
-from gridpcb.codes.countries import Regions
 from gridpcb.codes.sectors import NATIONAL_TOTAL, source_name
 from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, warn
-from gridpcb.readers.reading import Reading
-from gridpcb.readers.sheets import Sheet
-from gridpcb.readers.table import Layout, Table, as_text
+from gridpcb.readers.layout import Layout, as_text
+from gridpcb.readers.official.base import OfficialLayout
+from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.sheets import Row, Sheet
+from gridpcb.readers.table import Table
 
 _HEADER = ["country", "year", "source", "pollutant", "emission", "unit"]
+_HEADER_ROWS = 30  # how far down the row of units is looked for
+_CODE_COLUMN = 1
+_NAME_COLUMN = 2
+_FIRST_POLLUTANT_COLUMN = 4
 
 
-def units_row(sheet: Sheet) -> int | None:
-    """The position of the row with "NFR Code" and the units, if this is such a sheet."""
-    for position, row in enumerate(sheet.rows[:30]):
-        keys = [folded(as_text(cell)) for cell in row[:5]]
-        if position and len(keys) == 5 and keys[1] == "nfrcode" and keys[2] == "longname":
+class _Column(NamedTuple):
+    place: int
+    pollutant: str
+    unit: str
+
+
+class _Entry(NamedTuple):
+    line: int
+    source: str
+    column: _Column
+    emission: object
+
+
+class AnnexI(OfficialLayout):
+    """Each sheet becomes a long table. It ends at the national total: all that follows is memo or repetition."""
+
+    def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+        tables = []
+        for sheet in sheets:
+            top = _units_row(sheet)
+            if top is None:
+                continue
+            table = Table(
+                sheet=replace(sheet, form="Annex I workbook"),
+                cells=_long_cells(sheet, top, selection),
+                header=_HEADER,
+                layout=layout,
+                reading=Reading(decimal=reading.decimal),
+            )
+            tables.append(table)
+        return tables
+
+
+def _units_row(sheet: Sheet) -> int | None:
+    """The position of the row with "NFR Code" and the units, if this is such a sheet. Pollutants stand above it."""
+    for position, row in enumerate(sheet.rows[1:_HEADER_ROWS], 1):
+        if len(row) <= _FIRST_POLLUTANT_COLUMN:
+            continue
+        code_title = folded(_text_at(row, _CODE_COLUMN))
+        name_title = folded(_text_at(row, _NAME_COLUMN))
+        if code_title == "nfrcode" and name_title == "longname":
             return position
     return None
 
 
-def annex_table(sheet: Sheet, layout: Layout, reading: Reading, regions: Regions, countries: list[str]) -> Table:
-    """One sheet as a long table. It ends at the national total: all that follows is memo or repetition."""
-    top = units_row(sheet) or 0
-    country, year = _country(sheet, top, regions, countries), _year(sheet, top)
-    names, units = ([as_text(cell) for cell in sheet.rows[k]] for k in (top - 1, top))
-    columns = []
-    for k in range(4, min(len(names), len(units))):
-        if not names[k]:  # activity data follows after an empty column
-            break
-        columns.append(k)
-    rows, lines, reported = [], [], set()
-    for line, row in zip(sheet.lines[top + 1 :], sheet.rows[top + 1 :], strict=True):
-        source = as_text(row[1]) if len(row) > 1 else ""
+def _text_at(row: Row, place: int) -> str:
+    if place < len(row):
+        return as_text(row[place])
+    return ""
+
+
+def _long_cells(sheet: Sheet, top: int, selection: Selection) -> pd.DataFrame:
+    country = _country(sheet, top, selection)
+    year = _year(sheet, top)
+    rows = []
+    lines = []
+    for line, source, column, emission in _entries(sheet, top):
+        rows.append([country, year, source, column.pollutant, emission, column.unit])
+        lines.append(line)
+    return pd.DataFrame(rows, index=lines, columns=_HEADER, dtype=object)
+
+
+def _entries(sheet: Sheet, top: int) -> Iterator[_Entry]:
+    """The cells that are filled in, down to the national total."""
+    columns = _pollutant_columns(names=sheet.rows[top - 1], units=sheet.rows[top])
+    reported = set()
+    first = top + 1
+    for line, row in zip(sheet.lines[first:], sheet.rows[first:], strict=True):
+        source = _text_at(row, _CODE_COLUMN)
+        if not source:
+            continue
         is_total = source_name(source) == NATIONAL_TOTAL
-        for k in columns:
+        filled = [column for column in columns if _text_at(row, column.place)]
+        for column in filled:
+            emission = row[column.place]
             # The template's formula shows a total of 0 under a column that nobody filled in.
-            if (
-                source
-                and k < len(row)
-                and as_text(row[k])
-                and (k in reported or not is_total or row[k] not in (0, "0"))
-            ):
-                rows.append([country, year, source, names[k], row[k], units[k]])
-                lines.append(line)
-                reported.add(k)
+            is_empty_sum = is_total and column not in reported and emission in (0, "0")
+            if not is_empty_sum:
+                reported.add(column)
+                yield _Entry(line=line, source=source, column=column, emission=emission)
         if is_total:
+            return
+
+
+def _pollutant_columns(names: Row, units: Row) -> list[_Column]:
+    columns = []
+    for place in range(_FIRST_POLLUTANT_COLUMN, len(units)):
+        pollutant = _text_at(names, place)
+        if not pollutant:  # activity data follows after an empty column
             break
-    cells = pd.DataFrame(rows, index=lines, columns=_HEADER, dtype=object)
-    return Table(replace(sheet, form="Annex I workbook"), cells, _HEADER, layout, Reading(decimal=reading.decimal))
+        column = _Column(place=place, pollutant=pollutant, unit=as_text(units[place]))
+        columns.append(column)
+    return columns
 
 
 def _stated(sheet: Sheet, top: int, key: str) -> str:
-    return next((as_text(row[1]) for row in sheet.rows[:top] if len(row) > 1 and folded(as_text(row[0])) == key), "")
+    """The value beside a label such as "YEAR:", above the table."""
+    for row in sheet.rows[:top]:
+        if len(row) > 1 and folded(as_text(row[0])) == key:
+            return as_text(row[1])
+    return ""
 
 
 def _year(sheet: Sheet, top: int) -> str:
-    cell, name = _stated(sheet, top, "year"), sheet.name.strip()
-    if re.fullmatch(r"\d{4}", name) and cell and cell != name:
-        raise InputError(f"{sheet.label}: its year cell says {cell}. Make the cell and the sheet's name agree.")
-    return cell or name
+    stated = _stated(sheet, top, "year")
+    name = sheet.name.strip()
+    if not stated:
+        return name
+    if re.fullmatch(r"\d{4}", name) and stated != name:
+        raise InputError(f"{sheet.label}: its year cell says {stated}. Make the cell and the sheet's name agree.")
+    return stated
 
 
-def _country(sheet: Sheet, top: int, regions: Regions, countries: list[str]) -> str:
-    cell = _stated(sheet, top, "country")
-    known = regions.find(cell)
+def _country(sheet: Sheet, top: int, selection: Selection) -> str:
+    stated = _stated(sheet, top, "country")
+    known = selection.regions.find(stated)
     if known:
         return known
     file = sheet.label.removesuffix(f", sheet {sheet.name!r}")
-    if len(countries) != 1:
+    if len(selection.countries) != 1:
         raise InputError(
-            f"{file}: the country cell says {cell!r}, which is not a known country. "
+            f"{file}: the country cell says {stated!r}, which is not a known country. "
             "Name the one country that it stands for with --countries, or bring its shape with --boundaries."
         )
-    warn(f"{file}: the country cell says {cell!r}; its totals are spread over all of {countries[0]}.")
-    return countries[0]
+    country = selection.countries[0]
+    warn(f"{file}: the country cell says {stated!r}; its totals are spread over all of {country}.")
+    return country

@@ -1,0 +1,44 @@
+"""What the readers of totals and sites ask of an official layout."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import pandas as pd
+
+from gridpcb.readers.layout import Layout, Spellings
+from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.sheets import Sheet
+from gridpcb.readers.table import Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteRules:
+    """What the rows of a sites table mean, where its cells cannot say it."""
+
+    source_column: str
+    source_of: Callable[[str], str]  # from a cell of that column
+    lists_all_pollutants: bool = False  # if so, those that a run leaves out need no warning
+    blank_is_unknown: bool = False  # if not, a site with no emission shares its source's total
+    implied_sites: Callable[[pd.DataFrame], pd.DataFrame] | None = None  # more rows, from those that were read
+
+
+class OfficialLayout:
+    """A layout that an authority publishes. Each overrides only what sets it apart from a plain table.
+
+    One with a header and rows has ``recognises`` and ``prepare``. One of another shape has ``tables_in``.
+    """
+
+    headers: ClassVar[Spellings] = {}  # these work in any table of the same kind
+    site_rules: ClassVar[SiteRules | None] = None  # for the tables that it recognises
+
+    def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+        """Plain tables from the sheets of a file, or none if the file is not in this layout."""
+        return []
+
+    def recognises(self, table: Table) -> bool:
+        """Whether a table, as it was found under its header, is in this layout."""
+        return False
+
+    def prepare(self, table: Table) -> None:
+        """Make a plain table of one that was recognised."""
