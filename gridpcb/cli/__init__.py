@@ -13,15 +13,15 @@ import typer
 from gridpcb._version import __version__
 from gridpcb.cli import lists, making, results
 from gridpcb.cli.console import progress_bar, say
-from gridpcb.cli.flags import GroupedCommand
+from gridpcb.cli.flags import EstimateCommand, RunCommand
 from gridpcb.core import progress
 from gridpcb.core.errors import GridpcbWarning, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command(cls=GroupedCommand)(making.run)
-app.command(cls=GroupedCommand)(making.check)
-app.command(cls=GroupedCommand)(making.congeners)
-app.command(cls=GroupedCommand)(making.estimate)
+app.command(cls=RunCommand)(making.run)
+app.command(cls=RunCommand)(making.check)
+app.command(cls=RunCommand)(making.congeners)
+app.command(cls=EstimateCommand)(making.estimate)
 app.command()(results.budget)
 app.command()(results.hotspots)
 app.command()(results.compare)

@@ -1,24 +1,17 @@
-"""The commands that make results."""
+"""The commands that make results. Their flags are added by ``flags.RunCommand``."""
 
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import gridpcb
 from gridpcb.cli.console import say, show, show_table
-from gridpcb.cli.flags import options_from, with_flags
 from gridpcb.core.errors import InputError
-from gridpcb.scenario import Scenario
-from gridpcb.scenario.estimate_keys import estimate_keys
-from gridpcb.scenario.keys import keys_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gridpcb.api.keywords import EstimateKeys, RunKeys
 
-_RUN_KEYS = keys_of(Scenario)
-_ESTIMATE_KEYS = estimate_keys()
 ScenarioFile = Annotated[
     str | None,
     typer.Argument(
@@ -27,16 +20,11 @@ ScenarioFile = Annotated[
 ]
 
 
-def _run_options(flags: dict[str, object]) -> "RunKeys":
-    return cast("RunKeys", options_from(flags, _RUN_KEYS))
-
-
-@with_flags(_RUN_KEYS)
-def run(scenario: ScenarioFile = None, **flags: object) -> None:
+def run(context: typer.Context, scenario: ScenarioFile = None) -> None:
     """Grid totals and sites, and write the result."""
     from gridpcb.scenario.files import load
 
-    options = _run_options(flags)
+    options = context.obj
     output = load(scenario, options).output
     if output is None:
         raise InputError("There is nowhere to write the result. Give -o OUT.nc.")
@@ -70,22 +58,20 @@ def _sums(budget: "pd.DataFrame") -> "pd.DataFrame":
     return sums[["pollutant"]].assign(**columns)
 
 
-@with_flags(_RUN_KEYS)
-def check(scenario: ScenarioFile = None, **flags: object) -> None:
+def check(context: typer.Context, scenario: ScenarioFile = None) -> None:
     """Say how each input of a run is understood, and list all problems."""
-    findings = gridpcb.check(scenario, **_run_options(flags))
+    findings = gridpcb.check(scenario, **context.obj)
     show("\n".join(findings.understood))
     if findings.problems:
         raise InputError(*findings.problems)
     show(f"No problem stops this run. Warnings: {len(findings.warnings)}.")
 
 
-@with_flags(_RUN_KEYS)
-def congeners(scenario: ScenarioFile = None, **flags: object) -> None:
+def congeners(context: typer.Context, scenario: ScenarioFile = None) -> None:
     """Write national emissions by congener as CSV, without gridding."""
     from gridpcb.core.csv import write_csv
 
-    options = _run_options(flags)
+    options = context.obj
     table = gridpcb.congeners(scenario, **options)
     output = options.get("output")
     if output is None:
@@ -95,23 +81,21 @@ def congeners(scenario: ScenarioFile = None, **flags: object) -> None:
     show(f"Wrote {output}: {len(table)} rows.")
 
 
-@with_flags(_ESTIMATE_KEYS)
-def estimate(**flags: object) -> None:
+def estimate(context: typer.Context) -> None:
     """Estimate national totals by a published method."""
     from gridpcb.api.estimating import sites_path
 
-    options = options_from(flags, _ESTIMATE_KEYS)
-    factors = options.get("factors")
-    if isinstance(factors, dict):
-        options["factors"] = {name: _factor(text) for name, text in factors.items()}
-    totals, sites = gridpcb.estimate(with_sites=True, **cast("EstimateKeys", options))
+    options = context.obj
+    if "factors" in options:
+        options["factors"] = {name: _factor(text) for name, text in options["factors"].items()}
+    totals, sites = gridpcb.estimate(with_sites=True, **options)
     output = options.get("output")
     if output is None:
         show_table(totals, as_csv=True)
         if len(sites):
             say("warning: the rows with coordinates are written as sites only with -o.")
     elif len(sites):
-        show(f"Wrote {output}: {len(totals)} rows. Its sites are in {sites_path(str(output))}.")
+        show(f"Wrote {output}: {len(totals)} rows. Its sites are in {sites_path(output)}.")
     else:
         show(f"Wrote {output}: {len(totals)} rows.")
 

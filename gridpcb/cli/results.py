@@ -8,7 +8,6 @@ import gridpcb
 from gridpcb.cli.console import show, show_table
 from gridpcb.cli.flags import option
 from gridpcb.core.errors import InputError
-from gridpcb.scenario.values import parse_fraction
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,6 +67,8 @@ def hotspots(
 
 
 def _fraction(text: str | None) -> float | None:
+    from gridpcb.scenario.values import parse_fraction
+
     if text is None:
         return None
     try:

@@ -36,7 +36,7 @@ def commands():
     found = {}
     for name, command in typer.main.get_command(app).commands.items():
         found[name] = {}
-        for parameter in command.params:
+        for parameter in command.get_params(typer.Context(command)):
             spellings = [*parameter.opts, *parameter.secondary_opts]
             if parameter.param_type_name == "argument":
                 spellings = ["ARGUMENT"]
