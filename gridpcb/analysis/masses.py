@@ -67,6 +67,7 @@ def mass_of(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
 
 def yearly_totals(dataset: xr.Dataset, variables: tuple[str, ...]) -> pd.DataFrame:
     """kg on the grid: a row for each year, and a column for each of some variables, or of all."""
+    require_time_bounds(dataset)
     sums = {}
     for variable in variables or flux_names(dataset):
         mass = mass_of(dataset, variable)

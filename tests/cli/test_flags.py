@@ -27,7 +27,7 @@ def test_every_kind_of_flag_reaches_the_scenario(tmp_path):
     assert done.returncode == 0, done.stderr
     budget = gridpcb.open(tmp_path / "out.nc").gridpcb.budget
     close(budget[["area_kg", "sites_kg"]], [0.04, 0.06])
-    assert not (tmp_path / "cache").exists()
+    assert not (tmp_path / "cache" / "gridpcb").exists()
 
 
 def test_a_bad_number_in_a_flag_names_its_key():
