@@ -1,7 +1,7 @@
 """Units of mass, and of mass a year."""
 
 import re
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from gridpcb.core.errors import InputError
 
@@ -49,7 +49,7 @@ class Rate(NamedTuple):
 
     kilograms: float
     square_metres: float | None
-    seconds: Any  # a float, "year" or None
+    seconds: float | Literal["year"] | None
 
 
 def _without_per_year(unit: str) -> str:

@@ -16,7 +16,7 @@ class Reading:
     values: Mapping[str, object] = field(default_factory=dict)  # our name -> the value of a missing column
 
 
-@dataclass
+@dataclass(frozen=True)
 class Selection:
     """Which rows a run wants. An empty list means: all countries; PCB and Hg."""
 

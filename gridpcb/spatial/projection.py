@@ -1,7 +1,7 @@
 """Moving points and shapes between any CRS and longitude-latitude."""
 
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pyproj
@@ -28,7 +28,7 @@ class Projection:
     """A CRS with x east and y north, whatever its official axis order."""
 
     def __init__(self, crs: CrsLike) -> None:
-        self.crs: Any = _parsed(crs)  # a pyproj.CRS
+        self.crs = _parsed(crs)
         if not (self.crs.is_geographic or self.crs.is_projected):
             raise InputError(f"The CRS {self.crs.name!r} is not tied to the Earth. Give a geographic or projected one.")
         self.metres_per_unit = _metres_per_unit(self.crs)
