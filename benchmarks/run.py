@@ -23,7 +23,7 @@ import numpy as np
 import peers
 from surface import COUNTRIES
 
-from gridpcb.pipeline.shares import Placer
+from gridpcb.pipeline.shares import Placer, Shares
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.raster import read_surface
 from gridpcb.readers.reading import Reading, Selection
@@ -39,7 +39,7 @@ LAUNCHER = (
 )
 
 
-def timed(work: Callable[..., Any], *arguments: Any, repeats: int = 3) -> tuple[float, Any]:
+def timed(work: Callable[..., Any], *arguments: object, repeats: int = 3) -> tuple[float, Any]:
     """The median time, each run with an empty cache of shares, and the result."""
     times = []
     for _ in range(repeats):
@@ -51,19 +51,19 @@ def timed(work: Callable[..., Any], *arguments: Any, repeats: int = 3) -> tuple[
     return statistics.median(times), result
 
 
-def python(*arguments: Any, repeats: int = 5) -> tuple[float, float]:
+def python(*arguments: object, repeats: int = 5) -> tuple[float, float]:
     """Median seconds and peak MB of a whole Python process."""
     command, runs = [sys.executable, "-c", LAUNCHER, sys.executable, *map(str, arguments)], []
     timed(lambda: runs.append(tuple(map(float, subprocess.check_output(command).split()))), repeats=repeats)
     return statistics.median(run[0] for run in runs), max(run[1] for run in runs)
 
 
-def gridpcb_run(folder: Path, *flags: Any, repeats: int = 5) -> tuple[float, float]:
+def gridpcb_run(folder: Path, *flags: object, repeats: int = 5) -> tuple[float, float]:
     (folder / "out.nc").unlink(missing_ok=True)  # freeing a large earlier output takes seconds
     return python("-m", "gridpcb", "run", *flags, "-o", folder / "out.nc", repeats=repeats)
 
 
-def shares(raster: Path, countries: list[str], grid: str, cache: bool = True) -> Any:
+def shares(raster: Path, countries: list[str], grid: str, cache: bool = True) -> Shares:
     """All that a run does for its shares. With the cache, that includes the checksum and writing the entry."""
     return Placer(shapes=bundled_shapes(), grid=read_grid(grid), cache=cache).shares(read_surface(raster), countries)
 
@@ -72,7 +72,7 @@ def table(*titles: str) -> None:
     print(f"\n| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
 
 
-def row(*cells: Any) -> None:
+def row(*cells: object) -> None:
     print(
         "| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
     )

@@ -50,7 +50,7 @@ def read_land() -> gpd.GeoSeries:
     return land.map(lambda shape: polygonal(shapely.set_precision(shape.intersection(WORLD), PRECISION)))
 
 
-def seaward(land: Any) -> Any:
+def seaward(land: shapely.Geometry) -> shapely.Geometry:
     """Buffer in bands of latitude, within each of which a degree of longitude has nearly one length."""
     simple, grown = land.simplify(0.01).buffer(0), []
     for south in range(int(land.bounds[1] // 2) * 2, int(land.bounds[3]) + 1, 2):
@@ -60,7 +60,7 @@ def seaward(land: Any) -> Any:
     return polygonal(wrapped(shapely.union_all(grown).simplify(0.02)).intersection(WORLD, grid_size=PRECISION))
 
 
-def nearest_coasts(water: Any, land: gpd.GeoSeries) -> dict[str, Any]:
+def nearest_coasts(water: shapely.Geometry, land: gpd.GeoSeries) -> dict[str, Any]:
     """Split one stretch of contested water along the lines of equal distance."""
     squeeze = np.cos(np.radians(water.centroid.y))
     around = water.buffer(1.5 * SEAWARD / squeeze)
@@ -79,7 +79,7 @@ def nearest_coasts(water: Any, land: gpd.GeoSeries) -> dict[str, Any]:
     return {code: polygonal(polygonal(side).intersection(water, grid_size=PRECISION)) for code, side in sides.items()}
 
 
-def without(shape: Any, others: Any) -> Any:
+def without(shape: shapely.Geometry, others: shapely.Geometry) -> shapely.Geometry:
     return polygonal(shape.difference(shapely.union_all(others, grid_size=PRECISION), grid_size=PRECISION))
 
 
@@ -100,7 +100,7 @@ def extend(land: gpd.GeoSeries, all_land: gpd.GeoSeries) -> gpd.GeoSeries:
     return gpd.GeoSeries([without_pinholes(shape) for shape in whole], index=land.index, crs=land.crs)
 
 
-def without_pinholes(shape: Any) -> Any:
+def without_pinholes(shape: shapely.Geometry) -> shapely.Geometry:
     """Rounding leaves specks and slit-like holes where pieces meet; the Vatican is far larger than any of them."""
     parts = [part for part in shapely.get_parts(shape) if part.area > PRECISION * part.length]
     holes = [
