@@ -9,8 +9,8 @@ import pandas as pd
 
 from gridpcb.core import progress
 from gridpcb.core.csv import csv_text
-from gridpcb.gridded.ceip import FIELDS
 from gridpcb.gridded.emissions import Emissions
+from gridpcb.readers.ceip import FIELDS
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import TimeAxis
