@@ -19,7 +19,7 @@ import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, TypedDict
 
-from gridpcb.core.types import GriddedSource, PathLike, RasterSource, ShapesSource, TableSource
+from gridpcb.core.types import GriddedSource, PathLike, ProxySource, RasterSource, ShapesSource, TableSource
 '''
 
 

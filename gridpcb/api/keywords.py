@@ -6,7 +6,7 @@ import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, TypedDict
 
-from gridpcb.core.types import GriddedSource, PathLike, RasterSource, ShapesSource, TableSource
+from gridpcb.core.types import GriddedSource, PathLike, ProxySource, RasterSource, ShapesSource, TableSource
 
 
 class RunKeys(TypedDict, total=False):
@@ -48,8 +48,8 @@ class RunKeys(TypedDict, total=False):
     """The part of a total that a register of landfills takes. Default: 1."""
     aftercare_years: int | None
     """For how many years a closed landfill still emits. Default: 0."""
-    proxies: Mapping[str, RasterSource | Mapping[str, object]] | None
-    """Spread a source by its own raster."""
+    proxies: Mapping[str, ProxySource | Mapping[str, object] | Sequence[Mapping[str, object]]] | None
+    """Spread a source by a raster, an inventory or shapes."""
     dates: str | Sequence[str | datetime.date] | None
     """Only these days, such as 2019-07-01:2019-07-31."""
     time_factors: TableSource | None

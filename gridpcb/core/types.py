@@ -12,4 +12,5 @@ PathLike: TypeAlias = str | os.PathLike[str]
 TableSource: TypeAlias = "PathLike | pandas.DataFrame"
 ShapesSource: TypeAlias = "PathLike | geopandas.GeoDataFrame"
 RasterSource: TypeAlias = "PathLike | xarray.DataArray"
+ProxySource: TypeAlias = "PathLike | pandas.DataFrame | xarray.DataArray | xarray.Dataset"
 GriddedSource: TypeAlias = "PathLike | xarray.DataArray | xarray.Dataset"

@@ -1,6 +1,9 @@
 """Go as far through a run as its inputs allow, without gridding, and gather what stands in its way."""
 
+from itertools import chain
+
 import pandas as pd
+import shapely
 
 from gridpcb.core.errors import Problems
 from gridpcb.pipeline.inputs import Attempt, read_inputs
@@ -35,17 +38,22 @@ def _survey_rasters(attempt: Attempt, totals: pd.DataFrame, problems: Problems, 
         return
     if attempt.population is not None:
         with problems.attempt():
-            _survey(attempt.population, attempt.shapes, totals, compare_with_un=is_users_population)
-    for proxy in attempt.proxies.values():
-        with problems.attempt():
-            _survey(proxy, attempt.shapes, totals, compare_with_un=False)
+            _survey_population(attempt.population, attempt.shapes, totals, is_users_population)
+    for part in chain.from_iterable(attempt.proxies.values()):
+        if isinstance(part.map, Surface):
+            with problems.attempt():
+                region_sums(part.map, list(_territory(attempt.shapes, totals).values()))
 
 
-def _survey(surface: Surface, shapes: Shapes, totals: pd.DataFrame, compare_with_un: bool) -> None:
+def _territory(shapes: Shapes, totals: pd.DataFrame) -> dict[str, shapely.Geometry]:
+    """That of the countries with totals; or of all, if the totals could not be read."""
+    wanted = set(totals.country) or set(shapes.territory)
+    return {code: shape for code, shape in shapes.territory.items() if code in wanted}
+
+
+def _survey_population(surface: Surface, shapes: Shapes, totals: pd.DataFrame, compare_with_un: bool) -> None:
+    territory = _territory(shapes, totals)
     if totals.empty:  # the run's countries are not known, so no warning about one of them would be to the point
-        region_sums(surface, list(shapes.territory.values()))
-        return
-    with_totals = set(totals.country)
-    countries = [code for code in shapes.territory if code in with_totals]
-    if countries:
-        Placer(shapes=shapes, grid=whole_world(180)).shares(surface, countries, compare_with_un)
+        region_sums(surface, list(territory.values()))
+    elif territory:
+        Placer(shapes=shapes, grid=whole_world(180)).shares(surface, list(territory), compare_with_un)

@@ -3,6 +3,8 @@
 import pandas as pd
 
 from gridpcb.core.errors import listed
+from gridpcb.readers.features import Features
+from gridpcb.readers.proxies import ProxyMap
 from gridpcb.schema.columns import OTHER_POLLUTANT
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface
@@ -19,6 +21,17 @@ def raster(role: str, surface: Surface) -> str:
     if surface.is_density:
         kind = "densities per km2"
     return f"{role}: {surface.name}: {columns} x {rows} pixels of {kind}, in {surface.lattice.projection.crs.name}"
+
+
+def proxy(role: str, proxy: ProxyMap) -> str:
+    if isinstance(proxy, Surface):
+        return raster(role, proxy)
+    if isinstance(proxy, Features):
+        kind = "each with its own weight"
+        if proxy.is_density:
+            kind = "weighted per point, km or km2"
+        return f"{role}: {proxy.label}: {len(proxy.geometry)} features, {kind}"
+    return f"{role}: {proxy.label}: {len(proxy.rows)} cells of an inventory, in {listed(sorted(proxy.rows.country))}"
 
 
 def totals(totals: pd.DataFrame, files: list[str]) -> list[str]:

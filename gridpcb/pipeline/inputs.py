@@ -1,5 +1,6 @@
 """Read everything that a scenario names into one frozen value, and find all of its problems in one pass."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ParamSpec, TypeVar
@@ -12,9 +13,11 @@ from gridpcb.core.errors import InputError, Problems, listed
 from gridpcb.estimates import gaps
 from gridpcb.estimates.methods import EstimateInput, read_estimate
 from gridpcb.pipeline import describing
+from gridpcb.pipeline.proxies import ProxyPart
 from gridpcb.readers.compositions import read_compositions
 from gridpcb.readers.declines import read_decline_table
 from gridpcb.readers.grids import read_grid
+from gridpcb.readers.proxies import ProxyOptions, read_proxy
 from gridpcb.readers.raster import read_surface
 from gridpcb.readers.reading import Selection
 from gridpcb.readers.shapes import Shapes, read_shapes
@@ -22,7 +25,8 @@ from gridpcb.readers.sites import read_sites
 from gridpcb.readers.temperature import Temperature, read_temperature
 from gridpcb.readers.time_factors import TimeFactors, read_time_factors
 from gridpcb.readers.totals import read_totals
-from gridpcb.scenario import Decline, Estimate, Scenario
+from gridpcb.scenario import Decline, Estimate, Proxy, Scenario
+from gridpcb.scenario.files import proxy_source
 from gridpcb.schema.columns import SITES, TOTALS
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface
@@ -41,7 +45,7 @@ class Inputs:
     grid: Grid
     shapes: Shapes
     population: Surface
-    proxies: dict[str, Surface]
+    proxies: dict[str, list[ProxyPart]]
     selection: Selection
     inside_grid: list[str]
     years: list[int]  # empty where an estimate's register is to give them
@@ -64,7 +68,7 @@ class Attempt:
     understood: list[str]
     shapes: Shapes | None
     population: Surface | None
-    proxies: dict[str, Surface]
+    proxies: dict[str, list[ProxyPart]]
     totals: pd.DataFrame
 
     def complete(self) -> Inputs:
@@ -81,7 +85,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
     selection = reader.selection(shapes)
     inside_grid = reader.countries(scenario.inside_grid, selection.regions)
     population = reader.attempt(reader.population)
-    proxies = reader.proxies()
+    proxies = reader.proxies(selection.regions)
     decline_rules = reader.decline_rules(selection.regions)
     species = reader.attempt(parse_species, scenario.species)
     congener_profiles = reader.attempt(reader.congener_profiles, species)
@@ -177,13 +181,25 @@ class _Reader:
         self.understood.append(describing.raster("population", surface))
         return surface
 
-    def proxies(self) -> dict[str, Surface]:
-        proxies = {}
-        for name, proxy in self.scenario.proxies.items():
-            with self.problems.attempt():
-                proxies[name] = read_surface(proxy.raster, proxy.kind, proxy.crs, proxy.band)
-                self.understood.append(describing.raster(f"proxy for {name}", proxies[name]))
-        return proxies
+    def proxies(self, regions: Regions) -> dict[str, list[ProxyPart]]:
+        proxies = defaultdict(list)
+        for name, blocks in self.scenario.proxies.items():
+            for block in blocks:
+                with self.problems.attempt():
+                    proxies[name].append(self._proxy_part(name, block, regions))
+        return dict(proxies)
+
+    def _proxy_part(self, name: str, block: Proxy, regions: Regions) -> ProxyPart:
+        source, entry = proxy_source(block)
+        share = 1.0
+        if block.share is not None:
+            share = block.share
+        if source is None:
+            return ProxyPart(source=None, map=None, share=share)
+        options = ProxyOptions(source_name=name, kind=block.kind, crs=block.crs, entry=entry, layer=block.layer)
+        proxy = read_proxy(source, options, self.scenario.reading(), regions)
+        self.understood.append(describing.proxy(f"proxy for {name}", proxy))
+        return ProxyPart(source=source, map=proxy, share=share)
 
     def decline_rules(self, regions: Regions) -> list[Rule]:
         rules = []

@@ -42,6 +42,7 @@ class Plan:
     sites: pd.DataFrame
     terms: pd.DataFrame
     layers: list[Layer]
+    proxy_of: dict[str, str]  # the user's proxy for each source that has one
     timing: Timing
     samples: uncertainty.Samples | None
 
@@ -89,8 +90,16 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, served: Serve
     remedy = "Ask for fewer years, dates or species."
     limits.require(size, limits.OUTPUT_BYTES, "Bytes of output before compression", remedy)
     timing = _time(scenario, inputs, ledger.source, axis)
+    proxy_of = names.look_up({name: name for name in inputs.proxies}, ledger.source.unique(), "proxies")
     return Plan(
-        axis=axis, allocation=allocation, sites=sites, terms=terms, layers=layers, timing=timing, samples=samples
+        proxy_of=proxy_of,
+        axis=axis,
+        allocation=allocation,
+        sites=sites,
+        terms=terms,
+        layers=layers,
+        timing=timing,
+        samples=samples,
     )
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from gridpcb.readers.vector import companions
 from gridpcb.scenario import Scenario
 from gridpcb.scenario.files import as_json, inputs_of
 from gridpcb.schema.cf import history_line
+from gridpcb.spatial.surface import Surface
 
 
 def provenance(scenario: Scenario, inputs: Inputs, understood: list[str]) -> dict[str, str]:
@@ -32,19 +34,26 @@ def provenance(scenario: Scenario, inputs: Inputs, understood: list[str]) -> dic
 
 def _users_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
     """SHA-256 of each file by its path, and of each object's content by its type and number."""
-    surfaces = {id(scenario.population): inputs.population}
-    for name, proxy in scenario.proxies.items():
-        surfaces[id(proxy.raster)] = inputs.proxies[name]
+    surfaces = {_identity(scenario.population): inputs.population}
+    for part in chain.from_iterable(inputs.proxies.values()):
+        if isinstance(part.map, Surface):
+            surfaces[_identity(part.source)] = part.map
     checksums = {}
     for number, source in enumerate(inputs_of(scenario), 1):
         name = f"<{type(source).__name__} {number}>"
         if isinstance(source, str | os.PathLike):
             name = str(source)
-        if id(source) in surfaces:
-            checksums[name] = surfaces[id(source)].checksum
+        if _identity(source) in surfaces:
+            checksums[name] = surfaces[_identity(source)].checksum
         else:
             checksums[name] = _digest(source)
     return checksums
+
+
+def _identity(source: object) -> str | int:
+    if isinstance(source, str | os.PathLike):
+        return str(source)
+    return id(source)
 
 
 def _bundled_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:

@@ -5,10 +5,12 @@ import pandas as pd
 from gridpcb.core.errors import warn
 from gridpcb.gridded.emissions import Emissions, OutputSettings
 from gridpcb.pipeline.inputs import read_inputs
-from gridpcb.pipeline.placement import Placement, Surfaces, place
+from gridpcb.pipeline.placement import Placement, place
 from gridpcb.pipeline.planning import Plan, plan, take_inventory
 from gridpcb.pipeline.provenance import provenance
+from gridpcb.pipeline.proxies import Proxies
 from gridpcb.pipeline.shares import Placer
+from gridpcb.pipeline.spreading import Surfaces, spread
 from gridpcb.scenario import Scenario
 from gridpcb.scenario.files import inputs_of
 from gridpcb.sites.catchments import Catchments
@@ -36,10 +38,10 @@ def execute(scenario: Scenario, warnings: list[str]) -> Emissions:
     surfaces = Surfaces(
         population=inputs.population,
         is_users_population=scenario.population is not None,
-        proxies=inputs.proxies,
-        names=scenario.source_names,
+        proxies=Proxies(parts=inputs.proxies, placer=placer),
     )
-    placement = place(planned.allocation, planned.terms, planned.sites, placer, surfaces)
+    spreading = spread(planned.allocation.ledger, planned.proxy_of, placer, surfaces)
+    placement = place(planned.allocation, planned.terms, planned.sites, spreading)
     _warn_of_empty_grid(placement.budget, inputs.grid)
     return Emissions(
         settings=_output_settings(scenario),

@@ -1,6 +1,6 @@
 """Each country's share in each cell, with the fallbacks and the checks on the raster."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,12 +22,14 @@ _UNCOVERED = 0.01  # the part of a country's land that a raster may miss unremar
 _MISMATCH = 1.5  # the factor by which a raster may differ from the UN's population, in any year from 2010 to 2025
 _SMALL_COUNTRY = 100_000  # people; below this, a few border pixels upset the comparison
 
+BY_LAND_AREA = "no population in the raster: spread by land area"
+
 Notes = dict[str, str]  # by country
 
 
 @dataclass(frozen=True, kw_only=True)
 class Shares:
-    """For each country, ``inside`` and ``outside`` add up to 1."""
+    """For each country, ``inside`` and ``outside`` add up to 1, or are both 0."""
 
     inside: sparse.csr_array  # by country and cell
     outside: Floats
@@ -43,22 +45,40 @@ class Placer:
     cache: bool = False
 
     def shares(self, surface: Surface, countries: list[str], compare_with_un: bool = False) -> Shares:
+        """By population. A country with nobody in it is spread by land area, and with no land either, lies outside."""
         codes = np.array(countries, dtype=object)
-        is_whole = ~np.isin(countries, list(self.inside_grid))
-        amounts = _within_totals(self._amounts(surface, countries), is_whole)
+        amounts = self._within_totals(self._amounts(surface, countries), countries)
         is_empty = amounts.total == 0
-        findings = [dict.fromkeys(codes[~is_whole], "the total covers only the part inside the grid")]
-        findings.append(self._check_coverage(surface, list(codes[~is_empty])))
+        findings = [self._check_coverage(surface, list(codes[~is_empty]))]
         if compare_with_un and self.shapes.are_countries:
-            people = dict(zip(codes[is_whole], amounts.total[is_whole], strict=True))
-            findings.append(_check_population(surface, people))
+            people = dict(zip(countries, amounts.total, strict=True))
+            findings.append(_check_population(surface, people, self.inside_grid))
         if is_empty.any():
-            land = _within_totals(self._land_areas(countries, is_empty), is_whole)
-            amounts = Amounts(inside=amounts.inside + land.inside, outside=amounts.outside + land.outside)
+            amounts = amounts.plus(self._land_areas(countries, is_empty))
             warn(f"{surface.name} holds nobody in {listed(codes[is_empty], 12)}: spread by land area.")
-            findings.append(dict.fromkeys(codes[is_empty], "no population in the raster: spread by land area"))
-        notes = [_notes_on(code, findings) for code in countries]
-        return _normalised(amounts, notes)
+            findings.append(dict.fromkeys(codes[is_empty], BY_LAND_AREA))
+        shares = self.as_shares(amounts, countries, findings)
+        shares.outside[shares.inside.sum(axis=1) == 0] = 1
+        return shares
+
+    def proxy_shares(self, surface: Surface, countries: list[str]) -> Shares:
+        """A country in which the raster is empty has no shares at all."""
+        amounts = self._within_totals(self._amounts(surface, countries), countries)
+        holding = np.array(countries, dtype=object)[amounts.total > 0]
+        return self.as_shares(amounts, countries, [self._check_coverage(surface, list(holding))])
+
+    def as_shares(self, amounts: Amounts, countries: list[str], findings: Sequence[Notes] = ()) -> Shares:
+        amounts = self._within_totals(amounts, countries)
+        whole = np.where(amounts.total > 0, amounts.total, 1)
+        inside = sparse.csr_array(sparse.diags_array(1 / whole) @ amounts.inside)
+        partial = dict.fromkeys(self.inside_grid, "the total covers only the part inside the grid")
+        notes = [_notes_on(code, [partial, *findings]) for code in countries]
+        return Shares(inside=inside, outside=amounts.outside / whole, notes=notes)
+
+    def _within_totals(self, amounts: Amounts, countries: list[str]) -> Amounts:
+        """What lies beyond the grid counts only where the total covers the whole country."""
+        is_whole = ~np.isin(countries, list(self.inside_grid))
+        return Amounts(inside=amounts.inside, outside=amounts.outside * is_whole)
 
     def _amounts(self, surface: Surface, countries: list[str]) -> Amounts:
         territory = [self.shapes.territory[code] for code in countries]
@@ -92,22 +112,8 @@ class Placer:
         return _area(land.intersection(extent)) / (_area(land) or 1)
 
 
-def _within_totals(amounts: Amounts, is_whole: Mask) -> Amounts:
-    """What lies beyond the grid counts only where the total covers the whole country."""
-    return Amounts(inside=amounts.inside, outside=amounts.outside * is_whole)
-
-
 def _notes_on(country: str, findings: list[Notes]) -> str:
     return joined(*(notes.get(country, "") for notes in findings))
-
-
-def _normalised(amounts: Amounts, notes: list[str]) -> Shares:
-    """A country with nothing at all lies wholly outside."""
-    has_nothing = amounts.total == 0
-    whole = np.where(has_nothing, 1, amounts.total)
-    inside = sparse.csr_array(sparse.diags_array(1 / whole) @ amounts.inside)
-    outside = np.where(has_nothing, 1, amounts.outside / whole)
-    return Shares(inside=inside, outside=outside, notes=notes)
 
 
 def _area(shape: shapely.Geometry) -> float:
@@ -120,11 +126,11 @@ def _area(shape: shapely.Geometry) -> float:
     return shapely.transform(shape, to_equal_area).area
 
 
-def _check_population(surface: Surface, people: dict[str, float]) -> Notes:
+def _check_population(surface: Surface, people: dict[str, float], inside_grid: Collection[str]) -> Notes:
     notes = {}
     cases = []
     for code, count in people.items():
-        if count > 0 and _is_far_from_un(code, count):
+        if count > 0 and code not in inside_grid and _is_far_from_un(code, count):
             expected = un_population().loc[code, 2020]
             cases.append(f"{code} ({count:,.0f} against {expected:,})")
             notes[code] = f"the raster holds {count:,.0f} people, far from the UN's {expected:,}"

@@ -1,12 +1,14 @@
 """Population and proxy rasters: anything GDAL reads, NetCDF, and DataArrays."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
@@ -20,15 +22,16 @@ from gridpcb.readers.gdal_pixels import FilePixels, band_number, files_behind, s
 from gridpcb.readers.vector import zip_member
 from gridpcb.spatial.lattice import Lattice
 from gridpcb.spatial.projection import CrsLike, Projection
-from gridpcb.spatial.surface import ArrayPixels, Surface
+from gridpcb.spatial.surface import ArrayPixels, Surface, without
 
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["bundled_path", "read_surface", "small_block_cache"]
+__all__ = ["bundled_path", "read_proxy_surface", "read_surface", "small_block_cache"]
 
 _ZIPPED = (".tif", ".tiff", ".asc", ".img", ".bil")
 _NODATA_KEYS = ("_FillValue", "nodata", "missing_value")
+_PER_AREA = re.compile(r"(/|per )\s*\(?([kc]?m(\^|\*\*)?[2²]|ha\b)|[kc]?m(\^|\*\*)?(-2|⁻²)|\bha\^?-1")
 _MOST_BLOCK_ROWS = 1024
 _MOST_BLOCK_COLUMNS = 8192
 
@@ -63,6 +66,51 @@ def read_surface(
         raise InputError(f"A raster must be a path or a DataArray, not a {type(source).__name__}.")
     label = f"the DataArray {source.name or ''}".strip()
     return _from_array(source, None, _Stated(label=label, is_density=is_density, crs=crs))
+
+
+def read_proxy_surface(source: object, kind: str | None, crs: str | None, band: int | str | None) -> Surface:
+    """A labelled array may be a gridded inventory. Its units tell its ``kind``, and its time steps are averaged."""
+    label = "the proxy's array"
+    if isinstance(source, Path):
+        if not netcdf.is_netcdf(source):
+            return read_surface(source, kind or "count", crs, band)
+        label = str(source)
+        source = netcdf.open_dataset(source, decode_times=False)
+    array, dataset = _labelled_array(source, label, band)
+    units = str(array.attrs.get("units", ""))
+    is_density = kind == "density" or (kind is None and _PER_AREA.search(units) is not None)
+    stated = _Stated(label=label, is_density=is_density, crs=crs)
+    return _from_array(_mean_over_time(array, dataset), dataset, stated)
+
+
+def _labelled_array(source: object, label: str, band: int | str | None) -> tuple["xr.DataArray", "xr.Dataset | None"]:
+    import xarray as xr
+
+    if isinstance(source, xr.DataArray):
+        return source, None
+    if not isinstance(source, xr.Dataset):
+        raise InputError(f"A proxy must be a path, an xarray object or a DataFrame, not a {type(source).__name__}.")
+    variable = None
+    if band is not None:
+        variable = str(band)
+    return netcdf.only_field(source, label, variable, "FILE:VARIABLE or the proxy's key band"), source
+
+
+def _mean_over_time(array: "xr.DataArray", dataset: "xr.Dataset | None") -> "xr.DataArray":
+    """Steps count by their lengths where the file gives their bounds, and else alike."""
+    if array.sizes.get("time", 1) == 1:
+        return array
+    lengths = np.ones(array.sizes["time"])
+    bounds = netcdf.bounds_name(array["time"])
+    if dataset is not None and bounds in dataset.variables:
+        start, end = dataset[bounds].transpose("time", ...).values.T
+        lengths = (end - start).astype(float)
+    mean = array.isel(time=0, drop=True).astype(float)
+    values = np.zeros(mean.shape)
+    for step, length in enumerate(lengths / lengths.sum()):  # one at a time, so that memory stays flat
+        one = np.array(array.isel(time=step))
+        values += length * np.nan_to_num(without(one, _nodata(array)), posinf=np.inf, neginf=-np.inf)
+    return mean.copy(data=values)
 
 
 def _is_data_array(source: object) -> bool:

@@ -74,6 +74,8 @@ def _chosen_layer(layers: list[str], wanted: str | None, path: Path, what: str) 
     remedy = "Save the one to use as a file."
     if what == "boundaries":
         remedy = "Name one with --boundary-layer."
+    if what == "proxy":
+        remedy = "Name one with the proxy's key layer."
     raise InputError(f"{path} has {len(layers)} layers with geometry ({listed(layers)}). {remedy}")
 
 

@@ -2,11 +2,22 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gridpcb.readers.toml import Strict
 from gridpcb.scenario.keys import Accepts, Help, Topic
-from gridpcb.scenario.values import AnyCase, Fraction, Kind, Names, RasterSource, Table, TableSource, Year, table_or_its
+from gridpcb.scenario.values import (
+    AnyCase,
+    Fraction,
+    Kind,
+    Names,
+    ProxySource,
+    Table,
+    TableSource,
+    Year,
+    as_list,
+    table_or_its,
+)
 
 TABLE_RULE = "table:"
 Method = Annotated[Literal["tier1", "simple", "detailed", "mercury", "buildings"], AnyCase]
@@ -102,10 +113,42 @@ class Estimate(Strict):
 
 
 class Proxy(Strict):
-    raster: RasterSource
-    kind: Kind = "count"
+    """A proxy, or one part of a mix. ``raster`` is another name for ``file``."""
+
+    file: ProxySource | None = None
+    raster: ProxySource | None = None
+    share: float | None = Field(None, ge=0)
+    kind: Kind | None = None
     crs: str | None = None
     band: int | str | None = None
+    weight: str | None = None
+    layer: str | None = None
+
+    @model_validator(mode="after")
+    def _names_one_map(self) -> "Proxy":
+        if (self.file is None) == (self.raster is None):
+            raise ValueError("give the key file, once.")
+        if self.band is not None and self.weight is not None:
+            raise ValueError("band is for rasters and inventories, and weight for features. Give one of them.")
+        return self
+
+    @property
+    def given(self) -> object:
+        if self.file is None:
+            return self.raster
+        return self.file
+
+
+def _adding_up(parts: list[Proxy]) -> list[Proxy]:
+    if len(parts) == 1 and parts[0].share is None:
+        return parts
+    whole = sum(part.share or 0 for part in parts)
+    if any(part.share is None for part in parts) or abs(whole - 1) > 1e-9:
+        raise ValueError(f"the shares add up to {whole:g}. Give each part a share, and make them add up to 1.")
+    return parts
+
+
+ProxyMix = Annotated[list[Annotated[Proxy, table_or_its("file")]], BeforeValidator(as_list), AfterValidator(_adding_up)]
 
 
 class Aroclors(Strict):

@@ -12,7 +12,7 @@ from gridpcb.core.files import existing
 from gridpcb.core.types import PathLike
 from gridpcb.readers.grids import grid_names, split_entry
 from gridpcb.readers.toml import FORMAT_VERSION, read_toml, validated
-from gridpcb.scenario.blocks import TABLE_RULE
+from gridpcb.scenario.blocks import TABLE_RULE, Proxy
 from gridpcb.scenario.model import Scenario
 from gridpcb.scenario.values import as_list
 
@@ -25,13 +25,14 @@ _INPUT_KEYS = (
     "equipment",
     "population",
     "profiles",
-    "raster",
     "scrap",
     "sites",
     "temperature",
     "time_factors",
     "totals",
 )
+_PROXY_KEYS = ("file", "raster")
+POPULATION = "population"  # as the file of a proxy
 _BLOCK_KEYS = ("estimate", "decline")
 _BLOCKS_BY_NAME = ("proxies", "aroclors")
 
@@ -73,13 +74,17 @@ def _anchored_value(key: str, value: object, folder: Path) -> object:
 def _anchored_block(block: object, folder: Path) -> object:
     if isinstance(block, dict):
         return _anchored(block, folder)
-    return _anchored_value("raster", block, folder)
+    if isinstance(block, list):
+        return [_anchored_block(part, folder) for part in block]
+    return _anchored_value("file", block, folder)
 
 
 def _anchored_text(key: str, text: str, folder: Path) -> str:
     if key in ("decline", "rule") and text.lower().startswith(TABLE_RULE):
         return TABLE_RULE + _within(folder, text[len(TABLE_RULE) :])
     if key in _INPUT_KEYS or key == "output":
+        return _within(folder, text)
+    if key in _PROXY_KEYS and text != POPULATION:
         return _within(folder, text)
     if key == "grid" and text.lower() not in grid_names() and _grid_file(_within(folder, text)):
         return _within(folder, text)
@@ -100,12 +105,28 @@ def _grid_file(grid: object) -> str | None:
     return file
 
 
+def proxy_source(proxy: Proxy) -> tuple[object, int | str | None]:
+    """The file or object, or None for population; and the band, sector or column that is chosen in it."""
+    source = proxy.given
+    entry = proxy.weight or proxy.band
+    if not isinstance(source, str) or os.path.exists(source):
+        return source, entry
+    if source == POPULATION:
+        return None, None
+    file, _, name = source.rpartition(":")
+    if file and os.path.exists(os.path.expanduser(file)):
+        return file, name
+    return source, entry
+
+
 def inputs_of(scenario: Scenario) -> list[object]:
     """Every path and object that a run reads."""
     found: list[object] = []
-    for block in [scenario, *scenario.estimate, *scenario.proxies.values(), *scenario.aroclors.values()]:
+    for block in [scenario, *scenario.estimate, *scenario.aroclors.values()]:
         for key in _INPUT_KEYS:
             found += as_list(getattr(block, key, None))
+    for parts in scenario.proxies.values():
+        found += [proxy_source(part)[0] for part in parts]
     found += [block.table for block in scenario.decline]
     found.append(_grid_file(scenario.grid))
     return [item for item in found if not isinstance(item, dict | None)]

@@ -9,7 +9,7 @@ from gridpcb.core import limits
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.toml import Strict
 from gridpcb.scenario import values
-from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Forms, Proxy
+from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Forms, ProxyMix
 from gridpcb.scenario.keys import Accepts, Help, Topic
 from gridpcb.scenario.values import AnyCase, Names, blocks_or_their, table_or_its
 
@@ -108,9 +108,9 @@ class Scenario(Strict):
         Help(Topic.PLACEMENT, "For how many years a closed landfill still emits. Default: 0.", "N"),
     ] = 0
     proxies: Annotated[
-        dict[str, Annotated[Proxy, table_or_its("raster")]],
-        Accepts("Mapping[str, RasterSource | Mapping[str, object]]"),
-        Help(Topic.PLACEMENT, "Spread a source by its own raster.", "SOURCE=RASTER", "proxy"),
+        dict[str, ProxyMix],
+        Accepts("Mapping[str, ProxySource | Mapping[str, object] | Sequence[Mapping[str, object]]]"),
+        Help(Topic.PLACEMENT, "Spread a source by a raster, an inventory or shapes.", "SOURCE=FILE[:NAME]", "proxy"),
     ] = {}
 
     dates: Annotated[

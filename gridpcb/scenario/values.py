@@ -11,8 +11,9 @@ from gridpcb.scenario.keys import Accepts
 
 if TYPE_CHECKING:
     from gridpcb.core.types import GriddedSource, PathLike, RasterSource, ShapesSource, TableSource
+    from gridpcb.core.types import ProxySource as ProxySource
 else:  # the readers check these, so pydantic need not load their libraries
-    GriddedSource = PathLike = RasterSource = ShapesSource = TableSource = object
+    GriddedSource = PathLike = ProxySource = RasterSource = ShapesSource = TableSource = object
 
 
 def parse_names(value: object) -> list[str]:

@@ -38,7 +38,7 @@ def share_out(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, ser
     is_landfill = (series_keys == LANDFILL).to_numpy()[allocator.timeline.ledger.series]
     for row in np.flatnonzero(is_landfill & (allocator.left > 0)).tolist():
         if row not in shared:
-            allocator.note(row, "no open landfill is known to take it: spread by population")
+            allocator.note(row, "no open landfill is known to take it")
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def _share_series(allocator: Allocator, series: int, sharers: _Sharers, coverage
 def _note(count: int, coverage: float) -> str:
     if coverage == 1:
         return f"shared among {count} sites"
-    return f"shared among {count} sites, which cover {coverage:.0%}; the rest is spread"
+    return f"shared among {count} sites, which cover {coverage:.0%}"
 
 
 def _weights(sharing: pd.DataFrame, reporting: pd.DataFrame, served: Served) -> Floats:

@@ -24,6 +24,9 @@ class Amounts:
     inside: sparse.csr_array  # regions by cells
     outside: Floats  # of each region, beyond the grid
 
+    def plus(self, other: "Amounts") -> "Amounts":
+        return Amounts(inside=self.inside + other.inside, outside=self.outside + other.outside)
+
     @property
     def total(self) -> Floats:
         return self.inside.sum(axis=1) + self.outside

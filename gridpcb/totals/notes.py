@@ -13,6 +13,8 @@ from gridpcb.core.arrays import Texts
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.amounts import KEYS, UNKNOWN_KEYS
 
+_ROUNDING = 1e-12
+
 
 def warn_of_held(entries: pd.DataFrame) -> None:
     is_beyond = (entries.year_before == entries.year_after) & (entries.year != entries.year_before)
@@ -77,6 +79,18 @@ def joined(*notes: str) -> str:
     'held at 2019; shared among 3 sites'
     """
     return "; ".join(filter(None, notes))
+
+
+def portion(part: float, text: str) -> str:
+    """
+    >>> portion(1, "spread"), portion(0.3333, "spread"), portion(0, "spread")
+    ('spread', '33.3% spread', '')
+    """
+    if part < _ROUNDING:
+        return ""
+    if part > 1 - _ROUNDING:
+        return text
+    return f"{100 * part:.3g}% {text}"
 
 
 def with_notes(notes: pd.Series, more: Mapping[int, str]) -> Texts:

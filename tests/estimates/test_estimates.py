@@ -120,7 +120,7 @@ def test_the_command_writes_tables_that_run_reads(tmp_path):
     budget = gridpcb.run(totals=tmp_path / "t.csv", sites=tmp_path / "t-sites.csv").budget
     close(budget.sites_kg, [(12.6 + 45.6) * 0.8, 19.44 * 0.06])
     close(budget.area_kg, [210 * 0.8, 0])
-    assert set(budget.note) == {"estimated by detailed"}
+    assert set(budget.note.str.partition(";")[0]) == {"estimated by detailed"}
 
 
 def test_factors_and_population_can_be_replaced(tmp_path):
@@ -166,7 +166,10 @@ def test_estimates_fill_the_gaps():
     block = {"population": {"A": 1e7, "B": 1e7}, "pollutants": "PCB"}
     options = {"estimate": block, "boundaries": TWO, "countries": "A,B"}
     budget = toy(totals=totals(source="1A1a"), **options).budget
-    assert budget[["total_kg", "note"]].to_numpy().tolist() == [[100, ""], [1000, "estimated by tier1"]]
+    assert budget[["total_kg", "note"]].to_numpy().tolist() == [
+        [100, "spread by population"],
+        [1000, "estimated by tier1; spread by population"],
+    ]
     unknown = totals({"source": "1A1a"}, {"source": "2K", "emission": "NE"})
     close(toy(totals=unknown, **options).budget.total_kg, [100, 1000, 1000])
     options["estimate"] = block | {"fill": "sources"}

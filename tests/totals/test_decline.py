@@ -21,11 +21,11 @@ def test_given_years_stay_and_those_between_are_interpolated():
     result = declined("half-life:1", "1999,2000,2001,2004,2005", {}, {"year": 2004, "emission": 60})
     close(yearly(result), [100, 100, 90, 60, 30])
     assert list(result.budget.note) == [
-        "held at 2000",
-        "",
-        "interpolated between 2000 and 2004",
-        "",
-        "declined from 2004: half-life:1",
+        "held at 2000; spread by population",
+        "spread by population",
+        "interpolated between 2000 and 2004; spread by population",
+        "spread by population",
+        "declined from 2004: half-life:1; spread by population",
     ]
 
 
