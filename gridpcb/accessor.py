@@ -61,6 +61,13 @@ class Accessor:
         return budget_of(self._dataset)
 
     @property
+    def placement(self) -> pd.DataFrame:
+        """Beside each row of the budget: the kg that were given and added, and those that followed each thing."""
+        from gridpcb.analysis.contents import placement_of
+
+        return placement_of(self._dataset)
+
+    @property
     def intervals(self) -> pd.DataFrame:
         """National 95 % intervals in kg, from a run with ``uncertainty``."""
         from gridpcb.analysis.contents import intervals_of
@@ -69,7 +76,7 @@ class Accessor:
 
     @property
     def sites(self) -> pd.DataFrame:
-        """The kg of each site, for each pollutant and year in which it was given mass."""
+        """The kg of each site, by pollutant and year. ``basis`` says whether they were reported or allocated."""
         from gridpcb.analysis.contents import sites_of
 
         return sites_of(self._dataset)

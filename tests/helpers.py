@@ -138,3 +138,12 @@ def random_shape(random, west, south, size, snap):
     ring = (np.round(points / snap) * snap if snap else points) + np.array([west, south])
     shape = shapely.make_valid(shapely.Polygon(ring), method="structure", keep_collapsed=False)
     return shape.difference(shapely.box(west + size / 4, south + size / 4, west + size / 2, south + size / 2))
+
+
+def eprtr(*rows, **columns):
+    """A register. Each row is a dict laid over 30 kg of PCB from a steelworks in the south-west cell in 2020."""
+    usual = {"lon": 10.5, "lat": 50.5, "activity": "2(b)", "pollutant": "PCB", "emission": 30, "year": 2020} | columns
+    table = pd.DataFrame([{"name": "works", "medium": "AIR"} | usual | row for row in rows or [{}]])
+    if "id" not in table:
+        table["id"] = table.name
+    return table

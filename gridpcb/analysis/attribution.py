@@ -12,12 +12,14 @@ from gridpcb.analysis.fields import Span
 from gridpcb.core.arrays import Floats, Integers, Texts, unit_vectors
 from gridpcb.core.resources import data_path
 from gridpcb.readers.shapes import bundled_shapes
+from gridpcb.schema.layers import SPECIES_ROLES
 from gridpcb.schema.tables import table_of
 from gridpcb.sites.places import country_at
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import EARTH_RADIUS, nearest_turn
 
 _METRES_PER_KM = 1000
+_LEAST_PART = 0.05  # of a hotspot; a plant that was allocated less does not explain it, and is not named
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +103,26 @@ def _source_variables(spots: Spots) -> list[str]:
     return named(spots.dataset, "source", flux.attrs.get("pollutant"))
 
 
-def site_names(spots: Spots) -> pd.Series:
-    """For each hotspot that has sites, their names, the largest first."""
+def site_names(spots: Spots, kg: Floats) -> pd.Series:
+    """For each hotspot that has sites, their names, the largest first. ``kg`` is each chosen cell's yearly mass."""
     sites = spots.span.sites(spots.dataset, spots.flux)
     cell_of_site = pd.Series(spots.grid.locate(sites.lon, sites.lat), index=sites.index)
     group_of_cell = pd.Series(spots.groups, index=spots.cells)
-    group_of_site = cell_of_site.map(group_of_cell)
-    return sites.name.groupby(group_of_site).agg("; ".join)
+    sites = sites.assign(group=cell_of_site.map(group_of_cell)).dropna(subset="group")
+    is_telling = (sites.own_kg > 0) | (sites.kg >= _LEAST_PART * _whole_mass(spots, kg)[sites.group.astype(int)])
+    sites = sites[is_telling]
+    marks = np.select(
+        [sites.allocated_kg == 0, sites.allocated_kg == sites.kg],
+        ["", " (allocated)"],
+        default=" (partly allocated)",
+    )
+    names = sites.name.astype(object) + marks.astype(object)
+    return names.groupby(sites.group).agg("; ".join)
+
+
+def _whole_mass(spots: Spots, kg: Floats) -> Floats:
+    """kg in each hotspot over the span. Sites hold their whole pollutant, so for a species this is the pollutant's."""
+    totals = named(spots.dataset, "total", spots.flux.attrs.get("pollutant"))
+    if totals and spots.flux.attrs.get("role") in SPECIES_ROLES:
+        kg = spots.span.yearly_mass(spots.dataset, totals[0]).ravel()[spots.cells]
+    return np.bincount(spots.groups, np.abs(kg)).astype(float) * len(spots.span.years)

@@ -58,6 +58,13 @@ def budget_of(dataset: xr.Dataset) -> pd.DataFrame:
     return budget
 
 
+def placement_of(dataset: xr.Dataset) -> pd.DataFrame:
+    placement = table_of(dataset, "placement")
+    if placement is None:
+        raise InputError("This result does not say what its mass followed. Use the output of a run of 0.2 or later.")
+    return placement
+
+
 def intervals_of(dataset: xr.Dataset) -> pd.DataFrame:
     intervals = table_of(dataset, "intervals")
     if intervals is None:

@@ -11,6 +11,7 @@ from gridpcb.analysis.contents import sites_of
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed
+from gridpcb.schema.basis import ALLOCATED, How
 from gridpcb.schema.layers import source_groups
 from gridpcb.schema.time_axis import TimeAxis, whole_year
 
@@ -89,7 +90,14 @@ class Span:
         return table[in_sector | in_group]
 
     def sites(self, dataset: xr.Dataset, flux: xr.DataArray) -> pd.DataFrame:
-        """The sites that bear on a flux in these years, the largest first."""
+        """The sites that bear on a flux in these years, the largest first.
+
+        ``own_kg`` leaves out what a site was given only as one of many plants of its kind.
+        """
         rows = self.rows_of(sites_of(dataset), flux)
-        sites = rows.groupby(["name", "lon", "lat"], as_index=False).kg.sum()
+        rows = rows.assign(
+            allocated_kg=rows.kg.where(rows.basis == ALLOCATED, 0),
+            own_kg=rows.kg.mask(rows.how.isin([How.BY_RELEASES.text, How.BY_CAPACITY.text]), 0),
+        )
+        sites = rows.groupby(["name", "lon", "lat"], as_index=False)[["kg", "allocated_kg", "own_kg"]].sum()
         return sites.sort_values("kg", ascending=False)

@@ -121,7 +121,7 @@ def _described(spots: Spots, mass: Floats, area: Floats) -> pd.DataFrame:
         town=towns,
         town_km=town_km,
         source=leading_sources(spots),
-        sites=site_names(spots),
+        sites=site_names(spots, mass[cells]),
         cells=grouped.size(),
         area_km2=km2,
         lon=lon,

@@ -137,6 +137,7 @@ def _lonlat_borders(grid: Grid) -> list[Floats]:
 
 
 def _draw_sites(sites: pd.DataFrame, grid: Grid, axes: Axes) -> None:
+    sites = sites[sites.own_kg > 0]  # a marker on every power plant would hide the map
     if sites.empty:
         return
     label = "sites"

@@ -61,7 +61,7 @@ def _remapped_flux(dataset: xr.Dataset, name: str, remapper: Remapper, axis: Tim
 def _lasting_tables(dataset: xr.Dataset) -> dict[str, Variable]:
     """The tables that go with a result to another grid."""
     tables = {}
-    for name in ("budget", "sites"):
+    for name in ("budget", "placement", "sites"):
         table = table_of(dataset, name)
         if table is not None:
             tables[name] = table_variable(name, table)

@@ -14,7 +14,7 @@ from gridpcb.analysis.comparison import Comparison
 from gridpcb.analysis.contents import budget_of, named, species_names, warnings_of
 from gridpcb.analysis.hotspots import RATE, hotspots
 from gridpcb.analysis.pictures import figure_of, new_axes, plot
-from gridpcb.schema.tables import summarised, table_of
+from gridpcb.schema.tables import placement_shares, summarised, table_of
 
 _HOTSPOT_COLUMNS = ["rank", "mass_kg", RATE, "country", "town", "source", "sites", "lon", "lat"]
 _HOTSPOT_COUNT = 10
@@ -43,6 +43,7 @@ class ScenarioSection:
     by_year: pd.DataFrame
     by_country: pd.DataFrame
     budget: pd.DataFrame
+    shares: pd.DataFrame | None
     intervals: pd.DataFrame | None
     pollutants: list[PollutantSection]
     warnings: list[str]
@@ -73,6 +74,7 @@ def scenario_section(dataset: xr.Dataset, name: str, year: int | None) -> Scenar
         by_year=summarised(budget, ["pollutant", "year"]),
         by_country=summarised(budget, ["pollutant", "country"]),
         budget=budget,
+        shares=_shares(dataset),
         intervals=table_of(dataset, "intervals"),
         pollutants=pollutants,
         warnings=warnings_of(dataset),
@@ -147,3 +149,10 @@ def _image(axes: Axes) -> Image:
     figure_of(axes).savefig(buffer, format="png", dpi=_DOTS_PER_INCH, bbox_inches="tight")
     encoded = base64.b64encode(buffer.getvalue())
     return Image(data=encoded.decode(), text=axes.get_title(loc="left"))
+
+
+def _shares(dataset: xr.Dataset) -> pd.DataFrame | None:
+    placement = table_of(dataset, "placement")
+    if placement is None:
+        return None
+    return placement_shares(placement)

@@ -42,6 +42,12 @@ class RunKeys(TypedDict, total=False):
     """Countries whose totals cover only their part inside the grid."""
     sectors: dict[str, str] | None
     """The NFR code or GNFR sector of each source that has a name of your own."""
+    placement: Literal["sector", "population"] | None
+    """sector (default) puts power and industry on plants."""
+    activities: TableSource | Mapping[str, str | Sequence[str]] | None
+    """Your own NFR codes for activities of E-PRTR."""
+    placement_factors: dict[str, float] | None
+    """Replace one of 'gridpcb factors --placement'."""
     sites_exceed: Literal["scale", "keep", "stop"] | None
     """What to do when sites exceed their total. Default: scale."""
     coverage: float | str | Mapping[str, float] | None

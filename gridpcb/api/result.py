@@ -9,7 +9,7 @@ import pandas as pd
 from gridpcb.core.errors import listed, recording
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.schema.tables import summarised
+from gridpcb.schema.tables import placement_shares, summarised
 from gridpcb.writers import format_for
 
 if TYPE_CHECKING:
@@ -26,9 +26,9 @@ class Result:
     >>> result = gridpcb.run(totals=totals, grid="lonlat:5,49,7,51,0.1")
     >>> result.dataset.hg.shape, result.dataset.hg.units
     ((1, 20, 20), 'kg m-2 s-1')
-    >>> result.summary().round(6)
-      pollutant  year  total_kg  area_kg  sites_kg  outside_kg
-    0        Hg  2020      99.0     99.0       0.0         0.0
+    >>> result.summary()[["pollutant", "year", "total_kg", "allocated_kg", "population_kg"]]
+      pollutant  year  total_kg  allocated_kg  population_kg
+    0        Hg  2020      99.0           0.0           99.0
     """
 
     def __init__(self, emissions: Emissions) -> None:
@@ -48,19 +48,25 @@ class Result:
         return self._emissions.tables["budget"].copy()
 
     @property
+    def placement(self) -> pd.DataFrame:
+        """Beside each row of the budget: the kg that were given and added, and those that followed each thing."""
+        return self._emissions.tables["placement"].copy()
+
+    @property
     def warnings(self) -> list[str]:
         """The text of each warning that the run and its writers gave."""
         return list(self._emissions.warnings)
 
     def summary(self) -> pd.DataFrame:
-        """Sum the budget over countries and sources.
+        """Sum the budget and the placement over countries and sources.
 
         Returns
         -------
         pandas.DataFrame
             kg a year, in a row for each pollutant and year.
         """
-        return summarised(self.budget, ["pollutant", "year"])
+        by = ["pollutant", "year"]
+        return summarised(self.budget, by).merge(summarised(self.placement, by), on=by)
 
     def write(self, path: PathLike, format: str | None = None) -> Path:
         """Write the result. An earlier output is replaced only once the new one is complete.
@@ -92,7 +98,9 @@ class Result:
         return f"{self._emissions.grid.name}, {steps} of one {axis.step}: {variables}"
 
     def __repr__(self) -> str:
-        return f"{self._heading}\n{self.summary().to_string(index=False, max_rows=12)}"
+        budget = summarised(self.budget, ["pollutant", "year"]).to_string(index=False, max_rows=12)
+        shares = placement_shares(self.placement).to_string(index=False)
+        return f"{self._heading}\n{budget}\n{shares}"
 
     def _repr_html_(self) -> str:
         from gridpcb.analysis.reporting import summary_html

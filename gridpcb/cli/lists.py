@@ -22,9 +22,15 @@ def grids() -> None:
     show_table(pd.DataFrame(entries))
 
 
-def factors(csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False) -> None:
+def factors(
+    csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    placement: Annotated[bool, typer.Option("--placement", help="Those that allocate mass to plants.")] = False,
+) -> None:
     """List the factors of the estimates, with units and references."""
-    show_table(shipped_table("factors.csv").fillna({"quality": ""}), csv)
+    if placement:
+        show_table(shipped_table("placement.csv"), csv)
+    else:
+        show_table(shipped_table("factors.csv").fillna({"quality": ""}), csv)
 
 
 def cache(clear: Annotated[bool, typer.Option("--clear", help="Remove every entry.")] = False) -> None:

@@ -23,12 +23,17 @@ ScenarioFile = Annotated[
 def run(context: typer.Context, scenario: ScenarioFile = None) -> None:
     """Grid totals and sites, and write the result."""
     from gridpcb.scenario.files import load
+    from gridpcb.schema.tables import placement_shares
 
     options = context.obj
     output = load(scenario, options).output
     if output is None:
         raise InputError("There is nowhere to write the result. Give -o OUT.nc.")
-    budget = gridpcb.run(scenario, **options).budget
+    result = gridpcb.run(scenario, **options)
+    budget = result.budget
+    show("Where the mass came from, and what it followed:")
+    show_table(placement_shares(result.placement))
+    show("")
     show(f"Wrote {output}. Budget for {_period(budget)}:")
     show_table(_sums(budget))
 

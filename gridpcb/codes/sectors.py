@@ -1,4 +1,4 @@
-"""Source names: NFR codes, GNFR sectors, memo items, and the activities of E-PRTR."""
+"""Source names: NFR codes, GNFR sectors and memo items."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -37,7 +37,6 @@ _TOTAL_LABEL = re.compile(
 _NOT_EMISSIONS = re.compile(r"adjustments.*|compliancetotal.*|nationaltotalforcompliance.*|1a3b[iv]*fu|memoitems?.*")
 _SECTOR_LETTER = re.compile(r"gnfr(?P<letter>[a-m])")
 _CODE_WITH_TITLE = re.compile(r"(?P<code>\S+?):? (?:- )?[^\W\d]{3}.*")
-_ACTIVITY = re.compile(r"(?P<number>[1-9])\.?\s*\(?(?P<letter>[a-z])\b")
 _ALL = "all"
 
 Value = TypeVar("Value")
@@ -131,6 +130,21 @@ def looks_like_nfr(source: str) -> bool:
     return re.fullmatch(r"\d{1,2}[A-Z]\d{0,2}[a-z]*(\([iv]+\))?", source) is not None
 
 
+@cache
+def codes_under(source: str) -> frozenset[str]:
+    """The NFR codes that a code, a group of codes or a GNFR sector stands for.
+
+    >>> [sorted(codes_under(source)) for source in ("2B1", "1A1", "A_PublicPower", "kiln")]
+    [['2B1'], ['1A1a', '1A1b', '1A1c'], ['1A1a'], []]
+    """
+    sectors = _nfr_sectors()
+    if source in sectors:
+        return frozenset([source])
+    if looks_like_nfr(source):
+        return frozenset(code for code in sectors if code.startswith(source))
+    return frozenset(code for code, sector in sectors.items() if sector == source)
+
+
 class SourceNames:
     """Matches the sources that options name. An NFR code or a GNFR sector takes in all that lies under it."""
 
@@ -189,24 +203,3 @@ def _warn_of_idle_entries(names: Mapping[str, str], lineages: Mapping[str, list[
 def name_key(text: str) -> str:
     """The key of a source as a user types it."""
     return source_key(source_name(text))
-
-
-@cache
-def _activities() -> dict[str, str]:
-    table = shipped_table("eprtr_activities.csv")
-    return dict(zip(table.activity, table.source, strict=True))
-
-
-def eprtr_source(activity: str) -> str:
-    """The source of an E-PRTR activity, or else that of its whole chapter.
-
-    >>> eprtr_source("5(d)"), eprtr_source("3(c)(i)"), eprtr_source("1.(c)")
-    ('landfill', 'B_Industry', 'A_PublicPower')
-    """
-    parts = _ACTIVITY.match(activity.strip().lower())
-    if not parts:
-        raise InputError(f"{activity!r} is not an E-PRTR activity. Write its Annex I code, such as 5(d).")
-    sources = _activities()
-    chapter = parts["number"]
-    code = f"{chapter}({parts['letter']})"
-    return sources.get(code) or sources[chapter]

@@ -6,12 +6,12 @@ import pandas as pd
 import shapely
 
 from gridpcb.core.errors import Problems
+from gridpcb.pipeline.allocating import WITHOUT_RASTERS
 from gridpcb.pipeline.inputs import Attempt, read_inputs
 from gridpcb.pipeline.planning import plan, take_inventory
 from gridpcb.pipeline.shares import Placer
 from gridpcb.readers.shapes import Shapes
 from gridpcb.scenario import Scenario
-from gridpcb.sites.sharing import served_evenly
 from gridpcb.spatial.grid import whole_world
 from gridpcb.spatial.overlay import region_sums
 from gridpcb.spatial.surface import Surface
@@ -27,7 +27,7 @@ def check_run(scenario: Scenario, problems: Problems) -> list[str]:
         inventory = take_inventory(scenario, inputs)
         understood += inventory.understood
         totals = inventory.totals
-        plan(scenario, inputs, inventory, served_evenly)
+        plan(scenario, inputs, inventory, WITHOUT_RASTERS)
     _survey_rasters(attempt, totals, problems, is_users_population=scenario.population is not None)
     return understood
 

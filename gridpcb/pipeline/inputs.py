@@ -7,16 +7,19 @@ from typing import ParamSpec, TypeVar
 
 import pandas as pd
 
+from gridpcb.codes.activities import Activities
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import HG, PCB, pollutant_name
-from gridpcb.core.errors import InputError, Problems, listed
+from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.estimates import gaps
 from gridpcb.estimates.methods import EstimateInput, read_estimate
 from gridpcb.pipeline import describing
 from gridpcb.pipeline.proxies import ProxyPart
+from gridpcb.readers.activities import read_activities
 from gridpcb.readers.compositions import read_compositions
 from gridpcb.readers.declines import read_decline_table
 from gridpcb.readers.grids import read_grid
+from gridpcb.readers.plants import bundled_plants
 from gridpcb.readers.proxies import ProxyOptions, read_proxy
 from gridpcb.readers.raster import read_surface
 from gridpcb.readers.reading import Selection
@@ -28,6 +31,7 @@ from gridpcb.readers.totals import read_totals
 from gridpcb.scenario import Decline, Estimate, Proxy, Scenario
 from gridpcb.scenario.files import proxy_source
 from gridpcb.schema.columns import SITES, TOTALS
+from gridpcb.sites.factors import PlacementFactors, placement_factors
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface
 from gridpcb.species.names import SpeciesRequest, parse_species
@@ -36,6 +40,15 @@ from gridpcb.totals.rules import Rule, rules_of
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SectorInputs:
+    """What placement by sector needs."""
+
+    activities: Activities
+    factors: PlacementFactors
+    plants: pd.DataFrame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +64,7 @@ class Inputs:
     years: list[int]  # empty where an estimate's register is to give them
     totals: pd.DataFrame
     sites: pd.DataFrame
+    sector: SectorInputs | None  # None with placement by population
     estimates: list[EstimateInput]
     decline_rules: list[Rule]
     species: SpeciesRequest
@@ -93,6 +107,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
     totals = reader.totals(selection)
     years = asked_years or sorted(set(totals.year.tolist()))
     sites = reader.sites(selection, totals)
+    sector = reader.attempt(reader.sector)
     estimates = reader.estimates(selection)
     time_factors = reader.attempt(reader.time_factors)
     temperature = reader.attempt(reader.temperature, years)
@@ -109,6 +124,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
             years=years,
             totals=totals,
             sites=sites,
+            sector=sector,
             estimates=estimates,
             decline_rules=decline_rules,
             species=species,
@@ -257,6 +273,16 @@ class _Reader:
                 self.understood += describing.sites(sites, files)
                 return sites
         return SITES.empty()
+
+    def sector(self) -> SectorInputs | None:
+        scenario = self.scenario
+        if scenario.placement == "population":
+            if scenario.activities is not None or scenario.placement_factors:
+                warn("The activities and the placement factors change nothing with --placement population.")
+            return None
+        factors = self.attempt(placement_factors, scenario.placement_factors)
+        activities = read_activities(scenario.activities, scenario.reading())
+        return SectorInputs(activities=activities, factors=factors or {}, plants=bundled_plants())
 
     def estimates(self, selection: Selection) -> list[EstimateInput]:
         """With neither totals nor an estimate, Tier 1."""

@@ -15,7 +15,7 @@ from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.sites import read_sites
 from gridpcb.readers.totals import one_spelling, read_totals
-from gridpcb.schema.columns import TOTAL_KEY, TOTALS
+from gridpcb.schema.columns import FROM_ESTIMATE, TOTAL_KEY, TOTALS
 from gridpcb.spatial.grid import Grid
 
 
@@ -103,7 +103,7 @@ def _with_register(
     own, _ = read_sites([table], Reading(), wanted)
     own = own[own.country.isin(totals.country)]
     register = max(sites.register, default=-1) + 1
-    return pd.concat([sites, own.assign(register=register)], ignore_index=True)
+    return pd.concat([sites, own.assign(register=register, file=FROM_ESTIMATE)], ignore_index=True)
 
 
 def check_inventory(inventory: Inventory, selection: Selection, shapes: Shapes) -> None:

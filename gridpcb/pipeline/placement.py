@@ -8,7 +8,8 @@ from scipy import sparse
 
 from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.pipeline.spreading import Spreading
-from gridpcb.schema.columns import BUDGET, PLACED_TERMS, SPREAD
+from gridpcb.schema.basis import REPORTED, How
+from gridpcb.schema.columns import BUDGET, PLACED_TERMS, PLACEMENT, SPREAD
 from gridpcb.sites.allocation import Allocation, SiteDraw
 from gridpcb.spatial.grid import OUTSIDE
 from gridpcb.totals.notes import with_notes
@@ -77,14 +78,29 @@ def _budget(ledger: pd.DataFrame, terms: pd.DataFrame, inside: Floats, outside: 
         return np.bincount(terms.row, kg, len(ledger)).astype(float)
 
     on_grid = terms.kg * inside[terms.share_row]
-    is_spread = terms.draw == SPREAD
     budget = ledger.assign(
         total_kg=ledger.kg,
-        area_kg=by_row(on_grid * is_spread),
-        sites_kg=by_row(on_grid * ~is_spread),
+        area_kg=by_row(on_grid * ~terms.is_at_sites),
+        sites_kg=by_row(on_grid * terms.is_at_sites),
         outside_kg=by_row(terms.kg * outside[terms.share_row]),
     )
     return BUDGET.conform(budget[BUDGET.names])
+
+
+def placement_table(allocation: Allocation, spreading: Spreading) -> pd.DataFrame:
+    ledger = allocation.ledger
+    is_reported = np.array([how.basis == REPORTED for how in How])
+    is_spread = spreading.proxy_kg + spreading.population_kg > 0
+    table = ledger.assign(
+        given_kg=allocation.given_kg,
+        added_kg=ledger.kg - allocation.given_kg,
+        reported_kg=allocation.drawn_kg[:, is_reported].sum(axis=1),
+        allocated_kg=allocation.drawn_kg[:, ~is_reported].sum(axis=1),
+        proxy_kg=spreading.proxy_kg,
+        population_kg=spreading.population_kg,
+        unplaced_kg=ledger.spread_kg.mask(is_spread, 0),
+    )
+    return PLACEMENT.conform(table[PLACEMENT.names])
 
 
 def _require_closure(budget: pd.DataFrame) -> None:

@@ -9,28 +9,22 @@ from gridpcb import writers
 from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core import limits
-from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.errors import InputError, warn
+from gridpcb.pipeline.allocating import Lookups, allocate
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.inventory import Inventory, build_inventory, check_inventory
 from gridpcb.pipeline.terms import terms_of
 from gridpcb.scenario import Scenario
 from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.sites import places
-from gridpcb.sites.allocation import Allocation, Allocator
-from gridpcb.sites.emitting import take_out
-from gridpcb.sites.policy import SitePolicy
-from gridpcb.sites.sharing import Served, share_out
-from gridpcb.sites.years import RegisterYears, in_years
+from gridpcb.sites.allocation import Allocation
 from gridpcb.species import speciation
 from gridpcb.species.mixes import assign_mixes
 from gridpcb.species.names import SpeciesRequest
 from gridpcb.timing.profiles import Timing, profiles_by_source, with_temperature
 from gridpcb.timing.temperature import TemperatureFactors
 from gridpcb.totals import uncertainty
-from gridpcb.totals.decline import Declines
 from gridpcb.totals.notes import with_notes
-from gridpcb.totals.timeline import build_timeline
 
 PART_OF_YEAR = "the whole year; the grids hold"  # how a budget's note begins where dates limit the grids
 
@@ -59,15 +53,16 @@ def take_inventory(scenario: Scenario, inputs: Inputs) -> Inventory:
     return inventory
 
 
-def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, served: Served) -> Plan:
-    """``served`` is the only thing here that may read a raster."""
+def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Lookups) -> Plan:
     names = scenario.source_names
     writer = writers.format_for(scenario.output, scenario.asked_format)
     step = writer.step_for(scenario.asked_step, bool(scenario.dates))
     axis = TimeAxis.of(inventory.years, step, scenario.dates)
     writer.check(inputs.grid, axis)
 
-    allocation, sites = _allocate(scenario, inputs, inventory, served)
+    allocated = allocate(scenario, inputs, inventory, lookups)
+    allocation = allocated.allocation
+    sites = allocated.sites
     if scenario.dates:
         allocation = _with_note_on_dates(allocation, axis)
     ledger = allocation.ledger
@@ -90,9 +85,8 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, served: Serve
     remedy = "Ask for fewer years, dates or species."
     limits.require(size, limits.OUTPUT_BYTES, "Bytes of output before compression", remedy)
     timing = _time(scenario, inputs, ledger.source, axis)
-    proxy_of = names.look_up({name: name for name in inputs.proxies}, ledger.source.unique(), "proxies")
     return Plan(
-        proxy_of=proxy_of,
+        proxy_of=allocated.proxy_of,
         axis=axis,
         allocation=allocation,
         sites=sites,
@@ -101,45 +95,6 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, served: Serve
         timing=timing,
         samples=samples,
     )
-
-
-def _allocate(
-    scenario: Scenario, inputs: Inputs, inventory: Inventory, served: Served
-) -> tuple[Allocation, pd.DataFrame]:
-    """The ledger with its sites taken out, and those sites."""
-    names = scenario.source_names
-    declines = Declines(inputs.decline_rules, names)
-    register_years = RegisterYears.of(inventory.sites)
-    timeline = build_timeline(inventory.totals, inventory.years, declines, register_years.every_year)
-    sites = _sites_of_run(inputs, inventory, register_years)
-    policy = SitePolicy(
-        exceed=scenario.sites_exceed,
-        coverage=names.look_up(scenario.coverage, inventory.totals.source.unique(), "coverage"),
-        aftercare_years=scenario.aftercare_years,
-        names=names,
-        register_years=register_years,
-    )
-    allocator = Allocator(timeline, inventory.years)
-    take_out(allocator, sites[sites.kg.notna()], declines, policy)
-    share_out(allocator, sites, policy, served)
-    allocation = allocator.close()
-    declines.report()
-    if allocation.ledger.empty:
-        raise InputError(f"The totals hold nothing for {listed(inventory.years)}. Choose other --years.")
-    return allocation, sites
-
-
-def _sites_of_run(inputs: Inputs, inventory: Inventory, register_years: RegisterYears) -> pd.DataFrame:
-    """The sites of this run's countries and years, located."""
-    countries = inputs.selection.countries
-    sites = inventory.sites
-    if countries:
-        sites = sites[sites.country.isin([*countries, ""])]
-    sites = in_years(sites, register_years, inventory.years)
-    sites = places.locate_sites(sites, inputs.shapes, inputs.grid, set(inventory.totals.country))
-    if countries:
-        sites = places.of_countries(sites, countries)
-    return places.within_totals(sites, inputs.inside_grid).reset_index(drop=True)
 
 
 def _with_note_on_dates(allocation: Allocation, axis: TimeAxis) -> Allocation:

@@ -12,7 +12,7 @@ import pandas as pd
 from gridpcb._version import __version__
 from gridpcb.core.files import sha256
 from gridpcb.pipeline.inputs import Inputs
-from gridpcb.readers import people, shapes
+from gridpcb.readers import people, plants, shapes
 from gridpcb.readers.vector import companions
 from gridpcb.scenario import Scenario
 from gridpcb.scenario.files import as_json, inputs_of
@@ -27,7 +27,7 @@ def provenance(scenario: Scenario, inputs: Inputs, understood: list[str]) -> dic
         "source": f"gridpcb {__version__}",
         "history": history_line("run"),
         "comment": "\n".join(understood),
-        "gridpcb_scenario": json.dumps(as_json(scenario)),
+        "gridpcb_scenario": json.dumps(as_json(scenario) | {"placement": scenario.placement}),
         "gridpcb_checksums": json.dumps(checksums),
     }
 
@@ -62,6 +62,8 @@ def _bundled_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
         checksums["bundled population.tif"] = inputs.population.checksum
     if scenario.boundaries is None:
         checksums["bundled countries.gpkg"] = sha256(shapes.bundled_path())
+    if inputs.sector is not None:
+        checksums["bundled power_plants.csv"] = sha256(plants.bundled_path())
     if inputs.estimates:
         checksums["bundled national_population.csv"] = sha256(people.bundled_path())
     return checksums

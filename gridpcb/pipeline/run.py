@@ -4,17 +4,17 @@ import pandas as pd
 
 from gridpcb.core.errors import warn
 from gridpcb.gridded.emissions import Emissions, OutputSettings
+from gridpcb.pipeline.allocating import WITHOUT_RASTERS, Lookups
 from gridpcb.pipeline.inputs import read_inputs
-from gridpcb.pipeline.placement import Placement, place
+from gridpcb.pipeline.placement import Placement, place, placement_table
 from gridpcb.pipeline.planning import Plan, plan, take_inventory
 from gridpcb.pipeline.provenance import provenance
 from gridpcb.pipeline.proxies import Proxies
 from gridpcb.pipeline.shares import Placer
-from gridpcb.pipeline.spreading import Surfaces, spread
+from gridpcb.pipeline.spreading import Spreading, Surfaces, spread
 from gridpcb.scenario import Scenario
 from gridpcb.scenario.files import inputs_of
 from gridpcb.sites.catchments import Catchments
-from gridpcb.sites.sharing import served_evenly
 from gridpcb.sites.table import site_table
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.tasks import connect
@@ -27,7 +27,6 @@ def execute(scenario: Scenario, warnings: list[str]) -> Emissions:
     inventory = take_inventory(scenario, inputs)
     if scenario.scheduler:
         connect(scenario.scheduler).close()  # fail now, and not after the planning
-    planned = plan(scenario, inputs, inventory, Catchments(inputs.population, inputs.shapes).served)
     placer = Placer(
         shapes=inputs.shapes,
         grid=inputs.grid,
@@ -40,6 +39,8 @@ def execute(scenario: Scenario, warnings: list[str]) -> Emissions:
         is_users_population=scenario.population is not None,
         proxies=Proxies(parts=inputs.proxies, placer=placer),
     )
+    lookups = Lookups(served=Catchments(inputs.population, inputs.shapes).served, holding=surfaces.proxies.holding)
+    planned = plan(scenario, inputs, inventory, lookups)
     spreading = spread(planned.allocation.ledger, planned.proxy_of, placer, surfaces)
     placement = place(planned.allocation, planned.terms, planned.sites, spreading)
     _warn_of_empty_grid(placement.budget, inputs.grid)
@@ -53,16 +54,15 @@ def execute(scenario: Scenario, warnings: list[str]) -> Emissions:
         cell_shares=placement.cell_shares,
         timing=planned.timing,
         samples=planned.samples,
-        tables=_tables(planned, placement),
+        tables=_tables(planned, placement, spreading),
         provenance=provenance(scenario, inputs, attempt.understood + inventory.understood),
         warnings=warnings,
     )
 
 
 def plan_without_rasters(scenario: Scenario) -> Plan:
-    """Sites that share a total by the people they serve share it evenly, which changes no national sum."""
     inputs = read_inputs(scenario).complete()
-    return plan(scenario, inputs, take_inventory(scenario, inputs), served_evenly)
+    return plan(scenario, inputs, take_inventory(scenario, inputs), WITHOUT_RASTERS)
 
 
 def _warn_of_empty_grid(budget: pd.DataFrame, grid: Grid) -> None:
@@ -82,9 +82,10 @@ def _output_settings(scenario: Scenario) -> OutputSettings:
     )
 
 
-def _tables(planned: Plan, placement: Placement) -> dict[str, pd.DataFrame]:
+def _tables(planned: Plan, placement: Placement, spreading: Spreading) -> dict[str, pd.DataFrame]:
     order = ["country", "year", "pollutant", "source"]
     tables = {"budget": placement.budget.sort_values(order, ignore_index=True)}
+    tables["placement"] = placement_table(planned.allocation, spreading).sort_values(order, ignore_index=True)
     if planned.allocation.draws:
         tables["sites"] = site_table(planned.allocation, planned.sites)
     if planned.samples:

@@ -5,16 +5,16 @@ import pandas as pd
 
 from gridpcb.codes.sectors import GNFR
 from gridpcb.core.arrays import Array, Texts
+from gridpcb.schema.basis import How
 from gridpcb.schema.columns import SPREAD, TERMS
 from gridpcb.sites.allocation import Allocation, SiteDraw
 
 
 def terms_of(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
     profiles = sites.profile.to_numpy(dtype=object)
-    sources = sites.source.to_numpy(dtype=object)
     blocks = [_spread_terms(allocation.ledger)]
     for number, draw in enumerate(allocation.draws):
-        blocks.append(_site_terms(number, draw, profiles[draw.sites], sources[draw.sites[0]]))
+        blocks.append(_site_terms(number, draw, profiles[draw.sites]))
     terms = pd.DataFrame()
     for name in blocks[0]:
         terms[name] = np.concatenate([block[name] for block in blocks])
@@ -33,10 +33,11 @@ def _spread_terms(ledger: pd.DataFrame) -> dict[str, Array]:
         "part": np.zeros(len(rows), int),
         "profile": np.full(len(rows), "", dtype=object),
         "source": np.full(len(rows), "", dtype=object),
+        "is_at_sites": np.full(len(rows), False),
     }
 
 
-def _site_terms(number: int, draw: SiteDraw, site_profiles: Texts, source: str) -> dict[str, Array]:
+def _site_terms(number: int, draw: SiteDraw, site_profiles: Texts) -> dict[str, Array]:
     """A term for each of a draw's ledger rows and each profile among its sites."""
     part_of_site, profiles = pd.factorize(site_profiles)
     kg_of_part = np.bincount(part_of_site, draw.kg)
@@ -47,5 +48,6 @@ def _site_terms(number: int, draw: SiteDraw, site_profiles: Texts, source: str) 
         "draw": np.full(len(part), number),
         "part": part,
         "profile": profiles[part],
-        "source": np.full(len(part), source, dtype=object),
+        "source": np.full(len(part), draw.source, dtype=object),
+        "is_at_sites": np.full(len(part), How(draw.how[0]).counts_as_site),
     }

@@ -1,5 +1,6 @@
 """Sites from plain tables, vector files and official registers."""
 
+import copy
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes import sectors
+from gridpcb.codes.activities import activity_code
 from gridpcb.codes.pollutants import pollutant_name
-from gridpcb.core.arrays import Mask, Texts
+from gridpcb.core.arrays import Floats, Mask, Texts
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.types import TableSource
 from gridpcb.readers import amounts, official
@@ -20,7 +22,7 @@ from gridpcb.readers.positions import POSITION_COLUMNS, LocatedTable, has_geomet
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.table import Table
 from gridpcb.schema import columns
-from gridpcb.schema.columns import OTHER_POLLUTANT
+from gridpcb.schema.columns import NO_FACILITY, OTHER_POLLUTANT
 
 _PLAIN = Layout(
     what="sites",
@@ -68,10 +70,10 @@ def read_sites(
     """One row for each site, pollutant and year, and a description of each input.
 
     ``kg`` is NaN for a site that shares its source's total. Files with the same columns share a ``register`` number.
-    Rows of other pollutants stay, as ``OTHER_POLLUTANT``: they show which years a register covers.
+    Rows of other pollutants stay, as ``OTHER_POLLUTANT``: they show which facilities there are, and how large.
     """
     problems = Problems()
-    frames = []
+    frames: list[pd.DataFrame] = []
     descriptions = []
     registers: dict[tuple[str, ...], int] = {}
     for source in sources:
@@ -81,10 +83,9 @@ def read_sites(
                 titles = tuple(sorted(table.titles.values()))
                 register = registers.setdefault(titles, len(registers))
                 frame = _rows(table, points, selection, crs)
-                frames.append(frame.assign(register=register))
+                frames.append(frame.assign(file=len(frames), register=register, facility=NO_FACILITY))
     problems.raise_any()
     sites = pd.concat(frames, ignore_index=True)
-    _warn_of_repeats(sites)
     return columns.SITES.conform(sites), descriptions
 
 
@@ -173,6 +174,11 @@ def _converted(
     """Columns are converted in the order in which their problems are told."""
     pollutants = _pollutants(table, selection, rules)
     is_other = pollutants == OTHER_POLLUTANT
+    releases = np.full(len(table), np.nan)
+    activities = np.full(len(table), "", dtype=object)
+    if rules.source_column == "activity":
+        activities = table.text("activity", activity_code)
+        releases[is_other] = _other_releases(table, is_other)
     if "emission" in table:
         table.cells.loc[is_other, "emission"] = ""
     keys = amounts.notation_keys(table)
@@ -199,6 +205,9 @@ def _converted(
             "closed": table.years("closed", blank=np.nan, last=_LAST_YEAR_OF_OPERATION),
             "profile": table.text("profile"),
             "made": table.text("made", amounts.checked_years_made),
+            "activity": activities,
+            "substance": table.text("pollutant", pollutant_name),
+            "release": np.where(is_other, releases, kg),
         }
     )
     row_names = [f"row {row}" for row in table.cells.index]
@@ -210,6 +219,19 @@ def _converted(
         lacks_emission=is_blank & ~is_other,
         has_unit=has_unit,
     )
+
+
+def _other_releases(table: Table, is_other: Mask) -> Floats:
+    """kg of the pollutants that a run leaves out. They only weight facilities, so a bad cell stops nothing."""
+    others = copy.copy(table)
+    others.problems = Problems()
+    others.cells = table.cells.loc[is_other, ["emission", "unit"]].copy()
+    others.expect_points("emission")
+    emissions = others.numbers("emission", skip=amounts.KEYS)
+    kg = emissions * amounts.unit_factors(others, needed=~np.isnan(emissions))
+    if others.problems.found:
+        warn(f"Some releases of other pollutants give their facilities no weight. {others.problems.found[0]}")
+    return kg
 
 
 def _pollutants(table: Table, selection: Selection, rules: SiteRules) -> Texts:
@@ -269,15 +291,3 @@ def _without_unknown_emissions(table: Table, sites: _Sites, rules: SiteRules) ->
         warn(f"{table.label}: the emission is unknown, and stays in the country's total, for {names}.")
         frame.loc[is_unknown, "pollutant"] = OTHER_POLLUTANT
     return frame
-
-
-def _warn_of_repeats(sites: pd.DataFrame) -> None:
-    is_used = (sites.pollutant != OTHER_POLLUTANT) & sites.lon.notna()
-    used = sites[is_used]
-    release = ["lon", "lat", "source", "pollutant"]
-    is_copy = used.duplicated([*release, "name", "year", "kg", "capacity"]) & (used.kg != 0)
-    alike = used.groupby([*release, used.kg.isna()])
-    is_in_several_registers = alike.register.transform("nunique") > 1
-    is_repeated = is_copy | is_in_several_registers
-    if is_repeated.any():
-        warn(f"These sites stand more than once, and each row counts: {listed(used.name[is_repeated])}.")

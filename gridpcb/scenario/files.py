@@ -18,6 +18,7 @@ from gridpcb.scenario.values import as_list
 
 # Keys that name an input, in whichever block they stand.
 _INPUT_KEYS = (
+    "activities",
     "audit",
     "boundaries",
     "buildings",

@@ -92,6 +92,20 @@ class Scenario(Strict):
         Help(Topic.TOTALS, "The NFR code or GNFR sector of each source that has a name of your own."),
     ] = {}
 
+    placement: Annotated[
+        Literal["sector", "population"],
+        AnyCase,
+        Help(Topic.PLACEMENT, "sector (default) puts power and industry on plants.", "sector|population"),
+    ] = "sector"
+    activities: Annotated[
+        values.TableSource | None,
+        Accepts("TableSource | Mapping[str, str | Sequence[str]]"),
+        Help(Topic.PLACEMENT, "Your own NFR codes for activities of E-PRTR.", "FILE"),
+    ] = None
+    placement_factors: Annotated[
+        dict[str, Annotated[float, Field(ge=0)]],
+        Help(Topic.PLACEMENT, "Replace one of 'gridpcb factors --placement'.", "NAME=VALUE", "placement-factor"),
+    ] = {}
     sites_exceed: Annotated[
         Literal["scale", "keep", "stop"],
         Help(Topic.PLACEMENT, "What to do when sites exceed their total. Default: scale.", "scale|keep|stop"),

@@ -10,7 +10,8 @@ from gridpcb.core.errors import InputError
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 
-FORMAT_VERSION = 1  # of output files
+FORMAT_VERSION = 1  # of estimates, hotspots, reports, and the files for GLEMOS, CMAQ and CEIP
+GRIDDED_VERSION = 2  # of all other outputs; in 1, the table of sites has no basis, and there is no table of placement
 MAPPING = "crs"
 
 Attributes: TypeAlias = dict[str, Any]  # of NetCDF, whose values are text, numbers or arrays
@@ -31,7 +32,7 @@ def global_attributes(grid: Grid, own: Attributes) -> Attributes:
     return {
         "Conventions": "CF-1.8",
         **own,
-        "gridpcb_format_version": np.int32(FORMAT_VERSION),
+        "gridpcb_format_version": np.int32(GRIDDED_VERSION),
         "gridpcb_grid": grid.name,
     }
 
@@ -41,8 +42,8 @@ def check_version(attributes: Attributes, path: object) -> None:
     version = attributes.get("gridpcb_format_version")
     if version is None:
         raise InputError(f"{path} was not written by gridpcb. Give the output of 'gridpcb run', or CEIP gridded text.")
-    if version > FORMAT_VERSION:
-        raise InputError(f"{path} has format version {version}; this gridpcb reads {FORMAT_VERSION}. Upgrade gridpcb.")
+    if version > GRIDDED_VERSION:
+        raise InputError(f"{path} has format version {version}; this gridpcb reads {GRIDDED_VERSION}. Upgrade gridpcb.")
     layout = attributes.get("gridpcb_format", "cf")
     if layout != "cf":
         raise InputError(f"{path} is in the {layout} format, made for a model. Run again with --format cf.")

@@ -1,9 +1,12 @@
 """The tables that travel between the stages of a run: each column once, with its type, unit and meaning."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
+
+_UNKNOWN = {str: "", int: -1, float: math.nan, bool: False}
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,11 @@ class Columns:
 
     def empty(self) -> pd.DataFrame:
         return pd.DataFrame({name: pd.Series(dtype=column.kind) for name, column in self.columns.items()})
+
+    def filled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A table with the columns that it lacks, in which nothing is known."""
+        lacking = {name: _UNKNOWN[column.kind] for name, column in self.columns.items() if name not in frame}
+        return self.conform(frame.assign(**lacking))
 
     def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A table with exactly these columns, in their order and of their types. Any other is a fault in gridpcb."""
@@ -75,7 +83,9 @@ TOTALS = Columns(
 )
 
 # One row for each site, pollutant and year.
-OTHER_POLLUTANT = "-"  # marks a row that places nothing, and only shows that its register covers a year
+OTHER_POLLUTANT = "-"  # marks a row that places nothing, and shows that a facility is there
+FROM_ESTIMATE = -1
+NO_FACILITY = -1
 SITES = Columns(
     "sites",
     {
@@ -93,7 +103,12 @@ SITES = Columns(
         "closed": Column(float, "its last year"),
         "profile": _PROFILE,
         "made": _MADE,
-        "register": Column(int, "a number that files with the same columns share"),
+        "activity": Column(str, "the facility's activity in E-PRTR, such as 2(b)"),
+        "substance": Column(str, "the row's pollutant, whether or not the run has it"),
+        "release": Column(float, "a facility's release of that substance", "kg a year"),
+        "file": Column(int, "the place of its table among those given, or FROM_ESTIMATE"),
+        "register": Column(int, "a number that files with the same columns share; once consolidated, by country"),
+        "facility": Column(int, "a number that all rows of one facility share, or NO_FACILITY"),
     },
 )
 LOCATED_SITES = SITES.plus(
@@ -131,6 +146,7 @@ TERMS = Columns(
         "part": Column(int, "which of that draw's sites: they are grouped by their own profiles"),
         "profile": Column(str, "those sites' own congener profile"),
         "source": Column(str, "those sites' own source if it says more than the ledger's; else the ledger's"),
+        "is_at_sites": Column(bool, "whether the budget counts it in sites_kg, and not in area_kg"),
         "term": Column(int, "the term's own number"),
         "mix": Column(int, "the number of its congener mix; 0 in a run with no congeners"),
     },
@@ -146,9 +162,31 @@ BUDGET = Columns(
         "source": _SOURCE,
         "pollutant": _POLLUTANT,
         "total_kg": Column(float, "the total", "kg a year"),
-        "area_kg": Column(float, "what was spread onto the grid", "kg a year"),
+        "area_kg": Column(float, "what was spread onto the grid, or allocated to plants on it", "kg a year"),
         "sites_kg": Column(float, "what sites put onto the grid", "kg a year"),
         "outside_kg": Column(float, "what lies beyond the grid", "kg a year"),
         "note": Column(str, "what was done to the total, in words"),
+    },
+)
+
+
+# Beside each budget row: where its total came from, and what its mass followed, on the grid or beyond it.
+# The first two add up to the total, and so do the other five.
+PLACEMENT = Columns(
+    "placement",
+    {
+        "country": _COUNTRY,
+        "year": _YEAR,
+        "source": _SOURCE,
+        "pollutant": _POLLUTANT,
+        "given_kg": Column(float, "from the totals or an estimate", "kg a year"),
+        "added_kg": Column(
+            float, "from sites that have no total, or that were kept although they exceed it", "kg a year"
+        ),
+        "reported_kg": Column(float, "at the sites that reported it for this year", "kg a year"),
+        "allocated_kg": Column(float, "at sites and plants that did not", "kg a year"),
+        "proxy_kg": Column(float, "spread by a proxy of the user's", "kg a year"),
+        "population_kg": Column(float, "spread by population, or by land area where nobody lives", "kg a year"),
+        "unplaced_kg": Column(float, "of a code that has no shape", "kg a year"),
     },
 )

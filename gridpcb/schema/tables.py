@@ -14,13 +14,22 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.core.csv import csv_text, unguarded
+from gridpcb.schema.basis import NOT_RECORDED
 from gridpcb.schema.cf import Variable
 
 if TYPE_CHECKING:
     import xarray as xr
 
-SITE_COLUMNS = ["name", "lon", "lat", "country", "source", "pollutant"]  # then one column of kg for each year
-_MASS_COLUMNS = ["total_kg", "area_kg", "sites_kg", "outside_kg"]
+SITE_COLUMNS = ["name", "lon", "lat", "country", "source", "pollutant", "basis", "how"]  # then kg for each year
+_SITE_YEAR_COLUMNS = ["name", "lon", "lat", "country", "source", "pollutant", "year", "kg", "basis", "how"]
+_SHARE_TITLES = {
+    "reported_kg": "reported at sites",
+    "allocated_kg": "allocated to plants",
+    "proxy_kg": "by proxy",
+    "population_kg": "by population",
+    "unplaced_kg": "not placed",
+}
+_RARE_SHARES = ("proxy_kg", "unplaced_kg")
 _MOST_PLAIN_CELLS = 20_000
 _ROWS_AT_ONCE = 5_000
 _SEVEN_DIGITS = 1e6
@@ -78,10 +87,12 @@ def sites_by_year(sites: pd.DataFrame | None) -> pd.DataFrame:
     """One row for each site, pollutant and year in which it was given mass."""
     if sites is None:
         sites = pd.DataFrame(columns=[*SITE_COLUMNS, "0"])
+    if "basis" not in sites:  # format 1
+        sites = sites.assign(basis=NOT_RECORDED, how="")
     rows = sites.melt(SITE_COLUMNS, var_name="year", value_name="kg")
     emitting = rows[rows.kg > 0]
     typed = emitting.astype({"lon": float, "lat": float, "year": int, "kg": float})
-    return typed.reset_index(drop=True)
+    return typed[_SITE_YEAR_COLUMNS].reset_index(drop=True)
 
 
 def readable(value: float) -> str:
@@ -97,7 +108,18 @@ def readable(value: float) -> str:
     return f"{value:z,.7g}"
 
 
-def summarised(budget: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """The masses of a budget, summed over all but some columns."""
-    groups = budget.groupby(by, as_index=False)
-    return groups[_MASS_COLUMNS].sum()
+def summarised(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """The masses of a budget or of a placement, summed over all but some columns."""
+    masses = [name for name in table if name.endswith("_kg")]
+    return table.groupby(by, as_index=False)[masses].sum()
+
+
+def placement_shares(placement: pd.DataFrame) -> pd.DataFrame:
+    """By pollutant: the kg that were given and added, and the per cent of their sum that followed each thing."""
+    sums = summarised(placement, ["pollutant"])
+    whole = sums.given_kg + sums.added_kg
+    table = pd.DataFrame({"pollutant": sums.pollutant, "given (kg)": sums.given_kg, "added sites (kg)": sums.added_kg})
+    for column, title in _SHARE_TITLES.items():
+        if sums[column].any() or column not in _RARE_SHARES:
+            table[f"{title} (%)"] = (100 * sums[column] / whole).round(1)
+    return table

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridpcb.core.arrays import Floats, Integers
+from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import listed, warn
-from gridpcb.schema.columns import LEDGER
-from gridpcb.totals.notes import joined, with_notes
+from gridpcb.schema.basis import How
+from gridpcb.schema.columns import LEDGER, TOTAL_KEY
+from gridpcb.totals.notes import joined, portion, with_notes
 from gridpcb.totals.timeline import Timeline
 
+ROUNDING = 1e-12  # sites of 0.1 and 0.2 kg fill a total of 0.3 kg
 _NO_ROW = -1
-_NO_PROPERTIES = {"series": -1, "low": np.nan, "high": np.nan, "error": "", "method": "", "profile": ""}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +23,8 @@ class SiteDraw:
 
     sites: Integers  # rows of the table of sites
     kg: Floats  # of each site
+    how: Integers  # for each site; either all of these count as sites in the budget, or none does
+    source: str  # the sites' own
     rows: Integers
     parts: Floats  # of the draw, from each row
 
@@ -30,6 +33,15 @@ class SiteDraw:
 class Allocation:
     ledger: pd.DataFrame
     draws: list[SiteDraw]
+    given_kg: Floats  # by ledger row: the total before sites were added to it
+    drawn_kg: Floats  # by ledger row and How
+
+
+@dataclass(kw_only=True)
+class _AddedRow:
+    number: int
+    kg: float = 0.0
+    spread_kg: float = 0.0
 
 
 class Allocator:
@@ -45,7 +57,8 @@ class Allocator:
         self._draws: list[SiteDraw] = []
         self._notes: dict[int, list[str]] = defaultdict(list)
         self._remarks: dict[str, list[str]] = defaultdict(list)
-        self._added: list[dict[str, object]] = []
+        self._added: dict[tuple[str, str, str, int, str], _AddedRow] = {}
+        self._sources = ledger.source.to_numpy(dtype=object)
         self._row_of = np.full((len(timeline.series), len(years)), _NO_ROW)
         self._row_of[ledger.series, np.searchsorted(years, ledger.year)] = ledger.index
 
@@ -54,24 +67,56 @@ class Allocator:
         rows = self._row_of[series, column]
         return rows[rows != _NO_ROW]
 
-    def give(self, sites: Integers, kg: Floats, rows: Integers, taken: Floats) -> None:
+    def has_anything_left(self) -> Mask:
+        """By series."""
+        return np.bincount(self.timeline.ledger.series, self.left, len(self.timeline.series)) > 0
+
+    def take(self, rows: Integers, need: float) -> Floats:
+        """Take up to ``need`` kg from some rows, in proportion to what they have left."""
+        offer = self.left[rows]
+        if not offer.any():
+            return offer
+        taken = offer * np.clip(need / offer.sum(), 0, 1)
+        self.left[rows] -= taken
+        return taken
+
+    def give(
+        self, *, sites: Integers, kg: Floats, how: How | Integers, source: str, rows: Integers, taken: Floats
+    ) -> None:
         """Record that sites emit ``kg``, which comes out of ``rows`` in the proportions of ``taken``."""
         emits = kg > 0
         gives = taken > 0
-        if emits.any() and gives.any():
-            parts = taken[gives] / taken.sum()
-            self._draws.append(SiteDraw(sites=sites[emits], kg=kg[emits], rows=rows[gives], parts=parts))
+        if not (emits.any() and gives.any()):
+            return
+        draw = SiteDraw(
+            sites=sites[emits],
+            kg=kg[emits],
+            how=np.broadcast_to(how, kg.shape)[emits].astype(np.int8),
+            source=source,
+            rows=rows[gives],
+            parts=taken[gives] / taken.sum(),
+        )
+        self._draws.append(draw)
 
-    def give_from(self, row: int, sites: Integers, kg: Floats) -> None:
-        self.give(sites, kg, np.array([row]), np.ones(1))
+    def give_part(self, row: int, sites: Integers, parts: Floats, how: How, source: str | None = None) -> None:
+        """Give each site its part of what a row has left. Their source is the row's, unless they have their own."""
+        kg = self.left[row] * parts
+        rest = 1 - parts.sum()
+        if rest < ROUNDING:
+            rest = 0
+        self.left[row] *= rest
+        source = source or self._sources[row]
+        self.give(sites=sites, kg=kg, how=how, source=source, rows=np.array([row]), taken=np.ones(1))
 
     def add_row(
         self, *, country: str, pollutant: str, source: str, year: int, kg: float, spread_kg: float, note: str
     ) -> int:
-        """Add a row to the ledger, and return its number."""
-        key = {"country": country, "pollutant": pollutant, "source": source, "year": year}
-        self._added.append({**key, "kg": kg, "spread_kg": spread_kg, "note": note, **_NO_PROPERTIES})
-        return len(self.total) + len(self._added) - 1
+        """Add to the row at the ledger's end that has this key and note, and return its number."""
+        key = (country, pollutant, source, year, note)
+        added = self._added.setdefault(key, _AddedRow(number=len(self.total) + len(self._added)))
+        added.kg += kg
+        added.spread_kg += spread_kg
+        return added.number
 
     def note(self, row: int, text: str) -> None:
         """Say something of one row in the budget."""
@@ -87,6 +132,31 @@ class Allocator:
         notes = {row: joined(*texts) for row, texts in self._notes.items()}
         ledger = self.timeline.ledger
         ledger = ledger.assign(kg=self.total, spread_kg=self.left, note=with_notes(ledger.note, notes))
+        given_kg = np.nan_to_num(self.timeline.ledger.kg.to_numpy())
         if self._added:
-            ledger = pd.concat([ledger, pd.DataFrame(self._added)], ignore_index=True)
-        return Allocation(ledger=LEDGER.conform(ledger), draws=self._draws)
+            ledger = pd.concat([ledger, self._added_rows()], ignore_index=True)
+            given_kg = np.append(given_kg, np.zeros(len(self._added)))
+        drawn_kg = _drawn_kg(self._draws, len(ledger))
+        ledger["note"] = with_notes(ledger.note, _notes_on_sites(drawn_kg, ledger.kg.to_numpy()))
+        return Allocation(ledger=LEDGER.conform(ledger), draws=self._draws, given_kg=given_kg, drawn_kg=drawn_kg)
+
+    def _added_rows(self) -> pd.DataFrame:
+        rows = pd.DataFrame(list(self._added), columns=[*TOTAL_KEY, "note"])
+        kg = [row.kg for row in self._added.values()]
+        spread_kg = [row.spread_kg for row in self._added.values()]
+        return LEDGER.filled(rows.assign(kg=kg, spread_kg=spread_kg))
+
+
+def _drawn_kg(draws: list[SiteDraw], rows: int) -> Floats:
+    drawn = np.zeros((rows, len(How)))
+    for draw in draws:
+        drawn[draw.rows] += np.outer(draw.parts, np.bincount(draw.how, draw.kg, len(How)))
+    return drawn
+
+
+def _notes_on_sites(drawn_kg: Floats, total_kg: Floats) -> dict[int, str]:
+    notes: dict[int, str] = {}
+    for row, how in np.argwhere(drawn_kg > 0).tolist():
+        part = drawn_kg[row, how] / total_kg[row]
+        notes[row] = joined(notes.get(row, ""), portion(part, How(how).note))
+    return notes

@@ -1,6 +1,7 @@
 """A site's emission in each year of a run. After its own year, it follows its source's total."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,13 @@ from gridpcb.totals.decline import Declines
 from gridpcb.totals.timeline import Timeline
 
 
+class Yearly(NamedTuple):
+    """By site and year."""
+
+    kg: Floats
+    is_as_reported: Mask
+
+
 @dataclass(frozen=True, kw_only=True)
 class Follower:
     timeline: Timeline
@@ -21,8 +29,8 @@ class Follower:
     policy: SitePolicy
     years: Integers
 
-    def yearly_kg(self, sites: pd.DataFrame, followed: Integers, family: pd.DataFrame) -> Floats:
-        """By site and year, for sites of one country, pollutant and source. ``followed`` are their total's series."""
+    def yearly(self, sites: pd.DataFrame, followed: Integers, family: pd.DataFrame) -> Yearly:
+        """For sites of one country, pollutant and source. ``followed`` are their total's series."""
         related = family
         if len(followed):
             related = family.loc[followed]
@@ -31,6 +39,7 @@ class Follower:
             country=first.country, pollutant=first.pollutant, source=first.source, base=self._last_year(related)
         )
         kg = np.zeros((len(sites), len(self.years)))
+        is_as_reported = np.zeros(kg.shape, bool)
         for (register, year, made), members in self._cohorts(sites, source).items():
             if np.isnan(year):
                 measured = self._year_of_undated(related)
@@ -41,7 +50,9 @@ class Follower:
             factors = self._factors(replace(source, made=made), followed, measured, counts)
             is_there = is_open(sites.iloc[members], self.years, self.policy.aftercare_years) | (self.years == year)
             kg[members] = np.outer(sites.kg.iloc[members], factors * counts) * is_there
-        return kg
+            is_own_year = np.isnan(year) | (self.years == year)
+            is_as_reported[members] = is_own_year & (factors == 1)
+        return Yearly(kg=kg, is_as_reported=is_as_reported)
 
     def _cohorts(self, sites: pd.DataFrame, source: Series) -> dict[tuple[int, float, str], Integers]:
         """The sites that rise and fall together. The year made tells them apart only where stock retires."""

@@ -85,6 +85,17 @@ def country_at(lon: Floats, lat: Floats, shapes: Shapes) -> Texts:
     return found
 
 
+def is_near_country(lon: Floats, lat: Floats, countries: Texts, shapes: Shapes) -> Mask:
+    """Whether each point lies in or just beside the shape of its own country."""
+    is_near = np.zeros(len(lon), bool)
+    for code in set(countries) & set(shapes.territory):
+        territory = shapes.territory[code]
+        shapely.prepare(territory)
+        rows = (countries == code) & ~np.isnan(lon + lat)
+        is_near[rows] = shapely.dwithin(territory, shapely.points(lon[rows], lat[rows]), _NEAR_DEGREES)
+    return is_near
+
+
 def of_countries(sites: pd.DataFrame, countries: list[str]) -> pd.DataFrame:
     """The located sites that lie in the chosen countries."""
     is_chosen = sites.country.isin(countries)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from gridpcb.codes.activities import Activities
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.sites.years import RegisterYears
 
@@ -15,3 +16,4 @@ class SitePolicy:
     aftercare_years: int
     names: SourceNames
     register_years: RegisterYears
+    activities: Activities | None  # None with placement by population, where a facility is part of its whole sector

@@ -8,11 +8,16 @@ import pandas as pd
 
 from gridpcb.codes.sectors import LANDFILL, source_key
 from gridpcb.core.arrays import Floats, Mask
+from gridpcb.schema.basis import How
 from gridpcb.sites.allocation import Allocator
 from gridpcb.sites.policy import SitePolicy
 from gridpcb.sites.years import is_current, is_open
 
 Served = Callable[[str, Floats, Floats], Floats]  # country, lon, lat -> the people nearest to each site
+_ONE_LANDFILL = (
+    "One landfill takes most of a national total. If the register lists only some, as E-PRTR does, give their part "
+    "with --coverage; if it lists all, give --coverage 1"
+)
 _NOTHING_TO_SHARE = "These sites have no emission, and there is no total of their source to share"
 
 
@@ -34,7 +39,7 @@ def share_out(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, ser
             allocator.remark(_NOTHING_TO_SHARE, f"{country} {members.source.iloc[0]}")
         for one in matching.itertuples():
             sharers = _Sharers(members[members.pollutant.isin(["", one.pollutant])], policy, served)
-            shared |= _share_series(allocator, one.Index, sharers, policy.coverage.get(one.source, 1.0))
+            shared |= _share_series(allocator, one.Index, sharers, policy.coverage.get(one.source))
     is_landfill = (series_keys == LANDFILL).to_numpy()[allocator.timeline.ledger.series]
     for row in np.flatnonzero(is_landfill & (allocator.left > 0)).tolist():
         if row not in shared:
@@ -76,18 +81,26 @@ class _Sharers:
         return shares
 
 
-def _share_series(allocator: Allocator, series: int, sharers: _Sharers, coverage: float) -> set[int]:
+def _share_series(allocator: Allocator, series: int, sharers: _Sharers, stated_coverage: float | None) -> set[int]:
     """Share one series in each year, and return the ledger rows that sites took from."""
+    coverage = 1.0
+    if stated_coverage is not None:
+        coverage = stated_coverage
+    sites = sharers.sites
     shared = set()
     for column, year in enumerate(allocator.years):
         rows = allocator.rows(np.array([series]), column)
-        for row in rows[allocator.left[rows] > 0]:
-            kg = allocator.left[row] * coverage * sharers.weights(year)
-            if kg.any():
-                allocator.give_from(row, sharers.sites.index.to_numpy(), kg)
-                allocator.left[row] *= 1 - coverage
-                allocator.note(row, _note(int(np.count_nonzero(kg)), coverage))
-                shared.add(int(row))
+        for row in rows[allocator.left[rows] > 0].tolist():
+            parts = coverage * sharers.weights(year)
+            if not parts.any():
+                continue
+            largest = sites.iloc[parts.argmax()]
+            takes_most = parts.max() * allocator.left[row] > allocator.total[row] / 2
+            if takes_most and stated_coverage is None and source_key(largest.source) == LANDFILL:
+                allocator.remark(_ONE_LANDFILL, f"{largest['name']} ({largest.country})")
+            allocator.give_part(row, sites.index.to_numpy(), parts, How.AS_A_SHARE, largest.source)
+            allocator.note(row, _note(int(np.count_nonzero(parts)), coverage))
+            shared.add(row)
     return shared
 
 

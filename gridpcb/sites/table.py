@@ -3,27 +3,39 @@
 import numpy as np
 import pandas as pd
 
+from gridpcb.schema.basis import How
 from gridpcb.schema.tables import SITE_COLUMNS
 from gridpcb.sites.allocation import Allocation
 
 
 def site_table(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
-    """A row for each site and pollutant that took mass, with a column of kg for each year."""
-    pollutant_of_row, pollutants = pd.factorize(allocation.ledger.pollutant)
-    year_of_row, years = pd.factorize(allocation.ledger.year, sort=True)
+    """A row for each site, pollutant, source and way in which it took mass, with a column of kg for each year."""
+    ledger = allocation.ledger
+    draws = allocation.draws
+    first_rows = [draw.rows[0] for draw in draws]
+    years, year_of_row = np.unique(ledger.year, return_inverse=True)
+    pollutant_of_row, pollutants = pd.factorize(ledger.pollutant)
+    keys = pd.DataFrame({"pollutant": pollutant_of_row[first_rows], "source": [draw.source for draw in draws]})
+    kind_of_draw = keys.groupby(list(keys)).ngroup().to_numpy()
+    kinds = keys.drop_duplicates().sort_values(list(keys))
 
-    took_mass = np.zeros((len(sites), len(pollutants)), bool)
-    for draw in allocation.draws:
-        took_mass[draw.sites, pollutant_of_row[draw.rows[0]]] = True
-    table_row = np.cumsum(took_mass).reshape(took_mass.shape) - 1
+    # Each possible row of the table has a number, and those that took mass are kept in that order.
+    shape = (len(sites), len(kinds), len(How))
+    took_mass = np.zeros(shape, bool)
+    for draw, kind in zip(draws, kind_of_draw, strict=True):
+        took_mass[draw.sites, kind, draw.how] = True
+    numbers = np.flatnonzero(took_mass)
+    kg = np.zeros((len(numbers), len(years)))
+    for draw, kind, column in zip(draws, kind_of_draw, year_of_row[first_rows], strict=True):
+        rows = np.searchsorted(numbers, np.ravel_multi_index((draw.sites, kind, draw.how), shape))
+        kg[rows, column] += draw.kg
 
-    kg = np.zeros((took_mass.sum(), len(years)))
-    for draw in allocation.draws:
-        ledger_row = draw.rows[0]
-        rows = table_row[draw.sites, pollutant_of_row[ledger_row]]
-        kg[rows, year_of_row[ledger_row]] += draw.kg
-
-    site, pollutant = np.nonzero(took_mass)
-    names = sites.iloc[site].assign(pollutant=pollutants[pollutant])[SITE_COLUMNS]
+    site, kind, how = np.unravel_index(numbers, shape)
+    names = sites.iloc[site].assign(
+        source=kinds.source.to_numpy()[kind],
+        pollutant=pollutants[kinds.pollutant.to_numpy()[kind]],
+        basis=np.array([one.basis for one in How], dtype=object)[how],
+        how=np.array([one.text for one in How], dtype=object)[how],
+    )
     masses = pd.DataFrame(kg, columns=years.astype(str))
-    return pd.concat([names.reset_index(drop=True), masses], axis=1)
+    return pd.concat([names[SITE_COLUMNS].reset_index(drop=True), masses], axis=1)

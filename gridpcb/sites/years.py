@@ -21,7 +21,7 @@ class RegisterYears:
 
     @classmethod
     def of(cls, sites: pd.DataFrame) -> "RegisterYears":
-        reports = sites[_is_report(sites)]
+        reports = sites[is_report(sites)]
         by_register = {}
         for register, years in reports.groupby("register").year:
             by_register[register] = np.unique(years).astype(int).tolist()
@@ -37,23 +37,29 @@ class RegisterYears:
         return max(earlier, default=NO_YEAR)
 
 
-def _is_report(sites: pd.DataFrame) -> pd.Series:
+def is_report(sites: pd.DataFrame) -> pd.Series:
     """The rows that give an emission for one year, of a pollutant of the run or of another."""
     has_emission = sites.kg.notna() | (sites.pollutant == OTHER_POLLUTANT)
     return has_emission & sites.year.notna()
 
 
 def in_years(sites: pd.DataFrame, register_years: RegisterYears, years: list[int]) -> pd.DataFrame:
-    """The rows that count in some year of a run, with a warning for each kind of gap."""
-    is_report = _is_report(sites)
-    is_wanted = ~is_report
+    """The rows that count in some year of a run."""
+    sites = sites[sites.pollutant != OTHER_POLLUTANT]
+    is_wanted = ~is_report(sites)
+    for register in set(sites.register):
+        serving = [register_years.serving(register, year) for year in years]
+        is_wanted |= (sites.register == register) & sites.year.isin(serving)
+    return sites[is_wanted]
+
+
+def warn_of_gaps(sites: pd.DataFrame, register_years: RegisterYears, years: list[int]) -> None:
+    """With placement by population, a site is placed only in the years that it reports."""
+    reports = sites[is_report(sites) & (sites.kg > 0)]
     for register, known in register_years.by_register.items():
-        is_own = is_report & (sites.register == register)
         serving = {year: register_years.serving(register, year) for year in years}
-        is_wanted |= is_own & sites.year.isin(serving.values())
         _warn_of_missing_years(serving, first_known=known[0])
-        _warn_of_vanished_sites(sites[is_own & (sites.kg > 0)], last_year=serving[years[-1]])
-    return sites[is_wanted & (sites.pollutant != OTHER_POLLUTANT)]
+        _warn_of_vanished_sites(reports[reports.register == register], last_year=serving[years[-1]])
 
 
 def _warn_of_missing_years(serving: Mapping[int, int], first_known: int) -> None:

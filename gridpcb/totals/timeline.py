@@ -1,6 +1,7 @@
 """Totals for any year: given, interpolated between given years, held, or declined."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,14 @@ class Timeline:
     years: Integers  # those of the run, and those that sites need
     kg: Floats  # by series and year; NaN is unknown
     ledger: pd.DataFrame  # for the run's years, with nothing taken by sites
+
+    def family(self, country: str, pollutant: str) -> pd.DataFrame:
+        """The series of one country and pollutant."""
+        return self.series.iloc[self._families.get((country, pollutant), [])]
+
+    @cached_property
+    def _families(self) -> dict[tuple[str, str], Integers]:
+        return self.series.groupby(["country", "pollutant"]).indices
 
     def sum_in(self, year: int, series: Integers) -> float:
         """The known kg of some series in one of ``years``."""

@@ -164,7 +164,7 @@ def test_methods_that_count_one_source_twice_are_refused():
 
 def test_estimates_fill_the_gaps():
     block = {"population": {"A": 1e7, "B": 1e7}, "pollutants": "PCB"}
-    options = {"estimate": block, "boundaries": TWO, "countries": "A,B"}
+    options = {"estimate": block, "boundaries": TWO, "countries": "A,B", "placement": "population"}
     budget = toy(totals=totals(source="1A1a"), **options).budget
     assert budget[["total_kg", "note"]].to_numpy().tolist() == [
         [100, "spread by population"],

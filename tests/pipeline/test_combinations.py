@@ -99,7 +99,7 @@ def test_a_site_is_part_of_the_estimate_that_covers_it(source):
 def test_a_file_a_year_is_one_register():
     close(toy(sites=[sites(year=2019), sites(year=2020, emission=28)]).budget.sites_kg, 28)
     assert said(toy(sites=[sites(), sites(year=2020)]), "more than once")
-    assert said(toy(sites=sites({"year": 2019}, {"year": 2020})), "none in 2020", "site 1")
+    assert said(toy(sites=sites({"year": 2019}, {"year": 2020}), placement="population"), "none in 2020", "site 1")
 
 
 def test_a_landfills_year_picks_among_its_own_rows():

@@ -10,10 +10,10 @@ import xarray as xr
 from helpers import close, kg, people, shapes, sites, totals, toy
 
 import gridpcb
+from gridpcb.pipeline.allocating import WITHOUT_RASTERS
 from gridpcb.pipeline.inputs import read_inputs
 from gridpcb.pipeline.planning import plan, take_inventory
 from gridpcb.scenario.files import load
-from gridpcb.sites.sharing import served_evenly
 
 MONTHS = pd.DataFrame({"period": "month", "index": range(1, 13), "factor": 1})
 
@@ -68,7 +68,7 @@ def test_planning_needs_no_file_once_the_inputs_are_read(tmp_path):
     inputs = read_inputs(scenario).complete()
     for path in paths.values():
         path.unlink()
-    ledger = plan(scenario, inputs, take_inventory(scenario, inputs), served_evenly).allocation.ledger
+    ledger = plan(scenario, inputs, take_inventory(scenario, inputs), WITHOUT_RASTERS).allocation.ledger
     close(ledger[["kg", "spread_kg"]], [[50, 35], [100, 100]])
     with pytest.raises(dataclasses.FrozenInstanceError):
         inputs.years = []

@@ -27,7 +27,7 @@ def test_reported_totals_with_sites_on_the_census(tmp_path):
         result.budget.query("country == 'CH' and source == '2K' and pollutant == 'PCB'").total_kg, 398.67467, rtol=1e-7
     )
     placed = result.dataset.gridpcb.sites
-    close(sorted(placed.query("country == 'LU'").kg), [0.4, 0.631, 53.4])
+    close(sorted(placed.query("country == 'LU' and basis == 'reported'").kg), [0.4, 0.631, 53.4])
     # Estonia's rows come after an open quotation mark, which makes a usual CSV reader swallow them.
     assert "EE" in set(placed.country) and said(result, "113 rows are cut off")
 

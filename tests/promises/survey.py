@@ -20,6 +20,7 @@ from gridpcb import buildings
 from gridpcb.cli import app
 
 NUMBER = re.compile(r"(?<![\w.])-?\d+\.?\d*(?:[eE][-+]?\d+)?")
+MARK = re.compile(r" \((partly )?allocated\)")  # after a site's name; like a note, it is wording
 BLOCKS = {
     "scenario": lambda keys: keys,
     "estimate": lambda keys: {"estimate": keys},
@@ -115,7 +116,7 @@ def summary(thing):
 def _column(column):
     if column.dtype.kind in "fiu":
         return [float(f"{value:.12g}") for value in column.astype(float)]
-    return [str(value) for value in column.astype(object).fillna("")]
+    return [MARK.sub("", str(value)) for value in column.astype(object).fillna("")]
 
 
 def fingerprint(values):

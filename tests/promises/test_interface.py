@@ -12,7 +12,7 @@ from jobs import JOBS, world
 import gridpcb
 
 RELEASE = Path(__file__).parent / "release-0.1"
-FORMER_DEFAULTS = {}  # the keys that CHANGELOG.md gives for the results of release 0.1
+FORMER_DEFAULTS = {"placement": "population"}  # the keys that CHANGELOG.md gives for the results of release 0.1
 
 
 def recorded(name):

@@ -28,12 +28,20 @@ def test_a_file_of_format_version_1_opens():
     data = gridpcb.open(STORED / "format-1.nc")
     close(kg(data), [[37, 14], [21, 28]])
     assert list(data.gridpcb.budget.sites_kg) == [30] and list(data.gridpcb.sites.name) == ["site 1"]
+    assert list(data.gridpcb.sites.basis) == ["not recorded"] and gridpcb.hotspots(data).sites[0] == "site 1"
     close(gridpcb.run(STORED / "format-1.toml").budget.total_kg, [100, 50])
 
 
 def test_a_later_format_is_refused(tmp_path):
     toy(output=tmp_path / "out.nc")
     with netCDF4.Dataset(tmp_path / "out.nc", "a") as file:
-        file.gridpcb_format_version = 2
+        file.gridpcb_format_version = 99
     with pytest.raises(InputError, match="Upgrade"):
         gridpcb.open(tmp_path / "out.nc")
+
+
+def test_a_file_of_format_version_2_opens():
+    data = gridpcb.open(STORED / "format-2.nc")
+    close(kg(data), [[96.85, 0.7], [1.05, 1.4]])
+    close(data.gridpcb.placement[["reported_kg", "allocated_kg", "population_kg"]], [30, 66.5, 3.5])
+    assert list(data.gridpcb.sites.basis) == ["reported", "allocated"]

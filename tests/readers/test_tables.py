@@ -238,7 +238,8 @@ def test_eprtr_takes_air_only_and_survives_rows_that_are_cut_off(tmp_path):
         "Tip,5(d),11.5,51.5,AIR,Methane (CH4),1e6,2015\n"
     )
     result = toy(totals=totals({"source": "1A1a"}, {"source": "5A", "emission": 7}), sites=tmp_path / "e.csv")
-    assert result.dataset.gridpcb.sites.set_index("name").kg.to_dict() == {"Power": 5, "Tip": 7}
+    placed = result.dataset.gridpcb.sites.set_index(["name", "basis"]).kg.round(9).to_dict()
+    assert placed == {("Power", "reported"): 5, ("Power", "allocated"): 90.25, ("Tip", "allocated"): 7}
     assert said(result, "2 rows are cut off")
 
 

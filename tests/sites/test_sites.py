@@ -27,13 +27,11 @@ def by_source(result, column):
     return result.budget.groupby("source")[column].sum().to_dict()
 
 
-def test_a_site_draws_on_its_own_code_and_then_on_its_sector():
-    assert by_source(toy(totals=NFR, sites=sites(source="2C1")), "sites_kg") == {"1A1a": 0, "2C1": 20, "2K": 10}
-    assert by_source(toy(totals=NFR, sites=sites(source="B_Industry", emission=40)), "sites_kg") == {
-        "1A1a": 0,
-        "2C1": 10,
-        "2K": 30,
-    }
+def test_by_population_a_site_draws_on_its_own_code_and_then_on_its_sector():
+    result = toy(totals=NFR, sites=sites(source="2C1"), placement="population")
+    assert by_source(result, "sites_kg") == {"1A1a": 0, "2C1": 20, "2K": 10}
+    result = toy(totals=NFR, sites=sites(source="B_Industry", emission=40), placement="population")
+    assert by_source(result, "sites_kg") == {"1A1a": 0, "2C1": 10, "2K": 30}
 
 
 def test_a_sector_missing_from_an_inventory_is_zero():

@@ -55,7 +55,7 @@ def test_the_layout(tmp_path):
     assert data.gridpcb.variables == ["pcb", "pcb_b_industry", "pcb_old_stock", "pcb_old_stock_2", "pcb_teq_2"]
     close(kg(tmp_path / "out.nc", "pcb_b_industry").sum(), 400)
     assert json.loads(data.gridpcb_checksums)[str(source)] == hashlib.sha256(source.read_bytes()).hexdigest()
-    assert json.loads(data.gridpcb_scenario)["years"] == [2020, 2021] and data.gridpcb_format_version == 1
+    assert json.loads(data.gridpcb_scenario)["years"] == [2020, 2021] and data.gridpcb_format_version == 2
     pd.testing.assert_frame_equal(data.gridpcb.budget, result.budget, check_dtype=False)
     assert result.dataset.pcb.chunks[0] == (1,) * 24
     xr.testing.assert_equal(gridpcb.open(tmp_path / "out.nc").pcb, result.dataset.pcb)
@@ -73,6 +73,7 @@ def test_a_large_budget_and_odd_text_come_back_whole(tmp_path):
 def test_the_command_end_to_end(tmp_path):
     done = command("run", AUSTRIA, "--step", "year", "--pollutants", "PCB", "-o", "out.nc", cwd=tmp_path)
     assert done.stdout.split()[-5:] == ["PCB", "150.5", "150.5", "19.75", "0"]
+    assert done.stdout.splitlines()[2].split() == ["PCB", "150.5", "0", "13.1", "0", "86.9"]
     budget = pd.read_csv(io.StringIO(command("budget", tmp_path / "out.nc", "--csv").stdout))
     assert ",".join(budget) == "country,year,source,pollutant,total_kg,area_kg,sites_kg,outside_kg,note"
     close(budget.sites_kg, [1.25, 18.5])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes import sectors
+from gridpcb.codes.activities import activity_sector
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.layout import Spellings
 from gridpcb.readers.official.base import OfficialLayout, SiteRules
@@ -28,7 +29,7 @@ def _landfills_in(releases: pd.DataFrame) -> pd.DataFrame:
     # A facility that was registered anew has another identifier, at the same place.
     is_superseded = latest.duplicated(["lon", "lat"], keep="last") & latest.has_position
     landfills = latest[~is_superseded].drop(columns=["has_position", "site"])
-    return landfills.assign(pollutant="", kg=np.nan, year=np.nan)
+    return landfills.assign(pollutant="", substance="", kg=np.nan, release=np.nan, year=np.nan)
 
 
 class Eprtr(OfficialLayout):
@@ -42,7 +43,7 @@ class Eprtr(OfficialLayout):
     }
     site_rules = SiteRules(
         source_column="activity",
-        source_of=sectors.eprtr_source,
+        source_of=activity_sector,
         lists_all_pollutants=True,
         blank_is_unknown=True,
         implied_sites=_landfills_in,

@@ -1,0 +1,85 @@
+"""The activities of E-PRTR, and the NFR codes under which countries report them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+from gridpcb.core.errors import InputError
+from gridpcb.core.resources import shipped_table
+
+EQUIPMENT_CODE = "2K"  # PCB in equipment and mercury in products, of which no facility is part
+_ACTIVITY = re.compile(r"(?P<chapter>[1-9])\.?\s*\(?(?P<letter>[a-z])\b\)?(?:[.\s]*\(?(?P<part>[ivx]+)\b)?")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Activity:
+    codes: tuple[str, ...]  # a facility comes out of these in turn, and is given what remains of them
+    also: tuple[str, ...]  # it comes out of these too before it is scaled down
+    share: float  # the part of what remains that listed facilities take
+
+
+@dataclass(frozen=True)
+class Activities:
+    """An entry stands for all activities under it that have none of their own."""
+
+    entries: Mapping[str, Activity]
+
+    def of(self, code: str) -> Activity:
+        return next(self.entries[key] for key in lineage(code) if key in self.entries)
+
+    def filed_under(self, nfr_code: str) -> Activity | None:
+        """The first activity whose first code this is; else the first that has it at all."""
+        having = [activity for activity in self.entries.values() if nfr_code in activity.codes]
+        leading = [activity for activity in having if activity.codes[0] == nfr_code]
+        return next(iter(leading or having), None)
+
+    def overridden(self, own: Mapping[str, Activity]) -> "Activities":
+        """The user's entries replace ours, and ours under them."""
+        kept = {code: activity for code, activity in self.entries.items() if own.keys().isdisjoint(lineage(code))}
+        return Activities({**own, **kept})
+
+
+def activity_code(text: str) -> str:
+    """
+    >>> [activity_code(text) for text in ("5(d)", "3(c)(i)", "1.(c)", "4.a.viii")]
+    ['5(d)', '3(c)(i)', '1(c)', '4(a)(viii)']
+    """
+    found = _ACTIVITY.match(text.strip().lower())
+    if not found:
+        raise InputError(f"{text!r} is not an E-PRTR activity. Write its Annex I code, such as 5(d).")
+    code = f"{found['chapter']}({found['letter']})"
+    if found["part"]:
+        code += f"({found['part']})"
+    return code
+
+
+def lineage(code: str) -> list[str]:
+    """
+    >>> lineage("3(c)(i)")
+    ['3(c)(i)', '3(c)', '3']
+    """
+    return list(dict.fromkeys([code, code[:4], code[:1]]))
+
+
+@cache
+def shipped_activities() -> Activities:
+    entries = {}
+    for row in shipped_table("eprtr_activities.csv").fillna({"also": ""}).itertuples():
+        entries[row.activity] = Activity(codes=tuple(row.codes.split()), also=tuple(row.also.split()), share=row.share)
+    return Activities(entries)
+
+
+@cache
+def _sectors() -> dict[str, str]:
+    table = shipped_table("eprtr_activities.csv")
+    return dict(zip(table.activity, table.sector, strict=True))
+
+
+def activity_sector(text: str) -> str:
+    """The GNFR sector that a facility comes out of when placement is by population.
+
+    >>> activity_sector("5(d)"), activity_sector("3(c)(i)"), activity_sector("1.(c)")
+    ('landfill', 'B_Industry', 'A_PublicPower')
+    """
+    return next(_sectors()[key] for key in lineage(activity_code(text)) if key in _sectors())

@@ -1,0 +1,169 @@
+"""The facilities and power plants that may take what remains of a total, and the weight of each."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gridpcb.codes.activities import Activities
+from gridpcb.core.arrays import Floats, Integers
+from gridpcb.core.errors import listed, warn
+from gridpcb.readers.shapes import Shapes
+from gridpcb.schema.basis import How
+from gridpcb.schema.columns import LOCATED_SITES, OTHER_POLLUTANT
+from gridpcb.sites.factors import PlacementFactors
+from gridpcb.sites.missed import Facilities
+from gridpcb.sites.places import country_at, is_near_country
+from gridpcb.sites.years import is_open
+from gridpcb.spatial.grid import OUTSIDE, Grid
+
+POWER_CODE = "1A1a"
+INCINERATION_CODE = "5C1a"
+# Metals and persistent organic pollutants, by their symbols or by words in E-PRTR's names for them.
+_TRACE = re.compile(
+    r"^(Hg|Pb|Cd|As|Cr|Cu|Ni|Zn|PCB|HCB)$|mercury|lead|cadmium|arsenic|chromium|copper|nickel|zinc|dioxin|PCDD|PAH"
+    r"|polycyclic|hexachlorobenzene",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Takers:
+    """The sites that take one source of one country."""
+
+    how: How
+    sites: Integers
+    parts: Floats  # by site and year: of what remains. A year's add up to 1 at most
+    remarks: list[str]  # by year: why they take less than usual, if they do
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegisterTakers:
+    """The facilities of the user's register, each weighted by what it reports of any pollutant in any year."""
+
+    table: pd.DataFrame  # site, country, activity
+    weights: Floats  # by facility and year
+    activities: Activities
+
+    @classmethod
+    def of(
+        cls, facilities: Facilities, activities: Activities, factors: PlacementFactors, years: Integers
+    ) -> "RegisterTakers":
+        located = facilities.located
+        lives = facilities.lives.loc[located.facility]
+        scores = _release_scores(facilities.rows, factors["register.trace-weight"])
+        size = scores.reindex(lives.index, fill_value=0) / lives.reports
+        years_early = lives[["first"]].to_numpy() - years
+        years_late = years - lives[["last"]].to_numpy()
+        years_away = np.maximum(np.maximum(years_early, years_late), 0)
+        presence = factors["register.fading"] ** years_away * is_open(located, years, aftercare_years=0)
+        table = located[["country", "activity"]].reset_index(names="site")
+        return cls(table=table, weights=size.to_numpy(float)[:, None] * presence, activities=activities)
+
+    def takers(self, country: str, codes: Collection[str]) -> Takers:
+        own = self.table[self.table.country == country]
+        share_of = {code: self._share(code, codes) for code in own.activity.unique()}
+        shares = own.activity.map(share_of).to_numpy(float)
+        chosen = own[shares > 0]
+        parts = _as_parts(self.weights[chosen.index]) * shares[shares > 0, None]
+        remarks = [""] * self.weights.shape[1]
+        return Takers(how=How.BY_RELEASES, sites=chosen.site.to_numpy(), parts=parts, remarks=remarks)
+
+    def _share(self, activity_code: str, codes: Collection[str]) -> float:
+        activity = self.activities.of(activity_code)
+        if set(activity.codes).isdisjoint(codes):
+            return 0.0
+        return activity.share
+
+
+def at_home(facilities: Facilities, shapes: Shapes) -> Facilities:
+    """Without the facilities that lie abroad or far out at sea. Their own reports stand, but we add nothing to them."""
+    located = facilities.located[facilities.located.activity != ""]
+    countries = located.country.to_numpy(dtype=object)
+    is_near = is_near_country(located.lon.to_numpy(), located.lat.to_numpy(), countries, shapes)
+    astray = located.name[~is_near & located.country.isin(list(shapes.territory))]
+    if len(astray):
+        warn(f"These facilities lie outside their country, and get no part of what remains: {listed(astray, 4)}.")
+    return replace(facilities, located=located[is_near])
+
+
+def _release_scores(rows: pd.DataFrame, trace_weight: float) -> pd.Series:
+    """By facility: the sum of its shares of each pollutant in the whole register."""
+    releases = rows[(rows.activity != "") & (rows.release > 0)]
+    shares = releases.release / releases.groupby("substance").release.transform("sum")
+    traces = [name for name in releases.substance.unique() if _TRACE.search(name)]
+    weighted = shares * np.where(releases.substance.isin(traces), trace_weight, 1)
+    return weighted.groupby(releases.facility).sum()
+
+
+def _as_parts(weights: Floats) -> Floats:
+    """Each column adds up to 1, or stays 0."""
+    whole = weights.sum(axis=0)
+    return weights / np.where(whole > 0, whole, 1)
+
+
+def locate_plants(plants: pd.DataFrame, shapes: Shapes, grid: Grid, countries: Collection[str]) -> pd.DataFrame:
+    """The bundled plants of some countries, with their cells. A region has those that lie in it."""
+    if shapes.are_countries:
+        plants = plants[plants.country.isin(list(countries))]
+        stated = plants.country.to_numpy(dtype=object)
+        plants = plants[is_near_country(plants.lon.to_numpy(), plants.lat.to_numpy(), stated, shapes)]
+    else:
+        plants = plants.assign(country=country_at(plants.lon.to_numpy(), plants.lat.to_numpy(), shapes))
+        plants = plants[plants.country.isin(list(countries))]
+    return plants.assign(cell=grid.locate(plants.lon.to_numpy(), plants.lat.to_numpy()))
+
+
+def plants_within_totals(plants: pd.DataFrame, inside_grid: Collection[str]) -> pd.DataFrame:
+    return plants[(plants.cell != OUTSIDE) | ~plants.country.isin(list(inside_grid))]
+
+
+def plants_as_sites(plants: pd.DataFrame) -> pd.DataFrame:
+    """Rows for the run's table of sites. They place nothing by themselves."""
+    known = plants[["name", "country", "lon", "lat", "opened", "closed", "cell"]]
+    return LOCATED_SITES.filled(known.assign(source=POWER_CODE, pollutant=OTHER_POLLUTANT, is_placed=True))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlantTakers:
+    """The bundled plants, each weighted by its fuel and capacity in the years in which it is open."""
+
+    plants: pd.DataFrame  # under their row numbers among the run's sites
+    factors: PlacementFactors
+    years: Integers
+
+    def takers(self, country: str, codes: Collection[str]) -> Takers | None:
+        """None for codes that are neither public power nor incineration."""
+        plants = self.plants[self.plants.country == country]
+        if POWER_CODE in codes:
+            return self._weighted(plants, self.factors["plants.enough"], "power plant")
+        if INCINERATION_CODE in codes:
+            return self._weighted(plants[plants.fuel == "waste"], self.factors["plants.enough-waste"], "incinerator")
+        return None
+
+    def _weighted(self, plants: pd.DataFrame, enough: float, kind: str) -> Takers:
+        factors = self.factors
+        megawatts = plants[["megawatts"]].to_numpy()
+        fuel = np.array([factors[f"fuel.{name}"] for name in plants.fuel])
+        weight_per_megawatt = fuel[:, None] * is_open(plants, self.years, aftercare_years=0)
+        weights = weight_per_megawatt * megawatts ** factors["plants.size-exponent"]
+
+        capacity = (weight_per_megawatt * megawatts).sum(axis=0)
+        thickness = np.minimum(capacity / enough, 1)
+        years_before = np.maximum(factors["plants.complete-from"] - self.years, 0)
+        completeness = np.maximum(1 - years_before / factors["plants.life"], 0)
+        parts = _as_parts(weights) * factors["plants.share"] * thickness * completeness
+        remarks = [_remark(kind, *pair) for pair in zip(thickness, completeness, strict=True)]
+        return Takers(how=How.BY_CAPACITY, sites=plants.index.to_numpy(), parts=parts, remarks=remarks)
+
+
+def _remark(kind: str, thickness: float, completeness: float) -> str:
+    if thickness == 0:
+        return f"the bundled list has no {kind} here"
+    if thickness < 1:
+        return f"the bundled list of {kind}s is thin here"
+    if completeness < 1:
+        return f"the bundled list lacks the {kind}s that closed long ago"
+    return ""
