@@ -119,10 +119,11 @@ def _facilities(
     register_years: RegisterYears,
     years: list[int],
 ) -> Facilities:
-    lives = facility_lives(rows, sector.factors["register.patience"])
-    warn_of_lives(_of_chosen_countries(rows, inputs), lives, register_years, years)
+    patience = sector.factors["register.patience"]
+    chosen = _of_chosen_countries(rows, inputs)
+    warn_of_lives(chosen, facility_lives(chosen, register_years, patience), register_years, years)
     located = sites[(sites.pollutant == OTHER_POLLUTANT) & sites.is_placed]
-    return Facilities(rows=rows, lives=lives, located=located)
+    return Facilities(rows=rows, located=located, register_years=register_years, patience=patience)
 
 
 def _plants(inputs: Inputs, sector: SectorInputs, countries: set[str], first_row: int) -> pd.DataFrame:

@@ -14,10 +14,11 @@ from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.estimates import gaps
 from gridpcb.estimates.methods import EstimateInput, read_estimate
 from gridpcb.pipeline import describing
-from gridpcb.pipeline.proxies import ProxyPart
+from gridpcb.pipeline.proxies import ProxyPart, refuse_misplaced_points
 from gridpcb.readers.activities import read_activities
 from gridpcb.readers.compositions import read_compositions
 from gridpcb.readers.declines import read_decline_table
+from gridpcb.readers.features import Features
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.plants import bundled_plants
 from gridpcb.readers.proxies import ProxyOptions, read_proxy
@@ -99,7 +100,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
     selection = reader.selection(shapes)
     inside_grid = reader.countries(scenario.inside_grid, selection.regions)
     population = reader.attempt(reader.population)
-    proxies = reader.proxies(selection.regions)
+    proxies = reader.proxies(selection.regions, shapes)
     decline_rules = reader.decline_rules(selection.regions)
     species = reader.attempt(parse_species, scenario.species)
     congener_profiles = reader.attempt(reader.congener_profiles, species)
@@ -197,12 +198,15 @@ class _Reader:
         self.understood.append(describing.raster("population", surface))
         return surface
 
-    def proxies(self, regions: Regions) -> dict[str, list[ProxyPart]]:
+    def proxies(self, regions: Regions, shapes: Shapes | None) -> dict[str, list[ProxyPart]]:
         proxies = defaultdict(list)
         for name, blocks in self.scenario.proxies.items():
             for block in blocks:
                 with self.problems.attempt():
-                    proxies[name].append(self._proxy_part(name, block, regions))
+                    part = self._proxy_part(name, block, regions)
+                    if shapes is not None and isinstance(part.map, Features):
+                        refuse_misplaced_points(part.map, shapes)
+                    proxies[name].append(part)
         return dict(proxies)
 
     def _proxy_part(self, name: str, block: Proxy, regions: Regions) -> ProxyPart:

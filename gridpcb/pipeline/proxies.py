@@ -9,12 +9,12 @@ import shapely
 from scipy import sparse
 
 from gridpcb.core.arrays import Floats, Geometries, Integers, Texts
-from gridpcb.core.errors import listed, warn
+from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.pipeline.shares import Placer, Shares
 from gridpcb.readers.features import Features
 from gridpcb.readers.proxies import InventoryCells, ProxyMap
 from gridpcb.readers.shapes import Shapes
-from gridpcb.sites.places import country_at
+from gridpcb.sites.places import country_at, is_near_country
 from gridpcb.spatial.grid import Grid, whole_world
 from gridpcb.spatial.lattice import CellLattice
 from gridpcb.spatial.measures import measure
@@ -120,6 +120,21 @@ def _cells_onto(grid: Grid, rows: pd.DataFrame, source: Grid, within: list[shape
     np.add.at(kg, (row - row.min(), column - column.min()), rows.kg)
     surface = Surface(name=source.name, lattice=CellLattice.of(window), pixels=ArrayPixels(values=kg))
     return overlay(surface, within or [window.outline], grid)
+
+
+def refuse_misplaced_points(features: Features, shapes: Shapes) -> None:
+    """A point with a country takes its part of that country's total wherever it lies, so a slip would move mass."""
+    parts, feature = _single_parts(features.geometry)
+    is_stated_point = (shapely.get_dimensions(parts) == 0) & (features.countries[feature] != "")
+    lon, lat = shapely.get_coordinates(parts[is_stated_point]).T
+    countries = features.countries[feature][is_stated_point]
+    is_swapped = ~is_near_country(lon, lat, countries, shapes) & is_near_country(lat, lon, countries, shapes)
+    is_wrong = is_swapped | ((lon == 0) & (lat == 0))
+    if is_wrong.any():
+        places = listed(f"({x:g}, {y:g})" for x, y in zip(lon[is_wrong], lat[is_wrong], strict=True))
+        raise InputError(
+            f"{features.label}: these points lie at (0, 0), or have lon and lat swapped: {places}. Correct them."
+        )
 
 
 def _feature_amounts(features: Features, countries: list[str], shapes: Shapes, grid: Grid) -> Amounts:

@@ -1,6 +1,7 @@
 """Weighted points, lines and polygons, from a vector file or from a table of points."""
 
 import os
+import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,7 @@ from gridpcb.core.arrays import Floats, Geometries, Texts
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import TableSource
 from gridpcb.readers.layout import Layout
-from gridpcb.readers.opening import from_frame, read_one
+from gridpcb.readers.opening import from_frame, read_tables, refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, has_geometry, positions
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.table import Table
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
 
 _COLUMNS = {"weight": ["capacity"], "country": ["country code"], "name": [], "id": ["fid"]}
 _ATTRIBUTES = Layout("proxy", _COLUMNS, [])
-_POINTS = Layout("proxy", _COLUMNS | POSITION_COLUMNS, [])
+_POINTS = Layout("proxy", _COLUMNS | POSITION_COLUMNS, ["lon", "lat"])
+_ABOUT_TIME = re.compile("year|open|clos|status", re.IGNORECASE)
 _STEP_METRES = 2000  # of a line, before it is unprojected
 
 
@@ -67,15 +69,22 @@ def read_features(source: TableSource, options: FeatureOptions, reading: Reading
             f"{table.label} mixes points, lines and polygons, whose sizes cannot be compared. Give each feature's "
             "whole amount in a column 'weight', or make a mix of one file for each kind."
         )
+    _warn_of_years(table)
     if not has_weights:
         _warn_of_unread_numbers(table)
     return Features(label=table.label, geometry=geometry, weights=weights, is_density=is_density, countries=countries)
 
 
 def _read_points(source: TableSource, options: FeatureOptions, reading: Reading) -> tuple[Table, Geometries]:
-    table = read_one(source, _POINTS, reading)
+    table, *others = read_tables(source, _POINTS, reading)
+    if others:
+        raise InputError(f"{table.label} and {others[0].label} both hold points. Keep one.")
+    if not len(table):
+        raise InputError(f"{table.label} has a header and no rows. Add the points.")
+    refuse_broken_lines(table)
     lon, lat = positions(table, None, options.crs)
     table.refuse(np.abs(lat) > 90, "lat", "it is beyond the pole. Check that lon and lat are not swapped.")
+    table.problems.raise_any()
     points = shapely.points(lon, lat)
     return table, np.where(np.isnan(lon + lat), shapely.Point(), points)
 
@@ -112,6 +121,14 @@ def _unprojected(geometry: Geometries, projection: Projection) -> Geometries:
 
     stepped = shapely.segmentize(geometry, _STEP_METRES / projection.metres_per_unit)
     return shapely.transform(stepped, to_lonlat)
+
+
+def _warn_of_years(table: Table) -> None:
+    titles = [title for title in table.unread() if _ABOUT_TIME.search(title)]
+    if titles:
+        warn(
+            f"{table.label}: a proxy is the same in all years, so {listed(titles)} was not read. Sites can have years."
+        )
 
 
 def _warn_of_unread_numbers(table: Table) -> None:

@@ -6,11 +6,10 @@ import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from gridpcb.codes.countries import Regions
-from gridpcb.codes.sectors import source_name
+from gridpcb.codes.sectors import official_sector, source_name
 from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import existing
 from gridpcb.readers.ceip import FIELDS, read_ceip_rows
@@ -128,7 +127,7 @@ def _inventory_cells(path: Path, options: ProxyOptions, regions: Regions) -> Inv
             raise InputError(f"{path} holds {listed(rows[column])}. As a proxy, give the files of one {column}.")
     codes = {name: regions.find(name) or name for name in rows.country.unique()}
     cells = pd.DataFrame({"country": rows.country.map(codes), "cell": grid.locate(rows.lon, rows.lat), "kg": rows.kg})
-    return InventoryCells(label=str(path), grid=grid, rows=cells[np.asarray(cells.kg > 0)])
+    return InventoryCells(label=str(path), grid=grid, rows=cells[cells.kg > 0])
 
 
 def _one_sector(rows: pd.DataFrame, options: ProxyOptions, path: Path) -> pd.DataFrame:
@@ -137,6 +136,8 @@ def _one_sector(rows: pd.DataFrame, options: ProxyOptions, path: Path) -> pd.Dat
     if options.entry is None and len(sectors) == 1:
         return rows
     wanted = source_name(str(options.entry or options.source_name))
+    if wanted not in sectors and options.entry is None:
+        wanted = official_sector(wanted) or wanted
     if wanted not in sectors:
         raise InputError(f"{path} holds the sectors {listed(sectors, 15)}. Name one, as in {path}:{sectors[0]}")
     return rows[rows.source == wanted]

@@ -117,7 +117,7 @@ class Proxy(Strict):
 
     file: ProxySource | None = None
     raster: ProxySource | None = None
-    share: float | None = Field(None, ge=0)
+    share: Fraction | None = None
     kind: Kind | None = None
     crs: str | None = None
     band: int | str | None = None

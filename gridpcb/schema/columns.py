@@ -108,6 +108,7 @@ SITES = Columns(
         "release": Column(float, "a facility's release of that substance", "kg a year"),
         "file": Column(int, "the place of its table among those given, or FROM_ESTIMATE"),
         "register": Column(int, "a number that files with the same columns share; once consolidated, by country"),
+        "until": Column(float, "the last year for which the row may stand, where another file has a later report"),
         "facility": Column(int, "a number that all rows of one facility share, or NO_FACILITY"),
     },
 )

@@ -52,6 +52,7 @@ class Follower:
             kg[members] = np.outer(sites.kg.iloc[members], factors * counts) * is_there
             is_own_year = np.isnan(year) | (self.years == year)
             is_as_reported[members] = is_own_year & (factors == 1)
+        kg[self.years > sites[["until"]].to_numpy()] = 0
         return Yearly(kg=kg, is_as_reported=is_as_reported)
 
     def _cohorts(self, sites: pd.DataFrame, source: Series) -> dict[tuple[int, float, str], Integers]:

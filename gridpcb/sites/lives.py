@@ -8,25 +8,18 @@ from gridpcb.schema.columns import OTHER_POLLUTANT
 from gridpcb.sites.years import RegisterYears, is_report
 
 
-def facility_lives(sites: pd.DataFrame, patience: float) -> pd.DataFrame:
-    """By facility: its ``first`` and ``last`` year, and the number of ``reports``.
+def facility_lives(sites: pd.DataFrame, register_years: RegisterYears, patience: float) -> pd.DataFrame:
+    """By facility: its ``first`` and ``last`` year.
 
     One that is there near an end of its register is taken to be there beyond that end too, so its year is infinite.
     """
     reports = sites[is_report(sites)]
-    of_register = reports.year.groupby(reports.register)
-    years = reports.year.groupby(reports.facility)
-    first = years.min()
-    last = years.max()
-    register_first = of_register.transform("min").groupby(reports.facility).min()
-    register_last = of_register.transform("max").groupby(reports.facility).max()
-    return pd.DataFrame(
-        {
-            "first": first.mask(first <= register_first + patience, -np.inf),
-            "last": last.mask(last >= register_last - patience, np.inf),
-            "reports": years.nunique(),
-        }
-    )
+    known = register_years.by_register
+    register_first = reports.register.map({register: years[0] for register, years in known.items()})
+    register_last = reports.register.map({register: years[-1] for register, years in known.items()})
+    first = reports.year.mask(reports.year <= register_first + patience, -np.inf)
+    last = reports.year.mask(reports.year >= register_last - patience, np.inf)
+    return pd.DataFrame({"first": first.groupby(reports.facility).min(), "last": last.groupby(reports.facility).max()})
 
 
 def warn_of_lives(sites: pd.DataFrame, lives: pd.DataFrame, register_years: RegisterYears, years: list[int]) -> None:

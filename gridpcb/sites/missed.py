@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridpcb.core.arrays import Floats, Integers, Mask
+from gridpcb.core.arrays import Floats, Integers
 from gridpcb.schema.basis import How
 from gridpcb.schema.columns import FROM_ESTIMATE
 from gridpcb.sites.allocation import Allocator
+from gridpcb.sites.lives import facility_lives
 from gridpcb.sites.policy import SitePolicy
 from gridpcb.sites.pools import Pool, pool_of
-from gridpcb.sites.years import is_open, is_report
+from gridpcb.sites.years import RegisterYears, is_open, is_report
+
+_FILED = ["country", "source", "activity"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,39 +22,52 @@ class Facilities:
     """The registers in all their years, and where each facility stands among the run's sites."""
 
     rows: pd.DataFrame  # consolidated
-    lives: pd.DataFrame
     located: pd.DataFrame  # one placed row of the run's sites for each facility, under its own row number
+    register_years: RegisterYears
+    patience: float  # years
 
 
 def fill_missed_years(allocator: Allocator, facilities: Facilities, policy: SitePolicy) -> None:
     """No total is raised for this: the sites take no more than those that did report have left."""
-    rows = facilities.rows
     located = facilities.located.reset_index(names="site").set_index("facility")
-    is_usable = rows.kg.notna() & rows.year.notna() & (rows.file != FROM_ESTIMATE) & rows.facility.isin(located.index)
-    reports = rows[is_usable]
-    located = located.loc[reports.facility.unique()]
-    is_missing = pd.DataFrame(_is_missing(located, facilities, allocator.years, policy), index=located.index)
-    reports = reports[reports.facility.map(is_missing.any(axis=1)).to_numpy(bool)]
-    reports = reports.assign(country=reports.facility.map(located.country))
-    for (country, pollutant, source, activity), own in reports.groupby(["country", "pollutant", "source", "activity"]):
-        pool = pool_of(source, activity, allocator.timeline.family(country, pollutant), policy)
-        kg = own.groupby(["facility", "year"]).kg.sum().unstack()
-        expected = _expected_kg(kg, allocator, pool) * is_missing.loc[kg.index].to_numpy()
-        _allocate(allocator, pool, located.site[kg.index].to_numpy(), expected, source)
+    rows = facilities.rows
+    rows = rows[is_report(rows) & (rows.file != FROM_ESTIMATE) & rows.facility.isin(located.index)]
+    for pollutant, reports in rows[rows.kg.notna()].groupby("pollutant"):
+        emitters = located.loc[reports.facility.unique()]
+        # A facility that E-PRTR lists for other pollutants has not missed the year: it is below the threshold.
+        evidence = rows[rows.facility.isin(emitters.index) & ((rows.pollutant == pollutant) | (rows.activity != ""))]
+        is_missing = _is_missing(emitters, evidence, allocator.years, policy, facilities.patience)
+        reports = reports[reports.facility.isin(is_missing.index[is_missing.any(axis=1)])]
+        for (country, source, activity), own in _as_last_filed(reports, emitters).groupby(_FILED):
+            pool = pool_of(source, activity, allocator.timeline.family(country, pollutant), policy)
+            kg = own.groupby(["facility", "year"]).kg.sum().unstack()
+            expected = _expected_kg(kg, allocator, pool) * is_missing.loc[kg.index].to_numpy()
+            _allocate(allocator, pool, emitters.site[kg.index].to_numpy(), expected, source)
 
 
-def _is_missing(located: pd.DataFrame, facilities: Facilities, years: Integers, policy: SitePolicy) -> Mask:
-    """By facility and year: it is there, but has no row of any pollutant in the register's year."""
-    lives = facilities.lives.loc[located.index]
-    is_there = (lives[["first"]].to_numpy() <= years) & (years <= lives[["last"]].to_numpy())
-    is_there &= is_open(located, years, aftercare_years=0)
-    reports = facilities.rows[is_report(facilities.rows) & facilities.rows.facility.isin(located.index)]
-    reported = pd.MultiIndex.from_frame(reports[["facility", "year"]].astype(int))
+def _as_last_filed(reports: pd.DataFrame, emitters: pd.DataFrame) -> pd.DataFrame:
+    """All of a facility's reports under the source of its last, so that it is filled in only once."""
+    by_facility = reports.sort_values("year", kind="stable").groupby("facility")
+    return reports.assign(
+        country=reports.facility.map(emitters.country),
+        source=by_facility.source.transform("last"),
+        activity=by_facility.activity.transform("last"),
+    )
+
+
+def _is_missing(
+    emitters: pd.DataFrame, evidence: pd.DataFrame, years: Integers, policy: SitePolicy, patience: float
+) -> pd.DataFrame:
+    """By facility and year: it is there, but no register has a row for it that stands for the year."""
+    lives = facility_lives(evidence, policy.register_years, patience).loc[emitters.index]
+    is_missing = (lives[["first"]].to_numpy() <= years) & (years <= lives[["last"]].to_numpy())
+    is_missing &= is_open(emitters, years, aftercare_years=0)
+    registers = set(evidence.register)
     for column, year in enumerate(years):
-        serving = {register: policy.register_years.serving(register, year) for register in set(located.register)}
-        wanted = pd.MultiIndex.from_arrays([located.index, located.register.map(serving)])
-        is_there[:, column] &= ~wanted.isin(reported)
-    return is_there
+        serving = {register: policy.register_years.serving(register, year) for register in registers}
+        stands = (evidence.year == evidence.register.map(serving)) & ~(evidence.until < year)
+        is_missing[:, column] &= ~emitters.index.isin(evidence.facility[stands])
+    return pd.DataFrame(is_missing, index=emitters.index)
 
 
 def _expected_kg(kg: pd.DataFrame, allocator: Allocator, pool: Pool) -> Floats:

@@ -1,12 +1,11 @@
-"""Make one register of each country's sites, in which a facility counts once and has one place and one activity."""
+"""Give each country registers of its own, in which a facility counts once and has one place and one activity."""
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from gridpcb.codes.activities import Activities
 from gridpcb.codes.sectors import LANDFILL, LANDFILL_CODE
-from gridpcb.core.arrays import Integers, unit_vectors
+from gridpcb.core.arrays import unit_vectors
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
 from gridpcb.schema.columns import OTHER_POLLUTANT
@@ -29,12 +28,13 @@ def consolidate(sites: pd.DataFrame, shapes: Shapes, activities: Activities, cou
         return sites
     at_home = sites.assign(country=_home_countries(sites, shapes))
     facility = facility_numbers(at_home, record_numbers(at_home))
-    sites = sites.assign(facility=facility, register=_national_registers(at_home, facility))
+    layout = sites.register.mask(sites.activity != "", -1)  # all of E-PRTR's layouts are one register
+    sites = sites.assign(facility=facility, register=at_home.groupby([layout, "country"]).ngroup())
     described = _as_last_described(sites, shapes)
     is_of_run = at_home.country.isin(countries or at_home.country)
     _warn_of_moved(sites[is_of_run], described[is_of_run])
     sites = _with_nfr_sources(described, activities)
-    return _counted_once(sites)
+    return _until_superseded(_counted_once(sites))
 
 
 def _home_countries(sites: pd.DataFrame, shapes: Shapes) -> pd.Series:
@@ -44,15 +44,6 @@ def _home_countries(sites: pd.DataFrame, shapes: Shapes) -> pd.Series:
     if len(unstated):
         countries[unstated.index] = country_at(unstated.lon.to_numpy(), unstated.lat.to_numpy(), shapes)
     return countries
-
-
-def _national_registers(sites: pd.DataFrame, facility: Integers) -> Integers:
-    """Within a country, all layouts of E-PRTR are one register, and so are any two that share a facility."""
-    layout = sites.register.mask(sites.activity != "", -1)
-    register = sites.groupby([layout, sites.country]).ngroup().to_numpy()
-    shares_facility = sparse.csr_array((np.ones(len(sites)), (register, facility)))
-    _, joined = sparse.csgraph.connected_components(shares_facility @ shares_facility.T, directed=False)
-    return joined[register]
 
 
 def _as_last_described(sites: pd.DataFrame, shapes: Shapes) -> pd.DataFrame:
@@ -124,13 +115,25 @@ def _counted_once(sites: pd.DataFrame) -> pd.DataFrame:
     return sites[~is_overruled]
 
 
+def _until_superseded(sites: pd.DataFrame) -> pd.DataFrame:
+    """A report stands for later years only until the next of the same release, in whichever register that is."""
+    if sites.file.nunique() < 2:
+        return sites
+    key = ["facility", "substance", "year"]
+    reports = sites.loc[sites.kg.notna() & sites.year.notna(), key].drop_duplicates().sort_values("year")
+    reports["until"] = reports.groupby(["facility", "substance"]).year.shift(-1) - 1
+    until = sites[key].merge(reports, on=key, how="left").until
+    return sites.assign(until=until.to_numpy())
+
+
 def facilities_of(sites: pd.DataFrame, activities: Activities) -> pd.DataFrame:
     """One row for each facility that may be allocated mass, as it was last described. The row places nothing."""
     taking = [code for code in set(sites.activity) - {""} if activities.of(code).share > 0]
     emitters = sites.facility[sites.kg > 0]
     may_take = sites.activity.isin(taking) | sites.facility.isin(emitters)
     reports = sites[is_report(sites) & may_take]
-    last = reports.sort_values(["year", "file"], kind="stable").drop_duplicates("facility", keep="last")
+    in_order = np.lexsort((reports.file, reports.year, reports.activity != ""))  # E-PRTR's description comes last
+    last = reports.iloc[in_order].drop_duplicates("facility", keep="last")
     return last.assign(pollutant=OTHER_POLLUTANT, kg=np.nan, year=np.nan)
 
 

@@ -8,17 +8,20 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.activities import Activities
-from gridpcb.core.arrays import Floats, Integers
+from gridpcb.core.arrays import Floats, Integers, unit_vectors
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
 from gridpcb.schema.basis import How
 from gridpcb.schema.columns import LOCATED_SITES, OTHER_POLLUTANT
 from gridpcb.sites.factors import PlacementFactors
+from gridpcb.sites.lives import facility_lives
 from gridpcb.sites.missed import Facilities
 from gridpcb.sites.places import country_at, is_near_country
 from gridpcb.sites.years import is_open
 from gridpcb.spatial.grid import OUTSIDE, Grid
+from gridpcb.spatial.projection import EARTH_RADIUS
 
+_BESIDE_METRES = 5000
 POWER_CODE = "1A1a"
 INCINERATION_CODE = "5C1a"
 # Metals and persistent organic pollutants, by their symbols or by words in E-PRTR's names for them.
@@ -35,7 +38,8 @@ class Takers:
 
     how: How
     sites: Integers
-    parts: Floats  # by site and year: of what remains. A year's add up to 1 at most
+    parts: Floats  # by site and year: of what they are offered. A year's add up to 1 at most
+    passed_on: Floats  # by year: the part that they leave to the next takers, and not to population
     remarks: list[str]  # by year: why they take less than usual, if they do
 
 
@@ -43,8 +47,8 @@ class Takers:
 class RegisterTakers:
     """The facilities of the user's register, each weighted by what it reports of any pollutant in any year."""
 
-    table: pd.DataFrame  # site, country, activity
-    weights: Floats  # by facility and year
+    table: pd.DataFrame  # site, country, activity, lon, lat, score
+    presence: Floats  # by facility and year, from 0 to 1
     activities: Activities
 
     @classmethod
@@ -52,24 +56,35 @@ class RegisterTakers:
         cls, facilities: Facilities, activities: Activities, factors: PlacementFactors, years: Integers
     ) -> "RegisterTakers":
         located = facilities.located
-        lives = facilities.lives.loc[located.facility]
-        scores = _release_scores(facilities.rows, factors["register.trace-weight"])
-        size = scores.reindex(lives.index, fill_value=0) / lives.reports
-        years_early = lives[["first"]].to_numpy() - years
-        years_late = years - lives[["last"]].to_numpy()
-        years_away = np.maximum(np.maximum(years_early, years_late), 0)
-        presence = factors["register.fading"] ** years_away * is_open(located, years, aftercare_years=0)
-        table = located[["country", "activity"]].reset_index(names="site")
-        return cls(table=table, weights=size.to_numpy(float)[:, None] * presence, activities=activities)
+        reports = facilities.rows[facilities.rows.activity != ""]
+        scores = _release_scores(reports, factors["register.trace-weight"])
+        yearly_scores = scores / reports.groupby("facility").year.nunique()
+        lives = facility_lives(facilities.rows, facilities.register_years, facilities.patience)
+        years_gone = np.maximum(years - lives.loc[located.facility, ["last"]].to_numpy(), 0)
+        presence = factors["register.fading"] ** years_gone * is_open(located, years, aftercare_years=0)
+        table = located[["country", "activity", "lon", "lat"]].reset_index(names="site")
+        table["score"] = yearly_scores.reindex(located.facility).fillna(0).to_numpy(float)
+        return cls(table=table, presence=presence, activities=activities)
 
-    def takers(self, country: str, codes: Collection[str]) -> Takers:
-        own = self.table[self.table.country == country]
+    def facilities(self, country: str, codes: Collection[str]) -> pd.DataFrame:
+        """Those that may take some codes, each with the ``share`` of its activity."""
+        own = self.table[(self.table.country == country) & (self.table.score > 0)]
         share_of = {code: self._share(code, codes) for code in own.activity.unique()}
-        shares = own.activity.map(share_of).to_numpy(float)
-        chosen = own[shares > 0]
-        parts = _as_parts(self.weights[chosen.index]) * shares[shares > 0, None]
-        remarks = [""] * self.weights.shape[1]
-        return Takers(how=How.BY_RELEASES, sites=chosen.site.to_numpy(), parts=parts, remarks=remarks)
+        own = own.assign(share=own.activity.map(share_of).to_numpy(float))
+        return own[own.share > 0]
+
+    def takers(self, facilities: pd.DataFrame) -> Takers:
+        """Once all of them have left the register, they fade together, and pass on ever more."""
+        presence = self.presence[facilities.index]
+        strongest = presence.max(axis=0, initial=0)
+        parts = _as_parts(facilities[["score"]].to_numpy() * presence) * facilities[["share"]].to_numpy() * strongest
+        return Takers(
+            how=How.BY_RELEASES,
+            sites=facilities.site.to_numpy(),
+            parts=parts,
+            passed_on=1 - strongest,
+            remarks=[""] * len(strongest),
+        )
 
     def _share(self, activity_code: str, codes: Collection[str]) -> float:
         activity = self.activities.of(activity_code)
@@ -91,7 +106,7 @@ def at_home(facilities: Facilities, shapes: Shapes) -> Facilities:
 
 def _release_scores(rows: pd.DataFrame, trace_weight: float) -> pd.Series:
     """By facility: the sum of its shares of each pollutant in the whole register."""
-    releases = rows[(rows.activity != "") & (rows.release > 0)]
+    releases = rows[rows.release > 0]
     shares = releases.release / releases.groupby("substance").release.transform("sum")
     traces = [name for name in releases.substance.unique() if _TRACE.search(name)]
     weighted = shares * np.where(releases.substance.isin(traces), trace_weight, 1)
@@ -143,6 +158,15 @@ class PlantTakers:
             return self._weighted(plants[plants.fuel == "waste"], self.factors["plants.enough-waste"], "incinerator")
         return None
 
+    def part_beside(self, takers: Takers, facilities: pd.DataFrame) -> float:
+        """The part of some plants' weight that has one of a register's facilities beside it."""
+        from scipy.spatial import KDTree
+
+        plants = self.plants.loc[takers.sites]
+        weights = takers.parts.sum(axis=1)
+        chord, _ = KDTree(unit_vectors(facilities.lon, facilities.lat)).query(unit_vectors(plants.lon, plants.lat))
+        return weights[chord * EARTH_RADIUS < _BESIDE_METRES].sum() / weights.sum()
+
     def _weighted(self, plants: pd.DataFrame, enough: float, kind: str) -> Takers:
         factors = self.factors
         megawatts = plants[["megawatts"]].to_numpy()
@@ -156,7 +180,13 @@ class PlantTakers:
         completeness = np.maximum(1 - years_before / factors["plants.life"], 0)
         parts = _as_parts(weights) * factors["plants.share"] * thickness * completeness
         remarks = [_remark(kind, *pair) for pair in zip(thickness, completeness, strict=True)]
-        return Takers(how=How.BY_CAPACITY, sites=plants.index.to_numpy(), parts=parts, remarks=remarks)
+        return Takers(
+            how=How.BY_CAPACITY,
+            sites=plants.index.to_numpy(),
+            parts=parts,
+            passed_on=np.zeros(len(remarks)),
+            remarks=remarks,
+        )
 
 
 def _remark(kind: str, thickness: float, completeness: float) -> str:

@@ -36,6 +36,15 @@ def test_points_count_by_their_weight_or_alike(tmp_path):
     assert alike.budget.note[0] == "spread by the proxy for x" and alike.budget.area_kg[0] == 100
 
 
+def test_an_empty_file_and_years_in_a_proxy_are_named(tmp_path):
+    (tmp_path / "empty.csv").touch()
+    with pytest.raises(InputError, match="It is empty"):
+        by_proxy(tmp_path / "empty.csv")
+    assert said(
+        by_proxy(pd.DataFrame({"lon": [10.5], "lat": 50.5, "weight": 1, "closed": 1990})), "all years", "closed"
+    )
+
+
 def test_a_line_counts_by_its_length_in_each_cell():
     road = shapely.LineString([(10.753, 50.5), (11.753, 50.5)])
     close(kg(by_proxy(features(road))), [[24.7, 75.3], [0, 0]], rtol=1e-7)
@@ -75,7 +84,7 @@ def test_a_mix_in_a_scenario_file(tmp_path):
     (tmp_path / "south.csv").write_text("lon,lat\n11.5,50.5\n")
     (tmp_path / "mix.toml").write_text(
         '[proxies]\nx = [{ file = "north.tif", share = 0.5 }, { file = "south.csv", share = 0.3 }, '
-        '{ file = "population", share = 0.2 }]'
+        '{ file = "population", share = "20%" }]'
     )
     result = toy(scenario=tmp_path / "mix.toml", totals=totals(source="x"))
     close(kg(result), [[2, 34], [56, 8]])
@@ -119,9 +128,10 @@ def test_each_country_follows_its_own_rows_of_a_ceip_grid(tmp_path):
         "totals": totals({"country": "AT"}, {"country": "CH"}, source="2K"),
         "boundaries": shapes(AT=(10, 50, 10.97, 52), CH=(10.97, 50, 12, 52)),
     }
-    close(kg(toy(**countries, proxies={"B_Industry": tmp_path / "grid.txt"})), [[75 + 20, 0], [25, 80]], rtol=1e-7)
+    for name in ("B_Industry", "2K"):
+        close(kg(toy(**countries, proxies={name: tmp_path / "grid.txt"})), [[75 + 20, 0], [25, 80]], rtol=1e-7)
     with pytest.raises(InputError, match="Name one"):
-        toy(**countries, proxies={"2K": tmp_path / "grid.txt"})
+        toy(**countries, proxies={"all": tmp_path / "grid.txt"})
 
 
 def test_a_real_ceip_grid_comes_back_cell_by_cell():
@@ -144,6 +154,8 @@ def test_a_real_ceip_grid_comes_back_cell_by_cell():
         ({"file": pd.DataFrame({"lon": [10.5], "lat": 50.5}), "weight": "MW"}, "no column 'MW'"),
         (features(shapely.Point(10.5, 50.5), shapely.box(10, 50, 11, 51)), "mixes points"),
         ([{"file": "a.tif", "share": 0.5}, {"file": "b.tif", "share": 0.4}], "add up to 0.9"),
+        (pd.DataFrame({"lon": [50.5], "lat": 10.5, "country": "A"}), "swapped"),
+        (pd.DataFrame({"lon": [0], "lat": 0, "country": "A"}), r"at \(0, 0\)"),
         (["a.tif", "b.tif"], "Give each part a share"),
     ],
 )

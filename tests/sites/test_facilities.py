@@ -205,6 +205,49 @@ def test_files_of_different_years_and_layouts_do_not_add_up():
     close(result.budget.sites_kg, [30, 30, 20])
 
 
+def test_a_row_of_the_users_own_leaves_the_rest_of_the_register_alone():
+    register = eprtr({}, EAST, pollutant="NOx")
+    own = sites(name="works", source="2C1", year=2030, pollutant="Hg")
+    result = toy(totals=codes(n2C1=100), sites=[register, own], years="2020,2030", pollutants="PCB,Hg")
+    close(kg(result), [[[47.5, 47.5], [0, 0]] + 5 * PEOPLE] * 2)
+
+
+def test_a_report_gives_way_to_a_later_one_in_another_file():
+    own = sites(name="works", source="2C1", year=2020, emission=20)
+    result = toy(sites=[eprtr({"year": 2019}, {"year": 2021, "emission": 10}), own], years="2019:2022")
+    close(result.budget.sites_kg, [30, 20, 10, 10])
+    close(result.placement.population_kg, [70, 80, 90, 90])
+
+
+@pytest.mark.parametrize("alike", [{"id": 1}, {"name": "tip"}])
+def test_plain_files_may_use_the_same_numbers_and_names_for_other_sites(alike):
+    west, east = {"name": "west", "lon": 10.5, "capacity": 1}, {"name": "east", "lon": 11.5, "capacity": 3}
+    result = toy(totals=totals(source="5A"), sites=[landfills(west | alike), landfills(east | alike)])
+    close(kg(result), [[25, 75], [0, 0]])
+
+
+@pytest.mark.parametrize("change", [{"name": "Works GmbH"}, {"source": "1A2a"}])
+def test_a_plain_site_that_is_renamed_or_filed_anew_counts_once(change):
+    rows = sites({"year": 2020}, {"year": 2021} | change, name="works", source="2C1")
+    result = toy(totals=codes(n2C1=100, n1A2a=100), sites=rows, years="2019:2021")
+    close(result.dataset.gridpcb.sites.kg, [30, 30, 30])
+
+
+def test_a_plain_site_misses_a_year_by_pollutant():
+    rows = sites({"year": 2019}, {"year": 2020, "pollutant": "Hg"}, {"year": 2021}, name="works")
+    close(toy(sites=rows, pollutants="PCB").placement.allocated_kg, 30)
+
+
+def test_a_lone_plant_that_has_closed_leaves_its_part_to_population():
+    register = eprtr({"year": 2010}, EAST | {"year": 2020, "activity": "7(a)"}, pollutant="NOx")
+    close(toy(totals=totals(source="2C1", year=2012), sites=register).placement.allocated_kg, 95 / 4)
+
+
+def test_a_plant_that_enters_the_register_late_keeps_its_place_before():
+    register = eprtr({"year": 2010}, {"year": 2020}, EAST | {"year": 2020}, pollutant="NOx")
+    close(kg(toy(totals=totals(source="2C1", year=1990), sites=register)), [[47.5, 47.5], [0, 0]] + 5 * PEOPLE)
+
+
 def test_equipment_at_a_facility_is_a_site_of_its_own():
     close(toy(sites=[eprtr(), sites(name="works", source="capacitors")]).budget.sites_kg, 60)
 

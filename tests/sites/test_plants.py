@@ -65,7 +65,18 @@ def test_incineration_goes_to_incinerators_alone(listing):
 
 def test_the_users_register_comes_before_the_list(listing):
     listing({})
-    close(kg(power(sites=eprtr(activity="1(c)", pollutant="NOx", lon=11.5))), [[0, 95], [0, 0]] + 5 * PEOPLE)
+    result = power(sites=eprtr(activity="1(c)", pollutant="NOx", lon=11.5))
+    close(kg(result), [[0, 95], [0, 0]] + 5 * PEOPLE)
+    assert said(result, "lacks most of the bundled plants")
+    assert not said(power(sites=eprtr(activity="1(c)", pollutant="NOx")), "lacks most")
+
+
+def test_what_closed_facilities_pass_on_goes_to_the_list(listing):
+    listing({})
+    register = eprtr(
+        {"activity": "1(c)", "year": 2016, "lon": 11.5}, {"name": "farm", "activity": "7(a)"}, pollutant="NOx"
+    )
+    close(kg(power(sites=register, years=2018)), [[95 * 3 / 4, 95 / 4], [0, 0]] + 5 * PEOPLE)
 
 
 def test_a_plant_beyond_the_grid_is_outside_unless_the_total_ends_there(listing):
