@@ -1,6 +1,6 @@
 """The layouts in which authorities publish totals and sites, told apart by content.
 
-To add one, write a module with a subclass of ``OfficialLayout``, and list it here.
+To add one, write a module with a subclass of ``OfficialLayout``, and list it in ``totals`` or ``sites``.
 """
 
 import pandas as pd
@@ -8,23 +8,12 @@ import pandas as pd
 from gridpcb.core.types import TableSource
 from gridpcb.readers import opening
 from gridpcb.readers.layout import Layout
-from gridpcb.readers.official import annex, eea, eprtr, lmop, webdab
+from gridpcb.readers.official import sites, totals
 from gridpcb.readers.official.base import OfficialLayout
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.table import Table
 
-# By kind of table. Layouts are tried, and their headers rank, in this order.
-LAYOUTS: dict[str, list[OfficialLayout]] = {
-    "totals": [
-        annex.AnnexI(),
-        webdab.WebDab(),
-        eea.EeaTotals(),
-    ],
-    "sites": [
-        eprtr.Eprtr(),
-        lmop.Lmop(),
-    ],
-}
+LAYOUTS = {"totals": totals.LAYOUTS, "sites": sites.LAYOUTS}
 
 
 def with_headers(layout: Layout) -> Layout:

@@ -1,0 +1,10 @@
+"""The official layouts of totals. They are tried, and their headers rank, in this order."""
+
+from gridpcb.readers.official.base import OfficialLayout
+from gridpcb.readers.official.totals import annex, eea, webdab
+
+LAYOUTS: list[OfficialLayout] = [
+    annex.AnnexI(),
+    webdab.WebDab(),
+    eea.EeaTotals(),
+]
