@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 
 _LEAST_LIKENESS = 0.7  # of a word and the choice that is suggested for it, from 0 to 1
 
@@ -24,16 +25,30 @@ class GridpcbWarning(UserWarning):
     """Something that the run handled, and that the user should know about."""
 
 
-_recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
+@dataclass(frozen=True)
+class _Recording:
+    messages: list[str]
+    whole_lists: dict[str, str] = field(default_factory=dict)  # by the short form that ``listed`` last gave for each
+
+    def in_full(self, message: str) -> str:
+        """The longest forms go first, since "a and 1 more" is also the end of "b, a and 1 more"."""
+        shortened = sorted((short for short in self.whole_lists if short in message), key=len, reverse=True)
+        for short in shortened:
+            message = message.replace(short, self.whole_lists[short])
+        return message
+
+
+_recording: ContextVar[_Recording | None] = ContextVar("recording", default=None)
 
 
 def warn(message: str) -> None:
-    """Issue a warning, once, and keep it for the output file."""
-    recorded = _recorded.get()
-    if recorded is not None:
-        if message in recorded:
+    """Issue a warning, once. It is kept for the result and the output file with its lists in full."""
+    record = _recording.get()
+    if record is not None:
+        whole = record.in_full(message)
+        if whole in record.messages:
             return
-        recorded.append(message)
+        record.messages.append(whole)
     warnings.warn(message, GridpcbWarning, stacklevel=2)
 
 
@@ -43,11 +58,11 @@ def recording(earlier: list[str] | None = None) -> Iterator[list[str]]:
     messages = earlier
     if messages is None:
         messages = []
-    token = _recorded.set(messages)
+    token = _recording.set(_Recording(messages))
     try:
         yield messages
     finally:
-        _recorded.reset(token)
+        _recording.reset(token)
 
 
 class Problems:
@@ -75,16 +90,20 @@ class Problems:
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
-    """Name distinct items in a message.
+    """Name distinct items in a message. A warning that is recorded has them all.
 
     >>> listed("abcab", most=2)
     'a, b and 1 more'
     """
     names = list(dict.fromkeys(map(str, items)))
-    text = ", ".join(names[:most])
-    if len(names) > most:
-        text += f" and {len(names) - most} more"
-    return text
+    whole = ", ".join(names)
+    if len(names) <= most:
+        return whole
+    short = f"{', '.join(names[:most])} and {len(names) - most} more"
+    record = _recording.get()
+    if record is not None:
+        record.whole_lists[short] = whole
+    return short
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
