@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain
 from typing import TypeVar
 
-from gridpcb.codes.text import folded
+from gridpcb.codes import sum_labels
+from gridpcb.codes.nomenclatures import SNAP, named_category, without_title
+from gridpcb.codes.text import code_key, folded
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.resources import shipped_table
 
@@ -30,13 +32,9 @@ MEMO_SECTORS = ("N_Natural", "O_AviCruise", "P_IntShipping", "z_Memo")
 OTHER = "M_Other"
 LANDFILL = "landfill"
 LANDFILL_CODE = "5A"
-NATIONAL_TOTAL = "NATIONAL TOTAL"
-_TOTAL_LABEL = re.compile(
-    r"(snap)?national(total.*)?|(grand|country)?totals?(emissions?|(of)?all.*)?|sum|all(sources|sectors)"
-)
-_NOT_EMISSIONS = re.compile(r"adjustments.*|compliancetotal.*|nationaltotalforcompliance.*|1a3b[iv]*fu|memoitems?.*")
+NATIONAL_TOTAL = sum_labels.NATIONAL_TOTAL
 _SECTOR_LETTER = re.compile(r"gnfr(?P<letter>[a-m])")
-_CODE_WITH_TITLE = re.compile(r"(?P<code>\S+?):? (?:- )?[^\W\d]{3}.*")
+_MOST_NAMES = 65_536  # that are remembered
 _ALL = "all"
 
 Value = TypeVar("Value")
@@ -51,16 +49,10 @@ def _nfr_sectors() -> dict[str, str]:
     return sectors
 
 
-def _code_key(text: str) -> str:
-    """Brackets are kept: 1A3di(i) is a memo item, and 1A3dii is not."""
-    compact = re.sub(r"[\s._-]", "", text.casefold())
-    return re.sub(r"^(n14|nfr|gnfr)", "", compact)
-
-
 @cache
 def _official() -> dict[str, str]:
-    names = {_code_key(name): name for name in (*_nfr_sectors(), *GNFR, *MEMO_SECTORS)}
-    names[_code_key("C_OtherStatComb")] = "C_OtherStationaryComb"
+    names = {code_key(name): name for name in (*_nfr_sectors(), *GNFR, *MEMO_SECTORS)}
+    names[code_key("C_OtherStatComb")] = "C_OtherStationaryComb"
     return names
 
 
@@ -83,46 +75,64 @@ def source_name(text: str) -> str:
         return GNFR[ord(sector["letter"]) - ord("a")]
     if key in ("landfill", "landfills"):
         return LANDFILL
-    if _TOTAL_LABEL.fullmatch(key) and not is_memo(text):
-        return NATIONAL_TOTAL
-    return _official_spelling(text) or text
+    if sum_labels.is_beside_total(text):
+        return text
+    return sum_labels.total_kind(text) or _official_spelling(text) or _official_spelling(without_title(text)) or text
 
 
 def _official_spelling(text: str) -> str | None:
-    """A code may be followed by its title."""
-    spelling = _official().get(_code_key(text))
-    if spelling:
-        return spelling
-    titled = _CODE_WITH_TITLE.fullmatch(text)
-    if titled:
-        return _official().get(_code_key(titled["code"]))
-    return None
+    category = named_category(text)
+    if category and not category.has_parts:
+        return category.name
+    return _official().get(code_key(text))
 
 
 def source_key(source: str) -> str:
     """Equal for two names of one source."""
     if source == LANDFILL_CODE:
         return LANDFILL
-    return source.casefold()
+    return source.replace(f"{SNAP} ", "S").casefold()
 
 
 def is_memo(source: str) -> bool:
     """Reported beside the national total, and no part of it."""
-    if official_sector(source) in MEMO_SECTORS:
-        return True
-    return _NOT_EMISSIONS.fullmatch(folded(source)) is not None
+    return official_sector(source) in MEMO_SECTORS or sum_labels.is_beside_total(source)
 
 
+@lru_cache(maxsize=_MOST_NAMES)
 def official_sector(source: str) -> str | None:
-    """The GNFR sector of an NFR code or of a sector's own name."""
+    """The GNFR sector of an NFR code, of a sector's own name, or of a category of another nomenclature."""
     if source in GNFR or source in MEMO_SECTORS:
         return source
+    category = named_category(source)
+    if category:
+        return category.sector
     return _nfr_sectors().get(source)
 
 
+def is_nfr_code(source: str) -> bool:
+    """One of today's, and not a group of them."""
+    return source in _nfr_sectors()
+
+
+@lru_cache(maxsize=_MOST_NAMES)
 def nfr_code(source: str) -> str:
-    """The NFR code of a source that gridpcb knows by name; any other is returned as it is."""
-    return _named_codes().get(folded(source), source)
+    """The NFR code, group or GNFR sector of a source that gridpcb knows by name; any other is returned as it is.
+
+    >>> [nfr_code(source) for source in ("capacitors", "SNAP 9", "1.A.4", "kiln")]
+    ['2K', 'J_Waste', '1A4', 'kiln']
+    """
+    category = named_category(source)
+    if category and len(category.present) == 1 and official_sector(category.present[0]):
+        return category.present[0]
+    return _named_codes().get(folded(source)) or _group_spelling(source) or source
+
+
+def _group_spelling(source: str) -> str | None:
+    compact = re.sub(r"^NFR|[\s.]", "", without_title(source))
+    if looks_like_nfr(compact) and codes_under(compact):
+        return compact
+    return None
 
 
 def looks_like_nfr(source: str) -> bool:
@@ -132,7 +142,7 @@ def looks_like_nfr(source: str) -> bool:
 
 @cache
 def codes_under(source: str) -> frozenset[str]:
-    """The NFR codes that a code, a group of codes or a GNFR sector stands for.
+    """The NFR codes that a code, a group of codes, a GNFR sector or an older category stands for.
 
     >>> [sorted(codes_under(source)) for source in ("2B1", "1A1", "A_PublicPower", "kiln")]
     [['2B1'], ['1A1a', '1A1b', '1A1c'], ['1A1a'], []]
@@ -140,6 +150,9 @@ def codes_under(source: str) -> frozenset[str]:
     sectors = _nfr_sectors()
     if source in sectors:
         return frozenset([source])
+    category = named_category(source)
+    if category:
+        return frozenset(chain.from_iterable(map(codes_under, category.present)))
     if looks_like_nfr(source):
         return frozenset(code for code in sectors if code.startswith(source))
     return frozenset(code for code, sector in sectors.items() if sector == source)

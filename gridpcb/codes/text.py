@@ -18,6 +18,16 @@ def folded(text: str) -> str:
     return "".join(filter(str.isalnum, decomposed))
 
 
+def code_key(text: str) -> str:
+    """A sector's code without spacing, case or prefix. Brackets are kept: 1A3di(i) is a memo item, and 1A3dii is not.
+
+    >>> code_key("NFR 1.A.3.d.i(i)"), code_key("N09 B_IndustrialComb")
+    ('1a3di(i)', 'bindustrialcomb')
+    """
+    compact = re.sub(r"[\s._-]", "", text.casefold())
+    return re.sub(r"^(n14|n09(?=[a-z])|nfr(?!09)|gnfr)", "", compact)
+
+
 def slug(text: str) -> str:
     """A name that is safe as a variable and in a file name.
 

@@ -10,6 +10,7 @@ import pandas as pd
 from gridpcb.codes.activities import Activities
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import HG, PCB, pollutant_name
+from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.estimates import gaps
 from gridpcb.estimates.methods import EstimateInput, read_estimate
@@ -94,10 +95,10 @@ class Attempt:
 
 def read_inputs(scenario: Scenario) -> Attempt:
     reader = _Reader(scenario)
-    reader.attempt(lambda: scenario.source_names)
+    source_names = reader.attempt(lambda: scenario.source_names) or SourceNames({})
     grid = reader.attempt(reader.grid)
     shapes = reader.attempt(reader.shapes)
-    selection = reader.selection(shapes)
+    selection = reader.selection(shapes, source_names)
     inside_grid = reader.countries(scenario.inside_grid, selection.regions)
     population = reader.attempt(reader.population)
     proxies = reader.proxies(selection.regions, shapes)
@@ -169,13 +170,13 @@ class _Reader:
         self.understood.append(f"boundaries: {shapes.description}")
         return shapes
 
-    def selection(self, shapes: Shapes | None) -> Selection:
+    def selection(self, shapes: Shapes | None, source_names: SourceNames) -> Selection:
         regions = Regions()
         if shapes is not None:
             regions = Regions(shapes.territory)
         countries = self.countries(self.scenario.countries, regions)
         pollutants = [pollutant_name(name) for name in self.scenario.pollutants]
-        return Selection(regions=regions, countries=countries, pollutants=pollutants)
+        return Selection(regions=regions, countries=countries, pollutants=pollutants, source_names=source_names)
 
     def countries(self, names: list[str], regions: Regions) -> list[str]:
         codes = []

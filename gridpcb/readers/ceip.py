@@ -8,10 +8,13 @@ import pandas as pd
 
 from gridpcb.codes import sectors
 from gridpcb.codes.countries import Regions
+from gridpcb.codes.nomenclatures import SNAP
 from gridpcb.codes.pollutants import pollutant_name
+from gridpcb.codes.sum_labels import GRID_TOTAL
 from gridpcb.codes.units import kilograms
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.grids import read_grid
+from gridpcb.readers.nomenclature import name_in
 from gridpcb.readers.opening import from_sheets, refuse_broken_lines
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import read_sheets
@@ -114,8 +117,10 @@ def _country(text: str) -> str:
 
 
 def _source(text: str) -> str:
-    if text == "NT":
+    if text in ("NT", GRID_TOTAL):
         return sectors.source_name("total")
+    if re.fullmatch(r"S\d+", text):
+        text = name_in(SNAP, text)
     without_nomenclature = re.sub(r"^N\d\d ", "", text)
     return sectors.source_name(without_nomenclature)
 
@@ -135,7 +140,7 @@ def _counted_once(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 
 def _without_memo_items(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
-    is_memo = rows.source.isin(sectors.MEMO_SECTORS)
+    is_memo = rows.source.isin(list(filter(sectors.is_memo, rows.source.unique())))
     if is_memo.all() or not is_memo.any():
         return rows
     warn(f"{path}: memo items are no part of a national total, and were left out: {listed(rows.source[is_memo])}.")

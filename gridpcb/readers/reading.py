@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from gridpcb.codes.countries import Regions
+from gridpcb.codes.sectors import SourceNames
 
 
 @dataclass(frozen=True)
@@ -23,3 +24,4 @@ class Selection:
     regions: Regions = field(default_factory=Regions)
     countries: list[str] = field(default_factory=list)
     pollutants: list[str] = field(default_factory=list)
+    source_names: SourceNames = field(default_factory=lambda: SourceNames({}))

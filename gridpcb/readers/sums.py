@@ -1,18 +1,27 @@
 """Totals that stand beside their own parts, and must count only once."""
 
+from collections import defaultdict
+from itertools import permutations
+
 import pandas as pd
 
 from gridpcb.codes import sectors
+from gridpcb.codes.nomenclatures import named_category
+from gridpcb.codes.sum_labels import GRID_TOTAL, OTHER_TOTALS
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.readers.subtotals import REPORT_KEY
 
 _ROUNDING = 1e-6  # of the sum of the sectors
+_NEAR = 1e-3  # of a total that is defined in another way
+_DIFFERENT = "The sectors differ from the total of another kind beside them, and were used as they are"
 _SHORT = "The sectors add up to less than the national total, and the rest is placed as source 'unallocated'"
 _OVER = "The sectors add up to more than the national total, and were used as they are"
 
 
 def counted_once(totals: pd.DataFrame) -> pd.DataFrame:
     """Leave out a national total that stands beside its sectors; what they do not explain stays, as one more source."""
-    group = totals.groupby(["country", "pollutant", "year"], sort=False).ngroup()
+    totals = _with_one_kind_of_total(totals)
+    group = totals.groupby(REPORT_KEY, sort=False).ngroup()
     _refuse_unnamed_beside_named(totals, group)
     _refuse_groups_with_their_codes(totals, group)
 
@@ -37,6 +46,31 @@ def counted_once(totals: pd.DataFrame) -> pd.DataFrame:
     is_explained = is_total & has_parts & ~is_short
     counted = totals[~is_explained].drop(columns=["file", "row"])
     return counted.reset_index(drop=True)
+
+
+def _with_one_kind_of_total(totals: pd.DataFrame) -> pd.DataFrame:
+    """The grid total stands in for a national total that is missing. The other kinds can only check the sectors."""
+    if not totals.source.isin([GRID_TOTAL, *OTHER_TOTALS]).any():
+        return totals
+    group = totals.groupby(REPORT_KEY, sort=False).ngroup()
+    is_national = totals.source.isin([sectors.NATIONAL_TOTAL, ""])
+    stands_in = (totals.source == GRID_TOTAL) & ~_any_in_group(is_national, group)
+    totals.loc[stands_in, "source"] = sectors.NATIONAL_TOTAL
+    is_other = totals.source.isin([GRID_TOTAL, *OTHER_TOTALS])
+    _check_against_others(totals, group, is_other)
+    if is_other.any():
+        warn(f"Totals of another kind are no sources, and were left out: {listed(totals.source[is_other])}.")
+    return totals[~is_other].reset_index(drop=True)
+
+
+def _check_against_others(totals: pd.DataFrame, group: pd.Series, is_other: pd.Series) -> None:
+    """Where there is no national total, the sectors should come near one of the other totals."""
+    is_stated = totals.key == ""
+    has_national = _any_in_group((totals.source == sectors.NATIONAL_TOTAL) & is_stated, group)
+    is_comparable = is_other & is_stated & ~has_national & _any_in_group(~is_other, group)
+    gap_kg = totals.kg - _sum_in_group(totals.kg.where(~is_other), group)
+    is_near = is_comparable & (gap_kg.abs() <= _NEAR * totals.kg)
+    _warn_of_gaps(totals, gap_kg, is_comparable & ~_any_in_group(is_near, group), _DIFFERENT)
 
 
 def _any_in_group(condition: pd.Series, group: pd.Series) -> pd.Series:
@@ -64,30 +98,40 @@ def _refuse_unnamed_beside_named(totals: pd.DataFrame, group: pd.Series) -> None
 
 def _refuse_groups_with_their_codes(totals: pd.DataFrame, group: pd.Series) -> None:
     reported = totals.source[totals.method == ""].unique()
-    codes = [name for name in reported if _is_nfr_code(name)]
-    for name in reported:
-        within = _codes_within(name, codes)
-        if not within:
-            continue
-        groups_with_codes = group[totals.source.isin(within)]
-        clashes = (totals.source == name) & group.isin(groups_with_codes)
+    codes = {name: _own_codes(name) for name in reported}
+    within = defaultdict(list)
+    for outer, inner in permutations(filter(codes.get, reported), 2):
+        if _holds(outer, inner, codes):
+            within[outer].append(inner)
+    for name, inner_names in within.items():
+        is_inner = totals.source.isin(inner_names)
+        clashes = (totals.source == name) & group.isin(group[is_inner])
         if clashes.any():
+            beside = totals.source[is_inner & (group == group[clashes].iloc[0])]
             raise InputError(
-                f"{_describe_first(totals[clashes])} is given for {name} and for NFR "
-                "codes within it, which would count it twice. Keep one of the two."
+                f"{_describe_first(totals[clashes])} is given for {name} and for codes within it "
+                f"({listed(beside)}), which would count it twice. Keep one of the two."
             )
 
 
-def _is_nfr_code(name: str) -> bool:
-    sector = sectors.official_sector(name)
-    return sector is not None and sector != name
+def _own_codes(name: str) -> frozenset[str]:
+    """None for a name such as "capacitors", which may stand beside the rest of its code."""
+    if name[:1].isdigit():
+        name = sectors.nfr_code(name)
+    return sectors.codes_under(name)
 
 
-def _codes_within(name: str, codes: list[str]) -> list[str]:
-    """The codes under a group of codes, such as 1A4, or under a GNFR sector."""
-    if sectors.looks_like_nfr(name) and name not in codes:
-        return [code for code in codes if code.startswith(name)]
-    return [code for code in codes if sectors.official_sector(code) == name]
+def _holds(outer: str, inner: str, codes: dict[str, frozenset[str]]) -> bool:
+    """The categories of another nomenclature fit today's codes only roughly, but never overlap each other."""
+    if sectors.is_nfr_code(outer):
+        return False
+    outer_category = named_category(outer)
+    inner_category = named_category(inner)
+    if outer_category is None:
+        return codes[inner] <= codes[outer]
+    if inner_category and inner_category.nomenclature == outer_category.nomenclature:
+        return False
+    return not codes[inner].isdisjoint(codes[outer])
 
 
 def _warn_of_gaps(totals: pd.DataFrame, gap_kg: pd.Series, rows: pd.Series, verdict: str) -> None:
@@ -106,4 +150,14 @@ def _pass_on_ranges(totals: pd.DataFrame, group: pd.Series, is_total: pd.Series,
     totals.loc[inherits, "low"] = low[inherits]
     totals.loc[inherits, "high"] = high[inherits]
     errs_with_total = inherits | (is_short & low.notna())
-    totals.loc[errs_with_total, "error"] = totals.country + "|" + totals.pollutant
+    _pass_on_error_groups(totals, group, is_total, errs_with_total)
+
+
+def _pass_on_error_groups(
+    totals: pd.DataFrame, group: pd.Series, is_total: pd.Series, errs_with_total: pd.Series
+) -> None:
+    """A part that names no group of its own is in that of its total."""
+    is_named = totals.error != ""
+    of_total = totals.error.where(is_total & is_named).groupby(group).transform("first")
+    totals.loc[errs_with_total & ~is_named, "error"] = totals.country + "|" + totals.pollutant
+    totals.loc[of_total.notna() & ~is_named, "error"] = of_total

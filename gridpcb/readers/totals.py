@@ -2,19 +2,23 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes import sectors
 from gridpcb.core.arrays import Floats, Texts
-from gridpcb.core.errors import InputError, Problems, listed
+from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.types import TableSource
 from gridpcb.readers import amounts, official
 from gridpcb.readers.layout import Layout
+from gridpcb.readers.nomenclature import translate_sources
 from gridpcb.readers.opening import refuse_broken_lines
+from gridpcb.readers.parts import added_up
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.selecting import WantedPollutants, keep_wanted_rows, wanted_pollutants
+from gridpcb.readers.subtotals import without_subtotals
 from gridpcb.readers.sums import counted_once
 from gridpcb.readers.table import Table
 from gridpcb.schema import columns
@@ -39,12 +43,16 @@ _PLAIN = Layout(
     },
     required=["country", "year", "pollutant", "emission", "unit"],
 )
-_VAGUE_HEADERS = {"emission": ["value", "amount"]}  # these rank last
+_VAGUE_HEADERS = {  # these rank last
+    "emission": ["value", "amount"],
+    "source": ["nfr09", "gnfr09", "snap", "snap code", "snap sector"],
+}
 TOTALS = official.with_headers(_PLAIN).plus(_VAGUE_HEADERS)
 METHODS = ("tier1", "simple", "detailed", "mercury", "buildings")
 
-_YEAR_HEADER = re.compile(r"[XY]?(?P<year>\d{4})(\.0)?")
-_MOST_REPEATED_ROWS = 40  # that are looked at for a message
+_YEAR_HEADER = re.compile(r"([XY]_?)?(?P<year>\d{4})(\.0)?")
+_LIKE_A_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
+_ERROR_CELL = re.compile(r"#(N/A|[A-Z/0_]+[!?])")  # as a spreadsheet shows it
 _MOST_REPEATS_NAMED = 10
 
 
@@ -94,19 +102,28 @@ def _long_tables(source: TableSource, reading: Reading, selection: Selection) ->
     tables = official.read_tables(source, TOTALS, reading, selection)
     for table in tables:
         refuse_broken_lines(table)
+    tables = [table for table in tables if len(table)] or tables
+    for table in tables:
         official.prepare(table)
         if "emission" not in table and "year" not in table:
             _melt_year_columns(table)
         if re.fullmatch(r"\d{4}", table.sheet.name):
             table.fill("year", table.sheet.name)
         table.require("country", "year", "pollutant", "emission")
+        translate_sources(table)
     return tables
+
+
+def _refuse_error_cells(table: Table, name: str) -> None:
+    is_error = table.matching(name, _ERROR_CELL.fullmatch) != ""
+    table.refuse(is_error, name, "it is a spreadsheet's error. Mend the formula, or type the value.")
 
 
 def _melt_year_columns(table: Table) -> None:
     years = _years_by_place(table.header)
     if not years:
         return
+    _warn_of_unread_years(table)
     long = table.cells.melt(
         id_vars=[name for name in table.cells.columns if isinstance(name, str)],
         value_vars=list(years),
@@ -118,6 +135,17 @@ def _melt_year_columns(table: Table) -> None:
     table.cells = long.sort_index(kind="stable")
     table.keep(table.text("emission") != "")
     table.titles |= {"year": "the headers", "emission": "the year columns"}
+
+
+def _warn_of_unread_years(table: Table) -> None:
+    others = [title for title in table.unread() if not _YEAR_HEADER.fullmatch(title)]
+    doubtful = [title for title in others if _is_like_a_year(title)]
+    if doubtful:
+        warn(f"{table.label}: these columns were not read: {listed(doubtful)}. Head a year with its four digits alone.")
+
+
+def _is_like_a_year(title: str) -> bool:
+    return bool(_LIKE_A_YEAR.search(title) or _ERROR_CELL.fullmatch(title)) and not title.startswith("ipcc")
 
 
 def _years_by_place(header: list[str]) -> dict[int, str]:
@@ -138,8 +166,11 @@ def _readable_rows(tables: list[Table], selection: Selection, problems: Problems
         wanted = wanted_pollutants(tables, selection.pollutants)
         for table in tables:
             with problems.attempt():
+                _refuse_error_cells(table, "pollutant")
                 keep_wanted_rows(table, selection, wanted)
-                frames.append(_converted(table, selection, wanted))
+                _refuse_error_cells(table, "source")
+                rows = added_up(_converted(table, selection, wanted), table.text("part"))
+                frames.append(without_subtotals(rows, table.label, selection.source_names))
     return frames
 
 
@@ -194,10 +225,12 @@ def _refuse_repeats(totals: pd.DataFrame) -> None:
         sources = totals.source.replace(sectors.LANDFILL, sectors.LANDFILL_CODE)
         totals = totals.assign(source=sources)
     repeated = totals[totals.duplicated(TOTAL_KEY, keep=False)]
-    first_rows = repeated.sort_values(TOTAL_KEY).head(_MOST_REPEATED_ROWS)
-    problems = [_repeat_message(rows) for _, rows in first_rows.groupby(TOTAL_KEY)]
+    repeats = repeated.groupby(TOTAL_KEY)
+    problems = [_repeat_message(rows) for _, rows in islice(repeats, _MOST_REPEATS_NAMED)]
+    if repeats.ngroups > len(problems):
+        problems.append(f"{repeats.ngroups - len(problems)} more totals are given more than once.")
     if problems:
-        raise InputError(*problems[:_MOST_REPEATS_NAMED])
+        raise InputError(*problems)
 
 
 def _repeat_message(rows: pd.DataFrame) -> str:

@@ -1,0 +1,127 @@
+"""Which nomenclature the sources of a table are in, and their names once that is known."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from gridpcb.codes import sectors, sum_labels
+from gridpcb.codes.nomenclatures import IPCC1996, IPCC2006, NFR09, SNAP, category_in, without_title
+from gridpcb.codes.text import code_key, folded
+from gridpcb.core.arrays import Mask
+from gridpcb.core.errors import listed, warn
+from gridpcb.readers.layout import as_text
+from gridpcb.readers.parts import mark_parts
+from gridpcb.readers.table import Table
+
+_HEADING_LINES = 10
+_STATEMENTS = {  # how a folded heading line, or the header of the sources, names a nomenclature
+    NFR09: re.compile(r"(emissioncategory)?nfr(20)?0[1289](code|sector|level\d)?"),
+    SNAP: re.compile(r"(emissioncategory)?snap(97)?(code|sector|level1)?"),
+    IPCC2006: re.compile(r"ipcc(code)?2006(code|forstandardreport)?"),
+    IPCC1996: re.compile(r"ipcc(code)?1996(code|forstandardreport)?"),
+}
+_SNAP_CODE = re.compile(r"S(0?[1-9]|1[01])")
+_FUEL_USED = "1a3"  # a memo item in NFR09; elsewhere, all of transport
+
+
+def translate_sources(table: Table) -> None:
+    """Put today's codes, or names that show their nomenclature, in place of the codes of another one."""
+    if "source" not in table:
+        return
+    written = pd.Series(table.text("source"))
+    stated = _stated(table)
+    if stated:
+        _translate(table, written, stated, np.ones(len(table), bool))
+    elif _are_snap_codes(written):
+        warn(f"{table.label}: {listed(written)} were read as SNAP sectors. If they are not, give them other names.")
+        _translate(table, written, SNAP, np.ones(len(table), bool))
+    else:
+        _translate(table, written, NFR09, _rows_in_nfr09(table, written))
+
+
+def name_in(nomenclature: str, text: str) -> str:
+    """
+    >>> [name_in(NFR09, text) for text in ("6 A", "6 B", "2 F")], name_in(IPCC2006, "4.C")
+    (['5A', 'NFR09 6B', '2K'], 'IPCC2006 4C')
+    """
+    category = category_in(nomenclature, text)
+    if category is None:
+        return _unlisted_name(nomenclature, text)
+    is_one_code = len(category.present) == 1 and sectors.is_nfr_code(category.present[0])
+    if is_one_code:
+        return category.present[0]
+    return category.name
+
+
+def _unlisted_name(nomenclature: str, text: str) -> str:
+    """A label keeps a code that we do not list from being taken for one of today's."""
+    compact = re.sub(r"[\s.]", "", without_title(text))
+    is_as_today = nomenclature == NFR09 and compact.startswith("1")  # energy and nature
+    if is_as_today or not compact[:1].isdigit():
+        return text
+    return f"{nomenclature} {compact}"
+
+
+def _translate(table: Table, written: pd.Series, nomenclature: str, rows: Mask) -> None:
+    if not rows.any():
+        return
+    codes = written[rows].unique()
+    names = {code: name_in(nomenclature, code) for code in codes}
+    keys = {code: code_key(without_title(code)) for code in codes if category_in(nomenclature, code)}
+    table.cells["source"] = written.mask(rows, written.map(names)).to_numpy(dtype=object)
+    if nomenclature != SNAP:
+        mark_parts(table, written.map(keys).where(rows).fillna("").to_numpy(dtype=object))
+
+
+def _stated(table: Table) -> str | None:
+    heading = [as_text(row[0]) for row in table.sheet.rows[:_HEADING_LINES] if row]
+    statements = [line for line in heading if folded(line).startswith("emissioncategory")]
+    statements.append(table.titles.get("source", ""))
+    for nomenclature, pattern in _STATEMENTS.items():
+        if any(pattern.fullmatch(folded(text)) for text in statements):
+            return nomenclature
+    return None
+
+
+def _are_snap_codes(written: pd.Series) -> bool:
+    """More of them than of other names, which may be sums."""
+    names = [text for text in written.unique() if text and not sum_labels.may_be_sum(text)]
+    codes = [text for text in names if _SNAP_CODE.fullmatch(without_title(text).upper())]
+    return len(codes) > len(names) / 2
+
+
+def _rows_in_nfr09(table: Table, written: pd.Series) -> Mask:
+    """Those of the reports that have a code which only NFR09 knows, and none which only today's NFR knows."""
+    names = written.unique()
+    older = list(filter(_is_only_in_nfr09, names))
+    if not older:
+        return np.zeros(len(table), bool)
+    is_present = written.isin(list(filter(_is_only_in_present, names)))
+    rows = pd.Series(True, index=written.index)
+    if is_present.any():
+        report = [table.text("country"), table.text("year")]
+        rows = written.isin(older).groupby(report).transform("any") & ~is_present.groupby(report).transform("any")
+    if rows.any():
+        warn(f"{table.label}: the codes were read as NFR09, since today's NFR has no {listed(older)}.")
+    return (rows & ~written.isin(_whole_transport(written))).to_numpy()
+
+
+def _whole_transport(written: pd.Series) -> list[str]:
+    """Where NFR09 is only inferred, 1A3 is a memo item only beside its own codes."""
+    keys = {text: code_key(without_title(text)) for text in written.unique()}
+    transport = [text for text, key in keys.items() if key.startswith(_FUEL_USED)]
+    if all(keys[text] == _FUEL_USED for text in transport):
+        return transport
+    return []
+
+
+def _is_only_in_nfr09(text: str) -> bool:
+    is_known_today = sectors.codes_under(sectors.nfr_code(sectors.source_name(text)))
+    return category_in(NFR09, text) is not None and not is_known_today
+
+
+def _is_only_in_present(text: str) -> bool:
+    name = sectors.source_name(text)
+    is_known_today = name[:1].isdigit() and bool(sectors.codes_under(sectors.nfr_code(name)))
+    return is_known_today and not name.startswith("1") and category_in(NFR09, text) is None
