@@ -1,5 +1,6 @@
 """Country names and codes, to ISO 3166 alpha-2."""
 
+import difflib
 import re
 from collections.abc import Iterable
 from functools import cache
@@ -8,6 +9,7 @@ from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, suggestion
 
 UNKNOWN = "ZZ"  # ISO leaves this code to users; it marks a site that lies in no country
+_LEAST_LIKENESS = 0.82  # of a slip of the pen; two codes that differ in a letter fall below it
 _OTHER_NAMES = {
     "GB": ["UK", "Great Britain"],
     "GR": ["EL"],
@@ -40,7 +42,15 @@ FORMER_STATES = {
     "SU": "former Soviet Union",
     "YU": "former Yugoslavia",
     "CS": "former Serbia and Montenegro",
+    "FFR": "former Federal Republic of Germany",
+    "FGD": "former German Democratic Republic",
+    "FSU": "former USSR",
+    "FYU": "former Federal Republic of Yugoslavia",
+    "ANT": "former Netherlands Antilles",
 }
+# ISO gives these codes to the Emirates and American Samoa, so they are EMEP's only in EMEP's own files.
+EMEP_HOMONYMS = {"ARE": "EMEP-ARE", "ASM": "EMEP-ASM"}
+# Most are from the list of the EMEP MSC-W model, Country_mod.f90. AIR is EDGAR's, and VOL is WebDab's.
 SHAPELESS = FORMER_STATES | {
     "BAS": "Baltic Sea",
     "NOS": "North Sea",
@@ -51,12 +61,74 @@ SHAPELESS = FORMER_STATES | {
     "REM": "remaining land areas",
     "NOA": "North Africa",
     "AST": "Asian areas",
+    "SEA": "international shipping",
+    "AIR": "international aviation",
+    "VOL": "volcanic emissions",
+    "VUL": "volcanoes",
+    "NAT": "natural marine sources",
+    "RUO": "Kola and Karelia",
+    "RUP": "St Petersburg, Novgorod and Pskov",
+    "RUA": "Kaliningrad",
+    "RUR": "rest of Russia",
+    "RUX": "Russia outside the first EMEP domain",
+    "RFE": "rest of Russia in the extended EMEP domain",
+    "RFX": "Russia outside the extended EMEP domain",
+    "KZE": "rest of Kazakhstan",
+    "UZO": "Uzbekistan in the first EMEP domain",
+    "UZE": "rest of Uzbekistan",
+    "TMO": "Turkmenistan in the first EMEP domain",
+    "TME": "rest of Turkmenistan",
+    "ASI": "other Asian areas",
+    "ASE": "Asian areas in the extended EMEP domain",
+    "ASX": "Asia outside the EMEP domain",
+    "EMEP-ASM": "remaining Asian areas",
+    "NAX": "North Africa outside the EMEP domain",
+    "ARL": "Aral Lake",
+    "EMEP-ARE": "rest of the Aral Lake",
+    "ATX": "Atlantic outside the EMEP domain",
+    "AOE": "Arctic Ocean",
+    "AOX": "Arctic Ocean outside the EMEP domain",
+    "PAX": "Pacific Ocean",
+    "GRS": "Greenland Sea",
+    "BAR": "Barents Sea",
+    "KAR": "Kara Sea",
+    "NWS": "Norwegian Sea",
+    "ENC": "English Channel",
+    "IRC": "Irish Sea",
+    "PSG": "Persian Gulf",
 }
+_OTHER_SHAPELESS_NAMES = {
+    "CS": ["SCG"],
+    "YU": ["YUG"],
+    "SU": ["SUN", "USSR"],
+    "FCS": ["CSK"],
+    "GDR": ["DDR"],
+    "SEA": ["Int. Shipping", "INTSHIPS"],
+    "AIR": ["Int. Aviation", "AIRCRAFT"],
+}
+_SUM_OF_COUNTRIES = re.compile(r"(grand|global|world)?total|sum|world|global|allcountries|europeanunion.*|e[ua]\d+.*")
 
 
 def is_aggregate(code: str) -> bool:
     """EU27 and the like, which repeat the totals of their members."""
-    return re.fullmatch(r"(EU|EEA)-?\d*", code.upper()) is not None
+    return re.fullmatch(r"(EU|EEA)[- ]?\d*(_\d{4})?", code.upper()) is not None
+
+
+def is_sum_of_countries(text: str) -> bool:
+    """
+    >>> [is_sum_of_countries(text) for text in ("EU27_2020", "GLOBAL TOTAL", "European Union (28)", "Austria")]
+    [True, True, True, False]
+    """
+    return is_aggregate(text) or _SUM_OF_COUNTRIES.fullmatch(folded(text)) is not None
+
+
+@cache
+def _shapeless_codes() -> dict[str, str]:
+    codes = {}
+    for code, description in SHAPELESS.items():
+        names = [description, description.removeprefix("former "), *_OTHER_SHAPELESS_NAMES.get(code, [])]
+        codes |= dict.fromkeys(map(folded, names), code)
+    return codes
 
 
 @cache
@@ -102,7 +174,9 @@ class Regions:
         if text.upper() in SHAPELESS or is_aggregate(text):
             return text.upper()
         iso = iso_code(text)
-        if iso is None or iso in self.codes:
+        if iso is None:
+            return _shapeless_codes().get(folded(text))
+        if iso in self.codes:
             return iso
         for code in self.codes:
             if iso_code(code) == iso:
@@ -111,6 +185,14 @@ class Regions:
 
     def code_or_blank(self, text: str) -> str:
         return self.find(text) or ""
+
+    def closest(self, text: str) -> str | None:
+        """The code of the name that a misspelt one is most like."""
+        names = {name.casefold(): name for name in (*self.codes, *_iso_codes())}
+        close = difflib.get_close_matches(text.casefold(), names, n=1, cutoff=_LEAST_LIKENESS)
+        if not close:
+            return None
+        return self.find(names[close[0]])
 
     def code(self, text: str) -> str:
         """The code for a name that must be known."""

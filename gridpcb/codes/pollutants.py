@@ -7,40 +7,92 @@ from gridpcb.codes.text import folded
 
 PCB = "PCB"
 HG = "Hg"
-_SPELLINGS = {
-    PCB: ["PCBs", "total PCB", "total PCBs", "polychlorinated biphenyls", "Polychlorinated biphenyls (PCBs)"],
-    HG: ["mercury", "total mercury", "mercury and compounds", "Mercury and compounds (as Hg)"],
-    "NOx": ["NOx (as NO2)"],
-    "SOx": ["SOx (as SO2)"],
-    "BaP": ["benzo(a)pyrene"],
+_SPELLINGS: dict[str, tuple[str, ...]] = {
+    "NOx": ("NOx (as NO2)",),
+    "SOx": ("SOx (as SO2)",),
+    "BaP": ("benzo(a)pyrene",),
 }
-_WITH_ONE_SPELLING = ("NMVOC", "NH3", "PM2.5", "PM10", "CO", "CO2", "CH4", "Pb", "Cd", "HCB")
-_SYMBOL_AT_END = re.compile(r"\((?:as )?(?P<symbol>\w+)\)$")
+_WITH_ONE_SPELLING = ("NMVOC", "NH3", "PM2.5", "PM10", "CO", "CO2", "CH4", "HCB")
+_METALS: dict[str, tuple[str, ...]] = {  # those of the LRTAP Convention: the CAS number, then the names
+    HG: ("7439-97-6", "mercury", "Quecksilber", "mercure", "mercurio", "kwik"),
+    "Pb": ("7439-92-1", "lead"),
+    "Cd": ("7440-43-9", "cadmium"),
+    "As": ("7440-38-2", "arsenic"),
+    "Cr": ("7440-47-3", "chromium"),
+    "Cu": ("7440-50-8", "copper"),
+    "Ni": ("7440-02-0", "nickel"),
+    "Se": ("7782-49-2", "selenium"),
+    "Zn": ("7440-66-6", "zinc"),
+}
+_PCB_NAMES = ("1336-36-3", "PCBs", "polychlorinated biphenyl", "polychlorinated biphenyls", "polychlorierte Biphenyle")
+_TRI_COMPOUNDS = {"n458": HG, "n420": "Pb", "n078": "Cd"}  # the US Toxics Release Inventory's codes for compounds
+_WITH_COMPOUNDS = "(?:and|und|et|en)?(?:its|seine|ses)?(?:compounds?|verbindungen|composes|verbindingen)"
+_ONLY_COMPOUNDS = re.compile(r"\w+ compounds?( \(.*\))?", re.IGNORECASE)
+_INCLUSIVE = re.compile(r"and|&|total", re.IGNORECASE)
+_CAS_PADDING = re.compile(r"^(cas(no|nr|rn|number)?)?0*(?=\d)")
+_SYMBOL_AT_END = re.compile(r"\((?:as |als )?(?P<symbol>\w+)\)$")
+_RELATED = {
+    HG: re.compile(r"mercur|(?<![a-z])hg", re.IGNORECASE),
+    PCB: re.compile("pcb|biphenyl|aroclor", re.IGNORECASE),
+}
 
 
 @cache
 def _names() -> dict[str, str]:
     """Our name for each folded spelling."""
-    names = {folded(name): name for name in (*_SPELLINGS, *_WITH_ONE_SPELLING)}
-    for name, others in _SPELLINGS.items():
+    names = {folded(name): name for name in (PCB, *_METALS, *_SPELLINGS, *_WITH_ONE_SPELLING)}
+    for name, others in (_SPELLINGS | _METALS | {PCB: _PCB_NAMES}).items():
         for spelling in others:
             names[folded(spelling)] = name
-    return names
+    return names | _TRI_COMPOUNDS
+
+
+@cache
+def _phrases() -> dict[str, re.Pattern[str]]:
+    """For PCB and each metal, the folded phrases that name all of it, such as "Mercury and its compounds (as Hg)"."""
+    phrases = {}
+    for name, others in (_METALS | {PCB: _PCB_NAMES}).items():
+        word = "|".join(map(folded, (name, *others)))
+        again = f"(?:as|als|en|cas)?(?:{word})"
+        phrases[name] = re.compile(f"(?:total)?(?:{word})(?:{_WITH_COMPOUNDS}|total|{again}){{0,3}}")
+    return phrases
 
 
 def pollutant_name(text: str) -> str:
     """Our spelling of a pollutant; any other name is kept.
 
-    >>> [pollutant_name(text) for text in ("pcbs", "Lead and compounds (as Pb)", "Co", "Lindane")]
-    ['PCB', 'Pb', 'Co', 'Lindane']
+    >>> [pollutant_name(text) for text in ("pcbs", "Lead and compounds (as Pb)", "7439-97-6", "Co", "Lindane")]
+    ['PCB', 'Pb', 'Hg', 'Co', 'Lindane']
     """
     text = " ".join(text.split())
     if text == "Co":  # cobalt, not carbon monoxide
         return text
-    known = _names().get(folded(text))
+    key = _CAS_PADDING.sub("", folded(text))
+    known = _names().get(key) or _named_by_phrase(key)
     if known:
         return known
     found = _SYMBOL_AT_END.search(text)
     if found:
         return _names().get(folded(found["symbol"]), text)
     return text
+
+
+def _named_by_phrase(key: str) -> str | None:
+    for name, phrase in _phrases().items():
+        if phrase.fullmatch(key):
+            return name
+    return None
+
+
+def is_compounds_alone(text: str) -> bool:
+    """Some registers list "Mercury compounds" beside "Mercury", and the two add up."""
+    return folded(text) in _TRI_COMPOUNDS or _ONLY_COMPOUNDS.fullmatch(text) is not None
+
+
+def includes_compounds(text: str) -> bool:
+    return not is_compounds_alone(text) and _INCLUSIVE.search(text) is not None
+
+
+def is_related(text: str, pollutant: str) -> bool:
+    """Whether another name may be that of a form or a part of PCB or mercury."""
+    return pollutant in _RELATED and _RELATED[pollutant].search(text) is not None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes import sectors
-from gridpcb.codes.countries import Regions
+from gridpcb.codes.countries import EMEP_HOMONYMS, Regions
 from gridpcb.codes.nomenclatures import SNAP
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.codes.sum_labels import GRID_TOTAL
@@ -113,7 +113,7 @@ def _row_from_title(heading: str, path: Path) -> pd.DataFrame:
 
 
 def _country(text: str) -> str:
-    return Regions().find(text) or text
+    return EMEP_HOMONYMS.get(text) or Regions().find(text) or text
 
 
 def _source(text: str) -> str:

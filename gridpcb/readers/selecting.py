@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from gridpcb.codes import sectors
-from gridpcb.codes.countries import DOMAIN_PARTS, is_aggregate
-from gridpcb.codes.pollutants import HG, PCB, pollutant_name
+from gridpcb.codes.countries import DOMAIN_PARTS, is_sum_of_countries
+from gridpcb.codes.pollutants import HG, PCB, includes_compounds, is_compounds_alone, is_related, pollutant_name
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.readers.parts import mark_parts
 from gridpcb.readers.reading import Selection
 from gridpcb.readers.table import Table
 
@@ -27,7 +29,9 @@ def wanted_pollutants(tables: Sequence[Table], named: list[str]) -> WantedPollut
     """Those that the user names; else PCB and Hg; else all that the tables hold."""
     if not any(len(table) for table in tables):
         raise InputError(f"{tables[0].label} has a header and no rows. Add the totals.")
-    wanted = _chosen(_present_pollutants(tables), named)
+    present = _present_pollutants(tables)
+    wanted = _chosen(present, named)
+    _warn_of_related(present, wanted)
     first_spellings = {name.casefold(): name for name in reversed(wanted)}
     return WantedPollutants(spellings=first_spellings)
 
@@ -63,12 +67,33 @@ def _usual_among(present: list[str]) -> list[str]:
     return wanted
 
 
+def _warn_of_related(present: list[str], wanted: list[str]) -> None:
+    for pollutant in wanted:
+        related = [name for name in present if name not in wanted and is_related(name, pollutant)]
+        if related:
+            warn(
+                f"The totals also hold {listed(map(repr, related))}, which was not counted as {pollutant}. "
+                f"If it belongs to the total of {pollutant}, add it to that."
+            )
+
+
 def keep_wanted_rows(table: Table, selection: Selection, wanted: WantedPollutants) -> None:
     pollutants = table.text("pollutant", wanted.name, blank=None)
     table.keep(pollutants != "")
     _drop_memo_items(table)
     _keep_countries(table, selection)
     _warn_of_domain_parts(table, selection)
+    _mark_compounds(table)
+
+
+def _mark_compounds(table: Table) -> None:
+    """A metal and its compounds add up, unless the table also has a name that includes both."""
+    written = pd.unique(table.text("pollutant"))
+    whole = {pollutant_name(text) for text in written if includes_compounds(text)}
+    compounds = [text for text in written if is_compounds_alone(text) and pollutant_name(text) not in whole]
+    if compounds:
+        is_compounds = table.matching("pollutant", compounds.__contains__) != ""
+        mark_parts(table, np.where(is_compounds, "compounds", "").astype(object))
 
 
 def _drop_memo_items(table: Table) -> None:
@@ -82,14 +107,36 @@ def _drop_memo_items(table: Table) -> None:
 
 def _keep_countries(table: Table, selection: Selection) -> None:
     """Rows whose country cannot be read stay, so that their other problems are told too."""
+    _drop_sums_of_countries(table, selection)
+    if selection.countries:
+        _drop_unknown_countries(table, selection)
     countries = table.text("country", selection.regions.code, blank=None)
-    present = pd.unique(countries)
-    aggregates = [code for code in present if is_aggregate(code) and code not in selection.regions.codes]
-    if aggregates and not selection.countries:
-        warn(f"{table.label}: {listed(sorted(aggregates))} repeat the totals of their members, and were left out.")
-    asked = selection.countries or present
-    kept = [code for code in asked if code not in aggregates]
-    table.keep(pd.Series(countries).isin([*kept, ""]))
+    if selection.countries:
+        table.keep(pd.Series(countries).isin([*selection.countries, ""]))
+
+
+def _drop_sums_of_countries(table: Table, selection: Selection) -> None:
+    regions = selection.regions
+    sums = table.matching("country", lambda text: is_sum_of_countries(text) and regions.find(text) not in regions.codes)
+    is_sum = sums != ""
+    if is_sum.any() and not selection.countries:
+        names = listed(sorted(set(sums[is_sum])))
+        warn(f"{table.label}: {names} repeat the totals of their members, and were left out.")
+    table.keep(~is_sum)
+
+
+def _drop_unknown_countries(table: Table, selection: Selection) -> None:
+    """They do not stop a run for other countries, unless one may be a chosen country misspelt."""
+
+    def is_elsewhere(text: str) -> bool:
+        is_unknown = selection.regions.find(text) is None and not text.startswith("#")
+        return is_unknown and selection.regions.closest(text) not in selection.countries
+
+    unknown = table.matching("country", is_elsewhere)
+    is_unknown = unknown != ""
+    if is_unknown.any():
+        warn(f"{table.label}: these are not known countries, and were passed over: {listed(unknown[is_unknown])}.")
+        table.keep(~is_unknown)
 
 
 def _warn_of_domain_parts(table: Table, selection: Selection) -> None:

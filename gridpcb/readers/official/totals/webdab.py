@@ -3,6 +3,7 @@
 import re
 from typing import ClassVar
 
+from gridpcb.codes.countries import EMEP_HOMONYMS
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.layout import Spellings
 from gridpcb.readers.official.base import OfficialLayout
@@ -22,6 +23,8 @@ class WebDab(OfficialLayout):
 
     def prepare(self, table: Table) -> None:
         table.expect_points("emission")
+        if table.has_header("iso2"):
+            table.cells["country"] = table.cells["country"].replace(EMEP_HOMONYMS)
         years = table.matching("year", _PROJECTED_YEAR.fullmatch)
         is_projected = years != ""
         if is_projected.any():
