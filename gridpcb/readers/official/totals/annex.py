@@ -75,11 +75,14 @@ def _text_at(row: Row, place: int) -> str:
 
 
 def _long_cells(sheet: Sheet, top: int, selection: Selection) -> pd.DataFrame:
+    entries = list(_entries(sheet, top))
+    if not entries:  # a template that nobody filled in need not name a country or a year
+        return pd.DataFrame(columns=_HEADER, dtype=object)
     country = _country(sheet, top, selection)
     year = _year(sheet, top)
     rows = []
     lines = []
-    for line, source, column, emission in _entries(sheet, top):
+    for line, source, column, emission in entries:
         rows.append([country, year, source, column.pollutant, emission, column.unit])
         lines.append(line)
     return pd.DataFrame(rows, index=lines, columns=_HEADER, dtype=object)

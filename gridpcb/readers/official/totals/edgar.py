@@ -1,0 +1,64 @@
+"""The workbooks of EDGAR, the JRC's global inventory, and their sheets saved as CSV."""
+
+import re
+from typing import ClassVar
+
+from gridpcb.codes.sectors import NATIONAL_TOTAL
+from gridpcb.codes.text import folded
+from gridpcb.readers import opening
+from gridpcb.readers.layout import Layout, Spellings, as_text
+from gridpcb.readers.official.base import OfficialLayout
+from gridpcb.readers.parts import mark_parts
+from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.sheets import Sheet
+from gridpcb.readers.table import Table
+
+_COUNTRY = "Country_code_A3"
+_CODES_2006 = "ipcc_code_2006_for_standard_report"
+_CODES_1996 = "ipcc_code_1996_for_standard_report"
+_FUEL = "fossil_bio"
+_YEAR = re.compile(r"Y_\d{4}")
+_HEADING_ROWS = 30
+_STATED = {"unit": "unit", "compound": "pollutant"}  # a label above the table -> our column
+
+
+class Edgar(OfficialLayout):
+    """A column a year, with fossil and bio fuels on rows of their own. A workbook holds the same mass three times."""
+
+    headers: ClassVar[Spellings] = {"country": [_COUNTRY], "source": [_CODES_2006, _CODES_1996]}
+
+    def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+        """The sectors by the newer codes, and the national totals to check them."""
+        older = [sheet for sheet in sheets if _has_title(sheet, _CODES_1996)]
+        if not older or not any(_has_title(sheet, _CODES_2006) for sheet in sheets):
+            return []
+        unwanted = _CODES_1996
+        if folded(reading.columns.get("source", "")).startswith(folded(_CODES_1996)):
+            unwanted = _CODES_2006
+        chosen = [sheet for sheet in sheets if not _has_title(sheet, unwanted)]
+        if "source" in reading.columns:  # the sheet of national totals has no such column
+            chosen = [sheet for sheet in chosen if _has_title(sheet, reading.columns["source"])]
+        return opening.from_sheets(chosen or sheets, layout, reading)
+
+    def recognises(self, table: Table) -> bool:
+        return table.has_header(_COUNTRY) and any(map(_YEAR.fullmatch, table.header))
+
+    def prepare(self, table: Table) -> None:
+        for row in table.sheet.rows[:_HEADING_ROWS]:
+            if len(row) > 1 and as_text(row[1]):
+                _fill_stated(table, label=as_text(row[0]), value=as_text(row[1]))
+        table.fill("source", NATIONAL_TOTAL)
+        for place, title in enumerate(table.header):
+            if folded(title) == folded(_FUEL) and place in table.cells:
+                mark_parts(table, table.cells[place].map(as_text).to_numpy(dtype=object))
+
+
+def _has_title(sheet: Sheet, title: str) -> bool:
+    cells = (cell for row in sheet.rows[:_HEADING_ROWS] for cell in row if isinstance(cell, str))
+    return folded(title) in map(folded, cells)
+
+
+def _fill_stated(table: Table, label: str, value: str) -> None:
+    name = _STATED.get(folded(label))
+    if name:
+        table.fill(name, value)
