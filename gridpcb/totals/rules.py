@@ -17,10 +17,9 @@ class Rank(NamedTuple):
 
     names: int = 0  # how many of source, country and pollutant it names
     closeness: int = 0  # highest for the source's own name, then its code, then its sector
-    countries: int = 0  # whether it names a country
 
     def plus(self, other: "Rank") -> "Rank":
-        return Rank(self.names + other.names, self.closeness + other.closeness, self.countries + other.countries)
+        return Rank(self.names + other.names, self.closeness + other.closeness)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +50,7 @@ class Scope:
         if self.sources and not closeness:
             return None
         names = bool(self.sources) + bool(self.countries) + bool(self.pollutants)
-        return Rank(names=names, closeness=closeness, countries=bool(self.countries))
+        return Rank(names=names, closeness=closeness)
 
     def _closeness(self, lineage: list[str]) -> int:
         for distance, key in enumerate(lineage):

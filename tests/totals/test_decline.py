@@ -135,7 +135,6 @@ def test_a_trend_is_fitted_to_exactly_its_window(window, expected):
         ({"country": "A", "pollutant": "PCB"}, {"source": "2K"}),
         ({"source": "2K"}, {"source": "B_Industry"}),
         ({"source": "B_Industry"}, {"country": "A"}),
-        ({"country": "A"}, {"pollutant": "PCB"}),
     ],
 )
 @pytest.mark.parametrize("order", [1, -1])
@@ -144,6 +143,8 @@ def test_the_closer_rule_wins_in_either_order(winner, loser, order):
     close(yearly(toy(totals=totals(source="2K"), years=2021, decline=rules)), 50)
 
 
-def test_of_equal_rules_the_last_wins():
-    rules = [{"rule": "rate:10%", "country": "A"}, {"rule": "rate:50%", "country": "A"}]
+@pytest.mark.parametrize("first", [{"country": "A"}, {"pollutant": "PCB"}])
+@pytest.mark.parametrize("last", [{"country": "A"}, {"pollutant": "PCB"}])
+def test_of_equal_rules_the_last_wins(first, last):
+    rules = [{"rule": "rate:10%"} | first, {"rule": "rate:50%"} | last]
     close(yearly(toy(years=2021, decline=rules)), 50)
