@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.pollutants import HG, PCB
-from gridpcb.codes.sectors import nfr_code, official_sector
+from gridpcb.codes.sectors import SourceNames, codes_under, source_key
 from gridpcb.core.arrays import Mask
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.schema.columns import SERIES_KEY
 
 # What each method's rows account for. Two rows that share an entry would count one emission twice.
 _COVERS = {
@@ -38,34 +39,40 @@ class _Subject(NamedTuple):
     def national(self) -> "_Subject":
         return self._replace(source="")
 
-    def by_code(self) -> "_Subject":
-        return self._replace(source=nfr_code(self.source))
-
-    def covered_by(self) -> set["_Subject"]:
-        """The totals that would include this one: its NFR code, its sector and the national total."""
-        code = self.by_code()
-        sector = self._replace(source=official_sector(code.source) or "")
-        return {code, sector, self.national()}
+    def meanings(self, names: SourceNames) -> set["_Subject"]:
+        """Itself, and the NFR codes that it stands for under any name."""
+        sources = {source_key(self.source), *codes_under(names.code(self.source))}
+        return {self._replace(source=source) for source in sources}
 
 
 class _Reported:
     """What the reported totals give a number for, and what they list without one (NE, C)."""
 
-    def __init__(self, totals: pd.DataFrame) -> None:
-        self.known = set(_subjects(totals[totals.kg.notna()]))
-        self.unknown = set(_subjects(totals[totals.kg.isna()]))
-        self.known_codes = {subject.by_code() for subject in self.known}
+    def __init__(self, totals: pd.DataFrame, names: SourceNames) -> None:
+        self.names = names
+        self.known = _distinct_subjects(totals[totals.kg.notna()])
+        self.unknown = _distinct_subjects(totals[totals.kg.isna()])
+        self.known_meanings = _meanings(self.known, names)
+        self.unknown_meanings = _meanings(self.unknown, names)
         self.reporting = {subject.national() for subject in self.known}
 
     def has_gap(self, subject: _Subject, fill: str) -> bool:
         if subject in self.unknown and subject not in self.known:
             return True
-        covering = subject.covered_by()
-        if covering & self.known_codes:
+        covering = {subject.national(), *subject.meanings(self.names)}
+        if covering & self.known_meanings:
             return False
         reports_nothing = subject.national() not in self.reporting
-        is_listed_as_unknown = bool(covering & self.unknown)
+        is_listed_as_unknown = bool(covering & self.unknown_meanings)
         return fill == "sources" or reports_nothing or is_listed_as_unknown
+
+
+def _distinct_subjects(rows: pd.DataFrame) -> set[_Subject]:
+    return set(_subjects(rows.drop_duplicates(SERIES_KEY)))
+
+
+def _meanings(subjects: set[_Subject], names: SourceNames) -> set[_Subject]:
+    return {meaning for subject in subjects for meaning in subject.meanings(names)}
 
 
 def _subjects(rows: pd.DataFrame) -> Iterator[_Subject]:
@@ -97,11 +104,12 @@ def _refuse_overlap(claims: Iterator[_Claim], country: str, pollutant: str) -> N
             )
 
 
-def refuse_estimates_of_reported(totals: pd.DataFrame) -> None:
+def refuse_estimates_of_reported(totals: pd.DataFrame, names: SourceNames) -> None:
     is_estimate = totals.method != ""
     estimated = totals[is_estimate].drop_duplicates(["country", "pollutant", "source"])
-    reported = totals[~is_estimate]
-    clashes = estimated[~is_gap(estimated, reported, fill="sources")]
+    if estimated.empty:
+        return
+    clashes = estimated[~is_gap(estimated, totals[~is_estimate], "sources", names)]
     if len(clashes):
         row = clashes.iloc[0]
         raise InputError(
@@ -110,31 +118,36 @@ def refuse_estimates_of_reported(totals: pd.DataFrame) -> None:
         )
 
 
-def is_gap(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str) -> Mask:
+def is_gap(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str, names: SourceNames) -> Mask:
     """Whether nothing reported stands for each estimated row."""
-    report = _Reported(reported)
+    report = _Reported(reported, names)
     gaps = [report.has_gap(subject, fill) for subject in _subjects(estimated)]
     return np.array(gaps, dtype=bool)
 
 
-def filling_gaps(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str) -> Mask:
+def filling_gaps(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str, names: SourceNames) -> Mask:
     """As ``is_gap``, with a warning that names the rows left unused."""
-    gaps = is_gap(estimated, reported, fill)
+    gaps = is_gap(estimated, reported, fill, names)
     unused = estimated[~gaps]
     if len(unused):
         method = unused.method.iloc[0]
-        names = [" ".join(subject) for subject in _subjects(unused)]
-        warn(f"Reported totals come first, so the {method} estimate is not used for {listed(names)}.")
+        cases = [" ".join(subject) for subject in _subjects(unused)]
+        warn(f"Reported totals come first, so the {method} estimate is not used for {listed(cases)}.")
     return gaps
 
 
-def is_filled(reported: pd.DataFrame, estimated: pd.DataFrame) -> Mask:
-    """The unknown rows (NE, C) that an estimate stands in for."""
-    codes = {subject.by_code() for subject in _subjects(estimated)}
-    national_totals = {subject.national() for subject in codes}
+def is_filled(reported: pd.DataFrame, estimated: pd.DataFrame, names: SourceNames) -> Mask:
+    """The unknown rows (NE, C) that an estimate stands in for. One for a whole sector stays unknown."""
+    subjects = _distinct_subjects(estimated)
+    covered = _meanings(subjects, names) | {subject.national() for subject in subjects}
     is_unknown = reported.kg.isna().to_numpy()
     filled = np.zeros(len(reported), dtype=bool)
-    filled[is_unknown] = [
-        subject.by_code() in codes or subject in national_totals for subject in _subjects(reported[is_unknown])
-    ]
+    filled[is_unknown] = [_by_code(subject, names) in covered for subject in _subjects(reported[is_unknown])]
     return filled
+
+
+def _by_code(subject: _Subject, names: SourceNames) -> _Subject:
+    code = names.code(subject.source)
+    if codes_under(code):
+        return subject._replace(source=code)
+    return subject._replace(source=source_key(subject.source))

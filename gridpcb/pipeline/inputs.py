@@ -261,7 +261,7 @@ class _Reader:
         if self.scenario.totals:
             with self.problems.attempt():
                 totals, files = read_totals(self.scenario.totals, self.scenario.reading("totals"), selection)
-                gaps.refuse_estimates_of_reported(totals)
+                gaps.refuse_estimates_of_reported(totals, selection.source_names)
                 self.understood += describing.totals(totals, files)
                 return totals
         return TOTALS.empty()

@@ -32,6 +32,7 @@ def build_inventory(inputs: Inputs, *, has_reported: bool, with_base_years: bool
     reported = inputs.totals
     sites = inputs.sites
     years = inputs.years
+    names = inputs.selection.source_names
     estimated = []
     understood = []
     is_only_source = not has_reported and len(inputs.estimates) == 1
@@ -43,8 +44,8 @@ def build_inventory(inputs: Inputs, *, has_reported: bool, with_base_years: bool
         totals = totals[totals.pollutant.isin(wanted)]
         if has_reported:
             as_reported = inputs.totals[inputs.totals.method == ""]
-            totals = totals[gaps.filling_gaps(totals, as_reported, estimate.block.fill)]
-            reported = reported[~gaps.is_filled(reported, totals)]
+            totals = totals[gaps.filling_gaps(totals, as_reported, estimate.block.fill, names)]
+            reported = reported[~gaps.is_filled(reported, totals, names)]
         sites = _with_register(sites, own_sites[own_sites.pollutant.isin(wanted)], totals, inputs.selection)
         estimated.append(totals)
         understood.append(f"estimate: {estimate.block.method} for {totals.country.nunique()} countries")

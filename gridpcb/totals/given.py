@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.sectors import looks_like_nfr, official_sector
+from gridpcb.codes.sectors import SourceNames, looks_like_nfr, official_sector
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import listed, warn
 from gridpcb.schema.columns import SERIES_KEY
+from gridpcb.totals.aliases import superseded
 
 NOT_LISTED = -1
-_MOST_CASES = 50
 
 
 class Neighbours(NamedTuple):
@@ -52,7 +52,8 @@ class GivenTotals:
         )
 
 
-def lay_out(totals: pd.DataFrame) -> GivenTotals:
+def lay_out(totals: pd.DataFrame, names: SourceNames) -> GivenTotals:
+    """``totals`` are as ``under_one_name`` returns them."""
     by_series = totals.groupby(SERIES_KEY, sort=True)
     series = by_series.method.last().reset_index()
     years, column = np.unique(totals.year, return_inverse=True)
@@ -61,9 +62,10 @@ def lay_out(totals: pd.DataFrame) -> GivenTotals:
     is_listed = row != NOT_LISTED
 
     series["is_inventory"] = _is_in_family_with(series, _has_official_name(series))
-    has_total = totals.has_total.to_numpy(bool)[row]
-    is_given = is_listed | _is_in_whole_year(series, is_listed, has_total)
-    series["last_year"] = np.where(is_given, years, 0).max(axis=1)
+    has_total = is_listed & totals.has_total.to_numpy(bool)[row]
+    is_as_written = is_listed & ~totals.is_renamed.to_numpy(bool)[row]
+    is_given = is_listed | _is_in_whole_year(series, is_as_written, has_total) | superseded(series, is_listed, names)
+    series["last_year"] = np.where(is_given, years, 0).max(axis=1, initial=0)
     kg = np.where(is_listed, totals.kg.to_numpy()[row], 0)
     return GivenTotals(series=series, years=years, row=row, kg=kg, is_given=is_given)
 
@@ -94,25 +96,52 @@ def _is_part_of_a_whole(series: pd.DataFrame) -> Mask:
     return (series.is_inventory.to_numpy() & is_code) | _is_in_family_with(series, has_no_source)
 
 
-def _is_in_whole_year(series: pd.DataFrame, is_listed: Mask, has_total: Mask) -> Mask:
-    """An inventory, or a table with its national total, is given as a whole: what a year does not list is zero."""
-    is_whole = is_listed & (has_total | _is_part_of_a_whole(series)[:, None])
+def _in_any_of_family(series: pd.DataFrame, is_chosen: Mask) -> Mask:
+    """By series and year: whether any series of its family is chosen."""
     family = _families(series)
-    is_whole_for_family = np.zeros((family.max() + 1, is_listed.shape[1]), bool)
-    np.logical_or.at(is_whole_for_family, family, is_whole)
+    for_family = np.zeros(is_chosen.shape, bool)
+    np.logical_or.at(for_family, family, is_chosen)
+    return for_family[family]
+
+
+def _is_in_whole_year(series: pd.DataFrame, is_listed: Mask, has_total: Mask) -> Mask:
+    """An inventory, or a table with its national total, is given as a whole: what a year does not list is zero.
+
+    A source from elsewhere may be added to an inventory, but not to a national total.
+    """
+    is_whole = has_total | (is_listed & _is_part_of_a_whole(series)[:, None])
     is_ever_whole = is_whole.any(axis=1, keepdims=True)
-    return is_whole_for_family[family] & is_ever_whole
+    is_reported = (series.method == "").to_numpy()[:, None]
+    return (_in_any_of_family(series, is_whole) & is_ever_whole) | (_in_any_of_family(series, has_total) & is_reported)
 
 
 def warn_of_unlisted(given: GivenTotals, years: list[int]) -> None:
-    """Name the sources that emit in one given year, and count as zero in the next because it leaves them out."""
-    is_unlisted = given.is_given & (given.row == NOT_LISTED) & np.isin(given.years, years)
-    earlier = given.neighbours(given.years - 1).before
-    has_earlier = earlier < np.arange(len(given.years))
-    emitted_earlier = np.take_along_axis(given.kg, earlier, axis=1) > 0
-    cases = []
-    for number, column in np.argwhere(is_unlisted & has_earlier & emitted_earlier)[:_MOST_CASES]:
-        name = " ".join(given.series.loc[number, SERIES_KEY])
-        cases.append(f"{name} {given.years[column]}")
+    """Name the sources that emit, but count as zero in a given year that the run rests on, which leaves them out."""
+    is_used = np.zeros(given.row.shape, bool)
+    for columns in given.neighbours(np.array(years)):
+        np.put_along_axis(is_used, columns, True, axis=1)
+    emits = (given.kg > 0).any(axis=1, keepdims=True)
+    cases = _first_cases(given, is_used & (given.row == NOT_LISTED) & emits)
     if cases:
-        warn(f"These are listed in the given year before, but not in this one, and count as zero: {listed(cases, 5)}.")
+        warn(f"These are listed in another given year, but not in this one, and count as zero: {listed(cases, 5)}.")
+
+
+def warn_of_borrowed(given: GivenTotals, years: list[int]) -> None:
+    """Name the sources that are interpolated into a year for which other sources are given."""
+    is_reported = (given.series.method == "").to_numpy()[:, None]
+    is_reported_year = _in_any_of_family(given.series, (given.row != NOT_LISTED) & is_reported)
+    before, after = given.neighbours(given.years)
+    cases = _first_cases(given, is_reported & is_reported_year & (before != after) & np.isin(given.years, years))
+    if cases:
+        warn(
+            f"These are missing from a year that gives other sources, and were interpolated: {listed(cases, 5)}. "
+            "Write 0 where there was no emission."
+        )
+
+
+def _first_cases(given: GivenTotals, is_case: Mask) -> list[str]:
+    """Each series with the first year in which it is chosen."""
+    has_case = is_case.any(axis=1)
+    first_years = given.years[is_case[has_case].argmax(axis=1)]
+    names = given.series.loc[has_case, SERIES_KEY].itertuples(index=False)
+    return [f"{' '.join(name).strip()} {year}" for name, year in zip(names, first_years, strict=True)]

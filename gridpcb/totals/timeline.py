@@ -11,9 +11,10 @@ from gridpcb.core import limits
 from gridpcb.core.arrays import Floats, Integers, Mask, Texts
 from gridpcb.schema.columns import LEDGER, PROPERTIES, SERIES_KEY
 from gridpcb.totals import notes
+from gridpcb.totals.aliases import under_one_name
 from gridpcb.totals.curves import Series
 from gridpcb.totals.decline import Declines
-from gridpcb.totals.given import NOT_LISTED, GivenTotals, lay_out, warn_of_unlisted
+from gridpcb.totals.given import NOT_LISTED, GivenTotals, lay_out, warn_of_borrowed, warn_of_unlisted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,13 +51,14 @@ class _Filled:
 
 def build_timeline(totals: pd.DataFrame, years: list[int], declines: Declines, site_years: list[int]) -> Timeline:
     """``site_years`` are further years whose totals the sites need."""
-    totals = _up_to_base_years(totals, declines)
+    totals = under_one_name(_up_to_base_years(totals, declines), declines.names)
     last_years = totals.groupby(SERIES_KEY).year.max()
     rows = len(last_years) * len(years)
     limits.require(rows, limits.TABLE_ROWS, "Rows in the budget", "Run fewer years or countries at once.")
 
-    given = lay_out(totals)
+    given = lay_out(totals, declines.names)
     warn_of_unlisted(given, years)
+    warn_of_borrowed(given, years)
     filled = _interpolated(given, np.unique([*years, *site_years, *last_years]))
     factors, rules = _decline_factors(totals, given, filled, declines, until=max(years))
     kg = filled.kg * factors
