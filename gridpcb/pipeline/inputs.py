@@ -110,7 +110,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
     years = asked_years or sorted(set(totals.year.tolist()))
     sites = reader.sites(selection, totals)
     sector = reader.attempt(reader.sector)
-    estimates = reader.estimates(selection)
+    estimates = reader.estimates(selection, sites)
     time_factors = reader.attempt(reader.time_factors)
     temperature = reader.attempt(reader.temperature, years)
 
@@ -289,10 +289,12 @@ class _Reader:
         activities = read_activities(scenario.activities, scenario.reading())
         return SectorInputs(activities=activities, factors=factors or {}, plants=bundled_plants())
 
-    def estimates(self, selection: Selection) -> list[EstimateInput]:
-        """With neither totals nor an estimate, Tier 1."""
+    def estimates(self, selection: Selection, sites: pd.DataFrame) -> list[EstimateInput]:
+        """With neither totals nor an estimate, Tier 1. Sites of a pollutant that it lacks stand alone."""
         blocks = self.scenario.estimate
-        if not blocks and not self.scenario.totals:
+        asked = set(selection.pollutants)
+        stand_alone = asked.isdisjoint([PCB, HG]) and not asked.isdisjoint(sites.pollutant)
+        if not blocks and not self.scenario.totals and not stand_alone:
             blocks = [Estimate()]
         estimates = []
         for block in blocks:

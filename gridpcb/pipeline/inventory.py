@@ -25,6 +25,7 @@ class Inventory:
     sites: pd.DataFrame
     years: list[int]
     understood: list[str]
+    sites_alone: bool  # there are neither totals nor an estimate
 
 
 def build_inventory(inputs: Inputs, *, has_reported: bool, with_base_years: bool) -> Inventory:
@@ -50,9 +51,19 @@ def build_inventory(inputs: Inputs, *, has_reported: bool, with_base_years: bool
         estimated.append(totals)
         understood.append(f"estimate: {estimate.block.method} for {totals.country.nunique()} countries")
     totals = pd.concat([reported, *estimated], ignore_index=True)
+    stand_alone = not has_reported and not inputs.estimates
+    if stand_alone:
+        years = years or _years_of_sites(sites)
     sources = one_spelling(pd.concat([totals.source, sites.source], ignore_index=True))
     sites = sites.assign(source=sources.iloc[len(totals) :].to_numpy())
-    return Inventory(totals=totals, sites=sites, years=years, understood=understood)
+    return Inventory(totals=totals, sites=sites, years=years, understood=understood, sites_alone=stand_alone)
+
+
+def _years_of_sites(sites: pd.DataFrame) -> list[int]:
+    years = sites.year[sites.kg.notna()].dropna()
+    if years.empty:
+        raise InputError("With no totals, the years are those of the sites, and these have none. Give --years.")
+    return sorted(set(years.astype(int).tolist()))
 
 
 def _request(estimate: EstimateInput, inputs: Inputs, years: list[int], with_base_years: bool) -> EstimateRequest:
@@ -125,11 +136,14 @@ def check_inventory(inventory: Inventory, selection: Selection, shapes: Shapes) 
 
 def _refuse_lacking(inventory: Inventory, selection: Selection) -> None:
     countries = set(inventory.totals.country)
+    if inventory.sites_alone:  # their countries are not known until they meet the shapes
+        countries = set(selection.countries)
     names = {*inventory.totals.pollutant.unique(), *inventory.sites.pollutant.unique()}
     pollutants = {name.casefold() for name in names}
     lacking = [code for code in selection.countries if code not in countries]
     lacking += [name for name in selection.pollutants if name.casefold() not in pollutants]
-    if inventory.totals.empty or lacking:
+    is_empty = inventory.totals.empty and not inventory.sites_alone
+    if is_empty or lacking:
         raise InputError(
             f"The totals hold nothing for {listed(lacking) or 'this run'}. Change --countries or --pollutants, "
             "or fill the gaps with --estimate tier1."

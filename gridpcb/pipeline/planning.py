@@ -42,7 +42,9 @@ class Plan:
 
 
 def take_inventory(scenario: Scenario, inputs: Inputs) -> Inventory:
-    if not scenario.totals and not scenario.estimate:
+    if not scenario.totals and not inputs.estimates:
+        warn("No totals were given, and there is no estimate for this pollutant, so the run holds the sites alone.")
+    elif not scenario.totals and not scenario.estimate:
         warn(
             "No totals were given, so these are the Guidebook's Tier 1 estimates: a rough default of quality E, for "
             "about 1990 and for product use (NFR 2K) alone. Reported totals can differ twentyfold or more; give them "

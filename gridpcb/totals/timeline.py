@@ -9,7 +9,7 @@ import pandas as pd
 from gridpcb.codes.countries import FORMER_STATES
 from gridpcb.core import limits
 from gridpcb.core.arrays import Floats, Integers, Mask, Texts
-from gridpcb.schema.columns import LEDGER, PROPERTIES, SERIES_KEY
+from gridpcb.schema.columns import LEDGER, PROPERTIES, SERIES_KEY, TOTALS
 from gridpcb.totals import notes
 from gridpcb.totals.aliases import under_one_name
 from gridpcb.totals.curves import Series
@@ -51,6 +51,8 @@ class _Filled:
 
 def build_timeline(totals: pd.DataFrame, years: list[int], declines: Declines, site_years: list[int]) -> Timeline:
     """``site_years`` are further years whose totals the sites need."""
+    if totals.empty:
+        return _without_totals(np.unique([*years, *site_years]))
     totals = under_one_name(_up_to_base_years(totals, declines), declines.names)
     last_years = totals.groupby(SERIES_KEY).year.max()
     rows = len(last_years) * len(years)
@@ -70,6 +72,12 @@ def build_timeline(totals: pd.DataFrame, years: list[int], declines: Declines, s
     notes.warn_of_unknown(entries)
     ledger = entries.assign(note=notes.notes_for(entries))[LEDGER.names]
     return Timeline(series=given.series, years=filled.years, kg=kg, ledger=LEDGER.conform(ledger))
+
+
+def _without_totals(years: Integers) -> Timeline:
+    """For a run of sites alone."""
+    series = TOTALS.empty()[[*SERIES_KEY, "method"]].assign(is_inventory=False, last_year=0)
+    return Timeline(series=series, years=years, kg=np.zeros((0, len(years))), ledger=LEDGER.empty())
 
 
 def _up_to_base_years(totals: pd.DataFrame, declines: Declines) -> pd.DataFrame:
