@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from gridpcb.codes.sectors import NATIONAL_TOTAL
 from gridpcb.codes.text import folded
+from gridpcb.core.errors import warn
 from gridpcb.readers import opening
 from gridpcb.readers.layout import Layout, Spellings, as_text
 from gridpcb.readers.official.base import OfficialLayout
@@ -29,16 +30,16 @@ class Edgar(OfficialLayout):
 
     def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
         """The sectors by the newer codes, and the national totals to check them."""
-        older = [sheet for sheet in sheets if _has_title(sheet, _CODES_1996)]
-        if not older or not any(_has_title(sheet, _CODES_2006) for sheet in sheets):
+        own = list(filter(_is_edgars, sheets))
+        if len(own) < 2:
             return []
-        unwanted = _CODES_1996
-        if folded(reading.columns.get("source", "")).startswith(folded(_CODES_1996)):
-            unwanted = _CODES_2006
-        chosen = [sheet for sheet in sheets if not _has_title(sheet, unwanted)]
-        if "source" in reading.columns:  # the sheet of national totals has no such column
-            chosen = [sheet for sheet in chosen if _has_title(sheet, reading.columns["source"])]
-        return opening.from_sheets(chosen or sheets, layout, reading)
+        for sheet in sheets:
+            if not _is_edgars(sheet) and any(map(any, sheet.rows)):
+                warn(f"{sheet.label} is not one of EDGAR's tables, and was passed over.")
+        tables = []
+        for sheet in _without_repeats(own, reading):
+            tables += opening.from_sheets([sheet], layout, reading)
+        return tables
 
     def recognises(self, table: Table) -> bool:
         return table.has_header(_COUNTRY) and any(map(_YEAR.fullmatch, table.header))
@@ -53,9 +54,26 @@ class Edgar(OfficialLayout):
                 mark_parts(table, table.cells[place].map(as_text).to_numpy(dtype=object))
 
 
+def _is_edgars(sheet: Sheet) -> bool:
+    return _has_title(sheet, _COUNTRY) and any(map(_YEAR.fullmatch, _heading_texts(sheet)))
+
+
+def _without_repeats(sheets: list[Sheet], reading: Reading) -> list[Sheet]:
+    """A column that the user names for the sources settles which sheet is meant."""
+    named = [sheet for sheet in sheets if "source" in reading.columns and _has_title(sheet, reading.columns["source"])]
+    if named:
+        return named
+    if any(_has_title(sheet, _CODES_2006) for sheet in sheets):
+        return [sheet for sheet in sheets if not _has_title(sheet, _CODES_1996)]
+    return sheets
+
+
 def _has_title(sheet: Sheet, title: str) -> bool:
-    cells = (cell for row in sheet.rows[:_HEADING_ROWS] for cell in row if isinstance(cell, str))
-    return folded(title) in map(folded, cells)
+    return folded(title) in map(folded, _heading_texts(sheet))
+
+
+def _heading_texts(sheet: Sheet) -> list[str]:
+    return [cell for row in sheet.rows[:_HEADING_ROWS] for cell in row if isinstance(cell, str)]
 
 
 def _fill_stated(table: Table, label: str, value: str) -> None:
