@@ -24,7 +24,14 @@ _METALS: dict[str, tuple[str, ...]] = {  # those of the LRTAP Convention: the CA
     "Se": ("7782-49-2", "selenium"),
     "Zn": ("7440-66-6", "zinc"),
 }
-_PCB_NAMES = ("1336-36-3", "PCBs", "polychlorinated biphenyl", "polychlorinated biphenyls", "polychlorierte Biphenyle")
+_PCB_NAMES = (
+    "1336-36-3",
+    "PCBs",
+    "polychlorinated biphenyl",
+    "polychlorinated biphenyls",
+    "polychlorinated biphenyls (Aroclors)",
+    "polychlorierte Biphenyle",
+)
 _TRI_COMPOUNDS = {"n458": HG, "n420": "Pb", "n078": "Cd"}  # the US Toxics Release Inventory's codes for compounds
 _WITH_COMPOUNDS = "(?:and|und|et|en)?(?:its|seine|ses)?(?:compounds?|verbindungen|composes|verbindingen)"
 _ONLY_COMPOUNDS = re.compile(r"\w+ compounds?( \(.*\))?", re.IGNORECASE)

@@ -6,6 +6,7 @@ from gridpcb.codes.text import folded
 
 NATIONAL_TOTAL = "NATIONAL TOTAL"
 GRID_TOTAL = "GRID TOTAL"  # of the part of a country within the EMEP domain
+UNALLOCATED = "unallocated"  # the source for what the sectors lack of their total
 # These draw the line round a country's emissions elsewhere, so they can only check its sectors.
 OTHER_TOTALS = ("FU TOTAL", "UNFCCC TOTAL")
 

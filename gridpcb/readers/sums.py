@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridpcb.codes import sectors
 from gridpcb.codes.nomenclatures import named_category
-from gridpcb.codes.sum_labels import GRID_TOTAL, OTHER_TOTALS
+from gridpcb.codes.sum_labels import GRID_TOTAL, OTHER_TOTALS, UNALLOCATED
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.subtotals import REPORT_KEY
 
@@ -41,7 +41,7 @@ def counted_once(totals: pd.DataFrame) -> pd.DataFrame:
     totals["has_total"] = _any_in_group(is_stated_total, group)
     _pass_on_ranges(totals, group, is_total, is_short)
     totals.loc[is_total, "source"] = ""
-    totals.loc[is_short, "source"] = "unallocated"
+    totals.loc[is_short, "source"] = UNALLOCATED
     totals.loc[is_short, "kg"] = gap_kg[is_short]
     is_explained = is_total & has_parts & ~is_short
     counted = totals[~is_explained].drop(columns=["file", "row"])

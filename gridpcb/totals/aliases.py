@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.sectors import LANDFILL, SourceNames, codes_under, is_nfr_code, official_sector, source_key
+from gridpcb.codes.sectors import GNFR, LANDFILL, SourceNames, codes_under, is_nfr_code, official_sector, source_key
 from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Mask
 from gridpcb.core.errors import listed, warn
@@ -74,7 +74,7 @@ def superseded(series: pd.DataFrame, is_listed: Mask, names: SourceNames) -> Mas
             if (is_listed[of_part] & is_listed[of_whole]).any():
                 continue
             is_superseded[of_part] |= is_listed[of_whole]
-            if names.code(part) == whole:
+            if names.code(part) == whole and whole not in GNFR:
                 is_superseded[of_whole] |= is_listed[of_part]
     return is_superseded
 

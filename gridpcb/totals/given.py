@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.sectors import SourceNames, looks_like_nfr, official_sector
+from gridpcb.codes.sum_labels import UNALLOCATED
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import listed, warn
 from gridpcb.schema.columns import SERIES_KEY
@@ -65,7 +66,7 @@ def lay_out(totals: pd.DataFrame, names: SourceNames) -> GivenTotals:
     has_total = is_listed & totals.has_total.to_numpy(bool)[row]
     is_as_written = is_listed & ~totals.is_renamed.to_numpy(bool)[row]
     is_given = is_listed | _is_in_whole_year(series, is_as_written, has_total) | superseded(series, is_listed, names)
-    series["last_year"] = np.where(is_given, years, 0).max(axis=1, initial=0)
+    series["last_year"] = np.where(is_given, years, 0).max(axis=1)
     kg = np.where(is_listed, totals.kg.to_numpy()[row], 0)
     return GivenTotals(series=series, years=years, row=row, kg=kg, is_given=is_given)
 
@@ -120,8 +121,8 @@ def warn_of_unlisted(given: GivenTotals, years: list[int]) -> None:
     is_used = np.zeros(given.row.shape, bool)
     for columns in given.neighbours(np.array(years)):
         np.put_along_axis(is_used, columns, True, axis=1)
-    emits = (given.kg > 0).any(axis=1, keepdims=True)
-    cases = _first_cases(given, is_used & (given.row == NOT_LISTED) & emits)
+    emits = (given.kg > 0).any(axis=1) & (given.series.source != UNALLOCATED).to_numpy()
+    cases = _first_cases(given, is_used & (given.row == NOT_LISTED) & emits[:, None])
     if cases:
         warn(f"These are listed in another given year, but not in this one, and count as zero: {listed(cases, 5)}.")
 

@@ -32,7 +32,7 @@ def warn_of_unknown(entries: pd.DataFrame) -> None:
     cases = unknown.country + " " + unknown.pollutant + " " + unknown.source
     warn(
         f"{len(unknown)} totals are NE (not estimated) or C (confidential). They are unknown, not zero, and "
-        f"nothing is placed for them: {listed(cases, 5)}."
+        f"nothing is placed for them: {listed(cases.str.strip(), 5)}."
     )
 
 
