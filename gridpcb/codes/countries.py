@@ -124,7 +124,7 @@ def is_sum_of_countries(text: str) -> bool:
 
 @cache
 def _shapeless_codes() -> dict[str, str]:
-    codes = {}
+    codes: dict[str, str] = {}
     for code, description in SHAPELESS.items():
         names = [description, description.removeprefix("former "), *_OTHER_SHAPELESS_NAMES.get(code, [])]
         codes |= dict.fromkeys(map(folded, names), code)

@@ -68,10 +68,18 @@ def _translate(table: Table, written: pd.Series, nomenclature: str, rows: Mask) 
         return
     codes = written[rows].unique()
     names = {code: name_in(nomenclature, code) for code in codes}
-    keys = {code: code_key(without_title(code)) for code in codes if category_in(nomenclature, code)}
     table.cells["source"] = written.mask(rows, written.map(names)).to_numpy(dtype=object)
     if nomenclature != SNAP:
-        mark_parts(table, written.map(keys).where(rows).fillna("").to_numpy(dtype=object))
+        marks = {code: _mark(nomenclature, code) for code in written.unique()}
+        mark_parts(table, written.map(marks).where(rows, "").to_numpy(dtype=object))
+
+
+def _mark(nomenclature: str, text: str) -> str:
+    """Tells apart the categories that have become one code of today."""
+    category = category_in(nomenclature, text)
+    if category is None:
+        return ""
+    return category.code
 
 
 def _stated(table: Table) -> str | None:

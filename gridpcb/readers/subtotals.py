@@ -49,7 +49,7 @@ def _subtotals(sources: pd.DataFrame, labels: list[str]) -> list[int]:
     for _, rows in sources[has_both].groupby(report):
         is_plain = ~rows.source.isin(labels).to_numpy()
         plain_kg = np.where(is_plain, rows.kg.fillna(0), 0)
-        for place in np.flatnonzero(~is_plain):
+        for place in np.flatnonzero(~is_plain).tolist():
             is_declared = "subtotal" in folded(rows.source.iloc[place])
             if is_declared or _is_sum_of_neighbours(rows.kg.iloc[place], plain_kg, place):
                 found.append(rows.index[place])

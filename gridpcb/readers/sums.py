@@ -104,7 +104,7 @@ def _refuse_groups_with_their_codes(totals: pd.DataFrame, group: pd.Series) -> N
         if _holds(outer, inner, codes):
             within[outer].append(inner)
     for name, inner_names in within.items():
-        is_inner = totals.source.isin(inner_names)
+        is_inner = totals.source.isin(inner_names) & ~_is_from_same_categories(totals, name)
         clashes = (totals.source == name) & group.isin(group[is_inner])
         if clashes.any():
             beside = totals.source[is_inner & (group == group[clashes].iloc[0])]
@@ -114,8 +114,15 @@ def _refuse_groups_with_their_codes(totals: pd.DataFrame, group: pd.Series) -> N
             )
 
 
+def _is_from_same_categories(totals: pd.DataFrame, name: str) -> pd.Series:
+    """The rows of a table of IPCC categories. Those that have taken a code of today do not show it."""
+    category = named_category(name)
+    is_ipcc = category is not None and category.has_parts
+    return totals.file.isin(totals.file[(totals.source == name) & is_ipcc])
+
+
 def _own_codes(name: str) -> frozenset[str]:
-    """None for a name such as "capacitors", which may stand beside the rest of its code."""
+    """Empty for a name such as "capacitors", which may stand beside the rest of its code."""
     if name[:1].isdigit():
         name = sectors.nfr_code(name)
     return sectors.codes_under(name)

@@ -50,7 +50,7 @@ _VAGUE_HEADERS = {  # these rank last
 TOTALS = official.with_headers(_PLAIN).plus(_VAGUE_HEADERS)
 METHODS = ("tier1", "simple", "detailed", "mercury", "buildings")
 
-_YEAR_HEADER = re.compile(r"([XY]_?)?(?P<year>\d{4})(\.0)?")
+_YEAR_HEADER = re.compile(r"([XY][_ ]?)?(?P<year>\d{4})(\.0)?", re.IGNORECASE)
 _LIKE_A_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 _ERROR_CELL = re.compile(r"#(N/A|[A-Z/0_]+[!?])")  # as a spreadsheet shows it
 _MOST_REPEATS_NAMED = 10
@@ -145,7 +145,7 @@ def _warn_of_unread_years(table: Table) -> None:
 
 
 def _is_like_a_year(title: str) -> bool:
-    return bool(_LIKE_A_YEAR.search(title) or _ERROR_CELL.fullmatch(title)) and not title.startswith("ipcc")
+    return bool(_LIKE_A_YEAR.search(title) or _ERROR_CELL.fullmatch(title)) and not title.lower().startswith("ipcc")
 
 
 def _years_by_place(header: list[str]) -> dict[int, str]:

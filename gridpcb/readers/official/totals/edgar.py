@@ -18,7 +18,7 @@ _COUNTRY = "Country_code_A3"
 _CODES_2006 = "ipcc_code_2006_for_standard_report"
 _CODES_1996 = "ipcc_code_1996_for_standard_report"
 _FUEL = "fossil_bio"
-_YEAR = re.compile(r"Y_\d{4}")
+_YEAR = re.compile(r"Y[_ ]\d{4}", re.IGNORECASE)
 _HEADING_ROWS = 30
 _STATED = {"unit": "unit", "compound": "pollutant"}  # a label above the table -> our column
 

@@ -53,9 +53,9 @@ class EurostatTsv(OfficialLayout):
 
 
 def _fields(row: Row) -> list[str]:
-    """The same whether the line was cut at its tabs or at its commas."""
+    """The same whether the line was cut at its tabs or at its commas. A spreadsheet may save semicolons."""
     texts = [as_text(cell) for cell in row]
-    fields = "\t".join(texts).split("\t")
+    fields = re.split(r"[\t;]", "\t".join(texts))
     return [field.strip() for field in (*fields[0].split(","), *fields[1:])]
 
 
