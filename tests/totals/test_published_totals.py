@@ -1,0 +1,167 @@
+"""Totals as authorities and registers publish them."""
+
+import pandas as pd
+import pytest
+from helpers import close, said, shared, totals, toy, yearly
+
+import gridpcb
+from gridpcb import InputError
+from gridpcb.codes.pollutants import pollutant_name
+from gridpcb.readers import opening
+from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.sheets import Sheet
+from gridpcb.readers.totals import read_totals
+
+HEADER = ["country", "year", "source", "pollutant", "emission", "unit"]
+
+
+@pytest.fixture
+def workbook(tmp_path, monkeypatch):
+    """A path whose sheets are the given rows, as the reader of workbooks would return them."""
+
+    def make(sheets):
+        def sheet(name, rows):
+            lines = list(range(1, len(rows) + 1))
+            return Sheet(label=f"book, sheet {name!r}", rows=rows, lines=lines, form="workbook", name=name)
+
+        monkeypatch.setattr(opening, "load_sheets", lambda *_: [sheet(*item) for item in sheets.items()])
+        path = tmp_path / "book.xlsx"
+        path.touch()
+        return path
+
+    return make
+
+
+@pytest.mark.parametrize(
+    ("name", "spellings"),
+    [
+        ("Hg", ["Mercury compounds", "Mercury (and its compounds)", "HGANDCOMPOUNDS", "7439-97-6", "007439976"]),
+        ("PCB", ["Polychlorinated biphenyl", "PCBs (polychlorinated biphenyls)", "CAS 1336-36-3", "PCB (total)"]),
+        ("Pb", ["Lead", "Lead & compounds", "7439921"]),
+        ("As", ["Arsenic and compounds (as As)", "AS"]),
+    ],
+)
+def test_usual_names_of_pollutants(name, spellings):
+    assert {pollutant_name(text) for text in spellings} == {name}
+
+
+@pytest.mark.parametrize("text", ["Methylmercury", "Hg0", "PCB-153", "Chromium (VI)", "Biphenyl"])
+def test_a_form_is_not_the_whole(text):
+    assert pollutant_name(text) == text
+
+
+def test_a_metal_and_its_compounds_add_up():
+    rows = [{"pollutant": name, "emission": kg} for name, kg in [("Mercury", 1), ("MERCURY COMPOUNDS", 9), ("Hg0", 5)]]
+    result = toy(totals=totals(*rows), pollutants="Hg")
+    close(yearly(result, "hg"), 10)
+    assert said(result, "'Hg0'", "not counted as Hg")
+
+
+@pytest.mark.parametrize("names", [("Hg", "Mercury"), ("Mercury and compounds", "Mercury compounds")])
+def test_two_names_for_all_of_a_metal_are_a_repeat(names):
+    with pytest.raises(InputError, match="more than once"):
+        toy(totals=totals(*({"pollutant": name} for name in names)))
+
+
+@pytest.mark.parametrize("code", ["RUO", "FGD", "VOL", "AIR", "SCG", "Czechoslovakia", "North Sea", "Int. Shipping"])
+def test_regions_with_no_shape_are_outside(code):
+    given = totals({}, {"country": code, "emission": 7})
+    close(toy(totals=given).budget.outside_kg.sum(), 7)
+    close(toy(totals=given, countries="A").budget.total_kg, 100)
+
+
+@pytest.mark.parametrize("name", ["EU27_2020", "World", "Total"])
+def test_sums_of_countries_are_left_out(name):
+    result = toy(totals=totals({}, {"country": name}))
+    close(result.budget.total_kg, 100)
+    assert said(result, name)
+
+
+def test_an_unknown_country_stops_only_a_run_that_it_may_concern():
+    assert said(toy(totals=totals({}, {"country": "QQX"}), countries="A"), "QQX", "passed over")
+    with pytest.raises(InputError, match="Austira"):
+        read_totals([totals({"country": "AT"}, {"country": "Austira"})], Reading(), Selection(countries=["AT"]))
+
+
+def edgar(title, *rows):
+    return [["Unit:", "t"], ["Country_code_A3", *title, "Substance", "Y_2019", "Y_2020"], *map(list, rows)]
+
+
+def test_edgars_three_sheets_count_once(workbook):
+    newer = edgar(
+        ["ipcc_code_2006_for_standard_report", "fossil_bio"],
+        ("A", "4.A", "bio", "Hg", "", 1.0),
+        ("A", "4.C", "bio", "Hg", 2.0, 2.0),
+        ("A", "4.C", "fossil", "Hg", 4.0, 4.0),
+        ("A", "5.B", "fossil", "Hg", 8.0, 8.0),
+    )
+    older = edgar(["ipcc_code_1996_for_standard_report"], ("A", "6C", "Hg", 14.0, 15.0))
+    national = edgar([], ("A", "Hg", 14.0, 16.0))
+    result = toy(totals=workbook({"IPCC 2006": newer, "IPCC 1996": older, "TOTALS BY COUNTRY": national}))
+    close([yearly(result, "hg"), yearly(result, "hg_j_waste")], [[14e3, 16e3], [6e3, 7e3]])
+    assert said(result, "less than the national total", "A 2020")
+
+
+@pytest.mark.parametrize("years", [["2020 "], ["2020 ", "2019 ", "2018 ", "2017 ", "2016 ", "2015 "]])
+def test_eurostat_with_few_years_or_many(years, tmp_path):
+    cells = {"NFR1A4B1": "1.234 p", "NFR2K": ": c", "NFR5A": ": z", "NFR2C1": ": ", "NFR_TOT_NAT": "2 "}
+    cells["NFR_TOT_NAT_C"] = "9 "
+    lines = ["\t".join(["freq,unit,airpol,src_nfr,geo\\TIME_PERIOD", *years])]
+    lines += ["\t".join([f"A,T,HG,{code},A", *[cell] * len(years)]) for code, cell in cells.items()]
+    path = tmp_path / "estat.tsv"
+    path.write_text("\n".join(lines))
+    budget = toy(totals=path, years=2020).budget.set_index("source")
+    close(budget.total_kg[["1A4bi", "unallocated"]], [1234, 766])
+    assert [note[:7] for note in budget.note[["2K", "2C1", "5A"]]] == ["unknown", "unknown", "NA (not"]
+
+
+def annex(*rows, country="A", year="2020", pollutant="PCBs"):
+    heading = [["COUNTRY:", country], ["YEAR:", year], ["", "", "", "", pollutant]]
+    return [*heading, ["", "NFR Code", "Long name", "", "kg"], *(["", code, "", "", kg] for code, kg in rows)]
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        annex(("2K", "#REF!"), ("2C1", 1.0)),
+        annex(("2K", 1.0), ("NATIONAL TOTAL", "#VALUE!")),
+        annex(("#REF!", 1.0)),
+        annex(("2K", 1.0), pollutant="#NAME?"),
+        [HEADER, ["A", 2020, "#N/A", "PCB", 1, "kg"]],
+        [HEADER, ["A", 2020, "2K", "PCB", "#DIV/0!", "kg"]],
+    ],
+)
+def test_error_cells_are_refused(sheet, workbook):
+    with pytest.raises(InputError, match=r"row \d+, \w+ '#"):
+        toy(totals=workbook({"2020": sheet}))
+
+
+@pytest.mark.parametrize(
+    "sheets",
+    [
+        {"2020": annex(("2K", 5.0)), "YYYY": annex(("2K", ""), ("NATIONAL TOTAL", 0.0), country="", year="")},
+        {"blank": [HEADER[:4]], "data": [HEADER, ["A", 2020, "2K", "PCB", 5, "kg"]]},
+    ],
+)
+def test_a_sheet_with_a_header_and_no_rows_adds_nothing(sheets, workbook):
+    close(yearly(toy(totals=workbook(sheets))), 5)
+
+
+def test_a_year_column_that_is_not_read_is_named():
+    wide = pd.DataFrame([{"country": "A", "pollutant": "PCB", "unit": "kg", "2019": 5, "2020*": 4}])
+    assert said(toy(totals=wide), "2020*", "not read")
+
+
+@pytest.mark.parametrize(
+    ("name", "country", "year", "pollutant", "expected"),
+    [
+        ("EMEP_NFR09_LEVEL2_SOx.txt.gz", "DE", 2005, "SOx", 460.479441e6),
+        ("EMEP_SNAP_SOx_As-in-models.txt", "IT", 1994, "SOx", 1359.094e6),
+        ("EDGAR_OC_1970_2022.xlsx", "AT", 2020, "OC", 4.899132e6),
+        ("env_air_emis.tsv", "AT", 2013, "NH3", 66_249e3),
+    ],
+)
+def test_official_files(name, country, year, pollutant, expected):
+    path = shared(f"data/official/{name}")
+    result = gridpcb.run(totals=path, countries=country, years=year, pollutants=pollutant, grid="emep-150km")
+    close(yearly(result, pollutant.lower()), expected, rtol=1e-7)
