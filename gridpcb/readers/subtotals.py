@@ -42,6 +42,8 @@ def _is_code(name: str) -> bool:
 
 
 def _subtotals(sources: pd.DataFrame, labels: list[str]) -> list[int]:
+    if not labels:
+        return []
     is_labelled = sources.source.isin(labels)
     report = sources.groupby(REPORT_KEY, sort=False).ngroup()
     has_both = report.isin(report[is_labelled]) & report.isin(report[~is_labelled])
