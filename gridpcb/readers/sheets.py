@@ -12,6 +12,7 @@ from pathlib import Path
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError
 from gridpcb.readers.decoding import decode
+from gridpcb.readers.workbooks import XLS_START, ZIP_START, read_book
 
 Row = Sequence[object]
 
@@ -20,13 +21,12 @@ _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _LINES_TO_TELL_SEPARATOR = 300
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _GZIP_START = b"\x1f\x8b"
 
 
 @dataclass
 class Sheet:
-    """Rows as they stand. A workbook's numbers are numbers; every other cell is text."""
+    """Rows as they stand. A workbook's numbers are numbers; every other cell is text, an error such as #REF! too."""
 
     label: str
     rows: Sequence[Row]
@@ -41,7 +41,7 @@ def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
     """The sheets of a workbook, or the one sheet of a text file, which may be gzipped."""
     limits.require(path.stat().st_size, limits.TABLE_BYTES, f"Bytes in {path}", FEWER_ROWS)
     raw = path.read_bytes()
-    if raw.startswith(_WORKBOOK_STARTS):
+    if raw.startswith((ZIP_START, XLS_START)):
         return _workbook(path, raw)
     if raw.startswith(_GZIP_START):
         raw = _gunzipped(path, raw)
@@ -62,25 +62,16 @@ def _gunzipped(path: Path, raw: bytes) -> bytes:
 
 
 def _workbook(path: Path, raw: bytes) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
     sheets = []
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        for name in book.sheet_names:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            sheet = Sheet(
-                label=f"{path}, sheet {name!r}",
-                rows=rows,
-                lines=list(range(1, len(rows) + 1)),
-                form="workbook",
-                name=name,
-            )
-            sheets.append(sheet)
-    except CalamineError as error:
-        raise InputError(
-            f"{path} is not a readable workbook ({error}). Unzip it, or save it as .xlsx or CSV."
-        ) from None
+    for name, rows in read_book(raw, str(path)).items():
+        sheet = Sheet(
+            label=f"{path}, sheet {name!r}",
+            rows=rows,
+            lines=list(range(1, len(rows) + 1)),
+            form="workbook",
+            name=name,
+        )
+        sheets.append(sheet)
     return sheets
 
 

@@ -17,6 +17,7 @@ from gridpcb.readers.layout import Layout, as_text
 from gridpcb.readers.numbers import Convention, convention_of, is_two_way, number
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import Row, Sheet
+from gridpcb.readers.workbooks import is_error
 
 _MOST_NAMED = 10  # bad values of one column
 _LONGEST_QUOTED = 80  # characters of a bad value
@@ -173,7 +174,7 @@ class Table:
         failures = 0
         for index, cell in enumerate(distinct):
             try:
-                if as_text(cell):
+                if _is_filled(name, as_text(cell)):
                     values[index] = function(cell)
                 else:
                     values[index] = _allowed_blank(blank)
@@ -278,6 +279,15 @@ def _unknown_values(count: int, dtype: type) -> Array:
     if dtype is object:
         return np.full(count, "", dtype=object)
     return np.full(count, np.nan, dtype=dtype)
+
+
+def _is_filled(name: str, text: str) -> bool:
+    """An error is refused, unless it stands for a mere label."""
+    if not is_error(text):
+        return text != ""
+    if name in ("name", "id"):
+        return False
+    raise InputError("it is a spreadsheet's error. Mend the formula, or put in the value.")
 
 
 def _allowed_blank(blank: object) -> object:
