@@ -12,7 +12,7 @@ from gridpcb.readers.table import Layout, Table
 
 SLACK = 0.02  # how far rounding may carry a printed profile's sum from 1
 _LEAST_PERCENT = 10  # beside percentages, a smaller sum is taken for one of fractions
-_LAYOUT = Layout("congener", {"congener": ["pcb", "iupac", "congener id"]}, ["congener"])
+_LAYOUT = Layout("congener", {"congener": ["pcb", "iupac", "congener id"]}, ["congener"], reads_other_columns=True)
 
 
 def read_compositions(source: TableSource, reading: Reading) -> pd.DataFrame:

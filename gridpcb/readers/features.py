@@ -18,6 +18,7 @@ from gridpcb.readers.opening import from_frame, read_tables, refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, has_geometry, positions
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.table import Table
+from gridpcb.readers.unread import warn_of_unread
 from gridpcb.readers.vector import projection_of, read_vector
 from gridpcb.spatial.projection import Projection
 
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _COLUMNS = {"weight": ["capacity"], "country": ["country code"], "name": [], "id": ["fid"]}
 _ATTRIBUTES = Layout("proxy", _COLUMNS, [])
 _POINTS = Layout("proxy", _COLUMNS | POSITION_COLUMNS, ["lon", "lat"])
-_ABOUT_TIME = re.compile("year|open|clos|status", re.IGNORECASE)
+_ABOUT_TIME = re.compile("year|open|clos|status|shut|commission|retire", re.IGNORECASE)
 _STEP_METRES = 2000  # of a line, before it is unprojected
 
 
@@ -72,6 +73,7 @@ def read_features(source: TableSource, options: FeatureOptions, reading: Reading
     _warn_of_years(table)
     if not has_weights:
         _warn_of_unread_numbers(table)
+    warn_of_unread(table)
     return Features(label=table.label, geometry=geometry, weights=weights, is_density=is_density, countries=countries)
 
 
@@ -124,11 +126,11 @@ def _unprojected(geometry: Geometries, projection: Projection) -> Geometries:
 
 
 def _warn_of_years(table: Table) -> None:
-    titles = [title for title in table.unread() if _ABOUT_TIME.search(title)]
-    if titles:
-        warn(
-            f"{table.label}: a proxy is the same in all years, so {listed(titles)} was not read. Sites can have years."
-        )
+    about_time = {place: title for place, title in table.unread_places().items() if _ABOUT_TIME.search(title)}
+    if about_time:
+        titles = listed(about_time.values())
+        warn(f"{table.label}: a proxy is the same in all years, so {titles} was not read. Sites can have years.")
+        table.pass_over(about_time)
 
 
 def _warn_of_unread_numbers(table: Table) -> None:

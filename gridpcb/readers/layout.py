@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -14,7 +15,10 @@ from gridpcb.readers.sheets import Row
 Spellings = Mapping[str, Sequence[str]]  # our name of a column -> the other headers that it goes by, best first
 
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\ufeff]")
-_WITH_UNIT = re.compile(r"(?P<name>.+?)\s*(?:[(\[](?P<bracketed>.+)[)\]]|_(?P<suffix>kg|t|g|Mg))\s*")
+_WITH_UNIT = re.compile(r"(?P<name>.+?)\s*(?:[(\[](?P<bracketed>.+)[)\]]|_(?P<suffix>kg|t|g|Mg))\s*", re.DOTALL)
+_LAST_BRACKET = re.compile(r"(?P<name>.+?)\s*[(\[](?P<unit>[^()\[\]]+)[)\]]\s*", re.DOTALL)
+_ORDINAL = re.compile(r"^\d+\.\s+")
+_WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)")
 
 
 def as_text(cell: object) -> str:
@@ -34,6 +38,47 @@ def as_text(cell: object) -> str:
     return str(cell)
 
 
+class Title(NamedTuple):
+    name: str
+    unit: str
+
+
+def split_title(title: str) -> Title:
+    """A header, and what may be its unit.
+
+    >>> [tuple(split_title(title)) for title in ("NOx (as NO2) (kt)", "mass_kg", "year")]
+    [('NOx (as NO2)', 'kt'), ('mass', 'kg'), ('year', '')]
+    """
+    bracketed = _LAST_BRACKET.fullmatch(title)
+    if bracketed:
+        return Title(name=bracketed["name"], unit=bracketed["unit"])
+    found = _WITH_UNIT.fullmatch(title)
+    if found:
+        return Title(name=found["name"], unit=found["bracketed"] or found["suffix"])
+    return Title(name=title, unit="")
+
+
+def words(title: str) -> str:
+    """
+    >>> words("dateOfStart_UTC"), words("Hg2019 (kg)")
+    ('date of start utc', 'hg 2019 kg')
+    """
+    return " ".join(folded(word) for word in _WORD_BREAK.split(title) if word)
+
+
+def title_keys(title: str) -> list[str]:
+    """A header folded: whole, and then without its unit or its number in a list.
+
+    >>> title_keys("12. Latitude"), title_keys("Hg (t)")
+    (['12latitude', 'latitude'], ['hgt', 'hg'])
+    """
+    names = [title, _ORDINAL.sub("", title), split_title(title).name]
+    with_unit = _WITH_UNIT.fullmatch(title)
+    if with_unit:
+        names.append(with_unit["name"])
+    return list(dict.fromkeys(map(folded, names)))
+
+
 @dataclass(frozen=True)
 class HeaderMatch:
     """Where each known column stands, and any unit that its header states."""
@@ -49,6 +94,7 @@ class Layout:
     what: str
     columns: Spellings
     required: Sequence[str]
+    reads_other_columns: bool = False  # whether its reader has a use for every column that is not listed
 
     def plus(self, spellings: Spellings) -> "Layout":
         """The layout with more headers, which rank below those that it has."""
@@ -68,11 +114,12 @@ class Layout:
             if not keys:
                 continue
             found = places_by_key[keys[0]]
-            places[name] = found
-            with_unit = _WITH_UNIT.fullmatch(titles[found[0]])
-            if with_unit:
-                units[name] = with_unit["bracketed"] or with_unit["suffix"]
-        return HeaderMatch(places=places, units=units)
+            as_assigned = [place for place in found if titles[place] == reading.columns.get(name)]
+            places[name] = as_assigned or found
+            unit = split_title(titles[places[name][0]]).unit
+            if unit:
+                units[name] = unit
+        return _without_lookalikes(HeaderMatch(places=places, units=units), reading)
 
     def _keys(self, name: str, reading: Reading) -> list[str]:
         """The folded headers that may stand for a column. One that the user has assigned stands for no other."""
@@ -83,14 +130,25 @@ class Layout:
         return [key for key in keys if key not in assigned]
 
 
+def _without_lookalikes(match: HeaderMatch, reading: Reading) -> HeaderMatch:
+    """With ``weight=emission (kg)``, that column is no emission, although it goes by that name without its unit."""
+    assigned = {place for name in reading.columns for place in match.places.get(name, [])}
+    places = {}
+    for name, found in match.places.items():
+        own = [place for place in found if name in reading.columns or place not in assigned]
+        if own:
+            places[name] = own
+    units = {name: unit for name, unit in match.units.items() if name in places}
+    return HeaderMatch(places=places, units=units)
+
+
 def _places_by_key(titles: list[str]) -> dict[str, list[int]]:
-    """The places of each folded title. A title also goes by its name without the unit, if no other has that name."""
+    """The places of each folded title. A title also goes by its shorter names, if no other has that name."""
     whole: dict[str, list[int]] = {}
-    without_unit: dict[str, list[int]] = {}
+    shortened: dict[str, list[int]] = {}
     for place, title in enumerate(titles):
-        whole.setdefault(folded(title), []).append(place)
-        with_unit = _WITH_UNIT.fullmatch(title)
-        if with_unit:
-            key = folded(with_unit["name"])
-            without_unit.setdefault(key, []).append(place)
-    return without_unit | whole
+        key, *shorter = title_keys(title)
+        whole.setdefault(key, []).append(place)
+        for key in shorter:
+            shortened.setdefault(key, []).append(place)
+    return shortened | whole

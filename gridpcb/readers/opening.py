@@ -7,22 +7,23 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from gridpcb.codes.text import folded
-from gridpcb.codes.units import is_mass
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import existing
 from gridpcb.core.types import TableSource
+from gridpcb.readers.header_units import is_unit_or_blank
 from gridpcb.readers.layout import Layout, as_text
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import FEWER_ROWS, Row, Sheet, read_sheets
 from gridpcb.readers.table import Table
+from gridpcb.readers.unread import warn_of_all_unread
+from gridpcb.readers.workbooks import is_error
 
 _HEADER_ROWS = 60  # how far down a header is looked for
 _FEWEST_KNOWN_COLUMNS = 2  # in the best header of a file
 _ENOUGH_KNOWN_COLUMNS = 3  # for a sheet to be read beside one with a better header
 _LONGEST_QUOTED = 40  # characters of a cell
 _COMMENT_MARK = re.compile(r"^#\s*(Format:)?")
-_OTHER_UNIT = re.compile(r"|-|°\s?[NEC]?|deg\w*|m[2²]?|h|year|[uµ]g/g", re.IGNORECASE)
 _SUM_LABELS = ("total", "sum", "grandtotal")
 _LETTER_OF_NO_NUMBER = re.compile("[a-df-z]")
 _UNSPLIT_ROW = re.compile(r"\d.*[,;\t]|[,;\t].*\d.*[,;\t]")
@@ -44,6 +45,8 @@ def read_one(source: TableSource, layout: Layout, reading: Reading) -> Table:
     table.require(*layout.required)
     if not len(table):
         raise InputError(f"{table.label} has a header and no rows. Add the rows.")
+    if not layout.reads_other_columns:
+        warn_of_all_unread(table)
     return table
 
 
@@ -98,8 +101,9 @@ def from_sheets(sheets: list[Sheet], layout: Layout, reading: Reading) -> list[T
     """One table for each sheet that has the header."""
     sheets = [sheet for sheet in sheets if _has_content(sheet)] or sheets[:1]
     headers = [_best_header(sheet, layout, reading) for sheet in sheets]
+    sheets, headers = _without_templates(sheets, headers, layout)
     most_known = max(header.known_columns for header in headers)
-    if most_known < min(_FEWEST_KNOWN_COLUMNS, len(layout.required)):
+    if most_known < _fewest_known_columns(layout):
         raise InputError(
             f"{sheets[0].label} has no header with {layout.what} columns. {_describe_start(sheets[0])} "
             f"It needs the columns {', '.join(layout.required)}."
@@ -112,6 +116,27 @@ def from_sheets(sheets: list[Sheet], layout: Layout, reading: Reading) -> list[T
         else:
             warn(f"{sheet.label} has no header with {layout.what} columns, and was passed over.")
     return tables
+
+
+def _fewest_known_columns(layout: Layout) -> int:
+    return min(_FEWEST_KNOWN_COLUMNS, len(layout.required))
+
+
+def _without_templates(
+    sheets: list[Sheet], headers: list[_Header], layout: Layout
+) -> tuple[list[Sheet], list[_Header]]:
+    """A sheet with a header and nothing under it is passed over, if another has a header and rows."""
+    fewest = _fewest_known_columns(layout)
+    pairs = zip(sheets, headers, strict=True)
+    kept = [(sheet, header) for sheet, header in pairs if header.known_columns < fewest or _has_rows(sheet, header)]
+    if all(header.known_columns < fewest for _, header in kept):
+        return sheets, headers
+    return [sheet for sheet, _ in kept], [header for _, header in kept]
+
+
+def _has_rows(sheet: Sheet, header: _Header) -> bool:
+    first = _with_units_row(header, sheet).position + 1
+    return any(_filled_places(row) for row in sheet.rows[first:])
 
 
 def _has_content(sheet: Sheet) -> bool:
@@ -164,7 +189,7 @@ def _with_units_row(header: _Header, sheet: Sheet) -> _Header:
     if below >= len(sheet.rows):
         return header
     units = [as_text(cell).strip("()[]") for cell in sheet.rows[below]]
-    if not any(units) or not all(map(_is_unit_or_blank, units)):
+    if not any(units) or not all(map(is_unit_or_blank, units)):
         return header
     titles = list(header.cells)
     for place, text in enumerate(units[: len(titles)]):
@@ -172,10 +197,6 @@ def _with_units_row(header: _Header, sheet: Sheet) -> _Header:
         if unit:
             titles[place] = f"{as_text(titles[place])} ({unit})"
     return replace(header, cells=titles, position=below)
-
-
-def _is_unit_or_blank(text: str) -> bool:
-    return _OTHER_UNIT.fullmatch(text) is not None or is_mass(text)
 
 
 def _body(sheet: Sheet, header: _Header) -> pd.DataFrame:
@@ -216,7 +237,8 @@ def _usable_width(sheet: Sheet, header: _Header) -> int:
 
 
 def _is_comment(row: Row, width: int) -> bool:
-    return len(row) != width and as_text(row[0]).startswith("#")
+    first = as_text(row[0])
+    return len(row) != width and first.startswith("#") and not is_error(first)
 
 
 def _is_note(cells: list[str], width: int) -> bool:

@@ -1,6 +1,6 @@
 """A table under our column names, and the conversion of its cells with errors that give the row."""
 
-import re
+import copy
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
@@ -9,21 +9,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gridpcb.codes.text import folded
-from gridpcb.codes.units import is_mass
 from gridpcb.core import limits
-from gridpcb.core.arrays import Array, Floats, Texts
+from gridpcb.core.arrays import Array, Floats, Mask, Texts
 from gridpcb.core.errors import InputError, Problems, listed, suggestion, warn
-from gridpcb.readers.layout import Layout, as_text
+from gridpcb.readers.header_units import refuse_other_units
+from gridpcb.readers.layout import Layout, as_text, title_keys
 from gridpcb.readers.numbers import Convention, convention_of, is_two_way, number
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import Row, Sheet
 from gridpcb.readers.workbooks import is_error
 
+EMISSION_HEADER = "emission header"  # where several columns have become one, this says which each cell came from
 _MOST_NAMED = 10  # bad values of one column
 _LONGEST_QUOTED = 80  # characters of a bad value
-_MULTIPLE = re.compile(r"%|percent|thousand|million|mio|000|10\^", re.IGNORECASE)
-_PERCENTILE = re.compile(r"\d[\d.]* ?%")
-_CONVERTED_MASSES = ("emission", "mass", "scrap")
 _NUMERIC_COLUMNS = ("lon", "lat", "x", "y", "low", "high")
 _NO_DECIMALS = Convention(decimal="?", grouped=True)  # so that any mark before three digits sets off thousands
 
@@ -46,9 +44,10 @@ class Table:
         self.units = match.units
         self._refuse_unknown_names()
         places = self._single_places(match.places)
-        self._refuse_other_units()
+        refuse_other_units(self.units, self.label)
 
         self.titles = {name: self.header[place] for name, place in places.items()}
+        self._places = places
         names = {place: name for name, place in places.items()}
         numbered = cells.set_axis(range(len(header)), axis=1)
         self.cells = numbered.rename(columns=names)
@@ -73,29 +72,6 @@ class Table:
             single[name] = found[0]
         return single
 
-    def _refuse_other_units(self) -> None:
-        """A unit in a header is either honoured or refused."""
-        for name, unit in self.units.items():
-            if not self._is_honoured(name, unit):
-                raise InputError(
-                    f"{self.label}: the header gives {name} in {unit!r}, which is not converted. Convert the values to "
-                    "plain numbers, fractions or the emission's unit, and remove the unit from the header."
-                )
-
-    def _is_honoured(self, name: str, unit: str) -> bool:
-        """Only an emission, a mass or scrap is converted. A capacity is a weight, for which any unit will do."""
-        if name == "capacity":
-            return True
-        if name in ("low", "high") and _PERCENTILE.match(unit):
-            return True
-        if _MULTIPLE.search(unit):
-            return False
-        if name in _CONVERTED_MASSES or not is_mass(unit):
-            return True
-        if name.endswith("_kg"):
-            return unit == "kg"
-        return unit == self.units.get("emission")
-
     def __contains__(self, name: str) -> bool:
         return name in self.cells
 
@@ -103,12 +79,51 @@ class Table:
         return len(self.cells)
 
     def has_header(self, title: str) -> bool:
-        return folded(title) in map(folded, self.header)
+        return any(folded(title) in title_keys(own) for own in self.header)
 
     def unread(self) -> list[str]:
         """The headers of the columns that stand for nothing that we know."""
-        titles = [self.header[column] for column in self.cells.columns if isinstance(column, int)]
-        return [title for title in titles if title]
+        return list(self.unread_places().values())
+
+    def unread_places(self) -> dict[int, str]:
+        places = [column for column in self.cells.columns if isinstance(column, int)]
+        return {place: self.header[place] for place in places if self.header[place]}
+
+    def find_unread(self, *titles: str) -> list[int]:
+        """The unread columns that have one of some headers, in the order of those."""
+        unread = {place: title_keys(own) for place, own in self.unread_places().items()}
+        return [place for title in titles for place, keys in unread.items() if folded(title) in keys]
+
+    def adopt(self, name: str, *titles: str) -> None:
+        """Read a column that the table lacks from the first of some headers that it has."""
+        places = self.find_unread(*titles)
+        if places and name not in self:
+            self.cells = self.cells.rename(columns={places[0]: name})
+            self.titles[name] = self.header[places[0]]
+            self._places[name] = places[0]
+
+    def forget(self, name: str) -> None:
+        """Leave a column unread after all, unless the user has assigned it."""
+        if name in self._places and name not in self.reading.columns:
+            self.cells = self.cells.rename(columns={name: self._places.pop(name)})
+            del self.titles[name]
+            self.units.pop(name, None)
+
+    def pass_over(self, places: Collection[int]) -> None:
+        """Drop unread columns that are known to be of no concern."""
+        self.cells = self.cells.drop(columns=list(places))
+
+    def is_blank(self, name: str | int) -> Mask:
+        if name not in self.cells:
+            return np.ones(len(self), bool)
+        index_of_row, distinct = pd.factorize(self.cells[name].to_numpy(dtype=object), use_na_sentinel=False)
+        return np.array([as_text(cell) == "" for cell in distinct], dtype=bool)[index_of_row]
+
+    def on_trial(self) -> "Table":
+        """A copy whose problems are its own, for columns that must not stop a run."""
+        trial = copy.copy(self)
+        trial.problems = Problems()
+        return trial
 
     def describe(self) -> str:
         """The file's form, and which of its headers were taken for which columns."""
@@ -156,6 +171,8 @@ class Table:
         if len(chosen) > 1:
             noun = "rows"
         where = f"{self.label}, {noun} {listed(chosen.index, 5)}"
+        if name == "emission" and EMISSION_HEADER in self:
+            name = listed(chosen[EMISSION_HEADER])
         self.problems.add(f"{where}, {name} {value[:_LONGEST_QUOTED]!r}: {reason}")
 
     def convert(

@@ -12,6 +12,7 @@ from gridpcb.readers.official import sites, totals
 from gridpcb.readers.official.base import OfficialLayout
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.table import Table
+from gridpcb.readers.unread import warn_of_unread
 
 LAYOUTS = {"totals": totals.LAYOUTS, "sites": sites.LAYOUTS}
 
@@ -42,4 +43,6 @@ def prepare(table: Table) -> list[OfficialLayout]:
         if official.recognises(table):
             official.prepare(table)
             recognised.append(official)
+    if table.layout.what == "totals":  # the reader of sites may yet find a use for a column, and warns by itself
+        warn_of_unread(table)
     return recognised

@@ -1,0 +1,53 @@
+"""Units that stand in a header, or in a row under it."""
+
+import re
+from collections.abc import Mapping
+
+from gridpcb.codes.units import is_mass
+from gridpcb.core.errors import InputError
+
+_MULTIPLE = re.compile(r"%|percent|thousand|million|mio|000|10\^", re.IGNORECASE)
+_PERCENTILE = re.compile(r"\d[\d.]* ?%")
+_CONVERTED_MASSES = ("emission", "mass", "scrap")
+_LABELS = ("name", "id", "country", "source", "status", "type")  # in these, an ending such as _g is no unit
+_OTHER_UNIT = re.compile(
+    r"|-|°\s?[NEC]?|(decimal )?deg\w*|WGS ?84|m[23²³]?(/[sh])?|ft|h|year|yyyy|[uµ]g/g|[kmg]w ?(h|el?|th)?",
+    re.IGNORECASE,
+)
+_QUALIFIED_MASS = re.compile(r"(?P<mass>\w+) (\w+-)?TEQ(/\w+)?", re.IGNORECASE)
+
+
+def is_unit_or_blank(text: str) -> bool:
+    """
+    >>> [is_unit_or_blank(text) for text in ("deg", "kg/yr", "g I-Teq", "MW", "NE")]
+    [True, True, True, True, False]
+    """
+    qualified = _QUALIFIED_MASS.fullmatch(text)
+    if qualified:
+        return is_mass(qualified["mass"])
+    return _OTHER_UNIT.fullmatch(text) is not None or is_mass(text)
+
+
+def refuse_other_units(units: Mapping[str, str], label: str) -> None:
+    """A unit in a header is either honoured or refused."""
+    for name, unit in units.items():
+        if not _is_honoured(name, unit, units.get("emission")):
+            raise InputError(
+                f"{label}: the header gives {name} in {unit!r}, which is not converted. Convert the values to "
+                "plain numbers, fractions or the emission's unit, and remove the unit from the header."
+            )
+
+
+def _is_honoured(name: str, unit: str, emission_unit: str | None) -> bool:
+    """Only an emission, a mass or scrap is converted. A capacity is a weight, for which any unit will do."""
+    if name in ("capacity", "weight", *_LABELS):
+        return True
+    if name in ("low", "high") and _PERCENTILE.match(unit):
+        return True
+    if _MULTIPLE.search(unit):
+        return False
+    if name in _CONVERTED_MASSES or not is_mass(unit):
+        return True
+    if name.endswith("_kg"):
+        return unit == "kg"
+    return unit == emission_unit
