@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridpcb.core.arrays import Floats
+from gridpcb.core.arrays import Floats, Mask
 from gridpcb.core.errors import InputError, warn
 from gridpcb.core.types import TableSource
 from gridpcb.readers.layout import Layout
@@ -28,6 +28,7 @@ POSITION_COLUMNS: dict[str, list[str]] = {
     "y": ["northing"],
     "crs": ["epsg"],
 }
+_OFF_THE_EARTH = "the position is not on the Earth. If it is not in degrees, give its CRS with --sites-crs."
 
 
 class LocatedTable(NamedTuple):
@@ -75,37 +76,63 @@ def _from_geometry(
 def positions(table: Table, points: pd.DataFrame | None, crs: str | None) -> tuple[Floats, Floats]:
     """Longitude from -180 to 180, and latitude; NaN where a row has no position."""
     if points is not None:
-        quoted_column = "name"
         lon, lat = points.loc[table.cells.index].to_numpy().T
+        table.refuse(_is_no_longitude(lon) | _is_no_latitude(lat), "name", _OFF_THE_EARTH)
     elif _uses_x_and_y(table, crs):
-        quoted_column = "x"
         lon, lat = _unprojected(table, "x", "y", crs)
     else:
-        quoted_column = "lon"
         lon, lat = _from_lon_and_lat(table, crs)
-    # A latitude up to 180 may be a swapped longitude, which is dealt with when sites meet the shapes.
-    table.refuse(
-        (np.abs(lon) > 360) | (np.abs(lat) > 180),
-        quoted_column,
-        "the position is not on the Earth. If it is not in degrees, give its CRS with --sites-crs.",
-    )
     return _wrapped(lon), lat
 
 
+def _is_no_longitude(values: Floats) -> Mask:
+    return np.abs(values) > 360
+
+
+def _is_no_latitude(values: Floats) -> Mask:
+    """A latitude up to 180 may be a swapped longitude, which is dealt with when sites meet the shapes."""
+    return np.abs(values) > 180
+
+
 def _uses_x_and_y(table: Table, crs: str | None) -> bool:
-    """Beside a longitude, x and y count only if the user names a CRS."""
+    """Beside a longitude, x and y count only if the user assigns them or names a CRS."""
     if "x" not in table or "y" not in table:
         return False
-    return "lon" not in table or bool(crs)
+    assigned = table.reading.columns
+    if "lon" in assigned and "x" not in assigned:
+        return False
+    is_assigned = "x" in assigned and "crs" in table
+    return "lon" not in table or bool(crs) or is_assigned
 
 
 def _from_lon_and_lat(table: Table, crs: str | None) -> tuple[Floats, Floats]:
     table.require("lon", "lat")
-    if crs and not Projection(crs).is_wgs84:
+    if _needs_unprojecting(table, crs):
         return _unprojected(table, "lon", "lat", crs)
     lon = table.numbers("lon", signed=True, small=True)
     lat = table.numbers("lat", signed=True, small=True)
+    table.refuse(_is_no_longitude(lon), "lon", _OFF_THE_EARTH)
+    table.refuse(_is_no_latitude(lat), "lat", _OFF_THE_EARTH)
     return lon, lat
+
+
+def _needs_unprojecting(table: Table, crs: str | None) -> bool:
+    """One CRS is given for all files, so a projected one is not meant for a lon and lat that are plainly degrees."""
+    if not crs or Projection(crs).is_wgs84:
+        return "crs" in table and not _holds_degrees(table)
+    if "crs" in table or Projection(crs).crs.is_geographic:
+        return True
+    return not _holds_degrees(table)
+
+
+def _holds_degrees(table: Table) -> bool:
+    """Whether half of the positions do, so that one slip does not change the meaning of the others."""
+    trial = table.on_trial()
+    lon = trial.numbers("lon", signed=True, small=True)
+    lat = trial.numbers("lat", signed=True, small=True)
+    is_given = ~np.isnan(lon + lat) & ((lon != 0) | (lat != 0))
+    fits = is_given & ~_is_no_longitude(lon) & ~_is_no_latitude(lat)
+    return bool(2 * fits.sum() >= is_given.sum())
 
 
 def _unprojected(table: Table, x_name: str, y_name: str, crs: str | None) -> tuple[Floats, Floats]:
@@ -119,10 +146,17 @@ def _unprojected(table: Table, x_name: str, y_name: str, crs: str | None) -> tup
     in_degrees = all(projection.crs.is_geographic for projection in projections.values())
     x = table.numbers(x_name, signed=True, small=in_degrees)
     y = table.numbers(y_name, signed=True, small=in_degrees)
+    lon = x.copy()
+    lat = y.copy()
     for system, projection in projections.items():
         rows = (systems == system) & ~np.isnan(x + y)
-        x[rows], y[rows] = projection.inverse(x[rows], y[rows])
-    return x, y
+        lon[rows], lat[rows] = projection.inverse(x[rows], y[rows])
+    # Either cell may be at fault. The larger is the likelier, and the message names both.
+    is_off = ~np.isnan(x + y) & (_is_no_longitude(lon) | _is_no_latitude(lat))
+    reason = f"the position is not on the Earth. Check {x_name}, {y_name} and their CRS."
+    table.refuse(is_off & (np.abs(x) >= np.abs(y)), x_name, reason)
+    table.refuse(is_off & (np.abs(x) < np.abs(y)), y_name, reason)
+    return lon, lat
 
 
 def _wrapped(lon: Floats) -> Floats:
