@@ -64,6 +64,7 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
     timeline = build_timeline(inventory.totals, inventory.years, declines, policy.register_years.every_year)
     sites = _sites_of_run(rows, inputs, inventory, policy.register_years)
     given = sites[sites.pollutant != OTHER_POLLUTANT]
+    policy.warn_of_no_aftercare(given, np.array(inventory.years))
     sources = [*timeline.ledger.source.unique(), *given.source.unique()]
     proxy_of = names.look_up({name: name for name in inputs.proxies}, sources, "proxies")
 

@@ -9,7 +9,6 @@ import pandas as pd
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.estimates.guidebook import PER_PERSON
 from gridpcb.sites.policy import SitePolicy
-from gridpcb.sites.years import is_open
 from gridpcb.totals.curves import Series, Stock
 from gridpcb.totals.decline import Declines
 from gridpcb.totals.timeline import Timeline
@@ -48,7 +47,7 @@ class Follower:
                 measured = int(year)
                 counts = self._is_served_by(register, measured)
             factors = self._factors(replace(source, made=made), followed, measured, counts)
-            is_there = is_open(sites.iloc[members], self.years, self.policy.aftercare_years) | (self.years == year)
+            is_there = self.policy.is_emitting(sites.iloc[members], self.years) | (self.years == year)
             kg[members] = np.outer(sites.kg.iloc[members], factors * counts) * is_there
             is_own_year = np.isnan(year) | (self.years == year)
             is_as_reported[members] = is_own_year & (factors == 1)

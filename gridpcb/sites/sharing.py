@@ -11,7 +11,7 @@ from gridpcb.core.arrays import Floats, Mask
 from gridpcb.schema.basis import How
 from gridpcb.sites.allocation import Allocator
 from gridpcb.sites.policy import SitePolicy
-from gridpcb.sites.years import is_current, is_open
+from gridpcb.sites.years import is_current
 
 Served = Callable[[str, Floats, Floats], Floats]  # country, lon, lat -> the people nearest to each site
 _ONE_LANDFILL = (
@@ -70,12 +70,13 @@ class _Sharers:
         sites = self.sites
         serving = {register: self.policy.register_years.serving(register, year) for register in set(sites.register)}
         is_of_year = sites.year.isna() | (sites.year == sites.register.map(serving))
-        return (sites.kg.notna() & is_of_year).to_numpy()
+        is_there = self.policy.is_emitting(sites, np.array([year])).ravel() | (sites.year == year)
+        return (sites.kg.notna() & is_of_year & is_there).to_numpy()
 
     def _shares_in(self, year: int, reports: Mask) -> Mask:
         sites = self.sites
         has_no_emission = sites.kg.isna().to_numpy()
-        is_open_then = is_open(sites, np.array([year]), self.policy.aftercare_years).ravel()
+        is_open_then = self.policy.is_emitting(sites, np.array([year])).ravel()
         shares = has_no_emission & is_open_then & ~_is_among(sites, sites[reports])
         shares[has_no_emission] &= is_current(sites[has_no_emission], year)
         return shares

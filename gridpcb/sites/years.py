@@ -81,10 +81,10 @@ def _warn_of_vanished_sites(reports: pd.DataFrame, last_year: int) -> None:
         )
 
 
-def is_open(sites: pd.DataFrame, years: Integers, aftercare_years: int) -> Mask:
+def is_open(sites: pd.DataFrame, years: Integers, aftercare_years: int | Integers) -> Mask:
     """By site and year. A year of opening or closing that is not known sets no limit."""
     first = sites.opened.to_numpy()[:, None]
-    last = sites.closed.to_numpy()[:, None] + aftercare_years
+    last = (sites.closed.to_numpy() + aftercare_years)[:, None]
     return ~((years < first) | (years > last))
 
 
