@@ -15,6 +15,7 @@ from gridpcb.schema.columns import OTHER_POLLUTANT
 from gridpcb.sites import places, registers, takers
 from gridpcb.sites.allocation import Allocation, Allocator
 from gridpcb.sites.emitting import take_out
+from gridpcb.sites.factors import placement_factors
 from gridpcb.sites.lives import facility_lives, warn_of_lives
 from gridpcb.sites.missed import Facilities, fill_missed_years
 from gridpcb.sites.policy import SitePolicy
@@ -49,8 +50,10 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
     declines = Declines(inputs.decline_rules, names)
     rows = inventory.sites
     activities = None
+    factors = placement_factors({})
     if inputs.sector is not None:
         activities = inputs.sector.activities
+        factors = inputs.sector.factors
         rows = registers.consolidate(rows, inputs.shapes, activities, inputs.selection.countries)
     registers.warn_of_repeats(rows)
     policy = SitePolicy(
@@ -58,6 +61,7 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
         coverage=names.look_up(scenario.coverage, inventory.totals.source.unique(), "coverage"),
         aftercare_years=scenario.aftercare_years,
         names=names,
+        factors=factors,
         register_years=RegisterYears.of(rows),
         activities=activities,
     )

@@ -14,6 +14,7 @@ from gridpcb.core.arrays import Floats, Geometries, Texts
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import TableSource
 from gridpcb.readers.layout import Layout
+from gridpcb.readers.official.sites.jrc import JrcUnits
 from gridpcb.readers.opening import from_frame, read_tables, refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, has_geometry, positions
 from gridpcb.readers.reading import Reading
@@ -81,6 +82,11 @@ def _read_points(source: TableSource, options: FeatureOptions, reading: Reading)
     table, *others = read_tables(source, _POINTS, reading)
     if others:
         raise InputError(f"{table.label} and {others[0].label} both hold points. Keep one.")
+    if JrcUnits().recognises(table):
+        raise InputError(
+            f"{table.label} is JRC's list of power plants, and a proxy knows no fuels and no years. Give it with "
+            "--sites: its units then share 1A1a by capacity and fuel, in the years in which they are open."
+        )
     if not len(table):
         raise InputError(f"{table.label} has a header and no rows. Add the points.")
     refuse_broken_lines(table)

@@ -9,7 +9,7 @@ from gridpcb.core.errors import InputError
 _MULTIPLE = re.compile(r"%|percent|thousand|million|mio|000|10\^", re.IGNORECASE)
 _PERCENTILE = re.compile(r"\d[\d.]* ?%")
 _CONVERTED_MASSES = ("emission", "mass", "scrap")
-_LABELS = ("name", "id", "country", "source", "status", "type")  # in these, an ending such as _g is no unit
+_LABELS = ("name", "id", "country", "source", "status", "fuel", "type")  # in these, an ending such as _g is no unit
 _OTHER_UNIT = re.compile(
     r"|-|°\s?[NEC]?|(decimal )?deg\w*|WGS ?84|m[23²³]?(/[sh])?|ft|h|year|yyyy|[uµ]g/g|[kmg]w ?(h|el?|th)?",
     re.IGNORECASE,
@@ -22,10 +22,13 @@ def is_unit_or_blank(text: str) -> bool:
     >>> [is_unit_or_blank(text) for text in ("deg", "kg/yr", "g I-Teq", "MW", "NE")]
     [True, True, True, True, False]
     """
+    return _OTHER_UNIT.fullmatch(text) is not None or is_mass(text) or is_qualified_mass(text)
+
+
+def is_qualified_mass(text: str) -> bool:
+    """A mass of toxic equivalents, in which dioxins are given."""
     qualified = _QUALIFIED_MASS.fullmatch(text)
-    if qualified:
-        return is_mass(qualified["mass"])
-    return _OTHER_UNIT.fullmatch(text) is not None or is_mass(text)
+    return qualified is not None and is_mass(qualified["mass"])
 
 
 def refuse_other_units(units: Mapping[str, str], label: str) -> None:

@@ -94,6 +94,7 @@ class Layout:
     what: str
     columns: Spellings
     required: Sequence[str]
+    dispensable: Sequence[str] = ()  # these stay unread where several headers could stand for one
     reads_other_columns: bool = False  # whether its reader has a use for every column that is not listed
 
     def plus(self, spellings: Spellings) -> "Layout":

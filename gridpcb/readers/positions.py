@@ -60,7 +60,7 @@ def located_tables(source: TableSource, layout: Layout, reading: Reading, crs: s
 def _from_geometry(
     frame: "geopandas.GeoDataFrame", label: str, layout: Layout, reading: Reading, crs: str | None
 ) -> LocatedTable:
-    projection = projection_of(frame, label, crs, "--sites-crs")
+    projection = projection_of(frame, label, _overriding_crs(frame, label, crs), "--sites-crs")
     geometry = np.array(frame.geometry.values)
     is_extended = shapely.get_type_id(geometry) > shapely.GeometryType.POINT
     if is_extended.any():
@@ -71,6 +71,19 @@ def _from_geometry(
     table = from_frame(attributes, label, layout, reading, form=f"points in {projection.crs.name}")
     points = pd.DataFrame({"lon": lon, "lat": lat}, index=table.cells.index)
     return LocatedTable(table=table, points=points)
+
+
+def _overriding_crs(frame: "geopandas.GeoDataFrame", label: str, crs: str | None) -> str | None:
+    """A projected CRS may be meant for another file of the run. It never is for one that is rightly in degrees."""
+    if not crs or frame.crs is None:
+        return crs
+    stated = Projection(crs).crs
+    if stated.is_geographic or stated.equals(frame.crs, ignore_axis_order=True):
+        return crs
+    if frame.crs.is_geographic and not _is_no_longitude(frame.total_bounds).any():
+        return None
+    warn(f"{label} says that it is in {frame.crs.name}, and was read in {stated.name}, as --sites-crs says.")
+    return crs
 
 
 def positions(table: Table, points: pd.DataFrame | None, crs: str | None) -> tuple[Floats, Floats]:

@@ -1,18 +1,16 @@
 """Sites from plain tables, vector files and official registers."""
 
-import copy
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes import sectors
 from gridpcb.codes.activities import activity_code
-from gridpcb.codes.pollutants import pollutant_name
+from gridpcb.codes.fuels import UNKNOWN_FUEL, fuel_class
+from gridpcb.codes.pollutants import HG, PCB, pollutant_name
 from gridpcb.core.arrays import Floats, Mask, Texts
-from gridpcb.core.errors import InputError, Problems, listed, warn
+from gridpcb.core.errors import Problems, listed, warn
 from gridpcb.core.types import TableSource
 from gridpcb.readers import amounts, official
 from gridpcb.readers.layout import Layout
@@ -20,7 +18,10 @@ from gridpcb.readers.official.base import SiteRules
 from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, LocatedTable, has_geometry, located_tables, positions
 from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.site_tables import fuels, lives, media, sharing, stacks, sums
+from gridpcb.readers.site_tables.pollutant_columns import melt_pollutant_columns
 from gridpcb.readers.table import Table
+from gridpcb.readers.unread import warn_of_unread
 from gridpcb.schema import columns
 from gridpcb.schema.columns import NO_FACILITY, OTHER_POLLUTANT
 
@@ -41,27 +42,19 @@ _PLAIN = Layout(
         "capacity": [],
         "opened": ["opening year", "year opened"],
         "closed": ["closure year", "closing year", "year closed"],
+        "status": ["operating status", "operational status", "plant status", "site status", "facility status"],
+        "fuel": ["primary fuel", "fuel type"],
+        "stack_height": ["chimney height"],
+        "height_class": [],
         "state": [],
         "profile": [],
         "made": ["year made"],
     },
     required=["name", "lon", "lat", "source"],
+    dispensable=["status", "fuel", "stack_height", "height_class"],
 )
 _VAGUE_HEADERS = {"emission": ["amount"]}  # these rank last
 SITES = official.with_headers(_PLAIN).plus(_VAGUE_HEADERS)
-
-_LIKE_EMISSION = re.compile(r"(?<![a-z])(pcbs?|hg|mercury|emis\w*|releases?)(?![a-z])", re.IGNORECASE)
-_LAST_YEAR_OF_OPERATION = 9999
-
-
-@dataclass(frozen=True)
-class _Sites:
-    """The converted rows of one table, and what their cells held."""
-
-    frame: pd.DataFrame
-    keys: Texts  # the notation key in place of each emission
-    lacks_emission: Mask  # never true for a pollutant that the run leaves out
-    has_unit: Mask  # in its own cell, not in a header
 
 
 def read_sites(
@@ -99,40 +92,43 @@ def _tables(source: TableSource, reading: Reading, selection: Selection, crs: st
 def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: str | None) -> pd.DataFrame:
     if not len(table):
         warn(f"{table.label} has a header and no sites.")
-    rules = _prepare(table)
-    refuse_broken_lines(table)
-    _keep_releases_to_air(table)
+    rules = _prepare(table, selection)
     _require_columns(table)
-    sites = _converted(table, points, selection, crs, rules)
-    _refuse_contradictions(table, sites, rules)
+    warn_of_unread(table)
+    has_unit = ~table.is_blank("unit") & ("unit" in table.titles)  # in its own cell, before blanks are filled in
+    frame = _converted(table, points, selection, crs, rules)
+    lacks_emission = table.is_blank("emission") & (frame.pollutant != OTHER_POLLUTANT)
+    is_site = sums.are_no_sums(table, frame)
+    is_blank = lacks_emission
+    if not (rules.blank_is_unknown or rules.blank_is_none):
+        is_blank = sharing.not_meant_to_share(table, frame, lacks_emission, has_unit)
+    shares = lacks_emission & ~is_blank & is_site
+    _refuse_contradictions(table, frame, lacks_emission, shares)
     table.problems.raise_any()
-    frame = _without_unknown_emissions(table, sites, rules)
+    takes_part = is_site & fuels.burning(table, frame, shares) & lives.in_service(table, frame, shares)
+    frame = _without_unknown_emissions(table, frame, is_blank, rules)[takes_part]
+    sharing.warn_of_blanks(table, frame)
     if rules.implied_sites:
         return pd.concat([frame, rules.implied_sites(frame)], ignore_index=True)
     return frame
 
 
-def _prepare(table: Table) -> SiteRules:
-    """Make a plain table of an official one, and say what its rows mean."""
-    for layout in official.prepare(table):
-        if layout.site_rules:
-            return layout.site_rules
-    return SiteRules(source_column="source", source_of=_source_name)
-
-
-def _source_name(text: str) -> str:
-    name = sectors.source_name(text)
-    if name == sectors.NATIONAL_TOTAL:
-        return ""
-    return name
-
-
-def _keep_releases_to_air(table: Table) -> None:
-    media = table.matching("medium", lambda text: re.search("water|land|soil", text.lower()))
-    is_elsewhere = media != ""
-    if is_elsewhere.any():
-        warn(f"{table.label}: only releases to air count, so the rows for {listed(media[is_elsewhere])} were left out.")
-        table.keep(~is_elsewhere)
+def _prepare(table: Table, selection: Selection) -> SiteRules:
+    """Make a plain table with a row for each site and pollutant, and say what its rows mean."""
+    layouts = official.prepare(table)
+    rules = next((layout.site_rules for layout in layouts if layout.site_rules), SiteRules())
+    refuse_broken_lines(table)
+    sums.drop_sums_without_place(table)
+    media.keep_releases_to_air(table)
+    lives.adopt_years(table)
+    if melt_pollutant_columns(table, selection.pollutants or [PCB, HG]):
+        rules = replace(rules, blank_is_none=True)
+    for layout in layouts:
+        layout.settle(table)
+    sharing.forget_lookalikes(table)
+    if not rules.weights_by_fuel:
+        fuels.settle_fuel_column(table)
+    return rules
 
 
 def _require_columns(table: Table) -> None:
@@ -140,37 +136,12 @@ def _require_columns(table: Table) -> None:
         table.require("pollutant")
         return
     table.require("source")
-    _refuse_unread_emissions(table)
-    if "unit" in table:
-        table.require("emission")
-
-
-def _refuse_unread_emissions(table: Table) -> None:
-    """Sites with no emission take their source's whole total, which is far off if the column was merely missed."""
-    unread = table.unread()
-    suspects = [title for title in unread if _LIKE_EMISSION.search(title)]
-    if suspects:
-        raise InputError(
-            f"{table.label} has no emission column, but {listed(map(repr, suspects))} looks like one. Name it with "
-            "--sites-column emission=HEADER. If the sites are to share their source's total, remove that column."
-        )
-    if unread and not _is_meant_to_share(table):
-        warn(
-            f"{table.label} has no emission column, so its sites share their source's whole total. Not read: "
-            f"{listed(unread)}."
-        )
-
-
-def _is_meant_to_share(table: Table) -> bool:
-    if "capacity" in table:
-        return True
-    sources = table.text("source", sectors.name_key)
-    return set(sources) == {sectors.LANDFILL}
+    sharing.check_all_may_share(table)
 
 
 def _converted(
     table: Table, points: pd.DataFrame | None, selection: Selection, crs: str | None, rules: SiteRules
-) -> _Sites:
+) -> pd.DataFrame:
     """Columns are converted in the order in which their problems are told."""
     pollutants = _pollutants(table, selection, rules)
     is_other = pollutants == OTHER_POLLUTANT
@@ -180,10 +151,9 @@ def _converted(
         activities = table.text("activity", activity_code)
         releases[is_other] = _other_releases(table, is_other)
     if "emission" in table:
-        table.cells.loc[is_other, "emission"] = ""
+        table.cells["emission"] = table.cells["emission"].astype(object).mask(is_other, "")
     keys = amounts.notation_keys(table)
     emissions = table.numbers("emission", skip=amounts.KEYS)
-    has_unit = table.text("unit") != ""
     lon, lat = positions(table, points, crs)
     countries = table.text("country", selection.regions.code)
     years = table.years("year", blank=np.nan)
@@ -200,11 +170,7 @@ def _converted(
             "source": sources,
             "pollutant": pollutants,
             "kg": np.where(keys != "", 0, kg),
-            "capacity": table.numbers("capacity"),
-            "opened": table.years("opened", blank=np.nan, last=_LAST_YEAR_OF_OPERATION),
-            "closed": table.years("closed", blank=np.nan, last=_LAST_YEAR_OF_OPERATION),
-            "profile": table.text("profile"),
-            "made": table.text("made", amounts.checked_years_made),
+            **_properties(table),
             "activity": activities,
             "substance": table.text("pollutant", pollutant_name),
             "release": np.where(is_other, releases, kg),
@@ -212,19 +178,29 @@ def _converted(
     )
     row_names = [f"row {row}" for row in table.cells.index]
     frame["name"] = frame.name.where(frame.name != "", row_names)
-    is_blank = table.text("emission") == ""
-    return _Sites(
-        frame=frame,
-        keys=keys,
-        lacks_emission=is_blank & ~is_other,
-        has_unit=has_unit,
-    )
+    return frame
+
+
+def _properties(table: Table) -> dict[str, Floats | Texts]:
+    """What a site is like, whatever it emits."""
+    fuel = np.full(len(table), "", dtype=object)
+    if "fuel" in table:
+        fuel = table.text("fuel", fuel_class, blank=UNKNOWN_FUEL)
+    return {
+        "capacity": table.numbers("capacity"),
+        "fuel": fuel,
+        "stack_height": stacks.stack_heights(table),
+        "height_class": stacks.height_classes(table),
+        "opened": lives.years_of_operation(table, "opened"),
+        "closed": lives.years_of_operation(table, "closed"),
+        "profile": table.text("profile"),
+        "made": table.text("made", amounts.checked_years_made),
+    }
 
 
 def _other_releases(table: Table, is_other: Mask) -> Floats:
     """kg of the pollutants that a run leaves out. They only weight facilities, so a bad cell stops nothing."""
-    others = copy.copy(table)
-    others.problems = Problems()
+    others = table.on_trial()
     others.cells = table.cells.loc[is_other, ["emission", "unit"]].copy()
     others.expect_points("emission")
     emissions = others.numbers("emission", skip=amounts.KEYS)
@@ -248,20 +224,18 @@ def _pollutants(table: Table, selection: Selection, rules: SiteRules) -> Texts:
     return pollutants
 
 
-def _refuse_contradictions(table: Table, sites: _Sites, rules: SiteRules) -> None:
-    frame = sites.frame
+def _refuse_contradictions(table: Table, frame: pd.DataFrame, lacks_emission: pd.Series, shares: pd.Series) -> None:
     table.refuse(
-        ~sites.lacks_emission & (frame.pollutant == ""),
+        ~lacks_emission & table.is_blank("pollutant"),
         "pollutant",
         "an emission needs its pollutant. Fill it in.",
     )
+    is_unreadable = ~table.is_blank("source") & (table.text("source") == "")  # and so refused already
     table.refuse(
-        sites.lacks_emission & (frame.source == ""),
+        shares & (frame.source == "") & ~is_unreadable,
         "source",
         "a site with no emission needs a source. Give one of the two.",
     )
-    if not rules.blank_is_unknown:
-        _refuse_forgotten_emissions(table, sites)
     table.refuse(
         frame.opened > frame.closed,
         "closed",
@@ -269,25 +243,18 @@ def _refuse_contradictions(table: Table, sites: _Sites, rules: SiteRules) -> Non
     )
 
 
-def _refuse_forgotten_emissions(table: Table, sites: _Sites) -> None:
-    is_landfill = sites.frame.source.map(sectors.source_key) == sectors.LANDFILL
-    is_meant_to_share = is_landfill | sites.frame.capacity.notna()
-    table.refuse(
-        sites.lacks_emission & sites.has_unit & ~is_meant_to_share,
-        "emission",
-        "the cell is empty, though a unit is given. Fill it in, or empty the unit to let the site share its "
-        "source's total.",
-    )
-
-
-def _without_unknown_emissions(table: Table, sites: _Sites, rules: SiteRules) -> pd.DataFrame:
-    """The rows, of which those with an unknown emission place nothing."""
-    frame = sites.frame
-    is_unknown = np.isin(sites.keys, list(amounts.UNKNOWN_KEYS))
-    if rules.blank_is_unknown:
-        is_unknown |= sites.lacks_emission
+def _without_unknown_emissions(
+    table: Table, frame: pd.DataFrame, is_blank: pd.Series, rules: SiteRules
+) -> pd.DataFrame:
+    """The rows, of which those with a blank or unknown emission place nothing."""
+    could_be_key = (frame.kg == 0).to_numpy()
+    zeros = table.on_trial()
+    zeros.keep(could_be_key)
+    is_unknown = np.zeros(len(frame), bool)
+    is_unknown[could_be_key] = np.isin(amounts.notation_keys(zeros), list(amounts.UNKNOWN_KEYS))
+    if not rules.blank_is_none:
+        is_unknown |= is_blank.to_numpy()
     if is_unknown.any():
         names = listed(frame.name[is_unknown])
         warn(f"{table.label}: the emission is unknown, and stays in the country's total, for {names}.")
-        frame.loc[is_unknown, "pollutant"] = OTHER_POLLUTANT
-    return frame
+    return frame.assign(pollutant=frame.pollutant.mask(is_unknown | is_blank, OTHER_POLLUTANT))

@@ -67,6 +67,9 @@ class Table:
     def _single_places(self, places: dict[str, list[int]]) -> dict[str, int]:
         single = {}
         for name, found in places.items():
+            if len(found) > 1 and name in self.layout.dispensable:
+                self.units.pop(name, None)
+                continue
             if len(found) > 1:
                 raise InputError(f"{self.label}: {len(found)} columns are headed as {name!r}. Keep one of them.")
             single[name] = found[0]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from gridpcb.codes.text import folded
 from gridpcb.codes.units import is_mass
 from gridpcb.core.errors import listed, warn
+from gridpcb.readers.header_units import is_qualified_mass
 from gridpcb.readers.layout import split_title, words
 from gridpcb.readers.table import Table
 
@@ -54,7 +55,8 @@ def is_like_emission(title: str) -> bool:
 
 
 def has_mass_unit(title: str) -> bool:
-    return is_mass(split_title(title).unit)
+    unit = split_title(title).unit
+    return is_mass(unit) or is_qualified_mass(unit)
 
 
 def warn_of_unread(table: Table) -> None:

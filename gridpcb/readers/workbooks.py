@@ -25,7 +25,7 @@ _XLSX_ERROR = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*?\bt=)["']e["']""")
 _XLSX_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^<>]*t="str")[^<>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 _XLSX_NO_VALUE = (b"</f></c>", b"</f><v></v>", b"</f><v/>", b"</f><v />")
 _ODS_ERROR = re.compile(rb"<table:table-cell\b([^<>]*)(?<!/)>(?=\s*<text:p>(?:%b)</text:p>)" % _ERROR.encode())
-_ODS_VALUE = re.compile(rb'\soffice:[\w-]*value(?:-type)?="[^"]*"')
+_ODS_VALUE = re.compile(rb'\s(?:office|calcext):[\w-]*value(?:-type)?="[^"]*"')
 _XLS_CODES = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
 # The records BoolErr and Formula of [MS-XLS]. In each, one byte tells an error from a truth value.
 _XLS_CONSTANT = rb"(\x05\x02\x08\x00.{6}\x%02x)\x01"

@@ -35,7 +35,9 @@ def fill_missed_years(allocator: Allocator, facilities: Facilities, policy: Site
     for pollutant, reports in rows[rows.kg.notna()].groupby("pollutant"):
         emitters = located.loc[reports.facility.unique()]
         # A facility that E-PRTR lists for other pollutants has not missed the year: it is below the threshold.
-        evidence = rows[rows.facility.isin(emitters.index) & ((rows.pollutant == pollutant) | (rows.activity != ""))]
+        # Nor has one whose cell for this pollutant is blank.
+        is_listed = (rows.pollutant == pollutant) | (rows.substance == pollutant) | (rows.activity != "")
+        evidence = rows[rows.facility.isin(emitters.index) & is_listed]
         is_missing = _is_missing(emitters, evidence, allocator.years, policy, facilities.patience)
         reports = reports[reports.facility.isin(is_missing.index[is_missing.any(axis=1)])]
         for (country, source, activity), own in _as_last_filed(reports, emitters).groupby(_FILED):

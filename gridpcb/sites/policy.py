@@ -10,6 +10,7 @@ from gridpcb.codes.activities import Activities
 from gridpcb.codes.sectors import LANDFILL, LANDFILL_CODE, SourceNames
 from gridpcb.core.arrays import Integers, Mask
 from gridpcb.core.errors import listed, warn
+from gridpcb.sites.factors import PlacementFactors
 from gridpcb.sites.years import RegisterYears, is_open
 
 
@@ -19,6 +20,7 @@ class SitePolicy:
     coverage: Mapping[str, float]  # by source, the part of a total that sites without emissions share
     aftercare_years: int
     names: SourceNames
+    factors: PlacementFactors
     register_years: RegisterYears
     activities: Activities | None  # None with placement by population, where a facility is part of its whole sector
 

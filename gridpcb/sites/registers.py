@@ -103,7 +103,7 @@ def _counted_once(sites: pd.DataFrame) -> pd.DataFrame:
     """Of a release that stands in two files, that of the later file counts. A row with no year stands for all."""
     if sites.file.nunique() < 2:
         return sites
-    release = [sites.facility, sites.substance]
+    release = [sites.facility, sites.substance, sites.pollutant == OTHER_POLLUTANT]  # a blank overrules no report
     last_of_year = sites.file.groupby([*release, sites.year], dropna=False).transform("max")
     last_undated = sites.file.where(sites.year.isna()).groupby(release).transform("max")
     last_of_all = sites.file.groupby(release).transform("max")

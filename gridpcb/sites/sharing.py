@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.sectors import LANDFILL, source_key
+from gridpcb.codes.sectors import LANDFILL, codes_under, source_key
 from gridpcb.core.arrays import Floats, Mask
 from gridpcb.schema.basis import How
 from gridpcb.sites.allocation import Allocator
@@ -28,10 +28,10 @@ def served_evenly(country: str, lon: Floats, lat: Floats) -> Floats:
 
 def share_out(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, served: Served) -> None:
     series = allocator.timeline.series
-    series_keys = series.source.map(source_key)
-    placed = sites[sites.is_placed]
+    series_keys = series.source.map(_sharing_key)
+    placed = _weighted_by_fuel(sites[sites.is_placed], policy)
     shared: set[int] = set()
-    for (country, key), members in placed.groupby(["country", placed.source.map(source_key)]):
+    for (country, key), members in placed.groupby(["country", placed.source.map(_sharing_key)]):
         if members.kg.notna().all():
             continue
         matching = series[(series.country == country) & (series_keys == key)]
@@ -44,6 +44,19 @@ def share_out(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, ser
     for row in np.flatnonzero(is_landfill & (allocator.left > 0)).tolist():
         if row not in shared:
             allocator.note(row, "no open landfill is known to take it")
+
+
+def _sharing_key(source: str) -> str:
+    """A sector of a single code, as A_PublicPower is, and that code are one source."""
+    codes = codes_under(source)
+    if len(codes) == 1:
+        return source_key(min(codes))
+    return source_key(source)
+
+
+def _weighted_by_fuel(sites: pd.DataFrame, policy: SitePolicy) -> pd.DataFrame:
+    weights = {fuel: policy.factors.get(f"fuel.{fuel}", 1.0) for fuel in sites.fuel.unique()}
+    return sites.assign(capacity=sites.capacity * sites.fuel.map(weights).astype(float))
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,30 @@ from typing import ClassVar
 
 import pandas as pd
 
+from gridpcb.codes import sectors
 from gridpcb.readers.layout import Layout, Spellings
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.sheets import Sheet
 from gridpcb.readers.table import Table
 
 
+def _source_name(text: str) -> str:
+    name = sectors.source_name(text)
+    if name == sectors.NATIONAL_TOTAL:
+        return ""
+    return name
+
+
 @dataclass(frozen=True, kw_only=True)
 class SiteRules:
     """What the rows of a sites table mean, where its cells cannot say it."""
 
-    source_column: str
-    source_of: Callable[[str], str]  # from a cell of that column
+    source_column: str = "source"
+    source_of: Callable[[str], str] = _source_name  # from a cell of that column
     lists_all_pollutants: bool = False  # if so, those that a run leaves out need no warning
-    blank_is_unknown: bool = False  # if not, a site with no emission shares its source's total
+    blank_is_unknown: bool = False  # if so, no site shares a total, and a blank emission draws a warning
+    blank_is_none: bool = False  # if so, no site shares a total, and a blank emission is as it should be
+    weights_by_fuel: bool = False  # if not, it depends on the fuels that the table lists
     implied_sites: Callable[[pd.DataFrame], pd.DataFrame] | None = None  # more rows, from those that were read
 
 
@@ -42,3 +52,6 @@ class OfficialLayout:
 
     def prepare(self, table: Table) -> None:
         """Make a plain table of one that was recognised."""
+
+    def settle(self, table: Table) -> None:
+        """For sites: the last word on a recognised table, once any columns of pollutants have become rows."""

@@ -11,9 +11,8 @@ from gridpcb.codes.activities import activity_sector
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.layout import Spellings
 from gridpcb.readers.official.base import OfficialLayout, SiteRules
+from gridpcb.readers.site_tables.media import keep_stated_releases_to_air
 from gridpcb.readers.table import Table
-
-_TO_AIR = ("AIR", "1", "1.0", "TRUE")  # the medium's name, or a flag in a column headed "air"
 
 
 def _landfills_in(releases: pd.DataFrame) -> pd.DataFrame:
@@ -50,13 +49,13 @@ class Eprtr(OfficialLayout):
     )
 
     def recognises(self, table: Table) -> bool:
-        return "activity" in table and "source" not in table
+        has_releases = any(name in table for name in ("emission", "pollutant", "medium"))
+        return "activity" in table and "source" not in table and has_releases
 
     def prepare(self, table: Table) -> None:
         table.require("medium", "year", "emission")
         table.fill("unit", "kg")
-        media = table.text("medium", str.upper)
-        table.keep(np.isin(media, _TO_AIR))
+        keep_stated_releases_to_air(table)
         _pass_over_broken_lines(table)
 
 

@@ -8,6 +8,7 @@ from gridpcb.readers.official.base import OfficialLayout
 from gridpcb.readers.table import Table
 
 _TERRITORIES = ("PR", "GU", "VI", "AS", "MP")  # these have ISO codes of their own
+_STATUS = "Current Landfill Status"  # not read, and worth a warning: some closed landfills have no closure year
 
 
 class Lmop(OfficialLayout):
@@ -26,10 +27,12 @@ class Lmop(OfficialLayout):
 
     def prepare(self, table: Table) -> None:
         table.fill("source", LANDFILL)
-        table.fill("country", table.text("state", _country_of, blank="US"))
+        table.fill("country", table.text("state", country_of_state, blank="US"))
+        unread = table.unread_places()
+        table.pass_over([place for place, title in unread.items() if title != _STATUS])
 
 
-def _country_of(state: str) -> str:
+def country_of_state(state: str) -> str:
     if state in _TERRITORIES:
         return state
     return "US"
