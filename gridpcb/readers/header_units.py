@@ -1,10 +1,11 @@
 """Units that stand in a header, or in a row under it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from gridpcb.codes.units import is_mass
+from gridpcb.codes.units import is_mass, kilograms
 from gridpcb.core.errors import InputError
+from gridpcb.readers.layout import split_title
 
 _MULTIPLE = re.compile(r"%|percent|thousand|million|mio|000|10\^", re.IGNORECASE)
 _PERCENTILE = re.compile(r"\d[\d.]* ?%")
@@ -14,12 +15,29 @@ _OTHER_UNIT = re.compile(
     r"|-|°\s?[NEC]?|(decimal )?deg\w*|WGS ?84|m[23²³]?(/[sh])?|ft|h|year|yyyy|[uµ]g/g|[kmg]w ?(h|el?|th)?",
     re.IGNORECASE,
 )
+_DEGREES = re.compile(r"°\s?[NE]?|(decimal )?deg(rees)?", re.IGNORECASE)
 _QUALIFIED_MASS = re.compile(r"(?P<mass>\w+) (\w+-)?TEQ(/\w+)?", re.IGNORECASE)
 
 
-def is_unit_or_blank(text: str) -> bool:
+def is_row_of_units(cells: Sequence[str]) -> bool:
+    """No row of data has "deg" for both of its coordinates, so such a row may hold units that we do not know."""
+    has_degrees = sum(_DEGREES.fullmatch(cell) is not None for cell in cells) >= 2
+    return has_degrees or (any(cells) and all(map(_is_unit_or_blank, cells)))
+
+
+def with_unit(title: str, unit: str, label: str) -> str:
+    """A header with the unit that stands under it."""
+    own = split_title(title).unit
+    if not is_mass(own):
+        return f"{title} ({unit})"
+    if not is_mass(unit) or kilograms(unit) != kilograms(own):
+        raise InputError(f"{label}: the header {title!r} has the unit {unit!r} under it. Make them agree.")
+    return title
+
+
+def _is_unit_or_blank(text: str) -> bool:
     """
-    >>> [is_unit_or_blank(text) for text in ("deg", "kg/yr", "g I-Teq", "MW", "NE")]
+    >>> [_is_unit_or_blank(text) for text in ("deg", "kg/yr", "g I-Teq", "MW", "NE")]
     [True, True, True, True, False]
     """
     return _OTHER_UNIT.fullmatch(text) is not None or is_mass(text) or is_qualified_mass(text)

@@ -11,7 +11,7 @@ from gridpcb.core import limits
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import existing
 from gridpcb.core.types import TableSource
-from gridpcb.readers.header_units import is_unit_or_blank
+from gridpcb.readers.header_units import is_row_of_units, with_unit
 from gridpcb.readers.layout import Layout, as_text
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import FEWER_ROWS, Row, Sheet, read_sheets
@@ -189,13 +189,13 @@ def _with_units_row(header: _Header, sheet: Sheet) -> _Header:
     if below >= len(sheet.rows):
         return header
     units = [as_text(cell).strip("()[]") for cell in sheet.rows[below]]
-    if not any(units) or not all(map(is_unit_or_blank, units)):
+    if not is_row_of_units(units):
         return header
     titles = list(header.cells)
     for place, text in enumerate(units[: len(titles)]):
         unit = text.strip("-")
         if unit:
-            titles[place] = f"{as_text(titles[place])} ({unit})"
+            titles[place] = with_unit(as_text(titles[place]), unit, sheet.label)
     return replace(header, cells=titles, position=below)
 
 

@@ -171,7 +171,7 @@ class Table:
         if name in self:
             value = as_text(chosen[name].iloc[0])
         noun = "row"
-        if len(chosen) > 1:
+        if chosen.index.nunique() > 1:
             noun = "rows"
         where = f"{self.label}, {noun} {listed(chosen.index, 5)}"
         if name == "emission" and EMISSION_HEADER in self:

@@ -266,3 +266,11 @@ def test_the_real_jrc_list():
 def test_tris_sums_by_chemical_are_no_sites():
     with pytest.raises(InputError, match="Give it with --totals"):
         read(shared("data/official/TRI_chem_release_2015.csv"))
+
+
+def test_a_row_of_units_must_agree_with_the_header(tmp_path):
+    (tmp_path / "s.csv").write_text("name,lon,lat,Hg (t),flow\n,deg,deg,kg,Nm3 dry\nKiln,14,48,1,5\n")
+    with pytest.raises(InputError, match="'Hg \\(t\\)' has the unit 'kg' under it"):
+        read(tmp_path / "s.csv")
+    (tmp_path / "s.csv").write_text("name,lon,lat,Hg (t),flow\n,deg,deg,tonnes,Nm3 dry\nKiln,14,48,1,5\n")
+    assert list(read(tmp_path / "s.csv").kg) == [1000]

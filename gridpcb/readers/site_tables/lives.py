@@ -64,6 +64,8 @@ def _year_of_date(cell: object) -> object:
 
 def in_service(table: Table, frame: pd.DataFrame, shares: pd.Series) -> pd.Series:
     """False for the sites that would share a total, but are not working and have no year that says when they are."""
+    if "status" not in table:
+        return pd.Series(True, index=frame.index)
     statuses = table.text("status", _status)
     is_idle = ((statuses == _GONE) & frame.closed.isna()) | ((statuses == _TO_COME) & frame.opened.isna())
     is_idle |= statuses == _NEVER

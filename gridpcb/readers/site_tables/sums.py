@@ -17,12 +17,14 @@ _ROUNDING = 0.005
 
 def drop_sums_without_place(table: Table) -> None:
     """A works may be called Total, but then it has a position."""
-    if "lon" not in table and "x" not in table:
+    has_coordinates = "lon" in table or "x" in table
+    if "name" not in table or not has_coordinates:
         return
-    has_no_place = table.is_blank("lon") & table.is_blank("x")
-    if not has_no_place.any():
+    names = table.cells["name"]
+    sum_names = [name for name in names.unique() if isinstance(name, str) and _is_only_a_sum_name(name)]
+    if not sum_names:
         return
-    is_sum = has_no_place & (table.matching("name", _is_only_a_sum_name) != "") & table.is_blank("id")
+    is_sum = names.isin(sum_names).to_numpy() & table.is_blank("lon") & table.is_blank("x") & table.is_blank("id")
     _warn(table, table.cells.index[is_sum])
     table.keep(~is_sum)
 
@@ -49,7 +51,7 @@ def _is_sum_name(text: str) -> bool:
 
 
 def _is_only_a_sum_name(text: str) -> bool:
-    return _SUM_NAME.fullmatch(words(text)) is not None
+    return _is_sum_name(text) and _SUM_NAME.fullmatch(words(text)) is not None
 
 
 def _is_all_sources(text: str) -> bool:

@@ -9,7 +9,7 @@ from gridpcb.readers.official.base import OfficialLayout, SiteRules
 from gridpcb.readers.table import Table
 
 _PUBLIC_POWER = "1A1a"
-_UNIT_HEADERS = {"capacity": "capacity_g", "id": "eic_g", "fuel": "type_g", "status": "status_g"}
+_UNIT_HEADERS = {"name": "name_g", "capacity": "capacity_g", "id": "eic_g", "fuel": "type_g", "status": "status_g"}
 
 
 class JrcUnits(OfficialLayout):
