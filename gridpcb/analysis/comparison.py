@@ -15,9 +15,12 @@ from gridpcb.analysis.changes import avoided_mass, national_changes, summed_chan
 from gridpcb.analysis.differences import Differences
 from gridpcb.analysis.normalise import standard
 from gridpcb.core.errors import InputError, listed, recording
-from gridpcb.core.files import refuse_overwriting, replacing
+from gridpcb.core.files import resolved
+from gridpcb.core.guard import Output
 from gridpcb.core.types import GriddedSource, PathLike
-from gridpcb.gridded.datasets import ResultSource, as_dataset, assemble, lazy_field
+from gridpcb.gridded.datasets import ResultSource, as_dataset, assemble, files_of, lazy_field
+from gridpcb.readers.origins import files_behind
+from gridpcb.scenario.files import grid_sources
 from gridpcb.schema.cf import Attributes, Variable, history_line
 from gridpcb.schema.tables import table_variable
 from gridpcb.writers import netcdf
@@ -69,7 +72,7 @@ class Comparison:
             raise InputError(
                 "A comparison needs two or more results and, if they are named, a different name for each."
             )
-        self._sources = sources
+        self._read = _files_read(sources, grid)
         datasets = [standard(as_dataset(source)) for source in sources]
         self.names = list(names or default_names(sources))
         with recording() as self.warnings:
@@ -126,7 +129,7 @@ class Comparison:
         for name, (compute, attributes) in self._differences.fields(self.names).items():
             values = lazy_field(compute, len(self._axis), self._grid)
             fields[name] = (values, attributes)
-        return assemble(self._grid, self._axis, fields, self._attributes, self._tables)
+        return assemble(self._grid, self._axis, fields, self._attributes, self._tables, self._read)
 
     def write(self, path: PathLike) -> Path:
         """Write the grids and the tables as CF NetCDF.
@@ -147,11 +150,10 @@ class Comparison:
         >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
         >>> path = gridpcb.compare(result, result).write("difference.nc")  # doctest: +SKIP
         """
-        refuse_overwriting(path, self._sources)
         fields = {}
         for name, (compute, attributes) in self._differences.fields(self.names).items():
             fields[name] = (compute, attributes | {"missing_value": np.nan})
-        with replacing(path) as temporary:
+        with Output(path=resolved(path), read=self._read).replacing() as temporary:
             netcdf.write_cf(temporary, self._grid, self._axis, fields, self._attributes, self._tables)
         return Path(path)
 
@@ -183,6 +185,15 @@ class Comparison:
         from gridpcb.analysis.reporting import summary_html
 
         return summary_html(self._title, self.avoided, self.warnings)
+
+
+def _files_read(sources: Sequence[ResultSource], grid: "GriddedSource | None") -> tuple[Path, ...]:
+    return files_of(sources) + files_behind(grid_sources(grid))
+
+
+def check_output(path: PathLike, sources: Sequence[ResultSource], grid: "GriddedSource | None") -> None:
+    """Refuse an output before the results are compared."""
+    Output(path=resolved(path), read=_files_read(sources, grid)).check()
 
 
 def default_names(sources: Sequence[ResultSource]) -> list[str]:
@@ -237,6 +248,8 @@ def compare(
       scenario  year  change_percent  avoided_kg
     0      cut  2020           -60.0        60.0
     """
+    if output is not None:
+        check_output(output, results, grid)
     comparison = Comparison(results, names, grid)
     if output is not None:
         comparison.write(output)

@@ -11,15 +11,15 @@ from gridpcb.analysis.attribution import Spots, leading_countries, leading_sourc
 from gridpcb.analysis.contents import flux_of, grid_of
 from gridpcb.analysis.fields import Span
 from gridpcb.analysis.normalise import standard
-from gridpcb.analysis.qgis import graduated_style, is_users_own
+from gridpcb.analysis.qgis import graduated_style, style_beside
 from gridpcb.analysis.ranking import Choice, touching_groups
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import InputError, warn
-from gridpcb.core.files import refuse_overwriting, replacing
+from gridpcb.core.files import resolved
+from gridpcb.core.guard import Output
 from gridpcb.core.types import PathLike
-from gridpcb.gridded.datasets import ResultSource, as_dataset
-from gridpcb.readers.vector import refuse_losing_layers
+from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.spatial.polygons import cell_polygons
 from gridpcb.writers.gpkg import geopackage_options
@@ -27,6 +27,7 @@ from gridpcb.writers.gpkg import geopackage_options
 RATE = "g_km2_yr"
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON"}
 _LAYER = "hotspots"
+_COLUMNS = f"rank,mass_kg,{RATE},share,country,town,town_km,source,sites,cells,area_km2,lon,lat,variable,period"
 _M2_PER_KM2 = 1e6
 _GRAMS_PER_KG = 1000
 
@@ -81,6 +82,9 @@ def hotspots(
        rank country  mass_kg  share
     0     1      LU    63.06    1.0
     """
+    read = files_of([result])
+    if output is not None:
+        _check_output(Path(output), read)
     dataset = standard(as_dataset(result))
     flux = flux_of(dataset, variable)
     span = Span.of(dataset, year)
@@ -99,8 +103,7 @@ def hotspots(
     spots = Spots(dataset=dataset, flux=flux, span=span, grid=grid, cells=cells, groups=groups)
     ranked = _ranked(_described(spots, mass, area), _outlines(spots, clusters))
     if output is not None:
-        refuse_overwriting(output, [result])
-        _write(ranked, Path(output))
+        _write(ranked, Path(output), read)
     return ranked
 
 
@@ -147,24 +150,32 @@ def _ranked(table: pd.DataFrame, outlines: list[shapely.Geometry]) -> gpd.GeoDat
     return ranked
 
 
-def _write(table: gpd.GeoDataFrame, path: Path) -> None:
-    suffix = path.suffix.lower()
-    if suffix == ".csv":
-        write_csv(pd.DataFrame(table.drop(columns="geometry")), path)
-    elif suffix in _DRIVERS:
-        _write_layer(table, path, _DRIVERS[suffix])
-    else:
+def _output(path: Path, read: tuple[Path, ...]) -> Output:
+    path = resolved(path)
+    return Output(path=path, read=read, beside=(style_beside(path),), layers={_LAYER: _COLUMNS})
+
+
+def _check_output(path: Path, read: tuple[Path, ...]) -> None:
+    _output(path, read).check()
+    if path.suffix.lower() not in (".csv", *_DRIVERS):
         raise InputError(f"Hotspots cannot be written as {path.name}. End the name with .gpkg, .geojson or .csv.")
 
 
-def _write_layer(table: gpd.GeoDataFrame, path: Path, driver: str) -> None:
+def _write(table: gpd.GeoDataFrame, path: Path, read: tuple[Path, ...]) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".csv":
+        write_csv(pd.DataFrame(table.drop(columns="geometry")), _output(path, read))
+    else:
+        _write_layer(table, _output(path, read), _DRIVERS[suffix])
+
+
+def _write_layer(table: gpd.GeoDataFrame, output: Output, driver: str) -> None:
     """A layer for GIS, with a QGIS style beside it."""
     options = {}
     if driver == "GPKG":
         options = geopackage_options({"gridpcb_format_version": FORMAT_VERSION})
-    refuse_losing_layers(path, (_LAYER,))
-    with replacing(path) as temporary:
+    with output.replacing() as temporary:
         table.to_file(temporary, driver=driver, layer=_LAYER, promote_to_multi=True, **options)
-        if not is_users_own(path.with_suffix(".qml")):
+        if not style_beside(output.path).is_users_own:
             style = graduated_style(RATE, table[RATE].to_numpy())
-            temporary.with_suffix(".qml").write_text(style, encoding="utf-8")
+            style_beside(temporary).path.write_text(style, encoding="utf-8")

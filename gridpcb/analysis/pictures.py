@@ -12,9 +12,10 @@ from gridpcb.analysis.charts import draw_congeners, draw_series
 from gridpcb.analysis.maps import draw_map
 from gridpcb.analysis.normalise import standard
 from gridpcb.core.errors import InputError, listed
-from gridpcb.core.files import refuse_overwriting, replacing
+from gridpcb.core.files import resolved
+from gridpcb.core.guard import Output
 from gridpcb.core.types import PathLike
-from gridpcb.gridded.datasets import ResultSource, as_dataset
+from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
 
 
 class _Kind(NamedTuple):
@@ -75,14 +76,16 @@ def plot(
     """
     if kind not in _KINDS:
         raise InputError(f"{kind!r} is not a kind of picture. Choose from {listed(_KINDS)}.")
+    target = None
+    if output is not None:
+        target = _checked_output(Path(output), result)
     dataset = standard(as_dataset(result))
     if ax is None and output is None:
         ax = _pyplot_axes(kind)
     axes = ax or new_axes(kind)
     _KINDS[kind].draw(dataset, variable, year, axes)
-    if output is not None:
-        refuse_overwriting(output, [result])
-        _save(figure_of(axes), Path(output))
+    if target is not None:
+        _save(figure_of(axes), target)
     return axes
 
 
@@ -103,8 +106,14 @@ def figure_of(axes: Axes) -> Figure:
     return cast(Figure, axes.figure)
 
 
-def _save(figure: Figure, path: Path) -> None:
+def _checked_output(path: Path, result: ResultSource) -> Output:
+    output = Output(path=resolved(path), read=files_of([result]))
+    output.check()
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"A picture cannot be written as {path.name}. End the name with .png, .pdf, .svg or .jpg.")
-    with replacing(path) as temporary:
+    return output
+
+
+def _save(figure: Figure, output: Output) -> None:
+    with output.replacing() as temporary:
         figure.savefig(temporary, dpi=_DOTS_PER_INCH, bbox_inches="tight")

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from gridpcb.core.arrays import Floats
+from gridpcb.core.guard import SideFile
 
 _MARK = "Written by gridpcb, which replaces this file for as long as this comment is in it."
 _COLOURS = ("253,231,37", "94,201,98", "33,145,140", "59,82,139", "68,1,84")  # viridis, from light to dark
@@ -14,9 +15,14 @@ _JUST_BELOW = 0.999
 _JUST_ABOVE = 1.001
 
 
-def is_users_own(style: Path) -> bool:
+def style_beside(layer: Path) -> SideFile:
+    """It is left out where the user has saved a style."""
+    return SideFile(path=layer.parent / f"{layer.stem}.qml", is_our_text=_has_mark, is_certain=False)
+
+
+def _has_mark(text: str) -> bool:
     """QGIS drops our mark when it saves a style."""
-    return style.is_file() and _MARK.encode() not in style.read_bytes()
+    return _MARK in text
 
 
 def graduated_style(field: str, values: Floats) -> str:

@@ -13,7 +13,9 @@ from gridpcb.core.arrays import Floats
 from gridpcb.core.types import GriddedSource, ShapesSource
 from gridpcb.gridded.datasets import assemble, lazy_field
 from gridpcb.readers.grids import read_grid
+from gridpcb.readers.origins import files_behind
 from gridpcb.readers.shapes import read_shapes
+from gridpcb.scenario.files import grid_sources
 from gridpcb.schema.cf import Variable, history_line
 from gridpcb.schema.tables import table_of, table_variable
 from gridpcb.schema.time_axis import TimeAxis
@@ -37,6 +39,7 @@ def sums_by_region(dataset: xr.Dataset, source: ShapesSource, field: str | None,
 
 def remapped(dataset: xr.Dataset, target: GriddedSource) -> xr.Dataset:
     """The fluxes on another grid, lazily. Percentiles do not add up, so they are left out."""
+    read = files_behind([dataset, *grid_sources(target)])
     dataset = standard(dataset)
     grid = read_grid(target)
     axis = axis_of(dataset)
@@ -50,7 +53,7 @@ def remapped(dataset: xr.Dataset, target: GriddedSource) -> xr.Dataset:
     earlier = dataset.attrs.get("history", "")
     latest = history_line(f"remap from {remapper.source.name}")
     attributes = dataset.attrs | {"history": f"{earlier}\n{latest}"}
-    return assemble(grid, axis, fields, attributes, _lasting_tables(dataset))
+    return assemble(grid, axis, fields, attributes, _lasting_tables(dataset), read)
 
 
 def _remapped_flux(dataset: xr.Dataset, name: str, remapper: Remapper, axis: TimeAxis, step: int) -> Floats:

@@ -11,9 +11,10 @@ from gridpcb.analysis.comparison import Comparison, default_names
 from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.sections import comparison_section, scenario_section
 from gridpcb.core.errors import InputError
-from gridpcb.core.files import refuse_overwriting, replacing
+from gridpcb.core.files import resolved
+from gridpcb.core.guard import Output
 from gridpcb.core.types import PathLike
-from gridpcb.gridded.datasets import ResultSource, as_dataset
+from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.tables import readable
 
@@ -52,10 +53,11 @@ def report(
     """
     if not results or (names and len(names) != len(results)):
         raise InputError("A report needs one or more results and, if they are named, a name for each.")
-    refuse_overwriting(output, results)
+    target = Output(path=resolved(output), read=files_of(results))
+    target.check()
     datasets = [standard(as_dataset(result)) for result in results]
     page = _page(datasets, names or default_names(results), year)
-    with replacing(output) as temporary:
+    with target.replacing() as temporary:
         temporary.write_text(page, encoding="utf-8")
     return Path(output)
 

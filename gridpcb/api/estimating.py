@@ -1,26 +1,29 @@
 """Make an estimate by itself, as tables that a run reads."""
 
+import csv
+import io
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Unpack, overload
 
 import pandas as pd
 
 from gridpcb.api.keywords import EstimateKeys
-from gridpcb.api.making import described
 from gridpcb.api.signatures import showing
 from gridpcb.codes.countries import Regions
 from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import listed, recording, warn
-from gridpcb.core.files import refuse_overwriting
+from gridpcb.core.files import resolved
+from gridpcb.core.guard import Output, SideFile
 from gridpcb.core.types import PathLike
 from gridpcb.estimates.methods import estimate_tables
-from gridpcb.estimates.request import EstimateRequest
+from gridpcb.estimates.request import SITE_COLUMNS, EstimateRequest
 from gridpcb.pipeline.inputs import estimate_input, shapes_of
 from gridpcb.readers.reading import Selection
 from gridpcb.scenario import Estimate, Scenario
 from gridpcb.scenario.estimate_keys import estimate_keys
-from gridpcb.scenario.files import inputs_of
+from gridpcb.scenario.files import files_named, load
 from gridpcb.schema.cf import FORMAT_VERSION
 
 Years = int | str | Iterable[int] | None
@@ -85,9 +88,12 @@ def estimate(
     """
     with recording():
         scenario = _as_scenario({**options, "method": method, "years": years, "output": output})
+        read = files_named(scenario, None)
+        if output is not None:
+            Output(path=resolved(output), read=read).check()
         totals, sites = _estimated(scenario)
     if output is not None:
-        _write(totals, sites, output, inputs_of(scenario))
+        _write(totals, sites, output, read)
     if with_sites:
         return totals, sites
     return totals
@@ -99,7 +105,7 @@ def _as_scenario(options: Mapping[str, object]) -> Scenario:
     given = {key: value for key, value in options.items() if value is not None}
     block = {key: value for key, value in given.items() if key in block_keys}
     others = {key: value for key, value in given.items() if key not in block_keys}
-    return described(None, others | {"estimate": block})
+    return load(None, others | {"estimate": block})
 
 
 def _estimated(scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -115,11 +121,23 @@ def _estimated(scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
     return totals, sites
 
 
-def _write(totals: pd.DataFrame, sites: pd.DataFrame, output: PathLike, inputs: list[object]) -> None:
+def _write(totals: pd.DataFrame, sites: pd.DataFrame, path: PathLike, read: tuple[Path, ...]) -> None:
+    output = Output(path=resolved(path), read=read)
     if len(sites):
-        refuse_overwriting(sites_path(output), inputs)
-        write_csv(sites.assign(format_version=FORMAT_VERSION), sites_path(output))
+        side = SideFile(path=resolved(sites_path(path)), is_our_text=_is_table_of_our_sites)
+        replace(output, beside=(side,)).check()
+        write_csv(sites.assign(format_version=FORMAT_VERSION), replace(output, path=side.path))
     write_csv(totals.assign(format_version=FORMAT_VERSION), output)
+
+
+def _is_table_of_our_sites(text: str) -> bool:
+    """Its last column is the format's version, which a column or a row that the user has added would not keep."""
+    try:
+        header, *rows = filter(None, csv.reader(io.StringIO(text)))
+    except (csv.Error, ValueError):  # not CSV, or empty
+        return False
+    has_our_columns = set(SITE_COLUMNS) <= set(header) and header[-1] == "format_version"
+    return has_our_columns and all(len(row) == len(header) and row[-1].isdecimal() for row in rows)
 
 
 def sites_path(totals: PathLike) -> Path:

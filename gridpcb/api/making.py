@@ -9,14 +9,18 @@ import pandas as pd
 from gridpcb.api.keywords import RunKeys
 from gridpcb.api.result import Result
 from gridpcb.api.signatures import showing
+from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import Problems, recording
-from gridpcb.core.files import refuse_overwriting
+from gridpcb.core.files import resolved
+from gridpcb.core.guard import Output
 from gridpcb.core.types import PathLike
 from gridpcb.pipeline.checking import check_run
+from gridpcb.pipeline.guarding import check_output, raster_files
+from gridpcb.pipeline.inputs import Inputs, read_inputs
 from gridpcb.pipeline.planning import species_table
 from gridpcb.pipeline.run import execute, plan_without_rasters
 from gridpcb.scenario import Scenario
-from gridpcb.scenario.files import inputs_of, load
+from gridpcb.scenario.files import files_named, load
 from gridpcb.scenario.keys import keys_of
 
 
@@ -37,14 +41,6 @@ class Findings:
     understood: list[str]
     warnings: list[str]
     problems: list[str]
-
-
-def described(file: PathLike | None, options: Mapping[str, object]) -> Scenario:
-    """The scenario of a call, whose output would replace none of its inputs."""
-    scenario = load(file, options)
-    if scenario.output is not None:
-        refuse_overwriting(scenario.output, [file, *inputs_of(scenario)])
-    return scenario
 
 
 @showing(keys_of(Scenario))
@@ -78,8 +74,8 @@ def run(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Result:
     [12.0, 6.0]
     """
     with recording() as warnings:
-        description = described(scenario, options)
-        result = Result(execute(description, warnings))
+        description = load(scenario, options)
+        result = Result(execute(description, files_named(description, scenario), warnings))
         if description.output is not None:
             result.write(description.output)
     return result
@@ -110,7 +106,9 @@ def check(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Findi
     problems = Problems()
     understood = []
     with recording() as warnings, problems.attempt():
-        understood = check_run(described(scenario, options), problems)
+        description = load(scenario, options)
+        check_output(description, files_named(description, scenario))
+        understood = check_run(description, problems)
     return Findings(understood=understood, warnings=warnings, problems=problems.found)
 
 
@@ -140,6 +138,31 @@ def congeners(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> p
     2  pcb_unspeciated  0.0
     """
     with recording():
-        description = described(scenario, options)
-        description.species = description.species or ["all"]
-        return species_table(plan_without_rasters(description))
+        description = _with_species(scenario, options)
+        if "output" in options:
+            check_output(description, files_named(description, scenario))
+        return _species(description, read_inputs(description).complete())
+
+
+def write_congeners(file: PathLike | None, options: Mapping[str, object], path: PathLike) -> pd.DataFrame:
+    """What ``congeners`` gives, written as CSV too."""
+    with recording():
+        scenario = _with_species(file, options)
+        named = files_named(scenario, file)
+        Output(path=resolved(path), read=named).check()
+        inputs = read_inputs(scenario).complete()
+        output = Output(path=resolved(path), read=named + raster_files(inputs))
+        output.check()
+        table = _species(scenario, inputs)
+    write_csv(table, output)
+    return table
+
+
+def _with_species(file: PathLike | None, options: Mapping[str, object]) -> Scenario:
+    scenario = load(file, options)
+    scenario.species = scenario.species or ["all"]
+    return scenario
+
+
+def _species(scenario: Scenario, inputs: Inputs) -> pd.DataFrame:
+    return species_table(plan_without_rasters(scenario, inputs))

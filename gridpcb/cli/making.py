@@ -74,15 +74,14 @@ def check(context: typer.Context, scenario: ScenarioFile = None) -> None:
 
 def congeners(context: typer.Context, scenario: ScenarioFile = None) -> None:
     """Write national emissions by congener as CSV, without gridding."""
-    from gridpcb.core.csv import write_csv
+    from gridpcb.api.making import write_congeners
 
     options = context.obj
-    table = gridpcb.congeners(scenario, **options)
     output = options.get("output")
     if output is None:
-        show_table(table, as_csv=True)
+        show_table(gridpcb.congeners(scenario, **options), as_csv=True)
         return
-    write_csv(table, output)
+    table = write_congeners(scenario, options, output)
     show(f"Wrote {output}: {len(table)} rows.")
 
 

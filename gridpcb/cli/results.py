@@ -100,7 +100,10 @@ def compare(
     csv: Csv = False,
 ) -> None:
     """Set scenarios against the first: differences, ratios and the mass avoided."""
+    from gridpcb.analysis.comparison import check_output
 
+    if output:
+        check_output(output, files, grid)
     comparison = gridpcb.compare(*files, grid=grid)
     table = comparison.avoided
     if by:
@@ -120,11 +123,8 @@ def plot(
     kind: Annotated[str, option("map|series|congeners", "Default: map.")] = "map",
 ) -> None:
     """Draw a result, or the difference of two."""
-    from gridpcb.core.files import refuse_overwriting
-
     if len(files) > 2:
         raise InputError("A picture shows one result, or the difference of two. Give one or two files.")
-    refuse_overwriting(output, files)
     if len(files) == 1:
         gridpcb.plot(files[0], variable, kind=kind, year=year, output=output)
     else:

@@ -4,8 +4,7 @@ import re
 
 import pandas as pd
 
-from gridpcb.core.files import replacing
-from gridpcb.core.types import PathLike
+from gridpcb.core.guard import Output
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
@@ -32,6 +31,6 @@ def unguarded(text: str) -> str:
     return text
 
 
-def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
-    with replacing(path) as temporary:
+def write_csv(frame: pd.DataFrame, output: Output) -> None:
+    with output.replacing() as temporary:
         temporary.write_text(csv_text(frame), encoding="utf-8", newline="")

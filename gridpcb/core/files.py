@@ -3,6 +3,7 @@
 import hashlib
 import os
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from gridpcb.core.types import PathLike
 
 MANIFEST = ".gridpcb-files"
 _BLOCK_BYTES = 2**20
+_MANIFEST_LOCK = threading.Lock()  # threads may fill one folder
 
 
 def existing(path: PathLike, what: str) -> Path:
@@ -35,39 +37,24 @@ def sha256(*paths: PathLike) -> str:
     return digest.hexdigest()
 
 
-def refuse_overwriting(output: PathLike, inputs: Iterable[object]) -> None:
-    """``inputs`` are paths, or Datasets that may have been opened from one."""
-    output = Path(output).expanduser()
-    for source in inputs:
-        origin = _origin(source)
-        if isinstance(origin, str | os.PathLike) and _would_replace(output, origin):
-            raise InputError(f"The output {output} would replace the input {origin}. Choose another name.")
-
-
-def _origin(source: object) -> object:
-    """The file that an xarray object was opened from; anything else is its own origin."""
-    if not hasattr(source, "dims"):
-        return source
-    encoding = getattr(source, "encoding", {})
-    return encoding.get("source", source)
-
-
-def _would_replace(output: Path, source: PathLike) -> bool:
-    if not (output.exists() and os.path.exists(source)):
-        return False
-    if not output.is_dir():
-        return output.samefile(source)
-    earlier = [output / name for name in _written_before(output)]
-    return any(file.samefile(source) for file in earlier)
+def resolved(path: PathLike) -> Path:
+    """Where a path leads, past any ``~``, ``..`` and symbolic link."""
+    return Path(os.path.realpath(os.path.expanduser(path)))
 
 
 @contextmanager
 def _scratch_beside(path: Path) -> Iterator[Path]:
     """A folder on the output's own disk, from which a rename is atomic."""
-    try:
+    with explaining_failure(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".gridpcb-partial-", dir=path.parent) as folder:
             yield Path(folder)
+
+
+@contextmanager
+def explaining_failure(path: Path) -> Iterator[None]:
+    try:
+        yield
     except Exception as error:
         if isinstance(error, InputError) or not _is_storage_failure(error):
             raise
@@ -88,10 +75,11 @@ def _is_storage_failure(error: Exception) -> bool:
 
 @contextmanager
 def replacing(path: PathLike, durable: bool = True) -> Iterator[Path]:
-    """Give a temporary path, and rename it once the block has finished. Files written beside it follow it."""
-    path = Path(path).expanduser().resolve()
-    if path.exists() and not path.is_file():
-        raise InputError(f"The output {path} is a folder or a device, and one file is to be written. Give a file name.")
+    """Give a temporary path, and rename it once the block has finished. Files written beside it follow it.
+
+    It replaces whatever is there. A user's output goes through ``guard.Output``.
+    """
+    path = resolved(path)
     with _scratch_beside(path) as folder:
         yield folder / path.name
         main_file_last = sorted(folder.iterdir(), key=lambda file: file.name == path.name)
@@ -109,9 +97,7 @@ def _flush_to_disk(path: Path) -> None:
 @contextmanager
 def replacing_folder(path: PathLike) -> Iterator[Path]:
     """The same for many files. Only those that gridpcb wrote earlier are replaced, and none is removed."""
-    path = Path(path).expanduser().resolve()
-    if path.exists() and not path.is_dir():
-        raise InputError(f"The output {path} is a file, and this format writes many. Give a folder name.")
+    path = resolved(path)
     neighbour = path
     if path.exists():
         neighbour = path / MANIFEST
@@ -119,14 +105,15 @@ def replacing_folder(path: PathLike) -> Iterator[Path]:
         folder = scratch / "new"
         folder.mkdir()
         yield folder
-        _move_into_place(folder, path)
+        with _MANIFEST_LOCK:
+            _move_into_place(folder, path)
 
 
 def _move_into_place(folder: Path, output: Path) -> None:
     files = [file for file in folder.rglob("*") if file.is_file()]
     names = {file.relative_to(folder).as_posix() for file in files}
-    earlier = _written_before(output)
-    _refuse_foreign_files(output, names - earlier)
+    refuse_foreign_files(output, names)
+    earlier = written_before(output)
     _warn_of_leftovers(output, earlier - names)
     manifest = "\n".join(sorted(names | earlier))
     (folder / MANIFEST).write_text(manifest, encoding="utf-8")
@@ -139,8 +126,10 @@ def _move_into_place(folder: Path, output: Path) -> None:
         (folder / name).replace(target)
 
 
-def _refuse_foreign_files(output: Path, new_names: set[str]) -> None:
-    foreign = sorted(name for name in new_names if (output / name).exists())
+def refuse_foreign_files(output: Path, names: Iterable[str]) -> None:
+    """``names`` are those of the files that are to be written into a folder."""
+    new_names = set(names) - written_before(output)
+    foreign = sorted(name for name in new_names if os.path.lexists(output / name))
     if foreign:
         raise InputError(f"{output} holds {listed(foreign)}, which gridpcb did not write. Choose another folder.")
 
@@ -150,9 +139,9 @@ def _warn_of_leftovers(output: Path, names: set[str]) -> None:
         warn(f"{output} also holds {len(names)} files of earlier runs, which stay: {listed(sorted(names), 3)}.")
 
 
-def _written_before(folder: Path) -> set[str]:
+def written_before(folder: Path) -> set[str]:
     manifest = folder / MANIFEST
     if not manifest.is_file():
         return set()
-    names = manifest.read_text(encoding="utf-8").splitlines()
+    names = manifest.read_text(encoding="utf-8", errors="replace").splitlines()
     return {name for name in names if (folder / name).is_file()}

@@ -1,7 +1,7 @@
 """Results as xarray Datasets, from a run or from a file, with the tables that belong to them."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, TypeAlias
@@ -16,6 +16,7 @@ from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers import netcdf
+from gridpcb.readers.origins import files_behind, note_files
 from gridpcb.schema import cf
 from gridpcb.schema.layers import FLUX_UNITS
 from gridpcb.schema.time_axis import TimeAxis
@@ -44,8 +45,9 @@ def assemble(
     fields: Mapping[str, tuple["Floats | dask.array.Array", cf.Attributes]],
     attributes: cf.Attributes,
     extras: Mapping[str, cf.Variable],
+    read: tuple[Path, ...],
 ) -> xr.Dataset:
-    """A CF dataset from (time, y, x) arrays and their attributes."""
+    """A CF dataset from (time, y, x) arrays and their attributes. ``read`` are the files that they come from."""
     variables = _as_tuples(cf.time_variables(axis) | cf.grid_variables(grid))
     dimensions = ("time", *grid.dimensions)
     for name, (values, own) in fields.items():
@@ -55,6 +57,7 @@ def assemble(
     dataset = _tidied(xr.decode_cf(encoded))
     for variable in dataset.variables.values():
         variable.encoding["_FillValue"] = None
+    note_files(dataset, read)
     return dataset
 
 
@@ -108,7 +111,7 @@ def lazy_dataset(emissions: Emissions) -> xr.Dataset:
     for name, (compute, attributes) in emissions.fields().items():
         values = lazy_field(compute, len(axis), grid, emissions.settings.dtype)
         fields[name] = (values, attributes)
-    return assemble(grid, axis, fields, emissions.attributes, emissions.extras)
+    return assemble(grid, axis, fields, emissions.attributes, emissions.extras, emissions.settings.read)
 
 
 def open_output(source: PathLike) -> xr.Dataset:
@@ -149,7 +152,7 @@ def _is_netcdf(path: Path) -> bool:
 
 def _open_ceip(path: Path) -> xr.Dataset:
     ceip = read_ceip(path)
-    return assemble(ceip.grid, ceip.axis, ceip.fields, ceip.attributes, ceip.tables)
+    return assemble(ceip.grid, ceip.axis, ceip.fields, ceip.attributes, ceip.tables, files_behind([path]))
 
 
 def _open_netcdf(path: Path) -> xr.Dataset:
@@ -175,3 +178,14 @@ def as_dataset(source: ResultSource) -> xr.Dataset:
     if not hasattr(source, "dataset"):
         raise InputError(f"Give a result of gridpcb.run, a Dataset or a path, not a {type(source).__name__}.")
     return source.dataset
+
+
+def files_of(sources: Iterable[ResultSource]) -> tuple[Path, ...]:
+    """The files that some results are read or were made from. None is opened."""
+    return files_behind(map(_path_or_dataset, sources))
+
+
+def _path_or_dataset(source: ResultSource) -> PathLike | xr.Dataset:
+    if isinstance(source, str | os.PathLike):
+        return source
+    return as_dataset(source)

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ class OutputSettings:
     model_names: Mapping[str, str]
     source_names: SourceNames
     hg_forms: Mapping[str, Forms]
-    inputs: list[object]  # every path and object that the run read, none of which an output may replace
+    read: tuple[Path, ...]  # every file that the run read, none of which an output may replace
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

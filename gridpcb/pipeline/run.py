@@ -1,11 +1,14 @@
 """The run itself: read -> estimate -> decline -> place -> speciate -> time -> write."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from gridpcb.core.errors import warn
 from gridpcb.gridded.emissions import Emissions, OutputSettings
 from gridpcb.pipeline.allocating import WITHOUT_RASTERS, Lookups
-from gridpcb.pipeline.inputs import read_inputs
+from gridpcb.pipeline.guarding import check_output, raster_files
+from gridpcb.pipeline.inputs import Inputs, read_inputs
 from gridpcb.pipeline.placement import Placement, place, placement_table
 from gridpcb.pipeline.planning import Plan, plan, take_inventory
 from gridpcb.pipeline.provenance import provenance
@@ -13,17 +16,19 @@ from gridpcb.pipeline.proxies import Proxies
 from gridpcb.pipeline.shares import Placer
 from gridpcb.pipeline.spreading import Spreading, Surfaces, spread
 from gridpcb.scenario import Scenario
-from gridpcb.scenario.files import inputs_of
 from gridpcb.sites.catchments import Catchments
 from gridpcb.sites.table import site_table
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.tasks import connect
 
 
-def execute(scenario: Scenario, warnings: list[str]) -> Emissions:
-    """``warnings`` is the list that is recording this run's warnings."""
+def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str]) -> Emissions:
+    """``named`` are the scenario's files, and ``warnings`` is the list that is recording this run's warnings."""
+    check_output(scenario, named)
     attempt = read_inputs(scenario)
     inputs = attempt.complete()
+    read = named + raster_files(inputs)
+    check_output(scenario, read)
     inventory = take_inventory(scenario, inputs)
     if scenario.scheduler:
         connect(scenario.scheduler).close()  # fail now, and not after the planning
@@ -45,7 +50,7 @@ def execute(scenario: Scenario, warnings: list[str]) -> Emissions:
     placement = place(planned.allocation, planned.terms, planned.sites, spreading)
     _warn_of_empty_grid(placement.budget, inputs.grid)
     return Emissions(
-        settings=_output_settings(scenario),
+        settings=_output_settings(scenario, read),
         grid=inputs.grid,
         axis=planned.axis,
         layers=planned.layers,
@@ -60,8 +65,7 @@ def execute(scenario: Scenario, warnings: list[str]) -> Emissions:
     )
 
 
-def plan_without_rasters(scenario: Scenario) -> Plan:
-    inputs = read_inputs(scenario).complete()
+def plan_without_rasters(scenario: Scenario, inputs: Inputs) -> Plan:
     return plan(scenario, inputs, take_inventory(scenario, inputs), WITHOUT_RASTERS)
 
 
@@ -71,14 +75,14 @@ def _warn_of_empty_grid(budget: pd.DataFrame, grid: Grid) -> None:
         warn(f"Nothing lies on the grid {grid.name}: all the mass is outside it. Choose another --grid.")
 
 
-def _output_settings(scenario: Scenario) -> OutputSettings:
+def _output_settings(scenario: Scenario, read: tuple[Path, ...]) -> OutputSettings:
     return OutputSettings(
         format=scenario.asked_format,
         dtype=scenario.dtype,
         model_names=scenario.model_names,
         source_names=scenario.source_names,
         hg_forms=scenario.hg_forms,
-        inputs=inputs_of(scenario),
+        read=read,
     )
 
 

@@ -25,11 +25,19 @@ def companions(path: Path) -> list[Path]:
     """All the files that make up one input."""
     if path.is_dir():
         parts = sorted(path.iterdir())
-    elif path.suffix == ".shp":
-        parts = [path.with_suffix(suffix) for suffix in _SHAPEFILE_PARTS]
+    elif path.suffix.lower() == ".shp":
+        parts = [_shapefile_part(path, suffix) for suffix in _SHAPEFILE_PARTS]
     else:
         parts = [path]
     return [part for part in parts if part.is_file()]
+
+
+def _shapefile_part(path: Path, suffix: str) -> Path:
+    """GDAL looks for each suffix in lower case, and then in upper case."""
+    part = path.with_suffix(suffix)
+    if part.is_file():
+        return part
+    return path.with_suffix(suffix.upper())
 
 
 def zip_member(path: Path, suffixes: tuple[str, ...], what: str) -> str:
@@ -52,7 +60,7 @@ def read_vector(source: PathLike, what: str, layer: str | None = None) -> "GeoDa
     """The layer that was asked for, or else the only one that has geometry."""
     import pyogrio
 
-    path = Path(source)
+    path = Path(source).expanduser()
     if path.suffix != ".gdb":  # a geodatabase is a folder
         path = existing(source, what)
     name = str(path)
@@ -77,22 +85,6 @@ def _chosen_layer(layers: list[str], wanted: str | None, path: Path, what: str) 
     if what == "proxy":
         remedy = "Name one with the proxy's key layer."
     raise InputError(f"{path} has {len(layers)} layers with geometry ({listed(layers)}). {remedy}")
-
-
-def refuse_losing_layers(output: PathLike, own: tuple[str, ...]) -> None:
-    """A GeoPackage is replaced whole, so it may hold no layers but those that are about to be written."""
-    import pyogrio
-
-    path = Path(output)
-    if path.suffix.lower() != ".gpkg" or not path.is_file():
-        return
-    try:
-        layers = pyogrio.list_layers(output)
-    except pyogrio.errors.DataSourceError:
-        return
-    others = [name for name, _ in layers if name not in own]
-    if others:
-        raise InputError(f"{output} has the layers {listed(others)}, which would be lost. Choose another name.")
 
 
 def projection_of(frame: "GeoDataFrame", label: str, stated: str | None, flag: str) -> Projection:

@@ -11,6 +11,7 @@ from gridpcb.core.errors import InputError
 from gridpcb.core.files import existing
 from gridpcb.core.types import PathLike
 from gridpcb.readers.grids import grid_names, split_entry
+from gridpcb.readers.origins import files_behind
 from gridpcb.readers.toml import FORMAT_VERSION, read_toml, validated
 from gridpcb.scenario.blocks import TABLE_RULE, Proxy
 from gridpcb.scenario.model import Scenario
@@ -87,7 +88,7 @@ def _anchored_text(key: str, text: str, folder: Path) -> str:
         return _within(folder, text)
     if key in _PROXY_KEYS and text != POPULATION:
         return _within(folder, text)
-    if key == "grid" and text.lower() not in grid_names() and _grid_file(_within(folder, text)):
+    if key == "grid" and text.lower() not in grid_names() and grid_file(_within(folder, text)):
         return _within(folder, text)
     return text
 
@@ -97,10 +98,10 @@ def _within(folder: Path, text: str) -> str:
     return str(folder / path.expanduser())
 
 
-def _grid_file(grid: object) -> str | None:
+def grid_file(grid: object) -> str | None:
     if not isinstance(grid, str | os.PathLike) or str(grid).lower() in grid_names():
         return None
-    file, _ = split_entry(str(grid))
+    file, _ = split_entry(os.path.expanduser(str(grid).strip()))
     if not os.path.isfile(file):
         return None
     return file
@@ -129,8 +130,20 @@ def inputs_of(scenario: Scenario) -> list[object]:
     for parts in scenario.proxies.values():
         found += [proxy_source(part)[0] for part in parts]
     found += [block.table for block in scenario.decline]
-    found.append(_grid_file(scenario.grid))
+    found.append(grid_file(scenario.grid))
     return [item for item in found if not isinstance(item, dict | None)]
+
+
+def files_named(scenario: Scenario, file: PathLike | None) -> tuple[Path, ...]:
+    """The scenario's own file, and the files of all that it names."""
+    return files_behind([file, *inputs_of(scenario), *grid_sources(scenario.grid)])
+
+
+def grid_sources(grid: object) -> list[object]:
+    """The file or the xarray object that a grid is read from, if any."""
+    if isinstance(grid, str | os.PathLike):
+        return [grid_file(grid)]
+    return [grid]
 
 
 def as_json(scenario: Scenario) -> dict[str, object]:

@@ -1,18 +1,19 @@
 """Output formats. Each is a module that fits ``Writer``, imported when it is first used: some need heavy libraries."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, cast
 
 from gridpcb.core.errors import InputError, suggestion
-from gridpcb.core.files import refuse_overwriting, replacing, replacing_folder
+from gridpcb.core.files import refuse_foreign_files, resolved
+from gridpcb.core.guard import Output, SideFile
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.readers.vector import refuse_losing_layers
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
+from gridpcb.writers.recognising import gdal_auxiliary, geopackage_layers, hemco_configuration
 
 
 class Writer(Protocol):
@@ -25,11 +26,17 @@ class Writer(Protocol):
         """Write the file, or fill the folder."""
 
 
+class FolderWriter(Writer, Protocol):
+    def file_names(self, emissions: Emissions, /) -> list[str]:
+        """What ``write`` will put into the folder."""
+
+
 if TYPE_CHECKING:
     from gridpcb.writers import ceip, cf, cmaq, emep, geotiff, glemos, gpkg, hemco
 
     # Has mypy hold each module to the interface.
-    _WRITERS: list[Writer] = [ceip, cf, cmaq, emep, geotiff, glemos, gpkg, hemco]
+    _WRITERS: list[Writer] = [cf, emep, geotiff, gpkg, hemco]
+    _FOLDER_WRITERS: list[FolderWriter] = [ceip, cmaq, glemos]
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,7 @@ class Format:
     name: str
     steps: tuple[str, ...] = ("year", "month", "day", "hour")  # the longest first
     is_folder: bool = False
+    beside: tuple[Callable[[Path], SideFile], ...] = ()  # from the output to each file that goes beside it
 
     @property
     def module(self) -> Writer:
@@ -58,17 +66,23 @@ class Format:
             raise InputError(f"The {self.name} format cannot hold steps of one {axis.step}. Use --step {choices}.")
         self.module.check(grid, axis)
 
+    def output(self, path: PathLike, read: tuple[Path, ...]) -> Output:
+        path = resolved(path)
+        return Output(
+            path=path,
+            read=read,
+            is_folder=self.is_folder,
+            beside=tuple(side_file(path) for side_file in self.beside),
+            layers=geopackage_layers(),
+        )
+
     def write(self, emissions: Emissions, path: PathLike) -> None:
         self.check(emissions.grid, emissions.axis)
-        refuse_overwriting(path, emissions.settings.inputs)
-        refuse_losing_layers(path, ("cells", "sites"))
-        with self._replacing(path) as temporary:
-            self.module.write(emissions, temporary)
-
-    def _replacing(self, path: PathLike) -> AbstractContextManager[Path]:
+        output = self.output(path, emissions.settings.read)
         if self.is_folder:
-            return replacing_folder(path)
-        return replacing(path)
+            refuse_foreign_files(output.path, cast(FolderWriter, self.module).file_names(emissions))
+        with output.replacing() as temporary:
+            self.module.write(emissions, temporary)
 
 
 FORMATS = {
@@ -76,11 +90,11 @@ FORMATS = {
     for one in (
         Format("cf"),
         Format("emep"),
-        Format("hemco"),
+        Format("hemco", beside=(hemco_configuration,)),
         Format("glemos", steps=("year", "month", "day"), is_folder=True),
         Format("cmaq", steps=("hour",), is_folder=True),
         Format("ceip", steps=("year",), is_folder=True),
-        Format("geotiff"),
+        Format("geotiff", beside=(gdal_auxiliary,)),
         Format("gpkg"),
     )
 }

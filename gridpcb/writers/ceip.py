@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +14,7 @@ from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.ceip import FIELDS
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.layers import Layer
-from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import models
 
@@ -37,21 +38,37 @@ def check(grid: Grid, axis: TimeAxis) -> None:
     models.require_even_lonlat(grid, "The CEIP format")
 
 
+def file_names(emissions: Emissions) -> list[str]:
+    layers = models.substances(emissions)
+    sectors = models.sectors_of_rows(emissions)
+    names = _names(emissions, layers, datetime.datetime.now(datetime.UTC).year)
+    contents = []
+    for period, layer in product(emissions.periods, layers):
+        contents += _contents(emissions, layer, period, names, sectors)
+    return [content.file_name(names["reporting_year"]) for content in contents]
+
+
 def write(emissions: Emissions, folder: Path) -> None:
-    budget = emissions.budget
     now = datetime.datetime.now(datetime.UTC)
     layers = models.substances(emissions)
     sectors = models.sectors_of_rows(emissions)
     names = _names(emissions, layers, now.year)
-    groups = models.row_groups(sectors, budget.country)
+    groups = models.row_groups(sectors, emissions.budget.country)
     for period in progress.track(emissions.periods, "Writing"):
         for layer in layers:
             records = list(models.records(emissions, layer, period, groups))
-            for sector in sectors[budget.pollutant == layer.pollutant].unique():
-                content = _Content(substance=names[layer.name], sector=sector, year=period.year)
+            for content in _contents(emissions, layer, period, names, sectors):
                 path = folder / content.file_name(names["reporting_year"])
                 header = _header(emissions, content, now)
                 _write_file(path, header, content, records, emissions.grid)
+
+
+def _contents(
+    emissions: Emissions, layer: Layer, period: Period, names: dict[str, str], sectors: pd.Series
+) -> list[_Content]:
+    """One for each sector that has the layer's pollutant."""
+    own = sectors[emissions.budget.pollutant == layer.pollutant].unique()
+    return [_Content(substance=names[layer.name], sector=sector, year=period.year) for sector in own]
 
 
 def _names(emissions: Emissions, layers: list[Layer], this_year: int) -> dict[str, str]:

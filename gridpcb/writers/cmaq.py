@@ -53,17 +53,35 @@ def check(grid: Grid, axis: TimeAxis) -> None:
     grid_description(grid)
 
 
+def file_names(emissions: Emissions) -> list[str]:
+    layers = models.substances(emissions, needs_forms=True)
+    grid_name = _names(emissions, layers)["grid"]
+    return [_griddesc_name(grid_name), *(_file_name(grid_name, day) for day in _days(emissions.axis))]
+
+
+def _days(axis: TimeAxis) -> Array:
+    return np.unique(axis.start.astype("datetime64[D]"))
+
+
+def _file_name(grid_name: str, day: np.datetime64) -> str:
+    return f"emis_{grid_name}_{day.item():%Y%m%d}.nc"
+
+
+def _griddesc_name(grid_name: str) -> str:
+    return f"GRIDDESC_{grid_name}.txt"
+
+
 def write(emissions: Emissions, folder: Path) -> None:
     grid = emissions.grid
     layers = models.substances(emissions, needs_forms=True)
     names = _names(emissions, layers)
     grid_name = names["grid"]
     species = [_Species(layer=layer, name=names[layer.name], molar_mass=_molar_mass(layer)) for layer in layers]
-    days = np.unique(emissions.axis.start.astype("datetime64[D]"))
+    days = _days(emissions.axis)
     years = set(emissions.axis.years)
     _require_room(folder, values=len(days) * _RECORDS * len(species) * grid.size)
     for day in progress.track(list(days), "Writing"):
-        path = folder / f"emis_{grid_name}_{day.item():%Y%m%d}.nc"
+        path = folder / _file_name(grid_name, day)
         hours = day.astype("datetime64[h]") + np.arange(_RECORDS)
         stamps = [_stamp(hour.item()) for hour in hours]
         attributes = _attributes(emissions, grid_name, species, start=stamps[0])
@@ -71,7 +89,7 @@ def write(emissions: Emissions, folder: Path) -> None:
             _add_dimensions(file, grid, len(species))
             _add_records(file, emissions, species, stamps, _periods(hours, years))
     griddesc = grid_description(grid).griddesc(grid_name)
-    (folder / f"GRIDDESC_{grid_name}.txt").write_text(griddesc, "ascii")
+    (folder / _griddesc_name(grid_name)).write_text(griddesc, "ascii")
 
 
 def _names(emissions: Emissions, layers: list[Layer]) -> dict[str, str]:

@@ -44,7 +44,7 @@ def write(emissions: Emissions, path: Path) -> None:
             resampling="average",
             bigtiff="if_safer",
         )
-    plain.unlink()
+    rasterio.shutil.delete(plain, driver="GTiff")  # with any .aux.xml of its own
 
 
 def _write_plain(emissions: Emissions, bands: list[tuple[Layer, Period]], path: Path) -> None:

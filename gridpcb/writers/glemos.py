@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from gridpcb.core import progress
@@ -37,6 +38,14 @@ class _Content:
 
 def check(grid: Grid, axis: TimeAxis) -> None:
     models.require_even_lonlat(grid, "GLEMOS")
+
+
+def file_names(emissions: Emissions) -> list[str]:
+    layers = models.substances(emissions, needs_forms=True)
+    names = _names(emissions, layers)
+    pairs = product(layers, emissions.periods)
+    contents = [_content(names, layer, period, emissions.axis.step) for layer, period in pairs]
+    return [content.path_in(Path()).as_posix() for content in contents]
 
 
 def write(emissions: Emissions, folder: Path) -> None:

@@ -14,6 +14,7 @@ from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import models, netcdf
+from gridpcb.writers.recognising import hemco_configuration
 
 RADIUS = 6_371_007.2  # m
 _UNITS = "kg/m2/s"
@@ -41,7 +42,7 @@ def write(emissions: Emissions, path: Path) -> None:
         for layer in progress.track(layers, "Writing"):
             _add_flux(file, emissions, layer, names[layer.name], area)
     configuration = _configuration(emissions.axis, names, path.name)
-    path.with_name(f"{path.stem}.HEMCO_Config.rc").write_text(configuration, encoding="utf-8")
+    hemco_configuration(path).path.write_text(configuration, encoding="utf-8")
 
 
 def _coordinates(grid: Grid, axis: TimeAxis, area: Floats) -> dict[str, cf.Variable]:

@@ -1,0 +1,22 @@
+"""Every file that a run reads, so that its output replaces none."""
+
+from itertools import chain
+from pathlib import Path
+
+from gridpcb.pipeline.inputs import Inputs
+from gridpcb.readers.origins import files_behind
+from gridpcb.scenario import Scenario
+from gridpcb.spatial.surface import Surface
+from gridpcb.writers import format_for
+
+
+def raster_files(inputs: Inputs) -> tuple[Path, ...]:
+    """Tiles and sidecars, which are known only once the rasters are open."""
+    maps = [part.map for part in chain.from_iterable(inputs.proxies.values())]
+    surfaces = [inputs.population, *(one for one in maps if isinstance(one, Surface))]
+    return files_behind(file for surface in surfaces for file in getattr(surface.pixels, "files", ()))
+
+
+def check_output(scenario: Scenario, read: tuple[Path, ...]) -> None:
+    if scenario.output is not None:
+        format_for(scenario.output, scenario.asked_format).output(scenario.output, read).check()

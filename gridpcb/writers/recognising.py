@@ -1,0 +1,48 @@
+"""How to know our earlier output in a GeoPackage, and in the files that go beside an output."""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+from gridpcb.core.guard import SideFile
+from gridpcb.schema.tables import sites_by_year
+
+_SITES_OF_FORMAT_1 = "name,lon,lat,country,source,pollutant,year,kg"
+_HEMCO_LINE = re.compile(
+    r"# (Written by gridpcb\. |Fields of one category |The stock model has no species ).*"
+    r"|0 GRIDPCB_\w+ \$ROOT/\S+ \w+ [\d/-]+ C xy kg/m2/s \w+ - 1 1"
+)
+_AUXILIARY_TAGS = {"PAMDataset", "SRS", "GeoTransform", "PAMRasterBand", "Description"}
+
+
+def geopackage_layers() -> dict[str, str]:
+    """The layers of a run, each with a pattern for its columns."""
+    sites = ",".join(sites_by_year(None).columns)
+    return {
+        "cells": r"([^,]+_kg,)+([^,]+_g_km2_yr,)+year,period,lon,lat,area_km2",
+        "sites": f"{sites}|{_SITES_OF_FORMAT_1}",
+    }
+
+
+def hemco_configuration(output: Path) -> SideFile:
+    return SideFile(path=output.parent / f"{output.stem}.HEMCO_Config.rc", is_our_text=_has_only_hemco_lines)
+
+
+def _has_only_hemco_lines(text: str) -> bool:
+    is_marked = text.startswith("# Written by gridpcb.")
+    return is_marked and all(_HEMCO_LINE.fullmatch(line) for line in text.splitlines())
+
+
+def gdal_auxiliary(output: Path) -> SideFile:
+    """GDAL puts there a CRS that a GeoTIFF cannot hold, such as a rotated pole."""
+    return SideFile(path=Path(f"{output}.aux.xml"), is_our_text=_describes_our_bands, is_certain=False)
+
+
+def _describes_our_bands(text: str) -> bool:
+    try:
+        root = ElementTree.fromstring(text)
+    except ElementTree.ParseError:
+        return False
+    bands = [element.text for element in root.iter("Description")]
+    tags = {element.tag for element in root.iter()}
+    return bands[-1:] == ["cell_area"] and tags <= _AUXILIARY_TAGS
