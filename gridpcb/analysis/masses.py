@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb.analysis.contents import flux_of
-from gridpcb.analysis.normalise import require_time_bounds, standard
+from gridpcb.analysis.normalise import require_steps_within_years, require_time_bounds, standard
 from gridpcb.codes.units import split_rate
 from gridpcb.core.errors import InputError
 from gridpcb.gridded.datasets import flux_names
@@ -68,6 +68,7 @@ def mass_of(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
 def yearly_totals(dataset: xr.Dataset, variables: tuple[str, ...]) -> pd.DataFrame:
     """kg on the grid: a row for each year, and a column for each of some variables, or of all."""
     require_time_bounds(dataset)
+    require_steps_within_years(dataset)
     sums = {}
     for variable in variables or flux_names(dataset):
         mass = mass_of(dataset, variable)

@@ -6,6 +6,7 @@ import xarray as xr
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
 from gridpcb.gridded.datasets import flux_names
+from gridpcb.gridded.steps import has_time_bounds, were_averaged
 from gridpcb.readers import netcdf
 from gridpcb.readers.grids import grid_of_dataset
 from gridpcb.spatial.grid import Grid
@@ -32,17 +33,18 @@ def standard(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def require_time_bounds(dataset: xr.Dataset) -> None:
-    if not _has_time_bounds(dataset):
+    if not has_time_bounds(dataset):
         raise InputError(f"The Dataset has lost the bounds of its time steps, so their lengths are unknown. {_REMEDY}")
+    if were_averaged(dataset):
+        raise InputError(f"The Dataset's time steps were averaged or thinned, so their lengths are unknown. {_REMEDY}")
 
 
-def _has_time_bounds(dataset: xr.Dataset) -> bool:
-    if "time_bnds" not in dataset.variables or "time" not in dataset.variables:
-        return False
-    start = dataset["time_bnds"].isel(bnds=0)
-    end = dataset["time_bnds"].isel(bnds=1)
-    within = (start <= dataset.time) & (dataset.time <= end)
-    return bool(within.all())
+def require_steps_within_years(dataset: xr.Dataset) -> None:
+    """For sums by year. cdo's mean of several years is one step, whose mass belongs to none of them."""
+    bounds = dataset["time_bnds"].compute()
+    last_moment = bounds.isel(bnds=1) - np.timedelta64(1, "s")
+    if (bounds.isel(bnds=0).dt.year != last_moment.dt.year).any():
+        raise InputError(f"A time step of the Dataset is an average that reaches into a second year. {_REMEDY}")
 
 
 def _with_time_dimension(dataset: xr.Dataset) -> xr.Dataset:

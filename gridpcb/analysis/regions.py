@@ -8,7 +8,7 @@ import xarray as xr
 
 from gridpcb.analysis.contents import additive_names, flux_of, grid_of
 from gridpcb.analysis.fields import Span, axis_of, mass_in
-from gridpcb.analysis.normalise import standard
+from gridpcb.analysis.normalise import require_steps_within_years, standard
 from gridpcb.core.arrays import Floats
 from gridpcb.core.types import GriddedSource, ShapesSource
 from gridpcb.gridded.datasets import assemble, lazy_field
@@ -25,6 +25,7 @@ from gridpcb.spatial.remap import Remapper
 def sums_by_region(dataset: xr.Dataset, source: ShapesSource, field: str | None, variable: str | None) -> pd.DataFrame:
     """kg in each region and year."""
     dataset = standard(dataset)
+    require_steps_within_years(dataset)
     shapes = read_shapes(source, field).territory
     flux = flux_of(dataset, variable)
     remapper = Remapper(grid_of(dataset), shapes=list(shapes.values()))

@@ -15,6 +15,7 @@ from gridpcb.core.files import existing
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
 from gridpcb.gridded.emissions import Emissions
+from gridpcb.gridded.steps import has_time_bounds, note_steps_as_made, were_averaged
 from gridpcb.readers import netcdf
 from gridpcb.readers.origins import files_behind, note_files
 from gridpcb.schema import cf
@@ -58,6 +59,7 @@ def assemble(
     for variable in dataset.variables.values():
         variable.encoding["_FillValue"] = None
     note_files(dataset, read)
+    note_steps_as_made(dataset)
     return dataset
 
 
@@ -165,6 +167,8 @@ def _open_netcdf(path: Path) -> xr.Dataset:
     dataset = _tidied(stored)
     chunked = {name: dataset[name].variable.chunk({"time": 1}) for name in flux_names(dataset)}
     dataset = dataset.assign(chunked)
+    if has_time_bounds(dataset) and not were_averaged(dataset):
+        note_steps_as_made(dataset)
     dataset.set_close(stored.close)
     return dataset
 

@@ -1,0 +1,93 @@
+"""Telling time steps that were selected from steps that were averaged.
+
+xarray's ``coarsen`` averages the bounds as it does the values, so the mean of three months claims the length of one.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gridpcb.core.arrays import Array, Mask
+
+# In a Dataset's own encoding, which selecting and sorting keep, and averaging drops.
+_AS_MADE = "gridpcb_steps_as_made"
+
+
+class _Steps(NamedTuple):
+    """In the order of time."""
+
+    stamp: Array
+    start: Array
+    end: Array
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> "_Steps":
+        stamp = np.atleast_1d(dataset["time"].values)
+        start, end = dataset["time_bnds"].transpose(..., "bnds").values.reshape(-1, 2).T
+        order = np.argsort(stamp)
+        return cls(stamp=stamp[order], start=start[order], end=end[order])
+
+    def are_whole(self, unit: str) -> Mask:
+        """Whether each step starts and ends with an hour ("h"), a day ("D") or a month ("M")."""
+        kind = f"datetime64[{unit}]"
+        return (self.start.astype(kind) == self.start) & (self.end.astype(kind) == self.end)
+
+    def are_one(self, unit: Literal["h", "D"]) -> Mask:
+        return self.are_whole(unit) & (self.end - self.start == np.timedelta64(1, unit))
+
+    @property
+    def are_days_or_hours(self) -> bool:
+        return bool(self.are_one("D").all() or self.are_one("h").all())
+
+    @property
+    def are_widened(self) -> bool:
+        """cdo widens the bounds to all that it averaged, and stamps the step within them."""
+        return bool((self.are_whole("h") & (self.stamp != self.start)).all())
+
+    @property
+    def leave_no_gap(self) -> bool:
+        return len(self.start) > 1 and bool((self.start[1:] == self.end[:-1]).all())
+
+    @property
+    def could_be_middles(self) -> bool:
+        """The mean bounds of an odd number of days or hours are those of the middle one."""
+        if len(self.start) < 2 or not self.are_days_or_hours:
+            return False
+        stride = np.diff(self.start).min() // (self.end[0] - self.start[0])
+        return bool(stride > 1 and stride % 2)
+
+
+def has_time_bounds(dataset: xr.Dataset) -> bool:
+    if "time_bnds" not in dataset.variables or "time" not in dataset.variables:
+        return False
+    bounds = dataset["time_bnds"]
+    has_dates = bounds.dtype.kind == dataset.time.dtype.kind == "M"
+    if not has_dates or set(bounds.dims) != {*dataset.time.dims, "bnds"}:
+        return False
+    within = (bounds.isel(bnds=0) <= dataset.time) & (dataset.time <= bounds.isel(bnds=1))
+    return bool(within.all())
+
+
+def note_steps_as_made(dataset: xr.Dataset) -> None:
+    dataset.encoding[_AS_MADE] = True
+
+
+def were_averaged(dataset: xr.Dataset) -> bool:
+    """Whether the bounds have been averaged, and so no longer give the time that the fluxes stand for."""
+    steps = _Steps.of(dataset)
+    if steps.leave_no_gap:
+        return False
+    if not steps.are_days_or_hours:
+        return not (steps.are_whole("M").all() or steps.are_widened)
+    if dataset.encoding.get(_AS_MADE):
+        return False
+    if len(steps.start) == 1:
+        return _has_coarsened_encodings(dataset)
+    return steps.could_be_middles
+
+
+def _has_coarsened_encodings(dataset: xr.Dataset) -> bool:
+    """``coarsen`` drops the Dataset's encoding and keeps those of its arrays; ``where`` drops both."""
+    arrays = [array for array in dataset.data_vars.values() if "time" in array.dims]
+    return not dataset.encoding and any(array.encoding for array in arrays)
