@@ -14,6 +14,7 @@ from gridpcb.codes.congeners import CHLORINE, HOMOLOGUES, molar_mass
 from gridpcb.core import progress
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError
+from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.layers import Layer
@@ -86,7 +87,6 @@ def write(emissions: Emissions, folder: Path) -> None:
         stamps = [_stamp(hour.item()) for hour in hours]
         attributes = _attributes(emissions, grid_name, species, start=stamps[0])
         with netcdf.created(path, attributes, "NETCDF3_64BIT_OFFSET") as file:
-            _add_dimensions(file, grid, len(species))
             _add_records(file, emissions, species, stamps, _periods(hours, years))
     griddesc = grid_description(grid).griddesc(grid_name)
     (folder / _griddesc_name(grid_name)).write_text(griddesc, "ascii")
@@ -193,16 +193,18 @@ def _add_dimensions(file: netCDF4.Dataset, grid: Grid, species_count: int) -> No
 def _add_records(
     file: netCDF4.Dataset, emissions: Emissions, species: list[_Species], stamps: list[_Stamp], periods: list[Period]
 ) -> None:
-    file.set_fill_off()
-    flags = file.createVariable("TFLAG", "i4", ("TSTEP", "VAR", "DATE-TIME"))
-    _describe(flags, units="<YYYYDDD,HHMMSS>", description="date and time of each variable's record")
-    fields = [_add_field(file, one) for one in species]
+    with NETCDF_LOCK:
+        _add_dimensions(file, emissions.grid, len(species))
+        file.set_fill_off()
+        flags = file.createVariable("TFLAG", "i4", ("TSTEP", "VAR", "DATE-TIME"))
+        _describe(flags, units="<YYYYDDD,HHMMSS>", description="date and time of each variable's record")
+        fields = [_add_field(file, one) for one in species]
     for record, period in enumerate(periods):
-        flags[record] = np.tile(stamps[record], (len(species), 1))
+        netcdf.store(flags, record, np.tile(stamps[record], (len(species), 1)))
         for one, field in zip(species, fields, strict=True):
             grams_a_unit = one.molar_mass or 1
             rate_of_one_kg = _GRAMS_A_KG / period.seconds / grams_a_unit
-            field[record, 0] = emissions.mass(one.layer, period) * rate_of_one_kg
+            netcdf.store(field, (record, 0), emissions.mass(one.layer, period) * rate_of_one_kg)
 
 
 def _add_field(file: netCDF4.Dataset, species: _Species) -> netCDF4.Variable:

@@ -127,7 +127,7 @@ def _fill(fields: Mapping[int, netCDF4.Variable], emissions: Emissions, layer: L
         amounts = kg / timing.kg_a_unit(period)
         for group, field in fields.items():
             cells = amounts[[group]].toarray()
-            field[step] = cells.reshape(emissions.grid.shape)
+            netcdf.store(field, step, cells.reshape(emissions.grid.shape))
 
 
 def _time_variables(axis: TimeAxis) -> dict[str, cf.Variable]:

@@ -66,7 +66,7 @@ def _add_flux(file: netCDF4.Dataset, emissions: Emissions, layer: Layer, name: s
     attributes["units"] = _UNITS
     field = netcdf.add_field(file, name, emissions.settings.dtype, ("time", "lat", "lon"), attributes)
     for step, period in enumerate(emissions.periods):
-        field[step] = emissions.flux(layer, period, area)
+        netcdf.store(field, step, emissions.flux(layer, period, area))
 
 
 def _configuration(axis: TimeAxis, names: dict[str, str], file_name: str) -> str:

@@ -1,12 +1,14 @@
-"""The steps that the NetCDF writers share."""
+"""The steps that the NetCDF writers share. Each takes the lock, and maps are computed outside it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Literal
 
 import netCDF4
 
 from gridpcb.core import progress
 from gridpcb.core.arrays import Array
+from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.core.types import PathLike
 from gridpcb.schema import cf
 from gridpcb.schema.time_axis import TimeAxis
@@ -20,16 +22,29 @@ _COMPRESS_ABOVE = 10_000  # values
 _CHUNK_CELLS = 2**20
 
 
-def created(path: PathLike, attributes: Attributes, flavour: Flavour = "NETCDF4") -> netCDF4.Dataset:
-    file = netCDF4.Dataset(path, "w", format=flavour)
-    file.setncatts(dict(attributes))
-    return file
+@contextmanager
+def created(path: PathLike, attributes: Attributes, flavour: Flavour = "NETCDF4") -> Iterator[netCDF4.Dataset]:
+    with NETCDF_LOCK:
+        file = netCDF4.Dataset(path, "w", format=flavour)
+    try:
+        with NETCDF_LOCK:
+            file.setncatts(dict(attributes))
+        yield file
+    finally:
+        with NETCDF_LOCK:
+            file.close()
+
+
+def store(variable: netCDF4.Variable, index: int | tuple[int, int], values: Array) -> None:
+    with NETCDF_LOCK:
+        variable[index] = values
 
 
 def add_variables(file: netCDF4.Dataset, variables: Mapping[str, cf.Variable]) -> None:
-    for name, variable in variables.items():
-        _add_dimensions(file, variable)
-        _add_variable(file, name, variable)
+    with NETCDF_LOCK:
+        for name, variable in variables.items():
+            _add_dimensions(file, variable)
+            _add_variable(file, name, variable)
 
 
 def _add_dimensions(file: netCDF4.Dataset, variable: cf.Variable) -> None:
@@ -68,20 +83,21 @@ def add_field(
     file: netCDF4.Dataset, name: str, dtype: str, dimensions: tuple[str, ...], attributes: Attributes
 ) -> netCDF4.Variable:
     """A compressed variable to be filled a map at a time. It has no fill value: an empty cell holds 0."""
-    variable = file.createVariable(
-        name,
-        dtype,
-        dimensions,
-        chunksizes=_map_chunks(file, dimensions),
-        fill_value=False,
-        compression="zlib",
-        complevel=1,
-        shuffle=False,
-    )
-    # Each chunk is written once. The default cache would keep megabytes for each of hundreds of variables.
-    variable.set_var_chunk_cache(size=1, nelems=1)
-    variable.set_auto_maskandscale(False)
-    variable.setncatts(dict(attributes))
+    with NETCDF_LOCK:
+        variable = file.createVariable(
+            name,
+            dtype,
+            dimensions,
+            chunksizes=_map_chunks(file, dimensions),
+            fill_value=False,
+            compression="zlib",
+            complevel=1,
+            shuffle=False,
+        )
+        # Each chunk is written once. The default cache would keep megabytes for each of hundreds of variables.
+        variable.set_var_chunk_cache(size=1, nelems=1)
+        variable.set_auto_maskandscale(False)
+        variable.setncatts(dict(attributes))
     return variable
 
 
@@ -115,5 +131,5 @@ def write_cf(
         with progress.bar("Writing", len(axis) * len(fields)) as advance:
             for step in range(len(axis)):
                 for name, (compute, _) in fields.items():
-                    variables[name][step] = compute(step)
+                    store(variables[name], step, compute(step))
                     advance()
