@@ -1,6 +1,5 @@
 """The pixels of a file that GDAL reads."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -65,19 +64,6 @@ class FilePixels:
 
     def checksum(self) -> str:
         return sha256(*self.files)
-
-
-def files_behind(dataset: DatasetReader, label: str) -> Iterator[str]:
-    """Every file that holds the pixels, through any depth of VRTs."""
-    for name in dataset.files:
-        if not os.path.isfile(name):
-            raise InputError(f"{label} refers to {name}, which is not a local file. Put that file in place.")
-        is_inner_vrt = name.lower().endswith(".vrt") and name != dataset.name
-        if is_inner_vrt:
-            with rasterio.open(name) as inner:
-                yield from files_behind(inner, label)
-        else:
-            yield name
 
 
 def band_number(dataset: DatasetReader, label: str, wanted: int | str | None) -> int:

@@ -18,7 +18,8 @@ from gridpcb.core.files import existing
 from gridpcb.core.resources import data_path
 from gridpcb.core.types import RasterSource
 from gridpcb.readers import netcdf
-from gridpcb.readers.gdal_pixels import FilePixels, band_number, files_behind, small_block_cache
+from gridpcb.readers.gdal_files import files_behind
+from gridpcb.readers.gdal_pixels import FilePixels, band_number, small_block_cache
 from gridpcb.readers.vector import zip_member
 from gridpcb.spatial.lattice import Lattice
 from gridpcb.spatial.projection import CrsLike, Projection
@@ -147,7 +148,7 @@ def _gdal_name(path: Path) -> str:
 def _files(path: Path, dataset: DatasetReader, label: str) -> tuple[str, ...]:
     if _is_zip(path):
         return (str(path.resolve()),)
-    return tuple(files_behind(dataset, label))
+    return files_behind(dataset, label)
 
 
 def _own_crs(dataset: DatasetReader) -> str | None:
