@@ -1,5 +1,6 @@
 """The pixels of a file that GDAL reads."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from functools import partial
 import numpy as np
 import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import RasterioError
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
@@ -20,9 +22,40 @@ from gridpcb.spatial.surface import Read, without
 _BLOCK_CACHE_BYTES = 32 * 2**20
 
 
-def small_block_cache() -> rasterio.Env:
+class _BlockCache:
+    """GDAL has one cache for all threads. So the first reader shrinks it, and the last gives it back its size."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._readers = 0
+        self._former_bytes = 0
+
+    def enter(self) -> None:
+        with self._lock:
+            if not self._readers:
+                self._former_bytes = get_gdal_config("GDAL_CACHEMAX")
+                set_gdal_config("GDAL_CACHEMAX", _BLOCK_CACHE_BYTES)
+            self._readers += 1
+
+    def leave(self) -> None:
+        with self._lock:
+            self._readers -= 1
+            if not self._readers:
+                set_gdal_config("GDAL_CACHEMAX", self._former_bytes)
+
+
+_block_cache = _BlockCache()
+
+
+@contextmanager
+def small_block_cache() -> Iterator[None]:
     """Each block is read once, so GDAL's cache (by default 5 % of all memory) would only grow."""
-    return rasterio.Env(GDAL_CACHEMAX=_BLOCK_CACHE_BYTES)
+    _block_cache.enter()
+    try:
+        with rasterio.Env():
+            yield
+    finally:
+        _block_cache.leave()
 
 
 @dataclass(frozen=True)

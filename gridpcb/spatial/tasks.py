@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
 
 from gridpcb.core import progress
@@ -33,6 +34,8 @@ def run_tasks(
 def _on_threads(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], advance: Callable[[], None]
 ) -> list[Outcome]:
+    from dask import config
+    from dask.system import CPU_COUNT
     from dask.threaded import get
 
     def run(number: int) -> Outcome:
@@ -41,7 +44,9 @@ def _on_threads(
         return outcome
 
     graph = {f"band-{number}": (run, number) for number in range(len(tasks))}
-    return list(get(graph, list(graph)))
+    # Dask's own pool would go on with the other tasks after one has failed, and keep their files open.
+    with ThreadPoolExecutor(config.get("num_workers", None) or CPU_COUNT) as pool:
+        return list(get(graph, list(graph), pool=pool))
 
 
 def _on_cluster(
