@@ -10,7 +10,8 @@ import pandas as pd
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.readers.time_factors import TimeFactors
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.readers.time_factors import FactorSets, TimeFactors
 from gridpcb.schema.time_axis import Period, year_start
 from gridpcb.timing.temperature import TemperatureFactors
 
@@ -49,7 +50,7 @@ class _Hours(NamedTuple):
         return np.bincount(self.month[hours], self.weight[hours], minlength=12).astype(float)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=512)  # every profile of a run is asked for in each step; 140 kB each
 def _hours(profile: TimeProfile, year: int) -> _Hours:
     """Weekdays and hours are in local time."""
     utc = np.arange(year_start(year), year_start(year + 1))
@@ -67,6 +68,21 @@ def _yearly_weight(profile: TimeProfile, temperature: TemperatureFactors, year: 
 
 
 @dataclass(frozen=True, kw_only=True)
+class SourceProfiles:
+    """The profiles of one source."""
+
+    general: TimeProfile
+    by_country: dict[str, TimeProfile]
+
+    def in_country(self, country: str) -> TimeProfile:
+        return self.by_country.get(country, self.general)
+
+    def following(self, temperature: TemperatureFactors) -> "SourceProfiles":
+        by_country = {code: replace(own, temperature=temperature) for code, own in self.by_country.items()}
+        return SourceProfiles(general=replace(self.general, temperature=temperature), by_country=by_country)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Timing:
     """The distinct profiles of a run, and the one that each ledger row follows."""
 
@@ -74,36 +90,66 @@ class Timing:
     profile_of_row: Integers
 
     @classmethod
-    def of(cls, sources: pd.Series, by_source: dict[str, TimeProfile]) -> "Timing":
-        distinct = list(dict.fromkeys(by_source.values()))
-        numbers = {source: distinct.index(profile) for source, profile in by_source.items()}
-        return cls(profiles=distinct, profile_of_row=sources.map(numbers).to_numpy(int))
+    def of(
+        cls, sources: pd.Series, by_source: dict[str, SourceProfiles], countries: pd.Series | None = None
+    ) -> "Timing":
+        """``sources`` and ``countries`` are those of the ledger's rows."""
+        named = {code for profiles in by_source.values() for code in profiles.by_country}
+        if countries is None:
+            if named:
+                raise InputError("time_factors: factors by country cannot be applied. Remove the country column.")
+            countries = pd.Series("", index=sources.index)
+        _warn_of_idle_countries(named, set(countries))
+        keys = list(zip(sources, countries, strict=True))
+        chosen = {(source, code): by_source[source].in_country(code) for source, code in dict.fromkeys(keys)}
+        places = {profile: place for place, profile in enumerate(dict.fromkeys(chosen.values()))}
+        numbers = {key: places[profile] for key, profile in chosen.items()}
+        return cls(profiles=list(places), profile_of_row=np.array([numbers[key] for key in keys], dtype=int))
+
+
+def _warn_of_idle_countries(named: set[str], in_run: set[str]) -> None:
+    """A table may hold more countries than a run. It is suspect only if it also lacks some."""
+    idle = sorted(named - in_run)
+    lacking = sorted(in_run - named)
+    if idle and lacking:
+        warn(f"time_factors: the table names {listed(idle)}, which this run does not hold, and not {listed(lacking)}.")
 
 
 def profiles_by_source(
     sources: Collection[str], factors: TimeFactors | None, utc_offset: int, names: SourceNames
-) -> dict[str, TimeProfile]:
-    """Each of month, weekday and hour takes the set of factors that names the source most closely."""
-    even = TimeProfile(utc_offset=utc_offset)
-    if factors is None:
-        return dict.fromkeys(sources, even)
-    hour = names.look_up(factors.hour, sources, "time_factors")
-    month = names.look_up(factors.month, sources, "time_factors")
-    weekday = names.look_up(factors.weekday, sources, "time_factors")
+) -> dict[str, SourceProfiles]:
+    """A country's own factors come before the general ones."""
+    general = dict.fromkeys(sources, TimeProfile(utc_offset=utc_offset))
+    by_country = {}
+    if factors is not None:
+        general = _with_factors(general, factors.general, names)
+        by_country = {code: _with_factors(general, sets, names) for code, sets in factors.by_country.items()}
     profiles = {}
     for source in sources:
-        profiles[source] = replace(
-            even,
-            month=month.get(source, even.month),
-            weekday=weekday.get(source, even.weekday),
-            hour=hour.get(source, even.hour),
-        )
+        own = {code: by_source[source] for code, by_source in by_country.items()}
+        profiles[source] = SourceProfiles(general=general[source], by_country=own)
     return profiles
 
 
+def _with_factors(profiles: dict[str, TimeProfile], sets: FactorSets, names: SourceNames) -> dict[str, TimeProfile]:
+    """Each of month, weekday and hour takes the set of factors that names the source most closely."""
+    hour = names.look_up(sets.hour, profiles, "time_factors")
+    month = names.look_up(sets.month, profiles, "time_factors")
+    weekday = names.look_up(sets.weekday, profiles, "time_factors")
+    changed = {}
+    for source, profile in profiles.items():
+        changed[source] = replace(
+            profile,
+            month=month.get(source, profile.month),
+            weekday=weekday.get(source, profile.weekday),
+            hour=hour.get(source, profile.hour),
+        )
+    return changed
+
+
 def with_temperature(
-    profiles: dict[str, TimeProfile], temperature: TemperatureFactors, chosen: list[str], names: SourceNames
-) -> dict[str, TimeProfile]:
+    profiles: dict[str, SourceProfiles], temperature: TemperatureFactors, chosen: list[str], names: SourceNames
+) -> dict[str, SourceProfiles]:
     """``chosen`` are the sources that follow the temperature; with none, all do."""
     following = names.look_up(dict.fromkeys(chosen or ["all"]), profiles, "temperature_sources")
-    return profiles | {source: replace(profiles[source], temperature=temperature) for source in following}
+    return profiles | {source: profiles[source].following(temperature) for source in following}
