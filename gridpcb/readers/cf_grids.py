@@ -8,6 +8,7 @@ from gridpcb.core import limits
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
 from gridpcb.readers import netcdf
+from gridpcb.readers.cf_axes import adjoining_edges, read_axis
 from gridpcb.spatial.grid import DECIMALS, Grid, midpoints
 from gridpcb.spatial.projection import CrsLike, Projection
 
@@ -25,8 +26,8 @@ def grid_of_dataset(dataset: "xr.Dataset", name: str) -> Grid:
     cell_count = dataset.sizes[x_name] * dataset.sizes[y_name]
     limits.require(cell_count, limits.CELLS, f"Cells in {name}", "Split the domain.")
     projection = Projection(crs)
-    x_edges = _edges(dataset, x_name, crs, name, is_longitude=projection.is_lonlat)
-    y_edges = _edges(dataset, y_name, crs, name, is_longitude=False)
+    x_edges = _edges(dataset, x_name, projection, name, is_x=True)
+    y_edges = _edges(dataset, y_name, projection, name, is_x=False)
     if projection.is_lonlat:
         y_edges = np.clip(y_edges, -90, 90)
     return Grid(
@@ -46,38 +47,17 @@ def _crs(dataset: "xr.Dataset", x_name: str, label: str) -> CrsLike:
     raise InputError(f"{label} has x and y but no CF grid mapping. Add one, or describe the grid in a TOML file.")
 
 
-def _edges(dataset: "xr.Dataset", axis: str, crs: CrsLike, label: str, is_longitude: bool) -> Floats:
-    coordinate = dataset[axis]
-    stored = netcdf.axis_values(coordinate, crs)
-    centres = stored
-    if is_longitude:
-        centres = netcdf.unwrapped(stored)
-
-    bounds_name = netcdf.bounds_name(coordinate)
-    if bounds_name in dataset.variables:
-        bounds = dataset[bounds_name].transpose(axis, ...)
-        pairs = netcdf.axis_values(coordinate, crs, bounds.values)
-        turns = centres - stored
-        edges = _from_bounds(pairs + turns[:, None], axis, label)
-    elif len(centres) < 2:
-        raise InputError(f"{label}: {axis} has one value and no bounds, so its cell has no size. Add bounds.")
+def _edges(dataset: "xr.Dataset", name: str, projection: Projection, label: str, is_x: bool) -> Floats:
+    axis = read_axis(dataset, name, projection, label, is_x)
+    if axis.bounds is not None:
+        edges = adjoining_edges(axis.bounds, _ADJOINING, name, label)
+    elif len(axis.points) < 2:
+        raise InputError(f"{label}: {name} has one value and no bounds, so its cell has no size. Add bounds.")
     else:
-        edges = _halfway(np.sort(centres))
-
-    if coordinate.dtype == np.float32:
+        edges = _halfway(axis.points)
+    if dataset[name].dtype == np.float32:
         edges = _without_noise(edges)
     return edges.round(DECIMALS)
-
-
-def _from_bounds(pairs: Floats, axis: str, label: str) -> Floats:
-    pairs = np.sort(pairs, axis=1)
-    pairs = np.sort(pairs, axis=0)
-    lower = pairs[:, 0]
-    upper = pairs[:, 1]
-    narrowest = np.ptp(pairs, axis=1).min()
-    if not np.allclose(lower[1:], upper[:-1], rtol=0, atol=_ADJOINING * narrowest):
-        raise InputError(f"{label}: the cells along {axis} have gaps or overlaps, and must adjoin.")
-    return np.append(lower, upper[-1])
 
 
 def _halfway(centres: Floats) -> Floats:

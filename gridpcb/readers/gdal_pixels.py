@@ -17,9 +17,11 @@ from rasterio.windows import Window
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import sha256
-from gridpcb.spatial.surface import Read, without
+from gridpcb.spatial.missing import extremes
+from gridpcb.spatial.surface import Read
 
 _BLOCK_CACHE_BYTES = 32 * 2**20
+_NEARLY = 1e-5  # relative; well beyond what GDAL takes for the nodata
 
 
 class _BlockCache:
@@ -78,28 +80,40 @@ class FilePixels:
 
     def _read(self, dataset: DatasetReader, rows: slice, columns: slice) -> Array:
         window = Window.from_slices(rows, columns)
-        values = self._unpacked(dataset, dataset.read(self.band, window=window))
-        has_mask = MaskFlags.per_dataset in dataset.mask_flag_enums[self.band - 1]
-        if has_mask:
+        index = self.band - 1
+        stored = dataset.read(self.band, window=window)
+        nodata = dataset.nodatavals[index]
+        values = _unpacked(stored, nodata, dataset.scales[index], dataset.offsets[index])
+        has_own_mask = dataset.mask_flag_enums[index] not in ([MaskFlags.all_valid], [MaskFlags.nodata])
+        if has_own_mask or _may_hold(stored, nodata):
             mask = dataset.read_masks(self.band, window=window)
             values[mask == 0] = 0
         return values
-
-    def _unpacked(self, dataset: DatasetReader, stored: Array) -> Array:
-        """Stored values with the band's scale and offset applied, and its nodata as 0."""
-        index = self.band - 1
-        nodata = dataset.nodatavals[index]
-        scale = dataset.scales[index]
-        offset = dataset.offsets[index]
-        if scale == 1 and offset == 0:
-            return without(stored, nodata)
-        return np.where(stored == nodata, 0, stored * np.float64(scale) + offset)
 
     def checksum(self) -> str:
         return sha256(*self.files)
 
 
-def band_number(dataset: DatasetReader, label: str, wanted: int | str | None) -> int:
+def _unpacked(stored: Array, nodata: float | None, scale: float, offset: float) -> Array:
+    """Stored values with the band's scale and offset applied, and its exact nodata as 0."""
+    with np.errstate(over="ignore"):
+        if scale != 1 or offset != 0:
+            return np.where(stored == nodata, 0, stored * np.float64(scale) + offset)
+        if nodata and not np.isnan(nodata):
+            np.putmask(stored, stored == nodata, 0)
+    return stored
+
+
+def _may_hold(stored: Array, nodata: float | None) -> bool:
+    """GDAL also masks floats that are nearly the nodata. Its mask costs a second reading, so it is not always read."""
+    if not nodata or stored.dtype.kind != "f":
+        return False
+    least, most = extremes(stored)
+    slack = _NEARLY * abs(nodata)
+    return least - slack <= nodata <= most + slack
+
+
+def band_number(dataset: DatasetReader, label: str, wanted: int | str | None, option: str) -> int:
     """The band that was asked for, or else the only one. An alpha band does not count."""
     roles = enumerate(dataset.colorinterp, 1)
     bands = [number for number, role in roles if role != ColorInterp.alpha]
@@ -108,4 +122,4 @@ def band_number(dataset: DatasetReader, label: str, wanted: int | str | None) ->
     text = str(wanted)
     if text.isdecimal() and int(text) in bands:
         return int(text)
-    raise InputError(f"{label} has the bands {listed(bands)}. Choose one with --population-band.")
+    raise InputError(f"{label} has the bands {listed(bands)}. Choose one with {option}.")

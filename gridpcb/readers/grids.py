@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeGuard, cast
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -12,13 +12,11 @@ from gridpcb.core.errors import InputError, suggestion
 from gridpcb.core.resources import data_path
 from gridpcb.core.types import GriddedSource
 from gridpcb.readers import model_grids, netcdf
+from gridpcb.readers.cf_context import as_dataset
 from gridpcb.readers.cf_grids import grid_of_dataset
 from gridpcb.readers.toml import Strict, read_toml, validated
 from gridpcb.spatial.grid import Grid, even_edges
 from gridpcb.spatial.projection import LONLAT, Projection
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _WHOLE = 1e-4  # cells; an extent this close to a whole number of them is one
 
@@ -49,8 +47,8 @@ def split_entry(spec: str) -> tuple[str, str | None]:
 
 def read_grid(spec: GriddedSource) -> Grid:
     """The grid that a name, a ``lonlat:`` text, a file or an xarray object describes."""
-    if _is_labelled(spec):
-        return _from_xarray(spec)
+    if netcdf.is_labelled(spec):
+        return grid_of_dataset(as_dataset(spec), "the dataset")
     text = str(spec).strip()
     name = text.lower()
     if name in grid_names():
@@ -58,16 +56,6 @@ def read_grid(spec: GriddedSource) -> Grid:
     if name.startswith("lonlat:"):
         return _from_text(text)
     return _from_file(text)
-
-
-def _is_labelled(spec: object) -> TypeGuard[netcdf.Labelled]:
-    return hasattr(spec, "dims")
-
-
-def _from_xarray(data: netcdf.Labelled) -> Grid:
-    if hasattr(data, "to_dataset"):
-        data = data.to_dataset(name="field")
-    return grid_of_dataset(cast("xr.Dataset", data), "the dataset")
 
 
 def _from_file(text: str) -> Grid:

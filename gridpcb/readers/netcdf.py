@@ -3,14 +3,14 @@
 import re
 from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard, cast
 
 import numpy as np
 import pyproj
 
-from gridpcb.core.arrays import Array, Floats
+from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed
-from gridpcb.spatial.projection import CrsLike, axis_unit
+from gridpcb.spatial.projection import CrsLike
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,9 +23,21 @@ _AXES = {
     "y": ("lat", "latitude", "y", "rlat", "northing", "projection_y_coordinate", "grid_latitude", "degrees_north"),
 }
 _LONGITUDE = re.compile(r"\blon(gitude)?\b|degrees?_e")
-_KILOMETRES = ("km", "kilometers", "kilometres")
-_JUMP = 1.5  # a gap between longitudes is a jump if it is this many times the gap round the back of the Earth
-_EVEN = 0.01  # the part of a step by which a pixel centre may be off its place
+_LENGTH = re.compile(r"(?P<count>\d[\d.]*(e[+-]?\d+)?)? *(?P<unit>[a-z_ ]+)")
+_METRES = {
+    "m|met(er|re)s?": 1,
+    "km|kilomet(er|re)s?": 1000,
+    "ft|foot|feet": 0.3048,
+    "us[_ ]survey[_ ]f(oo|ee)t": 1200 / 3937,
+}
+_FALSE_ORIGIN = ("false_easting", "false_northing")
+_EQUATOR = 40_075_000  # m
+_JUMP = 1.5  # a gap between longitudes is a jump if it is this many times every other
+
+
+def is_labelled(data: object) -> TypeGuard[Labelled]:
+    """Known by its attributes, so that xarray need not be loaded."""
+    return hasattr(data, "dims") and hasattr(data, "coords")
 
 
 def is_netcdf(path: Path) -> bool:
@@ -88,56 +100,75 @@ def only_field(dataset: "xr.Dataset", label: str, wanted: str | None, flag: str)
     raise InputError(f"{label} has {len(names)} gridded variables ({listed(names)}). Name one with {flag}.")
 
 
-def crs_of(array: "xr.DataArray", dataset: "xr.Dataset | None", x_name: str) -> CrsLike | None:
+def crs_of(array: "xr.DataArray", dataset: "xr.Dataset", x_name: str) -> CrsLike | None:
     """From the CF grid mapping or a ``crs`` attribute; plain longitude and latitude need neither."""
-    mapping = _reference(array, "grid_mapping") or "spatial_ref"
-    if mapping in array.coords:
-        return _from_grid_mapping(mapping, array.coords[mapping].attrs)
-    if dataset is not None and mapping in dataset:
-        return _from_grid_mapping(mapping, dataset[mapping].attrs)
+    mapping = reference(array, "grid_mapping") or "spatial_ref"
+    if mapping in dataset.variables:
+        return _from_grid_mapping(mapping, dataset[mapping].attrs, array[x_name])
     if array.attrs.get("crs"):
         return array.attrs["crs"]
-    if _is_longitude(array[x_name]):
+    if is_longitude(array[x_name]):
         return 4326
     return None
 
 
-def bounds_name(coordinate: "xr.DataArray") -> str:
-    """The variable that holds the bounds of a coordinate, if it has any."""
-    return _reference(coordinate, "bounds") or f"{coordinate.name}_bnds"
+def bounds_name(coordinate: "xr.DataArray", dataset: "xr.Dataset") -> str | None:
+    """The variable that holds the bounds of a coordinate, if the dataset has one."""
+    stated = [reference(coordinate, key) for key in ("climatology", "bounds")]
+    usual = [f"{coordinate.name}_{suffix}" for suffix in ("bnds", "bounds")]
+    for name in [*stated, *usual]:
+        if name in dataset.variables:
+            return name
+    return None
 
 
-def _reference(array: "xr.DataArray", key: str) -> str | None:
+def reference(array: "xr.DataArray", key: str) -> str | None:
     """An attribute that names another variable. xarray may have moved it to the encoding."""
-    return array.attrs.get(key) or array.encoding.get(key)
+    text = array.attrs.get(key) or array.encoding.get(key)
+    if not isinstance(text, str):
+        return None
+    name, _, _ = text.partition(":")  # a grid mapping may be followed by its axes
+    return name.strip()
 
 
-def _from_grid_mapping(name: str, attributes: Mapping[str, object]) -> pyproj.CRS:
+def _from_grid_mapping(name: str, attributes: Mapping[str, object], x: "xr.DataArray") -> pyproj.CRS:
     try:
-        return pyproj.CRS.from_cf(dict(attributes))
-    except (pyproj.exceptions.CRSError, KeyError) as error:
+        return pyproj.CRS.from_cf({**attributes, **_false_origin(attributes, x)})
+    except (pyproj.exceptions.CRSError, KeyError, ValueError) as error:
         raise InputError(f"The grid mapping {name!r} is not understood ({error}). Add a crs_wkt to it.") from None
 
 
-def _is_longitude(coordinate: "xr.DataArray") -> bool:
+def _false_origin(attributes: Mapping[str, object], x: "xr.DataArray") -> dict[str, float]:
+    """In metres, as pyproj wants it. CF gives it in the unit of the axes."""
+    metres = metres_in(str(x.attrs.get("units", ""))) or 1
+    stated = {key: float(np.asarray(attributes[key]).item()) for key in _FALSE_ORIGIN if key in attributes}
+    # Some files give metres beside axes in km. That shows where km would reach more than once round the Earth.
+    is_in_metres = any(abs(value) * metres > _EQUATOR for value in stated.values())
+    if is_in_metres:
+        return stated
+    return {key: value * metres for key, value in stated.items()}
+
+
+def metres_in(units: str) -> float | None:
+    """The length of an axis's unit, or None if it is no length.
+
+    >>> metres_in("kilometers"), metres_in("100 m"), metres_in("degrees")
+    (1000.0, 100.0, None)
+    """
+    found = _LENGTH.fullmatch(units.strip().lower())
+    if found is None:
+        return None
+    for spellings, metres in _METRES.items():
+        if re.fullmatch(spellings, found["unit"]):
+            return float(found["count"] or 1) * metres
+    return None
+
+
+def is_longitude(coordinate: "xr.DataArray") -> bool:
     units = coordinate.attrs.get("units")
     standard_name = coordinate.attrs.get("standard_name")
     clues = f"{coordinate.name} {units} {standard_name}"
     return bool(_LONGITUDE.search(clues.lower()))
-
-
-def axis_values(coordinate: "xr.DataArray", crs: CrsLike | None, values: Array | None = None) -> Floats:
-    """Coordinates as float64 in the CRS's own unit. A float32 such as 10.1 is read as the decimal that it stood for."""
-    if values is None:
-        values = coordinate.values
-    values = np.asarray(values)
-    if values.dtype == np.float32:
-        values = values.astype(str)
-    values = values.astype(float)
-    is_in_km = coordinate.attrs.get("units") in _KILOMETRES
-    if is_in_km and crs is not None:
-        return values * 1000 / axis_unit(pyproj.CRS.from_user_input(crs))
-    return values
 
 
 def unwrapped(lon: Floats) -> Floats:
@@ -145,18 +176,9 @@ def unwrapped(lon: Floats) -> Floats:
     ordered = np.sort(lon)
     gaps = np.diff(ordered, append=ordered[0] + 360)
     widest = gaps.argmax()
-    has_jump = gaps[widest] > _JUMP * gaps[-1]
+    # The gap round the back of the Earth is nothing where the first column is repeated at the end.
+    others = np.delete(gaps, widest)
+    has_jump = gaps[-1] > 0 and gaps[widest] > _JUMP * others.max(initial=gaps[-1])
     if not has_jump:
         return lon
     return np.where(lon > ordered[widest], lon - 360, lon)
-
-
-def even_axis(coordinate: "xr.DataArray", label: str, crs: CrsLike | None) -> tuple[float, float]:
-    """The outer edge of the first pixel, and the step, from pixel centres."""
-    centres = axis_values(coordinate, crs)
-    first = centres[0]
-    step = (centres[-1] - first) / max(len(centres) - 1, 1)
-    even = first + step * np.arange(len(centres))
-    if not step or not np.allclose(centres, even, rtol=0, atol=_EVEN * abs(step)):
-        raise InputError(f"{label}: {coordinate.name} needs two or more evenly spaced values. Sort or regrid it.")
-    return first - step / 2, step

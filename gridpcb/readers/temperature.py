@@ -1,5 +1,6 @@
 """Gridded temperature, as a climatology or a series. Like a raster, it is opened and checked, and stays on disk."""
 
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,11 @@ from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import existing
 from gridpcb.core.types import GriddedSource
 from gridpcb.readers import netcdf
+from gridpcb.readers.cf_axes import Axis, read_axis
+from gridpcb.readers.cf_context import FIELD, as_dataset
+from gridpcb.readers.cf_time import years_and_months
+from gridpcb.readers.cf_values import missing_of
+from gridpcb.spatial.missing import Missing, extremes
 from gridpcb.spatial.projection import Projection
 
 if TYPE_CHECKING:
@@ -20,13 +26,15 @@ _KELVIN = ("k", "degk", "kelvin", "degreesk")
 _CELSIUS = ("c", "degc", "°c", "celsius", "degreec", "degreesc", "degreecelsius", "degreescelsius")
 _COLDEST = 170  # K; no monthly mean on Earth lies beyond these
 _HOTTEST = 340
+_BRIEFLY = 30  # K; how far beyond them a single step may lie
 _MONTHS = range(1, 13)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Temperature:
     label: str
-    values: "xr.DataArray"  # by time, and by ascending y and x
+    values: "xr.Variable"  # by time, and by ascending y and x
+    missing: Missing
     to_kelvin: float  # what to add
     projection: Projection
     y: Floats
@@ -53,66 +61,93 @@ class Temperature:
         means = []
         for month in _MONTHS:
             steps = np.flatnonzero(is_chosen & (self.months == month))
-            means.append(self.values[steps].values.mean(axis=0, dtype=float))
-        kelvin = np.stack(means, axis=-1) + self.to_kelvin
-        if (kelvin < _COLDEST).any() or (kelvin > _HOTTEST).any():
-            extremes = f"{np.nanmin(kelvin):g} to {np.nanmax(kelvin):g} K"
-            raise InputError(f"{self.label} runs from {extremes}. Check its units and fill value.")
-        return kelvin
+            means.append(self._steps(steps).mean(axis=0, dtype=float))
+        stacked = np.stack(means, axis=-1)
+        self._require_within(stacked, _COLDEST, _HOTTEST)
+        return stacked + self.to_kelvin
+
+    def _steps(self, steps: Integers) -> Floats:
+        """Single steps are checked, as a few fill values would vanish in a mean."""
+        stored = self.values[steps].values
+        values = self.missing.blanked(stored.astype(np.result_type(stored, np.float32)))
+        self._require_within(values, _COLDEST - _BRIEFLY, _HOTTEST + _BRIEFLY)
+        return values
+
+    def _require_within(self, values: Floats, coldest: float, hottest: float) -> None:
+        least, most = np.add(extremes(values), self.to_kelvin)
+        if least < coldest or most > hottest:
+            raise InputError(f"{self.label} runs from {least:g} to {most:g} K. Check its units and fill value.")
 
 
 def read_temperature(source: GriddedSource, variable: str | None, years: list[int]) -> Temperature:
     """The values of ``years`` are checked too."""
-    import xarray as xr
-
     label = "the temperature DataArray"
-    if not isinstance(source, xr.DataArray | xr.Dataset):
+    if isinstance(source, str | os.PathLike):
         path = existing(source, "temperature")
         label = str(path)
-        source = netcdf.open_dataset(path, decode_times=False)
-    if isinstance(source, xr.Dataset):
-        temperature = _from_array(_field(source, label, variable), source, label)
+        dataset = netcdf.open_dataset(path, decode_times=False)
     else:
-        temperature = _from_array(source, None, label)
+        dataset = as_dataset(source)
+    temperature = _from_array(_field(dataset, label, variable), dataset, label)
     for year in dict.fromkeys(map(temperature.own_year, years)):
         temperature.monthly_means(year)
     return temperature
 
 
 def _field(dataset: "xr.Dataset", label: str, variable: str | None) -> "xr.DataArray":
+    if FIELD in dataset:
+        return dataset[FIELD]
     likely = [name for name in netcdf.fields(dataset) if _to_kelvin(dataset[name]) is not None]
     if not variable and len(likely) == 1:
         variable = likely[0]
     return netcdf.only_field(dataset, label, variable, "--temperature-variable")
 
 
-def _from_array(array: "xr.DataArray", dataset: "xr.Dataset | None", label: str) -> Temperature:
-    y, x = netcdf.horizontal_dimensions(array, label)
-    single = [name for name, size in array.sizes.items() if size == 1 and name not in (y, x)]
-    array = array.squeeze(single)
+def _from_array(array: "xr.DataArray", dataset: "xr.Dataset", label: str) -> Temperature:
+    y_name, x_name = netcdf.horizontal_dimensions(array, label)
+    single = [name for name, size in array.sizes.items() if size == 1 and name not in (y_name, x_name)]
+    array = array.squeeze(single).transpose(..., y_name, x_name)
     to_kelvin = _to_kelvin(array)
-    crs = netcdf.crs_of(array, dataset, x)
+    crs = netcdf.crs_of(array, dataset, x_name)
     if array.ndim != 3 or to_kelvin is None or crs is None:
         raise InputError(
             f"{label} has the dimensions {listed(array.dims)} and the units {array.attrs.get('units')!r}. "
             "It needs time, latitude and longitude, and units of K or degC."
         )
-    array = array.transpose(..., y, x).sortby([y, x])
-    years, months = _years_and_months(_middles(array[array.dims[0]], dataset))
+    projection = Projection(crs)
+    x = read_axis(dataset, x_name, projection, label, is_x=True)
+    y = read_axis(dataset, y_name, projection, label, is_x=False)
+    years, months = years_and_months(dataset, str(array.dims[0]), label)
     if set(months) != set(_MONTHS):
         raise InputError(
             f"{label} has the months {listed(months, 13)}. It needs dates in all twelve, or months 1 to 12."
         )
     return Temperature(
         label=label,
-        values=array,
+        values=array.variable[:, y.stored_order, x.stored_order],
+        missing=_missing(array, to_kelvin, label),
         to_kelvin=to_kelvin,
-        projection=Projection(crs),
-        y=netcdf.axis_values(array[y], crs),
-        x=netcdf.axis_values(array[x], crs),
+        projection=projection,
+        y=_nodes(y, label),
+        x=_nodes(x, label),
         years=years,
         months=months,
     )
+
+
+def _nodes(axis: Axis, label: str) -> Floats:
+    if len(axis.centres) < 2 or not np.diff(axis.centres).all():
+        raise InputError(f"{label}: {axis.name} needs two or more values, and none twice. Give a wider area.")
+    return axis.centres
+
+
+def _missing(array: "xr.DataArray", to_kelvin: float, label: str) -> Missing:
+    """Converting between K and degC often leaves the valid range behind. It then admits no weather at all."""
+    missing = missing_of(array, label)
+    is_in_other_unit = missing.highest + to_kelvin < _COLDEST or missing.lowest + to_kelvin > _HOTTEST
+    if is_in_other_unit:
+        return Missing(spans=missing.spans)
+    return missing
 
 
 def _to_kelvin(array: "xr.DataArray") -> float | None:
@@ -123,25 +158,3 @@ def _to_kelvin(array: "xr.DataArray") -> float | None:
     if units in _CELSIUS:
         return ZERO_CELSIUS
     return None
-
-
-def _middles(time: "xr.DataArray", dataset: "xr.Dataset | None") -> "xr.DataArray":
-    """Where bounds are known, the middle of each period: a stamp at its end would fall in the next month."""
-    name = time.attrs.get("bounds") or time.encoding.get("bounds")
-    if dataset is None or name not in dataset.variables:
-        return time
-    start, end = dataset[name].values.T
-    return time.copy(data=start + (end - start) / 2)
-
-
-def _years_and_months(time: "xr.DataArray") -> tuple[Integers, Integers]:
-    """An axis that holds no dates holds the numbers of months."""
-    import cftime
-
-    units = time.attrs.get("units", "")
-    if " since " in units and not units.startswith("months"):
-        dates = cftime.num2date(time.values, units, time.attrs.get("calendar", "standard"))
-        time = time.copy(data=np.asarray(dates))
-    if hasattr(time, "dt"):
-        return time.dt.year.values, time.dt.month.values
-    return np.zeros(len(time), int), time.values

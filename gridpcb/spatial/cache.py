@@ -16,6 +16,8 @@ from scipy import sparse
 from gridpcb.core.errors import InputError, warn
 from gridpcb.core.files import replacing
 from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.lattice import CellLattice
+from gridpcb.spatial.missing import warn_of_fills
 from gridpcb.spatial.overlay import METHOD_VERSION, Amounts, overlay
 from gridpcb.spatial.surface import Surface
 
@@ -46,6 +48,7 @@ def cached_overlay(
         if knows_geometry:
             stored = _load(entry.result(), shape=(len(shapes), grid.size))
             if stored:
+                warn_of_fills(surface.name, stored.fills)
                 return stored
         amounts = overlay(surface, shapes, grid, scheduler)
         _store(entry.result(), amounts)
@@ -64,7 +67,7 @@ def _load(path: Path, shape: tuple[int, int]) -> Amounts | None:
                 return None
             arrays = (entry["data"], entry["indices"], entry["indptr"])
             inside = sparse.csr_array(arrays, shape=shape)
-            return Amounts(inside=inside, outside=entry["outside"])
+            return Amounts(inside=inside, outside=entry["outside"], fills=tuple(entry["fills"]))
     except _UNREADABLE:
         return None
 
@@ -76,6 +79,7 @@ def _store(path: Path, amounts: Amounts) -> None:
                 temporary,
                 key=path.stem,
                 outside=amounts.outside,
+                fills=amounts.fills,
                 data=amounts.inside.data,
                 indices=amounts.inside.indices,
                 indptr=amounts.inside.indptr,
@@ -88,7 +92,7 @@ def _geometry_key(surface: Surface, shapes: Sequence[shapely.Geometry], grid: Gr
     """All that an overlay depends on, but the raster's content."""
     lattice = surface.lattice
     band = getattr(surface.pixels, "band", 0)
-    raster = (band, surface.is_density, lattice.affine, lattice.shape)
+    raster = (band, surface.is_density, surface.density_km2, surface.fills, lattice.affine, lattice.shape)
     systems = (
         lattice.projection.crs.to_wkt(),
         grid.projection.crs.to_wkt(),
@@ -98,6 +102,9 @@ def _geometry_key(surface: Surface, shapes: Sequence[shapely.Geometry], grid: Gr
     digest = hashlib.sha256(repr(header).encode())
     digest.update(grid.x_edges.tobytes())
     digest.update(grid.y_edges.tobytes())
+    if isinstance(lattice, CellLattice):
+        digest.update(lattice.grid.x_edges.tobytes())
+        digest.update(lattice.grid.y_edges.tobytes())
     for outline in shapely.to_wkb(list(shapes)):
         digest.update(outline)
     return digest.hexdigest()[:_KEY_LENGTH]

@@ -4,6 +4,8 @@ With F(x, y) the sum of a row up to x, Green's theorem gives the amount inside a
 F dy along it. F is linear within a pixel, so the midpoint rule is exact there.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridpcb.core.arrays import Floats
@@ -12,7 +14,12 @@ from gridpcb.spatial.pixel_steps import pixel_steps
 from gridpcb.spatial.running_sum import RunningSum
 
 
-def integrate_band(band: Band) -> Floats:
+class BandSums(NamedTuple):
+    integrals: Floats
+    fills: set[float]  # the undeclared fill values that were met
+
+
+def integrate_band(band: Band) -> BandSums:
     """The integral along each segment, as far as it lies in the band."""
     slanted = _Slanted(band)
     upright = _Upright(band)
@@ -20,10 +27,11 @@ def integrate_band(band: Band) -> Floats:
         row_count=band.rows.stop - band.rows.start,
         width=min(band.tile_width, band.column_count),
     )
+    fills: set[float] = set()
     with band.surface.pixels.open() as read:
         for tile in band.tiles_under_parts():
             columns = band.columns_of(tile)
-            running.advance(band.surface.amounts(read, band.rows, columns), columns.start)
+            running.advance(band.surface.amounts(read, band.rows, columns, fills), columns.start)
             slanted.visit(tile, running)
             upright.visit(tile, running)
 
@@ -31,7 +39,7 @@ def integrate_band(band: Band) -> Floats:
     integrals[slanted.index] = slanted.integrals()
     integrals[upright.index] = upright.integrals
     direction = np.sign(band.segments.y1 - band.segments.y0)
-    return integrals * direction
+    return BandSums(integrals=integrals * direction, fills=fills)
 
 
 class _Slanted:

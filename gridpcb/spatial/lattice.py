@@ -141,6 +141,9 @@ class CellLattice(Lattice):
         """Never, as pixel coordinates are not linear in longitude and latitude."""
         return False
 
+    def square_kilometres(self, rows: slice, columns: slice) -> Floats:
+        return self.grid.area[rows, columns] / _M2_PER_KM2
+
 
 def _fractional_index(values: Floats, edges: Floats) -> Floats:
     widths = np.diff(edges)

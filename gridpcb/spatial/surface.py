@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
@@ -12,6 +12,7 @@ import numpy as np
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError
 from gridpcb.spatial.lattice import Lattice
+from gridpcb.spatial.missing import Missing, UndeclaredFills
 from gridpcb.spatial.projection import LONLAT
 
 if TYPE_CHECKING:
@@ -29,6 +30,10 @@ class Pixels(Protocol):
     def block(self) -> tuple[int, int]:
         """The rows and columns that are stored together."""
 
+    @property
+    def files(self) -> tuple[str, ...]:
+        """Every file that the values depend on."""
+
     def open(self) -> AbstractContextManager[Read]:
         """A function that gives a window, with missing values as 0 or NaN."""
 
@@ -40,32 +45,24 @@ class ArrayPixels:
     """A numpy array, or the values of a DataArray that may still be on disk."""
 
     values: "Array | xr.Variable"
-    nodata: float | None = None
+    missing: Missing = field(default_factory=Missing)
     block: tuple[int, int] = (1, 1)
+    files: tuple[str, ...] = ()
 
     def open(self) -> AbstractContextManager[Read]:
         return nullcontext(self._read)
 
     def _read(self, rows: slice, columns: slice) -> Array:
         window = np.array(self.values[rows, columns])
-        return without(window, self.nodata)
+        return self.missing.blanked(window)
 
     def checksum(self) -> str:
-        header = (self.values.shape, self.values.dtype, self.nodata)
+        header = (self.values.shape, self.values.dtype, None)  # as in the checksums that stored results hold
         digest = hashlib.sha256(repr(header).encode())
         for row in range(0, self.values.shape[0], _CHECKSUM_ROWS):
             rows = slice(row, row + _CHECKSUM_ROWS)
-            digest.update(np.ascontiguousarray(self.values[rows]).data)
+            digest.update(np.ascontiguousarray(self._read(rows, slice(None))).data)
         return digest.hexdigest()
-
-
-def without(values: Array, nodata: float | None) -> Array:
-    """Set the declared nodata to 0, in place."""
-    if nodata is None or nodata == 0 or np.isnan(nodata):
-        return values
-    with np.errstate(over="ignore"):
-        np.putmask(values, values == nodata, 0)
-    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +72,16 @@ class Surface:
     name: str
     lattice: Lattice
     pixels: Pixels
-    is_density: bool = False  # per km2
+    is_density: bool = False
+    density_km2: float = 1  # the area that a density is per
+    fills: UndeclaredFills | None = None  # None for values of our own
 
     @cached_property
     def checksum(self) -> str:
         return self.pixels.checksum()
 
-    def amounts(self, read: Read, rows: slice, columns: slice) -> Array:
-        """A window as amounts per pixel, all finite and none negative."""
+    def amounts(self, read: Read, rows: slice, columns: slice, found: set[float]) -> Array:
+        """A window as amounts per pixel, all finite and none negative. Undeclared fill values go into ``found``."""
         values = read(rows, columns)
         lowest = values.min()
         if np.isnan(lowest):
@@ -90,8 +89,10 @@ class Surface:
             lowest = values.min()
         if lowest < 0 or _reaches_infinity(values):
             raise self._bad_pixel(values, rows, columns)
+        if self.fills is not None:
+            self.fills.catch(values, found)
         if self.is_density:
-            return values * self.lattice.square_kilometres(rows, columns)
+            return values * (self.lattice.square_kilometres(rows, columns) / self.density_km2)
         return values
 
     def _bad_pixel(self, values: Array, rows: slice, columns: slice) -> InputError:

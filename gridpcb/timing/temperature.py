@@ -53,7 +53,7 @@ def _at_cell_centres(temperature: Temperature, year: int | None, grid: Grid) -> 
     lon, lat = grid.centres()
     x, y = temperature.projection.forward(lon.ravel(), lat.ravel())
     x_axis = temperature.x
-    if temperature.projection.is_lonlat:
+    if temperature.projection.crs.is_geographic:  # a rotated pole's longitudes go round too
         if _goes_round_the_earth(x_axis):
             x_axis = np.append(x_axis, x_axis[0] + 360)
             kelvin = np.concatenate([kelvin, kelvin[:, :1]], axis=1)
