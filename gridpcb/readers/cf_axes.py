@@ -31,6 +31,10 @@ class Axis:
     bounds: Floats | None  # a row for each point, from low to high
 
     @property
+    def is_stored_ascending(self) -> bool:
+        return bool((np.diff(self.order) == 1).all())
+
+    @property
     def is_stored_descending(self) -> bool:
         return len(self.order) > 1 and bool((np.diff(self.order) == -1).all())
 
@@ -39,7 +43,7 @@ class Axis:
         """``order``, as a slice if it can be, which is quicker to read from a file."""
         if self.is_stored_descending:
             return slice(None, None, -1)
-        if (np.diff(self.order) == 1).all():
+        if self.is_stored_ascending:
             return slice(None)
         return self.order
 

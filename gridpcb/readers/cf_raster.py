@@ -30,11 +30,10 @@ _SUM_OVER_TIME = re.compile(r"\btime: *(\w+: *)*sum\b")
 
 
 class _Layout(NamedTuple):
-    """A lattice, and the stored rows and columns in its order."""
+    """A lattice, and the stored rows in its order."""
 
     lattice: Lattice
     rows: slice | Integers
-    columns: slice | Integers
 
 
 def labelled_surface(dataset: "xr.Dataset", stated: Stated) -> Surface:
@@ -55,10 +54,11 @@ def labelled_surface(dataset: "xr.Dataset", stated: Stated) -> Surface:
         missing = Missing()
     array = _only_map(array, y_name, x_name, label)
     pixels = ArrayPixels(
-        values=array.variable[layout.rows, layout.columns],
+        values=array.variable[layout.rows],
         missing=missing,
         block=_block(array, y_name, x_name),
         files=origins(dataset),
+        stored_columns=_stored_columns(x),
     )
     return stated.surface(layout.lattice, pixels, contents)
 
@@ -89,7 +89,7 @@ def _layout(projection: Projection, x: Axis, y: Axis, label: str) -> _Layout:
         if projection.is_lonlat:
             y_edges = np.clip(y_edges, -90, 90)
         grid = Grid(name=label, projection=projection, x_edges=x_edges, y_edges=y_edges)
-        return _Layout(lattice=CellLattice.of(grid), rows=rows, columns=x.stored_order)
+        return _Layout(lattice=CellLattice.of(grid), rows=rows)
     if y.is_stored_descending:  # read as it is stored, so that tiles keep to the file's chunks
         y_edges = y_edges[::-1]
         rows = slice(None)
@@ -97,7 +97,13 @@ def _layout(projection: Projection, x: Axis, y: Axis, label: str) -> _Layout:
     dy = float(y_edges[-1] - y_edges[0]) / len(y.points)
     affine = (dx, 0, float(x_edges[0]), 0, dy, float(y_edges[0]))
     lattice = Lattice(projection=projection, affine=affine, shape=(len(y.points), len(x.points)))
-    return _Layout(lattice=lattice, rows=rows, columns=x.stored_order)
+    return _Layout(lattice=lattice, rows=rows)
+
+
+def _stored_columns(x: Axis) -> Integers | None:
+    if x.is_stored_ascending:
+        return None
+    return x.order
 
 
 def _warn_of_stale_range(array: "xr.DataArray", missing: Missing, label: str) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Array, Integers
 from gridpcb.core.errors import InputError
 from gridpcb.spatial.lattice import Lattice
 from gridpcb.spatial.missing import Missing, UndeclaredFills
@@ -48,13 +48,24 @@ class ArrayPixels:
     missing: Missing = field(default_factory=Missing)
     block: tuple[int, int] = (1, 1)
     files: tuple[str, ...] = ()
+    stored_columns: Integers | None = None  # where each column is stored, if not in its own place
 
     def open(self) -> AbstractContextManager[Read]:
         return nullcontext(self._read)
 
     def _read(self, rows: slice, columns: slice) -> Array:
-        window = np.array(self.values[rows, columns])
-        return self.missing.blanked(window)
+        if self.stored_columns is None:
+            return self.missing.blanked(np.array(self.values[rows, columns]))
+        wanted = self.stored_columns[columns]
+        jumps = np.flatnonzero(np.abs(np.diff(wanted)) != 1)
+        runs = [self._read_run(rows, run) for run in np.split(wanted, jumps + 1)]
+        return self.missing.blanked(np.hstack(runs))
+
+    def _read_run(self, rows: slice, columns: Integers) -> Array:
+        """Neighbouring columns as one slice, which NetCDF reads many times faster than a list."""
+        first = columns.min()
+        window = np.asarray(self.values[rows, first : columns.max() + 1])
+        return window[:, columns - first]
 
     def checksum(self) -> str:
         header = (self.values.shape, self.values.dtype, None)  # as in the checksums that stored results hold

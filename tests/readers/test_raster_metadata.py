@@ -186,6 +186,10 @@ def test_longitudes_that_jump(lon, west, tmp_path):
         close(kg(result), [10, 20, 30, 40])
 
 
+def test_longitudes_that_run_westwards():
+    close(kg(toy(population=people(THREE_CELLS).isel(lon=[1, 0]))), THREE_CELLS)
+
+
 def test_the_bounds_of_a_cell_across_longitude_0():
     data = bounded(np.ones((2, 3)), [0, 1, 359], [[359.5, 0.5], [0.5, 1.5], [358.5, 359.5]])
     assert list(read_grid(data).x_edges) == [-1.5, -0.5, 0.5, 1.5]
