@@ -77,11 +77,9 @@ def _bounds(dataset: "xr.Dataset", origin: "xr.Dataset") -> dict[str, "xr.Variab
 
 def _places(coordinate: "xr.DataArray", stored: "xr.DataArray") -> list[int] | None:
     """Where each value stands in the file; None if the axis has been moved, coarsened or thinned since."""
-    import xarray as xr
-
     is_time = " since " in str(stored.attrs.get("units"))
-    if is_time and coordinate.dtype.kind not in "iuf":
-        stored = xr.decode_cf(xr.Dataset({"times": stored.variable.to_base_variable()}))["times"]
+    if is_time and coordinate.dtype.kind in "MO":
+        stored = _as_dates(stored, use_cftime=coordinate.dtype.kind == "O")
     place_of = {key: place for place, key in enumerate(_keys(stored))}
     keys = _keys(coordinate)
     if not all(key in place_of for key in keys):
@@ -91,6 +89,17 @@ def _places(coordinate: "xr.DataArray", stored: "xr.DataArray") -> list[int] | N
     if has_gaps and not is_time:
         return None
     return places
+
+
+def _as_dates(time: "xr.DataArray", use_cftime: bool) -> "xr.DataArray":
+    """An axis that xarray cannot decode stays as it is, and then matches none of the user's dates."""
+    import xarray as xr
+
+    alone = xr.Dataset({"times": time.variable.to_base_variable()})
+    try:
+        return xr.decode_cf(alone, decode_times=xr.coders.CFDatetimeCoder(use_cftime=use_cftime))["times"].load()
+    except (ValueError, OverflowError):
+        return time
 
 
 def _keys(coordinate: "xr.DataArray") -> list[object]:

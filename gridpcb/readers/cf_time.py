@@ -74,7 +74,9 @@ def _periods(dataset: "xr.Dataset", axis: str, label: str) -> _Periods | None:
     """None where the axis has no bounds that are dates."""
     time = dataset[axis]
     name = netcdf.bounds_name(time, dataset)
-    if name is None or _holds_month_numbers(time):
+    # Replacing an axis drops its attributes, and leaves the bounds of the former dates in the Dataset.
+    is_named = netcdf.reference(time, "climatology") or netcdf.reference(time, "bounds")
+    if name is None or not is_named or _holds_month_numbers(time):
         return None
     bounds = dataset[name]
     if axis not in bounds.dims or bounds.size != 2 * time.size:

@@ -57,6 +57,16 @@ def test_months_since_a_date():
     close(means(array)[0, 0], np.roll(KELVIN, 6))
 
 
+def test_dates_that_a_user_has_put_in_place_of_the_files(tmp_path):
+    data = field(np.arange(12.0)).to_dataset().assign(time_bnds=(("time", "nv"), np.arange(12.0)[:, None] + [0, 1]))
+    data.time.attrs = {"units": "months since 1990-07-01", "bounds": "time_bnds"}
+    data.to_netcdf(tmp_path / "t.nc")
+    dated = xr.load_dataset(tmp_path / "t.nc", decode_times=False).assign_coords(time=STARTS)
+    close(means(dated)[0, 0], KELVIN)
+    dated.time.attrs["bounds"] = "time_bnds"
+    close(means(dated.t)[0, 0], KELVIN)
+
+
 def test_a_climatological_proxy_counts_by_the_lengths_of_its_months():
     steps = xr.concat([people([[1, 0], [0, 0]]), people([[0, 1], [0, 0]])], "time").assign_coords(time=STARTS[:2])
     data = with_bounds(steps.rename("t"), STARTS[:2], ENDS[:2] + pd.DateOffset(years=29))
