@@ -87,7 +87,7 @@ class RunKeys(TypedDict, total=False):
     seed: int | None
     """The seed of the draws. Default: 0."""
     population_kind: Literal["count", "density"] | None
-    """People per pixel (default) or per km2."""
+    """People per pixel or per km2. Default: by the raster's units, else count."""
     population_crs: str | None
     """The CRS of a population raster that states none."""
     population_band: int | str | None

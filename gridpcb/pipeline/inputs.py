@@ -111,7 +111,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
     sites = reader.sites(selection, totals)
     sector = reader.attempt(reader.sector)
     estimates = reader.estimates(selection, sites)
-    time_factors = reader.attempt(reader.time_factors)
+    time_factors = reader.attempt(reader.time_factors, selection.regions)
     temperature = reader.attempt(reader.temperature, years)
 
     inputs = None
@@ -193,9 +193,8 @@ class _Reader:
         is_described = scenario.population_kind != "count" or scenario.population_crs or scenario.population_band
         if scenario.population is None and is_described:
             raise InputError("The kind, CRS or band of a population raster is given, but no raster. Add --population.")
-        surface = read_surface(
-            scenario.population, scenario.population_kind, scenario.population_crs, scenario.population_band
-        )
+        kind = scenario.asked_population_kind
+        surface = read_surface(scenario.population, kind, scenario.population_crs, scenario.population_band)
         self.understood.append(describing.raster("population", surface))
         return surface
 
@@ -302,10 +301,10 @@ class _Reader:
                 estimates.append(estimate_input(block, self.scenario, selection))
         return estimates
 
-    def time_factors(self) -> TimeFactors | None:
+    def time_factors(self, regions: Regions) -> TimeFactors | None:
         if self.scenario.time_factors is None:
             return None
-        return read_time_factors(self.scenario.time_factors, self.scenario.reading())
+        return read_time_factors(self.scenario.time_factors, self.scenario.reading(), regions)
 
     def temperature(self, years: list[int]) -> Temperature | None:
         if self.scenario.temperature is None:

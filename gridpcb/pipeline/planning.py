@@ -86,7 +86,7 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     size = inputs.grid.size * len(axis) * len(layers) * np.dtype(scenario.dtype).itemsize
     remedy = "Ask for fewer years, dates or species."
     limits.require(size, limits.OUTPUT_BYTES, "Bytes of output before compression", remedy)
-    timing = _time(scenario, inputs, ledger.source, axis)
+    timing = _time(scenario, inputs, ledger, axis)
     return Plan(
         proxy_of=allocated.proxy_of,
         axis=axis,
@@ -129,9 +129,9 @@ def _speciate_pcb(
     return terms.assign(mix=mixes.of_term), speciation.pcb_layers(species, mixes)
 
 
-def _time(scenario: Scenario, inputs: Inputs, sources: pd.Series, axis: TimeAxis) -> Timing:
+def _time(scenario: Scenario, inputs: Inputs, ledger: pd.DataFrame, axis: TimeAxis) -> Timing:
     names = scenario.source_names
-    profiles = profiles_by_source(list(sources.unique()), inputs.time_factors, scenario.utc_offset, names)
+    profiles = profiles_by_source(list(ledger.source.unique()), inputs.time_factors, scenario.utc_offset, names)
     if inputs.temperature is not None and scenario.d2 is not None:
         factors = TemperatureFactors(temperature=inputs.temperature, d2=scenario.d2, grid=inputs.grid)
         factors.check(np.unique(axis.years).tolist())
@@ -139,7 +139,7 @@ def _time(scenario: Scenario, inputs: Inputs, sources: pd.Series, axis: TimeAxis
     has_profile = inputs.time_factors is not None or inputs.temperature is not None
     if has_profile and axis.step == "year":
         warn("A time profile changes nothing in yearly steps. Add --step month.")
-    return Timing.of(sources, profiles)
+    return Timing.of(ledger.source, profiles, ledger.country)
 
 
 def species_table(planned: Plan) -> pd.DataFrame:

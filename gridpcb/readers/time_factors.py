@@ -46,10 +46,10 @@ class TimeFactors:
     by_country: dict[str, FactorSets]
 
 
-def read_time_factors(source: TableSource, reading: Reading, regions: Regions | None = None) -> TimeFactors:
+def read_time_factors(source: TableSource, reading: Reading, regions: Regions) -> TimeFactors:
     table = read_one(source, _LAYOUT, reading)
     _warn_of_unread_columns(table)
-    rows = _rows(table, regions or Regions())
+    rows = _rows(table, regions)
     problems = Problems()
     general = _sets(rows[rows.country == _EVERY_COUNTRY], f"{table.label}:", problems)
     by_country = {}

@@ -200,7 +200,7 @@ class Scenario(Strict):
 
     population_kind: Annotated[
         values.Kind,
-        Help(Topic.MAPS, "People per pixel (default) or per km2.", "count|density"),
+        Help(Topic.MAPS, "People per pixel or per km2. Default: by the raster's units, else count.", "count|density"),
     ] = "count"
     population_crs: Annotated[
         str | None,
@@ -294,6 +294,13 @@ class Scenario(Strict):
         if "step" not in self.model_fields_set:
             return None
         return self.step
+
+    @property
+    def asked_population_kind(self) -> str | None:
+        """None where the raster's own units are to decide."""
+        if "population_kind" not in self.model_fields_set:
+            return None
+        return self.population_kind
 
     def reading(self, table: Literal["totals", "sites"] | None = None) -> Reading:
         """What the user has said about tables in general, or about those of one kind."""

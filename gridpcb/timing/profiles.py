@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.errors import listed, warn
 from gridpcb.readers.time_factors import FactorSets, TimeFactors
 from gridpcb.schema.time_axis import Period, year_start
 from gridpcb.timing.temperature import TemperatureFactors
@@ -90,15 +90,9 @@ class Timing:
     profile_of_row: Integers
 
     @classmethod
-    def of(
-        cls, sources: pd.Series, by_source: dict[str, SourceProfiles], countries: pd.Series | None = None
-    ) -> "Timing":
+    def of(cls, sources: pd.Series, by_source: dict[str, SourceProfiles], countries: pd.Series) -> "Timing":
         """``sources`` and ``countries`` are those of the ledger's rows."""
         named = {code for profiles in by_source.values() for code in profiles.by_country}
-        if countries is None:
-            if named:
-                raise InputError("time_factors: factors by country cannot be applied. Remove the country column.")
-            countries = pd.Series("", index=sources.index)
         _warn_of_idle_countries(named, set(countries))
         keys = list(zip(sources, countries, strict=True))
         chosen = {(source, code): by_source[source].in_country(code) for source, code in dict.fromkeys(keys)}

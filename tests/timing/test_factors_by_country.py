@@ -18,7 +18,7 @@ def only_in(month, **columns):
 
 def months(tables, rows, regions=None):
     """The one month of each country and source, or None if it is even."""
-    factors = read_time_factors(pd.concat(tables), Reading(), regions)
+    factors = read_time_factors(pd.concat(tables), Reading(), regions or Regions())
     ledger = pd.DataFrame(rows, columns=["country", "source"])
     profiles = profiles_by_source(list(ledger.source.unique()), factors, 0, SourceNames({}))
     timing = Timing.of(ledger.source, profiles, ledger.country)
