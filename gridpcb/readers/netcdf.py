@@ -10,6 +10,7 @@ import pyproj
 
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed
+from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.spatial.projection import CrsLike
 
 if TYPE_CHECKING:
@@ -50,7 +51,8 @@ def open_dataset(path: Path, *, decode_times: bool | None = None) -> "xr.Dataset
     import xarray as xr
 
     try:
-        return xr.open_dataset(path, engine="netcdf4", cache=False, decode_times=decode_times)
+        with NETCDF_LOCK:
+            return xr.open_dataset(path, engine="netcdf4", cache=False, decode_times=decode_times, lock=NETCDF_LOCK)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{path} cannot be read as NetCDF ({error}). If it is damaged, make or fetch it again."
