@@ -7,6 +7,7 @@ import shapely
 
 from gridpcb.core.errors import Problems
 from gridpcb.pipeline.allocating import WITHOUT_RASTERS
+from gridpcb.pipeline.guarding import check_output, raster_files
 from gridpcb.pipeline.inputs import Attempt, read_inputs
 from gridpcb.pipeline.planning import plan, take_inventory
 from gridpcb.pipeline.shares import Placer
@@ -24,6 +25,8 @@ def check_run(scenario: Scenario, problems: Problems) -> list[str]:
     totals = attempt.totals
     with problems.attempt():
         inputs = attempt.complete()
+        with problems.attempt():
+            check_output(scenario, raster_files(inputs))
         inventory = take_inventory(scenario, inputs)
         understood += inventory.understood
         totals = inventory.totals

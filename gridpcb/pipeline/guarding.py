@@ -14,7 +14,7 @@ def raster_files(inputs: Inputs) -> tuple[Path, ...]:
     """Tiles and sidecars, which are known only once the rasters are open."""
     maps = [part.map for part in chain.from_iterable(inputs.proxies.values())]
     surfaces = [inputs.population, *(one for one in maps if isinstance(one, Surface))]
-    return files_behind(file for surface in surfaces for file in getattr(surface.pixels, "files", ()))
+    return files_behind(chain.from_iterable(surface.pixels.files for surface in surfaces))
 
 
 def check_output(scenario: Scenario, read: tuple[Path, ...]) -> None:

@@ -6,8 +6,9 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio.shutil
 import xarray as xr
-from helpers import close, kg, people, shapes, sites, totals, toy
+from helpers import close, geotiff, kg, people, shapes, sites, totals, toy
 
 import gridpcb
 from gridpcb.pipeline.allocating import WITHOUT_RASTERS
@@ -81,3 +82,11 @@ def test_a_lazy_dataset_can_be_sent_to_a_worker():
     again = pickle.loads(pickle.dumps(dataset))
     close(kg(again)[0], np.array([[10, 20], [30, 40]]) * 31 / 366)
     close(kg(again, "pcb_p975"), upper)
+
+
+def test_check_finds_an_output_that_would_replace_a_rasters_tile(tmp_path):
+    tile = geotiff(tmp_path / "tile.tif", [[1, 2], [3, 4]])
+    rasterio.shutil.copy(tile, tmp_path / "people.vrt", driver="VRT")
+    keys = {"totals": totals(), "boundaries": shapes(A=(10, 50, 12, 52)), "grid": "lonlat:10,50,12,52,1"}
+    (problem,) = gridpcb.check(**keys, population=tmp_path / "people.vrt", output=tile).problems
+    assert "would replace the input" in problem
