@@ -77,8 +77,8 @@ def test_a_compilers_own_method_column_makes_no_estimate():
 
 
 def test_an_emission_column_that_is_missed_does_not_take_the_whole_total():
-    with pytest.raises(InputError, match=r"'PCB \(kg\)' looks like one"):
-        toy(totals=totals(source="2K"), sites=landfills({"lon": 10.5, "source": "2K", "PCB (kg)": 3}))
+    result = toy(totals=totals(source="2K"), sites=landfills({"lon": 10.5, "source": "2K", "PCB (kg)": 3}))
+    close(result.budget[["sites_kg", "area_kg"]].sum(), [3, 97])
     assert said(toy(totals=totals(source="2K"), sites=landfills({"lon": 10.5, "source": "2K", "Menge": 3})), "Menge")
 
 
