@@ -106,6 +106,13 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return short
 
 
+def in_kg(mass: float) -> str:
+    """A mass for a message: whole kilograms if it is large, and four digits if it is small."""
+    if abs(mass) >= 1000:
+        return f"{mass:,.0f} kg"
+    return f"{mass:.4g} kg"
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the closest choice, or nothing."""
     folded = {choice.casefold(): choice for choice in choices}

@@ -8,7 +8,7 @@ import pandas as pd
 from gridpcb.codes import sectors
 from gridpcb.codes.nomenclatures import named_category
 from gridpcb.codes.sum_labels import GRID_TOTAL, OTHER_TOTALS, UNALLOCATED
-from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.errors import InputError, in_kg, listed, warn
 from gridpcb.readers.subtotals import REPORT_KEY
 
 _ROUNDING = 1e-6  # of the sum of the sectors
@@ -145,7 +145,7 @@ def _warn_of_gaps(totals: pd.DataFrame, gap_kg: pd.Series, rows: pd.Series, verd
     if not rows.any():
         return
     gaps = totals[rows].assign(kg=gap_kg[rows].abs())
-    cases = [f"{gap.country} {gap.year} {gap.pollutant} ({gap.kg:.3g} kg)" for gap in gaps.itertuples()]
+    cases = [f"{gap.country} {gap.year} {gap.pollutant} ({in_kg(gap.kg)})" for gap in gaps.itertuples()]
     warn(f"{verdict}: {listed(cases)}.")
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridpcb.core.arrays import Floats, Integers, Mask
-from gridpcb.core.errors import InputError, listed
+from gridpcb.core.errors import InputError, in_kg, listed
 from gridpcb.schema.basis import How
 from gridpcb.sites.allocation import Allocator
 from gridpcb.sites.policy import SitePolicy
@@ -85,7 +85,7 @@ def report_excess(
     first = groups[0]
     sources = listed(group.source for group in groups)
     name = f"{first.country} {allocator.years[column]} {first.pollutant} {sources}".strip()
-    case = f"{name} ({wanted:.4g} kg against {available:.4g} kg)"
+    case = f"{name} ({in_kg(wanted)} against {in_kg(available)})"
     complaint = "Sites exceed their national total"
     note = f"sites of {wanted:.6g} kg exceed the {available:.6g} kg that they are part of"
     if policy.exceed == "stop":
