@@ -104,9 +104,11 @@ def from_sheets(sheets: list[Sheet], layout: Layout, reading: Reading) -> list[T
     sheets, headers = _without_templates(sheets, headers, layout)
     most_known = max(header.known_columns for header in headers)
     if most_known < _fewest_known_columns(layout):
+        remedy = f"It needs the columns {', '.join(layout.required)}."
+        if layout.what in ("totals", "sites"):
+            remedy += f" If they have other headers, name them with --{layout.what}-column NAME=HEADER."
         raise InputError(
-            f"{sheets[0].label} has no header with {layout.what} columns. {_describe_start(sheets[0])} "
-            f"It needs the columns {', '.join(layout.required)}."
+            f"{sheets[0].label} has no header with {layout.what} columns. {_describe_start(sheets[0])} {remedy}"
         )
     enough = min(most_known, _ENOUGH_KNOWN_COLUMNS)
     tables = []

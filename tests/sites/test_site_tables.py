@@ -264,7 +264,7 @@ def test_the_real_jrc_list():
 
 
 def test_tris_sums_by_chemical_are_no_sites():
-    with pytest.raises(InputError, match="Give it with --totals"):
+    with pytest.raises(InputError, match="give it with --totals"):
         read(shared("data/official/TRI_chem_release_2015.csv"))
 
 

@@ -1,8 +1,10 @@
 """Totals as authorities and registers publish them."""
 
+import shlex
+
 import pandas as pd
 import pytest
-from helpers import close, said, shared, totals, toy, yearly
+from helpers import close, command, said, shared, totals, toy, yearly
 
 import gridpcb
 from gridpcb import InputError
@@ -165,3 +167,21 @@ def test_official_files(name, country, year, pollutant, expected):
     path = shared(f"data/official/{name}")
     result = gridpcb.run(totals=path, countries=country, years=year, pollutants=pollutant, grid="emep-150km")
     close(yearly(result, pollutant.lower()), expected, rtol=1e-7)
+
+
+def test_the_flags_that_an_error_gives_read_tris_sums_by_chemical(tmp_path):
+    path = shared("data/official/TRI_chem_release_2015.csv")
+    with pytest.raises(InputError, match="--totals-column NAME=HEADER"):
+        toy(totals=path)
+    with pytest.raises(InputError) as refusal:
+        toy(sites=path)
+    advice = str(refusal.value).partition("--totals and ")[2].removesuffix(".")
+    flags = shlex.split(advice.replace("YEAR", "2015"))
+    output = tmp_path / "us.nc"
+    command("run", "--totals", path, *flags, "--pollutants", "Hg", "--grid", "emep-150km", "-o", output, check=True)
+    assert gridpcb.open(output).gridpcb.budget.total_kg.sum() == pytest.approx(27_014, abs=0.5)
+
+
+def test_a_large_gap_in_a_sum_is_given_in_plain_figures():
+    rows = {"source": "NATIONAL TOTAL", "emission": 12_500}, {"source": "2K", "emission": 500}
+    assert said(toy(totals=totals(*rows)), "(12,000 kg)")

@@ -13,6 +13,10 @@ from gridpcb.readers.table import Table
 _TO_AIR = {"fugitive air": "5.1 - FUGITIVE AIR", "stack air": "5.2 - STACK AIR"}
 _HEADERS = {"id": "TRIFD", "state": "ST", "pollutant": "CHEMICAL", "unit": "UNIT OF MEASURE"}
 _SUMMARY_HEADERS = {"Chemical", "Point Source Air Emissions"}
+_AS_TOTALS = (
+    "--totals-column pollutant=Chemical --totals-column 'emission=Point Source Air Emissions' "
+    "--totals-value country=US --totals-value unit=lb --totals-value year=YEAR"
+)
 
 
 class Tri(OfficialLayout):
@@ -24,8 +28,8 @@ class Tri(OfficialLayout):
         for sheet in sheets:
             if _is_summary(sheet, layout, reading):
                 raise InputError(
-                    f"{sheet.label} is TRI's sum for each chemical, and names no site. Give it with --totals. For "
-                    "the sites, give a TRI basic data file."
+                    f"{sheet.label} is TRI's sum for each chemical, and names no site. For the sites, give a TRI "
+                    f"basic data file. To read its stack air as totals, give it with --totals and {_AS_TOTALS}."
                 )
         return []
 
