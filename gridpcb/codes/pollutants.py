@@ -24,6 +24,7 @@ _METALS: dict[str, tuple[str, ...]] = {  # those of the LRTAP Convention: the CA
     "Se": ("7782-49-2", "selenium"),
     "Zn": ("7440-66-6", "zinc"),
 }
+_LABELLED_BY_SYMBOL = ("Pb", "Cd")  # wherever the text gives the symbol
 _PCB_NAMES = (
     "1336-36-3",
     "PCBs",
@@ -81,6 +82,29 @@ def pollutant_name(text: str) -> str:
     found = _SYMBOL_AT_END.search(text)
     if found:
         return _names().get(folded(found["symbol"]), text)
+    return text
+
+
+@cache
+def pollutant_key(text: str) -> str:
+    """The same for every spelling of one pollutant."""
+    return pollutant_name(text).casefold()
+
+
+def pollutant_label(text: str) -> str:
+    """What a result calls a pollutant. A metal other than mercury keeps the user's name, which programs look it up by.
+
+    >>> [pollutant_label(text) for text in ("Quecksilber", "lead", "PB", "Lead and compounds (as Pb)")]
+    ['Hg', 'lead', 'Pb', 'Pb']
+    """
+    name = pollutant_name(text)
+    if name == HG or name not in _METALS:
+        return name
+    text = " ".join(text.split())
+    found = _SYMBOL_AT_END.search(text)
+    symbol = found["symbol"] if found else text
+    if name in _LABELLED_BY_SYMBOL and folded(symbol) == folded(name):
+        return name
     return text
 
 

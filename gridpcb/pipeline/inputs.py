@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridpcb.codes.activities import Activities
 from gridpcb.codes.countries import Regions
-from gridpcb.codes.pollutants import HG, PCB, pollutant_name
+from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_label
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.estimates import gaps
@@ -175,7 +175,7 @@ class _Reader:
         if shapes is not None:
             regions = Regions(shapes.territory)
         countries = self.countries(self.scenario.countries, regions)
-        pollutants = [pollutant_name(name) for name in self.scenario.pollutants]
+        pollutants = [pollutant_label(name) for name in self.scenario.pollutants]
         return Selection(regions=regions, countries=countries, pollutants=pollutants, source_names=source_names)
 
     def countries(self, names: list[str], regions: Regions) -> list[str]:
@@ -269,7 +269,7 @@ class _Reader:
         """Of all countries: a site's country may not be known until it meets the shapes."""
         scenario = self.scenario
         names = [*(selection.pollutants or [PCB, HG]), *totals.pollutant.unique()]
-        spellings = {name.casefold(): name for name in names}
+        spellings = {pollutant_key(name): name for name in names}
         wanted = Selection(regions=selection.regions, pollutants=list(spellings.values()))
         if scenario.sites:
             with self.problems.attempt():

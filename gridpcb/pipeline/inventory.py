@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 from gridpcb.codes.countries import SHAPELESS, UNKNOWN
+from gridpcb.codes.pollutants import pollutant_key
 from gridpcb.core.errors import InputError, listed
 from gridpcb.estimates import gaps
 from gridpcb.estimates.methods import EstimateInput, estimate_tables, uses_population
@@ -139,9 +140,9 @@ def _refuse_lacking(inventory: Inventory, selection: Selection) -> None:
     if inventory.sites_alone:  # their countries are not known until they meet the shapes
         countries = set(selection.countries)
     names = {*inventory.totals.pollutant.unique(), *inventory.sites.pollutant.unique()}
-    pollutants = {name.casefold() for name in names}
+    pollutants = set(map(pollutant_key, names))
     lacking = [code for code in selection.countries if code not in countries]
-    lacking += [name for name in selection.pollutants if name.casefold() not in pollutants]
+    lacking += [name for name in selection.pollutants if pollutant_key(name) not in pollutants]
     is_empty = inventory.totals.empty and not inventory.sites_alone
     if is_empty or lacking:
         raise InputError(

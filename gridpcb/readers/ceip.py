@@ -9,7 +9,7 @@ import pandas as pd
 from gridpcb.codes import sectors
 from gridpcb.codes.countries import EMEP_HOMONYMS, Regions
 from gridpcb.codes.nomenclatures import SNAP
-from gridpcb.codes.pollutants import pollutant_name
+from gridpcb.codes.pollutants import pollutant_label
 from gridpcb.codes.sum_labels import GRID_TOTAL
 from gridpcb.codes.units import kilograms
 from gridpcb.core.errors import InputError, listed, warn
@@ -84,7 +84,7 @@ def _checked_rows(table: Table) -> pd.DataFrame:
         "country": table.text("country", _country, blank=None),
         "year": table.years("year"),
         "source": table.text("source", _source, blank=None),
-        "pollutant": table.text("pollutant", pollutant_name, blank=None),
+        "pollutant": table.text("pollutant", pollutant_label, blank=None),
         "lon": table.numbers("lon", None, signed=True, small=True),
         "lat": table.numbers("lat", None, signed=True, small=True),
     }
@@ -104,7 +104,7 @@ def _row_from_title(heading: str, path: Path) -> pd.DataFrame:
         "country": "",
         "year": int(title["year"]),
         "source": _source(title["source"]),
-        "pollutant": pollutant_name(title["pollutant"]),
+        "pollutant": pollutant_label(title["pollutant"]),
         "lon": np.nan,
         "lat": np.nan,
         "kg": 0.0,

@@ -8,7 +8,16 @@ import pandas as pd
 
 from gridpcb.codes import sectors
 from gridpcb.codes.countries import DOMAIN_PARTS, is_sum_of_countries
-from gridpcb.codes.pollutants import HG, PCB, includes_compounds, is_compounds_alone, is_related, pollutant_name
+from gridpcb.codes.pollutants import (
+    HG,
+    PCB,
+    includes_compounds,
+    is_compounds_alone,
+    is_related,
+    pollutant_key,
+    pollutant_label,
+    pollutant_name,
+)
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.parts import mark_parts
 from gridpcb.readers.reading import Selection
@@ -17,12 +26,11 @@ from gridpcb.readers.table import Table
 
 @dataclass(frozen=True)
 class WantedPollutants:
-    spellings: dict[str, str]  # by the name in lower case
+    spellings: dict[str, str]  # by pollutant_key
 
     def name(self, text: str) -> str:
         """The run's name for a pollutant, or an empty text if the run leaves it out."""
-        key = pollutant_name(text).casefold()
-        return self.spellings.get(key, "")
+        return self.spellings.get(pollutant_key(text), "")
 
 
 def wanted_pollutants(tables: Sequence[Table], named: list[str]) -> WantedPollutants:
@@ -32,14 +40,14 @@ def wanted_pollutants(tables: Sequence[Table], named: list[str]) -> WantedPollut
     present = _present_pollutants(tables)
     wanted = _chosen(present, named)
     _warn_of_related(present, wanted)
-    first_spellings = {name.casefold(): name for name in reversed(wanted)}
+    first_spellings = {pollutant_key(name): name for name in reversed(wanted)}
     return WantedPollutants(spellings=first_spellings)
 
 
 def _present_pollutants(tables: Sequence[Table]) -> list[str]:
     names: list[str] = []
     for table in tables:
-        names.extend(pd.unique(table.text("pollutant", pollutant_name)))
+        names.extend(pd.unique(table.text("pollutant", pollutant_label)))
     return [name for name in dict.fromkeys(names) if name]
 
 
@@ -50,8 +58,11 @@ def _chosen(present: list[str], named: list[str]) -> list[str]:
 
 
 def _named_among(present: list[str], named: list[str]) -> list[str]:
+    """The tables' own spelling of each name, or the user's where the tables have only another name for it."""
     asked = {name.casefold() for name in named}
+    held = set(map(pollutant_key, present))
     wanted = [name for name in present if name.casefold() in asked]
+    wanted += [name for name in named if pollutant_key(name) in held]
     if not wanted:
         raise InputError(f"The totals hold no {listed(named)}. Choose --pollutants from: {listed(present, 30)}.")
     return wanted
@@ -68,7 +79,7 @@ def _usual_among(present: list[str]) -> list[str]:
 
 
 def _warn_of_related(present: list[str], wanted: list[str]) -> None:
-    for pollutant in wanted:
+    for pollutant in dict.fromkeys(wanted):
         related = [name for name in present if name not in wanted and is_related(name, pollutant)]
         if related:
             warn(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridpcb.codes.activities import activity_code
 from gridpcb.codes.fuels import UNKNOWN_FUEL, fuel_class
-from gridpcb.codes.pollutants import HG, PCB, pollutant_name
+from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_name
 from gridpcb.core.arrays import Floats, Mask, Texts
 from gridpcb.core.errors import Problems, listed, warn
 from gridpcb.core.types import TableSource
@@ -211,10 +211,10 @@ def _other_releases(table: Table, is_other: Mask) -> Floats:
 
 
 def _pollutants(table: Table, selection: Selection, rules: SiteRules) -> Texts:
-    wanted = {name.casefold(): name for name in selection.pollutants}
+    wanted = {pollutant_key(name): name for name in selection.pollutants}
 
     def wanted_name(text: str) -> str:
-        return wanted.get(pollutant_name(text).casefold(), OTHER_POLLUTANT)
+        return wanted.get(pollutant_key(text), OTHER_POLLUTANT)
 
     pollutants = table.text("pollutant", wanted_name)
     is_other = pollutants == OTHER_POLLUTANT

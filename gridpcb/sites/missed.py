@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.schema.basis import How
 from gridpcb.schema.columns import FROM_ESTIMATE
@@ -36,7 +37,8 @@ def fill_missed_years(allocator: Allocator, facilities: Facilities, policy: Site
         emitters = located.loc[reports.facility.unique()]
         # A facility that E-PRTR lists for other pollutants has not missed the year: it is below the threshold.
         # Nor has one whose cell for this pollutant is blank.
-        is_listed = (rows.pollutant == pollutant) | (rows.substance == pollutant) | (rows.activity != "")
+        is_of_pollutant = (rows.pollutant == pollutant) | (rows.substance == pollutant_name(pollutant))
+        is_listed = is_of_pollutant | (rows.activity != "")
         evidence = rows[rows.facility.isin(emitters.index) & is_listed]
         is_missing = _is_missing(emitters, evidence, allocator.years, policy, facilities.patience)
         reports = reports[reports.facility.isin(is_missing.index[is_missing.any(axis=1)])]

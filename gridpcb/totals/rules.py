@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridpcb.codes.countries import Regions
-from gridpcb.codes.pollutants import pollutant_name
+from gridpcb.codes.pollutants import pollutant_key
 from gridpcb.codes.sectors import name_key
 from gridpcb.readers.declines import TableCurve
 from gridpcb.scenario.blocks import Decline
@@ -36,7 +36,7 @@ class Scope:
     ) -> "Scope":
         return cls(
             countries=frozenset(regions.code(name) for name in countries if name),
-            pollutants=frozenset(pollutant_name(name).casefold() for name in pollutants if name),
+            pollutants=frozenset(pollutant_key(name) for name in pollutants if name),
             sources=frozenset(name_key(name) for name in sources if name),
         )
 
@@ -44,7 +44,7 @@ class Scope:
         """None for a series that is not in scope. ``lineage`` has the keys of its source, code and sector."""
         if self.countries and country not in self.countries:
             return None
-        if self.pollutants and pollutant.casefold() not in self.pollutants:
+        if self.pollutants and pollutant_key(pollutant) not in self.pollutants:
             return None
         closeness = self._closeness(lineage)
         if self.sources and not closeness:

@@ -4,7 +4,7 @@ import shlex
 
 import pandas as pd
 import pytest
-from helpers import close, command, said, shared, totals, toy, yearly
+from helpers import close, command, said, shared, sites, totals, toy, yearly
 
 import gridpcb
 from gridpcb import InputError
@@ -185,3 +185,20 @@ def test_the_flags_that_an_error_gives_read_tris_sums_by_chemical(tmp_path):
 def test_a_large_gap_in_a_sum_is_given_in_plain_figures():
     rows = {"source": "NATIONAL TOTAL", "emission": 12_500}, {"source": "2K", "emission": 500}
     assert said(toy(totals=totals(*rows)), "(12,000 kg)")
+
+
+@pytest.mark.parametrize(
+    ("written", "asked", "variable"),
+    [("lead", None, "lead"), ("Zinc", "zinc", "zinc"), ("Lead", "Pb", "pb"), ("Pb", "Lead", "lead")],
+)
+def test_a_metal_keeps_the_users_name_and_meets_its_other_names(written, asked, variable):
+    number = "7440-66-6" if written == "Zinc" else "7439-92-1"
+    result = toy(
+        totals=totals(pollutant=written),
+        sites=sites(pollutant=number),
+        pollutants=asked,
+        years="2020:2021",
+        decline=[{"rule": "rate:50%", "pollutant": number}],
+    )
+    close(yearly(result, variable), [100, 50])
+    close(result.budget.sites_kg[0], 30)

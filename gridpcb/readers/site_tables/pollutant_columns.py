@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from gridpcb.codes.pollutants import pollutant_name
+from gridpcb.codes.pollutants import pollutant_key
 from gridpcb.codes.units import is_mass
 from gridpcb.core.errors import InputError
 from gridpcb.readers.layout import Title, split_title
@@ -39,12 +39,12 @@ def melt_pollutant_columns(table: Table, wanted: Collection[str]) -> bool:
 
 
 def _columns(table: Table, wanted: Collection[str]) -> list[_Column]:
-    spellings = {name.casefold(): name for name in wanted}
+    spellings = {pollutant_key(name): name for name in wanted}
     columns = []
     for place, header in table.unread_places().items():
         title = _name_and_mass(header)
         bare = " ".join(word for word in _WORD_BREAK.split(title.name) if not _FILLER.fullmatch(word))
-        key = pollutant_name(bare).casefold()
+        key = pollutant_key(bare)
         is_cobalt_for_co = bare == "Co" and "Co" not in wanted
         if key in spellings and not is_cobalt_for_co:
             columns.append(_Column(place=place, pollutant=spellings[key], unit=title.unit))
