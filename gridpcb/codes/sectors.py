@@ -161,15 +161,30 @@ def codes_under(source: str) -> frozenset[str]:
 class SourceNames:
     """Matches the sources that options name. An NFR code or a GNFR sector takes in all that lies under it."""
 
-    def __init__(self, sectors: Mapping[str, str]) -> None:
-        """``sectors`` is the user's own table of source to NFR code or GNFR sector."""
-        self._chosen = {name_key(source): source_name(target) for source, target in sectors.items()}
+    def __init__(self, sectors: Mapping[str, str], renamed: Mapping[str, str] | None = None) -> None:
+        """``sectors`` is the user's own table of source to NFR code or GNFR sector.
+
+        ``renamed`` has the run's name for each code of another nomenclature that the totals use.
+        """
+        self._sectors = sectors
+        self._renamed = renamed or {}
+        self._chosen = {self.key(source): source_name(target) for source, target in sectors.items()}
         for target in self._chosen.values():
             if official_sector(target) not in GNFR:
                 raise InputError(
                     f"sectors: {target!r} is neither an NFR code nor a GNFR sector.{suggestion(target, GNFR)} "
                     f"Use one of {', '.join(GNFR)}."
                 )
+
+    def with_renamed(self, renamed: Mapping[str, str]) -> "SourceNames":
+        return SourceNames(self._sectors, renamed)
+
+    def translated(self, text: str) -> str:
+        """A code that the totals use means what it means there."""
+        return self._renamed.get(" ".join(text.split()), text)
+
+    def key(self, text: str) -> str:
+        return name_key(self.translated(text))
 
     def stated_code(self, source: str) -> str:
         return self._chosen.get(source_key(source), "")
@@ -188,7 +203,7 @@ class SourceNames:
 
     def look_up(self, table: Mapping[str, Value], sources: Iterable[str], option: str) -> dict[str, Value]:
         """The entry of a user's table that names each source most closely. The key "all" stands for the rest."""
-        names = {_entry_key(name): name for name in table}
+        names = {self._entry_key(name): name for name in table}
         lineages = {source: [*self.lineage(source), _ALL] for source in sources}
         _warn_of_idle_entries(names, lineages, option)
         entries = {}
@@ -198,11 +213,10 @@ class SourceNames:
                 entries[source] = table[closest_first[0]]
         return entries
 
-
-def _entry_key(name: str) -> str:
-    if name.lower() == _ALL:
-        return _ALL
-    return name_key(name)
+    def _entry_key(self, name: str) -> str:
+        if name.lower() == _ALL:
+            return _ALL
+        return self.key(name)
 
 
 def _warn_of_idle_entries(names: Mapping[str, str], lineages: Mapping[str, list[str]], option: str) -> None:

@@ -46,7 +46,7 @@ class Allocated:
 
 
 def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Lookups) -> Allocated:
-    names = scenario.source_names
+    names = inputs.selection.source_names
     declines = Declines(inputs.decline_rules, names)
     rows = inventory.sites
     activities = None

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ParamSpec, TypeVar
 
 import pandas as pd
@@ -102,11 +102,11 @@ def read_inputs(scenario: Scenario) -> Attempt:
     inside_grid = reader.countries(scenario.inside_grid, selection.regions)
     population = reader.attempt(reader.population)
     proxies = reader.proxies(selection.regions, shapes)
-    decline_rules = reader.decline_rules(selection.regions)
     species = reader.attempt(parse_species, scenario.species)
     congener_profiles = reader.attempt(reader.congener_profiles, species)
     asked_years = reader.attempt(reader.years)
-    totals = reader.totals(selection)
+    totals, selection = reader.totals(selection)
+    decline_rules = reader.decline_rules(selection)
     years = asked_years or sorted(set(totals.year.tolist()))
     sites = reader.sites(selection, totals)
     sector = reader.attempt(reader.sector)
@@ -221,14 +221,14 @@ class _Reader:
         self.understood.append(describing.proxy(f"proxy for {name}", proxy))
         return ProxyPart(source=source, map=proxy, share=share)
 
-    def decline_rules(self, regions: Regions) -> list[Rule]:
+    def decline_rules(self, selection: Selection) -> list[Rule]:
         rules = []
         for block in [Decline(phase_out=self.scenario.phase_out), *self.scenario.decline]:
             with self.problems.attempt():
                 table = []
                 if block.table is not None:
-                    table = read_decline_table(block.table, regions, self.scenario.reading())
-                rules += rules_of(block, table, regions)
+                    table = read_decline_table(block.table, selection.regions, self.scenario.reading())
+                rules += rules_of(block, table, selection.regions, selection.source_names)
         return rules
 
     def congener_profiles(self, species: SpeciesRequest | None) -> CongenerProfiles | None:
@@ -256,21 +256,23 @@ class _Reader:
             raise InputError(f"The dates lie in {listed(years)}, which are not the years given. Leave out --years.")
         return years
 
-    def totals(self, selection: Selection) -> pd.DataFrame:
+    def totals(self, selection: Selection) -> tuple[pd.DataFrame, Selection]:
+        """The selection that is returned also knows the sources by the codes that the totals have for them."""
         if self.scenario.totals:
             with self.problems.attempt():
-                totals, files = read_totals(self.scenario.totals, self.scenario.reading("totals"), selection)
-                gaps.refuse_estimates_of_reported(totals, selection.source_names)
-                self.understood += describing.totals(totals, files)
-                return totals
-        return TOTALS.empty()
+                totals = read_totals(self.scenario.totals, self.scenario.reading("totals"), selection)
+                source_names = selection.source_names.with_renamed(totals.renamed)
+                gaps.refuse_estimates_of_reported(totals.rows, source_names)
+                self.understood += describing.totals(totals.rows, totals.descriptions)
+                return totals.rows, replace(selection, source_names=source_names)
+        return TOTALS.empty(), selection
 
     def sites(self, selection: Selection, totals: pd.DataFrame) -> pd.DataFrame:
         """Of all countries: a site's country may not be known until it meets the shapes."""
         scenario = self.scenario
         names = [*(selection.pollutants or [PCB, HG]), *totals.pollutant.unique()]
         spellings = {pollutant_key(name): name for name in names}
-        wanted = Selection(regions=selection.regions, pollutants=list(spellings.values()))
+        wanted = replace(selection, countries=[], pollutants=list(spellings.values()))
         if scenario.sites:
             with self.problems.attempt():
                 sites, files = read_sites(scenario.sites, scenario.reading("sites"), wanted, scenario.sites_crs)

@@ -90,7 +90,7 @@ def _as_totals(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
     """An estimate enters by the same door as a table that a user has stored."""
     present = list(table.pollutant.unique())
     wanted = Selection(regions=selection.regions, countries=selection.countries, pollutants=present)
-    totals, _ = read_totals([table], Reading(), wanted)
+    totals = read_totals([table], Reading(), wanted).rows
     base_years = table.reindex(columns=[*TOTAL_KEY, "base_year"])
     return TOTALS.conform(totals.drop(columns="base_year").merge(base_years, on=TOTAL_KEY, how="left"))
 

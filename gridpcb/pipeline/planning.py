@@ -56,7 +56,7 @@ def take_inventory(scenario: Scenario, inputs: Inputs) -> Inventory:
 
 
 def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Lookups) -> Plan:
-    names = scenario.source_names
+    names = inputs.selection.source_names
     writer = writers.format_for(scenario.output, scenario.asked_format)
     step = writer.step_for(scenario.asked_step, bool(scenario.dates))
     axis = TimeAxis.of(inventory.years, step, scenario.dates)
@@ -130,7 +130,7 @@ def _speciate_pcb(
 
 
 def _time(scenario: Scenario, inputs: Inputs, ledger: pd.DataFrame, axis: TimeAxis) -> Timing:
-    names = scenario.source_names
+    names = inputs.selection.source_names
     profiles = profiles_by_source(list(ledger.source.unique()), inputs.time_factors, scenario.utc_offset, names)
     if inputs.temperature is not None and scenario.d2 is not None:
         factors = TemperatureFactors(temperature=inputs.temperature, d2=scenario.d2, grid=inputs.grid)

@@ -50,7 +50,7 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str]) ->
     placement = place(planned.allocation, planned.terms, planned.sites, spreading)
     _warn_of_empty_grid(placement.budget, inputs.grid)
     return Emissions(
-        settings=_output_settings(scenario, read),
+        settings=_output_settings(scenario, inputs, read),
         grid=inputs.grid,
         axis=planned.axis,
         layers=planned.layers,
@@ -75,12 +75,12 @@ def _warn_of_empty_grid(budget: pd.DataFrame, grid: Grid) -> None:
         warn(f"Nothing lies on the grid {grid.name}: all the mass is outside it. Choose another --grid.")
 
 
-def _output_settings(scenario: Scenario, read: tuple[Path, ...]) -> OutputSettings:
+def _output_settings(scenario: Scenario, inputs: Inputs, read: tuple[Path, ...]) -> OutputSettings:
     return OutputSettings(
         format=scenario.asked_format,
         dtype=scenario.dtype,
         model_names=scenario.model_names,
-        source_names=scenario.source_names,
+        source_names=inputs.selection.source_names,
         hg_forms=scenario.hg_forms,
         read=read,
     )

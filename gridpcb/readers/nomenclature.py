@@ -1,6 +1,7 @@
 """Which nomenclature the sources of a table are in, and their names once that is known."""
 
 import re
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,24 @@ def translate_sources(table: Table) -> None:
         _translate(table, written, NFR09, _rows_in_nfr09(table, written))
 
 
+def renamed_sources(tables: Iterable[Table], sources: Collection[str]) -> dict[str, str]:
+    """The new name of each translated code, with and without its spaces, unless that is among the ``sources``."""
+    renamed: dict[str, str] = {}
+    for table in tables:
+        for code, name in table.renamed.items():
+            spellings = {" ".join(code.split()), "".join(code.split())}
+            renamed |= dict.fromkeys(spellings.difference(sources), name)
+    return renamed
+
+
+def translate_like_totals(table: Table, names: sectors.SourceNames) -> None:
+    """Give a site's source the name that it has been given in the totals."""
+    written = table.matching("source", lambda text: names.translated(text) != text)
+    is_renamed = written != ""
+    if is_renamed.any():
+        table.cells.loc[is_renamed, "source"] = [names.translated(text) for text in written[is_renamed]]
+
+
 def name_in(nomenclature: str, text: str) -> str:
     """
     >>> [name_in(NFR09, text) for text in ("6 A", "6 B", "2 F")], name_in(IPCC2006, "4.C")
@@ -68,6 +87,7 @@ def _translate(table: Table, written: pd.Series, nomenclature: str, rows: Mask) 
         return
     codes = written[rows].unique()
     names = {code: name_in(nomenclature, code) for code in codes}
+    table.renamed = names
     table.cells["source"] = written.mask(rows, written.map(names)).to_numpy(dtype=object)
     if nomenclature != SNAP:
         marks = {code: _mark(nomenclature, code) for code in written.unique()}

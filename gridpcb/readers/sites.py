@@ -14,6 +14,7 @@ from gridpcb.core.errors import Problems, listed, warn
 from gridpcb.core.types import TableSource
 from gridpcb.readers import amounts, official
 from gridpcb.readers.layout import Layout
+from gridpcb.readers.nomenclature import translate_like_totals
 from gridpcb.readers.official.base import SiteRules
 from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, LocatedTable, has_geometry, located_tables, positions
@@ -115,6 +116,7 @@ def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: 
 
 def _prepare(table: Table, selection: Selection) -> SiteRules:
     """Make a plain table with a row for each site and pollutant, and say what its rows mean."""
+    translate_like_totals(table, selection.source_names)
     layouts = official.prepare(table)
     rules = next((layout.site_rules for layout in layouts if layout.site_rules), SiteRules())
     refuse_broken_lines(table)

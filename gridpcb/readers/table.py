@@ -39,6 +39,7 @@ class Table:
         self.reading = reading
         self.header = [as_text(cell) for cell in header]
         self.problems = Problems()
+        self.renamed: dict[str, str] = {}  # the sources that were in another nomenclature, and their new names
 
         match = layout.match(header, reading)
         self.units = match.units

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -13,7 +14,7 @@ from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.types import TableSource
 from gridpcb.readers import amounts, official
 from gridpcb.readers.layout import Layout
-from gridpcb.readers.nomenclature import translate_sources
+from gridpcb.readers.nomenclature import renamed_sources, translate_sources
 from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.parts import added_up
 from gridpcb.readers.reading import Reading, Selection
@@ -56,10 +57,15 @@ _ERROR_CELL = re.compile(r"#(N/A|[A-Z/0_]+[!?])")  # as a spreadsheet shows it
 _MOST_REPEATS_NAMED = 10
 
 
-def read_totals(
-    sources: Sequence[TableSource], reading: Reading, selection: Selection
-) -> tuple[pd.DataFrame, list[str]]:
-    """One row for each country, pollutant, source and year, and a description of each input.
+@dataclass(frozen=True, kw_only=True)
+class Totals:
+    rows: pd.DataFrame
+    descriptions: list[str]  # one for each input
+    renamed: dict[str, str]  # the new name of each code of another nomenclature
+
+
+def read_totals(sources: Sequence[TableSource], reading: Reading, selection: Selection) -> Totals:
+    """One row for each country, pollutant, source and year.
 
     ``kg`` is NaN where it is unknown. ``low`` and ``high`` are the 95 % range, as multiples of ``kg``.
     """
@@ -76,7 +82,8 @@ def read_totals(
             _refuse_repeats(totals)
     problems.raise_any()
     totals = counted_once(totals).assign(base_year=np.nan)
-    return columns.TOTALS.conform(totals), _descriptions(tables)
+    renamed = renamed_sources(tables, set(totals.source))
+    return Totals(rows=columns.TOTALS.conform(totals), descriptions=_descriptions(tables), renamed=renamed)
 
 
 def one_spelling(names: pd.Series) -> pd.Series:

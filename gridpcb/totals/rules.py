@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_key
-from gridpcb.codes.sectors import name_key
+from gridpcb.codes.sectors import SourceNames
 from gridpcb.readers.declines import TableCurve
 from gridpcb.scenario.blocks import Decline
 from gridpcb.totals.curves import Curve, Tabulated, parse_curve
@@ -32,12 +32,17 @@ class Scope:
 
     @classmethod
     def of(
-        cls, countries: Iterable[str], pollutants: Iterable[str], sources: Iterable[str], regions: Regions
+        cls,
+        countries: Iterable[str],
+        pollutants: Iterable[str],
+        sources: Iterable[str],
+        regions: Regions,
+        names: SourceNames,
     ) -> "Scope":
         return cls(
             countries=frozenset(regions.code(name) for name in countries if name),
             pollutants=frozenset(pollutant_key(name) for name in pollutants if name),
-            sources=frozenset(name_key(name) for name in sources if name),
+            sources=frozenset(names.key(name) for name in sources if name),
         )
 
     def rank(self, country: str, pollutant: str, lineage: list[str]) -> Rank | None:
@@ -78,9 +83,9 @@ class Rule:
         return whole
 
 
-def rules_of(block: Decline, table: Sequence[TableCurve], regions: Regions) -> list[Rule]:
+def rules_of(block: Decline, table: Sequence[TableCurve], regions: Regions, names: SourceNames) -> list[Rule]:
     """``table`` holds the curves of the file that the block names, if it names one."""
-    scope = Scope.of(block.country, block.pollutant, block.source, regions)
+    scope = Scope.of(block.country, block.pollutant, block.source, regions, names)
     rules = []
     if block.phase_out:
         text = _described(f"phase-out in {block.phase_out}", block)
@@ -91,7 +96,7 @@ def rules_of(block: Decline, table: Sequence[TableCurve], regions: Regions) -> l
     if block.table is None:
         rules.append(Rule(text=text, scopes=(scope,), curve=parse_curve(block.rule, block.last_made)))
     for rows in table:
-        own_scope = Scope.of([rows.country], [rows.pollutant], [rows.source], regions)
+        own_scope = Scope.of([rows.country], [rows.pollutant], [rows.source], regions, names)
         rules.append(Rule(text=text, scopes=(scope, own_scope), curve=Tabulated(rows.points, rows.label)))
     return rules
 

@@ -28,7 +28,7 @@ def test_headers_keep_their_rank(layout, column, best_first):
 def test_the_eeas_notation_stands_only_for_an_empty_emission():
     table = pd.DataFrame({"Sector_code": ["2K", "2C1"], "Emissions": [None, 3], "Notation": "NE"})
     table = table.assign(Country_Code="AT", Year=2020, Pollutant_name="PCB", Unit="kg")
-    totals, _ = read_totals([table], Reading(), Selection())
+    totals = read_totals([table], Reading(), Selection()).rows
     assert list(totals.key) == ["NE", ""]
 
 

@@ -25,7 +25,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "totals.txt"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_totals([path], Reading(**options), Selection())[0]
+        return read_totals([path], Reading(**options), Selection()).rows
 
     return read
 

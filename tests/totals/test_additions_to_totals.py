@@ -87,5 +87,5 @@ def read(sheets, monkeypatch):
     monkeypatch.setattr(opening, "load_sheets", lambda *_: book)
     with recording() as said, warnings.catch_warnings():
         warnings.simplefilter("ignore", GridpcbWarning)
-        totals, _ = read_totals(["book.xlsx"], Reading(), Selection())
+        totals = read_totals(["book.xlsx"], Reading(), Selection()).rows
     return totals.kg.sum(), said

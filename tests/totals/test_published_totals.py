@@ -202,3 +202,14 @@ def test_a_metal_keeps_the_users_name_and_meets_its_other_names(written, asked, 
     )
     close(yearly(result, variable), [100, 50])
     close(result.budget.sites_kg[0], 30)
+
+
+@pytest.mark.parametrize(("name", "code"), [("6 A", "5A"), ("5A", "5A"), ("7 A", "6A"), ("6A", "6A"), ("2F", "2K")])
+def test_sites_and_options_may_name_a_source_as_older_totals_do(name, code):
+    older = totals({"source": "6 A"}, {"source": "7 A"}, {"source": "2 F"}).rename(columns={"source": "NFR09"})
+    decline = [{"rule": "rate:50%", "source": name}]
+    budget = toy(totals=older, sites=sites(source=name), years="2020:2021", decline=decline).budget
+    named = budget[budget.source == code]
+    close(named.total_kg, [100, 50])
+    close(named.sites_kg.iloc[0], 30)
+    close(budget.total_kg.sum(), 550)
