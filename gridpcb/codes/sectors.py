@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
-from itertools import chain
+from itertools import accumulate, chain
 from typing import TypeVar
 
 from gridpcb.codes import sum_labels
@@ -34,6 +34,7 @@ LANDFILL = "landfill"
 LANDFILL_CODE = "5A"
 NATIONAL_TOTAL = sum_labels.NATIONAL_TOTAL
 _SECTOR_LETTER = re.compile(r"gnfr(?P<letter>[a-m])")
+_LEVELS = re.compile(r"(\d+)([A-Z])(\d*)([a-z]?)")  # 1, A, 2 and g
 _MOST_NAMES = 65_536  # that are remembered
 _ALL = "all"
 
@@ -158,6 +159,30 @@ def codes_under(source: str) -> frozenset[str]:
     return frozenset(code for code, sector in sectors.items() if sector == source)
 
 
+@cache
+def _parents(source: str) -> tuple[str, ...]:
+    """The groups of NFR codes that hold all of a code, group or sector.
+
+    >>> _parents("1A2gviii"), _parents("2B10a"), _parents("A_PublicPower"), _parents("B_Industry")
+    (('1A2g', '1A2', '1A', '1'), ('2B10', '2B', '2'), ('1A1', '1A', '1'), ())
+    """
+    codes = codes_under(source)
+    if not codes:
+        return ()
+    levels = _LEVELS.match(min(codes))
+    assert levels is not None
+    groups = list(accumulate(filter(None, levels.groups())))
+    holding = [group for group in groups if codes <= codes_of_group(group)]
+    return tuple(group for group in reversed(holding) if not is_nfr_code(group))
+
+
+def codes_of_group(group: str) -> frozenset[str]:
+    """As ``codes_under``, but a bare number is a whole chapter: 2 is all of industrial processes."""
+    if not group.isdecimal():
+        return codes_under(group)
+    return frozenset(code for code in _nfr_sectors() if re.match(rf"{group}[A-Z]", code))
+
+
 class SourceNames:
     """Matches the sources that options name. An NFR code or a GNFR sector takes in all that lies under it."""
 
@@ -200,6 +225,16 @@ class SourceNames:
         code = self.code(source) or source
         sector = self.sector(source) or source
         return [source_key(name) for name in (source, code, sector)]
+
+    def ancestry(self, source: str) -> list[str]:
+        """The lineage with the parent codes, such as 1A, each placed by how many codes it holds."""
+        code = self.code(source) or source
+        wider = sorted([self.sector(source) or source, *_parents(code)], key=lambda name: len(codes_of_group(name)))
+        return [source_key(name) for name in (source, code, *wider)]
+
+    def spellings(self, text: str) -> set[str]:
+        """The keys under which an ancestry may hold a name: 1.A is also 1A."""
+        return {self.key(text), source_key(_group_spelling(self.translated(text)) or self.key(text))}
 
     def look_up(self, table: Mapping[str, Value], sources: Iterable[str], option: str) -> dict[str, Value]:
         """The entry of a user's table that names each source most closely. The key "all" stands for the rest."""

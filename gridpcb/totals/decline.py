@@ -34,7 +34,7 @@ class Declines:
         return bool(self._curves or self._phase_outs)
 
     def curve_for(self, country: str, pollutant: str, source: str) -> Curve | None:
-        rule = closest(self._curves, country, pollutant, self.names.lineage(source))
+        rule = closest(self._curves, country, pollutant, self.names.ancestry(source))
         if rule is None:
             return None
         return rule.curve
@@ -46,7 +46,7 @@ class Declines:
         return declined
 
     def _closest(self, rules: list[Rule], series: Series) -> Rule | None:
-        return closest(rules, series.country, series.pollutant, self.names.lineage(series.source))
+        return closest(rules, series.country, series.pollutant, self.names.ancestry(series.source))
 
     def _apply_curve(self, series: Series, years: Integers, declined: Declined) -> None:
         rule = self._closest(self._curves, series)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from gridpcb.codes.countries import Regions
@@ -16,7 +17,7 @@ class Rank(NamedTuple):
     """How closely a rule names a series. The fields are compared in this order."""
 
     names: int = 0  # how many of source, country and pollutant it names
-    closeness: int = 0  # highest for the source's own name, then its code, then its sector
+    closeness: int = 0  # highest for the source's own name, then its code, then ever wider groups
 
     def plus(self, other: "Rank") -> "Rank":
         return Rank(self.names + other.names, self.closeness + other.closeness)
@@ -42,11 +43,11 @@ class Scope:
         return cls(
             countries=frozenset(regions.code(name) for name in countries if name),
             pollutants=frozenset(pollutant_key(name) for name in pollutants if name),
-            sources=frozenset(names.key(name) for name in sources if name),
+            sources=frozenset(chain.from_iterable(names.spellings(name) for name in sources if name)),
         )
 
     def rank(self, country: str, pollutant: str, lineage: list[str]) -> Rank | None:
-        """None for a series that is not in scope. ``lineage`` has the keys of its source, code and sector."""
+        """None for a series that is not in scope. ``lineage`` has the keys of its source and of all above it."""
         if self.countries and country not in self.countries:
             return None
         if self.pollutants and pollutant_key(pollutant) not in self.pollutants:

@@ -148,3 +148,18 @@ def test_the_closer_rule_wins_in_either_order(winner, loser, order):
 def test_of_equal_rules_the_last_wins(first, last):
     rules = [{"rule": "rate:10%"} | first, {"rule": "rate:50%"} | last]
     close(yearly(toy(years=2021, decline=rules)), 50)
+
+
+@pytest.mark.parametrize(
+    ("named", "kept"),
+    [("1A", 400), ("1.A", 400), ("1", 400), ("1A2", 450), ("2B", 400), ("2B1", 450), ("2B10", 450), ("2", 350)],
+)
+def test_a_parent_code_takes_in_its_children(named, kept):
+    given = totals(*({"source": code} for code in ("1A1a", "1A2a", "2B1", "2B10a", "capacitors")))
+    close(yearly(toy(totals=given, years=2021, decline={"rule": "rate:50%", "source": named})), kept)
+
+
+def test_the_narrower_group_wins_whatever_the_order():
+    given = totals({"source": "1A2a"}, {"source": "1A4bi"})
+    rules = [{"rule": "rate:50%", "source": "1A2"}, {"rule": "rate:10%", "source": "1A"}]
+    close(yearly(toy(totals=given, years=2021, decline=rules)), 50 + 90)
