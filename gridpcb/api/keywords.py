@@ -38,6 +38,8 @@ class RunKeys(TypedDict, total=False):
     """Use this estimate: tier1, simple or mercury. Beside totals, it fills gaps."""
     phase_out: int | None
     """Nothing is emitted from this year on."""
+    wind_down: float | None
+    """The fewest years over which 'stock' retires old equipment. Default: 10."""
     inside_grid: bool | str | Iterable[str] | None
     """Countries whose totals cover only their part inside the grid."""
     sectors: dict[str, str] | None

@@ -228,7 +228,7 @@ class _Reader:
                 table = []
                 if block.table is not None:
                     table = read_decline_table(block.table, selection.regions, self.scenario.reading())
-                rules += rules_of(block, table, selection.regions, selection.source_names)
+                rules += rules_of(block, table, selection.regions, selection.source_names, self.scenario.wind_down)
         return rules
 
     def congener_profiles(self, species: SpeciesRequest | None) -> CongenerProfiles | None:

@@ -81,6 +81,11 @@ class Scenario(Strict):
         values.Year | None,
         Help(Topic.TOTALS, "Nothing is emitted from this year on.", "YEAR"),
     ] = None
+    wind_down: Annotated[
+        float | None,
+        Field(ge=0, le=200),
+        Help(Topic.TOTALS, "The fewest years over which 'stock' retires old equipment. Default: 10.", "YEARS"),
+    ] = None
     inside_grid: Annotated[
         list[str],
         BeforeValidator(values.countries_or_all),

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ from gridpcb.readers.amounts import parse_mix
 
 LAST_PCB_MADE = 1988  # Guidebook 2000, electrical equipment, section 3.1
 _LONGEST_LIFE = 200  # years
-_FLAT = 1e-12  # a slope below this is rounding error
+_FLAT = 1e-12  # a slope or a difference below this is rounding error
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _FORMS = "rate:5%, half-life:10, linear:2028, trend, trend:10, stock, stock:20-30, table:FILE or none"
 
@@ -101,6 +101,7 @@ class Stock:
     shortest_life: float = 20.0
     longest_life: float = 30.0
     last_made: int | None = None
+    wind_down: float | None = None  # years; by default, the width of the range of lives
 
     def surviving(self, age: Array) -> Floats:
         """The part of a year's equipment still in use. That it retires evenly over the range is our assumption.
@@ -121,18 +122,22 @@ class Stock:
         return Fall(factors, remark)
 
     def _fall_of(self, made: str, series: Series, years: Floats) -> Fall:
+        """By age alone, a stock in its last year would vanish at once, although it has just been reported.
+
+        So it retires no faster than evenly over the years of its wind-down. That is our assumption.
+        """
         cohorts = self._cohorts(made, series)
         at_base = self.surviving(series.base - cohorts).sum()
         if at_base == 0:
             return self._fall_of_overdue(series, years)
-        factors = self.surviving(years[:, None] - cohorts).sum(axis=1) / at_base
-        youngest = cohorts[0]
-        all_are_retiring = youngest + self.shortest_life < series.base
-        if made == "unknown" and all_are_retiring:
-            life = self.longest_life
-            remark = f"With a life of at most {life:g} years, the last equipment retires in {youngest + life:.0f}"
-            return Fall(factors, remark)
-        return Fall(factors)
+        by_age = self.surviving(years[:, None] - cohorts).sum(axis=1) / at_base
+        if self.wind_down == 0:
+            return Fall(by_age)
+        slowest = self._winding_down(series, years)
+        if (by_age >= slowest - _FLAT).all():
+            return Fall(by_age)
+        remark = f"Equipment is near the end of its life in the last given year; {self._assumption}"
+        return Fall(np.maximum(by_age, slowest), remark)
 
     def _cohorts(self, made: str, series: Series) -> Array:
         """Years of manufacture, the latest first. With none given, as much was made in each year up to the last."""
@@ -144,11 +149,20 @@ class Stock:
         return min(last_made, series.base) - np.arange(self.longest_life + 1)
 
     def _fall_of_overdue(self, series: Series, years: Floats) -> Fall:
-        remark = (
-            f"Equipment is older than {self.longest_life:g} years in the last given year; we assume that it retires "
-            f"evenly over the next {self.longest_life - self.shortest_life:g}"
-        )
-        return Fall(self.surviving(years - series.base + self.shortest_life), remark)
+        remark = f"Equipment is older than {self.longest_life:g} years in the last given year; {self._assumption}"
+        return Fall(self._winding_down(series, years), remark)
+
+    @property
+    def _last_years(self) -> float:
+        return self.wind_down or self.longest_life - self.shortest_life
+
+    @property
+    def _assumption(self) -> str:
+        return f"we assume that it retires evenly over the next {self._last_years:g} years (see --wind-down)"
+
+    def _winding_down(self, series: Series, years: Floats) -> Floats:
+        years_left = series.base + self._last_years - years
+        return np.maximum(years_left / self._last_years, 0)
 
 
 @dataclass(frozen=True)
@@ -180,7 +194,7 @@ class Tabulated:
         return {base: 1.0, **self.points}
 
 
-def parse_curve(text: str, last_made: int | None = None) -> Curve | None:
+def parse_curve(text: str, last_made: int | None = None, wind_down: float | None = None) -> Curve | None:
     """
     >>> parse_curve("Rate: 2,5 %"), parse_curve("trend:10"), parse_curve("none")
     (Rate(percent=2.5), Trend(window=10), None)
@@ -188,7 +202,11 @@ def parse_curve(text: str, last_made: int | None = None) -> Curve | None:
     rule = "".join(text.lower().split()).replace(",", ".")
     if rule == "none":
         return None
-    curve = _parse_formula(rule) or _parse_trend(rule) or _parse_stock(rule, last_made)
+    curve = (
+        _parse_formula(rule)
+        or _parse_trend(rule)
+        or _parse_stock(rule, Stock(last_made=last_made, wind_down=wind_down))
+    )
     if curve is None:
         raise InputError(f"The decline {text!r} is not understood. Write one of: {_FORMS}. A rate needs its % sign.")
     return curve
@@ -216,10 +234,10 @@ def _parse_trend(rule: str) -> Trend | None:
     return None
 
 
-def _parse_stock(rule: str, last_made: int | None) -> Stock | None:
+def _parse_stock(rule: str, usual: Stock) -> Stock | None:
     if rule == "stock":
-        return Stock(last_made=last_made)
+        return usual
     life = re.fullmatch(rf"stock:{_NUMBER}-{_NUMBER}", rule)
     if life and float(life[1]) < float(life[2]) <= _LONGEST_LIFE:
-        return Stock(shortest_life=float(life[1]), longest_life=float(life[2]), last_made=last_made)
+        return replace(usual, shortest_life=float(life[1]), longest_life=float(life[2]))
     return None

@@ -84,7 +84,9 @@ class Rule:
         return whole
 
 
-def rules_of(block: Decline, table: Sequence[TableCurve], regions: Regions, names: SourceNames) -> list[Rule]:
+def rules_of(
+    block: Decline, table: Sequence[TableCurve], regions: Regions, names: SourceNames, wind_down: float | None
+) -> list[Rule]:
     """``table`` holds the curves of the file that the block names, if it names one."""
     scope = Scope.of(block.country, block.pollutant, block.source, regions, names)
     rules = []
@@ -95,7 +97,7 @@ def rules_of(block: Decline, table: Sequence[TableCurve], regions: Regions, name
         return rules
     text = _described(block.rule, block)
     if block.table is None:
-        rules.append(Rule(text=text, scopes=(scope,), curve=parse_curve(block.rule, block.last_made)))
+        rules.append(Rule(text=text, scopes=(scope,), curve=parse_curve(block.rule, block.last_made, wind_down)))
     for rows in table:
         own_scope = Scope.of([rows.country], [rows.pollutant], [rows.source], regions, names)
         rules.append(Rule(text=text, scopes=(scope, own_scope), curve=Tabulated(rows.points, rows.label)))

@@ -12,7 +12,8 @@ from jobs import JOBS, world
 import gridpcb
 
 RELEASE = Path(__file__).parent / "release-0.1"
-FORMER_DEFAULTS = {"placement": "population"}  # the keys that CHANGELOG.md gives for the results of release 0.1
+# The keys that CHANGELOG.md gives for the results of release 0.1.
+FORMER_DEFAULTS = {"placement": "population", "wind_down": 0}
 
 
 def recorded(name):

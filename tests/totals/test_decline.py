@@ -4,6 +4,7 @@ from helpers import close, said, shapes, sites, totals, toy, yearly
 
 import gridpcb
 from gridpcb import InputError
+from gridpcb.totals.curves import Series, Stock
 
 
 def declined(decline, years, *rows, **options):
@@ -78,12 +79,6 @@ def test_stock_by_year_made():
 def test_stock_of_unknown_age_is_gone_30_years_after_1988():
     # In 2000 the years 1980 to 1988 are whole and 1971 to 1979 add 4.5; in 2008, 1979 to 1988 hold 0.1 + ... + 1.
     close(yearly(declined("stock", "2008,2018")), [100 * 5.5 / 13.5, 0])
-
-
-def test_stock_near_its_end_says_when_it_ends():
-    result = toy(totals=totals(year=2017), years="2017:2018", decline="stock")
-    close(yearly(result), [100, 0])
-    assert said(result, "last equipment retires in 2018")
 
 
 def test_stock_that_outlived_its_life_retires_over_ten_years():
@@ -163,3 +158,25 @@ def test_the_narrower_group_wins_whatever_the_order():
     given = totals({"source": "1A2a"}, {"source": "1A4bi"})
     rules = [{"rule": "rate:50%", "source": "1A2"}, {"rule": "rate:10%", "source": "1A"}]
     close(yearly(toy(totals=given, years=2021, decline=rules)), 50 + 90)
+
+
+@pytest.mark.parametrize("made", ["", "1988"])
+@pytest.mark.parametrize("base", [2008, 2017, 2018, 2025])
+def test_stock_near_its_end_winds_down_over_ten_years(base, made):
+    result = toy(totals=totals(year=base, made=made), years=[base + 1, base + 5, base + 10], decline="stock")
+    close(yearly(result), [90, 50, 0])
+
+
+def test_the_wind_down_is_a_labelled_parameter():
+    run = {"totals": totals(year=2017), "years": 2018, "decline": "stock"}
+    assert said(toy(**run), "we assume", "next 10 years")
+    close(yearly(toy(**run, wind_down=4)), 75)
+    close(yearly(toy(**run, wind_down=0)), 0)
+
+
+@pytest.mark.parametrize("made", ["", "1975", "1970:1 1988:2"])
+def test_stock_has_no_cliff_in_the_base_year(made):
+    bases = np.arange(1989, 2030)
+    series = [Series(country="A", pollutant="PCB", source="", base=base, made=made) for base in bases]
+    falls = np.array([Stock().fall(one, one.base + np.arange(1.0, 31)).factors for one in series])
+    assert np.abs(np.diff(falls, axis=0)).max() <= 0.1 + 1e-12  # no more than one year's retirement
