@@ -52,6 +52,8 @@ class RunKeys(TypedDict, total=False):
     """Replace one of 'gridpcb factors --placement'."""
     sites_exceed: Literal["scale", "keep", "stop"] | None
     """What to do when sites exceed their total. Default: scale."""
+    closed_sites: Literal["remove", "spread"] | None
+    """A site's emission once it closes after the totals. Default: remove."""
     coverage: float | str | Mapping[str, float] | None
     """The part of a total that a register of landfills takes. Default: 1."""
     aftercare_years: int | None

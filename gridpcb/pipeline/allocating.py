@@ -14,6 +14,7 @@ from gridpcb.scenario import Scenario
 from gridpcb.schema.columns import OTHER_POLLUTANT
 from gridpcb.sites import places, registers, takers
 from gridpcb.sites.allocation import Allocation, Allocator
+from gridpcb.sites.closures import with_closures
 from gridpcb.sites.emitting import take_out
 from gridpcb.sites.factors import placement_factors
 from gridpcb.sites.lives import facility_lives, warn_of_lives
@@ -65,6 +66,8 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
         register_years=RegisterYears.of(rows),
         activities=activities,
     )
+    if scenario.closed_sites == "remove":
+        rows = with_closures(rows, policy)
     timeline = build_timeline(inventory.totals, inventory.years, declines, policy.register_years.every_year)
     sites = _sites_of_run(rows, inputs, inventory, policy.register_years)
     given = sites[sites.pollutant != OTHER_POLLUTANT]

@@ -63,7 +63,7 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     writer.check(inputs.grid, axis)
 
     allocated = allocate(scenario, inputs, inventory, lookups)
-    allocation = allocated.allocation
+    allocation = allocated.allocation.with_notes_on_sites()
     sites = allocated.sites
     if scenario.dates:
         allocation = _with_note_on_dates(allocation, axis)

@@ -77,7 +77,11 @@ def read_sites(
                 titles = tuple(sorted(table.titles.values()))
                 register = registers.setdefault(titles, len(registers))
                 frame = _rows(table, points, selection, crs)
-                frames.append(frame.assign(file=len(frames), register=register, until=np.nan, facility=NO_FACILITY))
+                frames.append(
+                    frame.assign(
+                        file=len(frames), register=register, until=np.nan, gone_from=np.nan, facility=NO_FACILITY
+                    )
+                )
     problems.raise_any()
     sites = pd.concat(frames, ignore_index=True)
     return columns.SITES.conform(sites), descriptions

@@ -115,6 +115,10 @@ class Scenario(Strict):
         Literal["scale", "keep", "stop"],
         Help(Topic.PLACEMENT, "What to do when sites exceed their total. Default: scale.", "scale|keep|stop"),
     ] = "scale"
+    closed_sites: Annotated[
+        Literal["remove", "spread"],
+        Help(Topic.PLACEMENT, "A site's emission once it closes after the totals. Default: remove.", "remove|spread"),
+    ] = "remove"
     coverage: Annotated[
         dict[str, values.Fraction],
         table_or_its("all"),

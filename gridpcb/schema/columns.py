@@ -112,6 +112,7 @@ SITES = Columns(
         "file": Column(int, "the place of its table among those given, or FROM_ESTIMATE"),
         "register": Column(int, "a number that files with the same columns share; once consolidated, by country"),
         "until": Column(float, "the last year for which the row may stand, where another file has a later report"),
+        "gone_from": Column(float, "on the last report of a site that closes: the first year with no emission"),
         "facility": Column(int, "a number that all rows of one facility share, or NO_FACILITY"),
     },
 )

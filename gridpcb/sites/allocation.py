@@ -1,13 +1,14 @@
 """The ledger while sites are taken out of it."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.core.arrays import Floats, Integers, Mask
-from gridpcb.core.errors import listed, warn
+from gridpcb.core.errors import in_kg, listed, warn
 from gridpcb.schema.basis import How
 from gridpcb.schema.columns import LEDGER, TOTAL_KEY
 from gridpcb.totals.notes import joined, portion, with_notes
@@ -36,6 +37,20 @@ class Allocation:
     given_kg: Floats  # by ledger row: the total before sites were added to it
     drawn_kg: Floats  # by ledger row and How
 
+    def with_new_totals(self, notes: Mapping[int, str]) -> "Allocation":
+        """The rows that have ``notes`` get the total of what is still placed in them, and say why."""
+        ledger = self.ledger
+        is_changed = ledger.index.isin(list(notes))
+        kg = ledger.kg.mask(is_changed, ledger.spread_kg + self.drawn_kg.sum(axis=1))
+        given_part = np.divide(self.given_kg, ledger.kg, out=np.ones(len(ledger)), where=ledger.kg > 0)
+        given_kg = np.where(is_changed, kg * given_part, self.given_kg)
+        return replace(self, ledger=ledger.assign(kg=kg, note=with_notes(ledger.note, notes)), given_kg=given_kg)
+
+    def with_notes_on_sites(self) -> "Allocation":
+        """Once the totals are final: each row says which part of it lies at sites, and why."""
+        notes = _notes_on_sites(self.drawn_kg, self.ledger.kg.to_numpy())
+        return replace(self, ledger=self.ledger.assign(note=with_notes(self.ledger.note, notes)))
+
 
 @dataclass(kw_only=True)
 class _AddedRow:
@@ -55,6 +70,7 @@ class Allocator:
         self.total = np.nan_to_num(ledger.kg.to_numpy())
         self.left = self.total.copy()
         self._draws: list[SiteDraw] = []
+        self._forgone: dict[int, float] = defaultdict(float)
         self._notes: dict[int, list[str]] = defaultdict(list)
         self._remarks: dict[str, list[str]] = defaultdict(list)
         self._added: dict[tuple[str, str, str, int, str], _AddedRow] = {}
@@ -98,6 +114,13 @@ class Allocator:
         )
         self._draws.append(draw)
 
+    def forgo(self, kg: float, rows: Integers, taken: Floats) -> None:
+        """Record that ``kg``, which came out of ``rows`` in the proportions of ``taken``, left with closed sites."""
+        if kg == 0 or not taken.any():
+            return
+        for row, part in zip(rows.tolist(), taken / taken.sum(), strict=True):
+            self._forgone[row] += kg * part
+
     def give_part(self, row: int, sites: Integers, parts: Floats, how: How, source: str | None = None) -> None:
         """Give each site its part of what a row has left. Their source is the row's, unless they have their own."""
         kg = self.left[row] * parts
@@ -136,9 +159,14 @@ class Allocator:
         if self._added:
             ledger = pd.concat([ledger, self._added_rows()], ignore_index=True)
             given_kg = np.append(given_kg, np.zeros(len(self._added)))
-        drawn_kg = _drawn_kg(self._draws, len(ledger))
-        ledger["note"] = with_notes(ledger.note, _notes_on_sites(drawn_kg, ledger.kg.to_numpy()))
-        return Allocation(ledger=LEDGER.conform(ledger), draws=self._draws, given_kg=given_kg, drawn_kg=drawn_kg)
+        whole = Allocation(
+            ledger=LEDGER.conform(ledger),
+            draws=self._draws,
+            given_kg=given_kg,
+            drawn_kg=kg_drawn(self._draws, len(ledger)),
+        )
+        closures = {row: f"{in_kg(kg)} less for sites that closed" for row, kg in self._forgone.items() if kg > 0}
+        return whole.with_new_totals(closures)
 
     def _added_rows(self) -> pd.DataFrame:
         rows = pd.DataFrame(list(self._added), columns=[*TOTAL_KEY, "note"])
@@ -147,7 +175,7 @@ class Allocator:
         return LEDGER.filled(rows.assign(kg=kg, spread_kg=spread_kg))
 
 
-def _drawn_kg(draws: list[SiteDraw], rows: int) -> Floats:
+def kg_drawn(draws: list[SiteDraw], rows: int) -> Floats:
     drawn = np.zeros((rows, len(How)))
     for draw in draws:
         drawn[draw.rows] += np.outer(draw.parts, np.bincount(draw.how, draw.kg, len(How)))

@@ -45,6 +45,7 @@ def _group(sites: pd.DataFrame, family: pd.DataFrame, follower: Follower) -> Gro
         is_placed=sites.is_placed.to_numpy(),
         kg=yearly.kg,
         is_as_reported=yearly.is_as_reported,
+        is_gone=yearly.is_gone,
     )
 
 

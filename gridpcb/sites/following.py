@@ -19,6 +19,7 @@ class Yearly(NamedTuple):
 
     kg: Floats
     is_as_reported: Mask
+    is_gone: Mask  # the site has closed, and its kg are what it takes out of the total by that
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,7 @@ class Follower:
         )
         kg = np.zeros((len(sites), len(self.years)))
         is_as_reported = np.zeros(kg.shape, bool)
+        is_gone = self._is_gone(sites, followed, source.base)
         for (register, year, made), members in self._cohorts(sites, source).items():
             if np.isnan(year):
                 measured = self._year_of_undated(related)
@@ -46,13 +48,23 @@ class Follower:
             else:
                 measured = int(year)
                 counts = self._is_served_by(register, measured)
-            factors = self._factors(replace(source, made=made), followed, measured, counts)
+            is_needed = counts | is_gone[members].any(axis=0)
+            factors = self._factors(replace(source, made=made), followed, measured, is_needed)
             is_there = self.policy.is_emitting(sites.iloc[members], self.years) | (self.years == year)
-            kg[members] = np.outer(sites.kg.iloc[members], factors * counts) * is_there
+            kg[members] = np.outer(sites.kg.iloc[members], factors) * ((counts & is_there) | is_gone[members])
             is_own_year = np.isnan(year) | (self.years == year)
             is_as_reported[members] = is_own_year & (factors == 1)
         kg[self.years > sites[["until"]].to_numpy()] = 0
-        return Yearly(kg=kg, is_as_reported=is_as_reported)
+        return Yearly(kg=kg, is_as_reported=is_as_reported, is_gone=is_gone)
+
+    def _is_gone(self, sites: pd.DataFrame, followed: Integers, last_given: int) -> Mask:
+        """By site and year. Only a site that still emitted in the last given year is part of the total that goes on."""
+        gone_from = sites[["gone_from"]].to_numpy()
+        was_in_total = (gone_from > last_given) & ~(sites[["opened"]].to_numpy() > last_given)
+        has_total = len(followed) > 0
+        is_after_report = ~(sites[["year"]].to_numpy() >= self.years)
+        is_gone = (self.years >= gone_from) & is_after_report
+        return is_gone & was_in_total & has_total & sites[["is_placed"]].to_numpy()
 
     def _cohorts(self, sites: pd.DataFrame, source: Series) -> dict[tuple[int, float, str], Integers]:
         """The sites that rise and fall together. The year made tells them apart only where stock retires."""

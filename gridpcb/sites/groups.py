@@ -25,6 +25,7 @@ class Group:
     is_placed: Mask
     kg: Floats  # by site and year
     is_as_reported: Mask  # by site and year; if not, it follows from a report for an earlier year
+    is_gone: Mask  # by site and year: it has closed, and what it takes from a total is emitted nowhere
 
     def placed_kg(self, column: int) -> Floats:
         return self.kg[:, column] * self.is_placed
@@ -36,7 +37,9 @@ class Group:
             reported = How.SCALED_DOWN
         how = np.where(self.is_as_reported[:, column], reported, How.FROM_LAST_REPORT)
         kg = scale * self.placed_kg(column)
-        allocator.give(sites=self.sites, kg=kg, how=how, source=self.source, rows=rows, taken=taken)
+        is_gone = self.is_gone[:, column]
+        allocator.give(sites=self.sites, kg=kg * ~is_gone, how=how, source=self.source, rows=rows, taken=taken)
+        allocator.forgo(kg[is_gone].sum(), rows, taken)
 
 
 def is_part_of_a_total(allocator: Allocator, group: Group, column: int) -> bool:

@@ -26,7 +26,11 @@ class SitePolicy:
 
     def is_emitting(self, sites: pd.DataFrame, years: Integers) -> Mask:
         """By site and year: while a site is open, and through the aftercare of a landfill."""
-        return is_open(sites, years, self.aftercare_years * self._is_landfill(sites).astype(int))
+        return is_open(sites, years, self.aftercare_of(sites))
+
+    def aftercare_of(self, sites: pd.DataFrame) -> Integers:
+        """The years for which each site emits after it has closed."""
+        return self.aftercare_years * self._is_landfill(sites).astype(int)
 
     def warn_of_no_aftercare(self, sites: pd.DataFrame, years: Integers) -> None:
         """Landfills may stand under a name that does not show what they are."""

@@ -44,9 +44,9 @@ def is_report(sites: pd.DataFrame) -> pd.Series:
 
 
 def in_years(sites: pd.DataFrame, register_years: RegisterYears, years: list[int]) -> pd.DataFrame:
-    """The rows that count in some year of a run."""
+    """The rows that count in some year of a run, if only by closing."""
     sites = sites[sites.pollutant != OTHER_POLLUTANT]
-    is_wanted = ~is_report(sites)
+    is_wanted = ~is_report(sites) | (sites.gone_from <= max(years))
     for register in set(sites.register):
         serving = [register_years.serving(register, year) for year in years]
         is_wanted |= (sites.register == register) & sites.year.isin(serving)

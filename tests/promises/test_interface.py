@@ -13,7 +13,7 @@ import gridpcb
 
 RELEASE = Path(__file__).parent / "release-0.1"
 # The keys that CHANGELOG.md gives for the results of release 0.1.
-FORMER_DEFAULTS = {"placement": "population", "wind_down": 0}
+FORMER_DEFAULTS = {"placement": "population", "wind_down": 0, "closed_sites": "spread"}
 
 
 def recorded(name):
