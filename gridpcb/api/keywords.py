@@ -36,6 +36,8 @@ class RunKeys(TypedDict, total=False):
     """cf (default), emep, hemco, glemos, cmaq, ceip, geotiff or gpkg."""
     estimate: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
     """Use this estimate: tier1, simple or mercury. Beside totals, it fills gaps."""
+    measure: Mapping[str, object] | Sequence[Mapping[str, object]] | None
+    """Cuts on top of the baseline: cut, start, full, country, source, pollutant, site, within."""
     phase_out: int | None
     """Nothing is emitted from this year on."""
     wind_down: float | None

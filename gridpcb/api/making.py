@@ -17,8 +17,8 @@ from gridpcb.core.types import PathLike
 from gridpcb.pipeline.checking import check_run
 from gridpcb.pipeline.guarding import check_output, raster_files
 from gridpcb.pipeline.inputs import Inputs, read_inputs
-from gridpcb.pipeline.planning import species_table
-from gridpcb.pipeline.run import execute, plan_without_rasters
+from gridpcb.pipeline.planning import species_table, take_inventory
+from gridpcb.pipeline.run import execute, plan_national_sums
 from gridpcb.scenario import Scenario
 from gridpcb.scenario.files import files_named, load
 from gridpcb.scenario.keys import keys_of
@@ -165,4 +165,4 @@ def _with_species(file: PathLike | None, options: Mapping[str, object]) -> Scena
 
 
 def _species(scenario: Scenario, inputs: Inputs) -> pd.DataFrame:
-    return species_table(plan_without_rasters(scenario, inputs))
+    return species_table(plan_national_sums(scenario, inputs, take_inventory(scenario, inputs)))

@@ -9,6 +9,7 @@ import pandas as pd
 from gridpcb.core.errors import listed, recording
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
+from gridpcb.schema.columns import MEASURES
 from gridpcb.schema.tables import placement_shares, summarised
 from gridpcb.writers import format_for
 
@@ -51,6 +52,11 @@ class Result:
     def placement(self) -> pd.DataFrame:
         """Beside each row of the budget: the kg that were given and added, and those that followed each thing."""
         return self._emissions.tables["placement"].copy()
+
+    @property
+    def measures(self) -> pd.DataFrame:
+        """The kg a year that each measure avoids, in each row of the budget that it changes."""
+        return self._emissions.tables.get("measures", MEASURES.empty()).copy()
 
     @property
     def warnings(self) -> list[str]:

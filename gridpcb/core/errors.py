@@ -28,6 +28,7 @@ class GridpcbWarning(UserWarning):
 @dataclass(frozen=True)
 class _Recording:
     messages: list[str]
+    is_quiet: bool = False
     whole_lists: dict[str, str] = field(default_factory=dict)  # by the short form that ``listed`` last gave for each
 
     def in_full(self, message: str) -> str:
@@ -46,7 +47,7 @@ def warn(message: str) -> None:
     record = _recording.get()
     if record is not None:
         whole = record.in_full(message)
-        if whole in record.messages:
+        if record.is_quiet or whole in record.messages:
             return
         record.messages.append(whole)
     warnings.warn(message, GridpcbWarning, stacklevel=2)
@@ -61,6 +62,16 @@ def recording(earlier: list[str] | None = None) -> Iterator[list[str]]:
     token = _recording.set(_Recording(messages))
     try:
         yield messages
+    finally:
+        _recording.reset(token)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work that is done a second time, and has had its warnings."""
+    token = _recording.set(_Recording([], is_quiet=True))
+    try:
+        yield
     finally:
         _recording.reset(token)
 

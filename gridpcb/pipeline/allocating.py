@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import InputError, listed
 from gridpcb.pipeline.inputs import Inputs, SectorInputs
 from gridpcb.pipeline.inventory import Inventory
+from gridpcb.pipeline.spreading import Spreading
 from gridpcb.scenario import Scenario
 from gridpcb.schema.columns import OTHER_POLLUTANT
 from gridpcb.sites import places, registers, takers
@@ -29,14 +31,19 @@ from gridpcb.totals.timeline import build_timeline
 
 @dataclass(frozen=True, kw_only=True)
 class Lookups:
-    """The two questions of planning that only rasters can answer."""
+    """The questions of planning that only rasters can answer."""
 
     served: Served
     holding: Callable[[str, list[str]], Collection[str]]  # a proxy, countries -> those in which it holds anything
+    spread: Callable[[pd.DataFrame, dict[str, str], shapely.Geometry | None], Spreading]  # see Spreader.spread
 
 
-# Sites share evenly, and every proxy is taken to be everywhere. Neither changes a national sum.
-WITHOUT_RASTERS = Lookups(served=served_evenly, holding=lambda proxy, countries: countries)
+# Sites share evenly, and every proxy is taken to be everywhere. Only a local measure would notice in a national sum.
+WITHOUT_RASTERS = Lookups(
+    served=served_evenly,
+    holding=lambda proxy, countries: countries,
+    spread=lambda ledger, proxy_of, zone: Spreading.nowhere(ledger, cells=1),
+)
 
 
 @dataclass(frozen=True, kw_only=True)

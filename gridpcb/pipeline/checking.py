@@ -6,10 +6,10 @@ import pandas as pd
 import shapely
 
 from gridpcb.core.errors import Problems
-from gridpcb.pipeline.allocating import WITHOUT_RASTERS
 from gridpcb.pipeline.guarding import check_output, raster_files
 from gridpcb.pipeline.inputs import Attempt, read_inputs
-from gridpcb.pipeline.planning import plan, take_inventory
+from gridpcb.pipeline.planning import take_inventory
+from gridpcb.pipeline.run import plan_national_sums
 from gridpcb.pipeline.shares import Placer
 from gridpcb.readers.shapes import Shapes
 from gridpcb.scenario import Scenario
@@ -30,7 +30,7 @@ def check_run(scenario: Scenario, problems: Problems) -> list[str]:
         inventory = take_inventory(scenario, inputs)
         understood += inventory.understood
         totals = inventory.totals
-        plan(scenario, inputs, inventory, WITHOUT_RASTERS)
+        plan_national_sums(scenario, inputs, inventory)
     _survey_rasters(attempt, totals, problems, is_users_population=scenario.population is not None)
     return understood
 

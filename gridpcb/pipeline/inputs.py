@@ -14,6 +14,7 @@ from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.estimates import gaps
 from gridpcb.estimates.methods import EstimateInput, read_estimate
+from gridpcb.measures.cuts import Cut, read_cut, with_distinct_labels
 from gridpcb.pipeline import describing
 from gridpcb.pipeline.proxies import ProxyPart, refuse_misplaced_points
 from gridpcb.readers.activities import read_activities
@@ -69,6 +70,7 @@ class Inputs:
     sector: SectorInputs | None  # None with placement by population
     estimates: list[EstimateInput]
     decline_rules: list[Rule]
+    cuts: list[Cut]
     species: SpeciesRequest
     congener_profiles: CongenerProfiles | None  # None where no congener is asked for
     time_factors: TimeFactors | None
@@ -107,6 +109,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
     asked_years = reader.attempt(reader.years)
     totals, selection = reader.totals(selection)
     decline_rules = reader.decline_rules(selection)
+    cuts = reader.cuts(selection)
     years = asked_years or sorted(set(totals.year.tolist()))
     sites = reader.sites(selection, totals)
     sector = reader.attempt(reader.sector)
@@ -129,6 +132,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
             sector=sector,
             estimates=estimates,
             decline_rules=decline_rules,
+            cuts=cuts,
             species=species,
             congener_profiles=congener_profiles,
             time_factors=time_factors,
@@ -230,6 +234,12 @@ class _Reader:
                     table = read_decline_table(block.table, selection.regions, self.scenario.reading())
                 rules += rules_of(block, table, selection.regions, selection.source_names, self.scenario.wind_down)
         return rules
+
+    def cuts(self, selection: Selection) -> list[Cut]:
+        cuts = [self.attempt(read_cut, block, selection) for block in self.scenario.measure]
+        distinct = with_distinct_labels([cut for cut in cuts if cut is not None])
+        self.understood += [f"measure: {cut.label}" for cut in distinct]
+        return distinct
 
     def congener_profiles(self, species: SpeciesRequest | None) -> CongenerProfiles | None:
         if species is not None and not species.of_pcb:

@@ -37,13 +37,16 @@ def place(allocation: Allocation, terms: pd.DataFrame, sites: pd.DataFrame, spre
     cell_shares = sparse.vstack([spreading.inside, of_sites.inside], format="csr")
     outside = np.concatenate([spreading.outside, of_sites.outside])
 
-    share_row = spreading.share_row[terms.row]
+    share_row = np.zeros(len(terms), int)
+    spread = terms[terms.draw == SPREAD]
+    share_row[spread.term] = spreading.share_row[spread.row, spread.part]
     drawn = terms[terms.draw != SPREAD]
     share_row[drawn.term] = spread_rows + of_sites.first_of_draw[drawn.draw] + drawn.part
     terms = PLACED_TERMS.conform(terms.assign(share_row=share_row))
 
     ledger = allocation.ledger
-    ledger = ledger.assign(note=with_notes(ledger.note, spreading.notes))
+    notes = spreading.notes(allocation.zone_kg, ledger.kg.to_numpy())
+    ledger = ledger.assign(note=with_notes(ledger.note, notes))
     budget = _budget(ledger, terms, cell_shares.sum(axis=1), outside)
     _require_closure(budget)
     return Placement(cell_shares=cell_shares, terms=terms, budget=budget)
@@ -90,14 +93,16 @@ def _budget(ledger: pd.DataFrame, terms: pd.DataFrame, inside: Floats, outside: 
 def placement_table(allocation: Allocation, spreading: Spreading) -> pd.DataFrame:
     ledger = allocation.ledger
     is_reported = np.array([how.basis == REPORTED for how in How])
-    is_spread = spreading.proxy_kg + spreading.population_kg > 0
+    proxy_kg = spreading.proxy_kg(allocation.zone_kg)
+    population_kg = spreading.population_kg(allocation.zone_kg)
+    is_spread = proxy_kg + population_kg > 0
     table = ledger.assign(
         given_kg=allocation.given_kg,
         added_kg=ledger.kg - allocation.given_kg,
         reported_kg=allocation.drawn_kg[:, is_reported].sum(axis=1),
         allocated_kg=allocation.drawn_kg[:, ~is_reported].sum(axis=1),
-        proxy_kg=spreading.proxy_kg,
-        population_kg=spreading.population_kg,
+        proxy_kg=proxy_kg,
+        population_kg=population_kg,
         unplaced_kg=ledger.spread_kg.mask(is_spread, 0),
     )
     return PLACEMENT.conform(table[PLACEMENT.names])

@@ -13,6 +13,7 @@ from gridpcb.core.errors import InputError, warn
 from gridpcb.pipeline.allocating import Lookups, allocate
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.inventory import Inventory, build_inventory, check_inventory
+from gridpcb.pipeline.measuring import Measured, apply_measures
 from gridpcb.pipeline.terms import terms_of
 from gridpcb.scenario import Scenario
 from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
@@ -37,6 +38,7 @@ class Plan:
     terms: pd.DataFrame
     layers: list[Layer]
     proxy_of: dict[str, str]  # the user's proxy for each source that has one
+    measured: Measured | None
     timing: Timing
     samples: uncertainty.Samples | None
 
@@ -63,7 +65,12 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     writer.check(inputs.grid, axis)
 
     allocated = allocate(scenario, inputs, inventory, lookups)
-    allocation = allocated.allocation.with_notes_on_sites()
+    allocation = allocated.allocation
+    measured = None
+    if inputs.cuts:
+        measured = apply_measures(allocated, inputs, lookups)
+        allocation = measured.allocation
+    allocation = allocation.with_notes_on_sites()
     sites = allocated.sites
     if scenario.dates:
         allocation = _with_note_on_dates(allocation, axis)
@@ -94,6 +101,7 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
         sites=sites,
         terms=terms,
         layers=layers,
+        measured=measured,
         timing=timing,
         samples=samples,
     )

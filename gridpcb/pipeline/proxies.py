@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,8 @@ from scipy import sparse
 
 from gridpcb.core.arrays import Floats, Geometries, Integers, Texts
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.pipeline.shares import Placer, Shares
+from gridpcb.measures.zones import owning_south_west
+from gridpcb.pipeline.shares import Placer, Shares, clipped
 from gridpcb.readers.features import Features
 from gridpcb.readers.proxies import InventoryCells, ProxyMap
 from gridpcb.readers.shapes import Shapes
@@ -36,7 +39,6 @@ class ProxyShares:
 
     shares: Shares
     rest: Floats
-    is_empty: Mapping[str, bool]  # whether no map holds anything in the country
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,8 +57,8 @@ class Proxies:
 
     def holding(self, name: str, countries: list[str]) -> set[str]:
         """Those of some countries in which a proxy holds anything."""
-        _, found = self.shares(name, countries)
-        return {code for code in countries if not found.is_empty[code]}
+        order, found = self.shares(name, countries)
+        return set(countries) & set(compress(order, ~found.shares.is_empty))
 
 
 def _mixed(name: str, parts: list[ProxyPart], countries: list[str], placer: Placer) -> ProxyShares:
@@ -70,7 +72,7 @@ def _mixed(name: str, parts: list[ProxyPart], countries: list[str], placer: Plac
             rest += part.share
             continue
         own = _shares_of(part.map, countries, placer)
-        is_lacking = own.inside.sum(axis=1) + own.outside == 0
+        is_lacking = own.is_empty
         inside = inside + own.inside * part.share
         outside += own.outside * part.share
         rest += part.share * is_lacking
@@ -79,8 +81,8 @@ def _mixed(name: str, parts: list[ProxyPart], countries: list[str], placer: Plac
         if is_lacking.any():
             lacking = listed(np.array(countries)[is_lacking], 12)
             warn(f"The proxy for {name} ({_label(part.map)}) is empty in {lacking}, and is not used there.")
-    shares = Shares(inside=inside, outside=outside, notes=notes)
-    return ProxyShares(shares=shares, rest=rest, is_empty=dict(zip(countries, is_empty, strict=True)))
+    shares = Shares(inside=inside, outside=outside, notes=notes, is_empty=is_empty)
+    return ProxyShares(shares=shares, rest=rest)
 
 
 def _label(proxy: ProxyMap) -> str:
@@ -93,21 +95,27 @@ def _shares_of(proxy: ProxyMap, countries: list[str], placer: Placer) -> Shares:
     if isinstance(proxy, Surface):
         return placer.proxy_shares(proxy, countries)
     if isinstance(proxy, Features):
-        return placer.as_shares(_feature_amounts(proxy, countries, placer.shapes, placer.grid), countries)
-    return placer.as_shares(_inventory_amounts(proxy, countries, placer.shapes, placer.grid), countries)
+        amounts_in = partial(_feature_amounts, proxy, countries, placer.shapes, placer.grid)
+    else:
+        amounts_in = partial(_inventory_amounts, proxy, countries, placer.shapes, placer.grid)
+    return placer.as_shares(amounts_in(None), amounts_in, countries)
 
 
-def _inventory_amounts(inventory: InventoryCells, countries: list[str], shapes: Shapes, grid: Grid) -> Amounts:
+def _inventory_amounts(
+    inventory: InventoryCells, countries: list[str], shapes: Shapes, grid: Grid, zone: shapely.Geometry | None
+) -> Amounts:
     """A country takes its own rows. A region, which the inventory does not know, takes all that its shape covers."""
     rows = inventory.rows
     if not shapes.are_countries:
-        return _cells_onto(grid, rows, inventory.grid, [shapes.territory[code] for code in countries])
-    each = [_cells_onto(grid, rows[rows.country == code], inventory.grid, None) for code in countries]
+        return _cells_onto(grid, rows, inventory.grid, [shapes.territory[code] for code in countries], zone)
+    each = [_cells_onto(grid, rows[rows.country == code], inventory.grid, None, zone) for code in countries]
     inside = sparse.vstack([amounts.inside for amounts in each], format="csr")
     return Amounts(inside=inside, outside=np.concatenate([amounts.outside for amounts in each]))
 
 
-def _cells_onto(grid: Grid, rows: pd.DataFrame, source: Grid, within: list[shapely.Geometry] | None) -> Amounts:
+def _cells_onto(
+    grid: Grid, rows: pd.DataFrame, source: Grid, within: list[shapely.Geometry] | None, zone: shapely.Geometry | None
+) -> Amounts:
     """The kg of some cells of one grid in those of another: all of it, or what lies ``within`` each shape."""
     if rows.empty:
         count = len(within or [None])
@@ -119,7 +127,7 @@ def _cells_onto(grid: Grid, rows: pd.DataFrame, source: Grid, within: list[shape
     kg = np.zeros(window.shape)
     np.add.at(kg, (row - row.min(), column - column.min()), rows.kg)
     surface = Surface(name=source.name, lattice=CellLattice.of(window), pixels=ArrayPixels(values=kg))
-    return overlay(surface, within or [window.outline], grid)
+    return overlay(surface, [clipped(shape, zone) for shape in within or [window.outline]], grid)
 
 
 def refuse_misplaced_points(features: Features, shapes: Shapes) -> None:
@@ -137,7 +145,9 @@ def refuse_misplaced_points(features: Features, shapes: Shapes) -> None:
         )
 
 
-def _feature_amounts(features: Features, countries: list[str], shapes: Shapes, grid: Grid) -> Amounts:
+def _feature_amounts(
+    features: Features, countries: list[str], shapes: Shapes, grid: Grid, zone: shapely.Geometry | None
+) -> Amounts:
     parts, feature = _single_parts(features.geometry)
     density = features.weights[feature]
     if not features.is_density:
@@ -150,6 +160,9 @@ def _feature_amounts(features: Features, countries: list[str], shapes: Shapes, g
     piece_country = []
     for number, code in enumerate(countries):
         own, part = _pieces_in(code, parts, owners, shapes)
+        if zone is not None:
+            own, kept = _cut_by(own, np.where(shapely.get_dimensions(own) == 2, zone, owning_south_west(zone)))
+            part = part[kept]
         pieces.append(own)
         piece_density.append(density[part])
         piece_country.append(np.full(len(own), number))
@@ -188,7 +201,12 @@ def _pieces_in(country: str, parts: Geometries, owners: Texts, shapes: Shapes) -
     is_whole = (owners == country) | (is_free & shapely.contains_properly(territory, parts))
     whole = np.flatnonzero(is_whole)
     crossing = np.flatnonzero(is_free & ~is_whole & shapely.intersects(territory, parts))
-    cuts, index = _single_parts(shapely.intersection(parts[crossing], territory))
-    cut_from = crossing[index]
-    is_alike = shapely.get_dimensions(cuts) == shapely.get_dimensions(parts[cut_from])
-    return np.concatenate([parts[whole], cuts[is_alike]]), np.concatenate([whole, cut_from[is_alike]])
+    cuts, cut_from = _cut_by(parts[crossing], territory)
+    return np.concatenate([parts[whole], cuts]), np.concatenate([whole, crossing[cut_from]])
+
+
+def _cut_by(parts: Geometries, shape: shapely.Geometry | Geometries) -> tuple[Geometries, Integers]:
+    """What lies within a shape, as single parts of the same dimension, each with the number of the one it is from."""
+    cuts, index = _single_parts(shapely.intersection(parts, shape))
+    is_alike = shapely.get_dimensions(cuts) == shapely.get_dimensions(parts[index])
+    return cuts[is_alike], index[is_alike]

@@ -9,12 +9,13 @@ from gridpcb.gridded.emissions import Emissions, OutputSettings
 from gridpcb.pipeline.allocating import WITHOUT_RASTERS, Lookups
 from gridpcb.pipeline.guarding import check_output, raster_files
 from gridpcb.pipeline.inputs import Inputs, read_inputs
+from gridpcb.pipeline.inventory import Inventory
 from gridpcb.pipeline.placement import Placement, place, placement_table
 from gridpcb.pipeline.planning import Plan, plan, take_inventory
 from gridpcb.pipeline.provenance import provenance
 from gridpcb.pipeline.proxies import Proxies
 from gridpcb.pipeline.shares import Placer
-from gridpcb.pipeline.spreading import Spreading, Surfaces, spread
+from gridpcb.pipeline.spreading import Spreader, Spreading, Surfaces
 from gridpcb.scenario import Scenario
 from gridpcb.sites.catchments import Catchments
 from gridpcb.sites.table import site_table
@@ -32,21 +33,9 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str]) ->
     inventory = take_inventory(scenario, inputs)
     if scenario.scheduler:
         connect(scenario.scheduler).close()  # fail now, and not after the planning
-    placer = Placer(
-        shapes=inputs.shapes,
-        grid=inputs.grid,
-        inside_grid=inputs.inside_grid,
-        scheduler=scenario.scheduler,
-        cache=scenario.cache,
-    )
-    surfaces = Surfaces(
-        population=inputs.population,
-        is_users_population=scenario.population is not None,
-        proxies=Proxies(parts=inputs.proxies, placer=placer),
-    )
-    lookups = Lookups(served=Catchments(inputs.population, inputs.shapes).served, holding=surfaces.proxies.holding)
+    lookups = _lookups(scenario, inputs)
     planned = plan(scenario, inputs, inventory, lookups)
-    spreading = spread(planned.allocation.ledger, planned.proxy_of, placer, surfaces)
+    spreading = _spreading(planned, lookups)
     placement = place(planned.allocation, planned.terms, planned.sites, spreading)
     _warn_of_empty_grid(placement.budget, inputs.grid)
     return Emissions(
@@ -65,8 +54,37 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str]) ->
     )
 
 
-def plan_without_rasters(scenario: Scenario, inputs: Inputs) -> Plan:
-    return plan(scenario, inputs, take_inventory(scenario, inputs), WITHOUT_RASTERS)
+def plan_national_sums(scenario: Scenario, inputs: Inputs, inventory: Inventory) -> Plan:
+    """Rasters are summed only if a measure for a site or an area makes the sums depend on them."""
+    if any(cut.is_local for cut in inputs.cuts):
+        return plan(scenario, inputs, inventory, _lookups(scenario, inputs))
+    return plan(scenario, inputs, inventory, WITHOUT_RASTERS)
+
+
+def _lookups(scenario: Scenario, inputs: Inputs) -> Lookups:
+    placer = Placer(
+        shapes=inputs.shapes,
+        grid=inputs.grid,
+        inside_grid=inputs.inside_grid,
+        scheduler=scenario.scheduler,
+        cache=scenario.cache,
+    )
+    surfaces = Surfaces(
+        population=inputs.population,
+        is_users_population=scenario.population is not None,
+        proxies=Proxies(parts=inputs.proxies, placer=placer),
+    )
+    return Lookups(
+        served=Catchments(inputs.population, inputs.shapes).served,
+        holding=surfaces.proxies.holding,
+        spread=Spreader(placer=placer, surfaces=surfaces).spread,
+    )
+
+
+def _spreading(planned: Plan, lookups: Lookups) -> Spreading:
+    if planned.measured is not None:
+        return planned.measured.spreading
+    return lookups.spread(planned.allocation.ledger, planned.proxy_of, None)
 
 
 def _warn_of_empty_grid(budget: pd.DataFrame, grid: Grid) -> None:
@@ -92,6 +110,8 @@ def _tables(planned: Plan, placement: Placement, spreading: Spreading) -> dict[s
     tables["placement"] = placement_table(planned.allocation, spreading).sort_values(order, ignore_index=True)
     if planned.allocation.draws:
         tables["sites"] = site_table(planned.allocation, planned.sites)
+    if planned.measured:
+        tables["measures"] = planned.measured.effects
     if planned.samples:
         tables["intervals"] = planned.samples.intervals(planned.allocation.ledger)
     return tables

@@ -1,7 +1,8 @@
 """Each country's share in each cell, with the fallbacks and the checks on the raster."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import shapely
@@ -15,6 +16,7 @@ from gridpcb.readers.shapes import Shapes
 from gridpcb.spatial.cache import cached_overlay
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.overlay import Amounts, overlay
+from gridpcb.spatial.projection import polygonal
 from gridpcb.spatial.surface import Surface, even_surface
 from gridpcb.totals.notes import joined
 
@@ -25,15 +27,21 @@ _SMALL_COUNTRY = 100_000  # people; below this, a few border pixels upset the co
 BY_LAND_AREA = "no population in the raster: spread by land area"
 
 Notes = dict[str, str]  # by country
+InZone = Callable[[shapely.Geometry], Amounts]  # gives the amounts of the countries' parts within a zone
 
 
 @dataclass(frozen=True, kw_only=True)
 class Shares:
-    """For each country, ``inside`` and ``outside`` add up to 1, or are both 0."""
+    """For each country, ``inside`` and ``outside`` add up to 1, or are both 0. Within a zone, to its part."""
 
     inside: sparse.csr_array  # by country and cell
     outside: Floats
     notes: list[str]
+    is_empty: Mask  # the whole country holds nothing
+
+    @property
+    def total(self) -> Floats:
+        return self.inside.sum(axis=1) + self.outside
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +51,7 @@ class Placer:
     inside_grid: Collection[str] = ()  # countries whose totals cover only their part inside the grid
     scheduler: str | None = None
     cache: bool = False
+    zone: shapely.Geometry | None = None  # only the shares within this are wanted
 
     def shares(self, surface: Surface, countries: list[str], compare_with_un: bool = False) -> Shares:
         """By population. A country with nobody in it is spread by land area, and with no land either, lies outside."""
@@ -57,40 +66,53 @@ class Placer:
             amounts = amounts.plus(self._land_areas(countries, is_empty))
             warn(f"{surface.name} holds nobody in {listed(codes[is_empty], 12)}: spread by land area.")
             findings.append(dict.fromkeys(codes[is_empty], BY_LAND_AREA))
-        shares = self.as_shares(amounts, countries, findings)
-        shares.outside[shares.inside.sum(axis=1) == 0] = 1
+
+        def in_zone(zone: shapely.Geometry) -> Amounts:
+            people = self._amounts(surface, countries, zone)
+            return people.plus(self._land_areas(countries, is_empty, zone))
+
+        shares = self.as_shares(amounts, in_zone, countries, findings)
+        if self.zone is None:
+            shares.outside[shares.inside.sum(axis=1) == 0] = 1
         return shares
 
     def proxy_shares(self, surface: Surface, countries: list[str]) -> Shares:
         """A country in which the raster is empty has no shares at all."""
         amounts = self._within_totals(self._amounts(surface, countries), countries)
         holding = np.array(countries, dtype=object)[amounts.total > 0]
-        return self.as_shares(amounts, countries, [self._check_coverage(surface, list(holding))])
+        in_zone = partial(self._amounts, surface, countries)
+        return self.as_shares(amounts, in_zone, countries, [self._check_coverage(surface, list(holding))])
 
-    def as_shares(self, amounts: Amounts, countries: list[str], findings: Sequence[Notes] = ()) -> Shares:
+    def as_shares(
+        self, amounts: Amounts, in_zone: InZone, countries: list[str], findings: Sequence[Notes] = ()
+    ) -> Shares:
+        """``amounts`` are those of the whole countries."""
         amounts = self._within_totals(amounts, countries)
-        whole = np.where(amounts.total > 0, amounts.total, 1)
+        is_empty = amounts.total == 0
+        whole = np.where(is_empty, 1, amounts.total)
+        if self.zone is not None:
+            amounts = self._within_totals(in_zone(self.zone), countries)
         inside = sparse.csr_array(sparse.diags_array(1 / whole) @ amounts.inside)
-        partial = dict.fromkeys(self.inside_grid, "the total covers only the part inside the grid")
-        notes = [_notes_on(code, [partial, *findings]) for code in countries]
-        return Shares(inside=inside, outside=amounts.outside / whole, notes=notes)
+        in_part = dict.fromkeys(self.inside_grid, "the total covers only the part inside the grid")
+        notes = [_notes_on(code, [in_part, *findings]) for code in countries]
+        return Shares(inside=inside, outside=amounts.outside / whole, notes=notes, is_empty=is_empty)
 
     def _within_totals(self, amounts: Amounts, countries: list[str]) -> Amounts:
         """What lies beyond the grid counts only where the total covers the whole country."""
         is_whole = ~np.isin(countries, list(self.inside_grid))
         return Amounts(inside=amounts.inside, outside=amounts.outside * is_whole)
 
-    def _amounts(self, surface: Surface, countries: list[str]) -> Amounts:
-        territory = [self.shapes.territory[code] for code in countries]
+    def _amounts(self, surface: Surface, countries: list[str], zone: shapely.Geometry | None = None) -> Amounts:
+        territory = [clipped(self.shapes.territory[code], zone) for code in countries]
         with small_block_cache():
             if self.cache:
                 return cached_overlay(surface, territory, self.grid, self.scheduler)
             return overlay(surface, territory, self.grid, self.scheduler)
 
-    def _land_areas(self, countries: list[str], is_wanted: Mask) -> Amounts:
+    def _land_areas(self, countries: list[str], is_wanted: Mask, zone: shapely.Geometry | None = None) -> Amounts:
         land = [shapely.Polygon()] * len(countries)
         for number in np.flatnonzero(is_wanted):
-            land[number] = self.shapes.land[countries[number]]
+            land[number] = clipped(self.shapes.land[countries[number]], zone)
         return overlay(even_surface(), land, self.grid)
 
     def _check_coverage(self, surface: Surface, countries: list[str]) -> Notes:
@@ -110,6 +132,12 @@ class Placer:
         if country in self.inside_grid:
             land = land.intersection(self.grid.outline)
         return _area(land.intersection(extent)) / (_area(land) or 1)
+
+
+def clipped(shape: shapely.Geometry, zone: shapely.Geometry | None) -> shapely.Geometry:
+    if zone is None:
+        return shape
+    return polygonal(shape.intersection(zone))
 
 
 def _notes_on(country: str, findings: list[Notes]) -> str:

@@ -1,15 +1,16 @@
 """The cell shares of what no site or plant takes: by the user's proxy, and else by population."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy import sparse
 
 from gridpcb.codes.countries import SHAPELESS
-from gridpcb.core.arrays import Floats, Integers
-from gridpcb.core.errors import listed, warn
+from gridpcb.core.arrays import Floats, Integers, Texts
+from gridpcb.core.errors import listed, quietly, warn
 from gridpcb.pipeline.proxies import Proxies
 from gridpcb.pipeline.shares import BY_LAND_AREA, Placer, Shares
 from gridpcb.spatial.surface import Surface
@@ -29,44 +30,108 @@ class Surfaces:
 
 @dataclass(frozen=True, kw_only=True)
 class Spreading:
-    """Rows of shares; and for each ledger row, the one that it takes, its kg by what they follow, and a note."""
+    """Rows of shares, each of which adds up to 1; and the one that each ledger row takes in each zone.
+
+    Zone 0 is the whole country. There are others only where a measure names an area.
+    """
 
     inside: sparse.csr_array
     outside: Floats
-    share_row: Integers
-    proxy_kg: Floats
-    population_kg: Floats  # with what is spread by land area for want of people
-    notes: dict[int, str]
+    by_population: Floats  # the part of each row of shares that follows population, or land area for want of people
+    share_row: Integers  # by ledger row and zone
+    part: Floats  # by ledger row and zone: how much of what the row spreads lies there, before any measure
+    proxy: Texts  # by ledger row
+    remarks: Texts  # by ledger row
+
+    @classmethod
+    def nowhere(cls, ledger: pd.DataFrame, cells: int) -> "Spreading":
+        """With all that is spread outside the grid."""
+        return cls(
+            inside=sparse.csr_array((1, cells)),
+            outside=np.ones(1),
+            by_population=np.zeros(1),
+            share_row=np.full((len(ledger), 1), _NOWHERE),
+            part=np.ones((len(ledger), 1)),
+            proxy=np.full(len(ledger), "", dtype=object),
+            remarks=np.full(len(ledger), "", dtype=object),
+        )
+
+    @property
+    def on_grid(self) -> Floats:
+        """By ledger row and zone."""
+        return self.inside.sum(axis=1)[self.share_row]
+
+    def divided(self, zones: list["Spreading"]) -> "Spreading":
+        """The ledger rows that were also spread within each of some zones take those shares instead of their own."""
+        every = [self, *zones]
+        firsts = np.cumsum([0, *(len(one.outside) for one in every)])
+        part = np.hstack([self.part, *(zone.part * (zone.share_row != _NOWHERE) for zone in zones)])
+        part[part[:, 1:].any(axis=1), 0] = 0
+        return replace(
+            self,
+            inside=sparse.vstack([one.inside for one in every], format="csr"),
+            outside=np.concatenate([one.outside for one in every]),
+            by_population=np.concatenate([one.by_population for one in every]),
+            share_row=np.hstack([one.share_row for one in every]) + firsts[:-1],
+            part=part / part.sum(axis=1, keepdims=True),
+        )
+
+    def population_kg(self, zone_kg: Floats) -> Floats:
+        return (zone_kg * self.by_population[self.share_row]).sum(axis=1)
+
+    def proxy_kg(self, zone_kg: Floats) -> Floats:
+        by_proxy = (1 - self.by_population[self.share_row]) * (self.share_row[:, :1] != _NOWHERE)
+        return (zone_kg * by_proxy).sum(axis=1)
+
+    def notes(self, zone_kg: Floats, total_kg: Floats) -> dict[int, str]:
+        proxy_kg = self.proxy_kg(zone_kg)
+        population_kg = self.population_kg(zone_kg)
+        notes = {}
+        for row in np.flatnonzero(zone_kg.any(axis=1)).tolist():
+            texts = [portion(proxy_kg[row] / total_kg[row], f"spread by the proxy for {self.proxy[row]}")]
+            if BY_LAND_AREA not in self.remarks[row]:
+                texts.append(portion(population_kg[row] / total_kg[row], "spread by population"))
+            notes[row] = joined(*texts, self.remarks[row])
+        return notes
 
 
-def spread(ledger: pd.DataFrame, proxy_of: dict[str, str], placer: Placer, surfaces: Surfaces) -> Spreading:
-    """``proxy_of`` names the proxy of each source that has one."""
+@dataclass(frozen=True, kw_only=True)
+class Spreader:
+    placer: Placer
+    surfaces: Surfaces
+
+    def spread(self, ledger: pd.DataFrame, proxy_of: dict[str, str], zone: shapely.Geometry | None) -> Spreading:
+        """``proxy_of`` names the proxy of each source that has one. With a ``zone``, only what lies in that."""
+        if zone is None:
+            return _spread(ledger, proxy_of, self.placer, self.surfaces)
+        placer = replace(self.placer, zone=zone)
+        surfaces = replace(self.surfaces, proxies=Proxies(parts=self.surfaces.proxies.parts, placer=placer))
+        with quietly():  # the whole countries have had the same warnings
+            return _spread(ledger, proxy_of, placer, surfaces)
+
+
+def _spread(ledger: pd.DataFrame, proxy_of: dict[str, str], placer: Placer, surfaces: Surfaces) -> Spreading:
+    spreading = Spreading.nowhere(ledger, placer.grid.size)
     rows = ledger[ledger.spread_kg > 0]
     has_shape = rows.country.isin(list(placer.shapes.territory))
     shapeless = rows.country[~has_shape]
+    spreading.remarks[shapeless.index] = "no shape: not placed"
+
     rows = rows[has_shape].assign(proxy=rows.source.map(defaultdict(str, proxy_of)))
     by_pair = rows.groupby(["proxy", "country"])
     pairs = _Pairs.of(by_pair.size().index.to_frame(index=False), placer, surfaces)
-    pair = by_pair.ngroup().to_numpy()
-
-    share_row = np.full(len(ledger), _NOWHERE)
-    share_row[rows.index] = pair + 1
-    population_kg = np.zeros(len(ledger))
-    population_kg[rows.index] = rows.spread_kg * pairs.by_population[pair]
-    proxy_kg = np.zeros(len(ledger))
-    proxy_kg[rows.index] = rows.spread_kg * (1 - pairs.by_population[pair])
-
-    notes = dict.fromkeys(shapeless.index, "no shape: not placed")
-    for row, number, part in zip(rows.index, pair, rows.spread_kg / rows.kg, strict=True):
-        notes[row] = pairs.note(number, part)
     _warn_of_shapeless(shapeless)
-    return Spreading(
-        inside=sparse.vstack([sparse.csr_array((1, placer.grid.size)), pairs.inside], format="csr"),
-        outside=np.append(1.0, pairs.outside),
-        share_row=share_row,
-        proxy_kg=proxy_kg,
-        population_kg=population_kg,
-        notes=notes,
+    pair = by_pair.ngroup().to_numpy(int)
+    spreading.share_row[rows.index, 0] = pair + 1
+    spreading.proxy[rows.index] = rows.proxy
+    spreading.remarks[rows.index] = np.array(pairs.remarks, dtype=object)[pair]
+    if placer.zone is not None:
+        spreading.part[rows.index, 0] = pairs.make_whole()[pair]
+    return replace(
+        spreading,
+        inside=sparse.vstack([spreading.inside, pairs.inside], format="csr"),
+        outside=np.append(spreading.outside, pairs.outside),
+        by_population=np.append(spreading.by_population, pairs.by_population),
     )
 
 
@@ -74,7 +139,6 @@ def spread(ledger: pd.DataFrame, proxy_of: dict[str, str], placer: Placer, surfa
 class _Pairs:
     """One row of shares for each pair of a proxy and a country. The proxy "" is plain population."""
 
-    proxies: list[str]
     inside: sparse.csr_array
     outside: Floats
     by_population: Floats  # the part of each row that follows population
@@ -83,7 +147,6 @@ class _Pairs:
     @classmethod
     def of(cls, keys: pd.DataFrame, placer: Placer, surfaces: Surfaces) -> "_Pairs":
         pairs = cls(
-            proxies=list(keys.proxy),
             inside=sparse.csr_array((len(keys), placer.grid.size)),
             outside=np.zeros(len(keys)),
             by_population=np.ones(len(keys)),
@@ -99,11 +162,13 @@ class _Pairs:
             rows, codes = pd.factorize(countries, sort=True)
             shares = placer.shares(surfaces.population, list(codes), compare_with_un=surfaces.is_users_population)
             pairs._add(countries.index, shares, rows, pairs.by_population[countries.index])
+            if placer.zone is not None:
+                pairs.by_population[countries.index] *= shares.total[rows]
         return pairs
 
     def _add(self, pairs: pd.Index, shares: Shares, rows: Integers, weights: Floats) -> None:
         """Add some ``rows`` of shares to some pairs."""
-        shape = (len(self.proxies), len(shares.outside))
+        shape = (len(self.outside), len(shares.outside))
         choice = sparse.csr_array((weights, (pairs, rows)), shape=shape)
         self.inside = self.inside + choice @ shares.inside
         self.outside += choice @ shares.outside
@@ -111,14 +176,14 @@ class _Pairs:
             if shares.notes[row] not in self.remarks[pair]:
                 self.remarks[pair] = joined(self.remarks[pair], shares.notes[row])
 
-    def note(self, pair: int, part: float) -> str:
-        """For a ledger row of which ``part`` is spread."""
-        proxy = self.proxies[pair]
-        by_population = self.by_population[pair]
-        texts = [portion(part * (1 - by_population), f"spread by the proxy for {proxy}")]
-        if BY_LAND_AREA not in self.remarks[pair]:
-            texts.append(portion(part * by_population, "spread by population"))
-        return joined(*texts, self.remarks[pair])
+    def make_whole(self) -> Floats:
+        """Within a zone, a row holds only a part of its country. Scale each to 1, and return those parts."""
+        parts = self.inside.sum(axis=1) + self.outside
+        scale = np.divide(1, parts, out=np.zeros(len(parts)), where=parts > 0)
+        self.inside = sparse.csr_array(sparse.diags_array(scale) @ self.inside)
+        self.outside *= scale
+        self.by_population = np.minimum(self.by_population * scale, 1)
+        return parts
 
 
 def _warn_of_shapeless(countries: pd.Series) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.sectors import GNFR
-from gridpcb.core.arrays import Array, Texts
+from gridpcb.core.arrays import Array, Floats, Texts
 from gridpcb.schema.basis import How
 from gridpcb.schema.columns import SPREAD, TERMS
 from gridpcb.sites.allocation import Allocation, SiteDraw
@@ -12,7 +12,7 @@ from gridpcb.sites.allocation import Allocation, SiteDraw
 
 def terms_of(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
     profiles = sites.profile.to_numpy(dtype=object)
-    blocks = [_spread_terms(allocation.ledger)]
+    blocks = [_spread_terms(allocation.zone_kg)]
     for number, draw in enumerate(allocation.draws):
         blocks.append(_site_terms(number, draw, profiles[draw.sites]))
     terms = pd.DataFrame()
@@ -24,13 +24,13 @@ def terms_of(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
     return TERMS.conform(terms.assign(source=source, term=terms.index, mix=0))
 
 
-def _spread_terms(ledger: pd.DataFrame) -> dict[str, Array]:
-    rows = np.flatnonzero(ledger.spread_kg > 0)
+def _spread_terms(zone_kg: Floats) -> dict[str, Array]:
+    rows, zones = np.nonzero(zone_kg > 0)
     return {
         "row": rows,
-        "kg": ledger.spread_kg.to_numpy()[rows],
+        "kg": zone_kg[rows, zones],
         "draw": np.full(len(rows), SPREAD),
-        "part": np.zeros(len(rows), int),
+        "part": zones,
         "profile": np.full(len(rows), "", dtype=object),
         "source": np.full(len(rows), "", dtype=object),
         "is_at_sites": np.full(len(rows), False),

@@ -15,7 +15,7 @@ from gridpcb.core.resources import data_path
 from gridpcb.core.types import ShapesSource
 from gridpcb.readers.shape_codes import code_field, read_codes
 from gridpcb.readers.vector import projection_of, read_vector
-from gridpcb.spatial.projection import Projection, polygonal
+from gridpcb.spatial.projection import Projection, polygonal, wrapped
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -84,10 +84,28 @@ def read_shapes(
     )
 
 
-def _opened(source: ShapesSource, layer: str | None) -> tuple["GeoDataFrame", str]:
+def read_area(source: "ShapesSource | tuple[float, float, float, float]") -> shapely.Geometry:
+    """A box of west, south, east and north, or all the polygons of a file or GeoDataFrame, as one lon-lat shape."""
+    if isinstance(source, tuple):
+        return wrapped(shapely.box(*source))
+    frame, label = _opened(source, None, "area")
+    if frame.crs is None:
+        raise InputError(f"{label} has no CRS, so its coordinates have no meaning. Save it with one.")
+    projection = Projection(frame.crs)
+    polygons = _only_polygons(frame, label)
+    if len(polygons) < len(frame):
+        warn(f"{label}: {len(frame) - len(polygons)} features are no polygons, and are no part of the area.")
+    if projection.is_lonlat:
+        _require_degrees(polygons, label)
+    names = np.array([f"feature {number + 1}" for number in range(len(polygons))], dtype=object)
+    geometries = _repaired(np.array(polygons.geometry.values), names, label)
+    return projection.to_lonlat(polygonal(_union(geometries)))
+
+
+def _opened(source: ShapesSource, layer: str | None, what: str = "boundaries") -> tuple["GeoDataFrame", str]:
     """The shapes as a frame, and what messages call them. A named index becomes a field."""
     if isinstance(source, str | os.PathLike):
-        return read_vector(source, "boundaries", layer), str(source)
+        return read_vector(source, what, layer), str(source)
     if not (hasattr(source, "geometry") and hasattr(source, "crs")):
         raise InputError(f"Shapes must be a path or a GeoDataFrame, not a {type(source).__name__}.")
     index_adds_nothing = source.index.name in (None, *source.columns)

@@ -8,14 +8,17 @@ from gridpcb.readers.toml import Strict
 from gridpcb.scenario.keys import Accepts, Help, Topic
 from gridpcb.scenario.values import (
     AnyCase,
+    Area,
     Fraction,
     Kind,
     Names,
     ProxySource,
     Table,
     TableSource,
+    WholeNames,
     Year,
     as_list,
+    number_or_percentage,
     table_or_its,
 )
 
@@ -37,6 +40,41 @@ class Decline(Strict):
         if self.rule is None or not self.rule.lower().startswith(TABLE_RULE):
             return None
         return self.rule[len(TABLE_RULE) :]
+
+
+class Measure(Strict):
+    cut: Annotated[float, BeforeValidator(number_or_percentage)]
+    start: Year | None = None
+    full: Year | None = None
+    country: Names = []
+    source: Names = []
+    pollutant: Names = []
+    site: WholeNames = []
+    within: Area | None = None
+    name: str | None = None
+
+    @model_validator(mode="after")
+    def _can_be_done(self) -> "Measure":
+        if self.cut > 1:
+            raise ValueError(f'a cut of {self.cut:g} is more than all. Write half as 0.5 or "50%"; 1 closes.')
+        if self.full is not None and (self.start is None or self.full < self.start):
+            raise ValueError("a cut that grows until full needs a start in that year or before it.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_no_empty_list(self) -> "Measure":
+        """A filter that came out empty would cut everything."""
+        for key in ("country", "source", "pollutant", "site"):
+            if key in self.model_fields_set and not getattr(self, key):
+                raise ValueError(f"{key} is empty, so the measure matches nothing. Leave the key out to cut all.")
+        return self
+
+    @property
+    def shapes(self) -> object:
+        """The file or GeoDataFrame that ``within`` names, if it is no box."""
+        if isinstance(self.within, tuple):
+            return None
+        return self.within
 
 
 class Factor(Strict):

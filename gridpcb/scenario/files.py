@@ -15,7 +15,7 @@ from gridpcb.readers.origins import files_behind
 from gridpcb.readers.toml import FORMAT_VERSION, read_toml, validated
 from gridpcb.scenario.blocks import TABLE_RULE, Proxy
 from gridpcb.scenario.model import Scenario
-from gridpcb.scenario.values import as_list
+from gridpcb.scenario.values import as_list, is_box
 
 # Keys that name an input, in whichever block they stand.
 _INPUT_KEYS = (
@@ -35,7 +35,7 @@ _INPUT_KEYS = (
 )
 _PROXY_KEYS = ("file", "raster")
 POPULATION = "population"  # as the file of a proxy
-_BLOCK_KEYS = ("estimate", "decline")
+_BLOCK_KEYS = ("estimate", "decline", "measure")
 _BLOCKS_BY_NAME = ("proxies", "aroclors")
 
 
@@ -86,6 +86,8 @@ def _anchored_text(key: str, text: str, folder: Path) -> str:
         return TABLE_RULE + _within(folder, text[len(TABLE_RULE) :])
     if key in _INPUT_KEYS or key == "output":
         return _within(folder, text)
+    if key == "within" and not is_box(text):
+        return _within(folder, text)
     if key in _PROXY_KEYS and text != POPULATION:
         return _within(folder, text)
     if key == "grid" and text.lower() not in grid_names() and grid_file(_within(folder, text)):
@@ -130,6 +132,7 @@ def inputs_of(scenario: Scenario) -> list[object]:
     for parts in scenario.proxies.values():
         found += [proxy_source(part)[0] for part in parts]
     found += [block.table for block in scenario.decline]
+    found += [block.shapes for block in scenario.measure]
     found.append(grid_file(scenario.grid))
     return [item for item in found if not isinstance(item, dict | None)]
 

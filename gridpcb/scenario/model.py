@@ -9,7 +9,7 @@ from gridpcb.core import limits
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.toml import Strict
 from gridpcb.scenario import values
-from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Forms, ProxyMix
+from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Forms, Measure, ProxyMix
 from gridpcb.scenario.keys import Accepts, Help, Topic
 from gridpcb.scenario.values import AnyCase, Names, blocks_or_their, table_or_its
 
@@ -76,6 +76,12 @@ class Scenario(Strict):
         blocks_or_their("method"),
         _BLOCKS,
         Help(Topic.TOTALS, "Use this estimate: tier1, simple or mercury. Beside totals, it fills gaps.", "METHOD"),
+    ] = []
+    measure: Annotated[
+        list[Measure],
+        BeforeValidator(values.as_list),
+        Accepts("Mapping[str, object] | Sequence[Mapping[str, object]]"),
+        Help(Topic.TOTALS, "Cuts on top of the baseline: cut, start, full, country, source, pollutant, site, within."),
     ] = []
     phase_out: Annotated[
         values.Year | None,

@@ -1,10 +1,12 @@
 """The kinds of value that keys take, each with the loose forms in which users may write it."""
 
 import datetime
+import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from gridpcb.core.limits import FIRST_YEAR, LAST_YEAR
 from gridpcb.scenario.keys import Accepts
@@ -93,6 +95,38 @@ def number_or_percentage(value: object) -> object:
     return value
 
 
+def whole_names(value: object) -> list[str]:
+    """A site's name may hold commas, so a text is one name."""
+    if isinstance(value, str):
+        return parse_names([value])
+    return parse_names(value)
+
+
+def is_box(text: str) -> bool:
+    """
+    >>> is_box("10, 46.5, 12, 48"), is_box("tyrol.gpkg")
+    (True, False)
+    """
+    return re.fullmatch(r"[-+\d.\s]*(,[-+\d.\s]*)+", text) is not None
+
+
+def box_or_shapes(value: object) -> object:
+    """West, south, east and north become a tuple. A file or a GeoDataFrame is left to the reader."""
+    if isinstance(value, str) and is_box(value):
+        value = value.split(",")
+    if not isinstance(value, list | tuple | np.ndarray):
+        return value
+    try:
+        west, south, east, north = map(float, value)
+    except (TypeError, ValueError):
+        raise ValueError("a box is four numbers. Write west,south,east,north in degrees.") from None
+    if not (-90 <= south < north <= 90 and -360 <= west < east <= min(360, west + 360)):
+        raise ValueError(
+            "a box is west,south,east,north in degrees, each pair ascending. Across 180, write 170 to 190."
+        )
+    return west, south, east, north
+
+
 def countries_or_all(value: object) -> list[str]:
     if value is True:
         return ["all"]
@@ -139,6 +173,8 @@ def blocks_or_their(key: str) -> BeforeValidator:
 
 AnyCase = BeforeValidator(lower_case)
 Names = Annotated[list[str], BeforeValidator(parse_names), Accepts("str | Iterable[str]")]
+WholeNames = Annotated[list[str], BeforeValidator(whole_names)]
+Area = Annotated[ShapesSource | tuple[float, float, float, float], PlainValidator(box_or_shapes)]
 Year = Annotated[int, Field(ge=FIRST_YEAR, le=LAST_YEAR)]
 Years = Annotated[list[int], BeforeValidator(parse_years), Accepts("int | str | Iterable[int]")]
 Dates = Annotated[tuple[datetime.date, datetime.date], BeforeValidator(parse_dates)]

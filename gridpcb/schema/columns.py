@@ -148,7 +148,9 @@ TERMS = Columns(
         "row": Column(int, "the ledger row that the term is part of"),
         "kg": Column(float, "its mass, with any part that lies outside the grid", "kg a year"),
         "draw": Column(int, "the number of the draw of sites that takes it, or SPREAD"),
-        "part": Column(int, "which of that draw's sites: they are grouped by their own profiles"),
+        "part": Column(
+            int, "which of that draw's sites, grouped by their own profiles; or the zone that it is spread in"
+        ),
         "profile": Column(str, "those sites' own congener profile"),
         "source": Column(str, "those sites' own source if it says more than the ledger's; else the ledger's"),
         "is_at_sites": Column(bool, "whether the budget counts it in sites_kg, and not in area_kg"),
@@ -193,5 +195,37 @@ PLACEMENT = Columns(
         "proxy_kg": Column(float, "spread by a proxy of the user's", "kg a year"),
         "population_kg": Column(float, "spread by population, or by land area where nobody lives", "kg a year"),
         "unplaced_kg": Column(float, "of a code that has no shape", "kg a year"),
+    },
+)
+
+
+# The smallest masses that a measure can take or leave.
+NO_SITE = -1
+PORTIONS = Columns(
+    "portions",
+    {
+        "row": Column(int, "the ledger row that the portion is part of"),
+        "kg": Column(float, "its mass before any measure", "kg a year"),
+        "zone": Column(int, "the zone that it is spread in, counted from 1; 0 for a whole country, or for a site"),
+        "site": Column(int, "its row among the run's sites, or NO_SITE"),
+        "source": Column(str, "that site's own source"),
+        "on_grid": Column(float, "the part of it that lies on the grid"),
+    },
+)
+
+# One row for each measure and each budget row that it changes.
+MEASURES = Columns(
+    "measures",
+    {
+        "measure": Column(str, "its name, or what it does in words"),
+        "country": _COUNTRY,
+        "year": _YEAR,
+        "source": _SOURCE,
+        "pollutant": _POLLUTANT,
+        "avoided_kg": Column(
+            float, "on top of the measures that are listed before it; below 0 for growth", "kg a year"
+        ),
+        "avoided_on_grid_kg": Column(float, "the part of that which lay on the grid", "kg a year"),
+        "alone_kg": Column(float, "what it would avoid as the only measure", "kg a year"),
     },
 )

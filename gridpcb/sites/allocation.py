@@ -36,6 +36,7 @@ class Allocation:
     draws: list[SiteDraw]
     given_kg: Floats  # by ledger row: the total before sites were added to it
     drawn_kg: Floats  # by ledger row and How
+    zone_kg: Floats  # what is spread, by ledger row and zone. Zone 0 is the whole country; measures may add others
 
     def with_new_totals(self, notes: Mapping[int, str]) -> "Allocation":
         """The rows that have ``notes`` get the total of what is still placed in them, and say why."""
@@ -164,6 +165,7 @@ class Allocator:
             draws=self._draws,
             given_kg=given_kg,
             drawn_kg=kg_drawn(self._draws, len(ledger)),
+            zone_kg=ledger[["spread_kg"]].to_numpy(float),
         )
         closures = {row: f"{in_kg(kg)} less for sites that closed" for row, kg in self._forgone.items() if kg > 0}
         return whole.with_new_totals(closures)
