@@ -14,6 +14,7 @@ from gridpcb.measures.zones import zones_of
 from gridpcb.pipeline.allocating import Allocated, Lookups
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.spreading import Spreading
+from gridpcb.pipeline.zoning import divided
 from gridpcb.sites.allocation import Allocation
 
 
@@ -37,7 +38,8 @@ def apply_measures(allocated: Allocated, inputs: Inputs, lookups: Lookups) -> Me
             is_zoned |= matcher.rows(cut)
     spreading = lookups.spread(ledger, allocated.proxy_of, None)
     zoned = ledger.assign(spread_kg=ledger.spread_kg * is_zoned)
-    spreading = spreading.divided([lookups.spread(zoned, allocated.proxy_of, zone.shape) for zone in zones])
+    in_zones = [lookups.spread(zoned, allocated.proxy_of, zone.shape) for zone in zones]
+    spreading = divided(spreading, in_zones, is_zoned)
     baseline = replace(allocated.allocation, zone_kg=ledger[["spread_kg"]].to_numpy() * spreading.part)
 
     portions = portions_of(baseline, allocated.sites, spreading.on_grid)

@@ -9,7 +9,7 @@ import shapely
 from scipy import sparse
 
 from gridpcb.codes.countries import SHAPELESS
-from gridpcb.core.arrays import Floats, Integers, Texts
+from gridpcb.core.arrays import Floats, Integers, Mask, Texts
 from gridpcb.core.errors import listed, quietly, warn
 from gridpcb.pipeline.proxies import Proxies
 from gridpcb.pipeline.shares import BY_LAND_AREA, Placer, Shares
@@ -57,30 +57,20 @@ class Spreading:
         )
 
     @property
+    def is_placed(self) -> Mask:
+        """By ledger row: whether it has anything to spread, and a shape to spread it in."""
+        return self.share_row[:, 0] != _NOWHERE
+
+    @property
     def on_grid(self) -> Floats:
         """By ledger row and zone."""
         return self.inside.sum(axis=1)[self.share_row]
-
-    def divided(self, zones: list["Spreading"]) -> "Spreading":
-        """The ledger rows that were also spread within each of some zones take those shares instead of their own."""
-        every = [self, *zones]
-        firsts = np.cumsum([0, *(len(one.outside) for one in every)])
-        part = np.hstack([self.part, *(zone.part * (zone.share_row != _NOWHERE) for zone in zones)])
-        part[part[:, 1:].any(axis=1), 0] = 0
-        return replace(
-            self,
-            inside=sparse.vstack([one.inside for one in every], format="csr"),
-            outside=np.concatenate([one.outside for one in every]),
-            by_population=np.concatenate([one.by_population for one in every]),
-            share_row=np.hstack([one.share_row for one in every]) + firsts[:-1],
-            part=part / part.sum(axis=1, keepdims=True),
-        )
 
     def population_kg(self, zone_kg: Floats) -> Floats:
         return (zone_kg * self.by_population[self.share_row]).sum(axis=1)
 
     def proxy_kg(self, zone_kg: Floats) -> Floats:
-        by_proxy = (1 - self.by_population[self.share_row]) * (self.share_row[:, :1] != _NOWHERE)
+        by_proxy = (1 - self.by_population[self.share_row]) * self.is_placed[:, None]
         return (zone_kg * by_proxy).sum(axis=1)
 
     def notes(self, zone_kg: Floats, total_kg: Floats) -> dict[int, str]:
@@ -101,7 +91,7 @@ class Spreader:
     surfaces: Surfaces
 
     def spread(self, ledger: pd.DataFrame, proxy_of: dict[str, str], zone: shapely.Geometry | None) -> Spreading:
-        """``proxy_of`` names the proxy of each source that has one. With a ``zone``, only what lies in that."""
+        """``proxy_of`` names the proxy of each source that has one. With a ``zone``, shares add up to its part."""
         if zone is None:
             return _spread(ledger, proxy_of, self.placer, self.surfaces)
         placer = replace(self.placer, zone=zone)
@@ -125,8 +115,6 @@ def _spread(ledger: pd.DataFrame, proxy_of: dict[str, str], placer: Placer, surf
     spreading.share_row[rows.index, 0] = pair + 1
     spreading.proxy[rows.index] = rows.proxy
     spreading.remarks[rows.index] = np.array(pairs.remarks, dtype=object)[pair]
-    if placer.zone is not None:
-        spreading.part[rows.index, 0] = pairs.make_whole()[pair]
     return replace(
         spreading,
         inside=sparse.vstack([spreading.inside, pairs.inside], format="csr"),
@@ -175,15 +163,6 @@ class _Pairs:
         for pair, row in zip(pairs, rows, strict=True):
             if shares.notes[row] not in self.remarks[pair]:
                 self.remarks[pair] = joined(self.remarks[pair], shares.notes[row])
-
-    def make_whole(self) -> Floats:
-        """Within a zone, a row holds only a part of its country. Scale each to 1, and return those parts."""
-        parts = self.inside.sum(axis=1) + self.outside
-        scale = np.divide(1, parts, out=np.zeros(len(parts)), where=parts > 0)
-        self.inside = sparse.csr_array(sparse.diags_array(scale) @ self.inside)
-        self.outside *= scale
-        self.by_population = np.minimum(self.by_population * scale, 1)
-        return parts
 
 
 def _warn_of_shapeless(countries: pd.Series) -> None:

@@ -4,7 +4,22 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
-from helpers import assert_closed, close, eprtr, kg, landfills, people, said, shapes, sites, totals, toy, yearly
+from helpers import (
+    CENSUS,
+    assert_closed,
+    close,
+    eprtr,
+    kg,
+    landfills,
+    people,
+    said,
+    shapes,
+    shared,
+    sites,
+    totals,
+    toy,
+    yearly,
+)
 
 import gridpcb
 from gridpcb import InputError
@@ -164,3 +179,17 @@ def test_the_effects_add_up_whatever_the_order(seed):
     assert_closed(result.budget)
     close(base.budget.total_kg.sum() - result.budget.total_kg.sum(), result.measures.avoided_kg.sum())
     close(kg(toy(**run, measure=measures[::-1])), kg(result))
+
+
+def test_a_cell_beyond_the_area_keeps_its_mass_on_a_projected_raster():
+    region = gpd.read_file(shared("data/official/NUTS_RG_60M_2021_3035_LEVL_2.geojson")).query("NUTS_ID == 'CH04'")
+    run = {
+        "totals": totals(country="CH"),
+        "population": shared(CENSUS),
+        "grid": "lonlat:5,45,11,48,0.1",
+        "cache": False,
+    }
+    base = kg(gridpcb.run(**run))
+    cut = kg(gridpcb.run(**run, measure={"cut": 1, "within": region}))
+    close(cut[0, :20], base[0, :20])  # south of 47 N
+    assert 15 < 100 - cut.sum() < 20  # 1.55 of 8.7 million Swiss live in the canton of Zurich
