@@ -18,10 +18,12 @@ from gridpcb.pipeline.checking import check_run
 from gridpcb.pipeline.guarding import check_output, raster_files
 from gridpcb.pipeline.inputs import Inputs, read_inputs
 from gridpcb.pipeline.planning import species_table, take_inventory
+from gridpcb.pipeline.provenance import warn_of_changes
 from gridpcb.pipeline.run import execute, plan_national_sums
 from gridpcb.scenario import Scenario
-from gridpcb.scenario.files import files_named, load
+from gridpcb.scenario.files import files_named
 from gridpcb.scenario.keys import keys_of
+from gridpcb.scenario.rerun import Described, describe
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +55,8 @@ def run(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Result:
     Parameters
     ----------
     scenario : path, optional
-        A TOML file. Paths in it are relative to it.
+        A TOML file, in which paths are relative to it. Or a result in NetCDF, whose scenario is run again, with a
+        warning for each input that has changed. A result's own ``output`` and ``scheduler`` are not used.
 
     Returns
     -------
@@ -74,8 +77,9 @@ def run(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Result:
     [12.0, 6.0]
     """
     with recording() as warnings:
-        description = load(scenario, options)
-        result = Result(execute(description, files_named(description, scenario), warnings))
+        described = describe(scenario, options)
+        description = described.scenario
+        result = Result(execute(description, files_named(description, scenario), warnings, described.earlier))
         if description.output is not None:
             result.write(description.output)
     return result
@@ -88,7 +92,7 @@ def check(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Findi
     Parameters
     ----------
     scenario : path, optional
-        A TOML file, as for ``run``.
+        A TOML file or a result, as for ``run``.
 
     Returns
     -------
@@ -106,9 +110,10 @@ def check(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Findi
     problems = Problems()
     understood = []
     with recording() as warnings, problems.attempt():
-        description = load(scenario, options)
+        described = describe(scenario, options)
+        description = described.scenario
         check_output(description, files_named(description, scenario))
-        understood = check_run(description, problems)
+        understood = check_run(description, problems, described.earlier)
     return Findings(understood=understood, warnings=warnings, problems=problems.found)
 
 
@@ -119,7 +124,7 @@ def congeners(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> p
     Parameters
     ----------
     scenario : path, optional
-        A TOML file, as for ``run``.
+        A TOML file or a result, as for ``run``.
 
     Returns
     -------
@@ -138,31 +143,35 @@ def congeners(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> p
     2  pcb_unspeciated  0.0
     """
     with recording():
-        description = _with_species(scenario, options)
+        described = _with_species(scenario, options)
+        description = described.scenario
         if "output" in options:
             check_output(description, files_named(description, scenario))
-        return _species(description, read_inputs(description).complete())
+        return _species(described, read_inputs(description).complete())
 
 
 def write_congeners(file: PathLike | None, options: Mapping[str, object], path: PathLike) -> pd.DataFrame:
     """What ``congeners`` gives, written as CSV too."""
     with recording():
-        scenario = _with_species(file, options)
+        described = _with_species(file, options)
+        scenario = described.scenario
         named = files_named(scenario, file)
         Output(path=resolved(path), read=named).check()
         inputs = read_inputs(scenario).complete()
         output = Output(path=resolved(path), read=named + raster_files(inputs))
         output.check()
-        table = _species(scenario, inputs)
+        table = _species(described, inputs)
     write_csv(table, output)
     return table
 
 
-def _with_species(file: PathLike | None, options: Mapping[str, object]) -> Scenario:
-    scenario = load(file, options)
-    scenario.species = scenario.species or ["all"]
-    return scenario
+def _with_species(file: PathLike | None, options: Mapping[str, object]) -> Described:
+    described = describe(file, options)
+    described.scenario.species = described.scenario.species or ["all"]
+    return described
 
 
-def _species(scenario: Scenario, inputs: Inputs) -> pd.DataFrame:
+def _species(described: Described, inputs: Inputs) -> pd.DataFrame:
+    scenario = described.scenario
+    warn_of_changes(described.earlier, scenario, inputs)
     return species_table(plan_national_sums(scenario, inputs, take_inventory(scenario, inputs)))

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 ScenarioFile = Annotated[
     str | None,
     typer.Argument(
-        metavar="[SCENARIO.toml]", help="Flags override the file.", show_default=False, rich_help_panel="Arguments"
+        metavar="[SCENARIO.toml]",
+        help="A scenario, or a RESULT.nc whose scenario is used again. Flags override the file.",
+        show_default=False,
+        rich_help_panel="Arguments",
     ),
 ]
 
@@ -23,10 +26,13 @@ ScenarioFile = Annotated[
 def run(context: typer.Context, scenario: ScenarioFile = None) -> None:
     """Grid totals and sites, and write the result."""
     from gridpcb.scenario.files import load
+    from gridpcb.scenario.rerun import is_result
     from gridpcb.schema.tables import placement_shares
 
     options = context.obj
-    output = load(scenario, options).output
+    output = options.get("output")
+    if scenario is None or not is_result(scenario):
+        output = load(scenario, options).output
     if output is None:
         raise InputError("There is nowhere to write the result. Give -o OUT.nc.")
     result = gridpcb.run(scenario, **options)

@@ -9,6 +9,7 @@ from gridpcb.core.errors import Problems
 from gridpcb.pipeline.guarding import check_output, raster_files
 from gridpcb.pipeline.inputs import Attempt, read_inputs
 from gridpcb.pipeline.planning import take_inventory
+from gridpcb.pipeline.provenance import warn_of_changes
 from gridpcb.pipeline.run import plan_national_sums
 from gridpcb.pipeline.shares import Placer
 from gridpcb.readers.shapes import Shapes
@@ -18,13 +19,14 @@ from gridpcb.spatial.overlay import region_sums
 from gridpcb.spatial.surface import Surface
 
 
-def check_run(scenario: Scenario, problems: Problems) -> list[str]:
+def check_run(scenario: Scenario, problems: Problems, earlier: dict[str, str]) -> list[str]:
     """Add the run's problems to ``problems``, and return how each input was understood."""
     attempt = read_inputs(scenario)
     understood = list(attempt.understood)
     totals = attempt.totals
     with problems.attempt():
         inputs = attempt.complete()
+        warn_of_changes(earlier, scenario, inputs)
         with problems.attempt():
             check_output(scenario, raster_files(inputs))
         inventory = take_inventory(scenario, inputs)

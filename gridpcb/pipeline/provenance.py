@@ -3,41 +3,92 @@
 import hashlib
 import json
 import os
+from collections.abc import Mapping
 from itertools import chain
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gridpcb._version import __version__
+from gridpcb.core.errors import warn
 from gridpcb.core.files import sha256
 from gridpcb.pipeline.inputs import Inputs
+from gridpcb.pipeline.planning import Plan
 from gridpcb.readers import people, plants, shapes
-from gridpcb.readers.vector import companions
-from gridpcb.scenario import Scenario
-from gridpcb.scenario.files import as_json, inputs_of
+from gridpcb.scenario import Estimate, Scenario
+from gridpcb.scenario.files import inputs_of
+from gridpcb.scenario.locating import file_checksum
+from gridpcb.scenario.record import CHECKSUMS, recorded
 from gridpcb.schema.cf import history_line
 from gridpcb.spatial.surface import Surface
+from gridpcb.writers import format_for
 
 
-def provenance(scenario: Scenario, inputs: Inputs, understood: list[str]) -> dict[str, str]:
-    checksums = _users_checksums(scenario, inputs) | _bundled_checksums(scenario, inputs)
+def provenance(scenario: Scenario, inputs: Inputs, planned: Plan, understood: list[str]) -> dict[str, str]:
     return {
         "title": scenario.title or f"Gridded emissions on {inputs.grid.name}",
         "source": f"gridpcb {__version__}",
         "history": history_line("run"),
         "comment": "\n".join(understood),
-        "gridpcb_scenario": json.dumps(as_json(scenario) | {"placement": scenario.placement}),
-        "gridpcb_checksums": json.dumps(checksums),
+        **recorded(scenario, _applied(scenario, inputs, planned), _raster_files(scenario, inputs)),
+        CHECKSUMS: json.dumps(_checksums(scenario, inputs)),
     }
 
 
-def _users_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
-    """SHA-256 of each file by its path, and of each object's content by its type and number."""
+def warn_of_changes(earlier: Mapping[str, str], scenario: Scenario, inputs: Inputs) -> None:
+    """``earlier`` are the checksums in the result that is run again, if there is one."""
+    if not earlier:
+        return
+    for name, checksum in _checksums(scenario, inputs).items():
+        if earlier.get(name, checksum) != checksum:
+            warn(f"The checksum of {name} has changed since the result was made, so the numbers may differ.")
+
+
+def _applied(scenario: Scenario, inputs: Inputs, planned: Plan) -> dict[str, object]:
+    """What the run took for the keys whose default depends on its inputs or on other keys."""
+    ledger = planned.allocation.ledger
+    applied: dict[str, object] = {
+        "years": sorted(set(ledger.year.tolist())),
+        "countries": sorted(set(ledger.country)),
+        "pollutants": sorted(set(ledger.pollutant)),
+        "step": planned.axis.step,
+        "format": format_for(scenario.output, scenario.asked_format).name,
+        "population_kind": "count",
+    }
+    if inputs.population.is_density:
+        applied["population_kind"] = "density"
+    if inputs.estimates:
+        applied["estimate"] = [Estimate()]
+    if inputs.sector is not None:
+        applied["placement_factors"] = inputs.sector.factors
+    return applied
+
+
+def _checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
+    return _users_checksums(scenario, inputs) | _bundled_checksums(scenario, inputs)
+
+
+def _surfaces(scenario: Scenario, inputs: Inputs) -> dict[str | int, Surface]:
     surfaces = {_identity(scenario.population): inputs.population}
     for part in chain.from_iterable(inputs.proxies.values()):
         if isinstance(part.map, Surface):
             surfaces[_identity(part.source)] = part.map
+    return surfaces
+
+
+def _raster_files(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
+    """A moved raster must be known before it is opened. A GeoTIFF on its own is known by its checksum already."""
+    files = {}
+    for name, surface in _surfaces(scenario, inputs).items():
+        is_lone_geotiff = len(surface.pixels.files) == 1 and str(name).lower().endswith((".tif", ".tiff"))
+        if isinstance(name, str) and not is_lone_geotiff:
+            files[name] = file_checksum(name)
+    return files
+
+
+def _users_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
+    """SHA-256 of each file by its path, and of each object's content by its type and number."""
+    surfaces = _surfaces(scenario, inputs)
     checksums = {}
     for number, source in enumerate(inputs_of(scenario), 1):
         name = f"<{type(source).__name__} {number}>"
@@ -71,7 +122,7 @@ def _bundled_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
 
 def _digest(source: object) -> str:
     if isinstance(source, str | os.PathLike):
-        return sha256(*companions(Path(source).expanduser()))
+        return file_checksum(source)
     return hashlib.sha256(_content(source)).hexdigest()
 
 

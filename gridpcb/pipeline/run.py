@@ -12,7 +12,7 @@ from gridpcb.pipeline.inputs import Inputs, read_inputs
 from gridpcb.pipeline.inventory import Inventory
 from gridpcb.pipeline.placement import Placement, place, placement_table
 from gridpcb.pipeline.planning import Plan, plan, take_inventory
-from gridpcb.pipeline.provenance import provenance
+from gridpcb.pipeline.provenance import provenance, warn_of_changes
 from gridpcb.pipeline.proxies import Proxies
 from gridpcb.pipeline.shares import Placer
 from gridpcb.pipeline.spreading import Spreader, Spreading, Surfaces
@@ -23,13 +23,17 @@ from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.tasks import connect
 
 
-def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str]) -> Emissions:
-    """``named`` are the scenario's files, and ``warnings`` is the list that is recording this run's warnings."""
+def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], earlier: dict[str, str]) -> Emissions:
+    """``named`` are the scenario's files, and ``warnings`` is the list that is recording this run's warnings.
+
+    ``earlier`` are the checksums in a result that is run again.
+    """
     check_output(scenario, named)
     attempt = read_inputs(scenario)
     inputs = attempt.complete()
     read = named + raster_files(inputs)
     check_output(scenario, read)
+    warn_of_changes(earlier, scenario, inputs)
     inventory = take_inventory(scenario, inputs)
     if scenario.scheduler:
         connect(scenario.scheduler).close()  # fail now, and not after the planning
@@ -49,7 +53,7 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str]) ->
         timing=planned.timing,
         samples=planned.samples,
         tables=_tables(planned, placement, spreading),
-        provenance=provenance(scenario, inputs, attempt.understood + inventory.understood),
+        provenance=provenance(scenario, inputs, planned, attempt.understood + inventory.understood),
         warnings=warnings,
     )
 

@@ -1,18 +1,15 @@
 """Scenario files, and the files that a scenario names."""
 
-import datetime
 import os
 from collections.abc import Mapping
 from pathlib import Path
-
-from pydantic import BaseModel
 
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import existing
 from gridpcb.core.types import PathLike
 from gridpcb.readers.grids import grid_names, split_entry
 from gridpcb.readers.origins import files_behind
-from gridpcb.readers.toml import FORMAT_VERSION, read_toml, validated
+from gridpcb.readers.toml import read_toml, validated
 from gridpcb.scenario.blocks import TABLE_RULE, Proxy
 from gridpcb.scenario.model import Scenario
 from gridpcb.scenario.values import as_list, is_box
@@ -47,6 +44,10 @@ def load(file: PathLike | None, overrides: Mapping[str, object]) -> Scenario:
         path = existing(file, "scenario")
         content = _anchored(read_toml(path), path.parent)
         label = str(path)
+    return laid_over(content, overrides, label)
+
+
+def laid_over(content: dict[str, object], overrides: Mapping[str, object], label: str) -> Scenario:
     given = {key: value for key, value in overrides.items() if value is not None}
     scenario = validated(Scenario, content | given, label)
     if (scenario.temperature is None) != (scenario.d2 is None):
@@ -54,6 +55,11 @@ def load(file: PathLike | None, overrides: Mapping[str, object]) -> Scenario:
             "A temperature file and d2 go together. Give both; measured d2 is 10,100 to 18,300 K for caulk."
         )
     return scenario
+
+
+def is_input_key(key: str) -> bool:
+    """Whether its value may be a file, or an object that stands for one."""
+    return key in (*_INPUT_KEYS, *_PROXY_KEYS, "grid", "within")
 
 
 def _anchored(table: Mapping[str, object], folder: Path) -> dict[str, object]:
@@ -147,26 +153,3 @@ def grid_sources(grid: object) -> list[object]:
     if isinstance(grid, str | os.PathLike):
         return [grid_file(grid)]
     return [grid]
-
-
-def as_json(scenario: Scenario) -> dict[str, object]:
-    """The keys that were set, as JSON can hold them. An object stands as the name of its type."""
-    return {"format_version": FORMAT_VERSION, **_set_keys(scenario)}
-
-
-def _set_keys(block: BaseModel) -> dict[str, object]:
-    return {key: _plain(value) for key, value in block if key in block.model_fields_set}
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, BaseModel):
-        return _set_keys(value)
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, os.PathLike | datetime.date):
-        return str(value)
-    if isinstance(value, str | int | float | None):
-        return value
-    return f"<{type(value).__name__}>"

@@ -14,6 +14,7 @@ from gridpcb.codes.sectors import GNFR, OTHER
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.gridded.emissions import Emissions
+from gridpcb.scenario.record import OBJECTS
 from gridpcb.schema.cf import global_attributes
 from gridpcb.schema.layers import SPECIES_ROLES, Layer
 from gridpcb.schema.time_axis import Period
@@ -132,4 +133,5 @@ def gis_metadata(emissions: Emissions, format: str) -> dict[str, object]:
     """The attributes for a file that is not NetCDF, and so cannot claim the CF conventions."""
     attributes = model_attributes(emissions, format)
     del attributes["Conventions"]
+    attributes.pop(OBJECTS, None)  # too long for a tag, and only NetCDF is run again
     return attributes
