@@ -19,10 +19,21 @@ def flux_of(dataset: xr.Dataset, variable: str | None = None) -> xr.DataArray:
     if variable in names:
         return dataset[variable]
     for name in names:
-        if variable is None or folded(name) == folded(variable):
+        if variable is None or folded(name) == folded(str(variable)):
             return dataset[name]
-    hint = suggestion(variable or "", names)
+    differences = _differences_in(dataset, str(variable))
+    if len(differences) == 1:
+        return dataset[differences[0]]
+    if differences:
+        raise InputError(f"Each scenario has its own difference in {variable}. Choose from {listed(differences)}.")
+    hint = suggestion(str(variable or ""), names)
     raise InputError(f"There is no flux {variable!r}.{hint} Choose from {listed(names, most=20)}.")
+
+
+def _differences_in(dataset: xr.Dataset, variable: str) -> list[str]:
+    """In a comparison, "hg" stands for hg_difference."""
+    names = named(dataset, "difference")
+    return [name for name in names if folded(name.partition("_difference")[0]) == folded(variable)]
 
 
 def named(dataset: xr.Dataset, role: str, pollutant: str | None = None) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gridpcb.analysis.arguments import as_fraction, as_number, as_whole
 from gridpcb.analysis.attribution import Spots, leading_countries, leading_sources, nearest_towns, site_names
 from gridpcb.analysis.contents import flux_of, grid_of
 from gridpcb.analysis.fields import Span
@@ -36,10 +37,10 @@ def hotspots(
     result: ResultSource,
     variable: str | None = None,
     *,
-    year: int | None = None,
-    top: int | None = None,
-    percentile: float | None = None,
-    share: float | None = None,
+    year: int | str | None = None,
+    top: int | str | None = None,
+    percentile: float | str | None = None,
+    share: float | str | None = None,
     clusters: bool = False,
     output: PathLike | None = None,
 ) -> gpd.GeoDataFrame:
@@ -58,7 +59,7 @@ def hotspots(
     percentile : float, optional
         Choose the cells at or above this percentile (0 to 100) of those that emit.
     share : float, optional
-        Choose the fewest cells that hold this part (0 to 1) of the mass.
+        Choose the fewest cells that hold this part (0 to 1, or such as "50%") of the mass.
     clusters : bool
         Merge the chosen cells that share an edge or a corner.
     output : str or path, optional
@@ -82,6 +83,7 @@ def hotspots(
        rank country  mass_kg  share
     0     1      LU    63.06    1.0
     """
+    year = as_whole(year, "year")
     read = files_of([result])
     if output is not None:
         _check_output(Path(output), read)
@@ -92,7 +94,7 @@ def hotspots(
     area = dataset["cell_area"].values.ravel() / _M2_PER_KM2
     mass = np.nan_to_num(span.yearly_mass(dataset, flux.name)).ravel()
 
-    choice = Choice(top=top, percentile=percentile, share=share)
+    choice = Choice(top=as_whole(top, "top"), percentile=as_number(percentile, "percentile"), share=as_fraction(share))
     cells = choice.cells(np.abs(mass), area)
     if not len(cells):
         warn(f"No cell emits any {flux.name} ({span.label}), so there is no hotspot.")
