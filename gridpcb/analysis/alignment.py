@@ -25,9 +25,17 @@ class Member:
     steps: list[Integers]  # for each common period, its own steps within it
     remapper: Remapper | None  # None if it is on the common grid already
 
-    def whole_mass(self, variable: str) -> Floats:
-        """kg in each of its own cells, over all the common periods."""
-        return mass_in(self.dataset, variable, np.concatenate(self.steps))
+    def own_mass(self, variable: str, steps: Integers) -> Floats:
+        """kg in each of its own cells. What was masked, as by ``where``, emits nothing."""
+        mass = mass_in(self.dataset, variable, steps)
+        if not np.isnan(mass).any():
+            return mass
+        if len(steps) == 1:
+            return np.nan_to_num(mass)
+        unmasked = np.zeros(mass.shape)
+        for step in steps:  # a cell may be masked in only some of them
+            unmasked += self.own_mass(variable, np.array([step]))
+        return unmasked
 
     def on_common_grid(self, mass: Floats) -> Floats:
         if self.remapper is None:
@@ -48,12 +56,12 @@ class Alignment:
     def mass(self, position: int, variable: str, period: int) -> Floats:
         """kg of one member in each common cell; NaN where not all cover it."""
         member = self.members[position]
-        own = mass_in(member.dataset, variable, member.steps[period])
+        own = member.own_mass(variable, member.steps[period])
         return np.where(self.covered, member.on_common_grid(own), np.nan)
 
 
 def align(names: list[str], datasets: list[xr.Dataset], target: "GriddedSource | None") -> Alignment:
-    """Align results on the ``target`` grid, or on the coarsest of theirs, and warn of all that is left out."""
+    """Align results on the ``target`` grid, or on the coarsest of theirs, and warn of variables and years left out."""
     variables = _common_variables(names, datasets)
     axes = [axis_of(dataset) for dataset in datasets]
     axis = _common_periods(axes)
@@ -70,15 +78,13 @@ def align(names: list[str], datasets: list[xr.Dataset], target: "GriddedSource |
             remapper=_remapper(grids[position], grid),
         )
         members.append(member)
-    alignment = Alignment(
+    return Alignment(
         members=members,
         variables=variables,
         axis=axis,
         grid=grid,
         covered=_covered_by_all(members, grid),
     )
-    _warn_of_other_cells(alignment)
-    return alignment
 
 
 def _common_variables(names: list[str], datasets: list[xr.Dataset]) -> list[str]:
@@ -160,25 +166,3 @@ def _covered_by_all(members: list[Member], grid: Grid) -> Mask:
     if not covered.any():
         raise InputError(f"No cell of {grid.name} lies within all the grids. Choose a finer --grid that they share.")
     return covered
-
-
-def _warn_of_other_cells(alignment: Alignment) -> None:
-    if all(member.remapper is None for member in alignment.members):
-        return
-    variable = alignment.variables[0]
-    losses = []
-    for member in alignment.members:
-        share = _share_left_out(member, variable, alignment.covered)
-        losses.append(f"{share:z.2%} of {member.name}")
-    warn(
-        f"The grids differ, and are compared on the cells of {alignment.grid.name} that all cover. Left out of "
-        f"{variable}: {listed(losses)}."
-    )
-
-
-def _share_left_out(member: Member, variable: str, covered: Mask) -> float:
-    mass = member.whole_mass(variable)
-    if not mass.any():
-        return 0
-    compared = member.on_common_grid(mass)[covered]
-    return float(1 - compared.sum() / mass.sum())

@@ -1,7 +1,6 @@
 """Two or more scenarios, aligned in space, time and species, each set against the first."""
 
 import json
-import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -11,9 +10,22 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb.analysis.alignment import align
-from gridpcb.analysis.changes import avoided_mass, national_changes, summed_changes
+from gridpcb.analysis.budgets import any_from_ceip, fitting_budgets
+from gridpcb.analysis.changes import (
+    avoided_mass,
+    gridded_changes,
+    gridded_changes_by_source,
+    national_changes,
+    summed_changes,
+)
+from gridpcb.analysis.contents import flux_of
+from gridpcb.analysis.courses import Courses, gridded_courses, tabled_courses
 from gridpcb.analysis.differences import Differences
-from gridpcb.analysis.normalise import standard
+from gridpcb.analysis.effects import has_measures, measure_effects, summed_effects
+from gridpcb.analysis.naming import default_names as default_names
+from gridpcb.analysis.naming import groupings, names_for
+from gridpcb.analysis.normalise import require_steps_within_years, standard
+from gridpcb.analysis.tallies import moved_mass, tabled_variables, tally, warn_of_other_cells
 from gridpcb.core.errors import InputError, listed, recording
 from gridpcb.core.files import resolved
 from gridpcb.core.guard import Output
@@ -42,11 +54,16 @@ class Comparison:
     ----------
     names : list of str
         The name of each result.
+    basis : {"budgets", "grids"}
+        The tables are of national totals if every budget fits its grids, and else of the mass in the cells compared.
     changes : pandas.DataFrame
-        National totals for each scenario, country, source, pollutant and year: ``base_kg``, ``other_kg``,
-        ``change_kg`` and ``change_percent``.
+        For each scenario, country, source, pollutant and year: ``base_kg``, ``other_kg``, ``change_kg``,
+        ``change_percent`` and ``change_on_grid_kg``. From grids, country and source are empty.
     avoided : pandas.DataFrame
-        The changes by year, with ``avoided_kg`` and ``cumulative_avoided_kg``.
+        The changes by year, with ``avoided_kg``, ``cumulative_avoided_kg``, ``avoided_on_grid_kg`` and ``moved_kg``.
+    moved : pandas.DataFrame
+        By year, the sums over the cells that gained (``gained_kg``) and over those that lost (``lost_kg``). Their
+        difference is ``change_on_grid_kg``, and the smaller of them, ``moved_kg``, is the mass that changed cell.
     warnings : list of str
         What was left out or assumed.
 
@@ -67,34 +84,46 @@ class Comparison:
         names: Sequence[str] | None = None,
         grid: "GriddedSource | None" = None,
     ) -> None:
-        is_badly_named = names is not None and len(set(names)) != len(sources)
-        if len(sources) < 2 or is_badly_named:
-            raise InputError(
-                "A comparison needs two or more results and, if they are named, a different name for each."
-            )
+        self.names = names_for(sources, names)
         self._read = _files_read(sources, grid)
         datasets = [standard(as_dataset(source)) for source in sources]
-        self.names = list(names or default_names(sources))
+        for dataset in datasets:
+            require_steps_within_years(dataset)
         with recording() as self.warnings:
-            alignment = align(self.names, datasets, grid)
-            self.changes = national_changes(alignment)
-            self.avoided = avoided_mass(self.changes)
-        self._grid = alignment.grid
-        self._axis = alignment.axis
-        self._differences = Differences(alignment)
+            self._alignment = align(self.names, datasets, grid)
+            self._make_tables()
+        self._grid = self._alignment.grid
+        self._axis = self._alignment.axis
+        self._differences = Differences(self._alignment)
 
-    def by(self, *columns: str) -> pd.DataFrame:
+    def _make_tables(self) -> None:
+        self._tallies = tally(self._alignment, tabled_variables(self._alignment))
+        warn_of_other_cells(self._alignment, self._tallies)
+        budgets = fitting_budgets(self._alignment, self._tallies)
+        self._against_ceip = any_from_ceip(budgets or [])
+        if budgets is None:
+            self.basis = "grids"
+            self.changes = gridded_changes(self._tallies, self.names[0])
+        else:
+            self.basis = "budgets"
+            self.changes = national_changes(self.names, budgets, self._tallies)
+        self.moved = moved_mass(self._tallies, self.names[0])
+        self.avoided = avoided_mass(self.changes, self.moved)
+
+    def by(self, *columns: str | Sequence[str]) -> pd.DataFrame:
         """Sum the changes of each scenario and pollutant.
 
         Parameters
         ----------
         *columns : str
-            Those of "country", "source" and "year" to keep apart.
+            Those of "country", "source", "year" and "measure" to keep apart, one by one or as "country,source".
 
         Returns
         -------
         pandas.DataFrame
-            ``base_kg``, ``other_kg``, ``change_kg`` and ``change_percent`` for each group.
+            ``base_kg``, ``other_kg``, ``change_kg`` and ``change_percent`` for each group, with
+            ``change_on_grid_kg``. Without country and source, also ``moved_kg``. By measure, the columns of
+            ``measures``.
 
         Examples
         --------
@@ -106,7 +135,62 @@ class Comparison:
         0        Hg      LU      6.3        0.0
         1       PCB      LU     63.1        0.0
         """
-        return summed_changes(self.changes, columns)
+        kept = groupings(columns)
+        if "measure" in kept:
+            self._require_budgets("measure")
+            return summed_effects(measure_effects(self._alignment, self.changes, self._against_ceip), kept)
+        if "country" in kept:
+            self._require_budgets("country")
+        changes = self.changes
+        if "source" in kept and self.basis == "grids":
+            changes = gridded_changes_by_source(self._alignment, self._tallies)
+        return summed_changes(changes, self.moved, kept)
+
+    @property
+    def measures(self) -> pd.DataFrame:
+        """The mass that each measure avoids, for each scenario, pollutant and year.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``avoided_kg`` and ``avoided_on_grid_kg`` are on top of the measures listed before, and with the row "other
+            differences" they add up to those of ``avoided``. ``alone_kg`` is for the measure by itself. What the same
+            measure avoids in the base is taken off, and one that only the base has is listed as "without ...".
+
+        Examples
+        --------
+        >>> import gridpcb
+        >>> keys = dict(years=2020, countries="LU", pollutants="PCB", grid="lonlat:5,49,7,51,0.5", cache=False)
+        >>> cut = gridpcb.run(**keys, measure=[dict(cut="50%", start=2020)])
+        >>> gridpcb.compare(gridpcb.run(**keys), cut).measures.avoided_kg.round(1).tolist()
+        [31.5, 0.0]
+        """
+        return self.by("measure", "year")
+
+    def _require_budgets(self, column: str) -> None:
+        if self.basis == "grids":
+            raise InputError(
+                f"The changes cannot be told by {column}: grids do not record it, and not every result has a budget "
+                "that fits what was compared. Compare unaltered runs of whole years, and make cuts with measures. "
+                "For the mass within borders, use .gridpcb.by_region on the comparison's dataset."
+            )
+
+    @property
+    def _tells_measures(self) -> bool:
+        return self.basis == "budgets" and has_measures(self._alignment)
+
+    def _courses(self, variable: str | None) -> Courses:
+        """A variable in every result: as the tables have it if the steps are years, and else from the grids."""
+        alignment = self._alignment
+        name = str(flux_of(alignment.members[0].dataset[alignment.variables], variable).name)
+        pollutants = {tabled: pollutant for pollutant, tabled in tabled_variables(alignment).items()}
+        if name not in pollutants or alignment.axis.step != "year":
+            return gridded_courses(alignment, name)
+        pollutant = pollutants[name]
+        subject = f"national totals of {pollutant}"
+        if self.basis == "grids" or self._against_ceip:
+            subject = f"emission of {pollutant} on the grid"
+        return tabled_courses(alignment, self.avoided[self.avoided.pollutant == pollutant], subject)
 
     @cached_property
     def dataset(self) -> xr.Dataset:
@@ -167,15 +251,16 @@ class Comparison:
         return {
             "title": self._title,
             "history": history_line("compare"),
+            "gridpcb_basis": self.basis,
             "gridpcb_warnings": json.dumps(self.warnings),
         }
 
     @property
     def _tables(self) -> dict[str, Variable]:
-        return {
-            "changes": table_variable("changes", self.changes),
-            "avoided": table_variable("avoided", self.avoided),
-        }
+        tables = {"changes": self.changes, "avoided": self.avoided, "moved": self.moved}
+        if self._tells_measures:
+            tables["measures"] = self.measures
+        return {name: table_variable(name, table) for name, table in tables.items()}
 
     def __repr__(self) -> str:
         table = self.avoided.to_string(index=False, max_rows=20)
@@ -194,23 +279,6 @@ def _files_read(sources: Sequence[ResultSource], grid: "GriddedSource | None") -
 def check_output(path: PathLike, sources: Sequence[ResultSource], grid: "GriddedSource | None") -> None:
     """Refuse an output before the results are compared."""
     Output(path=resolved(path), read=_files_read(sources, grid)).check()
-
-
-def default_names(sources: Sequence[ResultSource]) -> list[str]:
-    """A file's stem, or "scenario 2". Names that would be the same get their number."""
-    names = [_default_name(source, number) for number, source in enumerate(sources, start=1)]
-    distinct = []
-    for number, name in enumerate(names, start=1):
-        if names.count(name) > 1:
-            name = f"{name} ({number})"
-        distinct.append(name)
-    return distinct
-
-
-def _default_name(source: ResultSource, number: int) -> str:
-    if isinstance(source, str | os.PathLike):
-        return Path(source).stem
-    return f"scenario {number}"
 
 
 def compare(

@@ -1,58 +1,55 @@
 """Choosing a picture, and saving it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import cast
 
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gridpcb.analysis.arguments import as_whole
 from gridpcb.analysis.charts import draw_congeners, draw_series
+from gridpcb.analysis.comparison import Comparison
 from gridpcb.analysis.maps import draw_map
 from gridpcb.analysis.normalise import standard
+from gridpcb.analysis.trends import draw_avoided, draw_scenarios
+from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import resolved
 from gridpcb.core.guard import Output
 from gridpcb.core.types import PathLike
-from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
+from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of, flux_names
 
-
-class _Kind(NamedTuple):
-    draw: Callable[[xr.Dataset, str | None, int | None, Axes], None]
-    inches: tuple[float, float]
-
-
-_KINDS = {
-    "map": _Kind(draw=draw_map, inches=(9, 7)),
-    "series": _Kind(draw=draw_series, inches=(9, 4)),
-    "congeners": _Kind(draw=draw_congeners, inches=(9, 4)),
-}
+_INCHES = {"map": (9, 7), "series": (9, 4), "congeners": (9, 4), "avoided": (9, 4)}
+_OF_ONE_DATASET = {"map": draw_map, "series": draw_series, "congeners": draw_congeners}
+_OF_ALL_SCENARIOS = {"series": draw_scenarios, "avoided": draw_avoided}
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 _DOTS_PER_INCH = 150
 
 
 def plot(
-    result: ResultSource,
+    result: ResultSource | Sequence[ResultSource],
     variable: str | None = None,
     *,
     kind: str = "map",
-    year: int | None = None,
+    year: int | str | None = None,
     ax: Axes | None = None,
     output: PathLike | None = None,
 ) -> Axes:
-    """Draw a map, a time series by source, or bars of congeners.
+    """Draw a map, a time series, bars of congeners, or the mass that scenarios avoid.
 
     Parameters
     ----------
-    result : Result, Comparison, xarray.Dataset or path
-        The emissions. A comparison is mapped on a diverging scale.
+    result : Result, Comparison, xarray.Dataset or path, or a list of results
+        The emissions. Several results are compared with the first. A comparison is mapped on a diverging scale, and
+        its series has a line for each scenario; the series of one result is stacked by source.
     variable : str, optional
         Such as "hg" or "pcb153". By default, the first flux.
-    kind : {"map", "series", "congeners"}
-        A map is in g per km2 a year, a series in kg a time step, and congeners in kg a year.
+    kind : {"map", "series", "congeners", "avoided"}
+        A map is in g per km2 a year, congeners in kg a year, and the others in kg a time step.
     year : int, optional
-        By default, a series shows all years, and the others their mean.
+        By default, maps and congeners show the mean of all years, and the others each year.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure, which pyplot knows of only if there is no ``output``.
     output : str or path, optional
@@ -74,31 +71,60 @@ def plot(
     2020: 63.06 kg a year on the grid
     >>> axes = gridpcb.plot(result, kind="series", output="series.png")  # doctest: +SKIP
     """
-    if kind not in _KINDS:
-        raise InputError(f"{kind!r} is not a kind of picture. Choose from {listed(_KINDS)}.")
+    if kind not in _INCHES:
+        raise InputError(f"{kind!r} is not a kind of picture. Choose from {listed(_INCHES)}.")
+    results = _as_list(result)
     target = None
     if output is not None:
-        target = _checked_output(Path(output), result)
-    dataset = standard(as_dataset(result))
+        target = _checked_output(Path(output), results)
+    draw = _drawing(_subject(results), variable, kind, as_whole(year, "year"))
     if ax is None and output is None:
         ax = _pyplot_axes(kind)
     axes = ax or new_axes(kind)
-    _KINDS[kind].draw(dataset, variable, year, axes)
+    draw(axes)
     if target is not None:
         _save(figure_of(axes), target)
     return axes
 
 
+def _as_list(result: ResultSource | Sequence[ResultSource]) -> list[ResultSource]:
+    if isinstance(result, Sequence) and not isinstance(result, str):
+        return list(result)
+    return [result]
+
+
+def _subject(results: list[ResultSource]) -> ResultSource:
+    if len(results) == 1:
+        return results[0]
+    return Comparison(results)
+
+
+def _drawing(subject: ResultSource, variable: str | None, kind: str, year: int | None) -> Callable[[Axes], None]:
+    if isinstance(subject, Comparison) and _shows_all_scenarios(subject, variable, kind):
+        return partial(_OF_ALL_SCENARIOS[kind], subject._courses(variable).within(year))
+    if kind not in _OF_ONE_DATASET:
+        raise InputError("The mass avoided is drawn from two or more results. Give them all, with the base first.")
+    return partial(_OF_ONE_DATASET[kind], standard(as_dataset(subject)), variable, year)
+
+
+def _shows_all_scenarios(comparison: Comparison, variable: str | None, kind: str) -> bool:
+    """The series of a variable such as pcb_difference is that difference alone."""
+    differences = [folded(name) for name in flux_names(comparison.dataset)]
+    if kind == "series":
+        return folded(str(variable)) not in differences
+    return kind == "avoided"
+
+
 def new_axes(kind: str) -> Axes:
     """Axes that pyplot does not know of, so no window opens."""
-    figure = Figure(figsize=_KINDS[kind].inches, layout="constrained")
+    figure = Figure(figsize=_INCHES[kind], layout="constrained")
     return figure.subplots()
 
 
 def _pyplot_axes(kind: str) -> Axes:
     from matplotlib import pyplot
 
-    figure = pyplot.figure(figsize=_KINDS[kind].inches, layout="constrained")
+    figure = pyplot.figure(figsize=_INCHES[kind], layout="constrained")
     return figure.subplots()
 
 
@@ -106,8 +132,8 @@ def figure_of(axes: Axes) -> Figure:
     return cast(Figure, axes.figure)
 
 
-def _checked_output(path: Path, result: ResultSource) -> Output:
-    output = Output(path=resolved(path), read=files_of([result]))
+def _checked_output(path: Path, results: list[ResultSource]) -> Output:
+    output = Output(path=resolved(path), read=files_of(results))
     output.check()
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"A picture cannot be written as {path.name}. End the name with .png, .pdf, .svg or .jpg.")

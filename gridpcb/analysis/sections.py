@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gridpcb.analysis.charts import draw_scenarios
 from gridpcb.analysis.comparison import Comparison
 from gridpcb.analysis.contents import budget_of, named, species_names, warnings_of
 from gridpcb.analysis.hotspots import RATE, hotspots
 from gridpcb.analysis.pictures import figure_of, new_axes, plot
+from gridpcb.analysis.tallies import tabled_variables
+from gridpcb.gridded.datasets import ResultSource
 from gridpcb.schema.tables import placement_shares, summarised, table_of
 
 _HOTSPOT_COLUMNS = ["rank", "mass_kg", RATE, "country", "town", "source", "sites", "lon", "lat"]
@@ -55,7 +56,10 @@ class ScenarioSection:
 @dataclass(frozen=True)
 class ComparisonSection:
     title: str
+    basis: str
     avoided: pd.DataFrame
+    moved: pd.DataFrame
+    measures: pd.DataFrame | None
     tables: dict[str, pd.DataFrame]
     pictures: list[Image]
     warnings: list[str]
@@ -111,23 +115,34 @@ def _pollutant_section(dataset: xr.Dataset, variable: str, year: int | None) -> 
 
 
 def comparison_section(comparison: Comparison, year: int | None) -> ComparisonSection:
-    dataset = comparison.dataset
-    pictures = []
-    for pollutant, rows in comparison.avoided.groupby("pollutant"):
-        for variable in _total_differences(dataset, pollutant):
-            pictures.append(_picture(dataset, variable, "map", year))
-        if rows.year.nunique() > 1:
-            axes = new_axes("series")
-            draw_scenarios(rows, comparison.names[0], axes)
-            pictures.append(_image(axes))
     last_years = comparison.avoided.groupby(["scenario", "pollutant"]).tail(1)
+    columns = ["year"]
+    if comparison.basis == "budgets":
+        columns += ["country", "source"]
+    measures = None
+    if comparison._tells_measures:
+        measures = comparison.by("measure")
     return ComparisonSection(
-        title=dataset.attrs["title"],
-        avoided=last_years.drop(columns="avoided_kg"),
-        tables={column: comparison.by(column) for column in ("year", "country", "source")},
-        pictures=pictures,
+        title=comparison.dataset.attrs["title"],
+        basis=comparison.basis,
+        avoided=last_years.drop(columns=["avoided_kg", "avoided_on_grid_kg", "moved_kg"]),
+        moved=summarised(comparison.moved, ["scenario", "pollutant"]),
+        measures=measures,
+        tables={column: comparison.by(column) for column in columns},
+        pictures=_comparison_pictures(comparison, year),
         warnings=comparison.warnings,
     )
+
+
+def _comparison_pictures(comparison: Comparison, year: int | None) -> list[Image]:
+    dataset = comparison.dataset
+    pictures = []
+    for pollutant, variable in sorted(tabled_variables(comparison._alignment).items()):
+        for difference in _total_differences(dataset, pollutant):
+            pictures.append(_picture(dataset, difference, "map", year))
+        if comparison.avoided.year.nunique() > 1:
+            pictures += [_picture(comparison, variable, kind, None) for kind in ("series", "avoided")]
+    return pictures
 
 
 def _total_differences(dataset: xr.Dataset, pollutant: str) -> list[str]:
@@ -139,8 +154,8 @@ def _total_differences(dataset: xr.Dataset, pollutant: str) -> list[str]:
     return list(first.values())
 
 
-def _picture(dataset: xr.Dataset, variable: str | None, kind: str, year: int | None) -> Image:
-    axes = plot(dataset, variable, kind=kind, year=year, ax=new_axes(kind))
+def _picture(result: ResultSource, variable: str | None, kind: str, year: int | None) -> Image:
+    axes = plot(result, variable, kind=kind, year=year, ax=new_axes(kind))
     return _image(axes)
 
 

@@ -56,7 +56,7 @@ def hotspots(
         year=year,
         top=top,
         percentile=percentile,
-        share=_fraction(share),
+        share=share,
         clusters=clusters,
         output=output,
     )
@@ -64,17 +64,6 @@ def hotspots(
         _show_hotspots(table, clusters, is_written=bool(output))
     if output:
         show(f"Wrote {output}.")
-
-
-def _fraction(text: str | None) -> float | None:
-    from gridpcb.scenario.values import parse_fraction
-
-    if text is None:
-        return None
-    try:
-        return parse_fraction(text)
-    except ValueError as error:
-        raise InputError(str(error)) from None
 
 
 def _show_hotspots(table: "pd.DataFrame", clusters: bool, is_written: bool) -> None:
@@ -96,10 +85,10 @@ def compare(
     files: Several,
     output: Output = None,
     grid: Annotated[Text, option("NAME|FILE", "The grid to compare on. Default: the coarsest.")] = None,
-    by: Annotated[Text, option("LIST", "Print the changes by any of country,source,year.")] = None,
+    by: Annotated[Text, option("LIST", "Print the changes by any of country,source,year,measure.")] = None,
     csv: Csv = False,
 ) -> None:
-    """Set scenarios against the first: differences, ratios and the mass avoided."""
+    """Set scenarios against the first: differences, ratios, the mass avoided and the mass moved."""
     from gridpcb.analysis.comparison import check_output
 
     if output:
@@ -107,12 +96,27 @@ def compare(
     comparison = gridpcb.compare(*files, grid=grid)
     table = comparison.avoided
     if by:
-        table = comparison.by(*by.split(","))
+        table = comparison.by(by)
     if output:
         comparison.write(output)
-    show_table(table, csv)
-    if output and not csv:
+    if csv:
+        show_table(table, as_csv=True)
+        return
+    if not by:
+        table = table.drop(columns=["avoided_on_grid_kg", "moved_kg"])  # the next table has them
+    show_table(table)
+    _show_moved(comparison.moved, by_year="year" in table)
+    if output:
         show(f"Wrote {output}.")
+
+
+def _show_moved(moved: "pd.DataFrame", by_year: bool) -> None:
+    from gridpcb.schema.tables import summarised
+
+    if not by_year:
+        moved = summarised(moved, ["scenario", "pollutant"])
+    show("\nWhat cells gained and lost. In each year, the smaller of the two is the mass that changed cell:")
+    show_table(moved)
 
 
 def plot(
@@ -120,17 +124,12 @@ def plot(
     output: Target,
     variable: Variable = None,
     year: Year = None,
-    kind: Annotated[str, option("map|series|congeners", "Default: map.")] = "map",
+    kind: Annotated[str, option("map|series|congeners|avoided", "Default: map.")] = "map",
 ) -> None:
-    """Draw a result, or the difference of two."""
-    if len(files) > 2:
-        raise InputError("A picture shows one result, or the difference of two. Give one or two files.")
-    if len(files) == 1:
-        gridpcb.plot(files[0], variable, kind=kind, year=year, output=output)
-    else:
-        if variable:
-            variable += "_difference"
-        gridpcb.plot(gridpcb.compare(*files), variable, kind=kind, year=year, output=output)
+    """Draw a result, the difference of two, or the series of several and the mass that they avoid."""
+    if len(files) > 2 and kind == "map" and not variable:
+        raise InputError("A map shows one result, or the difference of two. Give fewer files, or --kind series.")
+    gridpcb.plot(files, variable, kind=kind, year=year, output=output)
     show(f"Wrote {output}.")
 
 

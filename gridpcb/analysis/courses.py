@@ -1,0 +1,44 @@
+"""The mass of one variable through time, in every result of a comparison."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridpcb.analysis.alignment import Alignment
+from gridpcb.core.errors import InputError, listed
+from gridpcb.schema.time_axis import TimeAxis
+
+
+class Courses(NamedTuple):
+    kg: pd.DataFrame  # a row for each step of the axis, and a column for each result; the base is the first
+    axis: TimeAxis
+    subject: str
+
+    def within(self, year: int | None) -> "Courses":
+        if year is None:
+            return self
+        kept = self.axis.years == year
+        if not kept.any():
+            raise InputError(f"The results share no year {year}. Choose from {listed(self.axis.years, most=20)}.")
+        axis = TimeAxis(step=self.axis.step, start=self.axis.start[kept], end=self.axis.end[kept])
+        return Courses(kg=self.kg[kept], axis=axis, subject=self.subject)
+
+
+def tabled_courses(alignment: Alignment, avoided: pd.DataFrame, subject: str) -> Courses:
+    """From one pollutant's rows of the table by year."""
+    base_name, *others = [member.name for member in alignment.members]
+    kg = avoided.pivot(index="year", columns="scenario", values="other_kg")
+    kg[base_name] = avoided.groupby("year").base_kg.first()
+    in_order = kg.reindex(index=alignment.axis.years, columns=[base_name, *others], fill_value=0)
+    return Courses(kg=in_order, axis=alignment.axis, subject=subject)
+
+
+def gridded_courses(alignment: Alignment, variable: str) -> Courses:
+    """From the cells compared."""
+    periods = range(len(alignment.axis))
+    columns = {}
+    for position, member in enumerate(alignment.members):
+        columns[member.name] = [np.nansum(alignment.mass(position, variable, period)) for period in periods]
+    label = alignment.members[0].dataset[variable].attrs.get("long_name", variable)
+    return Courses(kg=pd.DataFrame(columns), axis=alignment.axis, subject=f"{label} on the grid")
