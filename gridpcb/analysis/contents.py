@@ -21,7 +21,7 @@ def flux_of(dataset: xr.Dataset, variable: str | None = None) -> xr.DataArray:
     for name in names:
         if variable is None or folded(name) == folded(str(variable)):
             return dataset[name]
-    differences = _differences_in(dataset, str(variable))
+    differences = differences_in(dataset, str(variable))
     if len(differences) == 1:
         return dataset[differences[0]]
     if differences:
@@ -30,7 +30,7 @@ def flux_of(dataset: xr.Dataset, variable: str | None = None) -> xr.DataArray:
     raise InputError(f"There is no flux {variable!r}.{hint} Choose from {listed(names, most=20)}.")
 
 
-def _differences_in(dataset: xr.Dataset, variable: str) -> list[str]:
+def differences_in(dataset: xr.Dataset, variable: str) -> list[str]:
     """In a comparison, "hg" stands for hg_difference."""
     names = named(dataset, "difference")
     return [name for name in names if folded(name.partition("_difference")[0]) == folded(variable)]

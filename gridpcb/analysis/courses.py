@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from gridpcb.analysis.alignment import Alignment
+from gridpcb.analysis.contents import differences_in, flux_of, named
+from gridpcb.analysis.fields import axis_of
+from gridpcb.analysis.masses import mass_of
 from gridpcb.core.errors import InputError, listed
 from gridpcb.schema.time_axis import TimeAxis
 
@@ -32,6 +36,18 @@ def tabled_courses(alignment: Alignment, avoided: pd.DataFrame, subject: str) ->
     kg[base_name] = avoided.groupby("year").base_kg.first()
     in_order = kg.reindex(index=alignment.axis.years, columns=[base_name, *others], fill_value=0)
     return Courses(kg=in_order, axis=alignment.axis, subject=subject)
+
+
+def stored_courses(dataset: xr.Dataset, variable: str | None) -> Courses:
+    """From the grids of a comparison, which hold only differences, so that the base is 0 throughout."""
+    stem = variable or named(dataset, "difference")[0].partition("_difference")[0]
+    names = differences_in(dataset, stem) or [str(flux_of(dataset, variable).name)]
+    first = dataset[names[0]]
+    axis = axis_of(dataset)
+    columns = {first.attrs.get("base", "the base"): np.zeros(len(axis))}
+    for name in names:
+        columns[dataset[name].attrs.get("scenario", name)] = mass_of(dataset, name).sum(first.dims[1:]).values
+    return Courses(kg=pd.DataFrame(columns), axis=axis, subject=f"change in {stem} on the grid")
 
 
 def gridded_courses(alignment: Alignment, variable: str) -> Courses:

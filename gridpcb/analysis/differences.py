@@ -75,6 +75,7 @@ class Differences:
             "pollutant": original.get("pollutant", ""),
             "role": role,
             "scenario": name,
+            "base": base_name,
         }
 
     def _mass(self, position: int, variable: str, period: int) -> Floats:

@@ -5,12 +5,15 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gridpcb.analysis.arguments import as_whole
 from gridpcb.analysis.charts import draw_congeners, draw_series
 from gridpcb.analysis.comparison import Comparison
+from gridpcb.analysis.contents import named
+from gridpcb.analysis.courses import stored_courses
 from gridpcb.analysis.maps import draw_map
 from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.trends import draw_avoided, draw_scenarios
@@ -100,19 +103,28 @@ def _subject(results: list[ResultSource]) -> ResultSource:
 
 
 def _drawing(subject: ResultSource, variable: str | None, kind: str, year: int | None) -> Callable[[Axes], None]:
-    if isinstance(subject, Comparison) and _shows_all_scenarios(subject, variable, kind):
-        return partial(_OF_ALL_SCENARIOS[kind], subject._courses(variable).within(year))
-    if kind not in _OF_ONE_DATASET:
-        raise InputError("The mass avoided is drawn from two or more results. Give them all, with the base first.")
-    return partial(_OF_ONE_DATASET[kind], standard(as_dataset(subject)), variable, year)
+    dataset = standard(as_dataset(subject))
+    if not _shows_all_scenarios(dataset, variable, kind):
+        return partial(_OF_ONE_DATASET[kind], dataset, variable, year)
+    if isinstance(subject, Comparison) and not _is_held(dataset, variable):
+        courses = subject._courses(variable)
+    else:
+        courses = stored_courses(dataset, variable)
+    return partial(_OF_ALL_SCENARIOS[kind], courses.within(year))
 
 
-def _shows_all_scenarios(comparison: Comparison, variable: str | None, kind: str) -> bool:
+def _shows_all_scenarios(dataset: xr.Dataset, variable: str | None, kind: str) -> bool:
     """The series of a variable such as pcb_difference is that difference alone."""
-    differences = [folded(name) for name in flux_names(comparison.dataset)]
+    is_comparison = bool(named(dataset, "difference"))
+    if kind == "avoided" and not is_comparison:
+        raise InputError("The mass avoided is drawn from two or more results. Give them all, with the base first.")
     if kind == "series":
-        return folded(str(variable)) not in differences
+        return is_comparison and not _is_held(dataset, variable)
     return kind == "avoided"
+
+
+def _is_held(dataset: xr.Dataset, variable: str | None) -> bool:
+    return folded(str(variable)) in map(folded, flux_names(dataset))
 
 
 def new_axes(kind: str) -> Axes:
