@@ -47,10 +47,11 @@ def _masses_of_year(alignment: Alignment, variable: str, year: int) -> dict[str,
     masses = {}
     for member in alignment.members:
         own = _own_mass(alignment, member, variable, year)
-        compared = member.on_common_grid(own)[alignment.covered]
+        compared = _in_compared_cells(alignment, member, own)
         if base is None:
             base = compared
-        change = difference(compared, base)
+        differs = compared != base  # most cells are empty
+        change = difference(compared[differs], base[differs])
         masses[member.name] = {
             "own_kg": own.sum(),
             "kg": compared.sum(),
@@ -67,12 +68,19 @@ def _own_mass(alignment: Alignment, member: Member, variable: str, year: int) ->
     return member.own_mass(variable, steps)
 
 
+def _in_compared_cells(alignment: Alignment, member: Member, own: Floats) -> Floats:
+    mass = member.on_common_grid(own)
+    if alignment.covered.all():
+        return mass.ravel()
+    return mass[alignment.covered]
+
+
 def yearly_kg(alignment: Alignment, member: Member, variable: str) -> dict[int, float]:
     """kg of one result's variable in the cells and periods compared."""
     masses = {}
     for year in np.unique(alignment.axis.years):
         own = _own_mass(alignment, member, variable, year)
-        masses[int(year)] = float(member.on_common_grid(own)[alignment.covered].sum())
+        masses[int(year)] = float(_in_compared_cells(alignment, member, own).sum())
     return masses
 
 
