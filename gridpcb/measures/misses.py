@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from gridpcb.codes.pollutants import pollutant_key
-from gridpcb.codes.sectors import codes_of_group, codes_under, nfr_code, source_name
+from gridpcb.codes.sectors import codes_of_group, codes_under, nfr_code, official_sector, source_name
 from gridpcb.core.arrays import Mask
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.measures.cuts import Cut
@@ -61,7 +61,10 @@ def _wider_sources(name: str, sources: pd.Series, matcher: Matcher) -> list[str]
     wider = []
     for source in sources.unique():
         is_whole_match = not names.spellings(name).isdisjoint(names.ancestry(source))
-        if not is_whole_match and (source == "" or codes & codes_under(names.code(source))):
+        held = codes_under(names.code(source))
+        is_sibling = len(held) == 1 and not official_sector(source)  # as fragmentisers are of capacitors, within 2K
+        may_hold = source == "" or bool(codes & held and not is_sibling)
+        if may_hold and not is_whole_match:
             wider.append(source)
     return wider
 

@@ -193,3 +193,10 @@ def test_a_cell_beyond_the_area_keeps_its_mass_on_a_projected_raster():
     cut = kg(gridpcb.run(**run, measure={"cut": 1, "within": region}))
     close(cut[0, :20], base[0, :20])  # south of 47 N
     assert 15 < 100 - cut.sum() < 20  # 1.55 of 8.7 million Swiss live in the canton of Zurich
+
+
+def test_another_source_of_the_same_code_is_left_without_a_warning():
+    given = totals({"source": "capacitors"}, {"source": "fragmentisers"})
+    result = toy(totals=given, measure={"cut": 1, "source": "capacitors"})
+    close(yearly(result), 100)
+    assert result.warnings == []
