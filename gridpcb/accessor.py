@@ -49,16 +49,16 @@ class Accessor:
     @property
     def grid(self) -> "Grid":
         """The grid that the Dataset's coordinates describe."""
-        from gridpcb.analysis.contents import grid_of
+        from gridpcb.analysis.contents import grid_of_any
 
-        return grid_of(self._dataset)
+        return grid_of_any(self._dataset)
 
     @property
     def budget(self) -> pd.DataFrame:
         """The budget of the whole run in kg, whatever part of it the Dataset selects."""
-        from gridpcb.analysis.contents import budget_of
+        from gridpcb.analysis.contents import fitting_budget_of
 
-        return budget_of(self._dataset)
+        return fitting_budget_of(self._dataset)
 
     @property
     def placement(self) -> pd.DataFrame:

@@ -61,7 +61,7 @@ def _countries_of_cells(spots: Spots) -> Texts:
 def _recorded_leaders(spots: Spots, variable: str) -> Texts | None:
     """None if the run's record is gone, or no longer holds whole numbers."""
     record = spots.dataset.get(f"leading_country_{variable}")
-    if record is None or record.dtype.kind != "i":
+    if record is None or record.dtype.kind != "i" or record.shape != spots.grid.shape:
         return None
     codes = np.array(json.loads(record.attrs["codes"]))
     numbers = record.values.ravel()[spots.cells]
@@ -89,9 +89,9 @@ def leading_sources(spots: Spots) -> Texts | str:
     sums = []
     for name in names:
         mass = spots.span.yearly_mass(spots.dataset, name).ravel()
-        sums.append(np.bincount(spots.groups, weights=mass[spots.cells]))
+        sums.append(np.bincount(spots.groups, weights=np.nan_to_num(mass[spots.cells])))
     sources = [spots.dataset[name].attrs["source"] for name in names]
-    leading = np.argmax(sums, axis=0)
+    leading = np.argmax(np.abs(sums), axis=0)
     return np.array(sources)[leading]
 
 
@@ -125,4 +125,4 @@ def _whole_mass(spots: Spots, kg: Floats) -> Floats:
     totals = named(spots.dataset, "total", spots.flux.attrs.get("pollutant"))
     if totals and spots.flux.attrs.get("role") in SPECIES_ROLES:
         kg = spots.span.yearly_mass(spots.dataset, totals[0]).ravel()[spots.cells]
-    return np.bincount(spots.groups, np.abs(kg)).astype(float) * len(spots.span.years)
+    return np.bincount(spots.groups, np.abs(np.nan_to_num(kg))).astype(float) * len(spots.span.years)

@@ -5,6 +5,8 @@ import json
 import pandas as pd
 import xarray as xr
 
+from gridpcb.analysis.restoring import restored
+from gridpcb.analysis.staleness import tables_fit
 from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, listed, suggestion
 from gridpcb.gridded.datasets import flux_names
@@ -12,10 +14,22 @@ from gridpcb.readers.grids import grid_of_dataset
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.spatial.grid import Grid
 
+_NO_BUDGET = "This result has no budget. Use the output of a run, with all its variables."
+
+
+def require_fluxes(dataset: xr.Dataset) -> list[str]:
+    names = flux_names(dataset)
+    if not names:
+        raise InputError(
+            "The Dataset has no flux, which is a variable whose attribute units is 'kg m-2 s-1'. If arithmetic "
+            "dropped the attributes, do it within xarray.set_options(keep_attrs=True)."
+        )
+    return names
+
 
 def flux_of(dataset: xr.Dataset, variable: str | None = None) -> xr.DataArray:
     """A flux by any spelling of its name; by default, the first."""
-    names = flux_names(dataset)
+    names = require_fluxes(dataset)
     if variable in names:
         return dataset[variable]
     for name in names:
@@ -62,29 +76,51 @@ def grid_of(dataset: xr.Dataset) -> Grid:
     return grid_of_dataset(dataset, "the dataset")
 
 
+def grid_of_any(dataset: xr.Dataset) -> Grid:
+    """The grid of a Dataset that may have lost its bounds."""
+    return grid_of(restored(dataset))
+
+
 def budget_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """The budget as it is stored. Ask ``tables_fit`` before answering from it."""
     budget = table_of(dataset, "budget")
     if budget is None:
-        raise InputError("This result has no budget. Use the output of a run.")
+        raise InputError(_NO_BUDGET)
     return budget
 
 
+def fitting_budget_of(dataset: xr.Dataset) -> pd.DataFrame:
+    return _fitting_table(dataset, "budget", _NO_BUDGET)
+
+
 def placement_of(dataset: xr.Dataset) -> pd.DataFrame:
-    placement = table_of(dataset, "placement")
-    if placement is None:
-        raise InputError("This result does not say what its mass followed. Use the output of a run of 0.2 or later.")
-    return placement
+    missing = "This result does not say what its mass followed. Use the output of a run of 0.2 or later."
+    return _fitting_table(dataset, "placement", missing)
 
 
 def intervals_of(dataset: xr.Dataset) -> pd.DataFrame:
-    intervals = table_of(dataset, "intervals")
-    if intervals is None:
-        raise InputError("This result has no intervals. Run with --uncertainty.")
-    return intervals
+    return _fitting_table(dataset, "intervals", "This result has no intervals. Run with --uncertainty.")
 
 
 def sites_of(dataset: xr.Dataset) -> pd.DataFrame:
-    return sites_by_year(table_of(dataset, "sites"))
+    """Empty for a run with no sites, and for what is not a run."""
+    has_lost_tables = "gridpcb_scenario" in dataset.attrs and "budget" not in dataset.variables
+    if "sites" not in dataset.variables and not has_lost_tables:
+        return sites_by_year(None)
+    missing = "This Dataset has lost its table of sites. Ask the run's own, with all its variables."
+    return sites_by_year(_fitting_table(dataset, "sites", missing))
+
+
+def _fitting_table(dataset: xr.Dataset, name: str, missing: str) -> pd.DataFrame:
+    if name not in dataset.variables:
+        raise InputError(missing)
+    table = table_of(dataset, name)
+    if table is None or not tables_fit(dataset):
+        raise InputError(
+            f"The table '{name}' no longer fits this Dataset, whose fluxes were changed, masked, averaged or joined "
+            "with others. Take the table from the run's own result, or sum these fluxes with .gridpcb.totals()."
+        )
+    return table
 
 
 def warnings_of(dataset: xr.Dataset) -> list[str]:

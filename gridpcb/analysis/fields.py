@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridpcb.analysis.contents import sites_of
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed
 from gridpcb.schema.basis import ALLOCATED, How
 from gridpcb.schema.layers import source_groups
+from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.time_axis import TimeAxis, whole_year
 
 _MOST_HOURS = {"hour": 1, "day": 24, "month": 744}
@@ -34,13 +34,22 @@ def _kind_of_step(hours: int) -> str:
 
 
 def mass_in(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
-    """kg in each cell, summed over some time steps. Steps are read one by one, so memory stays flat."""
+    """kg in each cell, summed over some time steps. Steps are read one by one, so memory stays flat.
+
+    A cell is NaN only if it is masked in every step.
+    """
     flux = dataset[variable].variable
     seconds = axis_of(dataset).seconds
-    kg_per_m2 = 0
+    kg_per_m2 = np.zeros(flux.shape[1:])
+    is_masked = np.ones(flux.shape[1:], bool)
     for step in steps:
-        values = flux[step].compute(scheduler="synchronous").values
-        kg_per_m2 += values.astype(float) * seconds[step]
+        values = flux[step].compute(scheduler="synchronous").values.astype(float)
+        is_missing = np.isnan(values)
+        values[is_missing] = 0
+        values *= seconds[step]
+        kg_per_m2 += values
+        is_masked &= is_missing
+    kg_per_m2[is_masked] = np.nan
     return kg_per_m2 * dataset["cell_area"].values
 
 
@@ -92,9 +101,10 @@ class Span:
     def sites(self, dataset: xr.Dataset, flux: xr.DataArray) -> pd.DataFrame:
         """The sites that bear on a flux in these years, the largest first.
 
-        ``own_kg`` leaves out what a site was given only as one of many plants of its kind.
+        ``own_kg`` leaves out what a site was given only as one of many plants of its kind. The caller has dropped the
+        Dataset's tables if they are stale.
         """
-        rows = self.rows_of(sites_of(dataset), flux)
+        rows = self.rows_of(sites_by_year(table_of(dataset, "sites")), flux)
         rows = rows.assign(
             allocated_kg=rows.kg.where(rows.basis == ALLOCATED, 0),
             own_kg=rows.kg.mask(rows.how.isin([How.BY_RELEASES.text, How.BY_CAPACITY.text]), 0),

@@ -6,6 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+import xarray as xr
 
 from gridpcb.analysis.arguments import as_fraction, as_number, as_whole
 from gridpcb.analysis.attribution import Spots, leading_countries, leading_sources, nearest_towns, site_names
@@ -14,6 +15,7 @@ from gridpcb.analysis.fields import Span
 from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.qgis import graduated_style, style_beside
 from gridpcb.analysis.ranking import Choice, touching_groups
+from gridpcb.analysis.staleness import without_stale_tables
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import InputError, warn
@@ -89,6 +91,7 @@ def hotspots(
         _check_output(Path(output), read)
     dataset = standard(as_dataset(result))
     flux = flux_of(dataset, variable)
+    dataset = _with_fitting_tables(dataset, str(flux.name))
     span = Span.of(dataset, year)
     grid = grid_of(dataset)
     area = dataset["cell_area"].values.ravel() / _M2_PER_KM2
@@ -107,6 +110,16 @@ def hotspots(
     if output is not None:
         _write(ranked, Path(output), read)
     return ranked
+
+
+def _with_fitting_tables(dataset: xr.Dataset, variable: str) -> xr.Dataset:
+    fitting = without_stale_tables(dataset, variable)
+    if "budget" in dataset.variables and "budget" not in fitting.variables:
+        warn(
+            "The run's tables no longer fit these fluxes, so the hotspots name no sites, and each has the country at "
+            "its centre."
+        )
+    return fitting
 
 
 def _described(spots: Spots, mass: Floats, area: Floats) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from gridpcb.analysis import scales
 from gridpcb.analysis.contents import flux_of, grid_of
 from gridpcb.analysis.fields import Span
 from gridpcb.analysis.labels import set_title
+from gridpcb.analysis.staleness import without_stale_tables
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.spatial.grid import Grid
@@ -35,13 +36,14 @@ def draw_map(dataset: xr.Dataset, variable: str | None, year: int | None, axes: 
     grid = grid_of(dataset)
     mass = span.yearly_mass(dataset, flux.name)
     rate = mass * _FROM_KG_PER_M2 / dataset["cell_area"].values
-    is_difference = flux.attrs.get("role") == "difference"
+    is_difference = flux.attrs.get("role") == "difference" or bool((mass < 0).any())
 
     x, y = _draw_cells(rate, grid, is_difference, axes)
     borders = LineCollection(_borders(grid), colors="0.25", linewidths=0.35)
     axes.add_collection(borders, autolim=False)
     if not is_difference:
-        _draw_sites(span.sites(dataset, flux), grid, axes)
+        fitting = without_stale_tables(dataset, str(flux.name))
+        _draw_sites(span.sites(fitting, flux), grid, axes)
     _frame(grid, x, y, axes)
     set_title(axes, _title(flux, span, mass))
 

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridpcb.analysis.contents import flux_of
-from gridpcb.analysis.normalise import require_steps_within_years, require_time_bounds, standard
+from gridpcb.analysis.contents import flux_of, require_fluxes
+from gridpcb.analysis.normalise import require_steps_within_years, standard_stack, with_sound_steps
+from gridpcb.analysis.restoring import horizontal_axes, is_as_noted, restored, with_flux_attributes
 from gridpcb.codes.units import split_rate
-from gridpcb.core.errors import InputError
-from gridpcb.gridded.datasets import flux_names
+from gridpcb.core.errors import InputError, listed
+from gridpcb.gridded.lineage import keeps_encoding
+from gridpcb.schema.notes import noted_edges
 
 _SECONDS_PER_DAY = 86_400.0
 _COORDINATE_TOLERANCE = 1e-6
@@ -16,32 +18,42 @@ _COORDINATE_TOLERANCE = 1e-6
 
 def step_seconds(dataset: xr.Dataset) -> xr.DataArray:
     """The length of each time step."""
-    require_time_bounds(dataset)
-    bounds = dataset["time_bnds"].compute().reset_coords(drop=True)
+    bounds = with_sound_steps(dataset)["time_bnds"].compute().reset_coords(drop=True)
     lengths = bounds.isel(bnds=1) - bounds.isel(bnds=0)
     return lengths / np.timedelta64(1, "s")
 
 
 def cell_areas(dataset: xr.Dataset) -> xr.Variable:
     """The area of each cell in m2, in the Dataset's own order."""
-    if _has_both_axes(dataset):
-        checked = standard(dataset)  # averaging or interpolating leaves areas that no longer fit the cells
-        if "cell_area" not in dataset.variables:
-            dataset = checked.reindex_like(dataset, "nearest", tolerance=_COORDINATE_TOLERANCE)
-    if "cell_area" not in dataset.variables or dataset["cell_area"].isnull().any():
+    dataset = restored(dataset)
+    axes = horizontal_axes(dataset)
+    if len(axes) < 2:
         raise InputError("The Dataset has lost its cell areas. Convert first, and select or average after.")
-    return dataset["cell_area"].variable
+    is_line_or_point = not set(axes) <= set(dataset.dims)
+    if is_line_or_point and "cell_area" in dataset.variables and _may_be_own_cells(dataset, axes):
+        return dataset["cell_area"].variable
+    checked = standard_stack(dataset)  # averaging or interpolating leaves areas that no longer fit the cells
+    if "cell_area" in dataset.variables:
+        return dataset["cell_area"].variable
+    own_order = {name: dataset.variables[name].values for name in axes}
+    try:
+        return checked["cell_area"].sel(own_order, method="nearest", tolerance=_COORDINATE_TOLERANCE).variable
+    except KeyError:
+        raise InputError("The Dataset has lost its cell areas. Convert first, and select or average after.") from None
 
 
-def _has_both_axes(dataset: xr.Dataset) -> bool:
-    dimensions = set(dataset.dims)
-    return {"lat", "lon"} <= dimensions or {"y", "x"} <= dimensions
+def _may_be_own_cells(dataset: xr.Dataset, axes: list[str]) -> bool:
+    """Whether cells that were picked one by one, as for a list of stations, are those of the run."""
+    is_picked = not set(axes) & set(dataset.dims)
+    noted = [dataset[name] for name in axes if noted_edges(dataset[name].attrs) is not None]
+    return is_picked and all(map(is_as_noted, noted))
 
 
 def converted(dataset: xr.Dataset, variable: str | None, units: str) -> xr.DataArray:
     """A flux in other units. With no area it is per cell, and with no time per step."""
     flux = flux_of(dataset, variable)
     kilograms, square_metres, duration = split_rate(units)
+    dataset = with_flux_attributes(dataset)
     area = square_metres or cell_areas(dataset)
     seconds = _seconds_in(duration, dataset)
     values = flux * area * seconds / kilograms
@@ -55,6 +67,8 @@ def _seconds_in(duration: float | str | None, dataset: xr.Dataset) -> xr.DataArr
     if duration is None:
         return step_seconds(dataset)
     if duration == "year":
+        if "time" not in dataset.variables:
+            raise InputError("The Dataset has no time, so the length of its year is unknown. Convert first.")
         days = 365 + dataset["time"].dt.is_leap_year
         return days * _SECONDS_PER_DAY
     return float(duration)
@@ -66,16 +80,35 @@ def mass_of(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
 
 
 def yearly_totals(dataset: xr.Dataset, variables: tuple[str, ...]) -> pd.DataFrame:
-    """kg on the grid: a row for each year, and a column for each of some variables, or of all."""
-    require_time_bounds(dataset)
+    """kg on the grid: a column for each of some variables, or of all, and a row for each year.
+
+    Dimensions that the user has added come before the year in the index.
+    """
+    dataset = with_sound_steps(dataset)
     require_steps_within_years(dataset)
-    sums = {}
-    for variable in variables or flux_names(dataset):
-        mass = mass_of(dataset, variable)
-        in_space = [name for name in mass.dims if name != "time"]
-        sums[mass.name] = mass.sum(in_space)
-    computed = xr.Dataset(sums).compute()
-    columns = {name: np.atleast_1d(array) for name, array in computed.data_vars.items()}
+    area = cell_areas(dataset)
+    seconds = step_seconds(dataset).variable
+    fluxes = [flux_of(dataset, variable) for variable in variables or require_fluxes(dataset)]
+    sums = {flux.name: (flux.variable * area * seconds).sum(area.dims, min_count=1) for flux in fluxes}
+    labels = {name: dataset.indexes[name] for name in dataset.indexes if name not in area.dims}
+    by_step = xr.Dataset(sums).compute()
+    extra = [str(name) for name in by_step.dims if name != "time"]
+    if "time" not in by_step.dims:
+        by_step = by_step.expand_dims("time")
     years = np.atleast_1d(dataset["time"].dt.year)
-    by_step = pd.DataFrame(columns, index=pd.Index(years, name="year"))
-    return by_step.groupby("year").sum()
+    by_step = by_step.assign_coords({name: labels[name] for name in extra if name in labels}, time=years)
+    if extra and all(map(keeps_encoding, fluxes)):
+        _require_same_periods(by_step, extra)
+    table = by_step.groupby("time").sum().rename(time="year").to_dataframe([*extra, "year"])
+    return table[list(sums)]
+
+
+def _require_same_periods(by_step: xr.Dataset, extra: list[str]) -> None:
+    """``concat`` fills the steps that a member lacks with NaN, which would count as no emission."""
+    is_held = by_step.to_dataarray().notnull().any("variable")
+    is_partly_held = is_held.any(extra) & ~is_held.all(extra)
+    has_some = is_held.any("time").all()
+    if has_some and is_partly_held.any():
+        raise InputError(
+            f"The results along {listed(extra)} do not all cover the same time steps. Join them with join='inner'."
+        )

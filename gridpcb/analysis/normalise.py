@@ -1,10 +1,14 @@
 """Bring a Dataset that has been selected, sorted or passed through other tools back to the layout of a run."""
 
+from typing import NoReturn
+
 import numpy as np
 import xarray as xr
 
+from gridpcb.analysis.resampling import as_calendar_means
+from gridpcb.analysis.restoring import horizontal_axes, is_as_noted, restored, with_gaps_filled
 from gridpcb.core.arrays import Floats
-from gridpcb.core.errors import InputError
+from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.datasets import flux_names
 from gridpcb.gridded.steps import has_time_bounds, were_averaged
 from gridpcb.readers import netcdf
@@ -16,27 +20,70 @@ _REMEDY = "Select with sel, isel or drop_vars, change the grid with .gridpcb.rem
 
 
 def standard(dataset: xr.Dataset) -> xr.Dataset:
-    """(time, y, x) with ascending axes and cell areas. Cells or steps that have been averaged are refused."""
-    require_time_bounds(dataset)
-    if "time" not in dataset.dims:
-        dataset = _with_time_dimension(dataset)
-    y, x = netcdf.horizontal_dimensions(dataset, "The Dataset")
+    """(time, y, x) with ascending axes and cell areas. Other dimensions, and averaged cells or steps, are refused."""
+    dataset = standard_stack(dataset)
+    extra = extra_dimensions(dataset)
+    for name in extra:
+        if dataset.sizes[name] > 1:
+            raise InputError(
+                f"The Dataset holds {dataset.sizes[name]} results along '{name}', and this needs one. "
+                f"Choose it first, as in {_selection(dataset, name)}."
+            )
+    return dataset.isel(dict.fromkeys(extra, 0))
+
+
+def standard_stack(dataset: xr.Dataset) -> xr.Dataset:
+    """As ``standard``, but dimensions that the user has added are kept, after the three."""
+    dataset = _with_dimension(with_sound_steps(dataset), "time")
+    for name in horizontal_axes(dataset):
+        dataset = _with_dimension(dataset, name)
+    y, x = _horizontal_dimensions(dataset)
     if x == "lon":
         dataset = _with_unbroken_longitudes(dataset)
     dataset = _in_order(dataset, ("time", y, x))
+    dataset = with_gaps_filled(dataset, (y, x))
     grid = _grid(dataset)
     _require_within_bounds(dataset[y], grid.y_edges)
     _require_within_bounds(dataset[x], grid.x_edges)
+    _require_on_axes(dataset, ("time", y, x))
     if "cell_area" in dataset.variables:
         return dataset
     return dataset.assign_coords(cell_area=((y, x), grid.area))
 
 
-def require_time_bounds(dataset: xr.Dataset) -> None:
-    if not has_time_bounds(dataset):
-        raise InputError(f"The Dataset has lost the bounds of its time steps, so their lengths are unknown. {_REMEDY}")
-    if were_averaged(dataset):
+def extra_dimensions(dataset: xr.Dataset) -> list[str]:
+    """The dimensions of the fluxes beside time and the grid's, such as that of a ``concat`` of scenarios."""
+    own = ("time", *horizontal_axes(dataset))
+    found = [str(name) for flux in flux_names(dataset) for name in dataset.variables[flux].dims if name not in own]
+    return list(dict.fromkeys(found))
+
+
+def _selection(dataset: xr.Dataset, name: str) -> str:
+    if name not in dataset.indexes:
+        return f"dataset.isel({name}=0)"
+    labels = dataset.indexes[name].tolist()
+    return f"dataset.sel({name}={labels[0]!r}); there are {listed(labels)}"
+
+
+def with_sound_steps(dataset: xr.Dataset) -> xr.Dataset:
+    """The Dataset with all that can be restored, if the length of each step is known."""
+    dataset = restored(dataset)
+    if any(dataset.variables[name].size == 0 for name in flux_names(dataset)):
+        raise InputError("The Dataset is empty. Check the selection: its axes ascend, and slices must do so too.")
+    if not has_time_bounds(dataset) or were_averaged(dataset):
+        dataset = as_calendar_means(dataset) or _refuse_steps(dataset)
+    if "time" in dataset.dims and not dataset.indexes["time"].is_unique:
+        raise InputError("The Dataset holds a time step twice. Join scenarios along a new dimension, not along time.")
+    return dataset
+
+
+def _refuse_steps(dataset: xr.Dataset) -> NoReturn:
+    if has_time_bounds(dataset):
         raise InputError(f"The Dataset's time steps were averaged or thinned, so their lengths are unknown. {_REMEDY}")
+    raise InputError(
+        "The Dataset has lost the bounds of its time steps, so their lengths are unknown. A sum of fluxes is no flux, "
+        f"and a plain mean of months ignores their lengths: resample .gridpcb.mass() instead, and sum. {_REMEDY}"
+    )
 
 
 def require_steps_within_years(dataset: xr.Dataset) -> None:
@@ -47,15 +94,42 @@ def require_steps_within_years(dataset: xr.Dataset) -> None:
         raise InputError(f"A time step of the Dataset is an average that reaches into a second year. {_REMEDY}")
 
 
-def _with_time_dimension(dataset: xr.Dataset) -> xr.Dataset:
-    bounds = dataset["time_bnds"].variable.set_dims(("time", "bnds"))
-    fluxes = {name: dataset[name].expand_dims("time") for name in flux_names(dataset)}
-    return dataset.assign(fluxes).assign_coords(time_bnds=bounds)
+def _with_dimension(dataset: xr.Dataset, name: str) -> xr.Dataset:
+    """Bring back a dimension that ``sel`` made a single value."""
+    if name in dataset.dims:
+        return dataset
+    along = [*flux_names(dataset), f"{name}_bnds"]
+    if name != "time":
+        along += ["cell_area", *(str(key) for key in dataset.data_vars if str(key).startswith("leading_country"))]
+    held = [key for key in along if key in dataset.variables]
+    widened = {key: _widened(dataset.variables[key], name) for key in [name, *held]}
+    coordinates = {key: widened.pop(key) for key in [name, *held] if key in dataset.coords}
+    return dataset.drop_vars([name, *held]).assign_coords(coordinates).assign(widened)
+
+
+def _widened(variable: xr.Variable, name: str) -> xr.Variable:
+    return variable.set_dims((name, *variable.dims))
+
+
+def _horizontal_dimensions(dataset: xr.Dataset) -> tuple[str, str]:
+    try:
+        return netcdf.horizontal_dimensions(dataset, "The Dataset")
+    except InputError as error:
+        raise InputError(f"{error} {_REMEDY}") from None
+
+
+def _require_on_axes(dataset: xr.Dataset, dimensions: tuple[str, ...]) -> None:
+    for name in flux_names(dataset):
+        lost = [dimension for dimension in dimensions if dimension not in dataset.variables[name].dims]
+        if lost:
+            raise InputError(f"The flux {name} has no dimension {listed(lost)}. Drop it from the Dataset. {_REMEDY}")
 
 
 def _with_unbroken_longitudes(dataset: xr.Dataset) -> xr.Dataset:
     """Remove a jump at 180 or at 0, and move the bounds by whole turns to follow their centres."""
     lon = netcdf.unwrapped(dataset.lon.values)
+    if is_as_noted(dataset.lon):  # a gap between selected columns is no jump
+        lon = dataset.lon.values
     dataset = dataset.assign_coords(lon=dataset.lon.copy(data=lon))
     if "lon_bnds" not in dataset.variables:
         return dataset

@@ -15,11 +15,13 @@ from gridpcb.core.files import existing
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.gridded.steps import has_time_bounds, note_steps_as_made, were_averaged
+from gridpcb.gridded.lineage import is_as_written, note_values_as_made
+from gridpcb.gridded.steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
 from gridpcb.readers import netcdf
 from gridpcb.readers.origins import files_behind, note_files
-from gridpcb.schema import cf
+from gridpcb.schema import cf, notes
 from gridpcb.schema.layers import FLUX_UNITS
+from gridpcb.schema.tables import with_mark
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 
@@ -49,17 +51,19 @@ def assemble(
     read: tuple[Path, ...],
 ) -> xr.Dataset:
     """A CF dataset from (time, y, x) arrays and their attributes. ``read`` are the files that they come from."""
-    variables = _as_tuples(cf.time_variables(axis) | cf.grid_variables(grid))
+    variables = _as_tuples(notes.noted_axes(grid, axis, {name: own for name, (_, own) in fields.items()}))
     dimensions = ("time", *grid.dimensions)
     for name, (values, own) in fields.items():
         variables[name] = (dimensions, values, own | cf.field_attributes(grid))
-    variables |= _as_tuples(extras)
+    variables |= _as_tuples(with_mark(extras))
     encoded = xr.Dataset(variables, attrs=cf.global_attributes(grid, attributes))
     dataset = _tidied(xr.decode_cf(encoded))
     for variable in dataset.variables.values():
         variable.encoding["_FillValue"] = None
     note_files(dataset, read)
     note_steps_as_made(dataset)
+    note_kind_of_step(dataset)
+    note_values_as_made(dataset)
     return dataset
 
 
@@ -69,18 +73,20 @@ def _as_tuples(variables: Mapping[str, cf.Variable]) -> dict[str, tuple[object, 
 
 def _tidied(dataset: xr.Dataset) -> xr.Dataset:
     """Bounds are coordinates, so that arithmetic on a Dataset leaves them alone."""
-    names = [name for name in dataset.data_vars if _describes_cells(str(name))]
+    names = [name for name in dataset.data_vars if notes.describes_cells(str(name))]
     return dataset.set_coords(names)
 
 
-def _describes_cells(name: str) -> bool:
-    return name.endswith("_bnds") or name in ("cell_area", cf.MAPPING)
-
-
 def flux_names(dataset: xr.Dataset) -> list[str]:
+    """The variables in kg m-2 s-1, and those that were so before arithmetic took all their attributes."""
+    noted = []
+    if "time" in dataset.variables:
+        noted = dataset.variables["time"].attrs.get(notes.FLUXES, "").split()
     names = []
-    for name, array in dataset.data_vars.items():
-        if array.attrs.get("units") == FLUX_UNITS:
+    for name in dataset.data_vars:
+        attributes = dataset.variables[name].attrs
+        is_bare_flux = not attributes and name in noted
+        if is_bare_flux or attributes.get("units") == FLUX_UNITS:
             names.append(str(name))
     return names
 
@@ -160,17 +166,41 @@ def _open_ceip(path: Path) -> xr.Dataset:
 def _open_netcdf(path: Path) -> xr.Dataset:
     stored = netcdf.open_dataset(path)
     try:
-        cf.check_version(stored.attrs, path)
+        cf.check_version(_format_attributes(stored), path)
     except InputError:
         stored.close()
         raise
     dataset = _tidied(stored)
-    chunked = {name: dataset[name].variable.chunk({"time": 1}) for name in flux_names(dataset)}
-    dataset = dataset.assign(chunked)
+    dataset = dataset.assign({name: _chunked(dataset[name].variable) for name in flux_names(dataset)})
     if has_time_bounds(dataset) and not were_averaged(dataset):
         note_steps_as_made(dataset)
+        note_kind_of_step(dataset)
+    if is_as_written(dataset):
+        _note_as_written(dataset)
     dataset.set_close(stored.close)
     return dataset
+
+
+def _format_attributes(stored: xr.Dataset) -> cf.Attributes:
+    """A result that xarray saved may have lost its global attributes, but its time axis still shows what it is."""
+    if "time" in stored.variables and notes.FLUXES in stored["time"].attrs:
+        return {"gridpcb_format_version": cf.GRIDDED_VERSION} | stored.attrs
+    return stored.attrs
+
+
+def _chunked(flux: xr.Variable) -> xr.Variable:
+    return flux.chunk({name: 1 for name in flux.dims if name == "time"})
+
+
+def _note_as_written(dataset: xr.Dataset) -> None:
+    """Files before format 3 lack the notes on their axes."""
+    note_values_as_made(dataset)
+    dataset.variables["time"].attrs.setdefault(notes.FLUXES, " ".join(flux_names(dataset)))
+    for name in ("lat", "lon", "y", "x"):
+        if name in dataset.dims and f"{name}_bnds" in dataset.variables:
+            bounds = dataset[f"{name}_bnds"].values
+            axis = dataset.variables[name]
+            axis.attrs = notes.edge_notes(np.append(bounds[:, 0], bounds[-1, 1])) | axis.attrs
 
 
 def as_dataset(source: ResultSource) -> xr.Dataset:

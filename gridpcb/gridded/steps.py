@@ -3,15 +3,19 @@
 xarray's ``coarsen`` averages the bounds as it does the values, so the mean of three months claims the length of one.
 """
 
+import re
 from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from gridpcb.core.arrays import Array, Mask
+from gridpcb.schema.notes import STEP
 
 # In a Dataset's own encoding, which selecting and sorting keep, and averaging drops.
 _AS_MADE = "gridpcb_steps_as_made"
+_DATE_TYPES = {"year": "datetime64[Y]", "month": "datetime64[M]", "day": "datetime64[D]", "hour": "datetime64[h]"}
+_OUR_TIME_UNITS = re.compile(r"hours since \d{4}-01-01")
 
 
 class _Steps(NamedTuple):
@@ -73,6 +77,50 @@ def note_steps_as_made(dataset: xr.Dataset) -> None:
     dataset.encoding[_AS_MADE] = True
 
 
+def was_only_selected(dataset: xr.Dataset) -> bool:
+    """Whether the Dataset comes straight from a run or a file, with no ``coarsen`` on the way."""
+    return bool(dataset.encoding.get(_AS_MADE))
+
+
+def periods_around(stamps: Array, step: str) -> Array:
+    """The start and end of the year, month, day or hour that each time lies in."""
+    start = stamps.astype(_DATE_TYPES[step])
+    return np.stack([start, start + 1], axis=-1).astype(stamps.dtype)
+
+
+def note_kind_of_step(dataset: xr.Dataset) -> None:
+    """Make the note on the time axis agree with the bounds, which another program may have changed."""
+    steps = _Steps.of(dataset)
+    bounds = np.column_stack([steps.start, steps.end])
+    attributes = dataset.variables["time"].attrs
+    attributes.pop(STEP, None)
+    for step in _DATE_TYPES:
+        if np.array_equal(periods_around(steps.stamp, step), bounds):
+            attributes[STEP] = step
+
+
+def noted_bounds(dataset: xr.Dataset) -> Array | None:
+    """The bounds of steps that have lost them, if the steps are still those of the run.
+
+    ``resample`` keeps the note, but makes new times, and those lack the run's encoding even once they are saved.
+    """
+    time = dataset["time"]
+    step = time.attrs.get(STEP)
+    if step not in _DATE_TYPES:
+        return None
+    bounds = periods_around(time.values, step)
+    start, end = bounds.reshape(-1, 2).T
+    if (start != time.values).any():
+        return None
+    has_our_units = _OUR_TIME_UNITS.match(time.encoding.get("units", "")) is not None
+    has_our_encoding = has_our_units and time.encoding.get("calendar") == "standard"
+    is_straight_from_subset = has_our_encoding and "bnds" not in dataset.dims
+    leave_no_gap = len(start) > 1 and (start[1:] == end[:-1]).all()
+    if is_straight_from_subset or leave_no_gap:
+        return bounds
+    return None
+
+
 def were_averaged(dataset: xr.Dataset) -> bool:
     """Whether the bounds have been averaged, and so no longer give the time that the fluxes stand for."""
     steps = _Steps.of(dataset)
@@ -80,7 +128,7 @@ def were_averaged(dataset: xr.Dataset) -> bool:
         return False
     if not steps.are_days_or_hours:
         return not (steps.are_whole("M").all() or steps.are_widened)
-    if dataset.encoding.get(_AS_MADE):
+    if was_only_selected(dataset):
         return False
     if len(steps.start) == 1:
         return _has_coarsened_encodings(dataset)

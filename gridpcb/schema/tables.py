@@ -8,6 +8,8 @@ import base64
 import gzip
 import io
 import math
+import zlib
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SITE_COLUMNS = ["name", "lon", "lat", "country", "source", "pollutant", "basis", "how"]  # then kg for each year
+MARK = "tables_checksum"
 _SITE_YEAR_COLUMNS = ["name", "lon", "lat", "country", "source", "pollutant", "year", "kg", "basis", "how"]
 _SHARE_TITLES = {
     "reported_kg": "reported at sites",
@@ -33,6 +36,7 @@ _RARE_SHARES = ("proxy_kg", "unplaced_kg")
 _MOST_PLAIN_CELLS = 20_000
 _ROWS_AT_ONCE = 5_000
 _SEVEN_DIGITS = 1e6
+_MARKS = 2**24  # so that float32 holds each exactly
 
 
 def _read_float(text: str) -> float:
@@ -71,7 +75,8 @@ def table_of(dataset: "xr.Dataset", name: str) -> pd.DataFrame | None:
     if name not in dataset.variables:
         return None
     attributes = dataset[name].attrs
-    if "column_types" not in attributes:
+    has_text = "csv" in attributes or "csv_gzip_base64" in attributes  # arithmetic drops attributes that differ
+    if "column_types" not in attributes or not has_text:
         return None
     if "csv" in attributes:
         content = attributes["csv"].encode()
@@ -81,6 +86,31 @@ def table_of(dataset: "xr.Dataset", name: str) -> pd.DataFrame | None:
     types = attributes["column_types"].split()
     converters = {column: _READERS[kind] for column, kind in enumerate(types)}
     return pd.read_csv(io.BytesIO(content), converters=converters, na_filter=False)
+
+
+def with_mark(variables: Mapping[str, Variable]) -> dict[str, Variable]:
+    """Add a checksum of a run's tables, both as a value and as an attribute.
+
+    ``concat`` keeps each member's values but only the first one's attributes, so the two then disagree.
+    """
+    if "budget" not in variables:
+        return dict(variables)
+    checksum = 0
+    for variable in variables.values():
+        text = variable.attributes.get("csv") or variable.attributes.get("csv_gzip_base64", "")
+        checksum = zlib.crc32(text.encode(), checksum)
+    value = np.array(checksum % _MARKS + 1, np.int32)
+    attributes = {"long_name": "checksum of the tables", "units": "1", "checksum": np.int32(value)}
+    return {**variables, MARK: Variable(dimensions=(), values=value, attributes=attributes)}
+
+
+def bears_own_mark(dataset: "xr.Dataset") -> bool:
+    """``where`` leaves NaN or 0 in the mark, which says nothing. Files before format 3 have none."""
+    if MARK not in dataset.variables:
+        return True
+    mark = dataset[MARK]
+    values = np.nan_to_num(mark.values)
+    return bool(np.isin(values, [0, mark.attrs.get("checksum", 0)]).all())
 
 
 def sites_by_year(sites: pd.DataFrame | None) -> pd.DataFrame:

@@ -10,7 +10,8 @@ from gridpcb.core import progress
 from gridpcb.core.arrays import Array
 from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.core.types import PathLike
-from gridpcb.schema import cf
+from gridpcb.schema import cf, notes
+from gridpcb.schema.tables import with_mark
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 
@@ -122,12 +123,14 @@ def write_cf(
     """A CF file, whose fields are computed and written one map at a time."""
     dimensions = ("time", *grid.dimensions)
     shared = cf.field_attributes(grid)
-    with created(path, cf.global_attributes(grid, dict(attributes))) as file:
-        add_variables(file, cf.time_variables(axis) | cf.grid_variables(grid))
+    axes = notes.noted_axes(grid, axis, {name: own for name, (_, own) in fields.items()})
+    for_xarray = {"coordinates": " ".join(filter(notes.describes_cells, axes))}
+    with created(path, cf.global_attributes(grid, dict(attributes)) | for_xarray) as file:
+        add_variables(file, axes)
         variables = {}
         for name, (_, own) in fields.items():
             variables[name] = add_field(file, name, dtype, dimensions, {**own, **shared})
-        add_variables(file, extras)
+        add_variables(file, with_mark(extras))
         with progress.bar("Writing", len(axis) * len(fields)) as advance:
             for step in range(len(axis)):
                 for name, (compute, _) in fields.items():

@@ -22,6 +22,7 @@ HALVES = shapes(south=(9, 49, 13, 51), north=(9, 51, 13, 53))
         lambda data: data.isel(time=0),
         lambda data: data.drop_vars("cell_area"),
         lambda data: data.where(data.lat > 0),
+        lambda data: data[["pcb"]],
     ],
 )
 def test_a_rearranged_dataset_means_the_same(change):
@@ -36,7 +37,7 @@ def test_a_rearranged_dataset_means_the_same(change):
     "change",
     [
         lambda data: data.coarsen(lat=2, lon=2).mean(),
-        lambda data: data[["pcb"]],
+        lambda data: data.sum("lat"),
         lambda data: data.drop_vars("time_bnds").mean("time"),
         lambda data: data.assign_coords(lat=data.lat + 3),
     ],

@@ -1,0 +1,65 @@
+"""Telling, without reading a flux, whether its values are still those of the run that made the tables."""
+
+import re
+
+import xarray as xr
+
+_GRAPHS = "gridpcb_graphs"  # in the encoding of each variable: for each flux, the name of its Dask array as made
+_SELECTING = ("getitem", "transpose", "rechunk", "shuffle", "broadcast_to")  # Dask's names for what only moves values
+_OUR_TIME_UNITS = re.compile(r"hours since \d{4}-01-01 00:00:00")  # xarray and cdo each spell them otherwise
+
+
+def is_as_written(dataset: xr.Dataset) -> bool:
+    """Whether no other program has saved the Dataset since gridpcb made it."""
+    if "time" not in dataset.variables or "NCO" in dataset.attrs:
+        return False
+    encoding = dataset["time"].encoding
+    has_our_units = _OUR_TIME_UNITS.fullmatch(encoding.get("units", "")) is not None
+    return has_our_units and encoding.get("_FillValue") is None
+
+
+def note_values_as_made(dataset: xr.Dataset) -> None:
+    graphs = {name: array.data.name for name, array in dataset.data_vars.items() if array.chunks}
+    for name in dataset.data_vars:
+        dataset.variables[name].encoding[_GRAPHS] = graphs
+
+
+def is_from_another_run(flux: xr.DataArray, table: xr.DataArray) -> bool:
+    for key in ("source", _GRAPHS):
+        if key in flux.encoding and key in table.encoding:
+            return bool(flux.encoding[key] != table.encoding[key])
+    return False
+
+
+def is_only_selected(dataset: xr.Dataset, flux: xr.DataArray) -> bool:
+    """True only where that is certain: the values are still to be computed or read, and nothing will change them."""
+    if flux.chunks:
+        return _only_selects(flux, flux.encoding.get(_GRAPHS, {}).get(flux.name))
+    is_on_disk = not flux.variable._in_memory
+    return is_on_disk and is_as_written(dataset)
+
+
+def may_be_only_selected(flux: xr.DataArray) -> bool:
+    """For values that were loaded or saved. Arithmetic and ``where`` drop a variable's encoding; selecting keeps it."""
+    if flux.chunks and not _only_selects(flux, None, or_reads=True):
+        return False
+    return keeps_encoding(flux)
+
+
+def keeps_encoding(flux: xr.DataArray) -> bool:
+    """A variable that had none is saved with a fill value, and with no compression."""
+    encoding = flux.encoding
+    has_no_fill = "dtype" in encoding and encoding.get("_FillValue") is None
+    return has_no_fill or bool(encoding.get("zlib"))
+
+
+def _only_selects(flux: xr.DataArray, origin: str | None, *, or_reads: bool = False) -> bool:
+    """Follow the Dask graph back through selections, to ``origin`` or else to any array that was read."""
+    dependencies = getattr(flux.data.dask, "dependencies", {})
+    layer = flux.data.name
+    while layer != origin:
+        earlier = dependencies.get(layer, ())
+        if not (layer.startswith(_SELECTING) and len(earlier) == 1):
+            return or_reads and layer.startswith(("xarray-", "open_dataset-", "flux-"))
+        (layer,) = earlier
+    return True
