@@ -21,7 +21,8 @@ class Accessor:
     Parameters
     ----------
     dataset : xarray.Dataset
-        From a run, a comparison or ``gridpcb.open``. It may have been selected or sorted, but not averaged.
+        From a run, a comparison or ``gridpcb.open``. It may have been selected, masked, scaled or stacked. What no
+        longer settles an answer, such as most averages, raises ``InputError``.
 
     Examples
     --------
@@ -55,7 +56,7 @@ class Accessor:
 
     @property
     def budget(self) -> pd.DataFrame:
-        """The budget of the whole run in kg, whatever part of it the Dataset selects."""
+        """The budget of the whole run in kg, whatever part of it the Dataset selects. Refused if fluxes were changed."""
         from gridpcb.analysis.contents import fitting_budget_of
 
         return fitting_budget_of(self._dataset)
@@ -185,7 +186,8 @@ class Accessor:
         Returns
         -------
         pandas.DataFrame
-            kg, with a row for each year and a column for each variable.
+            kg, with a row for each year and a column for each variable. A dimension that you have added, as by
+            ``xarray.concat``, comes before the year in the index.
 
         Examples
         --------
@@ -213,7 +215,7 @@ class Accessor:
         Returns
         -------
         pandas.DataFrame
-            The columns ``region``, ``year`` and ``kg``.
+            The columns ``region``, ``year`` and ``kg``, after one for each dimension that you have added.
 
         Examples
         --------

@@ -103,9 +103,8 @@ def intervals_of(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def sites_of(dataset: xr.Dataset) -> pd.DataFrame:
-    """Empty for a run with no sites, and for what is not a run."""
-    has_lost_tables = "gridpcb_scenario" in dataset.attrs and "budget" not in dataset.variables
-    if "sites" not in dataset.variables and not has_lost_tables:
+    """Empty for a run with no sites, and for a comparison."""
+    if "sites" not in dataset.variables and (named(dataset, "difference") or tables_fit(dataset)):
         return sites_by_year(None)
     missing = "This Dataset has lost its table of sites. Ask the run's own, with all its variables."
     return sites_by_year(_fitting_table(dataset, "sites", missing))

@@ -89,9 +89,8 @@ def hotspots(
     read = files_of([result])
     if output is not None:
         _check_output(Path(output), read)
-    dataset = standard(as_dataset(result))
+    dataset = _with_fitting_tables(as_dataset(result), variable)
     flux = flux_of(dataset, variable)
-    dataset = _with_fitting_tables(dataset, str(flux.name))
     span = Span.of(dataset, year)
     grid = grid_of(dataset)
     area = dataset["cell_area"].values.ravel() / _M2_PER_KM2
@@ -112,8 +111,9 @@ def hotspots(
     return ranked
 
 
-def _with_fitting_tables(dataset: xr.Dataset, variable: str) -> xr.Dataset:
-    fitting = without_stale_tables(dataset, variable)
+def _with_fitting_tables(dataset: xr.Dataset, variable: str | None) -> xr.Dataset:
+    """The Dataset in the standard layout, with only such tables as may name its sites and countries."""
+    fitting = standard(without_stale_tables(dataset, str(flux_of(dataset, variable).name)))
     if "budget" in dataset.variables and "budget" not in fitting.variables:
         warn(
             "The run's tables no longer fit these fluxes, so the hotspots name no sites, and each has the country at "

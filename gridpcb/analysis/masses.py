@@ -96,7 +96,7 @@ def yearly_totals(dataset: xr.Dataset, variables: tuple[str, ...]) -> pd.DataFra
     if "time" not in by_step.dims:
         by_step = by_step.expand_dims("time")
     years = np.atleast_1d(dataset["time"].dt.year)
-    by_step = by_step.assign_coords({name: labels[name] for name in extra if name in labels}, time=years)
+    by_step = by_step.assign_coords({name: labels[name] for name in extra if name in labels} | {"time": years})
     if extra and all(map(keeps_encoding, fluxes)):
         _require_same_periods(by_step, extra)
     table = by_step.groupby("time").sum().rename(time="year").to_dataframe([*extra, "year"])

@@ -98,6 +98,8 @@ def _with_dimension(dataset: xr.Dataset, name: str) -> xr.Dataset:
     """Bring back a dimension that ``sel`` made a single value."""
     if name in dataset.dims:
         return dataset
+    if dataset.variables[name].dims:
+        raise InputError(f"The Dataset's {name} is no longer an axis, so it has no maps. {_REMEDY}")
     along = [*flux_names(dataset), f"{name}_bnds"]
     if name != "time":
         along += ["cell_area", *(str(key) for key in dataset.data_vars if str(key).startswith("leading_country"))]

@@ -1,5 +1,6 @@
 """One self-contained HTML page on a result or a comparison, and the summary that a notebook shows."""
 
+import json
 from pathlib import Path
 
 import jinja2
@@ -8,8 +9,10 @@ import xarray as xr
 
 from gridpcb._version import __version__
 from gridpcb.analysis.comparison import Comparison, default_names
+from gridpcb.analysis.contents import fitting_budget_of, warnings_of
 from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.sections import comparison_section, scenario_section
+from gridpcb.analysis.staleness import is_whole_run
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import resolved
 from gridpcb.core.guard import Output
@@ -19,6 +22,7 @@ from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.tables import readable
 
 _MOST_ROWS = 1500
+_OF_A_PART = "The pictures and hotspots show a selection of cells or years. The budget is that of the whole run."
 
 
 def report(
@@ -55,11 +59,19 @@ def report(
         raise InputError("A report needs one or more results and, if they are named, a name for each.")
     target = Output(path=resolved(output), read=files_of(results))
     target.check()
-    datasets = [standard(as_dataset(result)) for result in results]
+    datasets = [_reportable(as_dataset(result)) for result in results]
     page = _page(datasets, names or default_names(results), year)
     with target.replacing() as temporary:
         temporary.write_text(page, encoding="utf-8")
     return Path(output)
+
+
+def _reportable(dataset: xr.Dataset) -> xr.Dataset:
+    """A report sets the tables beside the maps, so stale ones are refused, and those of a larger run are marked."""
+    tidy = standard(dataset)
+    if is_whole_run(tidy, fitting_budget_of(dataset)):
+        return tidy
+    return tidy.assign_attrs(gridpcb_warnings=json.dumps([_OF_A_PART, *warnings_of(tidy)]))
 
 
 def _page(datasets: list[xr.Dataset], names: list[str], year: int | None) -> str:

@@ -11,6 +11,7 @@ from gridpcb.core.errors import InputError
 from gridpcb.gridded import lineage
 from gridpcb.gridded.datasets import flux_names
 from gridpcb.schema import notes
+from gridpcb.schema.cf import Attributes
 from gridpcb.schema.tables import MARK, bears_own_mark, table_of
 
 _TABLES = ("budget", "placement", "sites", "intervals", "measures", MARK)
@@ -40,6 +41,13 @@ def without_stale_tables(dataset: xr.Dataset, variable: str | None = None) -> xr
     return dataset.drop_vars(_TABLES, errors="ignore")
 
 
+def is_whole_run(tidy: xr.Dataset, budget: pd.DataFrame) -> bool:
+    """Whether a Dataset in the standard layout has all the years of its budget and, as far as is known, all cells."""
+    size = tidy["cell_area"].size
+    has_all_years = set(budget.year) <= set(tidy["time"].dt.year.values)
+    return has_all_years and _time_notes(tidy).get(notes.CELLS, size) == size
+
+
 def _fluxes_to_check(dataset: xr.Dataset, variable: str | None) -> list[xr.DataArray]:
     """A flux that the user has added beside the run's does not make the tables stale."""
     names = flux_names(dataset)
@@ -51,7 +59,7 @@ def _fluxes_to_check(dataset: xr.Dataset, variable: str | None) -> list[xr.DataA
     return [dataset[name] for name in chosen]
 
 
-def _time_notes(dataset: xr.Dataset) -> dict[str, str]:
+def _time_notes(dataset: xr.Dataset) -> Attributes:
     if "time" not in dataset.variables:
         return {}
     return dataset["time"].attrs
@@ -63,7 +71,9 @@ def _values_fit(dataset: xr.Dataset, names: list[str]) -> bool:
         tidy = standard(dataset)
     except InputError:
         return False
-    return budget is not None and all(_flux_fits(tidy, dataset[name], budget) for name in names)
+    if budget is None or _has_labels(tidy):
+        return False
+    return all(_flux_fits(tidy, dataset[name], budget) for name in names)
 
 
 def _flux_fits(tidy: xr.Dataset, flux: xr.DataArray, budget: pd.DataFrame) -> bool:
@@ -75,7 +85,7 @@ def _flux_fits(tidy: xr.Dataset, flux: xr.DataArray, budget: pd.DataFrame) -> bo
         falls_short = _has_all_cells(tidy, flux) and (years.is_whole & ~years["equals"]).any()
         if falls_short or years.exceeds.any():
             return False
-    return lineage.may_be_only_selected(flux) and not _was_stacked(tidy)
+    return lineage.may_be_only_selected(flux)
 
 
 def _has_all_cells(tidy: xr.Dataset, flux: xr.DataArray) -> bool:
@@ -83,10 +93,9 @@ def _has_all_cells(tidy: xr.Dataset, flux: xr.DataArray) -> bool:
     is_from_former_file = "original_shape" in flux.encoding and lineage.is_as_written(tidy)
     if cells is None and is_from_former_file:
         return math.prod(flux.encoding["original_shape"][1:]) == tidy["cell_area"].size
-    return cells == int(tidy["cell_area"].notnull().sum()) and flux.size == tidy[flux.name].size
+    return cells == tidy["cell_area"].size and flux.size == tidy[flux.name].size
 
 
-def _was_stacked(tidy: xr.Dataset) -> bool:
-    """One member of a ``concat`` has the first member's tables, which only the mark can vouch for."""
-    labels = [name for name, array in tidy.coords.items() if not array.dims and name not in _OWN_COORDINATES]
-    return bool(labels) and MARK not in tidy.variables
+def _has_labels(tidy: xr.Dataset) -> bool:
+    """One member of a ``concat`` has a label and the first member's tables, whose sums may well be its own too."""
+    return any(not array.dims and name not in _OWN_COORDINATES for name, array in tidy.coords.items())

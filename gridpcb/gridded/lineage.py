@@ -6,6 +6,7 @@ import xarray as xr
 
 _GRAPHS = "gridpcb_graphs"  # in the encoding of each variable: for each flux, the name of its Dask array as made
 _SELECTING = ("getitem", "transpose", "rechunk", "shuffle", "broadcast_to")  # Dask's names for what only moves values
+_READING = ("array-", "xarray-", "open_dataset-", "flux-")
 _OUR_TIME_UNITS = re.compile(r"hours since \d{4}-01-01 00:00:00")  # xarray and cdo each spell them otherwise
 
 
@@ -60,6 +61,6 @@ def _only_selects(flux: xr.DataArray, origin: str | None, *, or_reads: bool = Fa
     while layer != origin:
         earlier = dependencies.get(layer, ())
         if not (layer.startswith(_SELECTING) and len(earlier) == 1):
-            return or_reads and layer.startswith(("xarray-", "open_dataset-", "flux-"))
+            return or_reads and layer.startswith(_READING)
         (layer,) = earlier
     return True

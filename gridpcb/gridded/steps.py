@@ -89,36 +89,60 @@ def periods_around(stamps: Array, step: str) -> Array:
 
 
 def note_kind_of_step(dataset: xr.Dataset) -> None:
-    """Make the note on the time axis agree with the bounds, which another program may have changed."""
+    """Make the notes agree with the bounds, which another program may have changed."""
     steps = _Steps.of(dataset)
     bounds = np.column_stack([steps.start, steps.end])
-    attributes = dataset.variables["time"].attrs
-    attributes.pop(STEP, None)
-    for step in _DATE_TYPES:
-        if np.array_equal(periods_around(steps.stamp, step), bounds):
-            attributes[STEP] = step
+    for attributes in (dataset.attrs, dataset.variables["time"].attrs):
+        attributes.pop(STEP, None)
+        for step in _DATE_TYPES:
+            if np.array_equal(periods_around(steps.stamp, step), bounds):
+                attributes[STEP] = step
 
 
 def noted_bounds(dataset: xr.Dataset) -> Array | None:
-    """The bounds of steps that have lost them, if the steps are still those of the run.
-
-    ``resample`` keeps the note, but makes new times, and those lack the run's encoding even once they are saved.
-    """
-    time = dataset["time"]
-    step = time.attrs.get(STEP)
-    if step not in _DATE_TYPES:
+    """The bounds of steps that have lost them, if the steps are still those of the run."""
+    step = _noted_step(dataset)
+    if step is None:
         return None
-    bounds = periods_around(time.values, step)
+    stamps = dataset["time"].values
+    bounds = periods_around(stamps, step)
     start, end = bounds.reshape(-1, 2).T
-    if (start != time.values).any():
+    if (start != stamps).any():
         return None
-    has_our_units = _OUR_TIME_UNITS.match(time.encoding.get("units", "")) is not None
-    has_our_encoding = has_our_units and time.encoding.get("calendar") == "standard"
-    is_straight_from_subset = has_our_encoding and "bnds" not in dataset.dims
-    leave_no_gap = len(start) > 1 and (start[1:] == end[:-1]).all()
-    if is_straight_from_subset or leave_no_gap:
+    has_gaps = bool((start[1:] != end[:-1]).any())
+    could_be_coarsened = has_gaps and _has_coarsened_encodings(dataset)
+    if _has_times_of_run(dataset) and not could_be_coarsened:
+        return bounds
+    if len(start) > 1 and not has_gaps and _has_values_in_each_step(dataset):
         return bounds
     return None
+
+
+def _noted_step(dataset: xr.Dataset) -> str | None:
+    """Arithmetic on results with different steps keeps the first one's note on time, but drops the global one."""
+    step = dataset["time"].attrs.get(STEP)
+    has_global_notes = any(str(key).startswith("gridpcb_") for key in dataset.attrs)
+    if step not in _DATE_TYPES or (has_global_notes and dataset.attrs.get(STEP) != step):
+        return None
+    return str(step)
+
+
+def _has_times_of_run(dataset: xr.Dataset) -> bool:
+    """``resample`` keeps the notes but makes new times, which lack the run's encoding even once they are saved.
+
+    Choosing variables drops all bounds. If only those of time are gone, they were averaged or in conflict.
+    """
+    encoding = dataset["time"].encoding
+    has_our_units = _OUR_TIME_UNITS.match(encoding.get("units", "")) is not None
+    return has_our_units and encoding.get("calendar") == "standard" and "bnds" not in dataset.dims
+
+
+def _has_values_in_each_step(dataset: xr.Dataset) -> bool:
+    """Long steps that are resampled to short ones leave NaN between them."""
+    for array in dataset.data_vars.values():
+        if "time" in array.dims and array.ndim > 1:
+            return bool(array.notnull().any(set(array.dims) - {"time"}).all())
+    return True
 
 
 def were_averaged(dataset: xr.Dataset) -> bool:

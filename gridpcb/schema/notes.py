@@ -14,7 +14,7 @@ from gridpcb.schema.layers import FLUX_UNITS
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 
-STEP = "gridpcb_step"  # of time: year, month, day or hour
+STEP = "gridpcb_step"  # of time, and of the whole Dataset: year, month, day or hour
 FLUXES = "gridpcb_fluxes"  # of time: the names of the variables in kg m-2 s-1
 CELLS = "gridpcb_cells"  # of time: the number of cells that the budget's mass lies in
 _EDGES = "gridpcb_edges"  # of a horizontal axis: all its edges or, if they are even, the first and the last

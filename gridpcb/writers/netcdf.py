@@ -124,7 +124,7 @@ def write_cf(
     dimensions = ("time", *grid.dimensions)
     shared = cf.field_attributes(grid)
     axes = notes.noted_axes(grid, axis, {name: own for name, (_, own) in fields.items()})
-    for_xarray = {"coordinates": " ".join(filter(notes.describes_cells, axes))}
+    for_xarray = {"coordinates": " ".join(filter(notes.describes_cells, axes)), notes.STEP: axis.step}
     with created(path, cf.global_attributes(grid, dict(attributes)) | for_xarray) as file:
         add_variables(file, axes)
         variables = {}

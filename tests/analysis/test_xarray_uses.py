@@ -1,0 +1,161 @@
+"""What people do with a Dataset in xarray. The toy has 10, 20, 30 and 40 kg in its cells, or 30 kg more at a site."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import close, shapes, sites, totals, toy
+from matplotlib.figure import Figure
+
+import gridpcb
+from gridpcb import InputError
+from gridpcb.analysis import staleness
+
+NAMES = pd.Index(["base", "half"], name="scenario")
+WINTER = pd.DataFrame({"period": "month", "index": range(1, 13), "factor": [5, *[1] * 11]})
+
+
+@pytest.fixture(params=["run", "loaded", "gridpcb.open", "xr.open_dataset"])
+def made(request, tmp_path):
+    """Runs the toy, and gives its Dataset in each of the ways that a user gets one."""
+
+    def make(**keys):
+        result = toy(**keys)
+        if request.param == "run":
+            return result.dataset
+        if request.param == "loaded":
+            return result.dataset.compute()
+        path = result.write(tmp_path / f"{len(list(tmp_path.iterdir()))}.nc")
+        return {"gridpcb.open": gridpcb.open, "xr.open_dataset": xr.open_dataset}[request.param](path)
+
+    return make
+
+
+def title_of(data):
+    return gridpcb.plot(data, ax=Figure().subplots()).get_title(loc="left")
+
+
+def test_one_variable_has_totals_hotspots_and_a_map(made):
+    data = made(step="month")[["pcb"]]
+    close(data.gridpcb.totals(), 100)
+    close(data.sel(time="2020-02-01", lat=51.5).gridpcb.totals(), 70 * 29 / 366)
+    close(gridpcb.hotspots(data).mass_kg, [40, 30, 20, 10])
+    assert "100 kg" in title_of(data)
+
+
+def test_one_variable_of_a_projected_grid_keeps_its_cells(made, tmp_path):
+    grid = tmp_path / "grid.toml"
+    grid.write_text('crs = "EPSG:3035"\nx_min = 4.2e6\ny_min = 2.9e6\ndx = 1e5\ndy = 1e5\nnx = 4\nny = 4\n')
+    data = made(grid=grid)
+    with xr.set_options(keep_attrs=False):
+        half = data[["pcb"]] * 0.5
+    close(half.gridpcb.totals(), 50)
+    close(gridpcb.hotspots(half).mass_kg.sum(), 50)
+    assert half.gridpcb.grid.same_cells(data.gridpcb.grid)
+
+
+def test_a_stack_keeps_its_dimension_or_asks_about_it(made):
+    stack = xr.concat([made(), made(totals=totals(emission=50))], NAMES, data_vars="all")
+    assert stack.gridpcb.totals().pcb.round(6).to_dict() == {("base", 2020): 100, ("half", 2020): 50}
+    close(stack.gridpcb.convert("pcb", "t/yr").sum(["time", "lat", "lon"]), [0.1, 0.05])
+    regions = stack.gridpcb.by_region(shapes(south=(9, 49, 13, 51)))
+    assert regions.round(6).values.tolist() == [["base", "south", 2020, 30], ["half", "south", 2020, 15]]
+    for use in (gridpcb.hotspots, title_of, lambda data: data.gridpcb.remap("lonlat:10,50,12,52,2")):
+        with pytest.raises(InputError, match=r"sel\(scenario='base'\)"):
+            use(stack)
+    close(gridpcb.hotspots(stack.sel(scenario="half")).mass_kg, [20, 15, 10, 5])
+
+
+def test_a_year_that_one_member_lacks_is_not_zero():
+    stack = xr.concat([toy().dataset[["pcb"]], toy(years=2021).dataset[["pcb"]]], NAMES, join="outer")
+    with pytest.raises(InputError, match="join='inner'"):
+        stack.gridpcb.totals()
+
+
+def test_a_year_minus_its_months_is_refused():
+    for names in (["pcb"], ["pcb", "time_bnds"]):
+        with pytest.raises(InputError, match="bounds"):
+            (toy().dataset[names] - toy(step="month").dataset[names]).gridpcb.totals()
+
+
+def test_a_difference_is_ranked_by_size_and_names_no_site(made):
+    difference = made() - made(sites=sites(emission=50))
+    with pytest.warns(gridpcb.GridpcbWarning, match="no longer fit"):
+        spots = gridpcb.hotspots(difference)
+    close(spots.mass_kg, [-45, 20, 15, 10])
+    assert set(spots.sites) == {""}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda data, _: data * 0.5,
+        lambda data, _: data.assign(pcb=data.pcb * 0.5).sel(lat=[50.5]),
+        lambda data, _: data.assign(pcb=data.pcb.copy(data=data.pcb.values * 0.5)),
+        lambda data, _: data.where(data.lat > 51),
+        lambda data, other: data - other,
+        lambda data, other: data.assign(pcb=other.pcb),
+        lambda data, other: xr.concat([data, other], NAMES, data_vars="all"),
+        lambda data, other: xr.concat([data, other], "unlabelled", data_vars="all").isel(unlabelled=1),
+        lambda data, other: xr.concat([data, other], NAMES, data_vars=["pcb"], compat="override", coords="minimal").sel(
+            scenario="half"
+        ),
+    ],
+)
+def test_stale_tables_are_refused(change, made, tmp_path):
+    changed = change(made(sites=sites()), made(sites=sites(name="another", lon=11.5)))
+    for table in ("budget", "placement", "sites"):
+        with pytest.raises(InputError, match="no longer fits"):
+            getattr(changed.gridpcb, table)
+    with pytest.raises(InputError):
+        gridpcb.report(changed, output=tmp_path / "report.html")
+
+
+def test_saving_keeps_a_selection_its_budget_and_hides_no_change(made, tmp_path):
+    data = made(sites=sites(), years="2020:2021")
+    part = data.sel(lat=[50.5], time="2021")
+    part.to_netcdf(tmp_path / "part.nc")
+    part.assign(pcb=part.pcb * 0.5).to_netcdf(tmp_path / "half.nc")
+    close(part.gridpcb.budget.total_kg, [100, 100])
+    for opened in (gridpcb.open, xr.open_dataset):
+        with opened(tmp_path / "part.nc") as again:
+            close(again.gridpcb.budget.total_kg, [100, 100])
+            assert gridpcb.hotspots(again).sites[0] == "site 1"
+        with opened(tmp_path / "half.nc") as again:
+            assert not staleness.tables_fit(again)
+
+
+def test_the_budget_of_an_untouched_result_reads_no_flux(monkeypatch, tmp_path):
+    monkeypatch.delattr(staleness, "balance")
+    result = toy(years="2020:2021", output=tmp_path / "a.nc")
+    for data in (result.dataset, gridpcb.open(tmp_path / "a.nc"), xr.open_dataset(tmp_path / "a.nc")):
+        close(data.gridpcb.budget.total_kg, [100, 100])
+        close(data.isel(time=1, lat=[1]).gridpcb.budget.total_kg, [100, 100])
+
+
+def test_resampled_fluxes_count_only_where_they_are_the_means_of_their_periods(made):
+    even = made(step="month")
+    close(even.resample(time="YE").mean().gridpcb.totals(), 100)
+    for wrong in (even.resample(time="YS").sum(), made(step="month", time_factors=WINTER).resample(time="YS").mean()):
+        with pytest.raises(InputError, match="mass"):
+            wrong.gridpcb.totals()
+
+
+def test_days_resampled_to_months():
+    months = toy(step="day", time_factors=WINTER).dataset.compute().resample(time="MS").mean()
+    close(months.gridpcb.mass().isel(time=0).sum(), 100 * 5 * 31 / (5 * 31 + 335))
+
+
+def test_a_cell_that_is_masked_for_part_of_a_year_keeps_the_rest(made):
+    data = made(step="month")
+    january = data.where(data.time.dt.month == 1)
+    close(gridpcb.hotspots(january).mass_kg, np.array([40, 30, 20, 10]) * 31 / 366)
+    close(january.gridpcb.by_region(shapes(south=(9, 49, 13, 51))).kg, 30 * 31 / 366)
+
+
+def test_rows_that_where_drops_leave_a_gap():
+    data = toy(grid="lonlat:10,50,12,52,1,0.5").dataset
+    gappy = data.where(data.lat != 51.25, drop=True)
+    rest = data.gridpcb.mass().drop_sel(lat=51.25).sum()
+    close(gappy.gridpcb.totals(), rest)
+    close(gridpcb.hotspots(gappy).mass_kg.sum(), rest)
