@@ -56,7 +56,7 @@ class Accessor:
 
     @property
     def budget(self) -> pd.DataFrame:
-        """The budget of the whole run in kg, whatever part of it the Dataset selects. Refused if fluxes were changed."""
+        """The budget of the whole run in kg, whatever part of it the Dataset selects. Refused once it is stale."""
         from gridpcb.analysis.contents import fitting_budget_of
 
         return fitting_budget_of(self._dataset)

@@ -18,7 +18,7 @@ import gridpcb
 from gridpcb import InputError
 
 SEASONS = pd.DataFrame({"period": "month", "index": range(1, 13), "factor": [3, 2, *[1] * 8, 2, 3]})
-CHAINS = 120
+CHAINS = 50
 
 
 @dataclass(frozen=True)

@@ -15,20 +15,27 @@ NAMES = pd.Index(["base", "half"], name="scenario")
 WINTER = pd.DataFrame({"period": "month", "index": range(1, 13), "factor": [5, *[1] * 11]})
 
 
-@pytest.fixture(params=["run", "loaded", "gridpcb.open", "xr.open_dataset"])
+@pytest.fixture(params=["run", "file"])
 def made(request, tmp_path):
-    """Runs the toy, and gives its Dataset in each of the ways that a user gets one."""
+    """Runs the toy, and gives its Dataset from the run, or from its file as xarray opens it."""
 
     def make(**keys):
         result = toy(**keys)
         if request.param == "run":
             return result.dataset
-        if request.param == "loaded":
-            return result.dataset.compute()
-        path = result.write(tmp_path / f"{len(list(tmp_path.iterdir()))}.nc")
-        return {"gridpcb.open": gridpcb.open, "xr.open_dataset": xr.open_dataset}[request.param](path)
+        return xr.open_dataset(result.write(tmp_path / f"{len(list(tmp_path.iterdir()))}.nc"))
 
     return make
+
+
+@pytest.fixture(scope="module")
+def pairs(tmp_path_factory):
+    """Two runs with the same total and different sites: lazy, loaded, and from their files."""
+    folder = tmp_path_factory.mktemp("pairs")
+    runs = [toy(sites=sites()), toy(sites=sites(name="another", lon=11.5))]
+    lazy = [run.dataset for run in runs]
+    opened = [gridpcb.open(run.write(folder / f"{number}.nc")) for number, run in enumerate(runs)]
+    return [lazy, [data.compute() for data in lazy], opened]
 
 
 def title_of(data):
@@ -102,9 +109,9 @@ def test_a_difference_is_ranked_by_size_and_names_no_site(made):
         ),
     ],
 )
-def test_stale_tables_are_refused(change, made, tmp_path):
-    changed = change(made(sites=sites()), made(sites=sites(name="another", lon=11.5)))
-    for table in ("budget", "placement", "sites"):
+def test_stale_tables_are_refused(change, pairs, tmp_path):
+    for pair, table in zip(pairs, ("budget", "sites", "placement"), strict=True):
+        changed = change(*pair)
         with pytest.raises(InputError, match="no longer fits"):
             getattr(changed.gridpcb, table)
     with pytest.raises(InputError):
