@@ -45,7 +45,8 @@ def mass_in(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
     for step in steps:
         values = flux[step].compute(scheduler="synchronous").values.astype(float)
         is_missing = np.isnan(values)
-        values[is_missing] = 0
+        if is_missing.any():
+            values[is_missing] = 0
         values *= seconds[step]
         kg_per_m2 += values
         is_masked &= is_missing

@@ -14,6 +14,7 @@ from gridpcb.schema.notes import noted_edges
 
 _SECONDS_PER_DAY = 86_400.0
 _COORDINATE_TOLERANCE = 1e-6
+_NO_AREAS = "The Dataset has lost its cell areas. Select with sel or isel, and average only after converting."
 
 
 def step_seconds(dataset: xr.Dataset) -> xr.DataArray:
@@ -28,7 +29,7 @@ def cell_areas(dataset: xr.Dataset) -> xr.Variable:
     dataset = restored(dataset)
     axes = horizontal_axes(dataset)
     if len(axes) < 2:
-        raise InputError("The Dataset has lost its cell areas. Convert first, and select or average after.")
+        raise InputError(_NO_AREAS)
     is_line_or_point = not set(axes) <= set(dataset.dims)
     if is_line_or_point and "cell_area" in dataset.variables and _may_be_own_cells(dataset, axes):
         return dataset["cell_area"].variable
@@ -39,7 +40,7 @@ def cell_areas(dataset: xr.Dataset) -> xr.Variable:
     try:
         return checked["cell_area"].sel(own_order, method="nearest", tolerance=_COORDINATE_TOLERANCE).variable
     except KeyError:
-        raise InputError("The Dataset has lost its cell areas. Convert first, and select or average after.") from None
+        raise InputError(_NO_AREAS) from None
 
 
 def _may_be_own_cells(dataset: xr.Dataset, axes: list[str]) -> bool:
@@ -86,21 +87,30 @@ def yearly_totals(dataset: xr.Dataset, variables: tuple[str, ...]) -> pd.DataFra
     """
     dataset = with_sound_steps(dataset)
     require_steps_within_years(dataset)
-    area = cell_areas(dataset)
-    seconds = step_seconds(dataset).variable
     fluxes = [flux_of(dataset, variable) for variable in variables or require_fluxes(dataset)]
-    sums = {flux.name: (flux.variable * area * seconds).sum(area.dims, min_count=1) for flux in fluxes}
-    labels = {name: dataset.indexes[name] for name in dataset.indexes if name not in area.dims}
-    by_step = xr.Dataset(sums).compute()
+    by_step = _mass_by_step(dataset, fluxes)
     extra = [str(name) for name in by_step.dims if name != "time"]
-    if "time" not in by_step.dims:
-        by_step = by_step.expand_dims("time")
-    years = np.atleast_1d(dataset["time"].dt.year)
-    by_step = by_step.assign_coords({name: labels[name] for name in extra if name in labels} | {"time": years})
     if extra and all(map(keeps_encoding, fluxes)):
         _require_same_periods(by_step, extra)
-    table = by_step.groupby("time").sum().rename(time="year").to_dataframe([*extra, "year"])
-    return table[list(sums)]
+    labels = {name: dataset.indexes[name] for name in extra if name in dataset.indexes}
+    years = np.atleast_1d(dataset["time"].dt.year)
+    by_year = by_step.assign_coords(labels | {"year": ("time", years)}).groupby("year").sum()
+    return by_year.to_dataframe([*extra, "year"])[list(by_step.data_vars)]
+
+
+def _mass_by_step(dataset: xr.Dataset, fluxes: list[xr.DataArray]) -> xr.Dataset:
+    """kg on the grid. In a stack, it is NaN where a member has no value at all."""
+    area = cell_areas(dataset)
+    rates = {}
+    for flux in fluxes:
+        least = None  # counting costs a second pass
+        if set(flux.dims) - {"time", *area.dims}:
+            least = 1
+        rates[flux.name] = (flux.variable * area).sum(area.dims, min_count=least)
+    by_step = xr.Dataset(rates).compute() * step_seconds(dataset).variable
+    if "time" not in by_step.dims:
+        return by_step.expand_dims("time")
+    return by_step
 
 
 def _require_same_periods(by_step: xr.Dataset, extra: list[str]) -> None:

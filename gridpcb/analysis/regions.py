@@ -41,7 +41,7 @@ def sums_by_region(dataset: xr.Dataset, source: ShapesSource, field: str | None,
         labels = {name: dataset[name].values[place] for name, place in places.items()}
         member = dataset.isel(places)
         for year in np.unique(axis_of(member).years):
-            mass = np.nan_to_num(mass_in(member, flux.name, Span.of(member, year).steps))
+            mass = mass_in(member, flux.name, Span.of(member, year).steps)
             frames.append(pd.DataFrame(labels | {"region": list(shapes), "year": year, "kg": remapper.regions(mass)}))
     return pd.concat(frames, ignore_index=True)
 
