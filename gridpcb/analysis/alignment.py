@@ -27,15 +27,7 @@ class Member:
 
     def own_mass(self, variable: str, steps: Integers) -> Floats:
         """kg in each of its own cells. What was masked, as by ``where``, emits nothing."""
-        mass = mass_in(self.dataset, variable, steps)
-        if not np.isnan(mass).any():
-            return mass
-        if len(steps) == 1:
-            return np.nan_to_num(mass)
-        unmasked = np.zeros(mass.shape)
-        for step in steps:  # a cell may be masked in only some of them
-            unmasked += self.own_mass(variable, np.array([step]))
-        return unmasked
+        return np.nan_to_num(mass_in(self.dataset, variable, steps))
 
     def on_common_grid(self, mass: Floats) -> Floats:
         if self.remapper is None:

@@ -7,7 +7,7 @@ from gridpcb.analysis.alignment import Alignment, Member
 from gridpcb.codes.sectors import OTHER, SourceNames
 from gridpcb.core.errors import listed, warn
 from gridpcb.gridded.ceip import CEIP_NOTE
-from gridpcb.schema.tables import table_of
+from gridpcb.schema.tables import bears_own_mark, table_of
 
 KEY = ["country", "source", "pollutant", "year"]
 _DOUBLE_TOLERANCE = 1e-9  # relative
@@ -36,6 +36,8 @@ def _misfit(member: Member, budget: pd.DataFrame | None, tallies: pd.DataFrame) 
     """Why a budget does not describe a result's grids, or "" if it does."""
     if budget is None:
         return f"{member.name} has no budget."
+    if not bears_own_mark(member.dataset):
+        return f"{member.name} carries the budget of another run."
     on_grid = (budget.area_kg + budget.sites_kg).groupby([budget.pollutant, budget.year]).sum()
     pollutants = set(budget.pollutant)
     tolerance = _tolerance(member)

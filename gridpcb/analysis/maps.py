@@ -99,11 +99,21 @@ def _title(flux: xr.DataArray, span: Span, mass: Floats) -> str:
     role = flux.attrs.get("role")
     if role == "percentile":  # which do not add up
         return title
-    total = float(np.nansum(mass))
-    amount = _rounded(total)
-    if role == "difference" and total > 0:
+    if role == "difference":
+        return f"{title}: {_change(mass)}"
+    return f"{title}: {_rounded(float(np.nansum(mass)))} kg a year on the grid"
+
+
+def _change(mass: Floats) -> str:
+    """The change in total and the mass that changed cell, which is the smaller of gains and losses."""
+    gained = float(mass[mass > 0].sum())
+    lost = abs(float(mass[mass < 0].sum()))
+    amount = _rounded(gained - lost)
+    if np.isclose(gained, lost, atol=0, rtol=1e-9):
+        amount = "0"
+    elif gained > lost:
         amount = f"+{amount}"
-    return f"{title}: {amount} kg a year on the grid"
+    return f"{amount} kg a year on the grid, and {_rounded(min(gained, lost))} kg changed cell"
 
 
 def _rounded(kg: float) -> str:
