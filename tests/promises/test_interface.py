@@ -11,30 +11,31 @@ from jobs import JOBS, world
 
 import gridpcb
 
-RELEASE = Path(__file__).parent / "release-0.1"
-# The keys that CHANGELOG.md gives for the results of release 0.1.
-FORMER_DEFAULTS = {"placement": "population", "wind_down": 0, "closed_sites": "spread"}
+# For each release, the keys that CHANGELOG.md gives for its results.
+FORMER_DEFAULTS = {"0.2": {"wind_down": 0, "closed_sites": "spread"}}
+FORMER_DEFAULTS["0.1"] = FORMER_DEFAULTS["0.2"] | {"placement": "population"}
+pytestmark = pytest.mark.parametrize("release", FORMER_DEFAULTS)
 
 
-def recorded(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def recorded(release, name):
+    return json.loads((Path(__file__).parent / f"release-{release}" / f"{name}.json").read_text())
 
 
-def test_every_command_keeps_its_flags():
+def test_every_command_keeps_its_flags(release):
     today = survey.commands()
-    for command, flags in recorded("commands").items():
+    for command, flags in recorded(release, "commands").items():
         assert flags.items() <= today[command].items(), command
 
 
-def test_every_block_of_a_scenario_keeps_its_keys():
+def test_every_block_of_a_scenario_keeps_its_keys(release):
     today = survey.keys()
-    for block, keys in recorded("keys")["keys"].items():
+    for block, keys in recorded(release, "keys")["keys"].items():
         assert set(keys) <= set(today[block]), block
 
 
-def test_every_public_name_takes_its_arguments_as_before():
+def test_every_public_name_takes_its_arguments_as_before(release):
     today = survey.names(gridpcb.run(**world()))
-    for holder, members in recorded("names").items():
+    for holder, members in recorded(release, "names").items():
         for name, before in members.items():
             now = today[holder][name]
             by_position = [parameter for parameter in before if not parameter.startswith("*")]
@@ -43,10 +44,10 @@ def test_every_public_name_takes_its_arguments_as_before():
             assert all("=" in parameter for parameter in set(now) - set(before)), name
 
 
-@pytest.mark.parametrize("job", recorded("results"))
-def test_results_are_those_of_the_release(job, tmp_path):
-    today = survey.summary(JOBS[job](tmp_path, partial(gridpcb.run, **FORMER_DEFAULTS)))
-    for name, before in recorded("results")[job].items():
+@pytest.mark.parametrize("job", recorded("0.1", "results"))
+def test_results_are_those_of_the_release(release, job, tmp_path):
+    today = survey.summary(JOBS[job](tmp_path, partial(gridpcb.run, **FORMER_DEFAULTS[release])))
+    for name, before in recorded(release, "results")[job].items():
         if any(isinstance(value, str) for value in before):
             assert today[name] == before, name
         else:
