@@ -69,6 +69,13 @@ class Accessor:
         return placement_of(self._dataset)
 
     @property
+    def measures(self) -> pd.DataFrame:
+        """The kg a year that each measure avoids, in each row of the budget that it changes."""
+        from gridpcb.analysis.contents import measures_of
+
+        return measures_of(self._dataset)
+
+    @property
     def intervals(self) -> pd.DataFrame:
         """National 95 % intervals in kg, from a run with ``uncertainty``."""
         from gridpcb.analysis.contents import intervals_of

@@ -11,6 +11,7 @@ from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, listed, suggestion
 from gridpcb.gridded.datasets import flux_names
 from gridpcb.readers.grids import grid_of_dataset
+from gridpcb.schema.columns import MEASURES
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.spatial.grid import Grid
 
@@ -100,6 +101,13 @@ def placement_of(dataset: xr.Dataset) -> pd.DataFrame:
 
 def intervals_of(dataset: xr.Dataset) -> pd.DataFrame:
     return _fitting_table(dataset, "intervals", "This result has no intervals. Run with --uncertainty.")
+
+
+def measures_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """Empty for a run with no measure."""
+    if "measures" not in dataset.variables and tables_fit(dataset):
+        return MEASURES.empty()
+    return _fitting_table(dataset, "measures", _NO_BUDGET)
 
 
 def sites_of(dataset: xr.Dataset) -> pd.DataFrame:

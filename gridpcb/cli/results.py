@@ -28,11 +28,16 @@ def budget(
     file: One,
     csv: Csv = False,
     intervals: Annotated[bool, typer.Option("--intervals", help="The national 95 % intervals instead.")] = False,
+    measures: Annotated[bool, typer.Option("--measures", help="What each measure avoids instead.")] = False,
 ) -> None:
     """Print where every kilogram went."""
+    if intervals and measures:
+        raise InputError("One table is printed at a time. Give --intervals or --measures.")
     with gridpcb.open(file) as dataset:
         if intervals:
             show_table(dataset.gridpcb.intervals, csv)
+        elif measures:
+            show_table(dataset.gridpcb.measures, csv)
         else:
             show_table(dataset.gridpcb.budget, csv)
 

@@ -11,7 +11,7 @@ from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 
 FORMAT_VERSION = 1  # of estimates, hotspots, reports, and the files for GLEMOS, CMAQ and CEIP
-GRIDDED_VERSION = 2  # of all other outputs; in 1, the table of sites has no basis, and there is no table of placement
+GRIDDED_VERSION = 3  # of all other outputs; docs/outputs.md says what the earlier ones lack
 MAPPING = "crs"
 
 Attributes: TypeAlias = dict[str, Any]  # of NetCDF, whose values are text, numbers or arrays

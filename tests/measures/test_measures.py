@@ -8,6 +8,7 @@ from helpers import (
     CENSUS,
     assert_closed,
     close,
+    command,
     eprtr,
     kg,
     landfills,
@@ -200,3 +201,10 @@ def test_another_source_of_the_same_code_is_left_without_a_warning():
     result = toy(totals=given, measure={"cut": 1, "source": "capacitors"})
     close(yearly(result), 100)
     assert result.warnings == []
+
+
+def test_the_file_holds_the_effects(tmp_path):
+    toy(measure={"cut": 0.25, "name": "=ban"}, output=tmp_path / "out.nc")
+    assert list(gridpcb.open(tmp_path / "out.nc").gridpcb.measures.measure) == ["=ban"]
+    assert "'=ban,A,2020,,PCB,25.0," in command("budget", tmp_path / "out.nc", "--measures", "--csv").stdout
+    assert toy().dataset.gridpcb.measures.empty
