@@ -32,6 +32,7 @@ MEMO_SECTORS = ("N_Natural", "O_AviCruise", "P_IntShipping", "z_Memo")
 OTHER = "M_Other"
 LANDFILL = "landfill"
 LANDFILL_CODE = "5A"
+_EVAPORATING = ("2K", LANDFILL_CODE)
 NATIONAL_TOTAL = sum_labels.NATIONAL_TOTAL
 _SECTOR_LETTER = re.compile(r"gnfr(?P<letter>[a-m])")
 _LEVELS = re.compile(r"(\d+)([A-Z])(\d*)([a-z]?)")  # 1, A, 2 and g
@@ -219,6 +220,11 @@ class SourceNames:
 
     def sector(self, source: str) -> str | None:
         return official_sector(self.code(source))
+
+    def evaporates(self, source: str) -> bool:
+        """Equipment, products and landfills: no fire, no stack and no working hours, whatever their sector."""
+        codes = {self.code(source), nfr_code(source)}
+        return not codes.isdisjoint(_EVAPORATING) or LANDFILL in source.casefold()
 
     def lineage(self, source: str) -> list[str]:
         """The keys of the source, of its NFR code and of its sector."""
