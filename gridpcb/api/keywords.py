@@ -84,6 +84,8 @@ class RunKeys(TypedDict, total=False):
     """The profile for PCB that has none."""
     aroclors: Mapping[str, Mapping[str, object]] | None
     """Profiles by name, each from the compositions of Aroclors and their sales."""
+    hg_split: Literal["sector", "elemental"] | None
+    """The forms of mercury: by sector (default), or all elemental."""
     hg_forms: Mapping[str, Mapping[str, float]] | None
     """The elemental, divalent and particulate fractions of each source's mercury."""
     uncertainty: bool | None

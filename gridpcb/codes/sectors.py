@@ -226,6 +226,13 @@ class SourceNames:
         codes = {self.code(source), nfr_code(source)}
         return not codes.isdisjoint(_EVAPORATING) or LANDFILL in source.casefold()
 
+    def common_sector(self, source: str) -> str | None:
+        """As ``sector``, but also for a group of codes that all lie in one, such as 2C."""
+        sectors = {official_sector(code) for code in codes_under(self.code(source))}
+        if len(sectors) == 1:
+            return self.sector(source) or sectors.pop()
+        return self.sector(source)
+
     def lineage(self, source: str) -> list[str]:
         """The keys of the source, of its NFR code and of its sector."""
         code = self.code(source) or source

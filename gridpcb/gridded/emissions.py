@@ -12,12 +12,12 @@ from scipy import sparse
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array, Floats, Integers
-from gridpcb.scenario import Forms
 from gridpcb.schema.cf import Variable, located
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid
+from gridpcb.species.mercury import MercurySplit
 from gridpcb.timing.profiles import Timing
 from gridpcb.totals.uncertainty import PERCENTILES, Samples
 
@@ -30,7 +30,7 @@ class OutputSettings:
     dtype: str
     model_names: Mapping[str, str]
     source_names: SourceNames
-    hg_forms: Mapping[str, Forms]
+    mercury: MercurySplit
     read: tuple[Path, ...]  # every file that the run read, none of which an output may replace
 
 

@@ -20,6 +20,7 @@ from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.sites.allocation import Allocation
 from gridpcb.species import speciation
+from gridpcb.species.mercury import MercurySplit, mercury_layers
 from gridpcb.species.mixes import assign_mixes
 from gridpcb.species.names import SpeciesRequest
 from gridpcb.timing.profiles import Timing, profiles_by_source, with_temperature
@@ -75,7 +76,7 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     if scenario.dates:
         allocation = _with_note_on_dates(allocation, axis)
     ledger = allocation.ledger
-    terms = terms_of(allocation, sites)
+    terms = terms_of(allocation, sites, names)
 
     layers = basic_layers(ledger)
     _require_pollutants(inputs.species, ledger)
@@ -83,7 +84,7 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     layers += congener_layers
     wants_forms = inputs.species.mercury_forms or scenario.hg_forms
     if wants_forms and HG in set(ledger.pollutant):
-        layers += speciation.mercury_layers(terms, ledger, scenario.hg_forms, names)
+        layers += mercury_layers(terms, ledger, MercurySplit.of(scenario), names)
 
     samples = None
     if scenario.uncertainty:

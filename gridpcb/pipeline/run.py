@@ -21,6 +21,7 @@ from gridpcb.sites.catchments import Catchments
 from gridpcb.sites.table import site_table
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.tasks import connect
+from gridpcb.species.mercury import MercurySplit
 
 
 def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], earlier: dict[str, str]) -> Emissions:
@@ -103,7 +104,7 @@ def _output_settings(scenario: Scenario, inputs: Inputs, read: tuple[Path, ...])
         dtype=scenario.dtype,
         model_names=scenario.model_names,
         source_names=inputs.selection.source_names,
-        hg_forms=scenario.hg_forms,
+        mercury=MercurySplit.of(scenario),
         read=read,
     )
 

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.sectors import GNFR
+from gridpcb.codes.sectors import GNFR, SourceNames, codes_under, is_nfr_code
 from gridpcb.core.arrays import Array, Floats, Texts
 from gridpcb.schema.basis import How
 from gridpcb.schema.columns import SPREAD, TERMS
 from gridpcb.sites.allocation import Allocation, SiteDraw
 
 
-def terms_of(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
+def terms_of(allocation: Allocation, sites: pd.DataFrame, names: SourceNames) -> pd.DataFrame:
     profiles = sites.profile.to_numpy(dtype=object)
     blocks = [_spread_terms(allocation.zone_kg)]
     for number, draw in enumerate(allocation.draws):
@@ -20,8 +20,20 @@ def terms_of(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
         terms[name] = np.concatenate([block[name] for block in blocks])
     # A site's own source says more than that of the total it came out of, unless it is a whole sector.
     says_less = terms.source.isin(["", *GNFR])
-    source = terms.source.mask(says_less, allocation.ledger.source.to_numpy()[terms.row])
-    return TERMS.conform(terms.assign(source=source, term=terms.index, mix=0))
+    of_total = allocation.ledger.source.iloc[terms.row].set_axis(terms.index)
+    source = terms.source.mask(says_less, of_total)
+    process = _processes(source, of_total, names)
+    return TERMS.conform(terms.assign(source=source, process=process, term=terms.index, mix=0))
+
+
+def _processes(own: pd.Series, of_total: pd.Series, names: SourceNames) -> pd.Series:
+    """A total with one NFR code says how it is released. In a wider one, a site that has a code says more."""
+    evaporating = [name for name in own.unique() if names.evaporates(name)]
+    coded = [name for name in own.unique() if codes_under(names.code(name))]
+    single_codes = [name for name in of_total.unique() if is_nfr_code(names.code(name))]
+    has_no_source = of_total == ""
+    own_says_more = own.isin(evaporating) | has_no_source | (own.isin(coded) & ~of_total.isin(single_codes))
+    return own.where(own_says_more, of_total)
 
 
 def _spread_terms(zone_kg: Floats) -> dict[str, Array]:

@@ -27,6 +27,7 @@ FORMER_DEFAULTS = (
     Former(changed_in=(0, 2), key="kind", value="count", in_each="proxies"),
     Former(changed_in=(0, 3), key="wind_down", value=0),
     Former(changed_in=(0, 3), key="closed_sites", value="spread"),
+    Former(changed_in=(0, 3), key="hg_split", value="elemental"),
 )
 
 
@@ -34,7 +35,7 @@ def fill_former_defaults(content: dict[str, object], release: Release) -> list[F
     """Set what a scenario of that release left unsaid, and return the defaults that were used.
 
     >>> [former.key for former in fill_former_defaults({"wind_down": 5}, (0, 1))]
-    ['placement', 'closed_sites']
+    ['placement', 'closed_sites', 'hg_split']
     """
     used = []
     for former in FORMER_DEFAULTS:

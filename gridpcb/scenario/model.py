@@ -192,6 +192,11 @@ class Scenario(Strict):
         Accepts("Mapping[str, Mapping[str, object]]"),
         Help(Topic.SPECIES, "Profiles by name, each from the compositions of Aroclors and their sales."),
     ] = {}
+    hg_split: Annotated[
+        Literal["sector", "elemental"],
+        AnyCase,
+        Help(Topic.SPECIES, "The forms of mercury: by sector (default), or all elemental.", "sector|elemental"),
+    ] = "sector"
     hg_forms: Annotated[
         dict[str, Forms],
         Accepts("Mapping[str, Mapping[str, float]]"),

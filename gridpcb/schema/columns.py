@@ -153,6 +153,7 @@ TERMS = Columns(
         ),
         "profile": Column(str, "those sites' own congener profile"),
         "source": Column(str, "those sites' own source if it says more than the ledger's; else the ledger's"),
+        "process": Column(str, "whichever of the two sources says how it is released"),
         "is_at_sites": Column(bool, "whether the budget counts it in sites_kg, and not in area_kg"),
         "term": Column(int, "the term's own number"),
         "mix": Column(int, "the number of its congener mix; 0 in a run with no congeners"),

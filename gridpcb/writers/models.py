@@ -19,7 +19,7 @@ from gridpcb.schema.cf import global_attributes
 from gridpcb.schema.layers import SPECIES_ROLES, Layer
 from gridpcb.schema.time_axis import Period
 from gridpcb.spatial.grid import Grid
-from gridpcb.species.speciation import mercury_layers
+from gridpcb.species.mercury import mercury_layers
 
 KG_A_TONNE = 1000
 
@@ -58,7 +58,7 @@ def substances(emissions: Emissions, needs_forms: bool = False) -> list[Layer]:
     if not (needs_forms and has_whole_mercury):
         return whole + species
     settings = emissions.settings
-    forms = mercury_layers(emissions.terms, emissions.budget, settings.hg_forms, settings.source_names)
+    forms = mercury_layers(emissions.terms, emissions.budget, settings.mercury, settings.source_names)
     others = [layer for layer in whole if layer.pollutant != HG]
     return others + species + forms
 
