@@ -5,6 +5,7 @@ from typing import NoReturn
 import numpy as np
 import xarray as xr
 
+from gridpcb.analysis.columns import summed_over_height
 from gridpcb.analysis.resampling import as_calendar_means
 from gridpcb.analysis.restoring import horizontal_axes, is_as_noted, restored, with_gaps_filled
 from gridpcb.core.arrays import Floats
@@ -66,8 +67,8 @@ def _selection(dataset: xr.Dataset, name: str) -> str:
 
 
 def with_sound_steps(dataset: xr.Dataset) -> xr.Dataset:
-    """The Dataset with all that can be restored, if the length of each step is known."""
-    dataset = restored(dataset)
+    """The Dataset with all that can be restored, if the length of each step is known. Heights are summed."""
+    dataset = summed_over_height(restored(dataset))
     if any(dataset.variables[name].size == 0 for name in flux_names(dataset)):
         raise InputError("The Dataset is empty. Check the selection: its axes ascend, and slices must do so too.")
     if not has_time_bounds(dataset) or were_averaged(dataset):

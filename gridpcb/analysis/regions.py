@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gridpcb.analysis.columns import height_variables_of, levels_of
 from gridpcb.analysis.contents import additive_names, flux_of, grid_of
 from gridpcb.analysis.fields import Span, axis_of, mass_in
 from gridpcb.analysis.masses import yearly_totals
@@ -18,7 +19,7 @@ from gridpcb.readers.grids import read_grid
 from gridpcb.readers.origins import files_behind
 from gridpcb.readers.shapes import read_shapes
 from gridpcb.scenario.files import grid_sources
-from gridpcb.schema.cf import Variable, history_line
+from gridpcb.schema.cf import BY_HEIGHT, Variable, history_line
 from gridpcb.schema.notes import CELLS
 from gridpcb.schema.tables import table_of, table_variable
 from gridpcb.schema.time_axis import TimeAxis
@@ -49,6 +50,8 @@ def sums_by_region(dataset: xr.Dataset, source: ShapesSource, field: str | None,
 def remapped(dataset: xr.Dataset, target: GriddedSource) -> xr.Dataset:
     """The fluxes on another grid, lazily. Percentiles do not add up, so they are left out."""
     read = files_behind([dataset, *grid_sources(target)])
+    levels = [standard(level) for level in levels_of(dataset)]
+    extras = height_variables_of(dataset)
     dataset = standard(dataset)
     grid = read_grid(target)
     axis = axis_of(dataset)
@@ -59,10 +62,14 @@ def remapped(dataset: xr.Dataset, target: GriddedSource) -> xr.Dataset:
         attributes = dict(dataset[name].attrs)
         attributes.pop("coordinates", None)
         fields[name] = (lazy_field(compute, len(axis), grid), attributes)
+        if levels:
+            compute = partial(_remapped_levels, levels, name, remapper, axis)
+            fields[name] = (lazy_field(compute, len(axis), grid, levels=(len(levels),)), attributes | BY_HEIGHT)
     earlier = dataset.attrs.get("history", "")
     latest = history_line(f"remap from {remapper.source.name}")
     attributes = dataset.attrs | {"history": f"{earlier}\n{latest}"}
-    moved = assemble(grid, axis, fields, attributes, _lasting_tables(without_stale_tables(dataset)), read)
+    extras |= _lasting_tables(without_stale_tables(dataset))
+    moved = assemble(grid, axis, fields, attributes, extras, read)
     del moved.variables["time"].attrs[CELLS]  # the new grid may hold only part of the budget's mass
     return moved
 
@@ -72,10 +79,14 @@ def _remapped_flux(dataset: xr.Dataset, name: str, remapper: Remapper, axis: Tim
     return remapper.cells(mass) / remapper.target.area / axis.seconds[step]
 
 
+def _remapped_levels(levels: list[xr.Dataset], name: str, remapper: Remapper, axis: TimeAxis, step: int) -> Floats:
+    return np.stack([_remapped_flux(level, name, remapper, axis, step) for level in levels])
+
+
 def _lasting_tables(dataset: xr.Dataset) -> dict[str, Variable]:
     """The tables that go with a result to another grid."""
     tables = {}
-    for name in ("budget", "placement", "sites"):
+    for name in ("budget", "placement", "sites", "measures"):
         table = table_of(dataset, name)
         if table is not None:
             tables[name] = table_variable(name, table)

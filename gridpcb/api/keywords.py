@@ -76,6 +76,12 @@ class RunKeys(TypedDict, total=False):
     """The sources that follow the temperature. Default: all."""
     d2: float | None
     """The constant in exp(-d2 / T), in K."""
+    heights: TableSource | None
+    """Release heights by sector. Default: none, so all is at the ground."""
+    levels: str | Iterable[float] | None
+    """The tops of your model's layers, in m above ground. Default: the profile's."""
+    plume_rise: float | None
+    """What is added to a site's own stack height, in m. Default: 0."""
     profiles: TableSource | None
     """Congener profiles of your own."""
     source_profiles: dict[str, str] | None

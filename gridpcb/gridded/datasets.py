@@ -52,9 +52,8 @@ def assemble(
 ) -> xr.Dataset:
     """A CF dataset from (time, y, x) arrays and their attributes. ``read`` are the files that they come from."""
     variables = _as_tuples(notes.noted_axes(grid, axis, {name: own for name, (_, own) in fields.items()}))
-    dimensions = ("time", *grid.dimensions)
     for name, (values, own) in fields.items():
-        variables[name] = (dimensions, values, own | cf.field_attributes(grid))
+        variables[name] = (cf.field_dimensions(grid, own), values, cf.field_attributes(grid) | own)
     variables |= _as_tuples(with_mark(extras))
     encoded = xr.Dataset(variables, attrs=cf.global_attributes(grid, attributes))
     dataset = _tidied(xr.decode_cf(encoded))
@@ -91,17 +90,19 @@ def flux_names(dataset: xr.Dataset) -> list[str]:
     return names
 
 
-def lazy_field(compute: MapOfStep, steps: int, grid: Grid, dtype: str = "float64") -> "dask.array.Array":
+def lazy_field(
+    compute: MapOfStep, steps: int, grid: Grid, dtype: str = "float64", levels: tuple[int, ...] = ()
+) -> "dask.array.Array":
     """A Dask array that calls ``compute`` for each time step that is read. It can be pickled if ``compute`` can."""
     import dask.array
 
-    rows, columns = grid.shape
+    sizes = [*levels, *grid.shape]
     return dask.array.map_blocks(
         partial(_block, compute, dtype),
         name=f"flux-{os.urandom(8).hex()}",
-        chunks=((1,) * steps, (rows,), (columns,)),
+        chunks=((1,) * steps, *((size,) for size in sizes)),
         dtype=dtype,
-        meta=np.empty((0, 0, 0), dtype),
+        meta=np.empty((0,) * (1 + len(sizes)), dtype),
     )
 
 
@@ -117,7 +118,10 @@ def lazy_dataset(emissions: Emissions) -> xr.Dataset:
     axis = emissions.axis
     fields = {}
     for name, (compute, attributes) in emissions.fields().items():
-        values = lazy_field(compute, len(axis), grid, emissions.settings.dtype)
+        levels: tuple[int, ...] = ()
+        if emissions.heights is not None and cf.HEIGHT in cf.field_dimensions(grid, attributes):
+            levels = (len(emissions.heights),)
+        values = lazy_field(compute, len(axis), grid, emissions.settings.dtype, levels)
         fields[name] = (values, attributes)
     return assemble(grid, axis, fields, emissions.attributes, emissions.extras, emissions.settings.read)
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 
@@ -12,7 +12,8 @@ from scipy import sparse
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array, Floats, Integers
-from gridpcb.schema.cf import Variable, located
+from gridpcb.heights.levels import Heights
+from gridpcb.schema.cf import BY_HEIGHT, Variable, height_variables, located
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
@@ -44,6 +45,7 @@ class Emissions:
     terms: pd.DataFrame
     cell_shares: sparse.csr_array  # by ``terms.share_row`` and cell
     timing: Timing
+    heights: Heights | None
     samples: Samples | None
     tables: dict[str, pd.DataFrame]
     provenance: dict[str, str]
@@ -114,12 +116,30 @@ class Emissions:
         mass /= period.seconds
         return mass
 
+    def by_level(self, layer: Layer) -> list[Layer]:
+        """From the ground up. Percentiles do not add up, so they have no levels."""
+        if self.heights is None or layer.percentile is not None:
+            return [layer]
+        whole: Floats | int = 1
+        if layer.factor is not None:
+            whole = layer.factor[self.terms[layer.by].to_numpy()]
+        return [replace(layer, by="term", factor=whole * self.heights.of_terms(k)) for k in range(len(self.heights))]
+
     def fields(self) -> dict[str, tuple[Callable[[int], Floats], dict[str, str]]]:
         """For each variable, a function that gives its flux in a time step, and its attributes."""
-        return {layer.name: (partial(self._flux_in_step, layer), layer.attributes) for layer in self.layers}
+        fields: dict[str, tuple[Callable[[int], Floats], dict[str, str]]] = {}
+        for layer in self.layers:
+            if self.heights is None or layer.percentile is not None:
+                fields[layer.name] = (partial(self._flux_in_step, layer), layer.attributes)
+            else:
+                fields[layer.name] = (partial(self._levels_in_step, layer), layer.attributes | BY_HEIGHT)
+        return fields
 
     def _flux_in_step(self, layer: Layer, step: int) -> Floats:
         return self.flux(layer, self.axis.period(step))
+
+    def _levels_in_step(self, layer: Layer, step: int) -> Floats:
+        return np.stack([self._flux_in_step(level, step) for level in self.by_level(layer)])
 
     @property
     def total_layers(self) -> dict[str, Layer]:
@@ -129,7 +149,9 @@ class Emissions:
     @cached_property
     def extras(self) -> dict[str, Variable]:
         """What a CF output holds beside its fluxes."""
-        variables = {}
+        variables: dict[str, Variable] = {}
+        if self.heights is not None:
+            variables |= height_variables(self.heights.edges, self.heights.description)
         for pollutant, layer in self.total_layers.items():
             variables[f"leading_country_{layer.name}"] = self._leading_countries(pollutant)
         for name, table in self.tables.items():

@@ -5,7 +5,9 @@ import re
 import xarray as xr
 
 _GRAPHS = "gridpcb_graphs"  # in the encoding of each variable: for each flux, the name of its Dask array as made
-_SELECTING = ("getitem", "transpose", "rechunk", "shuffle", "broadcast_to")  # Dask's names for what only moves values
+SUM_OF_LEVELS = "sum_of_levels"
+# Dask's names for what only moves values, or adds up their heights.
+_SELECTING = ("getitem", "transpose", "rechunk", "shuffle", "broadcast_to", SUM_OF_LEVELS)
 _READING = ("array-", "xarray-", "open_dataset-", "flux-")
 _OUR_TIME_UNITS = re.compile(r"hours since \d{4}-01-01 00:00:00")  # xarray and cdo each spell them otherwise
 

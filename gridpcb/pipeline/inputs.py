@@ -12,8 +12,10 @@ from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_label
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import InputError, Problems, listed, warn
+from gridpcb.core.types import TableSource
 from gridpcb.estimates import gaps
 from gridpcb.estimates.methods import EstimateInput, read_estimate
+from gridpcb.heights.assigning import HeightRequest
 from gridpcb.measures.cuts import Cut, read_cut, with_distinct_labels
 from gridpcb.pipeline import describing
 from gridpcb.pipeline.proxies import ProxyPart, refuse_misplaced_points
@@ -22,6 +24,7 @@ from gridpcb.readers.compositions import read_compositions
 from gridpcb.readers.declines import read_decline_table
 from gridpcb.readers.features import Features
 from gridpcb.readers.grids import read_grid
+from gridpcb.readers.heights import HeightProfiles, built_in_heights, read_heights
 from gridpcb.readers.plants import bundled_plants
 from gridpcb.readers.proxies import ProxyOptions, read_proxy
 from gridpcb.readers.raster import read_surface
@@ -32,7 +35,7 @@ from gridpcb.readers.temperature import Temperature, read_temperature
 from gridpcb.readers.time_factors import TimeFactors, read_time_factors
 from gridpcb.readers.totals import read_totals
 from gridpcb.scenario import Decline, Estimate, Proxy, Scenario
-from gridpcb.scenario.files import proxy_source
+from gridpcb.scenario.files import built_in, proxy_source
 from gridpcb.schema.columns import SITES, TOTALS
 from gridpcb.sites.factors import PlacementFactors, placement_factors
 from gridpcb.spatial.grid import Grid
@@ -75,6 +78,7 @@ class Inputs:
     congener_profiles: CongenerProfiles | None  # None where no congener is asked for
     time_factors: TimeFactors | None
     temperature: Temperature | None
+    heights: HeightRequest | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +120,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
     estimates = reader.estimates(selection, sites)
     time_factors = reader.attempt(reader.time_factors, selection.regions)
     temperature = reader.attempt(reader.temperature, years)
+    heights = reader.attempt(reader.heights)
 
     inputs = None
     if grid and shapes and population and species and not reader.problems.found:
@@ -137,6 +142,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
             congener_profiles=congener_profiles,
             time_factors=time_factors,
             temperature=temperature,
+            heights=heights,
         )
     return Attempt(
         inputs=inputs,
@@ -317,6 +323,22 @@ class _Reader:
         if self.scenario.time_factors is None:
             return None
         return read_time_factors(self.scenario.time_factors, self.scenario.reading(), regions)
+
+    def heights(self) -> HeightRequest | None:
+        scenario = self.scenario
+        if scenario.heights is None:
+            if scenario.levels or scenario.plume_rise:
+                raise InputError("Levels or a plume rise are given, but no heights. Add --heights tno, emep or a file.")
+            return None
+        profiles = self._height_profiles(scenario.heights)
+        self.understood.append(f"heights: {profiles.label}, for {listed(profiles.by_source)}")
+        return HeightRequest(profiles=profiles, levels=scenario.levels, plume_rise=scenario.plume_rise)
+
+    def _height_profiles(self, source: TableSource) -> HeightProfiles:
+        name = built_in("heights", source)
+        if name:
+            return built_in_heights(name)
+        return read_heights(source, self.scenario.reading())
 
     def temperature(self, years: list[int]) -> Temperature | None:
         if self.scenario.temperature is None:

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.pipeline.spreading import Spreading
+from gridpcb.pipeline.terms import SiteKinds
 from gridpcb.schema.basis import REPORTED, How
 from gridpcb.schema.columns import BUDGET, PLACED_TERMS, PLACEMENT, SPREAD
 from gridpcb.sites.allocation import Allocation, SiteDraw
@@ -31,9 +32,11 @@ class _SiteShares:
     first_of_draw: Integers
 
 
-def place(allocation: Allocation, terms: pd.DataFrame, sites: pd.DataFrame, spreading: Spreading) -> Placement:
+def place(
+    allocation: Allocation, terms: pd.DataFrame, sites: pd.DataFrame, kinds: SiteKinds, spreading: Spreading
+) -> Placement:
     spread_rows, cells = spreading.inside.shape
-    of_sites = _site_shares(allocation.draws, sites, cells)
+    of_sites = _site_shares(allocation.draws, sites, kinds, cells)
     cell_shares = sparse.vstack([spreading.inside, of_sites.inside], format="csr")
     outside = np.concatenate([spreading.outside, of_sites.outside])
 
@@ -52,25 +55,25 @@ def place(allocation: Allocation, terms: pd.DataFrame, sites: pd.DataFrame, spre
     return Placement(cell_shares=cell_shares, terms=terms, budget=budget)
 
 
-def _site_shares(draws: list[SiteDraw], sites: pd.DataFrame, cells: int) -> _SiteShares:
+def _site_shares(draws: list[SiteDraw], sites: pd.DataFrame, kinds: SiteKinds, cells: int) -> _SiteShares:
     cell_of_site = sites.cell.to_numpy(np.int32)
-    profiles = sites.profile.to_numpy(dtype=object)
     shares = [np.zeros(0)]
     columns = [np.zeros(0, np.int32)]
     lengths = [np.zeros(1, int)]  # the 0 that a sparse matrix's row pointers start with
     outside: list[Array] = [np.zeros(0)]
     firsts = [0]
     for draw in draws:
-        part, distinct = pd.factorize(profiles[draw.sites])
+        part = kinds.parts(draw)
+        count = int(part.max()) + 1
         share = draw.kg / np.bincount(part, draw.kg)[part]
         cell = cell_of_site[draw.sites]
         inside = np.flatnonzero(cell != OUTSIDE)
         by_part = inside[np.argsort(part[inside], kind="stable")]
         shares.append(share[by_part])
         columns.append(cell[by_part])
-        lengths.append(np.bincount(part[inside], minlength=len(distinct)))
+        lengths.append(np.bincount(part[inside], minlength=count))
         outside.append(np.bincount(part, share * (cell == OUTSIDE)))
-        firsts.append(firsts[-1] + len(distinct))
+        firsts.append(firsts[-1] + count)
     pointers = np.cumsum(np.concatenate(lengths))
     matrix = sparse.csr_array((np.concatenate(shares), np.concatenate(columns), pointers), shape=(firsts[-1], cells))
     return _SiteShares(inside=matrix, outside=np.concatenate(outside), first_of_draw=np.array(firsts))

@@ -10,11 +10,13 @@ from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError, warn
+from gridpcb.heights.assigning import assign_heights
+from gridpcb.heights.levels import Heights
 from gridpcb.pipeline.allocating import Lookups, allocate
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.inventory import Inventory, build_inventory, check_inventory
 from gridpcb.pipeline.measuring import Measured, apply_measures
-from gridpcb.pipeline.terms import terms_of
+from gridpcb.pipeline.terms import SiteKinds, terms_of
 from gridpcb.scenario import Scenario
 from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
 from gridpcb.schema.time_axis import TimeAxis
@@ -36,7 +38,9 @@ class Plan:
     axis: TimeAxis
     allocation: Allocation
     sites: pd.DataFrame
+    kinds: SiteKinds
     terms: pd.DataFrame
+    heights: Heights | None
     layers: list[Layer]
     proxy_of: dict[str, str]  # the user's proxy for each source that has one
     measured: Measured | None
@@ -76,7 +80,11 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     if scenario.dates:
         allocation = _with_note_on_dates(allocation, axis)
     ledger = allocation.ledger
-    terms = terms_of(allocation, sites, names)
+    kinds = SiteKinds.of(sites, with_heights=inputs.heights is not None)
+    terms = terms_of(allocation, kinds, names)
+    heights = None
+    if inputs.heights is not None:
+        heights = assign_heights(terms, ledger, inputs.heights, names)
 
     layers = basic_layers(ledger)
     _require_pollutants(inputs.species, ledger)
@@ -91,7 +99,7 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
         samples = uncertainty.sample(ledger, scenario.samples, scenario.seed)
         layers += uncertainty.percentile_layers(layers)
 
-    size = inputs.grid.size * len(axis) * len(layers) * np.dtype(scenario.dtype).itemsize
+    size = inputs.grid.size * len(axis) * len(layers) * len(heights or [0]) * np.dtype(scenario.dtype).itemsize
     remedy = "Ask for fewer years, dates or species."
     limits.require(size, limits.OUTPUT_BYTES, "Bytes of output before compression", remedy)
     timing = _time(scenario, inputs, ledger, axis)
@@ -100,7 +108,9 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
         axis=axis,
         allocation=allocation,
         sites=sites,
+        kinds=kinds,
         terms=terms,
+        heights=heights,
         layers=layers,
         measured=measured,
         timing=timing,

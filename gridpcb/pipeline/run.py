@@ -41,7 +41,7 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
     lookups = _lookups(scenario, inputs)
     planned = plan(scenario, inputs, inventory, lookups)
     spreading = _spreading(planned, lookups)
-    placement = place(planned.allocation, planned.terms, planned.sites, spreading)
+    placement = place(planned.allocation, planned.terms, planned.sites, planned.kinds, spreading)
     _warn_of_empty_grid(placement.budget, inputs.grid)
     return Emissions(
         settings=_output_settings(scenario, inputs, read),
@@ -52,6 +52,7 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
         terms=placement.terms,
         cell_shares=placement.cell_shares,
         timing=planned.timing,
+        heights=planned.heights,
         samples=planned.samples,
         tables=_tables(planned, placement, spreading),
         provenance=provenance(scenario, inputs, planned, attempt.understood + inventory.understood),

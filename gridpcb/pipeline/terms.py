@@ -1,20 +1,49 @@
-"""Cut the ledger into terms, each of which has one place on the map and one congener profile."""
+"""Cut the ledger into terms, each of which has one place on the map, one congener profile and one height."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes.sectors import GNFR, SourceNames, codes_under, is_nfr_code
-from gridpcb.core.arrays import Array, Floats, Texts
+from gridpcb.core.arrays import Array, Floats, Integers, Mask, Texts
+from gridpcb.heights.assigning import stack_ranges
 from gridpcb.schema.basis import How
 from gridpcb.schema.columns import SPREAD, TERMS
 from gridpcb.sites.allocation import Allocation, SiteDraw
 
 
-def terms_of(allocation: Allocation, sites: pd.DataFrame, names: SourceNames) -> pd.DataFrame:
-    profiles = sites.profile.to_numpy(dtype=object)
+@dataclass(frozen=True, kw_only=True)
+class SiteKinds:
+    """Sites of one kind can share a term. The other arrays are by site too."""
+
+    kind: Integers
+    profile: Texts
+    has_stack: Mask
+    stack_bottom: Floats
+    stack_top: Floats
+
+    @classmethod
+    def of(cls, sites: pd.DataFrame, with_heights: bool) -> "SiteKinds":
+        bottom, top = stack_ranges(sites)
+        has_stack = bottom >= 0
+        if not with_heights:
+            bottom = top = np.full(len(sites), np.nan)
+        profile = sites.profile.to_numpy(dtype=object)
+        keys = pd.DataFrame({"profile": profile, "bottom": bottom, "top": top})
+        kind = keys.groupby(list(keys), dropna=False).ngroup().to_numpy(int)
+        return cls(kind=kind, profile=profile, has_stack=has_stack, stack_bottom=bottom, stack_top=top)
+
+    def parts(self, draw: SiteDraw) -> Integers:
+        """The part of a draw that each of its sites belongs to, numbered from 0."""
+        part, _ = pd.factorize(self.kind[draw.sites])
+        return part
+
+
+def terms_of(allocation: Allocation, kinds: SiteKinds, names: SourceNames) -> pd.DataFrame:
     blocks = [_spread_terms(allocation.zone_kg)]
     for number, draw in enumerate(allocation.draws):
-        blocks.append(_site_terms(number, draw, profiles[draw.sites]))
+        blocks.append(_site_terms(number, draw, kinds))
     terms = pd.DataFrame()
     for name in blocks[0]:
         terms[name] = np.concatenate([block[name] for block in blocks])
@@ -45,21 +74,30 @@ def _spread_terms(zone_kg: Floats) -> dict[str, Array]:
         "part": zones,
         "profile": np.full(len(rows), "", dtype=object),
         "source": np.full(len(rows), "", dtype=object),
+        "has_stack": np.full(len(rows), False),
+        "stack_bottom": np.full(len(rows), np.nan),
+        "stack_top": np.full(len(rows), np.nan),
         "is_at_sites": np.full(len(rows), False),
     }
 
 
-def _site_terms(number: int, draw: SiteDraw, site_profiles: Texts) -> dict[str, Array]:
-    """A term for each of a draw's ledger rows and each profile among its sites."""
-    part_of_site, profiles = pd.factorize(site_profiles)
+def _site_terms(number: int, draw: SiteDraw, kinds: SiteKinds) -> dict[str, Array]:
+    """A term for each of a draw's ledger rows and each kind among its sites."""
+    part_of_site = kinds.parts(draw)
     kg_of_part = np.bincount(part_of_site, draw.kg)
-    part = np.tile(np.arange(len(profiles)), len(draw.rows))
+    part = np.tile(np.arange(len(kg_of_part)), len(draw.rows))
+    example = np.zeros(len(kg_of_part), int)
+    example[part_of_site] = draw.sites
+    site = example[part]
     return {
-        "row": np.repeat(draw.rows, len(profiles)),
+        "row": np.repeat(draw.rows, len(kg_of_part)),
         "kg": np.outer(draw.parts, kg_of_part).ravel(),
         "draw": np.full(len(part), number),
         "part": part,
-        "profile": profiles[part],
+        "profile": kinds.profile[site],
+        "has_stack": np.bincount(part_of_site, kinds.has_stack[draw.sites])[part] > 0,
+        "stack_bottom": kinds.stack_bottom[site],
+        "stack_top": kinds.stack_top[site],
         "source": np.full(len(part), draw.source, dtype=object),
         "is_at_sites": np.full(len(part), How(draw.how[0]).counts_as_site),
     }

@@ -22,6 +22,7 @@ _INPUT_KEYS = (
     "buildings",
     "compositions",
     "equipment",
+    "heights",
     "population",
     "profiles",
     "scrap",
@@ -30,6 +31,7 @@ _INPUT_KEYS = (
     "time_factors",
     "totals",
 )
+BUILT_IN = {"heights": ("tno", "emep")}  # by key, the words that name a table of ours and no file
 _PROXY_KEYS = ("file", "raster")
 POPULATION = "population"  # as the file of a proxy
 _BLOCK_KEYS = ("estimate", "decline", "measure")
@@ -62,6 +64,17 @@ def is_input_key(key: str) -> bool:
     return key in (*_INPUT_KEYS, *_PROXY_KEYS, "grid", "within")
 
 
+def built_in(key: str, value: object) -> str | None:
+    """The name of our table that a value stands for.
+
+    >>> built_in("heights", "TNO"), built_in("heights", "tno.csv")
+    ('tno', None)
+    """
+    if isinstance(value, str) and value.strip().lower() in BUILT_IN.get(key, ()):
+        return value.strip().lower()
+    return None
+
+
 def _anchored(table: Mapping[str, object], folder: Path) -> dict[str, object]:
     """A table in which each path starts from the scenario file's folder."""
     return {key: _anchored_value(key, value, folder) for key, value in table.items()}
@@ -90,6 +103,8 @@ def _anchored_block(block: object, folder: Path) -> object:
 def _anchored_text(key: str, text: str, folder: Path) -> str:
     if key in ("decline", "rule") and text.lower().startswith(TABLE_RULE):
         return TABLE_RULE + _within(folder, text[len(TABLE_RULE) :])
+    if built_in(key, text):
+        return text
     if key in _INPUT_KEYS or key == "output":
         return _within(folder, text)
     if key == "within" and not is_box(text):
@@ -134,7 +149,7 @@ def inputs_of(scenario: Scenario) -> list[object]:
     found: list[object] = []
     for block in [scenario, *scenario.estimate, *scenario.aroclors.values()]:
         for key in _INPUT_KEYS:
-            found += as_list(getattr(block, key, None))
+            found += [item for item in as_list(getattr(block, key, None)) if not built_in(key, item)]
     for parts in scenario.proxies.values():
         found += [proxy_source(part)[0] for part in parts]
     found += [block.table for block in scenario.decline]

@@ -16,6 +16,7 @@ class Topic(Enum):
     TOTALS = "Totals"
     PLACEMENT = "Sites and placement"
     TIME = "Time"
+    HEIGHTS = "Heights"
     SPECIES = "Species"
     UNCERTAINTY = "Uncertainty"
     MAPS = "Reading rasters and shapes"

@@ -175,6 +175,24 @@ class Scenario(Strict):
         Help(Topic.TIME, "The constant in exp(-d2 / T), in K.", "KELVIN"),
     ] = None
 
+    heights: Annotated[
+        values.Table,
+        Help(Topic.HEIGHTS, "Release heights by sector. Default: none, so all is at the ground.", "tno|emep|FILE"),
+    ] = None
+    levels: Annotated[
+        list[float],
+        BeforeValidator(values.parse_levels),
+        Accepts("str | Iterable[float]"),
+        Help(
+            Topic.HEIGHTS, "The tops of your model's layers, in m above ground. Default: the profile's.", "75,150,..."
+        ),
+    ] = []
+    plume_rise: Annotated[
+        float,
+        Field(ge=0, le=5000),
+        Help(Topic.HEIGHTS, "What is added to a site's own stack height, in m. Default: 0.", "METRES"),
+    ] = 0
+
     profiles: Annotated[
         values.Table,
         Help(Topic.SPECIES, "Congener profiles of your own.", "FILE"),

@@ -75,6 +75,24 @@ def parse_dates(value: object) -> tuple[datetime.date, datetime.date]:
     return first, last
 
 
+def parse_levels(value: object) -> list[float]:
+    """
+    >>> parse_levels("0, 75, 150"), parse_levels([20])
+    ([75.0, 150.0], [20.0])
+    """
+    if isinstance(value, str):
+        value = value.split(",")
+    try:
+        tops = np.array(value, float).ravel()
+    except (TypeError, ValueError):
+        raise ValueError("these are not heights. Write the top of each layer in m, as in 75,150,300.") from None
+    if len(tops) > 1 and tops[0] == 0:
+        tops = tops[1:]
+    if not (np.diff(tops, prepend=0) > 0).all():
+        raise ValueError("the layers' tops must ascend from the ground. Write them in m, as in 75,150,300.")
+    return tops.tolist()
+
+
 def parse_fraction(text: str) -> float:
     """
     >>> parse_fraction("50%"), parse_fraction("0.5")

@@ -1,6 +1,7 @@
 """The layout of a CF output, shared by the file writer and the lazy Dataset."""
 
 import datetime
+from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +14,9 @@ from gridpcb.spatial.grid import Grid
 FORMAT_VERSION = 1  # of estimates, hotspots, reports, and the files for GLEMOS, CMAQ and CEIP
 GRIDDED_VERSION = 3  # of all other outputs; docs/outputs.md says what the earlier ones lack
 MAPPING = "crs"
+HEIGHT = "height"
+OF_WHOLE_COLUMN = {"cell_methods": "time: mean area: mean"}
+BY_HEIGHT = {"cell_methods": f"time: mean area: mean {HEIGHT}: sum"}  # marks a field that has that dimension
 
 Attributes: TypeAlias = dict[str, Any]  # of NetCDF, whose values are text, numbers or arrays
 
@@ -64,9 +68,33 @@ def located(grid: Grid) -> dict[str, str]:
 
 def field_attributes(grid: Grid) -> dict[str, str]:
     return {
-        "cell_methods": "time: mean area: mean",
+        **OF_WHOLE_COLUMN,
         "cell_measures": "area: cell_area",
         **located(grid),
+    }
+
+
+def field_dimensions(grid: Grid, attributes: Mapping[str, object]) -> tuple[str, ...]:
+    if BY_HEIGHT.items() <= attributes.items():
+        return ("time", HEIGHT, *grid.dimensions)
+    return ("time", *grid.dimensions)
+
+
+def height_variables(edges: Floats, comment: str) -> dict[str, Variable]:
+    """A flux holds what is released within each level, so its sum over them is the whole."""
+    bounds = np.column_stack([edges[:-1], edges[1:]])
+    attributes = {
+        "standard_name": "height",
+        "long_name": "height of release above the ground",
+        "units": "m",
+        "positive": "up",
+        "axis": "Z",
+        "bounds": f"{HEIGHT}_bnds",
+        "comment": comment,
+    }
+    return {
+        HEIGHT: Variable(dimensions=(HEIGHT,), values=bounds.mean(axis=1), attributes=attributes),
+        f"{HEIGHT}_bnds": Variable(dimensions=(HEIGHT, "bnds"), values=bounds, attributes={}),
     }
 
 

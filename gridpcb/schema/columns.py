@@ -149,11 +149,14 @@ TERMS = Columns(
         "kg": Column(float, "its mass, with any part that lies outside the grid", "kg a year"),
         "draw": Column(int, "the number of the draw of sites that takes it, or SPREAD"),
         "part": Column(
-            int, "which of that draw's sites, grouped by their own profiles; or the zone that it is spread in"
+            int, "which of that draw's sites, grouped by profile and stack; or the zone that it is spread in"
         ),
         "profile": Column(str, "those sites' own congener profile"),
         "source": Column(str, "those sites' own source if it says more than the ledger's; else the ledger's"),
         "process": Column(str, "whichever of the two sources says how it is released"),
+        "has_stack": Column(bool, "whether any of those sites gives the height or the class of its stack"),
+        "stack_bottom": Column(float, "the least height of their stacks, in a run with heights", "m"),
+        "stack_top": Column(float, "the greatest", "m"),
         "is_at_sites": Column(bool, "whether the budget counts it in sites_kg, and not in area_kg"),
         "term": Column(int, "the term's own number"),
         "mix": Column(int, "the number of its congener mix; 0 in a run with no congeners"),

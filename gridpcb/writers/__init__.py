@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, Literal, Protocol, cast
 
-from gridpcb.core.errors import InputError, suggestion
+from gridpcb.core.errors import InputError, suggestion, warn
 from gridpcb.core.files import refuse_foreign_files, resolved
 from gridpcb.core.guard import Output, SideFile
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
+from gridpcb.heights.assigning import part_from_stacks
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers.recognising import gdal_auxiliary, geopackage_layers, hemco_configuration
@@ -44,6 +45,7 @@ class Format:
     name: str
     steps: tuple[str, ...] = ("year", "month", "day", "hour")  # the longest first
     is_folder: bool = False
+    heights: Literal["optional", "expected", "own", "none"] = "none"  # "own": the model sets them, by sector
     beside: tuple[Callable[[Path], SideFile], ...] = ()  # from the output to each file that goes beside it
 
     @property
@@ -78,21 +80,34 @@ class Format:
 
     def write(self, emissions: Emissions, path: PathLike) -> None:
         self.check(emissions.grid, emissions.axis)
+        self._warn_about_heights(emissions)
         output = self.output(path, emissions.settings.read)
         if self.is_folder:
             refuse_foreign_files(output.path, cast(FolderWriter, self.module).file_names(emissions))
         with output.replacing() as temporary:
             self.module.write(emissions, temporary)
 
+    def _warn_about_heights(self, emissions: Emissions) -> None:
+        if emissions.heights is not None and self.heights == "none":
+            warn(f"The {self.name} format holds no heights, so it has the sum over all levels.")
+        if emissions.heights is not None or self.heights != "expected":
+            return
+        part = part_from_stacks(emissions.terms, emissions.settings.source_names)
+        if part > 0:
+            warn(
+                f"{100 * part:.3g}% of the mass comes from stacks, such as those of power plants and industry, and "
+                "this file releases it at the ground. Add --heights tno."
+            )
+
 
 FORMATS = {
     one.name: one
     for one in (
-        Format("cf"),
-        Format("emep"),
-        Format("hemco", beside=(hemco_configuration,)),
-        Format("glemos", steps=("year", "month", "day"), is_folder=True),
-        Format("cmaq", steps=("hour",), is_folder=True),
+        Format("cf", heights="optional"),
+        Format("emep", heights="own"),
+        Format("hemco", heights="expected", beside=(hemco_configuration,)),
+        Format("glemos", heights="expected", steps=("year", "month", "day"), is_folder=True),
+        Format("cmaq", heights="expected", steps=("hour",), is_folder=True),
         Format("ceip", steps=("year",), is_folder=True),
         Format("geotiff", beside=(gdal_auxiliary,)),
         Format("gpkg"),

@@ -121,16 +121,18 @@ def write_cf(
     dtype: str = "float64",
 ) -> None:
     """A CF file, whose fields are computed and written one map at a time."""
-    dimensions = ("time", *grid.dimensions)
     shared = cf.field_attributes(grid)
     axes = notes.noted_axes(grid, axis, {name: own for name, (_, own) in fields.items()})
+    vertical = {name: variable for name, variable in extras.items() if cf.HEIGHT in variable.dimensions}
+    tables = {name: variable for name, variable in extras.items() if name not in vertical}
+    axes |= vertical
     for_xarray = {"coordinates": " ".join(filter(notes.describes_cells, axes)), notes.STEP: axis.step}
     with created(path, cf.global_attributes(grid, dict(attributes)) | for_xarray) as file:
         add_variables(file, axes)
         variables = {}
         for name, (_, own) in fields.items():
-            variables[name] = add_field(file, name, dtype, dimensions, {**own, **shared})
-        add_variables(file, with_mark(extras))
+            variables[name] = add_field(file, name, dtype, cf.field_dimensions(grid, own), {**shared, **own})
+        add_variables(file, with_mark(tables))
         with progress.bar("Writing", len(axis) * len(fields)) as advance:
             for step in range(len(axis)):
                 for name, (compute, _) in fields.items():

@@ -1,0 +1,1 @@
+"""How high each term is released."""
