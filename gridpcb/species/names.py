@@ -37,6 +37,10 @@ class SpeciesRequest:
     of_pcb: list[Species]
     mercury_forms: bool
 
+    @property
+    def has_teq_2022(self) -> bool:
+        return any(species.name == "pcb_teq2022" for species in self.of_pcb)
+
 
 def parse_species(names: list[str]) -> SpeciesRequest:
     """

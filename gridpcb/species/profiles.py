@@ -16,7 +16,7 @@ from gridpcb.readers.amounts import parse_mix
 from gridpcb.readers.compositions import SLACK
 
 NO_PROFILE = "unspeciated"
-_SUSPECT_118 = frozenset(("capacitor", "transformer", "electric_arc"))
+_SHIFTED = frozenset((81, 82, 117, 118))
 
 
 def profile_from_aroclors(compositions: pd.DataFrame, sales: Mapping[str, float]) -> pd.Series:
@@ -44,21 +44,28 @@ class CongenerProfiles:
     """Turns a profile's name, or a mix of names and congeners, into 210 fractions that add up to 1."""
 
     named: Mapping[str, Floats]  # NaN where a congener was not analysed
-    suspect: frozenset[str]  # the shipped profiles in use whose PCB-118 looks too low
+    suspect: frozenset[str]  # the shipped profiles in use that are as printed, with two values a row too high up
     assigned: Mapping[str, str]  # the user's choice of mix, by source
     fallback: str | None
 
     @classmethod
-    def of(cls, own: Mapping[str, pd.Series], assigned: Mapping[str, str], fallback: str | None) -> "CongenerProfiles":
+    def of(
+        cls, own: Mapping[str, pd.Series], assigned: Mapping[str, str], fallback: str | None, *, mended: bool = False
+    ) -> "CongenerProfiles":
         """The shipped profiles, with the user's ``own`` beside them or in their place."""
         shipped = shipped_table("congener_profiles.csv").set_index("congener")
         named = {name: _as_mix(fractions) for name, fractions in shipped.items()}
+        shifted_back = _shifted_back(shipped)
+        named |= {f"{name}_mended": mix for name, mix in shifted_back.items()}
+        suspect = frozenset(shifted_back).difference(map(slug, own))
+        if mended:
+            named |= shifted_back
+            suspect = frozenset()
         for name, fractions in own.items():
             if 1e-6 < abs(fractions.sum() - 1) <= SLACK:
                 warn(f"The profile {name!r} adds up to {fractions.sum():.4f}, and was scaled to 1.")
             named[slug(name)] = _as_mix(fractions)
         named[NO_PROFILE] = only(UNSPECIATED)
-        suspect = _SUSPECT_118.difference(map(slug, own))
         profiles = cls(named=named, suspect=suspect, assigned=assigned, fallback=fallback)
         for text in [*assigned.values(), fallback or NO_PROFILE]:
             profiles.parts(text)  # which refuses names that are not known
@@ -109,26 +116,48 @@ class CongenerProfiles:
                 mix += part * np.nan_to_num(self.named[key])
         return mix
 
+    def refuse_printed(self, texts: Iterable[str]) -> None:
+        """For the TEQ of 2022, whose factor for PCB-81 is twenty times that of 2005."""
+        suspect = sorted(self._names_behind(texts) & self.suspect)
+        if suspect:
+            raise InputError(
+                f"teq-2022 cannot rest on the printed profiles ({listed(suspect)}): their PCB-81 looks shifted by a "
+                "row, from PCB-82, which makes it five to six times too high. Add --profiles mended; or, beside a "
+                f"file of your own, name {suspect[0]}_mended in [source_profiles]. See docs/species.md."
+            )
+
     def warn_about(self, texts: Iterable[str], congeners: list[int]) -> None:
         """Say what the asked-for congeners rest on."""
-        used = self._names_in(texts)
-        if self.fallback and NO_PROFILE in used:
-            used |= self._names_in([self.fallback])
+        used = self._names_behind(texts)
         suspect = sorted(used & self.suspect)
-        if suspect and 118 in congeners:
+        if suspect and not _SHIFTED.isdisjoint(congeners):
             warn(
-                f"PCB-118, and so TEQ, may be far too low: in the printed profiles ({listed(suspect)}) its value "
-                "looks shifted by a row, to PCB-117. They are used as printed. See docs/species.md."
+                f"In the printed profiles ({listed(suspect)}), PCB-118 and PCB-82 look shifted by a row, to PCB-117 "
+                "and PCB-81. If so, the first two are far too low and the others far too high; the TEQ of 1997 is up "
+                "to a quarter too low, and that of 2005 about right. They are used as printed; --profiles mended "
+                "shifts them back. See docs/species.md."
             )
         gaps = [name for name in sorted(used) if np.isnan(self.named[name][congeners]).any()]
         if gaps:
             warn(f"Some of the congeners were not analysed in the profiles {listed(gaps)}, which add nothing to them.")
 
-    def _names_in(self, texts: Iterable[str]) -> set[str]:
+    def _names_behind(self, texts: Iterable[str]) -> set[str]:
+        """The profiles that give the mixes any mass, with those of the fallback where it is needed."""
         names: set[str] = set()
         for text in texts:
-            names.update(key for key in self.parts(text) if isinstance(key, str))
+            names |= self._names_in(text)
+            if self.fallback and self._mix_as_written(text)[UNSPECIATED] > 0:
+                names |= self._names_in(self.fallback)
         return names
+
+    def _names_in(self, text: str) -> set[str]:
+        return {key for key, part in self.parts(text).items() if isinstance(key, str) and part > 0}
+
+
+def _shifted_back(printed: pd.DataFrame) -> dict[str, Floats]:
+    """The profiles that have mended values, with these in place of the printed ones."""
+    values = shipped_table("mended_profiles.csv").set_index("congener").drop(columns=["unit", "reference"])
+    return {name: _as_mix(values[name].combine_first(printed[name])) for name in values}
 
 
 def only(congener: int) -> Floats:
