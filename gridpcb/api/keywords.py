@@ -31,7 +31,7 @@ class RunKeys(TypedDict, total=False):
     decline: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
     """rate:5%, half-life:10 (years), linear:2028, trend, stock or table:FILE."""
     species: str | Iterable[str] | None
-    """PCB-153, indicator, homologues, dioxin-like, teq, all, hg-forms."""
+    """PCB-153, indicator, homologues, dioxin-like, teq, teq-2022, all, hg-forms."""
     format: Literal["cf", "emep", "hemco", "glemos", "cmaq", "ceip", "geotiff", "gpkg"] | None
     """cf (default), emep, hemco, glemos, cmaq, ceip, geotiff or gpkg."""
     estimate: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
@@ -65,17 +65,21 @@ class RunKeys(TypedDict, total=False):
     dates: str | Sequence[str | datetime.date] | None
     """Only these days, such as 2019-07-01:2019-07-31."""
     time_factors: TableSource | None
-    """Monthly, weekday and hourly factors. Default: even."""
+    """Monthly, weekday and hourly factors: TNO's, or a table. Default: even."""
+    time_zone: str | Mapping[str, str] | None
+    """local, or such as Europe/Vienna. Default: local for tno, UTC for a table."""
+    summer_time: bool | None
+    """The time factors follow local clocks into summer time."""
     utc_offset: int | None
-    """The time zone of the time factors, in hours east of UTC. Default: 0."""
+    """One time for all countries, in hours east of UTC. It overrides the time zones."""
     temperature: GriddedSource | None
     """Gridded temperature in K or degC, which shifts mass between months."""
     temperature_variable: str | None
     """The variable that holds the temperature."""
     temperature_sources: str | Iterable[str] | None
-    """The sources that follow the temperature. Default: all."""
+    """The sources that follow the temperature. Default: evaporating PCB; with d2, all."""
     d2: float | None
-    """The constant in exp(-d2 / T), in K."""
+    """The constant in exp(-d2 / T), in K. Default: 9800, for evaporating PCB alone."""
     heights: TableSource | None
     """Release heights by sector. Default: none, so all is at the ground."""
     levels: str | Iterable[float] | None
@@ -83,7 +87,7 @@ class RunKeys(TypedDict, total=False):
     plume_rise: float | None
     """What is added to a site's own stack height, in m. Default: 0."""
     profiles: TableSource | None
-    """Congener profiles of your own."""
+    """The printed congener profiles with two shifts mended, or your own."""
     source_profiles: dict[str, str] | None
     """The congener profile of each source."""
     fallback_profile: str | None

@@ -82,11 +82,11 @@ class Emissions:
         if layer.factor is not None:
             kg = kg * layer.factor[terms[layer.by]]
         group = group_of_row[terms["row"]]
-        profile = self.timing.profile_of_row[terms["row"]]
-        for number in np.unique(profile[kg > 0]):
-            is_chosen = (profile == number) & (kg > 0)
-            own = self._spread(kg[is_chosen], group[is_chosen], terms["share_row"][is_chosen], groups)
-            _scale_cells(own, self.timing.profiles[number].part(period))
+        for timed_kg, by_cell in self.timing.batches(period, terms["term"], kg):
+            is_chosen = timed_kg > 0
+            own = self._spread(timed_kg[is_chosen], group[is_chosen], terms["share_row"][is_chosen], groups)
+            if by_cell is not None:
+                own.data *= by_cell.part(period, own.indices)
             mass = _sum(mass, own)
         return mass
 
@@ -171,14 +171,6 @@ class Emissions:
         meaning = f"country that emits the most {pollutant} in the cell over the whole run, as an index into codes"
         attributes = {"long_name": meaning, "units": "1", "codes": json.dumps(["", *codes]), **located(self.grid)}
         return Variable(self.grid.dimensions, leader.reshape(self.grid.shape), attributes)
-
-
-def _scale_cells(mass: sparse.csr_array, factor: Floats | float) -> None:
-    """In place, by one factor or by one for each cell."""
-    if isinstance(factor, float):
-        mass.data *= factor
-    else:
-        mass.data *= factor[mass.indices]
 
 
 def _sum(first: sparse.csr_array, second: sparse.csr_array) -> sparse.csr_array:

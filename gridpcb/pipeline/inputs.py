@@ -32,7 +32,7 @@ from gridpcb.readers.reading import Selection
 from gridpcb.readers.shapes import Shapes, read_shapes
 from gridpcb.readers.sites import read_sites
 from gridpcb.readers.temperature import Temperature, read_temperature
-from gridpcb.readers.time_factors import TimeFactors, read_time_factors
+from gridpcb.readers.time_factors import TimeFactors, read_time_factors, tno_factors
 from gridpcb.readers.totals import read_totals
 from gridpcb.scenario import Decline, Estimate, Proxy, Scenario
 from gridpcb.scenario.files import built_in, proxy_source
@@ -253,7 +253,8 @@ class _Reader:
         scenario = self.scenario
         problems = Problems()
         own: dict[str, pd.Series] = {}
-        if scenario.profiles is not None:
+        mended = built_in("profiles", scenario.profiles) is not None
+        if scenario.profiles is not None and not mended:
             with problems.attempt():
                 own.update(read_compositions(scenario.profiles, scenario.reading()).items())
         for name, block in scenario.aroclors.items():
@@ -261,7 +262,7 @@ class _Reader:
                 compositions = read_compositions(block.compositions, scenario.reading())
                 own[name] = profile_from_aroclors(compositions, block.sales)
         problems.raise_any()
-        return CongenerProfiles.of(own, scenario.source_profiles, scenario.fallback_profile)
+        return CongenerProfiles.of(own, scenario.source_profiles, scenario.fallback_profile, mended=mended)
 
     def years(self) -> list[int]:
         if not self.scenario.dates:
@@ -322,6 +323,8 @@ class _Reader:
     def time_factors(self, regions: Regions) -> TimeFactors | None:
         if self.scenario.time_factors is None:
             return None
+        if built_in("time_factors", self.scenario.time_factors):
+            return tno_factors()
         return read_time_factors(self.scenario.time_factors, self.scenario.reading(), regions)
 
     def heights(self) -> HeightRequest | None:

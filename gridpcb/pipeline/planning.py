@@ -17,6 +17,7 @@ from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.inventory import Inventory, build_inventory, check_inventory
 from gridpcb.pipeline.measuring import Measured, apply_measures
 from gridpcb.pipeline.terms import SiteKinds, terms_of
+from gridpcb.pipeline.timing import plan_timing
 from gridpcb.scenario import Scenario
 from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
 from gridpcb.schema.time_axis import TimeAxis
@@ -25,8 +26,7 @@ from gridpcb.species import speciation
 from gridpcb.species.mercury import MercurySplit, mercury_layers
 from gridpcb.species.mixes import assign_mixes
 from gridpcb.species.names import SpeciesRequest
-from gridpcb.timing.profiles import Timing, profiles_by_source, with_temperature
-from gridpcb.timing.temperature import TemperatureFactors
+from gridpcb.timing.profiles import Timing
 from gridpcb.totals import uncertainty
 from gridpcb.totals.notes import with_notes
 
@@ -102,7 +102,7 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     size = inputs.grid.size * len(axis) * len(layers) * len(heights or [0]) * np.dtype(scenario.dtype).itemsize
     remedy = "Ask for fewer years, dates or species."
     limits.require(size, limits.OUTPUT_BYTES, "Bytes of output before compression", remedy)
-    timing = _time(scenario, inputs, ledger, axis)
+    timing = plan_timing(scenario, inputs, terms, ledger, axis)
     return Plan(
         proxy_of=allocated.proxy_of,
         axis=axis,
@@ -143,22 +143,11 @@ def _speciate_pcb(
         return terms, []
     species = inputs.species.of_pcb
     mixes = assign_mixes(terms, ledger, profiles, names)
+    if inputs.species.has_teq_2022:
+        profiles.refuse_printed(mixes.used)
     profiles.warn_about(mixes.used, speciation.named_congeners(species))
     speciation.warn_of_unspeciated(terms, ledger, mixes)
     return terms.assign(mix=mixes.of_term), speciation.pcb_layers(species, mixes)
-
-
-def _time(scenario: Scenario, inputs: Inputs, ledger: pd.DataFrame, axis: TimeAxis) -> Timing:
-    names = inputs.selection.source_names
-    profiles = profiles_by_source(list(ledger.source.unique()), inputs.time_factors, scenario.utc_offset, names)
-    if inputs.temperature is not None and scenario.d2 is not None:
-        factors = TemperatureFactors(temperature=inputs.temperature, d2=scenario.d2, grid=inputs.grid)
-        factors.check(np.unique(axis.years).tolist())
-        profiles = with_temperature(profiles, factors, scenario.temperature_sources, names)
-    has_profile = inputs.time_factors is not None or inputs.temperature is not None
-    if has_profile and axis.step == "year":
-        warn("A time profile changes nothing in yearly steps. Add --step month.")
-    return Timing.of(ledger.source, profiles, ledger.country)
 
 
 def species_table(planned: Plan) -> pd.DataFrame:

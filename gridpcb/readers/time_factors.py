@@ -9,6 +9,7 @@ import pandas as pd
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.sectors import source_name
 from gridpcb.core.errors import InputError, Problems, listed, warn
+from gridpcb.core.resources import shipped_table
 from gridpcb.core.types import TableSource
 from gridpcb.readers.opening import read_one
 from gridpcb.readers.reading import Reading
@@ -44,6 +45,16 @@ class FactorSets:
 class TimeFactors:
     general: FactorSets  # of the rows that name no country
     by_country: dict[str, FactorSets]
+    is_shipped: bool = False
+
+
+def tno_factors() -> TimeFactors:
+    """By GNFR sector. That TNO's hour 1 starts at midnight, local time, is our assumption."""
+    sets: dict[str, BySource] = {period: {} for period in _INDICES}
+    for row in shipped_table("time_factors_tno.csv").itertuples():
+        sets[row.period][row.source] = tuple(map(float, row.factors.split()))
+    general = FactorSets(month=sets["month"], weekday=sets["weekday"], hour=sets["hour"])
+    return TimeFactors(general=general, by_country={}, is_shipped=True)
 
 
 def read_time_factors(source: TableSource, reading: Reading, regions: Regions) -> TimeFactors:

@@ -31,7 +31,8 @@ _INPUT_KEYS = (
     "time_factors",
     "totals",
 )
-BUILT_IN = {"heights": ("tno", "emep")}  # by key, the words that name a table of ours and no file
+# By key, the words that name a table of ours and no file.
+BUILT_IN = {"heights": ("tno", "emep"), "time_factors": ("tno",), "profiles": ("mended",)}
 _PROXY_KEYS = ("file", "raster")
 POPULATION = "population"  # as the file of a proxy
 _BLOCK_KEYS = ("estimate", "decline", "measure")
@@ -52,10 +53,8 @@ def load(file: PathLike | None, overrides: Mapping[str, object]) -> Scenario:
 def laid_over(content: dict[str, object], overrides: Mapping[str, object], label: str) -> Scenario:
     given = {key: value for key, value in overrides.items() if value is not None}
     scenario = validated(Scenario, content | given, label)
-    if (scenario.temperature is None) != (scenario.d2 is None):
-        raise InputError(
-            "A temperature file and d2 go together. Give both; measured d2 is 10,100 to 18,300 K for caulk."
-        )
+    if scenario.temperature is None and scenario.d2 is not None:
+        raise InputError("A temperature file and d2 go together. Add --temperature, or leave out --d2.")
     return scenario
 
 

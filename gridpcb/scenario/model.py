@@ -63,7 +63,7 @@ class Scenario(Strict):
     ] = []
     species: Annotated[
         Names,
-        Help(Topic.COMMON, "PCB-153, indicator, homologues, dioxin-like, teq, all, hg-forms.", "LIST"),
+        Help(Topic.COMMON, "PCB-153, indicator, homologues, dioxin-like, teq, teq-2022, all, hg-forms.", "LIST"),
     ] = []
     format: Annotated[
         Literal["cf", "emep", "hemco", "glemos", "cmaq", "ceip", "geotiff", "gpkg"],
@@ -149,13 +149,23 @@ class Scenario(Strict):
     ] = None
     time_factors: Annotated[
         values.Table,
-        Help(Topic.TIME, "Monthly, weekday and hourly factors. Default: even.", "FILE"),
+        Help(Topic.TIME, "Monthly, weekday and hourly factors: TNO's, or a table. Default: even.", "tno|FILE"),
     ] = None
+    time_zone: Annotated[
+        dict[str, str],
+        table_or_its("all"),
+        Accepts("str | Mapping[str, str]"),
+        Help(Topic.TIME, "local, or such as Europe/Vienna. Default: local for tno, UTC for a table.", "ZONE"),
+    ] = {}
+    summer_time: Annotated[
+        bool,
+        Help(Topic.TIME, "The time factors follow local clocks into summer time."),
+    ] = False
     utc_offset: Annotated[
-        int,
+        int | None,
         Field(ge=-12, le=14),
-        Help(Topic.TIME, "The time zone of the time factors, in hours east of UTC. Default: 0.", "HOURS"),
-    ] = 0
+        Help(Topic.TIME, "One time for all countries, in hours east of UTC. It overrides the time zones.", "HOURS"),
+    ] = None
     temperature: Annotated[
         values.GriddedSource | None,
         Accepts("GriddedSource"),
@@ -167,12 +177,12 @@ class Scenario(Strict):
     ] = None
     temperature_sources: Annotated[
         Names,
-        Help(Topic.TIME, "The sources that follow the temperature. Default: all.", "LIST"),
+        Help(Topic.TIME, "The sources that follow the temperature. Default: evaporating PCB; with d2, all.", "LIST"),
     ] = []
     d2: Annotated[
         float | None,
         Field(ge=0, le=50_000),
-        Help(Topic.TIME, "The constant in exp(-d2 / T), in K.", "KELVIN"),
+        Help(Topic.TIME, "The constant in exp(-d2 / T), in K. Default: 9800, for evaporating PCB alone.", "KELVIN"),
     ] = None
 
     heights: Annotated[
@@ -195,7 +205,7 @@ class Scenario(Strict):
 
     profiles: Annotated[
         values.Table,
-        Help(Topic.SPECIES, "Congener profiles of your own.", "FILE"),
+        Help(Topic.SPECIES, "The printed congener profiles with two shifts mended, or your own.", "mended|FILE"),
     ] = None
     source_profiles: Annotated[
         dict[str, str],

@@ -62,6 +62,7 @@ def _kept_keys(stored: Stored, given: Mapping[str, object]) -> dict[str, object]
     keys = {key: value for key, value in deepcopy(stored.keys).items() if key not in dropped and value is not None}
     _use_former_defaults(keys, stored, given)
     _give_way_in_time(keys, given)
+    _drop_unasked_offset(keys, stored)
     is_for_gis = Path(str(given.get("output", ""))).suffix.lower() in _GIS_SUFFIXES
     if stored.format != "cf" and not is_for_gis:
         keys["format"] = stored.format
@@ -87,6 +88,12 @@ def _give_way_in_time(keys: dict[str, object], given: Mapping[str, object]) -> N
         keys.pop("years", None)
     elif "years" in given and keys.pop("dates", None):
         warn("The years replace the dates that the result was made for. Give --dates for part of a year.")
+
+
+def _drop_unasked_offset(keys: dict[str, object], stored: Stored) -> None:
+    """Releases without time zones recorded an offset of 0 where none was given, which would now override them."""
+    if "time_zone" not in stored.keys and keys.get("utc_offset") == 0:
+        del keys["utc_offset"]
 
 
 def _use_former_defaults(keys: dict[str, object], stored: Stored, given: Mapping[str, object]) -> None:

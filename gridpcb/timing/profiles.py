@@ -1,18 +1,17 @@
 """What part of a year's mass falls in a period: even, by a table of factors, or by temperature."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.core.errors import listed, warn
 from gridpcb.readers.time_factors import FactorSets, TimeFactors
 from gridpcb.schema.time_axis import Period, year_start
+from gridpcb.timing.clocks import UTC, Clock
 from gridpcb.timing.temperature import TemperatureFactors
 
 _THURSDAY = 3  # the weekday of 1 January 1970, with Monday as 0
@@ -25,19 +24,35 @@ class TimeProfile:
     month: tuple[float, ...] = (1,) * 12
     weekday: tuple[float, ...] = (1,) * 7
     hour: tuple[float, ...] = (1,) * 24
-    utc_offset: int = 0
+    clock: Clock = UTC
     temperature: TemperatureFactors | None = None
 
-    def part(self, period: Period) -> Floats | float:
-        """One number, or one for each cell."""
+    @property
+    def needs_clock(self) -> bool:
+        return len(set(self.weekday)) > 1 or len(set(self.hour)) > 1
+
+    def part(self, period: Period, cells: Integers | None = None) -> Floats | float:
+        """One number, or one for each of the cells, which by default are all."""
         hours = _hours(self, period.year)
         by_month = hours.by_month(period.hours)
         is_whole_year = period.hours == slice(0, len(hours.weight))
         if self.temperature is None or is_whole_year:
-            return float(by_month.sum() / hours.by_month().sum())
-        used = np.flatnonzero(by_month)
+            return float(by_month.sum() / hours.of_months.sum())
         rates = self.temperature.rates(period.year)
-        return by_month[used] @ rates[used] / _yearly_weight(self, self.temperature, period.year)
+        if cells is None:
+            return by_month @ rates / (hours.of_months @ rates)
+        in_period = sum(by_month[month] * rates[month, cells] for month in np.flatnonzero(by_month))
+        known = _yearly_weights(self.temperature, period.year)
+        key = (self, cells.tobytes())
+        if key not in known:
+            known[key] = hours.of_months @ rates[:, cells]
+        return in_period / known[key]
+
+
+@lru_cache(maxsize=2)
+def _yearly_weights(temperature: TemperatureFactors, year: int) -> dict[tuple[TimeProfile, bytes], Floats]:
+    """A store, by profile and cells. Every step asks for the same few cells, and whole maps would fill the memory."""
+    return {}
 
 
 class _Hours(NamedTuple):
@@ -45,26 +60,27 @@ class _Hours(NamedTuple):
 
     weight: Floats
     month: Integers  # from 0
+    of_months: Floats  # the weight of each whole month
 
-    def by_month(self, hours: slice = slice(None)) -> Floats:
+    def by_month(self, hours: slice) -> Floats:
         return np.bincount(self.month[hours], self.weight[hours], minlength=12).astype(float)
 
 
 @lru_cache(maxsize=512)  # every profile of a run is asked for in each step; 140 kB each
 def _hours(profile: TimeProfile, year: int) -> _Hours:
-    """Weekdays and hours are in local time."""
+    """Each hour of UTC is weighed once, by what the local clock shows, so summer time loses and doubles none."""
     utc = np.arange(year_start(year), year_start(year + 1))
     month = utc.astype("datetime64[M]").astype(int) % 12
-    day, hour = np.divmod(utc.astype(int) + profile.utc_offset, 24)
+    local, overlap = np.divmod(profile.clock.local(utc.astype(int)), 1)
+    rate = (1 - overlap) * _local_rate(profile, local) + overlap * _local_rate(profile, local + 1)
+    weight = np.take(profile.month, month) * rate
+    return _Hours(weight=weight, month=month, of_months=np.bincount(month, weight).astype(float))
+
+
+def _local_rate(profile: TimeProfile, hours_since_1970: Floats) -> Floats:
+    day, hour = np.divmod(hours_since_1970.astype(int), 24)
     weekday = (day + _THURSDAY) % 7
-    weight = np.take(profile.month, month) * np.take(profile.weekday, weekday) * np.take(profile.hour, hour)
-    return _Hours(weight=weight, month=month)
-
-
-@lru_cache(maxsize=4)
-def _yearly_weight(profile: TimeProfile, temperature: TemperatureFactors, year: int) -> Floats:
-    """For each cell."""
-    return _hours(profile, year).by_month() @ temperature.rates(year)
+    return np.take(profile.weekday, weekday) * np.take(profile.hour, hour)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,43 +93,41 @@ class SourceProfiles:
     def in_country(self, country: str) -> TimeProfile:
         return self.by_country.get(country, self.general)
 
-    def following(self, temperature: TemperatureFactors) -> "SourceProfiles":
-        by_country = {code: replace(own, temperature=temperature) for code, own in self.by_country.items()}
-        return SourceProfiles(general=replace(self.general, temperature=temperature), by_country=by_country)
 
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Timing:
-    """The distinct profiles of a run, and the one that each ledger row follows."""
+    """The distinct profiles of a run, and the one that each term follows."""
 
     profiles: list[TimeProfile]
-    profile_of_row: Integers
+    profile_of_term: Integers
 
-    @classmethod
-    def of(cls, sources: pd.Series, by_source: dict[str, SourceProfiles], countries: pd.Series) -> "Timing":
-        """``sources`` and ``countries`` are those of the ledger's rows."""
-        named = {code for profiles in by_source.values() for code in profiles.by_country}
-        _warn_of_idle_countries(named, set(countries))
-        keys = list(zip(sources, countries, strict=True))
-        chosen = {(source, code): by_source[source].in_country(code) for source, code in dict.fromkeys(keys)}
-        places = {profile: place for place, profile in enumerate(dict.fromkeys(chosen.values()))}
-        numbers = {key: places[profile] for key, profile in chosen.items()}
-        return cls(profiles=list(places), profile_of_row=np.array([numbers[key] for key in keys], dtype=int))
+    def batches(self, period: Period, terms: Integers, kg: Floats) -> Iterator[tuple[Floats, TimeProfile | None]]:
+        """The terms' kg, in parts that can each be spread at once.
+
+        The first is already that of the period. Each other comes with the profile that is to scale it, cell by cell.
+        """
+        number = self.profile_of_term[terms]
+        yield kg * _uniform_parts(self, period)[number], None
+        for own in np.unique(number[kg > 0]):
+            if self.profiles[own].temperature is not None:
+                yield kg * (number == own), self.profiles[own]
 
 
-def _warn_of_idle_countries(named: set[str], in_run: set[str]) -> None:
-    """A table may hold more countries than a run. It is suspect only if it also lacks some."""
-    idle = sorted(named - in_run)
-    lacking = sorted(in_run - named)
-    if idle and lacking:
-        warn(f"time_factors: the table names {listed(idle)}, which this run does not hold, and not {listed(lacking)}.")
+@lru_cache(maxsize=1024)  # every layer asks for each step
+def _uniform_parts(timing: Timing, period: Period) -> Floats:
+    """For each profile; 0 where the part differs by cell."""
+    parts = np.zeros(len(timing.profiles))
+    for number, profile in enumerate(timing.profiles):
+        if profile.temperature is None:
+            parts[number] = profile.part(period)
+    return parts
 
 
 def profiles_by_source(
-    sources: Collection[str], factors: TimeFactors | None, utc_offset: int, names: SourceNames
+    sources: Collection[str], factors: TimeFactors | None, names: SourceNames
 ) -> dict[str, SourceProfiles]:
     """A country's own factors come before the general ones."""
-    general = dict.fromkeys(sources, TimeProfile(utc_offset=utc_offset))
+    general = dict.fromkeys(sources, TimeProfile())
     by_country = {}
     if factors is not None:
         general = _with_factors(general, factors.general, names)
@@ -139,11 +153,3 @@ def _with_factors(profiles: dict[str, TimeProfile], sets: FactorSets, names: Sou
             hour=hour.get(source, profile.hour),
         )
     return changed
-
-
-def with_temperature(
-    profiles: dict[str, SourceProfiles], temperature: TemperatureFactors, chosen: list[str], names: SourceNames
-) -> dict[str, SourceProfiles]:
-    """``chosen`` are the sources that follow the temperature; with none, all do."""
-    following = names.look_up(dict.fromkeys(chosen or ["all"]), profiles, "temperature_sources")
-    return profiles | {source: profiles[source].following(temperature) for source in following}

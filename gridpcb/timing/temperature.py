@@ -11,6 +11,9 @@ from gridpcb.readers.temperature import Temperature
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import nearest_turn
 
+# K. The energies of octanol-air transfer over R, weighted by the capacitor profile, which is our calculation.
+EVAPORATION_D2 = 9800.0
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TemperatureFactors:
@@ -42,7 +45,7 @@ def _rates(factors: TemperatureFactors, year: int | None) -> Floats:
         warn(f"{label} has no value for {is_missing.mean():.1%} of the cells, whose months stay even.")
     warmest = kelvin.max(axis=0)
     rates = np.exp(-factors.d2 * (1 / kelvin - 1 / warmest))
-    return np.where(is_missing, 1, rates)
+    return np.ascontiguousarray(np.where(is_missing, 1, rates))
 
 
 def _at_cell_centres(temperature: Temperature, year: int | None, grid: Grid) -> Floats:

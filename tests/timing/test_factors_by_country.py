@@ -9,7 +9,7 @@ from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import GridpcbWarning
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.time_factors import read_time_factors
-from gridpcb.timing.profiles import Timing, profiles_by_source
+from gridpcb.timing.choosing import Kind, chosen_factors
 
 
 def only_in(month, **columns):
@@ -19,10 +19,9 @@ def only_in(month, **columns):
 def months(tables, rows, regions=None):
     """The one month of each country and source, or None if it is even."""
     factors = read_time_factors(pd.concat(tables), Reading(), regions or Regions())
-    ledger = pd.DataFrame(rows, columns=["country", "source"])
-    profiles = profiles_by_source(list(ledger.source.unique()), factors, 0, SourceNames({}))
-    timing = Timing.of(ledger.source, profiles, ledger.country)
-    chosen = [timing.profiles[number].month for number in timing.profile_of_row]
+    kinds = [Kind(country=country, pollutant="PCB", total_source=source, source=source) for country, source in rows]
+    profiles = chosen_factors(dict.fromkeys(kinds, 1.0), factors, SourceNames({}))
+    chosen = [profiles[kind].month for kind in kinds]
     return [month.index(1) + 1 if sum(month) == 1 else None for month in chosen]
 
 
