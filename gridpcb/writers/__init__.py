@@ -14,7 +14,7 @@ from gridpcb.gridded.emissions import Emissions
 from gridpcb.heights.assigning import part_from_stacks
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers.recognising import gdal_auxiliary, geopackage_layers, hemco_configuration
+from gridpcb.writers.recognising import emep_namelist, gdal_auxiliary, geopackage_layers, hemco_configuration
 
 
 class Writer(Protocol):
@@ -104,7 +104,7 @@ FORMATS = {
     one.name: one
     for one in (
         Format("cf", heights="optional"),
-        Format("emep", heights="own"),
+        Format("emep", heights="own", beside=(emep_namelist,)),
         Format("hemco", heights="expected", beside=(hemco_configuration,)),
         Format("glemos", heights="expected", steps=("year", "month", "day"), is_folder=True),
         Format("cmaq", heights="expected", steps=("hour",), is_folder=True),

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import netCDF4
 import numpy as np
+import pandas as pd
 
 from gridpcb.codes.sectors import GNFR
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core import progress
 from gridpcb.core.arrays import Integers
-from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.resources import shipped_table
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema import cf
@@ -19,6 +20,8 @@ from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import models, netcdf
+from gridpcb.writers.emep_namelist import Fluxes, namelist_lines, warn_of_file_name, warn_of_threshold
+from gridpcb.writers.recognising import emep_namelist, signed_namelist
 
 
 class _Timing(NamedTuple):
@@ -41,6 +44,29 @@ class _Country(NamedTuple):
     number: int
 
 
+class _Source(NamedTuple):
+    """What one variable of a species holds."""
+
+    code: str
+    country: _Country
+    sector: str
+    released_as: str  # the sector that the model is told
+    is_split_off: bool  # from a variable that holds the rest of the sector
+
+    @property
+    def name(self) -> str:
+        name = f"{self.country.slug}_sec{GNFR.index(self.sector) + 1:02d}"
+        if self.is_split_off:
+            return f"{name}_ground"
+        return name
+
+    @property
+    def label(self) -> str:
+        if self.released_as == self.sector:
+            return f"{self.code}, {self.sector}"
+        return f"{self.code}, evaporation in {self.sector}, released as {self.released_as}"
+
+
 # The model compares units as exact text. These are per cell, so no Earth radius enters.
 _BY_STEP = {
     "year": _Timing(periodicity="yearly", units="tonnes/year"),
@@ -48,6 +74,10 @@ _BY_STEP = {
     "day": _Timing(periodicity="time", units="kg/s"),
     "hour": _Timing(periodicity="hourly", units="kg/s"),
 }
+_AT_THE_GROUND = ("C", "E", "F", "I", "K", "L")  # the sectors that the model does not lift (EmisDef_mod.f90)
+_GROUND_SECTOR = "E_Solvents"  # our choice among them, since solvents evaporate too
+_EVAPORATION = "evaporation"  # the key of model_names that chooses another
+_AS_FILED = "as_filed"
 _NO_COUNTRY = 67
 _EPOCH = np.datetime64("1900-01-01")
 _HOURS_A_DAY = 24
@@ -72,21 +102,70 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 def write(emissions: Emissions, path: Path) -> None:
     budget = emissions.budget
     layers = models.substances(emissions)
-    defaults = {layer.name: layer.name for layer in layers}
+    defaults = {layer.name: layer.name for layer in layers} | {_EVAPORATION: _GROUND_SECTOR}
     names = models.model_names(emissions, defaults, models.IDENTIFIER)
-    groups = models.row_groups(budget.country, models.sectors_of_rows(emissions))
+    sectors = models.sectors_of_rows(emissions)
+    groups = models.row_groups(budget.country, sectors, _released_as(emissions, sectors, names[_EVAPORATION]))
     is_placed = (budget.area_kg + budget.sites_kg > 0).to_numpy()
     countries = _countries(placed=list(budget.country[is_placed].unique()), every=list(budget.country.unique()))
+    fluxes = Fluxes()
     with netcdf.created(path, _attributes(emissions)) as file:
         netcdf.add_variables(file, _time_variables(emissions.axis) | _grid_variables(emissions.grid))
         for layer in progress.track(layers, "Writing"):
             emits = is_placed & (budget.pollutant == layer.pollutant)
-            fields = {}
-            for group in np.unique(groups.of_row[emits]):
-                code, sector = groups.keys[group]
-                label = f"{layer.label}, {code}, {sector}"
-                fields[group] = _add_field(file, emissions, names[layer.name], countries[code], sector, label)
-            _fill(fields, emissions, layer, groups.of_row)
+            sources = _sources(groups, np.unique(groups.of_row[emits]), countries)
+            fields = {group: _add_field(file, emissions, layer, names[layer.name], sources[group]) for group in sources}
+            _fill(fields, emissions, layer, groups.of_row, fluxes)
+        _write_namelist(emissions, path, fluxes, names[_EVAPORATION])
+        file.setncatts(_attributes(emissions))  # with the warnings that only the fluxes could give
+
+
+def _released_as(emissions: Emissions, sectors: pd.Series, for_evaporation: str) -> pd.Series:
+    """The sector that the model is told for each row. It knows no other way to set a variable's height."""
+    if for_evaporation == _AS_FILED:
+        return sectors
+    if for_evaporation not in GNFR:
+        raise InputError(
+            f"{for_evaporation!r} is no GNFR sector.{suggestion(for_evaporation, GNFR)} Give one, as in "
+            f"--model-name {_EVAPORATION}={_GROUND_SECTOR}, or {_AS_FILED}."
+        )
+    evaporates = emissions.budget.source.map(emissions.settings.source_names.evaporates)
+    is_lifted = ~sectors.str[0].isin(_AT_THE_GROUND)
+    return sectors.mask(evaporates & is_lifted, for_evaporation)
+
+
+def _sources(groups: models.RowGroups, chosen: Integers, countries: Mapping[str, _Country]) -> dict[int, _Source]:
+    keys = {int(group): groups.keys[group] for group in chosen}
+    present = set(keys.values())
+    sources = {}
+    for group, (code, sector, released_as) in keys.items():
+        sources[group] = _Source(
+            code=code,
+            country=countries[code],
+            sector=sector,
+            released_as=released_as,
+            is_split_off=released_as != sector and (code, sector, sector) in present,
+        )
+    return sources
+
+
+def _write_namelist(emissions: Emissions, path: Path, fluxes: Fluxes, for_evaporation: str) -> None:
+    side_file = emep_namelist(path).path
+    warn_of_threshold(fluxes, side_file.name)
+    warn_of_file_name(path.name)
+    about_heights = ["The model takes the height of each variable from its attribute 'sector', by its own table."]
+    if for_evaporation == _GROUND_SECTOR:
+        about_heights += [
+            "Equipment, products and landfills under B, J or M have sector 5 there, which is at the ground.",
+            "Keep it so: set no %sector for this file, and leave height 2 for GNFR_E in SECTORS_ADD.",
+        ]
+    if emissions.heights is not None:
+        warn(
+            "The EMEP model sets heights itself, by sector, from the table that --heights emep copies. The file holds "
+            "the sum over all levels; other profiles, --levels and the stacks of single sites do not reach the model."
+        )
+    text = signed_namelist(namelist_lines(path.name, fluxes, about_heights))
+    side_file.write_text(text, encoding="utf-8")
 
 
 def _attributes(emissions: Emissions) -> dict[str, object]:
@@ -102,28 +181,32 @@ def _attributes(emissions: Emissions) -> dict[str, object]:
 
 
 def _add_field(
-    file: netCDF4.Dataset, emissions: Emissions, species: str, country: _Country, sector: str, label: str
+    file: netCDF4.Dataset, emissions: Emissions, layer: Layer, species: str, source: _Source
 ) -> netCDF4.Variable:
     grid = emissions.grid
-    sector_number = GNFR.index(sector) + 1
     attributes = {
-        "long_name": label,
+        "long_name": f"{layer.label}, {source.label}",
         "units": _BY_STEP[emissions.axis.step].units,
         "species": species,
-        "sector": np.int32(sector_number),
-        "country_ISO": country.emep_code,
-        "countrycode": np.int32(country.number),
+        "sector": np.int32(GNFR.index(source.released_as) + 1),
+        "gnfr_sector": source.sector,
+        "country_ISO": source.country.emep_code,
+        "countrycode": np.int32(source.country.number),
     }
     if not grid.is_lonlat:
         attributes["coordinates"] = "lat lon"
-    name = f"{species}_{country.slug}_sec{sector_number:02d}"
+    name = f"{species}_{source.name}"
     return netcdf.add_field(file, name, emissions.settings.dtype, ("time", *grid.dimensions), attributes)
 
 
-def _fill(fields: Mapping[int, netCDF4.Variable], emissions: Emissions, layer: Layer, group_of_row: Integers) -> None:
+def _fill(
+    fields: Mapping[int, netCDF4.Variable], emissions: Emissions, layer: Layer, group_of_row: Integers, fluxes: Fluxes
+) -> None:
     timing = _BY_STEP[emissions.axis.step]
+    area = emissions.grid.area.ravel()
     for step, period in enumerate(emissions.periods):
         kg = emissions.mass_by(layer, period, group_of_row)
+        fluxes.add(layer.name, kg.data, kg.data / area[kg.indices] / period.seconds)
         amounts = kg / timing.kg_a_unit(period)
         for group, field in fields.items():
             cells = amounts[[group]].toarray()

@@ -1,6 +1,7 @@
 """How to know our earlier output in a GeoPackage, and in the files that go beside an output."""
 
 import re
+import zlib
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -31,6 +32,20 @@ def hemco_configuration(output: Path) -> SideFile:
 def _has_only_hemco_lines(text: str) -> bool:
     is_marked = text.startswith("# Written by gridpcb.")
     return is_marked and all(_HEMCO_LINE.fullmatch(line) for line in text.splitlines())
+
+
+def emep_namelist(output: Path) -> SideFile:
+    return SideFile(path=output.parent / f"{output.stem}.config_emep.nml", is_our_text=_is_signed_namelist)
+
+
+def signed_namelist(lines: str) -> str:
+    """The checksum tells an untouched file from one in which the user has changed a path or a number."""
+    return f"! Written by gridpcb. Checksum {zlib.crc32(lines.encode()):08x}\n{lines}"
+
+
+def _is_signed_namelist(text: str) -> bool:
+    _, _, lines = text.partition("\n")
+    return text == signed_namelist(lines)
 
 
 def gdal_auxiliary(output: Path) -> SideFile:
