@@ -18,6 +18,7 @@ from gridpcb.estimates.methods import EstimateInput, read_estimate
 from gridpcb.heights.assigning import HeightRequest
 from gridpcb.measures.cuts import Cut, read_cut, with_distinct_labels
 from gridpcb.pipeline import describing
+from gridpcb.pipeline.for_glemos import species_for
 from gridpcb.pipeline.proxies import ProxyPart, refuse_misplaced_points
 from gridpcb.readers.activities import read_activities
 from gridpcb.readers.compositions import read_compositions
@@ -40,7 +41,7 @@ from gridpcb.schema.columns import SITES, TOTALS
 from gridpcb.sites.factors import PlacementFactors, placement_factors
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface
-from gridpcb.species.names import SpeciesRequest, parse_species
+from gridpcb.species.names import SpeciesRequest
 from gridpcb.species.profiles import CongenerProfiles, profile_from_aroclors
 from gridpcb.totals.rules import Rule, rules_of
 
@@ -108,7 +109,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
     inside_grid = reader.countries(scenario.inside_grid, selection.regions)
     population = reader.attempt(reader.population)
     proxies = reader.proxies(selection.regions, shapes)
-    species = reader.attempt(parse_species, scenario.species)
+    species = reader.attempt(species_for, scenario, grid)
     congener_profiles = reader.attempt(reader.congener_profiles, species)
     asked_years = reader.attempt(reader.years)
     totals, selection = reader.totals(selection)

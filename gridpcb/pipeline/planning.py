@@ -126,7 +126,7 @@ def _with_note_on_dates(allocation: Allocation, axis: TimeAxis) -> Allocation:
 
 
 def _require_pollutants(species: SpeciesRequest, ledger: pd.DataFrame) -> None:
-    is_needed = {PCB: bool(species.of_pcb), HG: species.mercury_forms}
+    is_needed = {PCB: bool(species.of_pcb) and not species.is_implied, HG: species.mercury_forms}
     for pollutant, needed in is_needed.items():
         if needed and pollutant not in set(ledger.pollutant):
             raise InputError(
@@ -139,7 +139,7 @@ def _speciate_pcb(
 ) -> tuple[pd.DataFrame, list[Layer]]:
     """The terms with their mixes, and the layers that weight them."""
     profiles = inputs.congener_profiles
-    if profiles is None:
+    if profiles is None or PCB not in set(ledger.pollutant):
         return terms, []
     species = inputs.species.of_pcb
     mixes = assign_mixes(terms, ledger, profiles, names)

@@ -36,6 +36,7 @@ class Species:
 class SpeciesRequest:
     of_pcb: list[Species]
     mercury_forms: bool
+    is_implied: bool = False  # the format chose the PCB species, so a run without PCB is no mistake
 
     @property
     def has_teq_2022(self) -> bool:
