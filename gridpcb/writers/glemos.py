@@ -1,39 +1,54 @@
-"""The text files of GLEMOS: tonnes by country and cell, one file for each substance, form and period."""
+"""The text files of GLEMOS: tonnes by country, cell and layer, one file for each substance, form and period."""
 
-import re
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+from scipy import sparse
+
+from gridpcb.codes.pollutants import PCB
 from gridpcb.core import progress
-from gridpcb.core.errors import InputError, listed
+from gridpcb.core.arrays import Floats, Integers
+from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers import models
+from gridpcb.writers import glemos_setup, models
+from gridpcb.writers.glemos_names import Names, names_of
 
-_MERCURY = {"hg0": "Hg/0_gas", "hg2": "Hg/II_gas", "hgp": "Hg/_part"}
 _RESOLUTION = {"year": "yearly", "month": "monthly", "day": "daily"}
-_NAME_RULE = models.NameRule(pattern=r"(\w[\w.-]*(/[\w.-]*)?)?", in_words="letters, digits and _, or SUBSTANCE/FORM")
-_COUNTRY_CODE = re.compile(r"[A-Za-z0-9_.-]{1,20}")
+# The model reads 300 characters of a line, so a record of more layers has fewer digits.
+_MOST_LAYERS_IN_FULL = 15
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Content:
+class _File:
     """What one file is about, under the model's names."""
 
-    substance: str
-    form: str
-    grid: str
-    dataset: str
-    year: int
-    period: str
+    layer: Layer
+    period: Period
+    step: str
+    names: Names
 
-    def path_in(self, folder: Path) -> Path:
-        name = f"{self.substance}{self.form}_{self.period}{self.dataset}.dat"
-        return folder / self.grid / f"{self.substance}{self.dataset}" / str(self.year) / name
+    @property
+    def substance(self) -> str:
+        return self.names.substances[self.layer.name]
+
+    @property
+    def form(self) -> str:
+        return self.names.forms[self.layer.name]
+
+    @property
+    def stamp(self) -> str:
+        return self.period.label(self.step).replace("-", "")
+
+    @property
+    def path(self) -> Path:
+        dataset = self.names.dataset
+        name = f"{self.substance}{self.form}_{self.stamp}{dataset}.dat"
+        return Path(self.names.grid, f"{self.substance}{dataset}", str(self.period.year), name)
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
@@ -41,92 +56,157 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def file_names(emissions: Emissions) -> list[str]:
-    layers = models.substances(emissions, needs_forms=True)
-    names = _names(emissions, layers)
-    pairs = product(layers, emissions.periods)
-    contents = [_content(names, layer, period, emissions.axis.step) for layer, period in pairs]
-    return [content.path_in(Path()).as_posix() for content in contents]
+    layers = _substances(emissions)
+    return [file.path.as_posix() for file in _files(emissions, layers, names_of(emissions, layers))]
 
 
 def write(emissions: Emissions, folder: Path) -> None:
+    emissions = _on_model_layers(emissions)
+    layers = _substances(emissions)
+    names = names_of(emissions, layers)
+    _warn_of_names(emissions, names)
+    sources = models.row_groups(emissions.budget.country.map(names.sources))
+    required = {layer.name: _required_sources(emissions, layer, names) for layer in layers}
+    for file in progress.track(_files(emissions, layers, names), "Writing"):
+        lines = _header(emissions, file) + _records(emissions, file, sources, required[file.layer.name])
+        path = folder / file.path
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("\n".join(lines) + "\n", "utf-8", newline="")
+
+
+def _substances(emissions: Emissions) -> list[Layer]:
+    """PCB-153 that nobody asked for stands beside the total. A model run reads the folder of one substance."""
     layers = models.substances(emissions, needs_forms=True)
-    names = _names(emissions, layers)
-    countries = models.row_groups(emissions.budget.country)
-    _check_codes([code for (code,) in countries.keys])
-    for period in progress.track(emissions.periods, "Writing"):
-        for layer in layers:
-            content = _content(names, layer, period, emissions.axis.step)
-            lines = _header(emissions, content)
-            for record in models.records(emissions, layer, period, countries):
-                lines += _lines(record, emissions.grid)
-            path = content.path_in(folder)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text("\n".join(lines) + "\n", "utf-8", newline="")
+    if not emissions.settings.has_implied_species or PCB not in emissions.total_layers:
+        return layers
+    return [emissions.total_layers[PCB], *(layer for layer in layers if layer.role != "unspeciated")]
 
 
-def _names(emissions: Emissions, layers: list[Layer]) -> dict[str, str]:
-    defaults = models.default_names(layers, _MERCURY)
-    defaults["grid"] = re.sub(r"\W+", "_", emissions.grid.name, flags=re.ASCII).upper()
-    defaults["dataset"] = "_gridpcb"
-    names = models.model_names(emissions, defaults, _NAME_RULE)
-    has_slash = "/" in names["grid"] or "/" in names["dataset"]
-    are_filled = all(name for key, name in names.items() if key != "dataset")
-    if has_slash or not are_filled:
-        raise InputError(
-            "The GLEMOS grid and dataset cannot hold a /, and only the dataset may be empty. Change --model-name."
-        )
-    return names
+def _on_model_layers(emissions: Emissions) -> Emissions:
+    """All files get the same number of layers: the model keeps that of the last one that it read."""
+    heights = emissions.heights
+    if heights is None:
+        return emissions
+    if emissions.settings.has_own_levels:
+        if len(heights) > glemos_setup.MOST_LAYERS:
+            raise InputError(
+                f"GLEMOS has {glemos_setup.MOST_LAYERS} layers, and --levels gives {len(heights)}. Give the tops of "
+                "its lowest layers, or leave --levels out."
+            )
+        return emissions
+    edges = glemos_setup.layer_edges()
+    on_all = heights.remapped(edges)
+    used = [level for level in range(len(on_all)) if on_all.of_terms(level).any()]
+    count = max(used, default=0) + 1
+    return replace(emissions, heights=heights.remapped(edges[: count + 1]))
 
 
-def _check_codes(codes: list[str]) -> None:
-    unfit = [repr(code) for code in codes if not _COUNTRY_CODE.fullmatch(code)]
-    if unfit:
-        raise InputError(
-            f"GLEMOS cannot read the codes {listed(unfit)}. Use up to 20 letters or digits, without blanks."
-        )
+def _files(emissions: Emissions, layers: list[Layer], names: Names) -> list[_File]:
+    files = []
+    for layer in layers:
+        axis = _axis_for(emissions, names.grid, names.substances[layer.name])
+        periods = [axis.period(step) for step in range(len(axis))]
+        files += [_File(layer=layer, period=period, step=axis.step, names=names) for period in periods]
+    return files
 
 
-def _content(names: dict[str, str], layer: Layer, period: Period, step: str) -> _Content:
-    substance, _, form = names[layer.name].partition("/")
-    return _Content(
-        substance=substance,
-        form=form,
-        grid=names["grid"],
-        dataset=names["dataset"],
-        year=period.year,
-        period=period.label(step).replace("-", ""),
+def _axis_for(emissions: Emissions, grid_code: str, substance: str) -> TimeAxis:
+    """The steps that were asked for; else those in which the model reads the substance."""
+    axis = emissions.axis
+    expected = glemos_setup.expected_step(grid_code, substance)
+    if expected is None or expected == axis.step:
+        return axis
+    if not emissions.settings.has_own_step:
+        return TimeAxis.of(np.unique(axis.years).tolist(), expected)
+    warn(
+        f"On {grid_code}, GLEMOS is set up to read {substance} by {expected}, and these files are by {axis.step}. "
+        f"Leave out --step and --dates, or set 'Anthrop emiss: {_RESOLUTION[axis.step]}' in its Atm_props file."
     )
+    return axis
 
 
-def _header(emissions: Emissions, content: _Content) -> list[str]:
-    step = emissions.axis.step
+def _warn_of_names(emissions: Emissions, names: Names) -> None:
+    is_named_by_us = "grid" not in emissions.settings.model_names
+    if is_named_by_us and names.grid not in glemos_setup.GRID_CODES:
+        warn(
+            f"{emissions.grid.name} is no grid of GLEMOS, so the model needs a Grid_config_{names.grid}.dat with "
+            f"{glemos_setup.cells_in_words(emissions.grid)}. Give another code with --model-name grid=CODE."
+        )
+    for_model = [substance for name, substance in names.substances.items() if name != "pcb_unspeciated"]
+    too_long = [name for name in (names.grid, *for_model) if len(name) > glemos_setup.LONGEST_NAME]
+    if too_long:
+        warn(
+            f"GLEMOS keeps {glemos_setup.LONGEST_NAME} characters of a grid code or a substance, so it will not find "
+            f"the files of {listed(too_long)}. Give shorter names with --model-name."
+        )
+    if names.substances.get("pcb") == PCB and "pcb153" not in names.substances:
+        warn("GLEMOS is set up for PCB-153, and these files hold total PCB. Add --species PCB-153.")
+
+
+def _required_sources(emissions: Emissions, layer: Layer, names: Names) -> list[str]:
+    """On the model's own grids, the codes that get a record in every file, if only one of zero."""
+    if names.grid not in glemos_setup.GRID_CODES:
+        return []
+    budget = emissions.budget
+    emits = (budget.pollutant == layer.pollutant) & (budget.area_kg + budget.sites_kg > 0)
+    ours = set(budget.country[emits].map(names.sources))
+    substance = names.substances[layer.name]
+    theirs = set(glemos_setup.listed_sources(names.grid, substance))
+    if theirs - ours:
+        warn(f"GLEMOS lists sources that have no {substance} here, and get a zero: {listed(sorted(theirs - ours))}.")
+    if theirs and ours - theirs:
+        warn(
+            f"A source-receptor run of GLEMOS for {substance} stops at {listed(sorted(ours - theirs))}. Add them to "
+            "its matrix_config file, or count each under a listed code with --model-name COUNTRY=CODE."
+        )
+    return sorted(ours | theirs)
+
+
+def _header(emissions: Emissions, file: _File) -> list[str]:
+    grid = glemos_setup.cells_in_words(emissions.grid)
+    count = 1
+    if emissions.heights is not None:
+        count = len(emissions.heights)
+        grid += f"; layer tops at {', '.join(f'{top:.0f}' for top in emissions.heights.edges[1:])} m"
     return [
-        f"Substance: {content.substance}",
-        f"Form: {content.form}",
-        f"Grid Type: {content.grid}",
+        f"Substance: {file.substance}",
+        f"Form: {file.form}",
+        f"Grid Type: {file.names.grid}",
         f"Source: {emissions.attributes['source']}",
-        f"TimeResol: {_RESOLUTION[step]}",
-        f"Period: {content.period}",
-        f"Units: t/{step}",
-        "Layers: 1",
+        f"TimeResol: {_RESOLUTION[file.step]}",
+        f"Period: {file.stamp}",
+        f"Units: t/{file.step}",
+        f"Layers: {count}",
         f"gridpcb format version {FORMAT_VERSION}",
-        _in_words(emissions.grid),
+        grid,
         "Code i j Emission",
     ]
 
 
-def _in_words(grid: Grid) -> str:
-    dx, dy = grid.step
-    rows, columns = grid.shape
-    west = grid.x_edges[0]
-    south = grid.y_edges[0]
-    return f"{columns} x {rows} cells of {dx:g} x {dy:g} degrees from the corner {west:g} E, {south:g} N"
+def _records(emissions: Emissions, file: _File, sources: models.RowGroups, required: list[str]) -> list[str]:
+    levels = [emissions.mass_by(level, file.period, sources.of_row) for level in emissions.by_level(file.layer)]
+    lines = []
+    found = set()
+    for group, (code,) in enumerate(sources.keys):
+        by_level = sparse.vstack([kg[[group]] for kg in levels], format="csr")
+        cells = np.unique(by_level.indices[by_level.data != 0])
+        if len(cells):
+            found.add(code)
+            lines += _lines(code, cells, by_level[:, cells].toarray().T, emissions.grid)
+    for code in required:
+        if code not in found:
+            lines += _lines(code, np.zeros(1, int), np.zeros((1, len(levels))), emissions.grid)
+    return lines
 
 
-def _lines(record: models.Record, grid: Grid) -> list[str]:
-    """A line for each cell. GLEMOS counts columns and rows from 1."""
-    (code,) = record.key
-    rows, columns = divmod(record.cells, grid.shape[1])
-    tonnes = record.kg / models.KG_A_TONNE
-    cells = zip(columns.tolist(), rows.tolist(), tonnes.tolist(), strict=True)
-    return [f"{code} {column + 1} {row + 1} {mass:.10E}" for column, row, mass in cells]
+def _lines(code: str, cells: Integers, kg: Floats, grid: Grid) -> list[str]:
+    """A line for each cell, with its layers from the ground up. GLEMOS counts columns and rows from 1."""
+    count = kg.shape[1]
+    number = " %.10E"
+    if count > _MOST_LAYERS_IN_FULL:
+        number = " %.6E"
+    layout = "%s %d %d" + number * count
+    rows, columns = divmod(cells, grid.shape[1])
+    tonnes = kg / models.KG_A_TONNE
+    records = zip(columns.tolist(), rows.tolist(), tonnes.tolist(), strict=True)
+    return [layout % (code, column + 1, row + 1, *masses) for column, row, masses in records]

@@ -1,10 +1,11 @@
 ! Reads one GLEMOS emission file the way that the model does, with list-directed reads, and prints its records.
 program read_glemos
   implicit none
-  character(len=400) :: path, line
+  character(len=400) :: path
+  character(len=300) :: line
   character(len=20) :: code
   integer :: k, i, j, colon, layers, status
-  real(8) :: tonnes(10)
+  real(8) :: tonnes(20)
 
   call get_command_argument(1, path)
   open (10, file=path, status='old', action='read')
@@ -20,6 +21,6 @@ program read_glemos
     read (10, '(a)', iostat=status) line
     if (status /= 0) exit
     read (line, *) code, i, j, tonnes(:layers)
-    print '(a, 2i7, es24.15)', code, i, j, sum(tonnes(:layers))
+    print '(a, 2i7, *(es24.15))', code, i, j, tonnes(:layers)
   end do
 end program read_glemos

@@ -63,12 +63,12 @@ def glemos_reader(tmp_path_factory):
 def test_glemos(step, count, glemos_reader, tmp_path):
     folder, _ = run(tmp_path, "glemos", step=step, model_names={"grid": "ALPS", "dataset": "_v1"})
     files = sorted(folder.glob("ALPS/Hg_v1/2020/Hg0_gas_2020*_v1.dat"))
-    records = pd.concat(map(glemos_reader, files))
+    records = pd.concat(map(glemos_reader, folder.glob("ALPS/Hg_v1/2020/*")))
     assert len(files) == count and f"TimeResol: {step}ly\n" in files[0].read_text()
     close(records.groupby("code").t.sum(), [0.1, 0.04])
     assert records.query("code == 'AT'")[["i", "j"]].drop_duplicates().to_numpy().tolist() == [[23, 13]]
     close(sum(glemos_reader(path).t.sum() for path in folder.glob("ALPS/PCB_v1/2020/*")), 0.007)
-    assert glemos_reader(next(folder.glob("**/HgII_gas_*"))).empty
+    assert set(glemos_reader(next(folder.glob("**/HgII_gas_*"))).code) == {"AT"}
 
 
 def test_nothing_in_an_output_folder_is_lost(tmp_path):
@@ -116,7 +116,7 @@ def test_emep(grid, step, to_kg, tmp_path):
         for name, one in data.items()
         if "species" in one.attrs
     }
-    expected = {("AT", 2, "pcb", 1): 7, ("AT", 2, "hg", 1): 100, ("CH", 24, "hg", 2): 40}
+    expected = {("AT", 2, "pcb", 1): 7, ("AT", 2, "hg", 1): 100, ("CH", 24, "hg", 5): 40}
     assert found.keys() == expected.keys()
     for key, name in found.items():
         close(cdo("outputf,%.12g", "-timsum", "-fldsum", f"-selname,{name}", path) * to_kg, expected[key])
