@@ -144,9 +144,7 @@ def _warn_of_names(emissions: Emissions, names: Names) -> None:
 
 
 def _required_sources(emissions: Emissions, layer: Layer, names: Names) -> list[str]:
-    """On the model's own grids, the codes that get a record in every file, if only one of zero."""
-    if names.grid not in glemos_setup.GRID_CODES:
-        return []
+    """The codes that get a record in each of a layer's files, if only one of zero."""
     budget = emissions.budget
     emits = (budget.pollutant == layer.pollutant) & (budget.area_kg + budget.sites_kg > 0)
     ours = set(budget.country[emits].map(names.sources))
@@ -193,6 +191,8 @@ def _records(emissions: Emissions, file: _File, sources: models.RowGroups, requi
         if len(cells):
             found.add(code)
             lines += _lines(code, cells, by_level[:, cells].toarray().T, emissions.grid)
+    if not found and file.names.grid not in glemos_setup.GRID_CODES:
+        return lines  # programs may know an unused form by its empty file
     for code in required:
         if code not in found:
             lines += _lines(code, np.zeros(1, int), np.zeros((1, len(levels))), emissions.grid)

@@ -14,9 +14,10 @@ MERCURY = "Hg"
 PCB_153 = "PCB-153"
 LONGEST_NAME = 10  # characters of a grid code or a substance (GeneralParams.f95)
 
+_GLOBAL_GRIDS = ("GLOB_1x1", "GLOB_3x3")
 _EMEP_GRIDS = ("EMEP_01x01", "EMEP_02x02", "EMEP_04x04")
 _SMALL_GRIDS = ("BALK_01x01", "HELCOM_01x01", "NO_02x02", "NWE_02x02", "SI_002x002")
-GRID_CODES = ("GLOB_1x1", "GLOB_3x3", *_EMEP_GRIDS, *_SMALL_GRIDS)  # each is a named grid of ours
+GRID_CODES = (*_GLOBAL_GRIDS, *_EMEP_GRIDS, *_SMALL_GRIDS)  # each is a named grid of ours
 
 # The model's KY stands where Kyrgyzstan would. The Cayman Islands, which have that code in ISO 3166, give way.
 SOURCE_CODES = {"KG": "KY", "KY": "CYM"}
@@ -88,12 +89,12 @@ def cells_in_words(grid: Grid) -> str:
 
 
 def expected_step(grid_code: str | None, substance: str) -> str | None:
-    """From Atm_props_*.dat; None for a grid or a substance of the user's own.
+    """From Atm_props_*.dat; None for a grid or a substance that has none.
 
     >>> expected_step("EMEP_04x04", "Hg"), expected_step("EMEP_04x04", "PCB-153"), expected_step("ALPS", "Hg")
     ('month', 'year', None)
     """
-    if grid_code not in GRID_CODES or substance not in (MERCURY, PCB_153):
+    if grid_code not in _GLOBAL_GRIDS + _EMEP_GRIDS or substance not in (MERCURY, PCB_153):
         return None
     if substance == MERCURY and grid_code in _EMEP_GRIDS:
         return "month"

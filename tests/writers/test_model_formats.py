@@ -68,7 +68,8 @@ def test_glemos(step, count, glemos_reader, tmp_path):
     close(records.groupby("code").t.sum(), [0.1, 0.04])
     assert records.query("code == 'AT'")[["i", "j"]].drop_duplicates().to_numpy().tolist() == [[23, 13]]
     close(sum(glemos_reader(path).t.sum() for path in folder.glob("ALPS/PCB_v1/2020/*")), 0.007)
-    assert set(glemos_reader(next(folder.glob("**/HgII_gas_*"))).code) == {"AT"}
+    divalent = glemos_reader(next(folder.glob("**/HgII_gas_*")))
+    assert divalent.query("code == 'CH'").t.tolist() == [0]
 
 
 def test_nothing_in_an_output_folder_is_lost(tmp_path):
