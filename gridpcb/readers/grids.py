@@ -11,7 +11,7 @@ from gridpcb.core import limits
 from gridpcb.core.errors import InputError, suggestion
 from gridpcb.core.resources import data_path
 from gridpcb.core.types import GriddedSource
-from gridpcb.readers import model_grids, netcdf
+from gridpcb.readers import model_grids, netcdf, wrf_grids
 from gridpcb.readers.cf_context import as_dataset
 from gridpcb.readers.cf_grids import grid_of_dataset
 from gridpcb.readers.toml import Strict, read_toml, validated
@@ -79,7 +79,7 @@ def _from_file(text: str) -> Grid:
 def _from_netcdf(path: Path) -> Grid:
     with netcdf.open_dataset(path, decode_times=False) as dataset:
         if "MAP_PROJ" in dataset.attrs:
-            return model_grids.from_wrf(dataset, path)
+            return wrf_grids.from_wrf(dataset, path)
         return grid_of_dataset(dataset, path.stem)
 
 
