@@ -27,7 +27,9 @@ _MARGIN_TOLERANCE = 0.2  # degrees
 class Projection:
     """A CRS with x east and y north, whatever its official axis order."""
 
-    def __init__(self, crs: CrsLike) -> None:
+    def __init__(self, crs: CrsLike, middle: float = 0) -> None:
+        """Longitudes about a rotated pole are counted to half a turn either side of ``middle``."""
+        self._middle = middle
         self.crs = _parsed(crs)
         if not (self.crs.is_geographic or self.crs.is_projected):
             raise InputError(f"The CRS {self.crs.name!r} is not tied to the Earth. Give a geographic or projected one.")
@@ -40,7 +42,17 @@ class Projection:
         return pyproj.Transformer.from_crs(4326, self.crs, always_xy=True)
 
     def forward(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-        return self._transform(lon, lat, TransformDirection.FORWARD)
+        x, y = self._transform(lon, lat, TransformDirection.FORWARD)
+        if self._middle:
+            return nearest_turn(x, self._middle), y
+        return x, y
+
+    def spanning(self, west: float, east: float) -> "Projection":
+        """The same CRS, with the seam of rotated longitudes moved out of a grid that runs past 180."""
+        is_rotated = self.crs.is_geographic and self.crs.is_derived
+        if is_rotated and max(-west, east) > 180:
+            return Projection(self.crs, middle=(west + east) / 2)
+        return self
 
     def inverse(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         return self._transform(x, y, TransformDirection.INVERSE)
