@@ -10,7 +10,7 @@ from gridpcb.analysis.staleness import tables_fit
 from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, listed, suggestion
 from gridpcb.gridded.datasets import flux_names
-from gridpcb.readers.grids import grid_of_dataset
+from gridpcb.readers.cf_grids import grid_of_dataset
 from gridpcb.schema.columns import MEASURES
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.spatial.grid import Grid

@@ -9,6 +9,7 @@ from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
 from gridpcb.readers import netcdf
 from gridpcb.readers.cf_axes import adjoining_edges, read_axis
+from gridpcb.readers.own_centres import cells_astray
 from gridpcb.spatial.grid import DECIMALS, Grid, midpoints
 from gridpcb.spatial.projection import CrsLike, Projection
 
@@ -17,6 +18,36 @@ if TYPE_CHECKING:
 
 _ADJOINING = 1e-3  # of the narrowest cell; the gap or overlap that is allowed between cells
 _FLOAT32_NOISE = 4e-7  # of the largest coordinate
+_MISPLACED = 0.25  # cells; how far a file's own longitudes and latitudes may lie from the centres of its cells
+
+
+def checked_grid(dataset: "xr.Dataset", name: str) -> Grid:
+    """The grid of a CF dataset, held against its 2-D longitudes and latitudes if it has them."""
+    grid = grid_of_dataset(dataset, name)
+    lon = _own_centres(dataset, grid, name, names=("lon", "longitude"))
+    lat = _own_centres(dataset, grid, name, names=("lat", "latitude"))
+    if lon is None or lat is None:
+        return grid
+    astray = cells_astray(lon, lat, grid)
+    if astray > _MISPLACED:
+        raise InputError(
+            f"{name}: its longitudes and latitudes lie up to {astray:.3g} cells from where its grid mapping puts them. "
+            "Correct the mapping, with the shape of the Earth; or, if the mapping is right, remove them."
+        )
+    return grid
+
+
+def _own_centres(dataset: "xr.Dataset", grid: Grid, label: str, names: tuple[str, str]) -> Floats | None:
+    """In the order of the grid's rows and columns."""
+    y_name, x_name = netcdf.horizontal_dimensions(dataset, label)
+    for name, variable in dataset.variables.items():
+        is_named = str(name).lower() in names or variable.attrs.get("standard_name") in names
+        if is_named and set(variable.dims) == {y_name, x_name}:
+            rows = read_axis(dataset, y_name, grid.projection, label, is_x=False).order
+            columns = read_axis(dataset, x_name, grid.projection, label, is_x=True).order
+            values = variable.transpose(y_name, x_name).values.astype(float)
+            return values[np.ix_(rows, columns)]
+    return None
 
 
 def grid_of_dataset(dataset: "xr.Dataset", name: str) -> Grid:
@@ -32,16 +63,22 @@ def grid_of_dataset(dataset: "xr.Dataset", name: str) -> Grid:
         y_edges = np.clip(y_edges, -90, 90)
     return Grid(
         name=str(dataset.attrs.get("gridpcb_grid", name)),
-        projection=projection,
+        projection=projection.spanning(x_edges[0], x_edges[-1]),
         x_edges=x_edges,
         y_edges=y_edges,
     )
 
 
 def _crs(dataset: "xr.Dataset", x_name: str, label: str) -> CrsLike:
-    """That of the first field that has one. With no field, the x axis has to tell."""
+    """That of the first field that has one. Failing that, the x axis or the only grid mapping has to tell."""
     for variable in netcdf.fields(dataset) or [x_name]:
         crs = netcdf.crs_of(dataset[variable], dataset, x_name)
+        if crs:
+            return crs
+    mappings = [name for name, variable in dataset.variables.items() if "grid_mapping_name" in variable.attrs]
+    if len(mappings) == 1:
+        axis = dataset[x_name].assign_attrs(grid_mapping=mappings[0])
+        crs = netcdf.crs_of(axis, dataset, x_name)
         if crs:
             return crs
     raise InputError(f"{label} has x and y but no CF grid mapping. Add one, or describe the grid in a TOML file.")

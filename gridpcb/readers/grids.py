@@ -13,7 +13,7 @@ from gridpcb.core.resources import data_path
 from gridpcb.core.types import GriddedSource
 from gridpcb.readers import model_grids, netcdf, wrf_grids
 from gridpcb.readers.cf_context import as_dataset
-from gridpcb.readers.cf_grids import grid_of_dataset
+from gridpcb.readers.cf_grids import checked_grid
 from gridpcb.readers.toml import Strict, read_toml, validated
 from gridpcb.spatial.grid import Grid, even_edges
 from gridpcb.spatial.projection import LONLAT, Projection
@@ -48,7 +48,7 @@ def split_entry(spec: str) -> tuple[str, str | None]:
 def read_grid(spec: GriddedSource) -> Grid:
     """The grid that a name, a ``lonlat:`` text, a file or an xarray object describes."""
     if netcdf.is_labelled(spec):
-        return grid_of_dataset(as_dataset(spec), "the dataset")
+        return checked_grid(as_dataset(spec), "the dataset")
     text = str(spec).strip()
     name = text.lower()
     if name in grid_names():
@@ -80,7 +80,7 @@ def _from_netcdf(path: Path) -> Grid:
     with netcdf.open_dataset(path, decode_times=False) as dataset:
         if "MAP_PROJ" in dataset.attrs:
             return wrf_grids.from_wrf(dataset, path)
-        return grid_of_dataset(dataset, path.stem)
+        return checked_grid(dataset, path.stem)
 
 
 def _from_toml(path: Path) -> Grid:
@@ -92,7 +92,7 @@ def _from_toml(path: Path) -> Grid:
         y_edges = np.clip(y_edges, -90, 90)
     projection = LONLAT
     if spec.crs != "EPSG:4326":
-        projection = Projection(spec.crs)
+        projection = Projection(spec.crs).spanning(x_edges[0], x_edges[-1])
     return Grid(
         name=path.stem,
         projection=projection,

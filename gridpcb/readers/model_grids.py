@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridpcb.core.errors import InputError, listed
+from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.sheets import decode
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import LONLAT, Projection
@@ -22,6 +22,7 @@ _NUMBERS_USED = 6  # of each entry in a GRIDDESC file
 _GDTYP_LONLAT = 1
 _GDTYP_LAMBERT = 2
 _GDTYP_POLAR = 6
+_GDTYP_MERCATOR = 7
 
 
 def on_sphere(definition: str) -> Projection:
@@ -34,6 +35,10 @@ def lambert(first: float, second: float, meridian: float, origin: float) -> str:
 
 def polar(hemisphere: float, true_latitude: float, meridian: float) -> str:
     return f"+proj=stere +lat_0={np.copysign(90, hemisphere)} +lat_ts={true_latitude} +lon_0={meridian}"
+
+
+def mercator(true_latitude: float, meridian: float) -> str:
+    return f"+proj=merc +lat_ts={true_latitude} +lon_0={meridian}"
 
 
 def projected(projection: Projection, lon: float, lat: float) -> tuple[float, float]:
@@ -63,19 +68,22 @@ class _GridEntry(NamedTuple):
     nx: float
     ny: float
 
+    @property
+    def can_only_be_degrees(self) -> bool:
+        """In metres, it would be a plot of a few hundred metres at the very origin of its projection."""
+        east = self.x_min + self.nx * self.dx
+        north = self.y_min + self.ny * self.dy
+        return self.x_min >= -180 and east <= 360 and self.y_min >= -90 and round(north, 6) <= 90
+
 
 def from_griddesc(path: Path, entry: str | None) -> Grid:
     """The grid of a GRIDDESC file that was asked for, or else its only one."""
     projections, grids = _griddesc_entries(path)
     name = _chosen_grid(grids, entry, path)
     cells = grids[name]
-    if cells.projection not in projections:
-        raise InputError(
-            f"{path}: the grid {name} uses the projection {cells.projection!r}, which is not listed. Add it."
-        )
     grid = Grid.regular(
         name=name,
-        projection=_griddesc_projection(projections[cells.projection], f"{path}: {name}"),
+        projection=_projection_of(cells, projections, f"{path}: {name}"),
         corner=(cells.x_min, cells.y_min),
         step=(cells.dx, cells.dy),
         nx=int(cells.nx),
@@ -92,6 +100,16 @@ def _chosen_grid(names: Collection[str], wanted: str | None, path: Path) -> str:
     raise InputError(f"{path} describes the grids {listed(names, 30)}. Choose one, as in --grid {path}:NAME")
 
 
+def _projection_of(cells: _GridEntry, projections: dict[str, _ProjectionEntry], label: str) -> Projection:
+    if cells.projection in projections:
+        return _griddesc_projection(projections[cells.projection], label)
+    unlisted = f"{label} uses the projection {cells.projection!r}, which is not listed."
+    if not cells.can_only_be_degrees:
+        raise InputError(f"{unlisted} Add it.")
+    warn(f"{unlisted} Its numbers fit only degrees, so it is read as longitude and latitude.")
+    return LONLAT
+
+
 def _griddesc_projection(entry: _ProjectionEntry, label: str) -> Projection:
     if entry.kind == _GDTYP_LONLAT:
         return LONLAT
@@ -99,10 +117,24 @@ def _griddesc_projection(entry: _ProjectionEntry, label: str) -> Projection:
         definition = lambert(first=entry.alpha, second=entry.beta, meridian=entry.gamma, origin=entry.y_centre)
     elif entry.kind == _GDTYP_POLAR:
         definition = polar(hemisphere=entry.alpha, true_latitude=entry.beta, meridian=entry.gamma)
+    elif entry.kind == _GDTYP_MERCATOR:
+        definition = mercator(true_latitude=entry.alpha, meridian=entry.gamma)
     else:
-        raise InputError(f"{label} has GDTYP {entry.kind:g}. Use 1 (lon-lat), 2 (Lambert) or 6 (polar stereographic).")
+        raise InputError(
+            f"{label} has GDTYP {entry.kind:g}. Use 1 (lon-lat), 2 (Lambert), 6 (polar stereographic) or 7 (Mercator)."
+        )
+    _warn_of_mcip(entry, label)
     x, y = projected(on_sphere(definition), entry.x_centre, entry.y_centre)
     return on_sphere(f"{definition} +x_0={-x:.6f} +y_0={-y:.6f}")
+
+
+def _warn_of_mcip(entry: _ProjectionEntry, label: str) -> None:
+    """Two kinds of entry mean one thing to the I/O API, and may mean another if MCIP wrote them."""
+    remedy = "If MCIP wrote this file, give the WRF file as the grid instead."
+    if entry.kind == _GDTYP_MERCATOR and entry.alpha == 0:
+        warn(f"{label} is read as true to scale at the equator, which MCIP states whatever WRF's TRUELAT1. {remedy}")
+    if entry.kind == _GDTYP_POLAR and abs(entry.y_centre) != 90:
+        warn(f"{label}: XORIG and YORIG are read as measured from XCENT and YCENT, and not from the pole. {remedy}")
 
 
 def _griddesc_entries(path: Path) -> tuple[dict[str, _ProjectionEntry], dict[str, _GridEntry]]:
