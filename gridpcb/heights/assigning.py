@@ -51,6 +51,7 @@ def assign_heights(terms: pd.DataFrame, ledger: pd.DataFrame, request: HeightReq
         profiles=[*by_process, *of_stacks, GROUND],
         profile_of_term=profile_of_term,
         description=_described(request),
+        are_users_levels=bool(request.levels),
     )
     _warn_of_top(heights, terms)
     _warn_of_lifted_equipment(terms[~has_stack], ledger, names)

@@ -18,6 +18,7 @@ class Heights:
     profiles: list[Profile]
     profile_of_term: Integers
     description: str
+    are_users_levels: bool = False  # else they are those of the profiles
 
     def __len__(self) -> int:
         return len(self.edges) - 1
