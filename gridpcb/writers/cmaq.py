@@ -1,4 +1,4 @@
-"""Hourly I/O API files for CMAQ: one a day, with 25 records, and a GRIDDESC."""
+"""Hourly I/O API files for CMAQ: one a day, with 25 records, a GRIDDESC, and the rules for DESID."""
 
 import datetime
 import re
@@ -13,15 +13,16 @@ import numpy as np
 from gridpcb.codes.congeners import CHLORINE, HOMOLOGUES, molar_mass
 from gridpcb.core import progress
 from gridpcb.core.arrays import Array
-from gridpcb.core.errors import InputError
+from gridpcb.core.errors import InputError, warn
 from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.gridded.emissions import Emissions
+from gridpcb.heights.levels import Heights
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers import models, netcdf
-from gridpcb.writers.ioapi_grid import grid_description
+from gridpcb.writers import desid, models, netcdf
+from gridpcb.writers.ioapi_grid import grid_description, warn_of_mcip
 
 _MERCURY = {"hg0": "HGNRVA", "hg2": "HGIIGAS", "hgp": "PHGI"}
 _MERCURY_GASES = ("hg0", "hg2")
@@ -32,6 +33,7 @@ _BYTES_A_VALUE = 4
 _GRAMS_A_KG = 1000
 _ONE_HOUR = 10000  # as HHMMSS
 _MISSING = -9999
+_ABOVE_GROUND = 6  # the VGTYP of heights in m
 # The I/O API's texts have fixed widths.
 _NAME_WIDTH = 16
 _LINE_WIDTH = 80
@@ -46,6 +48,7 @@ class _Stamp(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class _Species:
     layer: Layer
+    levels: list[Layer]  # from the ground up
     name: str  # the model's
     molar_mass: float | None  # g/mol; None for what is written in grams
 
@@ -57,7 +60,8 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 def file_names(emissions: Emissions) -> list[str]:
     layers = models.substances(emissions, needs_forms=True)
     grid_name = _names(emissions, layers)["grid"]
-    return [_griddesc_name(grid_name), *(_file_name(grid_name, day) for day in _days(emissions.axis))]
+    daily = [_file_name(grid_name, day) for day in _days(emissions.axis)]
+    return [_griddesc_name(grid_name), _rules_name(grid_name), *daily]
 
 
 def _days(axis: TimeAxis) -> Array:
@@ -72,15 +76,21 @@ def _griddesc_name(grid_name: str) -> str:
     return f"GRIDDESC_{grid_name}.txt"
 
 
+def _rules_name(grid_name: str) -> str:
+    return f"DESID_{grid_name}.nml"
+
+
 def write(emissions: Emissions, folder: Path) -> None:
     grid = emissions.grid
     layers = models.substances(emissions, needs_forms=True)
     names = _names(emissions, layers)
     grid_name = names["grid"]
-    species = [_Species(layer=layer, name=names[layer.name], molar_mass=_molar_mass(layer)) for layer in layers]
+    species = [_species(emissions, layer, names[layer.name]) for layer in layers]
+    warn_of_mcip(grid)
+    _warn_of_levels(emissions.heights)
     days = _days(emissions.axis)
     years = set(emissions.axis.years)
-    _require_room(folder, values=len(days) * _RECORDS * len(species) * grid.size)
+    _require_room(folder, values=len(days) * _RECORDS * len(species) * _level_count(emissions) * grid.size)
     for day in progress.track(list(days), "Writing"):
         path = folder / _file_name(grid_name, day)
         hours = day.astype("datetime64[h]") + np.arange(_RECORDS)
@@ -90,6 +100,28 @@ def write(emissions: Emissions, folder: Path) -> None:
             _add_records(file, emissions, species, stamps, _periods(hours, years))
     griddesc = grid_description(grid).griddesc(grid_name)
     (folder / _griddesc_name(grid_name)).write_text(griddesc, "ascii")
+    variables = [desid.Emitted(one.layer.name, one.name, is_in_moles=bool(one.molar_mass)) for one in species]
+    (folder / _rules_name(grid_name)).write_text(desid.namelist(variables), "ascii")
+
+
+def _species(emissions: Emissions, layer: Layer, name: str) -> _Species:
+    return _Species(layer=layer, levels=emissions.by_level(layer), name=name, molar_mass=_molar_mass(layer))
+
+
+def _level_count(emissions: Emissions) -> int:
+    if emissions.heights is None:
+        return 1
+    return len(emissions.heights)
+
+
+def _warn_of_levels(heights: Heights | None) -> None:
+    if heights is None or heights.are_users_levels:
+        return
+    tops = ", ".join(f"{top:g}" for top in heights.edges[1:])
+    warn(
+        f"CMAQ puts each layer of these files into its own layer of that number, however high that is. They are right "
+        f"only if its layers end at {tops} m. Give your model's layer tops (ZF in METCRO3D) with --levels."
+    )
 
 
 def _names(emissions: Emissions, layers: list[Layer]) -> dict[str, str]:
@@ -144,11 +176,9 @@ def _attributes(emissions: Emissions, grid_name: str, species: list[_Species], s
     return {
         "IOAPI_VERSION": _padded("ioapi-3.2 layout", _LINE_WIDTH),
         "EXEC_ID": _padded(own["source"], _LINE_WIDTH),
-        **_integer_attributes(emissions.grid, len(species), start),
+        **_integer_attributes(emissions, len(species), start),
         **grid_description(emissions.grid).attributes(),
-        "VGTYP": np.int32(_MISSING),  # a surface layer fits any vertical grid
-        "VGTOP": np.float32(0),
-        "VGLVLS": np.zeros(2, np.float32),
+        **_vertical_attributes(emissions.heights),
         "GDNAM": _padded(grid_name, _NAME_WIDTH),
         "UPNAM": _padded("GRIDPCB", _NAME_WIDTH),
         "VAR-LIST": "".join(_padded(one.name, _NAME_WIDTH) for one in species),
@@ -159,9 +189,19 @@ def _attributes(emissions: Emissions, grid_name: str, species: list[_Species], s
     }
 
 
-def _integer_attributes(grid: Grid, species_count: int, start: _Stamp) -> dict[str, np.int32]:
+def _vertical_attributes(heights: Heights | None) -> dict[str, object]:
+    """A surface layer fits any vertical grid."""
+    kind = _MISSING
+    edges = np.zeros(2)
+    if heights is not None:
+        kind = _ABOVE_GROUND
+        edges = heights.edges
+    return {"VGTYP": np.int32(kind), "VGTOP": np.float32(0), "VGLVLS": edges.astype(np.float32)}
+
+
+def _integer_attributes(emissions: Emissions, species_count: int, start: _Stamp) -> dict[str, np.int32]:
     now = _stamp(datetime.datetime.now(datetime.UTC))
-    rows, columns = grid.shape
+    rows, columns = emissions.grid.shape
     integers = {
         "FTYPE": 1,
         "CDATE": now.date,
@@ -174,17 +214,17 @@ def _integer_attributes(grid: Grid, species_count: int, start: _Stamp) -> dict[s
         "NTHIK": 1,
         "NCOLS": columns,
         "NROWS": rows,
-        "NLAYS": 1,
+        "NLAYS": _level_count(emissions),
         "NVARS": species_count,
     }
     return {name: np.int32(value) for name, value in integers.items()}
 
 
-def _add_dimensions(file: netCDF4.Dataset, grid: Grid, species_count: int) -> None:
-    rows, columns = grid.shape
+def _add_dimensions(file: netCDF4.Dataset, emissions: Emissions, species_count: int) -> None:
+    rows, columns = emissions.grid.shape
     file.createDimension("TSTEP", None)
     file.createDimension("DATE-TIME", 2)
-    file.createDimension("LAY", 1)
+    file.createDimension("LAY", _level_count(emissions))
     file.createDimension("VAR", species_count)
     file.createDimension("ROW", rows)
     file.createDimension("COL", columns)
@@ -194,7 +234,7 @@ def _add_records(
     file: netCDF4.Dataset, emissions: Emissions, species: list[_Species], stamps: list[_Stamp], periods: list[Period]
 ) -> None:
     with NETCDF_LOCK:
-        _add_dimensions(file, emissions.grid, len(species))
+        _add_dimensions(file, emissions, len(species))
         file.set_fill_off()
         flags = file.createVariable("TFLAG", "i4", ("TSTEP", "VAR", "DATE-TIME"))
         _describe(flags, units="<YYYYDDD,HHMMSS>", description="date and time of each variable's record")
@@ -204,7 +244,8 @@ def _add_records(
         for one, field in zip(species, fields, strict=True):
             grams_a_unit = one.molar_mass or 1
             rate_of_one_kg = _GRAMS_A_KG / period.seconds / grams_a_unit
-            netcdf.store(field, (record, 0), emissions.mass(one.layer, period) * rate_of_one_kg)
+            for number, level in enumerate(one.levels):
+                netcdf.store(field, (record, number), emissions.mass(level, period) * rate_of_one_kg)
 
 
 def _add_field(file: netCDF4.Dataset, species: _Species) -> netCDF4.Variable:

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridpcb.core.errors import InputError
-from gridpcb.readers.model_grids import MODEL_RADIUS
+from gridpcb.core.errors import InputError, warn
+from gridpcb.readers.model_grids import MODEL_RADIUS, projected
+from gridpcb.readers.wrf_grids import WrfGrid
 from gridpcb.spatial.grid import Grid
 
 _CENTRE_DECIMALS = 5  # of a degree
 _CENTRE_TOLERANCE = 1e-3  # m
 _CELL_DECIMALS = 9
+_SAME_CELL = 0.01  # cells
 
 
 class Kind(IntEnum):
@@ -21,9 +23,14 @@ class Kind(IntEnum):
     LONLAT = 1
     LAMBERT = 2
     POLAR = 6
+    MERCATOR = 7
 
 
-_KIND_OF_MAPPING = {"lambert_conformal_conic": Kind.LAMBERT, "polar_stereographic": Kind.POLAR}
+_KIND_OF_MAPPING = {
+    "lambert_conformal_conic": Kind.LAMBERT,
+    "polar_stereographic": Kind.POLAR,
+    "mercator": Kind.MERCATOR,
+}
 
 
 class Angles(NamedTuple):
@@ -86,9 +93,9 @@ def grid_description(grid: Grid) -> GridDescription:
     kind = _kind(grid)
     if kind is None or not grid.is_even:
         raise InputError(
-            f"CMAQ cannot take the grid {grid.name}. It needs even cells in longitude-latitude, or in a Lambert or "
-            "polar stereographic projection on a sphere of 6370 km, with no scale factor. Use --grid GRIDDESC:NAME, "
-            "a WRF file, emep-50km or emep-0.1."
+            f"CMAQ cannot take the grid {grid.name}. It needs even cells in longitude-latitude, or in a Lambert, "
+            "Mercator or polar stereographic projection on a sphere of 6370 km, with no scale factor and no rotated "
+            "pole. Use --grid GRIDDESC:NAME, a WRF file, emep-50km or emep-0.1."
         )
     centre = _Centre()
     angles = Angles()
@@ -99,6 +106,22 @@ def grid_description(grid: Grid) -> GridDescription:
     cells = Cells(*np.round([west, south, *grid.step], _CELL_DECIMALS))
     rows, columns = grid.shape
     return GridDescription(kind=kind, angles=angles, cells=cells, rows=rows, columns=columns)
+
+
+def warn_of_mcip(grid: Grid) -> None:
+    """For two kinds of WRF domain, MCIP's numbers do not describe the cells. Ours do, so they differ."""
+    if not isinstance(grid, WrfGrid):
+        return
+    description = grid_description(grid)
+    is_off_centre = np.hypot(grid.x.mean(), grid.y.mean()) > min(grid.step) * _SAME_CELL
+    is_off_pole = description.kind == Kind.POLAR and is_off_centre
+    is_off_equator = description.kind == Kind.MERCATOR and description.angles.p_alp != 0
+    if is_off_pole or is_off_equator:
+        warn(
+            f"MCIP gives {grid.name} another origin than its true one, which these files state, and CMAQ will stop at "
+            "the difference. The cells are the same: copy XCENT, YCENT, XORIG and YORIG from MCIP's files, and move "
+            "the last two back by the cells that MCIP trimmed."
+        )
 
 
 def _kind(grid: Grid) -> Kind | None:
@@ -126,12 +149,20 @@ def _projection(grid: Grid, kind: Kind) -> tuple[_Centre, Angles]:
     if kind == Kind.LAMBERT:
         meridian = mapping["longitude_of_central_meridian"]
         alpha, beta = sorted(parallels[[0, -1]])
+        origin_lat = mapping.get("latitude_of_projection_origin", alpha)
+    elif kind == Kind.MERCATOR:
+        meridian = mapping["longitude_of_projection_origin"]
+        alpha = parallels[0]
+        beta = 0
+        origin_lat = 0
     else:
         meridian = mapping["straight_vertical_longitude_from_pole"]
         beta = parallels[0]
         alpha = np.sign(beta)  # the hemisphere
-    pole = np.copysign(90, parallels[0])
-    centre = _centre(grid, meridian, mapping.get("latitude_of_projection_origin", pole))
+        origin_lat = np.copysign(90, beta)
+    centre = _centre(grid, meridian, origin_lat)
+    if kind == Kind.LAMBERT and isinstance(grid, WrfGrid):
+        centre = _centre_at(grid, meridian, (alpha + beta) / 2)  # as MCIP does, unless it is given a latitude
     return centre, Angles(p_alp=alpha, p_bet=beta, p_gam=meridian, xcent=centre.lon, ycent=centre.lat)
 
 
@@ -142,9 +173,13 @@ def _centre(grid: Grid, origin_lon: float, origin_lat: float) -> _Centre:
     lon, lat = np.round(projection.inverse(zero, zero), _CENTRE_DECIMALS)
     rounding_error = np.hypot(*projection.forward(lon, lat))
     if rounding_error > _CENTRE_TOLERANCE:
-        x, y = projection.forward(np.array(origin_lon), np.array(origin_lat))
-        return _Centre(lon=origin_lon, lat=origin_lat, x=float(x), y=float(y))
+        return _centre_at(grid, origin_lon, origin_lat)
     return _Centre(lon=lon, lat=lat)
+
+
+def _centre_at(grid: Grid, lon: float, lat: float) -> _Centre:
+    x, y = projected(grid.projection, lon, lat)
+    return _Centre(lon=lon, lat=lat, x=x, y=y)
 
 
 def _in_full(numbers: Angles | Cells) -> str:
