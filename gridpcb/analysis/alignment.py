@@ -10,7 +10,7 @@ from gridpcb.analysis.fields import axis_of, mass_in
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import GriddedSource
-from gridpcb.readers.grids import read_grid
+from gridpcb.readers.grids import read_grid_for
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.remap import Remapper
@@ -136,7 +136,7 @@ def _warn_of_other_years(name: str, own: TimeAxis, common: TimeAxis) -> None:
 def _common_grid(grids: list[Grid], target: "GriddedSource | None") -> Grid:
     if target is None:
         return max(grids, key=_nominal_cell_area)
-    return read_grid(target)
+    return read_grid_for(target, grids)
 
 
 def _nominal_cell_area(grid: Grid) -> float:

@@ -15,7 +15,7 @@ from gridpcb.analysis.staleness import without_stale_tables
 from gridpcb.core.arrays import Floats
 from gridpcb.core.types import GriddedSource, ShapesSource
 from gridpcb.gridded.datasets import assemble, lazy_field
-from gridpcb.readers.grids import read_grid
+from gridpcb.readers.grids import read_grid_for
 from gridpcb.readers.origins import files_behind
 from gridpcb.readers.shapes import read_shapes
 from gridpcb.scenario.files import grid_sources
@@ -53,7 +53,7 @@ def remapped(dataset: xr.Dataset, target: GriddedSource) -> xr.Dataset:
     levels = [standard(level) for level in levels_of(dataset)]
     extras = height_variables_of(dataset)
     dataset = standard(dataset)
-    grid = read_grid(target)
+    grid = read_grid_for(target, [grid_of(dataset)])
     axis = axis_of(dataset)
     remapper = Remapper(grid_of(dataset), grid)
     fields = {}

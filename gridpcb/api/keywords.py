@@ -19,7 +19,7 @@ class RunKeys(TypedDict, total=False):
     population: RasterSource | None
     """A raster of people. Default: the bundled, modelled surface."""
     grid: GriddedSource | None
-    """A name from 'gridpcb grids', lonlat:W,S,E,N,DX[,DY] or a file. Default: emep-0.1."""
+    """A name from 'gridpcb grids', lonlat:W,S,E,N,DX[,DY], EPSG:3035:10km or a file. Default: emep-0.1."""
     years: int | str | Iterable[int] | None
     """2020, or 1990,2000, or 1990:2050[:5]. Default: those of the totals."""
     countries: str | Iterable[str] | None

@@ -15,6 +15,7 @@ from gridpcb.core.files import resolved
 from gridpcb.core.guard import Output
 from gridpcb.core.types import PathLike
 from gridpcb.pipeline.checking import check_run
+from gridpcb.pipeline.extent import with_fitted_grid
 from gridpcb.pipeline.guarding import check_output, raster_files
 from gridpcb.pipeline.inputs import Inputs, read_inputs
 from gridpcb.pipeline.planning import species_table, take_inventory
@@ -174,4 +175,5 @@ def _with_species(file: PathLike | None, options: Mapping[str, object]) -> Descr
 def _species(described: Described, inputs: Inputs) -> pd.DataFrame:
     scenario = described.scenario
     warn_of_changes(described.earlier, scenario, inputs)
-    return species_table(plan_national_sums(scenario, inputs, take_inventory(scenario, inputs)))
+    inputs, inventory = with_fitted_grid(inputs, take_inventory(scenario, inputs))
+    return species_table(plan_national_sums(scenario, inputs, inventory))

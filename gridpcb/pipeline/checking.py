@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 from gridpcb.core.errors import Problems
+from gridpcb.pipeline.extent import with_fitted_grid
 from gridpcb.pipeline.guarding import check_output, raster_files
 from gridpcb.pipeline.inputs import Attempt, read_inputs
 from gridpcb.pipeline.planning import take_inventory
@@ -29,7 +30,7 @@ def check_run(scenario: Scenario, problems: Problems, earlier: dict[str, str]) -
         warn_of_changes(earlier, scenario, inputs)
         with problems.attempt():
             check_output(scenario, raster_files(inputs))
-        inventory = take_inventory(scenario, inputs)
+        inputs, inventory = with_fitted_grid(inputs, take_inventory(scenario, inputs))
         understood += inventory.understood
         totals = inventory.totals
         plan_national_sums(scenario, inputs, inventory)

@@ -15,6 +15,13 @@ def grid(grid: Grid) -> str:
     return f"grid: {grid.name}, {columns} x {rows} cells"
 
 
+def fitted_grid(fitted: Grid) -> str:
+    dx, dy = fitted.step
+    unit = fitted.projection.crs.axis_info[0].unit_name
+    corner = f"{fitted.x_edges[0]:.10g}, {fitted.y_edges[0]:.10g}"
+    return f"{grid(fitted)} of {dx:.10g} x {dy:.10g} ({unit}), fitted from the south-west corner {corner}"
+
+
 def raster(role: str, surface: Surface) -> str:
     rows, columns = surface.lattice.shape
     kind = "counts"

@@ -21,6 +21,7 @@ from gridpcb.pipeline import describing
 from gridpcb.pipeline.for_glemos import species_for
 from gridpcb.pipeline.proxies import ProxyPart, refuse_misplaced_points
 from gridpcb.readers.activities import read_activities
+from gridpcb.readers.cell_sizes import read_cell_size
 from gridpcb.readers.compositions import read_compositions
 from gridpcb.readers.declines import read_decline_table
 from gridpcb.readers.features import Features
@@ -39,7 +40,8 @@ from gridpcb.scenario import Decline, Estimate, Proxy, Scenario
 from gridpcb.scenario.files import built_in, proxy_source
 from gridpcb.schema.columns import SITES, TOTALS
 from gridpcb.sites.factors import PlacementFactors, placement_factors
-from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.fitting import CellSize
+from gridpcb.spatial.grid import Grid, whole_world
 from gridpcb.spatial.surface import Surface
 from gridpcb.species.names import SpeciesRequest
 from gridpcb.species.profiles import CongenerProfiles, profile_from_aroclors
@@ -62,7 +64,8 @@ class SectorInputs:
 class Inputs:
     """Rasters and the temperature are open and checked, but their values stay on disk. All else is in memory."""
 
-    grid: Grid
+    grid: Grid  # with a cell size, a stand-in until ``extent.with_fitted_grid`` has been called
+    cell_size: CellSize | None
     shapes: Shapes
     population: Surface
     proxies: dict[str, list[ProxyPart]]
@@ -103,7 +106,7 @@ class Attempt:
 def read_inputs(scenario: Scenario) -> Attempt:
     reader = _Reader(scenario)
     source_names = reader.attempt(lambda: scenario.source_names) or SourceNames({})
-    grid = reader.attempt(reader.grid)
+    grid, cell_size = reader.attempt(reader.grid) or (None, None)
     shapes = reader.attempt(reader.shapes)
     selection = reader.selection(shapes, source_names)
     inside_grid = reader.countries(scenario.inside_grid, selection.regions)
@@ -127,6 +130,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
     if grid and shapes and population and species and not reader.problems.found:
         inputs = Inputs(
             grid=grid,
+            cell_size=cell_size,
             shapes=shapes,
             population=population,
             proxies=proxies,
@@ -171,10 +175,13 @@ class _Reader:
             return read(*arguments, **keywords)
         return None
 
-    def grid(self) -> Grid:
+    def grid(self) -> tuple[Grid, CellSize | None]:
+        cell_size = read_cell_size(self.scenario.grid)
+        if cell_size is not None:
+            return whole_world(180), cell_size
         grid = read_grid(self.scenario.grid)
         self.understood.append(describing.grid(grid))
-        return grid
+        return grid, None
 
     def shapes(self) -> Shapes:
         shapes = shapes_of(self.scenario)

@@ -72,12 +72,24 @@ def _request(estimate: EstimateInput, inputs: Inputs, years: list[int], with_bas
     default_countries = []
     if uses_population(block):
         if not block.countries and not inputs.selection.countries:
-            default_countries = _countries_on_grid(inputs.shapes, inputs.grid)
+            default_countries = _default_countries(inputs)
     elif block.method != "buildings":  # a register with no years of its own stands for one year
         years = years[:1]
         if block.base_year:
             years = [block.base_year]
     return EstimateRequest(years=years, default_countries=default_countries, with_base_years=with_base_years)
+
+
+def _default_countries(inputs: Inputs) -> list[str]:
+    if inputs.cell_size is None:
+        return _countries_on_grid(inputs.shapes, inputs.grid)
+    with_totals = sorted(set(inputs.totals.country) & set(inputs.shapes.land))
+    if not with_totals:
+        raise InputError(
+            f"The grid {inputs.cell_size.name} is fitted round the run's countries, and the estimate names none. "
+            "Give --countries, such as AT,CH."
+        )
+    return with_totals
 
 
 def _countries_on_grid(shapes: Shapes, grid: Grid) -> list[str]:

@@ -7,6 +7,7 @@ import pandas as pd
 from gridpcb.core.errors import warn
 from gridpcb.gridded.emissions import Emissions, OutputSettings
 from gridpcb.pipeline.allocating import WITHOUT_RASTERS, Lookups
+from gridpcb.pipeline.extent import with_fitted_grid
 from gridpcb.pipeline.guarding import check_output, raster_files
 from gridpcb.pipeline.inputs import Inputs, read_inputs
 from gridpcb.pipeline.inventory import Inventory
@@ -35,7 +36,7 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
     read = named + raster_files(inputs)
     check_output(scenario, read)
     warn_of_changes(earlier, scenario, inputs)
-    inventory = take_inventory(scenario, inputs)
+    inputs, inventory = with_fitted_grid(inputs, take_inventory(scenario, inputs))
     if scenario.scheduler:
         connect(scenario.scheduler).close()  # fail now, and not after the planning
     lookups = _lookups(scenario, inputs)

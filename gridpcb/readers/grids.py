@@ -1,10 +1,11 @@
-"""Grids by name, by ``lonlat:`` text, or from a file."""
+"""Grids by name, by ``lonlat:`` text, by CRS and cell size, or from a file."""
 
 import os
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from pydantic import Field
 
 from gridpcb.core import limits
@@ -12,11 +13,12 @@ from gridpcb.core.errors import InputError, suggestion
 from gridpcb.core.resources import data_path
 from gridpcb.core.types import GriddedSource
 from gridpcb.readers import model_grids, netcdf, wrf_grids
+from gridpcb.readers.cell_sizes import read_cell_size
 from gridpcb.readers.cf_context import as_dataset
 from gridpcb.readers.cf_grids import checked_grid
 from gridpcb.readers.toml import Strict, read_toml, validated
 from gridpcb.spatial.grid import Grid, even_edges
-from gridpcb.spatial.projection import LONLAT, Projection
+from gridpcb.spatial.projection import LONLAT, Projection, polygonal
 
 _WHOLE = 1e-4  # cells; an extent this close to a whole number of them is one
 
@@ -58,13 +60,25 @@ def read_grid(spec: GriddedSource) -> Grid:
     return _from_file(text)
 
 
+def read_grid_for(spec: GriddedSource, sources: list[Grid]) -> Grid:
+    """A grid to remap onto. A CRS and a cell size are fitted round what all the sources cover."""
+    size = read_cell_size(spec)
+    if size is None:
+        return read_grid(spec)
+    shared = polygonal(shapely.intersection_all([grid.outline for grid in sources]))
+    if shared.is_empty:
+        raise InputError(f"The grids share no area to fit {size.name} round. Run them on one --grid.")
+    return size.around(shared)
+
+
 def _from_file(text: str) -> Grid:
     file, entry = split_entry(text)
     path = Path(file).expanduser()
     if not path.is_file():
         raise InputError(
             f"{text!r} is neither a named grid nor a file.{suggestion(text, grid_names())} "
-            f"Give one of {', '.join(grid_names())}, or lonlat:W,S,E,N,DX, or a grid file."
+            f"Give one of {', '.join(grid_names())}, lonlat:W,S,E,N,DX, a CRS and a cell size such as "
+            "EPSG:3035:10km, or a grid file."
         )
     if netcdf.is_netcdf(path):
         return _from_netcdf(path)

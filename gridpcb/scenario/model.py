@@ -36,7 +36,11 @@ class Scenario(Strict):
     ] = None
     grid: Annotated[
         values.Gridded,
-        Help(Topic.COMMON, "A name from 'gridpcb grids', lonlat:W,S,E,N,DX[,DY] or a file. Default: emep-0.1.", "GRID"),
+        Help(
+            Topic.COMMON,
+            "A name from 'gridpcb grids', lonlat:W,S,E,N,DX[,DY], EPSG:3035:10km or a file. Default: emep-0.1.",
+            "GRID",
+        ),
     ] = "emep-0.1"
     years: Annotated[
         values.Years,
