@@ -12,7 +12,7 @@ import numpy as np
 
 from gridpcb.codes.congeners import CHLORINE, HOMOLOGUES, molar_mass
 from gridpcb.core import progress
-from gridpcb.core.arrays import Array
+from gridpcb.core.arrays import Array, Floats
 from gridpcb.core.errors import InputError, warn
 from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.gridded.emissions import Emissions
@@ -192,7 +192,7 @@ def _attributes(emissions: Emissions, grid_name: str, species: list[_Species], s
 def _vertical_attributes(heights: Heights | None) -> dict[str, object]:
     """A surface layer fits any vertical grid."""
     kind = _MISSING
-    edges = np.zeros(2)
+    edges: Floats = np.zeros(2)
     if heights is not None:
         kind = _ABOVE_GROUND
         edges = heights.edges

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gridpcb.core.errors import listed, warn
+
 STREAM = "GRIDPCB"
 
 _STOCK_SPECIES = {"hg0": "HG", "hg2": "HGIIGAS", "hgp": "APHG"}  # of the mechanism cb6r5hap_ae7_aq
@@ -30,6 +32,7 @@ class Emitted(NamedTuple):
 
 
 def namelist(variables: Sequence[Emitted]) -> str:
+    _warn_of_small_letters(variables)
     stock = [_rule(one) for one in variables if one.layer in _STOCK_SPECIES]
     own = [_rule(one) for one in variables if one.layer not in _STOCK_SPECIES]
     lines = [_HEADER]
@@ -38,6 +41,12 @@ def namelist(variables: Sequence[Emitted]) -> str:
     if own:
         lines += [_OWN_SPECIES, *own]
     return "".join(lines) + "/\n"
+
+
+def _warn_of_small_letters(variables: Sequence[Emitted]) -> None:
+    names = [one.name for one in variables if one.name != one.name.upper()]
+    if names:
+        warn(f"CMAQ reads its rules in capitals, and may not find {listed(names)}. Use capitals in --model-name.")
 
 
 def _rule(variable: Emitted) -> str:
