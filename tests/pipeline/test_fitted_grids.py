@@ -110,3 +110,18 @@ def test_compare_and_rerun(tmp_path):
     close(gridpcb.run(path, output=tmp_path / "b.nc").dataset.pcb, first.dataset.pcb)
     close(yearly(first.dataset.gridpcb.remap("EPSG:3035:20km")), 100)
     close(extent(gridpcb.compare(path, tmp_path / "b.nc", grid="EPSG:4326:0.25")), [5.5, 49, 7, 50.5])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_country_fits_whole_on_multiples_of_the_size(seed):
+    random = np.random.default_rng(seed)
+    west, south = random.uniform([-10, 35], [30, 65])
+    crs = ["EPSG:3035", "EPSG:3857", "EPSG:25832", "ESRI:54009"][seed]
+    metres = random.integers(5, 60) * 1000
+    country = {
+        "boundaries": shapes(A=(west, south, west + 2, south + 2)),
+        "population": people(np.ones((2, 2)), west, south),
+    }
+    result = toy(grid=f"{crs}:{metres}", **country)
+    close(yearly(result), 100)
+    assert not np.mod(extent(result), metres).any()
