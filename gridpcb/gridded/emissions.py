@@ -33,7 +33,6 @@ class OutputSettings:
     source_names: SourceNames
     mercury: MercurySplit
     has_own_step: bool  # the user gave a step or dates
-    has_own_levels: bool
     has_implied_species: bool  # the format called for PCB-153, and the user for no congener
     read: tuple[Path, ...]  # every file that the run read, none of which an output may replace
 

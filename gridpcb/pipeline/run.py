@@ -108,7 +108,6 @@ def _output_settings(scenario: Scenario, inputs: Inputs, read: tuple[Path, ...])
         source_names=inputs.selection.source_names,
         mercury=MercurySplit.of(scenario),
         has_own_step=bool(scenario.asked_step or scenario.dates),
-        has_own_levels=bool(scenario.levels),
         has_implied_species=inputs.species.is_implied,
         read=read,
     )

@@ -20,7 +20,10 @@ FORMS = {
     "hgp": ("particulate", "mercury_dry_aerosol_particles"),
 }
 _ELEMENTAL = Forms(elemental=1)
-_BY_SECTOR = "Fractions from US EPA SPECIATE 5.1; which source takes which is our assumption."
+_BY_SECTOR = (
+    "Fractions from US EPA SPECIATE 5.1, with products and landfills elemental. Which source takes which is our "
+    "assumption."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
