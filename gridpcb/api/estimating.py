@@ -19,7 +19,7 @@ from gridpcb.core.guard import Output, SideFile
 from gridpcb.core.types import PathLike
 from gridpcb.estimates.methods import estimate_tables
 from gridpcb.estimates.request import SITE_COLUMNS, EstimateRequest
-from gridpcb.pipeline.inputs import estimate_input, shapes_of
+from gridpcb.pipeline.reader import estimate_input, shapes_of
 from gridpcb.readers.reading import Selection
 from gridpcb.scenario import Estimate, Scenario
 from gridpcb.scenario.estimate_keys import estimate_keys

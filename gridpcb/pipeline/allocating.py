@@ -9,8 +9,9 @@ import shapely
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import InputError, listed
-from gridpcb.pipeline.inputs import Inputs, SectorInputs
+from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.inventory import Inventory
+from gridpcb.pipeline.reader import SectorInputs
 from gridpcb.pipeline.spreading import Spreading
 from gridpcb.scenario import Scenario
 from gridpcb.schema.columns import OTHER_POLLUTANT

@@ -1,63 +1,28 @@
 """Read everything that a scenario names into one frozen value, and find all of its problems in one pass."""
 
-from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import ParamSpec, TypeVar
+from dataclasses import dataclass
 
 import pandas as pd
 
-from gridpcb.codes.activities import Activities
-from gridpcb.codes.countries import Regions
-from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_label
 from gridpcb.codes.sectors import SourceNames
-from gridpcb.core.errors import InputError, Problems, listed, warn
-from gridpcb.core.types import TableSource
-from gridpcb.estimates import gaps
-from gridpcb.estimates.methods import EstimateInput, read_estimate
+from gridpcb.core.errors import InputError
+from gridpcb.estimates.methods import EstimateInput
 from gridpcb.heights.assigning import HeightRequest
-from gridpcb.measures.cuts import Cut, read_cut, with_distinct_labels
-from gridpcb.pipeline import describing
+from gridpcb.measures.cuts import Cut
 from gridpcb.pipeline.for_glemos import species_for
-from gridpcb.pipeline.proxies import ProxyPart, refuse_misplaced_points
-from gridpcb.readers.activities import read_activities
-from gridpcb.readers.cell_sizes import read_cell_size
-from gridpcb.readers.compositions import read_compositions
-from gridpcb.readers.declines import read_decline_table
-from gridpcb.readers.features import Features
-from gridpcb.readers.grids import read_grid
-from gridpcb.readers.heights import HeightProfiles, built_in_heights, read_heights
-from gridpcb.readers.plants import bundled_plants
-from gridpcb.readers.proxies import ProxyOptions, read_proxy
-from gridpcb.readers.raster import read_surface
+from gridpcb.pipeline.proxies import ProxyPart
+from gridpcb.pipeline.reader import Reader, SectorInputs
 from gridpcb.readers.reading import Selection
-from gridpcb.readers.shapes import Shapes, read_shapes
-from gridpcb.readers.sites import read_sites
-from gridpcb.readers.temperature import Temperature, read_temperature
-from gridpcb.readers.time_factors import TimeFactors, read_time_factors, tno_factors
-from gridpcb.readers.totals import read_totals
-from gridpcb.scenario import Decline, Estimate, Proxy, Scenario
-from gridpcb.scenario.files import built_in, proxy_source
-from gridpcb.schema.columns import SITES, TOTALS
-from gridpcb.sites.factors import PlacementFactors, placement_factors
+from gridpcb.readers.shapes import Shapes
+from gridpcb.readers.temperature import Temperature
+from gridpcb.readers.time_factors import TimeFactors
+from gridpcb.scenario import Scenario
 from gridpcb.spatial.fitting import CellSize
-from gridpcb.spatial.grid import Grid, whole_world
+from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface
 from gridpcb.species.names import SpeciesRequest
-from gridpcb.species.profiles import CongenerProfiles, profile_from_aroclors
-from gridpcb.totals.rules import Rule, rules_of
-
-Arguments = ParamSpec("Arguments")
-Value = TypeVar("Value")
-
-
-@dataclass(frozen=True, kw_only=True)
-class SectorInputs:
-    """What placement by sector needs."""
-
-    activities: Activities
-    factors: PlacementFactors
-    plants: pd.DataFrame
+from gridpcb.species.profiles import CongenerProfiles
+from gridpcb.totals.rules import Rule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +69,7 @@ class Attempt:
 
 
 def read_inputs(scenario: Scenario) -> Attempt:
-    reader = _Reader(scenario)
+    reader = Reader(scenario)
     source_names = reader.attempt(lambda: scenario.source_names) or SourceNames({})
     grid, cell_size = reader.attempt(reader.grid) or (None, None)
     shapes = reader.attempt(reader.shapes)
@@ -157,215 +122,4 @@ def read_inputs(scenario: Scenario) -> Attempt:
         population=population,
         proxies=proxies,
         totals=totals,
-    )
-
-
-class _Reader:
-    """One method for each kind of input. It gathers their problems, and says how each was understood."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.problems = Problems()
-        self.understood: list[str] = []
-
-    def attempt(
-        self, read: Callable[Arguments, Value], *arguments: Arguments.args, **keywords: Arguments.kwargs
-    ) -> Value | None:
-        with self.problems.attempt():
-            return read(*arguments, **keywords)
-        return None
-
-    def grid(self) -> tuple[Grid, CellSize | None]:
-        cell_size = read_cell_size(self.scenario.grid)
-        if cell_size is not None:
-            return whole_world(180), cell_size
-        grid = read_grid(self.scenario.grid)
-        self.understood.append(describing.grid(grid))
-        return grid, None
-
-    def shapes(self) -> Shapes:
-        shapes = shapes_of(self.scenario)
-        self.understood.append(f"boundaries: {shapes.description}")
-        return shapes
-
-    def selection(self, shapes: Shapes | None, source_names: SourceNames) -> Selection:
-        regions = Regions()
-        if shapes is not None:
-            regions = Regions(shapes.territory)
-        countries = self.countries(self.scenario.countries, regions)
-        pollutants = [pollutant_label(name) for name in self.scenario.pollutants]
-        return Selection(regions=regions, countries=countries, pollutants=pollutants, source_names=source_names)
-
-    def countries(self, names: list[str], regions: Regions) -> list[str]:
-        codes = []
-        for name in names:
-            if name.lower() == "all":
-                codes += regions.codes
-                continue
-            with self.problems.attempt():
-                codes.append(regions.code(name))
-        return list(dict.fromkeys(codes))
-
-    def population(self) -> Surface:
-        scenario = self.scenario
-        is_described = scenario.population_kind != "count" or scenario.population_crs or scenario.population_band
-        if scenario.population is None and is_described:
-            raise InputError("The kind, CRS or band of a population raster is given, but no raster. Add --population.")
-        kind = scenario.asked_population_kind
-        surface = read_surface(scenario.population, kind, scenario.population_crs, scenario.population_band)
-        self.understood.append(describing.raster("population", surface))
-        return surface
-
-    def proxies(self, regions: Regions, shapes: Shapes | None) -> dict[str, list[ProxyPart]]:
-        proxies = defaultdict(list)
-        for name, blocks in self.scenario.proxies.items():
-            for block in blocks:
-                with self.problems.attempt():
-                    part = self._proxy_part(name, block, regions)
-                    if shapes is not None and isinstance(part.map, Features):
-                        refuse_misplaced_points(part.map, shapes)
-                    proxies[name].append(part)
-        return dict(proxies)
-
-    def _proxy_part(self, name: str, block: Proxy, regions: Regions) -> ProxyPart:
-        source, entry = proxy_source(block)
-        share = 1.0
-        if block.share is not None:
-            share = block.share
-        if source is None:
-            return ProxyPart(source=None, map=None, share=share)
-        options = ProxyOptions(source_name=name, kind=block.kind, crs=block.crs, entry=entry, layer=block.layer)
-        proxy = read_proxy(source, options, self.scenario.reading(), regions)
-        self.understood.append(describing.proxy(f"proxy for {name}", proxy))
-        return ProxyPart(source=source, map=proxy, share=share)
-
-    def decline_rules(self, selection: Selection) -> list[Rule]:
-        rules = []
-        for block in [Decline(phase_out=self.scenario.phase_out), *self.scenario.decline]:
-            with self.problems.attempt():
-                table = []
-                if block.table is not None:
-                    table = read_decline_table(block.table, selection.regions, self.scenario.reading())
-                rules += rules_of(block, table, selection.regions, selection.source_names, self.scenario.wind_down)
-        return rules
-
-    def cuts(self, selection: Selection) -> list[Cut]:
-        cuts = [self.attempt(read_cut, block, selection) for block in self.scenario.measure]
-        distinct = with_distinct_labels([cut for cut in cuts if cut is not None])
-        self.understood += [f"measure: {cut.label}" for cut in distinct]
-        return distinct
-
-    def congener_profiles(self, species: SpeciesRequest | None) -> CongenerProfiles | None:
-        if species is not None and not species.of_pcb:
-            return None
-        scenario = self.scenario
-        problems = Problems()
-        own: dict[str, pd.Series] = {}
-        mended = built_in("profiles", scenario.profiles) is not None
-        if scenario.profiles is not None and not mended:
-            with problems.attempt():
-                own.update(read_compositions(scenario.profiles, scenario.reading()).items())
-        for name, block in scenario.aroclors.items():
-            with problems.attempt():
-                compositions = read_compositions(block.compositions, scenario.reading())
-                own[name] = profile_from_aroclors(compositions, block.sales)
-        problems.raise_any()
-        return CongenerProfiles.of(own, scenario.source_profiles, scenario.fallback_profile, mended=mended)
-
-    def years(self) -> list[int]:
-        if not self.scenario.dates:
-            return self.scenario.years
-        first, last = self.scenario.dates
-        years = list(range(first.year, last.year + 1))
-        if self.scenario.years not in ([], years):
-            raise InputError(f"The dates lie in {listed(years)}, which are not the years given. Leave out --years.")
-        return years
-
-    def totals(self, selection: Selection) -> tuple[pd.DataFrame, Selection]:
-        """The selection that is returned also knows the sources by the codes that the totals have for them."""
-        if self.scenario.totals:
-            with self.problems.attempt():
-                totals = read_totals(self.scenario.totals, self.scenario.reading("totals"), selection)
-                source_names = selection.source_names.with_renamed(totals.renamed)
-                gaps.refuse_estimates_of_reported(totals.rows, source_names)
-                self.understood += describing.totals(totals.rows, totals.descriptions)
-                return totals.rows, replace(selection, source_names=source_names)
-        return TOTALS.empty(), selection
-
-    def sites(self, selection: Selection, totals: pd.DataFrame) -> pd.DataFrame:
-        """Of all countries: a site's country may not be known until it meets the shapes."""
-        scenario = self.scenario
-        names = [*(selection.pollutants or [PCB, HG]), *totals.pollutant.unique()]
-        spellings = {pollutant_key(name): name for name in names}
-        wanted = replace(selection, countries=[], pollutants=list(spellings.values()))
-        if scenario.sites:
-            with self.problems.attempt():
-                sites, files = read_sites(scenario.sites, scenario.reading("sites"), wanted, scenario.sites_crs)
-                self.understood += describing.sites(sites, files)
-                return sites
-        return SITES.empty()
-
-    def sector(self) -> SectorInputs | None:
-        scenario = self.scenario
-        if scenario.placement == "population":
-            if scenario.activities is not None or scenario.placement_factors:
-                warn("The activities and the placement factors change nothing with --placement population.")
-            return None
-        factors = self.attempt(placement_factors, scenario.placement_factors)
-        activities = read_activities(scenario.activities, scenario.reading())
-        return SectorInputs(activities=activities, factors=factors or {}, plants=bundled_plants())
-
-    def estimates(self, selection: Selection, sites: pd.DataFrame) -> list[EstimateInput]:
-        """With neither totals nor an estimate, Tier 1. Sites of a pollutant that it lacks stand alone."""
-        blocks = self.scenario.estimate
-        asked = set(selection.pollutants)
-        stand_alone = asked.isdisjoint([PCB, HG]) and not asked.isdisjoint(sites.pollutant)
-        if not blocks and not self.scenario.totals and not stand_alone:
-            blocks = [Estimate()]
-        estimates = []
-        for block in blocks:
-            with self.problems.attempt():
-                estimates.append(estimate_input(block, self.scenario, selection))
-        return estimates
-
-    def time_factors(self, regions: Regions) -> TimeFactors | None:
-        if self.scenario.time_factors is None:
-            return None
-        if built_in("time_factors", self.scenario.time_factors):
-            return tno_factors()
-        return read_time_factors(self.scenario.time_factors, self.scenario.reading(), regions)
-
-    def heights(self) -> HeightRequest | None:
-        scenario = self.scenario
-        if scenario.heights is None:
-            if scenario.levels or scenario.plume_rise:
-                raise InputError("Levels or a plume rise are given, but no heights. Add --heights tno, emep or a file.")
-            return None
-        profiles = self._height_profiles(scenario.heights)
-        self.understood.append(f"heights: {profiles.label}, for {listed(profiles.by_source)}")
-        return HeightRequest(profiles=profiles, levels=scenario.levels, plume_rise=scenario.plume_rise)
-
-    def _height_profiles(self, source: TableSource) -> HeightProfiles:
-        name = built_in("heights", source)
-        if name:
-            return built_in_heights(name)
-        return read_heights(source, self.scenario.reading())
-
-    def temperature(self, years: list[int]) -> Temperature | None:
-        if self.scenario.temperature is None:
-            return None
-        return read_temperature(self.scenario.temperature, self.scenario.temperature_variable, years)
-
-
-def shapes_of(scenario: Scenario) -> Shapes:
-    return read_shapes(scenario.boundaries, scenario.boundary_field, scenario.boundary_crs, scenario.boundary_layer)
-
-
-def estimate_input(block: Estimate, scenario: Scenario, selection: Selection) -> EstimateInput:
-    return read_estimate(
-        block,
-        regions=selection.regions,
-        reading=scenario.reading(),
-        countries=selection.countries,
-        crs=scenario.sites_crs,
     )
