@@ -138,6 +138,10 @@ class RunKeys(TypedDict, total=False):
     """The precision of the fluxes. Default: float64."""
     model_names: dict[str, str] | None
     """The model's name for a variable, grid or dataset."""
+    hemco_border: float | None
+    """The width of the zeros round a regional file for HEMCO. Default: 5."""
+    hemco_stock: Literal["auto", "replace", "add"] | None
+    """What becomes of GEOS-Chem's own inventories. Default: auto."""
     scheduler: str | None
     """A dask.distributed scheduler. Default: local threads."""
     cache: bool | None

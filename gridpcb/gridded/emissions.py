@@ -13,6 +13,7 @@ from scipy import sparse
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.heights.levels import Heights
+from gridpcb.readers.shapes import Shapes
 from gridpcb.schema.cf import BY_HEIGHT, Variable, height_variables, located
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.tables import table_variable
@@ -21,6 +22,15 @@ from gridpcb.spatial.grid import Grid
 from gridpcb.species.mercury import MercurySplit
 from gridpcb.timing.profiles import Timing
 from gridpcb.totals.uncertainty import PERCENTILES, Samples
+
+
+@dataclass(frozen=True, kw_only=True)
+class HemcoSettings:
+    border: float  # degrees
+    stock: str  # auto, replace or add
+    has_dates: bool
+    shapes: Shapes
+    given_sources: pd.DataFrame  # country, pollutant and source of the totals, before any site was added
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +44,7 @@ class OutputSettings:
     mercury: MercurySplit
     has_own_step: bool  # the user gave a step or dates
     has_implied_species: bool  # the format called for PCB-153, and the user for no congener
+    hemco: HemcoSettings
     read: tuple[Path, ...]  # every file that the run read, none of which an output may replace
 
 

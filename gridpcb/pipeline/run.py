@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from gridpcb.core.errors import warn
-from gridpcb.gridded.emissions import Emissions, OutputSettings
+from gridpcb.gridded.emissions import Emissions, HemcoSettings, OutputSettings
 from gridpcb.pipeline.allocating import WITHOUT_RASTERS, Lookups
 from gridpcb.pipeline.extent import with_fitted_grid
 from gridpcb.pipeline.guarding import check_output, raster_files
@@ -45,7 +45,7 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
     placement = place(planned.allocation, planned.terms, planned.sites, planned.kinds, spreading)
     _warn_of_empty_grid(placement.budget, inputs.grid)
     return Emissions(
-        settings=_output_settings(scenario, inputs, read),
+        settings=_output_settings(scenario, inputs, inventory, read),
         grid=inputs.grid,
         axis=planned.axis,
         layers=planned.layers,
@@ -100,7 +100,16 @@ def _warn_of_empty_grid(budget: pd.DataFrame, grid: Grid) -> None:
         warn(f"Nothing lies on the grid {grid.name}: all the mass is outside it. Choose another --grid.")
 
 
-def _output_settings(scenario: Scenario, inputs: Inputs, read: tuple[Path, ...]) -> OutputSettings:
+def _output_settings(
+    scenario: Scenario, inputs: Inputs, inventory: Inventory, read: tuple[Path, ...]
+) -> OutputSettings:
+    hemco = HemcoSettings(
+        border=scenario.hemco_border,
+        stock=scenario.hemco_stock,
+        has_dates=bool(scenario.dates),
+        shapes=inputs.shapes,
+        given_sources=inventory.totals[["country", "pollutant", "source"]].drop_duplicates(),
+    )
     return OutputSettings(
         format=scenario.asked_format,
         dtype=scenario.dtype,
@@ -109,6 +118,7 @@ def _output_settings(scenario: Scenario, inputs: Inputs, read: tuple[Path, ...])
         mercury=MercurySplit.of(scenario),
         has_own_step=bool(scenario.asked_step or scenario.dates),
         has_implied_species=inputs.species.is_implied,
+        hemco=hemco,
         read=read,
     )
 

@@ -320,6 +320,16 @@ class Scenario(Strict):
         dict[str, str],
         Help(Topic.OUTPUT, "The model's name for a variable, grid or dataset.", "OURS=THEIRS", "model-name"),
     ] = {}
+    hemco_border: Annotated[
+        float,
+        Field(ge=0, le=90),
+        Help(Topic.OUTPUT, "The width of the zeros round a regional file for HEMCO. Default: 5.", "DEGREES"),
+    ] = 5
+    hemco_stock: Annotated[
+        Literal["auto", "replace", "add"],
+        AnyCase,
+        Help(Topic.OUTPUT, "What becomes of GEOS-Chem's own inventories. Default: auto.", "auto|replace|add"),
+    ] = "auto"
     scheduler: Annotated[
         str | None,
         Help(Topic.OUTPUT, "A dask.distributed scheduler. Default: local threads.", "ADDRESS"),

@@ -13,6 +13,7 @@ import gridpcb
 
 # For each release, the keys that CHANGELOG.md gives for its results.
 FORMER_DEFAULTS = {"0.2": {"wind_down": 0, "closed_sites": "spread", "hg_split": "elemental"}}
+FORMER_DEFAULTS["0.2"] |= {"hemco_border": 0, "hemco_stock": "add"}
 FORMER_DEFAULTS["0.1"] = FORMER_DEFAULTS["0.2"] | {"placement": "population"}
 pytestmark = pytest.mark.parametrize("release", FORMER_DEFAULTS)
 
