@@ -1,25 +1,33 @@
 """NetCDF for HEMCO (GEOS-Chem), with the lines for HEMCO_Config.rc beside it."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import netCDF4
+import numpy as np
 
 from gridpcb.core import progress
 from gridpcb.core.arrays import Floats
-from gridpcb.core.errors import InputError
+from gridpcb.core.errors import InputError, warn
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema import cf
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers import models, netcdf
-from gridpcb.writers.recognising import hemco_configuration
+from gridpcb.writers import hemco_masks, models, netcdf
+from gridpcb.writers.hemco_frame import Frame, frame_of
+from gridpcb.writers.hemco_lines import MERCURY, UNITS, Configuration, Flux, must_match_exactly
+from gridpcb.writers.recognising import hemco_configuration, with_checksum
 
 RADIUS = 6_371_007.2  # m
-_UNITS = "kg/m2/s"
-_MERCURY = {"hg0": "Hg0", "hg2": "HgCl2", "hgp": "Hg2ClP"}
-_WITHIN_YEAR = {"year": "1/1/0", "month": "1-12/1/0", "day": "1-12/1-31/0", "hour": "1-12/1-31/0-23"}
+
+# The lowest edges of GEOS-Chem's 47 and 72 levels, in m above the ground. Our conversion of HEMCO 3.12's sigma values
+# (GC_72_EDGE_SIGMA), by the standard atmosphere: 288.15 K at the ground, and 6.5 K less with each km.
+_LEVEL_EDGES = (
+    *(0, 127, 257, 388, 521, 656, 792, 931, 1071, 1213, 1357, 1503, 1652, 1853, 2111, 2375),
+    *(2647, 2926, 3214, 3662, 4132, 4627, 5149, 5702, 6291, 6922, 7600, 8337, 9415, 10487),
+)
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
@@ -33,20 +41,58 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 def write(emissions: Emissions, path: Path) -> None:
     if re.search(r"[\s#$]", path.name):
         raise InputError(f"HEMCO_Config.rc cannot name the file {path.name!r}. Choose a name without blanks, # or $.")
-    layers = models.substances(emissions, needs_forms=True)
-    defaults = models.default_names(layers, _MERCURY)
-    names = models.model_names(emissions, defaults, models.IDENTIFIER)
-    area = emissions.grid.area_on_sphere(RADIUS)
+    emissions = _on_model_levels(emissions)
+    frame = frame_of(emissions.grid, emissions.settings.hemco.border)
+    fluxes = _fluxes(emissions)
+    masks = hemco_masks.masks(emissions, path)
+    mask_names = {pollutant: f"mask_{emissions.total_layers[pollutant].name}" for pollutant in masks}
     with netcdf.created(path, models.model_attributes(emissions, "hemco")) as file:
-        netcdf.add_variables(file, _coordinates(emissions.grid, emissions.axis, area))
-        for layer in progress.track(layers, "Writing"):
-            _add_flux(file, emissions, layer, names[layer.name], area)
-    configuration = _configuration(emissions.axis, names, path.name)
-    hemco_configuration(path).path.write_text(configuration, encoding="utf-8")
+        netcdf.add_variables(file, _coordinates(frame.grid, _file_axis(emissions)))
+        for flux in progress.track(fluxes, "Writing"):
+            _add_flux(file, emissions, flux, frame)
+        for pollutant, mask in masks.items():
+            netcdf.add_variables(file, {mask_names[pollutant]: _mask_variable(pollutant, frame.around(mask))})
+    configuration = Configuration(
+        emissions=emissions, file_name=path.name, file_grid=frame.grid, fluxes=fluxes, masks=mask_names
+    )
+    hemco_configuration(path).path.write_text(with_checksum(configuration.text()), encoding="utf-8")
 
 
-def _coordinates(grid: Grid, axis: TimeAxis, area: Floats) -> dict[str, cf.Variable]:
-    variables = cf.time_variables(axis) | cf.grid_variables(grid, area)
+def _on_model_levels(emissions: Emissions) -> Emissions:
+    """Up to the highest that gets anything. Heights in metres would crash a HEMCO that has no meteorology."""
+    if emissions.heights is None:
+        return emissions
+    heights = emissions.heights.remapped(_LEVEL_EDGES)
+    if heights.above_top.any():
+        warn(f"What is released above {_LEVEL_EDGES[-1]} m goes into GEOS-Chem's level {len(heights)}, below that.")
+    top = max((level for level in range(len(heights)) if heights.of_terms(level).any()), default=0)
+    return replace(emissions, heights=heights.remapped(_LEVEL_EDGES[: top + 2]))
+
+
+def _fluxes(emissions: Emissions) -> list[Flux]:
+    layers = models.substances(emissions, needs_forms=True)
+    names = models.model_names(emissions, models.default_names(layers, MERCURY), models.IDENTIFIER)
+    return [flux for layer in layers for flux in _by_level(emissions, layer, names[layer.name])]
+
+
+def _by_level(emissions: Emissions, layer: Layer, species: str) -> list[Flux]:
+    """A line of the configuration has one height, so each level needs a variable."""
+    if emissions.heights is None:
+        return [Flux(name=species, species=species, layer=layer, level=None)]
+    parts = enumerate(emissions.by_level(layer), start=1)
+    return [Flux(name=f"{species}_L{level}", species=species, layer=part, level=level) for level, part in parts]
+
+
+def _file_axis(emissions: Emissions) -> TimeAxis:
+    """HEMCO's search for an exact time never finds the last record, so an empty one of no length follows ours."""
+    axis = emissions.axis
+    if not must_match_exactly(emissions):
+        return axis
+    return replace(axis, start=np.append(axis.start, axis.end[-1]), end=np.append(axis.end, axis.end[-1]))
+
+
+def _coordinates(grid: Grid, axis: TimeAxis) -> dict[str, cf.Variable]:
+    variables = cf.time_variables(axis) | cf.grid_variables(grid, grid.area_on_sphere(RADIUS))
     # HEMCO ignores CF bounds. Without these it would take the half-height polar rows from their centres.
     variables["lon_edge"] = _edges("lon_edge", grid.x_edges, "degrees_east")
     variables["lat_edge"] = _edges("lat_edge", grid.y_edges, "degrees_north")
@@ -61,29 +107,23 @@ def _edges(name: str, edges: Floats, units: str) -> cf.Variable:
     )
 
 
-def _add_flux(file: netCDF4.Dataset, emissions: Emissions, layer: Layer, name: str, area: Floats) -> None:
-    attributes = layer.attributes | cf.field_attributes(emissions.grid)
-    attributes["units"] = _UNITS
-    field = netcdf.add_field(file, name, emissions.settings.dtype, ("time", "lat", "lon"), attributes)
+def _mask_variable(pollutant: str, parts: Floats) -> cf.Variable:
+    return cf.Variable(
+        dimensions=("lat", "lon"),
+        values=parts.astype(np.float32),
+        attributes={"long_name": f"part of other inventories of {pollutant} that this file replaces", "units": "1"},
+    )
+
+
+def _add_flux(file: netCDF4.Dataset, emissions: Emissions, flux: Flux, frame: Frame) -> None:
+    attributes = flux.layer.attributes | cf.field_attributes(emissions.grid)
+    attributes["units"] = UNITS
+    if flux.level is not None:
+        bottom, top = _LEVEL_EDGES[flux.level - 1 : flux.level + 1]
+        attributes["long_name"] += f", {bottom} to {top} m above the ground"
+    field = netcdf.add_field(file, flux.name, emissions.settings.dtype, ("time", "lat", "lon"), attributes)
+    area = emissions.grid.area_on_sphere(RADIUS)
     for step, period in enumerate(emissions.periods):
-        netcdf.store(field, step, emissions.flux(layer, period, area))
-
-
-def _configuration(axis: TimeAxis, names: dict[str, str], file_name: str) -> str:
-    times = f"{_year_range(axis)}/{_WITHIN_YEAR[axis.step]}"
-    lines = [
-        "# Written by gridpcb. Paste these into the BASE EMISSIONS section, and put the file in $ROOT.",
-        "# Fields of one category and hierarchy add up: switch off any inventory that holds the same sources.",
-    ]
-    for key, name in names.items():
-        if key not in _MERCURY:
-            lines.append(f"# The stock model has no species {name}; the next line needs a build that does.")
-        lines.append(f"0 GRIDPCB_{name.upper()} $ROOT/{file_name} {name} {times} C xy {_UNITS} {name} - 1 1")
-    return "\n".join(lines) + "\n"
-
-
-def _year_range(axis: TimeAxis) -> str:
-    first, last = axis.years[[0, -1]]
-    if first == last:
-        return str(first)
-    return f"{first}-{last}"
+        netcdf.store(field, step, frame.around(emissions.flux(flux.layer, period, area)))
+    if must_match_exactly(emissions):
+        netcdf.store(field, len(emissions.axis), np.zeros(frame.grid.shape))

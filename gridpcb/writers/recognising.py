@@ -9,7 +9,7 @@ from gridpcb.core.guard import SideFile
 from gridpcb.schema.tables import sites_by_year
 
 _SITES_OF_FORMAT_1 = "name,lon,lat,country,source,pollutant,year,kg"
-_HEMCO_LINE = re.compile(
+_HEMCO_LINE_UP_TO_0_2 = re.compile(
     r"# (Written by gridpcb\. |Fields of one category |The stock model has no species ).*"
     r"|0 GRIDPCB_\w+ \$ROOT/\S+ \w+ [\d/-]+ C xy kg/m2/s \w+ - 1 1"
 )
@@ -26,12 +26,19 @@ def geopackage_layers() -> dict[str, str]:
 
 
 def hemco_configuration(output: Path) -> SideFile:
-    return SideFile(path=output.parent / f"{output.stem}.HEMCO_Config.rc", is_our_text=_has_only_hemco_lines)
+    return SideFile(path=output.parent / f"{output.stem}.HEMCO_Config.rc", is_our_text=_is_our_configuration)
 
 
-def _has_only_hemco_lines(text: str) -> bool:
-    is_marked = text.startswith("# Written by gridpcb.")
-    return is_marked and all(_HEMCO_LINE.fullmatch(line) for line in text.splitlines())
+def with_checksum(configuration: str) -> str:
+    """The first line shows whether anyone has edited the others."""
+    return f"# Written by gridpcb. Checksum {zlib.crc32(configuration.encode()):08x}.\n{configuration}"
+
+
+def _is_our_configuration(text: str) -> bool:
+    first_line, _, rest = text.partition("\n")
+    if first_line.startswith("# Written by gridpcb. Paste "):
+        return all(_HEMCO_LINE_UP_TO_0_2.fullmatch(line) for line in text.splitlines())
+    return text == with_checksum(rest)
 
 
 def emep_namelist(output: Path) -> SideFile:

@@ -86,7 +86,7 @@ def test_nothing_in_an_output_folder_is_lost(tmp_path):
 
 @pytest.mark.parametrize("grid", ["emep-0.1", "geos-4x5", "geos-0.5x0.625"])
 def test_hemco(grid, tmp_path):
-    path, result = run(tmp_path, "hemco", grid)
+    path, result = run(tmp_path, "hemco", grid, hg_split="elemental")
     close(cdo("outputf,%.12g,1", "-mulc,31622400", "-fldint", "-selname,PCB,Hg0", path), [7, 140])
     peak = at_site(path, "Hg0")
     with netCDF4.Dataset(path, "a") as file:
@@ -102,7 +102,7 @@ def test_hemco(grid, tmp_path):
         radius = {"env": os.environ | {"PLANET_RADIUS": "6371007.2"}}
         close(cdo("outputf,%.12g", "-mulc,31622400", "-fldint", "-selname,Hg0", path, **radius), 140, rtol=1e-6)
     lines = (tmp_path / "out.HEMCO_Config.rc").read_text().splitlines()
-    assert "0 GRIDPCB_HGCL2 $ROOT/out HgCl2 2020/1/1/0 C xy kg/m2/s HgCl2 - 1 1" in lines
+    assert any(" $ROOT/out HgCl2 2020/1/1/0 C xy kg/m2/s HgCl2 - " in line for line in lines)
     assert said(result, "all elemental")
 
 
