@@ -62,6 +62,9 @@ def _on_model_levels(emissions: Emissions) -> Emissions:
     """Up to the highest that gets anything. Heights in metres would crash a HEMCO that has no meteorology."""
     if emissions.heights is None:
         return emissions
+    if emissions.heights.are_users_levels:
+        warn("HEMCO puts each of your --levels into the model's level of that number. Omit them to get GEOS-Chem's.")
+        return emissions
     heights = emissions.heights.remapped(_LEVEL_EDGES)
     if heights.above_top.any():
         warn(f"What is released above {_LEVEL_EDGES[-1]} m goes into GEOS-Chem's level {len(heights)}, below that.")
@@ -118,9 +121,9 @@ def _mask_variable(pollutant: str, parts: Floats) -> cf.Variable:
 def _add_flux(file: netCDF4.Dataset, emissions: Emissions, flux: Flux, frame: Frame) -> None:
     attributes = flux.layer.attributes | cf.field_attributes(emissions.grid)
     attributes["units"] = UNITS
-    if flux.level is not None:
-        bottom, top = _LEVEL_EDGES[flux.level - 1 : flux.level + 1]
-        attributes["long_name"] += f", {bottom} to {top} m above the ground"
+    if emissions.heights is not None and flux.level is not None:
+        bottom, top = emissions.heights.edges[flux.level - 1 : flux.level + 1]
+        attributes["long_name"] += f", {bottom:g} to {top:g} m above the ground"
     field = netcdf.add_field(file, flux.name, emissions.settings.dtype, ("time", "lat", "lon"), attributes)
     area = emissions.grid.area_on_sphere(RADIUS)
     for step, period in enumerate(emissions.periods):

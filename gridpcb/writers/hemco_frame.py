@@ -76,7 +76,7 @@ def _round_the_earth(edges: Floats, columns: Integers) -> tuple[Floats, Integers
     circle = np.r_[edges, _fill(edges[-1], edges[0] + 360, edges[-1] - edges[-2])]
     count = len(circle) - 1
     cut = np.searchsorted(circle, 180 + _HAIR) - 1
-    turned = np.r_[circle[cut:-1] - 360, circle[: cut + 1]]
+    turned: Floats = np.r_[circle[cut:-1] - 360, circle[: cut + 1]]
     return np.round(turned, DECIMALS), (columns - cut) % count
 
 

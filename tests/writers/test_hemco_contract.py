@@ -159,12 +159,16 @@ def test_a_mask_needs_a_name_with_nc():
         write(output="h", hemco_stock="replace")
 
 
-def test_heights_go_to_the_levels_of_the_model():
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [({}, [27 / 2, 130 / 2, 43 / 2]), ({"levels": "50,150,400"}, [0, 25, 75])],  # GEOS-Chem's tops: 127 and 257 m
+)
+def test_heights_go_to_the_levels_of_the_model(options, expected):
     Path("heights.csv").write_text("source,bottom,top,fraction\n1A1a,100,300,1\n")
-    write({"source": "1A1a"}, heights="heights.csv", placement="population", hg_split="elemental")
+    write({"source": "1A1a"}, heights="heights.csv", placement="population", hg_split="elemental", **options)
     fluxes = [row for row in lines()[0] if row[8] == "Hg0"]
     assert [row[6] for row in fluxes] == ["xyL=1", "xyL=2", "xyL=3"]
-    close([kg_by_step(row[3]).sum() for row in fluxes], [27 / 2, 130 / 2, 43 / 2])  # tops at 127 and 257 m
+    close([kg_by_step(row[3]).sum() for row in fluxes], expected)
 
 
 @pytest.mark.parametrize(("dtype", "rtol"), [("float64", 1e-9), ("float32", 1e-6)])
