@@ -87,7 +87,7 @@ def _on_model_layers(emissions: Emissions) -> Emissions:
     heights = emissions.heights
     if heights is None:
         return emissions
-    if emissions.heights.are_users_levels:
+    if heights.are_users_levels:
         if len(heights) > glemos_setup.MOST_LAYERS:
             raise InputError(
                 f"GLEMOS has {glemos_setup.MOST_LAYERS} layers, and --levels gives {len(heights)}. Give the tops of "
