@@ -9,6 +9,7 @@ from gridpcb.core.errors import GridpcbWarning, InputError
 
 if TYPE_CHECKING:
     from gridpcb.analysis.comparison import compare
+    from gridpcb.analysis.explaining import explain
     from gridpcb.analysis.hotspots import hotspots
     from gridpcb.analysis.pictures import plot
     from gridpcb.analysis.reporting import report
@@ -26,6 +27,7 @@ __all__ = [
     "compare",
     "congeners",
     "estimate",
+    "explain",
     "hotspots",
     "open",
     "plot",
@@ -40,6 +42,7 @@ _HOMES = {
     "compare": "analysis.comparison.compare",
     "congeners": "api.making.congeners",
     "estimate": "api.estimating.estimate",
+    "explain": "analysis.explaining.explain",
     "hotspots": "analysis.hotspots.hotspots",
     "open": "gridded.datasets.open_output",
     "plot": "analysis.pictures.plot",
@@ -48,7 +51,7 @@ _HOMES = {
 }
 
 
-_NEED_XARRAY = ("compare", "hotspots", "open", "plot", "report")
+_NEED_XARRAY = ("compare", "explain", "hotspots", "open", "plot", "report")
 
 if "xarray" in sys.modules:
     import_module("gridpcb.accessor")

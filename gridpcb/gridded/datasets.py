@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
@@ -15,7 +15,9 @@ from gridpcb.core.files import existing
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
 from gridpcb.gridded.emissions import Emissions
+from gridpcb.gridded.factoring import make_up_from
 from gridpcb.gridded.lineage import is_as_written, note_values_as_made
+from gridpcb.gridded.make_up import MakeUp
 from gridpcb.gridded.steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
 from gridpcb.readers import netcdf
 from gridpcb.readers.origins import files_behind, note_files
@@ -28,6 +30,7 @@ from gridpcb.spatial.grid import Grid
 if TYPE_CHECKING:
     import dask.array
 
+HELD_MAKE_UP = "gridpcb_make_up"  # in the encoding of the budget
 _GIS_SUFFIXES = (".tif", ".tiff", ".gpkg")
 
 
@@ -40,6 +43,20 @@ class HasDataset(Protocol):
 
 ResultSource: TypeAlias = PathLike | xr.Dataset | HasDataset
 MapOfStep: TypeAlias = Callable[[int], Floats]
+
+
+class HeldMakeUp:
+    """Travels with the budget of a Dataset that has no file. The make-up is worked out when it is first wanted."""
+
+    def __init__(self, make: Callable[[], MakeUp]) -> None:
+        self._make = make
+
+    @cached_property
+    def make_up(self) -> MakeUp:
+        return self._make()
+
+    def __deepcopy__(self, memo: object) -> "HeldMakeUp":
+        return self
 
 
 def assemble(
@@ -123,7 +140,9 @@ def lazy_dataset(emissions: Emissions) -> xr.Dataset:
             levels = (len(emissions.heights),)
         values = lazy_field(compute, len(axis), grid, emissions.settings.dtype, levels)
         fields[name] = (values, attributes)
-    return assemble(grid, axis, fields, emissions.attributes, emissions.extras, emissions.settings.read)
+    dataset = assemble(grid, axis, fields, emissions.attributes, emissions.extras, emissions.settings.read)
+    dataset.variables["budget"].encoding[HELD_MAKE_UP] = HeldMakeUp(partial(make_up_from, emissions))
+    return dataset
 
 
 def open_output(source: PathLike) -> xr.Dataset:

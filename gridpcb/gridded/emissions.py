@@ -49,6 +49,14 @@ class OutputSettings:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class SiteShares:
+    """The last rows of the cell shares once more, by site and not by cell."""
+
+    matrix: sparse.csr_array  # by row and row of ``sites``
+    sites: pd.DataFrame  # name, lon, lat, cell and how
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Emissions:
     settings: OutputSettings
     grid: Grid
@@ -57,6 +65,7 @@ class Emissions:
     budget: pd.DataFrame  # in the order of the ledger, which ``terms.row`` refers to
     terms: pd.DataFrame
     cell_shares: sparse.csr_array  # by ``terms.share_row`` and cell
+    site_shares: SiteShares
     timing: Timing
     heights: Heights | None
     samples: Samples | None
@@ -67,6 +76,16 @@ class Emissions:
     @property
     def attributes(self) -> dict[str, str]:
         return self.provenance | {"gridpcb_warnings": json.dumps(self.warnings)}
+
+    @property
+    def spread_shares(self) -> sparse.csr_array:
+        """The first rows of the cell shares, which are not those of sites. They share its memory."""
+        shares = self.cell_shares
+        rows = shares.shape[0] - self.site_shares.matrix.shape[0]
+        stop = shares.indptr[rows]
+        return sparse.csr_array(
+            (shares.data[:stop], shares.indices[:stop], shares.indptr[: rows + 1]), (rows, shares.shape[1])
+        )
 
     @property
     def periods(self) -> list[Period]:

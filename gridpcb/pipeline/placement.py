@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from gridpcb.core.arrays import Array, Floats, Integers
+from gridpcb.gridded.emissions import SiteShares
 from gridpcb.pipeline.spreading import Spreading
 from gridpcb.pipeline.terms import SiteKinds
 from gridpcb.schema.basis import REPORTED, How
@@ -19,15 +20,17 @@ from gridpcb.totals.notes import with_notes
 @dataclass(frozen=True, kw_only=True)
 class Placement:
     cell_shares: sparse.csr_array  # each row adds up to 1 with its share outside the grid
+    site_shares: SiteShares
     terms: pd.DataFrame
     budget: pd.DataFrame
 
 
 @dataclass(frozen=True, kw_only=True)
-class _SiteShares:
+class _Drawn:
     """A row for each part of each draw."""
 
     inside: sparse.csr_array
+    by_site: SiteShares
     outside: Floats
     first_of_draw: Integers
 
@@ -45,20 +48,23 @@ def place(
     share_row[spread.term] = spreading.share_row[spread.row, spread.part]
     drawn = terms[terms.draw != SPREAD]
     share_row[drawn.term] = spread_rows + of_sites.first_of_draw[drawn.draw] + drawn.part
-    terms = PLACED_TERMS.conform(terms.assign(share_row=share_row))
+    followed = np.full(len(terms), "", dtype=object)
+    followed[spread.term] = spreading.followed(spread.row.to_numpy(), share_row[spread.term])
+    terms = PLACED_TERMS.conform(terms.assign(share_row=share_row, followed=followed))
 
     ledger = allocation.ledger
     notes = spreading.notes(allocation.zone_kg, ledger.kg.to_numpy())
     ledger = ledger.assign(note=with_notes(ledger.note, notes))
     budget = _budget(ledger, terms, cell_shares.sum(axis=1), outside)
     _require_closure(budget)
-    return Placement(cell_shares=cell_shares, terms=terms, budget=budget)
+    return Placement(cell_shares=cell_shares, site_shares=of_sites.by_site, terms=terms, budget=budget)
 
 
-def _site_shares(draws: list[SiteDraw], sites: pd.DataFrame, kinds: SiteKinds, cells: int) -> _SiteShares:
+def _site_shares(draws: list[SiteDraw], sites: pd.DataFrame, kinds: SiteKinds, cells: int) -> _Drawn:
     cell_of_site = sites.cell.to_numpy(np.int32)
     shares = [np.zeros(0)]
     columns = [np.zeros(0, np.int32)]
+    labels = [np.zeros(0, int)]  # a number for each site and way in which it takes mass
     lengths = [np.zeros(1, int)]  # the 0 that a sparse matrix's row pointers start with
     outside: list[Array] = [np.zeros(0)]
     firsts = [0]
@@ -71,12 +77,23 @@ def _site_shares(draws: list[SiteDraw], sites: pd.DataFrame, kinds: SiteKinds, c
         by_part = inside[np.argsort(part[inside], kind="stable")]
         shares.append(share[by_part])
         columns.append(cell[by_part])
+        labels.append(draw.sites[by_part] * len(How) + draw.how[by_part])
         lengths.append(np.bincount(part[inside], minlength=count))
         outside.append(np.bincount(part, share * (cell == OUTSIDE)))
         firsts.append(firsts[-1] + count)
     pointers = np.cumsum(np.concatenate(lengths))
     matrix = sparse.csr_array((np.concatenate(shares), np.concatenate(columns), pointers), shape=(firsts[-1], cells))
-    return _SiteShares(inside=matrix, outside=np.concatenate(outside), first_of_draw=np.array(firsts))
+    by_site = _by_site(matrix, np.concatenate(labels), sites)
+    return _Drawn(inside=matrix, by_site=by_site, outside=np.concatenate(outside), first_of_draw=np.array(firsts))
+
+
+def _by_site(by_cell: sparse.csr_array, labels: Integers, sites: pd.DataFrame) -> SiteShares:
+    """``labels`` tell the site of each entry of ``by_cell``."""
+    column, distinct = pd.factorize(labels, sort=True)
+    site, how = np.divmod(distinct, len(How))
+    table = sites.iloc[site][["name", "lon", "lat", "cell"]].assign(how=how).reset_index(drop=True)
+    matrix = sparse.csr_array((by_cell.data.copy(), column, by_cell.indptr.copy()), (by_cell.shape[0], len(table)))
+    return SiteShares(matrix=matrix, sites=table)
 
 
 def _budget(ledger: pd.DataFrame, terms: pd.DataFrame, inside: Floats, outside: Floats) -> pd.DataFrame:

@@ -52,6 +52,7 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
         budget=placement.budget,
         terms=placement.terms,
         cell_shares=placement.cell_shares,
+        site_shares=placement.site_shares,
         timing=planned.timing,
         heights=planned.heights,
         samples=planned.samples,

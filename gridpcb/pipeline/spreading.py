@@ -73,6 +73,20 @@ class Spreading:
         by_proxy = (1 - self.by_population[self.share_row]) * self.is_placed[:, None]
         return (zone_kg * by_proxy).sum(axis=1)
 
+    def followed(self, rows: Integers, share_rows: Integers) -> list[str]:
+        """What some ledger rows are spread by in one of their zones, in words."""
+        texts = []
+        for row, by_population in zip(rows, self.by_population[share_rows], strict=True):
+            people = "population"
+            if BY_LAND_AREA in self.remarks[row]:
+                people = "land area"
+            parts = [
+                portion(1 - by_population, f"by the proxy for {self.proxy[row]}"),
+                portion(by_population, f"by {people}"),
+            ]
+            texts.append(joined(*parts))
+        return np.where(self.is_placed[rows], texts, "").tolist()
+
     def notes(self, zone_kg: Floats, total_kg: Floats) -> dict[int, str]:
         proxy_kg = self.proxy_kg(zone_kg)
         population_kg = self.population_kg(zone_kg)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 REPORTED = "reported"
 ALLOCATED = "allocated"
+SPREAD_BASIS = "spread"  # of mass that lies at no site
 NOT_RECORDED = "not recorded"  # in files of format 1
 
 

@@ -162,7 +162,13 @@ TERMS = Columns(
         "mix": Column(int, "the number of its congener mix; 0 in a run with no congeners"),
     },
 )
-PLACED_TERMS = TERMS.plus("placed terms", {"share_row": Column(int, "its row in the matrix of cell shares")})
+PLACED_TERMS = TERMS.plus(
+    "placed terms",
+    {
+        "share_row": Column(int, "its row in the matrix of cell shares"),
+        "followed": Column(str, "what it is spread by, in words; empty at sites"),
+    },
+)
 
 # The ledger as users see it. The three parts add up to the total.
 BUDGET = Columns(

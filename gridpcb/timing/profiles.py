@@ -10,7 +10,7 @@ import numpy as np
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.readers.time_factors import FactorSets, TimeFactors
-from gridpcb.schema.time_axis import Period, year_start
+from gridpcb.schema.time_axis import Period, TimeAxis, year_start
 from gridpcb.timing.clocks import UTC, Clock
 from gridpcb.timing.temperature import TemperatureFactors
 
@@ -47,6 +47,22 @@ class TimeProfile:
         if key not in known:
             known[key] = hours.of_months @ rates[:, cells]
         return in_period / known[key]
+
+    def parts_of_months(self, year: int) -> Floats:
+        """Before any temperature."""
+        of_months = _hours(self, year).of_months
+        return of_months / of_months.sum()
+
+    def parts_of_steps(self, axis: TimeAxis) -> Floats:
+        """Before any temperature. Within a year, the steps follow one another with no gap."""
+        parts = np.zeros(len(axis))
+        for year in np.unique(axis.years).tolist():
+            steps = np.flatnonzero(axis.years == year)
+            firsts = (axis.start[steps] - year_start(year)).astype(int)
+            weight = _hours(self, year).weight
+            up_to_end = weight[: axis.period(steps[-1]).hours.stop]
+            parts[steps] = np.add.reduceat(up_to_end, firsts) / weight.sum()
+        return parts
 
 
 @lru_cache(maxsize=2)

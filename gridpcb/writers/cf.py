@@ -3,9 +3,11 @@
 from pathlib import Path
 
 from gridpcb.gridded.emissions import Emissions
+from gridpcb.gridded.factoring import make_up_from
+from gridpcb.gridded.stored_make_up import CHECKSUM, GROUP, as_arrays, checksum_of
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers.netcdf import write_cf
+from gridpcb.writers.netcdf import add_group, write_cf
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
@@ -13,12 +15,16 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
+    arrays = as_arrays(make_up_from(emissions))
+    mark = {CHECKSUM: checksum_of(arrays)}
+    budget = emissions.extras["budget"]
     write_cf(
         path,
         grid=emissions.grid,
         axis=emissions.axis,
         fields=emissions.fields(),
         attributes=emissions.attributes,
-        extras=emissions.extras,
+        extras=emissions.extras | {"budget": budget._replace(attributes=budget.attributes | mark)},
         dtype=emissions.settings.dtype,
     )
+    add_group(path, GROUP, arrays, {"comment": "The sparse factors of the fluxes, for gridpcb explain.", **mark})

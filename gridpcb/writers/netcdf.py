@@ -80,6 +80,22 @@ def _add_variable(file: netCDF4.Dataset, name: str, variable: cf.Variable) -> No
     stored[...] = values
 
 
+def add_group(path: PathLike, name: str, arrays: Mapping[str, Array], attributes: Attributes) -> None:
+    """Add plain arrays to a finished file, each with dimensions of its own."""
+    with NETCDF_LOCK, netCDF4.Dataset(path, "a") as file:
+        group = file.createGroup(name)
+        group.setncatts(dict(attributes))
+        for key, values in arrays.items():
+            dimensions = [f"{key}_{axis}" for axis in range(values.ndim)]
+            for dimension, size in zip(dimensions, values.shape, strict=True):
+                group.createDimension(dimension, size)
+            stored = group.createVariable(
+                key, values.dtype, dimensions, compression="zlib", complevel=1, fill_value=False
+            )
+            if values.size:
+                stored[...] = values
+
+
 def add_field(
     file: netCDF4.Dataset, name: str, dtype: str, dimensions: tuple[str, ...], attributes: Attributes
 ) -> netCDF4.Variable:
