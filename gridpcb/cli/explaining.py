@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 WITH_NEGATIVE_NUMBERS = {"ignore_unknown_options": True}  # so that -3.2 is a longitude, and no flag
 _SHOWN = ["country", "source", "source_name", "site", "basis", "followed"]
 _MOST_SHOWN = 12
+_LONGEST_NAME = 32
 
 
 def explain(
@@ -49,7 +50,15 @@ def _show_variable(name: str, parts: "pd.DataFrame") -> None:
     show(f"\n{name}, {period}: {in_kg(whole)}")
     table = parts.groupby(_SHOWN, as_index=False).kg.sum().sort_values("kg", ascending=False)
     table["%"] = (100 * table.kg / whole).round(1)
+    table["site"] = table.site.map(_shortened)
     show_table(table.head(_MOST_SHOWN))
     rest = table.kg.iloc[_MOST_SHOWN:]
     if len(rest):
         show(f"Smaller parts, which --csv lists: {len(rest)}, with {in_kg(rest.sum())}.")
+
+
+def _shortened(name: str) -> str:
+    """Some operators' names would fill the screen's width. CSV has them whole."""
+    if len(name) <= _LONGEST_NAME:
+        return name
+    return name[: _LONGEST_NAME - 3] + "..."
