@@ -31,7 +31,7 @@ def rough_parts(dataset: xr.Dataset, cell: int, years: list[int], variables: lis
     sites = sites[grid_of(dataset).locate(sites.lon, sites.lat) == cell]
     frames = []
     for variable in variables:
-        for name in _sources_of(dataset, variable):
+        for name in sources_of(dataset, variable):
             for year in years:
                 parts = _parts_of_field(at_cell, name, year, sites, country)
                 frames.append(parts.assign(variable=variable, year=year))
@@ -39,7 +39,7 @@ def rough_parts(dataset: xr.Dataset, cell: int, years: list[int], variables: lis
     return parts[parts.kg.fillna(0) != 0]
 
 
-def _sources_of(dataset: xr.Dataset, variable: str) -> list[str]:
+def sources_of(dataset: xr.Dataset, variable: str) -> list[str]:
     """The variables of a total's sources, if the result's tables vouch that they still add up to it."""
     attributes = dataset[variable].attrs
     budget = table_of(dataset, "budget")
