@@ -1,0 +1,124 @@
+// The Leaflet map: land, cells, borders, sites and towns. Its coordinates are km in the grid's own plane.
+"use strict";
+
+const LEAST_ZOOM = -8;
+const MOST_SITES = 120;
+const MOST_TOWNS = 24;
+const TOWN_ROOM = { x: 120, y: 50 }; // pixels
+const CELL_PIXELS = 28; // when a hotspot is visited
+const MOST_CELL_PIXELS = 500;
+const PANES = ["land", "cells", "borders", "sites", "towns"]; // from the bottom up
+
+class Atlas {
+  constructor() {
+    this.map = L.map("map", { crs: L.CRS.Simple, minZoom: LEAST_ZOOM, zoomSnap: 0.25, attributionControl: false });
+    PANES.forEach((name, level) => {
+      this.map.createPane(name).style.zIndex = 300 + level;
+    });
+    const onPane = (pane) => ({ renderer: L.canvas({ pane, padding: 0.3 }), interactive: false });
+    this.land = L.polygon([], { ...onPane("land"), stroke: false, fillColor: "#f7f7f5", fillOpacity: 1 });
+    this.borders = L.polygon([], { ...onPane("borders"), fill: false, color: "#39434d", weight: 0.6, opacity: 0.75 });
+    this.frame = L.polygon([], { ...onPane("sites"), fill: false, color: "#7b8794", weight: 1, dashArray: "4" });
+    this.outline = L.polygon([], { ...onPane("towns"), fill: false, color: "#00c2d1", weight: 3 });
+    this.cells = new CellLayer({ pane: "cells", minZoom: LEAST_ZOOM, maxZoom: 30 });
+    this.siteStyle = { ...onPane("sites"), fill: false, color: "#0b6aa2" };
+    this.markers = L.layerGroup();
+    this.towns = L.layerGroup();
+    this.sites = [];
+    this.map.on("moveend", () => {
+      this.drawSites();
+      this.drawTowns();
+    });
+  }
+
+  setGrid(grid) {
+    const keepsView = this.grid?.plane === grid.plane && this.map.getBounds().intersects(grid.home);
+    this.grid = grid;
+    this.sites = [];
+    this.map.setMaxZoom(this.zoomFor(0, MOST_CELL_PIXELS));
+    if (!keepsView) {
+      this.map.fitBounds(grid.home, { animate: false });
+    }
+    const rings = grid.rings();
+    this.land.setLatLngs(rings);
+    this.borders.setLatLngs(rings);
+    this.frame.setLatLngs(cornersOf(grid.bounds));
+    for (const layer of [this.land, this.cells, this.borders, this.frame, this.markers, this.towns, this.outline]) {
+      layer.addTo(this.map);
+    }
+    this.drawTowns();
+  }
+
+  zoomFor(cell, pixels) {
+    const bounds = this.grid.boundsOf(cell);
+    return Math.round(Math.log2(pixels / (bounds.getNorth() - bounds.getSouth())));
+  }
+
+  visit(cell) {
+    const zoom = Math.max(this.map.getZoom(), this.zoomFor(cell, CELL_PIXELS));
+    this.map.setView(this.grid.boundsOf(cell).getCenter(), zoom);
+  }
+
+  mark(cell) {
+    this.outline.setLatLngs([]);
+    if (cell !== NOWHERE) {
+      this.outline.setLatLngs(cornersOf(this.grid.boundsOf(cell)));
+    }
+  }
+
+  // The largest come first.
+  setSites(sites) {
+    this.sites = sites;
+    this.drawSites();
+  }
+
+  drawSites() {
+    const view = this.map.getBounds();
+    const inView = this.sites.filter((site) => view.contains(site.point));
+    this.markers.clearLayers();
+    for (const site of inView.slice(0, MOST_SITES)) {
+      this.markers.addLayer(this.ringOf(site));
+    }
+    byId("legend-sites").hidden = this.sites.length === 0;
+    byId("legend-count").hidden = inView.length <= MOST_SITES;
+    byId("legend-count").textContent = `The ${MOST_SITES} largest of ${rounded(inView.length)} sites in view`;
+  }
+
+  // A ring leaves its cell to be seen.
+  ringOf(site) {
+    const radius = 4 + 9 * Math.sqrt(site.kg / this.sites[0].kg);
+    if (site.isAllocated) {
+      return L.circleMarker(site.point, { ...this.siteStyle, radius, weight: 1, dashArray: "2 3" });
+    }
+    return L.circleMarker(site.point, { ...this.siteStyle, radius, weight: 1.5 });
+  }
+
+  // The largest towns in view that leave each other room.
+  drawTowns() {
+    const { name, x, y } = this.grid.towns;
+    const view = this.map.getBounds();
+    const taken = [];
+    this.towns.clearLayers();
+    for (let town = 0; town < name.length && taken.length < MOST_TOWNS; town++) {
+      const point = L.latLng(y[town], x[town]);
+      const pixel = this.map.latLngToContainerPoint(point);
+      if (view.contains(point) && !taken.some((other) => crowd(pixel, other))) {
+        taken.push(pixel);
+        this.towns.addLayer(townLabel(name[town], point));
+      }
+    }
+  }
+}
+
+function crowd(pixel, other) {
+  return Math.abs(pixel.x - other.x) < TOWN_ROOM.x && Math.abs(pixel.y - other.y) < TOWN_ROOM.y;
+}
+
+function townLabel(name, point) {
+  const icon = L.divIcon({ html: element("span", "", "• " + name), className: "town", iconSize: null, iconAnchor: [3, 8] });
+  return L.marker(point, { icon, pane: "towns", interactive: false, keyboard: false });
+}
+
+function cornersOf(bounds) {
+  return [bounds.getSouthWest(), bounds.getNorthWest(), bounds.getNorthEast(), bounds.getSouthEast()];
+}

@@ -1,0 +1,128 @@
+"""Factors for a result with no make-up: each stored map is a term, less the sites that fit into it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from gridpcb.analysis.contents import grid_of
+from gridpcb.analysis.explorer.factors import SITE_COLUMNS, TERM_COLUMNS, Factors, is_tier1
+from gridpcb.analysis.fields import Span, mass_in
+from gridpcb.analysis.rough_parts import sources_of
+from gridpcb.core.arrays import Floats
+from gridpcb.core.errors import InputError
+from gridpcb.schema.basis import NOT_RECORDED
+from gridpcb.schema.tables import sites_by_year, table_of
+from gridpcb.spatial.grid import OUTSIDE
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Map:
+    """One stored variable in one year."""
+
+    term: dict[str, object]
+    shares: sparse.csr_array  # one row, of what no site holds
+    sites: pd.DataFrame
+
+
+def factors_of_maps(tidy: xr.Dataset, variables: list[str], years: list[int], most_values: int) -> Factors:
+    """As many of the years as ``most_values`` has room for, and at least the last. No other year is read."""
+    reader = _Reader(tidy, variables)
+    maps: list[_Map] = []
+    kept: list[int] = []
+    for year in _ends_first(years):
+        maps += reader.maps_of(year)
+        kept.append(year)
+        values_in_year = sum(each.shares.nnz for each in maps) / len(kept)
+        if values_in_year * (len(kept) + 1) > most_values:
+            break
+    return _joined(maps, reader.weights, sorted(kept))
+
+
+def _ends_first(years: list[int]) -> list[int]:
+    """The last, the first, and then always the one that lies furthest from those.
+
+    >>> _ends_first([2000, 2001, 2002, 2003, 2004])
+    [2004, 2000, 2002, 2001, 2003]
+    """
+    ordered = [years[-1]]
+    while len(ordered) < len(years):
+        gaps = np.abs(np.subtract.outer(years, ordered)).min(axis=1)
+        ordered.append(years[gaps.argmax()])
+    return ordered
+
+
+class _Reader:
+    def __init__(self, tidy: xr.Dataset, variables: list[str]) -> None:
+        self.tidy = tidy
+        self.budget = table_of(tidy, "budget")
+        sites = sites_by_year(table_of(tidy, "sites"))
+        sites = sites.assign(cell=grid_of(tidy).locate(sites.lon, sites.lat), followed=sites.how)
+        self.sites = sites[sites.cell != OUTSIDE]
+        kinds = [(name, variable) for variable in variables for name in sources_of(tidy, variable)]
+        self.names = [name for name, _ in kinds]
+        self.weights = pd.DataFrame({name: [float(owner == name) for _, owner in kinds] for name in variables})
+
+    def maps_of(self, year: int) -> list[_Map]:
+        span = Span.of(self.tidy, year)
+        return [self._map(kind, span) for kind in range(len(self.names))]
+
+    def _map(self, kind: int, span: Span) -> _Map:
+        flux = self.tidy[self.names[kind]]
+        kg = np.nan_to_num(mass_in(self.tidy, flux.name, span.steps)).ravel()
+        if (kg < 0).any():
+            raise InputError(f"{flux.name} is below 0 in places. Give the runs themselves; the page shows their change.")
+        sites = self._fitting_sites(flux, span, kg)
+        rest = kg - _by_cell(sites, len(kg))
+        rest[rest <= _ROUNDING * kg] = 0
+        whole = rest.sum() or 1
+        source = flux.attrs.get("source", "")
+        shared = {"year": span.years[0], "group": source, "tier1": self._part_of_tier1(flux, span), "kind": kind}
+        term = {"country": self._only_country(), "source": source, "basis": NOT_RECORDED, "followed": "", "kg": whole}
+        return _Map(term=term | shared, shares=sparse.csr_array(rest[None] / whole), sites=sites.assign(**shared))
+
+    def _fitting_sites(self, flux: xr.DataArray, span: Span, kg: Floats) -> pd.DataFrame:
+        """The table of sites has whole years of whole pollutants."""
+        sites = span.rows_of(self.sites, flux)
+        is_whole = flux.attrs.get("role") in ("total", "source") and span.length > 1 - _ROUNDING
+        fits = _by_cell(sites, len(kg)) <= kg * (1 + _ROUNDING)
+        return sites[fits[sites.cell] & is_whole]
+
+    def _only_country(self) -> str:
+        if self.budget is None or self.budget.country.nunique() != 1:
+            return ""
+        return self.budget.country.iloc[0]
+
+    def _part_of_tier1(self, flux: xr.DataArray, span: Span) -> float:
+        if self.budget is None:
+            return 0
+        rows = span.rows_of(self.budget, flux)
+        on_grid = rows.area_kg + rows.sites_kg
+        return on_grid[is_tier1(rows)].sum() / (on_grid.sum() or 1)
+
+
+def _by_cell(sites: pd.DataFrame, cells: int) -> Floats:
+    return np.bincount(sites.cell, sites.kg, minlength=cells).astype(float)
+
+
+def _joined(maps: list[_Map], weights: pd.DataFrame, years: list[int]) -> Factors:
+    """A row of shares for each map, and then one for each site."""
+    of_maps = pd.DataFrame([each.term for each in maps]).assign(row=np.arange(len(maps)))
+    of_sites = pd.concat([each.sites for each in maps], ignore_index=True)
+    sites = of_sites[SITE_COLUMNS].drop_duplicates()
+    site = of_sites.groupby(SITE_COLUMNS, sort=False).ngroup()
+    of_sites = of_sites.assign(row=len(maps) + site)
+    spread = sparse.vstack([each.shares for each in maps])
+    factors = Factors(
+        years=years,
+        terms=pd.concat([of_maps[TERM_COLUMNS], of_sites[TERM_COLUMNS]], ignore_index=True),
+        shares=sparse.csr_array(sparse.block_diag([spread, sparse.diags_array(np.ones(len(sites)))])),
+        sites=sites,
+        weights=weights,
+        has_make_up=False,
+    )
+    return factors.in_years(years)
