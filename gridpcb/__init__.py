@@ -10,6 +10,7 @@ from gridpcb.core.errors import GridpcbWarning, InputError
 if TYPE_CHECKING:
     from gridpcb.analysis.comparison import compare
     from gridpcb.analysis.explaining import explain
+    from gridpcb.analysis.explorer.exploring import explore
     from gridpcb.analysis.hotspots import hotspots
     from gridpcb.analysis.pictures import plot
     from gridpcb.analysis.reporting import report
@@ -28,6 +29,7 @@ __all__ = [
     "congeners",
     "estimate",
     "explain",
+    "explore",
     "hotspots",
     "open",
     "plot",
@@ -43,6 +45,7 @@ _HOMES = {
     "congeners": "api.making.congeners",
     "estimate": "api.estimating.estimate",
     "explain": "analysis.explaining.explain",
+    "explore": "analysis.explorer.exploring.explore",
     "hotspots": "analysis.hotspots.hotspots",
     "open": "gridded.datasets.open_output",
     "plot": "analysis.pictures.plot",
@@ -51,7 +54,7 @@ _HOMES = {
 }
 
 
-_NEED_XARRAY = ("compare", "explain", "hotspots", "open", "plot", "report")
+_NEED_XARRAY = ("compare", "explain", "explore", "hotspots", "open", "plot", "report")
 
 if "xarray" in sys.modules:
     import_module("gridpcb.accessor")

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from gridpcb._version import __version__
-from gridpcb.cli import explaining, lists, making, results
+from gridpcb.cli import explaining, exploring, lists, making, results
 from gridpcb.cli.console import progress_bar, say
 from gridpcb.cli.flags import EstimateCommand, RunCommand
 from gridpcb.core import progress
@@ -28,6 +28,7 @@ app.command(context_settings=explaining.WITH_NEGATIVE_NUMBERS)(explaining.explai
 app.command()(results.compare)
 app.command()(results.plot)
 app.command()(results.report)
+app.command()(exploring.explore)
 app.command()(lists.grids)
 app.command()(lists.factors)
 app.command()(lists.cache)
