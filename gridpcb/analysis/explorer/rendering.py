@@ -17,7 +17,19 @@ from gridpcb.analysis.explorer.planes import Plane, squeeze_of
 from gridpcb.analysis.explorer.scenes import Scene
 from gridpcb.codes.titles import plain_name
 
-_SCRIPTS = ("text", "unpacking", "colours", "grid", "scenario", "cells", "atlas", "view", "panel", "controls", "explorer")
+_SCRIPTS = (
+    "text",
+    "unpacking",
+    "colours",
+    "grid",
+    "scenario",
+    "cells",
+    "atlas",
+    "view",
+    "panel",
+    "controls",
+    "explorer",
+)
 _SHADES = 128
 
 

@@ -74,7 +74,9 @@ def _variables(dataset: xr.Dataset, name: str) -> list[str]:
     """A total's sources are left to the page's own selector."""
     require_fluxes(dataset)
     if named(dataset, "difference"):
-        raise InputError(f"{name} is a comparison. Give the runs themselves, the base first; the page shows the change.")
+        raise InputError(
+            f"{name} is a comparison. Give the runs themselves, the base first; the page shows the change."
+        )
     pollutants = [dataset[total].attrs.get("pollutant") for total in named(dataset, "total")]
     sources = [source for pollutant in pollutants for source in named(dataset, "source", pollutant)]
     variables = [variable for variable in additive_names(dataset) if variable not in sources]

@@ -75,7 +75,9 @@ class _Reader:
         flux = self.tidy[self.names[kind]]
         kg = np.nan_to_num(mass_in(self.tidy, flux.name, span.steps)).ravel()
         if (kg < 0).any():
-            raise InputError(f"{flux.name} is below 0 in places. Give the runs themselves; the page shows their change.")
+            raise InputError(
+                f"{flux.name} is below 0 in places. Give the runs themselves; the page shows their change."
+            )
         sites = self._fitting_sites(flux, span, kg)
         rest = kg - _by_cell(sites, len(kg))
         rest[rest <= _ROUNDING * kg] = 0

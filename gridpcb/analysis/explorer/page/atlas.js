@@ -2,12 +2,12 @@
 "use strict";
 
 const LEAST_ZOOM = -8;
-const MOST_SITES = 120;
+const MOST_SITES = 60;
 const MOST_TOWNS = 24;
 const TOWN_ROOM = { x: 120, y: 50 }; // pixels
 const CELL_PIXELS = 28; // when a hotspot is visited
 const MOST_CELL_PIXELS = 500;
-const PANES = ["land", "cells", "borders", "sites", "towns"]; // from the bottom up
+const PANES = ["sea", "land", "cells", "borders", "sites", "towns"]; // from the bottom up
 
 class Atlas {
   constructor() {
@@ -17,8 +17,8 @@ class Atlas {
     });
     const onPane = (pane) => ({ renderer: L.canvas({ pane, padding: 0.3 }), interactive: false });
     this.land = L.polygon([], { ...onPane("land"), stroke: false, fillColor: "#f7f7f5", fillOpacity: 1 });
-    this.borders = L.polygon([], { ...onPane("borders"), fill: false, color: "#39434d", weight: 0.6, opacity: 0.75 });
-    this.frame = L.polygon([], { ...onPane("sites"), fill: false, color: "#7b8794", weight: 1, dashArray: "4" });
+    this.borders = L.polygon([], { ...onPane("borders"), fill: false, color: "#27313b", weight: 0.7, opacity: 0.9 });
+    this.frame = L.polygon([], { ...onPane("sea"), color: "#9aa5b1", weight: 1, fillColor: "#d7e6f1", fillOpacity: 1 });
     this.outline = L.polygon([], { ...onPane("towns"), fill: false, color: "#00c2d1", weight: 3 });
     this.cells = new CellLayer({ pane: "cells", minZoom: LEAST_ZOOM, maxZoom: 30 });
     this.siteStyle = { ...onPane("sites"), fill: false, color: "#0b6aa2" };
@@ -77,20 +77,22 @@ class Atlas {
     const inView = this.sites.filter((site) => view.contains(site.point));
     this.markers.clearLayers();
     for (const site of inView.slice(0, MOST_SITES)) {
-      this.markers.addLayer(this.ringOf(site));
+      this.drawRing(site);
     }
     byId("legend-sites").hidden = this.sites.length === 0;
     byId("legend-count").hidden = inView.length <= MOST_SITES;
     byId("legend-count").textContent = `The ${MOST_SITES} largest of ${rounded(inView.length)} sites in view`;
   }
 
-  // A ring leaves its cell to be seen.
-  ringOf(site) {
-    const radius = 4 + 9 * Math.sqrt(site.kg / this.sites[0].kg);
+  // A ring leaves its cell to be seen. The white one beneath sets it off from dark cells.
+  drawRing(site) {
+    const radius = 3.5 + 10 * Math.sqrt(site.kg / this.sites[0].kg);
+    const style = { ...this.siteStyle, radius, weight: 1.5 };
+    L.circleMarker(site.point, { ...style, color: "white", opacity: 0.7, weight: 2.5 }).addTo(this.markers);
     if (site.isAllocated) {
-      return L.circleMarker(site.point, { ...this.siteStyle, radius, weight: 1, dashArray: "2 3" });
+      Object.assign(style, { dashArray: "3 2", lineCap: "butt" });
     }
-    return L.circleMarker(site.point, { ...this.siteStyle, radius, weight: 1.5 });
+    L.circleMarker(site.point, style).addTo(this.markers);
   }
 
   // The largest towns in view that leave each other room.
@@ -115,7 +117,7 @@ function crowd(pixel, other) {
 }
 
 function townLabel(name, point) {
-  const icon = L.divIcon({ html: element("span", "", "• " + name), className: "town", iconSize: null, iconAnchor: [3, 8] });
+  const icon = L.divIcon({ html: element("span", "", name), className: "town", iconSize: [5, 5] });
   return L.marker(point, { icon, pane: "towns", interactive: false, keyboard: false });
 }
 

@@ -53,6 +53,7 @@ class Explorer {
       this.sites = this.view.sites();
     }
     this.atlas.setSites(this.sites);
+    byId("legend-solid").textContent = solidRingName(this.view.scenario);
     byId("pointer").hidden = true;
   }
 

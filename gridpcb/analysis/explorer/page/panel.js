@@ -1,10 +1,11 @@
 // The panel beside the map: the total, the chosen cell and the hotspots; and the card under the pointer.
 "use strict";
 
-const MOST_PARTS = 8; // until the reader asks for all
+const MOST_PARTS = 5; // until the reader asks for all
 const CELL_DIGITS = 4;
 const POINTER_GAP = 14; // pixels
 const TELLING_SITE = 0.05; // of a hotspot; a site with less is not named
+const NEARLY_ALL = 0.9995;
 const TIER_1 = "the Guidebook's Tier 1: a rough estimate from population alone, for about 1990 and for product use " +
   "only. Reported totals can differ twentyfold or more.";
 
@@ -14,7 +15,9 @@ function showSummary(view, chooseYear) {
   byId("total").textContent = view.number(view.total()) + " kg";
   byId("total-unit").textContent = `on the grid in ${view.period}${against(view)}`;
   showCourse(byId("course"), view, view.course(), chooseYear);
-  const notes = [tier1Note(view.scenario.total(view.choice)), ...view.scenario.notes].filter(Boolean);
+  const total = view.scenario.total(view.choice);
+  byId("legend-rough").textContent = tier1Mark(total);
+  const notes = [tier1Note(total), ...view.scenario.notes].filter(Boolean);
   byId("notes").replaceChildren(...notes.map((note) => element("p", "note", note)));
 }
 
@@ -29,10 +32,28 @@ function tier1Note(total) {
   if (total.tier1 === 0) {
     return "";
   }
-  if (total.tier1 >= 0.995 * total.kg) {
+  if (total.tier1 >= NEARLY_ALL * total.kg) {
     return `These totals are ${TIER_1}`;
   }
   return `${percent(total.tier1 / total.kg)} of this mass is ${TIER_1}`;
+}
+
+function tier1Mark(total) {
+  if (total.tier1 === 0) {
+    return "";
+  }
+  if (total.tier1 >= NEARLY_ALL * total.kg) {
+    return "A rough estimate (Tier 1)";
+  }
+  return "Partly a rough estimate (Tier 1)";
+}
+
+// Files of release 0.1 do not say whether a site reported its mass.
+function solidRingName(scenario) {
+  if (scenario.sites.basis.includes("not recorded")) {
+    return "site";
+  }
+  return "reported";
 }
 
 // A bar for each year, which leads to that year.
@@ -178,7 +199,7 @@ function showPointer(view, sites, cell, pixel) {
 
 function pointerLines(view, sites, slot) {
   if (slot === NOWHERE) {
-    return ["No emission"];
+    return ["Nothing here in this result"];
   }
   const lines = [
     element("b", "", rateText(view, slot)),

@@ -34,7 +34,7 @@ function percent(share) {
   if (share < 0.001) {
     return "<0.1 %";
   }
-  return rounded(100 * share, 2) + " %";
+  return (100 * share).toFixed(1) + " %";
 }
 
 function degrees(value, positive, negative) {
