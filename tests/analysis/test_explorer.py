@@ -165,6 +165,13 @@ def test_stored_files_give_what_explain_gives(opened, name):
     assert "does not hold its make-up" in page.inner_text("#notes")
 
 
+def test_a_variable_that_the_user_changed_is_shown_as_it_is_now(tmp_path):
+    dataset = two_years(species="PCB-153").dataset.load()
+    doubled = dataset.assign(pcb153=dataset.pcb153.copy(data=2 * dataset.pcb153.values))
+    path = gridpcb.explore(dataset, doubled, output=tmp_path / "map.html")
+    assert [scenario["hasMakeUp"] for scenario in contents(path)["scenarios"]] == [True, False]
+
+
 def test_tier_1_says_that_it_is_rough(opened):
     page = opened(gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False))
     assert "rough estimate" in page.inner_text("#notes") and "Tier 1" in page.inner_text("#legend")

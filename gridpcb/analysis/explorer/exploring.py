@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import xarray as xr
+
 from gridpcb.analysis.explorer.rendering import planes_of, rendered
 from gridpcb.analysis.explorer.scenes import Scene, scene_of
 from gridpcb.analysis.make_ups import of_countries
@@ -18,6 +20,7 @@ MOST_BYTES = 25_000_000
 _BYTES_PER_VALUE = 6  # of a stored map: 4 for seven digits, less compression, with its cell, as text
 _STRIDES = (2, 5, 10)  # years
 _MEGABYTE = 1e6
+_UNTITLED = "Gridded emissions on"
 
 
 def explore(
@@ -43,7 +46,7 @@ def explore(
     names : list of str, optional
         A name for each result. By default, the stems of their files, or "scenario 1" and so on.
     title : str, optional
-        The heading of the page.
+        The heading of the page. By default, the title that one run was given, or its name.
 
     Returns
     -------
@@ -63,7 +66,7 @@ def explore(
     most_values = MOST_BYTES // _BYTES_PER_VALUE // len(results)
     scenes = [scene_of(dataset, name, asked, most_values) for dataset, name in zip(datasets, names, strict=True)]
     _warn_of_lacking_years(scenes, asked)
-    page = _fitting_page(scenes, title or _default_title(names))
+    page = _fitting_page(scenes, title or _default_title(datasets[0], names))
     with target.replacing() as temporary:
         temporary.write_bytes(page)
     return Path(output)
@@ -107,10 +110,13 @@ def _warn_of_lacking_years(scenes: list[Scene], asked: list[int] | None) -> None
         warn(f"No result has {listed(lacking)}, so the page shows {listed(held)}.")
 
 
-def _default_title(names: list[str]) -> str:
+def _default_title(first: xr.Dataset, names: list[str]) -> str:
     if len(names) > 1:
         return f"Emissions in {len(names)} scenarios"
-    return f"Emissions: {names[0]}"
+    title = str(first.attrs.get("title", _UNTITLED))
+    if title.startswith(_UNTITLED):  # which goes on with the grid's name, and that may be a path
+        return f"Emissions: {names[0]}"
+    return title
 
 
 def _fitting_page(scenes: list[Scene], title: str) -> bytes:

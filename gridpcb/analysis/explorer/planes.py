@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridpcb.analysis.attribution import nearest_towns
 from gridpcb.analysis.explorer.packing import Blocks, Record
+from gridpcb.analysis.towns import all_towns
 from gridpcb.core.arrays import Floats, Geometries, Integers
-from gridpcb.core.resources import data_path
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.spatial.grid import OUTSIDE, Grid
 from gridpcb.spatial.projection import nearest_turn, polygonal, with_margin
@@ -31,6 +30,7 @@ _MARGIN = 0.06  # of the first view
 class Plane:
     grid: Grid
     cells: Integers  # those that ever emit, in rising order
+    places: pd.DataFrame  # the name of a town for each of those, and its km
     squeeze: float  # of degrees of longitude, so that shapes look right
 
     @cached_property
@@ -57,7 +57,7 @@ class Plane:
     def packed(self, blocks: Blocks) -> Record:
         lon, lat = self.grid.centres(self.cells)
         lon = nearest_turn(lon, 0)
-        place, places = pd.factorize(self._place_names)
+        place, places = pd.factorize(self.places["name"])
         return {
             "plane": f"{self.squeeze} {self.grid.projection.crs.to_wkt()}",
             "x_edges": blocks.doubles(self.x_edges),
@@ -69,14 +69,10 @@ class Plane:
             "km2": blocks.amounts(self.grid.area.ravel()[self.cells] / _M2_PER_KM2),
             "place": blocks.integers(place),
             "places": blocks.texts(places),
+            "placeKm": blocks.integers(self.places.km.round()),
             "land": self._packed_land(blocks),
             "towns": self._packed_towns(blocks),
         }
-
-    @cached_property
-    def _place_names(self) -> pd.Series:
-        names, _ = nearest_towns(*self.grid.centres(self.cells))
-        return pd.Series(names)
 
     def _first_view(self) -> list[list[float]]:
         """The south-west and north-east corners, each as y and x."""
@@ -87,7 +83,7 @@ class Plane:
         return np.column_stack([_range(self.y_edges, rows), _range(self.x_edges, columns)]).tolist()
 
     def _packed_towns(self, blocks: Blocks) -> Record:
-        towns = pd.read_csv(data_path("grids", "towns.csv.gz"), keep_default_na=False)
+        towns = all_towns()
         on_grid = towns[self.grid.locate(towns.lon, towns.lat) != OUTSIDE]
         largest = on_grid.nlargest(_MOST_TOWNS, "population")
         x, y = self.points(largest)

@@ -13,6 +13,7 @@ from xstatic.pkg import leaflet
 from gridpcb._version import __version__
 from gridpcb.analysis.explorer.factors import LABELS
 from gridpcb.analysis.explorer.packing import Blocks, Record
+from gridpcb.analysis.explorer.places import places_of
 from gridpcb.analysis.explorer.planes import Plane, squeeze_of
 from gridpcb.analysis.explorer.scenes import Scene
 from gridpcb.codes.titles import plain_name
@@ -46,7 +47,8 @@ def _new_plane(scene: Scene, scenes: list[Scene], earlier: list[Plane]) -> Plane
     sharing = [other.factors for other in scenes if other.grid.same_cells(scene.grid)]
     cells = np.unique(np.concatenate([factors.cell_of_target[factors.shares.indices] for factors in sharing]))
     alike = [plane.squeeze for plane in earlier if plane.grid.projection.crs == scene.grid.projection.crs]
-    return Plane(grid=scene.grid, cells=cells, squeeze=next(iter(alike), squeeze_of(scene.grid, cells)))
+    squeeze = next(iter(alike), squeeze_of(scene.grid, cells))
+    return Plane(grid=scene.grid, cells=cells, places=places_of(scene.grid, cells, sharing), squeeze=squeeze)
 
 
 def rendered(scenes: list[Scene], planes: list[Plane], title: str, precision: str, thinned: list[str]) -> bytes:

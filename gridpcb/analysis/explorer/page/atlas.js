@@ -2,8 +2,9 @@
 "use strict";
 
 const LEAST_ZOOM = -8;
-const MOST_SITES = 60;
+const MOST_SITES = 100;
 const MOST_TOWNS = 24;
+const SITE_ROOM = { x: 14, y: 14 }; // pixels
 const TOWN_ROOM = { x: 120, y: 50 }; // pixels
 const CELL_PIXELS = 28; // when a hotspot is visited
 const MOST_CELL_PIXELS = 500;
@@ -76,12 +77,11 @@ class Atlas {
     const view = this.map.getBounds();
     const inView = this.sites.filter((site) => view.contains(site.point));
     this.markers.clearLayers();
-    for (const site of inView.slice(0, MOST_SITES)) {
-      this.drawRing(site);
-    }
+    const drawn = this.apart(inView, MOST_SITES, SITE_ROOM);
+    drawn.forEach((site) => this.drawRing(site));
     byId("legend-sites").hidden = this.sites.length === 0;
-    byId("legend-count").hidden = inView.length <= MOST_SITES;
-    byId("legend-count").textContent = `The ${MOST_SITES} largest of ${rounded(inView.length)} sites in view`;
+    byId("legend-count").hidden = drawn.length === inView.length;
+    byId("legend-count").textContent = `${drawn.length} of ${rounded(inView.length)} sites. Zoom in for more.`;
   }
 
   // A ring leaves its cell to be seen. The white one beneath sets it off from dark cells.
@@ -95,28 +95,35 @@ class Atlas {
     L.circleMarker(site.point, style).addTo(this.markers);
   }
 
-  // The largest towns in view that leave each other room.
   drawTowns() {
-    const { name, x, y } = this.grid.towns;
     const view = this.map.getBounds();
-    const taken = [];
+    const inView = this.grid.towns.filter((town) => view.contains(town.point));
     this.towns.clearLayers();
-    for (let town = 0; town < name.length && taken.length < MOST_TOWNS; town++) {
-      const point = L.latLng(y[town], x[town]);
-      const pixel = this.map.latLngToContainerPoint(point);
-      if (view.contains(point) && !taken.some((other) => crowd(pixel, other))) {
+    for (const town of this.apart(inView, MOST_TOWNS, TOWN_ROOM)) {
+      this.towns.addLayer(townLabel(town));
+    }
+  }
+
+  // The first few places that leave each other room on the screen.
+  apart(places, most, room) {
+    const chosen = [];
+    const taken = [];
+    for (let i = 0; i < places.length && chosen.length < most; i++) {
+      const pixel = this.map.latLngToContainerPoint(places[i].point);
+      if (!taken.some((other) => crowd(pixel, other, room))) {
+        chosen.push(places[i]);
         taken.push(pixel);
-        this.towns.addLayer(townLabel(name[town], point));
       }
     }
+    return chosen;
   }
 }
 
-function crowd(pixel, other) {
-  return Math.abs(pixel.x - other.x) < TOWN_ROOM.x && Math.abs(pixel.y - other.y) < TOWN_ROOM.y;
+function crowd(pixel, other, room) {
+  return Math.abs(pixel.x - other.x) < room.x && Math.abs(pixel.y - other.y) < room.y;
 }
 
-function townLabel(name, point) {
+function townLabel({ name, point }) {
   const icon = L.divIcon({ html: element("span", "", name), className: "town", iconSize: [5, 5] });
   return L.marker(point, { icon, pane: "towns", interactive: false, keyboard: false });
 }

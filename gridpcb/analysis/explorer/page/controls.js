@@ -40,7 +40,7 @@ function offerScenarios(scenarios) {
   offer("scenario", scenarios.map((scenario, i) => ({ value: String(i), text: scenario.name })), "0");
   byId("scenario-box").hidden = byId("change-box").hidden = scenarios.length < 2;
   byId("sites-box").hidden = scenarios.every((scenario) => scenario.sites.name.length === 0);
-  byId("change-name").textContent = `Change from ${scenarios[0].name}`;
+  byId("change-name").textContent = `Change from “${scenarios[0].name}”`;
 }
 
 function settledChoice(scenario) {

@@ -2,10 +2,14 @@
 "use strict";
 
 const NOWHERE = -1;
+const NEAR_KM = 10;
+const FAR_KM = 40;
 
 class Grid {
   constructor(packed) {
     Object.assign(this, packed);
+    const { name, x, y } = packed.towns;
+    this.towns = name.map((own, town) => ({ name: own, point: L.latLng(y[town], x[town]) }));
     this.columns = this.x_edges.length - 1;
     this.rows = this.y_edges.length - 1;
     this.slots = new Int32Array(this.columns * this.rows).fill(NOWHERE);
@@ -40,7 +44,15 @@ class Grid {
   }
 
   placeOf(slot) {
-    return this.places[this.place[slot]];
+    const town = this.places[this.place[slot]];
+    const km = this.placeKm[slot];
+    if (km > FAR_KM) {
+      return `${rounded(km)} km from ${town}`;
+    }
+    if (km > NEAR_KM) {
+      return `near ${town}`;
+    }
+    return town;
   }
 
   positionOf(slot) {

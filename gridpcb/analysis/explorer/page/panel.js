@@ -23,7 +23,7 @@ function showSummary(view, chooseYear) {
 
 function against(view) {
   if (view.base) {
-    return `, against ${view.base.name}`;
+    return `, against “${view.base.name}”`;
   }
   return "";
 }
@@ -98,8 +98,8 @@ function changeNote(view, slot) {
   if (!view.base) {
     return "";
   }
-  const before = `${rounded(view.before[slot], CELL_DIGITS)} kg in ${view.base.name}`;
-  const after = `${rounded(view.own.cells[slot], CELL_DIGITS)} kg in ${view.scenario.name}`;
+  const before = `${rounded(view.before[slot], CELL_DIGITS)} kg in “${view.base.name}”`;
+  const after = `${rounded(view.own.cells[slot], CELL_DIGITS)} kg in “${view.scenario.name}”`;
   return `From ${before} to ${after}, whose parts these are.`;
 }
 
