@@ -52,7 +52,7 @@ class Factors:
 
 
 def is_tier1(budget: pd.DataFrame) -> pd.Series:
-    return budget.note.str.contains(_TIER_1)
+    return budget.note.astype(str).str.contains(_TIER_1)
 
 
 def factors_of_make_up(make_up: MakeUp, tidy: xr.Dataset, variables: list[str], years: list[int]) -> Factors:

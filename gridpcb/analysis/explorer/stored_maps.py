@@ -14,6 +14,7 @@ from gridpcb.analysis.rough_parts import sources_of
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
 from gridpcb.schema.basis import NOT_RECORDED
+from gridpcb.schema.columns import BUDGET
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.spatial.grid import OUTSIDE
 
@@ -59,7 +60,7 @@ def _ends_first(years: list[int]) -> list[int]:
 class _Reader:
     def __init__(self, tidy: xr.Dataset, variables: list[str]) -> None:
         self.tidy = tidy
-        self.budget = table_of(tidy, "budget")
+        self.budget = _budget_or_empty(tidy)
         sites = sites_by_year(table_of(tidy, "sites"))
         sites = sites.assign(cell=grid_of(tidy).locate(sites.lon, sites.lat), followed=sites.how)
         self.sites = sites[sites.cell != OUTSIDE]
@@ -82,9 +83,11 @@ class _Reader:
         rest = kg - _by_cell(sites, len(kg))
         rest[rest <= _ROUNDING * kg] = 0
         whole = rest.sum() or 1
-        source = flux.attrs.get("source", "")
-        shared = {"year": span.years[0], "group": source, "tier1": self._part_of_tier1(flux, span), "kind": kind}
-        term = {"country": self._only_country(), "source": source, "basis": NOT_RECORDED, "followed": "", "kg": whole}
+        rows = span.rows_of(self.budget, flux)
+        group = flux.attrs.get("source", "")
+        shared = {"year": span.years[0], "group": group, "tier1": _part_of_tier1(rows), "kind": kind}
+        origin = {"country": _only(self.budget.country, ""), "source": group and _only(rows.source, group)}
+        term = origin | {"basis": NOT_RECORDED, "followed": "", "kg": whole}
         return _Map(term=term | shared, shares=sparse.csr_array(rest[None] / whole), sites=sites.assign(**shared))
 
     def _fitting_sites(self, flux: xr.DataArray, span: Span, kg: Floats) -> pd.DataFrame:
@@ -94,17 +97,24 @@ class _Reader:
         fits = _by_cell(sites, len(kg)) <= kg * (1 + _ROUNDING)
         return sites[fits[sites.cell] & is_whole]
 
-    def _only_country(self) -> str:
-        if self.budget is None or self.budget.country.nunique() != 1:
-            return ""
-        return self.budget.country.iloc[0]
 
-    def _part_of_tier1(self, flux: xr.DataArray, span: Span) -> float:
-        if self.budget is None:
-            return 0
-        rows = span.rows_of(self.budget, flux)
-        on_grid = rows.area_kg + rows.sites_kg
-        return on_grid[is_tier1(rows)].sum() / (on_grid.sum() or 1)
+def _budget_or_empty(tidy: xr.Dataset) -> pd.DataFrame:
+    budget = table_of(tidy, "budget")
+    if budget is None:
+        return BUDGET.empty()
+    return budget
+
+
+def _only(names: pd.Series, otherwise: str) -> str:
+    """A sector that has a single code goes by it, so that equipment is not called industry."""
+    if names.nunique() != 1:
+        return otherwise
+    return names.iloc[0]
+
+
+def _part_of_tier1(budget: pd.DataFrame) -> float:
+    on_grid = budget.area_kg + budget.sites_kg
+    return on_grid[is_tier1(budget)].sum() / (on_grid.sum() or 1)
 
 
 def _by_cell(sites: pd.DataFrame, cells: int) -> Floats:
