@@ -27,20 +27,19 @@ PLACE_OF_CELL = """cell => {
 
 
 @pytest.fixture(scope="module")
-def browser():
+def page():
     chromium = tool("chromium")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        yield browser.new_page(viewport={"width": 1000, "height": 600}, offline=True)
 
 
 @pytest.fixture
-def opened(browser, tmp_path):
+def opened(page, tmp_path):
     """Opens the page of some results, and at the end holds that it asked for nothing else and had no error."""
     path = tmp_path / "map.html"
-    page = browser.new_page(viewport={"width": 1200, "height": 700}, offline=True)
-    page.set_default_timeout(20_000)
     requests = set()
     complaints = []
     page.on("request", lambda request: requests.add(request.url))
@@ -54,7 +53,6 @@ def opened(browser, tmp_path):
         return page
 
     yield open_page
-    page.close()
     assert not complaints
     assert requests == {path.as_uri()}
 
@@ -124,7 +122,7 @@ def test_sources_species_and_the_change_between_scenarios(opened):
 
 
 def test_scenarios_on_other_grids_and_years_keep_their_own(opened):
-    projected = toy(totals=totals(year=2030), grid="emep-50km")
+    projected = toy(totals=totals(year=2030), grid="emep-150km")
     page = opened(two_years(), projected)
     page.select_option("#scenario", index=1)
     assert page.input_value("#year") == "2030" and page.is_disabled("#change")
