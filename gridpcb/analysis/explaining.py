@@ -7,7 +7,7 @@ import xarray as xr
 from gridpcb.analysis.arguments import as_whole
 from gridpcb.analysis.contents import flux_of, grid_of, named
 from gridpcb.analysis.fields import Span
-from gridpcb.analysis.make_ups import make_up_of, own_cells
+from gridpcb.analysis.make_ups import make_up_for, own_cells
 from gridpcb.analysis.normalise import require_steps_within_years, standard
 from gridpcb.analysis.rough_parts import rough_parts
 from gridpcb.analysis.staleness import without_stale_tables
@@ -71,8 +71,8 @@ def explain(
     cell = _cell_at(grid, lon, lat)
     variables = _variables(tidy, variable)
     years = Span.of(tidy, as_whole(year, "year")).years
-    make_up = make_up_of(dataset)
-    if make_up is not None and set(variables) <= set(make_up.weights):
+    make_up = make_up_for(dataset, variables)
+    if make_up is not None:
         parts = make_up.parts(own_cells(make_up, tidy)[[cell]], years, variables)
     else:
         parts = rough_parts(standard(without_stale_tables(dataset)), cell, years, variables)

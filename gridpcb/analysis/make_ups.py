@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -10,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from gridpcb.analysis.contents import additive_names, fitting_budget_of, grid_of
-from gridpcb.analysis.fields import axis_of
-from gridpcb.analysis.normalise import with_sound_steps
+from gridpcb.analysis.fields import Span, axis_of, mass_in
+from gridpcb.analysis.normalise import standard, with_sound_steps
 from gridpcb.analysis.restoring import horizontal_axes
 from gridpcb.analysis.staleness import tables_fit
 from gridpcb.codes.countries import Regions
@@ -19,6 +20,7 @@ from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.gridded.datasets import HELD_MAKE_UP, HeldMakeUp, assemble, lazy_field
+from gridpcb.gridded.lineage import is_only_selected
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.gridded.stored_make_up import CHECKSUM, GROUP, from_arrays
 from gridpcb.readers import netcdf
@@ -29,6 +31,7 @@ from gridpcb.schema.tables import table_of, table_variable
 
 COUNTRIES = "gridpcb_countries"  # a global attribute of a Dataset that holds only some of its run's
 _TABLES = ("budget", "placement", "sites", "measures", "intervals")
+_SAME_MASS = 1e-6  # a file may be in float32
 _SAME_COORDINATE = 1e-6
 
 
@@ -42,8 +45,39 @@ def make_up_of(dataset: xr.Dataset) -> MakeUp | None:
     if len(steps) < len(axis):
         return None
     if len(steps) < len(make_up.axis):
-        return make_up.in_steps(steps)
+        make_up = make_up.in_steps(steps)
+    return _without_altered(make_up, dataset)
+
+
+def make_up_for(dataset: xr.Dataset, variables: Iterable[str]) -> MakeUp | None:
+    """None also if the user has added or changed one of some variables."""
+    make_up = make_up_of(dataset)
+    if make_up is None or not set(variables) <= set(make_up.weights):
+        return None
     return make_up
+
+
+def _without_altered(make_up: MakeUp, dataset: xr.Dataset) -> MakeUp | None:
+    """The budget vouches only for the sums of totals and sources. So a flux that may have been changed is compared."""
+    own = [name for name in additive_names(dataset) if name in make_up.weights]
+    doubtful = [name for name in own if not is_only_selected(dataset, dataset[name])]
+    if not doubtful:
+        return make_up
+    tidy = standard(dataset)
+    cells = own_cells(make_up, tidy)
+    altered = [name for name in doubtful if not _gives_same_maps(make_up, cells, tidy, name)]
+    if not set(altered).isdisjoint(make_up.totals):
+        return None
+    return replace(make_up, weights=make_up.weights.drop(columns=altered))
+
+
+def _gives_same_maps(make_up: MakeUp, cells: Integers, tidy: xr.Dataset, variable: str) -> bool:
+    for year in np.unique(make_up.axis.years).tolist():
+        held = mass_in(tidy, variable, Span.of(tidy, year).steps).ravel()
+        made = make_up.mass(variable, np.flatnonzero(make_up.axis.years == year)).ravel()
+        if not np.allclose(held, made[cells], rtol=_SAME_MASS, atol=0):
+            return False
+    return True
 
 
 def require_make_up(dataset: xr.Dataset, purpose: str) -> MakeUp:

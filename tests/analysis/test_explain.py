@@ -124,3 +124,11 @@ def test_every_code_has_a_plain_name():
 def test_one_level_is_not_explained_as_the_whole_column(drop):
     ground = toy(totals=totals(source="2C1"), heights="tno").dataset.isel(height=0, drop=drop)
     close(gridpcb.explain(ground, 10, 50).kg.sum(), 0.6)
+
+
+def test_a_changed_congener_or_a_mirrored_map_is_explained_as_it_is():
+    data = toy(totals=totals(profile="153:1"), species="PCB-153").dataset
+    doubled = data.assign(pcb153=data.pcb153.copy(data=2 * data.pcb153.values))
+    close(gridpcb.explain(doubled, 10, 50, variable="pcb153").kg.sum(), 20)
+    mirrored = data.assign(pcb=data.pcb.copy(data=data.pcb.values[..., ::-1]))
+    close(gridpcb.explain(mirrored, 10, 50).kg.sum(), 20)

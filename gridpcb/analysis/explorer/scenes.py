@@ -2,26 +2,22 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 import xarray as xr
 
 from gridpcb.analysis.contents import additive_names, grid_of, named, require_fluxes
 from gridpcb.analysis.explorer.factors import Factors, factors_of_make_up
 from gridpcb.analysis.explorer.stored_maps import factors_of_maps
-from gridpcb.analysis.fields import Span, mass_in
-from gridpcb.analysis.make_ups import COUNTRIES, make_up_of, own_cells
+from gridpcb.analysis.fields import Span
+from gridpcb.analysis.make_ups import COUNTRIES, make_up_for
 from gridpcb.analysis.normalise import require_steps_within_years, standard
 from gridpcb.analysis.staleness import without_stale_tables
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.gridded.lineage import is_only_selected
-from gridpcb.gridded.make_up import MakeUp
 from gridpcb.spatial.grid import Grid
 
 _NO_MAKE_UP = (
     "This result does not hold its make-up, so its parts are whole sectors, and their country is known only in a run "
     "of one. For a file of 0.1 or 0.2, 'gridpcb run OLD.nc -o NEW.nc' adds it."
 )
-_SAME_MASS = 1e-6  # a file may be in float32
 _NO_PERCENTILES = "The percentiles of this result are not shown. 'gridpcb plot --variable' draws them."
 
 
@@ -47,7 +43,7 @@ def scene_of(dataset: xr.Dataset, name: str, years: list[int] | None, most_value
     require_steps_within_years(tidy)
     years = _years(tidy, name, years)
     notes = _notes(dataset)
-    make_up = _fitting_make_up(dataset, tidy, variables)
+    make_up = make_up_for(dataset, variables)
     if make_up is None:
         warn(f"{name}: {_NO_MAKE_UP}")
         notes.append(_NO_MAKE_UP)
@@ -86,27 +82,6 @@ def _variables(dataset: xr.Dataset, name: str) -> list[str]:
     if not variables:
         raise InputError(f"{name} holds only percentiles, which have no parts. Draw them with 'gridpcb plot'.")
     return variables
-
-
-def _fitting_make_up(dataset: xr.Dataset, tidy: xr.Dataset, variables: list[str]) -> MakeUp | None:
-    """None also if the user has added or changed one of the variables."""
-    make_up = make_up_of(dataset)
-    if make_up is None or not set(variables) <= set(make_up.weights):
-        return None
-    doubtful = [variable for variable in variables if not is_only_selected(dataset, dataset[variable])]
-    if not all(_gives_same_maps(make_up, tidy, variable) for variable in doubtful):
-        return None
-    return make_up
-
-
-def _gives_same_maps(make_up: MakeUp, tidy: xr.Dataset, variable: str) -> bool:
-    cells = own_cells(make_up, tidy)
-    for year in np.unique(make_up.axis.years).tolist():
-        held = mass_in(tidy, variable, Span.of(tidy, year).steps).ravel()
-        made = make_up.mass(variable, np.flatnonzero(make_up.axis.years == year)).ravel()
-        if not np.allclose(held, made[cells], rtol=_SAME_MASS, atol=0):
-            return False
-    return True
 
 
 def _years(tidy: xr.Dataset, name: str, asked: list[int] | None) -> list[int]:
