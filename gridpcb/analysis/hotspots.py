@@ -12,24 +12,16 @@ from gridpcb.analysis.arguments import as_fraction, as_number, as_whole
 from gridpcb.analysis.attribution import Spots, leading_countries, leading_sources, nearest_towns, site_names
 from gridpcb.analysis.contents import flux_of, grid_of
 from gridpcb.analysis.fields import Span
+from gridpcb.analysis.layer_files import RATE, LayerFile
 from gridpcb.analysis.normalise import standard
-from gridpcb.analysis.qgis import graduated_style, style_beside
 from gridpcb.analysis.ranking import Choice, touching_groups
 from gridpcb.analysis.staleness import without_stale_tables
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.core.csv import write_csv
-from gridpcb.core.errors import InputError, warn
-from gridpcb.core.files import resolved
-from gridpcb.core.guard import Output
+from gridpcb.core.errors import warn
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
-from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.spatial.polygons import cell_polygons
-from gridpcb.writers.gpkg import geopackage_options
 
-RATE = "g_km2_yr"
-_DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON"}
-_LAYER = "hotspots"
 _COLUMNS = f"rank,mass_kg,{RATE},share,country,town,town_km,source,sites,cells,area_km2,lon,lat,variable,period"
 _M2_PER_KM2 = 1e6
 _GRAMS_PER_KG = 1000
@@ -86,9 +78,10 @@ def hotspots(
     0     1      LU    63.06    1.0
     """
     year = as_whole(year, "year")
-    read = files_of([result])
+    file = None
     if output is not None:
-        _check_output(Path(output), read)
+        file = LayerFile(path=Path(output), read=files_of([result]), layer="hotspots", columns=_COLUMNS)
+        file.check()
     dataset = _with_fitting_tables(as_dataset(result), variable)
     flux = flux_of(dataset, variable)
     span = Span.of(dataset, year)
@@ -106,8 +99,8 @@ def hotspots(
 
     spots = Spots(dataset=dataset, flux=flux, span=span, grid=grid, cells=cells, groups=groups)
     ranked = _ranked(_described(spots, mass, area), _outlines(spots, clusters))
-    if output is not None:
-        _write(ranked, Path(output), read)
+    if file is not None:
+        file.write(ranked)
     return ranked
 
 
@@ -163,34 +156,3 @@ def _ranked(table: pd.DataFrame, outlines: list[shapely.Geometry]) -> gpd.GeoDat
     ranked = located.sort_values(RATE, key=abs, ascending=False, kind="stable", ignore_index=True)
     ranked.insert(0, "rank", np.arange(1, len(ranked) + 1))
     return ranked
-
-
-def _output(path: Path, read: tuple[Path, ...]) -> Output:
-    path = resolved(path)
-    return Output(path=path, read=read, beside=(style_beside(path),), layers={_LAYER: _COLUMNS})
-
-
-def _check_output(path: Path, read: tuple[Path, ...]) -> None:
-    _output(path, read).check()
-    if path.suffix.lower() not in (".csv", *_DRIVERS):
-        raise InputError(f"Hotspots cannot be written as {path.name}. End the name with .gpkg, .geojson or .csv.")
-
-
-def _write(table: gpd.GeoDataFrame, path: Path, read: tuple[Path, ...]) -> None:
-    suffix = path.suffix.lower()
-    if suffix == ".csv":
-        write_csv(pd.DataFrame(table.drop(columns="geometry")), _output(path, read))
-    else:
-        _write_layer(table, _output(path, read), _DRIVERS[suffix])
-
-
-def _write_layer(table: gpd.GeoDataFrame, output: Output, driver: str) -> None:
-    """A layer for GIS, with a QGIS style beside it."""
-    options = {}
-    if driver == "GPKG":
-        options = geopackage_options({"gridpcb_format_version": FORMAT_VERSION})
-    with output.replacing() as temporary:
-        table.to_file(temporary, driver=driver, layer=_LAYER, promote_to_multi=True, **options)
-        if not style_beside(output.path).is_users_own:
-            style = graduated_style(RATE, table[RATE].to_numpy())
-            style_beside(temporary).path.write_text(style, encoding="utf-8")
