@@ -1,7 +1,8 @@
-"""What lies behind each hotspot: its country, town, source and sites."""
+"""What lies behind each hotspot: its town and its sites."""
 
-import json
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,17 +10,13 @@ import xarray as xr
 
 from gridpcb.analysis.contents import named
 from gridpcb.analysis.fields import Span
-from gridpcb.core.arrays import Floats, Integers, Texts, unit_vectors
-from gridpcb.core.resources import data_path
-from gridpcb.readers.shapes import bundled_shapes
+from gridpcb.analysis.towns import all_towns, km_to, main_town_rows
+from gridpcb.core.arrays import Floats, Integers, Texts
 from gridpcb.schema.layers import SPECIES_ROLES
-from gridpcb.schema.tables import table_of
-from gridpcb.sites.places import country_at
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.projection import EARTH_RADIUS, nearest_turn
 
-_METRES_PER_KM = 1000
 _LEAST_PART = 0.05  # of a hotspot; a plant that was allocated less does not explain it, and is not named
+_MOST = 0.5  # of a hotspot; a site that holds so much is the place that its town should name
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,85 +29,77 @@ class Spots:
     grid: Grid
     cells: Integers
     groups: Integers
+    kg: Floats  # a year, in each of the cells
+
+    @cached_property
+    def count(self) -> int:
+        return len(np.unique(self.groups))
+
+    @cached_property
+    def centres(self) -> tuple[Floats, Floats]:
+        """The longitude and latitude of each hotspot's highest cell."""
+        peaks = pd.Series(self.cells).groupby(self.groups).first()
+        return self.grid.centres(peaks.to_numpy())
+
+    @cached_property
+    def sites(self) -> pd.DataFrame:
+        """Those in the hotspots, the largest first, each with its ``part`` of the hotspot."""
+        sites = self.holding(self.span.sites(self.dataset, self.flux))
+        return sites.assign(part=sites.kg / self.whole_mass[sites.group])
+
+    def holding(self, points: pd.DataFrame) -> pd.DataFrame:
+        """The rows whose lon and lat lie in a hotspot, with its number as ``group``."""
+        places = pd.Index(self.cells).get_indexer(self.grid.locate(points.lon, points.lat))
+        is_held = places >= 0
+        return points[is_held].assign(group=self.groups[places[is_held]])
+
+    @cached_property
+    def whole_mass(self) -> Floats:
+        """kg in each hotspot over the span. Sites hold their whole pollutant, so for a species this is that."""
+        kg = self.kg
+        totals = named(self.dataset, "total", self.flux.attrs.get("pollutant"))
+        if totals and self.flux.attrs.get("role") in SPECIES_ROLES:
+            kg = self.span.yearly_mass(self.dataset, totals[0]).ravel()[self.cells]
+        return np.bincount(self.groups, np.abs(np.nan_to_num(kg))).astype(float) * len(self.span.years)
 
 
-def leading_countries(spots: Spots, kg: Floats) -> pd.Series:
-    """For each hotspot, the country whose cells hold the most of it. ``kg`` is the mass of each chosen cell."""
-    cells = pd.DataFrame({"kg": kg, "country": _countries_of_cells(spots)})
-    sums = cells.groupby([spots.groups, "country"]).kg.sum()
-    ascending = sums.abs().sort_values().reset_index(level="country")
-    return ascending.groupby(level=0).country.last()
+def main_towns(lon: Floats, lat: Floats, countries: Texts | Sequence[str]) -> tuple[Texts, Floats]:
+    """The name of the main town at each point, and its distance in km. Where the country is "", any town will do.
+
+    >>> names, _ = main_towns([14.35, 24.15], [48.25, 65.75], ["AT", "FI"])
+    >>> names.tolist()
+    ['Linz', 'Tornio']
+    """
+    towns = main_town_rows(lon, lat, np.array(countries, dtype=object))
+    return towns.name.to_numpy(), km_to(towns, lon, lat)
 
 
-def _countries_of_cells(spots: Spots) -> Texts:
-    """The country that leads in each cell over the whole run, if it emits here at all; else that at the centre."""
-    lon, lat = spots.grid.centres(spots.cells)
-    countries = country_at(nearest_turn(lon, 0), lat, bundled_shapes())
-    pollutant = spots.flux.attrs.get("pollutant")
-    for name in named(spots.dataset, "total", pollutant):
-        leaders = _recorded_leaders(spots, name)
-        budget = table_of(spots.dataset, "budget")
-        if leaders is None or budget is None:
-            continue
-        rows = spots.span.rows_of(budget, spots.flux)
-        emitters = rows.country[rows.total_kg > 0].unique()
-        countries = np.where(np.isin(leaders, emitters), leaders, countries)
-    return countries
+def towns_of(spots: Spots, countries: Texts) -> tuple[Texts, Floats]:
+    """The main town of each hotspot, and its km from the centre.
+
+    A large cell's centre says little. So it is sought from the site that holds most of the hotspot, or else from the
+    largest town in it.
+    """
+    lon, lat = spots.centres
+    places = pd.DataFrame({"lon": lon, "lat": lat})
+    for better in (_largest_towns(spots, countries), spots.sites[spots.sites.part >= _MOST]):
+        places.update(better.groupby("group")[["lon", "lat"]].first())
+    towns = main_town_rows(places.lon.to_numpy(), places.lat.to_numpy(), countries)
+    return towns.name.to_numpy(), km_to(towns, lon, lat)
 
 
-def _recorded_leaders(spots: Spots, variable: str) -> Texts | None:
-    """None if the run's record is gone, or no longer holds whole numbers."""
-    record = spots.dataset.get(f"leading_country_{variable}")
-    if record is None or record.dtype.kind != "i" or record.shape != spots.grid.shape:
-        return None
-    codes = np.array(json.loads(record.attrs["codes"]))
-    numbers = record.values.ravel()[spots.cells]
-    return codes[numbers]
+def _largest_towns(spots: Spots, countries: Texts) -> pd.DataFrame:
+    """The towns in the hotspots, the largest first. If its country has any, a hotspot takes no others."""
+    towns = spots.holding(all_towns())
+    wanted = pd.Series(countries[towns.group], index=towns.index)
+    is_fit = (towns.country == wanted) | ~wanted.isin(all_towns().country)
+    return towns[is_fit].sort_values("population", ascending=False, kind="stable")
 
 
-def nearest_towns(lon: Floats, lat: Floats) -> tuple[Texts, Floats]:
-    """The name of the town nearest to each point, and its distance in km."""
-    from scipy.spatial import KDTree
-
-    towns = pd.read_csv(data_path("grids", "towns.csv.gz"), keep_default_na=False)
-    tree = KDTree(unit_vectors(towns.lon, towns.lat))
-    chord, nearest = tree.query(unit_vectors(lon, lat))
-    angle = 2 * np.arcsin(chord / 2)
-    kilometres = angle * EARTH_RADIUS / _METRES_PER_KM
-    names = towns.name.to_numpy()
-    return names[nearest], np.round(kilometres, 1)
-
-
-def leading_sources(spots: Spots) -> Texts | str:
-    """The source that emits the most in each hotspot, or "" if the result names none."""
-    names = _source_variables(spots)
-    if not names:
-        return ""
-    sums = []
-    for name in names:
-        mass = spots.span.yearly_mass(spots.dataset, name).ravel()
-        sums.append(np.bincount(spots.groups, weights=np.nan_to_num(mass[spots.cells])))
-    sources = [spots.dataset[name].attrs["source"] for name in names]
-    leading = np.argmax(np.abs(sums), axis=0)
-    return np.array(sources)[leading]
-
-
-def _source_variables(spots: Spots) -> list[str]:
-    """Species are not stored by source, so theirs are the sources of the whole pollutant."""
-    flux = spots.flux
-    if flux.attrs.get("role") == "source":
-        return [str(flux.name)]
-    return named(spots.dataset, "source", flux.attrs.get("pollutant"))
-
-
-def site_names(spots: Spots, kg: Floats) -> pd.Series:
-    """For each hotspot that has sites, their names, the largest first. ``kg`` is each chosen cell's yearly mass."""
-    sites = spots.span.sites(spots.dataset, spots.flux)
-    cell_of_site = pd.Series(spots.grid.locate(sites.lon, sites.lat), index=sites.index)
-    group_of_cell = pd.Series(spots.groups, index=spots.cells)
-    sites = sites.assign(group=cell_of_site.map(group_of_cell)).dropna(subset="group")
-    is_telling = (sites.own_kg > 0) | (sites.kg >= _LEAST_PART * _whole_mass(spots, kg)[sites.group.astype(int)])
-    sites = sites[is_telling]
+def site_names(spots: Spots) -> pd.Series:
+    """For each hotspot that has sites, their names, each once and the largest first."""
+    sites = _by_name(spots.sites)
+    sites = sites[(sites.own_kg > 0) | (sites.part >= _LEAST_PART)]
     marks = np.select(
         [sites.allocated_kg == 0, sites.allocated_kg == sites.kg],
         ["", " (allocated)"],
@@ -120,9 +109,26 @@ def site_names(spots: Spots, kg: Floats) -> pd.Series:
     return names.groupby(sites.group).agg("; ".join)
 
 
-def _whole_mass(spots: Spots, kg: Floats) -> Floats:
-    """kg in each hotspot over the span. Sites hold their whole pollutant, so for a species this is the pollutant's."""
-    totals = named(spots.dataset, "total", spots.flux.attrs.get("pollutant"))
-    if totals and spots.flux.attrs.get("role") in SPECIES_ROLES:
-        kg = spots.span.yearly_mass(spots.dataset, totals[0]).ravel()[spots.cells]
-    return np.bincount(spots.groups, np.abs(np.nan_to_num(kg))).astype(float) * len(spots.span.years)
+def _by_name(sites: pd.DataFrame) -> pd.DataFrame:
+    """Registers give one name to several stacks, and move or respell a site from year to year."""
+    names = sites.name.map(_said_once).astype(object)
+    sites = sites.assign(name=names, key=names.map(_key))
+    grouped = sites.groupby(["group", "key"], sort=False)
+    merged = grouped[["kg", "allocated_kg", "own_kg", "part"]].sum().assign(name=grouped.name.first())
+    return merged.reset_index().sort_values("kg", ascending=False, kind="stable")
+
+
+def _said_once(name: str) -> str:
+    r"""Some names in E-PRTR repeat themselves on several lines.
+
+    >>> _said_once("Balti Elektrijaam\n   Balti elektrijaam")
+    'Balti Elektrijaam'
+    """
+    lines: dict[str, str] = {}
+    for line in name.splitlines():
+        lines.setdefault(_key(line), line)
+    return " ".join(" ".join(lines.values()).split())
+
+
+def _key(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))

@@ -1,5 +1,6 @@
 """The cells, or clusters of touching cells, that emit the most for their area."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import geopandas as gpd
@@ -9,20 +10,26 @@ import shapely
 import xarray as xr
 
 from gridpcb.analysis.arguments import as_fraction, as_number, as_whole
-from gridpcb.analysis.attribution import Spots, leading_countries, leading_sources, nearest_towns, site_names
+from gridpcb.analysis.attribution import Spots, site_names, towns_of
 from gridpcb.analysis.contents import flux_of, grid_of
 from gridpcb.analysis.fields import Span
 from gridpcb.analysis.layer_files import RATE, LayerFile
+from gridpcb.analysis.leaders import leaders
+from gridpcb.analysis.make_ups import make_up_of, of_countries
 from gridpcb.analysis.normalise import standard
 from gridpcb.analysis.ranking import Choice, touching_groups
 from gridpcb.analysis.staleness import without_stale_tables
+from gridpcb.analysis.towns import nearest_towns
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import warn
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
 from gridpcb.spatial.polygons import cell_polygons
 
-_COLUMNS = f"rank,mass_kg,{RATE},share,country,town,town_km,source,sites,cells,area_km2,lon,lat,variable,period"
+_COLUMNS = (
+    f"rank,mass_kg,{RATE},share,country,town,town_km,source,sites,cells,area_km2,lon,lat,variable,period"
+    "(,source_code,source_name,nearest_town,nearest_town_km)?"  # files of 0.1 and 0.2 lack these
+)
 _M2_PER_KM2 = 1e6
 _GRAMS_PER_KG = 1000
 
@@ -32,6 +39,7 @@ def hotspots(
     variable: str | None = None,
     *,
     year: int | str | None = None,
+    countries: str | Iterable[str] | None = None,
     top: int | str | None = None,
     percentile: float | str | None = None,
     share: float | str | None = None,
@@ -48,6 +56,8 @@ def hotspots(
         Such as "hg" or "pcb153". By default, the first flux.
     year : int, optional
         By default, the mean of all years.
+    countries : str or list of str, optional
+        Rank only the mass of these countries, such as "AT,CH".
     top : int, optional
         Choose so many cells. By default, 50.
     percentile : float, optional
@@ -63,8 +73,9 @@ def hotspots(
     -------
     geopandas.GeoDataFrame
         A row for each hotspot, by ``rank``: ``mass_kg`` (a year), ``g_km2_yr``, its ``share`` of the mass on the grid,
-        its leading ``country`` and ``source``, the nearest ``town`` and ``town_km``, its ``sites``, ``cells``,
-        ``area_km2``, ``lon``, ``lat``, ``variable``, ``period`` and outline.
+        its leading ``country`` and ``source`` (a sector, for NFR codes), its main ``town`` and ``town_km``, its
+        ``sites``, ``cells``, ``area_km2``, ``lon``, ``lat``, ``variable`` and ``period``, the leading ``source_code``
+        (such as 2K) with its plain ``source_name``, the ``nearest_town`` and ``nearest_town_km``, and its outline.
 
     Examples
     --------
@@ -82,7 +93,8 @@ def hotspots(
     if output is not None:
         file = LayerFile(path=Path(output), read=files_of([result]), layer="hotspots", columns=_COLUMNS)
         file.check()
-    dataset = _with_fitting_tables(as_dataset(result), variable)
+    chosen = of_countries(as_dataset(result), countries)
+    dataset = _with_fitting_tables(chosen, variable)
     flux = flux_of(dataset, variable)
     span = Span.of(dataset, year)
     grid = grid_of(dataset)
@@ -97,8 +109,11 @@ def hotspots(
     if clusters:
         groups = touching_groups(cells, grid)
 
-    spots = Spots(dataset=dataset, flux=flux, span=span, grid=grid, cells=cells, groups=groups)
-    ranked = _ranked(_described(spots, mass, area), _outlines(spots, clusters))
+    spots = Spots(dataset=dataset, flux=flux, span=span, grid=grid, cells=cells, groups=groups, kg=mass[cells])
+    make_up = None
+    if "budget" in dataset.variables:
+        make_up = make_up_of(chosen)
+    ranked = _ranked(_described(spots, leaders(spots, make_up), mass, area), _outlines(spots, clusters))
     if file is not None:
         file.write(ranked)
     return ranked
@@ -115,30 +130,33 @@ def _with_fitting_tables(dataset: xr.Dataset, variable: str | None) -> xr.Datase
     return fitting
 
 
-def _described(spots: Spots, mass: Floats, area: Floats) -> pd.DataFrame:
+def _described(spots: Spots, leading: pd.DataFrame, mass: Floats, area: Floats) -> pd.DataFrame:
     """A row for each hotspot, from the kg a year and the km2 of every cell of the grid."""
-    cells = spots.cells
-    members = pd.DataFrame({"cell": cells, "kg": mass[cells], "km2": area[cells]})
+    members = pd.DataFrame({"kg": spots.kg, "km2": area[spots.cells]})
     grouped = members.groupby(spots.groups)
     kg = grouped.kg.sum()
     km2 = grouped.km2.sum()
-    peaks = grouped.cell.first().to_numpy()
-    lon, lat = spots.grid.centres(peaks)
-    towns, town_km = nearest_towns(lon, lat)
+    lon, lat = spots.centres
+    towns, town_km = towns_of(spots, leading.country.to_numpy(dtype=object))
+    nearest, nearest_km = nearest_towns(lon, lat)
     table = pd.DataFrame({"mass_kg": kg}).assign(
         **{RATE: kg * _GRAMS_PER_KG / km2},
         share=kg.abs() / np.abs(mass).sum(),
-        country=leading_countries(spots, mass[cells]),
+        country=leading.country,
         town=towns,
         town_km=town_km,
-        source=leading_sources(spots),
-        sites=site_names(spots, mass[cells]),
+        source=leading.source,
+        sites=site_names(spots),
         cells=grouped.size(),
         area_km2=km2,
         lon=lon,
         lat=lat,
         variable=spots.flux.name,
         period=spots.span.label,
+        source_code=leading.source_code,
+        source_name=leading.source_name,
+        nearest_town=nearest,
+        nearest_town_km=nearest_km,
     )
     return table.fillna({"sites": ""})
 

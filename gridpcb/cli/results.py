@@ -21,25 +21,36 @@ Target = Annotated[str, option("PATH", "Where to write.", "--output", "-o")]
 Variable = Annotated[Text, option("NAME", "Such as hg or pcb153. Default: the first.")]
 Year = Annotated[Whole, option("YEAR", "Default: the mean of all years.", "--year")]
 Csv = Annotated[bool, typer.Option("--csv", help="Print CSV, with every digit.")]
+Countries = Annotated[Text, option("LIST", "Only the mass of these, such as AT,CH.")]
 _MOST_SHOWN = 20
 
 
 def budget(
     file: One,
     csv: Csv = False,
+    countries: Countries = None,
+    by: Annotated[Text, option("LIST", "Sum by any of country,year,source,sector. Pollutants stay apart.")] = None,
     intervals: Annotated[bool, typer.Option("--intervals", help="The national 95 % intervals instead.")] = False,
     measures: Annotated[bool, typer.Option("--measures", help="What each measure avoids instead.")] = False,
 ) -> None:
     """Print where every kilogram went."""
+    from gridpcb.analysis.sums import rows_of_countries, sums_by
+
     if intervals and measures:
         raise InputError("One table is printed at a time. Give --intervals or --measures.")
+    if intervals and by:
+        raise InputError("Intervals do not add up, so they cannot be summed. Leave out --by.")
     with gridpcb.open(file) as dataset:
         if intervals:
-            show_table(dataset.gridpcb.intervals, csv)
+            table = dataset.gridpcb.intervals
         elif measures:
-            show_table(dataset.gridpcb.measures, csv)
+            table = dataset.gridpcb.measures
         else:
-            show_table(dataset.gridpcb.budget, csv)
+            table = dataset.gridpcb.budget
+        table = rows_of_countries(table, dataset, countries)
+    if by:
+        table = sums_by(table, by)
+    show_table(table, csv)
 
 
 def hotspots(
@@ -47,6 +58,7 @@ def hotspots(
     output: Output = None,
     variable: Variable = None,
     year: Year = None,
+    countries: Countries = None,
     top: Annotated[Whole, option("N", "So many cells. Default: 50.")] = None,
     percentile: Annotated[
         float | None, option("P", "The cells at or above this percentile of those that emit.")
@@ -59,6 +71,7 @@ def hotspots(
         file,
         variable,
         year=year,
+        countries=countries,
         top=top,
         percentile=percentile,
         share=share,
@@ -66,24 +79,32 @@ def hotspots(
         output=output,
     )
     if len(table):
-        _show_hotspots(table, clusters, is_written=bool(output))
+        _show_hotspots(table, clusters, is_written=bool(output), countries=countries)
     if output:
         show(f"Wrote {output}.")
 
 
-def _show_hotspots(table: "pd.DataFrame", clusters: bool, is_written: bool) -> None:
-    from gridpcb.analysis.hotspots import RATE
+def _show_hotspots(table: "pd.DataFrame", clusters: bool, is_written: bool, countries: Text) -> None:
+    from gridpcb.analysis.layer_files import RATE
 
     first = table.iloc[0]
-    show(
-        f"{first.variable}, {first.period}: {len(table)} hotspots hold {table.share.sum():.1%} of the mass on the grid."
-    )
+    whole = "the mass on the grid"
+    if countries:
+        whole = f"the mass of {countries} on the grid"
+    show(f"{first.variable}, {first.period}: {len(table)} hotspots hold {table.share.sum():.1%} of {whole}.")
+    table = table.assign(source=list(map(_code_and_name, table.source_code, table.source_name)))
     columns = ["rank", RATE, "mass_kg", "cells", "country", "town", "source", "sites"]
     if not clusters:
         columns.remove("cells")
     if is_written:
         table = table.head(_MOST_SHOWN)
     show_table(table[columns])
+
+
+def _code_and_name(code: str, name: str) -> str:
+    if code in ("", name):
+        return name
+    return f"{code} {name}"
 
 
 def compare(

@@ -82,7 +82,7 @@ def test_what_a_hotspot_says(tmp_path):
     gridpcb.hotspots(result, output=tmp_path / "h.gpkg")
     first, second = gpd.read_file(tmp_path / "h.gpkg").to_dict("records")[:2]
     assert [first[key] for key in ("rank", "country", "source", "sites")] == [1, "A", "kilns", "Kiln; Oven"]
-    assert (second["source"], second["sites"]) == ("leaks", "") and second["town_km"] < 3
+    assert (second["source"], second["sites"]) == ("leaks", "") and second["nearest_town_km"] < 3
     close(first["g_km2_yr"], 65_000 / (11.1195**2 * np.cos(np.radians(48.25))), rtol=1e-5)
     assert ElementTree.parse(tmp_path / "h.qml").find("renderer-v2").get("attr") in first
     assert gridpcb.hotspots(gridpcb.run(years=2020, countries="IS")).town[0] == "Reykjavík"

@@ -15,6 +15,10 @@ import gridpcb
 FORMER_DEFAULTS = {"0.2": {"wind_down": 0, "closed_sites": "spread", "hg_split": "elemental"}}
 FORMER_DEFAULTS["0.2"] |= {"hemco_border": 0, "hemco_stock": "add"}
 FORMER_DEFAULTS["0.1"] = FORMER_DEFAULTS["0.2"] | {"placement": "population"}
+# The columns of hotspots that CHANGELOG.md gives for former ones.
+FORMER_COLUMNS = {
+    f"{table}/{name}": f"{table}/nearest_{name}" for table in ("cells", "clusters") for name in ("town", "town_km")
+}
 pytestmark = pytest.mark.parametrize("release", FORMER_DEFAULTS)
 
 
@@ -48,6 +52,7 @@ def test_every_public_name_takes_its_arguments_as_before(release):
 @pytest.mark.parametrize("job", recorded("0.1", "results"))
 def test_results_are_those_of_the_release(release, job, tmp_path):
     today = survey.summary(JOBS[job](tmp_path, partial(gridpcb.run, **FORMER_DEFAULTS[release])))
+    today |= {former: today[name] for former, name in FORMER_COLUMNS.items() if name in today}
     for name, before in recorded(release, "results")[job].items():
         if any(isinstance(value, str) for value in before):
             assert today[name] == before, name
