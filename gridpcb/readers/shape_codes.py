@@ -73,7 +73,7 @@ def _mostly_countries(codes: Texts) -> bool:
 
 def _clues_to_blanks(frame: "GeoDataFrame", codes: Texts) -> dict[int, list[str]]:
     """For each row with no code, what it has in the known fields."""
-    fields = _known_fields(frame)
+    fields = known_fields(frame)
     is_blank = np.isin(codes, _NO_CODE)
     clues = {}
     for row in np.flatnonzero(is_blank).tolist():
@@ -82,7 +82,7 @@ def _clues_to_blanks(frame: "GeoDataFrame", codes: Texts) -> dict[int, list[str]
     return clues
 
 
-def _known_fields(frame: "GeoDataFrame") -> list[Hashable]:
+def known_fields(frame: "GeoDataFrame") -> list[Hashable]:
     found = []
     for key in _KNOWN_FIELDS:
         found += [name for name in frame.columns if folded(str(name)) == key]

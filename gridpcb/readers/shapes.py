@@ -19,6 +19,7 @@ from gridpcb.spatial.projection import Projection, polygonal, wrapped
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+    from pandas import DataFrame
 
 _OVERLAP = 1e-4  # the part of a shape that may overlap another unremarked
 _MOST_LATITUDE = 90.001
@@ -33,6 +34,7 @@ class Shapes:
     land: dict[str, shapely.Geometry]
     description: str
     are_countries: bool = True
+    features: "DataFrame | None" = None  # the fields of a user's features, by code
 
 
 def bundled_path() -> Path:
@@ -62,7 +64,11 @@ def read_shapes(
     """One valid lon-lat shape for each code in a file or GeoDataFrame. With no source, the bundled shapes."""
     if source is None:
         return bundled_shapes()
-    frame, label = _opened(source, layer)
+    frame, label = opened(source, layer)
+    return shapes_of(frame, label, field, crs)
+
+
+def shapes_of(frame: "GeoDataFrame", label: str, field: str | None, crs: str | None = None) -> Shapes:
     projection = projection_of(frame, label, crs, "--boundary-crs")
     frame = _only_polygons(frame, label)
     if projection.is_lonlat:
@@ -81,6 +87,7 @@ def read_shapes(
         land=shapes,
         description=f"{label}: {len(shapes)} {kind}, from the field {field!r}, in {projection.crs.name}",
         are_countries=are_countries,
+        features=frame.drop(columns=frame.geometry.name).set_axis(codes),
     )
 
 
@@ -88,7 +95,7 @@ def read_area(source: "ShapesSource | tuple[float, float, float, float]") -> sha
     """A box of west, south, east and north, or all the polygons of a file or GeoDataFrame, as one lon-lat shape."""
     if isinstance(source, tuple):
         return wrapped(shapely.box(*source))
-    frame, label = _opened(source, None, "area")
+    frame, label = opened(source, None, "area")
     if frame.crs is None:
         raise InputError(f"{label} has no CRS, so its coordinates have no meaning. Save it with one.")
     projection = Projection(frame.crs)
@@ -102,7 +109,7 @@ def read_area(source: "ShapesSource | tuple[float, float, float, float]") -> sha
     return projection.to_lonlat(polygonal(_union(geometries)))
 
 
-def _opened(source: ShapesSource, layer: str | None, what: str = "boundaries") -> tuple["GeoDataFrame", str]:
+def opened(source: ShapesSource, layer: str | None, what: str = "boundaries") -> tuple["GeoDataFrame", str]:
     """The shapes as a frame, and what messages call them. A named index becomes a field."""
     if isinstance(source, str | os.PathLike):
         return read_vector(source, what, layer), str(source)
