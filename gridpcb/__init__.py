@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gridpcb.analysis.explorer.exploring import explore
     from gridpcb.analysis.hotspots import hotspots
     from gridpcb.analysis.pictures import plot
+    from gridpcb.analysis.region_sums import regions
     from gridpcb.analysis.reporting import report
     from gridpcb.api.estimating import estimate
     from gridpcb.api.making import check, congeners, run
@@ -33,6 +34,7 @@ __all__ = [
     "hotspots",
     "open",
     "plot",
+    "regions",
     "report",
     "run",
 ]
@@ -49,12 +51,13 @@ _HOMES = {
     "hotspots": "analysis.hotspots.hotspots",
     "open": "gridded.datasets.open_output",
     "plot": "analysis.pictures.plot",
+    "regions": "analysis.region_sums.regions",
     "report": "analysis.reporting.report",
     "run": "api.making.run",
 }
 
 
-_NEED_XARRAY = ("compare", "explain", "explore", "hotspots", "open", "plot", "report")
+_NEED_XARRAY = ("compare", "explain", "explore", "hotspots", "open", "plot", "regions", "report")
 
 if "xarray" in sys.modules:
     import_module("gridpcb.accessor")

@@ -207,8 +207,10 @@ class Accessor:
 
         return yearly_totals(self._dataset, variables)
 
-    def by_region(self, shapes: ShapesSource, field: str | None = None, variable: str | None = None) -> pd.DataFrame:
-        """Sum the mass in each of your own regions. A cell counts by the part of its area that is covered.
+    def by_region(
+        self, shapes: ShapesSource, field: str | None = None, variable: str | None = None, *, by_area: bool = False
+    ) -> pd.DataFrame:
+        """Sum the mass in each of your own regions, as ``gridpcb.regions`` does, for each year.
 
         Parameters
         ----------
@@ -218,6 +220,8 @@ class Accessor:
             The column that names them. By default, one with a usual name for a code or a name.
         variable : str, optional
             The name of a flux. By default, the first.
+        by_area : bool
+            Count each cell by the part of its area that is covered, whatever its countries and sites.
 
         Returns
         -------
@@ -234,9 +238,9 @@ class Accessor:
            region  year    kg
         0  around  2020  63.0
         """
-        from gridpcb.analysis.regions import sums_by_region
+        from gridpcb.analysis.region_sums import sums_by_region
 
-        return sums_by_region(self._dataset, shapes, field, variable)
+        return sums_by_region(self._dataset, shapes, field, variable, by_area)
 
     def remap(self, grid: GriddedSource) -> xr.Dataset:
         """Move the emissions to another grid. The mass that both grids cover is kept.

@@ -111,17 +111,17 @@ def site_names(spots: Spots) -> pd.Series:
 
 def _by_name(sites: pd.DataFrame) -> pd.DataFrame:
     """Registers give one name to several stacks, and move or respell a site from year to year."""
-    names = sites.name.map(_said_once).astype(object)
+    names = sites.name.map(said_once).astype(object)
     sites = sites.assign(name=names, key=names.map(_key))
     grouped = sites.groupby(["group", "key"], sort=False)
     merged = grouped[["kg", "allocated_kg", "own_kg", "part"]].sum().assign(name=grouped.name.first())
     return merged.reset_index().sort_values("kg", ascending=False, kind="stable")
 
 
-def _said_once(name: str) -> str:
+def said_once(name: str) -> str:
     r"""Some names in E-PRTR repeat themselves on several lines.
 
-    >>> _said_once("Balti Elektrijaam\n   Balti elektrijaam")
+    >>> said_once("Balti Elektrijaam\n   Balti elektrijaam")
     'Balti Elektrijaam'
     """
     lines: dict[str, str] = {}

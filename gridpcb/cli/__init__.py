@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from gridpcb._version import __version__
-from gridpcb.cli import explaining, exploring, lists, making, results
+from gridpcb.cli import explaining, exploring, lists, making, regions, results
 from gridpcb.cli.console import progress_bar, say
 from gridpcb.cli.flags import EstimateCommand, RunCommand
 from gridpcb.core import progress
@@ -25,6 +25,7 @@ app.command(cls=EstimateCommand)(making.estimate)
 app.command()(results.budget)
 app.command()(results.hotspots)
 app.command(context_settings=explaining.WITH_NEGATIVE_NUMBERS)(explaining.explain)
+app.command()(regions.regions)
 app.command()(results.compare)
 app.command()(results.plot)
 app.command()(results.report)
