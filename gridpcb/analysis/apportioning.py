@@ -10,11 +10,11 @@ from scipy import sparse
 
 from gridpcb.analysis.belonging import countries_of
 from gridpcb.analysis.holdings import Holdings
-from gridpcb.core.arrays import Floats, Geometries, Integers, Mask
+from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.readers.regions import UserRegions
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.overlay import overlay
+from gridpcb.spatial.overlay import Amounts, overlay
 from gridpcb.spatial.polygons import cell_polygons
 from gridpcb.spatial.projection import polygonal
 from gridpcb.spatial.surface import even_surface
@@ -22,6 +22,8 @@ from gridpcb.spatial.surface import even_surface
 NO_REGION = -1
 _NEARLY_ALL = 0.9  # of a country's spread mass; a shape whose cells hold less is not that country's
 _SPECK = 1e-7  # of a cell's area; less is rounding error
+_OVERLAP = 1e-4  # of a cell's area; regions that share less only touch
+_M2_PER_KM2 = 1e6
 _NUDGE_DEGREES = 1e-9
 _COLUMNS = ["region", "country", "year", "kg"]
 
@@ -37,9 +39,9 @@ class Apportioner:
         return countries_of(self.regions)
 
     @cached_property
-    def km2(self) -> sparse.csr_array:
-        """By region and cell."""
-        return self._areas(self.regions.shapes)
+    def km2(self) -> Amounts:
+        """Of each region, in each cell and beyond the grid."""
+        return overlay(even_surface(), list(self.regions.shapes), self.grid)
 
     def shared(self, holdings: Holdings) -> pd.DataFrame:
         """kg by region (its number, or NO_REGION), country and year. The rows of sites also have their ``name``."""
@@ -62,7 +64,7 @@ class Apportioner:
         """The region that is the country itself, else its bundled land. None if its mass lies in neither."""
         if country in self.regions.codes:
             number = self.regions.codes.index(country)
-            if _holds_nearly_all(self.km2[[number]], mass):
+            if _holds_nearly_all(self.km2.inside[[number]], mass):
                 return self.regions.shapes[number]
         bundled = bundled_shapes()
         if country in bundled.land and _holds_nearly_all(self._areas([bundled.territory[country]]), mass):
@@ -75,7 +77,7 @@ class Apportioner:
         if has_land:
             is_itself = np.array(self.regions.codes) == country
             return is_itself | np.array([not own or country in own for own in self.countries])
-        if (self.km2 @ mass)[is_stated].any():
+        if (self.km2.inside @ mass)[is_stated].any():
             return is_stated | np.array([not own for own in self.regions.stated])
         return np.ones(len(is_stated), bool)
 
@@ -112,9 +114,7 @@ class Apportioner:
         covered = self._union(met)
         pieces = [_within(shape, ground) for shape in self.regions.shapes[met]]
         km2 = self._areas([polygonal(ground.difference(covered)), *pieces, _within(covered, ground)])
-        speck = _SPECK * self.grid.area.ravel() / 1e6
-        km2.data[km2.data < speck[km2.indices]] = 0
-        whole = km2[[0, -1]].sum(axis=0)
+        whole = _whole_areas(km2, self.grid.area.ravel() / _M2_PER_KM2)
         per_km2 = np.divide(1, whole, out=np.zeros(len(whole)), where=is_wanted & (whole > 0))
         rows = np.r_[0, met + 1]
         to_rows = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (len(is_open) + 1, len(rows)))
@@ -143,8 +143,19 @@ class Apportioner:
     def _union(self, numbers: Integers) -> shapely.Geometry:
         return polygonal(shapely.union_all(self.regions.shapes[numbers]))
 
-    def _areas(self, shapes: Geometries | list[shapely.Geometry]) -> sparse.csr_array:
-        return overlay(even_surface(), list(shapes), self.grid).inside
+    def _areas(self, shapes: list[shapely.Geometry]) -> sparse.csr_array:
+        return overlay(even_surface(), shapes, self.grid).inside
+
+
+def _whole_areas(km2: sparse.csr_array, cell_km2: Floats) -> Floats:
+    """The ground in each cell, from rows for no region, for each region, and for all together. Specks become 0.
+
+    Unless regions overlap, it is the very sum of the parts, so that no mass is lost to rounding.
+    """
+    km2.data[km2.data < _SPECK * cell_km2[km2.indices]] = 0
+    of_parts = km2[:-1].sum(axis=0)
+    of_union = km2[[0, -1]].sum(axis=0)
+    return np.where(of_parts - of_union > _OVERLAP * cell_km2, of_union, of_parts)
 
 
 def _within(shape: shapely.Geometry, ground: shapely.Geometry) -> shapely.Geometry:

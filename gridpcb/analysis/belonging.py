@@ -19,7 +19,9 @@ _STRAIGHT_DEGREES = 0.005  # points that lie this near a straight line add nothi
 
 def countries_of(regions: UserRegions) -> list[frozenset[str]]:
     """For each region, the countries whose mass it may hold. Empty for one that may hold any."""
-    if all(regions.stated):
+    is_convex = shapely.area(regions.shapes) >= _CONVEX * shapely.area(shapely.convex_hull(regions.shapes))
+    are_geometric = is_convex.mean() > _MOST  # boxes and circles follow no border, and are taken as they are drawn
+    if all(regions.stated) or are_geometric:
         return regions.stated
     land = bundled_shapes().land
     codes = list(land)
@@ -31,9 +33,7 @@ def countries_of(regions: UserRegions) -> list[frozenset[str]]:
 
 
 def _by_the_map(shape: shapely.Geometry, lands: dict[str, shapely.Geometry]) -> frozenset[str]:
-    """Boxes, circles and seas follow no border, so they are taken as they are drawn."""
-    if shape.area >= _CONVEX * shape.convex_hull.area:
-        return frozenset()
+    """A region that is mostly sea belongs to no country."""
     shapely.prepare(list(lands.values()))
     parts = {code: _within(shape, land) for code, land in lands.items() if land.intersects(shape)}
     on_land = sum(part.area for part in parts.values())

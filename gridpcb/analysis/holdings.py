@@ -12,16 +12,18 @@ from gridpcb.analysis.balance import ROLES_IN_BUDGET
 from gridpcb.analysis.contents import grid_of
 from gridpcb.analysis.fields import Span, mass_in
 from gridpcb.analysis.make_ups import own_cells
-from gridpcb.core.arrays import Floats
+from gridpcb.core.arrays import Floats, Integers
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.spatial.grid import OUTSIDE, Grid
 from gridpcb.spatial.overlay import overlay
+from gridpcb.spatial.projection import nearest_turn
 from gridpcb.spatial.surface import even_surface
 
 ANY_COUNTRY = ""  # of mass whose country is not known
 _SITE_COLUMNS = ["year", "country", "name", "lon", "lat", "kg"]
+_STRAY_DEGREES = 1  # how far from its country we take a remapping to have moved mass
 _ROUNDING = 1e-6  # a file may be in single precision
 
 
@@ -68,22 +70,40 @@ def _exact_sites(make_up: MakeUp, variable: str, years: list[int], cells: pd.Ser
 
 
 def rough_holdings(
-    tidy: xr.Dataset, variable: str, years: list[int], countries: list[str], sites: pd.DataFrame | None
+    tidy: xr.Dataset, variable: str, years: list[int], countries: list[str], tables: xr.Dataset
 ) -> Holdings:
-    """With no make-up, the countries share a cell by their land in it. ``sites`` is the stored table, if it fits."""
+    """With no make-up, the countries share a cell by their land in it. ``tables`` has those that fit."""
     grid = grid_of(tidy)
-    parts = _parts_of_cells(grid, countries)
-    by_year = _located(sites_by_year(sites), grid)
-    masses = []
+    by_year = _located(sites_by_year(table_of(tables, "sites")), grid)
+    rests = []
     placed = []
     for year in years:
         span = Span.of(tidy, year)
         mass = np.nan_to_num(mass_in(tidy, variable, span.steps)).ravel()
         own, rest = _sites_taken_out(by_year, tidy[variable], span, mass)
-        masses.append(parts @ sparse.diags_array(rest))
+        rests.append(sparse.csr_array(rest[np.newaxis]))
         placed.append(own[_SITE_COLUMNS])
+    cells = np.unique(np.concatenate([rest.indices for rest in rests]))
+    countries = countries or _evident_countries(grid, cells)
+    parts = _parts_of_cells(grid, countries)
+    if "budget" in tables.variables:
+        parts = _with_strays_at_home(parts, grid, cells, countries)
+    spread = sparse.vstack([parts @ sparse.diags_array(rest.toarray()[0]) for rest in rests], "csr")
     keys = pd.MultiIndex.from_product([years, [*countries, ANY_COUNTRY]], names=["year", "country"])
-    return Holdings(keys=keys.to_frame(index=False), spread=sparse.vstack(masses, "csr"), sites=pd.concat(placed))
+    return Holdings(keys=keys.to_frame(index=False), spread=spread, sites=pd.concat(placed))
+
+
+def _evident_countries(grid: Grid, cells: Integers) -> list[str]:
+    """Those that meet the cells with mass, but for any that has cells to itself, and mass in none of them."""
+    territory = bundled_shapes().territory
+    codes = [code for code, shape in territory.items() if shape.envelope.intersects(grid.outline)]
+    if not codes:
+        return []
+    meets = overlay(even_surface(), [territory[code] for code in codes], grid).inside > 0
+    has_mass = np.bincount(cells, minlength=grid.size) > 0
+    is_unshared = meets.sum(axis=0) == 1
+    emits = np.where(meets @ is_unshared, meets @ (has_mass & is_unshared), meets @ has_mass)
+    return [code for code, does in zip(codes, emits, strict=True) if does]
 
 
 def _located(sites: pd.DataFrame, grid: Grid) -> pd.DataFrame:
@@ -116,3 +136,20 @@ def _parts_of_cells(grid: Grid, countries: list[str]) -> sparse.csr_array:
         parts = parts + km2 @ sparse.diags_array(np.divide(1, whole, out=np.zeros(grid.size), where=is_taken))
         is_free &= ~is_taken
     return sparse.vstack([parts, sparse.csr_array(is_free[np.newaxis].astype(float))], format="csr")
+
+
+def _with_strays_at_home(
+    parts: sparse.csr_array, grid: Grid, cells: Integers, countries: list[str]
+) -> sparse.csr_array:
+    """Remapping moves some mass into cells just beyond its country. Those go to the nearest one."""
+    territory = bundled_shapes().territory
+    strays = np.intersect1d(parts[[-1]].indices, cells)
+    if not set(countries) <= territory.keys() or not len(strays):
+        return parts
+    lon, lat = grid.centres(strays)
+    tree = shapely.STRtree([territory[code] for code in countries])
+    stray, home = tree.query_nearest(shapely.points(nearest_turn(lon, 0), lat), _STRAY_DEGREES, all_matches=False)
+    ones = np.ones(len(stray))
+    gained = sparse.csr_array((ones, (home, strays[stray])), parts.shape)
+    lost = sparse.csr_array((ones, (np.full(len(stray), len(countries)), strays[stray])), parts.shape)
+    return parts + gained - lost

@@ -26,9 +26,7 @@ from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
 from gridpcb.readers.origins import files_behind
 from gridpcb.readers.regions import read_regions
 from gridpcb.schema.tables import table_of
-from gridpcb.spatial.overlay import region_sums
 from gridpcb.spatial.remap import Remapper
-from gridpcb.spatial.surface import even_surface
 
 IN_NO_REGION = "(in no region)"
 _COLUMNS = f"rank,region,name,country,mass_kg,share,{RATE},rank_per_km2,sites_kg,area_km2,on_grid,variable,period"
@@ -91,11 +89,12 @@ def regions(
         read = (*files_of([result]), *files_behind([shapes]))
         file = LayerFile(path=Path(output), read=read, layer="regions", columns=_COLUMNS)
         file.check()
-    dataset = of_countries(as_dataset(result), countries)
+    whole = as_dataset(result)
+    dataset = of_countries(whole, countries)
     tidy = standard(dataset)
     flux = flux_of(tidy, variable)
     span = Span.of(tidy, as_whole(year, "year"))
-    given = read_regions(shapes, field, held_countries(dataset), finest=True)
+    given = read_regions(shapes, field, held_countries(whole), finest=True)
     apportioner = Apportioner(grid=grid_of(tidy), regions=given)
     holdings = _holdings(dataset, str(flux.name), span.years)
     shared = apportioner.shared(holdings)
@@ -158,12 +157,15 @@ def _holdings(dataset: xr.Dataset, variable: str, years: list[int]) -> Holdings:
         rows = Span.of(tidy, None).rows_of(budget, tidy[variable])
         countries = sorted(set(rows.country[rows.total_kg > 0])) or countries
     _warn_of_no_make_up(countries)
-    return rough_holdings(tidy, variable, years, countries, table_of(fitting, "sites"))
+    return rough_holdings(tidy, variable, years, countries, fitting)
 
 
 def _warn_of_no_make_up(countries: list[str]) -> None:
     if not countries:
-        warn("This result names no countries, so a cell on a border is shared by area among the regions on both sides.")
+        warn(
+            "This result names no countries. Those with mass away from their borders are taken to be its own, and "
+            "they share a cell on a border by their land in it."
+        )
     elif len(countries) > 1:
         warn(
             "This result does not hold its make-up, so its countries share a cell on their border by their land in it. "
@@ -197,7 +199,8 @@ def _warn_of_no_region(shared: pd.DataFrame, holdings: Holdings, years: float) -
     at_sites = shared[(shared.region == NO_REGION) & (shared.name != "")]
     sites = at_sites.groupby("name").kg.sum().sort_values(ascending=False)
     if len(sites):
-        text += f" Sites hold {in_kg(sites.sum() / years)} of it: {listed((repr(said_once(name)) for name in sites.index), 3)}."
+        names = [repr(said_once(name)) for name in sites.index]
+        text += f" Sites hold {in_kg(sites.sum() / years)} of it: {listed(names, 3)}."
     warn(f"{text} If the regions were to cover it, use finer outlines of their coasts and borders.")
 
 
@@ -226,8 +229,8 @@ def _ranked(apportioner: Apportioner, shared: pd.DataFrame, whole: float) -> gpd
 def _described(apportioner: Apportioner, shared: pd.DataFrame) -> pd.DataFrame:
     """A region beyond the grid has no mass that we know of. One that is partly on it has the rate of that part."""
     given = apportioner.regions
-    area = region_sums(even_surface(), list(given.shapes))
-    on_grid = apportioner.km2.sum(axis=1)
+    area = apportioner.km2.total
+    on_grid = apportioner.km2.inside.sum(axis=1)
     part = np.where(on_grid > _WHOLLY * area, 1, on_grid / area)
     table = _summed(shared, "region").reindex(range(len(area)), fill_value=0).astype(float)
     table.loc[on_grid == 0] = np.nan

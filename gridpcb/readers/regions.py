@@ -59,7 +59,12 @@ def read_regions(source: ShapesSource, field: str | None, held: list[str], fines
 
 
 def _finest_field(frame: "GeoDataFrame") -> str | None:
-    return max(map(str, known_fields(frame)), key=lambda name: frame[name].nunique(), default=None)
+    names = sorted(map(str, known_fields(frame)), key=_is_for_countries)
+    return max(names, key=lambda name: frame[name].nunique(), default=None)
+
+
+def _is_for_countries(field: object) -> bool:
+    return _COUNTRY_FIELD.fullmatch(folded(str(field))) is not None
 
 
 def _for_regions(message: str) -> str:
@@ -84,11 +89,10 @@ def _stated_countries(
     features: pd.DataFrame, shapes: dict[str, shapely.Geometry], known: Regions
 ) -> dict[str, frozenset[str]]:
     """From a field that is named for it; else from any whose values the map bears out, since a canton may be BE."""
-    for name in features:
-        if _COUNTRY_FIELD.fullmatch(folded(str(name))):
-            countries = _parsed(features[name], known)
-            if countries.map(bool).mean() >= 1 / 2:
-                return _by_region(countries)
+    for name in filter(_is_for_countries, features):
+        countries = _parsed(features[name], known)
+        if countries.map(bool).any():
+            return _by_region(countries)
     for texts in _other_clues(features):
         if _is_borne_out(_parsed(texts.iloc[:: len(texts) // _MOST_TRIED + 1], known), shapes):
             return _by_region(_parsed(texts, known))
