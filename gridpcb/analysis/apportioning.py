@@ -23,6 +23,7 @@ NO_REGION = -1
 _NEARLY_ALL = 0.9  # of a country's spread mass; a shape whose cells hold less is not that country's
 _SPECK = 1e-7  # of a cell's area; less is rounding error
 _OVERLAP = 1e-4  # of a cell's area; regions that share less only touch
+_DEGREES_AT_ONCE = 100
 _M2_PER_KM2 = 1e6
 _NUDGE_DEGREES = 1e-9
 _COLUMNS = ["region", "country", "year", "kg"]
@@ -41,7 +42,7 @@ class Apportioner:
     @cached_property
     def km2(self) -> Amounts:
         """Of each region, in each cell and beyond the grid."""
-        return overlay(even_surface(), list(self.regions.shapes), self.grid)
+        return _km2(list(self.regions.shapes), self.grid)
 
     def shared(self, holdings: Holdings) -> pd.DataFrame:
         """kg by region (its number, or NO_REGION), country and year. The rows of sites also have their ``name``."""
@@ -144,7 +145,18 @@ class Apportioner:
         return polygonal(shapely.union_all(self.regions.shapes[numbers]))
 
     def _areas(self, shapes: list[shapely.Geometry]) -> sparse.csr_array:
-        return overlay(even_surface(), shapes, self.grid).inside
+        return _km2(shapes, self.grid).inside
+
+
+def _km2(shapes: list[shapely.Geometry], grid: Grid) -> Amounts:
+    """A few shapes at a time, since the kernel's memory grows with the length of all their outlines."""
+    batches = np.cumsum(shapely.length(shapes)) // _DEGREES_AT_ONCE
+    groups = np.split(np.array(shapes, dtype=object), np.flatnonzero(np.diff(batches)) + 1)
+    parts = [overlay(even_surface(), list(group), grid) for group in groups]
+    return Amounts(
+        inside=sparse.vstack([part.inside for part in parts], format="csr"),
+        outside=np.concatenate([part.outside for part in parts]),
+    )
 
 
 def _whole_areas(km2: sparse.csr_array, cell_km2: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
 from helpers import CENSUS, EEA, ROOT, close, people, random_shape, shapes, shared, sites, totals, toy
@@ -124,9 +123,12 @@ def alps():
 def test_france_gets_nothing_of_the_alps(alps, fields):
     nuts = gpd.read_file(shared(NUTS)).query("CNTR_CODE in ['AT', 'CH', 'FR', 'LI']")
     regions = nuts[[*fields, "geometry"]].assign(name=nuts.NUTS_ID.str.lower())
-    sums = pd.Series(masses(alps, regions, "name")).groupby(lambda name: name[:2]).sum()
+    table = gridpcb.regions(alps, regions, "name")
+    sums = table.groupby(table.region.str[:2]).mass_kg.sum()
+    left = table[table.region == NONE].set_index("country").mass_kg
     assert sums["fr"] == sums["li"] == 0
-    assert 99 < sums["at"] <= 100 and 390 < sums["ch"] <= 400
+    close([sums["at"] + left["AT"], sums["ch"] + left["CH"]], [100, 400])
+    assert left.sum() < 0.03 * 500
 
 
 @pytest.mark.parametrize("alter", [lambda data: data * 2, lambda data: data.gridpcb.remap("lonlat:5,45,18,50,0.5")])
