@@ -23,26 +23,22 @@ def show(text: str) -> None:
 def show_table(table: "pd.DataFrame", as_csv: bool = False) -> None:
     """CSV keeps every digit."""
     from gridpcb.core.csv import csv_text
+    from gridpcb.schema.display import as_text
 
     if as_csv:
         sys.stdout.flush()
         sys.stdout.buffer.write(csv_text(table).encode())
         return
-    columns = [_aligned(column) for _, column in table.items()]
+    columns = [_aligned(column, table[name].dtype.kind in "fi") for name, column in as_text(table).items()]
     lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
     show("\n".join(lines))
 
 
-def _aligned(column: "pd.Series") -> list[str]:
+def _aligned(column: "pd.Series", is_number: bool) -> list[str]:
     """A column under its name. Numbers stand to the right, and text to the left."""
-    from gridpcb.schema.tables import readable
-
-    values = list(column)
-    if column.dtype.kind == "f":
-        values = [readable(value) for value in values]
-    cells = [" ".join(str(value).split()) for value in [column.name, *values]]
+    cells = [" ".join(str(value).split()) for value in [column.name, *column]]
     width = max(map(len, cells))
-    if column.dtype.kind in "fi":
+    if is_number:
         return [cell.rjust(width) for cell in cells]
     return [cell.ljust(width) for cell in cells]
 

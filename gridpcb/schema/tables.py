@@ -10,6 +10,7 @@ import io
 import math
 import zlib
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,7 +36,7 @@ _SHARE_TITLES = {
 _RARE_SHARES = ("proxy_kg", "unplaced_kg")
 _MOST_PLAIN_CELLS = 20_000
 _ROWS_AT_ONCE = 5_000
-_SEVEN_DIGITS = 1e6
+_LEAST_WRITTEN_OUT = 1e-6
 _MARKS = 2**24  # so that float32 holds each exactly
 
 
@@ -126,16 +127,17 @@ def sites_by_year(sites: pd.DataFrame | None) -> pd.DataFrame:
 
 
 def readable(value: float) -> str:
-    """Seven significant digits.
+    """Four significant digits.
 
-    >>> readable(3456.36549), readable(12345678.9), readable(0.0), readable(float("nan"))
-    ('3,456.365', '12,345,679', '0', '')
+    >>> [readable(value) for value in (3456.36549, 12345678.9, 0.000032, 1.23456e-9, -0.0, float("nan"))]
+    ['3,456', '12,350,000', '0.000032', '1.235e-09', '0', '']
     """
     if math.isnan(value):
         return ""
-    if abs(value) >= _SEVEN_DIGITS:
-        return f"{value:,.0f}"
-    return f"{value:z,.7g}"
+    text = f"{value:z.4g}"
+    if math.isinf(value) or abs(value) < _LEAST_WRITTEN_OUT:
+        return text
+    return f"{Decimal(text):,f}"
 
 
 def summarised(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
