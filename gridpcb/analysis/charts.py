@@ -1,6 +1,6 @@
 """Time series and congener bars."""
 
-from collections.abc import Sequence
+import textwrap
 
 import numpy as np
 import pandas as pd
@@ -8,84 +8,81 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.container import BarContainer
+from matplotlib.patches import Patch
 
 from gridpcb.analysis.contents import flux_of, named, species_names
 from gridpcb.analysis.fields import Span, axis_of
-from gridpcb.analysis.labels import plain, set_title
-from gridpcb.analysis.masses import mass_of
+from gridpcb.analysis.labels import period_label, plain, readable_ticks, set_caption, set_title
+from gridpcb.analysis.palette import colour_of, patterns_of
+from gridpcb.analysis.stacks import stack_of
+from gridpcb.analysis.standing import FILLED, GIVEN, PARTLY_PROJECTED, PROJECTED
+from gridpcb.analysis.subjects import Subject, with_countries
 from gridpcb.codes.congeners import CHLORINE
 from gridpcb.codes.pollutants import PCB
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError
+from gridpcb.schema.tables import readable
 from gridpcb.schema.time_axis import TimeAxis
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999")
 _CHOSEN_COLOUR = "#d55e00"
+_BAR_COLOURS = ("#5b7c99", "#a9bccd")  # of no source
+_HATCHES = {GIVEN: "", PROJECTED: "////", PARTLY_PROJECTED: "//", FILLED: "\\\\"}
 _BAR_ROLES = ("congener", "homologue")
 _BAR_FILL = 0.8  # of the room that a bar has
 _MOST_ROOM = 5  # years
 _MOST_BARS_OF_ONE_COLOUR = 30
 _MOST_TICKS = 20
+_FEW_YEARS = 3
+_LONGEST_KEY = 32  # characters
+
+Keys = list[tuple[Artist, str]]  # the entries of a legend
 
 
-def draw_series(dataset: xr.Dataset, variable: str | None, year: int | None, axes: Axes) -> None:
-    """Mass on the grid in each time step, stacked by source."""
-    flux = flux_of(dataset, variable)
-    dataset = dataset.isel(time=Span.of(dataset, year).steps)
-    axis = axis_of(dataset)
-    table = _largest_sources(_mass_by_source(dataset, flux))
-    handles = _stack(table, axis, axes)
-    legend_beside(axes, handles[::-1], list(table)[::-1])
-    subject = flux.attrs.get("long_name", flux.name)
-    finish(axes, f"{subject} on the grid", f"kg in each {axis.step}")
-
-
-def _mass_by_source(dataset: xr.Dataset, flux: xr.DataArray) -> pd.DataFrame:
-    """kg in each step: a column for each source of a total, or one for the flux itself."""
-    names = []
-    if flux.attrs.get("role") == "total":
-        names = named(dataset, "source", flux.attrs["pollutant"])
-    in_space = flux.dims[1:]
-    columns = {}
-    for name in names or [str(flux.name)]:
-        source = dataset[name].attrs.get("source", name)
-        columns[source] = mass_of(dataset, name).sum(in_space).values
-    return pd.DataFrame(columns)
-
-
-def _largest_sources(table: pd.DataFrame) -> pd.DataFrame:
-    """The largest first, and no more columns than there are colours."""
-    order = table.sum().sort_values(ascending=False).index
-    table = table[order]
-    if len(order) <= len(COLOURS):
-        return table
-    kept = len(COLOURS) - 1
-    largest = table.iloc[:, :kept].copy()
-    largest["all other sources"] = table.iloc[:, kept:].sum(axis=1)
-    return largest
-
-
-def _stack(table: pd.DataFrame, axis: TimeAxis, axes: Axes) -> list[BarContainer] | list[PolyCollection]:
+def draw_series(subject: Subject, variable: str | None, year: int | None, axes: Axes) -> None:
+    """Mass on the grid in each time step, stacked by source. Years with no given total are hatched."""
+    flux = subject.flux(variable)
+    steps = Span.of(subject.dataset, year).steps
+    axis = axis_of(subject.dataset.isel(time=steps))
+    stack = stack_of(subject, flux, steps)
+    standing = subject.standing(flux)
+    kinds = standing.kinds(axis.years)
     if axis.step == "year":
-        return _stack_bars(table, axis.years, axes)
-    return _stack_areas(table, axis, axes)
+        _stack_bars(stack.kg, axis.years, kinds, axes)
+    else:
+        _stack_areas(stack.kg, axis, kinds, axes)
+    legend_beside(axes, _source_keys(list(stack.kg), stack.names) + _hatch_keys(kinds))
+    finish(axes, subject.heading(flux), f"kg on the grid in each {axis.step}")
+    set_caption(axes, standing.caveat(axis.years))
 
 
-def _stack_bars(table: pd.DataFrame, years: Integers, axes: Axes) -> list[BarContainer]:
+def _source_keys(sources: list[str], names: list[str]) -> Keys:
+    """From the top of the stack down."""
+    keys: Keys = []
+    for source, name, pattern in zip(sources, names, patterns_of(sources), strict=True):
+        keys.insert(0, (_swatch(colour_of(source), pattern), name))
+    return keys
+
+
+def _hatch_keys(kinds: list[str]) -> Keys:
+    return [(_swatch("0.35", _HATCHES[kind]), kind) for kind in dict.fromkeys(kinds) if kind != GIVEN]
+
+
+def _swatch(colour: str, hatch: str) -> Patch:
+    return Patch(facecolor=colour, hatch=hatch, edgecolor="white", linewidth=0)
+
+
+def _stack_bars(table: pd.DataFrame, years: Integers, kinds: list[str], axes: Axes) -> None:
     width = _bar_width(years)
     left = years - width / 2
-    tick_whole_years(axes)
+    tick_whole_years(axes, years)
     axes.set_xlim(left[0] - 1, left[-1] + width + 1)
     bottom = np.zeros(len(table))
-    handles = []
-    for source, colour in zip(table, COLOURS, strict=False):
-        bars = axes.bar(left, table[source], width, bottom, align="edge", color=colour)
-        handles.append(bars)
+    for source, pattern in zip(table, patterns_of(list(table)), strict=True):
+        bars = axes.bar(left, table[source], width, bottom, align="edge", color=colour_of(source), linewidth=0)
+        for bar, kind in zip(bars, kinds, strict=True):
+            bar.set(hatch=pattern + _HATCHES[kind] or None, edgecolor="white", in_layout=False)
+            bar.sticky_edges.y.clear()  # or a thin top layer would leave no room above the stack
         bottom = bottom + table[source].to_numpy()
-    return handles
 
 
 def _bar_width(years: Integers) -> float:
@@ -95,35 +92,47 @@ def _bar_width(years: Integers) -> float:
     return _BAR_FILL * int(room)
 
 
-def _stack_areas(table: pd.DataFrame, axis: TimeAxis, axes: Axes) -> list[PolyCollection]:
+def _stack_areas(table: pd.DataFrame, axis: TimeAxis, kinds: list[str], axes: Axes) -> None:
     edges = np.column_stack([axis.start, axis.end]).ravel()
     bottom = np.zeros(len(table))
-    handles: list[PolyCollection] = []
-    for source, colour in zip(table, COLOURS, strict=False):
+    for source, pattern in zip(table, patterns_of(list(table)), strict=True):
         top = bottom + table[source].to_numpy()
-        area = axes.fill_between(edges, bottom.repeat(2), top.repeat(2), color=colour, linewidth=0)
-        handles.append(area)
+        area = axes.fill_between(edges, bottom.repeat(2), top.repeat(2), linewidth=0, edgecolor="white")
+        area.set(facecolor=colour_of(source), hatch=pattern)
         bottom = top
-    return handles
+    for kind in sorted(set(kinds) - {GIVEN}):
+        is_of_kind = np.repeat(kinds, 2) == kind
+        over = axes.fill_between(edges, 0, bottom.repeat(2), where=is_of_kind.tolist(), linewidth=0)
+        over.set(facecolor="none", edgecolor="white", hatch=_HATCHES[kind])
 
 
-def draw_congeners(dataset: xr.Dataset, variable: str | None, year: int | None, axes: Axes) -> None:
+def draw_congeners(subject: Subject, variable: str | None, year: int | None, axes: Axes) -> None:
     """A bar for each congener or homologue. If ``variable`` is one of them, its bar stands out."""
+    dataset = subject.dataset
     span = Span.of(dataset, year)
     flux = _pcb_or_species(dataset, variable)
     names = _species_in_order(dataset, flux)
     labels = [_species_label(name) for name in names]
-    heights = [span.yearly_mass(dataset, name).sum() for name in names]
+    heights = [np.nansum(span.yearly_mass(dataset, name)) for name in names]
     bars = axes.bar(np.arange(len(names)), heights, color=_species_colours(labels))
     if variable is not None and flux.name in names:
         chosen = bars[names.index(str(flux.name))]
         chosen.set_color(_CHOSEN_COLOUR)
-        legend_beside(axes, [chosen], [str(flux.name)])
+        legend_beside(axes, [(chosen, str(flux.name))])
     stride = len(names) // _MOST_TICKS + 1
     axes.set_xticks(np.arange(0, len(names), stride), labels[::stride])
     axes.set_xlabel(_species_caption(labels))
-    rest = sum(span.yearly_mass(dataset, name).sum() for name in named(dataset, "unspeciated"))
-    finish(axes, f"PCB on the grid, {span.label}; {rest:.4g} kg a year has no profile", "kg a year")
+    standing = subject.standing(dataset[names[0]])
+    heading = with_countries("PCB on the grid", subject.countries)
+    finish(axes, f"{heading}, {period_label(span, standing)}{_unspeciated(dataset, span)}", "kg a year")
+    set_caption(axes, standing.caveat(span.years))
+
+
+def _unspeciated(dataset: xr.Dataset, span: Span) -> str:
+    kg = sum(float(np.nansum(span.yearly_mass(dataset, name))) for name in named(dataset, "unspeciated"))
+    if not kg:
+        return ""
+    return f"; {readable(kg)} kg a year has no profile"
 
 
 def _pcb_or_species(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
@@ -162,9 +171,9 @@ def _species_label(name: str) -> str:
 
 def _species_colours(labels: list[str]) -> list[str]:
     if len(labels) <= _MOST_BARS_OF_ONE_COLOUR:
-        return [COLOURS[0]] * len(labels)
+        return [_BAR_COLOURS[0]] * len(labels)
     chlorine_atoms = [CHLORINE[int(label)] for label in labels]
-    return [COLOURS[atoms % 2] for atoms in chlorine_atoms]
+    return [_BAR_COLOURS[atoms % 2] for atoms in chlorine_atoms]
 
 
 def _species_caption(labels: list[str]) -> str:
@@ -175,12 +184,18 @@ def _species_caption(labels: list[str]) -> str:
     return "congener"
 
 
-def legend_beside(axes: Axes, handles: Sequence[Artist | BarContainer], names: list[str]) -> None:
-    labels = [plain(name) for name in names]
+def legend_beside(axes: Axes, keys: Keys) -> None:
+    if not keys:
+        return
+    handles = [handle for handle, _ in keys]
+    labels = [plain(textwrap.fill(name, _LONGEST_KEY)) for _, name in keys]
     axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def tick_whole_years(axes: Axes) -> None:
+def tick_whole_years(axes: Axes, years: Integers) -> None:
+    if len(years) <= _FEW_YEARS:
+        axes.set_xticks(years)
+        return
     locator = ticker.MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
     axes.xaxis.set_major_locator(locator)
 
@@ -188,6 +203,7 @@ def tick_whole_years(axes: Axes) -> None:
 def finish(axes: Axes, title: str, units: str) -> None:
     set_title(axes, title)
     axes.set_ylabel(units)
+    axes.yaxis.set_major_formatter(readable_ticks())
     bottom = None
     if axes.dataLim.y0 >= 0:
         bottom = 0

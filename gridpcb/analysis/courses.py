@@ -9,8 +9,12 @@ import xarray as xr
 from gridpcb.analysis.alignment import Alignment
 from gridpcb.analysis.contents import differences_in, flux_of, named
 from gridpcb.analysis.fields import axis_of
+from gridpcb.analysis.make_ups import COUNTRIES
 from gridpcb.analysis.masses import mass_of
+from gridpcb.analysis.subjects import Subject
 from gridpcb.core.errors import InputError, listed
+from gridpcb.schema.display import RESIDUE
+from gridpcb.schema.tables import table_of
 from gridpcb.schema.time_axis import TimeAxis
 
 
@@ -18,6 +22,7 @@ class Courses(NamedTuple):
     kg: pd.DataFrame  # a row for each step of the axis, and a column for each result; the base is the first
     axis: TimeAxis
     subject: str
+    pollutant: str | None
 
     def within(self, year: int | None) -> "Courses":
         if year is None:
@@ -26,7 +31,7 @@ class Courses(NamedTuple):
         if not kept.any():
             raise InputError(f"The results share no year {year}. Choose from {listed(self.axis.years, most=20)}.")
         axis = TimeAxis(step=self.axis.step, start=self.axis.start[kept], end=self.axis.end[kept])
-        return Courses(kg=self.kg[kept], axis=axis, subject=self.subject)
+        return self._replace(kg=self.kg[kept], axis=axis)
 
 
 def tabled_courses(alignment: Alignment, avoided: pd.DataFrame, subject: str) -> Courses:
@@ -35,7 +40,7 @@ def tabled_courses(alignment: Alignment, avoided: pd.DataFrame, subject: str) ->
     kg = avoided.pivot(index="year", columns="scenario", values="other_kg")
     kg[base_name] = avoided.groupby("year").base_kg.first()
     in_order = kg.reindex(index=alignment.axis.years, columns=[base_name, *others], fill_value=0)
-    return Courses(kg=in_order, axis=alignment.axis, subject=subject)
+    return Courses(kg=in_order, axis=alignment.axis, subject=subject, pollutant=avoided.pollutant.min())
 
 
 def stored_courses(dataset: xr.Dataset, variable: str | None) -> Courses:
@@ -47,7 +52,18 @@ def stored_courses(dataset: xr.Dataset, variable: str | None) -> Courses:
     columns = {first.attrs.get("base", "the base"): np.zeros(len(axis))}
     for name in names:
         columns[dataset[name].attrs.get("scenario", name)] = mass_of(dataset, name).sum(first.dims[1:]).values
-    return Courses(kg=pd.DataFrame(columns), axis=axis, subject=f"change in {stem} on the grid")
+    kg = pd.DataFrame(columns)
+    kg = kg.mask(kg.abs() < RESIDUE * base_kg(dataset, first), 0)
+    return Courses(kg=kg, axis=axis, subject=f"change in {stem} on the grid", pollutant=first.attrs.get("pollutant"))
+
+
+def base_kg(dataset: xr.Dataset, difference: xr.DataArray) -> float:
+    """The least yearly total of a comparison's base, against which a difference may be mere rounding; else 0."""
+    avoided = table_of(dataset, "avoided")
+    if avoided is None:
+        return 0
+    kg = avoided.base_kg[avoided.pollutant == difference.attrs.get("pollutant")]
+    return float(np.nan_to_num(kg.min()))
 
 
 def gridded_courses(alignment: Alignment, variable: str) -> Courses:
@@ -56,5 +72,9 @@ def gridded_courses(alignment: Alignment, variable: str) -> Courses:
     columns = {}
     for position, member in enumerate(alignment.members):
         columns[member.name] = [np.nansum(alignment.mass(position, variable, period)) for period in periods]
-    label = alignment.members[0].dataset[variable].attrs.get("long_name", variable)
-    return Courses(kg=pd.DataFrame(columns), axis=alignment.axis, subject=f"{label} on the grid")
+    base = Subject(alignment.members[0].dataset.assign_attrs({COUNTRIES: ""}))  # the chart names them
+    flux = base.flux(variable)
+    subject = f"{base.heading(flux)} on the grid"
+    return Courses(
+        kg=pd.DataFrame(columns), axis=alignment.axis, subject=subject, pollutant=flux.attrs.get("pollutant")
+    )

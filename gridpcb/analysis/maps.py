@@ -1,7 +1,6 @@
 """Maps of emissions and of differences, drawn in the grid's own plane."""
 
 import numpy as np
-import pandas as pd
 import shapely
 import xarray as xr
 from matplotlib import ticker
@@ -9,117 +8,116 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, QuadMesh
 
 from gridpcb.analysis import scales
-from gridpcb.analysis.contents import flux_of, grid_of
+from gridpcb.analysis.contents import grid_of
+from gridpcb.analysis.courses import base_kg
 from gridpcb.analysis.fields import Span
-from gridpcb.analysis.labels import set_title
+from gridpcb.analysis.labels import period_label, readable_ticks, set_caption, set_title
+from gridpcb.analysis.rings import draw_sites
 from gridpcb.analysis.staleness import without_stale_tables
-from gridpcb.core.arrays import Floats, Integers, Mask
+from gridpcb.analysis.subjects import Subject
+from gridpcb.analysis.views import View, Window, window_of
+from gridpcb.core.arrays import Floats
+from gridpcb.core.errors import InputError
 from gridpcb.readers.shapes import bundled_shapes
+from gridpcb.schema.display import RESIDUE
+from gridpcb.schema.tables import readable
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import with_margin
 
 _UNITS = "g per km² a year"
 _FROM_KG_PER_M2 = 1e9  # to g per km2
 _METRES_PER_KM = 1000
-_MOST_SITES = 3000
-_LEAST_MARGIN = 5  # cells
-_MARGINS_IN_EXTENT = 20
+_CELL_RESIDUE = 1e-15  # of the base's total
 _LEAST_COSINE = 0.3  # of the latitude, so that a map near a pole keeps some width
 _BORDER_STEP = 0.5  # degrees between the points of a border, so that it bends with the projection
 _COLOUR_BAR_BOX = (1.02, 0.05, 0.025, 0.9)  # left, bottom, width and height, as parts of the axes
 
 
-def draw_map(dataset: xr.Dataset, variable: str | None, year: int | None, axes: Axes) -> None:
+def draw_map(subject: Subject, variable: str | None, year: int | None, axes: Axes, view: View) -> None:
     """Emission per area, with borders and sites."""
-    flux = flux_of(dataset, variable)
+    dataset = subject.dataset
+    flux = subject.flux(variable)
     span = Span.of(dataset, year)
     grid = grid_of(dataset)
     mass = span.yearly_mass(dataset, flux.name)
-    rate = mass * _FROM_KG_PER_M2 / dataset["cell_area"].values
+    mass[np.abs(mass) < _CELL_RESIDUE * base_kg(dataset, flux)] = 0
+    rate = np.nan_to_num(mass * _FROM_KG_PER_M2 / dataset["cell_area"].values)
     is_difference = flux.attrs.get("role") == "difference" or bool((mass < 0).any())
 
-    x, y = _draw_cells(rate, grid, is_difference, axes)
+    window = window_of(grid, rate != 0, view.extent, subject.countries)
+    scale = _scale(rate[window.rows, window.columns], view, is_difference)
+    _draw_cells(rate, grid, window, scale, axes)
     borders = LineCollection(_borders(grid), colors="0.25", linewidths=0.35)
     axes.add_collection(borders, autolim=False)
+    _frame(grid, window, axes)
     if not is_difference:
         fitting = without_stale_tables(dataset, str(flux.name))
-        _draw_sites(span.sites(fitting, flux), grid, axes)
-    _frame(grid, x, y, axes)
-    set_title(axes, _title(flux, span, mass))
+        draw_sites(span.sites(fitting, flux), grid, window, axes)
+    _label(subject, flux, span, mass, axes)
 
 
-def _draw_cells(rate: Floats, grid: Grid, is_difference: bool, axes: Axes) -> tuple[Floats, Floats]:
-    """Colour the part of the grid that emits, and give its x and y edges."""
-    shown = np.nan_to_num(rate) != 0
-    sizes = np.abs(rate[shown])
-    scale = _scale(sizes, is_difference)
-    rows, columns = _window(shown)
-    x = grid.x_edges[columns.start : columns.stop + 1]
-    y = grid.y_edges[rows.start : rows.stop + 1]
-    values = np.ma.masked_where(~shown, rate)[rows, columns]
+def _draw_cells(rate: Floats, grid: Grid, window: Window, scale: scales.Scale, axes: Axes) -> None:
+    x = grid.x_edges[window.columns.start : window.columns.stop + 1]
+    y = grid.y_edges[window.rows.start : window.rows.stop + 1]
+    values = np.ma.masked_equal(rate[window.rows, window.columns], 0)
     mesh = axes.pcolormesh(x, y, values, norm=scale.norm, cmap=scale.palette, rasterized=True)
     _draw_colour_bar(mesh, scale, axes)
-    return x, y
 
 
-def _scale(sizes: Floats, is_difference: bool) -> scales.Scale:
+def _scale(in_view: Floats, view: View, is_difference: bool) -> scales.Scale:
+    values = in_view[in_view != 0]
+    if view.limits is not None:
+        if view.limits[0] < 0 and not is_difference:
+            raise InputError(
+                f"The limits start at {view.limits[0]:g}, and only a difference is below 0. Start at 0 or above."
+            )
+        return scales.chosen(values, view.limits, is_difference)
     if is_difference:
-        return scales.diverging(sizes)
-    return scales.logarithmic(sizes)
+        return scales.diverging(np.abs(values))
+    return scales.logarithmic(values)
 
 
 def _draw_colour_bar(mesh: QuadMesh, scale: scales.Scale, axes: Axes) -> None:
     beside = axes.inset_axes(_COLOUR_BAR_BOX)
     bar = axes.figure.colorbar(mesh, cax=beside, extend=scale.extend, label=_UNITS)
-    bar.formatter = ticker.FuncFormatter(lambda value, _: f"{value:g}")
+    ticks = scales.ticks(scale)
+    if ticks:
+        bar.set_ticks(ticks)
+    bar.formatter = readable_ticks()
     bar.minorticks_off()
 
 
-def _window(shown: Mask) -> tuple[slice, slice]:
-    """The rows and columns that emit, with a margin."""
-    height, width = shown.shape
-    if not shown.any():
-        return slice(0, height), slice(0, width)
-    rows = np.flatnonzero(shown.any(axis=1))
-    columns = np.flatnonzero(shown.any(axis=0))
-    extent = int(max(np.ptp(rows), np.ptp(columns)))
-    margin = max(extent // _MARGINS_IN_EXTENT, _LEAST_MARGIN)
-    return _around(rows, margin, height), _around(columns, margin, width)
+def _label(subject: Subject, flux: xr.DataArray, span: Span, mass: Floats, axes: Axes) -> None:
+    standing = subject.standing(flux)
+    heading = subject.heading(flux)
+    if standing.is_rough(span.years):
+        heading += ": a rough estimate"
+    set_title(axes, f"{heading}\n{period_label(span, standing)}{_amount(flux, mass)}")
+    set_caption(axes, standing.caveat(span.years))
 
 
-def _around(positions: Integers, margin: int, size: int) -> slice:
-    start = max(positions[0] - margin, 0)
-    stop = min(positions[-1] + margin + 1, size)
-    return slice(start, stop)
-
-
-def _title(flux: xr.DataArray, span: Span, mass: Floats) -> str:
-    subject = flux.attrs.get("long_name", flux.name)
-    title = f"{subject}\n{span.label}"
+def _amount(flux: xr.DataArray, mass: Floats) -> str:
     role = flux.attrs.get("role")
     if role == "percentile":  # which do not add up
-        return title
+        return ""
     if role == "difference":
-        return f"{title}: {_change(mass)}"
-    return f"{title}: {_rounded(float(np.nansum(mass)))} kg a year on the grid"
+        return f": {_change(mass)}"
+    return f": {readable(float(np.nansum(mass)))} kg a year on the grid"
 
 
 def _change(mass: Floats) -> str:
     """The change in total and the mass that changed cell, which is the smaller of gains and losses."""
     gained = float(mass[mass > 0].sum())
     lost = abs(float(mass[mass < 0].sum()))
-    amount = _rounded(gained - lost)
+    amount = readable(gained - lost)
     if np.isclose(gained, lost, atol=0, rtol=1e-9):
         amount = "0"
     elif gained > lost:
         amount = f"+{amount}"
-    return f"{amount} kg a year on the grid, and {_rounded(min(gained, lost))} kg changed cell"
-
-
-def _rounded(kg: float) -> str:
-    if abs(kg) >= 1000:
-        return f"{kg:,.0f}"
-    return f"{kg:.4g}"
+    moved = min(gained, lost)
+    if moved <= RESIDUE * max(gained, lost):
+        return f"{amount} kg a year on the grid"
+    return f"{amount} kg a year on the grid, and {readable(moved)} kg changed cell"
 
 
 def _borders(grid: Grid) -> list[Floats]:
@@ -148,37 +146,11 @@ def _lonlat_borders(grid: Grid) -> list[Floats]:
     return [shapely.get_coordinates(line) for line in fine_lines]
 
 
-def _draw_sites(sites: pd.DataFrame, grid: Grid, axes: Axes) -> None:
-    sites = sites[sites.own_kg > 0]  # a marker on every power plant would hide the map
-    if sites.empty:
-        return
-    label = "sites"
-    if len(sites) > _MOST_SITES:
-        label = f"the {_MOST_SITES:,} largest sites"
-    largest = sites.head(_MOST_SITES)
-    x, y = grid.projection.forward(largest.lon.to_numpy(), largest.lat.to_numpy())
-    if grid.is_lonlat:
-        west = grid.x_edges[0]
-        x = (x - west) % 360 + west
-    size = _marker_size(len(sites))
-    axes.scatter(x, y, s=size, facecolors="none", edgecolors="#0072b2", linewidths=size**0.5 / 6, label=label)
-    axes.legend(loc="lower left", fontsize=9)
-
-
-def _marker_size(count: int) -> int:
-    """In points squared: the more sites, the smaller."""
-    if count < 30:
-        return 40
-    if count < 300:
-        return 14
-    return 5
-
-
-def _frame(grid: Grid, x: Floats, y: Floats, axes: Axes) -> None:
-    axes.set_xlim(x[0], x[-1])
-    axes.set_ylim(y[0], y[-1])
+def _frame(grid: Grid, window: Window, axes: Axes) -> None:
+    axes.set_xlim(window.x)
+    axes.set_ylim(window.y)
     if grid.projection.crs.is_geographic:
-        middle = (y[0] + y[-1]) / 2
+        middle = sum(window.y) / 2
         _frame_in_degrees(grid, middle, axes)
     else:
         _frame_in_kilometres(grid, axes)

@@ -1,5 +1,6 @@
 """The colour scales of maps."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib import colormaps, colors
 from gridpcb.core.arrays import Floats
 
 _DECADES = 4
+_DIVERGING = "RdBu_r"
 _TOP_PERCENTILE = 99.9
 
 
@@ -17,10 +19,35 @@ class Scale(NamedTuple):
     extend: str  # the ends of the colour bar beyond which there are values
 
 
+def chosen(values: Floats, limits: tuple[float, float], is_difference: bool) -> Scale:
+    """Between the user's limits, for values that are not 0. A scale that takes in 0 is linear."""
+    low, high = limits
+    if is_difference and low > 0:
+        norm = colors.SymLogNorm(low, vmin=-high, vmax=high)
+        return Scale(norm=norm, palette=colormaps[_DIVERGING], extend=_open_ends(values, -high, high))
+    extend = _open_ends(values, low, high)
+    if is_difference:
+        return Scale(norm=colors.Normalize(low, high), palette=_white_at_zero(low, high), extend=extend)
+    if low > 0:
+        return Scale(norm=colors.LogNorm(low, high), palette=_rising(), extend=extend)
+    return Scale(norm=colors.Normalize(low, high), palette=_rising(), extend=extend)
+
+
+def _rising() -> colors.Colormap:
+    return colors.ListedColormap(colormaps["magma_r"](np.linspace(0.02, 0.97, 256)))
+
+
+def _white_at_zero(low: float, high: float) -> colors.Colormap:
+    """Blue stays a fall and red a rise, however lopsided the limits."""
+    places = np.linspace(low, high, 255) / max(abs(low), abs(high))
+    palette = colormaps[_DIVERGING]
+    shades = colors.ListedColormap(palette((places + 1) / 2))
+    return shades.with_extremes(under=palette(0.0), over=palette(1.0))
+
+
 def logarithmic(values: Floats) -> Scale:
     """From one to four whole decades, for values above 0."""
-    shades = colormaps["magma_r"](np.linspace(0.02, 0.97, 256))
-    palette = colors.ListedColormap(shades)
+    palette = _rising()
     if not len(values):
         return Scale(norm=colors.LogNorm(0.1, 10), palette=palette, extend="neither")
     high = _top(values)
@@ -38,7 +65,17 @@ def diverging(sizes: Floats) -> Scale:
         high = _top(sizes)
     linear_within = high / 10 ** (_DECADES - 1)
     norm = colors.SymLogNorm(linear_within, vmin=-high, vmax=high)
-    return Scale(norm=norm, palette=colormaps["RdBu_r"], extend="both")
+    return Scale(norm=norm, palette=colormaps[_DIVERGING], extend="both")
+
+
+def ticks(scale: Scale) -> list[float]:
+    """For a logarithmic scale that is too short to hold two powers of ten: its ends and its middle."""
+    norm = scale.norm
+    if not isinstance(norm, colors.LogNorm) or norm.vmin is None or norm.vmax is None:
+        return []
+    if math.floor(math.log10(norm.vmax)) > math.ceil(math.log10(norm.vmin)):
+        return []
+    return [norm.vmin, float(f"{math.sqrt(norm.vmin * norm.vmax):.2g}"), norm.vmax]
 
 
 def _top(values: Floats) -> float:
@@ -48,8 +85,8 @@ def _top(values: Floats) -> float:
 
 
 def _open_ends(values: Floats, low: float, high: float) -> str:
-    has_lower = values.min() < low
-    has_higher = values.max() > high
+    has_lower = values.min(initial=math.inf) < low
+    has_higher = values.max(initial=-math.inf) > high
     if has_lower and has_higher:
         return "both"
     if has_lower:

@@ -34,6 +34,14 @@ def _without_residue(table: pd.DataFrame) -> pd.DataFrame:
     return cleared
 
 
+def moved_without_residue(moved: pd.DataFrame, avoided: pd.DataFrame) -> pd.DataFrame:
+    """What cells gained and lost may all be residue, which only the base's total can show."""
+    keys = ["scenario", "pollutant", "year"]
+    base = moved[keys].merge(avoided, how="left", on=keys).base_kg.to_numpy()
+    masses = moved.filter(regex="_kg$")
+    return moved.assign(**masses.mask(masses.abs().lt(RESIDUE * base, axis=0), 0))
+
+
 def _texts(column: pd.Series) -> list[str]:
     if column.name == "note":
         return [with_readable_masses(str(note)) for note in column]

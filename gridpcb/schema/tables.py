@@ -134,7 +134,8 @@ def readable(value: float) -> str:
     """
     if math.isnan(value):
         return ""
-    text = f"{value:z.4g}"
+    settled = float(f"{value:.12g}")  # or two sums of 1655.5 could round apart
+    text = f"{settled:z.4g}"
     if math.isinf(value) or abs(value) < _LEAST_WRITTEN_OUT:
         return text
     return f"{Decimal(text):,f}"

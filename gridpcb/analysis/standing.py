@@ -1,0 +1,131 @@
+"""How firm each year's totals are: given, filled in or projected, and how much of them is the Tier 1 estimate."""
+
+import json
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from gridpcb.core.arrays import Integers
+from gridpcb.schema.display import RESIDUE, percent
+from gridpcb.schema.tables import table_of
+
+STANDING = "gridpcb_standing"  # an attribute of a comparison, which has no budget to read it from
+GIVEN = ""
+PROJECTED = "projected"
+PARTLY_PROJECTED = "partly projected"
+FILLED = "filled in"
+_COLUMNS = ["pollutant", "year", "projected", "filled", "tier1"]
+_MOST = 0.5
+_SOME = 0.01
+
+# What the budget's notes say, in the words of every release.
+_CHANGED = r"(?:^|; )(?:declined from \d|phase-out in \d)|by the measure '"
+_HELD = r"(?:^|; )held at (\d+)"
+_INTERPOLATED = "interpolated between"
+_ADDED = "no matching total"
+_CARRIED_ON = "from their last reports"
+_TIER_1 = "estimated by tier1"
+
+
+@dataclass(frozen=True)
+class Standing:
+    """For each pollutant and year, the parts that are ``projected``, ``filled`` in, and from ``tier1``."""
+
+    parts: pd.DataFrame
+    says_tier1: bool = False  # for a Dataset that has lost its budget
+
+    @classmethod
+    def of(cls, *datasets: xr.Dataset) -> "Standing":
+        """Several results are as firm as the least firm."""
+        rows = [row for dataset in datasets for row in _rows(dataset)]
+        parts = pd.DataFrame(rows, columns=_COLUMNS)
+        says_tier1 = any("estimate: tier1" in dataset.attrs.get("comment", "") for dataset in datasets)
+        return cls(parts=parts.groupby(["pollutant", "year"], as_index=False).max(), says_tier1=says_tier1)
+
+    @classmethod
+    def of_rows(cls, budget: pd.DataFrame) -> "Standing":
+        return cls(parts=_parts(budget))
+
+    def as_attribute(self) -> str:
+        return json.dumps(self.parts.to_dict("records"))
+
+    def for_pollutant(self, pollutant: str | None) -> "Standing":
+        return Standing(parts=self.parts[self.parts.pollutant == pollutant], says_tier1=self.says_tier1)
+
+    def kinds(self, years: Integers | list[int]) -> list[str]:
+        by_year = {row.year: _kind(row.projected, row.filled) for row in self.parts.itertuples()}
+        return [by_year.get(year, GIVEN) for year in years]
+
+    def kind(self, years: list[int]) -> str:
+        """That of the mean of some years."""
+        kinds = set(self.kinds(years))
+        if len(kinds) == 1:
+            return kinds.pop()
+        if kinds & {PROJECTED, PARTLY_PROJECTED}:
+            return PARTLY_PROJECTED
+        return GIVEN
+
+    def is_rough(self, years: Integers | list[int]) -> bool:
+        return self._tier1(years) >= _MOST
+
+    def caveat(self, years: Integers | list[int]) -> str:
+        """What a reader must know of Tier 1, if any of these years rests on it."""
+        part = self._tier1(years)
+        if part > 1 - RESIDUE:
+            return "A rough estimate (Tier 1): one factor per person. Reported totals can differ twentyfold or more."
+        if part > 0:
+            return f"Partly a rough estimate: {percent(part)} of the mass is Tier 1, from one factor per person."
+        if self.parts.empty and self.says_tier1:
+            return "Some or all of this is a rough estimate (Tier 1), from one factor per person."
+        return ""
+
+    def _tier1(self, years: Integers | list[int]) -> float:
+        parts = self.parts.tier1[self.parts.year.isin(years)].dropna()
+        if parts.empty:
+            return 0
+        return float(parts.mean())
+
+
+def _kind(projected: float, filled: float) -> str:
+    if projected >= _MOST:
+        return PROJECTED
+    if filled >= _MOST:
+        return FILLED
+    if projected >= _SOME:
+        return PARTLY_PROJECTED
+    return GIVEN
+
+
+def _rows(dataset: xr.Dataset) -> list[dict[str, object]]:
+    if STANDING in dataset.attrs:
+        return json.loads(dataset.attrs[STANDING])
+    budget = table_of(dataset, "budget")
+    if budget is None:
+        return []
+    return _parts(budget).to_dict("records")
+
+
+def _parts(budget: pd.DataFrame) -> pd.DataFrame:
+    """A series weighs as its largest year does, so that one which was cut to nothing still counts as projected."""
+    notes = budget.note.astype(str).astype("category")  # so that each is searched once
+    held_at = notes.str.extract(_HELD)[0].astype(float)
+    is_added = notes.str.contains(_ADDED)
+    is_carried_on = is_added & notes.str.contains(_CARRIED_ON)
+    is_projected = notes.str.contains(_CHANGED) | (budget.year > held_at) | is_carried_on
+    is_filled = notes.str.contains(_INTERPOLATED) | (budget.year < held_at)
+    is_beside_totals = is_added & (~is_added).groupby(budget.pollutant).transform("any")
+    largest = budget.groupby(["country", "pollutant", "source"]).total_kg.transform("max")
+    weight = largest.mask(is_beside_totals, 0)
+    on_grid = budget.area_kg + budget.sites_kg
+    parts = {
+        "projected": _part(is_projected, weight, budget),
+        "filled": _part(is_filled, weight, budget),
+        "tier1": _part(notes.str.contains(_TIER_1), on_grid, budget),
+    }
+    return pd.DataFrame(parts).reset_index()
+
+
+def _part(is_chosen: pd.Series, weight: pd.Series, budget: pd.DataFrame) -> pd.Series:
+    keys = [budget.pollutant, budget.year]
+    return weight.where(is_chosen, 0).groupby(keys).sum() / weight.groupby(keys).sum()

@@ -1,0 +1,124 @@
+"""What a picture is of: a flux, its sources and its countries, in plain words."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from gridpcb.analysis.contents import flux_of
+from gridpcb.analysis.make_ups import COUNTRIES
+from gridpcb.analysis.standing import Standing
+from gridpcb.codes.sectors import official_sector
+from gridpcb.codes.titles import plain_name
+from gridpcb.gridded.make_up import MakeUp
+from gridpcb.schema.layers import source_groups
+from gridpcb.schema.tables import table_of
+
+EQUIPMENT = "2K"
+INDUSTRY = "B_Industry"
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One Dataset in the standard layout, of which any number of pictures may be drawn."""
+
+    dataset: xr.Dataset
+    make_up: MakeUp | None = None
+
+    @cached_property
+    def budget(self) -> pd.DataFrame | None:
+        """Only for its names and notes, which outlast arithmetic on the fluxes."""
+        return table_of(self.dataset, "budget")
+
+    @property
+    def countries(self) -> list[str]:
+        """Those that were chosen; none for a whole result."""
+        return chosen_countries(self.dataset)
+
+    def flux(self, variable: str | None) -> xr.DataArray:
+        return flux_of(self.dataset, variable)
+
+    def standing(self, flux: xr.DataArray) -> Standing:
+        if self.budget is None:
+            return Standing.of(self.dataset).for_pollutant(flux.attrs.get("pollutant"))
+        return Standing.of_rows(self.rows_of(self.budget, flux))
+
+    def heading(self, flux: xr.DataArray) -> str:
+        """Such as "emission of Hg from industry, Austria"."""
+        text = str(flux.attrs.get("long_name", flux.name))
+        if "source" in flux.attrs:
+            text = text.replace(f"from {flux.attrs['source']}", f"from {self.source_of(flux)[1]}")
+        return with_countries(text, self.countries)
+
+    def source_of(self, flux: xr.DataArray) -> tuple[str, str]:
+        """The source whose colour a variable takes, and its name. The variable of industry also holds equipment."""
+        if "source" not in flux.attrs:
+            return "", plain_name("")
+        source = flux.attrs["source"]
+        if source != INDUSTRY:
+            return source, plain_name(source)
+        held = {EQUIPMENT, INDUSTRY}
+        if self.budget is not None:
+            rows = self.rows_of(self.budget, flux)
+            held = set(chart_sources(rows.source[rows.total_kg > 0]))
+        if held == {EQUIPMENT}:
+            return EQUIPMENT, plain_name(EQUIPMENT)
+        if EQUIPMENT in held:
+            return INDUSTRY, f"{plain_name(INDUSTRY)}, with {plain_name(EQUIPMENT)}"
+        return INDUSTRY, plain_name(INDUSTRY)
+
+    def rows_of(self, budget: pd.DataFrame, flux: xr.DataArray) -> pd.DataFrame:
+        rows = budget[budget.pollutant == flux.attrs.get("pollutant")]
+        if "source" in flux.attrs:
+            return rows[source_groups(rows.source) == flux.attrs["source"]]
+        return rows
+
+
+def chart_sources(sources: pd.Series) -> pd.Series:
+    """NFR codes are grouped by sector. Equipment stands apart, since no reader would look for it under industry.
+
+    >>> chart_sources(pd.Series(["2K", "2C1", "kiln"])).tolist()
+    ['2K', 'B_Industry', 'kiln']
+    """
+    groups = {name: official_sector(name) or name for name in sources.unique()}
+    return sources.map(groups | {EQUIPMENT: EQUIPMENT})
+
+
+def chosen_countries(dataset: xr.Dataset) -> list[str]:
+    return [code for code in dataset.attrs.get(COUNTRIES, "").split(", ") if code]
+
+
+def with_countries(text: str, codes: list[str]) -> str:
+    """
+    >>> with_countries("emission of Hg", ["AT", "CH"]), with_countries("emission of Hg", [])
+    ('emission of Hg, Austria and Switzerland', 'emission of Hg')
+    """
+    if not codes:
+        return text
+    if len(codes) > _MOST_NAMED:
+        return f"{text}, {in_words(codes)}"
+    return f"{text}, {in_words(map(country_name, codes))}"
+
+
+def country_name(code: str) -> str:
+    """A code of the user's own shapes is kept."""
+    import pycountry
+
+    country = pycountry.countries.get(alpha_2=code)
+    if country is None or country.alpha_2 != code:
+        return code
+    return getattr(country, "common_name", country.name)
+
+
+def in_words(items: Iterable[str]) -> str:
+    """
+    >>> in_words("abc"), in_words("a")
+    ('a, b and c', 'a')
+    """
+    *first, last = items
+    if not first:
+        return last
+    return f"{', '.join(first)} and {last}"
