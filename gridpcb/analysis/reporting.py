@@ -1,6 +1,7 @@
 """One self-contained HTML page on a result or a comparison, and the summary that a notebook shows."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
 import jinja2
@@ -8,21 +9,34 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb._version import __version__
+from gridpcb.analysis import cautions
+from gridpcb.analysis.arguments import as_whole
 from gridpcb.analysis.comparison import Comparison, default_names
-from gridpcb.analysis.contents import fitting_budget_of, warnings_of
+from gridpcb.analysis.contents import fitting_budget_of
+from gridpcb.analysis.fields import Span
+from gridpcb.analysis.make_ups import of_countries
 from gridpcb.analysis.normalise import standard
-from gridpcb.analysis.sections import comparison_section, scenario_section
+from gridpcb.analysis.paths import Paths
+from gridpcb.analysis.sections import ComparisonSection, ScenarioSection, comparison_section, scenario_section
 from gridpcb.analysis.staleness import is_whole_run
+from gridpcb.analysis.subjects import chosen_countries, with_countries
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import resolved
 from gridpcb.core.guard import Output
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
 from gridpcb.schema.cf import FORMAT_VERSION
-from gridpcb.schema.tables import readable
+from gridpcb.schema.display import as_text, with_readable_masses
+
+Groups = dict[str, list[str]]
 
 _MOST_ROWS = 1500
-_OF_A_PART = "The pictures and hotspots show a selection of cells or years. The budget is that of the whole run."
+_OF_A_PART = (
+    "The pictures and hotspots show a selection of cells or years. The budget is that of the whole run, "
+    "and so are the totals in the findings."
+)
+_OF_SOME_DATES = "The result holds only some dates. Totals are those of whole years, and maps show a yearly rate."
+_OF_SOME_COUNTRIES = "Only these countries' own mass is shown. The warnings are those of the whole run."
 
 
 def report(
@@ -30,8 +44,10 @@ def report(
     output: PathLike,
     year: int | None = None,
     names: list[str] | None = None,
+    countries: str | Iterable[str] | None = None,
+    title: str | None = None,
 ) -> Path:
-    """Write one self-contained HTML page with budgets, pictures, hotspots and warnings.
+    """Write one self-contained HTML page with findings, pictures, hotspots, budgets and warnings.
 
     Parameters
     ----------
@@ -40,9 +56,13 @@ def report(
     output : str or path
         The file to write.
     year : int, optional
-        The year of the maps, congeners and hotspots. By default, the mean of all years.
+        The year of the findings, maps, hotspots and budget. By default, the latest.
     names : list of str, optional
         A name for each result. By default, the stems of their files, or "scenario 1" and so on.
+    countries : str or list of str, optional
+        Report only these countries' own mass, such as "AT,CH".
+    title : str, optional
+        The heading of the page. By default, the result's title.
 
     Returns
     -------
@@ -59,44 +79,82 @@ def report(
         raise InputError("A report needs one or more results and, if they are named, a name for each.")
     target = Output(path=resolved(output), read=files_of(results))
     target.check()
-    datasets = [_reportable(as_dataset(result)) for result in results]
-    page = _page(datasets, names or default_names(results), year)
+    datasets = [of_countries(as_dataset(result), countries) for result in results]
+    page = _page(datasets, names or default_names(results), as_whole(year, "year"), title)
     with target.replacing() as temporary:
         temporary.write_text(page, encoding="utf-8")
     return Path(output)
 
 
-def _reportable(dataset: xr.Dataset) -> xr.Dataset:
-    """A report sets the tables beside the maps, so stale ones are refused, and those of a larger run are marked."""
-    tidy = standard(dataset)
-    if is_whole_run(tidy, fitting_budget_of(dataset)):
-        return tidy
-    return tidy.assign_attrs(gridpcb_warnings=json.dumps([_OF_A_PART, *warnings_of(tidy)]))
-
-
-def _page(datasets: list[xr.Dataset], names: list[str], year: int | None) -> str:
+def _page(datasets: list[xr.Dataset], names: list[str], year: int | None, title: str | None) -> str:
+    remarks = [remark for dataset in datasets for remark in _remarks(dataset)]
     comparison = None
     if len(datasets) > 1:
         comparison = comparison_section(Comparison(datasets, names), year)
+        year = comparison.year
     scenarios = [scenario_section(dataset, name, year) for dataset, name in zip(datasets, names, strict=True)]
     opening = comparison or scenarios[0]
-    return _template("report.html").render(
-        title=opening.title,
+    warnings = _warnings(comparison, scenarios)
+    return _report_template(Paths(datasets)).render(
+        title=title or with_countries(opening.title, chosen_countries(datasets[0])),
+        remarks=list(dict.fromkeys(remarks)),
         comparison=comparison,
         scenarios=scenarios,
+        warnings=warnings,
+        warning_count=sum(len(texts) for groups in warnings.values() for texts in groups.values()),
         version=__version__,
         format_version=FORMAT_VERSION,
     )
 
 
+def _remarks(dataset: xr.Dataset) -> list[str]:
+    """A report sets the tables beside the maps, so stale ones are refused, and those of a larger run are marked."""
+    tidy = standard(dataset)
+    applies = {
+        _OF_A_PART: not is_whole_run(tidy, fitting_budget_of(dataset)),
+        _OF_SOME_DATES: "some dates" in Span.of(tidy, None).label,
+        _OF_SOME_COUNTRIES: bool(chosen_countries(dataset)),
+    }
+    return [remark for remark, is_true in applies.items() if is_true]
+
+
+def _warnings(comparison: ComparisonSection | None, scenarios: list[ScenarioSection]) -> dict[str, Groups]:
+    """By what follows the topic in each heading. Scenarios mostly share their warnings, which are then told once."""
+    if comparison is None:
+        return {"": cautions.grouped(scenarios[0].warnings)}
+    shared = [text for text in scenarios[0].warnings if all(text in one.warnings for one in scenarios)]
+    texts = {", in the comparison": comparison.warnings, "": shared}
+    for one in scenarios:
+        texts[f": {one.name}"] = [text for text in one.warnings if text not in shared]
+    return {suffix: cautions.grouped(own) for suffix, own in texts.items()}
+
+
 def summary_html(heading: str, table: pd.DataFrame, warnings: list[str]) -> str:
     """What a notebook shows of a result or a comparison."""
-    return _template("summary.html").render(heading=heading, table=table, warnings=warnings)
+    return _environment().get_template("summary.html").render(heading=heading, table=table, warnings=warnings)
 
 
-def _template(name: str) -> jinja2.Template:
+def _report_template(paths: Paths) -> jinja2.Template:
+    """Every text passes through ``shared`` on its way into the page, so no part of it can give a folder away."""
+
+    def shared(value: object) -> object:
+        is_markup = hasattr(value, "__html__")
+        if isinstance(value, str) and not is_markup:
+            return with_readable_masses(paths.without_folders(value))
+        return value
+
+    def scenario(keys: dict[str, object]) -> str:
+        return json.dumps(paths.within(keys), ensure_ascii=False)
+
+    environment = _environment()
+    environment.finalize = shared
+    environment.filters |= {"shared": shared, "scenario": scenario}
+    return environment.get_template("report.html")
+
+
+def _environment() -> jinja2.Environment:
     loader = jinja2.PackageLoader("gridpcb.analysis")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-    environment.filters["readable"] = readable
+    environment.filters["as_text"] = as_text
     environment.globals["most_rows"] = _MOST_ROWS
-    return environment.get_template(name)
+    return environment

@@ -1,0 +1,198 @@
+"""What a result or a comparison shows, in plain sentences."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from gridpcb.analysis.standing import FILLED, GIVEN, PARTLY_PROJECTED, PROJECTED, Standing
+from gridpcb.analysis.subjects import country_name, in_words
+from gridpcb.codes.titles import plain_name
+from gridpcb.schema.display import RESIDUE, percent
+from gridpcb.schema.tables import readable
+
+_MOST_NAMED = 3
+_NO_GIVEN_TOTAL = {
+    PROJECTED: "This is a projection: totals were declined, held or cut",
+    PARTLY_PROJECTED: "This is partly a projection: some totals were declined, held or cut",
+    FILLED: "This year has no totals of its own: they were interpolated, or held from a later year",
+}
+_WAYS = {
+    "reported_kg": "was reported at sites",
+    "allocated_kg": "was allocated to plants that did not report it",
+    "proxy_kg": "was spread by a proxy",
+    "population_kg": "was spread by population",
+    "unplaced_kg": "could not be placed",
+}
+
+
+def of_pollutant(budget: pd.DataFrame, placement: pd.DataFrame | None, year: int) -> list[str]:
+    """``budget`` and ``placement`` hold one pollutant, in every year."""
+    rows = budget[budget.year == year]
+    standing = Standing.of_rows(budget)
+    pollutant = budget.pollutant.iloc[0]
+    if not rows.total_kg.sum():
+        return [f"The result holds no {pollutant} in {year}.", *filter(None, [_firmness(budget, standing, year)])]
+    sentences = [
+        _total(rows, pollutant, year),
+        standing.caveat([year]),
+        _firmness(budget, standing, year),
+        _trend(budget, standing, year),
+        _leaders(rows, "source", source_name, "The largest sources are", "All of it is from"),
+        _leaders(rows, "country", country_name, "The countries that emit the most are", ""),
+        _outside(rows),
+        _unknown(rows),
+    ]
+    if placement is not None:
+        sentences += _placing(placement[placement.year == year])
+    return [sentence for sentence in sentences if sentence]
+
+
+def source_name(source: str) -> str:
+    """
+    >>> source_name("2K"), source_name("kiln")
+    ('equipment and products (2K)', 'kiln')
+    """
+    name = plain_name(source)
+    if name == source or not source:
+        return name
+    return f"{name} ({source})"
+
+
+def _total(rows: pd.DataFrame, pollutant: str, year: int) -> str:
+    countries = sorted(set(rows.country[rows.total_kg > 0]))
+    who = f"{len(countries)} countries"
+    if len(countries) <= _MOST_NAMED:
+        who = in_words(map(country_name, countries))
+    return f"In {year}, the emission of {pollutant} from {who} is {readable(rows.total_kg.sum())} kg."
+
+
+def _firmness(budget: pd.DataFrame, standing: Standing, year: int) -> str:
+    kind = standing.kind([year])
+    if kind == GIVEN:
+        return ""
+    earlier = sorted(set(budget.year[budget.year < year]))
+    given = [one for one, its_kind in zip(earlier, standing.kinds(earlier), strict=True) if its_kind == GIVEN]
+    if not given:
+        return f"{_NO_GIVEN_TOTAL[kind]}."
+    kg = budget.total_kg[budget.year == given[-1]].sum()
+    return f"{_NO_GIVEN_TOTAL[kind]}. The run's last year with given totals is {given[-1]}: {readable(kg)} kg."
+
+
+def _outside(rows: pd.DataFrame) -> str:
+    part = rows.outside_kg.sum() / rows.total_kg.sum()
+    if part < RESIDUE:
+        return ""
+    on_grid = readable(rows.area_kg.sum() + rows.sites_kg.sum())
+    largest = rows.groupby("country").outside_kg.sum().idxmax()
+    return (
+        f"The map holds {on_grid} kg. The rest, {percent(part)}, lies outside the grid; "
+        f"the largest part of that is from {country_name(largest)}."
+    )
+
+
+def _trend(budget: pd.DataFrame, standing: Standing, year: int) -> str:
+    """A country that joins the run later would pass for a rise, so only those with rows in both years count."""
+    first = budget.year.min()
+    kg = budget.groupby(["country", "year"]).total_kg.sum().unstack()
+    both = kg[[first, year]].dropna()
+    if first == year or not both[first].sum():
+        return ""
+    before = both[first].sum()
+    change = _relative(both[year].sum() / before - 1)
+    kind = standing.kind([first])
+    remarks = ", ".join(filter(None, [f"{readable(before)} kg", kind]))
+    then = f"{first} ({remarks})"
+    if len(both) < len(kg[[first, year]].dropna(how="all")):
+        return f"For the countries that are in both years ({len(both)}), it is {change} in {then}."
+    return f"It is {change} in {then}."
+
+
+def _relative(change: float) -> str:
+    if abs(change) < RESIDUE:
+        return "the same as"
+    if change < 0:
+        return f"{percent(-change)} less than"
+    return f"{percent(change)} more than"
+
+
+def _leaders(rows: pd.DataFrame, column: str, name: Callable[[str], str], several: str, one: str) -> str:
+    kg = rows.groupby(column).total_kg.sum().sort_values(ascending=False)
+    parts = kg[kg > 0] / kg.sum()
+    if len(parts) > 1:
+        named = [f"{name(key)}, {percent(part)}" for key, part in parts.head(_MOST_NAMED).items()]
+        return f"{several}: {'; '.join(named)}."
+    if one and parts.index[0]:
+        return f"{one} {name(parts.index[0])}."
+    return ""
+
+
+def _unknown(rows: pd.DataFrame) -> str:
+    count = rows.note.astype(str).str.contains("unknown, not zero").sum()
+    if not count:
+        return ""
+    return f"Totals that are unknown (not estimated, or confidential) are not counted: {count} in this year."
+
+
+def _placing(rows: pd.DataFrame) -> list[str]:
+    whole = rows.given_kg.sum() + rows.added_kg.sum()
+    parts = {text: rows[column].sum() / whole for column, text in _WAYS.items()}
+    ways = [f"{percent(part)} {text}" for text, part in parts.items() if part > RESIDUE]
+    sentences = [f"Of the mass, {in_words(ways)}."]
+    added = rows.added_kg.sum()
+    if added > RESIDUE * whole:
+        sentences.append(f"The total includes {readable(added)} kg from sites that are in no national total.")
+    by_country = rows.groupby("country")[["given_kg", "added_kg"]].sum()
+    only_sites = by_country.index[(by_country.given_kg == 0) & (by_country.added_kg > 0)]
+    if len(only_sites):
+        sentences.append(f"For {in_words(map(country_name, only_sites))}, those sites are all that is counted.")
+    return sentences
+
+
+def of_hotspots(spots: pd.DataFrame, rate: str) -> list[str]:
+    if spots.empty:
+        return []
+    top = spots.iloc[0]
+    return [
+        f"The cell that emits the most for its area is near {top.town}: {readable(top[rate])} g per km² a year, "
+        f"and {percent(top.share)} of the mass on the map."
+    ]
+
+
+def of_scenario(avoided: pd.DataFrame, base: str, standing: Standing) -> list[str]:
+    """``avoided`` holds one scenario and pollutant, up to the year to be told."""
+    last = avoided.iloc[-1]
+    kind = standing.kind([last.year])
+    when = str(last.year)
+    if kind:
+        when += f" ({kind})"
+    opening = f"In {when}, {last.scenario} emits {readable(last.other_kg)} kg of {last.pollutant}"
+    sentences = [f"{opening}, and {base} none."]
+    if last.base_kg:
+        change = _relative(last.other_kg / last.base_kg - 1)
+        sentences = [f"{opening}: {change} {base} ({readable(last.base_kg)} kg)."]
+    sentences += [_over_the_years(avoided), standing.caveat([last.year])]
+    if last.moved_kg > RESIDUE * last.base_kg:
+        sentences.append(f"In that year, {readable(last.moved_kg)} kg is emitted in other cells than in {base}.")
+    return [sentence for sentence in sentences if sentence]
+
+
+def _over_the_years(avoided: pd.DataFrame) -> str:
+    kg = avoided.cumulative_avoided_kg.iloc[-1]
+    first, last = avoided.year.iloc[[0, -1]]
+    if first == last or abs(kg) <= RESIDUE * avoided.base_kg.sum():
+        return ""
+    effect = f"avoids {readable(kg)} kg"
+    if kg < 0:
+        effect = f"adds {readable(-kg)} kg"
+    if len(avoided) <= last - first:
+        return f"From {first} to {last} it {effect}, with the years between those compared interpolated."
+    return f"From {first} to {last} it {effect}."
+
+
+def of_measures(measures: pd.DataFrame) -> list[str]:
+    """``measures`` holds one scenario, pollutant and year."""
+    avoiding = measures[measures.alone_kg.notna() & (measures.avoided_kg > 0)]
+    if len(avoiding) < 2:
+        return []
+    top = avoiding.loc[avoiding.avoided_kg.idxmax()]
+    return [f"The measure that avoids the most in {top.year} is “{top.measure}”: {readable(top.avoided_kg)} kg."]
