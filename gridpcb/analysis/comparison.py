@@ -22,9 +22,11 @@ from gridpcb.analysis.contents import flux_of
 from gridpcb.analysis.courses import Courses, gridded_courses, tabled_courses
 from gridpcb.analysis.differences import Differences
 from gridpcb.analysis.effects import has_measures, measure_effects, summed_effects
+from gridpcb.analysis.make_ups import COUNTRIES
 from gridpcb.analysis.naming import default_names as default_names
 from gridpcb.analysis.naming import groupings, names_for
 from gridpcb.analysis.normalise import require_steps_within_years, standard
+from gridpcb.analysis.standing import STANDING, Standing
 from gridpcb.analysis.tallies import moved_mass, tabled_variables, tally, warn_of_other_cells
 from gridpcb.core.errors import InputError, listed, recording
 from gridpcb.core.files import resolved
@@ -248,11 +250,14 @@ class Comparison:
 
     @property
     def _attributes(self) -> Attributes:
+        datasets = [member.dataset for member in self._alignment.members]
         return {
             "title": self._title,
             "history": history_line("compare"),
             "gridpcb_basis": self.basis,
             "gridpcb_warnings": json.dumps(self.warnings),
+            STANDING: Standing.of(*datasets).as_attribute(),
+            **{key: value for key, value in datasets[0].attrs.items() if key == COUNTRIES},
         }
 
     @property

@@ -116,6 +116,7 @@ def compare(
 ) -> None:
     """Set scenarios against the first: differences, ratios, the mass avoided and the mass moved."""
     from gridpcb.analysis.comparison import check_output
+    from gridpcb.schema.display import moved_without_residue
 
     if output:
         check_output(output, files, grid)
@@ -131,7 +132,7 @@ def compare(
     if not by:
         table = table.drop(columns=["avoided_on_grid_kg", "moved_kg"])  # the next table has them
     show_table(table)
-    _show_moved(comparison.moved, by_year="year" in table)
+    _show_moved(moved_without_residue(comparison.moved, comparison.avoided), by_year="year" in table)
     if output:
         show(f"Wrote {output}.")
 
@@ -151,15 +152,37 @@ def plot(
     variable: Variable = None,
     year: Year = None,
     kind: Annotated[str, option("map|series|congeners|avoided", "Default: map.")] = "map",
+    countries: Annotated[
+        Text, option("LIST", "Only these countries' mass, such as AT,CH. A map zooms to them.")
+    ] = None,
+    title: Annotated[Text, option("TEXT", "In place of the usual title.")] = None,
+    extent: Annotated[Text, option("W,S,E,N", "What a map shows, in degrees. Default: the cells that emit.")] = None,
+    limits: Annotated[Text, option("LOW,HIGH", "The ends of a map's colour scale, in g per km2 a year.")] = None,
 ) -> None:
     """Draw a result, the difference of two, or the series of several and the mass that they avoid."""
     if len(files) > 2 and kind == "map" and not variable:
         raise InputError("A map shows one result, or the difference of two. Give fewer files, or --kind series.")
-    gridpcb.plot(files, variable, kind=kind, year=year, output=output)
+    gridpcb.plot(
+        files,
+        variable,
+        kind=kind,
+        year=year,
+        countries=countries,
+        title=title,
+        extent=extent,
+        limits=limits,
+        output=output,
+    )
     show(f"Wrote {output}.")
 
 
-def report(files: Several, output: Target, year: Year = None) -> None:
+def report(
+    files: Several,
+    output: Target,
+    year: Annotated[Whole, option("YEAR", "The year of the findings and maps. Default: the latest.", "--year")] = None,
+    countries: Annotated[Text, option("LIST", "Only these countries' mass, such as AT,CH.")] = None,
+    title: Annotated[Text, option("TEXT", "The heading of the page.")] = None,
+) -> None:
     """Write one self-contained HTML page on a result or a comparison."""
-
-    show(f"Wrote {gridpcb.report(*files, output=output, year=year)}.")
+    path = gridpcb.report(*files, output=output, year=year, countries=countries, title=title)
+    show(f"Wrote {path}.")
