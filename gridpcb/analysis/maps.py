@@ -47,7 +47,7 @@ def draw_map(subject: Subject, variable: str | None, year: int | None, axes: Axe
     window = window_of(grid, rate != 0, view.extent, subject.countries)
     scale = _scale(rate[window.rows, window.columns], view, is_difference)
     _draw_cells(rate, grid, window, scale, axes)
-    borders = LineCollection(_borders(grid), colors="0.25", linewidths=0.35)
+    borders = LineCollection(_borders(grid, window), colors="0.25", linewidths=0.35)
     axes.add_collection(borders, autolim=False)
     _frame(grid, window, axes)
     if not is_difference:
@@ -57,10 +57,9 @@ def draw_map(subject: Subject, variable: str | None, year: int | None, axes: Axe
 
 
 def _draw_cells(rate: Floats, grid: Grid, window: Window, scale: scales.Scale, axes: Axes) -> None:
-    x = grid.x_edges[window.columns.start : window.columns.stop + 1]
     y = grid.y_edges[window.rows.start : window.rows.stop + 1]
     values = np.ma.masked_equal(rate[window.rows, window.columns], 0)
-    mesh = axes.pcolormesh(x, y, values, norm=scale.norm, cmap=scale.palette, rasterized=True)
+    mesh = axes.pcolormesh(window.x_edges, y, values, norm=scale.norm, cmap=scale.palette, rasterized=True)
     _draw_colour_bar(mesh, scale, axes)
 
 
@@ -120,12 +119,12 @@ def _change(mass: Floats) -> str:
     return f"{amount} kg a year on the grid, and {readable(moved)} kg changed cell"
 
 
-def _borders(grid: Grid) -> list[Floats]:
+def _borders(grid: Grid, window: Window) -> list[Floats]:
     """Coasts and borders as lines in the grid's plane."""
     lines = _lonlat_borders(grid)
     if not grid.is_lonlat:
         return [np.column_stack(grid.projection.forward(*line.T)) for line in lines]
-    west, east = grid.x_edges[[0, -1]]
+    west, east = window.x
     repeated = []
     for turn in (-360, 0, 360):
         reaches_grid = turn - 180 < east and turn + 180 > west

@@ -38,7 +38,7 @@ def draw_sites(sites: pd.DataFrame, grid: Grid, window: Window, axes: Axes) -> N
 def _in_view(sites: pd.DataFrame, grid: Grid, window: Window) -> Floats:
     x, y = grid.projection.forward(sites.lon.to_numpy(float), sites.lat.to_numpy(float))
     if grid.is_lonlat:
-        west = grid.x_edges[0]
+        west = window.x[0]
         x = (x - west) % 360 + west
     is_in_view = (window.x[0] <= x) & (x <= window.x[1]) & (window.y[0] <= y) & (y <= window.y[1])
     return np.column_stack([x, y])[is_in_view]
@@ -46,7 +46,7 @@ def _in_view(sites: pd.DataFrame, grid: Grid, window: Window) -> Floats:
 
 def _ring_width(size: Floats, window: Window) -> float:
     """Wide enough to clear a small cell, even from a site in its corner."""
-    counts = np.array([window.columns.stop - window.columns.start, window.rows.stop - window.rows.start])
+    counts = np.array([len(window.columns), window.rows.stop - window.rows.start])
     diagonal = float(np.hypot(*(size / counts)))
     if diagonal > _LARGE_CELL:
         return _LEAST_WIDTH

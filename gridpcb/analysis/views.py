@@ -41,7 +41,8 @@ class Window(NamedTuple):
     """The cells in view, and the limits of the picture in the grid's plane."""
 
     rows: slice
-    columns: slice
+    columns: Integers  # which may run on from the last to the first, on a grid around the globe
+    x_edges: Floats
     x: tuple[float, float]
     y: tuple[float, float]
 
@@ -86,9 +87,11 @@ def window_of(grid: Grid, emits: Mask, extent: Extent | None, countries: list[st
     if extent is not None:
         return _within(grid, extent)
     rows, columns = _around(emits | _outlined(grid, countries))
-    x = (grid.x_edges[columns.start], grid.x_edges[columns.stop])
+    edges = grid.x_edges[columns.start : columns.stop + 1]
     y = (grid.y_edges[rows.start], grid.y_edges[rows.stop])
-    return Window(rows=rows, columns=columns, x=x, y=y)
+    return Window(
+        rows=rows, columns=np.arange(columns.start, columns.stop), x_edges=edges, x=(edges[0], edges[-1]), y=y
+    )
 
 
 def _outlined(grid: Grid, countries: list[str]) -> Mask:
@@ -122,14 +125,24 @@ def _with_margin(positions: Integers, margin: int, size: int) -> slice:
 def _within(grid: Grid, extent: Extent) -> Window:
     x, y = _in_plane(grid, extent)
     rows = _reached(grid.y_edges, y)
-    columns = _reached(grid.x_edges, x)
+    edges = _repeated_edges(grid)
+    columns = _reached(edges, x)
     if rows.start >= rows.stop or columns.start >= columns.stop:
         west, south, east, north = grid.outline.bounds
         raise InputError(
             f"The extent lies off the grid, which is within {west:.4g},{south:.4g},{east:.4g},{north:.4g}. "
             f"Give {_EXTENT}."
         )
-    return Window(rows=rows, columns=columns, x=x, y=y)
+    numbers = np.arange(columns.start, columns.stop) % len(grid.x)
+    return Window(rows=rows, columns=numbers, x_edges=edges[columns.start : columns.stop + 1], x=x, y=y)
+
+
+def _repeated_edges(grid: Grid) -> Floats:
+    """A grid around the globe goes on for a turn to either side, so that an extent may span its seam."""
+    edges = grid.x_edges
+    if grid.is_lonlat and np.isclose(np.ptp(edges), 360):
+        return np.concatenate([edges[:-1] - 360, edges[:-1], edges + 360])
+    return edges
 
 
 def _in_plane(grid: Grid, extent: Extent) -> tuple[tuple[float, float], tuple[float, float]]:

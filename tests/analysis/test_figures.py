@@ -56,6 +56,11 @@ def test_title_extent_and_limits():
     close(drawn(toy(), limits="0,8").collections[0].norm(2), 0.25)
 
 
+def test_an_extent_may_span_the_seam_of_a_global_grid():
+    mesh = drawn(toy(grid="lonlat:11,48,371,54,1"), extent="9,50,13,52").collections[0]
+    assert (~mesh.get_array().mask).tolist() == [[False, True, True, False]] * 2
+
+
 def test_no_change_stays_white_between_lopsided_limits():
     mesh = drawn([toy(), toy(totals=totals(emission=50))], limits="-10,2").collections[0]
     assert min(mesh.to_rgba(0.0)) > 0.95
