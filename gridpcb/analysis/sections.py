@@ -148,8 +148,7 @@ def _pictures(subject: Subject, variable: str, year: int, has_sources: bool) -> 
 
 def _hotspot_table(spots: pd.DataFrame) -> pd.DataFrame:
     """A sector stands in where the result cannot tell the NFR code."""
-    codes = spots.get("source_code", spots.source)
-    sources = codes.where(codes != "", spots.source)
+    sources = spots.source_code.where(spots.source_code != "", spots.source)
     return _in_plain_names(spots[_HOTSPOT_COLUMNS].assign(source=sources))
 
 
