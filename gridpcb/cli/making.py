@@ -25,14 +25,19 @@ ScenarioFile = Annotated[
 
 def run(context: typer.Context, scenario: ScenarioFile = None) -> None:
     """Grid totals and sites, and write the result."""
+    from gridpcb.cli.outside import why_outside
     from gridpcb.scenario.files import load
     from gridpcb.scenario.rerun import is_result
     from gridpcb.schema.tables import placement_shares
 
     options = context.obj
     output = options.get("output")
+    # The codes of a user's own shapes may look like countries and be none, as BE is for the canton of Bern.
+    has_bundled_shapes = False
     if scenario is None or not is_result(scenario):
-        output = load(scenario, options).output
+        described = load(scenario, options)
+        output = described.output
+        has_bundled_shapes = described.boundaries is None
     if output is None:
         raise InputError("There is nowhere to write the result. Give -o OUT.nc.")
     result = gridpcb.run(scenario, **options)
@@ -42,6 +47,8 @@ def run(context: typer.Context, scenario: ScenarioFile = None) -> None:
     show("")
     show(f"Wrote {output}. Budget for {_period(budget)}:")
     show_table(_sums(budget))
+    for line in why_outside(budget, result.placement, by_name=has_bundled_shapes):
+        show(line)
 
 
 def _period(budget: "pd.DataFrame") -> str:
