@@ -42,7 +42,8 @@ def share_out(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, ser
             shared |= _share_series(allocator, one.Index, sharers, policy.coverage.get(one.source))
     is_landfill = (series_keys == LANDFILL).to_numpy()[allocator.timeline.ledger.series]
     for row in np.flatnonzero(is_landfill & (allocator.left > 0)).tolist():
-        if row not in shared:
+        is_covered = policy.coverage.get(allocator.timeline.ledger.source[row]) != 0
+        if is_covered and row not in shared:
             allocator.note(row, "no open landfill is known to take it")
 
 
