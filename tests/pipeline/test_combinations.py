@@ -192,7 +192,7 @@ def test_a_site_is_speciated_by_its_own_source():
         rtol=0.01,
     )
     mercury = {"totals": totals(source="A_PublicPower", pollutant="Hg"), "sites": sites(source="1A1a", pollutant="Hg")}
-    close(yearly(toy(**mercury, hg_forms={"1A1a": {"divalent": 1}}), "hg2"), 30)
+    close(yearly(toy(**mercury, hg_forms={"1A1a": {"divalent": 1}}), "hg2"), 30 + 70 * 0.4)
 
 
 def test_an_unknown_source_is_filled_beside_a_known_one():
