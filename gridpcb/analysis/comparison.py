@@ -36,6 +36,7 @@ from gridpcb.gridded.datasets import ResultSource, as_dataset, assemble, files_o
 from gridpcb.readers.origins import files_behind
 from gridpcb.scenario.files import grid_sources
 from gridpcb.schema.cf import Attributes, Variable, history_line
+from gridpcb.schema.maps import Field
 from gridpcb.schema.tables import table_variable
 from gridpcb.writers import netcdf
 
@@ -238,7 +239,7 @@ class Comparison:
         """
         fields = {}
         for name, (compute, attributes) in self._differences.fields(self.names).items():
-            fields[name] = (compute, attributes | {"missing_value": np.nan})
+            fields[name] = Field.of_function(compute, attributes | {"missing_value": np.nan})
         with Output(path=resolved(path), read=self._read).replacing() as temporary:
             netcdf.write_cf(temporary, self._grid, self._axis, fields, self._attributes, self._tables)
         return Path(path)

@@ -23,6 +23,7 @@ from gridpcb.readers import netcdf
 from gridpcb.readers.origins import files_behind, note_files
 from gridpcb.schema import cf, notes
 from gridpcb.schema.layers import FLUX_UNITS
+from gridpcb.schema.maps import Field
 from gridpcb.schema.tables import with_mark
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
@@ -134,15 +135,22 @@ def lazy_dataset(emissions: Emissions) -> xr.Dataset:
     grid = emissions.grid
     axis = emissions.axis
     fields = {}
-    for name, (compute, attributes) in emissions.fields().items():
+    for name, field in emissions.fields().items():
         levels: tuple[int, ...] = ()
-        if emissions.heights is not None and cf.HEIGHT in cf.field_dimensions(grid, attributes):
+        if emissions.heights is not None and cf.HEIGHT in cf.field_dimensions(grid, field.attributes):
             levels = (len(emissions.heights),)
-        values = lazy_field(compute, len(axis), grid, emissions.settings.dtype, levels)
-        fields[name] = (values, attributes)
+        compute = partial(_computed, field, (*levels, *grid.shape))
+        fields[name] = (lazy_field(compute, len(axis), grid, emissions.settings.dtype, levels), dict(field.attributes))
     dataset = assemble(grid, axis, fields, emissions.attributes, emissions.extras, emissions.settings.read)
     dataset.variables["budget"].encoding[HELD_MAKE_UP] = HeldMakeUp(partial(make_up_from, emissions))
     return dataset
+
+
+def _computed(field: Field, shape: tuple[int, ...], step: int) -> Floats:
+    maps = [planned.dense(shape[-2:]) for planned in field.plan(step)]
+    if len(maps) == 1:
+        return maps[0].reshape(shape)
+    return np.stack(maps)
 
 
 def open_output(source: PathLike) -> xr.Dataset:

@@ -1,10 +1,11 @@
 """A run as its factors, multiplied out one slice at a time when a writer asks."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,17 @@ from scipy import sparse
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array, Floats, Integers
+from gridpcb.gridded.products import Load, OccupiedShares, key_of
 from gridpcb.heights.levels import Heights
 from gridpcb.readers.shapes import Shapes
 from gridpcb.schema.cf import BY_HEIGHT, Variable, height_variables, located
 from gridpcb.schema.layers import Layer
+from gridpcb.schema.maps import Field, PlannedMap, Scattered
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid
 from gridpcb.species.mercury import MercurySplit
-from gridpcb.timing.profiles import Timing
+from gridpcb.timing.profiles import TimeProfile, Timing
 from gridpcb.totals.uncertainty import PERCENTILES, Samples
 
 
@@ -54,6 +57,15 @@ class SiteShares:
 
     matrix: sparse.csr_array  # by row and row of ``sites``
     sites: pd.DataFrame  # name, lon, lat, cell and how
+
+
+class _Batch(NamedTuple):
+    """Some terms."""
+
+    kg: Floats
+    row: Integers
+    share_row: Integers
+    by_cell: TimeProfile | None  # as in a Load
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -101,24 +113,27 @@ class Emissions:
             found[key] = {name: column.to_numpy() for name, column in terms.items()}
         return found
 
-    def mass_by(self, layer: Layer, period: Period, group_of_row: Integers | None = None) -> sparse.csr_array:
-        """kg in a period as a sparse matrix of groups by cells. Each budget row belongs to one group."""
-        if group_of_row is None:
-            group_of_row = np.zeros(len(self.budget), int)
-        groups = int(group_of_row.max()) + 1
-        mass = sparse.csr_array((groups, self.grid.size))
+    def _batches(self, layer: Layer, period: Period) -> Iterator[_Batch]:
+        """The terms that emit in a period, in parts that can each be spread at once."""
         terms = self._terms_by_year.get((period.year, layer.pollutant))
         if terms is None:
-            return mass
+            return
         kg = terms["kg"]
         if layer.factor is not None:
             kg = kg * layer.factor[terms[layer.by]]
-        group = group_of_row[terms["row"]]
         for timed_kg, by_cell in self.timing.batches(period, terms["term"], kg):
-            is_chosen = timed_kg > 0
-            own = self._spread(timed_kg[is_chosen], group[is_chosen], terms["share_row"][is_chosen], groups)
-            if by_cell is not None:
-                own.data *= by_cell.part(period, own.indices)
+            emits = timed_kg > 0
+            if emits.any():
+                yield _Batch(timed_kg[emits], terms["row"][emits], terms["share_row"][emits], by_cell)
+
+    def mass_by(self, layer: Layer, period: Period, group_of_row: Integers) -> sparse.csr_array:
+        """kg in a period as a sparse matrix of groups by cells. Each budget row belongs to one group."""
+        groups = int(group_of_row.max()) + 1
+        mass = sparse.csr_array((groups, self.grid.size))
+        for batch in self._batches(layer, period):
+            own = self._spread(batch.kg, group_of_row[batch.row], batch.share_row, groups)
+            if batch.by_cell is not None:
+                own.data *= batch.by_cell.part(period, own.indices)
             mass = _sum(mass, own)
         return mass
 
@@ -127,10 +142,27 @@ class Emissions:
         shape = (groups, self.cell_shares.shape[0])
         return sparse.csr_array((kg, (group, share_row)), shape=shape) @ self.cell_shares
 
+    @cached_property
+    def _occupied(self) -> OccupiedShares:
+        return OccupiedShares.of(self.cell_shares, self.spread_shares.shape[0])
+
+    @cached_property
+    def _occupied_area(self) -> Floats:
+        return self.grid.area.flat[self._occupied.cells]
+
+    def _loads(self, layer: Layer, period: Period) -> list[Load]:
+        loads = []
+        for batch in self._batches(layer, period):
+            places = (np.zeros(len(batch.kg), int), batch.share_row)
+            summed = sparse.csr_array((batch.kg, places), shape=(1, self.cell_shares.shape[0]))
+            loads.append(Load(rows=summed.indices, kg=summed.data, by_cell=batch.by_cell))
+        return loads
+
     def mass(self, layer: Layer, period: Period) -> Floats:
         """kg in each cell in a period."""
         if layer.percentile is None:
-            return self.mass_by(layer, period).toarray().reshape(self.grid.shape)
+            mass = self._occupied.mass(self._loads(layer, period), period)
+            return Scattered(self._occupied.cells, mass).dense(self.grid.shape)
         level = PERCENTILES.index(layer.percentile)
         first_profile, *other_profiles = self.timing.profiles
         if other_profiles:
@@ -139,14 +171,26 @@ class Emissions:
             mass = _percentiles(self, layer.pollutant, whole_year(period.year))[level] * first_profile.part(period)
         return mass.reshape(self.grid.shape)
 
-    def flux(self, layer: Layer, period: Period, area: Floats | None = None) -> Floats:
-        """kg m-2 s-1. ``area`` stands in for the grid's own cell areas."""
+    def flux(self, layer: Layer, period: Period) -> Floats:
+        """kg m-2 s-1."""
+        return self.planned_flux(layer, period).dense(self.grid.shape)
+
+    def planned_flux(self, layer: Layer, period: Period, area: Floats | None = None) -> PlannedMap:
+        """``area`` stands in for the grid's own cell areas."""
+        if layer.percentile is not None:
+            return PlannedMap(compute=lambda: self.mass(layer, period) / self.grid.area / period.seconds)
+        loads = self._loads(layer, period)
+        return PlannedMap(compute=partial(self._flux, loads, period, area), key=(key_of(loads, period), period.seconds))
+
+    def _flux(self, loads: list[Load], period: Period, area: Floats | None) -> Scattered:
+        cells = self._occupied.cells
+        values = self._occupied.mass(loads, period)
         if area is None:
-            area = self.grid.area
-        mass = self.mass(layer, period)
-        mass /= area
-        mass /= period.seconds
-        return mass
+            values /= self._occupied_area
+        else:
+            values /= area.flat[cells]
+        values /= period.seconds
+        return Scattered(cells, values)
 
     def by_level(self, layer: Layer) -> list[Layer]:
         """From the ground up. Percentiles do not add up, so they have no levels."""
@@ -157,21 +201,17 @@ class Emissions:
             whole = layer.factor[self.terms[layer.by].to_numpy()]
         return [replace(layer, by="term", factor=whole * self.heights.of_terms(k)) for k in range(len(self.heights))]
 
-    def fields(self) -> dict[str, tuple[Callable[[int], Floats], dict[str, str]]]:
-        """For each variable, a function that gives its flux in a time step, and its attributes."""
-        fields: dict[str, tuple[Callable[[int], Floats], dict[str, str]]] = {}
+    def fields(self) -> dict[str, Field]:
+        fields = {}
         for layer in self.layers:
-            if self.heights is None or layer.percentile is not None:
-                fields[layer.name] = (partial(self._flux_in_step, layer), layer.attributes)
-            else:
-                fields[layer.name] = (partial(self._levels_in_step, layer), layer.attributes | BY_HEIGHT)
+            attributes = layer.attributes
+            if self.heights is not None and layer.percentile is None:
+                attributes |= BY_HEIGHT
+            fields[layer.name] = Field(plan=partial(self._planned_levels, layer), attributes=attributes)
         return fields
 
-    def _flux_in_step(self, layer: Layer, step: int) -> Floats:
-        return self.flux(layer, self.axis.period(step))
-
-    def _levels_in_step(self, layer: Layer, step: int) -> Floats:
-        return np.stack([self._flux_in_step(level, step) for level in self.by_level(layer)])
+    def _planned_levels(self, layer: Layer, step: int) -> list[PlannedMap]:
+        return [self.planned_flux(level, self.axis.period(step)) for level in self.by_level(layer)]
 
     @property
     def total_layers(self) -> dict[str, Layer]:

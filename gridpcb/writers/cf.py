@@ -7,7 +7,7 @@ from gridpcb.gridded.factoring import make_up_from
 from gridpcb.gridded.stored_make_up import CHECKSUM, GROUP, as_arrays, checksum_of
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers.netcdf import add_group, write_cf
+from gridpcb.writers.netcdf import Group, write_cf
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
@@ -26,5 +26,5 @@ def write(emissions: Emissions, path: Path) -> None:
         attributes=emissions.attributes,
         extras=emissions.extras | {"budget": budget._replace(attributes=budget.attributes | mark)},
         dtype=emissions.settings.dtype,
+        group=Group(GROUP, arrays, {"comment": "The sparse factors of the fluxes, for gridpcb explain.", **mark}),
     )
-    add_group(path, GROUP, arrays, {"comment": "The sparse factors of the fluxes, for gridpcb explain.", **mark})

@@ -240,12 +240,12 @@ def _add_records(
         _describe(flags, units="<YYYYDDD,HHMMSS>", description="date and time of each variable's record")
         fields = [_add_field(file, one) for one in species]
     for record, period in enumerate(periods):
-        netcdf.store(flags, record, np.tile(stamps[record], (len(species), 1)))
+        _store(flags, record, np.tile(stamps[record], (len(species), 1)))
         for one, field in zip(species, fields, strict=True):
             grams_a_unit = one.molar_mass or 1
             rate_of_one_kg = _GRAMS_A_KG / period.seconds / grams_a_unit
             for number, level in enumerate(one.levels):
-                netcdf.store(field, (record, number), emissions.mass(level, period) * rate_of_one_kg)
+                _store(field, (record, number), emissions.mass(level, period) * rate_of_one_kg)
 
 
 def _add_field(file: netCDF4.Dataset, species: _Species) -> netCDF4.Variable:
@@ -265,3 +265,8 @@ def _describe(variable: netCDF4.Variable, units: str, description: str) -> None:
         "var_desc": _padded(description, _LINE_WIDTH),
     }
     variable.setncatts(attributes)
+
+
+def _store(variable: netCDF4.Variable, index: int | tuple[int, int], values: Array) -> None:
+    with NETCDF_LOCK:
+        variable[index] = values

@@ -1,26 +1,29 @@
 """The country-variable NetCDF of the EMEP MSC-W model: one variable for each species, country and GNFR sector."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-import netCDF4
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from gridpcb.codes.sectors import GNFR
 from gridpcb.codes.text import unique_slugs
-from gridpcb.core import progress
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.resources import shipped_table
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema import cf
 from gridpcb.schema.layers import Layer
+from gridpcb.schema.maps import PlannedMap, Scattered
 from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import models, netcdf
 from gridpcb.writers.emep_namelist import Fluxes, namelist_lines, warn_of_file_name, warn_of_threshold
+from gridpcb.writers.filling import Entry
 from gridpcb.writers.recognising import emep_namelist, signed_namelist
 
 
@@ -108,16 +111,16 @@ def write(emissions: Emissions, path: Path) -> None:
     groups = models.row_groups(budget.country, sectors, _released_as(emissions, sectors, names[_EVAPORATION]))
     is_placed = (budget.area_kg + budget.sites_kg > 0).to_numpy()
     countries = _countries(placed=list(budget.country[is_placed].unique()), every=list(budget.country.unique()))
-    fluxes = Fluxes()
-    with netcdf.created(path, _attributes(emissions)) as file:
-        netcdf.add_variables(file, _time_variables(emissions.axis) | _grid_variables(emissions.grid))
-        for layer in progress.track(layers, "Writing"):
+    _write_namelist(emissions, path, _fluxes(emissions, layers, groups.of_row), names[_EVAPORATION])
+    with netcdf.drafted(path, _attributes(emissions)) as draft:
+        draft.add_variables(_time_variables(emissions.axis) | _grid_variables(emissions.grid))
+        for layer in layers:
             emits = is_placed & (budget.pollutant == layer.pollutant)
             sources = _sources(groups, np.unique(groups.of_row[emits]), countries)
-            fields = {group: _add_field(file, emissions, layer, names[layer.name], sources[group]) for group in sources}
-            _fill(fields, emissions, layer, groups.of_row, fluxes)
-        _write_namelist(emissions, path, fluxes, names[_EVAPORATION])
-        file.setncatts(_attributes(emissions))  # with the warnings that only the fluxes could give
+            fields = {
+                group: _add_field(draft, emissions, layer, names[layer.name], sources[group]) for group in sources
+            }
+            draft.add_maps(_entries(fields, emissions, layer, groups.of_row), count=len(fields) * draft.steps)
 
 
 def _released_as(emissions: Emissions, sectors: pd.Series, for_evaporation: str) -> pd.Series:
@@ -180,9 +183,7 @@ def _attributes(emissions: Emissions) -> dict[str, object]:
     return attributes
 
 
-def _add_field(
-    file: netCDF4.Dataset, emissions: Emissions, layer: Layer, species: str, source: _Source
-) -> netCDF4.Variable:
+def _add_field(draft: netcdf.Draft, emissions: Emissions, layer: Layer, species: str, source: _Source) -> str:
     grid = emissions.grid
     attributes = {
         "long_name": f"{layer.label}, {source.label}",
@@ -196,21 +197,32 @@ def _add_field(
     if not grid.is_lonlat:
         attributes["coordinates"] = "lat lon"
     name = f"{species}_{source.name}"
-    return netcdf.add_field(file, name, emissions.settings.dtype, ("time", *grid.dimensions), attributes)
+    draft.add_field(name, emissions.settings.dtype, ("time", *grid.dimensions), attributes)
+    return name
 
 
-def _fill(
-    fields: Mapping[int, netCDF4.Variable], emissions: Emissions, layer: Layer, group_of_row: Integers, fluxes: Fluxes
-) -> None:
-    timing = _BY_STEP[emissions.axis.step]
+def _fluxes(emissions: Emissions, layers: list[Layer], group_of_row: Integers) -> Fluxes:
+    """They come before the file, which is to hold the warnings that they give."""
+    fluxes = Fluxes()
     area = emissions.grid.area.ravel()
-    for step, period in enumerate(emissions.periods):
+    for layer, period in product(layers, emissions.periods):
         kg = emissions.mass_by(layer, period, group_of_row)
         fluxes.add(layer.name, kg.data, kg.data / area[kg.indices] / period.seconds)
-        amounts = kg / timing.kg_a_unit(period)
-        for group, field in fields.items():
-            cells = amounts[[group]].toarray()
-            netcdf.store(field, step, cells.reshape(emissions.grid.shape))
+    return fluxes
+
+
+def _entries(fields: Mapping[int, str], emissions: Emissions, layer: Layer, group_of_row: Integers) -> Iterator[Entry]:
+    timing = _BY_STEP[emissions.axis.step]
+    for step, period in enumerate(emissions.periods):
+        amounts = emissions.mass_by(layer, period, group_of_row) / timing.kg_a_unit(period)
+        for group, name in fields.items():
+            yield Entry(name, (step,), PlannedMap(compute=partial(_of_group, amounts, group)))
+
+
+def _of_group(amounts: sparse.csr_array, group: int) -> Scattered:
+    own = slice(amounts.indptr[group], amounts.indptr[group + 1])
+    order = np.argsort(amounts.indices[own])
+    return Scattered(cells=amounts.indices[own][order], values=amounts.data[own][order])
 
 
 def _time_variables(axis: TimeAxis) -> dict[str, cf.Variable]:

@@ -1,21 +1,23 @@
 """NetCDF for HEMCO (GEOS-Chem), with the lines for HEMCO_Config.rc beside it."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 
-from gridpcb.core import progress
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, warn
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema import cf
 from gridpcb.schema.layers import Layer
+from gridpcb.schema.maps import PlannedMap
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import hemco_masks, models, netcdf
+from gridpcb.writers.filling import Entry
 from gridpcb.writers.hemco_frame import Frame, frame_of
 from gridpcb.writers.hemco_lines import MERCURY, UNITS, Configuration, Flux, must_match_exactly
 from gridpcb.writers.recognising import hemco_configuration, with_checksum
@@ -46,12 +48,13 @@ def write(emissions: Emissions, path: Path) -> None:
     fluxes = _fluxes(emissions)
     masks = hemco_masks.masks(emissions, path)
     mask_names = {pollutant: f"mask_{emissions.total_layers[pollutant].name}" for pollutant in masks}
-    with netcdf.created(path, models.model_attributes(emissions, "hemco")) as file:
-        netcdf.add_variables(file, _coordinates(frame.grid, _file_axis(emissions)))
-        for flux in progress.track(fluxes, "Writing"):
-            _add_flux(file, emissions, flux, frame)
+    with netcdf.drafted(path, models.model_attributes(emissions, "hemco")) as draft:
+        draft.add_variables(_coordinates(frame.grid, _file_axis(emissions)))
+        for flux in fluxes:
+            draft.add_field(flux.name, emissions.settings.dtype, ("time", "lat", "lon"), _attributes(emissions, flux))
+        draft.add_maps(_entries(emissions, fluxes, frame), count=len(fluxes) * draft.steps)
         for pollutant, mask in masks.items():
-            netcdf.add_variables(file, {mask_names[pollutant]: _mask_variable(pollutant, frame.around(mask))})
+            draft.add_variables({mask_names[pollutant]: _mask_variable(pollutant, frame.around(mask))})
     configuration = Configuration(
         emissions=emissions, file_name=path.name, file_grid=frame.grid, fluxes=fluxes, masks=mask_names
     )
@@ -118,15 +121,27 @@ def _mask_variable(pollutant: str, parts: Floats) -> cf.Variable:
     )
 
 
-def _add_flux(file: netCDF4.Dataset, emissions: Emissions, flux: Flux, frame: Frame) -> None:
+def _attributes(emissions: Emissions, flux: Flux) -> dict[str, str]:
     attributes = flux.layer.attributes | cf.field_attributes(emissions.grid)
     attributes["units"] = UNITS
     if emissions.heights is not None and flux.level is not None:
         bottom, top = emissions.heights.edges[flux.level - 1 : flux.level + 1]
         attributes["long_name"] += f", {bottom:g} to {top:g} m above the ground"
-    field = netcdf.add_field(file, flux.name, emissions.settings.dtype, ("time", "lat", "lon"), attributes)
+    return attributes
+
+
+def _entries(emissions: Emissions, fluxes: list[Flux], frame: Frame) -> Iterator[Entry]:
     area = emissions.grid.area_on_sphere(RADIUS)
-    for step, period in enumerate(emissions.periods):
-        netcdf.store(field, step, frame.around(emissions.flux(flux.layer, period, area)))
+    layers = {flux.name: flux.layer for flux in fluxes}
+    steps = len(emissions.axis)
+    for name, step in netcdf.in_writing_order(layers, steps):
+        bare = emissions.planned_flux(layers[name], emissions.axis.period(step), area)
+        framed = partial(_framed, bare, emissions.grid, frame)
+        yield Entry(name, (step,), PlannedMap(compute=framed, key=bare.key))
     if must_match_exactly(emissions):
-        netcdf.store(field, len(emissions.axis), np.zeros(frame.grid.shape))
+        empty = PlannedMap(compute=partial(np.zeros, frame.grid.shape))
+        yield from (Entry(name, (steps,), empty) for name in layers)
+
+
+def _framed(planned: PlannedMap, grid: Grid, frame: Frame) -> Floats:
+    return frame.around(planned.dense(grid.shape))

@@ -1,26 +1,37 @@
-"""The steps that the NetCDF writers share. Each takes the lock, and maps are computed outside it."""
+"""What the NetCDF writers share. The NetCDF library lays a file out, and ``filling`` adds all that is large."""
 
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Literal
+from itertools import chain, product
+from typing import Literal, NamedTuple
 
 import netCDF4
 
-from gridpcb.core import progress
 from gridpcb.core.arrays import Array
 from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.core.types import PathLike
 from gridpcb.schema import cf, notes
+from gridpcb.schema.maps import Field, PlannedMap
 from gridpcb.schema.tables import with_mark
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
+from gridpcb.writers.filling import Entry, fill
 
 Attributes = Mapping[str, object]
-Field = tuple[Callable[[int], Array], Attributes]  # a function that gives the map of a time step, and its attributes
 Flavour = Literal["NETCDF4", "NETCDF3_64BIT_OFFSET"]
 
 _COMPRESS_ABOVE = 10_000  # values
-_CHUNK_CELLS = 2**20
+_CHUNK_VALUES = 2**15  # few, so that most chunks of a national run are empty
+_STEPS_AT_ONCE = 12  # of one variable, so that the months that repeat come close together
+
+
+class Group(NamedTuple):
+    """Plain arrays, each with dimensions of its own."""
+
+    name: str
+    arrays: Mapping[str, Array]
+    attributes: Attributes
 
 
 @contextmanager
@@ -36,95 +47,99 @@ def created(path: PathLike, attributes: Attributes, flavour: Flavour = "NETCDF4"
             file.close()
 
 
-def store(variable: netCDF4.Variable, index: int | tuple[int, int], values: Array) -> None:
-    with NETCDF_LOCK:
-        variable[index] = values
+@contextmanager
+def drafted(path: PathLike, attributes: Attributes) -> Iterator["Draft"]:
+    """A NetCDF-4 file. Its maps are computed and written once the block has laid it out."""
+    with created(path, attributes) as file:
+        draft = Draft(file)
+        yield draft
+    fill(path, chain.from_iterable(draft.entries), draft.count, draft.steps)
 
 
-def add_variables(file: netCDF4.Dataset, variables: Mapping[str, cf.Variable]) -> None:
-    with NETCDF_LOCK:
-        for name, variable in variables.items():
-            _add_dimensions(file, variable)
-            _add_variable(file, name, variable)
+class Draft:
+    """Variables have no fill value: an empty cell holds 0."""
+
+    def __init__(self, file: netCDF4.Dataset) -> None:
+        self._file = file
+        self.entries: list[Iterable[Entry]] = []
+        self.count = 0  # of the entries
+        self.steps = 0
+
+    def add_variables(self, variables: Mapping[str, cf.Variable]) -> None:
+        with NETCDF_LOCK:
+            for name, variable in variables.items():
+                self._add_variable(self._file, name, variable, shuffle=False)
+
+    def add_group(self, content: Group) -> None:
+        with NETCDF_LOCK:
+            group = self._file.createGroup(content.name)
+            group.setncatts(dict(content.attributes))
+            for key, values in content.arrays.items():
+                dimensions = tuple(f"{key}_{axis}" for axis in range(values.ndim))
+                self._add_variable(group, key, cf.Variable(dimensions, values, {}), shuffle=True)
+
+    def add_field(self, name: str, dtype: str, dimensions: tuple[str, ...], attributes: Attributes) -> None:
+        """Its last two dimensions are those of a map. Give the maps with ``add_maps``."""
+        with NETCDF_LOCK:
+            shape = tuple(len(self._file.dimensions[dimension]) for dimension in dimensions[-2:])
+            chunks = [1] * (len(dimensions) - 2) + _chunk_shape(shape)
+            _deflated_variable(self._file, name, dtype, dimensions, chunks, shuffle=False).setncatts(dict(attributes))
+
+    def add_maps(self, entries: Iterable[Entry], count: int) -> None:
+        """``entries`` are gone through only when the file is filled."""
+        self.entries.append(entries)
+        self.count += count
+
+    def _add_variable(self, group: netCDF4.Dataset, name: str, variable: cf.Variable, shuffle: bool) -> None:
+        dimensions, values, attributes = variable
+        _add_dimensions(group, variable)
+        if "time" in dimensions:
+            self.steps = len(values)
+        if values.size > _COMPRESS_ABOVE and name not in dimensions and "time" not in dimensions:
+            chunks = _chunk_shape(values.shape)
+            _deflated_variable(group, name, values.dtype.str, dimensions, chunks, shuffle).setncatts(attributes)
+            self.add_maps([Entry(f"{group.path}/{name}", (), PlannedMap(compute=lambda: values))], count=1)
+            return
+        whole = None
+        if "time" in dimensions:
+            whole = values.shape
+        stored = group.createVariable(name, values.dtype, dimensions, chunksizes=whole, fill_value=False)
+        stored.setncatts(attributes)
+        if values.size:
+            stored[...] = values
 
 
-def _add_dimensions(file: netCDF4.Dataset, variable: cf.Variable) -> None:
+def _add_dimensions(group: netCDF4.Dataset, variable: cf.Variable) -> None:
     for dimension, size in zip(variable.dimensions, variable.values.shape, strict=True):
-        if dimension in file.dimensions:
+        if dimension in group.dimensions:
             continue
         if dimension == "time":
-            file.createDimension(dimension, size=None)  # unlimited
+            group.createDimension(dimension, size=None)  # unlimited
         else:
-            file.createDimension(dimension, size)
+            group.createDimension(dimension, size)
 
 
-def _add_variable(file: netCDF4.Dataset, name: str, variable: cf.Variable) -> None:
-    values = variable.values
-    compression: Literal["zlib"] | None = None
-    if values.size > _COMPRESS_ABOVE:
-        compression = "zlib"
-    chunks = None
-    if "time" in variable.dimensions:
-        chunks = values.shape
-    stored = file.createVariable(
-        name,
-        values.dtype,
-        variable.dimensions,
-        chunksizes=chunks,
-        fill_value=False,
-        compression=compression,
-        complevel=1,
-        shuffle=False,
-    )
-    stored.setncatts(variable.attributes)
-    stored[...] = values
+def _chunk_shape(shape: tuple[int, ...]) -> list[int]:
+    """Whole rows, as evenly as they divide."""
+    rows, *across = shape
+    most_rows = max(_CHUNK_VALUES // math.prod(across), 1)
+    count = math.ceil(rows / most_rows)
+    return [math.ceil(rows / count), *across]
 
 
-def add_group(path: PathLike, name: str, arrays: Mapping[str, Array], attributes: Attributes) -> None:
-    """Add plain arrays to a finished file, each with dimensions of its own."""
-    with NETCDF_LOCK, netCDF4.Dataset(path, "a") as file:
-        group = file.createGroup(name)
-        group.setncatts(dict(attributes))
-        for key, values in arrays.items():
-            dimensions = [f"{key}_{axis}" for axis in range(values.ndim)]
-            for dimension, size in zip(dimensions, values.shape, strict=True):
-                group.createDimension(dimension, size)
-            stored = group.createVariable(
-                key, values.dtype, dimensions, compression="zlib", complevel=1, fill_value=False
-            )
-            if values.size:
-                stored[...] = values
-
-
-def add_field(
-    file: netCDF4.Dataset, name: str, dtype: str, dimensions: tuple[str, ...], attributes: Attributes
+def _deflated_variable(
+    group: netCDF4.Dataset, name: str, dtype: str, dimensions: tuple[str, ...], chunks: list[int], shuffle: bool
 ) -> netCDF4.Variable:
-    """A compressed variable to be filled a map at a time. It has no fill value: an empty cell holds 0."""
-    with NETCDF_LOCK:
-        variable = file.createVariable(
-            name,
-            dtype,
-            dimensions,
-            chunksizes=_map_chunks(file, dimensions),
-            fill_value=False,
-            compression="zlib",
-            complevel=1,
-            shuffle=False,
-        )
-        # Each chunk is written once. The default cache would keep megabytes for each of hundreds of variables.
-        variable.set_var_chunk_cache(size=1, nelems=1)
-        variable.set_auto_maskandscale(False)
-        variable.setncatts(dict(attributes))
-    return variable
+    return group.createVariable(
+        name, dtype, dimensions, chunksizes=chunks, fill_value=False, compression="zlib", complevel=1, shuffle=shuffle
+    )
 
 
-def _map_chunks(file: netCDF4.Dataset, dimensions: tuple[str, ...]) -> list[int]:
-    """A chunk holds whole rows of one map."""
-    *leading, y_name, x_name = dimensions
-    rows = len(file.dimensions[y_name])
-    columns = len(file.dimensions[x_name])
-    most_rows = max(_CHUNK_CELLS // columns, 1)
-    return [1] * len(leading) + [min(rows, most_rows), columns]
+def in_writing_order(names: Iterable[str], steps: int) -> Iterator[tuple[str, int]]:
+    """Each variable and time step."""
+    for first, name in product(range(0, steps, _STEPS_AT_ONCE), names):
+        for step in range(first, min(first + _STEPS_AT_ONCE, steps)):
+            yield name, step
 
 
 def write_cf(
@@ -135,22 +150,33 @@ def write_cf(
     attributes: Attributes,
     extras: Mapping[str, cf.Variable],
     dtype: str = "float64",
+    group: Group | None = None,
 ) -> None:
-    """A CF file, whose fields are computed and written one map at a time."""
     shared = cf.field_attributes(grid)
-    axes = notes.noted_axes(grid, axis, {name: own for name, (_, own) in fields.items()})
+    axes = notes.noted_axes(grid, axis, {name: field.attributes for name, field in fields.items()})
     vertical = {name: variable for name, variable in extras.items() if cf.HEIGHT in variable.dimensions}
     tables = {name: variable for name, variable in extras.items() if name not in vertical}
     axes |= vertical
     for_xarray = {"coordinates": " ".join(filter(notes.describes_cells, axes)), notes.STEP: axis.step}
-    with created(path, cf.global_attributes(grid, dict(attributes)) | for_xarray) as file:
-        add_variables(file, axes)
-        variables = {}
-        for name, (_, own) in fields.items():
-            variables[name] = add_field(file, name, dtype, cf.field_dimensions(grid, own), {**shared, **own})
-        add_variables(file, with_mark(tables))
-        with progress.bar("Writing", len(axis) * len(fields)) as advance:
-            for step in range(len(axis)):
-                for name, (compute, _) in fields.items():
-                    store(variables[name], step, compute(step))
-                    advance()
+    with drafted(path, cf.global_attributes(grid, dict(attributes)) | for_xarray) as draft:
+        draft.add_variables(axes)
+        maps_in_step = 0
+        for name, field in fields.items():
+            dimensions = cf.field_dimensions(grid, field.attributes)
+            draft.add_field(name, dtype, dimensions, {**shared, **field.attributes})
+            maps_in_step += math.prod(len(axes[level].values) for level in dimensions[1:-2])
+        draft.add_variables(with_mark(tables))
+        draft.add_maps(_entries(fields, grid, len(axis)), count=maps_in_step * len(axis))
+        if group is not None:
+            draft.add_group(group)
+
+
+def _entries(fields: Mapping[str, Field], grid: Grid, steps: int) -> Iterator[Entry]:
+    for name, step in in_writing_order(fields, steps):
+        field = fields[name]
+        has_levels = cf.HEIGHT in cf.field_dimensions(grid, field.attributes)
+        for level, planned in enumerate(field.plan(step)):
+            if has_levels:
+                yield Entry(name, (step, level), planned)
+            else:
+                yield Entry(name, (step,), planned)

@@ -1,0 +1,84 @@
+"""Multiply kg by cell shares, on only the cells in which a run has anything."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gridpcb.core.arrays import Floats, Integers
+from gridpcb.schema.time_axis import Period
+from gridpcb.timing.profiles import TimeProfile
+
+
+class Load(NamedTuple):
+    """The kg that some rows of shares are to spread."""
+
+    rows: Integers  # ascending
+    kg: Floats
+    by_cell: TimeProfile | None  # the profile that is then to scale each cell; None if the kg are the period's
+
+
+def key_of(loads: Sequence[Load], period: Period) -> Hashable:
+    """Equal for loads that give the same mass in every cell."""
+    parts: list[Hashable] = []
+    for load in loads:
+        parts += [load.rows.tobytes(), load.kg.tobytes()]
+        if load.by_cell is not None:
+            parts += [load.by_cell, period]
+    return tuple(parts)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class OccupiedShares:
+    """The cell shares, with a column only for each cell that has any."""
+
+    cells: Integers
+    spread: sparse.csr_array  # the first rows: few, long, and used in every year
+    at_sites: sparse.csr_array  # the other rows: many, short, and each used in one year
+
+    @classmethod
+    def of(cls, shares: sparse.csr_array, spread_rows: int) -> "OccupiedShares":
+        is_occupied = np.zeros(shares.shape[1], bool)
+        is_occupied[shares.indices] = True
+        column_of_cell = np.cumsum(is_occupied, dtype=np.int32) - 1
+        cells = np.flatnonzero(is_occupied).astype(np.int32)
+        columns = column_of_cell[shares.indices]
+
+        def rows_between(first: int, stop: int) -> sparse.csr_array:
+            pointers = shares.indptr[first : stop + 1]
+            entries = slice(pointers[0], pointers[-1])
+            content = (shares.data[entries], columns[entries], (pointers - pointers[0]).astype(np.int32))
+            return sparse.csr_array(content, shape=(stop - first, len(cells)))
+
+        return cls(
+            cells=cells, spread=rows_between(0, spread_rows), at_sites=rows_between(spread_rows, shares.shape[0])
+        )
+
+    def mass(self, loads: Sequence[Load], period: Period) -> Floats:
+        """kg in each of ``cells``."""
+        if not loads:
+            return np.zeros(len(self.cells))
+        first, *others = loads
+        mass = self._mass_of(first, period)
+        for load in others:
+            mass += self._mass_of(load, period)
+        return mass
+
+    def _mass_of(self, load: Load, period: Period) -> Floats:
+        spread_rows = self.spread.shape[0]
+        is_spread = load.rows < spread_rows
+        kg_of_row = np.zeros(spread_rows)
+        kg_of_row[load.rows[is_spread]] = load.kg[is_spread]
+        mass = self.spread.T @ kg_of_row
+        if not is_spread.all():
+            self._add_sites(mass, load.rows[~is_spread] - spread_rows, load.kg[~is_spread])
+        if load.by_cell is not None:
+            emitting = np.flatnonzero(mass)
+            mass[emitting] *= load.by_cell.part(period, self.cells[emitting])
+        return mass
+
+    def _add_sites(self, mass: Floats, rows: Integers, kg: Floats) -> None:
+        chosen = self.at_sites[rows]
+        np.add.at(mass, chosen.indices, np.repeat(kg, np.diff(chosen.indptr)) * chosen.data)

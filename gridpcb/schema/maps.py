@@ -1,0 +1,49 @@
+"""Maps that are yet to be computed, as a run hands them to a writer."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gridpcb.core.arrays import Array, Floats, Integers
+
+
+class Scattered(NamedTuple):
+    """A map that is 0 in all cells but some, which ascend."""
+
+    cells: Integers
+    values: Floats
+
+    def dense(self, shape: tuple[int, ...]) -> Floats:
+        whole = np.zeros(math.prod(shape))
+        whole[self.cells] = self.values
+        return whole.reshape(shape)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlannedMap:
+    """Within one file, maps with the same key are the same bit for bit, and are computed and compressed only once."""
+
+    compute: Callable[[], Array | Scattered]
+    key: Hashable | None = None
+
+    def dense(self, shape: tuple[int, ...]) -> Array:
+        values = self.compute()
+        if isinstance(values, Scattered):
+            return values.dense(shape)
+        return values
+
+
+class Field(NamedTuple):
+    """A variable on the grid."""
+
+    plan: Callable[[int], list[PlannedMap]]  # from a time step to a map for each level of height, or to one
+    attributes: Mapping[str, object]
+
+    @classmethod
+    def of_function(cls, compute: Callable[[int], Array], attributes: Mapping[str, object]) -> "Field":
+        """``compute`` gives the whole map of a time step."""
+        return cls(plan=lambda step: [PlannedMap(compute=partial(compute, step))], attributes=attributes)

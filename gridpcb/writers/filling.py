@@ -1,0 +1,161 @@
+"""Fill the variables of a NetCDF-4 file with chunks that threads have computed and compressed.
+
+The NetCDF library compresses with zlib on one thread, and takes no finished chunk. HDF5, which lies under it, does.
+"""
+
+import contextvars
+import math
+import os
+from collections import OrderedDict, deque
+from collections.abc import Hashable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+import h5py
+
+from gridpcb.core import progress
+from gridpcb.core.locks import NETCDF_LOCK
+from gridpcb.core.types import PathLike
+from gridpcb.schema.maps import PlannedMap
+from gridpcb.writers.deflating import Chunking, deflated
+
+_MOST_THREADS = 8  # beyond these, the one that writes is the limit
+_MOST_KEPT_BYTES = 100 * 2**20
+_MOST_KEPT_MAPS = 500
+
+Chunks = Future[list[bytes]]
+
+
+class Entry(NamedTuple):
+    """A map and its place in a file."""
+
+    variable: str
+    place: tuple[int, ...]  # along the dimensions before the map's own, such as time and height
+    planned: PlannedMap
+
+
+def fill(path: PathLike, entries: Iterable[Entry], count: int, steps: int) -> None:
+    """``count`` is that of the entries, and ``steps`` the length of the file's unlimited dimension."""
+    threads = min(_cores(), _MOST_THREADS)
+    with _opened(path) as file, _pool(threads) as pool, progress.bar("Writing", count) as advance:
+        targets = _Targets(file, steps)
+        recent = _Recent(pool)
+        waiting: deque[tuple[Entry, Chunks]] = deque()
+        for entry in entries:
+            waiting.append((entry, recent.chunks_of(entry.planned, targets.chunking(entry))))
+            while _is_long_enough(waiting, threads):
+                targets.write(*waiting.popleft())
+                advance()
+        while waiting:
+            targets.write(*waiting.popleft())
+            advance()
+
+
+def _is_long_enough(waiting: deque[tuple[Entry, Chunks]], threads: int) -> bool:
+    """Enough distinct maps are under way to keep the threads busy; more would only fill the memory."""
+    distinct = {chunks for _, chunks in waiting}
+    return len(distinct) > 2 * threads or len(waiting) > 16 * threads
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[h5py.File]:
+    """On a full disk, closing fails too, with a RuntimeError that would hide the first error."""
+    with NETCDF_LOCK:
+        file = h5py.File(path, "r+")
+    try:
+        yield file
+    except BaseException:
+        with NETCDF_LOCK, suppress(OSError, RuntimeError):
+            file.close()
+        raise
+    try:
+        with NETCDF_LOCK:
+            file.close()
+    except RuntimeError as error:
+        raise OSError(str(error)) from error
+
+
+class _Target(NamedTuple):
+    dataset: h5py.Dataset
+    chunking: Chunking
+    offsets: list[tuple[int, ...]]  # of each chunk within a map
+
+
+class _Targets:
+    """The variables of a file, each opened when it is first wanted."""
+
+    def __init__(self, file: h5py.File, steps: int) -> None:
+        self._file = file
+        self._steps = steps
+        self._open: dict[str, _Target] = {}
+
+    def chunking(self, entry: Entry) -> Chunking:
+        if entry.variable not in self._open:
+            with NETCDF_LOCK:
+                self._open[entry.variable] = self._target(entry)
+        return self._open[entry.variable].chunking
+
+    def _target(self, entry: Entry) -> _Target:
+        dataset = self._file[entry.variable]
+        if dataset.maxshape[0] is None:
+            dataset.resize(self._steps, axis=0)
+        rows, *across = dataset.shape[len(entry.place) :]
+        rows_in_chunk = dataset.chunks[len(entry.place)]
+        offsets = [(first, *[0] * len(across)) for first in range(0, rows, rows_in_chunk)]
+        chunking = Chunking(
+            dtype=dataset.dtype, length=math.prod(dataset.chunks), count=len(offsets), is_shuffled=dataset.shuffle
+        )
+        return _Target(dataset=dataset, chunking=chunking, offsets=offsets)
+
+    def write(self, entry: Entry, chunks: Chunks) -> None:
+        target = self._open[entry.variable]
+        contents = chunks.result()
+        write_chunk = target.dataset.id.write_direct_chunk
+        with NETCDF_LOCK:
+            for offset, content in zip(target.offsets, contents, strict=True):
+                write_chunk(entry.place + offset, content)
+
+
+class _Recent:
+    """Starts the work on each map, unless the same one is under way or was done a short while ago."""
+
+    def __init__(self, pool: ThreadPoolExecutor) -> None:
+        self._pool = pool
+        self._by_key: OrderedDict[Hashable, Chunks] = OrderedDict()
+        self._bytes: dict[Hashable, int] = {}
+
+    def chunks_of(self, planned: PlannedMap, chunking: Chunking) -> Chunks:
+        key = (planned.key, chunking)
+        if key in self._by_key:
+            self._by_key.move_to_end(key)
+            return self._by_key[key]
+        context = contextvars.copy_context()  # so that a warning reaches the run's record
+        chunks = self._pool.submit(context.run, deflated, planned, chunking)
+        if planned.key is not None:
+            self._by_key[key] = chunks
+            self._forget_oldest()
+        return chunks
+
+    def _forget_oldest(self) -> None:
+        for key in self._by_key.keys() - self._bytes.keys():
+            if self._by_key[key].done():
+                self._bytes[key] = sum(map(len, self._by_key[key].result()))
+        while len(self._by_key) > _MOST_KEPT_MAPS or sum(self._bytes.values()) > _MOST_KEPT_BYTES:
+            key, _ = self._by_key.popitem(last=False)
+            self._bytes.pop(key, None)
