@@ -5,6 +5,7 @@ import os
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import PathLike
 
 MANIFEST = ".gridpcb-files"
+_SECONDS_BETWEEN_FLUSHES = 0.05
 _BLOCK_BYTES = 2**20
 _MANIFEST_LOCK = threading.Lock()  # threads may fill one folder
 
@@ -92,6 +94,27 @@ def replacing(path: PathLike, durable: bool = True) -> Iterator[Path]:
 def _flush_to_disk(path: Path) -> None:
     with open(path, "rb+") as file:
         os.fsync(file.fileno())
+
+
+@contextmanager
+def flushing(path: PathLike) -> Iterator[None]:
+    """Send a file to the disk while it grows, so that the flush at its end has little left to wait for."""
+    if not hasattr(os, "fdatasync"):
+        yield
+        return
+    is_done = threading.Event()
+
+    def flush_until_done(descriptor: int) -> None:
+        while not is_done.wait(_SECONDS_BETWEEN_FLUSHES):
+            os.fdatasync(descriptor)
+
+    with open(path, "rb+") as file, ThreadPoolExecutor(1) as pool:
+        flushes = pool.submit(flush_until_done, file.fileno())
+        try:
+            yield
+        finally:
+            is_done.set()
+        flushes.result()  # the system tells of a failed write only once
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import h5py
 
 from gridpcb.core import progress
+from gridpcb.core.files import flushing
 from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.core.types import PathLike
 from gridpcb.schema.maps import PlannedMap
@@ -38,7 +39,7 @@ class Entry(NamedTuple):
 def fill(path: PathLike, entries: Iterable[Entry], count: int, steps: int) -> None:
     """``count`` is that of the entries, and ``steps`` the length of the file's unlimited dimension."""
     threads = min(_cores(), _MOST_THREADS)
-    with _opened(path) as file, _pool(threads) as pool, progress.bar("Writing", count) as advance:
+    with flushing(path), _opened(path) as file, _pool(threads) as pool, progress.bar("Writing", count) as advance:
         targets = _Targets(file, steps)
         recent = _Recent(pool)
         waiting: deque[tuple[Entry, Chunks]] = deque()
