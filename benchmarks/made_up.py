@@ -57,3 +57,12 @@ def totals(folder: Path, count: int) -> Path:
         path, index=False
     )
     return path
+
+
+def time_factors(folder: Path) -> Path:
+    """Factors under which no two hours of a week are alike. The writer remembers far fewer maps than a week has."""
+    random = np.random.default_rng(0)
+    rows = [("weekday", day) for day in range(1, 8)] + [("hour", hour) for hour in range(24)]
+    table = pd.DataFrame(rows, columns=["period", "index"]).assign(factor=random.uniform(0.5, 1.5, len(rows)))
+    table.to_csv(folder / "factors.csv", index=False)
+    return folder / "factors.csv"

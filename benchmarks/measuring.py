@@ -38,8 +38,12 @@ def python(*arguments: object, repeats: int = 5) -> tuple[float, float]:
 
 
 def gridpcb_run(folder: Path, *flags: object, repeats: int = 5) -> tuple[float, float]:
-    (folder / "out.nc").unlink(missing_ok=True)  # freeing a large earlier output takes seconds
-    return python("-m", "gridpcb", "run", *flags, "-o", folder / "out.nc", repeats=repeats)
+    runs = []
+    for _ in range(repeats):
+        (folder / "out.nc").unlink(missing_ok=True)  # freeing a large earlier output takes seconds
+        runs.append(python("-m", "gridpcb", "run", *flags, "-o", folder / "out.nc", repeats=1))
+    seconds, memory = zip(*runs, strict=True)
+    return statistics.median(seconds), max(memory)
 
 
 def table(*titles: str) -> None:

@@ -96,10 +96,6 @@ def commands(_: Path, folder: Path) -> None:
 def growth(_: Path, folder: Path) -> None:
     table("Growth, on emep-0.1", "Seconds", "Peak MB")
     cases = {
-        f"{years} by month": ("--years", years, "--step", "month", "--decline", "rate:5%")
-        for years in ("1990:1995", "1990:2050")
-    }
-    cases |= {
         f"{count:,} sites": ("--years", 2020, "--sites", made_up.sites(folder, count)) for count in (10_000, 100_000)
     }
     cases["100,000 sites, 1990:2050"] = ("--years", "1990:2050", "--sites", made_up.sites(folder, 100_000))
