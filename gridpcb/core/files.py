@@ -60,11 +60,17 @@ def explaining_failure(path: Path) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, InputError) or not _is_storage_failure(error):
             raise
-        cause = getattr(error, "strerror", None) or error
         raise InputError(
-            f"{path} could not be written ({cause}). Check that the disk has room "
+            f"{path} could not be written ({_cause(error)}). Check that the disk has room "
             "and that the folder is writable. Any earlier output is untouched."
         ) from None
+
+
+def _cause(error: Exception) -> str:
+    """HDF5's own account runs over several lines, so the system's words come first."""
+    if isinstance(error, OSError) and (error.errno or 0) > 0:
+        return os.strerror(error.errno or 0)
+    return str(getattr(error, "strerror", None) or error)
 
 
 def _is_storage_failure(error: Exception) -> bool:

@@ -1,10 +1,13 @@
 """Chunks that we compress ourselves must read back as any others."""
 
+import sys
+
 import netCDF4
 import numpy as np
 import pytest
 from helpers import close, kg, output_of, people, sites, tool, totals, toy
 
+from gridpcb import InputError
 from gridpcb.schema import cf
 from gridpcb.schema.maps import PlannedMap, Scattered
 from gridpcb.writers import netcdf
@@ -74,3 +77,20 @@ def test_the_file_holds_the_datasets_bits_and_outside_tools_read_them(tmp_path):
         tool("gdallocationinfo"), "-valonly", "-geoloc", "-b", 1, f'NETCDF:"{path}":hg', 10.505, 51.505
     )
     close(float(at_point), result.dataset.hg.sel(lon=10.505, lat=51.505, method="nearest")[0])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX limits")
+def test_a_disk_that_fills_up_among_the_chunks_keeps_the_earlier_output(tmp_path):
+    import resource
+
+    path = tmp_path / "out.nc"
+    result = toy(grid=FINE, years="2020:2023", decline="rate:5%", output=path)
+    earlier = path.read_bytes()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(earlier) - 5000, limits[1]))
+    try:
+        with pytest.raises(InputError, match=r"could not be written \(File too large\)"):
+            result.write(path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert path.read_bytes() == earlier and list(tmp_path.iterdir()) == [path]
