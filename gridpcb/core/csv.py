@@ -1,9 +1,13 @@
 """CSV in which users' text stays text."""
 
+import csv
+import io
 import re
 
+import numpy as np
 import pandas as pd
 
+from gridpcb.core.arrays import Floats, Texts
 from gridpcb.core.guard import Output
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -11,11 +15,37 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 def csv_text(frame: pd.DataFrame, *, sep: str = ",", header: bool = True, lineterminator: str = "\n") -> str:
     """CSV in which no text can be taken for a formula: such a cell gains a leading apostrophe."""
-    guarded = frame.copy()
-    for name, dtype in frame.dtypes.items():
-        if not pd.api.types.is_numeric_dtype(dtype):
-            guarded[name] = frame[name].map(_guarded)
-    return guarded.to_csv(index=False, sep=sep, header=header, lineterminator=lineterminator)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=sep, lineterminator=lineterminator)
+    if header:
+        writer.writerow(frame.columns)
+    columns = [_cells(column) for _, column in frame.items()]
+    writer.writerows(zip(*columns, strict=True))
+    return text.getvalue()
+
+
+def _cells(column: pd.Series) -> list[object]:
+    """As pandas writes them, in a fraction of its time. What is missing is empty."""
+    if column.dtype == np.float64:
+        cells = _float_texts(column.to_numpy())
+    elif isinstance(column.dtype, pd.StringDtype):
+        place, distinct = pd.factorize(column.to_numpy(dtype=object, na_value=""))
+        return np.array([_guarded(text) for text in distinct], dtype=object)[place].tolist()
+    elif column.dtype.kind == "O":
+        cells = np.fromiter(map(_guarded, column), dtype=object, count=len(column))
+    elif column.dtype.kind in "iub":
+        cells = column.to_numpy(dtype=object, copy=True)
+    else:
+        cells = column.astype(str).to_numpy(dtype=object, copy=True)
+    cells[column.isna().to_numpy()] = ""
+    return cells.tolist()
+
+
+def _float_texts(values: Floats) -> Texts:
+    """Each distinct value is spelt once. Their bits tell them apart, since -0.0 equals 0.0."""
+    place, bits = pd.factorize(values.view(np.int64))
+    texts = [repr(value) for value in bits.view(np.float64).tolist()]
+    return np.array(texts, dtype=object)[place]
 
 
 def _guarded(cell: object) -> object:
