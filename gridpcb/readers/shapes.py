@@ -1,6 +1,8 @@
 """Country shapes: the bundled ones, or a user's in any vector format and CRS."""
 
 import os
+import sqlite3
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 _OVERLAP = 1e-4  # the part of a shape that may overlap another unremarked
 _MOST_LATITUDE = 90.001
 _MOST_LONGITUDE = 360.001
+_HEADER_BYTES = 8
+_ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 
 
 @dataclass(frozen=True)
@@ -51,11 +55,16 @@ def bundled_shapes() -> Shapes:
 
 
 def _bundled_layer(layer: str) -> dict[str, shapely.Geometry]:
-    from pyogrio.raw import read
+    """A GeoPackage is an SQLite file, and reading it as one spares loading GDAL's vector drivers."""
+    with closing(sqlite3.connect(f"{bundled_path().resolve().as_uri()}?immutable=1", uri=True)) as file:
+        features = file.execute(f"SELECT code, geom FROM {layer} ORDER BY fid").fetchall()
+    return {code: shapely.from_wkb(_without_header(blob)) for code, blob in features}
 
-    _, _, wkb, fields = read(bundled_path(), layer=layer)
-    codes = fields[0]
-    return dict(zip(codes, shapely.from_wkb(wkb), strict=True))
+
+def _without_header(blob: bytes) -> bytes:
+    """The WKB in a GeoPackage's geometry. Three bits of its flags say which envelope stands before that."""
+    envelope = (blob[3] >> 1) & 0b111
+    return blob[_HEADER_BYTES + _ENVELOPE_BYTES[envelope] :]
 
 
 def read_shapes(
