@@ -14,7 +14,7 @@ from gridpcb.pipeline.inventory import Inventory
 from gridpcb.pipeline.reader import SectorInputs
 from gridpcb.pipeline.spreading import Spreading
 from gridpcb.scenario import Scenario
-from gridpcb.schema.columns import OTHER_POLLUTANT
+from gridpcb.schema.columns import LOCATED_SITES, OTHER_POLLUTANT
 from gridpcb.sites import places, registers, takers
 from gridpcb.sites.allocation import Allocation, Allocator
 from gridpcb.sites.closures import with_closures
@@ -115,6 +115,8 @@ def _sites_of_run(
     rows: pd.DataFrame, inputs: Inputs, inventory: Inventory, register_years: RegisterYears
 ) -> pd.DataFrame:
     """The sites of this run's countries and years, located, and a row for each facility that may be allocated mass."""
+    if rows.empty:
+        return LOCATED_SITES.empty()
     rows = _of_chosen_countries(rows, inputs)
     sites = in_years(rows, register_years, inventory.years)
     with_totals = set(inventory.totals.country)
@@ -137,7 +139,8 @@ def _facilities(
 ) -> Facilities:
     patience = sector.factors["register.patience"]
     chosen = _of_chosen_countries(rows, inputs)
-    warn_of_lives(chosen, facility_lives(chosen, register_years, patience), register_years, years)
+    if register_years.by_register:
+        warn_of_lives(chosen, facility_lives(chosen, register_years, patience), register_years, years)
     located = sites[(sites.pollutant == OTHER_POLLUTANT) & sites.is_placed]
     return Facilities(rows=rows, located=located, register_years=register_years, patience=patience)
 
@@ -164,6 +167,8 @@ def _with_proxy(
     allocator: Allocator, proxy_of: dict[str, str], inputs: Inputs, lookups: Lookups
 ) -> set[tuple[str, str]]:
     """The countries and sources whose proxy holds anything there."""
+    if not proxy_of:
+        return set()
     series = allocator.timeline.series[allocator.has_anything_left()]
     series = series[series.country.isin(list(inputs.shapes.territory)) & series.source.isin(list(proxy_of))]
     pairs: set[tuple[str, str]] = set()

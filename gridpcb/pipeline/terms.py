@@ -36,7 +36,10 @@ class SiteKinds:
 
     def parts(self, draw: SiteDraw) -> Integers:
         """The part of a draw that each of its sites belongs to, numbered from 0."""
-        part, _ = pd.factorize(self.kind[draw.sites])
+        kind = self.kind[draw.sites]
+        if kind.min() == kind.max():
+            return np.zeros(len(kind), int)
+        part, _ = pd.factorize(kind)
         return part
 
 
@@ -44,9 +47,8 @@ def terms_of(allocation: Allocation, kinds: SiteKinds, names: SourceNames) -> pd
     blocks = [_spread_terms(allocation.zone_kg)]
     for number, draw in enumerate(allocation.draws):
         blocks.append(_site_terms(number, draw, kinds))
-    terms = pd.DataFrame()
-    for name in blocks[0]:
-        terms[name] = np.concatenate([block[name] for block in blocks])
+    columns = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    terms = pd.DataFrame(columns, copy=False)
     # A site's own source says more than that of the total it came out of, unless it is a whole sector.
     says_less = terms.source.isin(["", *GNFR])
     of_total = allocation.ledger.source.iloc[terms.row].set_axis(terms.index)

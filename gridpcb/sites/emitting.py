@@ -19,6 +19,8 @@ _NO_SECTOR = f"These sources of sites have no GNFR sector, and count as {OTHER} 
 
 
 def take_out(allocator: Allocator, sites: pd.DataFrame, declines: Declines, policy: SitePolicy) -> None:
+    if sites.empty:
+        return
     follower = Follower(timeline=allocator.timeline, declines=declines, policy=policy, years=allocator.years)
     if policy.activities is None:
         sites = sites.assign(activity="")

@@ -1,6 +1,9 @@
 """The assumptions by which mass is allocated to plants. tables/placement.csv gives the unit and meaning of each."""
 
 from collections.abc import Mapping
+from functools import cache
+
+import pandas as pd
 
 from gridpcb.core.errors import InputError, Problems, listed, suggestion
 from gridpcb.core.resources import shipped_table
@@ -11,7 +14,7 @@ _HIGHEST_EXPONENT = 10
 
 
 def placement_factors(overrides: Mapping[str, float]) -> PlacementFactors:
-    table = shipped_table("placement.csv").set_index("name")
+    table = _shipped()
     problems = Problems()
     for name, value in overrides.items():
         with problems.attempt():
@@ -21,6 +24,11 @@ def placement_factors(overrides: Mapping[str, float]) -> PlacementFactors:
             _check_range(name, value, table.unit[name])
     problems.raise_any()
     return {**table.value.to_dict(), **overrides}
+
+
+@cache
+def _shipped() -> pd.DataFrame:
+    return shipped_table("placement.csv").set_index("name")
 
 
 def _check_range(name: str, value: float, unit: str) -> None:

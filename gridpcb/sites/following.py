@@ -9,6 +9,7 @@ import pandas as pd
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.estimates.guidebook import PER_PERSON
 from gridpcb.sites.policy import SitePolicy
+from gridpcb.sites.years import by_site
 from gridpcb.totals.curves import Series, Stock
 from gridpcb.totals.decline import Declines
 from gridpcb.totals.timeline import Timeline
@@ -41,30 +42,33 @@ class Follower:
         kg = np.zeros((len(sites), len(self.years)))
         is_as_reported = np.zeros(kg.shape, bool)
         is_gone = self._is_gone(sites, followed, source.base)
-        for (register, year, made), members in self._cohorts(sites, source).items():
+        is_emitting = self.policy.is_emitting(sites, self.years)
+        reported_kg = sites.kg.to_numpy()
+        serving = self.policy.register_years.serving_each(sites.register.to_numpy(), self.years)
+        for (_, year, made), members in self._cohorts(sites, source).items():
             if np.isnan(year):
                 measured = self._year_of_undated(related)
                 counts = np.ones(len(self.years), bool)
             else:
                 measured = int(year)
-                counts = self._is_served_by(register, measured)
+                counts = serving[members[0]] == measured
             is_needed = counts | is_gone[members].any(axis=0)
             factors = self._factors(replace(source, made=made), followed, measured, is_needed)
-            is_there = self.policy.is_emitting(sites.iloc[members], self.years) | (self.years == year)
-            kg[members] = np.outer(sites.kg.iloc[members], factors) * ((counts & is_there) | is_gone[members])
+            is_there = is_emitting[members] | (self.years == year)
+            kg[members] = np.outer(reported_kg[members], factors) * ((counts & is_there) | is_gone[members])
             is_own_year = np.isnan(year) | (self.years == year)
             is_as_reported[members] = is_own_year & (factors == 1)
-        kg[self.years > sites[["until"]].to_numpy()] = 0
+        kg[self.years > by_site(sites.until)] = 0
         return Yearly(kg=kg, is_as_reported=is_as_reported, is_gone=is_gone)
 
     def _is_gone(self, sites: pd.DataFrame, followed: Integers, last_given: int) -> Mask:
         """By site and year. Only a site that still emitted in the last given year is part of the total that goes on."""
-        gone_from = sites[["gone_from"]].to_numpy()
-        was_in_total = (gone_from > last_given) & ~(sites[["opened"]].to_numpy() > last_given)
+        gone_from = by_site(sites.gone_from)
+        was_in_total = (gone_from > last_given) & ~(by_site(sites.opened) > last_given)
         has_total = len(followed) > 0
-        is_after_report = ~(sites[["year"]].to_numpy() >= self.years)
+        is_after_report = ~(by_site(sites.year) >= self.years)
         is_gone = (self.years >= gone_from) & is_after_report
-        return is_gone & was_in_total & has_total & sites[["is_placed"]].to_numpy()
+        return is_gone & was_in_total & has_total & by_site(sites.is_placed)
 
     def _cohorts(self, sites: pd.DataFrame, source: Series) -> dict[tuple[int, float, str], Integers]:
         """The sites that rise and fall together. The year made tells them apart only where stock retires."""
@@ -84,10 +88,6 @@ class Follower:
         if related.method.isin(PER_PERSON).any():
             return max(last_year, int(self.years[0]))
         return last_year
-
-    def _is_served_by(self, register: int, measured: int) -> Mask:
-        serving = [self.policy.register_years.serving(register, year) for year in self.years]
-        return np.equal(serving, measured)
 
     def _factors(self, source: Series, followed: Integers, measured: int, counts: Mask) -> Floats:
         """On the measured emission: in step with the total, or with none to follow, by the rule of decline."""

@@ -30,6 +30,8 @@ class Facilities:
 
 def fill_missed_years(allocator: Allocator, facilities: Facilities, policy: SitePolicy) -> None:
     """No total is raised for this: the sites take no more than those that did report have left."""
+    if facilities.located.empty:
+        return
     located = facilities.located.reset_index(names="site").set_index("facility")
     rows = facilities.rows
     rows = rows[is_report(rows) & (rows.file != FROM_ESTIMATE) & rows.facility.isin(located.index)]
@@ -66,11 +68,11 @@ def _is_missing(
     lives = facility_lives(evidence, policy.register_years, patience).loc[emitters.index]
     is_missing = (lives[["first"]].to_numpy() <= years) & (years <= lives[["last"]].to_numpy())
     is_missing &= is_open(emitters, years, aftercare_years=0)
-    registers = set(evidence.register)
-    for column, year in enumerate(years):
-        serving = {register: policy.register_years.serving(register, year) for register in registers}
-        stands = (evidence.year == evidence.register.map(serving)) & ~(evidence.until < year)
-        is_missing[:, column] &= ~emitters.index.isin(evidence.facility[stands])
+    serving = policy.register_years.serving_each(evidence.register.to_numpy(), years)
+    stands = (evidence[["year"]].to_numpy() == serving) & ~(evidence[["until"]].to_numpy() < years)
+    row, column = np.nonzero(stands)
+    emitter = emitters.index.get_indexer(evidence.facility)
+    is_missing[emitter[row], column] = False
     return pd.DataFrame(is_missing, index=emitters.index)
 
 
@@ -80,12 +82,13 @@ def _expected_kg(kg: pd.DataFrame, allocator: Allocator, pool: Pool) -> Floats:
     total_then = np.array([timeline.sum_in(year, pool.followed) for year in kg.columns])
     total_now = np.array([timeline.sum_in(year, pool.followed) for year in allocator.years])
     has_total = total_then > 0
+    report_years = kg.columns.to_numpy()
     expected = np.zeros((len(kg), len(allocator.years)))
     for number, reported in enumerate(kg.to_numpy()):
         is_known = has_total & ~np.isnan(reported)
         if is_known.any():
             parts = reported[is_known] / total_then[is_known]
-            expected[number] = np.interp(allocator.years, kg.columns[is_known], parts) * total_now
+            expected[number] = np.interp(allocator.years, report_years[is_known], parts) * total_now
     return expected
 
 

@@ -39,11 +39,11 @@ def locate_sites(sites: pd.DataFrame, shapes: Shapes, grid: Grid, with_totals: s
     is_placed = ~(is_missing | is_at_zero | is_swapped)
     country = np.select([stated != "", is_swapped, is_placed], [stated, if_swapped, found], default="")
     is_far = is_placed & (distance > _FAR_DEGREES)
-    _warn_of(sites[is_missing], f"{_NOT_PLACED}, since they have no coordinates")
-    _warn_of(sites[is_at_zero], f"{_NOT_PLACED}, since they lie at (0, 0)")
-    _warn_of(sites[is_swapped], f"{_NOT_PLACED}, since longitude and latitude look swapped")
-    _warn_of(sites[is_far], "These sites lie far from their stated country, and are placed as given")
-    _warn_of(sites[is_placed & (country == "")], _IN_NO_COUNTRY)
+    _warn_of(sites, is_missing, f"{_NOT_PLACED}, since they have no coordinates")
+    _warn_of(sites, is_at_zero, f"{_NOT_PLACED}, since they lie at (0, 0)")
+    _warn_of(sites, is_swapped, f"{_NOT_PLACED}, since longitude and latitude look swapped")
+    _warn_of(sites, is_far, "These sites lie far from their stated country, and are placed as given")
+    _warn_of(sites, is_placed & (country == ""), _IN_NO_COUNTRY)
 
     cell = np.full(len(sites), OUTSIDE)
     cell[is_placed] = grid.locate(lon[is_placed], lat[is_placed])
@@ -66,9 +66,9 @@ def _degrees_from_stated_country(sites: pd.DataFrame, is_astray: Mask, shapes: S
     return distance
 
 
-def _warn_of(sites: pd.DataFrame, text: str) -> None:
-    if len(sites):
-        warn(f"{text}: {listed(sites.name)}.")
+def _warn_of(sites: pd.DataFrame, is_case: Mask | pd.Series, text: str) -> None:
+    if is_case.any():
+        warn(f"{text}: {listed(sites.name[is_case])}.")
 
 
 def country_at(lon: Floats, lat: Floats, shapes: Shapes) -> Texts:
@@ -101,12 +101,12 @@ def of_countries(sites: pd.DataFrame, countries: list[str]) -> pd.DataFrame:
     is_chosen = sites.country.isin(countries)
     strays = sites[~is_chosen]
     if (strays.kg > 0).any() or (strays.country == UNKNOWN).any():
-        _warn_of(strays, "These sites lie outside the chosen countries, and were left out")
+        _warn_of(sites, ~is_chosen, "These sites lie outside the chosen countries, and were left out")
     return sites[is_chosen]
 
 
 def within_totals(sites: pd.DataFrame, inside_grid: list[str]) -> pd.DataFrame:
     """Leave out the sites beyond the grid of countries whose totals cover only the grid."""
     is_beyond = sites.is_placed & (sites.cell == OUTSIDE) & sites.country.isin(inside_grid)
-    _warn_of(sites[is_beyond], "The totals cover only the grid, so these sites beyond it were left out")
+    _warn_of(sites, is_beyond, "The totals cover only the grid, so these sites beyond it were left out")
     return sites[~is_beyond]

@@ -139,6 +139,8 @@ def facilities_of(sites: pd.DataFrame, activities: Activities) -> pd.DataFrame:
 
 def warn_of_repeats(sites: pd.DataFrame) -> None:
     """Name the rows that look like copies of each other. So does a site in two registers."""
+    if len(sites) < 2:
+        return
     used = sites[(sites.pollutant != OTHER_POLLUTANT) & sites.lon.notna()]
     release = ["lon", "lat", "source", "pollutant"]
     is_repeated = used.duplicated([*release, "name", "year", "kg", "capacity"]) & (used.kg != 0)

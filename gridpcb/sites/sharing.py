@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes.sectors import LANDFILL, codes_under, source_key
-from gridpcb.core.arrays import Floats, Mask
+from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.schema.basis import How
 from gridpcb.sites.allocation import Allocator
 from gridpcb.sites.policy import SitePolicy
-from gridpcb.sites.years import is_current
+from gridpcb.sites.years import by_site, is_current
 
 Served = Callable[[str, Floats, Floats], Floats]  # country, lon, lat -> the people nearest to each site
 _ONE_LANDFILL = (
@@ -27,8 +28,22 @@ def served_evenly(country: str, lon: Floats, lat: Floats) -> Floats:
 
 
 def share_out(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, served: Served) -> None:
+    series_keys = allocator.timeline.series.source.map(_sharing_key)
+    shared: set[int] = set()
+    if sites.kg.isna().any():
+        shared = _share_all(allocator, series_keys, sites, policy, served)
+    is_landfill = (series_keys == LANDFILL).to_numpy()[allocator.timeline.ledger.series]
+    for row in np.flatnonzero(is_landfill & (allocator.left > 0)).tolist():
+        is_covered = policy.coverage.get(allocator.timeline.ledger.source[row]) != 0
+        if is_covered and row not in shared:
+            allocator.note(row, "no open landfill is known to take it")
+
+
+def _share_all(
+    allocator: Allocator, series_keys: pd.Series, sites: pd.DataFrame, policy: SitePolicy, served: Served
+) -> set[int]:
+    """Returns the ledger rows that sites took from."""
     series = allocator.timeline.series
-    series_keys = series.source.map(_sharing_key)
     placed = _weighted_by_fuel(sites[sites.is_placed], policy)
     shared: set[int] = set()
     for (country, key), members in placed.groupby(["country", placed.source.map(_sharing_key)]):
@@ -38,13 +53,9 @@ def share_out(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, ser
         if matching.empty:
             allocator.remark(_NOTHING_TO_SHARE, f"{country} {members.source.iloc[0]}")
         for one in matching.itertuples():
-            sharers = _Sharers(members[members.pollutant.isin(["", one.pollutant])], policy, served)
+            sharers = _Sharers(members[members.pollutant.isin(["", one.pollutant])], allocator.years, policy, served)
             shared |= _share_series(allocator, one.Index, sharers, policy.coverage.get(one.source))
-    is_landfill = (series_keys == LANDFILL).to_numpy()[allocator.timeline.ledger.series]
-    for row in np.flatnonzero(is_landfill & (allocator.left > 0)).tolist():
-        is_covered = policy.coverage.get(allocator.timeline.ledger.source[row]) != 0
-        if is_covered and row not in shared:
-            allocator.note(row, "no open landfill is known to take it")
+    return shared
 
 
 def _sharing_key(source: str) -> str:
@@ -65,14 +76,15 @@ class _Sharers:
     """The sites of one series: those that share it, and those that report an emission of their own."""
 
     sites: pd.DataFrame
+    years: Integers
     policy: SitePolicy
     served: Served
     _known_weights: dict[bytes, Floats] = field(default_factory=dict)
 
-    def weights(self, year: int) -> Floats:
-        """Each site's part in one year. They add up to 1, or are all 0."""
-        reports = self._reports_in(year)
-        shares = self._shares_in(year, reports)
+    def weights(self, column: int) -> Floats:
+        """Each site's part in the year at ``column``. They add up to 1, or are all 0."""
+        reports = self._reports[:, column]
+        shares = self._may_share[:, column] & ~self._is_among(reports)
         signature = shares.tobytes() + reports.tobytes()
         if signature not in self._known_weights:
             weights = np.zeros(len(self.sites))
@@ -80,20 +92,36 @@ class _Sharers:
             self._known_weights[signature] = weights
         return self._known_weights[signature]
 
-    def _reports_in(self, year: int) -> Mask:
+    @cached_property
+    def _reports(self) -> Mask:
+        """By site and year."""
         sites = self.sites
-        serving = {register: self.policy.register_years.serving(register, year) for register in set(sites.register)}
-        is_of_year = sites.year.isna() | (sites.year == sites.register.map(serving))
-        is_there = self.policy.is_emitting(sites, np.array([year])).ravel() | (sites.year == year)
-        return (sites.kg.notna() & is_of_year & is_there).to_numpy()
+        own_year = by_site(sites.year)
+        serving = self.policy.register_years.serving_each(sites.register.to_numpy(), self.years)
+        is_of_year = np.isnan(own_year) | (own_year == serving)
+        is_there = self.policy.is_emitting(sites, self.years) | (own_year == self.years)
+        return by_site(sites.kg.notna()) & is_of_year & is_there
 
-    def _shares_in(self, year: int, reports: Mask) -> Mask:
-        sites = self.sites
-        has_no_emission = sites.kg.isna().to_numpy()
-        is_open_then = self.policy.is_emitting(sites, np.array([year])).ravel()
-        shares = has_no_emission & is_open_then & ~_is_among(sites, sites[reports])
-        shares[has_no_emission] &= is_current(sites[has_no_emission], year)
-        return shares
+    @cached_property
+    def _may_share(self) -> Mask:
+        """By site and year."""
+        has_no_emission = self.sites.kg.isna().to_numpy()
+        may_share = has_no_emission[:, None] & self.policy.is_emitting(self.sites, self.years)
+        may_share[has_no_emission] &= is_current(self.sites[has_no_emission], self.years)
+        return may_share
+
+    @cached_property
+    def _identities(self) -> tuple[Integers, Integers]:
+        """A number for each site's identifier, or -1 if it has none, and one for its position."""
+        identifier, _ = pd.factorize(self.sites.id.mask(self.sites.id == ""))
+        position = self.sites.groupby(["lon", "lat"]).ngroup().to_numpy()
+        return identifier, position
+
+    def _is_among(self, chosen: Mask) -> Mask:
+        """The same site has the same identifier, or the same position."""
+        identifier, position = self._identities
+        has_same_id = (identifier >= 0) & np.isin(identifier, identifier[chosen])
+        return has_same_id | np.isin(position, position[chosen])
 
 
 def _share_series(allocator: Allocator, series: int, sharers: _Sharers, stated_coverage: float | None) -> set[int]:
@@ -102,18 +130,19 @@ def _share_series(allocator: Allocator, series: int, sharers: _Sharers, stated_c
     if stated_coverage is not None:
         coverage = stated_coverage
     sites = sharers.sites
+    sources = sites.source.to_numpy(dtype=object)
     shared = set()
-    for column, year in enumerate(allocator.years):
+    for column in range(len(allocator.years)):
         rows = allocator.rows(np.array([series]), column)
         for row in rows[allocator.left[rows] > 0].tolist():
-            parts = coverage * sharers.weights(year)
+            parts = coverage * sharers.weights(column)
             if not parts.any():
                 continue
-            largest = sites.iloc[parts.argmax()]
+            largest = parts.argmax()
             takes_most = parts.max() * allocator.left[row] > allocator.total[row] / 2
-            if takes_most and stated_coverage is None and source_key(largest.source) == LANDFILL:
-                allocator.remark(_ONE_LANDFILL, f"{largest['name']} ({largest.country})")
-            allocator.give_part(row, sites.index.to_numpy(), parts, How.AS_A_SHARE, largest.source)
+            if takes_most and stated_coverage is None and source_key(sources[largest]) == LANDFILL:
+                allocator.remark(_ONE_LANDFILL, f"{sites.name.iloc[largest]} ({sites.country.iloc[largest]})")
+            allocator.give_part(row, sites.index.to_numpy(), parts, How.AS_A_SHARE, sources[largest])
             allocator.note(row, _note(int(np.count_nonzero(parts)), coverage))
             shared.add(row)
     return shared
@@ -150,11 +179,3 @@ def _as_parts(amounts: Floats) -> Floats:
     if not amounts.any():
         return amounts
     return amounts / amounts.sum()
-
-
-def _is_among(sites: pd.DataFrame, others: pd.DataFrame) -> Mask:
-    """The same site has the same identifier, or the same position."""
-    has_same_id = (sites.id != "") & sites.id.isin(others.id)
-    positions = pd.MultiIndex.from_frame(sites[["lon", "lat"]])
-    has_same_position = positions.isin(pd.MultiIndex.from_frame(others[["lon", "lat"]]))
-    return has_same_id.to_numpy() | has_same_position

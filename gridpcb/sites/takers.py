@@ -1,8 +1,10 @@
 """The facilities and power plants that may take what remains of a total, and the weight of each."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,11 +19,12 @@ from gridpcb.sites.factors import PlacementFactors
 from gridpcb.sites.lives import facility_lives
 from gridpcb.sites.missed import Facilities
 from gridpcb.sites.places import country_at, is_near_country
-from gridpcb.sites.years import is_open
+from gridpcb.sites.years import by_site, is_open
 from gridpcb.spatial.grid import OUTSIDE, Grid
 from gridpcb.spatial.projection import EARTH_RADIUS
 
 _BESIDE_METRES = 5000
+_NO_FACILITIES = pd.DataFrame(columns=["site", "country", "activity", "lon", "lat", "score", "share"], dtype=float)
 POWER_CODE = "1A1a"
 INCINERATION_CODE = "5C1a"
 # Metals and persistent organic pollutants, by their symbols or by words in E-PRTR's names for them.
@@ -56,6 +59,8 @@ class RegisterTakers:
         cls, facilities: Facilities, activities: Activities, factors: PlacementFactors, years: Integers
     ) -> "RegisterTakers":
         located = facilities.located
+        if located.empty:
+            return cls(table=_NO_FACILITIES, presence=np.zeros((0, len(years))), activities=activities)
         reports = facilities.rows[facilities.rows.activity != ""]
         scores = _release_scores(reports, factors["register.trace-weight"])
         yearly_scores = scores / reports.groupby("facility").year.nunique()
@@ -68,16 +73,31 @@ class RegisterTakers:
 
     def facilities(self, country: str, codes: Collection[str]) -> pd.DataFrame:
         """Those that may take some codes, each with the ``share`` of its activity."""
-        own = self.table[(self.table.country == country) & (self.table.score > 0)]
-        share_of = {code: self._share(code, codes) for code in own.activity.unique()}
-        own = own.assign(share=own.activity.map(share_of).to_numpy(float))
-        return own[own.share > 0]
+        rows = []
+        shares = []
+        for activity, own in self._scoring.get(country, {}).items():
+            share = self._share(activity, codes)
+            if share > 0:
+                rows += own
+                shares += [share] * len(own)
+        if not rows:
+            return _NO_FACILITIES
+        return self.table.iloc[rows].assign(share=shares).sort_index()
+
+    @cached_property
+    def _scoring(self) -> dict[str, dict[str, list[int]]]:
+        """By country and activity: the rows of the facilities that have a score."""
+        rows: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+        scoring = self.table[self.table.score > 0]
+        for row, country, activity in zip(scoring.index, scoring.country, scoring.activity, strict=True):
+            rows[country][activity].append(row)
+        return rows
 
     def takers(self, facilities: pd.DataFrame) -> Takers:
         """Once all of them have left the register, they fade together, and pass on ever more."""
         presence = self.presence[facilities.index]
         strongest = presence.max(axis=0, initial=0)
-        parts = _as_parts(facilities[["score"]].to_numpy() * presence) * facilities[["share"]].to_numpy() * strongest
+        parts = _as_parts(by_site(facilities.score) * presence) * by_site(facilities.share) * strongest
         return Takers(
             how=How.BY_RELEASES,
             sites=facilities.site.to_numpy(),
@@ -95,6 +115,8 @@ class RegisterTakers:
 
 def at_home(facilities: Facilities, shapes: Shapes) -> Facilities:
     """Without the facilities that lie abroad or far out at sea. Their own reports stand, but we add nothing to them."""
+    if facilities.located.empty:
+        return facilities
     located = facilities.located[facilities.located.activity != ""]
     countries = located.country.to_numpy(dtype=object)
     is_near = is_near_country(located.lon.to_numpy(), located.lat.to_numpy(), countries, shapes)
@@ -151,12 +173,12 @@ class PlantTakers:
 
     def takers(self, country: str, codes: Collection[str]) -> Takers | None:
         """None for codes that are neither public power nor incineration."""
+        if POWER_CODE not in codes and INCINERATION_CODE not in codes:
+            return None
         plants = self.plants[self.plants.country == country]
         if POWER_CODE in codes:
             return self._weighted(plants, self.factors["plants.enough"], "power plant")
-        if INCINERATION_CODE in codes:
-            return self._weighted(plants[plants.fuel == "waste"], self.factors["plants.enough-waste"], "incinerator")
-        return None
+        return self._weighted(plants[plants.fuel == "waste"], self.factors["plants.enough-waste"], "incinerator")
 
     def part_beside(self, takers: Takers, facilities: pd.DataFrame) -> float:
         """The part of some plants' weight that has one of a register's facilities beside it."""
@@ -169,7 +191,7 @@ class PlantTakers:
 
     def _weighted(self, plants: pd.DataFrame, enough: float, kind: str) -> Takers:
         factors = self.factors
-        megawatts = plants[["megawatts"]].to_numpy()
+        megawatts = by_site(plants.megawatts)
         fuel = np.array([factors[f"fuel.{name}"] for name in plants.fuel])
         weight_per_megawatt = fuel[:, None] * is_open(plants, self.years, aftercare_years=0)
         weights = weight_per_megawatt * megawatts ** factors["plants.size-exponent"]

@@ -1,12 +1,13 @@
 """Which rows of a register stand for which year."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from gridpcb.core.arrays import Integers, Mask
+from gridpcb.core.arrays import Array, Integers, Mask
 from gridpcb.core.errors import listed, warn
 from gridpcb.schema.columns import OTHER_POLLUTANT
 
@@ -33,8 +34,19 @@ class RegisterYears:
 
     def serving(self, register: int, year: int) -> int:
         """A register's year serves until its next one. Before its first, this is NO_YEAR."""
-        earlier = [known for known in self.by_register.get(register, []) if known <= year]
-        return max(earlier, default=NO_YEAR)
+        known = self.by_register.get(register, [])
+        earlier = bisect_right(known, year)
+        if not earlier:
+            return NO_YEAR
+        return known[earlier - 1]
+
+    def serving_each(self, registers: Integers, years: Integers) -> Integers:
+        """By site and year, given the register of each site."""
+        distinct, place = np.unique(registers, return_inverse=True)
+        serving = np.zeros((len(distinct), len(years)), int)
+        for row, register in enumerate(distinct.tolist()):
+            serving[row] = [self.serving(register, year) for year in years.tolist()]
+        return serving[place]
 
 
 def is_report(sites: pd.DataFrame) -> pd.Series:
@@ -81,19 +93,26 @@ def _warn_of_vanished_sites(reports: pd.DataFrame, last_year: int) -> None:
         )
 
 
+def by_site(values: pd.Series) -> Array:
+    """A column that pairs with a row of years."""
+    return values.to_numpy()[:, None]
+
+
 def is_open(sites: pd.DataFrame, years: Integers, aftercare_years: int | Integers) -> Mask:
     """By site and year. A year of opening or closing that is not known sets no limit."""
-    first = sites.opened.to_numpy()[:, None]
+    first = by_site(sites.opened)
     last = (sites.closed.to_numpy() + aftercare_years)[:, None]
     return ~((years < first) | (years > last))
 
 
-def is_current(sites: pd.DataFrame, year: int) -> Mask:
-    """Of a site with rows for several years, the latest up to a year; before its first, that one."""
+def is_current(sites: pd.DataFrame, years: Integers) -> Mask:
+    """By site and year. Of a site with rows for several years, the latest up to a year; before its first, that one."""
     is_undated = sites.year.isna()
     if is_undated.all():
-        return is_undated.to_numpy()
+        return np.ones((len(sites), len(years)), bool)
     same_site = [sites.id.where(sites.id != "", sites.name), sites.pollutant]
-    first = sites.year.groupby(same_site).transform("min")
-    latest = sites.year.where(sites.year <= year).groupby(same_site).transform("max")
-    return (is_undated | (sites.year == latest.fillna(first))).to_numpy()
+    first = by_site(sites.year.groupby(same_site).transform("min"))
+    own_year = by_site(sites.year)
+    up_to_year = pd.DataFrame(np.where(own_year <= years, own_year, np.nan), index=sites.index)
+    latest = up_to_year.groupby(same_site).transform("max").to_numpy()
+    return by_site(is_undated) | (own_year == np.where(np.isnan(latest), first, latest))
