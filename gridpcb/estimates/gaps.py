@@ -81,6 +81,9 @@ def _subjects(rows: pd.DataFrame) -> Iterator[_Subject]:
 
 def refuse_alternatives(totals: pd.DataFrame) -> None:
     """Estimates by two methods that account for the same emission."""
+    methods = set(totals.method.unique()) - {""}
+    if len(methods) < 2:
+        return
     estimated = totals[totals.method != ""]
     estimated = estimated.drop_duplicates(["country", "pollutant", "source", "method"])
     for (country, pollutant), rows in estimated.groupby(["country", "pollutant"]):

@@ -93,6 +93,8 @@ def from_frame(frame: pd.DataFrame, label: str, layout: Layout, reading: Reading
 def _widened(frame: pd.DataFrame) -> pd.DataFrame:
     """Read float32 columns as the decimals that they stand for."""
     narrow = frame.select_dtypes("float32").columns
+    if narrow.empty:
+        return frame
     as_decimals = frame.astype(dict.fromkeys(narrow, str))
     return as_decimals.astype(dict.fromkeys(narrow, float))
 
@@ -213,9 +215,8 @@ def _body(sheet: Sheet, header: _Header) -> pd.DataFrame:
     for line, row in zip(sheet.lines[first:], sheet.rows[first:], strict=True):
         if row == header.cells:
             continue
-        # Nearly all rows are full, and need no look at each cell.
-        is_full = len(row) == width == usable_width and "" not in row and as_text(row[-1])
-        if not is_full:
+        is_ordinary = len(row) == width == usable_width and _is_surely_data(row)
+        if not is_ordinary:
             filled = _filled_places(row)
             if not filled or _is_comment(row, width):
                 continue
@@ -236,6 +237,14 @@ def _usable_width(sheet: Sheet, header: _Header) -> int:
     if sheet.separator:
         return max(_filled_places(header.cells)) + 1
     return len(header.cells)
+
+
+def _is_surely_data(row: Row) -> bool:
+    """Nearly all rows are, and need no look at each cell: they are full, or begin as no note or sum does."""
+    if "" not in row and as_text(row[-1]):
+        return True
+    first = as_text(row[0])
+    return bool(first) and folded(first) not in _SUM_LABELS and any(map(as_text, row[1:]))
 
 
 def _is_comment(row: Row, width: int) -> bool:

@@ -26,6 +26,13 @@ def counted_once(totals: pd.DataFrame) -> pd.DataFrame:
     _refuse_groups_with_their_codes(totals, group)
 
     is_total = totals.source == sectors.NATIONAL_TOTAL
+    totals["has_total"] = False
+    if is_total.any():
+        totals = _without_explained(totals, group, is_total)
+    return totals.drop(columns=["file", "row"]).reset_index(drop=True)
+
+
+def _without_explained(totals: pd.DataFrame, group: pd.Series, is_total: pd.Series) -> pd.DataFrame:
     is_stated_total = is_total & (totals.key == "")
     is_part = ~is_total & (totals.source != "")
     has_parts = _any_in_group(is_part, group)
@@ -44,8 +51,7 @@ def counted_once(totals: pd.DataFrame) -> pd.DataFrame:
     totals.loc[is_short, "source"] = UNALLOCATED
     totals.loc[is_short, "kg"] = gap_kg[is_short]
     is_explained = is_total & has_parts & ~is_short
-    counted = totals[~is_explained].drop(columns=["file", "row"])
-    return counted.reset_index(drop=True)
+    return totals[~is_explained]
 
 
 def _with_one_kind_of_total(totals: pd.DataFrame) -> pd.DataFrame:
@@ -88,6 +94,8 @@ def _describe_first(totals: pd.DataFrame) -> str:
 
 def _refuse_unnamed_beside_named(totals: pd.DataFrame, group: pd.Series) -> None:
     is_named = totals.source != ""
+    if is_named.all() or not is_named.any():
+        return
     clashes = ~is_named & _any_in_group(is_named, group)
     if clashes.any():
         raise InputError(

@@ -165,9 +165,10 @@ class Table:
 
     def refuse(self, rows: ArrayLike, name: str, reason: str) -> None:
         """Note a problem with the rows for which a mask is true, and quote the first one's cell."""
-        chosen = self.cells.loc[np.asarray(rows, dtype=bool)]
-        if not len(chosen):
+        is_chosen = np.asarray(rows, dtype=bool)
+        if not is_chosen.any():
             return
+        chosen = self.cells.loc[is_chosen]
         value = ""
         if name in self:
             value = as_text(chosen[name].iloc[0])

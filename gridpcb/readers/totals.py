@@ -207,7 +207,7 @@ def _converted(table: Table, selection: Selection, wanted: WantedPollutants) -> 
         }
     )
     table.problems.raise_any()
-    return frame.astype({"year": int})
+    return frame.assign(year=frame.year.astype(int))
 
 
 def _relative_range(table: Table, emissions: Floats) -> tuple[Floats, Floats]:
@@ -231,13 +231,14 @@ def _refuse_repeats(totals: pd.DataFrame) -> None:
     if (totals.source == sectors.LANDFILL_CODE).any():
         sources = totals.source.replace(sectors.LANDFILL, sectors.LANDFILL_CODE)
         totals = totals.assign(source=sources)
-    repeated = totals[totals.duplicated(TOTAL_KEY, keep=False)]
-    repeats = repeated.groupby(TOTAL_KEY)
+    is_repeated = totals.duplicated(TOTAL_KEY, keep=False)
+    if not is_repeated.any():
+        return
+    repeats = totals[is_repeated].groupby(TOTAL_KEY)
     problems = [_repeat_message(rows) for _, rows in islice(repeats, _MOST_REPEATS_NAMED)]
     if repeats.ngroups > len(problems):
         problems.append(f"{repeats.ngroups - len(problems)} more totals are given more than once.")
-    if problems:
-        raise InputError(*problems)
+    raise InputError(*problems)
 
 
 def _repeat_message(rows: pd.DataFrame) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -31,20 +32,28 @@ class Columns:
         return Columns(name, {**self.columns, **columns})
 
     def empty(self) -> pd.DataFrame:
+        return self._empty.copy()
+
+    @cached_property
+    def _empty(self) -> pd.DataFrame:
         return pd.DataFrame({name: pd.Series(dtype=column.kind) for name, column in self.columns.items()})
 
     def filled(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A table with the columns that it lacks, in which nothing is known."""
         lacking = {name: _UNKNOWN[column.kind] for name, column in self.columns.items() if name not in frame}
-        return self.conform(frame.assign(**lacking))
+        return self.conform(pd.concat([frame, pd.DataFrame(lacking, index=frame.index)], axis=1))
 
     def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A table with exactly these columns, in their order and of their types. Any other is a fault in gridpcb."""
         differences = set(frame.columns) ^ set(self.columns)
         if differences:
             raise TypeError(f"The {self.name} table and its declaration differ in {sorted(differences)}.")
-        kinds = {name: column.kind for name, column in self.columns.items() if column.kind is not str}
-        return frame[self.names].astype(kinds)
+        conformed = frame[self.names]
+        for name, dtype in conformed.dtypes.items():
+            kind = self.columns[name].kind
+            if kind is not str and dtype != kind:
+                conformed = conformed.assign(**{name: conformed[name].astype(kind)})
+        return conformed
 
 
 _COUNTRY = Column(str, "an ISO alpha-2 code, or the code of one of the user's shapes")

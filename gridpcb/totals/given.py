@@ -25,9 +25,12 @@ class Neighbours(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class GivenTotals:
-    """The arrays have a row for each series and a column for each of ``years``."""
+    """The arrays have a row for each series and a column for each of ``years``.
 
-    series: pd.DataFrame  # country, pollutant, source, method, is_inventory, last_year
+    A family is all the series of one country and pollutant.
+    """
+
+    series: pd.DataFrame  # country, pollutant, source, method, family, is_inventory, last_year
     years: Integers
     row: Integers  # in the totals, or NOT_LISTED
     kg: Floats  # NaN where it is unknown, and 0 where it is not listed
@@ -62,6 +65,7 @@ def lay_out(totals: pd.DataFrame, names: SourceNames) -> GivenTotals:
     row[by_series.ngroup(), column] = np.arange(len(totals))
     is_listed = row != NOT_LISTED
 
+    series["family"] = series.groupby(["country", "pollutant"]).ngroup()
     series["is_inventory"] = _is_in_family_with(series, _has_official_name(series))
     has_total = is_listed & totals.has_total.to_numpy(bool)[row]
     is_as_written = is_listed & ~totals.is_renamed.to_numpy(bool)[row]
@@ -71,14 +75,9 @@ def lay_out(totals: pd.DataFrame, names: SourceNames) -> GivenTotals:
     return GivenTotals(series=series, years=years, row=row, kg=kg, is_given=is_given)
 
 
-def _families(series: pd.DataFrame) -> Integers:
-    """A family is all the series of one country and pollutant."""
-    return series.groupby(["country", "pollutant"]).ngroup().to_numpy()
-
-
 def _is_in_family_with(series: pd.DataFrame, is_chosen: Mask) -> Mask:
     """The reported series whose family has a reported series that is chosen."""
-    family = _families(series)
+    family = series.family.to_numpy()
     is_reported = (series.method == "").to_numpy()
     has_chosen = np.bincount(family, is_chosen & is_reported) > 0
     return is_reported & has_chosen[family]
@@ -99,7 +98,7 @@ def _is_part_of_a_whole(series: pd.DataFrame) -> Mask:
 
 def _in_any_of_family(series: pd.DataFrame, is_chosen: Mask) -> Mask:
     """By series and year: whether any series of its family is chosen."""
-    family = _families(series)
+    family = series.family.to_numpy()
     for_family = np.zeros(is_chosen.shape, bool)
     np.logical_or.at(for_family, family, is_chosen)
     return for_family[family]
@@ -143,6 +142,8 @@ def warn_of_borrowed(given: GivenTotals, years: list[int]) -> None:
 def _first_cases(given: GivenTotals, is_case: Mask) -> list[str]:
     """Each series with the first year in which it is chosen."""
     has_case = is_case.any(axis=1)
+    if not has_case.any():
+        return []
     first_years = given.years[is_case[has_case].argmax(axis=1)]
     names = given.series.loc[has_case, SERIES_KEY].itertuples(index=False)
     return [f"{' '.join(name).strip()} {year}" for name, year in zip(names, first_years, strict=True)]

@@ -14,11 +14,14 @@ from gridpcb.core.errors import listed, warn
 from gridpcb.readers.amounts import KEYS, UNKNOWN_KEYS
 
 _ROUNDING = 1e-12
+_HELD_CASE = ["country", "pollutant", "year_before"]
 
 
 def warn_of_held(entries: pd.DataFrame) -> None:
     is_beyond = (entries.year_before == entries.year_after) & (entries.year != entries.year_before)
-    held = entries[is_beyond & (entries.rule == "") & (entries.kg > 0)]
+    if not is_beyond.any():
+        return
+    held = entries[is_beyond & (entries.rule == "") & (entries.kg > 0)].drop_duplicates(_HELD_CASE)
     if held.empty:
         return
     cases = held.country + " " + held.pollutant + " from " + held.year_before.astype(str)
@@ -37,15 +40,11 @@ def warn_of_unknown(entries: pd.DataFrame) -> None:
 
 
 def notes_for(entries: pd.DataFrame) -> list[str]:
+    columns = ["method", "key", "kg", "rule", "year", "year_before", "year_after"]
     notes = []
-    for entry in entries.itertuples():
-        is_interpolated = entry.year_before != entry.year_after
-        note = joined(
-            _on_method(entry.method),
-            _on_key(entry.key, entry.kg, is_interpolated),
-            entry.rule or _on_year(entry.year, entry.year_before, entry.year_after),
-        )
-        notes.append(note)
+    for method, key, kg, rule, year, before, after in entries[columns].to_numpy(dtype=object).tolist():
+        on_key = _on_key(key, kg, is_interpolated=before != after)
+        notes.append(joined(_on_method(method), on_key, rule or _on_year(year, before, after)))
     return notes
 
 

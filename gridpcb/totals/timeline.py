@@ -76,12 +76,14 @@ def build_timeline(totals: pd.DataFrame, years: list[int], declines: Declines, s
 
 def _without_totals(years: Integers) -> Timeline:
     """For a run of sites alone."""
-    series = TOTALS.empty()[[*SERIES_KEY, "method"]].assign(is_inventory=False, last_year=0)
+    series = TOTALS.empty()[[*SERIES_KEY, "method"]].assign(family=0, is_inventory=False, last_year=0)
     return Timeline(series=series, years=years, kg=np.zeros((0, len(years))), ledger=LEDGER.empty())
 
 
 def _up_to_base_years(totals: pd.DataFrame, declines: Declines) -> pd.DataFrame:
     """An estimate is made for every year, but one that declines does so from its method's own year."""
+    if not declines:
+        return totals.reset_index(drop=True)
     later = totals[totals.year > totals.base_year]
     replaced = []
     for (country, pollutant, source), rows in later.groupby(SERIES_KEY):
