@@ -19,6 +19,8 @@ KEYS = ZERO_KEYS | UNKNOWN_KEYS
 
 def notation_keys(table: Table) -> Texts:
     """The key that stands in place of each emission, if any."""
+    if table.holds_floats("emission"):
+        return np.full(len(table), "", dtype=object)
     return table.text("emission", _notation_key)
 
 

@@ -123,6 +123,10 @@ class Table:
         index_of_row, distinct = pd.factorize(self.cells[name].to_numpy(dtype=object), use_na_sentinel=False)
         return np.array([as_text(cell) == "" for cell in distinct], dtype=bool)[index_of_row]
 
+    def holds_floats(self, name: str) -> bool:
+        """A column of an estimate or of a user's DataFrame may have no text to read."""
+        return name in self and pd.api.types.infer_dtype(self.cells[name], skipna=False) == "floating"
+
     def on_trial(self) -> "Table":
         """A copy whose problems are its own, for columns that must not stop a run."""
         trial = copy.copy(self)
@@ -147,7 +151,9 @@ class Table:
 
     def keep(self, rows: ArrayLike) -> None:
         """Drop the rows for which a mask is false."""
-        self.cells = self.cells[np.asarray(rows, dtype=bool)]
+        is_kept = np.asarray(rows, dtype=bool)
+        if not is_kept.all():
+            self.cells = self.cells[is_kept]
 
     def require(self, *names: str) -> None:
         """Stop at once if a column is missing."""
@@ -230,6 +236,11 @@ class Table:
         skip: Collection[str] = (),
     ) -> np.ndarray:
         """``small`` values are below 1000, such as degrees. Words in ``skip`` give NaN."""
+        if self.holds_floats(name):
+            values = self.cells[name].to_numpy(dtype=float)
+            is_sound = np.isfinite(values) & (signed | (values >= 0))
+            if is_sound.all():
+                return values + 0.0
         convention = None
         if not small:
             convention = self._convention(name)
