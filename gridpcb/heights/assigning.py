@@ -27,6 +27,8 @@ class HeightRequest:
 
 def stack_ranges(sites: pd.DataFrame) -> tuple[Floats, Floats]:
     """The least and the greatest height of each site's stack, in m; NaN where it is not known."""
+    if sites.height_class.isna().all():
+        return sites.stack_height.to_numpy(float), sites.stack_height.to_numpy(float)
     least = sites.stack_height.fillna(sites.height_class.map(_CLASS_BOTTOMS))
     greatest = sites.stack_height.fillna(sites.height_class.map(_CLASS_TOPS))
     return least.to_numpy(float), greatest.to_numpy(float)

@@ -27,11 +27,13 @@ class SiteKinds:
     def of(cls, sites: pd.DataFrame, with_heights: bool) -> "SiteKinds":
         bottom, top = stack_ranges(sites)
         has_stack = bottom >= 0
-        if not with_heights:
-            bottom = top = np.full(len(sites), np.nan)
         profile = sites.profile.to_numpy(dtype=object)
-        keys = pd.DataFrame({"profile": profile, "bottom": bottom, "top": top})
-        kind = keys.groupby(list(keys), dropna=False).ngroup().to_numpy(int)
+        if with_heights:
+            keys = pd.DataFrame({"profile": profile, "bottom": bottom, "top": top})
+            kind = keys.groupby(list(keys), dropna=False).ngroup().to_numpy(int)
+        else:
+            bottom = top = np.full(len(sites), np.nan)
+            kind, _ = pd.factorize(profile, sort=True, use_na_sentinel=False)
         return cls(kind=kind, profile=profile, has_stack=has_stack, stack_bottom=bottom, stack_top=top)
 
     def parts(self, draw: SiteDraw) -> Integers:

@@ -16,11 +16,12 @@ _TOTALS = (sum_labels.NATIONAL_TOTAL, sum_labels.GRID_TOTAL, *sum_labels.OTHER_T
 
 def without_subtotals(totals: pd.DataFrame, label: str, names: sectors.SourceNames) -> pd.DataFrame:
     """Leave out what its label and its value both show to be a sum. Name the doubtful rows, which count."""
-    sources = totals[(totals.method == "") & ~totals.source.isin([*_TOTALS, ""])]
-    written = sources.source.unique()
+    is_source = (totals.method == "") & ~totals.source.isin([*_TOTALS, ""])
+    written = totals.source[is_source].unique()
     others = [name for name in written if not _is_code(name) and not names.stated_code(name)]
     if not others:
         return totals
+    sources = totals[is_source]
     subtotals = _subtotals(sources, list(filter(sum_labels.may_be_sum, others)))
     if subtotals:
         left_out = listed(sources.source[subtotals])

@@ -21,18 +21,19 @@ _OVER = "The sectors add up to more than the national total, and were used as th
 def counted_once(totals: pd.DataFrame) -> pd.DataFrame:
     """Leave out a national total that stands beside its sectors; what they do not explain stays, as one more source."""
     totals = _with_one_kind_of_total(totals)
-    group = totals.groupby(REPORT_KEY, sort=False).ngroup()
-    _refuse_unnamed_beside_named(totals, group)
-    _refuse_groups_with_their_codes(totals, group)
-
-    is_total = totals.source == sectors.NATIONAL_TOTAL
     totals["has_total"] = False
-    if is_total.any():
-        totals = _without_explained(totals, group, is_total)
+    if (totals.source != "").any():
+        group = totals.groupby(REPORT_KEY, sort=False).ngroup()
+        _refuse_unnamed_beside_named(totals, group)
+        _refuse_groups_with_their_codes(totals, group)
+        totals = _without_explained(totals, group)
     return totals.drop(columns=["file", "row"]).reset_index(drop=True)
 
 
-def _without_explained(totals: pd.DataFrame, group: pd.Series, is_total: pd.Series) -> pd.DataFrame:
+def _without_explained(totals: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
+    is_total = totals.source == sectors.NATIONAL_TOTAL
+    if not is_total.any():
+        return totals
     is_stated_total = is_total & (totals.key == "")
     is_part = ~is_total & (totals.source != "")
     has_parts = _any_in_group(is_part, group)
@@ -94,7 +95,7 @@ def _describe_first(totals: pd.DataFrame) -> str:
 
 def _refuse_unnamed_beside_named(totals: pd.DataFrame, group: pd.Series) -> None:
     is_named = totals.source != ""
-    if is_named.all() or not is_named.any():
+    if is_named.all():
         return
     clashes = ~is_named & _any_in_group(is_named, group)
     if clashes.any():

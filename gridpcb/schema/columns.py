@@ -45,11 +45,12 @@ class Columns:
 
     def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A table with exactly these columns, in their order and of their types. Any other is a fault in gridpcb."""
-        differences = set(frame.columns) ^ set(self.columns)
+        present = frame.columns.tolist()
+        differences = set(present) ^ set(self.columns)
         if differences:
             raise TypeError(f"The {self.name} table and its declaration differ in {sorted(differences)}.")
-        conformed = frame[self.names]
-        for name, dtype in conformed.dtypes.items():
+        conformed = frame.take([present.index(name) for name in self.columns], axis=1)
+        for name, dtype in zip(self.columns, conformed.dtypes.tolist(), strict=True):
             kind = self.columns[name].kind
             if kind is not str and dtype != kind:
                 conformed = conformed.assign(**{name: conformed[name].astype(kind)})

@@ -40,6 +40,8 @@ class Allocation:
 
     def with_new_totals(self, notes: Mapping[int, str]) -> "Allocation":
         """The rows that have ``notes`` get the total of what is still placed in them, and say why."""
+        if not notes:
+            return self
         ledger = self.ledger
         is_changed = ledger.index.isin(list(notes))
         kg = ledger.kg.mask(is_changed, ledger.spread_kg + self.drawn_kg.sum(axis=1))
@@ -108,7 +110,7 @@ class Allocator:
         draw = SiteDraw(
             sites=sites[emits],
             kg=kg[emits],
-            how=np.broadcast_to(how, kg.shape)[emits].astype(np.int8),
+            how=np.full(kg.shape, how, np.int8)[emits],
             source=source,
             rows=rows[gives],
             parts=taken[gives] / taken.sum(),
@@ -165,7 +167,7 @@ class Allocator:
             draws=self._draws,
             given_kg=given_kg,
             drawn_kg=kg_drawn(self._draws, len(ledger)),
-            zone_kg=ledger[["spread_kg"]].to_numpy(float),
+            zone_kg=ledger.spread_kg.to_numpy(float)[:, None],
         )
         closures = {row: f"{in_kg(kg)} less for sites that closed" for row, kg in self._forgone.items() if kg > 0}
         return whole.with_new_totals(closures)

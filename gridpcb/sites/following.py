@@ -1,5 +1,7 @@
 """A site's emission in each year of a run. After its own year, it follows its source's total."""
 
+import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,6 +15,8 @@ from gridpcb.sites.years import by_site
 from gridpcb.totals.curves import Series, Stock
 from gridpcb.totals.decline import Declines
 from gridpcb.totals.timeline import Timeline
+
+_UNDATED = math.inf  # unlike NaN, it equals itself, and sorts last
 
 
 class Yearly(NamedTuple):
@@ -46,7 +50,7 @@ class Follower:
         reported_kg = sites.kg.to_numpy()
         serving = self.policy.register_years.serving_each(sites.register.to_numpy(), self.years)
         for (_, year, made), members in self._cohorts(sites, source).items():
-            if np.isnan(year):
+            if year == _UNDATED:
                 measured = self._year_of_undated(related)
                 counts = np.ones(len(self.years), bool)
             else:
@@ -56,7 +60,7 @@ class Follower:
             factors = self._factors(replace(source, made=made), followed, measured, is_needed)
             is_there = is_emitting[members] | (self.years == year)
             kg[members] = np.outer(reported_kg[members], factors) * ((counts & is_there) | is_gone[members])
-            is_own_year = np.isnan(year) | (self.years == year)
+            is_own_year = (year == _UNDATED) | (self.years == year)
             is_as_reported[members] = is_own_year & (factors == 1)
         kg[self.years > by_site(sites.until)] = 0
         return Yearly(kg=kg, is_as_reported=is_as_reported, is_gone=is_gone)
@@ -73,9 +77,14 @@ class Follower:
     def _cohorts(self, sites: pd.DataFrame, source: Series) -> dict[tuple[int, float, str], Integers]:
         """The sites that rise and fall together. The year made tells them apart only where stock retires."""
         curve = self.declines.curve_for(source.country, source.pollutant, source.source)
-        if not isinstance(curve, Stock):
-            sites = sites.assign(made="")
-        return sites.groupby(["register", "year", "made"], dropna=False).indices
+        made = [""] * len(sites)
+        if isinstance(curve, Stock):
+            made = sites.made.tolist()
+        years = sites.year.fillna(_UNDATED).tolist()
+        members = defaultdict(list)
+        for number, key in enumerate(zip(sites.register.tolist(), years, made, strict=True)):
+            members[key].append(number)
+        return {key: np.array(members[key]) for key in sorted(members)}
 
     def _last_year(self, related: pd.DataFrame) -> int:
         if related.empty:

@@ -14,6 +14,7 @@ from gridpcb.spatial.grid import OUTSIDE, Grid
 _FAR_DEGREES = 5  # offshore platforms lie within this of their country
 _NEAR_DEGREES = 0.25  # where a border runs near the diagonal, a site this close also fits when swapped
 _NUDGE_DEGREES = 1e-9
+_NUDGE_REACH = 2 * _NUDGE_DEGREES
 _NOT_PLACED = "These sites are not placed, and what they emit stays in their country's total"
 _IN_NO_COUNTRY = f"These sites lie in no country, and count as {UNKNOWN} unless you add a country column"
 
@@ -75,10 +76,13 @@ def country_at(lon: Floats, lat: Floats, shapes: Shapes) -> Texts:
     """The code of the shape that holds each point, or "". On a border, the shape to the north-east has it."""
     codes = np.array(list(shapes.territory), dtype=object)
     parts, owner = shapely.get_parts(list(shapes.territory.values()), return_index=True)
-    has_position = ~np.isnan(lon + lat)
+    west, south, east, north = shapely.total_bounds(parts)
+    is_within_reach = (
+        (lon >= west - _NUDGE_REACH) & (lon <= east) & (lat >= south - _NUDGE_REACH) & (lat <= north)
+    )  # false for NaN
     found = np.full(len(lon), "", dtype=object)
     for nudge in (_NUDGE_DEGREES, 0):
-        rows = np.flatnonzero(has_position & (found == ""))
+        rows = np.flatnonzero(is_within_reach & (found == ""))
         points = shapely.points(lon[rows] + nudge, lat[rows] + nudge)
         part, point = shapely.STRtree(points).query(parts, predicate="intersects")
         found[rows[point]] = codes[owner[part]]

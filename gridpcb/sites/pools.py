@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridpcb.codes.activities import EQUIPMENT_CODE, Activities
 from gridpcb.codes.sectors import OTHER, SourceNames, codes_under, source_key
-from gridpcb.core.arrays import Integers
+from gridpcb.core.arrays import Integers, Mask
 from gridpcb.sites.policy import SitePolicy
 
 _LEAKING = ("capacitor", "transformer", "capacitor leakage")
@@ -36,7 +36,8 @@ def pool_of(source: str, activity: str, family: pd.DataFrame, policy: SitePolicy
     """``activity`` is that of E-PRTR, if the sites have one."""
     names = policy.names
     is_own = _is_own(source, family, names)
-    is_in_inventory = family.is_inventory.any() and not (is_own & ~family.is_inventory).any()
+    is_inventory = family.is_inventory.to_numpy(bool)
+    is_in_inventory = is_inventory.any() and not (is_own & ~is_inventory).any()
     if policy.activities is not None:
         pool = _activity_pool(source, activity, family, names, policy.activities)
         if pool is not None and (is_in_inventory or (activity and len(pool.series))):
@@ -92,18 +93,20 @@ def _joined(tiers: tuple[Integers, ...]) -> Integers:
     return np.concatenate([np.zeros(0, int), *tiers])
 
 
-def _is_own(source: str, family: pd.DataFrame, names: SourceNames) -> pd.Series:
+def _is_own(source: str, family: pd.DataFrame, names: SourceNames) -> Mask:
     """The series of the same name; else that of the source's NFR code, those under it, or the lumped leaks."""
-    keys = family.source.map(source_key)
+    sources = family.source.to_numpy(dtype=object)
+    keys = np.array([source_key(name) for name in sources], dtype=object)
+    codes = np.array([names.code(name) for name in sources], dtype=object)
     is_leaking = source_key(source).removesuffix("s") in _LEAKING
     has_same_name = keys == source_key(source)
-    is_its_code = family.source == names.code(source)
-    lies_under_it = family.source.map(names.code) == source
+    is_its_code = sources == names.code(source)
+    lies_under_it = codes == source
     for is_match in (has_same_name, is_its_code, lies_under_it):
         if is_match.any():
             return is_match
     return (keys == "leaks") & is_leaking
 
 
-def _numbers(family: pd.DataFrame, is_chosen: pd.Series) -> Integers:
-    return family.index[is_chosen.to_numpy(bool)].to_numpy()
+def _numbers(family: pd.DataFrame, is_chosen: pd.Series | Mask) -> Integers:
+    return family.index.to_numpy()[np.asarray(is_chosen, dtype=bool)]

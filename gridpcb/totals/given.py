@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
 from gridpcb.codes.sectors import SourceNames, looks_like_nfr, official_sector
 from gridpcb.codes.sum_labels import UNALLOCATED
@@ -56,16 +57,15 @@ class GivenTotals:
         )
 
 
-def lay_out(totals: pd.DataFrame, names: SourceNames) -> GivenTotals:
-    """``totals`` are as ``under_one_name`` returns them."""
-    by_series = totals.groupby(SERIES_KEY, sort=True)
+def lay_out(totals: pd.DataFrame, by_series: DataFrameGroupBy, names: SourceNames) -> GivenTotals:
+    """``totals`` are as ``under_one_name`` returns them, and ``by_series`` groups them in order."""
     series = by_series.method.last().reset_index()
     years, column = np.unique(totals.year, return_inverse=True)
     row = np.full((len(series), len(years)), NOT_LISTED)
     row[by_series.ngroup(), column] = np.arange(len(totals))
     is_listed = row != NOT_LISTED
 
-    series["family"] = series.groupby(["country", "pollutant"]).ngroup()
+    series["family"] = np.cumsum(~series.duplicated(["country", "pollutant"]).to_numpy()) - 1
     series["is_inventory"] = _is_in_family_with(series, _has_official_name(series))
     has_total = is_listed & totals.has_total.to_numpy(bool)[row]
     is_as_written = is_listed & ~totals.is_renamed.to_numpy(bool)[row]

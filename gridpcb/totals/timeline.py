@@ -54,11 +54,12 @@ def build_timeline(totals: pd.DataFrame, years: list[int], declines: Declines, s
     if totals.empty:
         return _without_totals(np.unique([*years, *site_years]))
     totals = under_one_name(_up_to_base_years(totals, declines), declines.names)
-    last_years = totals.groupby(SERIES_KEY).year.max()
+    by_series = totals.groupby(SERIES_KEY, sort=True)
+    last_years = by_series.year.max()
     rows = len(last_years) * len(years)
     limits.require(rows, limits.TABLE_ROWS, "Rows in the budget", "Run fewer years or countries at once.")
 
-    given = lay_out(totals, declines.names)
+    given = lay_out(totals, by_series, declines.names)
     warn_of_unlisted(given, years)
     warn_of_borrowed(given, years)
     filled = _interpolated(given, np.unique([*years, *site_years, *last_years]))
