@@ -1,0 +1,13 @@
+import geopandas as gpd
+import pytest
+import shapely
+
+from gridpcb.readers.shapes import bundled_path, bundled_shapes
+
+
+@pytest.mark.parametrize("layer", ["territory", "land"])
+def test_the_bundled_shapes_are_those_that_gdal_reads(layer):
+    expected = gpd.read_file(bundled_path(), layer=layer)
+    shapes = getattr(bundled_shapes(), layer)
+    assert list(shapes) == list(expected.code)
+    assert list(shapely.to_wkb(list(shapes.values()))) == list(expected.geometry.to_wkb())
