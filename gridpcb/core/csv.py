@@ -28,11 +28,8 @@ def _cells(column: pd.Series) -> list[object]:
     """As pandas writes them, in a fraction of its time. What is missing is empty."""
     if column.dtype == np.float64:
         cells = _float_texts(column.to_numpy())
-    elif isinstance(column.dtype, pd.StringDtype):
-        place, distinct = pd.factorize(column.to_numpy(dtype=object, na_value=""))
-        return np.array([_guarded(text) for text in distinct], dtype=object)[place].tolist()
     elif column.dtype.kind == "O":
-        cells = np.fromiter(map(_guarded, column), dtype=object, count=len(column))
+        cells = np.fromiter(map(_guarded, column.tolist()), dtype=object, count=len(column))
     elif column.dtype.kind in "iub":
         cells = column.to_numpy(dtype=object, copy=True)
     else:
