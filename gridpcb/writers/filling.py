@@ -139,7 +139,8 @@ class _Recent:
     def __init__(self, pool: ThreadPoolExecutor) -> None:
         self._pool = pool
         self._by_key: OrderedDict[Hashable, Chunks] = OrderedDict()
-        self._bytes: dict[Hashable, int] = {}
+        self._under_way: deque[Chunks] = deque()
+        self._bytes = 0  # of those that are done
 
     def chunks_of(self, planned: PlannedMap, chunking: Chunking) -> Chunks:
         key = (planned.key, chunking)
@@ -150,13 +151,23 @@ class _Recent:
         chunks = self._pool.submit(context.run, deflated, planned, chunking)
         if planned.key is not None:
             self._by_key[key] = chunks
+            self._under_way.append(chunks)
             self._forget_oldest()
         return chunks
 
     def _forget_oldest(self) -> None:
-        for key in self._by_key.keys() - self._bytes.keys():
-            if self._by_key[key].done():
-                self._bytes[key] = sum(map(len, self._by_key[key].result()))
-        while len(self._by_key) > _MOST_KEPT_MAPS or sum(self._bytes.values()) > _MOST_KEPT_BYTES:
-            key, _ = self._by_key.popitem(last=False)
-            self._bytes.pop(key, None)
+        while self._under_way and self._under_way[0].done():
+            self._bytes += _size(self._under_way.popleft())
+        while self._is_too_full():
+            _, oldest = self._by_key.popitem(last=False)
+            if oldest in self._under_way:
+                self._under_way.remove(oldest)
+            else:
+                self._bytes -= _size(oldest)
+
+    def _is_too_full(self) -> bool:
+        return len(self._by_key) > _MOST_KEPT_MAPS or self._bytes > _MOST_KEPT_BYTES
+
+
+def _size(chunks: Chunks) -> int:
+    return sum(map(len, chunks.result()))
