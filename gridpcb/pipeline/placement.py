@@ -14,6 +14,7 @@ from gridpcb.schema.basis import REPORTED, How
 from gridpcb.schema.columns import BUDGET, PLACED_TERMS, PLACEMENT, SPREAD
 from gridpcb.sites.allocation import Allocation, SiteDraw
 from gridpcb.spatial.grid import OUTSIDE
+from gridpcb.spatial.matrices import compact
 from gridpcb.totals.notes import with_notes
 
 
@@ -40,7 +41,7 @@ def place(
 ) -> Placement:
     spread_rows, cells = spreading.inside.shape
     of_sites = _site_shares(allocation.draws, sites, kinds, cells)
-    cell_shares = sparse.vstack([spreading.inside, of_sites.inside], format="csr")
+    cell_shares = sparse.vstack([compact(spreading.inside), compact(of_sites.inside)], format="csr")
     outside = np.concatenate([spreading.outside, of_sites.outside])
 
     share_row = np.zeros(len(terms), int)

@@ -13,6 +13,7 @@ from gridpcb.core.arrays import Floats, Integers, Mask, Texts
 from gridpcb.core.errors import listed, quietly, warn
 from gridpcb.pipeline.proxies import Proxies
 from gridpcb.pipeline.shares import BY_LAND_AREA, Placer, Shares
+from gridpcb.spatial.matrices import compact
 from gridpcb.spatial.surface import Surface
 from gridpcb.totals.notes import joined, portion
 
@@ -171,7 +172,7 @@ class _Pairs:
     def _add(self, pairs: pd.Index, shares: Shares, rows: Integers, weights: Floats) -> None:
         """Add some ``rows`` of shares to some pairs."""
         shape = (len(self.outside), len(shares.outside))
-        choice = sparse.csr_array((weights, (pairs, rows)), shape=shape)
+        choice = compact(sparse.csr_array((weights, (pairs, rows)), shape=shape))
         self.inside = self.inside + choice @ shares.inside
         self.outside += choice @ shares.outside
         for pair, row in zip(pairs, rows, strict=True):

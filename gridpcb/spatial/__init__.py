@@ -5,7 +5,7 @@ along the piece's boundary (see "The kernel" in docs/method.md). Read ``overlay`
 
 1. ``rings`` breaks the regions into polygons ("parts"), and those into vertices.
 2. ``walk`` follows each border, and finds where it crosses the grid lines.
-3. ``slots`` numbers the pieces.
+3. ``strips`` cuts a fine grid into rows that are summed in turn, and ``slots`` numbers the pieces of each.
 4. ``cell_edges`` finds the stretches of grid line that lie inside each part.
 5. ``network`` joins borders and cell edges into one list of ``segments``.
 6. ``bands`` shares the segments among bands of raster rows.

@@ -1,6 +1,7 @@
 """A raster cut into bands of rows, one for each task, and each band into tiles that are read one at a time."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from gridpcb.spatial.surface import Surface
 _WINDOW_PIXELS = 2**18
 _BAND_ROWS = 256
 
+Tiles = Mapping[int, Sequence[int]]  # by the first row of a band
+
 
 @dataclass(frozen=True)
 class Band:
@@ -21,6 +24,7 @@ class Band:
     rows: slice
     tile_width: int
     segments: Segments
+    shared_tiles: Sequence[int]  # those under the parts in any strip of the grid
 
     @property
     def column_count(self) -> int:
@@ -35,6 +39,12 @@ class Band:
         column = np.minimum(x.astype(int), self.column_count - 1)
         return groups(column // self.tile_width)
 
+    def tiles_to_read(self) -> list[int]:
+        """Every strip starts its running sum from the same tiles, so that even rounding is as in one whole."""
+        own = self.tiles_under_parts()
+        further_west = [tile for tile in self.shared_tiles if tile < own[-1]]
+        return sorted({*own, *further_west})
+
     def tiles_under_parts(self) -> list[int]:
         """Tiles between the ends of some part. What lies elsewhere is inside no path, so it may count as zero."""
         tile_count = math.ceil(self.column_count / self.tile_width)
@@ -47,7 +57,12 @@ class Band:
         return np.flatnonzero(parts_over[:-1] > 0).tolist()
 
 
-def split_into_bands(surface: Surface, segments: Segments) -> list[tuple[Integers, Band]]:
+def tiles_within(surface: Surface, border: Segments) -> Tiles:
+    bands = split_into_bands(surface, border, shared={})
+    return {band.rows.start: band.tiles_under_parts() for _, band in bands}
+
+
+def split_into_bands(surface: Surface, segments: Segments, shared: Tiles) -> list[tuple[Integers, Band]]:
     """Each band that a segment crosses, with the numbers of its segments. The others are never read."""
     row_count = surface.lattice.shape[0]
     height, width = _tile_shape(surface)
@@ -57,7 +72,13 @@ def split_into_bands(surface: Surface, segments: Segments) -> list[tuple[Integer
         first_row = number * height
         rows = slice(first_row, min(first_row + height, row_count))
         index = segment[members]
-        band = Band(surface=surface, rows=rows, tile_width=width, segments=segments.take(index))
+        band = Band(
+            surface=surface,
+            rows=rows,
+            tile_width=width,
+            segments=segments.take(index),
+            shared_tiles=shared.get(first_row, ()),
+        )
         bands.append((index, band))
     return bands
 

@@ -17,6 +17,7 @@ from gridpcb.core.errors import InputError, warn
 from gridpcb.core.files import replacing
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.lattice import CellLattice
+from gridpcb.spatial.matrices import compact
 from gridpcb.spatial.missing import warn_of_fills
 from gridpcb.spatial.overlay import METHOD_VERSION, Amounts, overlay
 from gridpcb.spatial.surface import Surface
@@ -66,7 +67,7 @@ def _load(path: Path, shape: tuple[int, int]) -> Amounts | None:
             if entry["key"] != path.stem:
                 return None
             arrays = (entry["data"], entry["indices"], entry["indptr"])
-            inside = sparse.csr_array(arrays, shape=shape)
+            inside = compact(sparse.csr_array(arrays, shape=shape))
             return Amounts(inside=inside, outside=entry["outside"], fills=tuple(entry["fills"]))
     except _UNREADABLE:
         return None

@@ -6,17 +6,19 @@ is what lies below its node k.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from gridpcb.core.arrays import Floats, Integers, expand
+from gridpcb.core.arrays import Floats, Integers, Mask, expand
 from gridpcb.spatial.grid import OUTSIDE, Grid, Slabs
 from gridpcb.spatial.lattice import Lattice
 from gridpcb.spatial.projection import nearest_turn
 from gridpcb.spatial.rings import Rings
 from gridpcb.spatial.segments import Boundary, Segments, Sides
 from gridpcb.spatial.slots import Slots
+from gridpcb.spatial.strips import Strip
 from gridpcb.spatial.walk import Walk, X, snapped
 
 # A cell edge is followed through a projection in steps no longer than these, in metres. A projected grid may hold
@@ -40,6 +42,9 @@ class _Stretches(NamedTuple):
     first_gap: Integers
     step_count: Integers
 
+    def take(self, chosen: Mask) -> "_Stretches":
+        return _Stretches._make(column[chosen] for column in self)
+
 
 class _Steps(NamedTuple):
     stretch: Integers
@@ -51,21 +56,37 @@ class _Steps(NamedTuple):
 
 @dataclass(frozen=True)
 class CellEdges:
-    """Traces the grid lines of either axis through the parts."""
+    """Traces the grid lines of one axis through the parts."""
 
+    axis: int
     rings: Rings
     walk: Walk
-    slots: Slots
     lattice: Lattice
     grid: Grid
 
-    def boundary(self, axis: int) -> Boundary:
-        """The steps along the lines of one axis, but for those that add nothing to any piece."""
-        nodes = _nodes(self.grid.slabs()[1 - axis], self._chord())
-        stretches = _stretches(self.walk, axis, nodes)
+    @cached_property
+    def _nodes(self) -> _Nodes:
+        return _nodes(self.grid.slabs()[1 - self.axis], self._chord())
+
+    @cached_property
+    def _stretches(self) -> _Stretches:
+        return _stretches(self.walk, self.axis, self._nodes)
+
+    def steps_in_slabs(self) -> Integers:
+        """How many steps lie in each slab of the other axis."""
+        gap_count = len(self._nodes.slab_of_gap)
+        first = self._stretches.first_gap
+        begun = np.bincount(first, minlength=gap_count + 1)
+        ended = np.bincount(first + self._stretches.step_count, minlength=gap_count + 1)
+        steps_in_gap = np.cumsum(begun - ended)[:-1]
+        return np.bincount(self._nodes.slab_of_gap, steps_in_gap).astype(int)
+
+    def boundary(self, slots: Slots) -> Boundary:
+        """The steps along the lines, but for those that add nothing to any piece of the slots' strip."""
+        stretches = self._stretches_near(slots.strip)
         steps = _steps(stretches, self.walk)
-        segments = self._segments(axis, nodes, stretches, steps)
-        left, right = self._slots_beside(axis, nodes, steps)
+        segments = self._segments(stretches, steps)
+        left, right = self._slots_beside(slots, steps)
 
         parts_two_pieces = left != right
         has_height = segments.y0 != segments.y1
@@ -77,6 +98,22 @@ class CellEdges:
         )
         return Boundary(segments=segments.take(useful), sides=sides)
 
+    def _stretches_near(self, strip: Strip) -> _Stretches:
+        """All that may bound a piece of the strip. The rest would only take time and memory."""
+        stretches = self._stretches.take(self._lines_near(strip)[self._stretches.line])
+        if self.axis == X and not strip.has_outside:
+            return _cut_to(strip.slabs, stretches, self._nodes)
+        return stretches
+
+    def _lines_near(self, strip: Strip) -> Mask:
+        is_outside = self.grid.slabs()[self.axis].cells == OUTSIDE
+        is_in_strip = is_outside & strip.has_outside
+        if self.axis != X:
+            is_in_strip[strip.slabs] = True
+        elif strip.rows:
+            is_in_strip |= ~is_outside
+        return is_in_strip[:-1] | is_in_strip[1:]
+
     def _chord(self) -> float:
         """The longest step, in the grid's own unit."""
         projection = self.grid.projection
@@ -86,37 +123,37 @@ class CellEdges:
             return _LONLAT_CHORD / projection.metres_per_unit
         return _PROJECTED_CHORD / projection.metres_per_unit
 
-    def _segments(self, axis: int, nodes: _Nodes, stretches: _Stretches, steps: _Steps) -> Segments:
-        node_x, node_y = self._nodes_on_raster(axis, nodes, steps)
+    def _segments(self, stretches: _Stretches, steps: _Steps) -> Segments:
+        node_x, node_y = self._nodes_on_raster(steps)
         x0, x1 = _step_ends(stretches, steps, self.walk.pixel.x, node_x)
         y0, y1 = _step_ends(stretches, steps, self.walk.pixel.y, node_y)
         return Segments(x0=x0, y0=y0, x1=x1, y1=y1, part=steps.part)
 
-    def _nodes_on_raster(self, axis: int, nodes: _Nodes, steps: _Steps) -> tuple[Floats, Floats]:
+    def _nodes_on_raster(self, steps: _Steps) -> tuple[Floats, Floats]:
         """Pixel coordinates of the nodes at which steps begin."""
-        lon, lat = self._nodes_on_earth(axis, nodes, steps)
+        lon, lat = self._nodes_on_earth(steps)
         part = steps.part[steps.from_node]
         if not self.grid.is_lonlat:
             lon = nearest_turn(lon, self.rings.middle[part])
         return self.lattice.to_pixels(lon + self.rings.shift[part], lat)
 
-    def _nodes_on_earth(self, axis: int, nodes: _Nodes, steps: _Steps) -> tuple[Floats, Floats]:
-        lines = self.grid.slabs()[axis].lines
+    def _nodes_on_earth(self, steps: _Steps) -> tuple[Floats, Floats]:
+        lines = self.grid.slabs()[self.axis].lines
         across = lines[steps.line[steps.from_node]]
-        along = nodes.position[steps.gap[steps.from_node] - 1]
-        if axis == X:
+        along = self._nodes.position[steps.gap[steps.from_node] - 1]
+        if self.axis == X:
             return self.grid.projection.inverse(across, along)
         return self.grid.projection.inverse(along, across)
 
-    def _slots_beside(self, axis: int, nodes: _Nodes, steps: _Steps) -> tuple[Integers, Integers]:
+    def _slots_beside(self, slots: Slots, steps: _Steps) -> tuple[Integers, Integers]:
         """The slots below and above the line, at each step."""
-        slab = nodes.slab_of_gap[steps.gap]
-        if axis == X:
-            below = self.slots.number(steps.part, x_slab=steps.line, y_slab=slab)
-            above = self.slots.number(steps.part, x_slab=steps.line + 1, y_slab=slab)
+        slab = self._nodes.slab_of_gap[steps.gap]
+        if self.axis == X:
+            below = slots.number(steps.part, x_slab=steps.line, y_slab=slab)
+            above = slots.number(steps.part, x_slab=steps.line + 1, y_slab=slab)
         else:
-            below = self.slots.number(steps.part, x_slab=slab, y_slab=steps.line)
-            above = self.slots.number(steps.part, x_slab=slab, y_slab=steps.line + 1)
+            below = slots.number(steps.part, x_slab=slab, y_slab=steps.line)
+            above = slots.number(steps.part, x_slab=slab, y_slab=steps.line + 1)
         return below, above
 
 
@@ -171,6 +208,17 @@ def _gap_at(nodes: _Nodes, position: Floats, slab: Integers) -> Integers:
     first_of_slab = np.searchsorted(nodes.slab_of_gap, slab, "left")
     last_of_slab = np.searchsorted(nodes.slab_of_gap, slab, "right") - 1
     return np.clip(gap, first_of_slab, last_of_slab)
+
+
+def _cut_to(slabs: range, stretches: _Stretches, nodes: _Nodes) -> _Stretches:
+    """The steps in some slabs, and one more on each side.
+
+    A stretch begins and ends on the border, so those extra steps lead astray. They bound no piece, and are dropped.
+    """
+    first_inside, first_beyond = np.searchsorted(nodes.slab_of_gap, [slabs.start, slabs.stop])
+    first = np.maximum(stretches.first_gap, first_inside - 1)
+    stop = np.minimum(stretches.first_gap + stretches.step_count, first_beyond + 1)
+    return stretches._replace(first_gap=first, step_count=stop - first).take(stop > first)
 
 
 def _steps(stretches: _Stretches, walk: Walk) -> _Steps:

@@ -19,6 +19,7 @@ _HAIR = 1e-9  # degrees; a difference this small is rounding error
 _ON_EDGE = 1e-4  # m; a projected point this close to an edge is on it
 _SAME_SIZE = 1e-6  # of a cell's width
 _SAME_PLACE = 1e-7  # degrees
+_AREAS_AT_ONCE = 2**17
 _GAUSS_POINTS = (-(12**-0.5), 12**-0.5)  # in cell widths from the centre
 
 
@@ -161,16 +162,27 @@ class Grid:
         radians_per_unit = self.projection.metres_per_unit / EARTH_RADIUS
         heights = np.diff(np.sin(self.y_edges * radians_per_unit))
         widths = np.diff(self.x_edges) * radians_per_unit
-        return EARTH_RADIUS**2 * np.outer(heights, widths)
+        area = np.outer(heights, widths)
+        area *= EARTH_RADIUS**2
+        return area
 
     def _projected_area(self) -> Floats:
+        """A few rows at a time, as PROJ works out a dozen numbers for each point."""
+        area = np.empty(self.shape)
+        rows_at_once = max(_AREAS_AT_ONCE // self.shape[1], 1)
+        for first in range(0, self.shape[0], rows_at_once):
+            rows = slice(first, first + rows_at_once)
+            area[rows] = self._projected_area_of(rows)
+        return area
+
+    def _projected_area_of(self, rows: slice) -> Floats:
         """The two-point Gauss rule on each axis: its error falls with the fourth power of the cell size."""
         dx = np.diff(self.x_edges)
-        dy = np.diff(self.y_edges)
+        dy = np.diff(self.y_edges)[rows]
         scales = []
         for east, north in product(_GAUSS_POINTS, repeat=2):
             x = self.x + east * dx
-            y = self.y + north * dy
+            y = self.y[rows] + north * dy
             scales.append(self.projection.true_area(*np.meshgrid(x, y)))
         if not np.all(scales):
             raise InputError(f"Grid {self.name} has cells that lie off the Earth. Check its CRS, or shrink its extent.")

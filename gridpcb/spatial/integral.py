@@ -29,7 +29,7 @@ def integrate_band(band: Band) -> BandSums:
     )
     fills: set[float] = set()
     with band.surface.pixels.open() as read:
-        for tile in band.tiles_under_parts():
+        for tile in band.tiles_to_read():
             columns = band.columns_of(tile)
             running.advance(band.surface.amounts(read, band.rows, columns, fills), columns.start)
             slanted.visit(tile, running)

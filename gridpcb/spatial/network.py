@@ -16,6 +16,7 @@ from gridpcb.spatial.lattice import Lattice
 from gridpcb.spatial.rings import flatten
 from gridpcb.spatial.segments import Boundary, Segments, Sides, joined
 from gridpcb.spatial.slots import Slots
+from gridpcb.spatial.strips import Strip, split_into_strips
 from gridpcb.spatial.walk import Walk, X, Y, walk_borders
 
 _ROUNDING = 5e-14  # of the terms that cancel in a piece
@@ -53,39 +54,62 @@ class Network:
         return sums[:-1].astype(float, copy=False)
 
 
+class Tracer:
+    """Lays lon-lat shapes and a grid over a raster's lattice. It holds only what grows with the borders' length."""
+
+    def __init__(self, geometries: Geometries, lattice: Lattice, grid: Grid) -> None:
+        rings = flatten(geometries, lattice, grid)
+        self._grid = grid
+        self._region = rings.region
+        self._walk = walk_borders(rings, lattice, grid)
+        self._stops = _stops_with_height(self._walk)
+        self._orientation = _orientation(self.border(), len(rings.region))
+        axes = [X]
+        # Parallels run along the rows of a plain lon-lat raster, where the line integral is zero.
+        if not lattice.keeps_lines_straight(grid):
+            axes.append(Y)
+        self._edges = [CellEdges(axis=axis, rings=rings, walk=self._walk, lattice=lattice, grid=grid) for axis in axes]
+
+    def border(self) -> Segments:
+        return _border(self._walk, self._stops)
+
+    def strips(self) -> list[Strip]:
+        steps_in_row = self._edges[X].steps_in_slabs()[1:-1]
+        return split_into_strips(steps_in_row)
+
+    def network(self, strip: Strip) -> Network:
+        slots = Slots(self._walk, self._grid, len(self._region), strip)
+        cell_edges = [edges.boundary(slots) for edges in self._edges]
+        segments, sides = joined([self._own_border(slots), *cell_edges])
+        sides = sides._replace(weight=sides.weight * self._orientation[segments.part])
+        return Network(segments=segments, sides=sides, slots=slots, region=self._region)
+
+    def _own_border(self, slots: Slots) -> Boundary:
+        """The border that has a piece of the strip on its left."""
+        walk = self._walk
+        stop = self._stops
+        left = slots.number(walk.part[stop], walk.slab.x[stop], walk.slab.y[stop])
+        own = np.flatnonzero(left != slots.count)
+        sides = Sides(weight=np.ones(len(own)), left=left[own], right=np.full(len(own), slots.count))
+        return Boundary(segments=_border(walk, stop[own]), sides=sides)
+
+
 def trace(geometries: Geometries, lattice: Lattice, grid: Grid) -> Network:
-    """Lay lon-lat shapes and a grid over a raster's lattice."""
-    rings = flatten(geometries, lattice, grid)
-    part_count = len(rings.region)
-    walk = walk_borders(rings, lattice, grid)
-    slots = Slots(walk, grid, part_count)
-    cell_edges = CellEdges(rings=rings, walk=walk, slots=slots, lattice=lattice, grid=grid)
-
-    border = _border(walk, slots)
-    boundaries = [border, cell_edges.boundary(X)]
-    # Parallels run along the rows of a plain lon-lat raster, where the line integral is zero.
-    if not lattice.keeps_lines_straight(grid):
-        boundaries.append(cell_edges.boundary(Y))
-    segments, sides = joined(boundaries)
-
-    orientation = _orientation(border.segments, part_count)
-    sides = sides._replace(weight=sides.weight * orientation[segments.part])
-    return Network(segments=segments, sides=sides, slots=slots, region=rings.region)
+    """The whole network at once, for callers that sum many surfaces over it."""
+    everything = Strip(rows=range(grid.shape[0]), has_outside=True)
+    return Tracer(geometries, lattice, grid).network(everything)
 
 
-def _border(walk: Walk, slots: Slots) -> Boundary:
-    """The border from each stop to the next, with its own piece on the left. Along a row, the integral is zero."""
+def _stops_with_height(walk: Walk) -> Integers:
+    """Those from which the border goes on to another y. Along a row, the integral is zero."""
+    y = walk.pixel.y
+    return walk.start[y[walk.start] != y[walk.start + 1]]
+
+
+def _border(walk: Walk, stop: Integers) -> Segments:
+    """From each of some stops to the next."""
     x, y = walk.pixel
-    has_height = y[walk.start] != y[walk.start + 1]
-    stop = walk.start[has_height]
-    part = walk.part[stop]
-    sides = Sides(
-        weight=np.ones(len(stop)),
-        left=slots.number(part, walk.slab.x[stop], walk.slab.y[stop]),
-        right=np.full(len(stop), slots.count),
-    )
-    segments = Segments(x0=x[stop], y0=y[stop], x1=x[stop + 1], y1=y[stop + 1], part=part)
-    return Boundary(segments=segments, sides=sides)
+    return Segments(x0=x[stop], y0=y[stop], x1=x[stop + 1], y1=y[stop + 1], part=walk.part[stop])
 
 
 def _orientation(border: Segments, part_count: int) -> Floats:
