@@ -13,6 +13,7 @@ from scipy import sparse
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array, Floats, Integers
+from gridpcb.gridded.leaders import leaders
 from gridpcb.gridded.products import Load, OccupiedShares, key_of
 from gridpcb.heights.levels import Heights
 from gridpcb.readers.shapes import Shapes
@@ -22,6 +23,7 @@ from gridpcb.schema.maps import Field, PlannedMap, Scattered
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.matrices import compact
 from gridpcb.species.mercury import MercurySplit
 from gridpcb.timing.profiles import TimeProfile, Timing
 from gridpcb.totals.uncertainty import PERCENTILES, Samples
@@ -140,7 +142,7 @@ class Emissions:
     def _spread(self, kg: Floats, group: Integers, share_row: Integers, groups: int) -> sparse.csr_array:
         """Some terms' kg, by group and cell."""
         shape = (groups, self.cell_shares.shape[0])
-        return sparse.csr_array((kg, (group, share_row)), shape=shape) @ self.cell_shares
+        return compact(sparse.csr_array((kg, (group, share_row)), shape=shape)) @ self.cell_shares
 
     @cached_property
     def _occupied(self) -> OccupiedShares:
@@ -234,12 +236,9 @@ class Emissions:
         country, codes = pd.factorize(self.budget.country, sort=True)
         is_chosen = (self.budget.pollutant == pollutant).to_numpy()
         terms = self.terms[is_chosen[self.terms.row]]
-        mass = self._spread(terms.kg, country[terms.row], terms.share_row, len(codes)).tocoo()
-        most = np.zeros(self.grid.size)
-        np.maximum.at(most, mass.col, mass.data)
-        leads = mass.data == most[mass.col]
-        leader = np.zeros(self.grid.size, np.int32)
-        leader[mass.col[leads]] = mass.row[leads] + 1
+        shape = (len(codes), self.cell_shares.shape[0])
+        kg = sparse.csr_array((terms.kg, (country[terms.row], terms.share_row)), shape=shape)
+        leader = leaders(kg, self.cell_shares)
         meaning = f"country that emits the most {pollutant} in the cell over the whole run, as an index into codes"
         attributes = {"long_name": meaning, "units": "1", "codes": json.dumps(["", *codes]), **located(self.grid)}
         return Variable(self.grid.dimensions, leader.reshape(self.grid.shape), attributes)
