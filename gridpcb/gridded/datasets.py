@@ -85,7 +85,7 @@ def assemble(
 
 
 def _as_tuples(variables: Mapping[str, cf.Variable]) -> dict[str, tuple[object, ...]]:
-    return {name: tuple(variable) for name, variable in variables.items()}
+    return {name: (own.dimensions, np.asarray(own.values), own.attributes) for name, own in variables.items()}
 
 
 def _tidied(dataset: xr.Dataset) -> xr.Dataset:

@@ -1,13 +1,15 @@
 """The layout of a CF output, shared by the file writer and the lazy Dataset."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from gridpcb.core.arrays import Array, Floats
 from gridpcb.core.errors import InputError
+from gridpcb.schema.maps import ByRows
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 
@@ -19,7 +21,9 @@ OF_WHOLE_COLUMN = {"cell_methods": "time: mean area: mean"}
 BY_HEIGHT = {"cell_methods": f"time: mean area: mean {HEIGHT}: sum"}  # marks a field that has that dimension
 
 Attributes: TypeAlias = dict[str, Any]  # of NetCDF, whose values are text, numbers or arrays
+_OfRows: TypeAlias = Callable[[slice], Floats]
 
+_LON, _LAT = 0, 1
 _DEGREES = {
     "X": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},
     "Y": {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"},
@@ -28,7 +32,7 @@ _DEGREES = {
 
 class Variable(NamedTuple):
     dimensions: tuple[str, ...]
-    values: Array
+    values: Array | ByRows
     attributes: Attributes
 
 
@@ -158,31 +162,39 @@ def _length_units(metres: float) -> str:
 
 
 def _lonlat_variables(grid: Grid) -> dict[str, Variable]:
-    """Where the centres and corners of a projected grid's cells lie on the Earth."""
-    node_x, node_y = np.meshgrid(grid.x_edges, grid.y_edges)
-    node_lon, node_lat = grid.projection.inverse(node_x, node_y)
-    lon, lat = grid.centres()
-    corner_lon = _corners(node_lon)
-    turns_to_centre = np.round((lon[..., None] - corner_lon) / 360)
-    corner_lon += 360 * turns_to_centre
-    variables = _with_corners(grid, "lon", "X", lon, corner_lon)
-    variables |= _with_corners(grid, "lat", "Y", lat, _corners(node_lat))
+    """Where the centres and corners of a projected grid's cells lie on the Earth. They take 80 bytes a cell."""
+    variables = _with_corners(grid, "lon", "X", partial(_centres, grid, _LON), partial(_corner_longitudes, grid))
+    variables |= _with_corners(grid, "lat", "Y", partial(_centres, grid, _LAT), partial(_corners, grid, _LAT))
     return variables
 
 
-def _corners(nodes: Floats) -> Floats:
+def _centres(grid: Grid, coordinate: int, rows: slice) -> Floats:
+    return grid.projection.inverse(*np.meshgrid(grid.x, grid.y[rows]))[coordinate]
+
+
+def _corner_longitudes(grid: Grid, rows: slice) -> Floats:
+    corners = _corners(grid, _LON, rows)
+    turns_to_centre = np.round((_centres(grid, _LON, rows)[..., None] - corners) / 360)
+    return corners + 360 * turns_to_centre
+
+
+def _corners(grid: Grid, coordinate: int, rows: slice) -> Floats:
     """The four nodes of each cell, anticlockwise from the lower left."""
+    y_edges = grid.y_edges[rows.start : rows.stop + 1]
+    nodes = grid.projection.inverse(*np.meshgrid(grid.x_edges, y_edges))[coordinate]
     lower = nodes[:-1]
     upper = nodes[1:]
     return np.stack([lower[:, :-1], lower[:, 1:], upper[:, 1:], upper[:, :-1]], axis=-1)
 
 
-def _with_corners(grid: Grid, name: str, letter: str, centres: Floats, corners: Floats) -> dict[str, Variable]:
+def _with_corners(grid: Grid, name: str, letter: str, centres: _OfRows, corners: _OfRows) -> dict[str, Variable]:
     bounds_name = f"{name}_bnds"
     attributes = _DEGREES[letter] | {"bounds": bounds_name}
+    of_centres = ByRows(shape=grid.shape, compute=centres)
+    of_corners = ByRows(shape=(*grid.shape, 4), compute=corners)
     return {
-        name: Variable(dimensions=grid.dimensions, values=centres, attributes=attributes),
-        bounds_name: Variable(dimensions=(*grid.dimensions, "corner"), values=corners, attributes={}),
+        name: Variable(dimensions=grid.dimensions, values=of_centres, attributes=attributes),
+        bounds_name: Variable(dimensions=(*grid.dimensions, "corner"), values=of_corners, attributes={}),
     }
 
 

@@ -37,6 +37,29 @@ class PlannedMap:
         return values
 
 
+@dataclass(frozen=True, kw_only=True)
+class ByRows:
+    """An array of floats that is too large to keep. A slice of its rows is worked out when it is asked for."""
+
+    shape: tuple[int, ...]
+    compute: Callable[[slice], Floats]
+
+    dtype = np.dtype(float)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, rows: slice) -> Floats:
+        return self.compute(slice(*rows.indices(len(self))))
+
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+
 class Field(NamedTuple):
     """A variable on the grid."""
 

@@ -231,7 +231,7 @@ def _time_variables(axis: TimeAxis) -> dict[str, cf.Variable]:
     bounds = usual["time_bnds"]
     new_year = axis.start[0].astype("datetime64[Y]")
     days_before = (new_year - _EPOCH).astype(int)
-    days = bounds.values / _HOURS_A_DAY + days_before
+    days = np.asarray(bounds.values) / _HOURS_A_DAY + days_before
     stamps = days[:, 0]
     if _BY_STEP[axis.step].is_rate:
         stamps = days[:, 1]

@@ -34,6 +34,7 @@ class Entry(NamedTuple):
     variable: str
     place: tuple[int, ...]  # along the dimensions before the map's own, such as time and height
     planned: PlannedMap
+    first_chunk: int = 0  # more than 0 for a later block of a map's rows
 
 
 def fill(path: PathLike, entries: Iterable[Entry], count: int, steps: int) -> None:
@@ -128,8 +129,9 @@ class _Targets:
         target = self._open[entry.variable]
         contents = chunks.result()
         write_chunk = target.dataset.id.write_direct_chunk
+        offsets = target.offsets[entry.first_chunk : entry.first_chunk + len(contents)]
         with NETCDF_LOCK:
-            for offset, content in zip(target.offsets, contents, strict=True):
+            for offset, content in zip(offsets, contents, strict=True):
                 write_chunk(entry.place + offset, content)
 
 

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from itertools import chain, product
 from typing import Literal, NamedTuple
 
 import netCDF4
+import numpy as np
 
 from gridpcb.core.arrays import Array
 from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.core.types import PathLike
 from gridpcb.schema import cf, notes
-from gridpcb.schema.maps import Field, PlannedMap
+from gridpcb.schema.maps import ByRows, Field, PlannedMap
 from gridpcb.schema.tables import with_mark
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
@@ -23,6 +25,7 @@ Flavour = Literal["NETCDF4", "NETCDF3_64BIT_OFFSET"]
 
 _COMPRESS_ABOVE = 10_000  # values
 _CHUNK_VALUES = 2**15  # few, so that most chunks of a national run are empty
+_CHUNKS_AT_ONCE = 16  # of a variable that is no field
 _STEPS_AT_ONCE = 12  # of one variable, so that the months that repeat come close together
 
 
@@ -98,15 +101,25 @@ class Draft:
         if values.size > _COMPRESS_ABOVE and name not in dimensions and "time" not in dimensions:
             chunks = _chunk_shape(values.shape)
             _deflated_variable(group, name, values.dtype.str, dimensions, chunks, shuffle).setncatts(attributes)
-            self.add_maps([Entry(f"{group.path}/{name}", (), PlannedMap(compute=lambda: values))], count=1)
+            blocks = list(_in_blocks(f"{group.path}/{name}", values, rows_in_chunk=chunks[0]))
+            self.add_maps(blocks, count=len(blocks))
             return
         whole = None
         if "time" in dimensions:
             whole = values.shape
+        values = np.asarray(values)
         stored = group.createVariable(name, values.dtype, dimensions, chunksizes=whole, fill_value=False)
         stored.setncatts(attributes)
         if values.size:
             stored[...] = values
+
+
+def _in_blocks(variable: str, values: Array | ByRows, rows_in_chunk: int) -> Iterator[Entry]:
+    """So that no large array is held whole a second time, whether computed or compressed."""
+    rows_in_block = rows_in_chunk * _CHUNKS_AT_ONCE
+    for first in range(0, len(values), rows_in_block):
+        planned = PlannedMap(compute=partial(values.__getitem__, slice(first, first + rows_in_block)))
+        yield Entry(variable, (), planned, first_chunk=first // rows_in_chunk)
 
 
 def _add_dimensions(group: netCDF4.Dataset, variable: cf.Variable) -> None:
