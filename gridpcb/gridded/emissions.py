@@ -150,7 +150,7 @@ class Emissions:
 
     @cached_property
     def _occupied_area(self) -> Floats:
-        return self.grid.area.flat[self._occupied.cells]
+        return self.grid.area.ravel()[self._occupied.cells]
 
     def _loads(self, layer: Layer, period: Period) -> list[Load]:
         loads = []

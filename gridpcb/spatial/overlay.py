@@ -1,7 +1,8 @@
 """The exact amount of a surface in each region and cell."""
 
+from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
@@ -11,7 +12,7 @@ from gridpcb.core.arrays import Floats
 from gridpcb.spatial.bands import Tiles, split_into_bands, tiles_within
 from gridpcb.spatial.grid import OUTSIDE, Grid, whole_world
 from gridpcb.spatial.integral import BandSums, integrate_band
-from gridpcb.spatial.matrices import compact
+from gridpcb.spatial.matrices import index_type_for
 from gridpcb.spatial.missing import warn_of_fills
 from gridpcb.spatial.network import Network, Tracer
 from gridpcb.spatial.segments import Segments
@@ -37,29 +38,14 @@ class Amounts:
 
 def overlay(surface: Surface, shapes: Sequence[shapely.Geometry], grid: Grid, scheduler: str | None = None) -> Amounts:
     """Sum a surface within each lon-lat shape and grid cell. A pixel counts by the fraction that is covered."""
-    parts = _by_strip(surface, shapes, grid, scheduler)
-    fills = {fill for part in parts for fill in part.fills}
-    warn_of_fills(surface.name, fills)
-    inside = sparse.hstack([part.inside for part in parts], format="csr")
-    outside = np.sum([part.outside for part in parts], axis=0)
-    return Amounts(inside=inside, outside=outside, fills=tuple(fills))
-
-
-def _by_strip(surface: Surface, shapes: Sequence[shapely.Geometry], grid: Grid, scheduler: str | None) -> list[Amounts]:
-    """Each has columns for only the cells of its strip."""
     tracer = Tracer(np.array(shapes, dtype=object), surface.lattice, grid)
     strips = tracer.strips()
-    summer = _Summer(surface=surface, region_count=len(shapes), scheduler=scheduler)
-    if len(strips) > 1:
-        summer = replace(summer, shared=tiles_within(surface, tracer.border()))
-    width = grid.shape[1]
-    parts = []
+    if len(strips) == 1:
+        return sum_pieces(tracer.network(strips[0]), surface, (len(shapes), grid.size), scheduler)
+    sums = _Sums(surface, (len(shapes), grid.size), scheduler, shared=tiles_within(surface, tracer.border()))
     for number, strip in enumerate(strips, start=1):
-        if len(strips) > 1:
-            summer = replace(summer, stage=f", strip {number} of {len(strips)}")
-        cells = range(strip.rows.start * width, strip.rows.stop * width)
-        parts.append(summer.amounts(tracer.network(strip), cells))
-    return parts
+        sums.add(tracer.network(strip), label=f"Summing {surface.name}, strip {number} of {len(strips)}")
+    return sums.amounts()
 
 
 def region_sums(surface: Surface, shapes: Sequence[shapely.Geometry]) -> Floats:
@@ -68,36 +54,48 @@ def region_sums(surface: Surface, shapes: Sequence[shapely.Geometry]) -> Floats:
 
 def sum_pieces(network: Network, surface: Surface, shape: tuple[int, int], scheduler: str | None = None) -> Amounts:
     """The second half of ``overlay``, for callers that sum many surfaces over one network."""
-    region_count, cell_count = shape
-    summer = _Summer(surface=surface, region_count=region_count, scheduler=scheduler)
-    amounts = summer.amounts(network, range(cell_count))
-    warn_of_fills(surface.name, amounts.fills)
-    return amounts
+    sums = _Sums(surface, shape, scheduler, shared={})
+    sums.add(network, label=f"Summing {surface.name}")
+    return sums.amounts()
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Summer:
-    surface: Surface
-    region_count: int
-    scheduler: str | None
-    shared: Tiles = field(default_factory=dict)
-    stage: str = ""  # for the progress bar
+class _Sums:
+    """Gathers the pieces of one network after another."""
 
-    def amounts(self, network: Network, cells: range) -> Amounts:
-        """With a column for each of ``cells``, which hold all the network's pieces but the outside."""
-        integrals, fills = self._integrate(network.segments)
+    def __init__(self, surface: Surface, shape: tuple[int, int], scheduler: str | None, shared: Tiles) -> None:
+        self._surface = surface
+        self._shape = shape
+        self._scheduler = scheduler
+        self._shared = shared
+        self._outside = np.zeros(shape[0])
+        self._fills: set[float] = set()
+        # These grow in place. The memory of many small arrays would not go back to the system.
+        self._region = array("i")
+        self._cell = array("q")
+        self._amount = array("d")
+
+    def add(self, network: Network, label: str) -> None:
+        integrals, fills = self._integrate(network.segments, label)
         region, cell, amount = network.pieces(integrals)
         in_grid = cell != OUTSIDE
-        positions = (region[in_grid], cell[in_grid] - cells.start)
-        inside = sparse.csr_array((amount[in_grid], positions), shape=(self.region_count, len(cells)))
-        outside = np.bincount(region[~in_grid], amount[~in_grid], self.region_count)
-        return Amounts(inside=compact(inside), outside=outside.astype(float), fills=tuple(fills))
+        self._region.frombytes(region[in_grid].astype(np.intc).tobytes())
+        self._cell.frombytes(cell[in_grid].astype(np.int64).tobytes())
+        self._amount.frombytes(amount[in_grid].tobytes())
+        self._outside += np.bincount(region[~in_grid], amount[~in_grid], self._shape[0])
+        self._fills |= fills
 
-    def _integrate(self, segments: Segments) -> BandSums:
+    def amounts(self) -> Amounts:
+        warn_of_fills(self._surface.name, self._fills)
+        index_type = index_type_for(max(self._shape))
+        positions = (np.asarray(self._region, index_type), np.asarray(self._cell, index_type))
+        inside = sparse.csr_array((np.asarray(self._amount), positions), shape=self._shape)
+        return Amounts(inside=inside, outside=self._outside, fills=tuple(self._fills))
+
+    def _integrate(self, segments: Segments, label: str) -> BandSums:
         """The integral along each segment, added up over the bands that it crosses."""
-        bands = split_into_bands(self.surface, segments, self.shared)
+        bands = split_into_bands(self._surface, segments, self._shared)
         tasks = [band for _, band in bands]
-        results = run_tasks(integrate_band, tasks, self.scheduler, f"Summing {self.surface.name}{self.stage}")
+        results = run_tasks(integrate_band, tasks, self._scheduler, label)
         integrals = np.zeros(len(segments.part))
         fills: set[float] = set()
         for (index, _), within_band in zip(bands, results, strict=True):
