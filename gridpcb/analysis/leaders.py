@@ -126,7 +126,7 @@ def _evident_codes(spots: Spots, table: pd.DataFrame) -> list[str] | str:
     if budget is None or not spots.count:
         return ""
     rows = spots.span.rows_of(budget, spots.flux)
-    sites = spots.span.rows_of(sites_by_year(table_of(spots.dataset, "sites")), spots.flux)
+    sites = spots.span.rows_of(sites_by_year(table_of(spots.dataset, "sites"), spots.span.years), spots.flux)
     spread = _spread_codes(rows, sites)
     at_sites = _site_codes(spots, spots.holding(sites), set(rows.source))
     sectors = zip(table.country, table.source, strict=True)

@@ -9,8 +9,9 @@ import gzip
 import io
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -75,16 +76,22 @@ def table_of(dataset: "xr.Dataset", name: str) -> pd.DataFrame | None:
     """The table that a variable carries, if the dataset has it."""
     if name not in dataset.variables:
         return None
-    attributes = dataset[name].attrs
+    attributes = dataset.variables[name].attrs
     has_text = "csv" in attributes or "csv_gzip_base64" in attributes  # arithmetic drops attributes that differ
     if "column_types" not in attributes or not has_text:
         return None
-    if "csv" in attributes:
-        content = attributes["csv"].encode()
-    else:
-        packed = base64.b64decode(attributes["csv_gzip_base64"])
-        content = gzip.decompress(packed)
-    types = attributes["column_types"].split()
+    is_packed = "csv" not in attributes
+    text = attributes.get("csv", attributes.get("csv_gzip_base64"))
+    return _parsed(text, attributes["column_types"], is_packed).copy()
+
+
+@lru_cache(maxsize=8)
+def _parsed(text: str, column_types: str, is_packed: bool) -> pd.DataFrame:
+    """A report asks for the same few tables again and again."""
+    content = text.encode()
+    if is_packed:
+        content = gzip.decompress(base64.b64decode(content))
+    types = column_types.split()
     converters = {column: _READERS[kind] for column, kind in enumerate(types)}
     return pd.read_csv(io.BytesIO(content), converters=converters, na_filter=False)
 
@@ -114,12 +121,14 @@ def bears_own_mark(dataset: "xr.Dataset") -> bool:
     return bool(np.isin(values, [0, mark.attrs.get("checksum", 0)]).all())
 
 
-def sites_by_year(sites: pd.DataFrame | None) -> pd.DataFrame:
-    """One row for each site, pollutant and year in which it was given mass."""
+def sites_by_year(sites: pd.DataFrame | None, years: Collection[int] | None = None) -> pd.DataFrame:
+    """One row for each site, pollutant and year in which it was given mass. By default, of all years."""
     if sites is None:
         sites = pd.DataFrame(columns=[*SITE_COLUMNS, "0"])
     if "basis" not in sites:  # format 1
         sites = sites.assign(basis=NOT_RECORDED, how="")
+    if years is not None:
+        sites = sites.drop(columns=[name for name in sites if name not in SITE_COLUMNS and int(name) not in years])
     rows = sites.melt(SITE_COLUMNS, var_name="year", value_name="kg")
     emitting = rows[rows.kg > 0]
     typed = emitting.astype({"lon": float, "lat": float, "year": int, "kg": float})
