@@ -1,16 +1,18 @@
 """Bringing several results to the variables, periods and cells that they share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from gridpcb.analysis.contents import additive_names, grid_of
-from gridpcb.analysis.fields import axis_of, mass_in
+from gridpcb.analysis.fields import axis_of, occupied_mass
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import GriddedSource
 from gridpcb.readers.grids import read_grid_for
+from gridpcb.schema.maps import Scattered
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.remap import Remapper
@@ -25,14 +27,22 @@ class Member:
     steps: list[Integers]  # for each common period, its own steps within it
     remapper: Remapper | None  # None if it is on the common grid already
 
-    def own_mass(self, variable: str, steps: Integers) -> Floats:
-        """kg in each of its own cells. What was masked, as by ``where``, emits nothing."""
-        return np.nan_to_num(mass_in(self.dataset, variable, steps))
+    def own_mass(self, variable: str, steps: Integers) -> Scattered:
+        """kg in its own cells."""
+        return occupied_mass(self.dataset.variables[variable], steps, self._seconds, self._area)
 
-    def on_common_grid(self, mass: Floats) -> Floats:
+    @cached_property
+    def _seconds(self) -> Floats:
+        return axis_of(self.dataset).seconds
+
+    @cached_property
+    def _area(self) -> Floats:
+        return self.dataset["cell_area"].values
+
+    def on_common_grid(self, mass: Scattered) -> Scattered:
         if self.remapper is None:
             return mass
-        return self.remapper.cells(mass)
+        return Scattered.of(self.remapper.cells(mass.dense(self._area.shape)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +55,21 @@ class Alignment:
     grid: Grid
     covered: Mask  # the cells that lie within every result's grid
 
-    def mass(self, position: int, variable: str, period: int) -> Floats:
-        """kg of one member in each common cell; NaN where not all cover it."""
+    @cached_property
+    def covers_all(self) -> bool:
+        return bool(self.covered.all())
+
+    def mass(self, position: int, variable: str, period: int) -> Scattered:
+        """kg of one member in the common cells that all cover."""
         member = self.members[position]
-        own = member.own_mass(variable, member.steps[period])
-        return np.where(self.covered, member.on_common_grid(own), np.nan)
+        return self.in_compared_cells(member, member.own_mass(variable, member.steps[period]))
+
+    def in_compared_cells(self, member: Member, own: Scattered) -> Scattered:
+        mass = member.on_common_grid(own)
+        if self.covers_all:
+            return mass
+        is_covered = self.covered.ravel()[mass.cells]
+        return Scattered(cells=mass.cells[is_covered], values=mass.values[is_covered])
 
 
 def align(names: list[str], datasets: list[xr.Dataset], target: "GriddedSource | None") -> Alignment:

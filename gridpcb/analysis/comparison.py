@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +32,7 @@ from gridpcb.core.errors import InputError, listed, recording
 from gridpcb.core.files import resolved
 from gridpcb.core.guard import Output
 from gridpcb.core.types import GriddedSource, PathLike
-from gridpcb.gridded.datasets import ResultSource, as_dataset, assemble, files_of, lazy_field
+from gridpcb.gridded.datasets import ResultSource, as_dataset, assemble, files_of, lazy_field, map_of_step
 from gridpcb.readers.origins import files_behind
 from gridpcb.scenario.files import grid_sources
 from gridpcb.schema.cf import Attributes, Variable, history_line
@@ -213,9 +213,9 @@ class Comparison:
         1.0
         """
         fields = {}
-        for name, (compute, attributes) in self._differences.fields(self.names).items():
-            values = lazy_field(compute, len(self._axis), self._grid)
-            fields[name] = (values, attributes)
+        for name, field in self._differences.fields(self.names).items():
+            values = lazy_field(partial(map_of_step, field, self._grid.shape), len(self._axis), self._grid)
+            fields[name] = (values, dict(field.attributes))
         return assemble(self._grid, self._axis, fields, self._attributes, self._tables, self._read)
 
     def write(self, path: PathLike) -> Path:
@@ -238,8 +238,8 @@ class Comparison:
         >>> path = gridpcb.compare(result, result).write("difference.nc")  # doctest: +SKIP
         """
         fields = {}
-        for name, (compute, attributes) in self._differences.fields(self.names).items():
-            fields[name] = Field.of_function(compute, attributes | {"missing_value": np.nan})
+        for name, field in self._differences.fields(self.names).items():
+            fields[name] = Field(plan=field.plan, attributes={**field.attributes, "missing_value": np.nan})
         with Output(path=resolved(path), read=self._read).replacing() as temporary:
             netcdf.write_cf(temporary, self._grid, self._axis, fields, self._attributes, self._tables)
         return Path(path)

@@ -71,7 +71,7 @@ def gridded_courses(alignment: Alignment, variable: str) -> Courses:
     periods = range(len(alignment.axis))
     columns = {}
     for position, member in enumerate(alignment.members):
-        columns[member.name] = [np.nansum(alignment.mass(position, variable, period)) for period in periods]
+        columns[member.name] = [alignment.mass(position, variable, period).values.sum() for period in periods]
     base = Subject(alignment.members[0].dataset.assign_attrs({COUNTRIES: ""}))  # the chart names them
     flux = base.flux(variable)
     subject = f"{base.heading(flux)} on the grid"

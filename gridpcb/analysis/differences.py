@@ -1,21 +1,27 @@
 """Maps of differences and ratios between aligned results."""
 
-from functools import partial
+import threading
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gridpcb.analysis.alignment import Alignment
 from gridpcb.codes.text import unique_slugs
-from gridpcb.core.arrays import Floats
-from gridpcb.gridded.datasets import MapOfStep
+from gridpcb.core.arrays import Floats, Integers
 from gridpcb.schema.cf import Attributes
 from gridpcb.schema.layers import FLUX_UNITS
+from gridpcb.schema.maps import Field, PlannedMap, Scattered, on_same_cells
 
 _BASE = 0
-_MAPS_KEPT = 4
+_MOST_MAPS = 16  # a file takes twelve steps of a difference, and then those of its ratio
+_MOST_CELLS = 2_000_000  # in all the maps that are kept
+_KEEPING = threading.Lock()
 _UNITS = {"difference": FLUX_UNITS, "ratio": "1"}
 _WORDS = {"difference": "minus", "ratio": "over"}
+
+_Masses = tuple[Integers, Floats, Floats]  # some cells, and the kg of the base and of the other in them
 
 
 class _MapKey(NamedTuple):
@@ -29,16 +35,16 @@ class Differences:
 
     def __init__(self, alignment: Alignment) -> None:
         self._alignment = alignment
-        self._recent: dict[_MapKey, Floats] = {}
+        self._recent: dict[_MapKey, _Masses] = {}
 
     def __getstate__(self) -> dict[str, object]:
         """The kept maps are large, and can be read again."""
         return self.__dict__ | {"_recent": {}}
 
-    def fields(self, names: list[str]) -> dict[str, tuple[MapOfStep, Attributes]]:
-        """The function and the attributes of each variable. With more than two results, names end in the scenario's."""
+    def fields(self, names: list[str]) -> dict[str, Field]:
+        """With more than two results, names end in the scenario's."""
         slugs = unique_slugs(names)
-        fields: dict[str, tuple[MapOfStep, Attributes]] = {}
+        fields: dict[str, Field] = {}
         for position, name in enumerate(names[1:], start=1):
             suffix = ""
             if len(names) > 2:
@@ -47,23 +53,28 @@ class Differences:
                 for role, function in (("difference", self.difference), ("ratio", self.ratio)):
                     compute = partial(function, position, variable)
                     attributes = self._attributes(variable, role, name, names[_BASE])
-                    fields[f"{variable}_{role}{suffix}"] = (compute, attributes)
+                    fields[f"{variable}_{role}{suffix}"] = Field(plan=partial(_planned, compute), attributes=attributes)
         return fields
 
-    def difference(self, position: int, variable: str, period: int) -> Floats:
-        """Other minus base, in kg m-2 s-1."""
-        base = self._mass(_BASE, variable, period)
-        other = self._mass(position, variable, period)
-        area = self._alignment.grid.area
+    def difference(self, position: int, variable: str, period: int) -> Scattered | Floats:
+        """Other minus base, in kg m-2 s-1; NaN in the cells that not all results cover."""
+        cells, base, other = self._masses(position, variable, period)
+        area = self._area[cells]
         seconds = self._alignment.axis.seconds[period]
-        return (other - base) / area / seconds
+        change = Scattered(cells=cells, values=(other - base) / area / seconds)
+        if self._alignment.covers_all:
+            return change
+        return np.where(self._alignment.covered, change.dense(self._alignment.grid.shape), np.nan)
 
-    def ratio(self, position: int, variable: str, period: int) -> Floats:
+    def ratio(self, position: int, variable: str, period: int) -> Scattered:
         """Other over base; NaN where the base emits nothing."""
-        base = self._mass(_BASE, variable, period)
-        other = self._mass(position, variable, period)
-        undefined = np.full(base.shape, np.nan)
-        return np.divide(other, base, out=undefined, where=base > 0)
+        cells, base, other = self._masses(position, variable, period)
+        emits = base > 0
+        return Scattered(cells=cells[emits], values=other[emits] / base[emits], background=np.nan)
+
+    @cached_property
+    def _area(self) -> Floats:
+        return self._alignment.grid.area.ravel()
 
     def _attributes(self, variable: str, role: str, name: str, base_name: str) -> Attributes:
         base = self._alignment.members[_BASE]
@@ -78,18 +89,23 @@ class Differences:
             "base": base_name,
         }
 
-    def _mass(self, position: int, variable: str, period: int) -> Floats:
+    def _masses(self, position: int, variable: str, period: int) -> _Masses:
         key = _MapKey(position=position, variable=variable, period=period)
-        mass = self._recent.get(key)
-        if mass is None:
-            mass = self._alignment.mass(position, variable, period)
-        self._keep(key, mass)
-        return mass
+        masses = self._recent.get(key)
+        if masses is None:
+            base = self._alignment.mass(_BASE, variable, period)
+            masses = on_same_cells(base, self._alignment.mass(position, variable, period))
+            self._keep(key, masses)
+        return masses
 
-    def _keep(self, key: _MapKey, mass: Floats) -> None:
-        """Dask's threads share the dictionary, so it is replaced and never changed."""
-        recent = self._recent.copy()
-        recent.pop(key, None)
-        recent[key] = mass
-        latest = list(recent.items())[-_MAPS_KEPT:]
-        self._recent = dict(latest)
+    def _keep(self, key: _MapKey, masses: _Masses) -> None:
+        """Threads share the dictionary, so it is replaced and never changed."""
+        with _KEEPING:
+            latest = [*self._recent.items(), (key, masses)][-_MOST_MAPS:]
+            while len(latest) > 1 and sum(len(cells) for _, (cells, _, _) in latest) > _MOST_CELLS:
+                del latest[0]
+            self._recent = dict(latest)
+
+
+def _planned(compute: Callable[[int], Scattered | Floats], period: int) -> list[PlannedMap]:
+    return [PlannedMap(compute=partial(compute, period))]

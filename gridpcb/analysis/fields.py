@@ -10,8 +10,10 @@ import xarray as xr
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed
+from gridpcb.gridded.stored_fluxes import stored_map
 from gridpcb.schema.basis import ALLOCATED, How
 from gridpcb.schema.layers import source_groups
+from gridpcb.schema.maps import Scattered
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.time_axis import TimeAxis, whole_year
 
@@ -38,11 +40,32 @@ def mass_in(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
 
     A cell is NaN only if it is masked in every step.
     """
-    flux = dataset[variable].variable
-    seconds = axis_of(dataset).seconds
+    kg_per_m2 = _summed(dataset.variables[variable], steps, axis_of(dataset).seconds)
+    return kg_per_m2 * dataset["cell_area"].values
+
+
+def occupied_mass(flux: xr.Variable, steps: Integers, seconds: Floats, area: Floats) -> Scattered:
+    """As ``mass_in``, for the cells that hold any. What was masked, as by ``where``, emits nothing."""
+    stored = None
+    if len(steps) == 1:
+        stored = stored_map(flux, steps[0])
+    if stored is None:
+        mass = Scattered.of(_summed(flux, steps, seconds) * area)
+        return Scattered(cells=mass.cells, values=np.nan_to_num(mass.values))
+    kg = stored.values * seconds[steps[0]] * area.ravel()[stored.cells]
+    return Scattered(cells=stored.cells, values=np.nan_to_num(kg))
+
+
+def _summed(flux: xr.Variable, steps: Integers, seconds: Floats) -> Floats:
+    """kg per m2."""
     kg_per_m2 = np.zeros(flux.shape[1:])
     is_masked = np.ones(flux.shape[1:], bool)
     for step in steps:
+        stored = stored_map(flux, step)
+        if stored is not None:
+            kg_per_m2.ravel()[stored.cells] += stored.values * seconds[step]
+            is_masked.fill(False)
+            continue
         values = flux[step].compute(scheduler="synchronous").values.astype(float)
         is_missing = np.isnan(values)
         if is_missing.any():
@@ -51,7 +74,7 @@ def mass_in(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
         kg_per_m2 += values
         is_masked &= is_missing
     kg_per_m2[is_masked] = np.nan
-    return kg_per_m2 * dataset["cell_area"].values
+    return kg_per_m2
 
 
 @dataclass(frozen=True)
@@ -105,7 +128,7 @@ class Span:
         ``own_kg`` leaves out what a site was given only as one of many plants of its kind. The caller has dropped the
         Dataset's tables if they are stale.
         """
-        rows = self.rows_of(sites_by_year(table_of(dataset, "sites")), flux)
+        rows = self.rows_of(sites_by_year(table_of(dataset, "sites"), self.years), flux)
         rows = rows.assign(
             allocated_kg=rows.kg.where(rows.basis == ALLOCATED, 0),
             own_kg=rows.kg.mask(rows.how.isin([How.BY_RELEASES.text, How.BY_CAPACITY.text]), 0),

@@ -6,6 +6,7 @@ import pandas as pd
 from gridpcb.analysis.alignment import Alignment, Member
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import listed, warn
+from gridpcb.schema.maps import Scattered, on_same_cells
 
 YEARLY_KEY = ["scenario", "pollutant", "year"]
 _MASSES = ["own_kg", "kg", "base_kg", "gained_kg", "lost_kg"]
@@ -47,32 +48,25 @@ def _masses_of_year(alignment: Alignment, variable: str, year: int) -> dict[str,
     masses = {}
     for member in alignment.members:
         own = _own_mass(alignment, member, variable, year)
-        compared = _in_compared_cells(alignment, member, own)
+        compared = alignment.in_compared_cells(member, own)
         if base is None:
             base = compared
-        differs = compared != base  # most cells are empty
-        change = difference(compared[differs], base[differs])
+        _, before, after = on_same_cells(base, compared)
+        change = difference(after, before)
         masses[member.name] = {
-            "own_kg": own.sum(),
-            "kg": compared.sum(),
-            "base_kg": base.sum(),
+            "own_kg": own.values.sum(),
+            "kg": compared.values.sum(),
+            "base_kg": base.values.sum(),
             "gained_kg": change[change > 0].sum(),
             "lost_kg": abs(change[change < 0].sum()),
         }
     return masses
 
 
-def _own_mass(alignment: Alignment, member: Member, variable: str, year: int) -> Floats:
+def _own_mass(alignment: Alignment, member: Member, variable: str, year: int) -> Scattered:
     periods = np.flatnonzero(alignment.axis.years == year)
     steps = np.concatenate([member.steps[period] for period in periods])
     return member.own_mass(variable, steps)
-
-
-def _in_compared_cells(alignment: Alignment, member: Member, own: Floats) -> Floats:
-    mass = member.on_common_grid(own)
-    if alignment.covered.all():
-        return mass.ravel()
-    return mass[alignment.covered]
 
 
 def yearly_kg(alignment: Alignment, member: Member, variable: str) -> dict[int, float]:
@@ -80,7 +74,7 @@ def yearly_kg(alignment: Alignment, member: Member, variable: str) -> dict[int, 
     masses = {}
     for year in np.unique(alignment.axis.years):
         own = _own_mass(alignment, member, variable, year)
-        masses[int(year)] = float(_in_compared_cells(alignment, member, own).sum())
+        masses[int(year)] = float(alignment.in_compared_cells(member, own).values.sum())
     return masses
 
 

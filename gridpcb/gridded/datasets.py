@@ -19,6 +19,7 @@ from gridpcb.gridded.factoring import make_up_from
 from gridpcb.gridded.lineage import is_as_written, note_values_as_made
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.gridded.steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
+from gridpcb.gridded.stored_fluxes import note_as_stored
 from gridpcb.readers import netcdf
 from gridpcb.readers.origins import files_behind, note_files
 from gridpcb.schema import cf, notes
@@ -139,14 +140,14 @@ def lazy_dataset(emissions: Emissions) -> xr.Dataset:
         levels: tuple[int, ...] = ()
         if emissions.heights is not None and cf.HEIGHT in cf.field_dimensions(grid, field.attributes):
             levels = (len(emissions.heights),)
-        compute = partial(_computed, field, (*levels, *grid.shape))
+        compute = partial(map_of_step, field, (*levels, *grid.shape))
         fields[name] = (lazy_field(compute, len(axis), grid, emissions.settings.dtype, levels), dict(field.attributes))
     dataset = assemble(grid, axis, fields, emissions.attributes, emissions.extras, emissions.settings.read)
     dataset.variables["budget"].encoding[HELD_MAKE_UP] = HeldMakeUp(partial(make_up_from, emissions))
     return dataset
 
 
-def _computed(field: Field, shape: tuple[int, ...], step: int) -> Floats:
+def map_of_step(field: Field, shape: tuple[int, ...], step: int) -> Floats:
     maps = [planned.dense(shape[-2:]) for planned in field.plan(step)]
     if len(maps) == 1:
         return maps[0].reshape(shape)
@@ -195,7 +196,7 @@ def _open_ceip(path: Path) -> xr.Dataset:
 
 
 def _open_netcdf(path: Path) -> xr.Dataset:
-    stored = netcdf.open_dataset(path)
+    stored = netcdf.open_dataset(path, by_step=True)
     try:
         cf.check_version(_format_attributes(stored), path)
     except InputError:
@@ -208,6 +209,7 @@ def _open_netcdf(path: Path) -> xr.Dataset:
         note_kind_of_step(dataset)
     if is_as_written(dataset):
         _note_as_written(dataset)
+        note_as_stored(dataset, flux_names(dataset))
     dataset.set_close(stored.close)
     return dataset
 

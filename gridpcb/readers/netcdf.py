@@ -1,5 +1,6 @@
 """What all NetCDF inputs share: opening, axes and the CRS."""
 
+import os
 import re
 from collections.abc import Hashable, Mapping
 from pathlib import Path
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 Labelled: TypeAlias = "xr.DataArray | xr.Dataset"
 
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_LEAST_CACHE = 1024  # bytes
 _AXES = {
     "x": ("lon", "longitude", "x", "rlon", "easting", "projection_x_coordinate", "grid_longitude", "degrees_east"),
     "y": ("lat", "latitude", "y", "rlat", "northing", "projection_y_coordinate", "grid_latitude", "degrees_north"),
@@ -46,17 +48,40 @@ def is_netcdf(path: Path) -> bool:
         return file.read(4) in _SIGNATURES
 
 
-def open_dataset(path: Path, *, decode_times: bool | None = None) -> "xr.Dataset":
-    """Open a file lazily. Values that have been read are not kept in memory."""
+def open_dataset(path: Path, *, decode_times: bool | None = None, by_step: bool = False) -> "xr.Dataset":
+    """Open a file lazily. Values that have been read are not kept in memory.
+
+    ``by_step`` says that maps will be read whole, one time step after another.
+    """
     import xarray as xr
 
     try:
         with NETCDF_LOCK:
+            if by_step:
+                return _opened_by_step(os.path.abspath(path), decode_times)
             return xr.open_dataset(path, engine="netcdf4", cache=False, decode_times=decode_times, lock=NETCDF_LOCK)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{path} cannot be read as NetCDF ({error}). If it is damaged, make or fetch it again."
         ) from None
+
+
+def _opened_by_step(path: str, decode_times: bool | None) -> "xr.Dataset":
+    """The library would keep up to 64 MB of each variable, though a chunk of one step is never wanted again."""
+    import xarray as xr
+
+    store = xr.backends.NetCDF4DataStore.open(path, lock=NETCDF_LOCK)
+    try:
+        for variable in store.ds.variables.values():
+            chunks = variable.chunking()
+            if variable.ndim > 2 and isinstance(chunks, list) and chunks[0] == 1:
+                variable.set_var_chunk_cache(size=_LEAST_CACHE)
+        dataset = xr.open_dataset(store, engine="store", cache=False, decode_times=decode_times)
+    except BaseException:
+        store.close()
+        raise
+    dataset.encoding["source"] = path
+    return dataset
 
 
 def _axis_name(data: Labelled, axis: str) -> Hashable | None:
@@ -89,7 +114,7 @@ def fields(dataset: "xr.Dataset") -> list[str]:
 
 
 def _is_gridded(array: "xr.DataArray") -> bool:
-    return bool(_axis_name(array, "x") and _axis_name(array, "y"))
+    return array.ndim > 1 and bool(_axis_name(array, "x") and _axis_name(array, "y"))
 
 
 def only_field(dataset: "xr.Dataset", label: str, wanted: str | None, flag: str) -> "xr.DataArray":

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +11,39 @@ from gridpcb.core.arrays import Array, Floats, Integers
 
 
 class Scattered(NamedTuple):
-    """A map that is 0 in all cells but some, which ascend."""
+    """A map that is 0, or another background, in all cells but some, which ascend."""
 
     cells: Integers
     values: Floats
+    background: float = 0
+
+    @classmethod
+    def of(cls, whole: Floats) -> "Scattered":
+        flat = whole.ravel()
+        cells = np.flatnonzero(flat != 0)
+        return cls(cells=cells, values=flat[cells])
 
     def dense(self, shape: tuple[int, ...]) -> Floats:
         whole = np.zeros(math.prod(shape))
+        if self.background:
+            whole.fill(self.background)
         whole[self.cells] = self.values
         return whole.reshape(shape)
+
+
+def on_same_cells(first: Scattered, second: Scattered) -> tuple[Integers, Floats, Floats]:
+    """The cells of either of two maps with a background of 0, and the values of each in them."""
+    if np.array_equal(first.cells, second.cells):
+        return first.cells, first.values, second.values
+    both = np.sort(np.concatenate([first.cells, second.cells]), kind="stable")  # which merges two sorted runs
+    cells = both[np.diff(both, prepend=-1) > 0]
+    return cells, _values_in(cells, first), _values_in(cells, second)
+
+
+def _values_in(cells: Integers, scattered: Scattered) -> Floats:
+    values = np.zeros(len(cells))
+    values[np.searchsorted(cells, scattered.cells)] = scattered.values
+    return values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,8 +88,3 @@ class Field(NamedTuple):
 
     plan: Callable[[int], list[PlannedMap]]  # from a time step to a map for each level of height, or to one
     attributes: Mapping[str, object]
-
-    @classmethod
-    def of_function(cls, compute: Callable[[int], Array], attributes: Mapping[str, object]) -> "Field":
-        """``compute`` gives the whole map of a time step."""
-        return cls(plan=lambda step: [PlannedMap(compute=partial(compute, step))], attributes=attributes)

@@ -15,7 +15,7 @@ _LEVEL = 1
 
 @dataclass(frozen=True, kw_only=True)
 class Chunking:
-    """A chunk holds whole rows, so it is one stretch of the flattened map. The last is filled up with zeros."""
+    """A chunk holds whole rows, so it is one stretch of the flattened map. The last is filled up."""
 
     dtype: np.dtype
     length: int  # of a chunk, in values
@@ -53,23 +53,28 @@ def _of_scattered(scattered: Scattered, chunking: Chunking) -> list[bytes]:
     for number in range(chunking.count):
         own = slice(limits[number], limits[number + 1])
         values = scattered.values[own]
-        if not values.any():
-            chunks.append(_empty(chunking))
+        if not len(values) or not (scattered.background or values.any()):
+            chunks.append(_empty(chunking, scattered.background))
             continue
-        chunk = np.zeros(chunking.length, chunking.dtype)
+        chunk = np.full(chunking.length, scattered.background, chunking.dtype)
         chunk[scattered.cells[own] - firsts[number]] = values
         chunks.append(_compressed(chunk, chunking))
     return chunks
 
 
 def _compressed(chunk: Array, chunking: Chunking) -> bytes:
+    return isal_zlib.compress(_content(chunk, chunking), _LEVEL)
+
+
+def _content(chunk: Array, chunking: Chunking) -> memoryview:
     content = chunk.view(np.uint8)
     if chunking.is_shuffled:
         content = content.reshape(len(chunk), -1).T.ravel()
-    return isal_zlib.compress(content.data, _LEVEL)
+    return content.data
 
 
 @lru_cache(maxsize=16)
-def _empty(chunking: Chunking) -> bytes:
+def _empty(chunking: Chunking, background: float = 0) -> bytes:
     """A field has no fill value, so even an empty chunk has to be in the file."""
-    return zlib.compress(bytes(chunking.length * chunking.dtype.itemsize))
+    chunk = np.full(chunking.length, background, chunking.dtype)
+    return zlib.compress(_content(chunk, chunking))

@@ -102,9 +102,9 @@ def test_what_moved_and_the_change_in_total_make_up_the_whole_difference(seed):
 
 
 def test_each_map_of_a_total_is_read_once(monkeypatch):
-    read = alignment.mass_in
+    read = alignment.occupied_mass
     reads = []
-    monkeypatch.setattr(alignment, "mass_in", lambda *given: reads.extend(given[2]) or read(*given))
+    monkeypatch.setattr(alignment, "occupied_mass", lambda *given: reads.extend(given[1]) or read(*given))
     gridpcb.compare(toy(totals=BOTH, years="2020:2022"), toy(totals=BOTH, years="2020:2022", grid="global-1"))
     assert len(reads) == 2 * 2 * 3
 

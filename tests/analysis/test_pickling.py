@@ -50,13 +50,13 @@ def test_a_lazy_field_survives_pickle():
 
 def test_a_difference_and_its_ratio_read_each_map_once(files, tmp_path, monkeypatch):
     comparison = gridpcb.compare(*files)
-    read = alignment.mass_in
+    read = alignment.occupied_mass
     reads = []
 
-    def counted(dataset, variable, steps):
-        reads.append(variable)
-        return read(dataset, variable, steps)
+    def counted(flux, *others):
+        reads.append(flux.attrs["pollutant"])
+        return read(flux, *others)
 
-    monkeypatch.setattr(alignment, "mass_in", counted)
+    monkeypatch.setattr(alignment, "occupied_mass", counted)
     comparison.write(tmp_path / "difference.nc")
-    assert reads == ["pcb", "pcb"]
+    assert reads == ["PCB", "PCB"]
