@@ -138,8 +138,8 @@ def stored_map(flux: xr.Variable, step: int) -> Scattered | None:
         return None
     try:
         found = stored.read(step)
-    except (OSError, isal_zlib.error):  # the library may still have the file open, or else says what is wrong
-        return None
+    except (OSError, isal_zlib.error):  # type: ignore[misc]  # isal declares the class as an instance
+        return None  # the library may still have the file open, or else says what is wrong
     if found is None or np.isnan(found.values).any():
         return None
     return found
