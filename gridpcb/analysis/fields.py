@@ -56,6 +56,14 @@ def occupied_mass(flux: xr.Variable, steps: Integers, seconds: Floats, area: Flo
     return Scattered(cells=stored.cells, values=np.nan_to_num(kg))
 
 
+def mass_by_step(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
+    """kg on the grid in each of some time steps."""
+    flux = dataset.variables[variable]
+    seconds = axis_of(dataset).seconds
+    area = dataset["cell_area"].values
+    return np.array([occupied_mass(flux, np.array([step]), seconds, area).values.sum() for step in steps])
+
+
 def _summed(flux: xr.Variable, steps: Integers, seconds: Floats) -> Floats:
     """kg per m2."""
     kg_per_m2 = np.zeros(flux.shape[1:])
@@ -118,9 +126,10 @@ class Span:
         if "source" not in flux.attrs:
             return table
         source = flux.attrs["source"]
-        in_sector = table.source.map(SourceNames({}).sector) == source
-        in_group = source_groups(table.source) == source
-        return table[in_sector | in_group]
+        names = table.source.drop_duplicates()
+        in_sector = names.map(SourceNames({}).sector) == source
+        in_group = source_groups(names) == source
+        return table[table.source.isin(names[in_sector | in_group])]
 
     def sites(self, dataset: xr.Dataset, flux: xr.DataArray) -> pd.DataFrame:
         """The sites that bear on a flux in these years, the largest first.

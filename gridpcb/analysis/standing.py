@@ -1,6 +1,8 @@
 """How firm each year's totals are: given, filled in or projected, and how much of them is the Tier 1 estimate."""
 
 import json
+import math
+import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -87,6 +89,10 @@ class Standing:
         return float(parts.mean())
 
 
+def is_tier1(budget: pd.DataFrame) -> pd.Series:
+    return budget.note.astype(str).astype("category").str.contains(_TIER_1)
+
+
 def _kind(projected: float, filled: float) -> str:
     if projected >= _MOST:
         return PROJECTED
@@ -106,10 +112,17 @@ def _rows(dataset: xr.Dataset) -> list[dict[str, object]]:
     return _parts(budget).to_dict("records")
 
 
+def _year_held(note: str) -> float:
+    found = re.search(_HELD, note)
+    if found is None:
+        return math.nan
+    return float(found[1])
+
+
 def _parts(budget: pd.DataFrame) -> pd.DataFrame:
     """A series weighs as its largest year does, so that one which was cut to nothing still counts as projected."""
     notes = budget.note.astype(str).astype("category")  # so that each is searched once
-    held_at = notes.str.extract(_HELD)[0].astype(float)
+    held_at = notes.map(_year_held, na_action=None).astype(float)
     is_added = notes.str.contains(_ADDED)
     is_carried_on = is_added & notes.str.contains(_CARRIED_ON)
     is_projected = notes.str.contains(_CHANGED) | (budget.year > held_at) | is_carried_on
@@ -118,14 +131,14 @@ def _parts(budget: pd.DataFrame) -> pd.DataFrame:
     largest = budget.groupby(["country", "pollutant", "source"]).total_kg.transform("max")
     weight = largest.mask(is_beside_totals, 0)
     on_grid = budget.area_kg + budget.sites_kg
-    parts = {
-        "projected": _part(is_projected, weight, budget),
-        "filled": _part(is_filled, weight, budget),
-        "tier1": _part(notes.str.contains(_TIER_1), on_grid, budget),
+    chosen = {
+        "projected": weight.where(is_projected, 0),
+        "filled": weight.where(is_filled, 0),
+        "tier1": on_grid.where(is_tier1(budget), 0),
     }
-    return pd.DataFrame(parts).reset_index()
-
-
-def _part(is_chosen: pd.Series, weight: pd.Series, budget: pd.DataFrame) -> pd.Series:
-    keys = [budget.pollutant, budget.year]
-    return weight.where(is_chosen, 0).groupby(keys).sum() / weight.groupby(keys).sum()
+    table = budget[["pollutant", "year"]].assign(weight=weight, on_grid=on_grid, **chosen)
+    sums = table.groupby(["pollutant", "year"], as_index=False).sum()
+    parts = sums.assign(
+        projected=sums.projected / sums.weight, filled=sums.filled / sums.weight, tier1=sums.tier1 / sums.on_grid
+    )
+    return parts[_COLUMNS]

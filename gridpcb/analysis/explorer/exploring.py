@@ -127,6 +127,7 @@ def _fitting_page(scenes: list[Scene], title: str) -> bytes:
         page = rendered(thinner, planes, title, precision, thinned)
         if len(page) <= MOST_BYTES:
             break
+        del page  # or it would be held while the next is made
     else:
         thinned = _what_was_thinned(scenes, "float32")
         page = rendered(scenes, planes, title, "float32", thinned)

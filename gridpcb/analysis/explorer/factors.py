@@ -14,6 +14,7 @@ from scipy import sparse
 
 from gridpcb.analysis.contents import budget_of
 from gridpcb.analysis.make_ups import own_cells
+from gridpcb.analysis.standing import is_tier1
 from gridpcb.core.arrays import Integers
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.schema.basis import SPREAD_BASIS, How
@@ -23,7 +24,6 @@ LABELS = ["country", "source", "group", "basis", "followed"]
 TERM_COLUMNS = ["year", *LABELS, "kg", "tier1", "kind", "row"]  # tier1 is the part of the term that is that estimate
 SITE_COLUMNS = ["name", "lon", "lat", "cell", "basis", "followed"]
 _BUDGET_KEY = ["country", "year", "source", "pollutant"]
-_TIER_1 = "estimated by tier1"
 _ROUNDING = 1e-12
 
 
@@ -48,11 +48,9 @@ class Factors:
         """Without the rows of shares that those years have no use for."""
         terms = self.terms[self.terms.year.isin(years) & (self.terms.kg > 0)]
         used, row = np.unique(terms.row.to_numpy(int), return_inverse=True)
-        return replace(self, years=years, terms=terms.assign(row=row), shares=self.shares[used].sorted_indices())
-
-
-def is_tier1(budget: pd.DataFrame) -> pd.Series:
-    return budget.note.astype(str).str.contains(_TIER_1)
+        shares = self.shares[used]
+        shares.sort_indices()
+        return replace(self, years=years, terms=terms.assign(row=row), shares=shares)
 
 
 def factors_of_make_up(make_up: MakeUp, tidy: xr.Dataset, variables: list[str], years: list[int]) -> Factors:

@@ -37,8 +37,8 @@ class Blocks:
 
     def integers(self, values: ArrayLike) -> Record:
         """Steps between neighbours are small, and so compress well."""
-        steps = np.diff(np.asarray(values, int), prepend=0)
-        return self._add(_by_byte(steps.astype("int32")), "int32")
+        steps = np.diff(np.asarray(values, np.int32), prepend=np.int32(0))
+        return self._add(_by_byte(steps), "int32")
 
     def texts(self, values: Iterable[object]) -> Record:
         return self._add(json.dumps([str(value) for value in values]).encode(), "texts")

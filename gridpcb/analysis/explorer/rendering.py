@@ -63,7 +63,7 @@ def rendered(scenes: list[Scene], planes: list[Plane], title: str, precision: st
         "palettes": {"amount": _palette("magma_r", 0.02, 0.92), "change": _palette("RdBu_r", 0.03, 0.97)},
     }
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(_own_file("explorer.html"))
-    page = template.render(
+    pieces = template.generate(
         title=title,
         version=__version__,
         thinned=thinned,
@@ -74,7 +74,8 @@ def rendered(scenes: list[Scene], planes: list[Plane], title: str, precision: st
         leaflet_style=_leaflet_file("leaflet.css"),
         leaflet_script=_leaflet_file("leaflet.js"),
     )
-    return page.encode(errors="replace")
+    # As one text, a single wide letter would double the memory that all the blocks take.
+    return b"".join(piece.encode(errors="replace") for piece in pieces)
 
 
 def _packed_scene(scene: Scene, plane: Plane, blocks: Blocks) -> Record:
@@ -114,7 +115,8 @@ def _packed_shares(scene: Scene, plane: Plane, blocks: Blocks) -> Record:
     """In the page, the targets are the plane's emitting cells, and then the sites."""
     factors = scene.factors
     sites = factors.cell_count + np.arange(len(factors.sites))
-    shares: sparse.csr_array = factors.shares[:, np.r_[plane.cells, sites]].sorted_indices()
+    shares: sparse.csr_array = factors.shares[:, np.r_[plane.cells, sites]]
+    shares.sort_indices()
     return {
         "starts": blocks.integers(shares.indptr),
         "target": blocks.integers(shares.indices),

@@ -8,10 +8,11 @@ import xarray as xr
 from scipy import sparse
 
 from gridpcb.analysis.contents import grid_of
-from gridpcb.analysis.explorer.factors import SITE_COLUMNS, TERM_COLUMNS, Factors, is_tier1
-from gridpcb.analysis.fields import Span, mass_in
+from gridpcb.analysis.explorer.factors import SITE_COLUMNS, TERM_COLUMNS, Factors
+from gridpcb.analysis.fields import Span, axis_of, occupied_mass
 from gridpcb.analysis.rough_parts import sources_of
-from gridpcb.core.arrays import Floats
+from gridpcb.analysis.standing import is_tier1
+from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError
 from gridpcb.schema.basis import NOT_RECORDED
 from gridpcb.schema.columns import BUDGET
@@ -60,6 +61,8 @@ def _ends_first(years: list[int]) -> list[int]:
 class _Reader:
     def __init__(self, tidy: xr.Dataset, variables: list[str]) -> None:
         self.tidy = tidy
+        self.seconds = axis_of(tidy).seconds
+        self.area = tidy["cell_area"].values
         self.budget = _budget_or_empty(tidy)
         sites = sites_by_year(table_of(tidy, "sites"))
         sites = sites.assign(cell=grid_of(tidy).locate(sites.lon, sites.lat), followed=sites.how)
@@ -74,13 +77,13 @@ class _Reader:
 
     def _map(self, kind: int, span: Span) -> _Map:
         flux = self.tidy[self.names[kind]]
-        kg = np.nan_to_num(mass_in(self.tidy, flux.name, span.steps)).ravel()
+        cells, kg, _ = occupied_mass(flux.variable, span.steps, self.seconds, self.area)
         if (kg < 0).any():
             raise InputError(
                 f"{flux.name} is below 0 in places. Give the runs themselves; the page shows their change."
             )
-        sites = self._fitting_sites(flux, span, kg)
-        rest = kg - _by_cell(sites, len(kg))
+        sites = self._fitting_sites(flux, span, cells, kg)
+        rest = kg - _by_cell(sites, cells)
         rest[rest <= _ROUNDING * kg] = 0
         whole = rest.sum() or 1
         rows = span.rows_of(self.budget, flux)
@@ -88,14 +91,15 @@ class _Reader:
         shared = {"year": span.years[0], "group": group, "tier1": _part_of_tier1(rows), "kind": kind}
         origin = {"country": _only(self.budget.country, ""), "source": group and _only(rows.source, group)}
         term = origin | {"basis": NOT_RECORDED, "followed": "", "kg": whole}
-        return _Map(term=term | shared, shares=sparse.csr_array(rest[None] / whole), sites=sites.assign(**shared))
+        shares = _row_of_shares(cells, rest / whole, self.area.size)
+        return _Map(term=term | shared, shares=shares, sites=sites.assign(**shared))
 
-    def _fitting_sites(self, flux: xr.DataArray, span: Span, kg: Floats) -> pd.DataFrame:
+    def _fitting_sites(self, flux: xr.DataArray, span: Span, cells: Integers, kg: Floats) -> pd.DataFrame:
         """The table of sites has whole years of whole pollutants."""
         sites = span.rows_of(self.sites, flux)
         is_whole = flux.attrs.get("role") in ("total", "source") and span.length > 1 - _ROUNDING
-        fits = _by_cell(sites, len(kg)) <= kg * (1 + _ROUNDING)
-        return sites[fits[sites.cell] & is_whole]
+        fits = _by_cell(sites, cells) <= kg * (1 + _ROUNDING)
+        return sites[sites.cell.isin(cells[fits]) & is_whole]
 
 
 def _budget_or_empty(tidy: xr.Dataset) -> pd.DataFrame:
@@ -117,8 +121,20 @@ def _part_of_tier1(budget: pd.DataFrame) -> float:
     return on_grid[is_tier1(budget)].sum() / (on_grid.sum() or 1)
 
 
-def _by_cell(sites: pd.DataFrame, cells: int) -> Floats:
-    return np.bincount(sites.cell, sites.kg, minlength=cells).astype(float)
+def _by_cell(sites: pd.DataFrame, cells: Integers) -> Floats:
+    """The kg of the sites in each of some cells, which ascend."""
+    within = sites[sites.cell.isin(cells)]
+    return np.bincount(np.searchsorted(cells, within.cell), within.kg, minlength=len(cells)).astype(float)
+
+
+def _row_of_shares(cells: Integers, shares: Floats, size: int) -> sparse.csr_array:
+    is_held = shares > 0
+    limits = np.array([0, is_held.sum()], np.int32)
+    return sparse.csr_array((shares[is_held], cells[is_held].astype(np.int32), limits), (1, size))
+
+
+def _widened(row: sparse.csr_array, columns: int) -> sparse.csr_array:
+    return sparse.csr_array((row.data, row.indices, row.indptr), (1, columns))
 
 
 def _joined(maps: list[_Map], weights: pd.DataFrame, years: list[int]) -> Factors:
@@ -128,11 +144,13 @@ def _joined(maps: list[_Map], weights: pd.DataFrame, years: list[int]) -> Factor
     sites = of_sites[SITE_COLUMNS].drop_duplicates()
     site = of_sites.groupby(SITE_COLUMNS, sort=False).ngroup()
     of_sites = of_sites.assign(row=len(maps) + site)
-    spread = sparse.vstack([each.shares for each in maps])
+    targets = maps[0].shares.shape[1] + len(sites)
+    rows = [_widened(each.shares, targets) for each in maps]
+    at_sites = sparse.eye_array(len(sites), targets, k=targets - len(sites), format="csr")
     factors = Factors(
         years=years,
         terms=pd.concat([of_maps[TERM_COLUMNS], of_sites[TERM_COLUMNS]], ignore_index=True),
-        shares=sparse.csr_array(sparse.block_diag([spread, sparse.diags_array(np.ones(len(sites)))])),
+        shares=sparse.vstack([*rows, at_sites], format="csr"),
         sites=sites,
         weights=weights,
         has_make_up=False,
