@@ -78,9 +78,12 @@ def _stack_bars(table: pd.DataFrame, years: Integers, kinds: list[str], axes: Ax
     axes.set_xlim(left[0] - 1, left[-1] + width + 1)
     bottom = np.zeros(len(table))
     for source, pattern in zip(table, patterns_of(list(table)), strict=True):
-        bars = axes.bar(left, table[source], width, bottom, align="edge", color=colour_of(source), linewidth=0)
+        colour = colour_of(source)
+        bars = axes.bar(left, table[source], width, bottom, align="edge", color=colour, edgecolor="white", linewidth=0)
         for bar, kind in zip(bars, kinds, strict=True):
-            bar.set(hatch=pattern + _HATCHES[kind] or None, edgecolor="white", in_layout=False)
+            if pattern or _HATCHES[kind]:
+                bar.set_hatch(pattern + _HATCHES[kind])
+            bar.set_in_layout(False)
             bar.sticky_edges.y.clear()  # or a thin top layer would leave no room above the stack
         bottom = bottom + table[source].to_numpy()
 

@@ -1,5 +1,7 @@
 """Maps of emissions and of differences, drawn in the grid's own plane."""
 
+from functools import lru_cache
+
 import numpy as np
 import shapely
 import xarray as xr
@@ -121,7 +123,7 @@ def _change(mass: Floats) -> str:
 
 def _borders(grid: Grid, window: Window) -> list[Floats]:
     """Coasts and borders as lines in the grid's plane."""
-    lines = _lonlat_borders(grid)
+    lines = _lonlat_borders(grid.outline)
     if not grid.is_lonlat:
         return [np.column_stack(grid.projection.forward(*line.T)) for line in lines]
     west, east = window.x
@@ -134,10 +136,12 @@ def _borders(grid: Grid, window: Window) -> list[Floats]:
     return repeated
 
 
-def _lonlat_borders(grid: Grid) -> list[Floats]:
+@lru_cache(maxsize=1)
+def _lonlat_borders(outline: shapely.Geometry) -> list[Floats]:
+    """The maps of a report share them."""
     land = list(bundled_shapes().land.values())
     uncut = shapely.box(-179.999, -89, 179.999, 90)  # shapes are cut at longitude 180, which is no border
-    near = shapely.intersection(with_margin(grid.outline), uncut)
+    near = shapely.intersection(with_margin(outline), uncut)
     clipped = shapely.intersection(shapely.boundary(land), near)
     parts = shapely.get_parts(shapely.get_parts(clipped))
     lines = parts[shapely.length(parts) > 0]

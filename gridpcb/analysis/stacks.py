@@ -7,9 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb.analysis.contents import named
-from gridpcb.analysis.fields import axis_of
+from gridpcb.analysis.fields import axis_of, mass_by_step
 from gridpcb.analysis.make_ups import own_cells
-from gridpcb.analysis.masses import mass_of
 from gridpcb.analysis.palette import COLOURS, OTHERS
 from gridpcb.analysis.subjects import INDUSTRY, Subject, chart_sources
 from gridpcb.codes.titles import plain_name
@@ -59,15 +58,15 @@ def _held_shares(make_up: MakeUp, cells: Integers) -> Floats:
 
 def _from_maps(subject: Subject, flux: xr.DataArray, steps: Integers) -> tuple[pd.DataFrame, dict[str, str]]:
     """A column for each source of a total, or one for the flux itself."""
-    dataset = subject.dataset.isel(time=steps)
+    dataset = subject.dataset
     variables = []
     if flux.attrs.get("role") == "total":
         variables = named(dataset, "source", flux.attrs["pollutant"])
     columns = {}
     names = {}
     for variable in variables or [str(flux.name)]:
-        kg = mass_of(dataset, variable).sum(flux.dims[1:]).compute(scheduler="synchronous").values
-        parts = _as_in_budget(subject, dataset[variable], axis_of(dataset).years, kg)
+        kg = mass_by_step(dataset, variable, steps)
+        parts = _as_in_budget(subject, dataset[variable], axis_of(dataset).years[steps], kg)
         if parts is None:
             source, name = subject.source_of(dataset[variable])
             names[source] = name

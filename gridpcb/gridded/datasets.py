@@ -14,8 +14,6 @@ from gridpcb.core.errors import InputError
 from gridpcb.core.files import existing
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
-from gridpcb.gridded.emissions import Emissions
-from gridpcb.gridded.factoring import make_up_from
 from gridpcb.gridded.lineage import is_as_written, note_values_as_made
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.gridded.steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
@@ -31,6 +29,8 @@ from gridpcb.spatial.grid import Grid
 
 if TYPE_CHECKING:
     import dask.array
+
+    from gridpcb.gridded.emissions import Emissions
 
 HELD_MAKE_UP = "gridpcb_make_up"  # in the encoding of the budget
 _GIS_SUFFIXES = (".tif", ".tiff", ".gpkg")
@@ -132,7 +132,9 @@ def _block(compute: MapOfStep, dtype: str, block_id: tuple[int, ...] = (0,)) -> 
     return values[np.newaxis].astype(dtype, copy=False)
 
 
-def lazy_dataset(emissions: Emissions) -> xr.Dataset:
+def lazy_dataset(emissions: "Emissions") -> xr.Dataset:
+    from gridpcb.gridded.factoring import make_up_from  # reading a file needs nothing of a run
+
     grid = emissions.grid
     axis = emissions.axis
     fields = {}
