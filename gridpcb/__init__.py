@@ -8,13 +8,13 @@ from gridpcb._version import __version__
 from gridpcb.core.errors import GridpcbWarning, InputError
 
 if TYPE_CHECKING:
-    from gridpcb.analysis.comparison import compare
-    from gridpcb.analysis.explaining import explain
+    from gridpcb.analysis.comparing.comparison import compare
     from gridpcb.analysis.explorer.exploring import explore
-    from gridpcb.analysis.hotspots import hotspots
-    from gridpcb.analysis.pictures import plot
-    from gridpcb.analysis.region_sums import regions
-    from gridpcb.analysis.reporting import report
+    from gridpcb.analysis.figures.pictures import plot
+    from gridpcb.analysis.places.explaining import explain
+    from gridpcb.analysis.places.hotspots import hotspots
+    from gridpcb.analysis.places.region_sums import regions
+    from gridpcb.analysis.report.reporting import report
     from gridpcb.api.estimating import estimate
     from gridpcb.api.making import check, congeners, run
     from gridpcb.api.result import Result
@@ -43,16 +43,16 @@ __all__ = [
 _HOMES = {
     "Result": "api.result.Result",
     "check": "api.making.check",
-    "compare": "analysis.comparison.compare",
+    "compare": "analysis.comparing.comparison.compare",
     "congeners": "api.making.congeners",
     "estimate": "api.estimating.estimate",
-    "explain": "analysis.explaining.explain",
+    "explain": "analysis.places.explaining.explain",
     "explore": "analysis.explorer.exploring.explore",
-    "hotspots": "analysis.hotspots.hotspots",
+    "hotspots": "analysis.places.hotspots.hotspots",
     "open": "gridded.datasets.open_output",
-    "plot": "analysis.pictures.plot",
-    "regions": "analysis.region_sums.regions",
-    "report": "analysis.reporting.report",
+    "plot": "analysis.figures.pictures.plot",
+    "regions": "analysis.places.region_sums.regions",
+    "report": "analysis.report.reporting.report",
     "run": "api.making.run",
 }
 

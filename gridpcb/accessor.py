@@ -50,56 +50,56 @@ class Accessor:
     @property
     def grid(self) -> "Grid":
         """The grid that the Dataset's coordinates describe."""
-        from gridpcb.analysis.contents import grid_of_any
+        from gridpcb.analysis.datasets.contents import grid_of_any
 
         return grid_of_any(self._dataset)
 
     @property
     def budget(self) -> pd.DataFrame:
         """The budget of the whole run in kg, whatever part of it the Dataset selects. Refused once it is stale."""
-        from gridpcb.analysis.contents import fitting_budget_of
+        from gridpcb.analysis.datasets.contents import fitting_budget_of
 
         return fitting_budget_of(self._dataset)
 
     @property
     def placement(self) -> pd.DataFrame:
         """Beside each row of the budget: the kg that were given and added, and those that followed each thing."""
-        from gridpcb.analysis.contents import placement_of
+        from gridpcb.analysis.datasets.contents import placement_of
 
         return placement_of(self._dataset)
 
     @property
     def measures(self) -> pd.DataFrame:
         """The kg a year that each measure avoids, in each row of the budget that it changes."""
-        from gridpcb.analysis.contents import measures_of
+        from gridpcb.analysis.datasets.contents import measures_of
 
         return measures_of(self._dataset)
 
     @property
     def intervals(self) -> pd.DataFrame:
         """National 95 % intervals in kg, from a run with ``uncertainty``."""
-        from gridpcb.analysis.contents import intervals_of
+        from gridpcb.analysis.datasets.contents import intervals_of
 
         return intervals_of(self._dataset)
 
     @property
     def sites(self) -> pd.DataFrame:
         """The kg of each site, by pollutant and year. ``basis`` says whether they were reported or allocated."""
-        from gridpcb.analysis.contents import sites_of
+        from gridpcb.analysis.datasets.contents import sites_of
 
         return sites_of(self._dataset)
 
     @property
     def warnings(self) -> list[str]:
         """The warnings that were issued when the result was made."""
-        from gridpcb.analysis.contents import warnings_of
+        from gridpcb.analysis.datasets.contents import warnings_of
 
         return warnings_of(self._dataset)
 
     @property
     def seconds(self) -> xr.DataArray:
         """The length of each time step, in seconds."""
-        from gridpcb.analysis.masses import step_seconds
+        from gridpcb.analysis.datasets.masses import step_seconds
 
         return step_seconds(self._dataset)
 
@@ -123,7 +123,7 @@ class Accessor:
         >>> result.dataset.gridpcb.flux("PCB").name
         'pcb'
         """
-        from gridpcb.analysis.contents import flux_of
+        from gridpcb.analysis.datasets.contents import flux_of
 
         return flux_of(self._dataset, variable)
 
@@ -150,7 +150,7 @@ class Accessor:
         >>> round(float(mass.sum()))
         63
         """
-        from gridpcb.analysis.masses import mass_of
+        from gridpcb.analysis.datasets.masses import mass_of
 
         return mass_of(self._dataset, variable)
 
@@ -178,7 +178,7 @@ class Accessor:
         >>> round(float(daily.sum()))  # 63,060 g in 366 days
         172
         """
-        from gridpcb.analysis.masses import converted
+        from gridpcb.analysis.datasets.masses import converted
 
         return converted(self._dataset, variable, units)
 
@@ -203,7 +203,7 @@ class Accessor:
         >>> result.dataset.gridpcb.totals("pcb").round().to_dict()
         {'pcb': {2020: 63.0}}
         """
-        from gridpcb.analysis.masses import yearly_totals
+        from gridpcb.analysis.datasets.masses import yearly_totals
 
         return yearly_totals(self._dataset, variables)
 
@@ -238,7 +238,7 @@ class Accessor:
            region  year    kg
         0  around  2020  63.0
         """
-        from gridpcb.analysis.region_sums import sums_by_region
+        from gridpcb.analysis.places.region_sums import sums_by_region
 
         return sums_by_region(self._dataset, shapes, field, variable, by_area)
 
@@ -265,6 +265,6 @@ class Accessor:
         >>> round(coarse.gridpcb.totals("pcb").pcb[2020])
         63
         """
-        from gridpcb.analysis.regions import remapped
+        from gridpcb.analysis.datasets.remapping import remapped
 
         return remapped(self._dataset, grid)

@@ -7,8 +7,8 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
-from gridpcb.analysis.contents import flux_of
-from gridpcb.analysis.make_ups import COUNTRIES
+from gridpcb.analysis.datasets.contents import flux_of
+from gridpcb.analysis.datasets.make_ups import COUNTRIES
 from gridpcb.analysis.standing import Standing
 from gridpcb.codes.sectors import official_sector
 from gridpcb.codes.titles import plain_name

@@ -36,7 +36,7 @@ def regions(
 
 
 def _show_regions(table: "pd.DataFrame", is_written: bool) -> None:
-    from gridpcb.analysis.layer_files import RATE
+    from gridpcb.analysis.places.layer_files import RATE
 
     first = table.iloc[0]
     is_region = table.geometry.notna()

@@ -34,7 +34,7 @@ def budget(
     measures: Annotated[bool, typer.Option("--measures", help="What each measure avoids instead.")] = False,
 ) -> None:
     """Print where every kilogram went."""
-    from gridpcb.analysis.sums import rows_of_countries, sums_by
+    from gridpcb.analysis.datasets.sums import rows_of_countries, sums_by
 
     if intervals and measures:
         raise InputError("One table is printed at a time. Give --intervals or --measures.")
@@ -85,7 +85,7 @@ def hotspots(
 
 
 def _show_hotspots(table: "pd.DataFrame", clusters: bool, is_written: bool, countries: Text) -> None:
-    from gridpcb.analysis.layer_files import RATE
+    from gridpcb.analysis.places.layer_files import RATE
 
     first = table.iloc[0]
     whole = "the mass on the grid"
@@ -115,7 +115,7 @@ def compare(
     csv: Csv = False,
 ) -> None:
     """Set scenarios against the first: differences, ratios, the mass avoided and the mass moved."""
-    from gridpcb.analysis.comparison import check_output
+    from gridpcb.analysis.comparing.comparison import check_output
     from gridpcb.schema.display import moved_without_residue
 
     if output:

@@ -11,7 +11,7 @@ from helpers import ROOT, close, command, eprtr, kg, people, shapes, sites, tota
 
 import gridpcb
 from gridpcb import GridpcbWarning, InputError
-from gridpcb.analysis.make_ups import make_up_of, of_countries
+from gridpcb.analysis.datasets.make_ups import make_up_of, of_countries
 from gridpcb.codes.sectors import GNFR, codes_under
 from gridpcb.codes.titles import plain_name
 

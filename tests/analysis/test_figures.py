@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import gridpcb
 from gridpcb import InputError
-from gridpcb.analysis.paths import Paths
+from gridpcb.analysis.report.paths import Paths
 from gridpcb.analysis.standing import Standing
 from gridpcb.cli import app
 from gridpcb.schema.display import as_text

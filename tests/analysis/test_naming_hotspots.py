@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 import gridpcb
 from gridpcb import InputError
-from gridpcb.analysis.attribution import main_towns
-from gridpcb.analysis.sums import sums_by
+from gridpcb.analysis.datasets.sums import sums_by
+from gridpcb.analysis.places.attribution import main_towns
 from gridpcb.cli import app
 
 INVENTORY = totals(

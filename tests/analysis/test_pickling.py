@@ -8,7 +8,7 @@ import pytest
 from helpers import close, kg, totals, toy
 
 import gridpcb
-from gridpcb.analysis import alignment
+from gridpcb.analysis.comparing import alignment
 from gridpcb.gridded.datasets import lazy_field
 from gridpcb.readers.grids import read_grid
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import gridpcb
 from gridpcb import InputError
-from gridpcb.analysis import staleness
+from gridpcb.analysis.datasets import staleness
 
 NAMES = pd.Index(["base", "half"], name="scenario")
 WINTER = pd.DataFrame({"period": "month", "index": range(1, 13), "factor": [5, *[1] * 11]})

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import xarray as xr
 
+from gridpcb.analysis.comparing.naming import default_names, names_for
+from gridpcb.analysis.datasets.make_ups import of_countries
 from gridpcb.analysis.explorer.rendering import planes_of, rendered
 from gridpcb.analysis.explorer.scenes import Scene, scene_of
-from gridpcb.analysis.make_ups import of_countries
-from gridpcb.analysis.naming import default_names, names_for
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import resolved
 from gridpcb.core.guard import Output

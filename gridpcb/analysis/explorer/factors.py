@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from gridpcb.analysis.contents import budget_of
-from gridpcb.analysis.make_ups import own_cells
+from gridpcb.analysis.datasets.contents import budget_of
+from gridpcb.analysis.datasets.make_ups import own_cells
 from gridpcb.analysis.standing import is_tier1
 from gridpcb.core.arrays import Integers
 from gridpcb.gridded.make_up import MakeUp

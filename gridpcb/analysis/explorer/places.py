@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from gridpcb.analysis.explorer.factors import Factors
-from gridpcb.analysis.towns import all_towns, km_to, main_town_rows, nearest_towns
+from gridpcb.analysis.places.towns import all_towns, km_to, main_town_rows, nearest_towns
 from gridpcb.core.arrays import Integers, Texts
 from gridpcb.spatial.grid import Grid
 

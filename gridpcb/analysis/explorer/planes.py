@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from gridpcb.analysis.explorer.packing import Blocks, Record
-from gridpcb.analysis.towns import all_towns
+from gridpcb.analysis.places.towns import all_towns
 from gridpcb.core.arrays import Floats, Geometries, Integers
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.spatial.grid import OUTSIDE, Grid

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import xarray as xr
 
-from gridpcb.analysis.contents import additive_names, grid_of, named, require_fluxes
+from gridpcb.analysis.datasets.contents import additive_names, grid_of, named, require_fluxes
+from gridpcb.analysis.datasets.fields import Span
+from gridpcb.analysis.datasets.make_ups import COUNTRIES, make_up_for
+from gridpcb.analysis.datasets.normalise import require_steps_within_years, standard
+from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.explorer.factors import Factors, factors_of_make_up
 from gridpcb.analysis.explorer.stored_maps import factors_of_maps
-from gridpcb.analysis.fields import Span
-from gridpcb.analysis.make_ups import COUNTRIES, make_up_for
-from gridpcb.analysis.normalise import require_steps_within_years, standard
-from gridpcb.analysis.staleness import without_stale_tables
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.spatial.grid import Grid
 

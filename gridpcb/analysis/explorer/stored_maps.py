@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from gridpcb.analysis.contents import grid_of
+from gridpcb.analysis.datasets.contents import grid_of
+from gridpcb.analysis.datasets.fields import Span, axis_of, occupied_mass
 from gridpcb.analysis.explorer.factors import SITE_COLUMNS, TERM_COLUMNS, Factors
-from gridpcb.analysis.fields import Span, axis_of, occupied_mass
-from gridpcb.analysis.rough_parts import sources_of
+from gridpcb.analysis.places.rough_parts import sources_of
 from gridpcb.analysis.standing import is_tier1
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError

@@ -1,0 +1,1 @@
+"""Results set against a base. ``comparison.py`` shows the order."""

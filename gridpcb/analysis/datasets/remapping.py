@@ -1,0 +1,69 @@
+"""A result moved to another grid."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from gridpcb.analysis.datasets.columns import height_variables_of, levels_of
+from gridpcb.analysis.datasets.contents import additive_names, grid_of
+from gridpcb.analysis.datasets.fields import axis_of, mass_in
+from gridpcb.analysis.datasets.normalise import standard
+from gridpcb.analysis.datasets.staleness import without_stale_tables
+from gridpcb.core.arrays import Floats
+from gridpcb.core.types import GriddedSource
+from gridpcb.gridded.datasets import assemble, lazy_field
+from gridpcb.readers.grids import read_grid_for
+from gridpcb.readers.origins import files_behind
+from gridpcb.scenario.files import grid_sources
+from gridpcb.schema.cf import BY_HEIGHT, Variable, history_line
+from gridpcb.schema.notes import CELLS
+from gridpcb.schema.tables import table_of, table_variable
+from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.spatial.remap import Remapper
+
+
+def remapped(dataset: xr.Dataset, target: GriddedSource) -> xr.Dataset:
+    """The fluxes on another grid, lazily. Percentiles do not add up, so they are left out."""
+    read = files_behind([dataset, *grid_sources(target)])
+    levels = [standard(level) for level in levels_of(dataset)]
+    extras = height_variables_of(dataset)
+    dataset = standard(dataset)
+    grid = read_grid_for(target, [grid_of(dataset)])
+    axis = axis_of(dataset)
+    remapper = Remapper(grid_of(dataset), grid)
+    fields = {}
+    for name in additive_names(dataset):
+        compute = partial(_remapped_flux, dataset, name, remapper, axis)
+        attributes = dict(dataset[name].attrs)
+        attributes.pop("coordinates", None)
+        fields[name] = (lazy_field(compute, len(axis), grid), attributes)
+        if levels:
+            compute = partial(_remapped_levels, levels, name, remapper, axis)
+            fields[name] = (lazy_field(compute, len(axis), grid, levels=(len(levels),)), attributes | BY_HEIGHT)
+    earlier = dataset.attrs.get("history", "")
+    latest = history_line(f"remap from {remapper.source.name}")
+    attributes = dataset.attrs | {"history": f"{earlier}\n{latest}"}
+    extras |= _lasting_tables(without_stale_tables(dataset))
+    moved = assemble(grid, axis, fields, attributes, extras, read)
+    del moved.variables["time"].attrs[CELLS]  # the new grid may hold only part of the budget's mass
+    return moved
+
+
+def _remapped_flux(dataset: xr.Dataset, name: str, remapper: Remapper, axis: TimeAxis, step: int) -> Floats:
+    mass = mass_in(dataset, name, np.array([step]))
+    return remapper.cells(mass) / remapper.target.area / axis.seconds[step]
+
+
+def _remapped_levels(levels: list[xr.Dataset], name: str, remapper: Remapper, axis: TimeAxis, step: int) -> Floats:
+    return np.stack([_remapped_flux(level, name, remapper, axis, step) for level in levels])
+
+
+def _lasting_tables(dataset: xr.Dataset) -> dict[str, Variable]:
+    """The tables that go with a result to another grid."""
+    tables = {}
+    for name in ("budget", "placement", "sites", "measures"):
+        table = table_of(dataset, name)
+        if table is not None:
+            tables[name] = table_variable(name, table)
+    return tables

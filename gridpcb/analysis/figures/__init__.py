@@ -1,0 +1,1 @@
+"""Maps and charts. ``pictures.py`` chooses among them."""

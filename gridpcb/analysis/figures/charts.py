@@ -1,0 +1,214 @@
+"""Time series and congener bars."""
+
+import textwrap
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from gridpcb.analysis.datasets.contents import flux_of, named, species_names
+from gridpcb.analysis.datasets.fields import Span, axis_of
+from gridpcb.analysis.figures.labels import period_label, plain, readable_ticks, set_caption, set_title
+from gridpcb.analysis.figures.palette import colour_of, patterns_of
+from gridpcb.analysis.figures.stacks import stack_of
+from gridpcb.analysis.standing import FILLED, GIVEN, PARTLY_PROJECTED, PROJECTED
+from gridpcb.analysis.subjects import Subject, with_countries
+from gridpcb.codes.congeners import CHLORINE
+from gridpcb.codes.pollutants import PCB
+from gridpcb.core.arrays import Integers
+from gridpcb.core.errors import InputError
+from gridpcb.schema.tables import readable
+from gridpcb.schema.time_axis import TimeAxis
+
+_CHOSEN_COLOUR = "#d55e00"
+_BAR_COLOURS = ("#5b7c99", "#a9bccd")  # of no source
+_HATCHES = {GIVEN: "", PROJECTED: "////", PARTLY_PROJECTED: "//", FILLED: "\\\\"}
+_BAR_ROLES = ("congener", "homologue")
+_BAR_FILL = 0.8  # of the room that a bar has
+_MOST_ROOM = 5  # years
+_MOST_BARS_OF_ONE_COLOUR = 30
+_MOST_TICKS = 20
+_FEW_YEARS = 3
+_LONGEST_KEY = 32  # characters
+
+Keys = list[tuple[Artist, str]]  # the entries of a legend
+
+
+def draw_series(subject: Subject, variable: str | None, year: int | None, axes: Axes) -> None:
+    """Mass on the grid in each time step, stacked by source. Years with no given total are hatched."""
+    flux = subject.flux(variable)
+    steps = Span.of(subject.dataset, year).steps
+    axis = axis_of(subject.dataset.isel(time=steps))
+    stack = stack_of(subject, flux, steps)
+    standing = subject.standing(flux)
+    kinds = standing.kinds(axis.years)
+    if axis.step == "year":
+        _stack_bars(stack.kg, axis.years, kinds, axes)
+    else:
+        _stack_areas(stack.kg, axis, kinds, axes)
+    legend_beside(axes, _source_keys(list(stack.kg), stack.names) + _hatch_keys(kinds))
+    finish(axes, subject.heading(flux), f"kg on the grid in each {axis.step}")
+    set_caption(axes, standing.caveat(axis.years))
+
+
+def _source_keys(sources: list[str], names: list[str]) -> Keys:
+    """From the top of the stack down."""
+    keys: Keys = []
+    for source, name, pattern in zip(sources, names, patterns_of(sources), strict=True):
+        keys.insert(0, (_swatch(colour_of(source), pattern), name))
+    return keys
+
+
+def _hatch_keys(kinds: list[str]) -> Keys:
+    return [(_swatch("0.35", _HATCHES[kind]), kind) for kind in dict.fromkeys(kinds) if kind != GIVEN]
+
+
+def _swatch(colour: str, hatch: str) -> Patch:
+    return Patch(facecolor=colour, hatch=hatch, edgecolor="white", linewidth=0)
+
+
+def _stack_bars(table: pd.DataFrame, years: Integers, kinds: list[str], axes: Axes) -> None:
+    width = _bar_width(years)
+    left = years - width / 2
+    tick_whole_years(axes, years)
+    axes.set_xlim(left[0] - 1, left[-1] + width + 1)
+    bottom = np.zeros(len(table))
+    for source, pattern in zip(table, patterns_of(list(table)), strict=True):
+        colour = colour_of(source)
+        bars = axes.bar(left, table[source], width, bottom, align="edge", color=colour, edgecolor="white", linewidth=0)
+        for bar, kind in zip(bars, kinds, strict=True):
+            if pattern or _HATCHES[kind]:
+                bar.set_hatch(pattern + _HATCHES[kind])
+            bar.set_in_layout(False)
+            bar.sticky_edges.y.clear()  # or a thin top layer would leave no room above the stack
+        bottom = bottom + table[source].to_numpy()
+
+
+def _bar_width(years: Integers) -> float:
+    if len(years) == 1:
+        return _BAR_FILL
+    room = np.diff(years).min(initial=_MOST_ROOM)
+    return _BAR_FILL * int(room)
+
+
+def _stack_areas(table: pd.DataFrame, axis: TimeAxis, kinds: list[str], axes: Axes) -> None:
+    edges = np.column_stack([axis.start, axis.end]).ravel()
+    bottom = np.zeros(len(table))
+    for source, pattern in zip(table, patterns_of(list(table)), strict=True):
+        top = bottom + table[source].to_numpy()
+        area = axes.fill_between(edges, bottom.repeat(2), top.repeat(2), linewidth=0, edgecolor="white")
+        area.set(facecolor=colour_of(source), hatch=pattern)
+        bottom = top
+    for kind in sorted(set(kinds) - {GIVEN}):
+        is_of_kind = np.repeat(kinds, 2) == kind
+        over = axes.fill_between(edges, 0, bottom.repeat(2), where=is_of_kind.tolist(), linewidth=0)
+        over.set(facecolor="none", edgecolor="white", hatch=_HATCHES[kind])
+
+
+def draw_congeners(subject: Subject, variable: str | None, year: int | None, axes: Axes) -> None:
+    """A bar for each congener or homologue. If ``variable`` is one of them, its bar stands out."""
+    dataset = subject.dataset
+    span = Span.of(dataset, year)
+    flux = _pcb_or_species(dataset, variable)
+    names = _species_in_order(dataset, flux)
+    labels = [_species_label(name) for name in names]
+    heights = [np.nansum(span.yearly_mass(dataset, name)) for name in names]
+    bars = axes.bar(np.arange(len(names)), heights, color=_species_colours(labels))
+    if variable is not None and flux.name in names:
+        chosen = bars[names.index(str(flux.name))]
+        chosen.set_color(_CHOSEN_COLOUR)
+        legend_beside(axes, [(chosen, str(flux.name))])
+    stride = len(names) // _MOST_TICKS + 1
+    axes.set_xticks(np.arange(0, len(names), stride), labels[::stride])
+    axes.set_xlabel(_species_caption(labels))
+    standing = subject.standing(dataset[names[0]])
+    heading = with_countries("PCB on the grid", subject.countries)
+    finish(axes, f"{heading}, {period_label(span, standing)}{_unspeciated(dataset, span)}", "kg a year")
+    set_caption(axes, standing.caveat(span.years))
+
+
+def _unspeciated(dataset: xr.Dataset, span: Span) -> str:
+    kg = sum(float(np.nansum(span.yearly_mass(dataset, name))) for name in named(dataset, "unspeciated"))
+    if not kg:
+        return ""
+    return f"; {readable(kg)} kg a year has no profile"
+
+
+def _pcb_or_species(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
+    flux = flux_of(dataset, variable)
+    role = flux.attrs.get("role")
+    is_all_pcb = role == "total" and flux.attrs.get("pollutant") == PCB
+    if variable is None or is_all_pcb or role in _BAR_ROLES:
+        return flux
+    raise InputError(
+        f"There are no congeners of {flux.name} to draw. Choose pcb, a congener or a homologue of one result."
+    )
+
+
+def _species_in_order(dataset: xr.Dataset, flux: xr.DataArray) -> list[str]:
+    """Congeners by their numbers; homologues as they are stored."""
+    names = species_names(dataset)
+    if flux.attrs.get("role") == "homologue":
+        names = named(dataset, "homologue")
+    if not names:
+        raise InputError(
+            "There are no congeners to draw. Give one result, run with --species indicator, homologues or all."
+        )
+    places = {}
+    for position, name in enumerate(names):
+        label = _species_label(name)
+        if label.isdecimal():
+            places[name] = int(label)
+        else:
+            places[name] = position
+    return sorted(names, key=lambda name: places[name])
+
+
+def _species_label(name: str) -> str:
+    return name.removeprefix("pcb").lstrip("_")
+
+
+def _species_colours(labels: list[str]) -> list[str]:
+    if len(labels) <= _MOST_BARS_OF_ONE_COLOUR:
+        return [_BAR_COLOURS[0]] * len(labels)
+    chlorine_atoms = [CHLORINE[int(label)] for label in labels]
+    return [_BAR_COLOURS[atoms % 2] for atoms in chlorine_atoms]
+
+
+def _species_caption(labels: list[str]) -> str:
+    if not labels[0].isdecimal():
+        return "homologue"
+    if len(labels) > _MOST_BARS_OF_ONE_COLOUR:
+        return "congener (the colour changes with each chlorine atom)"
+    return "congener"
+
+
+def legend_beside(axes: Axes, keys: Keys) -> None:
+    if not keys:
+        return
+    handles = [handle for handle, _ in keys]
+    labels = [plain(textwrap.fill(name, _LONGEST_KEY)) for _, name in keys]
+    axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def tick_whole_years(axes: Axes, years: Integers) -> None:
+    if len(years) <= _FEW_YEARS:
+        axes.set_xticks(years)
+        return
+    locator = ticker.MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+    axes.xaxis.set_major_locator(locator)
+
+
+def finish(axes: Axes, title: str, units: str) -> None:
+    set_title(axes, title)
+    axes.set_ylabel(units)
+    axes.yaxis.set_major_formatter(readable_ticks())
+    bottom = None
+    if axes.dataLim.y0 >= 0:
+        bottom = 0
+    axes.set_ylim(bottom=bottom)
+    axes.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,1 @@
+"""What lies where: hotspots, regions, and the parts of one cell."""

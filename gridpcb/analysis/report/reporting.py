@@ -1,0 +1,160 @@
+"""One self-contained HTML page on a result or a comparison, and the summary that a notebook shows."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+import xarray as xr
+
+from gridpcb._version import __version__
+from gridpcb.analysis.arguments import as_whole
+from gridpcb.analysis.comparing.comparison import Comparison, default_names
+from gridpcb.analysis.datasets.contents import fitting_budget_of
+from gridpcb.analysis.datasets.fields import Span
+from gridpcb.analysis.datasets.make_ups import of_countries
+from gridpcb.analysis.datasets.normalise import standard
+from gridpcb.analysis.datasets.staleness import is_whole_run
+from gridpcb.analysis.report import cautions
+from gridpcb.analysis.report.paths import Paths
+from gridpcb.analysis.report.sections import ComparisonSection, ScenarioSection, comparison_section, scenario_section
+from gridpcb.analysis.subjects import chosen_countries, with_countries
+from gridpcb.core.errors import InputError
+from gridpcb.core.files import resolved
+from gridpcb.core.guard import Output
+from gridpcb.core.types import PathLike
+from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
+from gridpcb.schema.cf import FORMAT_VERSION
+from gridpcb.schema.display import as_text, with_readable_masses
+
+Groups = dict[str, list[str]]
+
+_MOST_ROWS = 1500
+_OF_A_PART = (
+    "The pictures and hotspots show a selection of cells or years. The budget is that of the whole run, "
+    "and so are the totals in the findings."
+)
+_OF_SOME_DATES = "The result holds only some dates. Totals are those of whole years, and maps show a yearly rate."
+_OF_SOME_COUNTRIES = "Only these countries' own mass is shown. The warnings are those of the whole run."
+
+
+def report(
+    *results: ResultSource,
+    output: PathLike,
+    year: int | None = None,
+    names: list[str] | None = None,
+    countries: str | Iterable[str] | None = None,
+    title: str | None = None,
+) -> Path:
+    """Write one self-contained HTML page with findings, pictures, hotspots, budgets and warnings.
+
+    Parameters
+    ----------
+    *results : Result, xarray.Dataset or path
+        One or more results. With several, the page opens with their comparison against the first.
+    output : str or path
+        The file to write.
+    year : int, optional
+        The year of the findings, maps, hotspots and budget. By default, the latest.
+    names : list of str, optional
+        A name for each result. By default, the stems of their files, or "scenario 1" and so on.
+    countries : str or list of str, optional
+        Report only these countries' own mass, such as "AT,CH".
+    title : str, optional
+        The heading of the page. By default, the result's title.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the page.
+
+    Examples
+    --------
+    >>> import gridpcb
+    >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
+    >>> path = gridpcb.report(result, output="luxembourg.html")  # doctest: +SKIP
+    """
+    if not results or (names and len(names) != len(results)):
+        raise InputError("A report needs one or more results and, if they are named, a name for each.")
+    target = Output(path=resolved(output), read=files_of(results))
+    target.check()
+    datasets = [of_countries(as_dataset(result), countries) for result in results]
+    page = _page(datasets, names or default_names(results), as_whole(year, "year"), title)
+    with target.replacing() as temporary:
+        temporary.write_text(page, encoding="utf-8")
+    return Path(output)
+
+
+def _page(datasets: list[xr.Dataset], names: list[str], year: int | None, title: str | None) -> str:
+    remarks = [remark for dataset in datasets for remark in _remarks(dataset)]
+    comparison = None
+    if len(datasets) > 1:
+        comparison = comparison_section(Comparison(datasets, names), year)
+        year = comparison.year
+    scenarios = [scenario_section(dataset, name, year) for dataset, name in zip(datasets, names, strict=True)]
+    opening = comparison or scenarios[0]
+    warnings = _warnings(comparison, scenarios)
+    return _report_template(Paths(datasets)).render(
+        title=title or with_countries(opening.title, chosen_countries(datasets[0])),
+        remarks=list(dict.fromkeys(remarks)),
+        comparison=comparison,
+        scenarios=scenarios,
+        warnings=warnings,
+        warning_count=sum(len(texts) for groups in warnings.values() for texts in groups.values()),
+        version=__version__,
+        format_version=FORMAT_VERSION,
+    )
+
+
+def _remarks(dataset: xr.Dataset) -> list[str]:
+    """A report sets the tables beside the maps, so stale ones are refused, and those of a larger run are marked."""
+    tidy = standard(dataset)
+    applies = {
+        _OF_A_PART: not is_whole_run(tidy, fitting_budget_of(dataset)),
+        _OF_SOME_DATES: "some dates" in Span.of(tidy, None).label,
+        _OF_SOME_COUNTRIES: bool(chosen_countries(dataset)),
+    }
+    return [remark for remark, is_true in applies.items() if is_true]
+
+
+def _warnings(comparison: ComparisonSection | None, scenarios: list[ScenarioSection]) -> dict[str, Groups]:
+    """By what follows the topic in each heading. Scenarios mostly share their warnings, which are then told once."""
+    if comparison is None:
+        return {"": cautions.grouped(scenarios[0].warnings)}
+    shared = [text for text in scenarios[0].warnings if all(text in one.warnings for one in scenarios)]
+    texts = {", in the comparison": comparison.warnings, "": shared}
+    for one in scenarios:
+        texts[f": {one.name}"] = [text for text in one.warnings if text not in shared]
+    return {suffix: cautions.grouped(own) for suffix, own in texts.items()}
+
+
+def summary_html(heading: str, table: pd.DataFrame, warnings: list[str]) -> str:
+    """What a notebook shows of a result or a comparison."""
+    return _environment().get_template("summary.html").render(heading=heading, table=table, warnings=warnings)
+
+
+def _report_template(paths: Paths) -> jinja2.Template:
+    """Every text passes through ``shared`` on its way into the page, so no part of it can give a folder away."""
+
+    def shared(value: object) -> object:
+        is_markup = hasattr(value, "__html__")
+        if isinstance(value, str) and not is_markup:
+            return with_readable_masses(paths.without_folders(value))
+        return value
+
+    def scenario(keys: dict[str, object]) -> str:
+        return json.dumps(paths.within(keys), ensure_ascii=False)
+
+    environment = _environment()
+    environment.finalize = shared
+    environment.filters |= {"shared": shared, "scenario": scenario}
+    return environment.get_template("report.html")
+
+
+def _environment() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("gridpcb.analysis")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    environment.filters["as_text"] = as_text
+    environment.globals["most_rows"] = _MOST_ROWS
+    return environment

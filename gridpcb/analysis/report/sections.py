@@ -1,0 +1,280 @@
+"""What a report says of each result, and of their comparison. The template reads these fields by name."""
+
+import base64
+import io
+import json
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from gridpcb.analysis.comparing.comparison import Comparison
+from gridpcb.analysis.comparing.tallies import tabled_variables
+from gridpcb.analysis.datasets.contents import budget_of, named, species_names, warnings_of
+from gridpcb.analysis.datasets.fields import Span, axis_of
+from gridpcb.analysis.figures.pictures import drawing, figure_of, new_axes, resolution, subject_of
+from gridpcb.analysis.figures.views import View
+from gridpcb.analysis.places.hotspots import RATE, hotspots
+from gridpcb.analysis.report import findings
+from gridpcb.analysis.standing import Standing
+from gridpcb.analysis.subjects import Subject, country_name
+from gridpcb.schema.display import RESIDUE, moved_without_residue
+from gridpcb.schema.tables import placement_shares, summarised, table_of
+
+_HOTSPOT_COLUMNS = ["rank", "town", "country", RATE, "mass_kg", "source", "sites", "lon", "lat"]
+_HOTSPOT_COUNT = 10
+_DOTS_PER_INCH = 120
+
+
+@dataclass(frozen=True)
+class Image:
+    data: bytes  # a PNG in base 64
+    text: str
+
+
+@dataclass(frozen=True)
+class PollutantSection:
+    name: str
+    findings: list[str]
+    pictures: list[Image]
+    hotspots: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Provenance:
+    made: list[str]
+    scenario: dict[str, object]
+    checksums: dict[str, str]
+
+
+@dataclass(frozen=True)
+class ScenarioSection:
+    """Tables are for ``year``, unless they have a column of years."""
+
+    name: str
+    title: str
+    year: int
+    pollutants: list[PollutantSection]
+    summary: pd.DataFrame
+    shares: pd.DataFrame | None
+    by_country: pd.DataFrame
+    by_source: pd.DataFrame
+    by_year: pd.DataFrame
+    budget: pd.DataFrame
+    intervals: pd.DataFrame | None
+    warnings: list[str]
+    provenance: Provenance
+
+
+@dataclass(frozen=True)
+class ComparisonSection:
+    title: str
+    basis: str
+    year: int
+    findings: dict[str, list[str]]
+    avoided: pd.DataFrame
+    moved: pd.DataFrame
+    measures: pd.DataFrame | None
+    tables: dict[str, pd.DataFrame]
+    pictures: list[Image]
+    warnings: list[str]
+
+
+def year_told(dataset: xr.Dataset, year: int | None) -> int:
+    """The latest, or else one that the Dataset is checked to hold."""
+    if year is None:
+        return int(axis_of(dataset).years.max())
+    return int(Span.of(dataset, year).years[0])
+
+
+def scenario_section(dataset: xr.Dataset, name: str, year: int | None) -> ScenarioSection:
+    subject = subject_of(dataset)
+    year = year_told(subject.dataset, year)
+    budget = budget_of(dataset)
+    placement = table_of(dataset, "placement")
+    rows = budget[budget.year == year]
+    pollutants = []
+    for variable in named(dataset, "total"):
+        pollutants.append(_pollutant_section(dataset, subject, variable, year, budget, placement))
+    return ScenarioSection(
+        name=name,
+        title=dataset.attrs.get("title", name),
+        year=year,
+        pollutants=pollutants,
+        summary=summarised(rows, ["pollutant"]),
+        shares=_shares(placement, year),
+        by_country=_largest_first(rows, "country"),
+        by_source=_largest_first(rows, "source"),
+        by_year=_by_year(budget),
+        budget=_latest_first(budget, year),
+        intervals=_intervals(dataset, year),
+        warnings=warnings_of(dataset),
+        provenance=_provenance(dataset),
+    )
+
+
+def _pollutant_section(
+    dataset: xr.Dataset,
+    subject: Subject,
+    variable: str,
+    year: int,
+    budget: pd.DataFrame,
+    placement: pd.DataFrame | None,
+) -> PollutantSection:
+    pollutant = dataset[variable].attrs["pollutant"]
+    rows = budget[budget.pollutant == pollutant]
+    if placement is not None:
+        placement = placement[placement.pollutant == pollutant]
+    spots = hotspots(dataset, variable, year=year, top=_HOTSPOT_COUNT)
+    sentences = [f"The result holds no {pollutant}."]
+    if len(rows):
+        sentences = findings.of_pollutant(rows, placement, year) + findings.of_hotspots(spots, RATE)
+    return PollutantSection(
+        name=pollutant,
+        findings=sentences,
+        pictures=_pictures(subject, variable, year, has_sources=rows.source.nunique() > 1),
+        hotspots=_hotspot_table(spots),
+    )
+
+
+def _pictures(subject: Subject, variable: str, year: int, has_sources: bool) -> list[Image]:
+    pictures = [_picture(subject, variable, "map", year)]
+    if subject.dataset.sizes["time"] > 1 or has_sources:
+        pictures.append(_picture(subject, variable, "series", None))
+    if variable == "pcb" and species_names(subject.dataset):
+        pictures.append(_picture(subject, None, "congeners", year))
+    return pictures
+
+
+def _hotspot_table(spots: pd.DataFrame) -> pd.DataFrame:
+    """A sector stands in where the result cannot tell the NFR code."""
+    sources = spots.source_code.where(spots.source_code != "", spots.source)
+    return _in_plain_names(spots[_HOTSPOT_COLUMNS].assign(source=sources))
+
+
+def _in_plain_names(table: pd.DataFrame) -> pd.DataFrame:
+    names = {"source": findings.source_name, "country": country_name}
+    return table.assign(**{column: table[column].map(name) for column, name in names.items() if column in table})
+
+
+def _largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    sums = summarised(rows[rows.total_kg > 0], ["pollutant", column])
+    return _in_plain_names(sums.sort_values(["pollutant", "total_kg"], ascending=[True, False]))
+
+
+def _by_year(budget: pd.DataFrame) -> pd.DataFrame:
+    sums = summarised(budget, ["pollutant", "year"]).sort_values(["pollutant", "year"], ascending=[True, False])
+    standing = Standing.of_rows(budget)
+    kinds = [standing.for_pollutant(row.pollutant).kind([row.year]) for row in sums.itertuples()]
+    if not any(kinds):
+        return sums
+    return sums.assign(note=kinds)
+
+
+def _latest_first(table: pd.DataFrame, year: int) -> pd.DataFrame:
+    """The year that is told comes before all, since a long table is cut short."""
+    return table.sort_values("year", key=lambda years: -years.mask(years == year, years.max() + 1), kind="stable")
+
+
+def _shares(placement: pd.DataFrame | None, year: int) -> pd.DataFrame | None:
+    if placement is None:
+        return None
+    return placement_shares(placement[placement.year == year])
+
+
+def _intervals(dataset: xr.Dataset, year: int) -> pd.DataFrame | None:
+    intervals = table_of(dataset, "intervals")
+    if intervals is None:
+        return None
+    return _latest_first(intervals, year)
+
+
+def _provenance(dataset: xr.Dataset) -> Provenance:
+    lines = []
+    for key in ("source", "history", "comment"):
+        lines += dataset.attrs.get(key, "").splitlines()
+    scenario = json.loads(dataset.attrs.get("gridpcb_scenario", "{}"))
+    return Provenance(
+        made=lines,
+        scenario={key: value for key, value in scenario.items() if value not in (None, [], {})},
+        checksums=json.loads(dataset.attrs.get("gridpcb_checksums", "{}")),
+    )
+
+
+def comparison_section(comparison: Comparison, year: int | None) -> ComparisonSection:
+    year = year_told(comparison.dataset, year)
+    avoided = comparison.avoided
+    moved = moved_without_residue(comparison.moved, avoided)
+    measures = None
+    if comparison._tells_measures:
+        measures = _in_year(comparison.measures, year)
+    return ComparisonSection(
+        title=comparison.dataset.attrs["title"],
+        basis=comparison.basis,
+        year=year,
+        findings=_comparison_findings(comparison, year),
+        avoided=_in_year(avoided, year).drop(columns=["avoided_kg", "avoided_on_grid_kg", "moved_kg"]),
+        moved=_in_year(moved, year),
+        measures=measures,
+        tables=_changes(comparison, year),
+        pictures=_comparison_pictures(comparison, year),
+        warnings=comparison.warnings,
+    )
+
+
+def _in_year(table: pd.DataFrame, year: int) -> pd.DataFrame:
+    return table[table.year == year].drop(columns="year")
+
+
+def _changes(comparison: Comparison, year: int) -> dict[str, pd.DataFrame]:
+    tables = {"Changes in each year": _latest_first(comparison.by("year"), year)}
+    if comparison.basis == "budgets":
+        for column in ("country", "source"):
+            changes = _in_year(comparison.by(column, "year"), year)
+            changed = changes[changes.change_kg.abs() > RESIDUE * changes.base_kg]
+            in_order = changed.sort_values(["scenario", "pollutant", "change_kg"])
+            tables[f"What changes in {year}, by {column}"] = _in_plain_names(in_order)
+    return tables
+
+
+def _comparison_findings(comparison: Comparison, year: int) -> dict[str, list[str]]:
+    standing = Standing.of(comparison.dataset)
+    told = comparison.avoided[comparison.avoided.year <= year]
+    sentences: dict[str, list[str]] = {}
+    for (pollutant, scenario), rows in told.groupby(["pollutant", "scenario"], sort=False):
+        own = findings.of_scenario(rows, comparison.names[0], standing.for_pollutant(pollutant))
+        if comparison._tells_measures:
+            measures = comparison.measures
+            is_own = (measures.scenario == scenario) & (measures.pollutant == pollutant) & (measures.year == year)
+            own += findings.of_measures(measures[is_own])
+        sentences.setdefault(pollutant, []).extend(own)
+    return sentences
+
+
+def _comparison_pictures(comparison: Comparison, year: int) -> list[Image]:
+    pictures = []
+    for pollutant, variable in sorted(tabled_variables(comparison._alignment).items()):
+        for difference in _total_differences(comparison.dataset, pollutant):
+            pictures.append(_picture(comparison, difference, "map", year))
+        if comparison.avoided.year.nunique() > 1:
+            pictures += [_picture(comparison, variable, kind, None) for kind in ("series", "avoided")]
+    return pictures
+
+
+def _total_differences(dataset: xr.Dataset, pollutant: str) -> list[str]:
+    """For each scenario, the difference in a pollutant's total, which is its first variable."""
+    first: dict[str, str] = {}
+    for name in named(dataset, "difference", pollutant):
+        scenario = dataset[name].attrs["scenario"]
+        first.setdefault(scenario, name)
+    return list(first.values())
+
+
+def _picture(chosen: Subject | Comparison, variable: str | None, kind: str, year: int | None) -> Image:
+    axes = new_axes(kind)
+    drawing(chosen, variable, kind, year, View())(axes)
+    buffer = io.BytesIO()
+    figure_of(axes).savefig(buffer, format="png", dpi=resolution(axes, _DOTS_PER_INCH), bbox_inches="tight")
+    image = Image(data=base64.b64encode(buffer.getvalue()), text=axes.get_title(loc="left"))
+    figure_of(axes).clear()  # a map's arrays are large, and would otherwise wait for the garbage collector
+    return image
