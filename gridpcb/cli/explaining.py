@@ -26,7 +26,7 @@ def explain(
     variable: Annotated[Text, option("NAME", "Such as hg or pcb153. Default: each pollutant.")] = None,
     csv: Csv = False,
 ) -> None:
-    """Say where the mass in a cell comes from: by country, source and site."""
+    """Split a cell's mass by country, source and site."""
     parts = gridpcb.explain(file, lon, lat, year=year, variable=variable)
     if csv:
         show_table(parts, as_csv=True)

@@ -18,7 +18,10 @@ def explore(
     names: Annotated[Text, option("LIST", "A name for each result. Default: those of the files.")] = None,
     title: Annotated[Text, option("TEXT", "The heading of the page.", "--title")] = None,
 ) -> None:
-    """Write a map to zoom, pan and click in a browser: one HTML file that works offline."""
+    """Write a map to zoom, pan and click in a browser.
+
+    It is one HTML file that works offline.
+    """
     path = gridpcb.explore(*files, output=output, years=years, countries=countries, names=names, title=title)
     megabytes = path.expanduser().stat().st_size / _MEGABYTE
     show(f"Wrote {output}, of {megabytes:.1f} MB. Open it in a browser.")

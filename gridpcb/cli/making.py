@@ -77,7 +77,7 @@ def _sums(budget: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def check(context: typer.Context, scenario: ScenarioFile = None) -> None:
-    """Say how each input of a run is understood, and list all problems."""
+    """Say how a run's inputs are understood, and list all problems."""
     findings = gridpcb.check(scenario, **context.obj)
     show("\n".join(findings.understood))
     if findings.problems:

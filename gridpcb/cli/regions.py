@@ -25,7 +25,10 @@ def regions(
     countries: Countries = None,
     csv: Csv = False,
 ) -> None:
-    """Rank your own regions, in total and per km2; write .csv, .gpkg or .geojson."""
+    """Rank your own regions, in total and per km2.
+
+    The output may be .csv, .gpkg or .geojson.
+    """
     table = gridpcb.regions(file, shapes, field, variable=variable, year=year, countries=countries, output=output)
     if csv:
         show_table(table.drop(columns="geometry"), as_csv=True)

@@ -66,7 +66,10 @@ def hotspots(
     share: Annotated[Text, option("FRACTION", "The fewest cells that hold this part of the mass, such as 50%.")] = None,
     clusters: Annotated[bool, typer.Option("--clusters", help="Merge cells that touch.")] = False,
 ) -> None:
-    """Rank cells by emission per area; write .gpkg, .geojson or .csv."""
+    """Rank cells by emission per area.
+
+    The output may be .csv, .gpkg or .geojson.
+    """
     table = gridpcb.hotspots(
         file,
         variable,
@@ -114,7 +117,10 @@ def compare(
     by: Annotated[Text, option("LIST", "Print the changes by any of country,source,year,measure.")] = None,
     csv: Csv = False,
 ) -> None:
-    """Set scenarios against the first: differences, ratios, the mass avoided and the mass moved."""
+    """Set scenarios against the first.
+
+    Gives differences, ratios, the mass avoided and the mass moved.
+    """
     from gridpcb.analysis.comparing.comparison import check_output
     from gridpcb.schema.display import moved_without_residue
 
@@ -159,7 +165,10 @@ def plot(
     extent: Annotated[Text, option("W,S,E,N", "What a map shows, in degrees. Default: the cells that emit.")] = None,
     limits: Annotated[Text, option("LOW,HIGH", "The ends of a map's colour scale, in g per km2 a year.")] = None,
 ) -> None:
-    """Draw a result, the difference of two, or the series of several and the mass that they avoid."""
+    """Draw a map or a chart.
+
+    It shows a result, the difference of two, or the series of several and the mass that they avoid.
+    """
     if len(files) > 2 and kind == "map" and not variable:
         raise InputError("A map shows one result, or the difference of two. Give fewer files, or --kind series.")
     gridpcb.plot(
