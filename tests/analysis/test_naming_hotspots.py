@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import close, shapes, sites, totals, toy
@@ -10,7 +11,7 @@ from typer.testing import CliRunner
 import gridpcb
 from gridpcb import InputError
 from gridpcb.analysis.datasets.sums import sums_by
-from gridpcb.analysis.places.attribution import main_towns
+from gridpcb.analysis.places.towns import main_town_rows
 from gridpcb.cli import app
 
 INVENTORY = totals(
@@ -42,7 +43,8 @@ def two_countries():
     ],
 )
 def test_main_towns(lon, lat, country, town):
-    assert main_towns([lon], [lat], [country])[0][0] == town
+    towns = main_town_rows(np.array([lon]), np.array([lat]), np.array([country], dtype=object))
+    assert towns.name.tolist() == [town]
 
 
 def test_a_large_cell_has_the_name_of_its_city():

@@ -21,7 +21,6 @@ from gridpcb.analysis.comparing.changes import (
 from gridpcb.analysis.comparing.courses import Courses, gridded_courses, tabled_courses
 from gridpcb.analysis.comparing.differences import Differences
 from gridpcb.analysis.comparing.effects import has_measures, measure_effects, summed_effects
-from gridpcb.analysis.comparing.naming import default_names as default_names
 from gridpcb.analysis.comparing.naming import groupings, names_for
 from gridpcb.analysis.comparing.tallies import moved_mass, tabled_variables, tally, warn_of_other_cells
 from gridpcb.analysis.datasets.contents import flux_of

@@ -1,6 +1,5 @@
 """What lies behind each hotspot: its town and its sites."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,17 +60,6 @@ class Spots:
         if totals and self.flux.attrs.get("role") in SPECIES_ROLES:
             kg = self.span.yearly_mass(self.dataset, totals[0]).ravel()[self.cells]
         return np.bincount(self.groups, np.abs(np.nan_to_num(kg))).astype(float) * len(self.span.years)
-
-
-def main_towns(lon: Floats, lat: Floats, countries: Texts | Sequence[str]) -> tuple[Texts, Floats]:
-    """The name of the main town at each point, and its distance in km. Where the country is "", any town will do.
-
-    >>> names, _ = main_towns([14.35, 24.15], [48.25, 65.75], ["AT", "FI"])
-    >>> names.tolist()
-    ['Linz', 'Tornio']
-    """
-    towns = main_town_rows(lon, lat, np.array(countries, dtype=object))
-    return towns.name.to_numpy(), km_to(towns, lon, lat)
 
 
 def towns_of(spots: Spots, countries: Texts) -> tuple[Texts, Floats]:

@@ -10,7 +10,8 @@ import xarray as xr
 
 from gridpcb._version import __version__
 from gridpcb.analysis.arguments import as_whole
-from gridpcb.analysis.comparing.comparison import Comparison, default_names
+from gridpcb.analysis.comparing.comparison import Comparison
+from gridpcb.analysis.comparing.naming import default_names
 from gridpcb.analysis.datasets.contents import fitting_budget_of
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.datasets.make_ups import of_countries
