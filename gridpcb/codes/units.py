@@ -6,6 +6,9 @@ from typing import Literal, NamedTuple
 from gridpcb.core.errors import InputError
 
 ZERO_CELSIUS = 273.15  # K
+GRAMS_PER_KG = 1000
+METRES_PER_KM = 1000
+M2_PER_KM2 = 1e6
 _SYMBOLS = {"ng": 1e-12, "ug": 1e-9, "µg": 1e-9, "μg": 1e-9, "mg": 1e-6, "Mg": 1e3, "Gg": 1e6, "Tg": 1e9}
 _ANY_CASE = {"g": 1e-3, "kg": 1.0, "t": 1e3, "kt": 1e6, "gg": 1e6, "lb": 0.45359237}
 _WORDS = {
