@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gridpcb.analysis.drawing import BORDER_STEP, squeeze_at, turns_between
 from gridpcb.analysis.explorer.packing import Blocks, Record
 from gridpcb.analysis.places.towns import all_towns
+from gridpcb.codes.units import M2_PER_KM2, METRES_PER_KM
 from gridpcb.core.arrays import Floats, Geometries, Integers
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.spatial.grid import OUTSIDE, Grid
 from gridpcb.spatial.projection import nearest_turn, polygonal, with_margin
 
-_METRES_PER_KM = 1000
-_M2_PER_KM2 = 1e6
-_LEAST_COSINE = 0.3  # of the latitude, so that a map near a pole keeps some width
-_BORDER_STEP = 0.5  # degrees between the points of a border, so that it bends with the projection
 _BORDER_DETAIL = 12_000  # parts of the grid's longer side; finer bends of a border are left out
 _HAIR = 1e-3  # km
 _MOST_TOWNS = 20_000
@@ -36,7 +34,7 @@ class Plane:
     @cached_property
     def _km_per_unit(self) -> tuple[float, float]:
         """In x and in y."""
-        km = self.grid.projection.metres_per_unit / _METRES_PER_KM
+        km = self.grid.projection.metres_per_unit / METRES_PER_KM
         return km * self.squeeze, km
 
     @property
@@ -66,7 +64,7 @@ class Plane:
             "cells": blocks.integers(self.cells),
             "lon": blocks.singles(lon),
             "lat": blocks.singles(lat),
-            "km2": blocks.amounts(self.grid.area.ravel()[self.cells] / _M2_PER_KM2),
+            "km2": blocks.amounts(self.grid.area.ravel()[self.cells] / M2_PER_KM2),
             "place": blocks.integers(place),
             "places": blocks.texts(places),
             "placeKm": blocks.integers(self.places.km.round()),
@@ -106,7 +104,7 @@ class Plane:
 
     def _in_plane(self, land: shapely.Geometry, tolerance: float) -> shapely.Geometry:
         """Shapes are cut at longitude 180, which is no border, so their halves are joined again."""
-        fine = shapely.get_parts(shapely.segmentize(land, _BORDER_STEP))
+        fine = shapely.get_parts(shapely.segmentize(land, BORDER_STEP))
         parts = np.concatenate([shapely.transform(fine, self._projected(turn)) for turn in self._turns()])
         simple = shapely.make_valid(shapely.simplify(parts, tolerance, preserve_topology=False))
         return shapely.union_all(shapely.buffer(simple, _HAIR, join_style="bevel"))
@@ -116,7 +114,7 @@ class Plane:
         if not self.grid.is_lonlat:
             return [0]
         west, east = self.grid.x_edges[[0, -1]]
-        return [turn for turn in (-360, 0, 360) if turn - 180 < east and turn + 180 > west]
+        return turns_between(west, east)
 
     def _projected(self, turn: int) -> Callable[[Floats], Floats]:
         def move(points: Floats) -> Floats:
@@ -133,7 +131,7 @@ def squeeze_of(grid: Grid, cells: Integers) -> float:
     latitudes = grid.y
     if len(cells):
         latitudes = grid.y[cells // grid.shape[1]]
-    return max(float(np.cos(np.radians(np.median(latitudes)))), _LEAST_COSINE)
+    return squeeze_at(float(np.median(latitudes)))
 
 
 def _range(edges: Floats, positions: Integers) -> list[float]:

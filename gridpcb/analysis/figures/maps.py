@@ -13,11 +13,13 @@ from gridpcb.analysis.comparing.courses import base_kg
 from gridpcb.analysis.datasets.contents import grid_of
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.datasets.staleness import without_stale_tables
+from gridpcb.analysis.drawing import BORDER_STEP, squeeze_at, turns_between
 from gridpcb.analysis.figures import scales
 from gridpcb.analysis.figures.labels import period_label, readable_ticks, set_caption, set_title
 from gridpcb.analysis.figures.rings import draw_sites
 from gridpcb.analysis.figures.views import View, Window, window_of
 from gridpcb.analysis.subjects import Subject
+from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2, METRES_PER_KM
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
 from gridpcb.readers.shapes import bundled_shapes
@@ -27,11 +29,8 @@ from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import with_margin
 
 _UNITS = "g per km² a year"
-_FROM_KG_PER_M2 = 1e9  # to g per km2
-_METRES_PER_KM = 1000
+_FROM_KG_PER_M2 = GRAMS_PER_KG * M2_PER_KM2  # to g per km2
 _CELL_RESIDUE = 1e-15  # of the base's total
-_LEAST_COSINE = 0.3  # of the latitude, so that a map near a pole keeps some width
-_BORDER_STEP = 0.5  # degrees between the points of a border, so that it bends with the projection
 _COLOUR_BAR_BOX = (1.02, 0.05, 0.025, 0.9)  # left, bottom, width and height, as parts of the axes
 
 
@@ -127,13 +126,8 @@ def _borders(grid: Grid, window: Window) -> list[Floats]:
     if not grid.is_lonlat:
         return [np.column_stack(grid.projection.forward(*line.T)) for line in lines]
     west, east = window.x
-    repeated = []
-    for turn in (-360, 0, 360):
-        reaches_grid = turn - 180 < east and turn + 180 > west
-        if reaches_grid:
-            shift = np.array([turn, 0])
-            repeated += [line + shift for line in lines]
-    return repeated
+    shifts = [np.array([turn, 0]) for turn in turns_between(west, east)]
+    return [line + shift for shift in shifts for line in lines]
 
 
 @lru_cache(maxsize=1)
@@ -145,7 +139,7 @@ def _lonlat_borders(outline: shapely.Geometry) -> list[Floats]:
     clipped = shapely.intersection(shapely.boundary(land), near)
     parts = shapely.get_parts(shapely.get_parts(clipped))
     lines = parts[shapely.length(parts) > 0]
-    fine_lines = shapely.segmentize(lines, _BORDER_STEP)
+    fine_lines = shapely.segmentize(lines, BORDER_STEP)
     return [shapely.get_coordinates(line) for line in fine_lines]
 
 
@@ -160,8 +154,7 @@ def _frame(grid: Grid, window: Window, axes: Axes) -> None:
 
 
 def _frame_in_degrees(grid: Grid, latitude: float, axes: Axes) -> None:
-    cosine = np.cos(np.radians(latitude))
-    axes.set_aspect(1 / max(cosine, _LEAST_COSINE))
+    axes.set_aspect(1 / squeeze_at(latitude))
     if grid.is_lonlat:
         axes.set(xlabel="longitude (°E)", ylabel="latitude (°N)")
     else:
@@ -170,7 +163,7 @@ def _frame_in_degrees(grid: Grid, latitude: float, axes: Axes) -> None:
 
 def _frame_in_kilometres(grid: Grid, axes: Axes) -> None:
     metres = grid.projection.metres_per_unit
-    kilometres = ticker.FuncFormatter(lambda value, _: f"{value * metres / _METRES_PER_KM:g}")
+    kilometres = ticker.FuncFormatter(lambda value, _: f"{value * metres / METRES_PER_KM:g}")
     axes.xaxis.set_major_formatter(kilometres)
     axes.yaxis.set_major_formatter(kilometres)
     axes.set(aspect=1, xlabel="x (km)", ylabel="y (km)")

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from gridpcb.analysis.places.belonging import countries_of
 from gridpcb.analysis.places.holdings import Holdings
+from gridpcb.codes.units import M2_PER_KM2
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.readers.regions import UserRegions
 from gridpcb.readers.shapes import bundled_shapes
@@ -24,7 +25,6 @@ _NEARLY_ALL = 0.9  # of a country's spread mass; a shape whose cells hold less i
 _SPECK = 1e-7  # of a cell's area; less is rounding error
 _OVERLAP = 1e-4  # of a cell's area; regions that share less only touch
 _DEGREES_AT_ONCE = 100
-_M2_PER_KM2 = 1e6
 _NUDGE_DEGREES = 1e-9
 _COLUMNS = ["region", "country", "year", "kg"]
 
@@ -115,7 +115,7 @@ class Apportioner:
         covered = self._union(met)
         pieces = [_within(shape, ground) for shape in self.regions.shapes[met]]
         km2 = self._areas([polygonal(ground.difference(covered)), *pieces, _within(covered, ground)])
-        whole = _whole_areas(km2, self.grid.area.ravel() / _M2_PER_KM2)
+        whole = _whole_areas(km2, self.grid.area.ravel() / M2_PER_KM2)
         per_km2 = np.divide(1, whole, out=np.zeros(len(whole)), where=is_wanted & (whole > 0))
         rows = np.r_[0, met + 1]
         to_rows = sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (len(is_open) + 1, len(rows)))

@@ -20,6 +20,7 @@ from gridpcb.analysis.places.layer_files import RATE, LayerFile
 from gridpcb.analysis.places.leaders import leaders
 from gridpcb.analysis.places.ranking import Choice, touching_groups
 from gridpcb.analysis.places.towns import nearest_towns
+from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import warn
 from gridpcb.core.types import PathLike
@@ -30,8 +31,6 @@ _COLUMNS = (
     f"rank,mass_kg,{RATE},share,country,town,town_km,source,sites,cells,area_km2,lon,lat,variable,period"
     "(,source_code,source_name,nearest_town,nearest_town_km)?"  # files of 0.1 and 0.2 lack these
 )
-_M2_PER_KM2 = 1e6
-_GRAMS_PER_KG = 1000
 
 
 def hotspots(
@@ -98,7 +97,7 @@ def hotspots(
     flux = flux_of(dataset, variable)
     span = Span.of(dataset, year)
     grid = grid_of(dataset)
-    area = dataset["cell_area"].values.ravel() / _M2_PER_KM2
+    area = dataset["cell_area"].values.ravel() / M2_PER_KM2
     mass = np.nan_to_num(span.yearly_mass(dataset, flux.name)).ravel()
 
     choice = Choice(top=as_whole(top, "top"), percentile=as_number(percentile, "percentile"), share=as_fraction(share))
@@ -140,7 +139,7 @@ def _described(spots: Spots, leading: pd.DataFrame, mass: Floats, area: Floats) 
     towns, town_km = towns_of(spots, leading.country.to_numpy(dtype=object))
     nearest, nearest_km = nearest_towns(lon, lat)
     table = pd.DataFrame({"mass_kg": kg}).assign(
-        **{RATE: kg * _GRAMS_PER_KG / km2},
+        **{RATE: kg * GRAMS_PER_KG / km2},
         share=kg.abs() / np.abs(mass).sum(),
         country=leading.country,
         town=towns,

@@ -20,6 +20,7 @@ from gridpcb.analysis.places.apportioning import NO_REGION, Apportioner
 from gridpcb.analysis.places.attribution import said_once
 from gridpcb.analysis.places.holdings import Holdings, exact_holdings, held_countries, rough_holdings
 from gridpcb.analysis.places.layer_files import RATE, LayerFile
+from gridpcb.codes.units import GRAMS_PER_KG
 from gridpcb.core.errors import in_kg, listed, warn
 from gridpcb.core.types import PathLike, ShapesSource
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
@@ -30,7 +31,6 @@ from gridpcb.spatial.remap import Remapper
 
 IN_NO_REGION = "(in no region)"
 _COLUMNS = f"rank,region,name,country,mass_kg,share,{RATE},rank_per_km2,sites_kg,area_km2,on_grid,variable,period"
-_GRAMS_PER_KG = 1000
 _ROUNDING = 1e-9
 _WHOLLY = 0.999
 
@@ -240,7 +240,7 @@ def _described(apportioner: Apportioner, shared: pd.DataFrame) -> pd.DataFrame:
         region=given.codes,
         name=given.names,
         country=[", ".join(sorted(filter(None, own))) for own in countries],
-        **{RATE: table.mass_kg * _GRAMS_PER_KG / (area * part)},
+        **{RATE: table.mass_kg * GRAMS_PER_KG / (area * part)},
         area_km2=area,
         on_grid=part,
         geometry=gpd.GeoSeries(given.shapes, crs=4326),

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from gridpcb.codes.units import METRES_PER_KM
 from gridpcb.core.arrays import Floats, Integers, Texts, unit_vectors
 from gridpcb.core.resources import data_path
 from gridpcb.spatial.projection import EARTH_RADIUS
 
-_RADIUS_KM = EARTH_RADIUS / 1000
+_RADIUS_KM = EARTH_RADIUS / METRES_PER_KM
 # Our assumptions. They choose a name, and move no mass.
 _SAME_PLACE_KM = 5  # nearer than this, distance no longer counts for a town
 _FARTHER_KM = 12  # how much farther than the nearest town the main one may be
