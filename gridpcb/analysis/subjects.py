@@ -7,13 +7,13 @@ from functools import cached_property
 import pandas as pd
 import xarray as xr
 
+from gridpcb.analysis.datasets.balance import rows_of_flux
 from gridpcb.analysis.datasets.contents import flux_of
 from gridpcb.analysis.datasets.make_ups import COUNTRIES
 from gridpcb.analysis.standing import Standing
 from gridpcb.codes.sectors import official_sector
 from gridpcb.codes.titles import plain_name
 from gridpcb.gridded.make_up import MakeUp
-from gridpcb.schema.layers import source_groups
 from gridpcb.schema.tables import table_of
 
 EQUIPMENT = "2K"
@@ -44,7 +44,7 @@ class Subject:
     def standing(self, flux: xr.DataArray) -> Standing:
         if self.budget is None:
             return Standing.of(self.dataset).for_pollutant(flux.attrs.get("pollutant"))
-        return Standing.of_rows(self.rows_of(self.budget, flux))
+        return Standing.of_rows(rows_of_flux(self.budget, flux))
 
     def heading(self, flux: xr.DataArray) -> str:
         """Such as "emission of Hg from industry, Austria"."""
@@ -62,19 +62,13 @@ class Subject:
             return source, plain_name(source)
         held = {EQUIPMENT, INDUSTRY}
         if self.budget is not None:
-            rows = self.rows_of(self.budget, flux)
+            rows = rows_of_flux(self.budget, flux)
             held = set(chart_sources(rows.source[rows.total_kg > 0]))
         if held == {EQUIPMENT}:
             return EQUIPMENT, plain_name(EQUIPMENT)
         if EQUIPMENT in held:
             return INDUSTRY, f"{plain_name(INDUSTRY)}, with {plain_name(EQUIPMENT)}"
         return INDUSTRY, plain_name(INDUSTRY)
-
-    def rows_of(self, budget: pd.DataFrame, flux: xr.DataArray) -> pd.DataFrame:
-        rows = budget[budget.pollutant == flux.attrs.get("pollutant")]
-        if "source" in flux.attrs:
-            return rows[source_groups(rows.source) == flux.attrs["source"]]
-        return rows
 
 
 def chart_sources(sources: pd.Series) -> pd.Series:

@@ -5,7 +5,7 @@ from typing import Annotated
 import gridpcb
 from gridpcb.cli.console import show
 from gridpcb.cli.flags import option
-from gridpcb.cli.results import Several, Target, Text
+from gridpcb.cli.results import Countries, Several, Target, Text
 
 _MEGABYTE = 1e6
 
@@ -14,7 +14,7 @@ def explore(
     files: Several,
     output: Target,
     years: Annotated[Text, option("YEARS", "Such as 2020 or 1990:2020:10. Default: all.", "--years")] = None,
-    countries: Annotated[Text, option("LIST", "Only these countries' mass.")] = None,
+    countries: Countries = None,
     names: Annotated[Text, option("LIST", "A name for each result. Default: those of the files.")] = None,
     title: Annotated[Text, option("TEXT", "The heading of the page.", "--title")] = None,
 ) -> None:

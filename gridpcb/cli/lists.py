@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from gridpcb.cli.console import show, show_table
+from gridpcb.cli.results import Csv
 from gridpcb.core.resources import shipped_table
 
 
@@ -23,7 +24,7 @@ def grids() -> None:
 
 
 def factors(
-    csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    csv: Csv = False,
     placement: Annotated[bool, typer.Option("--placement", help="Those that allocate mass to plants.")] = False,
 ) -> None:
     """List the factors of the estimates, with units and references."""

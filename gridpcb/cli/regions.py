@@ -7,12 +7,10 @@ import typer
 import gridpcb
 from gridpcb.cli.console import show, show_table
 from gridpcb.cli.flags import option
-from gridpcb.cli.results import Countries, Csv, One, Output, Text, Variable, Year
+from gridpcb.cli.results import MOST_SHOWN, Countries, Csv, One, Output, Text, Variable, Year
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MOST_SHOWN = 20
 
 
 def regions(
@@ -52,6 +50,6 @@ def _show_regions(table: "pd.DataFrame", is_written: bool) -> None:
     if ((table.name == "") | (table.name == table.region)).all():
         columns.remove("name")
     if is_written:
-        emitting = emitting.head(_MOST_SHOWN)
+        emitting = emitting.head(MOST_SHOWN)
     if len(emitting):
         show_table(emitting[columns])

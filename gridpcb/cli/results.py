@@ -22,7 +22,7 @@ Variable = Annotated[Text, option("NAME", "Such as hg or pcb153. Default: the fi
 Year = Annotated[Whole, option("YEAR", "Default: the mean of all years.", "--year")]
 Csv = Annotated[bool, typer.Option("--csv", help="Print CSV, with every digit.")]
 Countries = Annotated[Text, option("LIST", "Only the mass of these, such as AT,CH.")]
-_MOST_SHOWN = 20
+MOST_SHOWN = 20  # rows of a ranking that is also written to a file
 
 
 def budget(
@@ -100,7 +100,7 @@ def _show_hotspots(table: "pd.DataFrame", clusters: bool, is_written: bool, coun
     if not clusters:
         columns.remove("cells")
     if is_written:
-        table = table.head(_MOST_SHOWN)
+        table = table.head(MOST_SHOWN)
     show_table(table[columns])
 
 
@@ -189,7 +189,7 @@ def report(
     files: Several,
     output: Target,
     year: Annotated[Whole, option("YEAR", "The year of the findings and maps. Default: the latest.", "--year")] = None,
-    countries: Annotated[Text, option("LIST", "Only these countries' mass, such as AT,CH.")] = None,
+    countries: Countries = None,
     title: Annotated[Text, option("TEXT", "The heading of the page.")] = None,
 ) -> None:
     """Write one self-contained HTML page on a result or a comparison."""

@@ -31,8 +31,14 @@ def balance(dataset: xr.Dataset, flux: xr.DataArray, budget: pd.DataFrame) -> pd
     )
 
 
-def _on_grid(budget: pd.DataFrame, flux: xr.DataArray) -> pd.Series:
+def rows_of_flux(budget: pd.DataFrame, flux: xr.DataArray) -> pd.DataFrame:
+    """Those of its pollutant and, if it has one, of its source."""
     rows = budget[budget.pollutant == flux.attrs.get("pollutant")]
     if "source" in flux.attrs:
-        rows = rows[source_groups(rows.source) == flux.attrs["source"]]
+        return rows[source_groups(rows.source) == flux.attrs["source"]]
+    return rows
+
+
+def _on_grid(budget: pd.DataFrame, flux: xr.DataArray) -> pd.Series:
+    rows = rows_of_flux(budget, flux)
     return (rows.area_kg + rows.sites_kg).groupby(rows.year).sum()

@@ -14,7 +14,7 @@ from gridpcb.analysis.datasets.contents import additive_names, fitting_budget_of
 from gridpcb.analysis.datasets.fields import Span, axis_of, mass_in
 from gridpcb.analysis.datasets.normalise import standard, with_sound_steps
 from gridpcb.analysis.datasets.restoring import horizontal_axes
-from gridpcb.analysis.datasets.staleness import tables_fit
+from gridpcb.analysis.datasets.staleness import RUN_TABLES, tables_fit
 from gridpcb.codes.countries import Regions
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, warn
@@ -30,7 +30,6 @@ from gridpcb.schema import cf
 from gridpcb.schema.tables import table_of, table_variable
 
 COUNTRIES = "gridpcb_countries"  # a global attribute of a Dataset that holds only some of its run's
-_TABLES = ("budget", "placement", "sites", "measures", "intervals")
 _SAME_MASS = 1e-6  # a file may be in float32
 _SAME_COORDINATE = 1e-6
 
@@ -173,7 +172,7 @@ def _flux(make_up: MakeUp, variable: str, step: int) -> Floats:
 
 def _tables(dataset: xr.Dataset, codes: list[str]) -> dict[str, cf.Variable]:
     tables = {}
-    for name in _TABLES:
+    for name in RUN_TABLES:
         table = table_of(dataset, name)
         if table is not None:
             tables[name] = table_variable(name, table[table.country.isin(codes)])

@@ -14,7 +14,7 @@ from gridpcb.schema import notes
 from gridpcb.schema.cf import Attributes
 from gridpcb.schema.tables import MARK, bears_own_mark, table_of
 
-_TABLES = ("budget", "placement", "sites", "intervals", "measures", MARK)
+RUN_TABLES = ("budget", "placement", "sites", "measures", "intervals")
 _OWN_COORDINATES = ("time", "lat", "lon", "y", "x", "crs", "cell_area")
 
 
@@ -38,7 +38,7 @@ def without_stale_tables(dataset: xr.Dataset, variable: str | None = None) -> xr
     """The Dataset, with its tables only if they fit."""
     if tables_fit(dataset, variable):
         return dataset
-    return dataset.drop_vars(_TABLES, errors="ignore")
+    return dataset.drop_vars([*RUN_TABLES, MARK], errors="ignore")
 
 
 def is_whole_run(tidy: xr.Dataset, budget: pd.DataFrame) -> bool:

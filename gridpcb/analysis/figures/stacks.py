@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gridpcb.analysis.datasets.balance import rows_of_flux
 from gridpcb.analysis.datasets.contents import named
 from gridpcb.analysis.datasets.fields import axis_of, mass_by_step
 from gridpcb.analysis.datasets.make_ups import own_cells
@@ -81,7 +82,7 @@ def _as_in_budget(subject: Subject, flux: xr.DataArray, years: Integers, kg: Flo
     """Equipment and the rest of industry share a variable. The budget parts them, if it has that mass in each step."""
     if subject.budget is None or flux.attrs.get("source") != INDUSTRY:
         return None
-    rows = subject.rows_of(subject.budget, flux)
+    rows = rows_of_flux(subject.budget, flux)
     by_source = (rows.area_kg + rows.sites_kg).groupby([rows.year, chart_sources(rows.source)]).sum()
     parts = by_source.unstack(fill_value=0).reindex(years, fill_value=0)
     if np.allclose(parts.sum(axis=1), kg, rtol=_TOLERANCE, atol=0):
