@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.analysis.comparing.alignment import Alignment, Member
+from gridpcb.analysis.datasets.balance import SAME_MASS
 from gridpcb.codes.sectors import OTHER, SourceNames
 from gridpcb.core.errors import listed, warn
 from gridpcb.gridded.ceip import CEIP_NOTE
@@ -11,7 +12,6 @@ from gridpcb.schema.tables import bears_own_mark, table_of
 
 KEY = ["country", "source", "pollutant", "year"]
 _DOUBLE_TOLERANCE = 1e-9  # relative
-_SINGLE_TOLERANCE = 1e-6
 
 
 def fitting_budgets(alignment: Alignment, tallies: pd.DataFrame) -> list[pd.DataFrame] | None:
@@ -57,7 +57,7 @@ def _tolerance(member: Member) -> float:
     """A Dataset may have been stored in single precision."""
     for variable in member.dataset.variables.values():
         if np.float32 in (variable.dtype, variable.encoding.get("dtype")):
-            return _SINGLE_TOLERANCE
+            return SAME_MASS
     return _DOUBLE_TOLERANCE
 
 

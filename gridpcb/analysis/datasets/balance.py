@@ -8,7 +8,7 @@ from gridpcb.schema.layers import source_groups
 from gridpcb.schema.time_axis import whole_year
 
 ROLES_IN_BUDGET = ("total", "source")
-_TOLERANCE = 1e-6  # relative; float32 holds seven digits
+SAME_MASS = 1e-6  # relative; float32 holds seven digits
 
 
 def balance(dataset: xr.Dataset, flux: xr.DataArray, budget: pd.DataFrame) -> pd.DataFrame:
@@ -23,7 +23,7 @@ def balance(dataset: xr.Dataset, flux: xr.DataArray, budget: pd.DataFrame) -> pd
     steps = pd.DataFrame({"kg": kg_per_second * seconds, "seconds": seconds})
     years = steps.groupby(pd.DatetimeIndex(start).year).sum()
     expected = _on_grid(budget, flux).reindex(years.index, fill_value=0)
-    equals = np.isclose(years.kg, expected, rtol=_TOLERANCE, atol=0)
+    equals = np.isclose(years.kg, expected, rtol=SAME_MASS, atol=0)
     return years.assign(
         is_whole=years.seconds == [whole_year(year).seconds for year in years.index],
         equals=equals,

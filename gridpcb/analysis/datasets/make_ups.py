@@ -10,6 +10,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from gridpcb.analysis.datasets.balance import SAME_MASS
 from gridpcb.analysis.datasets.contents import additive_names, fitting_budget_of, grid_of
 from gridpcb.analysis.datasets.fields import Span, axis_of, mass_in
 from gridpcb.analysis.datasets.normalise import standard, with_sound_steps
@@ -30,7 +31,6 @@ from gridpcb.schema import cf
 from gridpcb.schema.tables import table_of, table_variable
 
 COUNTRIES = "gridpcb_countries"  # a global attribute of a Dataset that holds only some of its run's
-_SAME_MASS = 1e-6  # a file may be in float32
 _SAME_COORDINATE = 1e-6
 
 
@@ -74,7 +74,7 @@ def _gives_same_maps(make_up: MakeUp, cells: Integers, tidy: xr.Dataset, variabl
     for year in np.unique(make_up.axis.years).tolist():
         held = mass_in(tidy, variable, Span.of(tidy, year).steps).ravel()
         made = make_up.mass(variable, np.flatnonzero(make_up.axis.years == year)).ravel()
-        if not np.allclose(held, made[cells], rtol=_SAME_MASS, atol=0):
+        if not np.allclose(held, made[cells], rtol=SAME_MASS, atol=0):
             return False
     return True
 

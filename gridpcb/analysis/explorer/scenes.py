@@ -11,13 +11,10 @@ from gridpcb.analysis.datasets.normalise import require_steps_within_years, stan
 from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.explorer.factors import Factors, factors_of_make_up
 from gridpcb.analysis.explorer.stored_maps import factors_of_maps
+from gridpcb.analysis.places.rough_parts import NO_MAKE_UP
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.spatial.grid import Grid
 
-_NO_MAKE_UP = (
-    "This result does not hold its make-up, so its parts are whole sectors, and their country is known only in a run "
-    "of one. For a file of 0.1 or 0.2, 'gridpcb run OLD.nc -o NEW.nc' adds it."
-)
 _NO_PERCENTILES = "The percentiles of this result are not shown. 'gridpcb plot --variable' draws them."
 
 
@@ -45,8 +42,8 @@ def scene_of(dataset: xr.Dataset, name: str, years: list[int] | None, most_value
     notes = _notes(dataset)
     make_up = make_up_for(dataset, variables)
     if make_up is None:
-        warn(f"{name}: {_NO_MAKE_UP}")
-        notes.append(_NO_MAKE_UP)
+        warn(f"{name}: {NO_MAKE_UP}")
+        notes.append(NO_MAKE_UP)
         factors = factors_of_maps(tidy, variables, years, most_values)
     else:
         factors = factors_of_make_up(make_up, tidy, variables, years)

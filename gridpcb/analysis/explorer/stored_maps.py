@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET
 from gridpcb.analysis.datasets.contents import grid_of
 from gridpcb.analysis.datasets.fields import Span, axis_of, occupied_mass
 from gridpcb.analysis.explorer.factors import SITE_COLUMNS, TERM_COLUMNS, Factors
@@ -97,7 +98,7 @@ class _Reader:
     def _fitting_sites(self, flux: xr.DataArray, span: Span, cells: Integers, kg: Floats) -> pd.DataFrame:
         """The table of sites has whole years of whole pollutants."""
         sites = span.rows_of(self.sites, flux)
-        is_whole = flux.attrs.get("role") in ("total", "source") and span.length > 1 - _ROUNDING
+        is_whole = flux.attrs.get("role") in ROLES_IN_BUDGET and span.length > 1 - _ROUNDING
         fits = _by_cell(sites, cells) <= kg * (1 + _ROUNDING)
         return sites[sites.cell.isin(cells[fits]) & is_whole]
 

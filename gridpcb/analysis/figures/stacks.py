@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridpcb.analysis.datasets.balance import rows_of_flux
+from gridpcb.analysis.datasets.balance import SAME_MASS, rows_of_flux
 from gridpcb.analysis.datasets.contents import named
 from gridpcb.analysis.datasets.fields import axis_of, mass_by_step
 from gridpcb.analysis.datasets.make_ups import own_cells
@@ -15,8 +15,6 @@ from gridpcb.analysis.subjects import INDUSTRY, Subject, chart_sources
 from gridpcb.codes.titles import plain_name
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.gridded.make_up import MakeUp
-
-_TOLERANCE = 1e-6  # relative; float32 holds seven digits
 
 
 class Stack(NamedTuple):
@@ -85,7 +83,7 @@ def _as_in_budget(subject: Subject, flux: xr.DataArray, years: Integers, kg: Flo
     rows = rows_of_flux(subject.budget, flux)
     by_source = (rows.area_kg + rows.sites_kg).groupby([rows.year, chart_sources(rows.source)]).sum()
     parts = by_source.unstack(fill_value=0).reindex(years, fill_value=0)
-    if np.allclose(parts.sum(axis=1), kg, rtol=_TOLERANCE, atol=0):
+    if np.allclose(parts.sum(axis=1), kg, rtol=SAME_MASS, atol=0):
         return parts
     return None
 

@@ -12,6 +12,7 @@ from gridpcb.analysis.datasets.normalise import require_steps_within_years, stan
 from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.places.rough_parts import rough_parts
 from gridpcb.codes.titles import plain_name
+from gridpcb.codes.units import M2_PER_KM2
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
 from gridpcb.gridded.datasets import ResultSource, as_dataset
@@ -78,7 +79,7 @@ def explain(
         parts = rough_parts(standard(without_stale_tables(dataset)), cell, years, variables)
     table = _ordered(parts)
     centre_lon, centre_lat = grid.centres(np.array([cell]))
-    area_km2 = float(tidy["cell_area"].values.flat[cell]) / 1e6
+    area_km2 = float(tidy["cell_area"].values.flat[cell]) / M2_PER_KM2
     table.attrs = {"lon": float(centre_lon[0]), "lat": float(centre_lat[0]), "area_km2": area_km2}
     return table
 

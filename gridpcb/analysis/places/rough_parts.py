@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET
 from gridpcb.analysis.datasets.contents import grid_of, named
 from gridpcb.analysis.datasets.fields import Span, mass_in
 from gridpcb.core.errors import warn
@@ -11,15 +12,16 @@ from gridpcb.schema.basis import NOT_RECORDED
 from gridpcb.schema.layers import source_groups
 from gridpcb.schema.tables import sites_by_year, table_of
 
+NO_MAKE_UP = (
+    "This result does not hold its make-up, so its parts are whole sectors, and their country is known only in a run "
+    "of one. For a file of 0.1 or 0.2, 'gridpcb run OLD.nc -o NEW.nc' adds it."
+)
 _ROUNDING = 1e-9
 
 
 def rough_parts(dataset: xr.Dataset, cell: int, years: list[int], variables: list[str]) -> pd.DataFrame:
     """Its sources as they are stored, and its sites if they fit into those."""
-    warn(
-        "This result does not hold its make-up, so its parts are whole sectors, and their country is known only in a "
-        "run of one. For a file of 0.1 or 0.2, 'gridpcb run OLD.nc -o NEW.nc' adds it."
-    )
+    warn(NO_MAKE_UP)
     budget = table_of(dataset, "budget")
     country = ""
     if budget is not None and budget.country.nunique() == 1:
@@ -57,7 +59,7 @@ def _parts_of_field(at_cell: xr.Dataset, name: str, year: int, sites: pd.DataFra
     span = Span.of(at_cell, year)
     kg = mass_in(at_cell, name, span.steps).item()
     own = span.rows_of(sites, flux)
-    is_whole_pollutant = flux.attrs.get("role") in ("total", "source")
+    is_whole_pollutant = flux.attrs.get("role") in ROLES_IN_BUDGET
     do_sites_fit = span.length > 1 - _ROUNDING and own.kg.sum() <= kg * (1 + _ROUNDING)
     if not (is_whole_pollutant and do_sites_fit):
         own = own.iloc[:0]

@@ -14,7 +14,8 @@ from gridpcb.analysis.datasets.contents import budget_of, named, species_names, 
 from gridpcb.analysis.datasets.fields import Span, axis_of
 from gridpcb.analysis.figures.pictures import drawing, figure_of, new_axes, resolution, subject_of
 from gridpcb.analysis.figures.views import View
-from gridpcb.analysis.places.hotspots import RATE, hotspots
+from gridpcb.analysis.places.hotspots import hotspots
+from gridpcb.analysis.places.layer_files import RATE
 from gridpcb.analysis.report import findings
 from gridpcb.analysis.standing import Standing
 from gridpcb.analysis.subjects import Subject, country_name
