@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridpcb.analysis.drawing import BORDER_STEP, squeeze_at, turns_between
 from gridpcb.analysis.explorer.packing import Blocks, Record
+from gridpcb.analysis.map_layout import BORDER_STEP, squeeze_at, turns_between
 from gridpcb.analysis.places.towns import all_towns
 from gridpcb.codes.units import M2_PER_KM2, METRES_PER_KM
 from gridpcb.core.arrays import Floats, Geometries, Integers

@@ -13,11 +13,11 @@ from gridpcb.analysis.comparing.courses import base_kg
 from gridpcb.analysis.datasets.contents import grid_of
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.datasets.staleness import without_stale_tables
-from gridpcb.analysis.drawing import BORDER_STEP, squeeze_at, turns_between
 from gridpcb.analysis.figures import scales
 from gridpcb.analysis.figures.labels import period_label, readable_ticks, set_caption, set_title
 from gridpcb.analysis.figures.rings import draw_sites
 from gridpcb.analysis.figures.views import View, Window, window_of
+from gridpcb.analysis.map_layout import BORDER_STEP, squeeze_at, turns_between
 from gridpcb.analysis.subjects import Subject
 from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2, METRES_PER_KM
 from gridpcb.core.arrays import Floats

@@ -37,7 +37,7 @@ def of_pollutant(budget: pd.DataFrame, placement: pd.DataFrame | None, year: int
         standing.caveat([year]),
         _firmness(budget, standing, year),
         _trend(budget, standing, year),
-        _leaders(rows, "source", source_name, "The largest sources are", "All of it is from"),
+        _leaders(rows, "source", name_with_code, "The largest sources are", "All of it is from"),
         _leaders(rows, "country", country_name, "The countries that emit the most are", ""),
         _outside(rows),
         _unknown(rows),
@@ -47,9 +47,9 @@ def of_pollutant(budget: pd.DataFrame, placement: pd.DataFrame | None, year: int
     return [sentence for sentence in sentences if sentence]
 
 
-def source_name(source: str) -> str:
+def name_with_code(source: str) -> str:
     """
-    >>> source_name("2K"), source_name("kiln")
+    >>> name_with_code("2K"), name_with_code("kiln")
     ('equipment and products (2K)', 'kiln')
     """
     name = plain_name(source)

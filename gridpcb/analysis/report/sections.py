@@ -154,7 +154,7 @@ def _hotspot_table(spots: pd.DataFrame) -> pd.DataFrame:
 
 
 def _in_plain_names(table: pd.DataFrame) -> pd.DataFrame:
-    names = {"source": findings.source_name, "country": country_name}
+    names = {"source": findings.name_with_code, "country": country_name}
     return table.assign(**{column: table[column].map(name) for column, name in names.items() if column in table})
 
 
