@@ -52,14 +52,20 @@ def take_inventory(scenario: Scenario, inputs: Inputs) -> Inventory:
     if not scenario.totals and not inputs.estimates:
         warn("No totals were given, and there is no estimate for this pollutant, so the run holds the sites alone.")
     elif not scenario.totals and not scenario.estimate:
-        warn(
-            "No totals were given, so these are the Guidebook's Tier 1 estimates: a rough default of quality E, for "
-            "about 1990 and for product use (NFR 2K) alone. Reported totals can differ twentyfold or more; give them "
-            "with --totals."
-        )
+        _warn_of_tier_1(has_decline=bool(scenario.decline))
     inventory = build_inventory(inputs, has_reported=bool(scenario.totals), with_base_years=bool(scenario.decline))
     check_inventory(inventory, inputs.selection, inputs.shapes)
     return inventory
+
+
+def _warn_of_tier_1(has_decline: bool) -> None:
+    scope = "for about 1990 and for product use (NFR 2K) alone"
+    if has_decline:
+        scope = "for product use (NFR 2K) alone, and declined from their base year where the budget's note says so"
+    warn(
+        f"No totals were given, so these are the Guidebook's Tier 1 estimates: a rough default of quality E, {scope}. "
+        "Reported totals can differ twentyfold or more; give them with --totals."
+    )
 
 
 def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Lookups) -> Plan:

@@ -104,3 +104,10 @@ def test_the_wheel_runs_outside_the_checkout_with_no_network(tmp_path):
     )
     assert str(tmp_path) in output_of(sys.executable, "-c", program, cwd=tmp_path)
     close(kg(tmp_path / "out.nc").sum(), 63.06, rtol=0.005)
+
+
+@pytest.mark.parametrize(("decline", "words"), [(None, "for about 1990"), ("rate:5%", "declined from")])
+def test_the_warning_of_tier_1_tells_whether_it_was_declined(decline, words):
+    result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,1", decline=decline)
+    assert said(result, "Tier 1", words)
+    assert said(result, "Tier 1", "for about 1990") == (decline is None)
