@@ -33,10 +33,12 @@ def warn_of_unknown(entries: pd.DataFrame) -> None:
     if unknown.empty:
         return
     cases = unknown.country + " " + unknown.pollutant + " " + unknown.source
-    warn(
-        f"{len(unknown)} totals are NE (not estimated) or C (confidential). They are unknown, not zero, and "
-        f"nothing is placed for them: {listed(cases.str.strip(), 5)}."
-    )
+    named = listed(cases.str.strip(), 5)
+    keys = "NE (not estimated) or C (confidential)"
+    if len(unknown) == 1:
+        warn(f"1 total is {keys}. It is unknown, not zero, and nothing is placed for it: {named}.")
+        return
+    warn(f"{len(unknown)} totals are {keys}. They are unknown, not zero, and nothing is placed for them: {named}.")
 
 
 def notes_for(entries: pd.DataFrame) -> list[str]:

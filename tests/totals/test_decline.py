@@ -180,3 +180,9 @@ def test_stock_has_no_cliff_in_the_base_year(made):
     series = [Series(country="A", pollutant="PCB", source="", base=base, made=made) for base in bases]
     falls = np.array([Stock().fall(one, one.base + np.arange(1.0, 31)).factors for one in series])
     assert np.abs(np.diff(falls, axis=0)).max() <= 0.1 + 1e-12  # no more than one year's retirement
+
+
+@pytest.mark.parametrize(("sources", "words"), [(["2C1"], "1 total is NE"), (["2C1", "5A"], "2 totals are NE")])
+def test_unknown_totals_are_counted_in_good_grammar(sources, words):
+    unknown = [{"source": source, "emission": "NE"} for source in sources]
+    assert said(toy(totals=totals({"source": "2K"}, *unknown)), words)
