@@ -8,7 +8,6 @@ from functools import cache
 from gridpcb.core.errors import InputError
 from gridpcb.core.resources import shipped_table
 
-EQUIPMENT_CODE = "2K"  # PCB in equipment and mercury in products, of which no facility is part
 _ACTIVITY = re.compile(r"(?P<chapter>[1-9])\.?\s*\(?(?P<letter>[a-z])\b\)?(?:[.\s]*\(?(?P<part>[ivx]+)\b)?")
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from gridpcb.codes.pollutants import HG, PCB
-from gridpcb.codes.sectors import LANDFILL
+from gridpcb.codes.sectors import EQUIPMENT_CODE, LANDFILL
 from gridpcb.estimates.factors import Factor, Factors, Term, combined
 
 PER_PERSON = ("tier1", "simple", "mercury")
@@ -17,8 +17,8 @@ _SPLIT_REFERENCE = "split by Tables 3.1 and 3.2 (the release rates are our assum
 
 def tier1(people: pd.DataFrame, factors: Factors) -> pd.DataFrame:
     """Guidebook 2013, 2.K, Table 3.1: emission = factor x population."""
-    pcb = _estimate(people, "people", factors["tier1.pcb"], source="2K", pollutant=PCB)
-    mercury = _estimate(people, "people", factors["tier1.hg"], source="2K", pollutant=HG)
+    pcb = _estimate(people, "people", factors["tier1.pcb"], source=EQUIPMENT_CODE, pollutant=PCB)
+    mercury = _estimate(people, "people", factors["tier1.hg"], source=EQUIPMENT_CODE, pollutant=HG)
     return pd.concat([pcb, mercury])
 
 

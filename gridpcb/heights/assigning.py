@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.pollutants import PCB
-from gridpcb.codes.sectors import SourceNames, codes_under
+from gridpcb.codes.sectors import EQUIPMENT_CODE, SourceNames, codes_under
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import listed, suggestion, warn
 from gridpcb.heights.levels import GROUND, Heights
@@ -129,7 +129,7 @@ def _warn_of_lifted_equipment(terms: pd.DataFrame, ledger: pd.DataFrame, names: 
 
 
 def _holds_equipment(source: str, names: SourceNames) -> bool:
-    return "2K" in codes_under(names.code(source)) and not names.evaporates(source)
+    return EQUIPMENT_CODE in codes_under(names.code(source)) and not names.evaporates(source)
 
 
 def part_from_stacks(terms: pd.DataFrame, names: SourceNames) -> float:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.activities import EQUIPMENT_CODE, Activities, Activity, activity_code, shipped_activities
-from gridpcb.codes.sectors import GNFR, official_sector, source_name
+from gridpcb.codes.activities import Activities, Activity, activity_code, shipped_activities
+from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, official_sector, source_name
 from gridpcb.core.errors import InputError
 from gridpcb.core.types import TableSource
 from gridpcb.readers.layout import Layout

@@ -7,8 +7,7 @@ and never stand in the same year of the same file.
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.activities import EQUIPMENT_CODE
-from gridpcb.codes.sectors import nfr_code, source_key
+from gridpcb.codes.sectors import EQUIPMENT_CODE, nfr_code, source_key
 from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Integers, unit_vectors
 from gridpcb.spatial.projection import EARTH_RADIUS

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.activities import EQUIPMENT_CODE, Activities
-from gridpcb.codes.sectors import OTHER, SourceNames, codes_under, source_key
+from gridpcb.codes.activities import Activities
+from gridpcb.codes.sectors import EQUIPMENT_CODE, OTHER, SourceNames, codes_under, source_key
 from gridpcb.core.arrays import Integers, Mask
 from gridpcb.sites.policy import SitePolicy
 

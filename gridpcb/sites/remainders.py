@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridpcb.codes.activities import EQUIPMENT_CODE
 from gridpcb.codes.pollutants import PCB
-from gridpcb.codes.sectors import GNFR, SourceNames, codes_under
+from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, POWER_CODE, SourceNames, codes_under
 from gridpcb.core.errors import listed, warn
 from gridpcb.sites.allocation import Allocator
 from gridpcb.sites.factors import PlacementFactors
-from gridpcb.sites.takers import POWER_CODE, PlantTakers, RegisterTakers, Takers
+from gridpcb.sites.takers import PlantTakers, RegisterTakers, Takers
 
 _POWER_SECTOR = "A_PublicPower"
 _MOST = 0.5

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.activities import Activities
+from gridpcb.codes.sectors import POWER_CODE
 from gridpcb.core.arrays import Floats, Integers, unit_vectors
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
@@ -25,7 +26,6 @@ from gridpcb.spatial.projection import EARTH_RADIUS
 
 _BESIDE_METRES = 5000
 _NO_FACILITIES = pd.DataFrame(columns=["site", "country", "activity", "lon", "lat", "score", "share"], dtype=float)
-POWER_CODE = "1A1a"
 INCINERATION_CODE = "5C1a"
 # Metals and persistent organic pollutants, by their symbols or by words in E-PRTR's names for them.
 _TRACE = re.compile(

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.fuels import NO_FUEL, fuel_class
+from gridpcb.codes.sectors import POWER_CODE
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.official.base import OfficialLayout, SiteRules
 from gridpcb.readers.table import Table
 
-_PUBLIC_POWER = "1A1a"
 _UNIT_HEADERS = {"name": "name_g", "capacity": "capacity_g", "id": "eic_g", "fuel": "type_g", "status": "status_g"}
 
 
@@ -23,7 +23,7 @@ class JrcUnits(OfficialLayout):
     def prepare(self, table: Table) -> None:
         for name, title in _UNIT_HEADERS.items():
             table.adopt(name, title)
-        table.fill("source", _PUBLIC_POWER)
+        table.fill("source", POWER_CODE)
         table.keep(table.text("fuel", fuel_class) != NO_FUEL)
         _name_units(table)
         _keep_last_of_each_unit(table)
