@@ -13,6 +13,7 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import PathLike
 
 MANIFEST = ".gridpcb-files"
+GIS_SUFFIXES = (".tif", ".tiff", ".gpkg")
 _SECONDS_BETWEEN_FLUSHES = 0.05
 _BLOCK_BYTES = 2**20
 _MANIFEST_LOCK = threading.Lock()  # threads may fill one folder

@@ -11,7 +11,7 @@ import xarray as xr
 
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
-from gridpcb.core.files import existing
+from gridpcb.core.files import GIS_SUFFIXES, existing
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
 from gridpcb.gridded.lineage import is_as_written, note_values_as_made
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
     from gridpcb.gridded.emissions import Emissions
 
 HELD_MAKE_UP = "gridpcb_make_up"  # in the encoding of the budget
-_GIS_SUFFIXES = (".tif", ".tiff", ".gpkg")
 
 
 class HasDataset(Protocol):
@@ -181,7 +180,7 @@ def open_output(source: PathLike) -> xr.Dataset:
     (1, 4, 4) kg m-2 s-1
     """
     path = Path(source).expanduser()
-    if path.suffix.lower() in _GIS_SUFFIXES and not _is_netcdf(path):
+    if path.suffix.lower() in GIS_SUFFIXES and not _is_netcdf(path):
         raise InputError(f"{path} is a file for GIS. Give a result in the cf format, or CEIP gridded text.")
     if path.is_dir() or not _is_netcdf(path):
         return _open_ceip(path)

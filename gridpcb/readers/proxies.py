@@ -16,12 +16,11 @@ from gridpcb.readers.ceip import FIELDS, read_ceip_rows
 from gridpcb.readers.features import FeatureOptions, Features, read_features
 from gridpcb.readers.raster import read_proxy_surface
 from gridpcb.readers.reading import Reading
-from gridpcb.readers.vector import is_vector
+from gridpcb.readers.vector import ZIPPED_VECTORS, is_vector
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface
 
 _TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls", ".ods")
-_ZIPPED_VECTORS = (".shp", ".gpkg", ".geojson")
 _HEADING_BYTES = 4096
 
 
@@ -99,7 +98,7 @@ def _holds_features(path: Path) -> bool:
 
 def _has_vector_member(path: Path) -> bool:
     with zipfile.ZipFile(path) as archive:
-        return any(name.lower().endswith(_ZIPPED_VECTORS) for name in archive.namelist())
+        return any(name.lower().endswith(ZIPPED_VECTORS) for name in archive.namelist())
 
 
 def _has_vector_layer(path: Path) -> bool:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".zip", ".fgb", ".gml", ".kml", ".sqlite")
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_ZIPPED = (".shp", ".gpkg", ".geojson")
+ZIPPED_VECTORS = (".shp", ".gpkg", ".geojson")
 
 
 def is_vector(path: Path) -> bool:
@@ -65,7 +65,7 @@ def read_vector(source: PathLike, what: str, layer: str | None = None) -> "GeoDa
         path = existing(source, what)
     name = str(path)
     if path.suffix.lower() == ".zip":
-        name = zip_member(path, _ZIPPED, "vector")
+        name = zip_member(path, ZIPPED_VECTORS, "vector")
     try:
         layers = [str(title) for title, geometry in pyogrio.list_layers(name) if geometry]
         layer = _chosen_layer(layers, layer, path, what)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gridpcb._version import __version__
 from gridpcb.core.errors import InputError, Problems, warn
-from gridpcb.core.files import existing
+from gridpcb.core.files import GIS_SUFFIXES, existing
 from gridpcb.core.types import PathLike
 from gridpcb.readers.netcdf import is_netcdf
 from gridpcb.scenario.blocks import TABLE_RULE
@@ -24,7 +24,6 @@ from gridpcb.scenario.stored import Stored, read_stored
 BUNDLED = "bundled "  # how the name of a bundled file begins among the checksums
 # A result may come from anyone, so it never decides where a run writes or connects. Its format is that of the file.
 _NEVER_TAKEN = ("output", "scheduler", "format", "format_version")
-_GIS_SUFFIXES = (".tif", ".tiff", ".gpkg")
 _PLACEHOLDER = re.compile(r"<(\w+)>")
 
 
@@ -52,7 +51,7 @@ def is_result(file: PathLike) -> bool:
     path = existing(file, "scenario")
     if is_netcdf(path):
         return True
-    if path.suffix.lower() in _GIS_SUFFIXES:
+    if path.suffix.lower() in GIS_SUFFIXES:
         raise InputError(f"{path} is a file for GIS, which cannot be run again. Give a result in NetCDF.")
     return False
 
@@ -63,7 +62,7 @@ def _kept_keys(stored: Stored, given: Mapping[str, object]) -> dict[str, object]
     _use_former_defaults(keys, stored, given)
     _give_way_in_time(keys, given)
     _drop_unasked_offset(keys, stored)
-    is_for_gis = Path(str(given.get("output", ""))).suffix.lower() in _GIS_SUFFIXES
+    is_for_gis = Path(str(given.get("output", ""))).suffix.lower() in GIS_SUFFIXES
     if stored.format != "cf" and not is_for_gis:
         keys["format"] = stored.format
     return {key: value for key, value in keys.items() if key not in given}
