@@ -20,7 +20,7 @@ from gridpcb.writers import hemco_masks, models, netcdf
 from gridpcb.writers.filling import Entry
 from gridpcb.writers.hemco_frame import Frame, frame_of
 from gridpcb.writers.hemco_lines import MERCURY, UNITS, Configuration, Flux, must_match_exactly
-from gridpcb.writers.recognising import hemco_configuration, with_checksum
+from gridpcb.writers.recognising import hemco_configuration, signed_configuration
 
 RADIUS = 6_371_007.2  # m
 
@@ -58,7 +58,7 @@ def write(emissions: Emissions, path: Path) -> None:
     configuration = Configuration(
         emissions=emissions, file_name=path.name, file_grid=frame.grid, fluxes=fluxes, masks=mask_names
     )
-    hemco_configuration(path).path.write_text(with_checksum(configuration.text()), encoding="utf-8")
+    hemco_configuration(path).path.write_text(signed_configuration(configuration.text()), encoding="utf-8")
 
 
 def _on_model_levels(emissions: Emissions) -> Emissions:

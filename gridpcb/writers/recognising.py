@@ -25,20 +25,24 @@ def geopackage_layers() -> dict[str, str]:
     }
 
 
+def _signature(text: str) -> str:
+    """For a file's first line, which then shows whether anyone has edited the others."""
+    return f"Written by gridpcb. Checksum {zlib.crc32(text.encode()):08x}"
+
+
 def hemco_configuration(output: Path) -> SideFile:
     return SideFile(path=output.parent / f"{output.stem}.HEMCO_Config.rc", is_our_text=_is_our_configuration)
 
 
-def with_checksum(configuration: str) -> str:
-    """The first line shows whether anyone has edited the others."""
-    return f"# Written by gridpcb. Checksum {zlib.crc32(configuration.encode()):08x}.\n{configuration}"
+def signed_configuration(configuration: str) -> str:
+    return f"# {_signature(configuration)}.\n{configuration}"
 
 
 def _is_our_configuration(text: str) -> bool:
     first_line, _, rest = text.partition("\n")
     if first_line.startswith("# Written by gridpcb. Paste "):
         return all(_HEMCO_LINE_UP_TO_0_2.fullmatch(line) for line in text.splitlines())
-    return text == with_checksum(rest)
+    return text == signed_configuration(rest)
 
 
 def emep_namelist(output: Path) -> SideFile:
@@ -46,8 +50,7 @@ def emep_namelist(output: Path) -> SideFile:
 
 
 def signed_namelist(lines: str) -> str:
-    """The checksum tells an untouched file from one in which the user has changed a path or a number."""
-    return f"! Written by gridpcb. Checksum {zlib.crc32(lines.encode()):08x}\n{lines}"
+    return f"! {_signature(lines)}\n{lines}"
 
 
 def _is_signed_namelist(text: str) -> bool:
