@@ -11,12 +11,11 @@ from gridpcb.analysis.datasets.balance import rows_of_flux
 from gridpcb.analysis.datasets.contents import flux_of
 from gridpcb.analysis.datasets.make_ups import COUNTRIES
 from gridpcb.analysis.standing import Standing
-from gridpcb.codes.sectors import official_sector
+from gridpcb.codes.sectors import EQUIPMENT_CODE, official_sector
 from gridpcb.codes.titles import plain_name
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.schema.tables import table_of
 
-EQUIPMENT = "2K"
 INDUSTRY = "B_Industry"
 _MOST_NAMED = 4
 
@@ -60,14 +59,14 @@ class Subject:
         source = flux.attrs["source"]
         if source != INDUSTRY:
             return source, plain_name(source)
-        held = {EQUIPMENT, INDUSTRY}
+        held = {EQUIPMENT_CODE, INDUSTRY}
         if self.budget is not None:
             rows = rows_of_flux(self.budget, flux)
             held = set(chart_sources(rows.source[rows.total_kg > 0]))
-        if held == {EQUIPMENT}:
-            return EQUIPMENT, plain_name(EQUIPMENT)
-        if EQUIPMENT in held:
-            return INDUSTRY, f"{plain_name(INDUSTRY)}, with {plain_name(EQUIPMENT)}"
+        if held == {EQUIPMENT_CODE}:
+            return EQUIPMENT_CODE, plain_name(EQUIPMENT_CODE)
+        if EQUIPMENT_CODE in held:
+            return INDUSTRY, f"{plain_name(INDUSTRY)}, with {plain_name(EQUIPMENT_CODE)}"
         return INDUSTRY, plain_name(INDUSTRY)
 
 
@@ -78,7 +77,7 @@ def chart_sources(sources: pd.Series) -> pd.Series:
     ['2K', 'B_Industry', 'kiln']
     """
     groups = {name: official_sector(name) or name for name in sources.unique()}
-    return sources.map(groups | {EQUIPMENT: EQUIPMENT})
+    return sources.map(groups | {EQUIPMENT_CODE: EQUIPMENT_CODE})
 
 
 def chosen_countries(dataset: xr.Dataset) -> list[str]:

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import shapely
 
+from gridpcb.codes.units import M2_PER_KM2
 from gridpcb.core.arrays import Array, Floats
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import Projection
 
-_M2_PER_KM2 = 1e6
 _KNOT_SPACING = 20_000  # m; between the points of a row at which a projection's scale is computed
 
 
@@ -84,7 +84,7 @@ class Lattice:
         """True pixel areas, in an array that can be broadcast over the window."""
         row = np.arange(rows.start, rows.stop)[:, None] + 0.5
         column = np.arange(columns.start, columns.stop) + 0.5
-        return self._scale(column, row) * self.pixel_area / _M2_PER_KM2
+        return self._scale(column, row) * self.pixel_area / M2_PER_KM2
 
     def _scale(self, column: Floats, row: Floats) -> Floats:
         """Square metres for each square unit of the plane."""
@@ -142,7 +142,7 @@ class CellLattice(Lattice):
         return False
 
     def square_kilometres(self, rows: slice, columns: slice) -> Floats:
-        return self.grid.area[rows, columns] / _M2_PER_KM2
+        return self.grid.area[rows, columns] / M2_PER_KM2
 
 
 def _fractional_index(values: Floats, edges: Floats) -> Floats:

@@ -9,7 +9,7 @@ from gridpcb.analysis.datasets.columns import height_variables_of, levels_of
 from gridpcb.analysis.datasets.contents import additive_names, grid_of
 from gridpcb.analysis.datasets.fields import axis_of, mass_in
 from gridpcb.analysis.datasets.normalise import standard
-from gridpcb.analysis.datasets.staleness import without_stale_tables
+from gridpcb.analysis.datasets.staleness import RUN_TABLES, without_stale_tables
 from gridpcb.core.arrays import Floats
 from gridpcb.core.types import GriddedSource
 from gridpcb.gridded.datasets import assemble, lazy_field
@@ -62,7 +62,7 @@ def _remapped_levels(levels: list[xr.Dataset], name: str, remapper: Remapper, ax
 def _lasting_tables(dataset: xr.Dataset) -> dict[str, Variable]:
     """The tables that go with a result to another grid."""
     tables = {}
-    for name in ("budget", "placement", "sites", "measures"):
+    for name in RUN_TABLES:
         table = table_of(dataset, name)
         if table is not None:
             tables[name] = table_variable(name, table)
