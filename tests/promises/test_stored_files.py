@@ -45,3 +45,12 @@ def test_a_file_of_format_version_2_opens():
     close(kg(data), [[96.85, 0.7], [1.05, 1.4]])
     close(data.gridpcb.placement[["reported_kg", "allocated_kg", "population_kg"]], [30, 66.5, 3.5])
     assert list(data.gridpcb.sites.basis) == ["reported", "allocated"]
+
+
+def test_a_file_of_format_version_3_opens_with_its_make_up():
+    data = gridpcb.open(STORED / "format-3.nc")
+    close(data.gridpcb.mass("pcb").sum(["time", "height"]), [[42, 24], [36, 48]])
+    close(data.gridpcb.measures.avoided_kg, 50)
+    parts = gridpcb.explain(data, 10.5, 50.5)
+    assert list(parts.source) == ["2C1", "2C1", "2K"] and list(parts.basis) == ["reported", "spread", "spread"]
+    close(parts.kg, [30, 7, 5])
