@@ -17,7 +17,7 @@ from gridpcb.gridded.leaders import leaders
 from gridpcb.gridded.products import Load, OccupiedShares, key_of
 from gridpcb.heights.levels import Heights
 from gridpcb.readers.shapes import Shapes
-from gridpcb.schema.cf import BY_HEIGHT, Variable, height_variables, located
+from gridpcb.schema.cf import Variable, height_attributes, height_variables, located
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.maps import Field, PlannedMap, Scattered
 from gridpcb.schema.tables import table_variable
@@ -208,7 +208,7 @@ class Emissions:
         for layer in self.layers:
             attributes = layer.attributes
             if self.heights is not None and layer.percentile is None:
-                attributes |= BY_HEIGHT
+                attributes |= height_attributes(self.heights.edges)
             fields[layer.name] = Field(plan=partial(self._planned_levels, layer), attributes=attributes)
         return fields
 

@@ -236,6 +236,8 @@ class Reader:
 
     def heights(self) -> HeightRequest | None:
         scenario = self.scenario
+        if built_in("heights", scenario.heights) == "none":  # which overrides a file's heights, with their levels
+            return None
         if scenario.heights is None:
             if scenario.levels or scenario.plume_rise:
                 raise InputError("Levels or a plume rise are given, but no heights. Add --heights tno, emep or a file.")

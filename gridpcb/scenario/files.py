@@ -32,7 +32,7 @@ _INPUT_KEYS = (
     "totals",
 )
 # By key, the words that name a table of ours and no file.
-BUILT_IN = {"heights": ("tno", "emep"), "time_factors": ("tno",), "profiles": ("mended",)}
+BUILT_IN = {"heights": ("tno", "emep", "none"), "time_factors": ("tno",), "profiles": ("mended",)}
 _PROXY_KEYS = ("file", "raster")
 POPULATION = "population"  # as the file of a proxy
 _BLOCK_KEYS = ("estimate", "decline", "measure")

@@ -19,6 +19,7 @@ MAPPING = "crs"
 HEIGHT = "height"
 OF_WHOLE_COLUMN = {"cell_methods": "time: mean area: mean"}
 BY_HEIGHT = {"cell_methods": f"time: mean area: mean {HEIGHT}: sum"}  # marks a field that has that dimension
+LEVELS = "gridpcb_levels"  # of such a field: the middles of its levels. Arithmetic drops it where they differ
 
 Attributes: TypeAlias = dict[str, Any]  # of NetCDF, whose values are text, numbers or arrays
 _OfRows: TypeAlias = Callable[[slice], Floats]
@@ -82,6 +83,11 @@ def field_dimensions(grid: Grid, attributes: Mapping[str, object]) -> tuple[str,
     if BY_HEIGHT.items() <= attributes.items():
         return ("time", HEIGHT, *grid.dimensions)
     return ("time", *grid.dimensions)
+
+
+def height_attributes(edges: Floats) -> dict[str, str]:
+    middles = (edges[:-1] + edges[1:]) / 2
+    return BY_HEIGHT | {LEVELS: " ".join(map(repr, middles.tolist()))}
 
 
 def height_variables(edges: Floats, comment: str) -> dict[str, Variable]:

@@ -130,3 +130,41 @@ def test_a_model_file_with_stacks_and_no_heights_draws_a_warning(tmp_path):
     assert said(toy(totals=MIXED, format="hemco", output=tmp_path / "a.nc"), "75% of the mass comes from stacks")
     assert not said(toy(totals=totals(source="2K"), format="hemco", output=tmp_path / "b.nc"), "stacks")
     assert said(toy(totals=MIXED, heights="tno", output=tmp_path / "c.tif"), "holds no heights")
+
+
+def stacked(first, second):
+    return xr.concat(
+        [first, second], pd.Index(["a", "b"], name="scenario"), data_vars="all", coords="minimal", compat="override"
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda tall, flat, other: flat - tall,
+        lambda tall, flat, other: stacked(flat, tall),
+        lambda tall, flat, other: stacked(tall, flat),
+        lambda tall, flat, other: tall.coarsen(height=2, boundary="pad").mean(),
+        lambda tall, flat, other: tall.interp(height=[50, 100, 200]),
+        lambda tall, flat, other: tall.mean("height", keep_attrs=True),
+        lambda tall, flat, other: tall + other,
+        lambda tall, flat, other: tall + flat,
+    ],
+)
+def test_levels_that_were_mixed_or_averaged_are_refused(change):
+    tall, flat, other = (toy(totals=MIXED, heights=name).dataset for name in ("tno", None, "emep"))
+    with pytest.raises(InputError, match=r"levels|heights|level,"):
+        change(tall, flat, other).gridpcb.totals("hg")
+
+
+def test_results_with_the_same_levels_can_be_combined_and_summed():
+    tall = toy(totals=MIXED, heights="tno").dataset
+    with xr.set_options(keep_attrs=True):
+        close((tall + tall * 0.5).gridpcb.totals("hg"), 600)
+        close(tall.sum("height").gridpcb.totals("hg"), 400)
+    close(stacked(tall, tall).gridpcb.totals("hg"), [400, 400])
+
+
+def test_none_takes_the_heights_of_a_scenario_away(tmp_path):
+    (tmp_path / "s.toml").write_text('heights = "tno"\nlevels = [100, 2000]')
+    assert "height" not in toy(scenario=tmp_path / "s.toml", heights="none").dataset.dims
