@@ -157,6 +157,7 @@ class Emissions:
         for batch in self._batches(layer, period):
             places = (np.zeros(len(batch.kg), int), batch.share_row)
             summed = sparse.csr_array((batch.kg, places), shape=(1, self.cell_shares.shape[0]))
+            summed.sum_duplicates()
             loads.append(Load(rows=summed.indices, kg=summed.data, by_cell=batch.by_cell))
         return loads
 
