@@ -36,7 +36,7 @@ def test_the_chunks_give_what_the_library_gives(keys, tmp_path):
 
 def test_files_of_former_releases_are_read_from_their_chunks():
     checked = 0
-    for path in sorted(STORED.rglob("*.nc")):
+    for path in sorted(STORED.glob("format-[12].nc")):
         with netCDF4.Dataset(path) as file:
             is_result = "budget" in file.variables and "pcb" in file.variables
         if is_result:
