@@ -1,6 +1,8 @@
 """Lazy results travel to other processes by pickle, and read no map twice."""
 
 import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -59,4 +61,28 @@ def test_a_difference_and_its_ratio_read_each_map_once(files, tmp_path, monkeypa
 
     monkeypatch.setattr(alignment, "occupied_mass", counted)
     comparison.write(tmp_path / "difference.nc")
+    assert reads == ["PCB", "PCB"]
+
+
+def test_a_thread_waits_for_the_map_that_another_is_reading(files, monkeypatch):
+    """The first read stays open for a while, and ends early only if the second thread reads the same map."""
+    dataset = gridpcb.compare(*files).dataset
+    read = alignment.occupied_mass
+    reads = []
+    is_reading, is_overtaken = threading.Event(), threading.Event()
+
+    def slow(flux, *others):
+        reads.append(flux.attrs["pollutant"])
+        if is_reading.is_set():
+            is_overtaken.set()
+        is_reading.set()
+        is_overtaken.wait(timeout=0.3)
+        return read(flux, *others)
+
+    monkeypatch.setattr(alignment, "occupied_mass", slow)
+    with ThreadPoolExecutor(1) as pool:
+        difference = pool.submit(kg, dataset, "pcb_difference")
+        assert is_reading.wait(timeout=60)
+        close(dataset.pcb_ratio.values, np.full((1, 2, 2), 0.4), rtol=1e-6)
+    close(difference.result(), [[[-6, -12], [-18, -24]]], rtol=1e-6)
     assert reads == ["PCB", "PCB"]

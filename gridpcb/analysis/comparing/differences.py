@@ -30,12 +30,33 @@ class _MapKey(NamedTuple):
     period: int
 
 
+class _Reading:
+    """The masses of one map. The first thread that asks reads them, and any other waits for it."""
+
+    def __init__(self, alignment: Alignment, key: _MapKey) -> None:
+        self._alignment = alignment
+        self._key = key
+        self._lock = threading.Lock()
+        self._masses: _Masses | None = None
+        self.cell_count = 0  # until they are read
+
+    def masses(self) -> _Masses:
+        with self._lock:
+            if self._masses is None:
+                position, variable, period = self._key
+                base = self._alignment.mass(_BASE, variable, period)
+                other = self._alignment.mass(position, variable, period)
+                self._masses = on_same_cells(base, other)
+                self.cell_count = len(self._masses[0])
+            return self._masses
+
+
 class Differences:
     """Each result against the base. The latest maps are kept, so a difference and its ratio read them only once."""
 
     def __init__(self, alignment: Alignment) -> None:
         self._alignment = alignment
-        self._recent: dict[_MapKey, _Masses] = {}
+        self._recent: dict[_MapKey, _Reading] = {}  # the oldest first
 
     def __getstate__(self) -> dict[str, object]:
         """The kept maps are large, and can be read again."""
@@ -91,20 +112,20 @@ class Differences:
 
     def _masses(self, position: int, variable: str, period: int) -> _Masses:
         key = _MapKey(position=position, variable=variable, period=period)
-        masses = self._recent.get(key)
-        if masses is None:
-            base = self._alignment.mass(_BASE, variable, period)
-            masses = on_same_cells(base, self._alignment.mass(position, variable, period))
-            self._keep(key, masses)
+        with _KEEPING:
+            reading = self._recent.setdefault(key, _Reading(self._alignment, key))
+        masses = reading.masses()
+        with _KEEPING:
+            while self._keeps_too_much():
+                oldest = next(iter(self._recent))
+                del self._recent[oldest]
         return masses
 
-    def _keep(self, key: _MapKey, masses: _Masses) -> None:
-        """Threads share the dictionary, so it is replaced and never changed."""
-        with _KEEPING:
-            latest = [*self._recent.items(), (key, masses)][-_MOST_MAPS:]
-            while len(latest) > 1 and sum(len(cells) for _, (cells, _, _) in latest) > _MOST_CELLS:
-                del latest[0]
-            self._recent = dict(latest)
+    def _keeps_too_much(self) -> bool:
+        """One map is kept however large it is."""
+        count = len(self._recent)
+        cells = sum(reading.cell_count for reading in self._recent.values())
+        return count > _MOST_MAPS or (count > 1 and cells > _MOST_CELLS)
 
 
 def _planned(compute: Callable[[int], Scattered | Floats], period: int) -> list[PlannedMap]:
