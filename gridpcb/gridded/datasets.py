@@ -14,7 +14,7 @@ from gridpcb.core.errors import InputError
 from gridpcb.core.files import GIS_SUFFIXES, existing
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
-from gridpcb.gridded.lineage import is_as_written, note_values_as_made
+from gridpcb.gridded.lineage import is_as_written, note_values_as_made, origin_name
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.gridded.steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
 from gridpcb.gridded.stored_fluxes import note_as_stored
@@ -109,7 +109,7 @@ def flux_names(dataset: xr.Dataset) -> list[str]:
 
 
 def lazy_field(
-    compute: MapOfStep, steps: int, grid: Grid, dtype: str = "float64", levels: tuple[int, ...] = ()
+    compute: MapOfStep, axis: TimeAxis, grid: Grid, dtype: str = "float64", levels: tuple[int, ...] = ()
 ) -> "dask.array.Array":
     """A Dask array that calls ``compute`` for each time step that is read. It can be pickled if ``compute`` can."""
     import dask.array
@@ -117,8 +117,8 @@ def lazy_field(
     sizes = [*levels, *grid.shape]
     return dask.array.map_blocks(
         partial(_block, compute, dtype),
-        name=f"flux-{os.urandom(8).hex()}",
-        chunks=((1,) * steps, *((size,) for size in sizes)),
+        name=origin_name(axis.step),
+        chunks=((1,) * len(axis), *((size,) for size in sizes)),
         dtype=dtype,
         meta=np.empty((0,) * (1 + len(sizes)), dtype),
     )
@@ -142,7 +142,7 @@ def lazy_dataset(emissions: "Emissions") -> xr.Dataset:
         if emissions.heights is not None and cf.HEIGHT in cf.field_dimensions(grid, field.attributes):
             levels = (len(emissions.heights),)
         compute = partial(map_of_step, field, (*levels, *grid.shape))
-        fields[name] = (lazy_field(compute, len(axis), grid, emissions.settings.dtype, levels), dict(field.attributes))
+        fields[name] = (lazy_field(compute, axis, grid, emissions.settings.dtype, levels), dict(field.attributes))
     dataset = assemble(grid, axis, fields, emissions.attributes, emissions.extras, emissions.settings.read)
     dataset.variables["budget"].encoding[HELD_MAKE_UP] = HeldMakeUp(partial(make_up_from, emissions))
     return dataset
@@ -204,10 +204,10 @@ def _open_netcdf(path: Path) -> xr.Dataset:
         stored.close()
         raise
     dataset = _tidied(stored)
-    dataset = dataset.assign({name: _chunked(dataset[name].variable) for name in flux_names(dataset)})
     if has_time_bounds(dataset) and not were_averaged(dataset):
         note_steps_as_made(dataset)
         note_kind_of_step(dataset)
+    dataset = dataset.assign({name: _chunked(dataset, name) for name in flux_names(dataset)})
     if is_as_written(dataset):
         _note_as_written(dataset)
         note_as_stored(dataset, flux_names(dataset))
@@ -222,8 +222,12 @@ def _format_attributes(stored: xr.Dataset) -> cf.Attributes:
     return stored.attrs
 
 
-def _chunked(flux: xr.Variable) -> xr.Variable:
-    return flux.chunk({name: 1 for name in flux.dims if name == "time"})
+def _chunked(dataset: xr.Dataset, name: str) -> xr.Variable:
+    flux = dataset.variables[name]
+    if "time" not in flux.dims:
+        return flux.chunk()
+    step = dataset["time"].attrs.get(notes.STEP, "unknown")
+    return flux.chunk({"time": 1}, name=origin_name(step))
 
 
 def _note_as_written(dataset: xr.Dataset) -> None:

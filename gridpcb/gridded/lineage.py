@@ -1,5 +1,6 @@
-"""Telling, without reading a flux, whether its values are still those of the run that made the tables."""
+"""Telling, without reading a flux, where its values come from, and whether they are still those of their run."""
 
+import os
 import re
 
 import xarray as xr
@@ -10,6 +11,29 @@ SUM_OF_LEVELS = "sum_of_levels"
 _SELECTING = ("getitem", "transpose", "rechunk", "shuffle", "broadcast_to", SUM_OF_LEVELS)
 _READING = ("array-", "xarray-", "open_dataset-", "flux-")
 _OUR_TIME_UNITS = re.compile(r"hours since \d{4}-01-01 00:00:00")  # xarray and cdo each spell them otherwise
+_ORIGIN = re.compile(r"flux-(?P<step>year|month|day|hour)-\w+")
+
+
+def origin_name(step: str) -> str:
+    """For the Dask array of a new flux. It stays in the graph of all that is computed from it."""
+    return f"flux-{step}-{os.urandom(8).hex()}"
+
+
+def origins(flux: xr.Variable) -> dict[str, str]:
+    """The name of each array that a lazy flux is computed from, and its kind of step."""
+    if not flux.chunks:
+        return {}
+    found = map(_ORIGIN.fullmatch, flux.data.dask.layers)
+    return {origin.string: origin["step"] for origin in found if origin}
+
+
+def steps_taken(flux: xr.Variable, origin: str) -> int:
+    """How many time steps of one of its origins a flux needs. Each is a chunk."""
+    from dask.core import flatten
+
+    wanted = set(flatten(flux.data.__dask_keys__()))
+    needed = flux.data.dask.cull(wanted)
+    return sum(isinstance(key, tuple) and key[0] == origin for key in needed)
 
 
 def is_as_written(dataset: xr.Dataset) -> bool:

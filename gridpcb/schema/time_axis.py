@@ -8,6 +8,7 @@ import numpy as np
 from gridpcb.core import limits
 from gridpcb.core.arrays import Array, Floats, Integers
 
+MOST_HOURS = {"hour": 1, "day": 24, "month": 744}  # in one step
 _UNITS = {"year": "Y", "month": "M", "day": "D", "hour": "h"}
 _MOST_IN_YEAR = {"year": 1, "month": 12, "day": 366, "hour": 8784}
 _EPOCH = 1970  # the year from which numpy counts

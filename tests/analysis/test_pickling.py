@@ -11,6 +11,7 @@ from helpers import close, kg, totals, toy
 
 import gridpcb
 from gridpcb.analysis.comparing import alignment
+from gridpcb.analysis.datasets.fields import axis_of
 from gridpcb.gridded.datasets import lazy_field
 from gridpcb.readers.grids import read_grid
 
@@ -46,7 +47,8 @@ def test_a_remapped_dataset_survives_pickle(files):
 
 
 def test_a_lazy_field_survives_pickle():
-    field = lazy_field(partial(np.full, (1, 2)), 3, read_grid("lonlat:10,50,12,51,1"))
+    axis = toy(years="2020:2022").dataset.pipe(axis_of)
+    field = lazy_field(partial(np.full, (1, 2)), axis, read_grid("lonlat:10,50,12,51,1"))
     close(pickled(field).compute(), [[[0, 0]], [[1, 1]], [[2, 2]]])
 
 

@@ -75,7 +75,7 @@ def test_a_stack_keeps_its_dimension_or_asks_about_it(made):
 
 def test_a_year_that_one_member_lacks_is_not_zero():
     stack = xr.concat([toy().dataset[["pcb"]], toy(years=2021).dataset[["pcb"]]], NAMES, join="outer")
-    with pytest.raises(InputError, match="join='inner'"):
+    with pytest.raises(InputError, match="select the years that they share"):
         stack.gridpcb.totals()
 
 

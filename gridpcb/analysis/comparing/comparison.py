@@ -213,7 +213,7 @@ class Comparison:
         """
         fields = {}
         for name, field in self._differences.fields(self.names).items():
-            values = lazy_field(partial(map_of_step, field, self._grid.shape), len(self._axis), self._grid)
+            values = lazy_field(partial(map_of_step, field, self._grid.shape), self._axis, self._grid)
             fields[name] = (values, dict(field.attributes))
         return assemble(self._grid, self._axis, fields, self._attributes, self._tables, self._read)
 

@@ -15,9 +15,8 @@ from gridpcb.schema.basis import ALLOCATED, How
 from gridpcb.schema.layers import source_groups
 from gridpcb.schema.maps import Scattered
 from gridpcb.schema.tables import sites_by_year, table_of
-from gridpcb.schema.time_axis import TimeAxis, whole_year
+from gridpcb.schema.time_axis import MOST_HOURS, TimeAxis, whole_year
 
-_MOST_HOURS = {"hour": 1, "day": 24, "month": 744}
 _ROUNDING = 1e-9  # years
 
 
@@ -29,7 +28,7 @@ def axis_of(dataset: xr.Dataset) -> TimeAxis:
 
 
 def _kind_of_step(hours: int) -> str:
-    for step, most in _MOST_HOURS.items():
+    for step, most in MOST_HOURS.items():
         if hours <= most:
             return step
     return "year"

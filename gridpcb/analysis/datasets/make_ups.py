@@ -157,7 +157,7 @@ def of_countries(dataset: xr.Dataset, countries: str | Iterable[str] | None) -> 
         if name not in make_up.weights:
             warn(f"{name} is not the run's own, so it is left out of the result for {listed(codes)}.")
             continue
-        values = lazy_field(partial(_flux, make_up, name), len(make_up.axis), make_up.grid)
+        values = lazy_field(partial(_flux, make_up, name), make_up.axis, make_up.grid)
         fields[name] = (values, dataset[name].attrs | cf.OF_WHOLE_COLUMN)
     attributes = dataset.attrs | {COUNTRIES: ", ".join(codes)}
     whole = assemble(make_up.grid, make_up.axis, fields, attributes, _tables(dataset, codes), files_behind([dataset]))

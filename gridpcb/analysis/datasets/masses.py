@@ -120,5 +120,6 @@ def _require_same_periods(by_step: xr.Dataset, extra: list[str]) -> None:
     has_some = is_held.any("time").all()
     if has_some and is_partly_held.any():
         raise InputError(
-            f"The results along {listed(extra)} do not all cover the same time steps. Join them with join='inner'."
+            f"The results along {listed(extra)} do not all cover the same time steps. Run them with the same --step, "
+            "and select the years that they share. gridpcb.compare takes any two results."
         )

@@ -37,10 +37,10 @@ def remapped(dataset: xr.Dataset, target: GriddedSource) -> xr.Dataset:
         compute = partial(_remapped_flux, dataset, name, remapper, axis)
         attributes = dict(dataset[name].attrs)
         attributes.pop("coordinates", None)
-        fields[name] = (lazy_field(compute, len(axis), grid), attributes)
+        fields[name] = (lazy_field(compute, axis, grid), attributes)
         if levels:
             compute = partial(_remapped_levels, levels, name, remapper, axis)
-            fields[name] = (lazy_field(compute, len(axis), grid, levels=(len(levels),)), attributes | BY_HEIGHT)
+            fields[name] = (lazy_field(compute, axis, grid, levels=(len(levels),)), attributes | BY_HEIGHT)
     earlier = dataset.attrs.get("history", "")
     latest = history_line(f"remap from {remapper.source.name}")
     attributes = dataset.attrs | {"history": f"{earlier}\n{latest}"}
