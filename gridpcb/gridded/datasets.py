@@ -1,5 +1,6 @@
 """Results as xarray Datasets, from a run or from a file, with the tables that belong to them."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
@@ -14,7 +15,7 @@ from gridpcb.core.errors import InputError
 from gridpcb.core.files import GIS_SUFFIXES, existing
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
-from gridpcb.gridded.lineage import is_as_written, note_values_as_made, origin_name
+from gridpcb.gridded.lineage import Origin, is_as_written, note_values_as_made
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.gridded.steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
 from gridpcb.gridded.stored_fluxes import note_as_stored
@@ -115,9 +116,10 @@ def lazy_field(
     import dask.array
 
     sizes = [*levels, *grid.shape]
+    largest = np.diff(grid.x_edges).max() * np.diff(grid.y_edges).max()
     return dask.array.map_blocks(
         partial(_block, compute, dtype),
-        name=origin_name(axis.step),
+        name=Origin(step=axis.step, cell_size=float(largest)).array_name(),
         chunks=((1,) * len(axis), *((size,) for size in sizes)),
         dtype=dtype,
         meta=np.empty((0,) * (1 + len(sizes)), dtype),
@@ -227,7 +229,16 @@ def _chunked(dataset: xr.Dataset, name: str) -> xr.Variable:
     if "time" not in flux.dims:
         return flux.chunk()
     step = dataset["time"].attrs.get(notes.STEP, "unknown")
-    return flux.chunk({"time": 1}, name=origin_name(step))
+    origin = Origin(step=step, cell_size=_largest_cell(dataset, flux))
+    return flux.chunk({"time": 1}, name=origin.array_name())
+
+
+def _largest_cell(dataset: xr.Dataset, flux: xr.Variable) -> float:
+    """Infinite where the file has no bounds, so that it is never taken for the finer of two."""
+    names = [f"{axis}_bnds" for axis in flux.dims if axis in ("lat", "lon", "y", "x")]
+    if len(names) != 2 or not all(name in dataset.variables and "bnds" in dataset[name].dims for name in names):
+        return math.inf
+    return math.prod(float(abs(dataset[name].diff("bnds")).max()) for name in names)
 
 
 def _note_as_written(dataset: xr.Dataset) -> None:

@@ -2,38 +2,55 @@
 
 import os
 import re
+from typing import NamedTuple
 
 import xarray as xr
 
 _GRAPHS = "gridpcb_graphs"  # in the encoding of each variable: for each flux, the name of its Dask array as made
+_ORIGINS = "gridpcb_origins"  # in the encoding of a flux
 SUM_OF_LEVELS = "sum_of_levels"
 # Dask's names for what only moves values, or adds up their heights.
 _SELECTING = ("getitem", "transpose", "rechunk", "shuffle", "broadcast_to", SUM_OF_LEVELS)
 _READING = ("array-", "xarray-", "open_dataset-", "flux-")
 _OUR_TIME_UNITS = re.compile(r"hours since \d{4}-01-01 00:00:00")  # xarray and cdo each spell them otherwise
-_ORIGIN = re.compile(r"flux-(?P<step>year|month|day|hour)-\w+")
+_ORIGIN = re.compile(r"flux-(?P<step>[a-z]+)-(?P<cell_size>.+)-[0-9a-f]+")
+# And for what joins arrays, or works on them cell by cell.
+_PAIRING = ("add-", "sub-", "mul-", "truediv-", "neg-", "where-", "astype-", "concatenate-", "stack-", "copy-")
 
 
-def origin_name(step: str) -> str:
-    """For the Dask array of a new flux. It stays in the graph of all that is computed from it."""
-    return f"flux-{step}-{os.urandom(8).hex()}"
+class Origin(NamedTuple):
+    """The steps and cells of a flux as it was made or opened."""
+
+    step: str
+    cell_size: float  # the greatest width times the greatest height, in the units of its axes
+
+    def array_name(self) -> str:
+        """For its Dask array. The name stays in the graph of all that is computed from it."""
+        return f"flux-{self.step}-{self.cell_size}-{os.urandom(8).hex()}"
 
 
-def origins(flux: xr.Variable) -> dict[str, str]:
-    """The name of each array that a lazy flux is computed from, and its kind of step."""
+def paired_origins(flux: xr.Variable) -> list[Origin]:
+    """The origins whose values reach a flux one by one, with no sum or mean on the way.
+
+    Values that were loaded have no graph, so all that went into arithmetic is then unknown.
+    """
     if not flux.chunks:
-        return {}
-    found = map(_ORIGIN.fullmatch, flux.data.dask.layers)
-    return {origin.string: origin["step"] for origin in found if origin}
+        return selected_origins(flux)
+    dependencies = getattr(flux.data.dask, "dependencies", {})
+    reached = set()
+    waiting = [flux.data.name]
+    while waiting:
+        layer = waiting.pop()
+        if layer not in reached and layer.startswith(_SELECTING + _PAIRING):
+            waiting += dependencies.get(layer, ())
+        reached.add(layer)
+    names = filter(None, map(_ORIGIN.fullmatch, sorted(reached)))
+    return [Origin(step=name["step"], cell_size=float(name["cell_size"])) for name in names]
 
 
-def steps_taken(flux: xr.Variable, origin: str) -> int:
-    """How many time steps of one of its origins a flux needs. Each is a chunk."""
-    from dask.core import flatten
-
-    wanted = set(flatten(flux.data.__dask_keys__()))
-    needed = flux.data.dask.cull(wanted)
-    return sum(isinstance(key, tuple) and key[0] == origin for key in needed)
+def selected_origins(flux: xr.Variable) -> list[Origin]:
+    """The flux's own origin, unless it has been computed with or masked."""
+    return list(flux.encoding.get(_ORIGINS, ()))
 
 
 def is_as_written(dataset: xr.Dataset) -> bool:
@@ -48,7 +65,9 @@ def is_as_written(dataset: xr.Dataset) -> bool:
 def note_values_as_made(dataset: xr.Dataset) -> None:
     graphs = {name: array.data.name for name, array in dataset.data_vars.items() if array.chunks}
     for name in dataset.data_vars:
-        dataset.variables[name].encoding[_GRAPHS] = graphs
+        variable = dataset.variables[name]
+        variable.encoding[_GRAPHS] = graphs
+        variable.encoding[_ORIGINS] = paired_origins(variable)
 
 
 def is_from_another_run(flux: xr.DataArray, table: xr.DataArray) -> bool:

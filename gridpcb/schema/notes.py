@@ -46,6 +46,10 @@ def edge_notes(edges: Floats) -> cf.Attributes:
     return {_EDGES: edges, _COUNT: count}
 
 
+def without_edge_notes(attributes: cf.Attributes) -> cf.Attributes:
+    return {key: value for key, value in attributes.items() if key not in (_EDGES, _COUNT)}
+
+
 def noted_edges(attributes: cf.Attributes) -> Floats | None:
     """The edges that an axis had when it was made."""
     if _EDGES not in attributes or _COUNT not in attributes:

@@ -6,16 +6,15 @@ import numpy as np
 import xarray as xr
 
 from gridpcb.analysis.datasets.columns import summed_over_height
+from gridpcb.analysis.datasets.mixtures import require_own_cells, require_own_steps
 from gridpcb.analysis.datasets.resampling import as_calendar_means
 from gridpcb.analysis.datasets.restoring import horizontal_axes, is_as_noted, restored, with_gaps_filled
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed
-from gridpcb.gridded import lineage
 from gridpcb.gridded.datasets import flux_names
 from gridpcb.gridded.steps import has_time_bounds, were_averaged
 from gridpcb.readers import netcdf
 from gridpcb.readers.cf_grids import grid_of_dataset
-from gridpcb.schema.time_axis import MOST_HOURS
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import nearest_turn
 
@@ -49,6 +48,7 @@ def standard_stack(dataset: xr.Dataset) -> xr.Dataset:
     _require_within_bounds(dataset[y], grid.y_edges)
     _require_within_bounds(dataset[x], grid.x_edges)
     _require_on_axes(dataset, ("time", y, x))
+    require_own_cells(dataset, grid)
     if "cell_area" in dataset.variables:
         return dataset
     return dataset.assign_coords(cell_area=((y, x), grid.area))
@@ -77,23 +77,8 @@ def with_sound_steps(dataset: xr.Dataset) -> xr.Dataset:
         dataset = as_calendar_means(dataset) or _refuse_steps(dataset)
     if "time" in dataset.dims and not dataset.indexes["time"].is_unique:
         raise InputError("The Dataset holds a time step twice. Join scenarios along a new dimension, not along time.")
-    _require_no_shorter_steps(dataset)
+    require_own_steps(dataset)
     return dataset
-
-
-def _require_no_shorter_steps(dataset: xr.Dataset) -> None:
-    """xarray pairs steps by their stamps, and so a year with its January. A mean takes in more steps than it gives."""
-    start, end = dataset["time_bnds"].transpose(..., "bnds").values.reshape(-1, 2).T
-    longest = (end - start).max() / np.timedelta64(1, "h")
-    shorter = [step for step, most in MOST_HOURS.items() if most < longest]
-    for name in flux_names(dataset):
-        flux = dataset.variables[name]
-        for origin, step in lineage.origins(flux).items():
-            if step in shorter and lineage.steps_taken(flux, origin) <= len(start):
-                raise InputError(
-                    f"{name} takes one {step} of a result for a longer step of another, as xarray pairs steps by their "
-                    "start. Combine only results with the same --step. gridpcb.compare takes any two results."
-                )
 
 
 def _refuse_steps(dataset: xr.Dataset) -> NoReturn:

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from gridpcb.analysis.datasets.mixtures import require_no_clash_of_cells
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.gridded.datasets import flux_names
@@ -10,7 +11,7 @@ from gridpcb.gridded.steps import noted_bounds, was_only_selected
 from gridpcb.readers import netcdf
 from gridpcb.schema import cf
 from gridpcb.schema.layers import FLUX_UNITS
-from gridpcb.schema.notes import describes_cells, noted_edges
+from gridpcb.schema.notes import describes_cells, noted_edges, without_edge_notes
 
 _PERCENTILES = ("_p025", "_p975")
 _OFF_CENTRE = 1e-4  # of a cell's width
@@ -18,8 +19,9 @@ _OFF_CENTRE = 1e-4  # of a cell's width
 
 def restored(dataset: xr.Dataset) -> xr.Dataset:
     """The Dataset with all that its axes still settle. The rest is left for the checks to refuse."""
+    require_no_clash_of_cells(dataset, horizontal_axes(dataset))
     dataset = _with_own_dimensions(with_flux_attributes(dataset))
-    return _with_cell_bounds(_with_time_bounds(dataset))
+    return _with_cell_bounds(_with_time_bounds(_without_foreign_notes(dataset)))
 
 
 def horizontal_axes(dataset: xr.Dataset) -> list[str]:
@@ -88,6 +90,21 @@ def _once(array: xr.DataArray, repeats: list[str]) -> xr.Variable:
             f"The results along {listed(repeats)} differ in {array.name}. Join only those with the same grid and step."
         )
     return xr.Variable(own, lowest, variable.attrs)
+
+
+def _without_foreign_notes(dataset: xr.Dataset) -> xr.Dataset:
+    """A flux that is assigned from another grid brings the notes of its axes along. The bounds stay true."""
+    for name in horizontal_axes(dataset):
+        edges = noted_edges(dataset[name].attrs)
+        bounds = dataset.variables.get(f"{name}_bnds")
+        if edges is None or bounds is None or "bnds" not in bounds.dims:
+            continue
+        widths = np.abs(np.diff(bounds.transpose(..., "bnds").values))
+        is_noted_width = np.isclose(np.unique(widths)[:, None], np.unique(np.diff(edges)), rtol=_OFF_CENTRE)
+        if not is_noted_width.any():
+            dataset = dataset.copy()
+            dataset.variables[name].attrs = without_edge_notes(dataset[name].attrs)
+    return dataset
 
 
 def _with_time_bounds(dataset: xr.Dataset) -> xr.Dataset:

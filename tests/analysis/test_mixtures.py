@@ -1,0 +1,127 @@
+"""xarray pairs a year with its January, and a cell with one at its centre. The part must not stand for the whole."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import close, people, shapes, toy
+
+import gridpcb
+from gridpcb import InputError
+
+COLD_JANUARY = pd.DataFrame({"period": "month", "index": range(1, 13), "factor": [3, *[1] * 11]})
+
+
+def without_attributes(first, second):
+    with xr.set_options(keep_attrs=False):
+        return first[["pcb"]] - second[["pcb"]]
+
+
+def joined(first, second):
+    return xr.concat([first[["pcb"]], second[["pcb"]]], "scenario", join="inner", data_vars="all")
+
+
+MIXTURES = {
+    "inner join": joined,
+    "one member": lambda first, second: joined(first, second).isel(scenario=1),
+    "no attributes": without_attributes,
+    "arrays": lambda first, second: (first.pcb - second.pcb).to_dataset(),
+    "assigned": lambda first, second: first.assign(pcb=second.pcb),
+    "one subset": lambda first, second: first - second[["pcb"]],
+}
+
+
+@pytest.fixture(scope="module", params=["result", "file"])
+def runs(request, tmp_path_factory):
+    """100 kg in 2020 and in 2021, by year and by month."""
+    results = [toy(years="2020:2021"), toy(years="2020:2021", step="month", time_factors=COLD_JANUARY)]
+    if request.param == "result":
+        return [result.dataset for result in results]
+    folder = tmp_path_factory.mktemp("steps")
+    return [gridpcb.open(result.write(folder / f"{number}.nc")) for number, result in enumerate(results)]
+
+
+@pytest.mark.parametrize("mixture", MIXTURES)
+def test_january_does_not_stand_for_its_year(runs, mixture):
+    with pytest.raises(InputError, match="one month of a result for a year"):
+        MIXTURES[mixture](*runs).gridpcb.totals("pcb")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_flux_is_not_assigned_to_other_steps_even_when_loaded(runs, order):
+    first, second = (dataset.compute() for dataset in runs[::order])
+    with pytest.raises(InputError, match="the same --step"):
+        first.assign(pcb=second.pcb).gridpcb.totals("pcb")
+
+
+def test_a_day_does_not_stand_for_its_month():
+    monthly, daily = (toy(step=step, dates="2020-01-01:2020-02-29").dataset for step in ("month", "day"))
+    with pytest.raises(InputError, match="one day of a result"):
+        gridpcb.hotspots(monthly.assign(pcb=daily.pcb))
+
+
+def test_a_yearly_flux_may_be_repeated_in_its_months(runs):
+    yearly, monthly = runs
+    repeated = yearly.pcb.reindex(time=monthly.time, method="ffill")
+    close(monthly.assign(pcb=repeated).gridpcb.totals("pcb").pcb, [100, 100])
+
+
+def test_the_true_mean_of_the_months_may_stand_for_the_year(runs):
+    yearly, monthly = runs
+    days = monthly.time.dt.days_in_month
+    mean = (monthly.pcb * days).resample(time="YS").sum() / days.resample(time="YS").sum()
+    close(yearly.assign(pcb=mean.assign_attrs(yearly.pcb.attrs)).gridpcb.totals("pcb").pcb, [100, 100])
+
+
+def on_grid(grid):
+    """100 kg in two blocks of nine cells of one degree. The middle of each has 10 kg, and the others 5 kg."""
+    population = people(np.tile([[1, 1, 1], [1, 2, 1], [1, 1, 1]], 2))
+    return toy(population=population, boundaries=shapes(A=(10, 50, 16, 53)), grid=f"lonlat:{grid}")
+
+
+@pytest.fixture(scope="module", params=["result", "file"])
+def grids(request, tmp_path_factory):
+    results = [on_grid("10,50,16,53,3"), on_grid("10,50,16,53,1")]
+    if request.param == "result":
+        return [result.dataset for result in results]
+    folder = tmp_path_factory.mktemp("grids")
+    return [gridpcb.open(result.write(folder / f"{number}.nc")) for number, result in enumerate(results)]
+
+
+@pytest.mark.parametrize("mixture", MIXTURES)
+def test_the_middle_cell_does_not_stand_for_its_neighbours(grids, mixture):
+    with pytest.raises(InputError, match=r"remap first|the same grid"):
+        MIXTURES[mixture](*grids).gridpcb.totals("pcb")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_arithmetic_on_different_grids_is_refused_when_loaded_too(grids, order):
+    first, second = (dataset.compute() for dataset in grids[::order])
+    for mixture in (
+        first - second,
+        without_attributes(first, second),
+        (first.pcb - second.pcb).to_dataset(),
+        first.assign(pcb=second.pcb),
+    ):
+        with pytest.raises(InputError, match="remap first"):
+            mixture.gridpcb.totals("pcb")
+
+
+def test_results_are_subtracted_once_they_share_their_cells(grids):
+    coarse, fine = grids
+    wider = on_grid("7,47,19,56,1").dataset
+    close((coarse * 3 - fine.gridpcb.remap("lonlat:10,50,16,53,3")).gridpcb.totals("pcb").pcb, 200, rtol=1e-6)
+    close((wider * 3 - fine).gridpcb.totals("pcb").pcb, 200)
+    close((fine * 3 - wider)[["pcb"]].gridpcb.totals("pcb").pcb, 200)
+
+
+def test_a_mean_of_small_cells_may_stand_for_the_large_one(grids):
+    coarse, fine = grids
+    mean = (fine.pcb * fine.cell_area).coarsen(lat=3, lon=3).sum() / coarse.cell_area.variable
+    close(coarse.assign(pcb=mean.assign_attrs(coarse.pcb.attrs)).gridpcb.totals("pcb").pcb, 100)
+
+
+def test_a_large_cells_flux_may_be_repeated_in_its_small_ones(grids):
+    coarse, fine = grids
+    repeated = coarse.pcb.reindex(lat=fine.lat, lon=fine.lon, method="nearest")
+    close(fine.assign(pcb=repeated).gridpcb.totals("pcb").pcb, 100)
