@@ -18,6 +18,7 @@ from gridpcb.schema.columns import NO_SITE
 class Matcher:
     ledger: pd.DataFrame
     sites: pd.DataFrame
+    given_sites: pd.DataFrame  # as they were read, with those of other pollutants and years
     names: SourceNames
 
     def rows(self, cut: Cut) -> Mask:
@@ -50,9 +51,11 @@ class Matcher:
 
     def sites_named(self, names: list[str]) -> pd.Index:
         """The rows of the sites that have one of some names or identifiers, in any letter case."""
-        keys = [_site_key(name) for name in names]
-        is_named = self.sites.name.map(_site_key).isin(keys) | self.sites.id.map(_site_key).isin(keys)
-        return self.sites.index[is_named]
+        return self.sites.index[_is_named(self.sites, names)]
+
+    def is_listed(self, name: str) -> bool:
+        """Whether any input has such a site, in this run or not."""
+        return any(_is_named(sites, [name]).any() for sites in (self.sites, self.given_sites))
 
     def _is_named_source(self, cut: Cut, sources: pd.Series) -> Mask:
         if not cut.scope.sources:
@@ -78,6 +81,11 @@ class Matcher:
         area = owning_south_west(area)
         shapely.prepare(area)
         return shapely.intersects_xy(area, self.sites.lon.to_numpy(), self.sites.lat.to_numpy())
+
+
+def _is_named(sites: pd.DataFrame, names: list[str]) -> pd.Series:
+    keys = [_site_key(name) for name in names]
+    return sites.name.map(_site_key).isin(keys) | sites.id.map(_site_key).isin(keys)
 
 
 def _site_key(name: str) -> str:

@@ -76,6 +76,9 @@ def _missing_sites(cut: Cut, matcher: Matcher, portions: pd.DataFrame) -> Iterat
     for name in cut.block.site:
         if matcher.sites_named([name]).isin(emitting.index).any():
             continue
+        if matcher.is_listed(name):
+            yield f"the site {name!r} is listed, but emits nothing. Check the run's countries, years and pollutants."
+            continue
         names = emitting.name.unique()
         holding = [other for other in names if name.casefold() in other.casefold()]
         hint = suggestion(name, names)

@@ -28,7 +28,8 @@ class Measured:
 def apply_measures(allocated: Allocated, inputs: Inputs, lookups: Lookups) -> Measured:
     cuts = inputs.cuts
     ledger = allocated.allocation.ledger
-    matcher = Matcher(ledger=ledger, sites=allocated.sites, names=inputs.selection.source_names)
+    names = inputs.selection.source_names
+    matcher = Matcher(ledger=ledger, sites=allocated.sites, given_sites=inputs.sites, names=names)
 
     # A row that a measure cuts in some area is spread zone by zone, so that the cut can part a cell exactly.
     zones = zones_of(cuts)

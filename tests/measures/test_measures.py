@@ -158,6 +158,14 @@ def test_a_measure_that_matches_nothing_is_refused(measure, words):
         toy(totals=CODES, sites=sites(name="Steelworks", source="2K"), measure={"cut": 0.5} | measure)
 
 
+@pytest.mark.parametrize("idle", [{"pollutant": "Hg"}, {"closed": 2010}])
+def test_a_site_that_emits_nothing_is_not_taken_for_a_misspelling_of_another(idle):
+    register = sites({"name": "Steelworks North"} | idle, {"name": "Steelworks South"})
+    with pytest.raises(InputError, match="years and pollutants") as raised:
+        toy(sites=register, pollutants="PCB", measure={"cut": 1, "site": "Steelworks North"})
+    assert "Did you mean" not in str(raised.value)
+
+
 def test_a_part_of_a_sector_cannot_be_cut():
     with pytest.raises(InputError, match="2K is only a part of 'B_Industry'"):
         toy(totals=totals(source="B_Industry"), measure={"cut": 0.5, "source": "2K"})
