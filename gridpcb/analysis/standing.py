@@ -17,6 +17,11 @@ GIVEN = ""
 PROJECTED = "projected"
 PARTLY_PROJECTED = "partly projected"
 FILLED = "filled in"
+MEANINGS = {
+    PROJECTED: "This is a projection: totals were declined, held or cut",
+    PARTLY_PROJECTED: "This is partly a projection: some totals were declined, held or cut",
+    FILLED: "This year has no totals of its own: they were interpolated, or held from a later year",
+}
 _COLUMNS = ["pollutant", "year", "projected", "filled", "tier1"]
 _MOST = 0.5
 _SOME = 0.01

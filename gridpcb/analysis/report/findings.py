@@ -4,18 +4,13 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from gridpcb.analysis.standing import FILLED, GIVEN, PARTLY_PROJECTED, PROJECTED, Standing
+from gridpcb.analysis.standing import GIVEN, MEANINGS, Standing
 from gridpcb.analysis.subjects import country_name, in_words
 from gridpcb.codes.titles import plain_name
 from gridpcb.schema.display import RESIDUE, percent
 from gridpcb.schema.tables import readable
 
 _MOST_NAMED = 3
-_NO_GIVEN_TOTAL = {
-    PROJECTED: "This is a projection: totals were declined, held or cut",
-    PARTLY_PROJECTED: "This is partly a projection: some totals were declined, held or cut",
-    FILLED: "This year has no totals of its own: they were interpolated, or held from a later year",
-}
 _WAYS = {
     "reported_kg": "was reported at sites",
     "allocated_kg": "was allocated to plants that did not report it",
@@ -73,9 +68,9 @@ def _firmness(budget: pd.DataFrame, standing: Standing, year: int) -> str:
     earlier = sorted(set(budget.year[budget.year < year]))
     given = [one for one, its_kind in zip(earlier, standing.kinds(earlier), strict=True) if its_kind == GIVEN]
     if not given:
-        return f"{_NO_GIVEN_TOTAL[kind]}."
+        return f"{MEANINGS[kind]}."
     kg = budget.total_kg[budget.year == given[-1]].sum()
-    return f"{_NO_GIVEN_TOTAL[kind]}. The run's last year with given totals is {given[-1]}: {readable(kg)} kg."
+    return f"{MEANINGS[kind]}. The run's last year with given totals is {given[-1]}: {readable(kg)} kg."
 
 
 def _outside(rows: pd.DataFrame) -> str:
