@@ -170,6 +170,17 @@ def test_a_variable_that_the_user_changed_is_shown_as_it_is_now(tmp_path):
     assert [scenario["hasMakeUp"] for scenario in contents(path)["scenarios"]] == [True, False]
 
 
+def test_projected_and_filled_years_are_marked_for_each_pollutant(opened):
+    rows = totals({"year": 2018}, {"year": 2020}, *({"year": year, "pollutant": "Hg"} for year in range(2018, 2022)))
+    page = opened(toy(totals=rows, years="2018:2021", decline="rate:10%"))
+    page.select_option("#variable", "pcb")
+    assert page.locator("#year option").all_inner_texts() == ["2018", "2019 (filled in)", "2020", "2021 (projected)"]
+    assert "2021 (projected)" in page.inner_text("#total-unit") and "a projection" in page.inner_text("#notes")
+    assert page.locator("#course [data-standing=projected]").count() == 1
+    page.select_option("#variable", "hg")
+    assert page.inner_text("#total-unit") == "on the grid in 2021" and not page.is_visible(".note")
+
+
 def test_tier_1_says_that_it_is_rough(opened):
     page = opened(gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False))
     assert "rough estimate" in page.inner_text("#notes") and "Tier 1" in page.inner_text("#legend")

@@ -16,6 +16,7 @@ from gridpcb.analysis.explorer.packing import Blocks, Record
 from gridpcb.analysis.explorer.places import places_of
 from gridpcb.analysis.explorer.planes import Plane, squeeze_of
 from gridpcb.analysis.explorer.scenes import Scene
+from gridpcb.analysis.standing import MEANINGS
 from gridpcb.codes.titles import plain_name
 
 _SCRIPTS = (
@@ -60,6 +61,7 @@ def rendered(scenes: list[Scene], planes: list[Plane], title: str, precision: st
     contents = {
         "grids": [plane.packed(blocks) for plane in distinct],
         "scenarios": scenarios,
+        "meanings": MEANINGS,
         "palettes": {"amount": _palette("magma_r", 0.02, 0.92), "change": _palette("RdBu_r", 0.03, 0.97)},
     }
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(_own_file("explorer.html"))
@@ -80,10 +82,6 @@ def rendered(scenes: list[Scene], planes: list[Plane], title: str, precision: st
 
 def _packed_scene(scene: Scene, plane: Plane, blocks: Blocks) -> Record:
     factors = scene.factors
-    variables = [
-        {"name": name, "title": title, "weights": blocks.doubles(factors.weights[name])}
-        for name, title in scene.titles.items()
-    ]
     sources = {*factors.terms.source, *factors.terms.group}
     return {
         "name": scene.name,
@@ -91,11 +89,20 @@ def _packed_scene(scene: Scene, plane: Plane, blocks: Blocks) -> Record:
         "hasMakeUp": factors.has_make_up,
         "years": factors.years,
         "partsOfYear": [scene.spans[year].length for year in factors.years],
-        "variables": variables,
+        "variables": [_packed_variable(scene, name, blocks) for name in scene.titles],
         "plainNames": [[source, plain_name(source)] for source in sorted(sources)],
         "terms": _packed_terms(factors.terms, blocks),
         "shares": _packed_shares(scene, plane, blocks),
         "sites": _packed_sites(factors.sites, plane, blocks),
+    }
+
+
+def _packed_variable(scene: Scene, name: str, blocks: Blocks) -> Record:
+    return {
+        "name": name,
+        "title": scene.titles[name],
+        "weights": blocks.doubles(scene.factors.weights[name]),
+        "standings": scene.standings[name].kinds(scene.factors.years),
     }
 
 

@@ -12,6 +12,7 @@ from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.explorer.factors import Factors, factors_of_make_up
 from gridpcb.analysis.explorer.stored_maps import factors_of_maps
 from gridpcb.analysis.places.rough_parts import NO_MAKE_UP
+from gridpcb.analysis.standing import Standing
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.spatial.grid import Grid
 
@@ -24,6 +25,7 @@ class Scene:
     grid: Grid
     factors: Factors
     titles: dict[str, str]  # by variable
+    standings: dict[str, Standing]  # by variable
     spans: dict[int, Span]  # by year, for all that were asked for
     notes: list[str]
 
@@ -47,11 +49,13 @@ def scene_of(dataset: xr.Dataset, name: str, years: list[int] | None, most_value
         factors = factors_of_maps(tidy, variables, years, most_values)
     else:
         factors = factors_of_make_up(make_up, tidy, variables, years)
+    standing = Standing.of(tidy)
     return Scene(
         name=name,
         grid=grid_of(tidy),
         factors=factors,
         titles={variable: _title(tidy[variable]) for variable in variables},
+        standings={variable: standing.for_pollutant(tidy[variable].attrs.get("pollutant")) for variable in variables},
         spans={year: Span.of(tidy, year) for year in years},
         notes=notes,
     )

@@ -47,11 +47,13 @@ function settledChoice(scenario) {
   const variables = scenario.variables.map(({ name, title }) => ({ value: name, text: title }));
   const variable = offer("variable", variables, variables[0].value);
   const source = offer("source", sourceOptions(scenario, variable), ALL_SOURCES);
-  return { variable, source, year: settledYear(scenario.years) };
+  return { variable, source, year: settledYear(scenario, variable) };
 }
 
-function settledYear(years) {
-  const year = offer("year", years.map((each) => ({ value: String(each), text: each })), years.at(-1));
+function settledYear(scenario, variable) {
+  const years = scenario.years;
+  const options = years.map((each) => ({ value: String(each), text: scenario.yearLabel(variable, each) }));
+  const year = offer("year", options, years.at(-1));
   byId("slider").hidden = years.length < 2;
   byId("slider").max = years.length - 1;
   byId("slider").value = byId("year").selectedIndex;

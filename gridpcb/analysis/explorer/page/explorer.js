@@ -6,6 +6,7 @@ class Explorer {
     const grids = contents.grids.map((packed) => new Grid(packed));
     this.scenarios = contents.scenarios.map((packed) => new Scenario(packed, grids));
     this.palettes = contents.palettes;
+    this.meanings = contents.meanings;
     this.scales = new Map();
     this.cell = NOWHERE;
     offerScenarios(this.scenarios);
@@ -39,7 +40,7 @@ class Explorer {
       this.cell = NOWHERE;
     }
     this.showMap();
-    showSummary(this.view, (year) => this.chooseYear(year));
+    showSummary(this.view, this.meanings, (year) => this.chooseYear(year));
     showHotspots(this.view, (cell) => this.visit(cell));
     this.showChosenCell();
   }

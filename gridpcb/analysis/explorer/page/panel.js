@@ -9,7 +9,7 @@ const NEARLY_ALL = 0.9995;
 const TIER_1 = "the Guidebook's Tier 1: a rough estimate from population alone, for about 1990 and for product use " +
   "only. Reported totals can differ twentyfold or more.";
 
-function showSummary(view, chooseYear) {
+function showSummary(view, meanings, chooseYear) {
   const source = byId("source").selectedOptions[0].text;
   byId("subject").textContent = `${view.title}, ${source}`;
   byId("total").textContent = view.number(view.total()) + " kg";
@@ -17,7 +17,8 @@ function showSummary(view, chooseYear) {
   showCourse(byId("course"), view, view.course(), chooseYear);
   const total = view.scenario.total(view.choice);
   byId("legend-rough").textContent = tier1Mark(total);
-  const notes = [tier1Note(total), ...view.scenario.notes].filter(Boolean);
+  const meaning = meanings[view.scenario.standing(view.choice.variable, view.choice.year)];
+  const notes = [meaning && `${meaning}.`, tier1Note(total), ...view.scenario.notes].filter(Boolean);
   byId("notes").replaceChildren(...notes.map((note) => element("p", "note", note)));
 }
 
@@ -63,8 +64,9 @@ function showCourse(box, view, course, chooseYear) {
   const bars = years.map((year, i) => {
     const bar = element("button", "", element("span", ""));
     bar.classList.toggle("chosen", year === view.choice.year);
+    bar.dataset.standing = view.scenario.standing(view.choice.variable, year);
     bar.firstChild.style.height = `${(100 * course[i]) / highest}%`;
-    bar.title = `${year}: ${rounded(course[i])} kg`;
+    bar.title = `${view.scenario.yearLabel(view.choice.variable, year)}: ${rounded(course[i])} kg`;
     bar.tabIndex = -1;
     bar.onclick = () => chooseYear(year);
     return bar;

@@ -36,6 +36,20 @@ class Scenario {
     return this.partsOfYear[this.years.indexOf(year)];
   }
 
+  // Such as "projected"; empty for a year whose totals were given.
+  standing(variable, year) {
+    return this.variable(variable).standings[this.years.indexOf(year)];
+  }
+
+  // Such as "2035 (projected)".
+  yearLabel(variable, year) {
+    const standing = this.standing(variable, year);
+    if (standing) {
+      return `${year} (${standing})`;
+    }
+    return String(year);
+  }
+
   // The groups that emit a variable in any year, each with its codes.
   sourcesOf(variable) {
     const { label, kind, labels } = this.terms;

@@ -19,10 +19,11 @@ class View {
   }
 
   get period() {
+    const label = this.scenario.yearLabel(this.choice.variable, this.choice.year);
     if (this.scenario.partOfYear(this.choice.year) < WHOLE) {
-      return `the run's dates of ${this.choice.year}`;
+      return `the run's dates of ${label}`;
     }
-    return String(this.choice.year);
+    return label;
   }
 
   get title() {
