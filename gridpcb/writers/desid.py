@@ -17,7 +17,7 @@ _HEADER = f"""\
  Desid_Rules_nml =
 """
 _CANCELLING = f"""\
-   ! Cancels earlier rules for this stream, such as the stock ones for mercury, so that nothing counts twice.
+   ! Cancels earlier rules for this stream, such as the stock ones for mercury or CO, so that nothing counts twice.
    'EVERYWHERE', '{STREAM}', 'ALL', 'ALL', 'ALL', 0.0, 'UNIT', 'm',
 """
 _OWN_SPECIES = "   ! The species below are taken as gases. Your mechanism must have them, with their molar masses.\n"
@@ -35,9 +35,7 @@ def namelist(variables: Sequence[Emitted]) -> str:
     _warn_of_small_letters(variables)
     stock = [_rule(one) for one in variables if one.layer in _STOCK_SPECIES]
     own = [_rule(one) for one in variables if one.layer not in _STOCK_SPECIES]
-    lines = [_HEADER]
-    if stock:
-        lines += [_CANCELLING, *stock]
+    lines = [_HEADER, _CANCELLING, *stock]
     if own:
         lines += [_OWN_SPECIES, *own]
     return "".join(lines) + "/\n"
@@ -46,7 +44,7 @@ def namelist(variables: Sequence[Emitted]) -> str:
 def _warn_of_small_letters(variables: Sequence[Emitted]) -> None:
     names = [one.name for one in variables if one.name != one.name.upper()]
     if names:
-        warn(f"CMAQ reads its rules in capitals, and may not find {listed(names)}. Use capitals in --model-name.")
+        warn(f"CMAQ reads its rules in capitals, and will not emit {listed(names)}. Use capitals in --model-name.")
 
 
 def _rule(variable: Emitted) -> str:

@@ -85,6 +85,16 @@ def test_fortran_reads_the_rules(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(("pollutant", "names"), [("CO", {}), ("NH3", {}), ("PCB", {"pcb": "NAPH"})])
+def test_stock_rules_are_cancelled_without_mercury_too(pollutant, names, tmp_path):
+    """The stock rule for each of these names would add the file's grams as moles."""
+    written(tmp_path / "out", totals=totals({"pollutant": pollutant}), model_names=names)
+    lines = next((tmp_path / "out").glob("DESID_*.nml")).read_text().splitlines()
+    rules = [line.strip() for line in lines if "'EVERYWHERE'" in line]
+    assert rules[0] == "'EVERYWHERE', 'GRIDPCB', 'ALL', 'ALL', 'ALL', 0.0, 'UNIT', 'm',"
+    assert len(rules) == 2
+
+
 def test_a_lambert_wrf_grid_has_mcips_origin(tmp_path):
     definition = "+proj=lcc +lat_1=40 +lat_2=55 +lat_0=47.5"
     wrf(tmp_path / "geo.nc", 1, definition)
