@@ -15,6 +15,7 @@ _CENTRE_DECIMALS = 5  # of a degree
 _CENTRE_TOLERANCE = 1e-3  # m
 _CELL_DECIMALS = 9
 _SAME_CELL = 0.01  # cells
+_ORIGIN_DECIMALS = 3  # of a cell; CMAQ rounds an origin to these
 
 
 class Kind(IntEnum):
@@ -110,7 +111,7 @@ def grid_description(grid: Grid) -> GridDescription:
 
 def warn_of_mcip(grid: Grid) -> None:
     """For two kinds of WRF domain, MCIP's numbers do not describe the cells. Ours do, so they differ."""
-    if not isinstance(grid, WrfGrid):
+    if not isinstance(grid, WrfGrid) or grid.is_lonlat:
         return
     description = grid_description(grid)
     is_off_centre = np.hypot(grid.x.mean(), grid.y.mean()) > min(grid.step) * _SAME_CELL
@@ -122,6 +123,28 @@ def warn_of_mcip(grid: Grid) -> None:
             "the difference. The cells are the same: copy XCENT, YCENT, XORIG and YORIG from MCIP's files, and move "
             "the last two back by the cells that MCIP trimmed."
         )
+    else:
+        _warn_of_trimming(grid.name, description)
+
+
+def _warn_of_trimming(name: str, description: GridDescription) -> None:
+    cells = description.cells
+    west = _misread_trims(cells.xorig / cells.xcell, description.columns)
+    south = _misread_trims(cells.yorig / cells.ycell, description.rows)
+    if west or south:
+        warn(
+            f"CMAQ may read these files one cell off, in silence, if its domain starts {min(west + south)} or more "
+            f"cells inside {name}; by default it starts 6 inside. Give the model's GRIDDESC as --grid instead."
+        )
+
+
+def _misread_trims(origin: float, count: int) -> list[int]:
+    """CMAQ finds its domain in a larger file by truncating a difference of origins, so 5.999... cells count as 5."""
+    trims = np.arange(1, count)
+    of_file = np.round(origin, _ORIGIN_DECIMALS)
+    of_model = np.round(of_file + trims, _ORIGIN_DECIMALS)
+    is_misread = np.trunc(of_model - of_file) != trims
+    return [int(trim) for trim in trims[is_misread]]
 
 
 def _kind(grid: Grid) -> Kind | None:

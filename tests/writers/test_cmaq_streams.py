@@ -40,13 +40,13 @@ def written(folder, **options):
     return result, netCDF4.Dataset(next(folder.glob("emis_*.nc")))
 
 
-def wrf(path, kind, definition):
-    """A domain of 12 x 14 cells round 11 E, 51 N, and its cell centres."""
+def wrf(path, kind, definition, lon=11.0, lat=51.0):
+    """A domain of 12 x 14 cells round a point, and its cell centres."""
     plane = pyproj.Proj(f"{definition} +lon_0=5 +R=6370000")
-    x, y = plane(11, 51)
+    x, y = plane(lon, lat)
     centres = plane(*np.meshgrid(x + 3e4 * (np.arange(12) - 5.5), y + 3e4 * (np.arange(14) - 6.5)), inverse=True)
     attributes = {"MAP_PROJ": kind, "TRUELAT1": 40.0, "TRUELAT2": 55.0, "STAND_LON": 5.0, "DX": 3e4, "DY": 3e4}
-    attributes |= {"CEN_LON": 11.0, "CEN_LAT": 51.0, "WEST-EAST_GRID_DIMENSION": 13, "SOUTH-NORTH_GRID_DIMENSION": 15}
+    attributes |= {"CEN_LON": lon, "CEN_LAT": lat, "WEST-EAST_GRID_DIMENSION": 13, "SOUTH-NORTH_GRID_DIMENSION": 15}
     xr.Dataset(attrs=attributes).to_netcdf(path)
     return centres
 
@@ -102,6 +102,17 @@ def test_a_lambert_wrf_grid_has_mcips_origin(tmp_path):
     x, y = pyproj.Proj(f"{definition} +lon_0=5 +R=6370000")(11, 51)
     close([file.XCENT, file.YCENT, file.XORIG, file.YORIG], [5, 47.5, x - 6 * 3e4, y - 7 * 3e4])
     assert not said(result, "MCIP")
+
+
+@pytest.mark.parametrize(("east", "is_misread"), [(0, False), (-0.5, False), (-0.1, True)])
+def test_an_origin_that_cmaq_may_misread_draws_a_warning(east, is_misread, tmp_path):
+    """From an origin of -6.1 cells to -3.1 is 2.9999999999999996 cells, of which subhfile.F makes 2."""
+    definition = "+proj=lcc +lat_1=40 +lat_2=55 +lat_0=47.5"
+    lon, lat = pyproj.Proj(f"{definition} +lon_0=5 +R=6370000")(east * 3e4, 3e5, inverse=True)
+    wrf(tmp_path / "geo.nc", 1, definition, lon, lat)
+    result, _ = written(tmp_path / "out", grid=tmp_path / "geo.nc")
+    assert bool(said(result, "one cell off")) == is_misread
+    assert bool(said(result, "starts 3 or more", "GRIDDESC")) == is_misread
 
 
 @pytest.mark.parametrize(
