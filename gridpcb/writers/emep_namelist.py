@@ -9,6 +9,7 @@ import numpy as np
 
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import listed, warn
+from gridpcb.schema.display import percent
 
 THRESHOLD = 1e-20  # kg m-2 s-1; the model drops a source of this or less in a cell (Emissions_mod.f90, EmisUpdate)
 # Both are our choices.
@@ -16,6 +17,7 @@ _NEGLIGIBLE = 1e-6  # of a species' mass
 _SPARE_DECADES = 2  # a model cell that is larger than ours thins a flux out
 
 _MOST_DECADES = 60
+_ALMOST_ALL = 0.99
 _REPLACED_IN_NAMES = re.compile(r"YY|MM|DD|hh|GRID|DataDir|EmisDir|OwnInputDir")
 _ENTRY = "Emis_sourceFiles(2)"  # the stock configuration has its own emissions in the first
 
@@ -47,12 +49,22 @@ class Fluxes:
 
 
 def warn_of_threshold(fluxes: Fluxes, namelist: str) -> None:
-    shares = [f"{100 * share:.2g}% of {species}" for species, share in fluxes.dropped().items()]
+    shares = [f"{_in_percent(share)} of {species}" for species, share in fluxes.dropped().items()]
     if shares:
         warn(
             f"The EMEP model drops fluxes of {THRESHOLD:g} kg/m2/s or less, here {listed(shares)}. The lines in "
             f"{namelist} keep them with a factor of {fluxes.factor:g}; divide the model's results by it."
         )
+
+
+def _in_percent(share: float) -> str:
+    """
+    >>> [_in_percent(share) for share in (1, 0.997, 0.0924, 2.1e-6)]
+    ['100%', 'over 99%', '9.2%', '0.00021%']
+    """
+    if share > _ALMOST_ALL:
+        return percent(share)
+    return f"{100 * share:.2g}%"
 
 
 def warn_of_file_name(name: str) -> None:

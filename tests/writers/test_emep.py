@@ -32,6 +32,11 @@ def test_the_share_under_the_threshold(tmp_path):
     close(fields.pcb_A_sec02.sum(), 1e-5)
 
 
+def test_a_species_that_is_lost_whole(tmp_path):
+    result, _ = written(tmp_path, totals=totals(source="2K", emission=1e-6))
+    assert said(result, "here 100% of pcb.")
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_factor_rescues_the_mass(seed, tmp_path):
     amounts = 10 ** np.random.default_rng(seed).uniform(-15, 0, 2)
