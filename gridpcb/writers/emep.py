@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from gridpcb.codes.sectors import GNFR
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Integers
-from gridpcb.core.errors import InputError, listed, suggestion, warn
+from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.resources import shipped_table
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema import cf
@@ -22,6 +21,7 @@ from gridpcb.schema.maps import PlannedMap, Scattered
 from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import models, netcdf
+from gridpcb.writers.emep_heights import EVAPORATION, GROUND_SECTOR, released_sectors
 from gridpcb.writers.emep_namelist import Fluxes, namelist_lines, warn_of_file_name, warn_of_threshold
 from gridpcb.writers.filling import Entry
 from gridpcb.writers.recognising import emep_namelist, signed_namelist
@@ -77,10 +77,6 @@ _BY_STEP = {
     "day": _Timing(periodicity="time", units="kg/s"),
     "hour": _Timing(periodicity="hourly", units="kg/s"),
 }
-_AT_THE_GROUND = ("C", "E", "F", "I", "K", "L")  # the sectors that the model does not lift (EmisDef_mod.f90)
-_GROUND_SECTOR = "E_Solvents"  # our choice among them, since solvents evaporate too
-_EVAPORATION = "evaporation"  # the key of model_names that chooses another
-_AS_FILED = "as_filed"
 _NO_COUNTRY = 67
 _EPOCH = np.datetime64("1900-01-01")
 _HOURS_A_DAY = 24
@@ -105,13 +101,13 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 def write(emissions: Emissions, path: Path) -> None:
     budget = emissions.budget
     layers = models.substances(emissions)
-    defaults = {layer.name: layer.name for layer in layers} | {_EVAPORATION: _GROUND_SECTOR}
+    defaults = {layer.name: layer.name for layer in layers} | {EVAPORATION: GROUND_SECTOR}
     names = models.model_names(emissions, defaults, models.IDENTIFIER)
     sectors = models.sectors_of_rows(emissions)
-    groups = models.row_groups(budget.country, sectors, _released_as(emissions, sectors, names[_EVAPORATION]))
+    groups = models.row_groups(budget.country, sectors, released_sectors(emissions, sectors, names[EVAPORATION]))
     is_placed = (budget.area_kg + budget.sites_kg > 0).to_numpy()
     countries = _countries(placed=list(budget.country[is_placed].unique()), every=list(budget.country.unique()))
-    _write_namelist(emissions, path, _fluxes(emissions, layers, groups.of_row), names[_EVAPORATION])
+    _write_namelist(emissions, path, _fluxes(emissions, layers, groups.of_row), names[EVAPORATION])
     with netcdf.drafted(path, _attributes(emissions)) as draft:
         draft.add_variables(_time_variables(emissions.axis) | _grid_variables(emissions.grid))
         for layer in layers:
@@ -121,20 +117,6 @@ def write(emissions: Emissions, path: Path) -> None:
                 group: _add_field(draft, emissions, layer, names[layer.name], sources[group]) for group in sources
             }
             draft.add_maps(_entries(fields, emissions, layer, groups.of_row), count=len(fields) * draft.steps)
-
-
-def _released_as(emissions: Emissions, sectors: pd.Series, for_evaporation: str) -> pd.Series:
-    """The sector that the model is told for each row. It knows no other way to set a variable's height."""
-    if for_evaporation == _AS_FILED:
-        return sectors
-    if for_evaporation not in GNFR:
-        raise InputError(
-            f"{for_evaporation!r} is no GNFR sector.{suggestion(for_evaporation, GNFR)} Give one, as in "
-            f"--model-name {_EVAPORATION}={_GROUND_SECTOR}, or {_AS_FILED}."
-        )
-    evaporates = emissions.budget.source.map(emissions.settings.source_names.evaporates)
-    is_lifted = ~sectors.str[0].isin(_AT_THE_GROUND)
-    return sectors.mask(evaporates & is_lifted, for_evaporation)
 
 
 def _sources(groups: models.RowGroups, chosen: Integers, countries: Mapping[str, _Country]) -> dict[int, _Source]:
@@ -157,7 +139,7 @@ def _write_namelist(emissions: Emissions, path: Path, fluxes: Fluxes, for_evapor
     warn_of_threshold(fluxes, side_file.name)
     warn_of_file_name(path.name)
     about_heights = ["The model takes the height of each variable from its attribute 'sector', by its own table."]
-    if for_evaporation == _GROUND_SECTOR:
+    if for_evaporation == GROUND_SECTOR:
         about_heights += [
             "Equipment, products and landfills under B, J or M have sector 5 there, which is at the ground.",
             "Keep it so: set no %sector for this file, and leave height 2 for GNFR_E in SECTORS_ADD.",
