@@ -21,7 +21,7 @@ from gridpcb.schema.maps import PlannedMap, Scattered
 from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import models, netcdf
-from gridpcb.writers.emep_heights import EVAPORATION, GROUND_SECTOR, released_sectors
+from gridpcb.writers.emep_heights import EVAPORATION, GROUND_SECTOR, release_of
 from gridpcb.writers.emep_namelist import Fluxes, namelist_lines, warn_of_file_name, warn_of_threshold
 from gridpcb.writers.filling import Entry
 from gridpcb.writers.recognising import emep_namelist, signed_namelist
@@ -99,15 +99,15 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
-    budget = emissions.budget
     layers = models.substances(emissions)
     defaults = {layer.name: layer.name for layer in layers} | {EVAPORATION: GROUND_SECTOR}
     names = models.model_names(emissions, defaults, models.IDENTIFIER)
-    sectors = models.sectors_of_rows(emissions)
-    groups = models.row_groups(budget.country, sectors, released_sectors(emissions, sectors, names[EVAPORATION]))
+    release = release_of(emissions, names[EVAPORATION])
+    budget = release.emissions.budget
+    groups = models.row_groups(budget.country, release.filed_as, release.released_as)
     is_placed = (budget.area_kg + budget.sites_kg > 0).to_numpy()
     countries = _countries(placed=list(budget.country[is_placed].unique()), every=list(budget.country.unique()))
-    _write_namelist(emissions, path, _fluxes(emissions, layers, groups.of_row), names[EVAPORATION])
+    _write_namelist(emissions, path, _fluxes(release.emissions, layers, groups.of_row), names[EVAPORATION])
     with netcdf.drafted(path, _attributes(emissions)) as draft:
         draft.add_variables(_time_variables(emissions.axis) | _grid_variables(emissions.grid))
         for layer in layers:
@@ -116,7 +116,8 @@ def write(emissions: Emissions, path: Path) -> None:
             fields = {
                 group: _add_field(draft, emissions, layer, names[layer.name], sources[group]) for group in sources
             }
-            draft.add_maps(_entries(fields, emissions, layer, groups.of_row), count=len(fields) * draft.steps)
+            entries = _entries(fields, release.emissions, layer, groups.of_row)
+            draft.add_maps(entries, count=len(fields) * draft.steps)
 
 
 def _sources(groups: models.RowGroups, chosen: Integers, countries: Mapping[str, _Country]) -> dict[int, _Source]:

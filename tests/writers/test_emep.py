@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import close, kg, said, totals, toy
+from helpers import close, kg, said, sites, totals, toy
 
 from gridpcb import InputError
 
@@ -58,6 +58,33 @@ def test_evaporation_has_a_sector_at_the_ground(tmp_path):
     assert found == {"pcb_A_sec02": (2, 30), "pcb_A_sec02_ground": (5, 100), "pcb_A_sec10": (5, 4)}
     close(1000 * fields.to_array().sum(["variable", "time"]), kg(toy(totals=MIXED)))
     assert said(result, "sets heights itself")
+
+
+@pytest.mark.parametrize(("total", "name", "sector"), [("J_Waste", "sec10", 10), ("", "sec13", 13)])
+def test_a_landfill_within_a_wider_total_is_at_the_ground(total, name, sector, tmp_path):
+    options = {"totals": totals(source=total), "sites": sites(source="5A"), "step": "month"}
+    _, fields = written(tmp_path, **options)
+    found = {name: (one.sector, round(1000 * float(one.sum()), 9)) for name, one in fields.items()}
+    assert found == {f"pcb_A_{name}": (sector, 70), f"pcb_A_{name}_ground": (5, 30)}
+    close(1000 * fields.to_array().sum("variable"), kg(toy(**options)))
+
+
+@pytest.mark.parametrize("source", ["B_Industry", "miscellaneous", ""])
+def test_a_total_that_may_hide_equipment_is_named(source, tmp_path):
+    result, _ = written(tmp_path, totals=totals(source=source))
+    assert said(result, "EMEP model releases it aloft in A", "2K")
+
+
+def test_totals_that_hide_no_equipment(tmp_path):
+    result, _ = written(tmp_path, totals=MIXED)
+    assert not said(result, "aloft")
+    result, _ = written(tmp_path, totals=totals(source="B_Industry", pollutant="Hg"))
+    assert not said(result, "aloft")
+
+
+def test_a_sector_of_ones_own_hides_no_equipment(tmp_path):
+    result, _ = written(tmp_path, totals=totals(source="coal"), sectors={"coal": "A_PublicPower"})
+    assert not said(result, "aloft")
 
 
 def test_evaporation_can_stay_where_it_is_filed(tmp_path):
