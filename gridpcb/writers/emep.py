@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from gridpcb.codes.sectors import GNFR
@@ -22,6 +22,7 @@ from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import models, netcdf
 from gridpcb.writers.emep_heights import EVAPORATION, GROUND_SECTOR, release_of
+from gridpcb.writers.emep_limits import require_short_names, warn_of_counts
 from gridpcb.writers.emep_namelist import Fluxes, namelist_lines, warn_of_file_name, warn_of_threshold
 from gridpcb.writers.filling import Entry
 from gridpcb.writers.recognising import emep_namelist, signed_namelist
@@ -56,9 +57,8 @@ class _Source(NamedTuple):
     released_as: str  # the sector that the model is told
     is_split_off: bool  # from a variable that holds the rest of the sector
 
-    @property
-    def name(self) -> str:
-        name = f"{self.country.slug}_sec{GNFR.index(self.sector) + 1:02d}"
+    def name_for(self, species: str) -> str:
+        name = f"{species}_{self.country.slug}_sec{GNFR.index(self.sector) + 1:02d}"
         if self.is_split_off:
             return f"{name}_ground"
         return name
@@ -105,19 +105,31 @@ def write(emissions: Emissions, path: Path) -> None:
     release = release_of(emissions, names[EVAPORATION])
     budget = release.emissions.budget
     groups = models.row_groups(budget.country, release.filed_as, release.released_as)
-    is_placed = (budget.area_kg + budget.sites_kg > 0).to_numpy()
-    countries = _countries(placed=list(budget.country[is_placed].unique()), every=list(budget.country.unique()))
-    _write_namelist(emissions, path, _fluxes(release.emissions, layers, groups.of_row), names[EVAPORATION])
+    sources = _sources_by_layer(budget, layers, groups)
+    fluxes, most_in_a_cell = _fluxes(release.emissions, layers, groups.of_row)
+    variables = [source.name_for(names[layer]) for layer in sources for source in sources[layer].values()]
+    require_short_names(variables)
+    warn_of_counts(variables=len(variables), in_a_cell=most_in_a_cell)
+    _write_namelist(emissions, path, fluxes, names[EVAPORATION])
     with netcdf.drafted(path, _attributes(emissions)) as draft:
         draft.add_variables(_time_variables(emissions.axis) | _grid_variables(emissions.grid))
         for layer in layers:
-            emits = is_placed & (budget.pollutant == layer.pollutant)
-            sources = _sources(groups, np.unique(groups.of_row[emits]), countries)
-            fields = {
-                group: _add_field(draft, emissions, layer, names[layer.name], sources[group]) for group in sources
-            }
+            own = sources[layer.name]
+            fields = {group: _add_field(draft, emissions, layer, names[layer.name], own[group]) for group in own}
             entries = _entries(fields, release.emissions, layer, groups.of_row)
             draft.add_maps(entries, count=len(fields) * draft.steps)
+
+
+def _sources_by_layer(
+    budget: pd.DataFrame, layers: list[Layer], groups: models.RowGroups
+) -> dict[str, dict[int, _Source]]:
+    is_placed = (budget.area_kg + budget.sites_kg > 0).to_numpy()
+    countries = _countries(placed=list(budget.country[is_placed].unique()), every=list(budget.country.unique()))
+    sources = {}
+    for layer in layers:
+        emits = is_placed & (budget.pollutant == layer.pollutant)
+        sources[layer.name] = _sources(groups, np.unique(groups.of_row[emits]), countries)
+    return sources
 
 
 def _sources(groups: models.RowGroups, chosen: Integers, countries: Mapping[str, _Country]) -> dict[int, _Source]:
@@ -179,19 +191,24 @@ def _add_field(draft: netcdf.Draft, emissions: Emissions, layer: Layer, species:
     }
     if not grid.is_lonlat:
         attributes["coordinates"] = "lat lon"
-    name = f"{species}_{source.name}"
+    name = source.name_for(species)
     draft.add_field(name, emissions.settings.dtype, ("time", *grid.dimensions), attributes)
     return name
 
 
-def _fluxes(emissions: Emissions, layers: list[Layer], group_of_row: Integers) -> Fluxes:
-    """They come before the file, which is to hold the warnings that they give."""
+def _fluxes(emissions: Emissions, layers: list[Layer], group_of_row: Integers) -> tuple[Fluxes, int]:
+    """With the most variables that emit in one cell. They come before the file, which is to hold their warnings."""
     fluxes = Fluxes()
     area = emissions.grid.area.ravel()
-    for layer, period in product(layers, emissions.periods):
-        kg = emissions.mass_by(layer, period, group_of_row)
-        fluxes.add(layer.name, kg.data, kg.data / area[kg.indices] / period.seconds)
-    return fluxes
+    most_in_a_cell = 0
+    for period in emissions.periods:
+        in_a_cell = np.zeros(len(area), np.int32)
+        for layer in layers:
+            kg = emissions.mass_by(layer, period, group_of_row)
+            fluxes.add(layer.name, kg.data, kg.data / area[kg.indices] / period.seconds)
+            in_a_cell += np.bincount(kg.indices[kg.data > 0], minlength=len(area))
+        most_in_a_cell = max(most_in_a_cell, int(in_a_cell.max()))
+    return fluxes, most_in_a_cell
 
 
 def _entries(fields: Mapping[int, str], emissions: Emissions, layer: Layer, group_of_row: Integers) -> Iterator[Entry]:

@@ -8,6 +8,7 @@ import xarray as xr
 from helpers import close, kg, said, sites, totals, toy
 
 from gridpcb import InputError
+from gridpcb.writers import emep_limits
 
 SECONDS = 366 * 86_400
 MIXED = totals({"source": "2K"}, {"source": "2C1", "emission": 30}, {"source": "5A", "emission": 4})
@@ -108,3 +109,25 @@ def test_awkward_file_names(tmp_path):
     result, _ = written(tmp_path, "Ann's GRID.nc")
     assert "%filename = 'Ann''s GRID.nc',\n" in (tmp_path / "Ann's GRID.config_emep.nml").read_text()
     assert said(result, "replaces GRID")
+
+
+@pytest.mark.parametrize(
+    ("limit", "room", "constant"), [("_MOST_IN_A_CELL", 91 + 6, "_ijMAX"), ("_MOST_VARIABLES", 6, "sourcesMAX")]
+)
+def test_more_variables_than_the_model_holds(limit, room, constant, tmp_path, monkeypatch):
+    """Three sources of each of two pollutants, in every cell and month. The stock inventory may have 91 more."""
+    both = totals(*({"source": code, "pollutant": name} for code in ("2K", "2C1", "1A3bi") for name in ("PCB", "Hg")))
+    monkeypatch.setattr(emep_limits, limit, room)
+    result, _ = written(tmp_path, totals=both, step="month")
+    assert not said(result, "EmisDef_mod")
+    monkeypatch.setattr(emep_limits, limit, room - 1)
+    result, fields = written(tmp_path, totals=both, step="month")
+    assert said(result, " 6 variables", f"beyond {room - 1}", constant) and constant in fields.gridpcb_warnings
+
+
+def test_a_name_that_the_model_would_cut_off(tmp_path):
+    with pytest.raises(InputError, match="up to 64 characters"):
+        written(tmp_path, totals=MIXED, model_names={"pcb": "p" * 50})
+    assert not list(tmp_path.iterdir())
+    _, fields = written(tmp_path, totals=MIXED, model_names={"pcb": "p" * 49})
+    assert max(map(len, fields)) == 64
