@@ -53,13 +53,20 @@ def _of_scattered(scattered: Scattered, chunking: Chunking) -> list[bytes]:
     for number in range(chunking.count):
         own = slice(limits[number], limits[number + 1])
         values = scattered.values[own]
-        if not len(values) or not (scattered.background or values.any()):
+        if _is_blank(values, scattered.background):
             chunks.append(_empty(chunking, scattered.background))
             continue
         chunk = np.full(chunking.length, scattered.background, chunking.dtype)
-        chunk[scattered.cells[own] - firsts[number]] = values
+        places = np.subtract(scattered.cells[own], firsts[number], dtype=np.intp)  # any other type indexes slowly
+        chunk[places] = values
         chunks.append(_compressed(chunk, chunking))
     return chunks
+
+
+def _is_blank(values: Array, background: float) -> bool:
+    if not len(values):
+        return True
+    return not (background or values[0] or values.any())  # the first value mostly saves a look at the rest
 
 
 def _compressed(chunk: Array, chunking: Chunking) -> bytes:
