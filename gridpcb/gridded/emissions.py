@@ -7,7 +7,6 @@ from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 from scipy import sparse
 
@@ -153,13 +152,9 @@ class Emissions:
         return self.grid.area.ravel()[self._occupied.cells]
 
     def _loads(self, layer: Layer, period: Period) -> list[Load]:
-        loads = []
-        for batch in self._batches(layer, period):
-            places = (np.zeros(len(batch.kg), int), batch.share_row)
-            summed = sparse.csr_array((batch.kg, places), shape=(1, self.cell_shares.shape[0]))
-            summed.sum_duplicates()
-            loads.append(Load(rows=summed.indices, kg=summed.data, by_cell=batch.by_cell))
-        return loads
+        return [
+            Load(rows=batch.share_row, kg=batch.kg, by_cell=batch.by_cell) for batch in self._batches(layer, period)
+        ]
 
     def mass(self, layer: Layer, period: Period) -> Floats:
         """kg in each cell in a period."""

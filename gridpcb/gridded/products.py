@@ -15,7 +15,7 @@ from gridpcb.timing.profiles import TimeProfile
 class Load(NamedTuple):
     """The kg that some rows of shares are to spread."""
 
-    rows: Integers  # ascending
+    rows: Integers  # in any order, and some more than once
     kg: Floats
     by_cell: TimeProfile | None  # the profile that is then to scale each cell; None if the kg are the period's
 
@@ -68,16 +68,24 @@ class OccupiedShares:
 
     def _mass_of(self, load: Load, period: Period) -> Floats:
         spread_rows = self.spread.shape[0]
-        is_spread = load.rows < spread_rows
+        rows, kg = self._summed_by_row(load)
+        is_spread = rows < spread_rows
         kg_of_row = np.zeros(spread_rows)
-        kg_of_row[load.rows[is_spread]] = load.kg[is_spread]
+        kg_of_row[rows[is_spread]] = kg[is_spread]
         mass = self.spread.T @ kg_of_row
         if not is_spread.all():
-            self._add_sites(mass, load.rows[~is_spread] - spread_rows, load.kg[~is_spread])
+            self._add_sites(mass, rows[~is_spread] - spread_rows, kg[~is_spread])
         if load.by_cell is not None:
             emitting = np.flatnonzero(mass)
             mass[emitting] *= load.by_cell.part(period, self.cells[emitting])
         return mass
+
+    def _summed_by_row(self, load: Load) -> tuple[Integers, Floats]:
+        """The rows ascend."""
+        places = (np.zeros(len(load.kg), int), load.rows)
+        summed = sparse.csr_array((load.kg, places), shape=(1, self.spread.shape[0] + self.at_sites.shape[0]))
+        summed.sum_duplicates()
+        return summed.indices, summed.data
 
     def _add_sites(self, mass: Floats, rows: Integers, kg: Floats) -> None:
         chosen = self.at_sites[rows]

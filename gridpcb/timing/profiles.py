@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -124,9 +124,14 @@ class Timing:
         """
         number = self.profile_of_term[terms]
         yield kg * _uniform_parts(self, period)[number], None
-        for own in np.unique(number[kg > 0]):
-            if self.profiles[own].temperature is not None:
-                yield kg * (number == own), self.profiles[own]
+        for own in self._with_temperature:
+            own_kg = kg * (number == own)
+            if own_kg.any():
+                yield own_kg, self.profiles[own]
+
+    @cached_property
+    def _with_temperature(self) -> list[int]:
+        return [number for number, profile in enumerate(self.profiles) if profile.temperature is not None]
 
 
 @lru_cache(maxsize=1024)  # every layer asks for each step
