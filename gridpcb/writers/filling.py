@@ -5,7 +5,6 @@ The NetCDF library compresses with zlib on one thread, and takes no finished chu
 
 import contextvars
 import math
-import os
 from collections import OrderedDict, deque
 from collections.abc import Hashable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,6 +14,7 @@ from typing import NamedTuple
 import h5py
 
 from gridpcb.core import progress
+from gridpcb.core.cores import usable_cores
 from gridpcb.core.files import flushing
 from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.core.types import PathLike
@@ -39,7 +39,7 @@ class Entry(NamedTuple):
 
 def fill(path: PathLike, entries: Iterable[Entry], count: int, steps: int) -> None:
     """``count`` is that of the entries, and ``steps`` the length of the file's unlimited dimension."""
-    threads = min(_cores(), _MOST_THREADS)
+    threads = min(usable_cores(), _MOST_THREADS)
     with flushing(path), _opened(path) as file, _pool(threads) as pool, progress.bar("Writing", count) as advance:
         targets = _Targets(file, steps)
         recent = _Recent(pool)
@@ -58,12 +58,6 @@ def _is_long_enough(waiting: deque[tuple[Entry, Chunks]], threads: int) -> bool:
     """Enough distinct maps are under way to keep the threads busy; more would only fill the memory."""
     distinct = {chunks for _, chunks in waiting}
     return len(distinct) > 2 * threads or len(waiting) > 16 * threads
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 @contextmanager
