@@ -1,11 +1,14 @@
-"""Run tasks with Dask: on threads, or on a cluster."""
+"""Run tasks on threads, or on a Dask cluster."""
 
 import logging
+import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
 
 from gridpcb.core import progress
+from gridpcb.core.cores import usable_cores
 from gridpcb.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,6 +17,7 @@ if TYPE_CHECKING:
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
+_FEW_TASKS = 16
 _CONNECT_SECONDS = 3
 _WORKER_SECONDS = 60
 
@@ -34,19 +38,24 @@ def run_tasks(
 def _on_threads(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], advance: Callable[[], None]
 ) -> list[Outcome]:
-    from dask import config
-    from dask.system import CPU_COUNT
-    from dask.threaded import get
-
-    def run(number: int) -> Outcome:
-        outcome = function(tasks[number])
+    def run(task: Task) -> Outcome:
+        outcome = function(task)
         advance()
         return outcome
 
-    graph = {f"band-{number}": (run, number) for number in range(len(tasks))}
-    # Dask's own pool would go on with the other tasks after one has failed, and keep their files open.
-    with ThreadPoolExecutor(config.get("num_workers", None) or CPU_COUNT) as pool:
-        return list(get(graph, list(graph), pool=pool))
+    with ThreadPoolExecutor(_thread_count(len(tasks))) as pool:
+        return list(pool.map(run, tasks))
+
+
+def _thread_count(tasks: int) -> int:
+    """As many as Dask would use. For a few tasks that is not worth its import, unless the user has turned to Dask."""
+    may_be_configured = "dask" in sys.modules or "DASK_NUM_WORKERS" in os.environ
+    if tasks <= _FEW_TASKS and not may_be_configured:
+        return usable_cores()
+    from dask import config
+    from dask.system import CPU_COUNT  # which heeds a container's quota
+
+    return config.get("num_workers", None) or CPU_COUNT
 
 
 def _on_cluster(

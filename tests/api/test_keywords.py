@@ -35,7 +35,7 @@ def test_the_manual_names_every_key():
 def test_a_plain_run_loads_no_library_that_it_does_not_need(tmp_path):
     program = (
         "import sys, gridpcb\n"
-        "gridpcb.run(years=2020, countries='LU', grid='lonlat:5,49,7,51,1', output='out.nc')\n"
-        "print(sorted({'xarray', 'matplotlib'} & set(sys.modules)))"
+        "gridpcb.run(years=2020, countries='LU,NO', grid='lonlat:5,49,7,51,1', output='out.nc')\n"
+        "print(sorted({'xarray', 'matplotlib', 'dask'} & set(sys.modules)))"
     )
     assert output_of(sys.executable, "-c", program, cwd=tmp_path).strip() == "[]"
