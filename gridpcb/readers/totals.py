@@ -22,6 +22,7 @@ from gridpcb.readers.selecting import WantedPollutants, keep_wanted_rows, wanted
 from gridpcb.readers.subtotals import without_subtotals
 from gridpcb.readers.sums import counted_once
 from gridpcb.readers.table import Table
+from gridpcb.readers.workbooks import is_error
 from gridpcb.schema import columns
 from gridpcb.schema.columns import TOTAL_KEY
 
@@ -53,7 +54,6 @@ METHODS = ("tier1", "simple", "detailed", "mercury", "buildings")
 
 _YEAR_HEADER = re.compile(r"([XY][_ ]?)?(?P<year>\d{4})(\.0)?", re.IGNORECASE)
 _LIKE_A_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
-_ERROR_CELL = re.compile(r"#(N/A|[A-Z/0_]+[!?])")  # as a spreadsheet shows it
 _MOST_REPEATS_NAMED = 10
 
 
@@ -121,11 +121,6 @@ def _long_tables(source: TableSource, reading: Reading, selection: Selection) ->
     return tables
 
 
-def _refuse_error_cells(table: Table, name: str) -> None:
-    is_error = table.matching(name, _ERROR_CELL.fullmatch) != ""
-    table.refuse(is_error, name, "it is a spreadsheet's error. Mend the formula, or type the value.")
-
-
 def _melt_year_columns(table: Table) -> None:
     years = _years_by_place(table.header)
     if not years:
@@ -152,7 +147,7 @@ def _warn_of_unread_years(table: Table) -> None:
 
 
 def _is_like_a_year(title: str) -> bool:
-    return bool(_LIKE_A_YEAR.search(title) or _ERROR_CELL.fullmatch(title)) and not title.lower().startswith("ipcc")
+    return bool(_LIKE_A_YEAR.search(title) or is_error(title)) and not title.lower().startswith("ipcc")
 
 
 def _years_by_place(header: list[str]) -> dict[int, str]:
@@ -173,9 +168,7 @@ def _readable_rows(tables: list[Table], selection: Selection, problems: Problems
         wanted = wanted_pollutants(tables, selection.pollutants)
         for table in tables:
             with problems.attempt():
-                _refuse_error_cells(table, "pollutant")
                 keep_wanted_rows(table, selection, wanted)
-                _refuse_error_cells(table, "source")
                 rows = added_up(_converted(table, selection, wanted), table.text("part"))
                 frames.append(without_subtotals(rows, table.label, selection.source_names))
     return frames
