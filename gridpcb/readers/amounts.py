@@ -17,11 +17,11 @@ UNKNOWN_KEYS = {"NE": "not estimated", "C": "confidential"}
 KEYS = ZERO_KEYS | UNKNOWN_KEYS
 
 
-def notation_keys(table: Table) -> Texts:
-    """The key that stands in place of each emission, if any."""
-    if table.holds_floats("emission"):
-        return np.full(len(table), "", dtype=object)
-    return table.text("emission", _notation_key)
+def notation_keys(table: Table, could_be_key: Mask) -> Texts:
+    """The key that stands in place of each emission, if any. Only the rows that could hold one are looked at."""
+    keys = np.full(len(table), "", dtype=object)
+    keys[could_be_key] = table.on_trial().only(could_be_key).text("emission", _notation_key)
+    return keys
 
 
 def _notation_key(text: str) -> str:

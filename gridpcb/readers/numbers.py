@@ -10,6 +10,7 @@ from gridpcb.core.errors import InputError
 
 _PLAIN = re.compile(r"[+-]?(?:\d+(?P<mark>[.,])?\d*|(?P<leading_mark>[.,])\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}", re.ASCII)
+_EVIDENT = re.compile(rf"(?!{_TWO_WAYS.pattern}$)-?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<thousands>[.,' ’])\d{3}(?:(?P=thousands)\d{3})*"
     r"(?:(?!(?P=thousands))(?P<mark>[.,])\d+)?",
@@ -54,6 +55,19 @@ def is_two_way(cell: object) -> bool:
     if not isinstance(cell, str):
         return False
     return _TWO_WAYS.fullmatch(_tidied(cell)) is not None
+
+
+def evident_number(cell: object) -> float:
+    """A short cut for the many cells that ``number`` reads alike under every convention. NaN for all others.
+
+    >>> [evident_number(cell) for cell in (2.5, "0.125", "1e3", "1.234", "0,5", "NE")]
+    [2.5, 0.125, 1000.0, nan, nan, nan]
+    """
+    if isinstance(cell, float):
+        return cell
+    if isinstance(cell, str) and _EVIDENT.fullmatch(cell):
+        return float(cell)
+    return math.nan
 
 
 def number(cell: object, convention: Convention | None = None) -> float:

@@ -205,7 +205,8 @@ def _with_units_row(header: _Header, sheet: Sheet) -> _Header:
 
 def _body(sheet: Sheet, header: _Header) -> pd.DataFrame:
     """The rows under the header, without empty rows, comments, footnotes and repeats of the header."""
-    width = len(header.cells)
+    titles = tuple(header.cells)
+    width = len(titles)
     usable_width = _usable_width(sheet, header)
     first = header.position + 1
     rows = []
@@ -213,7 +214,7 @@ def _body(sheet: Sheet, header: _Header) -> pd.DataFrame:
     notes = []
     overlong = []
     for line, row in zip(sheet.lines[first:], sheet.rows[first:], strict=True):
-        if row == header.cells:
+        if tuple(row) == titles:
             continue
         is_ordinary = len(row) == width == usable_width and _is_surely_data(row)
         if not is_ordinary:

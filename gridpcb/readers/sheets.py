@@ -125,7 +125,7 @@ def _read_whole(lines: list[str], sheet: Sheet) -> Sheet | None:
             inner_lines = lines[lines_read + 1 : reader.line_num - 1]
             if inner_lines and _holds_a_row(inner_lines, sheet.separator, len(row)):
                 return None
-            rows.append(row)
+            rows.append(tuple(row))  # the garbage collector soon stops visiting a tuple of texts, but never a list
             numbers.append(lines_read + 1)
             lines_read = reader.line_num
     except csv.Error:

@@ -158,8 +158,8 @@ def _converted(
         releases[is_other] = _other_releases(table, is_other)
     if "emission" in table:
         table.cells["emission"] = table.cells["emission"].astype(object).mask(is_other, "")
-    keys = amounts.notation_keys(table)
     emissions = table.numbers("emission", skip=amounts.KEYS)
+    keys = amounts.notation_keys(table, could_be_key=np.isnan(emissions))
     lon, lat = positions(table, points, crs)
     countries = table.text("country", selection.regions.code)
     years = table.years("year", blank=np.nan)
@@ -253,11 +253,8 @@ def _without_unknown_emissions(
     table: Table, frame: pd.DataFrame, is_blank: pd.Series, rules: SiteRules
 ) -> pd.DataFrame:
     """The rows, of which those with a blank or unknown emission place nothing."""
-    could_be_key = (frame.kg == 0).to_numpy()
-    zeros = table.on_trial()
-    zeros.keep(could_be_key)
-    is_unknown = np.zeros(len(frame), bool)
-    is_unknown[could_be_key] = np.isin(amounts.notation_keys(zeros), list(amounts.UNKNOWN_KEYS))
+    keys = amounts.notation_keys(table, could_be_key=(frame.kg == 0).to_numpy())
+    is_unknown = np.isin(keys, list(amounts.UNKNOWN_KEYS))
     if not rules.blank_is_none:
         is_unknown |= is_blank.to_numpy()
     if is_unknown.any():

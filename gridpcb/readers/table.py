@@ -1,7 +1,7 @@
 """A table under our column names, and the conversion of its cells with errors that give the row."""
 
 import copy
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from gridpcb.core.arrays import Array, Floats, Mask, Texts
 from gridpcb.core.errors import InputError, Problems, listed, suggestion, warn
 from gridpcb.readers.header_units import refuse_other_units
 from gridpcb.readers.layout import Layout, as_text, title_keys
-from gridpcb.readers.numbers import Convention, convention_of, is_two_way, number
+from gridpcb.readers.numbers import Convention, convention_of, evident_number, is_two_way, number
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import Row, Sheet
 from gridpcb.readers.workbooks import is_error
@@ -123,9 +123,11 @@ class Table:
         index_of_row, distinct = pd.factorize(self.cells[name].to_numpy(dtype=object), use_na_sentinel=False)
         return np.array([as_text(cell) == "" for cell in distinct], dtype=bool)[index_of_row]
 
-    def holds_floats(self, name: str) -> bool:
-        """A column of an estimate or of a user's DataFrame may have no text to read."""
-        return name in self and pd.api.types.infer_dtype(self.cells[name], skipna=False) == "floating"
+    def only(self, rows: Mask) -> "Table":
+        """Some of the rows, to be read. Their problems are noted as those of the whole table."""
+        part = copy.copy(self)
+        part.keep(rows)
+        return part
 
     def on_trial(self) -> "Table":
         """A copy whose problems are its own, for columns that must not stop a run."""
@@ -234,16 +236,16 @@ class Table:
         signed: bool = False,
         small: bool = False,
         skip: Collection[str] = (),
-    ) -> np.ndarray:
+    ) -> Floats:
         """``small`` values are below 1000, such as degrees. Words in ``skip`` give NaN."""
-        if self.holds_floats(name):
-            values = self.cells[name].to_numpy(dtype=float)
-            is_sound = np.isfinite(values) & (signed | (values >= 0))
-            if is_sound.all():
-                return values + 0.0
+        if name not in self:
+            return np.full(len(self), blank, dtype=float)
+        values = np.fromiter(map(evident_number, self.cells[name].to_numpy(dtype=object)), float)
+        is_sound = np.isfinite(values) & (signed | (values >= 0))
+        others = self.only(~is_sound)
         convention = None
         if not small:
-            convention = self._convention(name)
+            convention = self._convention(name, others.cells[name].unique())
 
         def read(cell: object) -> float:
             if isinstance(cell, str):
@@ -253,9 +255,10 @@ class Table:
             value = number(cell, convention)
             if value < 0 and not signed:
                 raise InputError("it is negative. Correct it, or remove the row.")
-            return value + 0.0  # turns -0 into 0
+            return value
 
-        return self.convert(name, read, blank, float)
+        values[~is_sound] = others.convert(name, read, blank, float)
+        return values + 0.0  # turns -0 into 0
 
     def years(self, name: str, blank: float | None = None, last: int = limits.LAST_YEAR) -> Floats:
         def read(cell: object) -> float:
@@ -275,17 +278,14 @@ class Table:
         if not has_commas:
             self.reading = replace(self.reading, decimal=".")
 
-    def _convention(self, name: str) -> Convention:
+    def _convention(self, name: str, doubtful: Iterable[object]) -> Convention:
         """What settles a number such as 1,234: the user's word, else its own column, else the whole table."""
         if self.reading.decimal:
             return Convention(decimal=self.reading.decimal, grouped=True)
-        if name not in self:
-            return Convention()
-        distinct = self.cells[name].unique()
-        two_way = [cell for cell in distinct if is_two_way(cell)]
+        two_way = [cell for cell in doubtful if is_two_way(cell)]
         if not two_way:
             return Convention()
-        decimal = convention_of(distinct).decimal
+        decimal = convention_of(self.cells[name].unique()).decimal
         if not decimal:
             return self._convention_of_table(name)
         thousands = [cell for cell in two_way if decimal not in cell]

@@ -82,7 +82,7 @@ def read_totals(sources: Sequence[TableSource], reading: Reading, selection: Sel
             _refuse_repeats(totals)
     problems.raise_any()
     totals = counted_once(totals).assign(base_year=np.nan)
-    renamed = renamed_sources(tables, set(totals.source))
+    renamed = renamed_sources(tables, set(totals.source.unique()))
     return Totals(rows=columns.TOTALS.conform(totals), descriptions=_descriptions(tables), renamed=renamed)
 
 
@@ -176,8 +176,8 @@ def _readable_rows(tables: list[Table], selection: Selection, problems: Problems
 
 def _converted(table: Table, selection: Selection, wanted: WantedPollutants) -> pd.DataFrame:
     """Columns are converted in the order in which their problems are told."""
-    keys = amounts.notation_keys(table)
     emissions = table.numbers("emission", blank=None, skip=amounts.KEYS)
+    keys = amounts.notation_keys(table, could_be_key=np.isnan(emissions))
     low, high = _relative_range(table, emissions)
     kg = emissions * amounts.unit_factors(table, needed=keys == "")
     is_zero = np.isin(keys, list(amounts.ZERO_KEYS))

@@ -1,11 +1,14 @@
 """A number is refused as ambiguous only if it can be read in two ways, and nothing settles which."""
 
+import math
+from itertools import product
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from gridpcb import InputError
-from gridpcb.readers.numbers import Convention, convention_of, number
+from gridpcb.readers.numbers import Convention, convention_of, evident_number, number
 
 MARKS = [".,", ",.", ", ", ".'", ".", ","]  # the decimal mark, then any that sets off thousands
 
@@ -59,3 +62,11 @@ def test_no_number_is_refused_beside_one_that_shows_both_marks(digits, decimals,
     cell = written(value, decimals, marks)
     neighbour = written(1234567.5, 1, marks)
     assert number(cell, convention_of([cell, neighbour])) == value
+
+
+@pytest.mark.parametrize("convention", [None, Convention(), Convention(".", True), Convention(",", True)])
+def test_the_short_cut_takes_only_what_every_convention_reads_alike(convention):
+    parts = (["", "-", "+"], ["0", "01", "1", "123", "1234"], ["", ".", ","], ["", "5", "500", "5000"], ["", "e-2"])
+    for cell in map("".join, product(*parts)):
+        value = evident_number(cell)
+        assert math.isnan(value) or number(cell, convention) == value
