@@ -25,13 +25,15 @@ _GONE = "gone"
 _TO_COME = "to come"
 _NEVER = "never"
 _UNKNOWN = "unknown"
+_ENDED = r"closed|shut ?down|shut|decommissioned|retired|mothballed|demolished|dismantled|inactive|disused|abandoned"
+_AT_WORK = r"(in )?(operat\w+|service|active|use|open|functional)"
+_BEGUN = r"opened|commissioned|built"
 # The first that fits counts.
 _STATUSES = {
-    _NEVER: r"cancell?ed|shelved",
-    _UNKNOWN: r"part(ly|ially)",
-    _GONE: r"closed|shut ?down|shut|decommissioned|retired|mothballed|demolished|dismantled|inactive|disused"
-    r"|abandoned|(not|non|out of|no longer) (in )?(operat\w+|service|active|use)",
-    _TO_COME: r"planned|proposed|announced|construction",
+    _NEVER: rf"cancell?ed|shelved|never ({_AT_WORK}|{_BEGUN})",
+    _UNKNOWN: rf"part(ly|ially)|(not|not yet|to be) ({_ENDED})",
+    _GONE: rf"{_ENDED}|(not|non|out of|no longer|formerly|previously) {_AT_WORK}",
+    _TO_COME: rf"planned|proposed|announced|construction|(not yet|pre) {_AT_WORK}|(not|not yet|to be) ({_BEGUN})",
     _WORKING: r"open|operating|operational|in operation|in service|active|commissioned|functional|reserve|standby",
 }
 

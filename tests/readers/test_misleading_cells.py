@@ -1,0 +1,24 @@
+"""Cells that look like something that they are not."""
+
+import pytest
+from helpers import close, kg, landfills, said, totals, toy
+
+
+def beside_an_open_landfill(status):
+    tips = landfills({"lon": 10.5, "capacity": 1, "status": "open"}, {"lon": 11.5, "capacity": 3, "status": status})
+    return toy(totals=totals(source="landfill"), sites=tips)
+
+
+@pytest.mark.parametrize(
+    "status",
+    ["not yet operational", "Pre-operational", "to be opened", "no longer open", "formerly active", "never built"],
+)
+def test_a_site_that_is_not_yet_or_no_longer_working_takes_no_share(status):
+    result = beside_an_open_landfill(status)
+    close(kg(result), [[100, 0], [0, 0]])
+    assert said(result, "not working", "tip 2")
+
+
+@pytest.mark.parametrize("status", ["not closed", "not yet closed", "to be retired"])
+def test_a_site_that_is_not_yet_closed_takes_its_share(status):
+    close(kg(beside_an_open_landfill(status)), [[25, 75], [0, 0]])
