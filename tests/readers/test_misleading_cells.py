@@ -3,6 +3,8 @@
 import pytest
 from helpers import close, kg, landfills, said, totals, toy
 
+from gridpcb import InputError
+
 
 def beside_an_open_landfill(status):
     tips = landfills({"lon": 10.5, "capacity": 1, "status": "open"}, {"lon": 11.5, "capacity": 3, "status": status})
@@ -22,3 +24,21 @@ def test_a_site_that_is_not_yet_or_no_longer_working_takes_no_share(status):
 @pytest.mark.parametrize("status", ["not closed", "not yet closed", "to be retired"])
 def test_a_site_that_is_not_yet_closed_takes_its_share(status):
     close(kg(beside_an_open_landfill(status)), [[25, 75], [0, 0]])
+
+
+def two_plants(units, **options):
+    plants = landfills({"lon": 10.5, "capacity": 1}, {"lon": 11.5, "capacity": 3}).assign(source="1A1a", unit=units)
+    return toy(totals=totals(source="1A1a"), sites=plants, **options)
+
+
+@pytest.mark.parametrize(
+    ("units", "options"), [(["GW", "MW"], {}), (["kt", "t"], {"sites_columns": {"capacity": "capacity"}})]
+)
+def test_capacities_in_several_units_are_refused(units, options):
+    with pytest.raises(InputError, match="several units"):
+        two_plants(units, **options)
+
+
+@pytest.mark.parametrize("units", [["MW", "MWe"], ["MW", ""], ["GW", "Block 2"]])
+def test_capacities_in_one_unit_share_the_total(units):
+    close(kg(two_plants(units)), [[25, 75], [0, 0]])
