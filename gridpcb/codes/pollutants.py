@@ -7,6 +7,7 @@ from gridpcb.codes.text import folded
 
 PCB = "PCB"
 HG = "Hg"
+_COBALT = "Co"  # only its letter case tells it from carbon monoxide
 _SPELLINGS: dict[str, tuple[str, ...]] = {
     "NOx": ("NOx (as NO2)",),
     "SOx": ("SOx (as SO2)",),
@@ -39,6 +40,10 @@ _ONLY_COMPOUNDS = re.compile(r"\w+ compounds?( \(.*\))?", re.IGNORECASE)
 _INCLUSIVE = re.compile(r"and|&|total", re.IGNORECASE)
 _CAS_PADDING = re.compile(r"^(cas(no|nr|rn|number)?)?0*(?=\d)")
 _SYMBOL_AT_END = re.compile(r"\((?:as |als )?(?P<symbol>\w+)\)$")
+_FORM = re.compile(
+    r"methyl|elemental|gaseous|partic|oxidi[sz]ed|divalent|reactive|\borgan|dioxin|dl-|indicator|congener",
+    re.IGNORECASE,
+)
 _RELATED = {
     HG: re.compile(r"mercur|(?<![a-z])hg", re.IGNORECASE),
     PCB: re.compile("pcb|biphenyl|aroclor", re.IGNORECASE),
@@ -73,22 +78,38 @@ def pollutant_name(text: str) -> str:
     ['PCB', 'Pb', 'Hg', 'Co', 'Lindane']
     """
     text = " ".join(text.split())
-    if text == "Co":  # cobalt, not carbon monoxide
+    if text == _COBALT:
         return text
     key = _CAS_PADDING.sub("", folded(text))
     known = _names().get(key) or _named_by_phrase(key)
-    if known:
-        return known
+    return known or _named_by_symbol(text) or text
+
+
+def _named_by_symbol(text: str) -> str | None:
+    """A name in any language may end in its symbol. But "Methylmercury (as Hg)" is only a part of mercury."""
+    symbol = _symbol_at_end(text)
+    if symbol == _COBALT:
+        return symbol
+    name = _names().get(folded(symbol))
+    if name in (PCB, HG) and _FORM.search(text):
+        return None
+    return name
+
+
+def _symbol_at_end(text: str) -> str:
     found = _SYMBOL_AT_END.search(text)
     if found:
-        return _names().get(folded(found["symbol"]), text)
-    return text
+        return found["symbol"]
+    return ""
 
 
 @cache
 def pollutant_key(text: str) -> str:
     """The same for every spelling of one pollutant."""
-    return pollutant_name(text).casefold()
+    name = pollutant_name(text)
+    if name == _COBALT:
+        return "cobalt"
+    return name.casefold()
 
 
 def pollutant_label(text: str) -> str:
@@ -101,8 +122,7 @@ def pollutant_label(text: str) -> str:
     if name == HG or name not in _METALS:
         return name
     text = " ".join(text.split())
-    found = _SYMBOL_AT_END.search(text)
-    symbol = found["symbol"] if found else text
+    symbol = _symbol_at_end(text) or text
     if name in _LABELLED_BY_SYMBOL and folded(symbol) == folded(name):
         return name
     return text

@@ -59,9 +59,9 @@ def _chosen(present: list[str], named: list[str]) -> list[str]:
 
 def _named_among(present: list[str], named: list[str]) -> list[str]:
     """The tables' own spelling of each name, or the user's where the tables have only another name for it."""
-    asked = {name.casefold() for name in named}
+    asked = {(name.casefold(), pollutant_key(name)) for name in named}  # the key tells Co from CO
     held = set(map(pollutant_key, present))
-    wanted = [name for name in present if name.casefold() in asked]
+    wanted = [name for name in present if (name.casefold(), pollutant_key(name)) in asked]
     wanted += [name for name in named if pollutant_key(name) in held]
     if not wanted:
         raise InputError(f"The totals hold no {listed(named)}. Choose --pollutants from: {listed(present, 30)}.")

@@ -42,3 +42,20 @@ def test_capacities_in_several_units_are_refused(units, options):
 @pytest.mark.parametrize("units", [["MW", "MWe"], ["MW", ""], ["GW", "Block 2"]])
 def test_capacities_in_one_unit_share_the_total(units):
     close(kg(two_plants(units)), [[25, 75], [0, 0]])
+
+
+@pytest.mark.parametrize(
+    ("whole", "part"),
+    [("Hg", "Methylmercury (as Hg)"), ("Hg", "Elemental mercury (Hg)"), ("PCB", "Dioxin-like PCBs (PCB)")],
+)
+def test_a_form_is_not_counted_as_its_symbol(whole, part):
+    result = toy(totals=totals({"pollutant": whole, "source": "a"}, {"pollutant": part, "source": "b", "emission": 7}))
+    assert result.budget.total_kg.tolist() == [100]
+    assert said(result, part, "not counted")
+
+
+@pytest.mark.parametrize("cobalt", ["Co", "Cobalt and compounds (as Co)"])
+@pytest.mark.parametrize(("named", "expected"), [("CO", [100]), ("Co", [7])])
+def test_cobalt_is_not_carbon_monoxide(cobalt, named, expected):
+    both = totals({"pollutant": "CO", "source": "a"}, {"pollutant": cobalt, "source": "b", "emission": 7})
+    assert toy(totals=both, pollutants=[named]).budget.total_kg.tolist() == expected

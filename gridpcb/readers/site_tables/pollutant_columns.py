@@ -45,8 +45,7 @@ def _columns(table: Table, wanted: Collection[str]) -> list[_Column]:
         title = _name_and_mass(header)
         bare = " ".join(word for word in _WORD_BREAK.split(title.name) if not _FILLER.fullmatch(word))
         key = pollutant_key(bare)
-        is_cobalt_for_co = bare == "Co" and "Co" not in wanted
-        if key in spellings and not is_cobalt_for_co:
+        if key in spellings:
             columns.append(_Column(place=place, pollutant=spellings[key], unit=title.unit))
     return columns
 
