@@ -9,7 +9,7 @@ from gridpcb.codes.units import is_mass, kilograms
 from gridpcb.core import limits
 from gridpcb.core.arrays import Floats, Mask, Texts
 from gridpcb.core.errors import InputError
-from gridpcb.readers.numbers import number
+from gridpcb.readers.numbers import is_two_way, number
 from gridpcb.readers.table import Table
 
 ZERO_KEYS = {"NA": "not applicable", "NO": "not occurring", "IE": "included elsewhere", "NR": "not relevant"}
@@ -59,6 +59,8 @@ def parse_mix(text: str) -> dict[str, float]:
     weights: dict[str, float] = {}
     for item in re.split(r"[\s;]+", text.strip()):
         name, _, weight = item.partition(":")
+        if "," in weight and is_two_way(weight):
+            raise InputError(f"the weight {weight} can be read in two ways. Write it with no comma.")
         weights[name] = weights.get(name, 0) + number(weight)
     whole = sum(weights.values())
     if min(weights.values()) < 0 or whole == 0:

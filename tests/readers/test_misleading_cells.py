@@ -59,3 +59,8 @@ def test_a_form_is_not_counted_as_its_symbol(whole, part):
 def test_cobalt_is_not_carbon_monoxide(cobalt, named, expected):
     both = totals({"pollutant": "CO", "source": "a"}, {"pollutant": cobalt, "source": "b", "emission": 7})
     assert toy(totals=both, pollutants=[named]).budget.total_kg.tolist() == expected
+
+
+def test_a_weight_in_a_mix_that_may_have_thousands_is_refused():
+    with pytest.raises(InputError, match="1,200 can be read in two ways"):
+        toy(totals=totals(made="1975:1,200 1980:800"))
