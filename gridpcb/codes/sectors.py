@@ -38,6 +38,7 @@ _EVAPORATING = (EQUIPMENT_CODE, LANDFILL_CODE)
 NATIONAL_TOTAL = sum_labels.NATIONAL_TOTAL
 _SECTOR_LETTER = re.compile(r"gnfr(?P<letter>[a-m])")
 _LEVELS = re.compile(r"(\d+)([A-Z])(\d*)([a-z]?)")  # 1, A, 2 and g
+_ENDS_IN_NUMERAL = re.compile(r"\d[a-z][iv]+$")
 _MOST_NAMES = 65_536  # that are remembered
 _ALL = "all"
 
@@ -158,8 +159,15 @@ def codes_under(source: str) -> frozenset[str]:
     if category:
         return frozenset(chain.from_iterable(map(codes_under, category.present)))
     if looks_like_nfr(source):
-        return frozenset(code for code in sectors if code.startswith(source))
+        return frozenset(code for code in sectors if _is_in_group(code, source))
     return frozenset(code for code, sector in sectors.items() if sector == source)
+
+
+def _is_in_group(code: str, group: str) -> bool:
+    """A Roman numeral is read whole: 1A3di holds 1A3di(ii), but not 1A3dii."""
+    if _ENDS_IN_NUMERAL.search(group):
+        return code.startswith(f"{group}(")
+    return code.startswith(group)
 
 
 @cache

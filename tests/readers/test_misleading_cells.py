@@ -64,3 +64,9 @@ def test_cobalt_is_not_carbon_monoxide(cobalt, named, expected):
 def test_a_weight_in_a_mix_that_may_have_thousands_is_refused():
     with pytest.raises(InputError, match="1,200 can be read in two ways"):
         toy(totals=totals(made="1975:1,200 1980:800"))
+
+
+@pytest.mark.parametrize("codes", [("1A3di", "1A3dii"), ("1A3ai", "1A3aii(i)")])
+def test_a_roman_one_does_not_hold_a_roman_two(codes):
+    result = toy(totals=totals({"source": codes[0]}, {"source": codes[1], "emission": 7}))
+    close(kg(result).sum(), 107)
