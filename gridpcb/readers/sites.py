@@ -45,7 +45,7 @@ _PLAIN = Layout(
         "closed": ["closure year", "closing year", "year closed"],
         "status": ["operating status", "operational status", "plant status", "site status", "facility status"],
         "fuel": ["primary fuel", "fuel type"],
-        "stack_height": ["chimney height"],
+        "stack_height": ["chimney height", "stack_height_m"],
         "height_class": [],
         "state": [],
         "profile": [],

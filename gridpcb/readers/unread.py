@@ -44,6 +44,7 @@ _TOPICS = [
     _Topic(pattern=r"medium|media|compartment|pathway|air|water", settled_by=("medium",), only_for=("emission",)),
     _Topic(pattern=r"fuels?|technology", settled_by=("emission", "fuel"), only_for=("capacity", "weight")),
     _Topic(pattern=r"capacit(?:y|ies)|mw\w*|size|weight", settled_by=("emission",), only_for=("capacity",)),
+    _Topic(pattern=r"(?:stack|chimney) height", settled_by=("stack_height",), only_for=("stack_height",)),
     _Topic(pattern=r"amount|quantity|value|menge", only_for=("emission",)),
 ]
 _FACTOR = _Topic(pattern="factors?")

@@ -1,7 +1,7 @@
 """Cells that look like something that they are not."""
 
 import pytest
-from helpers import close, kg, landfills, said, totals, toy
+from helpers import close, kg, landfills, said, sites, totals, toy
 
 from gridpcb import InputError
 
@@ -70,3 +70,11 @@ def test_a_weight_in_a_mix_that_may_have_thousands_is_refused():
 def test_a_roman_one_does_not_hold_a_roman_two(codes):
     result = toy(totals=totals({"source": codes[0]}, {"source": codes[1], "emission": 7}))
     close(kg(result).sum(), 107)
+
+
+def test_a_stack_height_with_its_unit_at_the_end_is_read_or_named():
+    works = {"totals": totals(source="2C1"), "heights": "emep"}
+    plain = toy(sites=sites(source="2C1", stack_height=5), **works)
+    in_metres = toy(sites=sites(source="2C1", stack_height_m=5), **works)
+    close(in_metres.dataset.pcb.values, plain.dataset.pcb.values)
+    assert said(toy(sites=sites(source="2C1", stack_height_ft=5), **works), "not read", "stack_height_ft")
