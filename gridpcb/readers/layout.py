@@ -95,7 +95,7 @@ class Layout:
     columns: Spellings
     required: Sequence[str]
     dispensable: Sequence[str] = ()  # these stay unread where several headers could stand for one
-    reads_other_columns: bool = False  # whether its reader has a use for every column that is not listed
+    reads_other_columns: bool = False  # whether its reader itself uses, or warns of, the columns that are not listed
 
     def plus(self, spellings: Spellings) -> "Layout":
         """The layout with more headers, which rank below those that it has."""

@@ -22,7 +22,7 @@ _COLUMNS = {
     "source": ["sector", "nfr", "nfr code", "gnfr"],
     "country": ["country code", "country name", "iso", "iso2", "iso3", "region"],
 }
-_LAYOUT = Layout("time factors", _COLUMNS, ["period", "index", "factor"])
+_LAYOUT = Layout("time factors", _COLUMNS, ["period", "index", "factor"], reads_other_columns=True)
 _REMARKS = ("note", "notes", "comment", "comments", "reference", "description")
 _EVERY_COUNTRY = ""
 _INDICES = {"month": range(1, 13), "weekday": range(1, 8), "hour": range(24)}
