@@ -2,9 +2,9 @@
 
 import os
 import sqlite3
+import threading
 from contextlib import closing
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +28,7 @@ _MOST_LATITUDE = 90.001
 _MOST_LONGITUDE = 360.001
 _HEADER_BYTES = 8
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
+_of_thread = threading.local()
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,14 @@ def bundled_path() -> Path:
     return data_path("boundaries", "countries.gpkg")
 
 
-@cache
 def bundled_shapes() -> Shapes:
+    """Each thread has its own. Callers prepare them, and a prepared shape that two threads use can crash GEOS."""
+    if not hasattr(_of_thread, "shapes"):
+        _of_thread.shapes = _read_bundled()
+    return _of_thread.shapes
+
+
+def _read_bundled() -> Shapes:
     return Shapes(
         territory=_bundled_layer("territory"),
         land=_bundled_layer("land"),
