@@ -2,8 +2,12 @@
 
 import os
 import re
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 from xml.etree import ElementTree
 
 import rasterio
@@ -16,6 +20,18 @@ _SOURCE_TAGS = ("SourceFilename", "SourceDataset")
 _IN_ARCHIVE = re.compile(r"/vsi(zip|tar|gzip)/\{?(?P<file>[^}]+).*")
 _SUBDATASET = re.compile(r'\w{2,}:(\d+:)?"?(?P<file>(\w:)?[^":]+).*')  # as NETCDF:"people.nc":count
 _VIRTUAL = re.compile(r"vrt://(?P<file>[^?]+).*")
+_FILTERS_LOCK = threading.RLock()  # all threads share the filters of warnings
+
+
+@contextmanager
+def opened_raster(name: str, if_unplaced: Literal["error", "ignore"]) -> Iterator[DatasetReader]:
+    """``if_unplaced`` is what becomes of rasterio's warning that a raster is not georeferenced."""
+    with (
+        _FILTERS_LOCK,
+        warnings.catch_warnings(action=if_unplaced, category=NotGeoreferencedWarning),
+        rasterio.open(name) as dataset,
+    ):
+        yield dataset
 
 
 def files_behind(dataset: DatasetReader, label: str) -> tuple[str, ...]:
@@ -32,7 +48,7 @@ def files_behind(dataset: DatasetReader, label: str) -> tuple[str, ...]:
 def _parts_of_file(name: str) -> list[str]:
     """A tile need not be georeferenced, and most sidecars are no rasters."""
     try:
-        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning), rasterio.open(name) as dataset:
+        with opened_raster(name, if_unplaced="ignore") as dataset:
             return _parts(dataset)
     except RasterioError:
         return []

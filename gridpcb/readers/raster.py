@@ -1,14 +1,12 @@
 """Population and proxy rasters: anything GDAL reads, NetCDF, and DataArrays."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
@@ -19,7 +17,7 @@ from gridpcb.core.types import RasterSource
 from gridpcb.readers import netcdf
 from gridpcb.readers.cf_context import as_dataset
 from gridpcb.readers.cf_raster import labelled_surface
-from gridpcb.readers.gdal_files import files_behind
+from gridpcb.readers.gdal_files import files_behind, opened_raster
 from gridpcb.readers.gdal_pixels import FilePixels, band_number, small_block_cache
 from gridpcb.readers.raster_options import POPULATION, PROXY, Contents, Stated
 from gridpcb.readers.vector import zip_member
@@ -131,7 +129,7 @@ def _own_crs(dataset: DatasetReader) -> str | None:
 def _georeferenced(name: str, label: str) -> Iterator[DatasetReader]:
     """Open a raster, and put GDAL's complaints into the user's terms."""
     try:
-        with warnings.catch_warnings(action="error", category=NotGeoreferencedWarning), rasterio.open(name) as dataset:
+        with opened_raster(name, if_unplaced="error") as dataset:
             yield dataset
     except NotGeoreferencedWarning:
         raise InputError(f"{label} does not say where its pixels lie. Use a georeferenced raster.") from None
