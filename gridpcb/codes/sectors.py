@@ -245,13 +245,13 @@ class SourceNames:
 
     def lineage(self, source: str) -> list[str]:
         """The keys of the source, of its NFR code and of its sector."""
-        code = self.code(source) or source
+        code = self.code(source)
         sector = self.sector(source) or source
         return [source_key(name) for name in (source, code, sector)]
 
     def ancestry(self, source: str) -> list[str]:
         """The lineage with the parent codes, such as 1A, each placed by how many codes it holds."""
-        code = self.code(source) or source
+        code = self.code(source)
         wider = sorted([self.sector(source) or source, *_parents(code)], key=lambda name: len(codes_of_group(name)))
         return [source_key(name) for name in (source, code, *wider)]
 

@@ -5,7 +5,7 @@ import os
 import re
 
 from gridpcb.core.errors import InputError
-from gridpcb.readers.netcdf import metres_in
+from gridpcb.readers.netcdf import SAME_LENGTH, metres_in
 from gridpcb.spatial.fitting import CellSize
 from gridpcb.spatial.projection import LONLAT, Projection
 
@@ -17,7 +17,6 @@ _CRS_AND_SIZE = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _DEGREES = re.compile(r"°|deg(rees?)?")
-_SAME_UNIT = 1e-5  # relative; the two kinds of foot differ by less
 _MOST_DEGREES = 90
 _SIZES = (1e-9, 1e7)  # the least and the greatest, in any unit of a CRS
 
@@ -66,6 +65,6 @@ def _to_crs_unit(unit: str, projection: Projection, text: str) -> float:
     metres = metres_in(unit)
     if metres is None:
         raise InputError(f"The CRS of the grid {text!r} is projected. Give the size in km, m or ft, {_EXAMPLES}.")
-    if math.isclose(metres, projection.metres_per_unit, rel_tol=_SAME_UNIT):
+    if math.isclose(metres, projection.metres_per_unit, rel_tol=SAME_LENGTH):
         return 1
     return metres / projection.metres_per_unit

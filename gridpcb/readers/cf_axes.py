@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _EVEN = 0.01  # the part of a step by which a pixel centre may be off its place
-_SAME_UNIT = 1e-5  # relative; the two kinds of foot differ by less
 _FOOT = 0.3048  # m
 _ANGLE = re.compile(r"deg|°|^(1|-|none|unknown|)$")  # or no unit at all
 
@@ -120,9 +119,9 @@ def _to_crs_unit(coordinate: "xr.DataArray", crs: pyproj.CRS, label: str) -> flo
         if not _ANGLE.search(units.lower()):
             warn(f"{label}: {coordinate.name} is in {units!r}, but is read in the unit of its CRS, {crs.name}.")
         return 1
-    is_same = np.isclose(metres, axis_unit(crs), rtol=_SAME_UNIT, atol=0)
+    is_same = np.isclose(metres, axis_unit(crs), rtol=netcdf.SAME_LENGTH, atol=0)
     # Some writers label every projected axis as metres, also where the CRS is in feet.
-    is_mislabelled = metres == 1 and np.isclose(axis_unit(crs), _FOOT, rtol=_SAME_UNIT)
+    is_mislabelled = metres == 1 and np.isclose(axis_unit(crs), _FOOT, rtol=netcdf.SAME_LENGTH)
     if is_same or is_mislabelled:
         return 1
     return metres / axis_unit(crs)

@@ -6,9 +6,10 @@ from gridpcb.codes.congeners import COUNT, congener_number
 from gridpcb.codes.text import slug
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import TableSource
+from gridpcb.readers.layout import Layout
 from gridpcb.readers.opening import read_one
 from gridpcb.readers.reading import Reading
-from gridpcb.readers.table import Layout, Table
+from gridpcb.readers.table import Table
 
 SLACK = 0.02  # how far rounding may carry a printed profile's sum from 1
 _LEAST_PERCENT = 10  # beside percentages, a smaller sum is taken for one of fractions

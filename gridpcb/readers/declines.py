@@ -7,9 +7,9 @@ import pandas as pd
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.codes.sectors import source_name
+from gridpcb.readers.layout import Layout
 from gridpcb.readers.opening import read_one
 from gridpcb.readers.reading import Reading
-from gridpcb.readers.table import Layout
 from gridpcb.schema.columns import SERIES_KEY, TOTAL_KEY
 
 _COLUMNS = ("year", "factor", "country", "source", "pollutant")

@@ -11,9 +11,10 @@ from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, Problems, warn
 from gridpcb.core.resources import shipped_table
 from gridpcb.core.types import TableSource
+from gridpcb.readers.layout import Layout
 from gridpcb.readers.opening import read_one
 from gridpcb.readers.reading import Reading
-from gridpcb.readers.table import Layout, Table
+from gridpcb.readers.table import Table
 
 _COLUMNS = {
     "source": ["sector", "gnfr", "nfr", "nfr code"],

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.readers.sheets import decode
+from gridpcb.readers.decoding import decode
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import LONLAT, Projection
 
@@ -139,7 +139,7 @@ def _warn_of_mcip(entry: _ProjectionEntry, label: str) -> None:
 
 def _griddesc_entries(path: Path) -> tuple[dict[str, _ProjectionEntry], dict[str, _GridEntry]]:
     """Projections have a name and six numbers; grids have two names and seven."""
-    text = decode(path.read_bytes(), str(path))[0]
+    text = decode(path.read_bytes(), str(path)).text
     projections = {}
     grids = {}
     for names, numbers in _records(text):

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Labelled: TypeAlias = "xr.DataArray | xr.Dataset"
 
+SAME_LENGTH = 1e-5  # relative; the two kinds of foot differ by less
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _LEAST_CACHE = 1024  # bytes
 _AXES = {

@@ -16,6 +16,7 @@ from gridpcb.readers.ceip import FIELDS, read_ceip_rows
 from gridpcb.readers.features import FeatureOptions, Features, read_features
 from gridpcb.readers.raster import read_proxy_surface
 from gridpcb.readers.reading import Reading
+from gridpcb.readers.sheets import GZIP_START
 from gridpcb.readers.vector import ZIPPED_VECTORS, is_vector
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface
@@ -70,7 +71,7 @@ def _heading(path: Path) -> str:
     """The start of a file, in upper case and without the zero bytes of UTF-16."""
     with open(path, "rb") as file:
         start = file.read(_HEADING_BYTES)
-    if start.startswith(b"\x1f\x8b"):
+    if start.startswith(GZIP_START):
         try:
             with gzip.open(path) as unpacked:
                 start = unpacked.read(_HEADING_BYTES)

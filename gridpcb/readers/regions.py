@@ -14,9 +14,9 @@ from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Geometries
 from gridpcb.core.errors import InputError
 from gridpcb.core.types import ShapesSource
+from gridpcb.readers.layout import as_text
 from gridpcb.readers.shape_codes import known_fields
 from gridpcb.readers.shapes import bundled_shapes, opened, shapes_of
-from gridpcb.readers.table import as_text
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

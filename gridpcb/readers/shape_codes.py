@@ -10,7 +10,7 @@ from gridpcb.codes.countries import iso_code
 from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Texts
 from gridpcb.core.errors import InputError, listed, suggestion, warn
-from gridpcb.readers.table import as_text
+from gridpcb.readers.layout import as_text
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

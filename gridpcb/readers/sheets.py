@@ -17,11 +17,11 @@ from gridpcb.readers.workbooks import XLS_START, ZIP_START, read_book
 Row = Sequence[object]
 
 FEWER_ROWS = "Keep only the rows that you need."
+GZIP_START = b"\x1f\x8b"
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _LINES_TO_TELL_SEPARATOR = 300
-_GZIP_START = b"\x1f\x8b"
 
 
 @dataclass
@@ -43,7 +43,7 @@ def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
     raw = path.read_bytes()
     if raw.startswith((ZIP_START, XLS_START)):
         return _workbook(path, raw)
-    if raw.startswith(_GZIP_START):
+    if raw.startswith(GZIP_START):
         raw = _gunzipped(path, raw)
     limits.require(raw.count(b"\n"), limits.TABLE_ROWS, f"Rows in {path}", FEWER_ROWS)
     label = str(path)

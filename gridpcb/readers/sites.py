@@ -77,13 +77,10 @@ def read_sites(
                 titles = tuple(sorted(table.titles.values()))
                 register = registers.setdefault(titles, len(registers))
                 frame = _rows(table, points, selection, crs)
-                frames.append(
-                    frame.assign(
-                        file=len(frames), register=register, until=np.nan, gone_from=np.nan, facility=NO_FACILITY
-                    )
-                )
+                frames.append(frame.assign(file=len(frames), register=register))
     problems.raise_any()
     sites = pd.concat(frames, ignore_index=True)
+    sites = sites.assign(until=np.nan, gone_from=np.nan, facility=NO_FACILITY)  # later stages fill these in
     return columns.SITES.conform(sites), descriptions
 
 

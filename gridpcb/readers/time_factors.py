@@ -11,9 +11,10 @@ from gridpcb.codes.sectors import source_name
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.resources import shipped_table
 from gridpcb.core.types import TableSource
+from gridpcb.readers.layout import Layout, as_text
 from gridpcb.readers.opening import read_one
 from gridpcb.readers.reading import Reading
-from gridpcb.readers.table import Layout, Table, as_text
+from gridpcb.readers.table import Table
 
 _COLUMNS = {
     "period": [],

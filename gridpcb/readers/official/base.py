@@ -1,16 +1,25 @@
 """What the readers of totals and sites ask of an official layout."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import pandas as pd
 
 from gridpcb.codes import sectors
-from gridpcb.readers.layout import Layout, Spellings
+from gridpcb.codes.text import folded
+from gridpcb.readers.layout import Layout, Spellings, as_text
 from gridpcb.readers.reading import Reading, Selection
-from gridpcb.readers.sheets import Sheet
+from gridpcb.readers.sheets import Row, Sheet
 from gridpcb.readers.table import Table
+
+
+def value_beside(label: str, rows: Iterable[Row]) -> str:
+    """What stands beside a label such as "YEAR:" in the first column. ``label`` is folded."""
+    for row in rows:
+        if len(row) > 1 and folded(as_text(row[0])) == label:
+            return as_text(row[1])
+    return ""
 
 
 def _source_name(text: str) -> str:

@@ -2,11 +2,10 @@
 
 from typing import ClassVar
 
-from gridpcb.codes.text import folded
 from gridpcb.core.errors import warn
 from gridpcb.readers import opening
 from gridpcb.readers.layout import Layout, Spellings, as_text
-from gridpcb.readers.official.base import OfficialLayout, SiteRules
+from gridpcb.readers.official.base import OfficialLayout, SiteRules, value_beside
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.sheets import Sheet
 from gridpcb.readers.table import Table
@@ -48,12 +47,9 @@ def _has_the_header(sheet: Sheet) -> bool:
 
 
 def _stated(sheet: Sheet, key: str) -> str:
-    """The value beside a label such as "YEAR:"."""
-    for row in sheet.rows[:_HEADER_ROWS]:
-        is_label = len(row) > 1 and as_text(row[0]).endswith(":")
-        if is_label and folded(as_text(row[0])) == key:
-            return as_text(row[1])
-    return ""
+    """The colon tells a label from the header of a column."""
+    labelled = [row for row in sheet.rows[:_HEADER_ROWS] if row and as_text(row[0]).endswith(":")]
+    return value_beside(key, labelled)
 
 
 def _fill_country(table: Table, selection: Selection) -> None:

@@ -11,7 +11,7 @@ from gridpcb.codes.sectors import NATIONAL_TOTAL, source_name
 from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, warn
 from gridpcb.readers.layout import Layout, as_text
-from gridpcb.readers.official.base import OfficialLayout
+from gridpcb.readers.official.base import OfficialLayout, value_beside
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.sheets import Row, Sheet
 from gridpcb.readers.table import Table
@@ -121,16 +121,8 @@ def _pollutant_columns(names: Row, units: Row) -> list[_Column]:
     return columns
 
 
-def _stated(sheet: Sheet, top: int, key: str) -> str:
-    """The value beside a label such as "YEAR:", above the table."""
-    for row in sheet.rows[:top]:
-        if len(row) > 1 and folded(as_text(row[0])) == key:
-            return as_text(row[1])
-    return ""
-
-
 def _year(sheet: Sheet, top: int) -> str:
-    stated = _stated(sheet, top, "year")
+    stated = value_beside("year", sheet.rows[:top])
     name = sheet.name.strip()
     if not stated:
         return name
@@ -140,7 +132,7 @@ def _year(sheet: Sheet, top: int) -> str:
 
 
 def _country(sheet: Sheet, top: int, selection: Selection) -> str:
-    stated = _stated(sheet, top, "country")
+    stated = value_beside("country", sheet.rows[:top])
     known = selection.regions.find(stated)
     if known:
         return known
