@@ -1,8 +1,8 @@
 """CSV in which users' text stays text."""
 
 import csv
-import io
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,17 +11,18 @@ from gridpcb.core.arrays import Floats, Texts
 from gridpcb.core.guard import Output
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_BOTH_BREAKS = "\r\n"  # the csv module quotes a cell only for the line breaks with which it ends its own rows
 
 
 def csv_text(frame: pd.DataFrame, *, sep: str = ",", header: bool = True, lineterminator: str = "\n") -> str:
     """CSV in which no text can be taken for a formula: such a cell gains a leading apostrophe."""
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=sep, lineterminator=lineterminator)
+    lines: list[str] = []
+    writer = csv.writer(SimpleNamespace(write=lines.append), delimiter=sep, lineterminator=_BOTH_BREAKS)
     if header:
-        writer.writerow(frame.columns)
+        writer.writerow(map(_guarded, frame.columns))
     columns = [_cells(column) for _, column in frame.items()]
     writer.writerows(zip(*columns, strict=True))
-    return text.getvalue()
+    return "".join(line.removesuffix(_BOTH_BREAKS) + lineterminator for line in lines)
 
 
 def _cells(column: pd.Series) -> list[object]:

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import sites, toy
 
+import gridpcb
 from gridpcb.core.csv import csv_text
 
 COLUMNS = {
@@ -39,3 +41,14 @@ def test_floats_of_any_size_keep_their_spelling():
 def test_formulas_stay_text_in_any_kind_of_column(dtype):
     frame = pd.DataFrame({"name": pd.Series(["=1+1", "-x", "=1+1", "plain"], dtype=dtype)})
     assert csv_text(frame) == "name\n'=1+1\n'-x\n'=1+1\nplain\n"
+
+
+def test_a_header_stays_text_and_a_carriage_return_ends_no_row():
+    assert csv_text(pd.DataFrame({"=name": ["a\r=b"], "kg": [1]})) == '\'=name,kg\n"a\r=b",1\n'
+
+
+def test_names_with_a_carriage_return_come_back_from_a_file(tmp_path):
+    toy(sites=sites(name="old\rworks"), measure={"cut": 0.5, "name": "a\rhalf"}, output=tmp_path / "out.nc")
+    stored = gridpcb.open(tmp_path / "out.nc").gridpcb
+    assert stored.sites[["name", "kg"]].to_numpy().tolist() == [["old\rworks", 15]]
+    assert stored.budget.total_kg.tolist() == [50]
