@@ -82,8 +82,11 @@ def _lookups(scenario: Scenario, inputs: Inputs) -> Lookups:
         is_users_population=scenario.population is not None,
         proxies=Proxies(parts=inputs.proxies, placer=placer),
     )
+    catchments = Catchments(
+        surface=inputs.population, shapes=inputs.shapes, grid=inputs.grid, inside_grid=inputs.inside_grid
+    )
     return Lookups(
-        served=Catchments(inputs.population, inputs.shapes).served,
+        served=catchments.served,
         holding=surfaces.proxies.holding,
         spread=Spreader(placer=placer, surfaces=surfaces).spread,
     )

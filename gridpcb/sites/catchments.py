@@ -1,5 +1,6 @@
 """The people that each site serves: those of its country to whom it is the nearest, on the globe."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import product
 from typing import NamedTuple
@@ -9,9 +10,9 @@ import shapely
 
 from gridpcb.core.arrays import Floats, unit_vectors
 from gridpcb.readers.shapes import Shapes
-from gridpcb.spatial.grid import whole_world
+from gridpcb.spatial.grid import Grid, whole_world
 from gridpcb.spatial.overlay import overlay
-from gridpcb.spatial.projection import METRES_PER_DEGREE
+from gridpcb.spatial.projection import METRES_PER_DEGREE, polygonal
 from gridpcb.spatial.surface import Surface, even_surface
 
 _STEPS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25)  # degrees
@@ -30,12 +31,14 @@ class _Cells(NamedTuple):
     step: float  # degrees
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Catchments:
     """People are summed exactly in small cells. A cell that may straddle two catchments is split 4 by 4."""
 
     surface: Surface
     shapes: Shapes
+    grid: Grid
+    inside_grid: Collection[str]  # countries whose totals cover only their part inside the grid
     _cells: dict[str, _Cells] = field(default_factory=dict)
 
     def served(self, country: str, lon: Floats, lat: Floats) -> Floats:
@@ -51,14 +54,21 @@ class Catchments:
 
     def _populated_cells(self, country: str) -> _Cells:
         """Where the raster holds nobody in the country, its land area stands in."""
-        territory = self.shapes.territory[country]
+        territory = self._within_total(self.shapes.territory[country], country)
         step = self._step(territory)
-        grid = whole_world(step)
-        people = overlay(self.surface, [territory], grid).inside
+        fine = whole_world(step)
+        people = overlay(self.surface, [territory], fine).inside
         if not people.nnz:
-            people = overlay(even_surface(), [self.shapes.land[country]], grid).inside
-        lon, lat = grid.centres(people.indices)
+            land = self._within_total(self.shapes.land[country], country)
+            people = overlay(even_surface(), [land], fine).inside
+        lon, lat = fine.centres(people.indices)
         return _Cells(lon=lon, lat=lat, people=people.data, step=step)
+
+    def _within_total(self, shape: shapely.Geometry, country: str) -> shapely.Geometry:
+        """People beyond the grid have no part in a total that covers only the grid."""
+        if country not in self.inside_grid:
+            return shape
+        return polygonal(shape.intersection(self.grid.outline))
 
     def _step(self, territory: shapely.Geometry) -> float:
         """The finest cell size that is no finer than the raster, and does not make too many cells."""

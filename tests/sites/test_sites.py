@@ -188,3 +188,19 @@ def test_sites_with_no_source_draw_on_what_the_others_leave():
     result = toy(totals=NFR, sites=sites({"source": "", "emission": 40}, {"source": "1A1a", "emission": 20}))
     assert by_source(result, "sites_kg") == {"1A1a": 20, "2C1": 10, "2K": 30}
     assert not said(result, "exceed")
+
+
+@pytest.mark.parametrize(
+    ("row", "inside_grid", "expected"),
+    [([10, 30, 60], False, [10, 90]), ([10, 30, 60], True, [25, 75]), ([0, 0, 60], True, [50, 50])],
+)
+def test_landfills_serve_only_the_people_that_their_total_covers(row, inside_grid, expected):
+    # The third column lies beyond the grid. With nobody on the grid, its two equal halves of land count.
+    result = toy(
+        totals=totals(source="landfill"),
+        sites=landfills({"lon": 10.5}, {"lon": 11.5}),
+        population=people([row, [0, 0, 0]]),
+        boundaries=shapes(A=(10, 50, 13, 52)),
+        inside_grid=inside_grid,
+    )
+    close(kg(result), [expected, [0, 0]])
