@@ -108,11 +108,21 @@ def _anchored_text(key: str, text: str, folder: Path) -> str:
         return _within(folder, text)
     if key == "within" and not is_box(text):
         return _within(folder, text)
-    if key in _PROXY_KEYS and text != POPULATION:
-        return _within(folder, text)
+    if key in _PROXY_KEYS:
+        return _anchored_proxy(text, folder)
     if key == "grid" and text.lower() not in grid_names() and grid_file(_within(folder, text)):
         return _within(folder, text)
     return text
+
+
+def _anchored_proxy(text: str, folder: Path) -> str:
+    """The word for population stays as it is, and ``./population`` stays a path."""
+    if text == POPULATION:
+        return text
+    path = _within(folder, text)
+    if path == POPULATION:
+        return os.path.join(os.curdir, path)
+    return path
 
 
 def _within(folder: Path, text: str) -> str:
@@ -133,14 +143,17 @@ def proxy_source(proxy: Proxy) -> tuple[object, int | str | None]:
     """The file or object, or None for population; and the band, sector or column that is chosen in it."""
     source = proxy.given
     entry = proxy.weight or proxy.band
-    if not isinstance(source, str) or os.path.exists(source):
+    if not isinstance(source, str):
         return source, entry
-    if source == POPULATION:
+    if source == POPULATION:  # even where the working folder holds something of that name
         return None, None
     file, _, name = source.rpartition(":")
-    if file and os.path.exists(os.path.expanduser(file)):
-        return file, name
-    return source, entry
+    ends_in_name = not os.path.exists(source) and os.path.exists(os.path.expanduser(file))
+    if not ends_in_name:
+        return source, entry
+    if entry is not None and str(entry) != name:
+        raise InputError(f"The proxy {source} chooses {name!r}, but its band or weight is {entry!r}. Give one of them.")
+    return file, name
 
 
 def inputs_of(scenario: Scenario) -> list[object]:

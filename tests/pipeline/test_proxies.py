@@ -172,3 +172,20 @@ def test_random_features_keep_every_kilogram(seed, grid):
     result = by_proxy(features(*geometry, weight=random.random(3)), grid=grid, **TWO)
     assert_closed(result.budget)
     close(yearly(result) + result.budget.outside_kg.sum(), 200)
+
+
+def test_the_word_population_is_no_folder_of_that_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "population").mkdir()
+    (tmp_path / "population" / "x.txt").write_text(CEIP_HEADER + "AT;2020;N14 B_Industry;PCB;10.05;50.05;kg;1\n")
+    (tmp_path / "run.toml").write_text('[proxies]\nx = "./population"\n')
+    close(kg(by_proxy("population")), [[10, 20], [30, 40]])
+    close(kg(toy(scenario="run.toml", totals=totals(source="x"))), [[100, 0], [0, 0]])
+
+
+def test_two_choices_of_a_proxys_weight_must_agree(tmp_path):
+    (tmp_path / "points.csv").write_text("lon,lat,MW,tonnes\n10.5,50.5,1,3\n11.5,51.5,3,1\n")
+    file = f"{tmp_path / 'points.csv'}:MW"
+    close(kg(by_proxy({"file": file, "weight": "MW"})), [[25, 0], [0, 75]])
+    with pytest.raises(InputError, match="Give one of them"):
+        by_proxy({"file": file, "weight": "tonnes"})
