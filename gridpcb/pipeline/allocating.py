@@ -98,7 +98,7 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
         )
         remainders.allocate(allocator, _with_proxy(allocator, proxy_of, inputs, lookups))
     allocation = allocator.close()
-    declines.report()
+    declines.report(sources)
     if allocation.ledger.empty:
         raise InputError(f"The totals hold nothing for {listed(inventory.years)}. Choose other --years.")
     return Allocated(allocation=allocation, sites=sites, proxy_of=proxy_of)

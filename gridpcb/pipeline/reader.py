@@ -44,7 +44,7 @@ from gridpcb.spatial.grid import Grid, whole_world
 from gridpcb.spatial.surface import Surface
 from gridpcb.species.names import SpeciesRequest
 from gridpcb.species.profiles import CongenerProfiles, profile_from_aroclors
-from gridpcb.totals.rules import Rule, rules_of
+from gridpcb.totals.rules import Rule, rules_of, warn_of_idle_keys
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -139,13 +139,18 @@ class Reader:
         return ProxyPart(source=source, map=proxy, share=share)
 
     def decline_rules(self, selection: Selection) -> list[Rule]:
+        blocks = self.scenario.decline
+        if self.scenario.phase_out:
+            blocks = [Decline(phase_out=self.scenario.phase_out), *blocks]
         rules = []
-        for block in [Decline(phase_out=self.scenario.phase_out), *self.scenario.decline]:
+        for block in blocks:
             with self.problems.attempt():
                 table = []
                 if block.table is not None:
                     table = read_decline_table(block.table, selection.regions, self.scenario.reading())
-                rules += rules_of(block, table, selection.regions, selection.source_names, self.scenario.wind_down)
+                own = rules_of(block, table, selection.regions, selection.source_names, self.scenario.wind_down)
+                warn_of_idle_keys(block, own)
+                rules += own
         return rules
 
     def cuts(self, selection: Selection) -> list[Cut]:

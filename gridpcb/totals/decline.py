@@ -1,14 +1,14 @@
 """Apply the rules of decline to series, and keep account of what they did."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers, Texts
-from gridpcb.core.errors import listed, warn
+from gridpcb.core.errors import listed, suggestion, warn
 from gridpcb.totals.curves import Curve, Series
 from gridpcb.totals.rules import Rule, closest
 
@@ -51,7 +51,12 @@ class Declines:
     def _apply_curve(self, series: Series, years: Integers, declined: Declined) -> None:
         rule = self._closest(self._curves, series)
         is_later = years > series.base
-        if rule is None or rule.curve is None or not is_later.any():
+        if rule is None:
+            return
+        if rule.curve is None:
+            self._used.add(rule.text)
+            return
+        if not is_later.any():
             return
         fall = rule.curve.fall(series, years[is_later].astype(float))
         declined.factors[is_later] = fall.factors
@@ -74,14 +79,25 @@ class Declines:
         declined.rules[has_ended] = rule.text
         self._used.add(rule.text)
 
-    def report(self) -> None:
-        """Warn of the curves' remarks, and of rules that changed nothing."""
+    def report(self, sources: Collection[str]) -> None:
+        """Warn of the curves' remarks, and of rules and names that changed nothing. ``sources`` are the run's."""
         for remark, names in self._remarks.items():
             warn(f"{remark}: {listed(names, 5)}.")
-        curves = [rule for rule in self._curves if rule.curve]
-        idle = [rule.text for rule in curves + self._phase_outs if rule.text not in self._used]
+        rules = [rule for rule in self._curves + self._phase_outs if not rule.is_plain_none]
+        idle = [rule.text for rule in rules if rule.text not in self._used]
         if idle:
             warn(
                 f"The decline {listed(idle)} changes nothing: no total that it names has a year of this run after its "
                 "last given year. Given years are never altered."
             )
+        self._warn_of_unknown_sources([rule for rule in rules if rule.text in self._used], sources)
+
+    def _warn_of_unknown_sources(self, used: list[Rule], sources: Collection[str]) -> None:
+        """A rule that applies to one of its sources would hide a slip in the name of another."""
+        named = [name for rule in used for name in rule.sources]
+        if not named:
+            return
+        known = {key for source in sources for key in self.names.ancestry(source)}
+        unknown = [name for name in named if known.isdisjoint(self.names.spellings(name))]
+        if unknown:
+            warn(f"decline: this run has no source {listed(map(repr, unknown))}.{suggestion(unknown[0], sources)}")

@@ -8,9 +8,10 @@ from typing import NamedTuple
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_key
 from gridpcb.codes.sectors import SourceNames
+from gridpcb.core.errors import warn
 from gridpcb.readers.declines import TableCurve
 from gridpcb.scenario.blocks import Decline
-from gridpcb.totals.curves import Curve, Tabulated, parse_curve
+from gridpcb.totals.curves import Curve, Stock, Tabulated, parse_curve
 
 
 class Rank(NamedTuple):
@@ -73,6 +74,13 @@ class Rule:
     scopes: tuple[Scope, ...]  # a table's rule has two: that of its block, and that of its rows
     curve: Curve | None = None
     phase_out: int | None = None
+    sources: tuple[str, ...] = ()  # as its block spells them
+
+    @property
+    def is_plain_none(self) -> bool:
+        """Whether it only says that nothing declines, and so is not meant to change anything."""
+        names_some = any(scope.countries or scope.pollutants or scope.sources for scope in self.scopes)
+        return self.curve is None and self.phase_out is None and not names_some
 
     def rank(self, country: str, pollutant: str, lineage: list[str]) -> Rank | None:
         whole = Rank()
@@ -89,19 +97,32 @@ def rules_of(
 ) -> list[Rule]:
     """``table`` holds the curves of the file that the block names, if it names one."""
     scope = Scope.of(block.country, block.pollutant, block.source, regions, names)
+    sources = tuple(block.source)
     rules = []
     if block.phase_out:
         text = _described(f"phase-out in {block.phase_out}", block)
-        rules.append(Rule(text=text, scopes=(scope,), phase_out=block.phase_out))
+        rules.append(Rule(text=text, scopes=(scope,), phase_out=block.phase_out, sources=sources))
     if block.rule is None:
         return rules
     text = _described(block.rule, block)
     if block.table is None:
-        rules.append(Rule(text=text, scopes=(scope,), curve=parse_curve(block.rule, block.last_made, wind_down)))
+        curve = parse_curve(block.rule, block.last_made, wind_down)
+        rules.append(Rule(text=text, scopes=(scope,), curve=curve, sources=sources))
     for rows in table:
         own_scope = Scope.of([rows.country], [rows.pollutant], [rows.source], regions, names)
-        rules.append(Rule(text=text, scopes=(scope, own_scope), curve=Tabulated(rows.points, rows.label)))
+        curve = Tabulated(rows.points, rows.label)
+        rules.append(Rule(text=text, scopes=(scope, own_scope), curve=curve, sources=sources))
     return rules
+
+
+def warn_of_idle_keys(block: Decline, rules: Sequence[Rule]) -> None:
+    """``rules`` are the block's own. It takes none from a wider block, though a user may expect that."""
+    name = _described("block", block)
+    has_stock = any(isinstance(rule.curve, Stock) for rule in rules)
+    if block.last_made and not has_stock:
+        warn(f"last_made changes nothing in the decline {name}. Give that block the rule 'stock'.")
+    elif not rules:
+        warn(f"The decline {name} has no rule, and changes nothing. To exempt what it names, give the rule 'none'.")
 
 
 def _described(rule: str, block: Decline) -> str:

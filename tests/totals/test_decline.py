@@ -186,3 +186,28 @@ def test_stock_has_no_cliff_in_the_base_year(made):
 def test_unknown_totals_are_counted_in_good_grammar(sources, words):
     unknown = [{"source": source, "emission": "NE"} for source in sources]
     assert said(toy(totals=totals({"source": "2K"}, *unknown)), words)
+
+
+@pytest.mark.parametrize(
+    ("block", "words"),
+    [
+        ({"rule": "none", "source": "capacitrs"}, ["none for capacitrs", "changes nothing"]),
+        ({"rule": "none", "pollutant": "PBC"}, ["none for PBC", "changes nothing"]),
+        ({"rule": "rate:1%", "source": "paint,capacitrs"}, ["no source 'capacitrs'", "Did you mean 'capacitors'"]),
+        ({"phase_out": 2005, "source": "paint,capacitrs"}, ["no source 'capacitrs'"]),
+        ({"source": "capacitors"}, ["block for capacitors has no rule"]),
+        ({"source": "capacitors", "last_made": 1980}, ["last_made changes nothing"]),
+    ],
+)
+def test_a_block_that_misses_its_aim_says_so(block, words):
+    result = declined(["half-life:10", block], 2010, {"source": "capacitors"}, {"source": "paint"})
+    close(result.budget.total_kg[0], 50)
+    assert said(result, *words)
+
+
+@pytest.mark.parametrize(
+    "blocks", ["none", ["rate:5%", {"rule": "none", "source": "2K"}], {"rule": "stock", "last_made": 1995}]
+)
+def test_a_block_that_meets_its_aim_says_nothing(blocks):
+    result = declined(blocks, 2010, {"source": "capacitors"}, {"source": "ships"})
+    assert not said(result, "changes nothing") and not said(result, "no source")
