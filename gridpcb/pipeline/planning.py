@@ -29,6 +29,7 @@ from gridpcb.species.names import SpeciesRequest
 from gridpcb.timing.profiles import Timing
 from gridpcb.totals import uncertainty
 from gridpcb.totals.notes import with_notes
+from gridpcb.totals.rules import Rule
 
 PART_OF_YEAR = "the whole year; the grids hold"  # how a budget's note begins where dates limit the grids
 
@@ -52,16 +53,18 @@ def take_inventory(scenario: Scenario, inputs: Inputs) -> Inventory:
     if not scenario.totals and not inputs.estimates:
         warn("No totals were given, and there is no estimate for this pollutant, so the run holds the sites alone.")
     elif not scenario.totals and not scenario.estimate:
-        _warn_of_tier_1(has_decline=bool(scenario.decline))
+        _warn_of_tier_1(inputs.decline_rules)
     inventory = build_inventory(inputs, has_reported=bool(scenario.totals), with_base_years=bool(scenario.decline))
     check_inventory(inventory, inputs.selection, inputs.shapes)
     return inventory
 
 
-def _warn_of_tier_1(has_decline: bool) -> None:
+def _warn_of_tier_1(rules: list[Rule]) -> None:
     scope = "for about 1990 and for product use (NFR 2K) alone"
-    if has_decline:
+    if any(rule.curve for rule in rules):
         scope = "for product use (NFR 2K) alone, and declined from their base year where the budget's note says so"
+    elif any(rule.phase_out for rule in rules):
+        scope = "for product use (NFR 2K) alone, and kept at the rate per person of about 1990 until any phase-out"
     warn(
         f"No totals were given, so these are the Guidebook's Tier 1 estimates: a rough default of quality E, {scope}. "
         "Reported totals can differ twentyfold or more; give them with --totals."

@@ -106,8 +106,17 @@ def test_the_wheel_runs_outside_the_checkout_with_no_network(tmp_path):
     close(kg(tmp_path / "out.nc").sum(), 63.06, rtol=0.005)
 
 
-@pytest.mark.parametrize(("decline", "words"), [(None, "for about 1990"), ("rate:5%", "declined from")])
-def test_the_warning_of_tier_1_tells_whether_it_was_declined(decline, words):
-    result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,1", decline=decline)
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({}, "for about 1990"),
+        ({"decline": "none"}, "for about 1990"),
+        ({"decline": "rate:5%"}, "declined from"),
+        ({"phase_out": 2015}, "until any phase-out"),
+        ({"decline": {"phase_out": 2015}}, "until any phase-out"),
+    ],
+)
+def test_the_warning_of_tier_1_tells_whether_it_was_declined(options, words):
+    result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,1", **options)
     assert said(result, "Tier 1", words)
-    assert said(result, "Tier 1", "for about 1990") == (decline is None)
+    assert said(result, "Tier 1", "for about 1990") == (words == "for about 1990")
