@@ -69,7 +69,7 @@ def parse_dates(value: object) -> tuple[datetime.date, datetime.date]:
         last = datetime.date.fromisoformat(parts[-1].strip())
     except (ValueError, IndexError):
         raise ValueError(f"{value!r} is not a range of dates. Write 2019-07-01:2019-07-31.") from None
-    is_in_range = first.year >= FIRST_YEAR and last.year < LAST_YEAR
+    is_in_range = first.year >= FIRST_YEAR and last.year <= LAST_YEAR
     if len(parts) > 2 or last < first or not is_in_range:
         raise ValueError(f"{value!r} must be two dates in order, within {FIRST_YEAR} to {LAST_YEAR}.")
     return first, last

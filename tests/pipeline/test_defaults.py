@@ -7,7 +7,7 @@ import zipfile
 import numpy as np
 import pytest
 import shapely
-from helpers import CENSUS, ROOT, assert_closed, close, command, kg, output_of, said, shared, yearly
+from helpers import CENSUS, ROOT, assert_closed, close, command, kg, output_of, said, shared, toy, yearly
 
 import gridpcb
 from gridpcb.readers.people import un_population
@@ -120,3 +120,7 @@ def test_the_warning_of_tier_1_tells_whether_it_was_declined(options, words):
     result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,1", **options)
     assert said(result, "Tier 1", words)
     assert said(result, "Tier 1", "for about 1990") == (words == "for about 1990")
+
+
+def test_dates_may_lie_in_the_last_year_that_is_allowed():
+    close(kg(toy(dates="2200-12-31")).sum(), 100 / 365)
