@@ -1,4 +1,4 @@
-"""Array types and the ragged-array step that the kernel is built from."""
+"""Array types, and small steps on arrays that several layers take."""
 
 from typing import Any
 
@@ -35,6 +35,16 @@ def groups(keys: Integers) -> dict[int, Integers]:
     starts = ends - counts
     present = np.flatnonzero(counts).tolist()
     return {key: order[starts[key] : ends[key]] for key in present}
+
+
+def as_parts(weights: Floats) -> Floats:
+    """Scaled so that they add up to 1, or stay 0. In a matrix, each column is scaled by itself.
+
+    >>> as_parts(np.array([[1.0, 0.0], [3.0, 0.0]])).tolist()
+    [[0.25, 0.0], [0.75, 0.0]]
+    """
+    whole = weights.sum(axis=0)
+    return weights / np.where(whole > 0, whole, 1)
 
 
 def unit_vectors(lon: Floats, lat: Floats) -> Floats:

@@ -13,12 +13,11 @@ from gridpcb.pipeline import describing
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.inventory import Inventory
 from gridpcb.schema.columns import OTHER_POLLUTANT
-from gridpcb.sites.places import country_at
+from gridpcb.sites.places import OFFSHORE_DEGREES, country_at, is_near_country
 from gridpcb.spatial.fitting import CellSize
 from gridpcb.spatial.projection import Projection, nearest_turn, wrapped
 
 _OVERSEAS_DEGREES = 20  # our choice: the Azores and Alaska lie nearer to the rest, Hawaii and Guiana further
-_OFFSHORE_DEGREES = 5  # platforms lie within this of their country
 _OUTSIDE = "Their mass counts as outside the grid. To hold them, give a grid with an extent of your own."
 
 
@@ -100,11 +99,7 @@ def _looks_swapped(sites: pd.DataFrame, countries: set[str], inputs: Inputs) -> 
 
 
 def _is_far(sites: pd.DataFrame, inputs: Inputs) -> Mask:
-    is_far = np.zeros(len(sites), bool)
-    for code in set(sites.country) & set(inputs.shapes.territory):
-        rows = (sites.country == code).to_numpy()
-        territory = inputs.shapes.territory[code]
-        shapely.prepare(territory)
-        points = shapely.points(sites.lon[rows], sites.lat[rows])
-        is_far[rows] = ~shapely.dwithin(territory, points, _OFFSHORE_DEGREES)
-    return is_far
+    stated = sites.country.to_numpy(dtype=object)
+    is_near = is_near_country(sites.lon.to_numpy(), sites.lat.to_numpy(), stated, inputs.shapes, OFFSHORE_DEGREES)
+    has_shape = sites.country.isin(list(inputs.shapes.territory)).to_numpy()
+    return has_shape & ~is_near

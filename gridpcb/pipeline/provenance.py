@@ -18,7 +18,7 @@ from gridpcb.readers import people, plants, shapes
 from gridpcb.scenario import Estimate, Scenario
 from gridpcb.scenario.files import inputs_of
 from gridpcb.scenario.locating import file_checksum
-from gridpcb.scenario.record import CHECKSUMS, recorded
+from gridpcb.scenario.record import BUNDLED, CHECKSUMS, recorded
 from gridpcb.schema.cf import history_line
 from gridpcb.spatial.surface import Surface
 from gridpcb.writers import format_for
@@ -110,14 +110,14 @@ def _identity(source: object) -> str | int:
 def _bundled_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
     checksums = {}
     if scenario.population is None:
-        checksums["bundled population.tif"] = inputs.population.checksum
+        checksums["population.tif"] = inputs.population.checksum
     if scenario.boundaries is None:
-        checksums["bundled countries.gpkg"] = sha256(shapes.bundled_path())
+        checksums["countries.gpkg"] = sha256(shapes.bundled_path())
     if inputs.sector is not None:
-        checksums["bundled power_plants.csv"] = sha256(plants.bundled_path())
+        checksums["power_plants.csv"] = sha256(plants.bundled_path())
     if inputs.estimates:
-        checksums["bundled national_population.csv"] = sha256(people.bundled_path())
-    return checksums
+        checksums["national_population.csv"] = sha256(people.bundled_path())
+    return {BUNDLED + name: checksum for name, checksum in checksums.items()}
 
 
 def _digest(source: object) -> str:

@@ -20,6 +20,7 @@ SCENARIO = "gridpcb_scenario"
 CHECKSUMS = "gridpcb_checksums"
 CIRCUMSTANCES = "gridpcb_circumstances"
 OBJECTS = "gridpcb_objects"
+BUNDLED = "bundled "  # how the name of a bundled file begins among the checksums
 
 Address = tuple[str | int, ...]  # the keys and positions that lead to a value
 StoredObjects = list[tuple[Address, Frame | Pairs]]

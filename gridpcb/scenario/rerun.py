@@ -18,10 +18,9 @@ from gridpcb.scenario.former import fill_former_defaults
 from gridpcb.scenario.locating import locate
 from gridpcb.scenario.model import Scenario
 from gridpcb.scenario.objects import MOST_VALUES
-from gridpcb.scenario.record import VALUES_KEYS, Address, holds_input, key_at
+from gridpcb.scenario.record import BUNDLED, VALUES_KEYS, Address, holds_input, key_at
 from gridpcb.scenario.stored import Stored, read_stored
 
-BUNDLED = "bundled "  # how the name of a bundled file begins among the checksums
 # A result may come from anyone, so it never decides where a run writes or connects. Its format is that of the file.
 _NEVER_TAKEN = ("output", "scheduler", "format", "format_version")
 _PLACEHOLDER = re.compile(r"<(\w+)>")

@@ -11,7 +11,7 @@ from gridpcb.readers.shapes import Shapes
 from gridpcb.schema.columns import LOCATED_SITES
 from gridpcb.spatial.grid import OUTSIDE, Grid
 
-_FAR_DEGREES = 5  # offshore platforms lie within this of their country
+OFFSHORE_DEGREES = 5  # offshore platforms lie within this of their country
 _NEAR_DEGREES = 0.25  # where a border runs near the diagonal, a site this close also fits when swapped
 _NUDGE_DEGREES = 1e-9
 _NUDGE_REACH = 2 * _NUDGE_DEGREES
@@ -39,7 +39,7 @@ def locate_sites(sites: pd.DataFrame, shapes: Shapes, grid: Grid, with_totals: s
 
     is_placed = ~(is_missing | is_at_zero | is_swapped)
     country = np.select([stated != "", is_swapped, is_placed], [stated, if_swapped, found], default="")
-    is_far = is_placed & (distance > _FAR_DEGREES)
+    is_far = is_placed & (distance > OFFSHORE_DEGREES)
     _warn_of(sites, is_missing, f"{_NOT_PLACED}, since they have no coordinates")
     _warn_of(sites, is_at_zero, f"{_NOT_PLACED}, since they lie at (0, 0)")
     _warn_of(sites, is_swapped, f"{_NOT_PLACED}, since longitude and latitude look swapped")
@@ -77,9 +77,9 @@ def country_at(lon: Floats, lat: Floats, shapes: Shapes) -> Texts:
     codes = np.array(list(shapes.territory), dtype=object)
     parts, owner = shapely.get_parts(list(shapes.territory.values()), return_index=True)
     west, south, east, north = shapely.total_bounds(parts)
-    is_within_reach = (
-        (lon >= west - _NUDGE_REACH) & (lon <= east) & (lat >= south - _NUDGE_REACH) & (lat <= north)
-    )  # false for NaN
+    is_within_lon = (lon >= west - _NUDGE_REACH) & (lon <= east)
+    is_within_lat = (lat >= south - _NUDGE_REACH) & (lat <= north)
+    is_within_reach = is_within_lon & is_within_lat  # false for NaN
     found = np.full(len(lon), "", dtype=object)
     for nudge in (_NUDGE_DEGREES, 0):
         rows = np.flatnonzero(is_within_reach & (found == ""))
@@ -89,14 +89,14 @@ def country_at(lon: Floats, lat: Floats, shapes: Shapes) -> Texts:
     return found
 
 
-def is_near_country(lon: Floats, lat: Floats, countries: Texts, shapes: Shapes) -> Mask:
-    """Whether each point lies in or just beside the shape of its own country."""
+def is_near_country(lon: Floats, lat: Floats, countries: Texts, shapes: Shapes, degrees: float = _NEAR_DEGREES) -> Mask:
+    """Whether each point lies in or beside the shape of its own country."""
     is_near = np.zeros(len(lon), bool)
     for code in set(countries) & set(shapes.territory):
         territory = shapes.territory[code]
         shapely.prepare(territory)
         rows = (countries == code) & ~np.isnan(lon + lat)
-        is_near[rows] = shapely.dwithin(territory, shapely.points(lon[rows], lat[rows]), _NEAR_DEGREES)
+        is_near[rows] = shapely.dwithin(territory, shapely.points(lon[rows], lat[rows]), degrees)
     return is_near
 
 

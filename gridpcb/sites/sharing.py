@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.sectors import LANDFILL, codes_under, source_key
-from gridpcb.core.arrays import Floats, Integers, Mask
+from gridpcb.core.arrays import Floats, Integers, Mask, as_parts
 from gridpcb.schema.basis import How
 from gridpcb.sites.allocation import Allocator
 from gridpcb.sites.policy import SitePolicy
@@ -165,17 +165,11 @@ def _weights(sharing: pd.DataFrame, reporting: pd.DataFrame, served: Served) -> 
     if whole_capacity > 0:
         rest = max(1 - weights.sum(), 0)
         weights[has_capacity] = rest * capacity[has_capacity] / whole_capacity
-    return _as_parts(weights)
+    return as_parts(weights)
 
 
 def _parts_of_people(sharing: pd.DataFrame, reporting: pd.DataFrame, served: Served) -> Floats:
     """A site with a reported emission takes no more, but the people nearest to it are its own."""
     both = pd.concat([sharing, reporting])
     people = served(sharing.country.iloc[0], both.lon.to_numpy(), both.lat.to_numpy())
-    return _as_parts(people[: len(sharing)])
-
-
-def _as_parts(amounts: Floats) -> Floats:
-    if not amounts.any():
-        return amounts
-    return amounts / amounts.sum()
+    return as_parts(people[: len(sharing)])

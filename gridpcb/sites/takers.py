@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridpcb.codes.activities import Activities
 from gridpcb.codes.sectors import POWER_CODE
-from gridpcb.core.arrays import Floats, Integers, unit_vectors
+from gridpcb.core.arrays import Floats, Integers, as_parts, unit_vectors
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
 from gridpcb.schema.basis import How
@@ -26,7 +26,7 @@ from gridpcb.spatial.projection import EARTH_RADIUS
 
 _BESIDE_METRES = 5000
 _NO_FACILITIES = pd.DataFrame(columns=["site", "country", "activity", "lon", "lat", "score", "share"], dtype=float)
-INCINERATION_CODE = "5C1a"
+_INCINERATION_CODE = "5C1a"
 # Metals and persistent organic pollutants, by their symbols or by words in E-PRTR's names for them.
 _TRACE = re.compile(
     r"^(Hg|Pb|Cd|As|Cr|Cu|Ni|Zn|PCB|HCB)$|mercury|lead|cadmium|arsenic|chromium|copper|nickel|zinc|dioxin|PCDD|PAH"
@@ -97,7 +97,7 @@ class RegisterTakers:
         """Once all of them have left the register, they fade together, and pass on ever more."""
         presence = self.presence[facilities.index]
         strongest = presence.max(axis=0, initial=0)
-        parts = _as_parts(by_site(facilities.score) * presence) * by_site(facilities.share) * strongest
+        parts = as_parts(by_site(facilities.score) * presence) * by_site(facilities.share) * strongest
         return Takers(
             how=How.BY_RELEASES,
             sites=facilities.site.to_numpy(),
@@ -135,12 +135,6 @@ def _release_scores(rows: pd.DataFrame, trace_weight: float) -> pd.Series:
     return weighted.groupby(releases.facility).sum()
 
 
-def _as_parts(weights: Floats) -> Floats:
-    """Each column adds up to 1, or stays 0."""
-    whole = weights.sum(axis=0)
-    return weights / np.where(whole > 0, whole, 1)
-
-
 def locate_plants(plants: pd.DataFrame, shapes: Shapes, grid: Grid, countries: Collection[str]) -> pd.DataFrame:
     """The bundled plants of some countries, with their cells. A region has those that lie in it."""
     if shapes.are_countries:
@@ -173,7 +167,7 @@ class PlantTakers:
 
     def takers(self, country: str, codes: Collection[str]) -> Takers | None:
         """None for codes that are neither public power nor incineration."""
-        if POWER_CODE not in codes and INCINERATION_CODE not in codes:
+        if POWER_CODE not in codes and _INCINERATION_CODE not in codes:
             return None
         plants = self.plants[self.plants.country == country]
         if POWER_CODE in codes:
@@ -200,7 +194,7 @@ class PlantTakers:
         thickness = np.minimum(capacity / enough, 1)
         years_before = np.maximum(factors["plants.complete-from"] - self.years, 0)
         completeness = np.maximum(1 - years_before / factors["plants.life"], 0)
-        parts = _as_parts(weights) * factors["plants.share"] * thickness * completeness
+        parts = as_parts(weights) * factors["plants.share"] * thickness * completeness
         remarks = [_remark(kind, *pair) for pair in zip(thickness, completeness, strict=True)]
         return Takers(
             how=How.BY_CAPACITY,
