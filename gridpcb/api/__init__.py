@@ -1,1 +1,1 @@
-"""The functions and classes that the package exports for making and opening results."""
+"""The functions and classes that the package exports for making results and estimates."""

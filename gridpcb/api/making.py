@@ -122,6 +122,8 @@ def check(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Findi
 def congeners(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> pd.DataFrame:
     """Give national emissions by species, without gridding. By default, these are all 209 congeners.
 
+    It takes the keys of ``run``, but writes nothing, whatever ``output`` names.
+
     Parameters
     ----------
     scenario : path, optional

@@ -1,4 +1,4 @@
-"""Writing files so that a failure never costs the user what was there before."""
+"""Finding input files, and writing so that a failure never costs the user what was there before."""
 
 import hashlib
 import os

@@ -13,7 +13,7 @@ from gridpcb.sites.factors import PlacementFactors
 from gridpcb.sites.takers import PlantTakers, RegisterTakers, Takers
 
 _POWER_SECTOR = "A_PublicPower"
-_MOST = 0.5
+_MOST = 0.5  # of a total, or of the plants' weight: what the warnings mean by "most"
 _PARTIAL_REGISTER = (
     "The register's power stations take public power, although it lacks most of the bundled plants. If it is only a "
     "part of E-PRTR, give the whole, or set the share of 1(c) and 5(b) to 0 with --activities"
