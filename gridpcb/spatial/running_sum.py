@@ -59,12 +59,13 @@ class RunningSum:
     def down(self, x: Floats, low: Floats, high: Floats) -> Floats:
         """The integral along segments that keep one x. Most share theirs, so F is looked up once for each line."""
         lines, line = np.unique(x, return_inverse=True)
-        every_row = np.arange(self._row_count)
-        sums = np.append(self.at(every_row, lines[:, None]), [0, 0])  # flat, with room for reduceat to overshoot
         first_row = low.astype(int)
         last_row = np.ceil(high).astype(int) - 1
-        first = line * self._row_count + first_row
-        last = line * self._row_count + last_row
+        rows = np.arange(first_row.min(), last_row.max() + 1)  # a band may reach from pole to pole
+        sums = np.append(self.at(rows, lines[:, None]), [0, 0])  # flat, with room for reduceat to overshoot
+        row_zero = line * len(rows) - rows[0]  # where it would come
+        first = row_zero + first_row
+        last = row_zero + last_row
 
         in_first_row = sums[first] * (np.minimum(first_row + 1, high) - low)
         in_last_row = np.where(last > first, sums[last] * (high - last_row), 0)
