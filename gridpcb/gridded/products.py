@@ -58,15 +58,21 @@ class OccupiedShares:
 
     def mass(self, loads: Sequence[Load], period: Period) -> Floats:
         """kg in each of ``cells``."""
-        if not loads:
-            return np.zeros(len(self.cells))
-        first, *others = loads
-        mass = self._mass_of(first, period)
-        for load in others:
-            mass += self._mass_of(load, period)
+        if len(loads) == 1 and loads[0].by_cell is None:
+            return self._placed(loads[0])
+        mass = np.zeros(len(self.cells))
+        for load in loads:
+            placed = self._placed(load)
+            if load.by_cell is None:
+                mass += placed
+            else:
+                emitting = np.flatnonzero(placed != 0)  # many times faster on booleans than on floats
+                part = load.by_cell.part(period, self.cells.take(emitting))
+                np.add.at(mass, emitting, placed.take(emitting) * part)
         return mass
 
-    def _mass_of(self, load: Load, period: Period) -> Floats:
+    def _placed(self, load: Load) -> Floats:
+        """Before its profile scales it."""
         spread_rows = self.spread.shape[0]
         rows, kg = self._summed_by_row(load)
         is_spread = rows < spread_rows
@@ -75,9 +81,6 @@ class OccupiedShares:
         mass = self.spread.T @ kg_of_row
         if not is_spread.all():
             self._add_sites(mass, rows[~is_spread] - spread_rows, kg[~is_spread])
-        if load.by_cell is not None:
-            emitting = np.flatnonzero(mass)
-            mass[emitting] *= load.by_cell.part(period, self.cells[emitting])
         return mass
 
     def _summed_by_row(self, load: Load) -> tuple[Integers, Floats]:

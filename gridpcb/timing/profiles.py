@@ -41,7 +41,7 @@ class TimeProfile:
         rates = self.temperature.rates(period.year)
         if cells is None:
             return by_month @ rates / (hours.of_months @ rates)
-        in_period = sum(by_month[month] * rates[month, cells] for month in np.flatnonzero(by_month))
+        in_period = sum(by_month[month] * rates[month].take(cells) for month in np.flatnonzero(by_month))
         known = _yearly_weights(self.temperature, period.year)
         key = (self, cells.tobytes())
         if key not in known:
