@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import close, kg, said, sites, totals, toy
+from helpers import close, kg, said, shapes, sites, totals, toy
 
 from gridpcb import InputError
 from gridpcb.writers import emep_limits
@@ -131,3 +131,18 @@ def test_a_name_that_the_model_would_cut_off(tmp_path):
     assert not list(tmp_path.iterdir())
     _, fields = written(tmp_path, totals=MIXED, model_names={"pcb": "p" * 49})
     assert max(map(len, fields)) == 64
+
+
+def test_countries_beyond_europe_have_the_models_numbers(tmp_path):
+    """From Country_mod.f90 of release 5.6, which has none for Cuba."""
+    boxes = {"CN": (10, 50, 11, 51), "IN": (11, 50, 12, 51), "JP": (10, 51, 11, 52), "CU": (11, 51, 12, 52)}
+    result = toy(totals=totals(*({"country": code} for code in boxes)), boundaries=shapes(**boxes), format="emep")
+    with xr.open_dataset(result.write(tmp_path / "e.nc")) as file:
+        found = {name: (one.country_ISO, one.countrycode) for name, one in file.items() if "species" in one.attrs}
+    assert found == {
+        "pcb_CN_sec13": ("CHIN", 210),
+        "pcb_IN_sec13": ("INDI", 212),
+        "pcb_JP_sec13": ("JAPA", 215),
+        "pcb_CU_sec13": ("CU", 67),
+    }
+    assert said(result, "no EMEP number for CU.")
