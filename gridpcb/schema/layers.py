@@ -10,6 +10,7 @@ from gridpcb.codes.congeners import HOMOLOGUES
 from gridpcb.codes.sectors import official_sector
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Array
+from gridpcb.core.errors import InputError
 
 FLUX_UNITS = "kg m-2 s-1"
 READABLE_UNITS = "g km-2 yr-1"
@@ -42,6 +43,18 @@ class Layer:
             "role": self.role,
             **self.extra,
         }
+
+
+def require_distinct_names(layers: list[Layer]) -> None:
+    """A pollutant such as "PCB TEQ" has the name of a part of PCB, and one variable would hide the other."""
+    by_name: dict[str, Layer] = {}
+    for layer in layers:
+        first = by_name.setdefault(layer.name, layer)
+        if first is not layer:
+            raise InputError(
+                f"{first.label!r} and {layer.label!r} would both be the variable {layer.name}. Give the pollutant "
+                f"{first.pollutant!r} another name in the totals, or run it by itself with --pollutants."
+            )
 
 
 def source_groups(sources: pd.Series) -> pd.Series:
