@@ -19,7 +19,7 @@ from gridpcb.pipeline.measuring import Measured, apply_measures
 from gridpcb.pipeline.terms import SiteKinds, terms_of
 from gridpcb.pipeline.timing import plan_timing
 from gridpcb.scenario import Scenario
-from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers
+from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers, require_distinct_names
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.sites.allocation import Allocation
 from gridpcb.species import speciation
@@ -107,6 +107,7 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     if scenario.uncertainty:
         samples = uncertainty.sample(ledger, scenario.samples, scenario.seed)
         layers += uncertainty.percentile_layers(layers)
+    require_distinct_names(layers)
 
     size = inputs.grid.size * len(axis) * len(layers) * len(heights or [0]) * np.dtype(scenario.dtype).itemsize
     remedy = "Ask for fewer years, dates or species."

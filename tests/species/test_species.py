@@ -111,3 +111,14 @@ def test_the_forms_of_mercury():
     assert "landfill" in result.dataset.hg0.comment and "our assumption" in result.dataset.hg0.comment
     with pytest.raises(InputError, match=r"add up to 0.9"):
         toy(totals=rows, hg_forms={"all": {"elemental": 0.9}})
+
+
+@pytest.mark.parametrize(
+    ("pollutant", "source", "species", "name"),
+    [("PCB153", "2K", "PCB-153", "pcb153"), ("PCB TEQ", "2K", "teq", "pcb_teq"), ("PCB oil", "oil", None, "pcb_oil")],
+)
+def test_a_pollutant_is_not_hidden_by_a_part_of_pcb_with_its_name(pollutant, source, species, name):
+    both = totals({"source": source}, {"source": "", "pollutant": pollutant, "emission": 7})
+    with pytest.raises(InputError, match=f"{pollutant}.* both be the variable {name}"):
+        toy(totals=both, pollutants=["PCB", pollutant], species=species)
+    close(yearly(toy(totals=both, pollutants=[pollutant]), name), 7)
