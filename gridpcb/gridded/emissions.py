@@ -24,7 +24,7 @@ from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.matrices import compact
 from gridpcb.species.mercury import MercurySplit
-from gridpcb.timing.profiles import TimeProfile, Timing
+from gridpcb.timing.profiles import Timing
 from gridpcb.totals.uncertainty import PERCENTILES, Samples
 
 
@@ -63,10 +63,8 @@ class SiteShares:
 class _Batch(NamedTuple):
     """Some terms."""
 
-    kg: Floats
-    row: Integers
-    share_row: Integers
-    by_cell: TimeProfile | None  # as in a Load
+    load: Load
+    row: Integers  # of the budget
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -100,10 +98,6 @@ class Emissions:
             (shares.data[:stop], shares.indices[:stop], shares.indptr[: rows + 1]), (rows, shares.shape[1])
         )
 
-    @property
-    def periods(self) -> list[Period]:
-        return [self.axis.period(step) for step in range(len(self.axis))]
-
     @cached_property
     def _terms_by_year(self) -> dict[tuple[int, str], dict[str, Array]]:
         """The numeric columns of the terms, by year and pollutant. Plain arrays keep an hourly run quick."""
@@ -125,23 +119,24 @@ class Emissions:
         for timed_kg, by_cell in self.timing.batches(period, terms["term"], kg):
             emits = timed_kg > 0
             if emits.any():
-                yield _Batch(timed_kg[emits], terms["row"][emits], terms["share_row"][emits], by_cell)
+                load = Load(rows=terms["share_row"][emits], kg=timed_kg[emits], by_cell=by_cell)
+                yield _Batch(load=load, row=terms["row"][emits])
 
     def mass_by(self, layer: Layer, period: Period, group_of_row: Integers) -> sparse.csr_array:
         """kg in a period as a sparse matrix of groups by cells. Each budget row belongs to one group."""
         groups = int(group_of_row.max()) + 1
         mass = sparse.csr_array((groups, self.grid.size))
-        for batch in self._batches(layer, period):
-            own = self._spread(batch.kg, group_of_row[batch.row], batch.share_row, groups)
-            if batch.by_cell is not None:
-                own.data *= batch.by_cell.part(period, own.indices)
+        for load, row in self._batches(layer, period):
+            own = self._spread(load, group_of_row[row], groups)
+            if load.by_cell is not None:
+                own.data *= load.by_cell.part(period, own.indices)
             mass = _sum(mass, own)
         return mass
 
-    def _spread(self, kg: Floats, group: Integers, share_row: Integers, groups: int) -> sparse.csr_array:
+    def _spread(self, load: Load, group: Integers, groups: int) -> sparse.csr_array:
         """Some terms' kg, by group and cell."""
         shape = (groups, self.cell_shares.shape[0])
-        return compact(sparse.csr_array((kg, (group, share_row)), shape=shape)) @ self.cell_shares
+        return compact(sparse.csr_array((load.kg, (group, load.rows)), shape=shape)) @ self.cell_shares
 
     @cached_property
     def _occupied(self) -> OccupiedShares:
@@ -152,9 +147,7 @@ class Emissions:
         return self.grid.area.ravel()[self._occupied.cells]
 
     def _loads(self, layer: Layer, period: Period) -> list[Load]:
-        return [
-            Load(rows=batch.share_row, kg=batch.kg, by_cell=batch.by_cell) for batch in self._batches(layer, period)
-        ]
+        return [batch.load for batch in self._batches(layer, period)]
 
     def mass(self, layer: Layer, period: Period) -> Floats:
         """kg in each cell in a period."""

@@ -11,10 +11,10 @@ import xarray as xr
 
 from gridpcb.core.arrays import Array, Mask
 from gridpcb.schema.notes import STEP
+from gridpcb.schema.time_axis import DATE_TYPES
 
 # In a Dataset's own encoding, which selecting and sorting keep, and averaging drops.
 _AS_MADE = "gridpcb_steps_as_made"
-_DATE_TYPES = {"year": "datetime64[Y]", "month": "datetime64[M]", "day": "datetime64[D]", "hour": "datetime64[h]"}
 _OUR_TIME_UNITS = re.compile(r"hours since \d{4}-01-01")
 
 
@@ -84,7 +84,7 @@ def was_only_selected(dataset: xr.Dataset) -> bool:
 
 def periods_around(stamps: Array, step: str) -> Array:
     """The start and end of the year, month, day or hour that each time lies in."""
-    start = stamps.astype(_DATE_TYPES[step])
+    start = stamps.astype(DATE_TYPES[step])
     return np.stack([start, start + 1], axis=-1).astype(stamps.dtype)
 
 
@@ -94,7 +94,7 @@ def note_kind_of_step(dataset: xr.Dataset) -> None:
     bounds = np.column_stack([steps.start, steps.end])
     for attributes in (dataset.attrs, dataset.variables["time"].attrs):
         attributes.pop(STEP, None)
-        for step in _DATE_TYPES:
+        for step in DATE_TYPES:
             if np.array_equal(periods_around(steps.stamp, step), bounds):
                 attributes[STEP] = step
 
@@ -122,7 +122,7 @@ def _noted_step(dataset: xr.Dataset) -> str | None:
     """Arithmetic on results with different steps keeps the first one's note on time, but drops the global one."""
     step = dataset["time"].attrs.get(STEP)
     has_global_notes = any(str(key).startswith("gridpcb_") for key in dataset.attrs)
-    if step not in _DATE_TYPES or (has_global_notes and dataset.attrs.get(STEP) != step):
+    if step not in DATE_TYPES or (has_global_notes and dataset.attrs.get(STEP) != step):
         return None
     return str(step)
 

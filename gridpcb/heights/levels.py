@@ -26,6 +26,12 @@ class Heights:
     def remapped(self, edges: Sequence[float] | Floats) -> "Heights":
         return replace(self, edges=np.array(edges, float))
 
+    def without_empty_top(self) -> "Heights":
+        """Up to the highest level in which any term is released."""
+        used = [level for level in range(len(self)) if self.of_terms(level).any()]
+        count = max(used, default=0) + 1
+        return self.remapped(self.edges[: count + 1])
+
     def of_terms(self, level: int) -> Floats:
         """The part of each term that is released in a level. The top one also takes all that lies above it."""
         return self._fractions[self.profile_of_term, level]

@@ -11,7 +11,8 @@ from gridpcb.core.arrays import Array, Floats
 from gridpcb.core.errors import InputError
 from gridpcb.schema.maps import ByRows
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.grid import Grid, midpoints
+from gridpcb.spatial.projection import nearest_turn
 
 FORMAT_VERSION = 1  # of estimates, hotspots, reports, and the files for GLEMOS, CMAQ and CEIP
 GRIDDED_VERSION = 3  # of all other outputs; docs/outputs.md says what the earlier ones lack
@@ -86,8 +87,7 @@ def field_dimensions(grid: Grid, attributes: Mapping[str, object]) -> tuple[str,
 
 
 def height_attributes(edges: Floats) -> dict[str, str]:
-    middles = (edges[:-1] + edges[1:]) / 2
-    return BY_HEIGHT | {LEVELS: " ".join(map(repr, middles.tolist()))}
+    return BY_HEIGHT | {LEVELS: " ".join(map(repr, midpoints(edges).tolist()))}
 
 
 def height_variables(edges: Floats, comment: str) -> dict[str, Variable]:
@@ -179,9 +179,8 @@ def _centres(grid: Grid, coordinate: int, rows: slice) -> Floats:
 
 
 def _corner_longitudes(grid: Grid, rows: slice) -> Floats:
-    corners = _corners(grid, _LON, rows)
-    turns_to_centre = np.round((_centres(grid, _LON, rows)[..., None] - corners) / 360)
-    return corners + 360 * turns_to_centre
+    centres = _centres(grid, _LON, rows)
+    return nearest_turn(_corners(grid, _LON, rows), centres[..., None])
 
 
 def _corners(grid: Grid, coordinate: int, rows: slice) -> Floats:

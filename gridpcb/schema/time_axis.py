@@ -9,10 +9,10 @@ from gridpcb.core import limits
 from gridpcb.core.arrays import Array, Floats, Integers
 
 MOST_HOURS = {"hour": 1, "day": 24, "month": 744}  # in one step
-_UNITS = {"year": "Y", "month": "M", "day": "D", "hour": "h"}
+DATE_TYPES = {"year": "datetime64[Y]", "month": "datetime64[M]", "day": "datetime64[D]", "hour": "datetime64[h]"}
+SECONDS_PER_HOUR = 3600
 _MOST_IN_YEAR = {"year": 1, "month": 12, "day": 366, "hour": 8784}
 _EPOCH = 1970  # the year from which numpy counts
-_SECONDS_PER_HOUR = 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,11 @@ class TimeAxis:
     def seconds(self) -> Floats:
         """The length of each step."""
         hours = self.end - self.start
-        return hours.astype(float) * _SECONDS_PER_HOUR
+        return hours.astype(float) * SECONDS_PER_HOUR
+
+    @property
+    def periods(self) -> list["Period"]:
+        return [self.period(step) for step in range(len(self))]
 
     def period(self, index: int) -> "Period":
         return Period(start=self.start[index], end=self.end[index])
@@ -74,7 +78,7 @@ class Period:
     @property
     def seconds(self) -> float:
         hours = self.end - self.start
-        return float(hours.astype(int)) * _SECONDS_PER_HOUR
+        return float(hours.astype(int)) * SECONDS_PER_HOUR
 
     @property
     def hours(self) -> slice:
@@ -86,7 +90,7 @@ class Period:
 
     def label(self, step: str) -> str:
         """Its start, to the precision of a step: "2020-02" for a month."""
-        return str(self.start.astype(_date_type(step)))
+        return str(self.start.astype(DATE_TYPES[step]))
 
 
 def year_start(year: int) -> np.datetime64:
@@ -97,12 +101,8 @@ def whole_year(year: int) -> Period:
     return Period(start=year_start(year), end=year_start(year + 1))
 
 
-def _date_type(step: str) -> str:
-    return f"datetime64[{_UNITS[step]}]"
-
-
 def _steps_in(year: int, step: str) -> Array:
-    date_type = _date_type(step)
+    date_type = DATE_TYPES[step]
     first = year_start(year).astype(date_type)
     stop = year_start(year + 1).astype(date_type)
     return np.arange(first, stop)

@@ -9,9 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.schema.time_axis import year_start
-
-_SECONDS_PER_HOUR = 3600
+from gridpcb.schema.time_axis import SECONDS_PER_HOUR, year_start
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,8 +69,8 @@ def _readings(zone: ZoneInfo, year: int) -> Iterator[tuple[int, float, float]]:
 
 
 def _reading(zone: ZoneInfo, hour: int) -> tuple[float, float]:
-    moment = datetime.fromtimestamp(hour * _SECONDS_PER_HOUR, zone)
+    moment = datetime.fromtimestamp(hour * SECONDS_PER_HOUR, zone)
     offset = moment.utcoffset()
     saving = moment.dst()
     assert offset is not None and saving is not None
-    return offset.total_seconds() / _SECONDS_PER_HOUR, saving.total_seconds() / _SECONDS_PER_HOUR
+    return offset.total_seconds() / SECONDS_PER_HOUR, saving.total_seconds() / SECONDS_PER_HOUR

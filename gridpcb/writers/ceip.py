@@ -43,7 +43,7 @@ def file_names(emissions: Emissions) -> list[str]:
     sectors = models.sectors_of_rows(emissions)
     names = _names(emissions, layers, datetime.datetime.now(datetime.UTC).year)
     contents = []
-    for period, layer in product(emissions.periods, layers):
+    for period, layer in product(emissions.axis.periods, layers):
         contents += _contents(emissions, layer, period, names, sectors)
     return [content.file_name(names["reporting_year"]) for content in contents]
 
@@ -54,7 +54,7 @@ def write(emissions: Emissions, folder: Path) -> None:
     sectors = models.sectors_of_rows(emissions)
     names = _names(emissions, layers, now.year)
     groups = models.row_groups(sectors, emissions.budget.country)
-    for period in progress.track(emissions.periods, "Writing"):
+    for period in progress.track(emissions.axis.periods, "Writing"):
         for layer in layers:
             records = list(models.records(emissions, layer, period, groups))
             for content in _contents(emissions, layer, period, names, sectors):

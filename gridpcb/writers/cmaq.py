@@ -11,6 +11,7 @@ import netCDF4
 import numpy as np
 
 from gridpcb.codes.congeners import CHLORINE, HOMOLOGUES, molar_mass
+from gridpcb.codes.units import GRAMS_PER_KG
 from gridpcb.core import progress
 from gridpcb.core.arrays import Array, Floats
 from gridpcb.core.errors import InputError, warn
@@ -30,7 +31,6 @@ _MERCURY_MOLAR_MASS = 200.59  # g/mol
 _NAME_RULE = models.NameRule(pattern=r"[A-Za-z0-9_.-]{1,16}", in_words="up to 16 letters and digits")
 _RECORDS = 25
 _BYTES_A_VALUE = 4
-_GRAMS_A_KG = 1000
 _ONE_HOUR = 10000  # as HHMMSS
 _MISSING = -9999
 _ABOVE_GROUND = 6  # the VGTYP of heights in m
@@ -243,7 +243,7 @@ def _add_records(
         _store(flags, record, np.tile(stamps[record], (len(species), 1)))
         for one, field in zip(species, fields, strict=True):
             grams_a_unit = one.molar_mass or 1
-            rate_of_one_kg = _GRAMS_A_KG / period.seconds / grams_a_unit
+            rate_of_one_kg = GRAMS_PER_KG / period.seconds / grams_a_unit
             for number, level in enumerate(one.levels):
                 _store(field, (record, number), emissions.mass(level, period) * rate_of_one_kg)
 

@@ -201,7 +201,7 @@ def _fluxes(emissions: Emissions, layers: list[Layer], group_of_row: Integers) -
     fluxes = Fluxes()
     area = emissions.grid.area.ravel()
     most_in_a_cell = 0
-    for period in emissions.periods:
+    for period in emissions.axis.periods:
         in_a_cell = np.zeros(len(area), np.int32)
         for layer in layers:
             kg = emissions.mass_by(layer, period, group_of_row)
@@ -213,7 +213,7 @@ def _fluxes(emissions: Emissions, layers: list[Layer], group_of_row: Integers) -
 
 def _entries(fields: Mapping[int, str], emissions: Emissions, layer: Layer, group_of_row: Integers) -> Iterator[Entry]:
     timing = _BY_STEP[emissions.axis.step]
-    for step, period in enumerate(emissions.periods):
+    for step, period in enumerate(emissions.axis.periods):
         amounts = emissions.mass_by(layer, period, group_of_row) / timing.kg_a_unit(period)
         for group, name in fields.items():
             yield Entry(name, (step,), PlannedMap(compute=partial(_of_group, amounts, group)))

@@ -8,6 +8,7 @@ import rasterio
 import rasterio.shutil
 from rasterio.io import DatasetWriter
 
+from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2
 from gridpcb.core import limits, progress
 from gridpcb.core.errors import InputError
 from gridpcb.gridded.emissions import Emissions
@@ -17,8 +18,7 @@ from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers.models import gis_metadata
 
-_M2_A_KM2 = 1e6
-_KG_M2_TO_G_KM2 = 1e9
+_KG_M2_TO_G_KM2 = GRAMS_PER_KG * M2_PER_KM2
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
@@ -29,7 +29,7 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
-    bands = list(product(emissions.layers, emissions.periods))
+    bands = list(product(emissions.layers, emissions.axis.periods))
     remedy = "Ask for fewer time steps or species, or use --format cf."
     limits.require(len(bands), limits.BANDS, "Bands in a GeoTIFF", remedy)
     plain = path.with_name(f"{path.name}.plain")  # GDAL makes a cloud-optimised file only as a copy
@@ -55,7 +55,7 @@ def _write_plain(emissions: Emissions, bands: list[tuple[Layer, Period]], path: 
         file.update_tags(**gis_metadata(emissions, "geotiff"))
         for number, (layer, period) in enumerate(progress.track(bands, "Writing"), start=1):
             _write_rate(file, number, emissions, layer, period)
-        area = np.flipud(grid.area) / _M2_A_KM2
+        area = np.flipud(grid.area) / M2_PER_KM2
         file.write(area.astype(dtype), area_band)
         file.set_band_description(area_band, "cell_area")
         file.units = [READABLE_UNITS] * len(bands) + ["km2"]

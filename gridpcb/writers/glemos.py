@@ -94,19 +94,14 @@ def _on_model_layers(emissions: Emissions) -> Emissions:
                 "its lowest layers, or leave --levels out."
             )
         return emissions
-    edges = glemos_setup.layer_edges()
-    on_all = heights.remapped(edges)
-    used = [level for level in range(len(on_all)) if on_all.of_terms(level).any()]
-    count = max(used, default=0) + 1
-    return replace(emissions, heights=heights.remapped(edges[: count + 1]))
+    return replace(emissions, heights=heights.remapped(glemos_setup.layer_edges()).without_empty_top())
 
 
 def _files(emissions: Emissions, layers: list[Layer], names: Names) -> list[_File]:
     files = []
     for layer in layers:
         axis = _axis_for(emissions, names.grid, names.substances[layer.name])
-        periods = [axis.period(step) for step in range(len(axis))]
-        files += [_File(layer=layer, period=period, step=axis.step, names=names) for period in periods]
+        files += [_File(layer=layer, period=period, step=axis.step, names=names) for period in axis.periods]
     return files
 
 

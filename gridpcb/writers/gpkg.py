@@ -7,17 +7,16 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2
 from gridpcb.core import limits, progress
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.tables import sites_by_year
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.polygons import cell_polygons
-from gridpcb.writers.models import gis_metadata, total_layers
+from gridpcb.writers.models import gis_metadata
 
 _WGS84 = 4326
-_M2_A_KM2 = 1e6
-_GRAMS_A_KG = 1000
 
 
 def geopackage_options(metadata: Mapping[str, object]) -> dict[str, object]:
@@ -35,7 +34,7 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 def write(emissions: Emissions, path: Path) -> None:
     _limit_polygons(emissions)
     metadata = gis_metadata(emissions, "gpkg")
-    for period in progress.track(emissions.periods, "Writing"):
+    for period in progress.track(emissions.axis.periods, "Writing"):
         _add_cells(path, _emitting_cells(emissions, period), metadata)
     if "sites" in emissions.tables:
         _add_sites(path, sites_by_year(emissions.tables["sites"]))
@@ -50,12 +49,12 @@ def _limit_polygons(emissions: Emissions) -> None:
 
 def _emitting_cells(emissions: Emissions, period: Period) -> gpd.GeoDataFrame:
     grid = emissions.grid
-    totals = total_layers(emissions)
+    totals = emissions.total_layers.values()
     all_kg = sum(emissions.mass(layer, period) for layer in totals)
     cells = np.flatnonzero(all_kg)
-    area = grid.area.ravel()[cells] / _M2_A_KM2
+    area = grid.area.ravel()[cells] / M2_PER_KM2
     lon, lat = grid.centres(cells)
-    to_yearly_grams = _GRAMS_A_KG * whole_year(period.year).seconds / period.seconds
+    to_yearly_grams = GRAMS_PER_KG * whole_year(period.year).seconds / period.seconds
     amounts = {}
     for layer in emissions.layers:
         amounts[f"{layer.name}_kg"] = emissions.mass(layer, period).ravel()[cells]

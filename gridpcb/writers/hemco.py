@@ -71,8 +71,7 @@ def _on_model_levels(emissions: Emissions) -> Emissions:
     heights = emissions.heights.remapped(_LEVEL_EDGES)
     if heights.above_top.any():
         warn(f"What is released above {_LEVEL_EDGES[-1]} m goes into GEOS-Chem's level {len(heights)}, below that.")
-    top = max((level for level in range(len(heights)) if heights.of_terms(level).any()), default=0)
-    return replace(emissions, heights=heights.remapped(_LEVEL_EDGES[: top + 2]))
+    return replace(emissions, heights=heights.without_empty_top())
 
 
 def _fluxes(emissions: Emissions) -> list[Flux]:

@@ -1,4 +1,4 @@
-"""What the writers for transport models share: which species they carry, and under which names and sectors."""
+"""What several writers share: which species they carry, under which names and sectors, and with which attributes."""
 
 import re
 from collections import Counter
@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from gridpcb.codes.pollutants import HG
 from gridpcb.codes.sectors import GNFR, OTHER
@@ -53,7 +52,7 @@ def substances(emissions: Emissions, needs_forms: bool = False) -> list[Layer]:
     """A pollutant's species if any were asked for, else its total; never both, which a model would count twice."""
     species = [layer for layer in emissions.layers if layer.role in SPECIES_ROLES]
     speciated = {layer.pollutant for layer in species}
-    whole = [layer for layer in total_layers(emissions) if layer.pollutant not in speciated]
+    whole = [layer for layer in emissions.total_layers.values() if layer.pollutant not in speciated]
     has_whole_mercury = any(layer.pollutant == HG for layer in whole)
     if not (needs_forms and has_whole_mercury):
         return whole + species
@@ -63,13 +62,9 @@ def substances(emissions: Emissions, needs_forms: bool = False) -> list[Layer]:
     return others + species + forms
 
 
-def total_layers(emissions: Emissions) -> list[Layer]:
-    return [layer for layer in emissions.layers if layer.role == "total"]
-
-
-def default_names(layers: Sequence[Layer], mercury_names: Mapping[str, str]) -> dict[str, str]:
-    """The model's own names for the forms of mercury, and ours in capitals for the rest."""
-    return {layer.name: mercury_names.get(layer.name, layer.name.upper()) for layer in layers}
+def default_names(layers: Sequence[Layer], stock: Mapping[str, str]) -> dict[str, str]:
+    """The model's own names for its ``stock`` species, and ours in capitals for the rest."""
+    return {layer.name: stock.get(layer.name, layer.name.upper()) for layer in layers}
 
 
 def model_names(emissions: Emissions, defaults: Mapping[str, str], rule: NameRule) -> dict[str, str]:
@@ -107,7 +102,7 @@ def row_groups(*columns: pd.Series) -> RowGroups:
 
 def records(emissions: Emissions, layer: Layer, period: Period, groups: RowGroups) -> Iterator[Record]:
     """A record for each group that has mass."""
-    mass = sparse.csr_array(emissions.mass_by(layer, period, groups.of_row))
+    mass = emissions.mass_by(layer, period, groups.of_row)
     mass.eliminate_zeros()
     mass.sort_indices()
     starts = mass.indptr[:-1]
