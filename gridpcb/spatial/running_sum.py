@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from gridpcb.core.arrays import Array, Floats, Integers
+from gridpcb.core.arrays import Array, Floats, Integers, groups
 
 _PAIR = 2  # rows that are summed together; in memory, also the distance from one column to the next
+_SUMS_AT_ONCE = 2**19
 
 
 class RunningSum:
@@ -59,6 +60,18 @@ class RunningSum:
     def down(self, x: Floats, low: Floats, high: Floats) -> Floats:
         """The integral along segments that keep one x. Most share theirs, so F is looked up once for each line."""
         lines, line = np.unique(x, return_inverse=True)
+        lines_at_once = max(_SUMS_AT_ONCE // self._row_count, 1)
+        if len(lines) <= lines_at_once:
+            return self._down_lines(lines, line, low, high)
+        integrals = np.empty(len(x))
+        for batch, own in groups(line // lines_at_once).items():
+            first = batch * lines_at_once
+            neighbours = lines[first : first + lines_at_once]
+            integrals[own] = self._down_lines(neighbours, line[own] - first, low[own], high[own])
+        return integrals
+
+    def _down_lines(self, lines: Floats, line: Integers, low: Floats, high: Floats) -> Floats:
+        """``line`` is each segment's place among the ``lines``."""
         first_row = low.astype(int)
         last_row = np.ceil(high).astype(int) - 1
         rows = np.arange(first_row.min(), last_row.max() + 1)  # a band may reach from pole to pole

@@ -1,5 +1,7 @@
 """The overlay against shapely, which clips every pixel, and against exactextract."""
 
+import tracemalloc
+
 import geopandas as gpd
 import numpy as np
 import pyproj
@@ -86,6 +88,20 @@ def test_the_pole_and_longitude_180_lie_inside_the_polar_grid():
     ratio = found * 1e6 / grid.area * (6370 / 6371) ** 2
     close(ratio[within & (lat < 88)], 1, rtol=1e-3)
     close(ratio[within], 1, rtol=0.01)
+
+
+@pytest.mark.parametrize(("north", "columns"), [(1, 4000), (60, 800)])
+def test_land_area_in_many_narrow_columns_takes_little_memory(north, columns):
+    """On a sphere, a cell has R2 x its width in radians x the sine of its top."""
+    grid = Grid.regular("comb", LONLAT, (0, 0), (8 / columns, north), columns, 1)
+    tracemalloc.start()
+    try:
+        found = overlay(even_surface(), [shapely.box(0, 0, 8, north)], grid)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    close(found.inside.toarray(), 6371**2 * np.radians(8 / columns) * np.sin(np.radians(north)), rtol=1e-6)
+    assert peak < 50e6
 
 
 def test_a_rotated_raster():
