@@ -90,7 +90,7 @@ def require_make_up(dataset: xr.Dataset, purpose: str) -> MakeUp:
 
 
 def own_cells(make_up: MakeUp, tidy: xr.Dataset) -> Integers:
-    """The make-up's number for each cell of a Dataset in the standard layout."""
+    """The make-up's number for each cell of a Dataset in the standard layout. See also ``is_in_gap``."""
     grid = grid_of(tidy)
     if grid.same_cells(make_up.grid):
         return np.arange(grid.size)

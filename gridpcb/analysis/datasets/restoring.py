@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gridpcb.analysis.datasets.mixtures import require_no_clash_of_cells
-from gridpcb.core.arrays import Floats, Integers
+from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.gridded.datasets import flux_names
 from gridpcb.gridded.steps import noted_bounds, was_only_selected
@@ -15,6 +15,7 @@ from gridpcb.schema.notes import describes_cells, noted_edges, without_edge_note
 
 _PERCENTILES = ("_p025", "_p975")
 _OFF_CENTRE = 1e-4  # of a cell's width
+_IS_GAP = "gridpcb_is_gap_in_{}"  # a coordinate on an axis that was filled
 
 
 def restored(dataset: xr.Dataset) -> xr.Dataset:
@@ -177,4 +178,17 @@ def _filled(dataset: xr.Dataset, name: str, edges: Floats, places: Integers) -> 
     centres[places - places[0]] = dataset[name].values
     described = [key for key in dataset.coords if key != name and name in dataset[key].dims]
     filled = dataset.drop_vars(described).reindex({name: centres})
-    return filled.assign_coords({f"{name}_bnds": ((name, "bnds"), bounds)})
+    is_gap = ~np.isin(centres, dataset[name].values)
+    return filled.assign_coords({f"{name}_bnds": ((name, "bnds"), bounds), _IS_GAP.format(name): (name, is_gap)})
+
+
+def is_in_gap(tidy: xr.Dataset) -> Mask:
+    """For each cell of a Dataset in the standard layout, whether it is one that ``with_gaps_filled`` put back."""
+    in_row, in_column = (_gaps_along(tidy, name) for name in horizontal_axes(tidy))
+    return np.logical_or.outer(in_row, in_column).ravel()
+
+
+def _gaps_along(tidy: xr.Dataset, axis: str) -> Mask:
+    if _IS_GAP.format(axis) not in tidy.coords:
+        return np.zeros(tidy.sizes[axis], bool)
+    return tidy[_IS_GAP.format(axis)].values

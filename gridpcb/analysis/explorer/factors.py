@@ -14,6 +14,7 @@ from scipy import sparse
 
 from gridpcb.analysis.datasets.contents import budget_of
 from gridpcb.analysis.datasets.make_ups import own_cells
+from gridpcb.analysis.datasets.restoring import is_in_gap
 from gridpcb.analysis.standing import is_tier1
 from gridpcb.core.arrays import Integers
 from gridpcb.gridded.make_up import MakeUp
@@ -57,8 +58,10 @@ def factors_of_make_up(make_up: MakeUp, tidy: xr.Dataset, variables: list[str], 
     """On the cells of the Dataset, which may be a selection of the run's."""
     cells = own_cells(make_up, tidy)
     cell_of_site = pd.Index(cells).get_indexer(make_up.sites.cell)
-    held_sites = np.flatnonzero(cell_of_site >= 0)
-    shares = sparse.block_diag([make_up.spread_shares[:, cells], make_up.site_shares[:, held_sites]], format="csr")
+    is_held = ~is_in_gap(tidy)
+    held_sites = np.flatnonzero((cell_of_site >= 0) & is_held[cell_of_site])
+    spread = make_up.spread_shares[:, cells] @ sparse.diags_array(is_held.astype(float))
+    shares = sparse.block_diag([spread, make_up.site_shares[:, held_sites]], format="csr")
     factors = Factors(
         years=years,
         terms=_terms(make_up, budget_of(tidy)),

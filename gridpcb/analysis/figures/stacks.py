@@ -10,6 +10,7 @@ from gridpcb.analysis.datasets.balance import SAME_MASS, rows_of_flux
 from gridpcb.analysis.datasets.contents import named
 from gridpcb.analysis.datasets.fields import axis_of, mass_by_step
 from gridpcb.analysis.datasets.make_ups import own_cells
+from gridpcb.analysis.datasets.restoring import is_in_gap
 from gridpcb.analysis.figures.palette import COLOURS, OTHERS
 from gridpcb.analysis.subjects import INDUSTRY, Subject, chart_sources
 from gridpcb.codes.titles import plain_name
@@ -26,7 +27,8 @@ def stack_of(subject: Subject, flux: xr.DataArray, steps: Integers) -> Stack:
     """The make-up gives it with no map read, unless the timing differs from cell to cell."""
     make_up = subject.make_up
     if make_up is not None and flux.name in make_up.weights and not make_up.times.is_by_cell.any():
-        kg = _from_make_up(make_up, str(flux.name), own_cells(make_up, subject.dataset)).iloc[steps]
+        cells = own_cells(make_up, subject.dataset)[~is_in_gap(subject.dataset)]
+        kg = _from_make_up(make_up, str(flux.name), cells).iloc[steps]
         names = {source: plain_name(source) for source in kg}
     else:
         kg, names = _from_maps(subject, flux, steps)

@@ -9,6 +9,7 @@ from gridpcb.analysis.datasets.contents import flux_of, grid_of, named
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.datasets.make_ups import make_up_for, own_cells
 from gridpcb.analysis.datasets.normalise import require_steps_within_years, standard
+from gridpcb.analysis.datasets.restoring import is_in_gap
 from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.places.rough_parts import rough_parts
 from gridpcb.codes.titles import plain_name
@@ -70,6 +71,8 @@ def explain(
     require_steps_within_years(tidy)
     grid = grid_of(tidy)
     cell = _cell_at(grid, lon, lat)
+    if is_in_gap(tidy)[cell]:
+        raise InputError(f"The point {lon} E, {lat} N lies in a cell that was not selected. Explain the whole result.")
     variables = _variables(tidy, variable)
     years = Span.of(tidy, as_whole(year, "year")).years
     make_up = make_up_for(dataset, variables)

@@ -12,6 +12,7 @@ from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET
 from gridpcb.analysis.datasets.contents import grid_of
 from gridpcb.analysis.datasets.fields import Span, mass_in
 from gridpcb.analysis.datasets.make_ups import own_cells
+from gridpcb.analysis.datasets.restoring import is_in_gap
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.readers.shapes import bundled_shapes
@@ -44,7 +45,7 @@ def held_countries(dataset: xr.Dataset) -> list[str]:
 
 
 def exact_holdings(make_up: MakeUp, tidy: xr.Dataset, variable: str, years: list[int]) -> Holdings:
-    to_dataset = _selection(make_up, tidy, variable)
+    to_dataset = _selection(make_up, tidy)
     only_spread = replace(make_up, site_shares=sparse.csr_array(make_up.site_shares.shape))
     keys, masses = zip(*(only_spread.mass_by(variable, year, ["country", "year"]) for year in years), strict=True)
     is_held = to_dataset.sum(axis=1) > 0
@@ -55,10 +56,10 @@ def exact_holdings(make_up: MakeUp, tidy: xr.Dataset, variable: str, years: list
     )
 
 
-def _selection(make_up: MakeUp, tidy: xr.Dataset, variable: str) -> sparse.csr_array:
-    """From the run's cells to the Dataset's. Rows and columns that were left out between others are NaN in a map."""
+def _selection(make_up: MakeUp, tidy: xr.Dataset) -> sparse.csr_array:
+    """From the run's cells to the Dataset's."""
     cells = own_cells(make_up, tidy)
-    kept = np.flatnonzero(~np.isnan(mass_in(tidy, variable, np.array([0])).ravel()))
+    kept = np.flatnonzero(~is_in_gap(tidy))
     return sparse.csr_array((np.ones(len(kept)), (cells[kept], kept)), (make_up.grid.size, len(cells)))
 
 
