@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import close, people, shapes, toy
+from matplotlib.figure import Figure
 
 import gridpcb
 from gridpcb import InputError
@@ -125,3 +126,43 @@ def test_a_large_cells_flux_may_be_repeated_in_its_small_ones(grids):
     coarse, fine = grids
     repeated = coarse.pcb.reindex(lat=fine.lat, lon=fine.lon, method="nearest")
     close(fine.assign(pcb=repeated).gridpcb.totals("pcb").pcb, 100)
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+@pytest.mark.parametrize("order", [1, -1])
+def test_years_and_months_may_follow_each_other(runs, order, is_loaded):
+    first, second = runs[::order]
+    parts = [first.sel(time=slice("2020", "2020")), second.sel(time=slice("2021", "2021"))]
+    mixed = xr.concat(parts, "time", data_vars="minimal", coords="minimal", compat="override")
+    if is_loaded:
+        mixed = mixed.compute()
+    close(mixed.gridpcb.totals("pcb").pcb, [100, 100])
+    with pytest.raises(InputError, match="cannot mix steps"):
+        gridpcb.plot(mixed, kind="series", ax=Figure().subplots())
+
+
+def test_january_does_not_stand_for_a_year_that_months_follow(runs):
+    yearly, monthly = runs
+    parts = [yearly.isel(time=[0]), monthly.isel(time=slice(12, None))]
+    mixed = xr.concat(parts, "time", data_vars="minimal", coords="minimal", compat="override")
+    with pytest.raises(InputError, match="one month of a result for a year"):
+        mixed.assign(pcb=monthly.pcb).gridpcb.totals("pcb")
+
+
+def test_a_flux_may_be_repeated_in_only_some_years_or_large_cells(runs, grids):
+    yearly, monthly = runs
+    in_2020 = yearly.pcb.reindex(time=monthly.time[:12], method="ffill")
+    close(monthly.assign(pcb=in_2020).gridpcb.totals("pcb").pcb, [100, 0])
+    coarse, fine = grids
+    in_the_west = coarse.pcb.reindex(lat=fine.lat, lon=fine.lon[:3], method="nearest")
+    close(fine.assign(pcb=in_the_west).gridpcb.totals("pcb").pcb, 50)
+
+
+def test_an_added_flux_is_refused_only_when_it_is_asked_for(runs):
+    yearly, monthly = runs
+    both = yearly.assign(january=monthly.pcb)
+    close(both.gridpcb.totals("pcb").pcb, [100, 100])
+    close(both.gridpcb.mass("pcb").sum(), 200)
+    for ask in (both.gridpcb.totals, lambda: both.gridpcb.mass("january")):
+        with pytest.raises(InputError, match="january takes one month"):
+            ask()

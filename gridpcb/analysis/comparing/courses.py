@@ -8,7 +8,7 @@ import xarray as xr
 
 from gridpcb.analysis.comparing.alignment import Alignment
 from gridpcb.analysis.datasets.contents import differences_in, flux_of, named
-from gridpcb.analysis.datasets.fields import axis_of
+from gridpcb.analysis.datasets.fields import axis_of, require_like_steps
 from gridpcb.analysis.datasets.make_ups import COUNTRIES
 from gridpcb.analysis.datasets.masses import mass_of
 from gridpcb.analysis.subjects import Subject
@@ -49,6 +49,7 @@ def stored_courses(dataset: xr.Dataset, variable: str | None) -> Courses:
     names = differences_in(dataset, stem) or [str(flux_of(dataset, variable).name)]
     first = dataset[names[0]]
     axis = axis_of(dataset)
+    require_like_steps(axis)
     columns = {first.attrs.get("base", "the base"): np.zeros(len(axis))}
     for name in names:
         columns[dataset[name].attrs.get("scenario", name)] = mass_of(dataset, name).sum(first.dims[1:]).values
@@ -68,6 +69,7 @@ def base_kg(dataset: xr.Dataset, difference: xr.DataArray) -> float:
 
 def gridded_courses(alignment: Alignment, variable: str) -> Courses:
     """From the cells compared."""
+    require_like_steps(alignment.axis)
     periods = range(len(alignment.axis))
     columns = {}
     for position, member in enumerate(alignment.members):

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb.codes.sectors import SourceNames
-from gridpcb.core.arrays import Floats, Integers
+from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.stored_fluxes import stored_map
 from gridpcb.schema.basis import ALLOCATED, How
@@ -17,21 +17,28 @@ from gridpcb.schema.maps import Scattered
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.time_axis import MOST_HOURS, TimeAxis, whole_year
 
+STEPS = [*MOST_HOURS, "year"]  # the shortest first
 _ROUNDING = 1e-9  # years
 
 
 def axis_of(dataset: xr.Dataset) -> TimeAxis:
     bounds = dataset["time_bnds"].values.astype("datetime64[h]")
     start, end = bounds.reshape(-1, 2).T
-    hours = (end - start).astype(int)
-    return TimeAxis(step=_kind_of_step(hours.max()), start=start, end=end)
+    return TimeAxis(step=kinds_of_steps(start, end)[-1], start=start, end=end)
 
 
-def _kind_of_step(hours: int) -> str:
-    for step, most in MOST_HOURS.items():
-        if hours <= most:
-            return step
-    return "year"
+def kinds_of_steps(start: Array, end: Array) -> list[str]:
+    """The shortest first. There are several only where results were joined along time."""
+    hours = (end - start) / np.timedelta64(1, "h")
+    places = np.searchsorted(list(MOST_HOURS.values()), hours)
+    return [STEPS[place] for place in np.unique(places)]
+
+
+def require_like_steps(axis: TimeAxis) -> None:
+    """For a chart of the mass in each step."""
+    kinds = kinds_of_steps(axis.start, axis.end)
+    if len(kinds) > 1:
+        raise InputError(f"A series cannot mix steps of these kinds: {listed(kinds)}. Draw each period by itself.")
 
 
 def mass_in(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:

@@ -9,8 +9,9 @@ from gridpcb.analysis.datasets.normalise import require_steps_within_years, stan
 from gridpcb.analysis.datasets.restoring import horizontal_axes, is_as_noted, restored, with_flux_attributes
 from gridpcb.codes.units import split_rate
 from gridpcb.core.errors import InputError, listed
+from gridpcb.gridded.datasets import flux_names
 from gridpcb.gridded.lineage import keeps_encoding
-from gridpcb.schema.notes import noted_edges
+from gridpcb.schema.notes import FLUXES, noted_edges
 
 _SECONDS_PER_DAY = 86_400.0
 _COORDINATE_TOLERANCE = 1e-6
@@ -54,13 +55,21 @@ def converted(dataset: xr.Dataset, variable: str | None, units: str) -> xr.DataA
     """A flux in other units. With no area it is per cell, and with no time per step."""
     flux = flux_of(dataset, variable)
     kilograms, square_metres, duration = split_rate(units)
-    dataset = with_flux_attributes(dataset)
+    dataset = with_flux_attributes(_without_added_fluxes(dataset, [flux]))
     area = square_metres or cell_areas(dataset)
     seconds = _seconds_in(duration, dataset)
     values = flux * area * seconds / kilograms
     values = values.drop_attrs(deep=False)
     values = values.assign_attrs(long_name=flux.attrs.get("long_name", ""), units=units)
     return values.rename(flux.name)
+
+
+def _without_added_fluxes(dataset: xr.Dataset, wanted: list[xr.DataArray]) -> xr.Dataset:
+    """A flux that the user has added beside the run's may be unsound, but has no bearing on another's mass."""
+    if "time" not in dataset.variables or FLUXES not in dataset["time"].attrs:
+        return dataset
+    kept = {*dataset["time"].attrs[FLUXES].split(), *(flux.name for flux in wanted)}
+    return dataset.drop_vars([name for name in flux_names(dataset) if name not in kept])
 
 
 def _seconds_in(duration: float | str | None, dataset: xr.Dataset) -> xr.DataArray | float:
@@ -85,6 +94,8 @@ def yearly_totals(dataset: xr.Dataset, variables: tuple[str, ...]) -> pd.DataFra
 
     Dimensions that the user has added come before the year in the index.
     """
+    if variables:
+        dataset = _without_added_fluxes(dataset, [flux_of(dataset, variable) for variable in variables])
     dataset = with_sound_steps(dataset)
     require_steps_within_years(dataset)
     fluxes = [flux_of(dataset, variable) for variable in variables or require_fluxes(dataset)]

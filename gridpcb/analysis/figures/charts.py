@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from gridpcb.analysis.datasets.contents import flux_of, named, species_names
-from gridpcb.analysis.datasets.fields import Span, axis_of
+from gridpcb.analysis.datasets.fields import Span, axis_of, require_like_steps
 from gridpcb.analysis.figures.labels import period_label, plain, readable_ticks, set_caption, set_title
 from gridpcb.analysis.figures.palette import colour_of, patterns_of
 from gridpcb.analysis.figures.stacks import stack_of
@@ -43,6 +43,7 @@ def draw_series(subject: Subject, variable: str | None, year: int | None, axes: 
     flux = subject.flux(variable)
     steps = Span.of(subject.dataset, year).steps
     axis = axis_of(subject.dataset.isel(time=steps))
+    require_like_steps(axis)
     stack = stack_of(subject, flux, steps)
     standing = subject.standing(flux)
     kinds = standing.kinds(axis.years)
