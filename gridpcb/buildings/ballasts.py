@@ -12,6 +12,7 @@ from gridpcb.buildings.published import (
     warn_if_outside,
 )
 from gridpcb.codes.units import ZERO_CELSIUS
+from gridpcb.core.errors import InputError
 
 USUAL_SAMPLE = "BL-02"
 USUAL_CELSIUS = 23.1  # at which Table B.4 gives that sample's congeners
@@ -76,6 +77,8 @@ def ballast_burst(hours: float) -> dict[int, float]:
     >>> round(ballast_burst(12)[0], 1)  # 10 x 173 + 2 x 68.3
     1866.6
     """
+    if hours < 0:
+        raise InputError(f"A clean-up cannot come {-hours:g} hours before its burst. Give 0 or more.")
     warn_if_outside(hours, _MEASURED_HOURS, "The time since a burst (h)")
     first_hours = min(hours, _FIRST_HOURS)
     later_hours = max(hours - _FIRST_HOURS, 0)

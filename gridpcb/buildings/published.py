@@ -38,6 +38,8 @@ def constant(quantity: str, congener: int, sample: str = "", remedy: str = "Choo
 
 def pressure_of(congener: int, given: float | None) -> float:
     """The vapour pressure in torr: the one given, or else the report's."""
+    if given is not None and given < 0:
+        raise InputError(f"A vapour pressure of {given:g} torr is impossible. Give one above 0.")
     return given or constant("vapour_pressure", congener, remedy="Give its vapour_pressure in torr.")
 
 

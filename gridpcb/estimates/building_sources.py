@@ -9,6 +9,7 @@ import numpy as np
 from gridpcb import buildings
 from gridpcb.buildings.ballasts import USUAL_CELSIUS, USUAL_SAMPLE
 from gridpcb.buildings.caulk import AROCLOR_1254_SLOPE
+from gridpcb.buildings.published import PURE_CONTENT
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError
 from gridpcb.estimates.factors import Factors
@@ -45,6 +46,7 @@ class Row(NamedTuple):
 class Release(NamedTuple):
     micrograms: Floats  # in each year
     runs_out: bool = False
+    is_possible: bool = True
 
 
 class Source(Protocol):
@@ -62,6 +64,7 @@ class Caulk:
     mix: Mix
     rate: float  # ug/h
     stock: float  # ug, at the survey
+    mass: float  # ug of the caulk itself
     built: float
     loss_by_age: Floats | None  # None if the year built is not known
 
@@ -73,6 +76,10 @@ class Caulk:
         if self.loss_by_age is not None:
             micrograms *= _ageing(self.loss_by_age, int(self.built), span, survey)
         since_survey = span >= survey
+        # Diffusion all but empties thin caulk. Scaling what is left up to the survey's rate blows up the earlier years.
+        is_possible = np.isfinite(micrograms).all() and micrograms[~since_survey].sum() <= self.mass
+        if not is_possible:
+            return Release(micrograms=np.zeros(len(years)), is_possible=False)
         spent = np.cumsum(np.where(since_survey, micrograms, 0))
         left = self.stock - (spent - micrograms)
         limited = np.where(since_survey, np.clip(left, 0, micrograms), micrograms)
@@ -124,6 +131,7 @@ def _caulk(row: Row, factors: Factors) -> Caulk:
         mix=_caulk_mix(congener),
         rate=rate * row.area,
         stock=row.content * row.area * thickness * density * _CM3_A_M3,
+        mass=PURE_CONTENT * row.area * thickness * density * _CM3_A_M3,
         built=row.built,
         loss_by_age=loss_by_age,
     )
@@ -169,7 +177,8 @@ def _ageing(loss_by_age: Floats, built: int, years: Integers, survey: int) -> Fl
     """Each year's loss over that in the year of the survey."""
     ages = np.maximum(years - built, 0)
     losses = np.where(years >= built, loss_by_age[ages], 0)
-    return losses / loss_by_age[survey - built]
+    with np.errstate(all="ignore"):  # the caller refuses what is not finite
+        return losses / loss_by_age[survey - built]
 
 
 def _bursts(row: Row) -> Bursts:

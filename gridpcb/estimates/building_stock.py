@@ -42,6 +42,10 @@ _UNITS = {"area": "m2", "content": "ugg", "thickness": "m", "density": "gcm3", "
 _TYPES = {"caulk": "caulk", "ballast": "ballast", "ballasts": "ballast", "burst": "burst", "burstballast": "burst"}
 _NEEDS = {"caulk": ("area", "content"), "ballast": ("count",), "burst": ("count", "hours")}
 _BUILT_TOO_LATE = "it is later than the year of the survey. Give that in a year column."
+_CANNOT_AGE = (
+    "to emit as the survey implies, this caulk would have lost more PCB in earlier years than it weighs. Check its "
+    "thickness, which is in m, or leave 'built' empty for a steady rate."
+)
 _MOST_CELSIUS = 80
 _MICROGRAMS_A_KG = 1e9
 
@@ -93,8 +97,11 @@ class BuildingStock:
         places = self.places.fillna({"year": years[0]})
         records = []
         exhausted = []
+        impossible = []
         for place, source in zip(places.itertuples(), self.sources, strict=True):
             release = source.release(years, survey=int(place.year))
+            if not release.is_possible:
+                impossible.append(place.name)
             if release.runs_out:
                 exhausted.append(place.name)
             kilograms = release.micrograms * outdoors / _MICROGRAMS_A_KG
@@ -109,6 +116,8 @@ class BuildingStock:
                     mix=source.mix,
                 )
                 records.append(record)
+        if impossible:
+            raise InputError(f"{self.label}: {listed(impossible)}: {_CANNOT_AGE}")
         if exhausted:
             warn(f"At the chamber rates, these run out of PCB, and emit no more than they hold: {listed(exhausted)}.")
         return pd.DataFrame(records)
@@ -141,8 +150,21 @@ def read_buildings(source: TableSource, options: RegisterOptions, factors: Facto
     cells = _read_cells(table)
     built = check_start_years(register, "built", cells.built.to_numpy(), _BUILT_TOO_LATE)
     table.problems.raise_any()
+    _warn_of_repeated_surveys(table.label, places, cells)
     sources = _sources(table, cells, factors)
     return BuildingStock(label=table.label, places=places, sources=sources, built=built)
+
+
+def _warn_of_repeated_surveys(label: str, places: pd.DataFrame, cells: pd.DataFrame) -> None:
+    """The table does not say whether they are of the same caulk, or of another part of the building."""
+    rows = places.assign(type=cells.type, congener=cells.congener)
+    surveys = rows.groupby(["country", "name", "type", "congener"]).year.transform("nunique")
+    repeated = rows.name[surveys > 1]
+    if len(repeated):
+        warn(
+            f"{label}: these were surveyed in several years, and every row emits in every year: {listed(repeated)}. "
+            "If the rows are of the same caulk or ballasts, keep one, or they count twice."
+        )
 
 
 def _check_units(table: Table) -> None:

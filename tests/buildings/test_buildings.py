@@ -127,3 +127,31 @@ def test_the_example_table(tmp_path):
     close(totals.emission.sum() - sites.emission.sum(), 25 * (1730 + 38 * 68.3) / 1e9, rtol=1e-6)
     result = gridpcb.run(totals=tmp_path / "t.csv", sites=tmp_path / "t-sites.csv", species="101")
     close(yearly(result, "pcb101"), 0.0557 * (5000 * 12 + 50_000 * 0.0662 * 30) * 8784 / 1e9, rtol=1e-6)
+
+
+def surveyed(*rows, **options):
+    """Each row is laid over 1 m2 of caulk with 5 % of Aroclor 1254, which emits 3,000 ug/h in 2019."""
+    usual = {"country": "AT", "name": "school", "type": "caulk", "area": 1, "content": 50_000, "year": 2019}
+    return gridpcb.estimate("buildings", buildings=pd.DataFrame([usual | row for row in rows]), **options)
+
+
+@pytest.mark.parametrize(("thickness", "years"), [(0.001, "1960,2019"), (0.001, "1990,2019"), (0.00001, "2019")])
+def test_caulk_never_lost_more_than_it_weighs(thickness, years):
+    with pytest.raises(InputError, match=r"school: .* than it weighs"):
+        surveyed({"built": 1960, "thickness": thickness}, years=years)
+
+
+def test_thin_caulk_still_has_the_year_of_its_survey():
+    close(surveyed({"built": 1960, "thickness": 0.001}).emission, 3000 * 8760 / 1e9)
+
+
+def test_two_surveys_of_one_building_are_pointed_out():
+    with pytest.warns(GridpcbWarning, match="surveyed in several years.*school"):
+        surveyed({}, {"year": 2018})
+
+
+def test_negative_hours_and_pressures_are_refused():
+    with pytest.raises(InputError, match="before its burst"):
+        buildings.ballast_burst(-1)
+    with pytest.raises(InputError, match="impossible"):
+        buildings.caulk_pn(10, 52, -1)
