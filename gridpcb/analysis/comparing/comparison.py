@@ -37,7 +37,6 @@ from gridpcb.scenario.files import grid_sources
 from gridpcb.schema.cf import Attributes, Variable, history_line
 from gridpcb.schema.maps import Field
 from gridpcb.schema.tables import table_variable
-from gridpcb.writers import netcdf
 
 
 class Comparison:
@@ -236,6 +235,8 @@ class Comparison:
         >>> result = gridpcb.run(years=2020, countries="LU", grid="lonlat:5,49,7,51,0.5", cache=False)
         >>> path = gridpcb.compare(result, result).write("difference.nc")  # doctest: +SKIP
         """
+        from gridpcb.writers import netcdf  # only here, since reports and pictures have no use for the writers
+
         fields = {}
         for name, field in self._differences.fields(self.names).items():
             fields[name] = Field(plan=field.plan, attributes={**field.attributes, "missing_value": np.nan})

@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
+from matplotlib.container import BarContainer
+from matplotlib.patches import Patch, Rectangle
 
 from gridpcb.analysis.datasets.contents import flux_of, named, species_names
 from gridpcb.analysis.datasets.fields import Span, axis_of, require_like_steps
@@ -19,7 +20,7 @@ from gridpcb.analysis.standing import FILLED, GIVEN, PARTLY_PROJECTED, PROJECTED
 from gridpcb.analysis.subjects import Subject, with_countries
 from gridpcb.codes.congeners import CHLORINE
 from gridpcb.codes.pollutants import PCB
-from gridpcb.core.arrays import Integers
+from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError
 from gridpcb.schema.tables import readable
 from gridpcb.schema.time_axis import TimeAxis
@@ -80,13 +81,23 @@ def _stack_bars(table: pd.DataFrame, years: Integers, kinds: list[str], axes: Ax
     bottom = np.zeros(len(table))
     for source, pattern in zip(table, patterns_of(list(table)), strict=True):
         colour = colour_of(source)
-        bars = axes.bar(left, table[source], width, bottom, align="edge", color=colour, edgecolor="white", linewidth=0)
-        for bar, kind in zip(bars, kinds, strict=True):
-            if pattern or _HATCHES[kind]:
-                bar.set_hatch(pattern + _HATCHES[kind])
-            bar.set_in_layout(False)
-            bar.sticky_edges.y.clear()  # or a thin top layer would leave no room above the stack
-        bottom = bottom + table[source].to_numpy()
+        heights = table[source].to_numpy()
+        bars = []
+        for x, y, height, kind in zip(left, bottom, heights, kinds, strict=True):
+            hatch = (pattern + _HATCHES[kind]) or None
+            bars.append(Rectangle((x, y), width, height, facecolor=colour, hatch=hatch, edgecolor="white", linewidth=0))
+        _add_bars(bars, heights, axes)
+        axes.update_datalim(np.column_stack([np.tile(left, 2), np.r_[bottom, bottom + heights]]))
+        bottom = bottom + heights
+    axes.autoscale_view()
+
+
+def _add_bars(bars: list[Rectangle], heights: Floats, axes: Axes) -> None:
+    """``Axes.bar`` traces each bar's outline for the limits, which takes longer than drawing it."""
+    for bar in bars:
+        bar.set_in_layout(False)
+        axes.add_artist(bar)
+    axes.add_container(BarContainer(bars, datavalues=heights, orientation="vertical"))
 
 
 def _bar_width(years: Integers) -> float:

@@ -1,5 +1,6 @@
 """Choosing a picture, and saving it."""
 
+import io
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import cast
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
@@ -38,6 +40,8 @@ _SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 _DOTS_PER_INCH = 200
 _MOST_DOTS_PER_INCH = 600
 _WIDTH_OF_MAP = 0.75  # at least, of its figure
+_AXES_ON_A_PAGE = (0.1, 0.1, 0.8, 0.82)  # left, bottom, width and height, as parts of the figure
+_PADDING = 0.1  # inches
 
 Countries = str | Iterable[str] | None
 
@@ -109,7 +113,7 @@ def plot(
     draw = drawing(_chosen(results, countries), variable, kind, as_whole(year, "year"), view)
     if ax is None and output is None:
         ax = _pyplot_axes(kind)
-    axes = ax or new_axes(kind)
+    axes = ax or _new_axes(kind)
     draw(axes)
     if title is not None:
         set_own_title(axes, str(title))
@@ -180,7 +184,7 @@ def _is_held(dataset: xr.Dataset, variable: str | None) -> bool:
     return folded(str(variable)) in map(folded, flux_names(dataset))
 
 
-def new_axes(kind: str) -> Axes:
+def _new_axes(kind: str) -> Axes:
     """Axes that pyplot does not know of, so no window opens."""
     figure = Figure(figsize=_INCHES[kind], layout="constrained")
     return figure.subplots()
@@ -193,7 +197,7 @@ def _pyplot_axes(kind: str) -> Axes:
     return figure.subplots()
 
 
-def figure_of(axes: Axes) -> Figure:
+def _figure_of(axes: Axes) -> Figure:
     return cast(Figure, axes.figure)
 
 
@@ -207,12 +211,27 @@ def _checked_output(path: Path, results: list[ResultSource]) -> Output:
 
 def _save(axes: Axes, output: Output) -> None:
     with output.replacing() as temporary:
-        figure_of(axes).savefig(temporary, dpi=resolution(axes, _DOTS_PER_INCH), bbox_inches="tight")
+        _figure_of(axes).savefig(temporary, dpi=_resolution(axes, _DOTS_PER_INCH), bbox_inches="tight")
 
 
-def resolution(axes: Axes, least: int) -> int:
+def as_png(draw: Callable[[Axes], None], kind: str, least_dpi: int) -> tuple[bytes, str]:
+    """A picture for a page, and its title. Its size is free, so it is cropped, which takes half as long as a layout."""
+    figure = Figure(figsize=_INCHES[kind])
+    canvas = FigureCanvasAgg(figure)
+    axes = figure.add_axes(_AXES_ON_A_PAGE)
+    draw(axes)
+    figure.set_dpi(_resolution(axes, least_dpi))
+    crop = figure.get_tightbbox(canvas.get_renderer()).padded(_PADDING)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=figure.dpi, bbox_inches=crop)
+    title = axes.get_title(loc="left")
+    figure.clear()  # a map's arrays are large, and would otherwise wait for the garbage collector
+    return buffer.getvalue(), title
+
+
+def _resolution(axes: Axes, least: int) -> int:
     """Dots per inch that give each cell of a map a pixel, since a hotspot that got none would vanish."""
-    inches = figure_of(axes).get_size_inches() * _WIDTH_OF_MAP
+    inches = _figure_of(axes).get_size_inches() * _WIDTH_OF_MAP
     needed = least
     for mesh in axes.collections:
         if isinstance(mesh, QuadMesh):

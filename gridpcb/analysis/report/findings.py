@@ -184,10 +184,10 @@ def _over_the_years(avoided: pd.DataFrame) -> str:
     return f"From {first} to {last} it {effect}."
 
 
-def of_measures(measures: pd.DataFrame) -> list[str]:
+def of_measures(measures: pd.DataFrame, year: int) -> list[str]:
     """``measures`` holds one scenario, pollutant and year."""
     avoiding = measures[measures.alone_kg.notna() & (measures.avoided_kg > 0)]
     if len(avoiding) < 2:
         return []
     top = avoiding.loc[avoiding.avoided_kg.idxmax()]
-    return [f"The measure that avoids the most in {top.year} is “{top.measure}”: {readable(top.avoided_kg)} kg."]
+    return [f"The measure that avoids the most in {year} is “{top.measure}”: {readable(top.avoided_kg)} kg."]

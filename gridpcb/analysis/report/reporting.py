@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 import jinja2
@@ -141,8 +142,12 @@ def _report_template(paths: Paths) -> jinja2.Template:
     def shared(value: object) -> object:
         is_markup = hasattr(value, "__html__")
         if isinstance(value, str) and not is_markup:
-            return with_readable_masses(paths.without_folders(value))
+            return shared_text(value)
         return value
+
+    @cache  # the cells of a budget repeat
+    def shared_text(text: str) -> str:
+        return with_readable_masses(paths.without_folders(text))
 
     def scenario(keys: dict[str, object]) -> str:
         return json.dumps(paths.within(keys), ensure_ascii=False)

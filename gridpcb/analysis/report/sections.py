@@ -1,7 +1,6 @@
 """What a report says of each result, and of their comparison. The template reads these fields by name."""
 
 import base64
-import io
 import json
 from dataclasses import dataclass
 
@@ -12,7 +11,7 @@ from gridpcb.analysis.comparing.comparison import Comparison
 from gridpcb.analysis.comparing.tallies import tabled_variables
 from gridpcb.analysis.datasets.contents import budget_of, named, species_names, warnings_of
 from gridpcb.analysis.datasets.fields import Span, axis_of
-from gridpcb.analysis.figures.pictures import drawing, figure_of, new_axes, resolution, subject_of
+from gridpcb.analysis.figures.pictures import as_png, drawing, subject_of
 from gridpcb.analysis.figures.views import View
 from gridpcb.analysis.places.hotspots import hotspots
 from gridpcb.analysis.places.layer_files import RATE
@@ -166,7 +165,9 @@ def _largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 def _by_year(budget: pd.DataFrame) -> pd.DataFrame:
     sums = summarised(budget, ["pollutant", "year"]).sort_values(["pollutant", "year"], ascending=[True, False])
     standing = Standing.of_rows(budget)
-    kinds = [standing.for_pollutant(row.pollutant).kind([row.year]) for row in sums.itertuples()]
+    kinds = []
+    for pollutant, rows in sums.groupby("pollutant"):
+        kinds += standing.for_pollutant(pollutant).kinds(list(rows.year))
     if not any(kinds):
         return sums
     return sums.assign(note=kinds)
@@ -213,7 +214,7 @@ def comparison_section(comparison: Comparison, year: int | None) -> ComparisonSe
         title=comparison.dataset.attrs["title"],
         basis=comparison.basis,
         year=year,
-        findings=_comparison_findings(comparison, year),
+        findings=_comparison_findings(comparison, measures, year),
         avoided=_in_year(avoided, year).drop(columns=["avoided_kg", "avoided_on_grid_kg", "moved_kg"]),
         moved=_in_year(moved, year),
         measures=measures,
@@ -238,16 +239,15 @@ def _changes(comparison: Comparison, year: int) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _comparison_findings(comparison: Comparison, year: int) -> dict[str, list[str]]:
+def _comparison_findings(comparison: Comparison, measures: pd.DataFrame | None, year: int) -> dict[str, list[str]]:
     standing = Standing.of(comparison.dataset)
     told = comparison.avoided[comparison.avoided.year <= year]
     sentences: dict[str, list[str]] = {}
     for (pollutant, scenario), rows in told.groupby(["pollutant", "scenario"], sort=False):
         own = findings.of_scenario(rows, comparison.names[0], standing.for_pollutant(pollutant))
-        if comparison._tells_measures:
-            measures = comparison.measures
-            is_own = (measures.scenario == scenario) & (measures.pollutant == pollutant) & (measures.year == year)
-            own += findings.of_measures(measures[is_own])
+        if measures is not None:
+            is_own = (measures.scenario == scenario) & (measures.pollutant == pollutant)
+            own += findings.of_measures(measures[is_own], year)
         sentences.setdefault(pollutant, []).extend(own)
     return sentences
 
@@ -272,10 +272,5 @@ def _total_differences(dataset: xr.Dataset, pollutant: str) -> list[str]:
 
 
 def _picture(chosen: Subject | Comparison, variable: str | None, kind: str, year: int | None) -> Image:
-    axes = new_axes(kind)
-    drawing(chosen, variable, kind, year, View())(axes)
-    buffer = io.BytesIO()
-    figure_of(axes).savefig(buffer, format="png", dpi=resolution(axes, _DOTS_PER_INCH), bbox_inches="tight")
-    image = Image(data=base64.b64encode(buffer.getvalue()), text=axes.get_title(loc="left"))
-    figure_of(axes).clear()  # a map's arrays are large, and would otherwise wait for the garbage collector
-    return image
+    png, title = as_png(drawing(chosen, variable, kind, year, View()), kind, _DOTS_PER_INCH)
+    return Image(data=base64.b64encode(png), text=title)
