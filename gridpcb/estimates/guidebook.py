@@ -4,6 +4,7 @@ import pandas as pd
 
 from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.codes.sectors import EQUIPMENT_CODE, LANDFILL
+from gridpcb.codes.units import GRAMS_PER_KG
 from gridpcb.estimates.factors import Factor, Factors, Term, combined
 
 PER_PERSON = ("tier1", "simple", "mercury")
@@ -11,7 +12,6 @@ PRODUCTS = ("batteries", "measuring", "electrical", "lighting")
 PATHWAYS = (LANDFILL, "breakage")
 # The years that the per-person factors describe. A decline starts from them.
 OWN_YEAR = {PCB: 1990, HG: 1995}
-_GRAMS_A_KG = 1000  # the factors are in grams
 _SPLIT_REFERENCE = "split by Tables 3.1 and 3.2 (the release rates are our assumption)"
 
 
@@ -62,13 +62,14 @@ def _by_pathway(people: pd.DataFrame, region: str, pathway: str, factors: Factor
         factor = factors[f"mercury.{product}.{region}"]
         part = pathway_parts(product, region, factors)[pathway]
         terms.append(Term(factor=factor, weight=part))
-        by_product[f"{product}_kg"] = people.people * factor.value * part / _GRAMS_A_KG
+        by_product[f"{product}_kg"] = people.people * factor.value * part / GRAMS_PER_KG
     all_products = combined(f"mercury.{region}", terms, _SPLIT_REFERENCE)
     totals = _estimate(people, "people", all_products, source=pathway, pollutant=HG)
     return totals.assign(**by_product)
 
 
 def _estimate(rows: pd.DataFrame, activity_column: str, factor: Factor, *, source: str, pollutant: str) -> pd.DataFrame:
+    """The factor is in grams."""
     activity = rows[activity_column]
-    columns = factor.times(activity / _GRAMS_A_KG)
+    columns = factor.times(activity / GRAMS_PER_KG)
     return rows.assign(source=source, pollutant=pollutant, activity=activity, **columns)

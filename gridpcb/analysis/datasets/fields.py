@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.core.errors import InputError, listed
@@ -113,13 +114,21 @@ class Span:
         return cls(steps=steps, years=list(by_year.index), length=sum(parts))
 
     @property
+    def has_only_some_dates(self) -> bool:
+        return self.length < len(self.years) - _ROUNDING
+
+    @property
     def label(self) -> str:
         label = str(self.years[0])
         if len(self.years) > 1:
             label = f"mean of {self.years[0]} to {self.years[-1]}"
-        if self.length < len(self.years) - _ROUNDING:
+        if self.has_only_some_dates:
             label += " (some dates, as a yearly rate)"
         return label
+
+    def can_hold_sites(self, flux: xr.DataArray) -> bool:
+        """The table of sites has whole years of whole pollutants."""
+        return flux.attrs.get("role") in ROLES_IN_BUDGET and not self.has_only_some_dates
 
     def yearly_mass(self, dataset: xr.Dataset, variable: Hashable) -> Floats:
         """kg a year in each cell."""

@@ -15,7 +15,7 @@ from gridpcb.analysis.datasets.contents import additive_names, fitting_budget_of
 from gridpcb.analysis.datasets.fields import Span, axis_of, mass_in
 from gridpcb.analysis.datasets.normalise import standard, with_sound_steps
 from gridpcb.analysis.datasets.restoring import horizontal_axes
-from gridpcb.analysis.datasets.staleness import RUN_TABLES, tables_fit
+from gridpcb.analysis.datasets.staleness import run_tables, tables_fit
 from gridpcb.codes.countries import Regions
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, warn
@@ -28,7 +28,7 @@ from gridpcb.readers import netcdf
 from gridpcb.readers.origins import files_behind
 from gridpcb.scenario.values import parse_names
 from gridpcb.schema import cf
-from gridpcb.schema.tables import table_of, table_variable
+from gridpcb.schema.tables import table_variable
 
 COUNTRIES = "gridpcb_countries"  # a global attribute of a Dataset that holds only some of its run's
 _SAME_COORDINATE = 1e-6
@@ -171,12 +171,7 @@ def _flux(make_up: MakeUp, variable: str, step: int) -> Floats:
 
 
 def _tables(dataset: xr.Dataset, codes: list[str]) -> dict[str, cf.Variable]:
-    tables = {}
-    for name in RUN_TABLES:
-        table = table_of(dataset, name)
-        if table is not None:
-            tables[name] = table_variable(name, table[table.country.isin(codes)])
-    return tables
+    return {name: table_variable(name, table[table.country.isin(codes)]) for name, table in run_tables(dataset).items()}
 
 
 def _same_cells(whole: xr.Dataset, selection: xr.Dataset) -> xr.Dataset:

@@ -9,16 +9,16 @@ from gridpcb.analysis.datasets.columns import height_variables_of, levels_of
 from gridpcb.analysis.datasets.contents import additive_names, grid_of
 from gridpcb.analysis.datasets.fields import axis_of, mass_in
 from gridpcb.analysis.datasets.normalise import standard
-from gridpcb.analysis.datasets.staleness import RUN_TABLES, without_stale_tables
+from gridpcb.analysis.datasets.staleness import run_tables, without_stale_tables
 from gridpcb.core.arrays import Floats
 from gridpcb.core.types import GriddedSource
 from gridpcb.gridded.datasets import assemble, lazy_field
 from gridpcb.readers.grids import read_grid_for
 from gridpcb.readers.origins import files_behind
 from gridpcb.scenario.files import grid_sources
-from gridpcb.schema.cf import BY_HEIGHT, Variable, history_line
+from gridpcb.schema.cf import BY_HEIGHT, history_line
 from gridpcb.schema.notes import CELLS
-from gridpcb.schema.tables import table_of, table_variable
+from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.remap import Remapper
 
@@ -44,7 +44,8 @@ def remapped(dataset: xr.Dataset, target: GriddedSource) -> xr.Dataset:
     earlier = dataset.attrs.get("history", "")
     latest = history_line(f"remap from {remapper.source.name}")
     attributes = dataset.attrs | {"history": f"{earlier}\n{latest}"}
-    extras |= _lasting_tables(without_stale_tables(dataset))
+    for name, table in run_tables(without_stale_tables(dataset)).items():
+        extras[name] = table_variable(name, table)
     moved = assemble(grid, axis, fields, attributes, extras, read)
     del moved.variables["time"].attrs[CELLS]  # the new grid may hold only part of the budget's mass
     return moved
@@ -57,13 +58,3 @@ def _remapped_flux(dataset: xr.Dataset, name: str, remapper: Remapper, axis: Tim
 
 def _remapped_levels(levels: list[xr.Dataset], name: str, remapper: Remapper, axis: TimeAxis, step: int) -> Floats:
     return np.stack([_remapped_flux(level, name, remapper, axis, step) for level in levels])
-
-
-def _lasting_tables(dataset: xr.Dataset) -> dict[str, Variable]:
-    """The tables that go with a result to another grid."""
-    tables = {}
-    for name in RUN_TABLES:
-        table = table_of(dataset, name)
-        if table is not None:
-            tables[name] = table_variable(name, table)
-    return tables

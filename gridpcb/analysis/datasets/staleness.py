@@ -41,6 +41,12 @@ def without_stale_tables(dataset: xr.Dataset, variable: str | None = None) -> xr
     return dataset.drop_vars([*RUN_TABLES, MARK], errors="ignore")
 
 
+def run_tables(dataset: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """Those that the Dataset carries, by name, whether or not they fit."""
+    tables = {name: table_of(dataset, name) for name in RUN_TABLES}
+    return {name: table for name, table in tables.items() if table is not None}
+
+
 def is_whole_run(tidy: xr.Dataset, budget: pd.DataFrame) -> bool:
     """Whether a Dataset in the standard layout has all the years of its budget and, as far as is known, all cells."""
     size = tidy["cell_area"].size

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET
 from gridpcb.analysis.datasets.contents import grid_of
 from gridpcb.analysis.datasets.fields import Span, axis_of, occupied_mass
 from gridpcb.analysis.explorer.factors import SITE_COLUMNS, TERM_COLUMNS, Factors
@@ -96,11 +95,9 @@ class _Reader:
         return _Map(term=term | shared, shares=shares, sites=sites.assign(**shared))
 
     def _fitting_sites(self, flux: xr.DataArray, span: Span, cells: Integers, kg: Floats) -> pd.DataFrame:
-        """The table of sites has whole years of whole pollutants."""
         sites = span.rows_of(self.sites, flux)
-        is_whole = flux.attrs.get("role") in ROLES_IN_BUDGET and span.length > 1 - _ROUNDING
         fits = _by_cell(sites, cells) <= kg * (1 + _ROUNDING)
-        return sites[sites.cell.isin(cells[fits]) & is_whole]
+        return sites[sites.cell.isin(cells[fits]) & span.can_hold_sites(flux)]
 
 
 def _budget_or_empty(tidy: xr.Dataset) -> pd.DataFrame:

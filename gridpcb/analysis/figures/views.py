@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from gridpcb.analysis.map_layout import circles_globe
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError
 from gridpcb.readers.shapes import bundled_shapes
@@ -140,7 +141,7 @@ def _within(grid: Grid, extent: Extent) -> Window:
 def _repeated_edges(grid: Grid) -> Floats:
     """A grid around the globe goes on for a turn to either side, so that an extent may span its seam."""
     edges = grid.x_edges
-    if grid.is_lonlat and np.isclose(np.ptp(edges), 360):
+    if circles_globe(grid):
         return np.concatenate([edges[:-1] - 360, edges[:-1], edges + 360])
     return edges
 

@@ -8,7 +8,6 @@ import shapely
 import xarray as xr
 from scipy import sparse
 
-from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET
 from gridpcb.analysis.datasets.contents import grid_of
 from gridpcb.analysis.datasets.fields import Span, mass_in
 from gridpcb.analysis.datasets.make_ups import own_cells
@@ -113,9 +112,9 @@ def _located(sites: pd.DataFrame, grid: Grid) -> pd.DataFrame:
 
 
 def _sites_taken_out(sites: pd.DataFrame, flux: xr.DataArray, span: Span, mass: Floats) -> tuple[pd.DataFrame, Floats]:
-    """The table holds whole pollutants and whole years. Other sites stay in their cells."""
+    """Sites that do not fit into their cell's mass stay in it."""
     own = span.rows_of(sites, flux)
-    if flux.attrs.get("role") not in ROLES_IN_BUDGET or span.length < 1 - _ROUNDING:
+    if not span.can_hold_sites(flux):
         return own.iloc[:0], mass
     at_sites = np.bincount(own.cell, own.kg, minlength=len(mass))
     do_fit = at_sites <= mass * (1 + _ROUNDING)

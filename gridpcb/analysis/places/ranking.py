@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from gridpcb.analysis.map_layout import circles_globe
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError
 from gridpcb.spatial.grid import Grid
@@ -61,8 +63,6 @@ class Choice:
 
 def touching_groups(cells: Integers, grid: Grid) -> Integers:
     """Number the groups of cells that share an edge or a corner, round the back of a global grid too."""
-    from scipy import sparse
-
     known = pd.Index(cells)
     pairs = []
     for up, right in _NEIGHBOURS:
@@ -81,8 +81,7 @@ def _shifted(cells: Integers, grid: Grid, up: int, right: int) -> Integers:
     columns = grid.shape[1]
     row, column = np.divmod(cells, columns)
     column = column + right
-    is_global = grid.is_lonlat and np.isclose(np.ptp(grid.x_edges), 360)
-    if is_global:
+    if circles_globe(grid):
         column %= columns
     on_grid = (column >= 0) & (column < columns)
     shifted = (row + up) * columns + column

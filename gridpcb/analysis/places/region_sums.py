@@ -32,7 +32,7 @@ from gridpcb.spatial.remap import Remapper
 IN_NO_REGION = "(in no region)"
 _COLUMNS = f"rank,region,name,country,mass_kg,share,{RATE},rank_per_km2,sites_kg,area_km2,on_grid,variable,period"
 _ROUNDING = 1e-9
-_WHOLLY = 0.999
+_WHOLLY = 0.999  # of a region's area; one with so much on the grid is on it whole
 
 
 def regions(

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET
 from gridpcb.analysis.datasets.contents import grid_of, named
 from gridpcb.analysis.datasets.fields import Span, mass_in
 from gridpcb.core.errors import warn
@@ -59,9 +58,8 @@ def _parts_of_field(at_cell: xr.Dataset, name: str, year: int, sites: pd.DataFra
     span = Span.of(at_cell, year)
     kg = mass_in(at_cell, name, span.steps).item()
     own = span.rows_of(sites, flux)
-    is_whole_pollutant = flux.attrs.get("role") in ROLES_IN_BUDGET
-    do_sites_fit = span.length > 1 - _ROUNDING and own.kg.sum() <= kg * (1 + _ROUNDING)
-    if not (is_whole_pollutant and do_sites_fit):
+    do_sites_fit = own.kg.sum() <= kg * (1 + _ROUNDING)
+    if not (span.can_hold_sites(flux) and do_sites_fit):
         own = own.iloc[:0]
     at_sites = own.rename(columns={"name": "site", "how": "followed"})
     rest = {

@@ -114,7 +114,7 @@ def _remarks(dataset: xr.Dataset) -> list[str]:
     tidy = standard(dataset)
     applies = {
         _OF_A_PART: not is_whole_run(tidy, fitting_budget_of(dataset)),
-        _OF_SOME_DATES: "some dates" in Span.of(tidy, None).label,
+        _OF_SOME_DATES: Span.of(tidy, None).has_only_some_dates,
         _OF_SOME_COUNTRIES: bool(chosen_countries(dataset)),
     }
     return [remark for remark, is_true in applies.items() if is_true]
