@@ -18,9 +18,11 @@ import xarray as xr
 from helpers import close, command, kg, output_of, people, shapes, sites, tool, totals, toy, yearly
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
 import gridpcb
 from gridpcb import GridpcbWarning, InputError
+from gridpcb.cli import app
 
 matplotlib.use("agg")
 SCRIPT = "<script>alert(1)</script>"
@@ -209,11 +211,18 @@ def hostile(tmp_path):
     )
 
 
-def test_users_text_stays_text_in_every_csv(hostile, tmp_path):
-    command("hotspots", "out.nc", "-o", "h.csv", cwd=tmp_path)
+def printed_by(*arguments):
+    done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
+def test_users_text_stays_text_in_every_csv(hostile, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    printed_by("hotspots", "out.nc", "-o", "h.csv")
     assert "'=1+1" in set(pd.read_csv(tmp_path / "h.csv").sites)
     for arguments in (["budget", "out.nc", "--csv"], ["compare", "out.nc", "out.nc", "--by", "source", "--csv"]):
-        text = command(*arguments, cwd=tmp_path).stdout
+        text = printed_by(*arguments)
         assert ",'=cmd()" in text and ",=" not in text
     assert SCRIPT not in hostile._repr_html_() and "total_kg" in hostile._repr_html_()
 
@@ -231,9 +240,10 @@ class Page(html.parser.HTMLParser):
         self.text.append(data)
 
 
-def test_the_report_in_a_browser(hostile, tmp_path):
+def test_the_report_in_a_browser(hostile, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     toy(years="2020:2021", output=tmp_path / "other.nc")
-    assert command("report", "out.nc", "other.nc", "-o", "r.html", cwd=tmp_path).returncode == 0
+    printed_by("report", "out.nc", "other.nc", "-o", "r.html")
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
     flags += [
         "--disable-component-update",
