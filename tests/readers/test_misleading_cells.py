@@ -31,12 +31,19 @@ def two_plants(units, **options):
     return toy(totals=totals(source="1A1a"), sites=plants, **options)
 
 
-@pytest.mark.parametrize(
-    ("units", "options"), [(["GW", "MW"], {}), (["kt", "t"], {"sites_columns": {"capacity": "capacity"}})]
-)
-def test_capacities_in_several_units_are_refused(units, options):
+NAMED = {"sites_columns": {"capacity": "capacity"}}
+
+
+@pytest.mark.parametrize(("units", "options"), [(["GW", "MW"], {}), (["MWe", "kW"], {}), (["kt", "t"], NAMED)])
+def test_capacities_in_several_units_are_converted(units, options):
+    close(kg(two_plants(units, **options)), [[100 * 1000 / 1003, 100 * 3 / 1003], [0, 0]])
+
+
+@pytest.mark.parametrize("units", [["MW", "t", "t"], ["kW", "t", "t"], ["GW", "MW", ""]])
+def test_capacities_that_do_not_convert_are_refused(units):
+    plants = landfills(*[{"lon": lon, "capacity": 1} for lon in (10.2, 10.5, 11.5)]).assign(source="1A1a", unit=units)
     with pytest.raises(InputError, match="several units"):
-        two_plants(units, **options)
+        toy(totals=totals(source="1A1a"), sites=plants, **NAMED)
 
 
 @pytest.mark.parametrize("units", [["MW", "MWe"], ["MW", ""], ["GW", "Block 2"]])

@@ -1,18 +1,15 @@
 """A site with no emission takes a share of its source's total, so the table must plainly mean that."""
 
-import re
-
 import pandas as pd
 
 from gridpcb.codes import sectors
-from gridpcb.codes.units import is_mass, kilograms
+from gridpcb.codes.units import is_mass
 from gridpcb.core.arrays import Mask
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.layout import as_text
+from gridpcb.readers.site_tables.capacities import convert_to_one_unit
 from gridpcb.readers.table import Table
 from gridpcb.readers.unread import has_mass_unit, is_like_emission
-
-_POWER = re.compile(r"(?P<watts>[kmg]w) ?(el?|th)?", re.IGNORECASE)
 
 
 def forget_lookalikes(table: Table) -> None:
@@ -26,31 +23,8 @@ def forget_lookalikes(table: Table) -> None:
         return
     names_a_mass = (table.on_trial().matching("unit", is_mass) != "").any()
     if is_assigned or not names_a_mass:
-        _refuse_mixed_units(table)
+        convert_to_one_unit(table)
         table.forget("unit")
-
-
-def _refuse_mixed_units(table: Table) -> None:
-    """Capacities are compared as they stand, so those that share one total must have one unit."""
-    trial = table.on_trial()
-    sizes = pd.Series(trial.text("unit", _size_of_unit))
-    is_unit = sizes != ""
-    names_generating_units = (~is_unit & ~table.is_blank("unit")).any()
-    if names_generating_units:
-        return
-    sharers = sizes.where(is_unit).groupby([trial.text("country"), trial.text("source")])
-    is_mixed = is_unit & (sharers.transform("nunique") > 1)
-    table.refuse(is_mixed, "unit", "the capacities of one source are in several units. Convert them to one.")
-
-
-def _size_of_unit(text: str) -> str:
-    """The same for all spellings of a unit of mass or power, and empty for anything else."""
-    power = _POWER.fullmatch(text)
-    if power:
-        return power["watts"].lower()
-    if is_mass(text):
-        return f"{kilograms(text)} kg"
-    return ""
 
 
 def check_all_may_share(table: Table) -> None:
