@@ -59,7 +59,7 @@ def read_features(source: TableSource, options: FeatureOptions, reading: Reading
     else:
         table, geometry = _read_points(source, options, reading)
     has_weights = "weight" in table
-    weights = np.ones(len(table))
+    weights: Floats = np.ones(len(table))
     if has_weights:
         weights = table.numbers("weight", blank=None)
     countries = table.text("country", regions.code)

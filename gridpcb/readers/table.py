@@ -282,7 +282,7 @@ class Table:
         """What settles a number such as 1,234: the user's word, else its own column, else the whole table."""
         if self.reading.decimal:
             return Convention(decimal=self.reading.decimal, grouped=True)
-        two_way = [cell for cell in doubtful if is_two_way(cell)]
+        two_way = [str(cell) for cell in doubtful if is_two_way(cell)]
         if not two_way:
             return Convention()
         decimal = convention_of(self.cells[name].unique()).decimal
