@@ -47,3 +47,18 @@ def test_each_row_and_the_outside_lie_in_one_strip(monkeypatch):
     monkeypatch.setattr(strips, "STEPS_IN_STRIP", 10)
     found = strips.split_into_strips(np.array([0, 4, 4, 4, 30, 0]))
     assert found == [(range(0), True), (range(3), False), (range(3, 4), False), (range(4, 6), False)]
+
+
+def test_the_default_grid_reads_each_tile_once(monkeypatch):
+    tiles = []
+    amounts = Surface.amounts
+
+    def counting(surface, read, rows, columns, fills):
+        tiles.append((rows.start, columns.start))
+        return amounts(surface, read, rows, columns, fills)
+
+    monkeypatch.setattr(Surface, "amounts", counting)
+    surface = Surface("test", Lattice(LONLAT, (1, 0, -40, 0, -1, 85), (60, 140)), ArrayPixels(np.ones((60, 140))))
+    found = overlay(surface, [shapely.box(-35, 27, 95, 84)], read_grid("emep-0.1"))
+    assert found.total == pytest.approx([130 * 57])
+    assert len(tiles) == len(set(tiles))
