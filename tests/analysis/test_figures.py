@@ -217,3 +217,20 @@ def test_a_report_names_no_folder(tmp_path, monkeypatch):
 def test_a_report_of_a_file_of_the_first_release(tmp_path):
     text = page(tmp_path, ROOT / "tests" / "stored" / "format-1.nc")
     assert "from A is 100 kg" in text and "stored/" not in text
+
+
+def test_the_scenarios_of_a_report_share_a_colour_scale(tmp_path):
+    # Cells of about 7,800 km2 hold 10 to 40 kg, or a hundredth of that: from 0.013 to 5.2 g per km2.
+    limits = {}
+
+    def noting_limits(draw, kind, least_dpi):
+        axes = Figure().subplots()
+        draw(axes)
+        if kind == "map":
+            limits[axes.get_title(loc="left")] = axes.collections[0].get_clim()
+        return b"", ""
+
+    with mock.patch("gridpcb.analysis.report.sections.as_png", noting_limits):
+        gridpcb.report(toy(), toy(totals=totals(emission=1)), output=tmp_path / "both.html")
+    of_scenarios = [limit for title, limit in limits.items() if "minus" not in title]
+    close(of_scenarios, [(0.01, 10), (0.01, 10)])

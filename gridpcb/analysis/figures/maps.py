@@ -42,7 +42,7 @@ def draw_map(subject: Subject, variable: str | None, year: int | None, axes: Axe
     grid = grid_of(dataset)
     mass = span.yearly_mass(dataset, flux.name)
     mass[np.abs(mass) < _CELL_RESIDUE * base_kg(dataset, flux)] = 0
-    rate = np.nan_to_num(mass * _FROM_KG_PER_M2 / dataset["cell_area"].values)
+    rate = _rate(mass, dataset)
     is_difference = flux.attrs.get("role") == "difference" or bool((mass < 0).any())
 
     window = window_of(grid, rate != 0, view.extent, subject.countries)
@@ -55,6 +55,19 @@ def draw_map(subject: Subject, variable: str | None, year: int | None, axes: Axe
         fitting = without_stale_tables(dataset, str(flux.name))
         draw_sites(span.sites(fitting, flux), grid, window, axes)
     _label(subject, flux, span, mass, axes)
+
+
+def shared_view(datasets: list[xr.Dataset], variable: str, year: int) -> View:
+    """One colour scale for several results in the standard layout. On a scale of its own, a cut may look darker."""
+    values = []
+    for dataset in datasets:
+        rate = _rate(Span.of(dataset, year).yearly_mass(dataset, variable), dataset)
+        values.append(rate[rate > 0])
+    return View(limits=scales.decades(np.concatenate(values)))
+
+
+def _rate(mass: Floats, dataset: xr.Dataset) -> Floats:
+    return np.nan_to_num(mass * _FROM_KG_PER_M2 / dataset["cell_area"].values)
 
 
 def _draw_cells(rate: Floats, grid: Grid, window: Window, scale: scales.Scale, axes: Axes) -> None:

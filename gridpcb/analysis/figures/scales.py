@@ -46,16 +46,18 @@ def _white_at_zero(low: float, high: float) -> colors.Colormap:
 
 
 def logarithmic(values: Floats) -> Scale:
-    """From one to four whole decades, for values above 0."""
-    palette = _rising()
+    """For values above 0."""
+    return chosen(values, decades(values), is_difference=False)
+
+
+def decades(values: Floats) -> tuple[float, float]:
+    """Limits that span from one to four whole decades, for values above 0."""
     if not len(values):
-        return Scale(norm=colors.LogNorm(0.1, 10), palette=palette, extend="neither")
+        return 0.1, 10
     high = _top(values)
     low = 10 ** np.floor(np.log10(values.min()))
     low = max(high / 10**_DECADES, low)
-    low = min(low, high / 10)
-    extend = _open_ends(values, low, high)
-    return Scale(norm=colors.LogNorm(low, high), palette=palette, extend=extend)
+    return min(low, high / 10), high
 
 
 def diverging(sizes: Floats) -> Scale:

@@ -20,7 +20,13 @@ from gridpcb.analysis.datasets.normalise import standard
 from gridpcb.analysis.datasets.staleness import is_whole_run
 from gridpcb.analysis.report import cautions
 from gridpcb.analysis.report.paths import Paths
-from gridpcb.analysis.report.sections import ComparisonSection, ScenarioSection, comparison_section, scenario_section
+from gridpcb.analysis.report.sections import (
+    ComparisonSection,
+    ScenarioSection,
+    comparison_section,
+    scenario_section,
+    shared_views,
+)
 from gridpcb.analysis.subjects import chosen_countries, with_countries
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import resolved
@@ -91,10 +97,12 @@ def report(
 def _page(datasets: list[xr.Dataset], names: list[str], year: int | None, title: str | None) -> str:
     remarks = [remark for dataset in datasets for remark in _remarks(dataset)]
     comparison = None
+    views = {}
     if len(datasets) > 1:
         comparison = comparison_section(Comparison(datasets, names), year)
         year = comparison.year
-    scenarios = [scenario_section(dataset, name, year) for dataset, name in zip(datasets, names, strict=True)]
+        views = shared_views(datasets, year)
+    scenarios = [scenario_section(dataset, name, year, views) for dataset, name in zip(datasets, names, strict=True)]
     opening = comparison or scenarios[0]
     warnings = _warnings(comparison, scenarios)
     return _report_template(Paths(datasets)).render(

@@ -11,6 +11,8 @@ from gridpcb.analysis.comparing.comparison import Comparison
 from gridpcb.analysis.comparing.tallies import tabled_variables
 from gridpcb.analysis.datasets.contents import budget_of, named, species_names, warnings_of
 from gridpcb.analysis.datasets.fields import Span, axis_of
+from gridpcb.analysis.datasets.normalise import standard
+from gridpcb.analysis.figures.maps import shared_view
 from gridpcb.analysis.figures.pictures import as_png, drawing, subject_of
 from gridpcb.analysis.figures.views import View
 from gridpcb.analysis.places.hotspots import hotspots
@@ -24,6 +26,7 @@ from gridpcb.schema.tables import placement_shares, summarised, table_of
 _HOTSPOT_COLUMNS = ["rank", "town", "country", RATE, "mass_kg", "source", "sites", "lon", "lat"]
 _HOTSPOT_COUNT = 10
 _DOTS_PER_INCH = 120
+_OWN_VIEW = View()  # a map chooses its extent and its colours
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,16 @@ def year_told(dataset: xr.Dataset, year: int | None) -> int:
     return int(Span.of(dataset, year).years[0])
 
 
-def scenario_section(dataset: xr.Dataset, name: str, year: int | None) -> ScenarioSection:
+def shared_views(datasets: list[xr.Dataset], year: int) -> dict[str, View]:
+    """For the map of each pollutant's total, by its variable."""
+    holders: dict[str, list[xr.Dataset]] = {}
+    for dataset in map(standard, datasets):
+        for variable in named(dataset, "total"):
+            holders.setdefault(variable, []).append(dataset)
+    return {variable: shared_view(own, variable, year) for variable, own in holders.items()}
+
+
+def scenario_section(dataset: xr.Dataset, name: str, year: int | None, views: dict[str, View]) -> ScenarioSection:
     subject = subject_of(dataset)
     year = year_told(subject.dataset, year)
     budget = budget_of(dataset)
@@ -95,7 +107,8 @@ def scenario_section(dataset: xr.Dataset, name: str, year: int | None) -> Scenar
     rows = budget[budget.year == year]
     pollutants = []
     for variable in named(dataset, "total"):
-        pollutants.append(_pollutant_section(dataset, subject, variable, year, budget, placement))
+        view = views.get(variable, _OWN_VIEW)
+        pollutants.append(_pollutant_section(dataset, subject, variable, year, budget, placement, view))
     return ScenarioSection(
         name=name,
         title=dataset.attrs.get("title", name),
@@ -120,6 +133,7 @@ def _pollutant_section(
     year: int,
     budget: pd.DataFrame,
     placement: pd.DataFrame | None,
+    view: View,
 ) -> PollutantSection:
     pollutant = dataset[variable].attrs["pollutant"]
     rows = budget[budget.pollutant == pollutant]
@@ -132,13 +146,13 @@ def _pollutant_section(
     return PollutantSection(
         name=pollutant,
         findings=sentences,
-        pictures=_pictures(subject, variable, year, has_sources=rows.source.nunique() > 1),
+        pictures=_pictures(subject, variable, year, view, has_sources=rows.source.nunique() > 1),
         hotspots=_hotspot_table(spots),
     )
 
 
-def _pictures(subject: Subject, variable: str, year: int, has_sources: bool) -> list[Image]:
-    pictures = [_picture(subject, variable, "map", year)]
+def _pictures(subject: Subject, variable: str, year: int, view: View, has_sources: bool) -> list[Image]:
+    pictures = [_picture(subject, variable, "map", year, view)]
     if subject.dataset.sizes["time"] > 1 or has_sources:
         pictures.append(_picture(subject, variable, "series", None))
     if variable == "pcb" and species_names(subject.dataset):
@@ -271,6 +285,8 @@ def _total_differences(dataset: xr.Dataset, pollutant: str) -> list[str]:
     return list(first.values())
 
 
-def _picture(chosen: Subject | Comparison, variable: str | None, kind: str, year: int | None) -> Image:
-    png, title = as_png(drawing(chosen, variable, kind, year, View()), kind, _DOTS_PER_INCH)
+def _picture(
+    chosen: Subject | Comparison, variable: str | None, kind: str, year: int | None, view: View = _OWN_VIEW
+) -> Image:
+    png, title = as_png(drawing(chosen, variable, kind, year, view), kind, _DOTS_PER_INCH)
     return Image(data=base64.b64encode(png), text=title)
