@@ -39,14 +39,16 @@ def test_capacities_in_several_units_are_converted(units, options):
     close(kg(two_plants(units, **options)), [[100 * 1000 / 1003, 100 * 3 / 1003], [0, 0]])
 
 
-@pytest.mark.parametrize("units", [["MW", "t", "t"], ["kW", "t", "t"], ["GW", "MW", ""]])
+@pytest.mark.parametrize(
+    "units", [["MW", "t", "t"], ["kW", "t", "t"], ["GW", "MW", ""], ["GW", "GW", "MW."], ["t", "t", "m3"]]
+)
 def test_capacities_that_do_not_convert_are_refused(units):
     plants = landfills(*[{"lon": lon, "capacity": 1} for lon in (10.2, 10.5, 11.5)]).assign(source="1A1a", unit=units)
     with pytest.raises(InputError, match="several units"):
         toy(totals=totals(source="1A1a"), sites=plants, **NAMED)
 
 
-@pytest.mark.parametrize("units", [["MW", "MWe"], ["MW", ""], ["GW", "Block 2"]])
+@pytest.mark.parametrize("units", [["MW", "MWe"], ["MW", ""], ["Block 1", "Block 2"]])
 def test_capacities_in_one_unit_share_the_total(units):
     close(kg(two_plants(units)), [[25, 75], [0, 0]])
 

@@ -24,15 +24,19 @@ def convert_to_one_unit(table: Table) -> None:
     trial = table.on_trial()
     texts = trial.text("unit")
     known = {text: _unit(text) for text in set(texts)}
-    names_generating_units = any(text and not unit.quantity for text, unit in known.items())
+    units = pd.DataFrame([known[text] for text in texts], columns=_Unit._fields)
+    is_unit = units.quantity.notna()
+    is_other_text = ~is_unit & (texts != "")
+    names_generating_units = is_other_text.sum() > is_unit.sum()
     if names_generating_units or len(known) < 2:
         return
-    units = pd.DataFrame([known[text] for text in texts])
     sharers = units.groupby([trial.text("country"), trial.text("source")])
     is_mixed = sharers["size"].transform("nunique") > 1
-    is_unlike = sharers["quantity"].transform("nunique") > 1
-    lacks_unit = units.quantity.isna() & ~table.is_blank("capacity")
-    table.refuse(is_unlike | (is_mixed & lacks_unit), "unit", _NOT_COMPARABLE)
+    quantities = sharers["quantity"].transform("nunique")
+    has_capacity = ~table.is_blank("capacity")
+    is_unreadable = is_other_text & (quantities > 0)
+    is_doubtful = is_unreadable | (is_mixed & ~is_unit) | (quantities > 1)
+    table.refuse(is_doubtful & has_capacity, "unit", _NOT_COMPARABLE)
     if is_mixed.any():
         factors = units["size"] / sharers["size"].transform("first")
         table.cells["capacity"] = table.numbers("capacity") * factors.fillna(1).to_numpy()
