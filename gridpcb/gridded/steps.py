@@ -11,7 +11,7 @@ import xarray as xr
 
 from gridpcb.core.arrays import Array, Mask
 from gridpcb.schema.notes import STEP
-from gridpcb.schema.time_axis import DATE_TYPES
+from gridpcb.schema.time_axis import DATE_TYPES, following
 
 # In a Dataset's own encoding, which selecting and sorting keep, and averaging drops.
 _AS_MADE = "gridpcb_steps_as_made"
@@ -85,7 +85,7 @@ def was_only_selected(dataset: xr.Dataset) -> bool:
 def periods_around(stamps: Array, step: str) -> Array:
     """The start and end of the year, month, day or hour that each time lies in."""
     start = stamps.astype(DATE_TYPES[step])
-    return np.stack([start, start + 1], axis=-1).astype(stamps.dtype)
+    return np.stack([start, following(start)], axis=-1).astype(stamps.dtype)
 
 
 def note_kind_of_step(dataset: xr.Dataset) -> None:

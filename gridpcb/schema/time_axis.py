@@ -31,10 +31,10 @@ class TimeAxis:
             limits.require(len(years) * _MOST_IN_YEAR[step], limits.TIME_STEPS, "Time steps", remedy)
         steps = np.concatenate([_steps_in(year, step) for year in years])
         start = steps.astype("datetime64[h]")
-        end = (steps + 1).astype("datetime64[h]")
+        end = following(steps).astype("datetime64[h]")
         if dates:
             first_day = np.datetime64(dates[0])
-            day_after = np.datetime64(dates[1]) + 1
+            day_after = np.datetime64(dates[1]) + np.timedelta64(1, "D")
             touching = (end > first_day) & (start < day_after)
             start = start[touching]
             end = end[touching]
@@ -91,6 +91,12 @@ class Period:
     def label(self, step: str) -> str:
         """Its start, to the precision of a step: "2020-02" for a month."""
         return str(self.start.astype(DATE_TYPES[step]))
+
+
+def following(dates: Array) -> Array:
+    """Return the next year, month, day or hour after each date, in the dates' own unit."""
+    unit, _ = np.datetime_data(dates.dtype)
+    return dates + np.ones((), f"timedelta64[{unit}]")
 
 
 def year_start(year: int) -> np.datetime64:
