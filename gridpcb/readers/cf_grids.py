@@ -16,6 +16,7 @@ from gridpcb.spatial.projection import CrsLike, Projection
 if TYPE_CHECKING:
     import xarray as xr
 
+_MAPPING_KEYS = {"grid_mapping_name", "crs_wkt"}
 _ADJOINING = 1e-3  # of the narrowest cell; the gap or overlap that is allowed between cells
 _FLOAT32_NOISE = 4e-7  # of the largest coordinate
 _MISPLACED = 0.25  # cells; how far a file's own longitudes and latitudes may lie from the centres of its cells
@@ -75,7 +76,7 @@ def _crs(dataset: "xr.Dataset", x_name: str, label: str) -> CrsLike:
         crs = netcdf.crs_of(dataset[variable], dataset, x_name)
         if crs:
             return crs
-    mappings = [name for name, variable in dataset.variables.items() if "grid_mapping_name" in variable.attrs]
+    mappings = [name for name, variable in dataset.variables.items() if _MAPPING_KEYS & set(variable.attrs)]
     if len(mappings) == 1:
         axis = dataset[x_name].assign_attrs(grid_mapping=mappings[0])
         crs = netcdf.crs_of(axis, dataset, x_name)

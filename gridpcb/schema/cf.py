@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pyproj
 
 from gridpcb.core.arrays import Array, Floats
 from gridpcb.core.errors import InputError
@@ -216,7 +217,13 @@ def _area_variable(grid: Grid, area: Floats | None) -> Variable:
 
 
 def _grid_mapping(grid: Grid) -> Attributes:
-    mapping = grid.projection.crs.to_cf()
+    """Return the CF attributes of a grid's CRS, or ``crs_wkt`` alone where they would describe another CRS."""
+    crs = grid.projection.crs
+    mapping = crs.to_cf()
+    if not _holds_all_parameters(mapping, crs):
+        return {"crs_wkt": mapping["crs_wkt"]}
+    if mapping.get("grid_mapping_name") == "lambert_conformal_conic":
+        mapping.setdefault("latitude_of_projection_origin", mapping["standard_parallel"])
     if mapping.get("grid_mapping_name") == "polar_stereographic":
         pole = np.copysign(90, mapping.get("standard_parallel", 90))
         mapping.setdefault("latitude_of_projection_origin", float(pole))
@@ -226,6 +233,33 @@ def _grid_mapping(grid: Grid) -> Attributes:
         del mapping["semi_minor_axis"]
         del mapping["inverse_flattening"]
     return {key: value for key, value in mapping.items() if not _names_a_part(key)}
+
+
+def _holds_all_parameters(mapping: Attributes, crs: pyproj.CRS) -> bool:
+    """Return whether each angle, in degrees, and each scale factor of a CRS stands among its CF attributes.
+
+    pyproj copies angles in grads as they are, and leaves out a parameter for which CF has no name.
+    """
+    meridian = crs.prime_meridian
+    assert meridian is not None
+    wanted = [np.degrees(meridian.longitude * float(meridian.unit_conversion_factor))]
+    for kind, value in _projection_parameters(crs):
+        if kind == "angular":
+            wanted.append(np.degrees(value))
+        elif kind == "scale":
+            wanted.append(value)
+    held = np.hstack([0, 1, *(value for value in mapping.values() if not isinstance(value, str))])
+    return all(np.isclose(held, value, rtol=1e-9, atol=0).any() for value in wanted)
+
+
+def _projection_parameters(crs: pyproj.CRS) -> list[tuple[str, float]]:
+    """Return the kind and the value, in SI units, of each parameter of a projection."""
+    if crs.is_bound and crs.source_crs is not None:  # its own operation is the shift of datum
+        crs = crs.source_crs
+    if not crs.is_projected or crs.coordinate_operation is None:
+        return []
+    parameters = crs.coordinate_operation.params
+    return [(one.unit_category, float(one.value) * one.unit_conversion_factor) for one in parameters]
 
 
 def _names_a_part(key: str) -> bool:
