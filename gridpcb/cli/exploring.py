@@ -6,6 +6,7 @@ import gridpcb
 from gridpcb.cli.console import show
 from gridpcb.cli.flags import option
 from gridpcb.cli.results import Countries, Several, Target, Text
+from gridpcb.core.files import expanded
 
 _MEGABYTE = 1e6
 
@@ -23,5 +24,5 @@ def explore(
     It is one HTML file that works offline.
     """
     path = gridpcb.explore(*files, output=output, years=years, countries=countries, names=names, title=title)
-    megabytes = path.expanduser().stat().st_size / _MEGABYTE
+    megabytes = expanded(path).stat().st_size / _MEGABYTE
     show(f"Wrote {output}, of {megabytes:.1f} MB. Open it in a browser.")

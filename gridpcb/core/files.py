@@ -1,13 +1,19 @@
 """Finding input files, and writing so that a failure never costs the user what was there before."""
 
+import errno
 import hashlib
 import os
+import re
+import shutil
+import sqlite3
+import sys
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import quote
 
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import PathLike
@@ -15,13 +21,22 @@ from gridpcb.core.types import PathLike
 MANIFEST = ".gridpcb-files"
 GIS_SUFFIXES = (".tif", ".tiff", ".gpkg")
 _SECONDS_BETWEEN_FLUSHES = 0.05
+_SYSTEM_ERRORS = tuple(map(os.strerror, errno.errorcode))  # NetCDF-3 passes these on as they are
 _BLOCK_BYTES = 2**20
 _MANIFEST_LOCK = threading.Lock()  # threads may fill one folder
+_NOT_UTF8 = re.compile(r"[\ud800-\udfff]")  # how Python holds a name's other bytes
+# pyogrio reads a path as a URL, in which "!" enters an archive. The NetCDF library reads "\" as "/".
+_MISREAD = re.compile(r"[!;?\\\x00-\x1f\ud800-\udfff]")
+
+
+def expanded(path: PathLike) -> Path:
+    """Return a path with the home folder in place of ``~``. A name such as ``~draft.csv`` stays as it is."""
+    return Path(os.path.expanduser(path))
 
 
 def existing(path: PathLike, what: str) -> Path:
     """The path of an input file that can be read."""
-    path = Path(path).expanduser()
+    path = expanded(path)
     if path.is_dir():
         raise InputError(f"The {what} file {path} is a folder, not a file. Check the path.")
     if not path.is_file():
@@ -45,12 +60,76 @@ def resolved(path: PathLike) -> Path:
     return Path(os.path.realpath(os.path.expanduser(path)))
 
 
+def is_plain(path: Path) -> bool:
+    """Return whether every library takes a path for the file of that name."""
+    return not _MISREAD.search(path.as_posix())
+
+
+def ogr_name(path: Path) -> str:
+    """Return the name under which pyogrio reads exactly this file and its sidecars."""
+    path = path.absolute()
+    if is_plain(path):
+        return str(path)
+    return f"/vsicached?file={quote(os.fsencode(path))}"
+
+
+def gdal_name(path: Path) -> str:
+    """Return the name under which rasterio reads exactly this file."""
+    name = str(path.resolve())
+    if _NOT_UTF8.search(name):
+        raise InputError(f"GDAL cannot open {name}, since its path is not UTF-8. Rename the file or its folder.")
+    return name
+
+
+def netcdf_name(path: Path) -> str:
+    """Return the name under which the NetCDF library reads exactly this file."""
+    path = path.absolute()
+    if _NOT_UTF8.search(str(path)) or "\\" in path.as_posix():
+        raise InputError(
+            f"NetCDF cannot open {path}, since its path has a backslash or is not UTF-8. Rename the file or its folder."
+        )
+    return str(path)
+
+
 @contextmanager
-def _scratch_beside(path: Path) -> Iterator[Path]:
-    """A folder on the output's own disk, from which a rename is atomic."""
+def plainly_named(path: Path) -> Iterator[Path]:
+    """Yield a path that GDAL or NetCDF can write. The file and its sidecars move to ``path`` after the block."""
+    if is_plain(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="gridpcb-") as folder:
+        draft = Path(folder) / "draft"
+        if is_plain(Path(path.suffix)):
+            draft = draft.with_suffix(path.suffix)
+        if not is_plain(draft):
+            raise InputError(f"GDAL and NetCDF would misread both {path.name} and {folder}. Choose another TMPDIR.")
+        yield draft
+        for file in sorted(draft.parent.iterdir()):
+            shutil.move(file, path.with_name(path.name + file.name.removeprefix(draft.name)))
+
+
+def open_sqlite(path: Path) -> sqlite3.Connection:
+    """Return a read-only connection to an SQLite file, such as a GeoPackage."""
+    options = "mode=ro"
+    has_unsaved_edits = Path(f"{path}-wal").exists()
+    if not has_unsaved_edits:
+        options += "&immutable=1"  # which leaves no files behind
+    # On a Windows share, the server must be part of the URI's path: SQLite takes no host.
+    name = path.absolute().as_posix()
+    if not name.startswith("/"):
+        name = f"/{name}"
+    return sqlite3.connect(f"file://{quote(os.fsencode(name))}?{options}", uri=True)
+
+
+@contextmanager
+def _scratch_for(path: Path) -> Iterator[Path]:
+    """Yield a folder on the output's own disk, from which a rename is atomic."""
     with explaining_failure(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".gridpcb-partial-", dir=path.parent) as folder:
+        parent = path.parent
+        if path.is_dir():  # which may be a mount point
+            parent = path
+        parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".gridpcb-partial-", dir=parent) as folder:
             yield Path(folder)
 
 
@@ -58,12 +137,27 @@ def _scratch_beside(path: Path) -> Iterator[Path]:
 def explaining_failure(path: Path) -> Iterator[None]:
     try:
         yield
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"{path} could not be written, since a name in it is not UTF-8 ({error}). Rename that file or its folder."
+        ) from None
     except Exception as error:
         if isinstance(error, InputError) or not _is_storage_failure(error):
             raise
+        _refuse_clashing_hdf5(error)
         raise InputError(
             f"{path} could not be written ({_cause(error)}). Check that the disk has room "
             "and that the folder is writable. Any earlier output is untouched."
+        ) from None
+
+
+def _refuse_clashing_hdf5(error: Exception) -> None:
+    """Raise an ``InputError`` if h5py 3.15 is to blame. Its wheel has a library of the same name as netCDF4's."""
+    h5py_version = getattr(sys.modules.get("h5py"), "__version__", "")
+    if "HDF error" in str(error) and h5py_version.startswith("3.15."):
+        raise InputError(
+            f"NetCDF files cannot be written ({error}), since h5py {h5py_version} clashes with netCDF4. "
+            "Run 'pip install --upgrade h5py'. Any earlier output is untouched."
         ) from None
 
 
@@ -78,7 +172,7 @@ def _is_storage_failure(error: Exception) -> bool:
     """netCDF4 reports a full disk as a RuntimeError, and GDAL's bindings as errors of their own."""
     library, _, _ = type(error).__module__.partition(".")
     is_from_gdal = library in ("rasterio", "pyogrio")
-    is_from_netcdf = isinstance(error, RuntimeError) and "NetCDF" in str(error)
+    is_from_netcdf = type(error) is RuntimeError and str(error).startswith(("NetCDF", *_SYSTEM_ERRORS))
     return isinstance(error, OSError) or is_from_gdal or is_from_netcdf
 
 
@@ -89,7 +183,7 @@ def replacing(path: PathLike, durable: bool = True) -> Iterator[Path]:
     It replaces whatever is there. A user's output goes through ``guard.Output``.
     """
     path = resolved(path)
-    with _scratch_beside(path) as folder:
+    with _scratch_for(path) as folder:
         yield folder / path.name
         main_file_last = sorted(folder.iterdir(), key=lambda file: file.name == path.name)
         for file in main_file_last:
@@ -128,10 +222,7 @@ def flushing(path: PathLike) -> Iterator[None]:
 def replacing_folder(path: PathLike) -> Iterator[Path]:
     """The same for many files. Only those that gridpcb wrote earlier are replaced, and none is removed."""
     path = resolved(path)
-    neighbour = path
-    if path.exists():
-        neighbour = path / MANIFEST
-    with _scratch_beside(neighbour) as scratch:
+    with _scratch_for(path) as scratch:
         folder = scratch / "new"
         folder.mkdir()
         yield folder

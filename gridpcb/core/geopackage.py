@@ -1,4 +1,4 @@
-"""What would be lost if a GeoPackage were replaced.
+"""What would be lost if a GeoPackage were replaced, and whether a new one is whole.
 
 It is read as the SQLite database that it is: GDAL's vector drivers show neither raster tiles nor all tables.
 """
@@ -10,6 +10,7 @@ from contextlib import closing
 from pathlib import Path
 
 from gridpcb.core.errors import InputError, listed
+from gridpcb.core.files import open_sqlite
 
 _SIGNATURE = b"SQLite format 3\0"
 _MARK = "gridpcb_format_version"  # in the metadata of all that we write
@@ -25,7 +26,7 @@ def refuse_losing_contents(path: Path, layers: Mapping[str, str]) -> None:
     try:
         if not _is_database(path):
             return
-        with closing(_connect(path)) as database:
+        with closing(open_sqlite(path)) as database:
             foreign = _foreign_contents(database, layers)
     except (sqlite3.Error, OSError) as error:
         raise InputError(
@@ -40,14 +41,6 @@ def _is_database(path: Path) -> bool:
         return False
     with open(path, "rb") as file:
         return file.read(len(_SIGNATURE)) == _SIGNATURE
-
-
-def _connect(path: Path) -> sqlite3.Connection:
-    """An immutable connection leaves no files behind, but would miss the edits in an open program's log."""
-    options = "mode=ro"
-    if not Path(f"{path}-wal").exists():
-        options += "&immutable=1"
-    return sqlite3.connect(f"{path.as_uri()}?{options}", uri=True)
 
 
 def _foreign_contents(database: sqlite3.Connection, layers: Mapping[str, str]) -> str:
@@ -77,3 +70,15 @@ def _is_as_written(database: sqlite3.Connection, name: str, layers: Mapping[str,
 
 def _texts(database: sqlite3.Connection, query: str, *parameters: str) -> list[str]:
     return [str(text) for (text,) in database.execute(query, parameters)]
+
+
+def require_spatial_indexes(path: Path) -> None:
+    """Raise an ``OSError`` if a layer lacks its index. GDAL adds that on closing, and ignores a full disk then."""
+    try:
+        with closing(open_sqlite(path)) as database:
+            indexes = _texts(database, "SELECT 'rtree_' || table_name || '_' || column_name FROM gpkg_geometry_columns")
+            tables = _texts(database, "SELECT name FROM sqlite_master")
+    except sqlite3.Error as error:
+        raise OSError(str(error)) from None
+    if not set(indexes) <= set(tables):
+        raise OSError("its spatial index is missing")

@@ -12,7 +12,7 @@ import xarray as xr
 
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
-from gridpcb.core.files import GIS_SUFFIXES, existing
+from gridpcb.core.files import GIS_SUFFIXES, existing, expanded
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
 from gridpcb.gridded.lineage import Origin, is_as_written, note_values_as_made
@@ -181,7 +181,7 @@ def open_output(source: PathLike) -> xr.Dataset:
     ...         print(dataset.pcb.shape, dataset.pcb.units)
     (1, 4, 4) kg m-2 s-1
     """
-    path = Path(source).expanduser()
+    path = expanded(source)
     if path.suffix.lower() in GIS_SUFFIXES and not _is_netcdf(path):
         raise InputError(f"{path} is a file for GIS. Give a result in the cf format, or CEIP gridded text.")
     if path.is_dir() or not _is_netcdf(path):

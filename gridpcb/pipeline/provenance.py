@@ -29,7 +29,7 @@ def provenance(scenario: Scenario, inputs: Inputs, planned: Plan, understood: li
         "title": scenario.title or f"Gridded emissions on {inputs.grid.name}",
         "source": f"gridpcb {__version__}",
         "history": history_line("run"),
-        "comment": "\n".join(understood),
+        "comment": "\n".join(understood).encode(errors="backslashreplace").decode(),  # a path may not be UTF-8
         **recorded(scenario, _applied(scenario, inputs, planned), _raster_files(scenario, inputs)),
         CHECKSUMS: json.dumps(_checksums(scenario, inputs)),
     }

@@ -15,6 +15,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
 from gridpcb.core.errors import InputError
+from gridpcb.core.files import ogr_name
 
 _SOURCE_TAGS = ("SourceFilename", "SourceDataset")
 _IN_ARCHIVE = re.compile(r"/vsi(zip|tar|gzip)/\{?(?P<file>[^}]+).*")
@@ -101,10 +102,13 @@ def _indexed_tiles(dataset: DatasetReader) -> list[str]:
     if path.suffix.lower() == ".gti":
         settings = {element.tag: element.text or "" for element in _xml_elements(path)}
     index = _beside(path, settings.get("IndexDataset", path.name))
+    name = index
+    if os.path.isfile(index):
+        name = ogr_name(Path(index))
     layer = settings.get("IndexLayer")
-    stored = pyogrio.read_info(index, layer=layer)["layer_metadata"] or {}
+    stored = pyogrio.read_info(name, layer=layer)["layer_metadata"] or {}
     field = settings.get("LocationField") or stored.get("LOCATION_FIELD", "location")
-    tiles = pyogrio.read_dataframe(index, layer=layer, columns=[field], read_geometry=False)
+    tiles = pyogrio.read_dataframe(name, layer=layer, columns=[field], read_geometry=False)
     return [_normal(name) for name in [index, *(_beside(path, tile) for tile in tiles[field])]]
 
 

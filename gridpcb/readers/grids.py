@@ -10,6 +10,7 @@ from pydantic import Field
 
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError, suggestion
+from gridpcb.core.files import expanded
 from gridpcb.core.resources import data_path
 from gridpcb.core.types import GriddedSource
 from gridpcb.readers import model_grids, netcdf, wrf_grids
@@ -73,7 +74,7 @@ def read_grid_for(spec: GriddedSource, sources: list[Grid]) -> Grid:
 
 def _from_file(text: str) -> Grid:
     file, entry = split_entry(text)
-    path = Path(file).expanduser()
+    path = expanded(file)
     if not path.is_file():
         raise InputError(
             f"{text!r} is neither a named grid nor a file.{suggestion(text, grid_names())} "

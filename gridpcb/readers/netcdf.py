@@ -1,6 +1,5 @@
 """What all NetCDF inputs share: opening, axes and the CRS."""
 
-import os
 import re
 from collections.abc import Hashable, Mapping
 from pathlib import Path
@@ -11,6 +10,7 @@ import pyproj
 
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed
+from gridpcb.core.files import netcdf_name
 from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.spatial.projection import CrsLike
 
@@ -56,11 +56,12 @@ def open_dataset(path: Path, *, decode_times: bool | None = None, by_step: bool 
     """
     import xarray as xr
 
+    name = netcdf_name(path)
     try:
         with NETCDF_LOCK:
             if by_step:
-                return _opened_by_step(os.path.abspath(path), decode_times)
-            return xr.open_dataset(path, engine="netcdf4", cache=False, decode_times=decode_times, lock=NETCDF_LOCK)
+                return _opened_by_step(name, decode_times)
+            return xr.open_dataset(name, engine="netcdf4", cache=False, decode_times=decode_times, lock=NETCDF_LOCK)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{path} cannot be read as NetCDF ({error}). If it is damaged, make or fetch it again."

@@ -11,7 +11,7 @@ import pandas as pd
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.sectors import official_sector, source_name
 from gridpcb.core.errors import InputError, listed
-from gridpcb.core.files import existing
+from gridpcb.core.files import existing, expanded, ogr_name
 from gridpcb.readers.ceip import FIELDS, read_ceip_rows
 from gridpcb.readers.features import FeatureOptions, Features, read_features
 from gridpcb.readers.raster import read_proxy_surface
@@ -51,7 +51,7 @@ def read_proxy(source: object, options: ProxyOptions, reading: Reading, regions:
         return _features(source, options, reading, regions)
     if not isinstance(source, str | os.PathLike):
         return read_proxy_surface(source, options.kind, options.crs, options.entry)
-    path = Path(source).expanduser()
+    path = expanded(source)
     if path.is_dir() or _is_ceip(existing(path, "proxy")):
         return _inventory_cells(path, options, regions)
     if _holds_features(path):
@@ -106,7 +106,7 @@ def _has_vector_layer(path: Path) -> bool:
     import pyogrio
 
     try:
-        return any(geometry for _, geometry in pyogrio.list_layers(path))
+        return any(geometry for _, geometry in pyogrio.list_layers(ogr_name(path)))
     except pyogrio.errors.DataSourceError:
         return False
 

@@ -11,7 +11,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
 from gridpcb.core.errors import InputError
-from gridpcb.core.files import existing
+from gridpcb.core.files import existing, gdal_name
 from gridpcb.core.resources import data_path
 from gridpcb.core.types import RasterSource
 from gridpcb.readers import netcdf
@@ -110,7 +110,7 @@ def _is_zip(path: Path) -> bool:
 def _gdal_name(path: Path) -> str:
     if _is_zip(path):
         return zip_member(path, _ZIPPED, "raster")
-    return str(path.resolve())
+    return gdal_name(path)
 
 
 def _files(path: Path, dataset: DatasetReader, label: str) -> tuple[str, ...]:

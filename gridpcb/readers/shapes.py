@@ -1,7 +1,6 @@
 """Country shapes: the bundled ones, or a user's in any vector format and CRS."""
 
 import os
-import sqlite3
 import threading
 from contextlib import closing
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import shapely
 
 from gridpcb.core.arrays import Floats, Geometries, Texts
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.files import open_sqlite
 from gridpcb.core.resources import data_path
 from gridpcb.core.types import ShapesSource
 from gridpcb.readers.shape_codes import code_field, read_codes
@@ -63,7 +63,7 @@ def _read_bundled() -> Shapes:
 
 def _bundled_layer(layer: str) -> dict[str, shapely.Geometry]:
     """A GeoPackage is an SQLite file, and reading it as one spares loading GDAL's vector drivers."""
-    with closing(sqlite3.connect(f"{bundled_path().resolve().as_uri()}?immutable=1", uri=True)) as file:
+    with closing(open_sqlite(bundled_path())) as file:
         features = file.execute(f"SELECT code, geom FROM {layer} ORDER BY fid").fetchall()
     return {code: shapely.from_wkb(_without_header(blob)) for code, blob in features}
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gridpcb.core.errors import InputError, listed
-from gridpcb.core.files import existing
+from gridpcb.core.files import existing, expanded, gdal_name, ogr_name
 from gridpcb.core.types import PathLike
 from gridpcb.spatial.projection import Projection
 
@@ -53,17 +53,17 @@ def zip_member(path: Path, suffixes: tuple[str, ...], what: str) -> str:
         raise InputError(
             f"{path} holds {len(names)} {what} files ({listed(names)}). Unzip it, and give the one to use."
         )
-    return f"/vsizip/{path.resolve()}/{names[0]}"
+    return f"/vsizip/{gdal_name(path)}/{names[0]}"
 
 
 def read_vector(source: PathLike, what: str, layer: str | None = None) -> "GeoDataFrame":
     """The layer that was asked for, or else the only one that has geometry."""
     import pyogrio
 
-    path = Path(source).expanduser()
+    path = expanded(source)
     if path.suffix != ".gdb":  # a geodatabase is a folder
         path = existing(source, what)
-    name = str(path)
+    name = ogr_name(path)
     if path.suffix.lower() == ".zip":
         name = zip_member(path, ZIPPED_VECTORS, "vector")
     try:

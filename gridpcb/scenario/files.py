@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gridpcb.core.errors import InputError
-from gridpcb.core.files import existing
+from gridpcb.core.files import existing, expanded
 from gridpcb.core.types import PathLike
 from gridpcb.readers.grids import grid_names, split_entry
 from gridpcb.readers.origins import files_behind
@@ -127,7 +127,7 @@ def _anchored_proxy(text: str, folder: Path) -> str:
 
 def _within(folder: Path, text: str) -> str:
     path = Path(text.replace("\\", "/"))
-    return str(folder / path.expanduser())
+    return str(folder / expanded(path))
 
 
 def grid_file(grid: object) -> str | None:

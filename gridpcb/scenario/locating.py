@@ -5,19 +5,19 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from gridpcb.core.errors import InputError, warn
-from gridpcb.core.files import resolved, sha256
+from gridpcb.core.files import expanded, resolved, sha256
 from gridpcb.readers.vector import companions
 from gridpcb.scenario.stored import Stored
 
 
 def file_checksum(path: str | os.PathLike[str]) -> str:
-    return sha256(*companions(Path(path).expanduser()))
+    return sha256(*companions(expanded(path)))
 
 
 def locate(name: str, stored: Stored, remedy: str) -> Path:
     """Where the file is now. Among several, the checksum decides; and only it can vouch for an unlikely place."""
     wanted = stored.circumstances.files.get(name, stored.checksums[name])
-    likely = _present(_likely_places(Path(name).expanduser(), stored))
+    likely = _present(_likely_places(expanded(name), stored))
     if likely:
         return _best_of(likely, wanted, remedy)
     namesakes = _present(_places_above(name, stored))
@@ -50,7 +50,7 @@ def _likely_places(path: Path, stored: Stored) -> list[Path]:
     now = stored.path.absolute().parent
     output = stored.keys.get("output")
     if isinstance(output, str):
-        return [*_moved(then / path, (then / Path(output).expanduser()).parent, now), then / path]
+        return [*_moved(then / path, (then / expanded(output)).parent, now), then / path]
     is_at_home = then.is_absolute() and resolved(now).is_relative_to(resolved(then))
     if is_at_home:
         return [then / path]

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from shapely.errors import ShapelyError
 
 from gridpcb.core.errors import InputError, listed
+from gridpcb.core.files import netcdf_name
 from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.scenario import record
 from gridpcb.scenario.former import Release
@@ -49,7 +50,7 @@ def read_stored(path: Path) -> Stored:
 
 def _attributes(path: Path) -> Attributes:
     try:
-        with NETCDF_LOCK, netCDF4.Dataset(path.absolute()) as file:
+        with NETCDF_LOCK, netCDF4.Dataset(netcdf_name(path)) as file:
             attributes = {name: file.getncattr(name) for name in file.ncattrs()}
             roles = [str(getattr(variable, "role", "")) for variable in file.variables.values()]
             dimensions = [variable.dimensions for variable in file.variables.values()]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import netCDF4
 import numpy as np
+from rich.filesize import decimal
 
 from gridpcb.codes.congeners import CHLORINE, HOMOLOGUES, molar_mass
 from gridpcb.codes.units import GRAMS_PER_KG
@@ -93,7 +94,7 @@ def write(emissions: Emissions, folder: Path) -> None:
     _require_room(folder, values=len(days) * _RECORDS * len(species) * _level_count(emissions) * grid.size)
     for day in progress.track(list(days), "Writing"):
         path = folder / _file_name(grid_name, day)
-        hours = day.astype("datetime64[h]") + np.arange(_RECORDS)
+        hours = day.astype("datetime64[h]") + np.arange(_RECORDS).astype("timedelta64[h]")
         stamps = [_stamp(hour.item()) for hour in hours]
         attributes = _attributes(emissions, grid_name, species, start=stamps[0])
         with netcdf.created(path, attributes, "NETCDF3_64BIT_OFFSET") as file:
@@ -150,13 +151,13 @@ def _require_room(folder: Path, values: int) -> None:
     free = shutil.disk_usage(folder).free
     if size > free:
         raise InputError(
-            f"These files need {size / 1e9:.0f} GB, and the disk has {free / 1e9:.0f}. Choose fewer days with --dates."
+            f"These files need {decimal(size)}, and the disk has {decimal(free)}. Choose fewer days with --dates."
         )
 
 
 def _periods(hours: Array, years: set[int]) -> list[Period]:
     """The last record is the next day's first hour. Beyond the run's years, it repeats the hour before."""
-    periods = [Period(hour, hour + 1) for hour in hours]
+    periods = [Period(hour, hour + np.timedelta64(1, "h")) for hour in hours]
     if periods[-1].year not in years:
         periods[-1] = periods[-2]
     return periods

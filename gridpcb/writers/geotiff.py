@@ -11,6 +11,7 @@ from rasterio.io import DatasetWriter
 from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2
 from gridpcb.core import limits, progress
 from gridpcb.core.errors import InputError
+from gridpcb.core.files import plainly_named
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.raster import small_block_cache
 from gridpcb.schema.layers import READABLE_UNITS, Layer
@@ -32,19 +33,19 @@ def write(emissions: Emissions, path: Path) -> None:
     bands = list(product(emissions.layers, emissions.axis.periods))
     remedy = "Ask for fewer time steps or species, or use --format cf."
     limits.require(len(bands), limits.BANDS, "Bands in a GeoTIFF", remedy)
-    plain = path.with_name(f"{path.name}.plain")  # GDAL makes a cloud-optimised file only as a copy
-    with small_block_cache():
+    with plainly_named(path) as draft, small_block_cache():
+        plain = draft.with_name(f"{draft.name}.plain")  # GDAL makes a cloud-optimised file only as a copy
         _write_plain(emissions, bands, plain)
         rasterio.shutil.copy(
             plain,
-            path,
+            draft,
             driver="COG",
             compress="deflate",
             blocksize=256,
             resampling="average",
             bigtiff="if_safer",
         )
-    rasterio.shutil.delete(plain, driver="GTiff")  # with any .aux.xml of its own
+        rasterio.shutil.delete(plain, driver="GTiff")  # with any .aux.xml of its own
 
 
 def _write_plain(emissions: Emissions, bands: list[tuple[Layer, Period]], path: Path) -> None:

@@ -9,6 +9,8 @@ import pandas as pd
 
 from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2
 from gridpcb.core import limits, progress
+from gridpcb.core.files import plainly_named
+from gridpcb.core.geopackage import require_spatial_indexes
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.tables import sites_by_year
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
@@ -34,10 +36,12 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 def write(emissions: Emissions, path: Path) -> None:
     _limit_polygons(emissions)
     metadata = gis_metadata(emissions, "gpkg")
-    for period in progress.track(emissions.axis.periods, "Writing"):
-        _add_cells(path, _emitting_cells(emissions, period), metadata)
-    if "sites" in emissions.tables:
-        _add_sites(path, sites_by_year(emissions.tables["sites"]))
+    with plainly_named(path) as draft:
+        for period in progress.track(emissions.axis.periods, "Writing"):
+            _add_cells(draft, _emitting_cells(emissions, period), metadata)
+        if "sites" in emissions.tables:
+            _add_sites(draft, sites_by_year(emissions.tables["sites"]))
+    require_spatial_indexes(path)
 
 
 def _limit_polygons(emissions: Emissions) -> None:

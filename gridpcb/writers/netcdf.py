@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain, product
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 import netCDF4
 import numpy as np
 
 from gridpcb.core.arrays import Array
+from gridpcb.core.files import plainly_named
 from gridpcb.core.locks import NETCDF_LOCK
 from gridpcb.core.types import PathLike
 from gridpcb.schema import cf, notes
@@ -39,13 +41,19 @@ class Group(NamedTuple):
 
 @contextmanager
 def created(path: PathLike, attributes: Attributes, flavour: Flavour = "NETCDF4") -> Iterator[netCDF4.Dataset]:
-    with NETCDF_LOCK:
-        file = netCDF4.Dataset(path, "w", format=flavour)
-    try:
+    with plainly_named(Path(path)) as draft:
         with NETCDF_LOCK:
-            file.setncatts(dict(attributes))
-        yield file
-    finally:
+            file = netCDF4.Dataset(draft, "w", format=flavour)
+        try:
+            with NETCDF_LOCK:
+                file.setncatts(dict(attributes))
+            yield file
+            with NETCDF_LOCK:
+                file.sync()
+        except BaseException:
+            with NETCDF_LOCK:
+                file._close(False)  # if close() failed, netCDF4 would later close the file again, and crash
+            raise
         with NETCDF_LOCK:
             file.close()
 

@@ -1,5 +1,6 @@
 """A ranked table with outlines, as CSV or as a layer for GIS."""
 
+import io
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,7 +53,9 @@ class LayerFile:
         if driver == "GPKG":
             options = geopackage_options({"gridpcb_format_version": FORMAT_VERSION})
         with output.replacing() as temporary:
-            table.to_file(temporary, driver=driver, layer=self.layer, promote_to_multi=True, **options)
+            content = io.BytesIO()  # GDAL does not report every failure to write a file
+            table.to_file(content, driver=driver, layer=self.layer, promote_to_multi=True, **options)
+            temporary.write_bytes(content.getbuffer())
             if not style_beside(output.path).is_users_own:
                 style = graduated_style(RATE, table[RATE].dropna().to_numpy())
                 style_beside(temporary).path.write_text(style, encoding="utf-8")
