@@ -1,4 +1,4 @@
-"""Small jobs that between them use most of release 0.1. Every input is made up, and a job is never edited.
+"""Small jobs that between them use most of each release. Every input is made up, and a job is never edited.
 
 Each takes a scratch folder and ``run``, which is ``gridpcb.run`` with the keys that restore the release's defaults.
 """
@@ -306,4 +306,73 @@ def analysis(folder, run):
         "converted": accessor.convert("pcb", "ng m-2 h-1"),
         "regions": accessor.by_region(keys["boundaries"]),
         "remapped": accessor.remap("emep-150km"),
+    }
+
+
+# What releases 0.2 and 0.3 added. The records hold these jobs from 0.3 on.
+OWN_ZONES = gpd.GeoDataFrame(
+    {"name": ["south", "north"]}, geometry=[shapely.box(9, 49, 15, 50.7), shapely.box(9, 50.7, 15, 53)], crs=4326
+)
+
+
+def tables_of(result):
+    return {"result": result, "placement": result.placement, "measures": result.measures}
+
+
+@job
+def bundled_plants(folder, run):
+    totals = table(INVENTORY).query("year == '2018'")
+    return tables_of(run(totals=totals, years="2018,2030", grid="EPSG:3035:50km", cache=False))
+
+
+@job
+def mixed_proxies(folder, run):
+    road = gpd.GeoDataFrame({"weight": [2]}, geometry=[shapely.LineString([(10.1, 50.1), (13.5, 51.9)])], crs=4326)
+    points = table("lon,lat,weight\n10.3,51.7,1\n12.7,50.2,3")
+    mix = [{"file": road, "weight": "weight", "share": 0.5}, {"file": "population", "share": 0.5}]
+    return tables_of(run(**world(years=2018, proxies={"2K": mix, "5A": {"file": points, "weight": "weight"}})))
+
+
+@job
+def measures(folder, run):
+    keys = world(sites=table(SITES), years="2018:2030:4")
+    blocks = [
+        {"cut": "50%", "start": 2020, "full": 2028, "source": "2K"},
+        {"cut": 1, "start": 2025, "site": "Power"},
+        {"cut": -0.2, "start": 2022, "within": "10,50,11.5,51.2"},
+    ]
+    cut = run(**keys, measure=blocks)
+    comparison = gridpcb.compare(run(**keys), cut)
+    return tables_of(cut) | {"effects": comparison.measures, "moved": comparison.moved, "by": comparison.by("country")}
+
+
+@job
+def heights_and_local_time(folder, run):
+    keys = world(sites=table(SITES), heights="tno", time_factors="tno", summer_time=True, species="hg-forms")
+    choices = {
+        "hemco.nc": {"format": "hemco", "step": "month", "years": 2018},
+        "glemos": {"format": "glemos", "model_names": {"grid": "TOY"}, "years": 2018},
+        "cmaq": {"format": "cmaq", "dates": "2018-07-01", "levels": "50,200,1200"},
+    }
+    for name, choice in choices.items():
+        run(**keys, **choice, output=folder / name)
+    hours = run(**keys, dates="2018-03-25", step="hour")
+    return {name: folder / name for name in choices} | {"hours": hours}
+
+
+@job
+def mended_profiles(folder, run):
+    return run(**world(years=2018, profiles="mended", species="PCB-118,teq-2022"))
+
+
+@job
+def places(folder, run):
+    run(**world(sites=table(REGISTER), years="2015,2018", species="PCB-153"), output=folder / "out.nc")
+    again = gridpcb.run(folder / "out.nc", population=world()["population"], years=2020, decline="rate:5%")
+    return {
+        "again": again,
+        "explained": gridpcb.explain(folder / "out.nc", 10.6, 50.4),
+        "regions": gridpcb.regions(folder / "out.nc", OWN_ZONES, year=2018),
+        "regions of a changed flux": gridpcb.regions(gridpcb.open(folder / "out.nc") * 2, OWN_ZONES, variable="hg"),
+        "one country": gridpcb.hotspots(folder / "out.nc", "pcb153", countries="CH"),
     }

@@ -26,6 +26,7 @@ BLOCKS = {
     "estimate": lambda keys: {"estimate": keys},
     "factor": lambda keys: {"estimate": {"factors": {"tier1.pcb": keys}}},
     "decline": lambda keys: {"decline": keys},
+    "measure": lambda keys: {"measure": keys},
     "proxies": lambda keys: {"proxies": {"2K": keys}},
     "aroclors": lambda keys: {"aroclors": {"mix": keys}},
     "hg_forms": lambda keys: {"hg_forms": {"all": keys}},
