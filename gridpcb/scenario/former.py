@@ -13,6 +13,13 @@ class Former(NamedTuple):
     value: object  # what gives the behaviour of all releases before that one
     needs: str | None = None  # the key without which it has no bearing
     in_each: str | None = None  # the key in whose blocks it stands
+    format: str | None = None  # the only output format that it bears on
+    is_corrected: bool = False  # the former result was wrong, so a rerun does not go back to it
+
+    def bears_on(self, content: dict[str, object]) -> bool:
+        """Return whether this default can change the result of a scenario with these keys."""
+        has_needed_key = self.needs is None or content.get(self.needs) is not None
+        return has_needed_key and self.format in (None, str(content.get("format")).lower())
 
     def __str__(self) -> str:
         if self.in_each is None:
@@ -20,7 +27,8 @@ class Former(NamedTuple):
         return f"{self.key} = {self.value} in {self.in_each}"
 
 
-# Whoever changes a default, or adds a key whose default changes results, adds a line.
+# Whoever changes a default, or adds a key whose default changes results, adds a line. Reruns and the tests of
+# each release's record both read this list.
 FORMER_DEFAULTS = (
     Former(changed_in=(0, 2), key="placement", value="population"),
     Former(changed_in=(0, 2), key="population_kind", value="count", needs="population"),
@@ -28,10 +36,12 @@ FORMER_DEFAULTS = (
     Former(changed_in=(0, 3), key="wind_down", value=0),
     Former(changed_in=(0, 3), key="closed_sites", value="spread"),
     Former(changed_in=(0, 3), key="hg_split", value="elemental"),
+    Former(changed_in=(0, 3), key="hemco_stock", value="add", format="hemco"),
+    Former(changed_in=(0, 3), key="hemco_border", value=0, format="hemco", is_corrected=True),
 )
 
 
-def fill_former_defaults(content: dict[str, object], release: Release) -> list[Former]:
+def fill_former_defaults(content: dict[str, object], release: Release, undo_corrections: bool = False) -> list[Former]:
     """Set what a scenario of that release left unsaid, and return the defaults that were used.
 
     >>> [former.key for former in fill_former_defaults({"wind_down": 5}, (0, 1))]
@@ -39,8 +49,8 @@ def fill_former_defaults(content: dict[str, object], release: Release) -> list[F
     """
     used = []
     for former in FORMER_DEFAULTS:
-        has_bearing = former.needs is None or content.get(former.needs) is not None
-        if release >= former.changed_in or not has_bearing:
+        stays_corrected = former.is_corrected and not undo_corrections
+        if release >= former.changed_in or stays_corrected or not former.bears_on(content):
             continue
         for table in _tables(content, former.in_each):
             if former.key not in table:

@@ -58,12 +58,14 @@ def is_result(file: PathLike) -> bool:
 def _kept_keys(stored: Stored, given: Mapping[str, object]) -> dict[str, object]:
     dropped = {*_NEVER_TAKEN, *_worked_out_again(stored, given), *_replaced(stored, given)}
     keys = {key: value for key, value in deepcopy(stored.keys).items() if key not in dropped and value is not None}
-    _use_former_defaults(keys, stored, given)
     _give_way_in_time(keys, given)
     _drop_unasked_offset(keys, stored)
     is_for_gis = Path(str(given.get("output", ""))).suffix.lower() in GIS_SUFFIXES
     if stored.format != "cf" and not is_for_gis:
         keys["format"] = stored.format
+    if "format" in given:
+        keys["format"] = given["format"]
+    _use_former_defaults(keys, stored, given)
     return {key: value for key, value in keys.items() if key not in given}
 
 

@@ -265,5 +265,16 @@ def test_only_the_rasters_of_release_0_1_are_taken_for_counts(project):
     close(kg(gridpcb.run(first, population=density)), 100 * weights / weights.sum(), rtol=1e-3)
 
 
+def test_a_hemco_file_of_release_0_2_still_adds_to_the_models_inventories(project):
+    totals(country="LU", pollutant="Hg").to_csv("hg.csv", index=False)
+    gridpcb.run(totals="hg.csv", grid="lonlat:5,49,7,51,0.5", format="hemco", output="old.nc")
+    keys = {key: keys_in("old.nc")[key] for key in ("totals", "grid")}
+    edit("old.nc", source="gridpcb 0.2.0", gridpcb_scenario=json.dumps(keys), gridpcb_circumstances="{}")
+    assert said(gridpcb.run("old.nc", output="new.nc"), "hemco_stock = add")
+    assert "MASK" in Path("old.HEMCO_Config.rc").read_text()
+    assert "MASK" not in Path("new.HEMCO_Config.rc").read_text()
+    assert keys_in("new.nc")["hemco_border"] == 5
+
+
 def test_former_defaults_are_keys():
     assert {former.in_each or former.key for former in FORMER_DEFAULTS} <= set(Scenario.model_fields)

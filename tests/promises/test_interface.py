@@ -11,34 +11,35 @@ from jobs import JOBS, world
 
 import gridpcb
 from gridpcb.accessor import Accessor
+from gridpcb.scenario.former import fill_former_defaults
 
-# For each release, the keys that CHANGELOG.md gives for its results.
-FORMER_DEFAULTS = {"0.2": {"wind_down": 0, "closed_sites": "spread", "hg_split": "elemental"}}
-FORMER_DEFAULTS["0.2"] |= {"hemco_border": 0, "hemco_stock": "add"}
-FORMER_DEFAULTS["0.1"] = FORMER_DEFAULTS["0.2"] | {"placement": "population"}
+RELEASES = {"0.1": (0, 1), "0.2": (0, 2), "0.3": (0, 3)}
 # The columns of hotspots that CHANGELOG.md gives for former ones.
 FORMER_COLUMNS = {
     f"{table}/{name}": f"{table}/nearest_{name}" for table in ("cells", "clusters") for name in ("town", "town_km")
 }
-pytestmark = pytest.mark.parametrize("release", FORMER_DEFAULTS)
+every_release = pytest.mark.parametrize("release", RELEASES)
 
 
 def recorded(release, name):
     return json.loads((Path(__file__).parent / f"release-{release}" / f"{name}.json").read_text())
 
 
+@every_release
 def test_every_command_keeps_its_flags(release):
     today = survey.commands()
     for command, flags in recorded(release, "commands").items():
         assert flags.items() <= today[command].items(), command
 
 
+@every_release
 def test_every_block_of_a_scenario_keeps_its_keys(release):
     today = survey.keys()
     for block, keys in recorded(release, "keys")["keys"].items():
         assert set(keys) <= set(today[block]), block
 
 
+@every_release
 def test_every_public_name_takes_its_arguments_as_before(release):
     today = survey.names(gridpcb.run(**world()))
     for holder, members in recorded(release, "names").items():
@@ -50,11 +51,19 @@ def test_every_public_name_takes_its_arguments_as_before(release):
             assert all("=" in parameter for parameter in set(now) - set(before)), name
 
 
-@pytest.mark.parametrize("job", recorded("0.1", "results"))
+def run_as(release, **keys):
+    fill_former_defaults(keys, RELEASES[release], undo_corrections=True)
+    return gridpcb.run(**keys)
+
+
+@pytest.mark.parametrize(("release", "job"), [(one, job) for one in RELEASES for job in recorded(one, "results")])
 def test_results_are_those_of_the_release(release, job, tmp_path, monkeypatch):
-    monkeypatch.setattr(Accessor, "by_region", partialmethod(Accessor.by_region, by_area=True))  # as CHANGELOG.md says
-    today = survey.summary(JOBS[job](tmp_path, partial(gridpcb.run, **FORMER_DEFAULTS[release])))
-    today |= {former: today[name] for former, name in FORMER_COLUMNS.items() if name in today}
+    is_before_0_3 = RELEASES[release] < (0, 3)
+    if is_before_0_3:  # as CHANGELOG.md says
+        monkeypatch.setattr(Accessor, "by_region", partialmethod(Accessor.by_region, by_area=True))
+    today = survey.summary(JOBS[job](tmp_path, partial(run_as, release)))
+    if is_before_0_3:
+        today |= {former: today[name] for former, name in FORMER_COLUMNS.items() if name in today}
     for name, before in recorded(release, "results")[job].items():
         if any(isinstance(value, str) for value in before):
             assert today[name] == before, name
