@@ -69,6 +69,13 @@ class Accessor:
         return placement_of(self._dataset)
 
     @property
+    def status(self) -> pd.DataFrame:
+        """Beside each row of the budget, this says whether it was reported, estimated, interpolated or projected."""
+        from gridpcb.analysis.datasets.contents import status_of
+
+        return status_of(self._dataset)
+
+    @property
     def measures(self) -> pd.DataFrame:
         """The kg a year that each measure avoids, in each row of the budget that it changes."""
         from gridpcb.analysis.datasets.contents import measures_of

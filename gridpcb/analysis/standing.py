@@ -1,8 +1,6 @@
 """How firm each year's totals are: given, filled in or projected, and how much of them is the Tier 1 estimate."""
 
 import json
-import math
-import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -10,7 +8,7 @@ import xarray as xr
 
 from gridpcb.core.arrays import Integers
 from gridpcb.schema.display import RESIDUE, percent
-from gridpcb.schema.tables import table_of
+from gridpcb.schema.status import Origin, Status, budget_with_status, estimate_methods
 
 STANDING = "gridpcb_standing"  # an attribute of a comparison, which has no budget to read it from
 GIVEN = ""
@@ -26,14 +24,6 @@ _COLUMNS = ["pollutant", "year", "projected", "filled", "tier1"]
 _MOST = 0.5
 _SOME = 0.01
 
-# What the budget's notes say, in the words of every release.
-_CHANGED = r"(?:^|; )(?:declined from \d|phase-out in \d)|by the measure '"
-_HELD = r"(?:^|; )held at (\d+)"
-_INTERPOLATED = "interpolated between"
-_ADDED = "no matching total"
-_CARRIED_ON = "from their last reports"
-_TIER_1 = "estimated by tier1"
-
 
 @dataclass(frozen=True)
 class Standing:
@@ -47,7 +37,7 @@ class Standing:
         """Several results are as firm as the least firm."""
         rows = [row for dataset in datasets for row in _rows(dataset)]
         parts = pd.DataFrame(rows, columns=_COLUMNS)
-        says_tier1 = any("estimate: tier1" in dataset.attrs.get("comment", "") for dataset in datasets)
+        says_tier1 = any("tier1" in estimate_methods(dataset) for dataset in datasets)
         return cls(parts=parts.groupby(["pollutant", "year"], as_index=False).max(), says_tier1=says_tier1)
 
     @classmethod
@@ -95,7 +85,7 @@ class Standing:
 
 
 def is_tier1(budget: pd.DataFrame) -> pd.Series:
-    return budget.note.astype(str).astype("category").str.contains(_TIER_1)
+    return budget.method == "tier1"
 
 
 def _kind(projected: float, filled: float) -> str:
@@ -111,27 +101,17 @@ def _kind(projected: float, filled: float) -> str:
 def _rows(dataset: xr.Dataset) -> list[dict[str, object]]:
     if STANDING in dataset.attrs:
         return json.loads(dataset.attrs[STANDING])
-    budget = table_of(dataset, "budget")
+    budget = budget_with_status(dataset)
     if budget is None:
         return []
     return _parts(budget).to_dict("records")
 
 
-def _year_held(note: str) -> float:
-    found = re.search(_HELD, note)
-    if found is None:
-        return math.nan
-    return float(found[1])
-
-
 def _parts(budget: pd.DataFrame) -> pd.DataFrame:
     """A series weighs as its largest year does, so that one which was cut to nothing still counts as projected."""
-    notes = budget.note.astype(str).astype("category")  # so that each is searched once
-    held_at = notes.map(_year_held, na_action=None).astype(float)
-    is_added = notes.str.contains(_ADDED)
-    is_carried_on = is_added & notes.str.contains(_CARRIED_ON)
-    is_projected = notes.str.contains(_CHANGED) | (budget.year > held_at) | is_carried_on
-    is_filled = notes.str.contains(_INTERPOLATED) | (budget.year < held_at)
+    is_added = budget.origin == Origin.SITES
+    is_projected = budget.status == Status.PROJECTED
+    is_filled = budget.status.isin([Status.INTERPOLATED, Status.HELD])
     is_beside_totals = is_added & (~is_added).groupby(budget.pollutant).transform("any")
     largest = budget.groupby(["country", "pollutant", "source"]).total_kg.transform("max")
     weight = largest.mask(is_beside_totals, 0)

@@ -14,7 +14,7 @@ from gridpcb.analysis.standing import Standing
 from gridpcb.codes.sectors import EQUIPMENT_CODE, official_sector
 from gridpcb.codes.titles import plain_name
 from gridpcb.gridded.make_up import MakeUp
-from gridpcb.schema.tables import table_of
+from gridpcb.schema.status import budget_with_status
 
 INDUSTRY = "B_Industry"
 _MOST_NAMED = 4
@@ -29,8 +29,8 @@ class Subject:
 
     @cached_property
     def budget(self) -> pd.DataFrame | None:
-        """Only for its names and notes, which outlast arithmetic on the fluxes."""
-        return table_of(self.dataset, "budget")
+        """Only for its names and status, which outlast arithmetic on the fluxes."""
+        return budget_with_status(self.dataset)
 
     @property
     def countries(self) -> list[str]:

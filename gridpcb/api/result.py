@@ -11,6 +11,7 @@ from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.columns import MEASURES
 from gridpcb.schema.tables import placement_shares, summarised
+from gridpcb.schema.time_axis import whole_year
 from gridpcb.writers import format_for
 
 if TYPE_CHECKING:
@@ -52,6 +53,11 @@ class Result:
     def placement(self) -> pd.DataFrame:
         """Beside each row of the budget: the kg that were given and added, and those that followed each thing."""
         return self._emissions.tables["placement"].copy()
+
+    @property
+    def status(self) -> pd.DataFrame:
+        """Beside each row of the budget, this says whether it was reported, estimated, interpolated or projected."""
+        return self._emissions.tables["status"].copy()
 
     @property
     def measures(self) -> pd.DataFrame:
@@ -112,3 +118,9 @@ class Result:
         from gridpcb.analysis.report.reporting import summary_html
 
         return summary_html(self._heading, self.summary(), self.warnings)
+
+
+def holds_whole_years(result: Result) -> bool:
+    """Return whether a result's time steps fill its years, which ``dates`` may prevent."""
+    axis = result._emissions.axis
+    return axis.seconds.sum() == sum(whole_year(year).seconds for year in set(axis.years.tolist()))

@@ -45,20 +45,20 @@ def run(context: typer.Context, scenario: ScenarioFile = None) -> None:
     show("Where the mass came from, and what it followed:")
     show_table(placement_shares(result.placement))
     show("")
-    show(f"Wrote {output}. Budget for {_period(budget)}:")
+    show(f"Wrote {output}. Budget for {_period(result)}:")
     show_table(_sums(budget))
     for line in why_outside(budget, result.placement, by_name=has_bundled_shapes):
         show(line)
 
 
-def _period(budget: "pd.DataFrame") -> str:
-    from gridpcb.pipeline.planning import PART_OF_YEAR
+def _period(result: "gridpcb.Result") -> str:
+    from gridpcb.api.result import holds_whole_years
 
-    years = sorted(set(budget.year))
+    years = sorted(set(result.budget.year))
     period = str(years[0])
     if len(years) > 1:
         period = f"the sum of {len(years)} years from {years[0]} to {years[-1]}"
-    if budget.note.str.contains(PART_OF_YEAR).any():
+    if not holds_whole_years(result):
         period += ", of which it holds only some dates"
     return period
 

@@ -10,11 +10,10 @@ from gridpcb.core.arrays import Floats
 from gridpcb.readers.ceip import KEY, read_ceip_rows
 from gridpcb.schema.cf import Attributes, Variable
 from gridpcb.schema.layers import basic_layers
+from gridpcb.schema.status import Origin, as_given, status_table
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-
-CEIP_NOTE = "from CEIP gridded text"
 
 
 class CeipGrids(NamedTuple):
@@ -33,12 +32,14 @@ def read_ceip(path: Path) -> CeipGrids:
     axis = TimeAxis.of(sorted(rows.year.unique()), "year")
     sums = rows.groupby(KEY, as_index=False).kg.sum()
     totals = sums.rename(columns={"kg": "total_kg"})
+    budget = _budget(totals)
+    tables = {"budget": budget, "status": status_table(as_given(budget, Origin.CEIP))}
     return CeipGrids(
         grid=grid,
         axis=axis,
         fields=_fluxes(rows, totals, grid, axis),
         attributes={"title": path.stem, "history": f"read by gridpcb from {path.name}"},
-        tables={"budget": table_variable("budget", _budget(totals))},
+        tables={name: table_variable(name, table) for name, table in tables.items()},
     )
 
 
@@ -64,8 +65,8 @@ def _fluxes(
 def _budget(totals: pd.DataFrame) -> pd.DataFrame:
     national = totals[totals.country != ""]
     return national.assign(
-        area_kg=totals.total_kg,
+        area_kg=national.total_kg,
         sites_kg=0.0,
         outside_kg=0.0,
-        note=CEIP_NOTE,
+        note="from CEIP gridded text",
     )

@@ -15,6 +15,7 @@ from gridpcb.pipeline.allocating import Allocated, Lookups
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.spreading import Spreading
 from gridpcb.pipeline.zoning import divided
+from gridpcb.schema.status import BY_MEASURES
 from gridpcb.sites.allocation import Allocation
 
 
@@ -53,4 +54,5 @@ def apply_measures(allocated: Allocated, inputs: Inputs, lookups: Lookups) -> Me
 
     effects = effects_of(cuts, taken, portions, ledger)
     allocation = scaled(baseline, effects.factors).with_new_totals(effects.notes)
+    allocation = allocation.with_projection(effects.notes, BY_MEASURES)
     return Measured(allocation=allocation, spreading=spreading, effects=effects.table)

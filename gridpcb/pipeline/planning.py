@@ -31,8 +31,6 @@ from gridpcb.totals import uncertainty
 from gridpcb.totals.notes import with_notes
 from gridpcb.totals.rules import Rule
 
-PART_OF_YEAR = "the whole year; the grids hold"  # how a budget's note begins where dates limit the grids
-
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
@@ -130,7 +128,7 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
 
 def _with_note_on_dates(allocation: Allocation, axis: TimeAxis) -> Allocation:
     ledger = allocation.ledger
-    note = f"{PART_OF_YEAR} {axis.start[0]}:00 to {axis.end[-1]}:00"
+    note = f"the whole year; the grids hold {axis.start[0]}:00 to {axis.end[-1]}:00"
     notes = with_notes(ledger.note, dict.fromkeys(ledger.index, note))
     return replace(allocation, ledger=ledger.assign(note=notes))
 

@@ -20,6 +20,7 @@ from gridpcb.scenario.files import inputs_of
 from gridpcb.scenario.locating import file_checksum
 from gridpcb.scenario.record import BUNDLED, CHECKSUMS, recorded
 from gridpcb.schema.cf import history_line
+from gridpcb.schema.status import ESTIMATE_METHODS
 from gridpcb.spatial.surface import Surface
 from gridpcb.writers import format_for
 
@@ -30,6 +31,7 @@ def provenance(scenario: Scenario, inputs: Inputs, planned: Plan, understood: li
         "source": f"gridpcb {__version__}",
         "history": history_line("run"),
         "comment": "\n".join(understood).encode(errors="backslashreplace").decode(),  # a path may not be UTF-8
+        ESTIMATE_METHODS: " ".join(estimate.block.method for estimate in inputs.estimates),
         **recorded(scenario, _applied(scenario, inputs, planned), _raster_files(scenario, inputs)),
         CHECKSUMS: json.dumps(_checksums(scenario, inputs)),
     }

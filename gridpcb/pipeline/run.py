@@ -18,6 +18,7 @@ from gridpcb.pipeline.proxies import Proxies
 from gridpcb.pipeline.shares import Placer
 from gridpcb.pipeline.spreading import Spreader, Spreading, Surfaces
 from gridpcb.scenario import Scenario
+from gridpcb.schema.status import status_table
 from gridpcb.sites.catchments import Catchments
 from gridpcb.sites.table import site_table
 from gridpcb.spatial.grid import Grid
@@ -131,6 +132,7 @@ def _tables(planned: Plan, placement: Placement, spreading: Spreading) -> dict[s
     order = ["country", "year", "pollutant", "source"]
     tables = {"budget": placement.budget.sort_values(order, ignore_index=True)}
     tables["placement"] = placement_table(planned.allocation, spreading).sort_values(order, ignore_index=True)
+    tables["status"] = status_table(planned.allocation.ledger).sort_values(order, ignore_index=True)
     if planned.allocation.draws:
         tables["sites"] = site_table(planned.allocation, planned.sites)
     if planned.measured:

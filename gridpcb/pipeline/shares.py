@@ -1,7 +1,7 @@
 """Each country's share in each cell, with the fallbacks and the checks on the raster."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -24,7 +24,7 @@ _UNCOVERED = 0.01  # the part of a country's land that a raster may miss unremar
 _MISMATCH = 1.5  # the factor by which a raster may differ from the UN's population, in any year from 2010 to 2025
 _SMALL_COUNTRY = 100_000  # people; below this, a few border pixels upset the comparison
 
-BY_LAND_AREA = "no population in the raster: spread by land area"
+_BY_LAND_AREA = "no population in the raster: spread by land area"
 
 Notes = dict[str, str]  # by country
 InZone = Callable[[shapely.Geometry], Amounts]  # gives the amounts of the countries' parts within a zone
@@ -38,6 +38,7 @@ class Shares:
     outside: Floats
     notes: list[str]
     is_empty: Mask  # the whole country holds nothing
+    by_land_area: Collection[str] = ()  # the countries in which nobody lives
 
     @property
     def total(self) -> Floats:
@@ -65,7 +66,7 @@ class Placer:
         if is_empty.any():
             amounts = amounts.plus(self._land_areas(countries, is_empty))
             warn(f"{surface.name} holds nobody in {listed(codes[is_empty], 12)}: spread by land area.")
-            findings.append(dict.fromkeys(codes[is_empty], BY_LAND_AREA))
+            findings.append(dict.fromkeys(codes[is_empty], _BY_LAND_AREA))
 
         def in_zone(zone: shapely.Geometry) -> Amounts:
             people = self._amounts(surface, countries, zone)
@@ -74,7 +75,7 @@ class Placer:
         shares = self.as_shares(amounts, in_zone, countries, findings)
         if self.zone is None:
             shares.outside[shares.inside.sum(axis=1) == 0] = 1
-        return shares
+        return replace(shares, by_land_area=list(codes[is_empty]))
 
     def proxy_shares(self, surface: Surface, countries: list[str]) -> Shares:
         """A country in which the raster is empty has no shares at all."""

@@ -12,7 +12,7 @@ from gridpcb.codes.countries import SHAPELESS
 from gridpcb.core.arrays import Floats, Integers, Mask, Texts
 from gridpcb.core.errors import listed, quietly, warn
 from gridpcb.pipeline.proxies import Proxies
-from gridpcb.pipeline.shares import BY_LAND_AREA, Placer, Shares
+from gridpcb.pipeline.shares import Placer, Shares
 from gridpcb.spatial.matrices import compact
 from gridpcb.spatial.surface import Surface
 from gridpcb.totals.notes import joined, portion
@@ -43,6 +43,7 @@ class Spreading:
     part: Floats  # by ledger row and zone: how much of what the row spreads lies there, before any measure
     proxy: Texts  # by ledger row
     remarks: Texts  # by ledger row
+    is_by_land_area: Mask  # by ledger row
 
     @classmethod
     def nowhere(cls, ledger: pd.DataFrame, cells: int) -> "Spreading":
@@ -55,6 +56,7 @@ class Spreading:
             part=np.ones((len(ledger), 1)),
             proxy=np.full(len(ledger), "", dtype=object),
             remarks=np.full(len(ledger), "", dtype=object),
+            is_by_land_area=np.zeros(len(ledger), bool),
         )
 
     @property
@@ -79,7 +81,7 @@ class Spreading:
         texts = []
         for row, by_population in zip(rows, self.by_population[share_rows], strict=True):
             people = "population"
-            if BY_LAND_AREA in self.remarks[row]:
+            if self.is_by_land_area[row]:
                 people = "land area"
             parts = [
                 portion(1 - by_population, f"by the proxy for {self.proxy[row]}"),
@@ -94,7 +96,7 @@ class Spreading:
         notes = {}
         for row in np.flatnonzero(zone_kg.any(axis=1)).tolist():
             texts = [portion(proxy_kg[row] / total_kg[row], f"spread by the proxy for {self.proxy[row]}")]
-            if BY_LAND_AREA not in self.remarks[row]:
+            if not self.is_by_land_area[row]:
                 texts.append(portion(population_kg[row] / total_kg[row], "spread by population"))
             notes[row] = joined(*texts, self.remarks[row])
         return notes
@@ -130,6 +132,7 @@ def _spread(ledger: pd.DataFrame, proxy_of: dict[str, str], placer: Placer, surf
     spreading.share_row[rows.index, 0] = pair + 1
     spreading.proxy[rows.index] = rows.proxy
     spreading.remarks[rows.index] = np.array(pairs.remarks, dtype=object)[pair]
+    spreading.is_by_land_area[rows.index] = pairs.is_by_land_area[pair]
     return replace(
         spreading,
         inside=sparse.vstack([spreading.inside, pairs.inside], format="csr"),
@@ -146,6 +149,7 @@ class _Pairs:
     outside: Floats
     by_population: Floats  # the part of each row that follows population
     remarks: list[str]
+    is_by_land_area: Mask
 
     @classmethod
     def of(cls, keys: pd.DataFrame, placer: Placer, surfaces: Surfaces) -> "_Pairs":
@@ -154,6 +158,7 @@ class _Pairs:
             outside=np.zeros(len(keys)),
             by_population=np.ones(len(keys)),
             remarks=[""] * len(keys),
+            is_by_land_area=np.zeros(len(keys), bool),
         )
         for name, countries in keys[keys.proxy != ""].groupby("proxy").country:
             order, found = surfaces.proxies.shares(name, list(countries))
@@ -165,6 +170,7 @@ class _Pairs:
             rows, codes = pd.factorize(countries, sort=True)
             shares = placer.shares(surfaces.population, list(codes), compare_with_un=surfaces.is_users_population)
             pairs._add(countries.index, shares, rows, pairs.by_population[countries.index])
+            pairs.is_by_land_area[countries.index] = countries.isin(list(shares.by_land_area))
             if placer.zone is not None:
                 pairs.by_population[countries.index] *= shares.total[rows]
         return pairs

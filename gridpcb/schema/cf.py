@@ -16,7 +16,7 @@ from gridpcb.spatial.grid import Grid, midpoints
 from gridpcb.spatial.projection import nearest_turn
 
 FORMAT_VERSION = 1  # of estimates, hotspots, reports, and the files for GLEMOS, CMAQ and CEIP
-GRIDDED_VERSION = 3  # of all other outputs; docs/outputs.md says what the earlier ones lack
+GRIDDED_VERSION = 4  # of all other outputs; docs/outputs.md says what the earlier ones lack
 MAPPING = "crs"
 HEIGHT = "height"
 OF_WHOLE_COLUMN = {"cell_methods": "time: mean area: mean"}

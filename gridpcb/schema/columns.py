@@ -134,6 +134,15 @@ LOCATED_SITES = SITES.plus(
     },
 )
 
+_STATUS = {
+    "status": Column(str, "how the total of this year was arrived at: a value of Status"),
+    "origin": Column(str, "what its series rests on: a value of Origin"),
+    "notation_key": Column(str, "the key that stood in place of the nearest given total, such as NE"),
+    "year_before": Column(int, "the given year before this one; beyond the given years, the nearest"),
+    "year_after": Column(int, "the given year after this one; beyond the given years, the nearest"),
+    "projection": Column(str, "what changed the total from that of the given years, such as a rule of decline"),
+}
+
 # One row for each country, pollutant, source and year of a run.
 LEDGER = Columns(
     "ledger",
@@ -146,6 +155,7 @@ LEDGER = Columns(
         "kg": Column(float, "the total; NaN while it is unknown, which counts as 0 once sites are out", "kg a year"),
         "spread_kg": Column(float, "the part of it that no site has taken", "kg a year"),
         **_PROPERTIES,
+        **_STATUS,
         "note": Column(str, "what was done to the total, in words"),
     },
 )
@@ -218,6 +228,19 @@ PLACEMENT = Columns(
     },
 )
 
+
+# Beside each budget row: whether its total was reported, estimated, interpolated or projected, and how.
+STATUS = Columns(
+    "status",
+    {
+        "country": _COUNTRY,
+        "year": _YEAR,
+        "source": _SOURCE,
+        "pollutant": _POLLUTANT,
+        **_STATUS,
+        "method": _PROPERTIES["method"],
+    },
+)
 
 # The smallest masses that a measure can take or leave.
 NO_SITE = -1

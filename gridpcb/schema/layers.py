@@ -15,7 +15,7 @@ from gridpcb.core.errors import InputError
 FLUX_UNITS = "kg m-2 s-1"
 READABLE_UNITS = "g km-2 yr-1"
 SPECIES_ROLES = ("congener", "homologue", "teq", "unspeciated", "form")
-_TABLES = ("budget", "placement", "sites", "intervals", "measures", "tables_checksum")
+_TABLES = ("budget", "placement", "status", "sites", "intervals", "measures", "tables_checksum")
 _COORDINATES = frozenset(("time", "height", "lat", "lon", "x", "y", "crs", "cell_area", "bnds", *_TABLES))
 _MERCURY_FORMS = frozenset(("hg0", "hg2", "hgp"))
 _SUFFIXES = frozenset((*HOMOLOGUES, "teq", "teq2005", "teq2022", "unspeciated", "p025", "p975", "bnds"))

@@ -1,7 +1,7 @@
 """The ledger while sites are taken out of it."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import in_kg, listed, warn
 from gridpcb.schema.basis import How
 from gridpcb.schema.columns import LEDGER, TOTAL_KEY
+from gridpcb.schema.status import FROM_LAST_REPORTS, Origin, as_given, with_status
 from gridpcb.totals.notes import joined, portion, with_notes
 from gridpcb.totals.timeline import Timeline
 
@@ -48,6 +49,11 @@ class Allocation:
         given_part = np.divide(self.given_kg, ledger.kg, out=np.ones(len(ledger)), where=ledger.kg > 0)
         given_kg = np.where(is_changed, kg * given_part, self.given_kg)
         return replace(self, ledger=ledger.assign(kg=kg, note=with_notes(ledger.note, notes)), given_kg=given_kg)
+
+    def with_projection(self, rows: Iterable[int], projection: str) -> "Allocation":
+        """Return the allocation in which some rows count as projected, by something that is no rule of decline."""
+        texts = with_notes(self.ledger.projection, dict.fromkeys(rows, projection))
+        return replace(self, ledger=with_status(self.ledger.assign(projection=texts)))
 
     def with_notes_on_sites(self) -> "Allocation":
         """Once the totals are final: each row says which part of it lies at sites, and why."""
@@ -170,13 +176,14 @@ class Allocator:
             zone_kg=ledger.spread_kg.to_numpy(float)[:, None],
         )
         closures = {row: f"{in_kg(kg)} less for sites that closed" for row, kg in self._forgone.items() if kg > 0}
-        return whole.with_new_totals(closures)
+        is_carried_on = (ledger.origin == Origin.SITES) & (whole.drawn_kg[:, How.FROM_LAST_REPORT] > 0)
+        return whole.with_new_totals(closures).with_projection(ledger.index[is_carried_on], FROM_LAST_REPORTS)
 
     def _added_rows(self) -> pd.DataFrame:
         rows = pd.DataFrame(list(self._added), columns=[*TOTAL_KEY, "note"])
         kg = [row.kg for row in self._added.values()]
         spread_kg = [row.spread_kg for row in self._added.values()]
-        return LEDGER.filled(rows.assign(kg=kg, spread_kg=spread_kg))
+        return LEDGER.filled(as_given(rows.assign(kg=kg, spread_kg=spread_kg), Origin.SITES))
 
 
 def kg_drawn(draws: list[SiteDraw], rows: int) -> Floats:

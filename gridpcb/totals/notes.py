@@ -1,10 +1,8 @@
 """What the budget and the warnings say of where a year's total came from.
 
-``entries`` are ledger rows with four more columns: the notation ``key``, the given years on either side
-(``year_before`` and ``year_after``), and the text of the ``rule`` of decline.
+Both are written from the status columns of the annual totals.
 """
 
-import math
 from collections.abc import Mapping
 
 import pandas as pd
@@ -12,6 +10,7 @@ import pandas as pd
 from gridpcb.core.arrays import Texts
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.amounts import KEYS, UNKNOWN_KEYS
+from gridpcb.schema.status import Origin
 
 _ROUNDING = 1e-12
 _HELD_CASE = ["country", "pollutant", "year_before"]
@@ -21,7 +20,7 @@ def warn_of_held(entries: pd.DataFrame) -> None:
     is_beyond = (entries.year_before == entries.year_after) & (entries.year != entries.year_before)
     if not is_beyond.any():
         return
-    held = entries[is_beyond & (entries.rule == "") & (entries.kg > 0)].drop_duplicates(_HELD_CASE)
+    held = entries[is_beyond & (entries.projection == "") & (entries.kg > 0)].drop_duplicates(_HELD_CASE)
     if held.empty:
         return
     cases = held.country + " " + held.pollutant + " from " + held.year_before.astype(str)
@@ -42,11 +41,12 @@ def warn_of_unknown(entries: pd.DataFrame) -> None:
 
 
 def notes_for(entries: pd.DataFrame) -> list[str]:
-    columns = ["method", "key", "kg", "rule", "year", "year_before", "year_after"]
+    """Return the note that each annual total's status gives."""
+    columns = ["method", "notation_key", "origin", "projection", "year", "year_before", "year_after"]
     notes = []
-    for method, key, kg, rule, year, before, after in entries[columns].to_numpy(dtype=object).tolist():
-        on_key = _on_key(key, kg, is_interpolated=before != after)
-        notes.append(joined(_on_method(method), on_key, rule or _on_year(year, before, after)))
+    for method, key, origin, projection, year, before, after in entries[columns].to_numpy(dtype=object).tolist():
+        on_key = _on_key(key, is_unknown=origin == Origin.UNKNOWN, is_interpolated=before != after)
+        notes.append(joined(_on_method(method), on_key, projection or _on_year(year, before, after)))
     return notes
 
 
@@ -56,10 +56,10 @@ def _on_method(method: str) -> str:
     return f"estimated by {method}"
 
 
-def _on_key(key: str, kg: float, is_interpolated: bool) -> str:
-    if math.isnan(kg) and key in UNKNOWN_KEYS:
+def _on_key(key: str, is_unknown: bool, is_interpolated: bool) -> str:
+    if is_unknown and key in UNKNOWN_KEYS:
         return f"unknown, not zero: {key} ({KEYS[key]})"
-    if math.isnan(kg):
+    if is_unknown:
         return "unknown, not zero"
     if key and not is_interpolated:
         return f"{key} ({KEYS[key]})"

@@ -10,6 +10,7 @@ from gridpcb.codes.countries import FORMER_STATES
 from gridpcb.core import limits
 from gridpcb.core.arrays import Floats, Integers, Mask, Texts
 from gridpcb.schema.columns import LEDGER, PROPERTIES, SERIES_KEY, TOTALS
+from gridpcb.schema.status import Origin, with_status
 from gridpcb.totals import notes
 from gridpcb.totals.aliases import under_one_name
 from gridpcb.totals.curves import Series
@@ -68,7 +69,8 @@ def build_timeline(totals: pd.DataFrame, years: list[int], declines: Declines, s
 
     is_in_run = (filled.nearest_row != NOT_LISTED) & np.isin(filled.years, years)
     entries = _entries(totals, given, filled, is_in_run)
-    entries = entries.assign(kg=kg[is_in_run], spread_kg=kg[is_in_run], rule=rules[is_in_run])
+    entries = entries.assign(kg=kg[is_in_run], spread_kg=kg[is_in_run], projection=rules[is_in_run])
+    entries = with_status(entries.assign(origin=_origins(entries)))
     notes.warn_of_held(entries)
     notes.warn_of_unknown(entries)
     ledger = entries.assign(note=notes.notes_for(entries))[LEDGER.names]
@@ -151,6 +153,7 @@ def _entries(totals: pd.DataFrame, given: GivenTotals, filled: _Filled, is_chose
     series, column = np.nonzero(is_chosen)
     names = given.series.iloc[series][SERIES_KEY]
     nearest = totals.iloc[filled.nearest_row[is_chosen]][[*PROPERTIES, "key"]]
+    nearest = nearest.rename(columns={"key": "notation_key"})
     entries = pd.concat([names.reset_index(drop=True), nearest.reset_index(drop=True)], axis=1)
     return entries.assign(
         series=series,
@@ -158,3 +161,9 @@ def _entries(totals: pd.DataFrame, given: GivenTotals, filled: _Filled, is_chose
         year_before=filled.year_before[is_chosen],
         year_after=filled.year_after[is_chosen],
     )
+
+
+def _origins(entries: pd.DataFrame) -> Texts:
+    """Return what the series of each annual total rests on."""
+    cases = {Origin.UNKNOWN: entries.kg.isna(), Origin.ESTIMATE: entries.method != ""}
+    return np.select(list(cases.values()), list(cases), default=Origin.TOTALS)

@@ -55,7 +55,7 @@ def test_the_layout(tmp_path):
     assert data.gridpcb.variables == ["pcb", "pcb_b_industry", "pcb_old_stock", "pcb_old_stock_2", "pcb_teq_2"]
     close(kg(tmp_path / "out.nc", "pcb_b_industry").sum(), 400)
     assert json.loads(data.gridpcb_checksums)[str(source)] == hashlib.sha256(source.read_bytes()).hexdigest()
-    assert json.loads(data.gridpcb_scenario)["years"] == [2020, 2021] and data.gridpcb_format_version == 3
+    assert json.loads(data.gridpcb_scenario)["years"] == [2020, 2021] and data.gridpcb_format_version == 4
     pd.testing.assert_frame_equal(data.gridpcb.budget, result.budget, check_dtype=False)
     assert result.dataset.pcb.chunks[0] == (1,) * 24
     xr.testing.assert_equal(gridpcb.open(tmp_path / "out.nc").pcb, result.dataset.pcb)

@@ -7,8 +7,8 @@ from gridpcb.analysis.comparing.alignment import Alignment, Member
 from gridpcb.analysis.datasets.balance import SAME_MASS
 from gridpcb.codes.sectors import OTHER, SourceNames
 from gridpcb.core.errors import listed, warn
-from gridpcb.gridded.ceip import CEIP_NOTE
-from gridpcb.schema.tables import bears_own_mark, table_of
+from gridpcb.schema.status import Origin, budget_with_status
+from gridpcb.schema.tables import bears_own_mark
 
 KEY = ["country", "source", "pollutant", "year"]
 _DOUBLE_TOLERANCE = 1e-9  # relative
@@ -18,7 +18,7 @@ def fitting_budgets(alignment: Alignment, tallies: pd.DataFrame) -> list[pd.Data
     """Each result's rows for the pollutants and years compared. None, with a warning, unless all fit their grids."""
     budgets = []
     for member in alignment.members:
-        budget = table_of(member.dataset, "budget")
+        budget = budget_with_status(member.dataset)
         misfit = _misfit(member, budget, tallies[tallies.scenario == member.name])
         if budget is None or misfit:
             warn(f"{misfit} So the tables of changes are summed from the cells compared, and name no countries.")
@@ -70,7 +70,7 @@ def _warn_of_other_pollutants(budgets: list[pd.DataFrame], tallies: pd.DataFrame
 
 def any_from_ceip(budgets: list[pd.DataFrame]) -> bool:
     """CEIP's grids hold only sectors, and only what lies on the grid."""
-    return any((budget.note == CEIP_NOTE).any() for budget in budgets)
+    return any((budget.origin == Origin.CEIP).any() for budget in budgets)
 
 
 def by_sector(table: pd.DataFrame) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from gridpcb.core.errors import InputError, listed, suggestion
 from gridpcb.gridded.datasets import flux_names
 from gridpcb.readers.cf_grids import grid_of_dataset
 from gridpcb.schema.columns import MEASURES
+from gridpcb.schema.status import budget_with_status, status_table
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.spatial.grid import Grid
 
@@ -83,8 +84,8 @@ def grid_of_any(dataset: xr.Dataset) -> Grid:
 
 
 def budget_of(dataset: xr.Dataset) -> pd.DataFrame:
-    """The budget as it is stored. Ask ``tables_fit`` before answering from it."""
-    budget = table_of(dataset, "budget")
+    """Return the stored budget with its status columns. Ask ``tables_fit`` before answering from it."""
+    budget = budget_with_status(dataset)
     if budget is None:
         raise InputError(_NO_BUDGET)
     return budget
@@ -97,6 +98,12 @@ def fitting_budget_of(dataset: xr.Dataset) -> pd.DataFrame:
 def placement_of(dataset: xr.Dataset) -> pd.DataFrame:
     missing = "This result does not say what its mass followed. Use the output of a run of 0.2 or later."
     return _fitting_table(dataset, "placement", missing)
+
+
+def status_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """Return the status of each row of the budget, if that still fits the fluxes."""
+    fitting_budget_of(dataset)
+    return status_table(budget_of(dataset))
 
 
 def intervals_of(dataset: xr.Dataset) -> pd.DataFrame:

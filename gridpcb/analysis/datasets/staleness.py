@@ -14,7 +14,7 @@ from gridpcb.schema import notes
 from gridpcb.schema.cf import Attributes
 from gridpcb.schema.tables import MARK, bears_own_mark, table_of
 
-RUN_TABLES = ("budget", "placement", "sites", "measures", "intervals")
+RUN_TABLES = ("budget", "placement", "status", "sites", "measures", "intervals")
 _OWN_COORDINATES = ("time", "lat", "lon", "y", "x", "crs", "cell_area")
 
 

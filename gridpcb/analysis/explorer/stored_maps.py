@@ -16,6 +16,7 @@ from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError
 from gridpcb.schema.basis import NOT_RECORDED
 from gridpcb.schema.columns import BUDGET
+from gridpcb.schema.status import budget_with_status
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.spatial.grid import OUTSIDE
 
@@ -101,9 +102,9 @@ class _Reader:
 
 
 def _budget_or_empty(tidy: xr.Dataset) -> pd.DataFrame:
-    budget = table_of(tidy, "budget")
+    budget = budget_with_status(tidy)
     if budget is None:
-        return BUDGET.empty()
+        return BUDGET.empty().assign(method="")
     return budget
 
 

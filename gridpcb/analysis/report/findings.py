@@ -8,6 +8,7 @@ from gridpcb.analysis.standing import GIVEN, MEANINGS, Standing
 from gridpcb.analysis.subjects import country_name, in_words
 from gridpcb.codes.titles import plain_name
 from gridpcb.schema.display import RESIDUE, percent
+from gridpcb.schema.status import Origin
 from gridpcb.schema.tables import readable
 
 _MOST_NAMED = 3
@@ -122,7 +123,7 @@ def _leaders(rows: pd.DataFrame, column: str, name: Callable[[str], str], severa
 
 
 def _unknown(rows: pd.DataFrame) -> str:
-    count = rows.note.astype(str).str.contains("unknown, not zero").sum()
+    count = (rows.origin == Origin.UNKNOWN).sum()
     if not count:
         return ""
     return f"Totals that are unknown (not estimated, or confidential) are not counted: {count} in this year."

@@ -20,6 +20,7 @@ from gridpcb.analysis.places.layer_files import RATE
 from gridpcb.analysis.report import findings
 from gridpcb.analysis.standing import Standing
 from gridpcb.analysis.subjects import Subject, country_name
+from gridpcb.schema.columns import BUDGET
 from gridpcb.schema.display import RESIDUE, moved_without_residue
 from gridpcb.schema.tables import placement_shares, summarised, table_of
 
@@ -119,7 +120,7 @@ def scenario_section(dataset: xr.Dataset, name: str, year: int | None, views: di
         by_country=_largest_first(rows, "country"),
         by_source=_largest_first(rows, "source"),
         by_year=_by_year(budget),
-        budget=_latest_first(budget, year),
+        budget=_latest_first(budget[BUDGET.names], year),
         intervals=_intervals(dataset, year),
         warnings=warnings_of(dataset),
         provenance=_provenance(dataset),
