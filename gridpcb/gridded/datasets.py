@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
@@ -16,7 +16,6 @@ from gridpcb.core.files import GIS_SUFFIXES, existing, expanded
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
 from gridpcb.gridded.lineage import Origin, is_as_written, note_values_as_made
-from gridpcb.gridded.make_up import MakeUp
 from gridpcb.gridded.steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
 from gridpcb.gridded.stored_fluxes import note_as_stored
 from gridpcb.readers import netcdf
@@ -33,7 +32,7 @@ if TYPE_CHECKING:
 
     from gridpcb.gridded.emissions import Emissions
 
-HELD_MAKE_UP = "gridpcb_make_up"  # in the encoding of the budget
+HELD_MAKE_UP = "gridpcb_make_up"  # in the encoding of the budget, for a Dataset that has no file
 
 
 class HasDataset(Protocol):
@@ -45,20 +44,6 @@ class HasDataset(Protocol):
 
 ResultSource: TypeAlias = PathLike | xr.Dataset | HasDataset
 MapOfStep: TypeAlias = Callable[[int], Floats]
-
-
-class HeldMakeUp:
-    """Travels with the budget of a Dataset that has no file. The make-up is worked out when it is first wanted."""
-
-    def __init__(self, make: Callable[[], MakeUp]) -> None:
-        self._make = make
-
-    @cached_property
-    def make_up(self) -> MakeUp:
-        return self._make()
-
-    def __deepcopy__(self, memo: object) -> "HeldMakeUp":
-        return self
 
 
 def assemble(
@@ -134,8 +119,6 @@ def _block(compute: MapOfStep, dtype: str, block_id: tuple[int, ...] = (0,)) -> 
 
 
 def lazy_dataset(emissions: "Emissions") -> xr.Dataset:
-    from gridpcb.gridded.factoring import make_up_from  # reading a file needs nothing of a run
-
     grid = emissions.grid
     axis = emissions.axis
     fields = {}
@@ -146,7 +129,7 @@ def lazy_dataset(emissions: "Emissions") -> xr.Dataset:
         compute = partial(map_of_step, field, (*levels, *grid.shape))
         fields[name] = (lazy_field(compute, axis, grid, emissions.settings.dtype, levels), dict(field.attributes))
     dataset = assemble(grid, axis, fields, emissions.attributes, emissions.extras, emissions.settings.read)
-    dataset.variables["budget"].encoding[HELD_MAKE_UP] = HeldMakeUp(partial(make_up_from, emissions))
+    dataset.variables["budget"].encoding[HELD_MAKE_UP] = emissions.make_up
     return dataset
 
 

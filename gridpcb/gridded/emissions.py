@@ -1,19 +1,19 @@
 """A run as its factors, multiplied out one slice at a time when a writer asks."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 from scipy import sparse
 
 from gridpcb.codes.sectors import SourceNames
-from gridpcb.core.arrays import Array, Floats, Integers
+from gridpcb.core.arrays import Floats, Integers
 from gridpcb.gridded.leaders import leaders
-from gridpcb.gridded.products import Load, OccupiedShares, key_of
+from gridpcb.gridded.make_up import MakeUp
+from gridpcb.gridded.products import Load
 from gridpcb.heights.levels import Heights
 from gridpcb.readers.shapes import Shapes
 from gridpcb.schema.cf import Variable, height_attributes, height_variables, located
@@ -22,7 +22,6 @@ from gridpcb.schema.maps import Field, PlannedMap, Scattered
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.matrices import compact
 from gridpcb.species.mercury import MercurySplit
 from gridpcb.timing.profiles import Timing
 from gridpcb.totals.uncertainty import PERCENTILES, Samples
@@ -53,31 +52,13 @@ class OutputSettings:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SiteShares:
-    """The last rows of the cell shares once more, by site and not by cell."""
-
-    matrix: sparse.csr_array  # by row and row of ``sites``
-    sites: pd.DataFrame  # name, lon, lat, cell and how
-
-
-class _Batch(NamedTuple):
-    """Some terms."""
-
-    load: Load
-    row: Integers  # of the budget
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Emissions:
     settings: OutputSettings
-    grid: Grid
-    axis: TimeAxis
+    make_up: MakeUp
     layers: list[Layer]
     budget: pd.DataFrame  # in the order of the ledger, which ``terms.row`` refers to
     terms: pd.DataFrame
-    cell_shares: sparse.csr_array  # by ``terms.share_row`` and cell
-    site_shares: SiteShares
-    timing: Timing
+    timing: Timing  # for any period, since a model may need others than the run's steps
     heights: Heights | None
     samples: Samples | None
     tables: dict[str, pd.DataFrame]
@@ -89,71 +70,32 @@ class Emissions:
         return self.provenance | {"gridpcb_warnings": json.dumps(self.warnings)}
 
     @property
-    def spread_shares(self) -> sparse.csr_array:
-        """The first rows of the cell shares, which are not those of sites. They share its memory."""
-        shares = self.cell_shares
-        rows = shares.shape[0] - self.site_shares.matrix.shape[0]
-        stop = shares.indptr[rows]
-        return sparse.csr_array(
-            (shares.data[:stop], shares.indices[:stop], shares.indptr[: rows + 1]), (rows, shares.shape[1])
-        )
+    def grid(self) -> Grid:
+        """This is the grid of the run."""
+        return self.make_up.grid
 
-    @cached_property
-    def _terms_by_year(self) -> dict[tuple[int, str], dict[str, Array]]:
-        """The numeric columns of the terms, by year and pollutant. Plain arrays keep an hourly run quick."""
-        years = self.budget.year.to_numpy()[self.terms.row]
-        pollutants = self.budget.pollutant.to_numpy()[self.terms.row]
-        found = {}
-        for key, terms in self.terms.select_dtypes("number").groupby([years, pollutants]):
-            found[key] = {name: column.to_numpy() for name, column in terms.items()}
-        return found
-
-    def _batches(self, layer: Layer, period: Period) -> Iterator[_Batch]:
-        """The terms that emit in a period, in parts that can each be spread at once."""
-        terms = self._terms_by_year.get((period.year, layer.pollutant))
-        if terms is None:
-            return
-        kg = terms["kg"]
-        if layer.factor is not None:
-            kg = kg * layer.factor[terms[layer.by]]
-        for timed_kg, by_cell in self.timing.batches(period, terms["term"], kg):
-            emits = timed_kg > 0
-            if emits.any():
-                load = Load(rows=terms["share_row"][emits], kg=timed_kg[emits], by_cell=by_cell)
-                yield _Batch(load=load, row=terms["row"][emits])
+    @property
+    def axis(self) -> TimeAxis:
+        """These are the time steps of the run."""
+        return self.make_up.axis
 
     def mass_by(self, layer: Layer, period: Period, group_of_row: Integers) -> sparse.csr_array:
-        """kg in a period as a sparse matrix of groups by cells. Each budget row belongs to one group."""
-        groups = int(group_of_row.max()) + 1
-        mass = sparse.csr_array((groups, self.grid.size))
-        for load, row in self._batches(layer, period):
-            own = self._spread(load, group_of_row[row], groups)
-            if load.by_cell is not None:
-                own.data *= load.by_cell.part(period, own.indices)
-            mass = _sum(mass, own)
-        return mass
-
-    def _spread(self, load: Load, group: Integers, groups: int) -> sparse.csr_array:
-        """Some terms' kg, by group and cell."""
-        shape = (groups, self.cell_shares.shape[0])
-        return compact(sparse.csr_array((load.kg, (group, load.rows)), shape=shape)) @ self.cell_shares
+        """Return the kg in a period as a sparse matrix of groups by cells. Each budget row belongs to one group."""
+        group_of_term = group_of_row[self._row_of_term]
+        return self.make_up.mass_by(layer, self.timing.part_of_year(period), group_of_term, int(group_of_row.max()) + 1)
 
     @cached_property
-    def _occupied(self) -> OccupiedShares:
-        return OccupiedShares.of(self.cell_shares, self.spread_shares.shape[0])
+    def _row_of_term(self) -> Integers:
+        return self.terms.row.to_numpy()
 
     @cached_property
     def _occupied_area(self) -> Floats:
-        return self.grid.area.ravel()[self._occupied.cells]
-
-    def _loads(self, layer: Layer, period: Period) -> list[Load]:
-        return [batch.load for batch in self._batches(layer, period)]
+        return self.grid.area.ravel()[self.make_up.occupied.cells]
 
     def mass(self, layer: Layer, period: Period) -> Floats:
         """kg in each cell in a period."""
         if layer.percentile is None:
-            mass = self._occupied.mass(self._loads(layer, period), period)
-            return Scattered(self._occupied.cells, mass).dense(self.grid.shape)
+            return self.make_up.mass(layer, self.timing.part_of_year(period))
         level = PERCENTILES.index(layer.percentile)
         first_profile, *other_profiles = self.timing.profiles
         if other_profiles:
@@ -170,12 +112,13 @@ class Emissions:
         """``area`` stands in for the grid's own cell areas."""
         if layer.percentile is not None:
             return PlannedMap(compute=lambda: self.mass(layer, period) / self.grid.area / period.seconds)
-        loads = self._loads(layer, period)
-        return PlannedMap(compute=partial(self._flux, loads, period, area), key=(key_of(loads, period), period.seconds))
+        loads = self.make_up.loads(layer, self.timing.part_of_year(period))
+        key = (*(load.key for load in loads), period.seconds)
+        return PlannedMap(compute=partial(self._flux, loads, period, area), key=key)
 
     def _flux(self, loads: list[Load], period: Period, area: Floats | None) -> Scattered:
-        cells = self._occupied.cells
-        values = self._occupied.mass(loads, period)
+        cells = self.make_up.occupied.cells
+        values = self.make_up.occupied.mass(loads)
         if area is None:
             values /= self._occupied_area
         else:
@@ -225,19 +168,12 @@ class Emissions:
         country, codes = pd.factorize(self.budget.country, sort=True)
         is_chosen = (self.budget.pollutant == pollutant).to_numpy()
         terms = self.terms[is_chosen[self.terms.row]]
-        shape = (len(codes), self.cell_shares.shape[0])
+        shape = (len(codes), self.make_up.cell_shares.shape[0])
         kg = sparse.csr_array((terms.kg, (country[terms.row], terms.share_row)), shape=shape)
-        leader = leaders(kg, self.cell_shares)
+        leader = leaders(kg, self.make_up.cell_shares)
         meaning = f"country that emits the most {pollutant} in the cell over the whole run, as an index into codes"
         attributes = {"long_name": meaning, "units": "1", "codes": json.dumps(["", *codes]), **located(self.grid)}
         return Variable(self.grid.dimensions, leader.reshape(self.grid.shape), attributes)
-
-
-def _sum(first: sparse.csr_array, second: sparse.csr_array) -> sparse.csr_array:
-    """Adding to an empty matrix would cost a pass over all cells."""
-    if first.nnz == 0:
-        return second
-    return first + second
 
 
 @lru_cache(maxsize=4)

@@ -1,166 +1,263 @@
-"""What a result is made of: its factors as plain arrays, which a file can hold and give back.
+"""What a result is made of: its factors, which are multiplied out only when a map or a cell is asked for.
 
 kg(variable, step, cell) = sum over terms of kg x weight(kind, variable) x part(profile, step) x share(row, cell)
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridpcb.core.arrays import Floats, Integers
-from gridpcb.schema.basis import SPREAD_BASIS, How
-from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.core.arrays import Array, Floats, Integers, Mask
+from gridpcb.gridded.products import Load, OccupiedShares
+from gridpcb.schema.basis import NOT_RECORDED, SPREAD_BASIS, How
+from gridpcb.schema.layers import Layer
+from gridpcb.schema.maps import Scattered
+from gridpcb.schema.time_axis import PartOfYear, TimeAxis
 from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.matrices import compact
 
 PART_COLUMNS = ["cell", "year", "country", "source", "pollutant", "variable", "site", "basis", "followed", "kg"]
+MONTHS = 12
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TimeParts:
-    """The part of a year's mass that falls in each step. Where it follows the temperature, it differs by cell."""
+    """This is the part of a year's mass that falls in each step. Where it follows temperature, it differs by cell."""
 
     weights: Floats  # by profile and step; the parts themselves, for a profile that is the same in all cells
     is_by_cell: Integers  # by profile, 0 or 1
     of_months: Floats  # by profile, year of the run and month: the weight of the whole month
-    rates: Floats  # by set, month and cell; empty if no profile is by cell
+    rates: Sequence[Callable[[], Floats]]  # each gives a set of rates by month and cell; none if no profile is by cell
     rates_of_year: Integers  # the set that each year of the run takes
     year_of_step: Integers  # counted among the years of the run
     month_of_step: Integers  # from 0
 
-    def part(self, profile: int, steps: Integers, cells: Integers) -> Floats:
-        """For a profile that is by cell, and some steps of one year."""
-        year = self.year_of_step[steps[0]]
-        rates = self.rates[self.rates_of_year[year]][:, cells]
-        by_month = np.bincount(self.month_of_step[steps], self.weights[profile, steps], minlength=12)
-        return by_month @ rates / (self.of_months[profile, year] @ rates)
-
-    def in_steps(self, steps: Integers) -> "TimeParts":
-        return replace(
-            self,
-            weights=self.weights[:, steps],
-            year_of_step=self.year_of_step[steps],
-            month_of_step=self.month_of_step[steps],
+    @classmethod
+    def even(cls, axis: TimeAxis) -> "TimeParts":
+        """Return one profile that puts all of each year's mass into the steps that an axis has of that year."""
+        years, year_of_step = np.unique(axis.years, return_inverse=True)
+        return cls(
+            weights=np.array([axis.seconds / np.bincount(year_of_step, axis.seconds)[year_of_step]]),
+            is_by_cell=np.zeros(1, int),
+            of_months=np.zeros((1, len(years), MONTHS)),
+            rates=[],
+            rates_of_year=np.zeros(len(years), int),
+            year_of_step=year_of_step,
+            month_of_step=axis.months,
         )
+
+    def part(self, profile: int, steps: Integers, cells: Integers) -> Floats:
+        """Return, for each of some cells, the part of a year that a profile by cell puts into some of its steps."""
+        year = self.year_of_step[steps[0]]
+        rates = self.rates[self.rates_of_year[year]]()[:, cells]
+        by_month = np.bincount(self.month_of_step[steps], self.weights[profile, steps], minlength=MONTHS)
+        return by_month @ rates / (self.of_months[profile, year] @ rates)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MakeUp:
-    """The rows of shares are those of ``spread_shares``, and then those of ``site_shares``."""
+    """These are the factors of a result. A run, its file and every analysis all use this one product of them."""
 
     grid: Grid
     axis: TimeAxis
     levels: int  # of height, over which it is summed; 0 for a flat result
     terms: pd.DataFrame  # country, year, source, pollutant, followed, kg (a year), share_row, kind, profile
-    spread_shares: sparse.csr_array  # by row and cell
-    site_shares: sparse.csr_array  # by row and row of ``sites``
-    sites: pd.DataFrame  # name, lon, lat, cell, how: a row for each site on the grid and each way in which it took mass
+    cell_shares: sparse.csr_array  # by row and cell: first the rows that are spread, then those at sites
+    site_shares: sparse.csr_array  # the rows at sites once more, by row and row of ``sites``
+    sites: pd.DataFrame  # name, lon, lat, cell, basis, followed: a row for each site and each way in which it took mass
     weights: pd.DataFrame  # by kind of term, with a column for each variable that adds up
     totals: list[str]  # the variables that are whole pollutants
     times: TimeParts
+    is_exact: bool = True  # False where it was approximated from the maps of a result that does not hold its own
 
-    def of_countries(self, countries: Collection[str]) -> "MakeUp":
-        return replace(self, terms=self.terms[self.terms.country.isin(list(countries))])
+    def __deepcopy__(self, memo: object) -> "MakeUp":
+        """Return the same object, since it travels in the encoding of a Dataset and never changes."""
+        return self
+
+    @property
+    def spread_rows(self) -> int:
+        """This many rows of shares come before those at sites."""
+        return self.cell_shares.shape[0] - self.site_shares.shape[0]
+
+    @property
+    def spread_shares(self) -> sparse.csr_array:
+        """These are the rows of cell shares that are not those of sites. They share their memory."""
+        shares = self.cell_shares
+        stop = shares.indptr[self.spread_rows]
+        content = (shares.data[:stop], shares.indices[:stop], shares.indptr[: self.spread_rows + 1])
+        return sparse.csr_array(content, (self.spread_rows, shares.shape[1]))
+
+    @property
+    def spread_basis(self) -> str:
+        """This is the ``basis`` of the mass that lies at no site."""
+        if self.is_exact:
+            return SPREAD_BASIS
+        return NOT_RECORDED
+
+    def of_terms(self, is_chosen: pd.Series) -> "MakeUp":
+        """Return the make-up of some of the terms."""
+        return replace(self, terms=self.terms[is_chosen])
 
     def in_steps(self, steps: Integers) -> "MakeUp":
-        axis = replace(self.axis, start=self.axis.start[steps], end=self.axis.end[steps])
-        return replace(self, axis=axis, times=self.times.in_steps(steps))
+        """Return the make-up of some of the time steps."""
+        times = replace(
+            self.times,
+            weights=self.times.weights[:, steps],
+            year_of_step=self.times.year_of_step[steps],
+            month_of_step=self.times.month_of_step[steps],
+        )
+        return replace(
+            self, axis=replace(self.axis, start=self.axis.start[steps], end=self.axis.end[steps]), times=times
+        )
 
-    def mass(self, variable: str, steps: Integers) -> Floats:
-        """kg in each cell, over some steps of one year."""
-        terms = self._terms_in(variable, steps)
-        mass = self._placed(terms, np.zeros(len(terms), int), 1, steps)
-        return mass.toarray().reshape(self.grid.shape)
+    def in_cells(self, grid: Grid, cells: Integers, is_held: Mask) -> "MakeUp":
+        """Return the make-up on a part of the grid. ``cells`` are its cells' former numbers; some may be left empty."""
+        held = np.flatnonzero(is_held)
+        to_part = sparse.csr_array((np.ones(len(held)), (cells[held], held)), (self.grid.size, grid.size))
+        place = pd.Index(cells[held]).get_indexer(self.sites.cell)
+        kept = np.flatnonzero(place >= 0)
+        rates = [partial(_rates_in, rates, cells) for rates in self.times.rates]
+        return replace(
+            self,
+            grid=grid,
+            cell_shares=compact(self.cell_shares @ to_part),
+            site_shares=self.site_shares[:, kept],
+            sites=self.sites.iloc[kept].assign(cell=held[place[kept]]),
+            times=replace(self.times, rates=rates),
+        )
 
-    def mass_by(self, variable: str, year: int, by: Sequence[str]) -> tuple[pd.DataFrame, sparse.csr_array]:
-        """The groups that some columns of the terms make, and the kg that the result holds of each in each cell."""
-        steps = self._steps_of(year)
-        terms = self._terms_in(variable, steps)
-        groups = terms.groupby(list(by))
-        keys = groups.size().index.to_frame(index=False)
-        return keys, self._placed(terms, groups.ngroup().to_numpy(int), len(keys), steps)
+    def variable(self, name: str) -> Layer:
+        """Return one of the variables as a weight on each kind of term."""
+        weights = self.weights[name].to_numpy()
+        pollutants = self.terms.pollutant.iloc[np.flatnonzero(weights[self.terms.kind])[:1]]
+        return Layer(name=name, pollutant=next(iter(pollutants), ""), role="", label=name, by="kind", factor=weights)
 
-    def parts(
-        self, cells: Integers, years: Collection[int] | None = None, variables: Sequence[str] | None = None
-    ) -> pd.DataFrame:
-        """The mass of some cells, piece by piece. By default, that of each whole pollutant in every year."""
-        pieces = self._pieces(np.unique(cells))
-        frames = []
-        for year in np.unique(self.axis.years).tolist():
-            if years is None or year in years:
-                frames += [self._parts_of(variable, year, pieces) for variable in variables or self.totals]
-        if not frames:
-            return pd.DataFrame(columns=PART_COLUMNS)
-        rows = pd.concat(frames, ignore_index=True)
-        *key, _ = PART_COLUMNS
-        summed = rows.groupby([*key, "site_row"], as_index=False).kg.sum()
-        return summed.loc[summed.kg > 0, [*PART_COLUMNS, "site_row"]].reset_index(drop=True)
-
-    def _steps_of(self, year: int) -> Integers:
-        return np.flatnonzero(self.axis.years == year)
-
-    @cached_property
-    def _terms_by_year(self) -> dict[int, Integers]:
-        return self.terms.groupby("year").indices
-
-    def _terms_in(self, variable: str, steps: Integers) -> pd.DataFrame:
-        """With the kg of one variable in those steps; or of the year, where the part is yet to be taken by cell."""
-        if not len(steps):
-            return self.terms.iloc[:0]
-        terms = self.terms.iloc[self._terms_by_year.get(self.axis.period(steps[0]).year, [])]
-        held = np.where(self.times.is_by_cell, 1, self.times.weights[:, steps].sum(axis=1))
-        kg = terms.kg * self.weights[variable].to_numpy()[terms.kind] * held[terms.profile]
-        return terms.assign(kg=kg)[kg > 0]
+    def part_of_year(self, year: int, steps: Integers | None = None) -> PartOfYear:
+        """Return the part of a year that some of its steps hold; by default, all that the axis has."""
+        if steps is None:
+            steps = np.flatnonzero(self.axis.years == year)
+        times = self.times
+        of_profile = np.where(times.is_by_cell, 0, times.weights[:, steps].sum(axis=1))
+        by_cell = {number: partial(times.part, number, steps) for number in np.flatnonzero(times.is_by_cell).tolist()}
+        return PartOfYear(year=year, when=steps.tobytes(), of_profile=of_profile, by_cell=by_cell)
 
     @cached_property
-    def _cell_shares(self) -> sparse.csr_array:
-        count = len(self.sites)
-        in_cell = sparse.csr_array((np.ones(count), (np.arange(count), self.sites.cell)), (count, self.grid.size))
-        return sparse.vstack([self.spread_shares, self.site_shares @ in_cell], format="csr")
+    def _terms_by_year(self) -> dict[tuple[int, str], dict[str, Array]]:
+        """These are the numeric columns of the terms, by year and pollutant. Plain arrays keep an hourly run quick."""
+        columns = {name: column.to_numpy() for name, column in self.terms.select_dtypes("number").items()}
+        columns["position"] = np.arange(len(self.terms))
+        found = {}
+        for key, chosen in self.terms.groupby(["year", "pollutant"]).indices.items():
+            found[key] = {name: values[chosen] for name, values in columns.items()}
+        return found
 
-    def _placed(self, terms: pd.DataFrame, group: Integers, groups: int, steps: Integers) -> sparse.csr_array:
-        def spread(is_chosen: pd.Series) -> sparse.csr_array:
-            places = (group[is_chosen], terms.share_row[is_chosen])
-            by_row = sparse.csr_array((terms.kg[is_chosen], places), (groups, self._cell_shares.shape[0]))
-            return by_row @ self._cell_shares
+    def loads(self, layer: Layer, part: PartOfYear) -> list[Load]:
+        """Return the kg of a variable in a part of a year, in loads that can each be spread at once."""
+        terms = self._terms_by_year.get((part.year, layer.pollutant))
+        if terms is None:
+            return []
+        kg = terms["kg"]
+        if layer.factor is not None:
+            kg = kg * layer.factor[terms[layer.by]]
+        loads = [_load(terms, kg * part.of_profile[terms["profile"]])]
+        for profile, by_cell in part.by_cell.items():
+            load = _load(terms, kg * (terms["profile"] == profile))
+            loads.append(load._replace(by_cell=by_cell, key=(load.key, profile, part.when)))
+        return [load for load in loads if len(load.kg)]
 
-        is_by_cell = terms.profile.isin(np.flatnonzero(self.times.is_by_cell))
-        mass = spread(~is_by_cell)
-        for profile in terms.profile[is_by_cell].unique():
-            own = spread(terms.profile == profile)
-            own.data *= self.times.part(profile, steps, own.indices)
-            mass = mass + own
+    @cached_property
+    def occupied(self) -> OccupiedShares:
+        """These are the cell shares on only the cells that have any."""
+        return OccupiedShares.of(self.cell_shares, self.spread_rows)
+
+    def mass(self, layer: Layer, part: PartOfYear) -> Floats:
+        """Return the kg of a variable in a part of a year, as a map."""
+        return Scattered(self.occupied.cells, self.occupied.mass(self.loads(layer, part))).dense(self.grid.shape)
+
+    def mass_by(self, layer: Layer, part: PartOfYear, group_of_term: Integers, groups: int) -> sparse.csr_array:
+        """Return the kg of a variable in a part of a year, as a sparse matrix of groups by cells."""
+        mass = sparse.csr_array((groups, self.grid.size))
+        for load in self.loads(layer, part):
+            places = (group_of_term[load.terms], load.rows)
+            own = compact(sparse.csr_array((load.kg, places), (groups, self.cell_shares.shape[0]))) @ self.cell_shares
+            if load.by_cell is not None:
+                own.data *= load.by_cell(own.indices)
+            if mass.nnz:  # adding to an empty matrix would cost a pass over all cells
+                own = mass + own
+            mass = own
         return mass
 
+    def yearly_mass_by(self, variable: str, year: int, by: Sequence[str]) -> tuple[pd.DataFrame, sparse.csr_array]:
+        """Return the groups that some columns make of a year's terms, and the kg of each group in each cell."""
+        layer = self.variable(variable)
+        part = self.part_of_year(year)
+        emitting = np.concatenate([np.zeros(0, int), *(load.terms for load in self.loads(layer, part))])
+        groups = self.terms.iloc[emitting].groupby(list(by))
+        group_of_term = np.zeros(len(self.terms), int)
+        group_of_term[emitting] = groups.ngroup()
+        return groups.size().index.to_frame(index=False), self.mass_by(layer, part, group_of_term, groups.ngroups)
+
+    def parts(self, cells: Integers, years: Collection[int], variables: Sequence[str]) -> pd.DataFrame:
+        """Return the kg in some cells, in a row for each year, variable, country, source and site."""
+        pieces = self._pieces(np.unique(cells))
+        frames = []
+        for layer in map(self.variable, variables):
+            for year in years:
+                loads = self.loads(layer, self.part_of_year(year))
+                frames += [self._parts_of(load, pieces).assign(variable=layer.name) for load in loads]
+        if not frames:
+            return pd.DataFrame(columns=[*PART_COLUMNS, "site_row"]).astype({"site_row": int})
+        *key, _ = PART_COLUMNS
+        summed = pd.concat(frames, ignore_index=True).groupby([*key, "site_row"], as_index=False).kg.sum()
+        return summed.loc[summed.kg != 0, [*PART_COLUMNS, "site_row"]].reset_index(drop=True)
+
     def _pieces(self, cells: Integers) -> pd.DataFrame:
-        """What each row of shares puts into some cells: one piece for what is spread, or one for each site."""
+        """Return what each row of shares puts into some cells: one piece for what is spread, or one for each site."""
         spread = self.spread_shares[:, cells].tocoo()
         of_spread = pd.DataFrame({"share_row": spread.row, "cell": cells[spread.col], "share": spread.data})
         chosen = np.flatnonzero(self.sites.cell.isin(cells))
         at_sites = self.site_shares[:, chosen].tocoo()
-        sites = self.sites.iloc[chosen[at_sites.col]]
-        of_sites = pd.DataFrame(
-            {
-                "share_row": self.spread_shares.shape[0] + at_sites.row,
-                "cell": sites.cell.to_numpy(),
-                "share": at_sites.data,
-                "site": sites.name.to_numpy(dtype=object),
-                "site_row": chosen[at_sites.col],
-                "basis": np.array([how.basis for how in How], dtype=object)[sites.how],
-                "how": np.array([how.text for how in How], dtype=object)[sites.how],
-            }
+        site_rows = chosen[at_sites.col]
+        sites = self.sites.iloc[site_rows][["cell", "name", "basis", "followed"]]
+        of_sites = sites.rename(columns={"name": "site", "followed": "how"}).assign(
+            share_row=self.spread_rows + at_sites.row, share=at_sites.data, site_row=site_rows
         )
-        of_spread = of_spread.assign(site="", site_row=-1, basis=SPREAD_BASIS, how="")
+        of_spread = of_spread.assign(site="", site_row=-1, basis=self.spread_basis, how="")
         return pd.concat([of_spread, of_sites], ignore_index=True)
 
-    def _parts_of(self, variable: str, year: int, pieces: pd.DataFrame) -> pd.DataFrame:
-        steps = self._steps_of(year)
-        rows = self._terms_in(variable, steps).merge(pieces, on="share_row")
-        kg = (rows.kg * rows.share).to_numpy(float, copy=True)
-        for profile in np.flatnonzero(self.times.is_by_cell).tolist():
-            is_own = (rows.profile == profile).to_numpy()
-            kg[is_own] *= self.times.part(profile, steps, rows.cell.to_numpy(int)[is_own])
-        return rows.assign(variable=variable, kg=kg, followed=rows.followed.where(rows.site_row < 0, rows.how))
+    def _parts_of(self, load: Load, pieces: pd.DataFrame) -> pd.DataFrame:
+        rows = self.terms.iloc[load.terms].assign(kg=load.kg).merge(pieces, on="share_row")
+        kg = rows.kg * rows.share
+        if load.by_cell is not None:
+            kg = kg * load.by_cell(rows.cell.to_numpy(int))
+        return rows.assign(kg=kg, followed=rows.followed.where(rows.site_row < 0, rows.how))
+
+
+def _load(terms: dict[str, Array], kg: Floats) -> Load:
+    """Return the load of those terms that have any kg."""
+    emits = kg > 0
+    rows = terms["share_row"][emits]
+    kg = kg[emits]
+    return Load(terms=terms["position"][emits], rows=rows, kg=kg, key=(rows.tobytes(), kg.tobytes()), by_cell=None)
+
+
+def _rates_in(rates: Callable[[], Floats], cells: Integers) -> Floats:
+    return rates()[:, cells]
+
+
+def stacked_shares(spread: sparse.csr_array, site_shares: sparse.csr_array, sites: pd.DataFrame) -> sparse.csr_array:
+    """Return the cell shares of all rows: those that are spread, and then those of the sites."""
+    content = (site_shares.data, sites.cell.to_numpy(np.int32)[site_shares.indices], site_shares.indptr)
+    at_sites = sparse.csr_array(content, (site_shares.shape[0], spread.shape[1]))
+    return sparse.vstack([compact(spread), compact(at_sites)], format="csr")
+
+
+def with_basis(sites: pd.DataFrame) -> pd.DataFrame:
+    """Return sites with the ``basis`` and the words in ``followed`` that their column ``how`` stands for."""
+    basis = np.array([how.basis for how in How], dtype=object)
+    followed = np.array([how.text for how in How], dtype=object)
+    return sites.assign(basis=basis[sites.how], followed=followed[sites.how])

@@ -1,6 +1,6 @@
 """Multiply kg by cell shares, on only the cells in which a run has anything."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,26 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.schema.time_axis import Period
-from gridpcb.timing.profiles import TimeProfile
 
 
 class Load(NamedTuple):
-    """The kg that some rows of shares are to spread."""
+    """These are the kg that some terms are to spread."""
 
-    rows: Integers  # in any order, and some more than once
+    terms: Integers
+    rows: Integers  # of shares, one for each term
     kg: Floats
-    by_cell: TimeProfile | None  # the profile that is then to scale each cell; None if the kg are the period's
-
-
-def key_of(loads: Sequence[Load], period: Period) -> Hashable:
-    """Equal for loads that give the same mass in every cell."""
-    parts: list[Hashable] = []
-    for load in loads:
-        parts += [load.rows.tobytes(), load.kg.tobytes()]
-        if load.by_cell is not None:
-            parts += [load.by_cell, period]
-    return tuple(parts)
+    key: Hashable  # equal for loads that give the same mass in every cell
+    by_cell: Callable[[Integers], Floats | float] | None  # what is then to scale each cell; None if the kg are final
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,7 +46,7 @@ class OccupiedShares:
             cells=cells, spread=rows_between(0, spread_rows), at_sites=rows_between(spread_rows, shares.shape[0])
         )
 
-    def mass(self, loads: Sequence[Load], period: Period) -> Floats:
+    def mass(self, loads: Sequence[Load]) -> Floats:
         """kg in each of ``cells``."""
         if len(loads) == 1 and loads[0].by_cell is None:
             return self._placed(loads[0])
@@ -67,7 +57,7 @@ class OccupiedShares:
                 mass += placed
             else:
                 emitting = np.flatnonzero(placed != 0)  # many times faster on booleans than on floats
-                part = load.by_cell.part(period, self.cells.take(emitting))
+                part = load.by_cell(self.cells.take(emitting))
                 np.add.at(mass, emitting, placed.take(emitting) * part)
         return mass
 

@@ -7,21 +7,21 @@ import pandas as pd
 from scipy import sparse
 
 from gridpcb.core.arrays import Array, Floats, Integers
-from gridpcb.gridded.emissions import SiteShares
+from gridpcb.gridded.make_up import stacked_shares
 from gridpcb.pipeline.spreading import Spreading
 from gridpcb.pipeline.terms import SiteKinds
 from gridpcb.schema.basis import REPORTED, How
 from gridpcb.schema.columns import BUDGET, PLACED_TERMS, PLACEMENT, SPREAD
 from gridpcb.sites.allocation import Allocation, SiteDraw
 from gridpcb.spatial.grid import OUTSIDE
-from gridpcb.spatial.matrices import compact
 from gridpcb.totals.notes import with_notes
 
 
 @dataclass(frozen=True, kw_only=True)
 class Placement:
     cell_shares: sparse.csr_array  # each row adds up to 1 with its share outside the grid
-    site_shares: SiteShares
+    site_shares: sparse.csr_array  # its last rows once more, by row of ``sites``
+    sites: pd.DataFrame  # name, lon, lat, cell and how
     terms: pd.DataFrame
     budget: pd.DataFrame
 
@@ -30,8 +30,8 @@ class Placement:
 class _Drawn:
     """A row for each part of each draw."""
 
-    inside: sparse.csr_array
-    by_site: SiteShares
+    by_site: sparse.csr_array
+    sites: pd.DataFrame
     outside: Floats
     first_of_draw: Integers
 
@@ -39,9 +39,9 @@ class _Drawn:
 def place(
     allocation: Allocation, terms: pd.DataFrame, sites: pd.DataFrame, kinds: SiteKinds, spreading: Spreading
 ) -> Placement:
-    spread_rows, cells = spreading.inside.shape
-    of_sites = _site_shares(allocation.draws, sites, kinds, cells)
-    cell_shares = sparse.vstack([compact(spreading.inside), compact(of_sites.inside)], format="csr")
+    spread_rows = spreading.inside.shape[0]
+    of_sites = _site_shares(allocation.draws, sites, kinds)
+    cell_shares = stacked_shares(spreading.inside, of_sites.by_site, of_sites.sites)
     outside = np.concatenate([spreading.outside, of_sites.outside])
 
     share_row = np.zeros(len(terms), int)
@@ -58,13 +58,14 @@ def place(
     ledger = ledger.assign(note=with_notes(ledger.note, notes))
     budget = _budget(ledger, terms, cell_shares.sum(axis=1), outside)
     _require_closure(budget)
-    return Placement(cell_shares=cell_shares, site_shares=of_sites.by_site, terms=terms, budget=budget)
+    return Placement(
+        cell_shares=cell_shares, site_shares=of_sites.by_site, sites=of_sites.sites, terms=terms, budget=budget
+    )
 
 
-def _site_shares(draws: list[SiteDraw], sites: pd.DataFrame, kinds: SiteKinds, cells: int) -> _Drawn:
+def _site_shares(draws: list[SiteDraw], sites: pd.DataFrame, kinds: SiteKinds) -> _Drawn:
     cell_of_site = sites.cell.to_numpy(np.int32)
     shares = [np.zeros(0)]
-    columns = [np.zeros(0, np.int32)]
     labels = [np.zeros(0, int)]  # a number for each site and way in which it takes mass
     lengths = [np.zeros(1, int)]  # the 0 that a sparse matrix's row pointers start with
     outside: list[Array] = [np.zeros(0)]
@@ -77,24 +78,16 @@ def _site_shares(draws: list[SiteDraw], sites: pd.DataFrame, kinds: SiteKinds, c
         inside = np.flatnonzero(cell != OUTSIDE)
         by_part = inside[np.argsort(part[inside], kind="stable")]
         shares.append(share[by_part])
-        columns.append(cell[by_part])
         labels.append(draw.sites[by_part] * len(How) + draw.how[by_part])
         lengths.append(np.bincount(part[inside], minlength=count))
         outside.append(np.bincount(part, share * (cell == OUTSIDE)))
         firsts.append(firsts[-1] + count)
     pointers = np.cumsum(np.concatenate(lengths))
-    matrix = sparse.csr_array((np.concatenate(shares), np.concatenate(columns), pointers), shape=(firsts[-1], cells))
-    by_site = _by_site(matrix, np.concatenate(labels), sites)
-    return _Drawn(inside=matrix, by_site=by_site, outside=np.concatenate(outside), first_of_draw=np.array(firsts))
-
-
-def _by_site(by_cell: sparse.csr_array, labels: Integers, sites: pd.DataFrame) -> SiteShares:
-    """``labels`` tell the site of each entry of ``by_cell``."""
-    column, distinct = pd.factorize(labels, sort=True)
+    column, distinct = pd.factorize(np.concatenate(labels), sort=True)
     site, how = np.divmod(distinct, len(How))
     table = sites.iloc[site][["name", "lon", "lat", "cell"]].assign(how=how).reset_index(drop=True)
-    matrix = sparse.csr_array((by_cell.data.copy(), column, by_cell.indptr.copy()), (by_cell.shape[0], len(table)))
-    return SiteShares(matrix=matrix, sites=table)
+    by_site = sparse.csr_array((np.concatenate(shares), column, pointers), shape=(firsts[-1], len(table)))
+    return _Drawn(by_site=by_site, sites=table, outside=np.concatenate(outside), first_of_draw=np.array(firsts))
 
 
 def _budget(ledger: pd.DataFrame, terms: pd.DataFrame, inside: Floats, outside: Floats) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from gridpcb.core.errors import warn
 from gridpcb.gridded.emissions import Emissions, HemcoSettings, OutputSettings
 from gridpcb.pipeline.allocating import WITHOUT_RASTERS, Lookups
 from gridpcb.pipeline.extent import with_fitted_grid
+from gridpcb.pipeline.factoring import decompose
 from gridpcb.pipeline.guarding import check_output, raster_files
 from gridpcb.pipeline.inputs import Inputs, read_inputs
 from gridpcb.pipeline.inventory import Inventory
@@ -45,15 +46,20 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
     spreading = _spreading(planned, lookups)
     placement = place(planned.allocation, planned.terms, planned.sites, planned.kinds, spreading)
     _warn_of_empty_grid(placement.budget, inputs.grid)
-    return Emissions(
-        settings=_output_settings(scenario, inputs, inventory, read),
+    make_up = decompose(
         grid=inputs.grid,
         axis=planned.axis,
+        levels=len(planned.heights or ()),
+        layers=planned.layers,
+        placement=placement,
+        timing=planned.timing,
+    )
+    return Emissions(
+        settings=_output_settings(scenario, inputs, inventory, read),
+        make_up=make_up,
         layers=planned.layers,
         budget=placement.budget,
         terms=placement.terms,
-        cell_shares=placement.cell_shares,
-        site_shares=placement.site_shares,
         timing=planned.timing,
         heights=planned.heights,
         samples=planned.samples,

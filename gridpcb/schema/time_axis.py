@@ -1,7 +1,9 @@
 """The time steps of a run, with their real lengths."""
 
 import datetime
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,6 +50,11 @@ class TimeAxis:
     def years(self) -> Integers:
         """The year of each step."""
         return self.start.astype("datetime64[Y]").astype(int) + _EPOCH
+
+    @property
+    def months(self) -> Integers:
+        """This is the month of each step, counted from 0."""
+        return self.start.astype("datetime64[M]").astype(int) % 12
 
     @property
     def seconds(self) -> Floats:
@@ -112,3 +119,12 @@ def _steps_in(year: int, step: str) -> Array:
     first = year_start(year).astype(date_type)
     stop = year_start(year + 1).astype(date_type)
     return np.arange(first, stop)
+
+
+class PartOfYear(NamedTuple):
+    """This is the part of a year's mass that each temporal profile puts into some time within that year."""
+
+    year: int
+    when: Hashable  # equal for the same time
+    of_profile: Floats  # by profile; 0 where the part differs from cell to cell
+    by_cell: Mapping[int, Callable[[Integers], Floats | float]]  # for those profiles: from cells to their parts

@@ -1,8 +1,8 @@
 """What part of a year's mass falls in a period: even, by a table of factors, or by temperature."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.readers.time_factors import FactorSets, TimeFactors
-from gridpcb.schema.time_axis import Period, TimeAxis, year_start
+from gridpcb.schema.time_axis import PartOfYear, Period, TimeAxis, year_start
 from gridpcb.timing.clocks import UTC, Clock
 from gridpcb.timing.temperature import TemperatureFactors
 
@@ -117,31 +117,21 @@ class Timing:
     profiles: list[TimeProfile]
     profile_of_term: Integers
 
-    def batches(self, period: Period, terms: Integers, kg: Floats) -> Iterator[tuple[Floats, TimeProfile | None]]:
-        """The terms' kg, in parts that can each be spread at once.
-
-        The first is already that of the period. Each other comes with the profile that is to scale it, cell by cell.
-        """
-        number = self.profile_of_term[terms]
-        yield kg * _uniform_parts(self, period)[number], None
-        for own in self._with_temperature:
-            own_kg = kg * (number == own)
-            if own_kg.any():
-                yield own_kg, self.profiles[own]
-
-    @cached_property
-    def _with_temperature(self) -> list[int]:
-        return [number for number, profile in enumerate(self.profiles) if profile.temperature is not None]
+    def part_of_year(self, period: Period) -> PartOfYear:
+        """Return the part of its year's mass that each profile puts into a period."""
+        return _part_of_year(self, period)
 
 
-@lru_cache(maxsize=1024)  # every layer asks for each step
-def _uniform_parts(timing: Timing, period: Period) -> Floats:
-    """For each profile; 0 where the part differs by cell."""
-    parts = np.zeros(len(timing.profiles))
+@lru_cache(maxsize=1024)  # every variable asks for each step
+def _part_of_year(timing: Timing, period: Period) -> PartOfYear:
+    of_profile = np.zeros(len(timing.profiles))
+    by_cell = {}
     for number, profile in enumerate(timing.profiles):
         if profile.temperature is None:
-            parts[number] = profile.part(period)
-    return parts
+            of_profile[number] = profile.part(period)
+        else:
+            by_cell[number] = partial(profile.part, period)
+    return PartOfYear(year=period.year, when=period, of_profile=of_profile, by_cell=by_cell)
 
 
 def profiles_by_source(

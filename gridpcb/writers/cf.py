@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.gridded.factoring import make_up_from
 from gridpcb.gridded.stored_make_up import CHECKSUM, GROUP, as_arrays, checksum_of
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
@@ -15,7 +14,7 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
-    arrays = as_arrays(make_up_from(emissions))
+    arrays = as_arrays(emissions.make_up)
     mark = {CHECKSUM: checksum_of(arrays)}
     budget = emissions.extras["budget"]
     write_cf(

@@ -45,8 +45,7 @@ def write(emissions: Emissions, path: Path) -> None:
 
 
 def _limit_polygons(emissions: Emissions) -> None:
-    cells = np.unique(emissions.cell_shares.indices)
-    most = len(cells) * len(emissions.axis)
+    most = len(emissions.make_up.occupied.cells) * len(emissions.axis)
     remedy = "Ask for fewer time steps, or use --format geotiff."
     limits.require(most, limits.TABLE_ROWS, "Polygons in a GeoPackage", remedy)
 

@@ -14,13 +14,13 @@ from gridpcb.analysis.datasets.balance import SAME_MASS
 from gridpcb.analysis.datasets.contents import additive_names, fitting_budget_of, grid_of
 from gridpcb.analysis.datasets.fields import Span, axis_of, mass_in
 from gridpcb.analysis.datasets.normalise import standard, with_sound_steps
-from gridpcb.analysis.datasets.restoring import horizontal_axes
+from gridpcb.analysis.datasets.restoring import horizontal_axes, is_in_gap
 from gridpcb.analysis.datasets.staleness import run_tables, tables_fit
 from gridpcb.codes.countries import Regions
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.locks import NETCDF_LOCK
-from gridpcb.gridded.datasets import HELD_MAKE_UP, HeldMakeUp, assemble, lazy_field
+from gridpcb.gridded.datasets import HELD_MAKE_UP, assemble, lazy_field
 from gridpcb.gridded.lineage import is_only_selected
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.gridded.stored_make_up import CHECKSUM, GROUP, from_arrays
@@ -28,6 +28,7 @@ from gridpcb.readers import netcdf
 from gridpcb.readers.origins import files_behind
 from gridpcb.scenario.values import parse_names
 from gridpcb.schema import cf
+from gridpcb.schema.layers import Layer
 from gridpcb.schema.tables import table_variable
 
 COUNTRIES = "gridpcb_countries"  # a global attribute of a Dataset that holds only some of its run's
@@ -49,11 +50,16 @@ def make_up_of(dataset: xr.Dataset) -> MakeUp | None:
 
 
 def make_up_for(dataset: xr.Dataset, variables: Iterable[str]) -> MakeUp | None:
-    """None also if the user has added or changed one of some variables."""
+    """Return the make-up on the Dataset's own cells and steps, or None unless it still gives these variables."""
     make_up = make_up_of(dataset)
     if make_up is None or not set(variables) <= set(make_up.weights):
         return None
-    return make_up
+    tidy = standard(dataset)
+    grid = grid_of(tidy)
+    is_held = ~is_in_gap(tidy)
+    if grid.same_cells(make_up.grid) and is_held.all():
+        return make_up
+    return make_up.in_cells(grid, own_cells(make_up, tidy), is_held)
 
 
 def _without_altered(make_up: MakeUp, dataset: xr.Dataset) -> MakeUp | None:
@@ -73,7 +79,7 @@ def _without_altered(make_up: MakeUp, dataset: xr.Dataset) -> MakeUp | None:
 def _gives_same_maps(make_up: MakeUp, cells: Integers, tidy: xr.Dataset, variable: str) -> bool:
     for year in np.unique(make_up.axis.years).tolist():
         held = mass_in(tidy, variable, Span.of(tidy, year).steps).ravel()
-        made = make_up.mass(variable, np.flatnonzero(make_up.axis.years == year)).ravel()
+        made = make_up.mass(make_up.variable(variable), make_up.part_of_year(year)).ravel()
         if not np.allclose(held, made[cells], rtol=SAME_MASS, atol=0):
             return False
     return True
@@ -110,7 +116,7 @@ def _carried(dataset: xr.Dataset) -> MakeUp | None:
         return None
     budget = dataset.variables["budget"]
     if HELD_MAKE_UP in budget.encoding:
-        return budget.encoding[HELD_MAKE_UP].make_up
+        return budget.encoding[HELD_MAKE_UP]
     path = budget.encoding.get("source", "")
     if CHECKSUM not in budget.attrs or not os.path.isfile(path):
         return None
@@ -151,23 +157,25 @@ def of_countries(dataset: xr.Dataset, countries: str | Iterable[str] | None) -> 
     codes = country_codes(dataset, names)
     if set(codes) == set(fitting_budget_of(dataset).country):
         return dataset.assign_attrs({COUNTRIES: ", ".join(codes)})
-    make_up = require_make_up(dataset, "to tell its countries apart").of_countries(codes)
+    make_up = require_make_up(dataset, "to tell its countries apart")
+    make_up = make_up.of_terms(make_up.terms.country.isin(codes))
     fields = {}
     for name in additive_names(dataset):
         if name not in make_up.weights:
             warn(f"{name} is not the run's own, so it is left out of the result for {listed(codes)}.")
             continue
-        values = lazy_field(partial(_flux, make_up, name), make_up.axis, make_up.grid)
+        values = lazy_field(partial(_flux, make_up, make_up.variable(name)), make_up.axis, make_up.grid)
         fields[name] = (values, dataset[name].attrs | cf.OF_WHOLE_COLUMN)
     attributes = dataset.attrs | {COUNTRIES: ", ".join(codes)}
     whole = assemble(make_up.grid, make_up.axis, fields, attributes, _tables(dataset, codes), files_behind([dataset]))
-    whole.variables["budget"].encoding[HELD_MAKE_UP] = HeldMakeUp(partial(make_up.of_countries, codes))
+    whole.variables["budget"].encoding[HELD_MAKE_UP] = make_up
     return _same_cells(whole, dataset)
 
 
-def _flux(make_up: MakeUp, variable: str, step: int) -> Floats:
-    mass = make_up.mass(variable, np.array([step]))
-    return mass / make_up.grid.area / make_up.axis.period(step).seconds
+def _flux(make_up: MakeUp, layer: Layer, step: int) -> Floats:
+    period = make_up.axis.period(step)
+    mass = make_up.mass(layer, make_up.part_of_year(period.year, np.array([step])))
+    return mass / make_up.grid.area / period.seconds
 
 
 def _tables(dataset: xr.Dataset, codes: list[str]) -> dict[str, cf.Variable]:

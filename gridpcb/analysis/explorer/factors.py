@@ -13,16 +13,15 @@ import xarray as xr
 from scipy import sparse
 
 from gridpcb.analysis.datasets.contents import budget_of
-from gridpcb.analysis.datasets.make_ups import own_cells
-from gridpcb.analysis.datasets.restoring import is_in_gap
+from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.standing import is_tier1
 from gridpcb.core.arrays import Integers
 from gridpcb.gridded.make_up import MakeUp
-from gridpcb.schema.basis import SPREAD_BASIS, How
 from gridpcb.schema.layers import source_groups
+from gridpcb.schema.status import budget_with_status
+from gridpcb.schema.time_axis import PartOfYear
 
 LABELS = ["country", "source", "group", "basis", "followed"]
-TERM_COLUMNS = ["year", *LABELS, "kg", "tier1", "kind", "row"]  # tier1 is the part of the term that is that estimate
 SITE_COLUMNS = ["name", "lon", "lat", "cell", "basis", "followed"]
 _BUDGET_KEY = ["country", "year", "source", "pollutant"]
 _ROUNDING = 1e-12
@@ -31,11 +30,11 @@ _ROUNDING = 1e-12
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Factors:
     years: list[int]
-    terms: pd.DataFrame  # of TERM_COLUMNS
+    terms: pd.DataFrame  # year, LABELS, kg, kind, row, and tier1: the part of the term that is that estimate
     shares: sparse.csr_array  # by row and target
     sites: pd.DataFrame  # of SITE_COLUMNS
     weights: pd.DataFrame  # by kind, with a column for each variable
-    has_make_up: bool
+    has_make_up: bool  # which is exact
 
     @property
     def cell_count(self) -> int:
@@ -55,55 +54,58 @@ class Factors:
 
 
 def factors_of_make_up(make_up: MakeUp, tidy: xr.Dataset, variables: list[str], years: list[int]) -> Factors:
-    """On the cells of the Dataset, which may be a selection of the run's."""
-    cells = own_cells(make_up, tidy)
-    cell_of_site = pd.Index(cells).get_indexer(make_up.sites.cell)
-    is_held = ~is_in_gap(tidy)
-    held_sites = np.flatnonzero((cell_of_site >= 0) & is_held[cell_of_site])
-    spread = make_up.spread_shares[:, cells] @ sparse.diags_array(is_held.astype(float))
-    shares = sparse.block_diag([spread, make_up.site_shares[:, held_sites]], format="csr")
+    """Return the page's factors for some years, from a make-up on the Dataset's own cells."""
     factors = Factors(
         years=years,
-        terms=_terms(make_up, budget_of(tidy)),
-        shares=sparse.csr_array(shares),
-        sites=_sites(make_up.sites.assign(cell=cell_of_site).iloc[held_sites]),
+        terms=_terms(make_up, tidy),
+        shares=sparse.csr_array(sparse.block_diag([make_up.spread_shares, make_up.site_shares], format="csr")),
+        sites=make_up.sites[SITE_COLUMNS],
         weights=make_up.weights[variables],
-        has_make_up=True,
+        has_make_up=make_up.is_exact,
     )
     for year in years:
-        factors = _within_steps(factors, make_up, year, cells)
+        factors = _within_steps(factors, make_up.part_of_year(year))
     return factors.in_years(years)
 
 
-def _terms(make_up: MakeUp, budget: pd.DataFrame) -> pd.DataFrame:
-    rough = pd.MultiIndex.from_frame(budget.loc[is_tier1(budget), _BUDGET_KEY])
+def _terms(make_up: MakeUp, tidy: xr.Dataset) -> pd.DataFrame:
+    """Return the terms with their labels, and with the part of each that is the Tier 1 estimate."""
     terms = make_up.terms.reset_index(drop=True)
-    return terms.assign(
-        group=source_groups(terms.source),
-        basis=SPREAD_BASIS,
-        tier1=pd.MultiIndex.from_frame(terms[_BUDGET_KEY]).isin(rough).astype(float),
-        row=terms.share_row.astype(int),
-    )
+    terms = terms.assign(basis=make_up.spread_basis, row=terms.share_row.astype(int))
+    if not make_up.is_exact:
+        return pd.concat(_terms_of_map(rows, tidy, make_up.spread_rows) for _, rows in terms.groupby(["year", "flux"]))
+    budget = budget_of(tidy)
+    rough = pd.MultiIndex.from_frame(budget.loc[is_tier1(budget), _BUDGET_KEY])
+    is_rough = pd.MultiIndex.from_frame(terms[_BUDGET_KEY]).isin(rough)
+    return terms.assign(group=source_groups(terms.source), tier1=is_rough.astype(float))
 
 
-def _sites(sites: pd.DataFrame) -> pd.DataFrame:
-    ways = [How(number) for number in sites.how]
-    return sites.assign(basis=[how.basis for how in ways], followed=[how.text for how in ways])[SITE_COLUMNS]
+def _terms_of_map(terms: pd.DataFrame, tidy: xr.Dataset, spread_rows: int) -> pd.DataFrame:
+    """Return the terms of one stored map. A sector with a single code goes by it, so that 2K is not called industry."""
+    flux = tidy[terms.flux.iloc[0]]
+    terms = terms.assign(group=flux.attrs.get("source", ""), tier1=0.0)
+    budget = budget_with_status(tidy)
+    if budget is None:
+        return terms
+    rows = Span.of(tidy, terms.year.iloc[0]).rows_of(budget, flux)
+    if "source" in flux.attrs and rows.source.nunique() == 1:
+        terms["source"] = terms.source.mask(terms.row < spread_rows, rows.source.iloc[0])
+    on_grid = rows.area_kg + rows.sites_kg
+    return terms.assign(tier1=on_grid[is_tier1(rows)].sum() / (on_grid.sum() or 1))
 
 
-def _within_steps(factors: Factors, make_up: MakeUp, year: int, own_cell: Integers) -> Factors:
-    """Keep the part of one year's mass that falls in the result's steps."""
-    times = make_up.times
-    steps = np.flatnonzero(make_up.axis.years == year)
-    held = np.where(times.is_by_cell, 1, times.weights[:, steps].sum(axis=1))
+def _within_steps(factors: Factors, part: PartOfYear) -> Factors:
+    """Return the factors with only the part of one year's mass that falls in the result's steps."""
     terms = factors.terms
-    is_of_year = terms.year == year
-    factors = replace(factors, terms=terms.assign(kg=terms.kg.mask(is_of_year, terms.kg * held[terms.profile])))
-    for profile in np.flatnonzero(times.is_by_cell).tolist():
+    is_of_year = terms.year == part.year
+    is_uniform = is_of_year & ~terms.profile.isin(list(part.by_cell))
+    kg = terms.kg.mask(is_uniform, terms.kg * part.of_profile[terms.profile])
+    factors = replace(factors, terms=terms.assign(kg=kg))
+    for profile, by_cell in part.by_cell.items():
         is_chosen = is_of_year & (terms.profile == profile)
         rows, places = np.unique(terms.row[is_chosen], return_inverse=True)
         shares = factors.shares[rows]
-        parts = times.part(profile, steps, own_cell[factors.cell_of_target[shares.indices]])
+        parts = by_cell(factors.cell_of_target[shares.indices])
         if not np.allclose(parts, 1, rtol=_ROUNDING, atol=0):
             shares.data *= parts
             factors = _with_own_rows(factors, is_chosen, places, shares)

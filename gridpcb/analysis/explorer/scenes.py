@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import xarray as xr
 
+from gridpcb.analysis.datasets.approximation import NO_MAKE_UP, approximate_make_up
 from gridpcb.analysis.datasets.contents import additive_names, grid_of, named, require_fluxes
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.datasets.make_ups import COUNTRIES, make_up_for
 from gridpcb.analysis.datasets.normalise import require_steps_within_years, standard
 from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.explorer.factors import Factors, factors_of_make_up
-from gridpcb.analysis.explorer.stored_maps import factors_of_maps
-from gridpcb.analysis.places.rough_parts import NO_MAKE_UP
 from gridpcb.analysis.standing import Standing
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.gridded.make_up import MakeUp
 from gridpcb.spatial.grid import Grid
 
 _NO_PERCENTILES = "The percentiles of this result are not shown. 'gridpcb plot --variable' draws them."
@@ -43,22 +44,49 @@ def scene_of(dataset: xr.Dataset, name: str, years: list[int] | None, most_value
     years = _years(tidy, name, years)
     notes = _notes(dataset)
     make_up = make_up_for(dataset, variables)
+    shown = years
     if make_up is None:
         warn(f"{name}: {NO_MAKE_UP}")
         notes.append(NO_MAKE_UP)
-        factors = factors_of_maps(tidy, variables, years, most_values)
-    else:
-        factors = factors_of_make_up(make_up, tidy, variables, years)
+        make_up = _from_maps(tidy, variables, years, most_values)
+        shown = sorted(set(make_up.terms.year.tolist()))
     standing = Standing.of(tidy)
     return Scene(
         name=name,
         grid=grid_of(tidy),
-        factors=factors,
+        factors=factors_of_make_up(make_up, tidy, variables, shown),
         titles={variable: _title(tidy[variable]) for variable in variables},
         standings={variable: standing.for_pollutant(tidy[variable].attrs.get("pollutant")) for variable in variables},
         spans={year: Span.of(tidy, year) for year in years},
         notes=notes,
     )
+
+
+def _from_maps(tidy: xr.Dataset, variables: list[str], years: list[int], most_values: int) -> MakeUp:
+    """Return a make-up of as many years as ``most_values`` has room for, and at least the last. No other is read."""
+    make_up = approximate_make_up(tidy, variables, years[-1:])
+    shown = _ends_first(years)[: most_values // max(make_up.spread_shares.nnz, 1)]
+    if len(shown) > 1:
+        make_up = approximate_make_up(tidy, variables, sorted(shown))
+    below_zero = make_up.terms.flux[make_up.terms.share_row.isin((make_up.cell_shares < 0).nonzero()[0])]
+    if len(below_zero):
+        raise InputError(
+            f"{below_zero.iloc[0]} is below 0 in places. Give the runs themselves; the page shows their change."
+        )
+    return make_up
+
+
+def _ends_first(years: list[int]) -> list[int]:
+    """The last, the first, and then always the one that lies furthest from those.
+
+    >>> _ends_first([2000, 2001, 2002, 2003, 2004])
+    [2004, 2000, 2002, 2001, 2003]
+    """
+    ordered = [years[-1]]
+    while len(ordered) < len(years):
+        gaps = np.abs(np.subtract.outer(years, ordered)).min(axis=1)
+        ordered.append(years[gaps.argmax()])
+    return ordered
 
 
 def _notes(dataset: xr.Dataset) -> list[str]:

@@ -9,8 +9,6 @@ import xarray as xr
 from gridpcb.analysis.datasets.balance import SAME_MASS, rows_of_flux
 from gridpcb.analysis.datasets.contents import named
 from gridpcb.analysis.datasets.fields import axis_of, mass_by_step
-from gridpcb.analysis.datasets.make_ups import own_cells
-from gridpcb.analysis.datasets.restoring import is_in_gap
 from gridpcb.analysis.figures.palette import COLOURS, OTHERS
 from gridpcb.analysis.subjects import INDUSTRY, Subject, chart_sources
 from gridpcb.codes.titles import plain_name
@@ -27,8 +25,7 @@ def stack_of(subject: Subject, flux: xr.DataArray, steps: Integers) -> Stack:
     """The make-up gives it with no map read, unless the timing differs from cell to cell."""
     make_up = subject.make_up
     if make_up is not None and flux.name in make_up.weights and not make_up.times.is_by_cell.any():
-        cells = own_cells(make_up, subject.dataset)[~is_in_gap(subject.dataset)]
-        kg = _from_make_up(make_up, str(flux.name), cells).iloc[steps]
+        kg = _from_make_up(make_up, str(flux.name)).iloc[steps]
         names = {source: plain_name(source) for source in kg}
     else:
         kg, names = _from_maps(subject, flux, steps)
@@ -36,10 +33,10 @@ def stack_of(subject: Subject, flux: xr.DataArray, steps: Integers) -> Stack:
     return Stack(kg=largest, names=[names.get(source, OTHERS) for source in largest])
 
 
-def _from_make_up(make_up: MakeUp, variable: str, cells: Integers) -> pd.DataFrame:
+def _from_make_up(make_up: MakeUp, variable: str) -> pd.DataFrame:
     terms = make_up.terms
     weights = make_up.weights[variable].to_numpy()[terms.kind]
-    kg = terms.kg * weights * _held_shares(make_up, cells)[terms.share_row]
+    kg = terms.kg * weights * make_up.cell_shares.sum(axis=1)[terms.share_row]
     terms = terms.assign(kg=kg, source=chart_sources(terms.source.astype(object)))[weights > 0]
     years = make_up.axis.years
     columns = {source: np.zeros(len(years)) for source in terms.source.unique()}
@@ -47,14 +44,6 @@ def _from_make_up(make_up: MakeUp, variable: str, cells: Integers) -> pd.DataFra
         steps = years == year
         columns[source][steps] += mass * make_up.times.weights[profile, steps]
     return pd.DataFrame(columns, index=range(len(years)))
-
-
-def _held_shares(make_up: MakeUp, cells: Integers) -> Floats:
-    """The part of each row of shares that lies in some cells."""
-    is_held = np.zeros(make_up.grid.size)
-    is_held[cells] = 1
-    at_sites = make_up.site_shares @ is_held[make_up.sites.cell.to_numpy(int)]
-    return np.concatenate([make_up.spread_shares @ is_held, at_sites])
 
 
 def _from_maps(subject: Subject, flux: xr.DataArray, steps: Integers) -> tuple[pd.DataFrame, dict[str, str]]:

@@ -5,17 +5,17 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb.analysis.arguments import as_whole
+from gridpcb.analysis.datasets.approximation import NO_MAKE_UP, approximate_make_up
 from gridpcb.analysis.datasets.contents import flux_of, grid_of, named
 from gridpcb.analysis.datasets.fields import Span
-from gridpcb.analysis.datasets.make_ups import make_up_for, own_cells
+from gridpcb.analysis.datasets.make_ups import make_up_for
 from gridpcb.analysis.datasets.normalise import require_steps_within_years, standard
 from gridpcb.analysis.datasets.restoring import is_in_gap
 from gridpcb.analysis.datasets.staleness import without_stale_tables
-from gridpcb.analysis.places.rough_parts import rough_parts
 from gridpcb.codes.titles import plain_name
 from gridpcb.codes.units import M2_PER_KM2
 from gridpcb.core.arrays import Floats
-from gridpcb.core.errors import InputError
+from gridpcb.core.errors import InputError, warn
 from gridpcb.gridded.datasets import ResultSource, as_dataset
 from gridpcb.spatial.grid import OUTSIDE, Grid
 
@@ -77,9 +77,13 @@ def explain(
     years = Span.of(tidy, as_whole(year, "year")).years
     make_up = make_up_for(dataset, variables)
     if make_up is not None:
-        parts = make_up.parts(own_cells(make_up, tidy)[[cell]], years, variables)
+        parts = make_up.parts(np.array([cell]), years, variables)
     else:
-        parts = rough_parts(standard(without_stale_tables(dataset)), cell, years, variables)
+        warn(NO_MAKE_UP)
+        row, column = np.unravel_index(cell, grid.shape)
+        y, x = tidy["cell_area"].dims
+        only_cell = standard(without_stale_tables(dataset)).isel({y: [row], x: [column]})
+        parts = approximate_make_up(only_cell, variables, years).parts(np.array([0]), years, variables)
     table = _ordered(parts)
     centre_lon, centre_lat = grid.centres(np.array([cell]))
     area_km2 = float(tidy["cell_area"].values.flat[cell]) / M2_PER_KM2

@@ -12,7 +12,7 @@ import xarray as xr
 from gridpcb.analysis.arguments import as_fraction, as_number, as_whole
 from gridpcb.analysis.datasets.contents import flux_of, grid_of
 from gridpcb.analysis.datasets.fields import Span
-from gridpcb.analysis.datasets.make_ups import make_up_of, of_countries
+from gridpcb.analysis.datasets.make_ups import make_up_for, of_countries
 from gridpcb.analysis.datasets.normalise import standard
 from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.places.attribution import Spots, site_names, towns_of
@@ -111,7 +111,7 @@ def hotspots(
     spots = Spots(dataset=dataset, flux=flux, span=span, grid=grid, cells=cells, groups=groups, kg=mass[cells])
     make_up = None
     if "budget" in dataset.variables:
-        make_up = make_up_of(chosen)
+        make_up = make_up_for(chosen, [str(flux.name)])
     ranked = _ranked(_described(spots, leaders(spots, make_up), mass, area), _outlines(spots, clusters))
     if file is not None:
         file.write(ranked)

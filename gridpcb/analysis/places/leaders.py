@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import sparse
 
 from gridpcb.analysis.datasets.contents import named
-from gridpcb.analysis.datasets.make_ups import own_cells
 from gridpcb.analysis.places.attribution import Spots
 from gridpcb.codes.titles import plain_name
 from gridpcb.core.arrays import Texts
@@ -24,7 +23,7 @@ _NOTABLE = 0.25  # of a hotspot; with more at sites, what is spread in its count
 
 def leaders(spots: Spots, make_up: MakeUp | None) -> pd.DataFrame:
     """By hotspot: country, source (as the variables group them), source_code (as the budget has it) and source_name."""
-    if make_up is not None and spots.flux.name in make_up.weights and spots.count:
+    if make_up is not None and spots.count:
         table = _from_make_up(spots, make_up)
     else:
         table = _from_maps(spots)
@@ -43,15 +42,15 @@ def _from_make_up(spots: Spots, make_up: MakeUp) -> pd.DataFrame:
 
 def _parts(spots: Spots, make_up: MakeUp) -> pd.DataFrame:
     """kg by hotspot, country and source. No map is read, and only the hotspots' cells are computed."""
-    cells = own_cells(make_up, spots.dataset)[spots.cells]
+    cells = spots.cells
     ones = np.ones(len(cells))
     size = make_up.grid.size
     in_spot = sparse.csr_array((ones, (cells, spots.groups)), (size, spots.count))
     only_chosen = sparse.csr_array((ones, (cells, cells)), (size, size))
-    make_up = replace(make_up, spread_shares=make_up.spread_shares @ only_chosen)
+    make_up = replace(make_up, cell_shares=make_up.cell_shares @ only_chosen)
     parts = pd.DataFrame()
     for year in spots.span.years:
-        keys, mass = make_up.mass_by(str(spots.flux.name), year, ["country", "source"])
+        keys, mass = make_up.yearly_mass_by(str(spots.flux.name), year, ["country", "source"])
         kg = (mass @ in_spot).tocoo()
         parts = pd.concat([parts, keys.iloc[kg.row].assign(group=kg.col, kg=kg.data)])
         parts = parts.groupby(["group", "country", "source"], as_index=False).kg.sum()
@@ -76,11 +75,13 @@ def _countries_of_cells(spots: Spots) -> Texts:
     """The country that leads in each cell over the whole run, if it emits here at all; else that at the centre."""
     lon, lat = spots.grid.centres(spots.cells)
     countries = country_at(nearest_turn(lon, 0), lat, bundled_shapes())
+    budget = table_of(spots.dataset, "budget")
+    if budget is None:  # arithmetic on the Dataset changes the recorded leaders too
+        return countries
     pollutant = spots.flux.attrs.get("pollutant")
     for name in named(spots.dataset, "total", pollutant):
         recorded = _recorded_leaders(spots, name)
-        budget = table_of(spots.dataset, "budget")
-        if recorded is None or budget is None:
+        if recorded is None:
             continue
         rows = spots.span.rows_of(budget, spots.flux)
         emitters = rows.country[rows.total_kg > 0].unique()

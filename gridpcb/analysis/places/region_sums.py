@@ -9,16 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb.analysis.arguments import as_whole
+from gridpcb.analysis.datasets.approximation import approximate_make_up
 from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET
 from gridpcb.analysis.datasets.contents import flux_of, grid_of
 from gridpcb.analysis.datasets.fields import Span, mass_in
-from gridpcb.analysis.datasets.make_ups import make_up_of, of_countries
+from gridpcb.analysis.datasets.make_ups import make_up_for, of_countries
 from gridpcb.analysis.datasets.masses import yearly_totals
 from gridpcb.analysis.datasets.normalise import require_steps_within_years, standard, standard_stack
 from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.places.apportioning import NO_REGION, Apportioner
 from gridpcb.analysis.places.attribution import said_once
-from gridpcb.analysis.places.holdings import Holdings, exact_holdings, held_countries, rough_holdings
+from gridpcb.analysis.places.holdings import Holdings, held_countries, holdings_of, shared_by_land
 from gridpcb.analysis.places.layer_files import RATE, LayerFile
 from gridpcb.codes.units import GRAMS_PER_KG
 from gridpcb.core.errors import in_kg, listed, warn
@@ -147,9 +148,9 @@ def _yearly_sums(dataset: xr.Dataset, variable: str, apportioner: Apportioner, b
 
 def _holdings(dataset: xr.Dataset, variable: str, years: list[int]) -> Holdings:
     tidy = standard_stack(dataset)
-    make_up = make_up_of(dataset)
-    if make_up is not None and variable in make_up.weights:
-        return exact_holdings(make_up, tidy, variable, years)
+    make_up = make_up_for(dataset, [variable])
+    if make_up is not None:
+        return holdings_of(make_up, variable, years)
     fitting = without_stale_tables(dataset, variable)
     countries = held_countries(dataset)
     budget = table_of(fitting, "budget")
@@ -157,7 +158,8 @@ def _holdings(dataset: xr.Dataset, variable: str, years: list[int]) -> Holdings:
         rows = Span.of(tidy, None).rows_of(budget, tidy[variable])
         countries = sorted(set(rows.country[rows.total_kg > 0])) or countries
     _warn_of_no_make_up(countries)
-    return rough_holdings(tidy, variable, years, countries, fitting)
+    make_up = approximate_make_up(standard_stack(fitting), [variable], years, by_source=False)
+    return shared_by_land(holdings_of(make_up, variable, years), make_up.grid, countries, budget is not None)
 
 
 def _warn_of_no_make_up(countries: list[str]) -> None:
