@@ -57,42 +57,42 @@ class Accessor:
     @property
     def budget(self) -> pd.DataFrame:
         """The budget of the whole run in kg, whatever part of it the Dataset selects. Refused once it is stale."""
-        from gridpcb.analysis.datasets.contents import fitting_budget_of
+        from gridpcb.analysis.datasets.consistency import fitting_budget_of
 
         return fitting_budget_of(self._dataset)
 
     @property
     def placement(self) -> pd.DataFrame:
         """Beside each row of the budget: the kg that were given and added, and those that followed each thing."""
-        from gridpcb.analysis.datasets.contents import placement_of
+        from gridpcb.analysis.datasets.consistency import placement_of
 
         return placement_of(self._dataset)
 
     @property
     def status(self) -> pd.DataFrame:
         """Beside each row of the budget, this says whether it was reported, estimated, interpolated or projected."""
-        from gridpcb.analysis.datasets.contents import status_of
+        from gridpcb.analysis.datasets.consistency import status_of
 
         return status_of(self._dataset)
 
     @property
     def measures(self) -> pd.DataFrame:
         """The kg a year that each measure avoids, in each row of the budget that it changes."""
-        from gridpcb.analysis.datasets.contents import measures_of
+        from gridpcb.analysis.datasets.consistency import measures_of
 
         return measures_of(self._dataset)
 
     @property
     def intervals(self) -> pd.DataFrame:
         """National 95 % intervals in kg, from a run with ``uncertainty``."""
-        from gridpcb.analysis.datasets.contents import intervals_of
+        from gridpcb.analysis.datasets.consistency import intervals_of
 
         return intervals_of(self._dataset)
 
     @property
     def sites(self) -> pd.DataFrame:
         """The kg of each site, by pollutant and year. ``basis`` says whether they were reported or allocated."""
-        from gridpcb.analysis.datasets.contents import sites_of
+        from gridpcb.analysis.datasets.consistency import sites_of
 
         return sites_of(self._dataset)
 

@@ -13,7 +13,6 @@ from gridpcb.analysis.datasets.make_ups import COUNTRIES
 from gridpcb.analysis.standing import Standing
 from gridpcb.codes.sectors import EQUIPMENT_CODE, official_sector
 from gridpcb.codes.titles import plain_name
-from gridpcb.gridded.make_up import MakeUp
 from gridpcb.schema.status import budget_with_status
 
 INDUSTRY = "B_Industry"
@@ -25,7 +24,6 @@ class Subject:
     """One Dataset in the standard layout, of which any number of pictures may be drawn."""
 
     dataset: xr.Dataset
-    make_up: MakeUp | None = None
 
     @cached_property
     def budget(self) -> pd.DataFrame | None:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,6 @@ from gridpcb.core.errors import InputError
 from gridpcb.core.files import GIS_SUFFIXES, existing, expanded
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
-from gridpcb.gridded.lineage import Origin, is_as_written, note_values_as_made
 from gridpcb.gridded.steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
 from gridpcb.gridded.stored_fluxes import note_as_stored
 from gridpcb.readers import netcdf
@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from gridpcb.gridded.emissions import Emissions
 
 HELD_MAKE_UP = "gridpcb_make_up"  # in the encoding of the budget, for a Dataset that has no file
+_KNOWN_ARRAYS = "gridpcb_known_arrays"  # in the encoding of the budget too
+_OUR_TIME_UNITS = re.compile(r"hours since \d{4}-01-01 00:00:00")  # xarray and cdo each spell them otherwise
 
 
 class HasDataset(Protocol):
@@ -56,8 +58,9 @@ def assemble(
 ) -> xr.Dataset:
     """A CF dataset from (time, y, x) arrays and their attributes. ``read`` are the files that they come from."""
     variables = _as_tuples(notes.noted_axes(grid, axis, {name: own for name, (_, own) in fields.items()}))
+    resolution = notes.Resolution.of(grid, axis)
     for name, (values, own) in fields.items():
-        variables[name] = (cf.field_dimensions(grid, own), values, cf.field_attributes(grid) | own)
+        variables[name] = (cf.field_dimensions(grid, own), values, cf.field_attributes(grid) | resolution.stamped(own))
     variables |= _as_tuples(with_mark(extras))
     encoded = xr.Dataset(variables, attrs=cf.global_attributes(grid, attributes))
     dataset = _tidied(xr.decode_cf(encoded))
@@ -66,8 +69,52 @@ def assemble(
     note_files(dataset, read)
     note_steps_as_made(dataset)
     note_kind_of_step(dataset)
-    note_values_as_made(dataset)
+    _note_values_as_made(dataset)
     return dataset
+
+
+def known_arrays(dataset: xr.Dataset) -> set[tuple[str, str]]:
+    """Return the name and the Dask name of each flux that is known to match the budget. The set may be added to."""
+    if "budget" not in dataset.variables:
+        return set()
+    return dataset.variables["budget"].encoding.setdefault(_KNOWN_ARRAYS, set())
+
+
+def is_known(dataset: xr.Dataset, name: str) -> bool:
+    """Return whether a flux is the very Dask array that was made with the budget, or one that was found to match."""
+    flux = dataset.variables[name]
+    return bool(flux.chunks) and (name, flux.data.name) in known_arrays(dataset)
+
+
+def note_as_known(dataset: xr.Dataset, name: str) -> None:
+    """Spare a lazy flux further checks against its run. Loaded values may yet be changed in place."""
+    flux = dataset.variables[name]
+    if flux.chunks:
+        known_arrays(dataset).add((name, flux.data.name))
+
+
+def _note_values_as_made(dataset: xr.Dataset) -> None:
+    for name in flux_names(dataset):
+        note_as_known(dataset, name)
+
+
+def is_as_written(dataset: xr.Dataset) -> bool:
+    """Return whether no other program has saved the Dataset since gridpcb made it."""
+    if "time" not in dataset.variables or "NCO" in dataset.attrs:
+        return False
+    encoding = dataset["time"].encoding
+    has_our_units = _OUR_TIME_UNITS.fullmatch(encoding.get("units", "")) is not None
+    return has_our_units and encoding.get("_FillValue") is None
+
+
+def keeps_encoding(flux: xr.DataArray) -> bool:
+    """Return whether a flux still has its encoding, which selecting keeps, and arithmetic and ``where`` drop.
+
+    A variable that had none is saved with a fill value, and with no compression.
+    """
+    encoding = flux.encoding
+    has_no_fill = "dtype" in encoding and encoding.get("_FillValue") is None
+    return has_no_fill or bool(encoding.get("zlib"))
 
 
 def _as_tuples(variables: Mapping[str, cf.Variable]) -> dict[str, tuple[object, ...]]:
@@ -101,10 +148,9 @@ def lazy_field(
     import dask.array
 
     sizes = [*levels, *grid.shape]
-    largest = np.diff(grid.x_edges).max() * np.diff(grid.y_edges).max()
     return dask.array.map_blocks(
         partial(_block, compute, dtype),
-        name=Origin(step=axis.step, cell_size=float(largest)).array_name(),
+        name=notes.Resolution.of(grid, axis).array_name(),
         chunks=((1,) * len(axis), *((size,) for size in sizes)),
         dtype=dtype,
         meta=np.empty((0,) * (1 + len(sizes)), dtype),
@@ -212,8 +258,11 @@ def _chunked(dataset: xr.Dataset, name: str) -> xr.Variable:
     if "time" not in flux.dims:
         return flux.chunk()
     step = dataset["time"].attrs.get(notes.STEP, "unknown")
-    origin = Origin(step=step, cell_size=_largest_cell(dataset, flux))
-    return flux.chunk({"time": 1}, name=origin.array_name())
+    resolution = notes.Resolution(step=step, cell_size=_largest_cell(dataset, flux))
+    chunked = flux.chunk({"time": 1}, name=resolution.array_name())
+    if notes.STAMPS not in flux.attrs:  # before format 4
+        chunked.attrs = resolution.stamped(flux.attrs)
+    return chunked
 
 
 def _largest_cell(dataset: xr.Dataset, flux: xr.Variable) -> float:
@@ -226,7 +275,7 @@ def _largest_cell(dataset: xr.Dataset, flux: xr.Variable) -> float:
 
 def _note_as_written(dataset: xr.Dataset) -> None:
     """Files before format 3 lack the notes on their axes."""
-    note_values_as_made(dataset)
+    _note_values_as_made(dataset)
     dataset.variables["time"].attrs.setdefault(notes.FLUXES, " ".join(flux_names(dataset)))
     for name in ("lat", "lon", "y", "x"):
         if name in dataset.dims and f"{name}_bnds" in dataset.variables:

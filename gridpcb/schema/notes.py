@@ -4,7 +4,10 @@ xarray drops the bounds from ``dataset[["pcb"]]``, and may drop a flux's units i
 the axes, so enough is noted there to bring both back.
 """
 
+import os
+import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +17,49 @@ from gridpcb.schema.layers import FLUX_UNITS
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 
-STEP = "gridpcb_step"  # of time, and of the whole Dataset: year, month, day or hour
+STEP = "gridpcb_step"  # of time, of each flux, and of the whole Dataset: year, month, day or hour
 FLUXES = "gridpcb_fluxes"  # of time: the names of the variables in kg m-2 s-1
 CELLS = "gridpcb_cells"  # of time: the number of cells that the budget's mass lies in
 _EDGES = "gridpcb_edges"  # of a horizontal axis: all its edges or, if they are even, the first and the last
 _COUNT = "gridpcb_count"  # of a horizontal axis: its cells
 _DECIMALS = 10
+CELL_SIZE = "gridpcb_cell_size"  # of a flux, beside its STEP
+STAMPS = "gridpcb_stamps"  # of a flux: the names of those two. Arithmetic drops an attribute in which results differ
+_ARRAY_NAME = re.compile(r"flux-(?P<step>[a-z]+)-(?P<cell_size>.+)-[0-9a-f]+")
+
+
+class Resolution(NamedTuple):
+    """These are the steps and cells of a flux as it was made or opened."""
+
+    step: str
+    cell_size: float  # the greatest width times the greatest height, in the units of its axes
+
+    @classmethod
+    def of(cls, grid: Grid, axis: TimeAxis) -> "Resolution":
+        """Return the resolution of a grid and a time axis."""
+        return cls(step=axis.step, cell_size=float(np.diff(grid.x_edges).max() * np.diff(grid.y_edges).max()))
+
+    @classmethod
+    def in_name(cls, name: str) -> "Resolution | None":
+        """Return the resolution that ``array_name`` put into a name, or None for any other name."""
+        found = _ARRAY_NAME.fullmatch(name)
+        if found is None:
+            return None
+        return cls(step=found["step"], cell_size=float(found["cell_size"]))
+
+    @property
+    def _rounded_size(self) -> float:
+        return float(f"{self.cell_size:.6g}")
+
+    def array_name(self) -> str:
+        """Return a new name for a flux's Dask array, which stays in the graph of all that is computed from it."""
+        return f"flux-{self.step}-{self._rounded_size}-{os.urandom(8).hex()}"
+
+    def stamped(self, attributes: Mapping[str, object]) -> cf.Attributes:
+        """Return the attributes of a variable with this resolution among them, if it is a flux."""
+        if attributes.get("units") != FLUX_UNITS:
+            return dict(attributes)
+        return {**attributes, STEP: self.step, CELL_SIZE: self._rounded_size, STAMPS: f"{STEP} {CELL_SIZE}"}
 
 
 def noted_axes(grid: Grid, axis: TimeAxis, fields: Mapping[str, Mapping[str, object]]) -> dict[str, cf.Variable]:

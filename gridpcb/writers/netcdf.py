@@ -174,6 +174,7 @@ def write_cf(
     group: Group | None = None,
 ) -> None:
     shared = cf.field_attributes(grid)
+    resolution = notes.Resolution.of(grid, axis)
     axes = notes.noted_axes(grid, axis, {name: field.attributes for name, field in fields.items()})
     vertical = {name: variable for name, variable in extras.items() if cf.HEIGHT in variable.dimensions}
     tables = {name: variable for name, variable in extras.items() if name not in vertical}
@@ -184,7 +185,7 @@ def write_cf(
         maps_in_step = 0
         for name, field in fields.items():
             dimensions = cf.field_dimensions(grid, field.attributes)
-            draft.add_field(name, dtype, dimensions, {**shared, **field.attributes})
+            draft.add_field(name, dtype, dimensions, shared | resolution.stamped(field.attributes))
             maps_in_step += math.prod(len(axes[level].values) for level in dimensions[1:-2])
         draft.add_variables(with_mark(tables))
         draft.add_maps(_entries(fields, grid, len(axis)), count=maps_in_step * len(axis))

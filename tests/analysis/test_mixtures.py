@@ -166,3 +166,48 @@ def test_an_added_flux_is_refused_only_when_it_is_asked_for(runs):
     for ask in (both.gridpcb.totals, lambda: both.gridpcb.mass("january")):
         with pytest.raises(InputError, match="january takes one month"):
             ask()
+
+
+COMBINATIONS = {
+    "abs": lambda first, second: abs(second - first),
+    "clip": lambda first, second: (second - first).clip(min=0),
+    "persist": lambda first, second: (first - second).persist(),
+}
+KEEPING_FIRST_STAMPS = {
+    "maximum": np.maximum,
+    "where": lambda first, second: xr.where(first > 0, first, second.reindex_like(first)),
+}
+
+
+@pytest.mark.parametrize("name", COMBINATIONS | KEEPING_FIRST_STAMPS)
+def test_a_mixture_shows_through_any_function(name, runs, grids):
+    combine = (COMBINATIONS | KEEPING_FIRST_STAMPS)[name]
+    for first, second in (runs, grids):
+        flux = combine(first.pcb, second.pcb)
+        with pytest.raises(InputError, match=r"the same --step|remap first"):
+            first.assign(pcb=flux).gridpcb.totals("pcb")
+
+
+@pytest.mark.parametrize("name", COMBINATIONS)
+def test_arithmetic_shows_a_mixture_when_loaded_and_saved_too(name, runs, grids, tmp_path):
+    for number, (first, second) in enumerate((runs, grids)):
+        mixed = first.assign(pcb=COMBINATIONS[name](first.pcb.compute(), second.pcb.compute()))
+        mixed.to_netcdf(tmp_path / f"{number}.nc")
+        for data in (mixed, gridpcb.open(tmp_path / f"{number}.nc"), xr.load_dataset(tmp_path / f"{number}.nc")):
+            with pytest.raises(InputError, match=r"the same --step|remap first"):
+                data.gridpcb.totals("pcb")
+
+
+def test_a_mixture_shows_when_xarray_keeps_the_first_ones_cell_areas(grids):
+    coarse, fine = (dataset.compute() for dataset in grids)
+    with xr.set_options(arithmetic_compat="override"), pytest.raises(InputError, match="remap first"):
+        (coarse - fine).gridpcb.totals("pcb")
+
+
+def test_a_lazy_mean_of_the_months_may_be_taken_from_its_year(runs):
+    yearly, monthly = runs
+    days = monthly.time.dt.days_in_month
+    mean = monthly.pcb.weighted(days).mean("time")
+    close(yearly.assign(pcb=yearly.pcb * 3 - mean).gridpcb.totals("pcb").pcb.sum(), 400, rtol=1e-3)
+    repeated = yearly.pcb.reindex(time=monthly.time, method="ffill")
+    close(monthly.assign(pcb=monthly.pcb * 3 - repeated).gridpcb.totals("pcb").pcb, [200, 200])

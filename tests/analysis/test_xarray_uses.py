@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import gridpcb
 from gridpcb import InputError
-from gridpcb.analysis.datasets import staleness
+from gridpcb.analysis.datasets import consistency
 
 NAMES = pd.Index(["base", "half"], name="scenario")
 WINTER = pd.DataFrame({"period": "month", "index": range(1, 13), "factor": [5, *[1] * 11]})
@@ -129,15 +129,75 @@ def test_saving_keeps_a_selection_its_budget_and_hides_no_change(made, tmp_path)
             close(again.gridpcb.budget.total_kg, [100, 100])
             assert gridpcb.hotspots(again).sites[0] == "site 1"
         with opened(tmp_path / "half.nc") as again:
-            assert not staleness.tables_fit(again)
+            assert not consistency.matches_run(again)
 
 
 def test_the_budget_of_an_untouched_result_reads_no_flux(monkeypatch, tmp_path):
-    monkeypatch.delattr(staleness, "balance")
-    result = toy(years="2020:2021", output=tmp_path / "a.nc")
-    for data in (result.dataset, gridpcb.open(tmp_path / "a.nc"), xr.open_dataset(tmp_path / "a.nc")):
+    monkeypatch.delattr(consistency, "with_sound_steps")
+    result = toy(years="2020:2021", output=tmp_path / "a.nc", heights="tno")
+    for data in (result.dataset, gridpcb.open(tmp_path / "a.nc")):
         close(data.gridpcb.budget.total_kg, [100, 100])
-        close(data.isel(time=1, lat=[1]).gridpcb.budget.total_kg, [100, 100])
+        assert gridpcb.compare(data, data).basis == "budgets"
+
+
+def test_a_selection_keeps_its_budget_until_a_value_changes(made):
+    data = made(sites=sites(), years="2020:2021", step="month")
+    stations = {"lat": xr.DataArray([50.5, 51.5], dims="station"), "lon": xr.DataArray([10.5, 11.5], dims="station")}
+    for part in (
+        data.isel(time=1, lat=[1]),
+        data.isel(time=0, lat=0, lon=0),
+        data.sel(stations),
+        data.sortby(-data.lat),
+    ):
+        close(part.gridpcb.budget.total_kg, [100, 100])
+        loaded = part.compute().copy(deep=True)
+        close(loaded.gridpcb.budget.total_kg, [100, 100])
+        loaded.pcb.values[...] *= 0.999
+        for changed in (loaded, part.assign(pcb=part.pcb.copy(data=part.pcb.data / 2))):
+            with pytest.raises(InputError, match="no longer fits"):
+                _ = changed.gridpcb.budget
+
+
+def test_mass_that_is_moved_between_cells_shows_although_the_sums_agree(made):
+    data = made()
+    moved = data.assign(pcb=data.pcb.copy(data=data.pcb.values[..., ::-1]))
+    close(moved.gridpcb.totals("pcb"), 100)
+    assert not consistency.matches_run(moved)
+    assert gridpcb.compare(data, moved).basis == "grids"
+
+
+CHANGES = {
+    "label": lambda data: data.assign_coords(scenario="base"),
+    "select": lambda data: data.isel(lon=[0]),
+    "month": lambda data: data.isel(time=slice(0, 1)),
+    "flip": lambda data: data.sortby("lat", ascending=False),
+    "halve": lambda data: data.assign(pcb=data.pcb / 2),
+    "as it is": lambda data: data.assign(pcb=data.pcb * 1),
+    "mask": lambda data: data.assign(pcb=data.pcb.where(data.lat < 51)),
+}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_lazy_and_loaded_datasets_give_the_same_answers(seed, monthly):
+    data = monthly
+    names = list(np.random.default_rng(seed).choice(list(CHANGES), 3))
+    for name in names:
+        data = CHANGES[name](data)
+    is_unchanged = not {"halve", "mask"} & set(names)
+    lazy, loaded = (gridpcb.hotspots(one) for one in (data, data.compute()))
+    assert consistency.matches_run(data) == consistency.matches_run(data.compute()) == is_unchanged
+    assert list(lazy.sites) == list(loaded.sites) and ("site 1" in set(lazy.sites)) == is_unchanged
+    close(lazy.mass_kg, loaded.mass_kg)
+
+
+@pytest.fixture(scope="module")
+def monthly():
+    return toy(sites=sites(), step="month").dataset
+
+
+def test_a_doubled_dataset_of_two_countries_has_hotspots():
+    data = toy(totals=totals({}, {"country": "B"}), boundaries=shapes(A=(10, 50, 11, 52), B=(11, 50, 12, 52))).dataset
+    close(gridpcb.hotspots(data * 2).mass_kg.sum(), 400)
 
 
 def test_resampled_fluxes_count_only_where_they_are_the_means_of_their_periods(made):

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.analysis.comparing.alignment import Alignment, Member
-from gridpcb.analysis.datasets.balance import SAME_MASS
+from gridpcb.analysis.datasets.balance import SAME_MASS, against_budget
+from gridpcb.analysis.datasets.consistency import matches_run
 from gridpcb.codes.sectors import OTHER, SourceNames
 from gridpcb.core.errors import listed, warn
 from gridpcb.schema.status import Origin, budget_with_status
-from gridpcb.schema.tables import bears_own_mark
 
 KEY = ["country", "source", "pollutant", "year"]
 _DOUBLE_TOLERANCE = 1e-9  # relative
@@ -33,23 +33,21 @@ def compared_rows(table: pd.DataFrame, tallies: pd.DataFrame) -> pd.DataFrame:
 
 
 def _misfit(member: Member, budget: pd.DataFrame | None, tallies: pd.DataFrame) -> str:
-    """Why a budget does not describe a result's grids, or "" if it does."""
+    """Return why a budget does not describe all that is compared of a result, or an empty text if it does."""
     if budget is None:
         return f"{member.name} has no budget."
-    if not bears_own_mark(member.dataset):
-        return f"{member.name} carries the budget of another run."
-    on_grid = (budget.area_kg + budget.sites_kg).groupby([budget.pollutant, budget.year]).sum()
-    pollutants = set(budget.pollutant)
-    tolerance = _tolerance(member)
-    for row in tallies.itertuples():
-        if row.pollutant not in pollutants:
-            return f"The budget of {member.name} has no rows for {row.pollutant}."
-        budget_kg = on_grid.get((row.pollutant, row.year), 0)
-        if not np.isclose(row.own_kg, budget_kg, rtol=tolerance, atol=0):
+    for pollutant, rows in tallies.groupby("pollutant"):
+        own = budget[budget.pollutant == pollutant]
+        if own.empty:
+            return f"The budget of {member.name} has no rows for {pollutant}."
+        years = against_budget(rows.set_index("year").own_kg, own, _tolerance(member))
+        for year in years[~years["equals"]].itertuples():
             return (
-                f"{member.name} holds {row.own_kg:.6g} kg of {row.pollutant} in what is compared of {row.year}, but "
-                f"its budget has {budget_kg:.6g} kg on the grid."
+                f"{member.name} holds {year.kg:.6g} kg of {pollutant} in what is compared of {year.Index}, but its "
+                f"budget has {year.budget_kg:.6g} kg on the grid."
             )
+    if not matches_run(member.dataset):
+        return f"{member.name} was changed, or carries the budget of another run."
     return ""
 
 

@@ -5,13 +5,11 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET, balance
+from gridpcb.analysis.datasets.balance import equals_budget
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
-from gridpcb.gridded.datasets import flux_names
-from gridpcb.gridded.lineage import SUM_OF_LEVELS, is_only_selected
+from gridpcb.gridded.datasets import flux_names, is_known, keeps_encoding, note_as_known
 from gridpcb.schema.cf import BY_HEIGHT, HEIGHT, LEVELS, OF_WHOLE_COLUMN, Variable
-from gridpcb.schema.tables import table_of
 
 _OWN_DIMENSIONS = {"time", "lat", "lon", "y", "x"}
 _REMEDY = (
@@ -28,7 +26,18 @@ def summed_over_height(dataset: xr.Dataset) -> xr.Dataset:
     for name in flux_names(dataset):
         _require_own_levels(dataset[name])
     sums = {name: _whole_column(dataset.variables[name]) for name in flux_names(dataset)}
-    return dataset.assign(sums).drop_vars(_VERTICAL, errors="ignore")
+    summed = dataset.assign(sums).drop_vars(_VERTICAL, errors="ignore")
+    for name in sums:
+        if is_known(dataset, name) and has_all_levels(dataset[name]):
+            note_as_known(summed, name)
+    return summed
+
+
+def has_all_levels(flux: xr.DataArray) -> bool:
+    """Return whether a flux is flat, or has every level of its run. One that lost its heights may be a single level."""
+    if not BY_HEIGHT.items() <= flux.attrs.items():
+        return True
+    return flux.sizes.get(HEIGHT) == len(flux.attrs.get(LEVELS, "").split())
 
 
 def _require_own_levels(flux: xr.DataArray) -> None:
@@ -46,22 +55,13 @@ def _require_own_levels(flux: xr.DataArray) -> None:
 def _if_whole_columns(dataset: xr.Dataset) -> xr.Dataset:
     """Where the heights are gone, only the budget can tell a sum over them from a mean."""
     marked = [dataset[name] for name in flux_names(dataset) if BY_HEIGHT.items() <= dataset[name].attrs.items()]
-    reduced = [flux for flux in marked if not is_only_selected(dataset, flux)]
-    if reduced and not _equal_budget(dataset, [flux for flux in reduced if flux.attrs.get("role") in ROLES_IN_BUDGET]):
+    reduced = [str(flux.name) for flux in marked if not keeps_encoding(flux)]
+    if reduced and not equals_budget(dataset, reduced):
         raise InputError(
-            f"The heights of {reduced[0].name} are gone, and it may be their mean. Leave them in: totals, hotspots, "
+            f"The heights of {reduced[0]} are gone, and it may be their mean. Leave them in: totals, hotspots, "
             "plots and comparisons sum them."
         )
     return dataset
-
-
-def _equal_budget(dataset: xr.Dataset, fluxes: list[xr.DataArray]) -> bool:
-    budget = table_of(dataset, "budget")
-    if budget is None or not fluxes or not {"time_bnds", "cell_area"} <= set(dataset.variables):
-        return False
-    if not all(set(flux.dims) <= {"time", *dataset["cell_area"].dims} for flux in fluxes):
-        return False
-    return all(balance(dataset, flux, budget)["equals"].all() for flux in fluxes)
 
 
 def _whole_column(flux: xr.Variable) -> xr.Variable:
@@ -72,7 +72,7 @@ def _whole_column(flux: xr.Variable) -> xr.Variable:
         is_stack = not set(dimensions) <= _OWN_DIMENSIONS
         add = partial(_sum_of_levels, axis=axis, is_stack=is_stack)
         if flux.chunks:
-            values = values.rechunk({axis: -1}).map_blocks(add, drop_axis=axis, dtype=float, token=SUM_OF_LEVELS)
+            values = values.rechunk({axis: -1}).map_blocks(add, drop_axis=axis, dtype=float)
         else:
             values = add(values)
     return xr.Variable(dimensions, values, flux.attrs | OF_WHOLE_COLUMN, flux.encoding)

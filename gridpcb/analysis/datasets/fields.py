@@ -47,7 +47,7 @@ def mass_in(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
 
     A cell is NaN only if it is masked in every step.
     """
-    kg_per_m2 = _summed(dataset.variables[variable], steps, axis_of(dataset).seconds)
+    kg_per_m2 = mass_per_area(dataset.variables[variable], steps, axis_of(dataset).seconds)
     return kg_per_m2 * dataset["cell_area"].values
 
 
@@ -57,7 +57,7 @@ def occupied_mass(flux: xr.Variable, steps: Integers, seconds: Floats, area: Flo
     if len(steps) == 1:
         stored = stored_map(flux, steps[0])
     if stored is None:
-        mass = Scattered.of(_summed(flux, steps, seconds) * area)
+        mass = Scattered.of(mass_per_area(flux, steps, seconds) * area)
         return Scattered(cells=mass.cells, values=np.nan_to_num(mass.values))
     kg = stored.values * seconds[steps[0]] * area.ravel()[stored.cells]
     return Scattered(cells=stored.cells, values=np.nan_to_num(kg))
@@ -71,8 +71,8 @@ def mass_by_step(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Fl
     return np.array([occupied_mass(flux, np.array([step]), seconds, area).values.sum() for step in steps])
 
 
-def _summed(flux: xr.Variable, steps: Integers, seconds: Floats) -> Floats:
-    """kg per m2."""
+def mass_per_area(flux: xr.Variable, steps: Integers, seconds: Floats) -> Floats:
+    """Return the kg per m2 in each cell over some time steps; NaN only where a cell is masked in all of them."""
     kg_per_m2 = np.zeros(flux.shape[1:])
     is_masked = np.ones(flux.shape[1:], bool)
     for step in steps:

@@ -9,8 +9,7 @@ from gridpcb.analysis.datasets.normalise import require_steps_within_years, stan
 from gridpcb.analysis.datasets.restoring import horizontal_axes, is_as_noted, restored, with_flux_attributes
 from gridpcb.codes.units import split_rate
 from gridpcb.core.errors import InputError, listed
-from gridpcb.gridded.datasets import flux_names
-from gridpcb.gridded.lineage import keeps_encoding
+from gridpcb.gridded.datasets import flux_names, keeps_encoding
 from gridpcb.schema.notes import FLUXES, noted_edges
 
 _SECONDS_PER_DAY = 86_400.0

@@ -1,5 +1,6 @@
 """Bring a Dataset that has been selected, sorted or passed through other tools back to the layout of a run."""
 
+from collections.abc import Iterable
 from typing import NoReturn
 
 import numpy as np
@@ -36,9 +37,9 @@ def standard(dataset: xr.Dataset) -> xr.Dataset:
 
 def standard_stack(dataset: xr.Dataset) -> xr.Dataset:
     """As ``standard``, but dimensions that the user has added are kept, after the three."""
-    dataset = _with_dimension(with_sound_steps(dataset), "time")
+    dataset = with_dimension(with_sound_steps(dataset), "time")
     for name in horizontal_axes(dataset):
-        dataset = _with_dimension(dataset, name)
+        dataset = with_dimension(dataset, name)
     y, x = _horizontal_dimensions(dataset)
     if x == "lon":
         dataset = _with_unbroken_longitudes(dataset)
@@ -54,9 +55,9 @@ def standard_stack(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign_coords(cell_area=((y, x), grid.area))
 
 
-def extra_dimensions(dataset: xr.Dataset) -> list[str]:
+def extra_dimensions(dataset: xr.Dataset, beside: Iterable[str] = ()) -> list[str]:
     """The dimensions of the fluxes beside time and the grid's, such as that of a ``concat`` of scenarios."""
-    own = ("time", *horizontal_axes(dataset))
+    own = ("time", *horizontal_axes(dataset), *beside)
     found = [str(name) for flux in flux_names(dataset) for name in dataset.variables[flux].dims if name not in own]
     return list(dict.fromkeys(found))
 
@@ -98,7 +99,7 @@ def require_steps_within_years(dataset: xr.Dataset) -> None:
         raise InputError(f"A time step of the Dataset is an average that reaches into a second year. {_REMEDY}")
 
 
-def _with_dimension(dataset: xr.Dataset, name: str) -> xr.Dataset:
+def with_dimension(dataset: xr.Dataset, name: str) -> xr.Dataset:
     """Bring back a dimension that ``sel`` made a single value."""
     if name in dataset.dims:
         return dataset

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from gridpcb.analysis.datasets.columns import height_variables_of, levels_of
+from gridpcb.analysis.datasets.consistency import run_tables, without_stale_tables
 from gridpcb.analysis.datasets.contents import additive_names, grid_of
 from gridpcb.analysis.datasets.fields import axis_of, mass_in
 from gridpcb.analysis.datasets.normalise import standard
-from gridpcb.analysis.datasets.staleness import run_tables, without_stale_tables
 from gridpcb.core.arrays import Floats
 from gridpcb.core.types import GriddedSource
 from gridpcb.gridded.datasets import assemble, lazy_field

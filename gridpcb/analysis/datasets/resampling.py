@@ -7,10 +7,11 @@ the new values are the mean fluxes of their periods.
 import numpy as np
 import xarray as xr
 
-from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET, balance
+from gridpcb.analysis.datasets.balance import equals_budget
 from gridpcb.gridded.datasets import flux_names
 from gridpcb.gridded.steps import periods_around
-from gridpcb.schema.tables import bears_own_mark, table_of
+from gridpcb.schema.notes import STEP
+from gridpcb.schema.tables import bears_own_mark
 
 
 def as_calendar_means(dataset: xr.Dataset) -> xr.Dataset | None:
@@ -21,8 +22,13 @@ def as_calendar_means(dataset: xr.Dataset) -> xr.Dataset | None:
     for step in ("year", "month", "day"):
         bounds = periods_around(stamps, step)
         if len(np.unique(bounds[:, 0])) == len(stamps):
-            bounded = dataset.drop_vars("time_bnds", errors="ignore")
-            return _if_balanced(bounded.assign_coords(time_bnds=(("time", "bnds"), bounds)))
+            bounded = dataset.drop_vars("time_bnds", errors="ignore").assign_coords(
+                time_bnds=(("time", "bnds"), bounds)
+            )
+            names = flux_names(dataset)
+            if not equals_budget(bounded, names):
+                return None
+            return bounded.assign({name: bounded[name].assign_attrs({STEP: step}) for name in names})
     return None
 
 
@@ -34,15 +40,3 @@ def _could_be_resampled(dataset: xr.Dataset) -> bool:
     dimensions = {"time", *dataset["cell_area"].dims}
     is_one_result = all(set(dataset[name].dims) == dimensions for name in flux_names(dataset))
     return has_dates and is_one_result and "time" in dataset["budget"].dims and bears_own_mark(dataset)
-
-
-def _if_balanced(dataset: xr.Dataset) -> xr.Dataset | None:
-    budget = table_of(dataset, "budget")
-    fluxes = [dataset[name] for name in flux_names(dataset) if dataset[name].attrs.get("role") in ROLES_IN_BUDGET]
-    if budget is None or not fluxes:
-        return None
-    for flux in fluxes:
-        years = balance(dataset, flux, budget)
-        if not (years.is_whole & years["equals"]).all():
-            return None
-    return dataset

@@ -123,7 +123,7 @@ def _with_cell_bounds(dataset: xr.Dataset) -> xr.Dataset:
         edges = noted_edges(dataset[name].attrs)
         if edges is None or f"{name}_bnds" in dataset.variables:
             continue
-        places = _places(dataset[name], edges)
+        places = places_among(dataset[name], edges)
         if places is None:
             raise InputError(
                 f"The Dataset's {name} no longer gives the centres of its cells. Select with sel or isel, and change "
@@ -136,12 +136,12 @@ def _with_cell_bounds(dataset: xr.Dataset) -> xr.Dataset:
 def is_as_noted(axis: xr.DataArray) -> bool:
     """Whether each value of a horizontal axis is the centre of one of the run's cells, in the run's own turn."""
     edges = noted_edges(axis.attrs)
-    if edges is None or _places(axis, edges) is None:
+    if edges is None or places_among(axis, edges) is None:
         return False
     return bool(((edges[0] <= axis) & (axis <= edges[-1])).all())
 
 
-def _places(axis: xr.DataArray, edges: Floats) -> Integers | None:
+def places_among(axis: xr.DataArray, edges: Floats) -> Integers | None:
     """The position of each value among the run's cells, if it is the centre of one."""
     values = axis.values
     if axis.name == "lon":
@@ -180,6 +180,12 @@ def _filled(dataset: xr.Dataset, name: str, edges: Floats, places: Integers) -> 
     filled = dataset.drop_vars(described).reindex({name: centres})
     is_gap = ~np.isin(centres, dataset[name].values)
     return filled.assign_coords({f"{name}_bnds": ((name, "bnds"), bounds), _IS_GAP.format(name): (name, is_gap)})
+
+
+def without_gaps(dataset: xr.Dataset) -> xr.Dataset:
+    """Return a Dataset without the rows and columns that ``with_gaps_filled`` put back."""
+    filled = [name for name in horizontal_axes(dataset) if _IS_GAP.format(name) in dataset.coords]
+    return dataset.isel({name: ~_gaps_along(dataset, name) for name in filled if name in dataset.dims})
 
 
 def is_in_gap(tidy: xr.Dataset) -> Mask:

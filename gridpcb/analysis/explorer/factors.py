@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from gridpcb.analysis.datasets.contents import budget_of
+from gridpcb.analysis.datasets.consistency import budget_of
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.standing import is_tier1
 from gridpcb.core.arrays import Integers

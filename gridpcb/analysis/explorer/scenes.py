@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from gridpcb.analysis.datasets.approximation import NO_MAKE_UP, approximate_make_up
+from gridpcb.analysis.datasets.consistency import without_stale_tables
 from gridpcb.analysis.datasets.contents import additive_names, grid_of, named, require_fluxes
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.datasets.make_ups import COUNTRIES, make_up_for
 from gridpcb.analysis.datasets.normalise import require_steps_within_years, standard
-from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.explorer.factors import Factors, factors_of_make_up
 from gridpcb.analysis.standing import Standing
 from gridpcb.core.errors import InputError, listed, warn

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, QuadMesh
 
 from gridpcb.analysis.comparing.courses import base_kg
+from gridpcb.analysis.datasets.consistency import without_stale_tables
 from gridpcb.analysis.datasets.contents import grid_of
 from gridpcb.analysis.datasets.fields import Span
-from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.figures import scales
 from gridpcb.analysis.figures.labels import period_label, readable_ticks, set_caption, set_title
 from gridpcb.analysis.figures.rings import draw_sites

@@ -18,7 +18,7 @@ from gridpcb.analysis.comparing.comparison import Comparison
 from gridpcb.analysis.comparing.courses import stored_courses
 from gridpcb.analysis.comparing.naming import default_names
 from gridpcb.analysis.datasets.contents import named
-from gridpcb.analysis.datasets.make_ups import make_up_for, of_countries
+from gridpcb.analysis.datasets.make_ups import of_countries
 from gridpcb.analysis.datasets.normalise import standard
 from gridpcb.analysis.figures.charts import draw_congeners, draw_series
 from gridpcb.analysis.figures.labels import set_own_title
@@ -145,7 +145,7 @@ def _comparison_of(comparison: Comparison, countries: Countries) -> Comparison:
 
 
 def subject_of(dataset: xr.Dataset) -> Subject:
-    return Subject(dataset=standard(dataset), make_up=make_up_for(dataset, []))
+    return Subject(standard(dataset))
 
 
 def drawing(

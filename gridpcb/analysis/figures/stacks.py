@@ -9,6 +9,7 @@ import xarray as xr
 from gridpcb.analysis.datasets.balance import SAME_MASS, rows_of_flux
 from gridpcb.analysis.datasets.contents import named
 from gridpcb.analysis.datasets.fields import axis_of, mass_by_step
+from gridpcb.analysis.datasets.make_ups import make_up_for
 from gridpcb.analysis.figures.palette import COLOURS, OTHERS
 from gridpcb.analysis.subjects import INDUSTRY, Subject, chart_sources
 from gridpcb.codes.titles import plain_name
@@ -23,8 +24,8 @@ class Stack(NamedTuple):
 
 def stack_of(subject: Subject, flux: xr.DataArray, steps: Integers) -> Stack:
     """The make-up gives it with no map read, unless the timing differs from cell to cell."""
-    make_up = subject.make_up
-    if make_up is not None and flux.name in make_up.weights and not make_up.times.is_by_cell.any():
+    make_up = make_up_for(subject.dataset, [str(flux.name)])
+    if make_up is not None and not make_up.times.is_by_cell.any():
         kg = _from_make_up(make_up, str(flux.name)).iloc[steps]
         names = {source: plain_name(source) for source in kg}
     else:

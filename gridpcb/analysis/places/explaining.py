@@ -6,12 +6,12 @@ import xarray as xr
 
 from gridpcb.analysis.arguments import as_whole
 from gridpcb.analysis.datasets.approximation import NO_MAKE_UP, approximate_make_up
+from gridpcb.analysis.datasets.consistency import without_stale_tables
 from gridpcb.analysis.datasets.contents import flux_of, grid_of, named
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.datasets.make_ups import make_up_for
 from gridpcb.analysis.datasets.normalise import require_steps_within_years, standard
 from gridpcb.analysis.datasets.restoring import is_in_gap
-from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.codes.titles import plain_name
 from gridpcb.codes.units import M2_PER_KM2
 from gridpcb.core.arrays import Floats

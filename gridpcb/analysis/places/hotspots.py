@@ -10,11 +10,11 @@ import shapely
 import xarray as xr
 
 from gridpcb.analysis.arguments import as_fraction, as_number, as_whole
+from gridpcb.analysis.datasets.consistency import without_stale_tables
 from gridpcb.analysis.datasets.contents import flux_of, grid_of
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.datasets.make_ups import make_up_for, of_countries
 from gridpcb.analysis.datasets.normalise import standard
-from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.places.attribution import Spots, site_names, towns_of
 from gridpcb.analysis.places.layer_files import RATE, LayerFile
 from gridpcb.analysis.places.leaders import leaders

@@ -11,12 +11,12 @@ import xarray as xr
 from gridpcb.analysis.arguments import as_whole
 from gridpcb.analysis.datasets.approximation import approximate_make_up
 from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET
+from gridpcb.analysis.datasets.consistency import without_stale_tables
 from gridpcb.analysis.datasets.contents import flux_of, grid_of
 from gridpcb.analysis.datasets.fields import Span, mass_in
 from gridpcb.analysis.datasets.make_ups import make_up_for, of_countries
 from gridpcb.analysis.datasets.masses import yearly_totals
 from gridpcb.analysis.datasets.normalise import require_steps_within_years, standard, standard_stack
-from gridpcb.analysis.datasets.staleness import without_stale_tables
 from gridpcb.analysis.places.apportioning import NO_REGION, Apportioner
 from gridpcb.analysis.places.attribution import said_once
 from gridpcb.analysis.places.holdings import Holdings, held_countries, holdings_of, shared_by_land

@@ -13,11 +13,10 @@ from gridpcb._version import __version__
 from gridpcb.analysis.arguments import as_whole
 from gridpcb.analysis.comparing.comparison import Comparison
 from gridpcb.analysis.comparing.naming import default_names
-from gridpcb.analysis.datasets.contents import fitting_budget_of
+from gridpcb.analysis.datasets.consistency import fitting_budget_of, is_whole_run
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.datasets.make_ups import of_countries
 from gridpcb.analysis.datasets.normalise import standard
-from gridpcb.analysis.datasets.staleness import is_whole_run
 from gridpcb.analysis.report import cautions
 from gridpcb.analysis.report.paths import Paths
 from gridpcb.analysis.report.sections import (

@@ -9,7 +9,8 @@ import xarray as xr
 
 from gridpcb.analysis.comparing.comparison import Comparison
 from gridpcb.analysis.comparing.tallies import tabled_variables
-from gridpcb.analysis.datasets.contents import budget_of, named, species_names, warnings_of
+from gridpcb.analysis.datasets.consistency import budget_of
+from gridpcb.analysis.datasets.contents import named, species_names, warnings_of
 from gridpcb.analysis.datasets.fields import Span, axis_of
 from gridpcb.analysis.datasets.normalise import standard
 from gridpcb.analysis.figures.maps import shared_view

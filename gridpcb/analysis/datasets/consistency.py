@@ -1,0 +1,253 @@
+"""Whether a Dataset's fluxes are still those of its run, and the run's tables while they are."""
+
+import math
+import os
+from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET, SAME_MASS, balance
+from gridpcb.analysis.datasets.columns import has_all_levels
+from gridpcb.analysis.datasets.contents import grid_of, named
+from gridpcb.analysis.datasets.fields import axis_of, mass_per_area
+from gridpcb.analysis.datasets.masses import cell_areas
+from gridpcb.analysis.datasets.normalise import extra_dimensions, with_dimension, with_sound_steps
+from gridpcb.analysis.datasets.restoring import places_among, without_gaps
+from gridpcb.core.arrays import Integers
+from gridpcb.core.errors import InputError
+from gridpcb.core.locks import NETCDF_LOCK
+from gridpcb.gridded.datasets import HELD_MAKE_UP, flux_names, is_as_written, is_known, keeps_encoding, note_as_known
+from gridpcb.gridded.make_up import MakeUp
+from gridpcb.gridded.stored_make_up import CHECKSUM, GROUP, from_arrays
+from gridpcb.readers import netcdf
+from gridpcb.schema import notes
+from gridpcb.schema.cf import Attributes
+from gridpcb.schema.columns import MEASURES
+from gridpcb.schema.status import budget_with_status, status_table
+from gridpcb.schema.tables import MARK, bears_own_mark, sites_by_year, table_of
+from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.spatial.grid import Grid
+
+RUN_TABLES = ("budget", "placement", "status", "sites", "measures", "intervals")
+_OWN_COORDINATES = ("time", "lat", "lon", "y", "x", "crs", "cell_area")
+_NO_BUDGET = "This result has no budget. Use the output of a run, with all its variables."
+_UNDERFLOW = 1e-15  # of a map's highest value; single precision cannot hold a flux that is far smaller
+
+
+def matches_run(dataset: xr.Dataset, variables: Iterable[str] = ()) -> bool:
+    """Return whether the totals, the sources and some more fluxes are those of the budget's run, or a selection.
+
+    A flux that the user has added beside the run's has no bearing, unless it is one of ``variables``.
+    """
+    if "budget" not in dataset.variables or "column_types" not in dataset["budget"].attrs:
+        return False
+    names = flux_names(dataset)
+    noted = _time_notes(dataset).get(notes.FLUXES, "").split()
+    own = [name for name in names if name in noted] or names
+    in_budget = [name for name in own if dataset[name].attrs.get("role") in ROLES_IN_BUDGET] or own
+    checked = dict.fromkeys([*in_budget, *variables])
+    return bears_own_mark(dataset) and all(flux_matches_run(dataset, name) for name in checked)
+
+
+def flux_matches_run(dataset: xr.Dataset, name: str) -> bool:
+    """Return whether one flux has the values of the run's make-up or, where there is none, the sums of its budget."""
+    if is_known(dataset, name):
+        return True
+    others = [other for other in flux_names(dataset) if other != name]
+    try:
+        sound = with_dimension(with_sound_steps(without_gaps(dataset.drop_vars(others))), "time")
+        extra = extra_dimensions(sound, beside=[str(one) for one in cell_areas(sound).dims])
+    except InputError:
+        return False
+    if any(sound.sizes[dimension] > 1 for dimension in extra):
+        return False
+    sound = sound.isel(dict.fromkeys(extra, 0))
+    make_up = carried_make_up(dataset)
+    if make_up is not None and name in make_up.weights and has_all_levels(dataset[name]):
+        does_match = _has_values_of(make_up, sound, name)
+    else:
+        does_match = _has_sums_of_budget(dataset[name], sound)
+    if does_match:
+        note_as_known(dataset, name)
+    return does_match
+
+
+def _has_values_of(make_up: MakeUp, sound: xr.Dataset, name: str) -> bool:
+    """Return whether each cell of a flux has the make-up's mass in each year. A masked cell counts as empty."""
+    axis = axis_of(sound)
+    cells = _cells_of(make_up.grid, sound)
+    run_steps = steps_within(make_up.axis, axis)
+    if cells is None or make_up.axis.seconds[run_steps].sum() != axis.seconds.sum():
+        return False
+    flux = sound.variables[name].transpose("time", *cells.dims)
+    layer = make_up.variable(name)
+    for year in np.unique(axis.years).tolist():
+        held = np.nan_to_num(mass_per_area(flux, np.flatnonzero(axis.years == year), axis.seconds))
+        part = make_up.part_of_year(year, run_steps[make_up.axis.years[run_steps] == year])
+        made = make_up.mass(layer, part).take(cells.values) / make_up.grid.area.take(cells.values)
+        if not np.allclose(held, made, rtol=SAME_MASS, atol=_UNDERFLOW * made.max()):
+            return False
+    return True
+
+
+def _cells_of(grid: Grid, dataset: xr.Dataset) -> xr.Variable | None:
+    """Return the number on a grid of each of a Dataset's cells, or None unless all lie at the grid's centres."""
+    y, x = grid.dimensions
+    if not {y, x} <= set(dataset.variables):
+        return None
+    rows = places_among(dataset[y], grid.y_edges)
+    columns = places_among(dataset[x], grid.x_edges)
+    if rows is None or columns is None:
+        return None
+    return xr.Variable(dataset[y].dims, rows) * grid.shape[1] + xr.Variable(dataset[x].dims, columns)
+
+
+def steps_within(axis: TimeAxis, periods: TimeAxis) -> Integers:
+    """Return the steps of an axis that lie wholly within one of some periods, which may stand in any order."""
+    order = np.argsort(periods.start)
+    period = order[np.searchsorted(periods.start[order], axis.start, side="right") - 1]
+    return np.flatnonzero((periods.start[period] <= axis.start) & (axis.end <= periods.end[period]))
+
+
+def _has_sums_of_budget(flux: xr.DataArray, sound: xr.Dataset) -> bool:
+    """Return whether a flux may be its run's. Sums settle that only for whole years on the whole grid."""
+    budget = table_of(sound, "budget")
+    if budget is None or _may_be_of_another_run(flux, sound):
+        return False
+    if flux.attrs.get("role") in ROLES_IN_BUDGET:
+        area = cell_areas(sound)
+        years = balance(sound, str(flux.name), budget, area)
+        if years["equals"].all():
+            return True
+        has_all_mass = area.size == _cells_of_run(flux, sound) and has_all_levels(flux)
+        falls_short = has_all_mass and (years.is_whole & ~years["equals"]).any()
+        if falls_short or years.exceeds.any():
+            return False
+    return keeps_encoding(flux)
+
+
+def _may_be_of_another_run(flux: xr.DataArray, sound: xr.Dataset) -> bool:
+    """Return whether a flux is from another file than the budget, or has a label, as a member of a ``concat`` has."""
+    files = {array.encoding["source"] for array in (flux, sound["budget"]) if "source" in array.encoding}
+    labels = [name for name, array in sound.coords.items() if not array.dims and name not in _OWN_COORDINATES]
+    return len(files) > 1 or bool(labels)
+
+
+def _cells_of_run(flux: xr.DataArray, sound: xr.Dataset) -> int | None:
+    """Return the number of cells that the budget's mass lies in, if that is known."""
+    cells = _time_notes(sound).get(notes.CELLS)
+    is_from_former_file = "original_shape" in flux.encoding and is_as_written(sound)
+    if cells is None and is_from_former_file:
+        return math.prod(flux.encoding["original_shape"][1:])
+    return cells
+
+
+def _time_notes(dataset: xr.Dataset) -> Attributes:
+    if "time" not in dataset.variables:
+        return {}
+    return dataset["time"].attrs
+
+
+def carried_make_up(dataset: xr.Dataset) -> MakeUp | None:
+    """Return the make-up that belongs to a Dataset's budget, whether or not the fluxes still match it."""
+    if "budget" not in dataset.variables:
+        return None
+    budget = dataset.variables["budget"]
+    if HELD_MAKE_UP in budget.encoding:
+        return budget.encoding[HELD_MAKE_UP]
+    path = budget.encoding.get("source", "")
+    if CHECKSUM not in budget.attrs or not os.path.isfile(path):
+        return None
+    return _read(path, budget.attrs[CHECKSUM], os.stat(path).st_mtime_ns)
+
+
+@lru_cache(maxsize=2)
+def _read(path: str, checksum: str, modified: int) -> MakeUp | None:
+    """The checksum shows whether the file is still the one that was opened. ``modified`` keeps the cache true."""
+    with NETCDF_LOCK, netCDF4.Dataset(path) as file:
+        group = file.groups.get(GROUP)
+        if group is None or group.getncattr(CHECKSUM) != checksum:
+            return None
+        group.set_auto_maskandscale(False)
+        arrays = {name: variable[...] for name, variable in group.variables.items()}
+    with netcdf.open_dataset(Path(path)) as whole:
+        return from_arrays(arrays, grid_of(whole), axis_of(whole))
+
+
+def without_stale_tables(dataset: xr.Dataset, *variables: str) -> xr.Dataset:
+    """Return the Dataset, with its tables only if it still matches its run."""
+    if matches_run(dataset, variables):
+        return dataset
+    return dataset.drop_vars([*RUN_TABLES, MARK], errors="ignore")
+
+
+def run_tables(dataset: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """Those that the Dataset carries, by name, whether or not they fit."""
+    tables = {name: table_of(dataset, name) for name in RUN_TABLES}
+    return {name: table for name, table in tables.items() if table is not None}
+
+
+def is_whole_run(tidy: xr.Dataset, budget: pd.DataFrame) -> bool:
+    """Whether a Dataset in the standard layout has all the years of its budget and, as far as is known, all cells."""
+    size = tidy["cell_area"].size
+    has_all_years = set(budget.year) <= set(tidy["time"].dt.year.values)
+    return has_all_years and _time_notes(tidy).get(notes.CELLS, size) == size
+
+
+def budget_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """Return the stored budget with its status columns. Ask ``matches_run`` before answering from it."""
+    budget = budget_with_status(dataset)
+    if budget is None:
+        raise InputError(_NO_BUDGET)
+    return budget
+
+
+def fitting_budget_of(dataset: xr.Dataset) -> pd.DataFrame:
+    return _fitting_table(dataset, "budget", _NO_BUDGET)
+
+
+def placement_of(dataset: xr.Dataset) -> pd.DataFrame:
+    missing = "This result does not say what its mass followed. Use the output of a run of 0.2 or later."
+    return _fitting_table(dataset, "placement", missing)
+
+
+def status_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """Return the status of each row of the budget, if that still fits the fluxes."""
+    fitting_budget_of(dataset)
+    return status_table(budget_of(dataset))
+
+
+def intervals_of(dataset: xr.Dataset) -> pd.DataFrame:
+    return _fitting_table(dataset, "intervals", "This result has no intervals. Run with --uncertainty.")
+
+
+def measures_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """Empty for a run with no measure."""
+    if "measures" not in dataset.variables and matches_run(dataset):
+        return MEASURES.empty()
+    return _fitting_table(dataset, "measures", _NO_BUDGET)
+
+
+def sites_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """Empty for a run with no sites, and for a comparison."""
+    if "sites" not in dataset.variables and (named(dataset, "difference") or matches_run(dataset)):
+        return sites_by_year(None)
+    missing = "This Dataset has lost its table of sites. Ask the run's own, with all its variables."
+    return sites_by_year(_fitting_table(dataset, "sites", missing))
+
+
+def _fitting_table(dataset: xr.Dataset, name: str, missing: str) -> pd.DataFrame:
+    if name not in dataset.variables:
+        raise InputError(missing)
+    table = table_of(dataset, name)
+    if table is None or not matches_run(dataset):
+        raise InputError(
+            f"The table '{name}' no longer fits this Dataset, whose fluxes were changed, masked, averaged or joined "
+            "with others. Take the table from the run's own result, or sum these fluxes with .gridpcb.totals()."
+        )
+    return table
