@@ -64,8 +64,8 @@ def estimate(
 
     Parameters
     ----------
-    method : {"tier1", "simple", "detailed", "mercury", "buildings"}
-        The methods are described in docs/estimates.md.
+    method : str
+        One of the methods that docs/estimates.md describes, such as "tier1" or "detailed".
     years : int, str or iterable of int, optional
         Such as 2020 or "1990:2050:5". A register with years of its own needs none.
     with_sites : bool

@@ -35,7 +35,7 @@ class RunKeys(TypedDict, total=False):
     format: Literal["cf", "emep", "hemco", "glemos", "cmaq", "ceip", "geotiff", "gpkg"] | None
     """cf (default), emep, hemco, glemos, cmaq, ceip, geotiff or gpkg."""
     estimate: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
-    """Use this estimate: tier1, simple or mercury. Beside totals, it fills gaps."""
+    """Use this estimate: tier1, simple, mercury. Beside totals, it fills gaps."""
     measure: Mapping[str, object] | Sequence[Mapping[str, object]] | None
     """Cuts on top of the baseline: cut, start, full, country, source, pollutant, site, within."""
     phase_out: int | None

@@ -12,7 +12,6 @@ from gridpcb.codes.pollutants import PCB
 from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Integers, Texts
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.core.types import TableSource
 from gridpcb.estimates.building_sources import AROCLOR, Mix, Row, Source, source_of
 from gridpcb.estimates.factors import Factors
 from gridpcb.estimates.registers import (
@@ -27,6 +26,7 @@ from gridpcb.estimates.registers import (
 from gridpcb.estimates.request import EstimateRequest, EstimateTables
 from gridpcb.readers.amounts import mix_text
 from gridpcb.readers.table import Layout, Table
+from gridpcb.scenario import Estimate
 
 _NUMBERS = ("area", "content", "count", "hours", "thickness", "density", "vapour_pressure")
 BUILDINGS = Layout(
@@ -143,8 +143,8 @@ def _add_mix(kg_by_congener: Mix, mix: Mix, kg: float) -> None:
         kg_by_congener[congener] = kg_by_congener.get(congener, 0) + kg * weight / whole
 
 
-def read_buildings(source: TableSource, options: RegisterOptions, factors: Factors) -> BuildingStock:
-    register = open_register(source, BUILDINGS, options)
+def read_buildings(block: Estimate, options: RegisterOptions, factors: Factors) -> BuildingStock:
+    register = open_register(block.buildings, BUILDINGS, options)
     table, places = register
     _check_units(table)
     cells = _read_cells(table)

@@ -11,7 +11,6 @@ from gridpcb.codes.pollutants import PCB
 from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Floats, Texts
 from gridpcb.core.errors import InputError, listed
-from gridpcb.core.types import TableSource
 from gridpcb.estimates.factors import Factors, region_names, regions_of
 from gridpcb.estimates.registers import (
     KG_A_TONNE,
@@ -27,6 +26,7 @@ from gridpcb.estimates.registers import (
 from gridpcb.estimates.request import SITE_COLUMNS, EstimateRequest, EstimateTables
 from gridpcb.readers.amounts import mix_text
 from gridpcb.readers.table import Layout, Table
+from gridpcb.scenario import Estimate
 
 EQUIPMENT = Layout(
     what="equipment",
@@ -119,8 +119,8 @@ def _years_made(rows: pd.DataFrame) -> str:
     return mix_text(by_year.to_dict())
 
 
-def read_equipment(source: TableSource, options: RegisterOptions, factors: Factors, region: str | None) -> Equipment:
-    register = open_register(source, EQUIPMENT, options)
+def read_equipment(block: Estimate, options: RegisterOptions, factors: Factors) -> Equipment:
+    register = open_register(block.equipment, EQUIPMENT, options)
     table, places = register
     kinds = table.text("type", partial(_choice, _KINDS), blank=None)
     states = table.text("state", partial(_choice, _STATES), blank="operating")
@@ -134,7 +134,7 @@ def read_equipment(source: TableSource, options: RegisterOptions, factors: Facto
         places=places,
         kinds=np.where(kinds == "ballast", "capacitor", kinds),
         states=states,
-        regions=_regions(own_regions, places.country, region),
+        regions=_regions(own_regions, places.country, block.region),
         stock_kg=stock_kg,
         made=made,
     )

@@ -7,19 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.codes.sectors import SourceNames, codes_under, source_key
 from gridpcb.core.arrays import Mask
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.schema.columns import SERIES_KEY
-
-# What each method's rows account for. Two rows that share an entry would count one emission twice.
-_COVERS = {
-    ("tier1", PCB): {"leaks", "fragmentisers"},
-    ("tier1", HG): {"products"},
-    ("detailed", PCB): {"leaks"},
-    ("mercury", HG): {"products"},
-}
+from gridpcb.schema.estimate_methods import METHODS
 
 
 class _Claim(NamedTuple):
@@ -93,7 +85,7 @@ def refuse_alternatives(totals: pd.DataFrame) -> None:
 
 def _claims(rows: pd.DataFrame, pollutant: str) -> Iterator[_Claim]:
     for method, source in zip(rows.method, rows.source, strict=True):
-        yield _Claim(method=method, sources=_COVERS.get((method, pollutant), {source}))
+        yield _Claim(method=method, sources=METHODS[method].covers.get(pollutant, {source}))
 
 
 def _refuse_overlap(claims: Iterator[_Claim], country: str, pollutant: str) -> None:

@@ -5,9 +5,8 @@ import pandas as pd
 from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.codes.sectors import EQUIPMENT_CODE, LANDFILL
 from gridpcb.codes.units import GRAMS_PER_KG
-from gridpcb.estimates.factors import Factor, Factors, Term, combined
+from gridpcb.estimates.factors import Factor, Factors, Term, combined, regions_of
 
-PER_PERSON = ("tier1", "simple", "mercury")
 PRODUCTS = ("batteries", "measuring", "electrical", "lighting")
 PATHWAYS = (LANDFILL, "breakage")
 # The years that the per-person factors describe. A decline starts from them.
@@ -34,12 +33,13 @@ def simple(people: pd.DataFrame, factors: Factors) -> pd.DataFrame:
     return pd.concat(part for part in parts if len(part))
 
 
-def mercury_products(people: pd.DataFrame, factors: Factors) -> pd.DataFrame:
-    """Guidebook 2000, products containing mercury, equation 1. ``people`` has each country's ``region``."""
+def mercury_products(people: pd.DataFrame, factors: Factors, region: str | None) -> pd.DataFrame:
+    """Guidebook 2000, products containing mercury, equation 1. With no ``region``, each country takes its own."""
+    regions = regions_of(people.country.unique(), "mercury", region)
     parts = []
-    for region, rows in people.groupby("region"):
+    for own_region, rows in people.groupby(people.country.map(regions)):
         for pathway in PATHWAYS:
-            parts.append(_by_pathway(rows, region, pathway, factors))
+            parts.append(_by_pathway(rows, own_region, pathway, factors))
     return pd.concat(parts)
 
 

@@ -1,6 +1,7 @@
 """An estimate in two steps: read and check all that a block names, then compute its tables for a request."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Protocol
 
 import pandas as pd
@@ -9,16 +10,12 @@ from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.codes.sectors import source_key, source_name
 from gridpcb.core.errors import InputError, Problems, listed
-from gridpcb.estimates.audit import read_audit
-from gridpcb.estimates.building_stock import read_buildings
-from gridpcb.estimates.equipment import read_equipment
 from gridpcb.estimates.factors import Factors, check_region, factors_with, published_factors, region_names
-from gridpcb.estimates.guidebook import PER_PERSON
-from gridpcb.estimates.per_person import read_per_person
 from gridpcb.estimates.registers import RegisterOptions
 from gridpcb.estimates.request import EstimateRequest, EstimateTables
 from gridpcb.readers.reading import Reading
 from gridpcb.scenario import Estimate
+from gridpcb.schema.estimate_methods import METHODS, EstimateMethod
 
 COLUMNS = [
     "country",
@@ -37,9 +34,6 @@ COLUMNS = [
     "quality",
     "reference",
 ]
-_METHOD_OF_TABLE = {"scrap": "simple", "equipment": "detailed", "audit": "mercury", "buildings": "buildings"}
-_REQUIRED_TABLE = {"detailed": "equipment", "buildings": "buildings"}
-_REGION_SCHEME = {"detailed": "leaks", "mercury": "mercury"}
 
 
 class Activity(Protocol):
@@ -59,8 +53,24 @@ class EstimateInput:
     source_keys: list[str]  # likewise
 
 
+class ActivityReader(Protocol):
+    def __call__(self, block: Estimate, options: RegisterOptions, factors: Factors, /) -> Activity:
+        """Return the checked data of a method. The block's region is a known one, and its register is given."""
+
+
+def _reader(method: EstimateMethod) -> ActivityReader:
+    module, _, function = method.reader.partition(".")
+    return getattr(import_module(f"gridpcb.estimates.{module}"), function)
+
+
 def uses_population(block: Estimate) -> bool:
-    return block.method in PER_PERSON and block.audit is None
+    """Return whether a block's estimate is per person, and not from a register."""
+    return METHODS[block.method].is_per_person and not _has_register(block)
+
+
+def _has_register(block: Estimate) -> bool:
+    register = METHODS[block.method].register
+    return register is not None and getattr(block, register) is not None
 
 
 def read_estimate(
@@ -73,11 +83,11 @@ def read_estimate(
     factors = published_factors()  # if the block's are refused, its tables are checked with these
     with problems.attempt():
         factors = factors_with(block.factors)
-    region = _checked_region(block, problems)
+    checked = block.model_copy(update={"region": _checked_region(block, problems)})
     options = RegisterOptions(countries=own_countries or countries, regions=regions, reading=reading, crs=crs)
     if _can_read(block, own_countries):
         with problems.attempt():
-            activity = _read_activity(block, options, factors, region)
+            activity = _reader(METHODS[block.method])(checked, options, factors)
     with problems.attempt():
         pollutants = [pollutant_name(name) for name in block.pollutants]
     with problems.attempt():
@@ -93,12 +103,15 @@ def read_estimate(
 
 
 def _check_tables(block: Estimate, problems: Problems) -> None:
-    for key, method in _METHOD_OF_TABLE.items():
-        is_given = getattr(block, key) is not None
-        if is_given and block.method != method:
-            problems.add(f"The {key} table belongs to the method {method!r}, not {block.method!r}. Change one of them.")
-        if not is_given and key == _REQUIRED_TABLE.get(block.method):
-            problems.add(f"The method {method!r} works from a register. Give it with --{key} FILE.")
+    chosen = METHODS[block.method]
+    for method in METHODS.values():
+        for key in method.tables:
+            if method is not chosen and getattr(block, key) is not None:
+                problems.add(
+                    f"The {key} table belongs to the method {method.name!r}, not {chosen.name!r}. Change one of them."
+                )
+    if not (chosen.is_per_person or _has_register(block)):
+        problems.add(f"The method {chosen.name!r} works from a register. Give it with --{chosen.register} FILE.")
 
 
 def _country_codes(block: Estimate, regions: Regions, problems: Problems) -> list[str]:
@@ -111,7 +124,7 @@ def _country_codes(block: Estimate, regions: Regions, problems: Problems) -> lis
 
 def _checked_region(block: Estimate, problems: Problems) -> str | None:
     """A region that is refused gives way to the method's first, so that the tables can still be checked."""
-    scheme = _REGION_SCHEME.get(block.method)
+    scheme = METHODS[block.method].region_scheme
     if not (scheme and block.region):
         return None
     with problems.attempt():
@@ -124,20 +137,7 @@ def _can_read(block: Estimate, known_countries: list[str]) -> bool:
     """A register must be given, and so must the countries whose rows matter."""
     if uses_population(block):
         return True
-    required = _REQUIRED_TABLE.get(block.method)
-    if required and getattr(block, required) is None:
-        return False
-    return len(known_countries) == len(block.countries)
-
-
-def _read_activity(block: Estimate, options: RegisterOptions, factors: Factors, region: str | None) -> Activity:
-    if block.method == "detailed":
-        return read_equipment(block.equipment, options, factors, region)
-    if block.method == "buildings":
-        return read_buildings(block.buildings, options, factors)
-    if block.method == "mercury" and block.audit is not None:
-        return read_audit(block.audit, options, factors, region)
-    return read_per_person(block, options.countries, options.regions, options.reading)
+    return _has_register(block) and len(known_countries) == len(block.countries)
 
 
 def estimate_tables(given: EstimateInput, request: EstimateRequest) -> EstimateTables:

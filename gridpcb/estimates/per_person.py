@@ -1,6 +1,8 @@
 """Estimates per person: the user's population and scrap, and the countries and years that a method is applied to."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,23 +11,23 @@ from gridpcb.codes.countries import Regions
 from gridpcb.core.errors import InputError, Problems
 from gridpcb.core.types import TableSource
 from gridpcb.estimates import guidebook
-from gridpcb.estimates.factors import Factors, regions_of
-from gridpcb.estimates.registers import KG_A_TONNE, masses
+from gridpcb.estimates.audit import Audit, read_audit
+from gridpcb.estimates.factors import Factors
+from gridpcb.estimates.registers import KG_A_TONNE, RegisterOptions, masses
 from gridpcb.estimates.request import EstimateRequest, EstimateTables, without_sites
 from gridpcb.readers.people import in_years, population_of, yearly_table
 from gridpcb.readers.reading import Reading
 from gridpcb.scenario import Estimate
 
-_METHODS = {"tier1": guidebook.tier1, "simple": guidebook.simple, "mercury": guidebook.mercury_products}
+Equations = Callable[[pd.DataFrame, Factors], pd.DataFrame]  # from people by country and year to totals
 
 
 @dataclass(frozen=True, kw_only=True)
 class PerPerson:
     """What a per-person method works from. The tables have a country, a year (NaN for any) and a value."""
 
-    method: str
+    equations: Equations
     countries: list[str]  # as named by the user; empty if they named none
-    region: str | None
     base_year: int | None
     population: pd.DataFrame | None  # the user's own
     scrap: pd.DataFrame  # t
@@ -36,14 +38,10 @@ class PerPerson:
         years = self._years(request)
         people = population_of(self._countries(request), years, self.population, named=bool(self.countries))
         people = _with_scrap(people, self.scrap, years)
-        if self.method == "mercury":
-            regions = regions_of(people.country.unique(), "mercury", self.region)
-            people["region"] = people.country.map(regions)
-        method = _METHODS[self.method]
-        totals = method(people, factors).reset_index(drop=True)
+        totals = self.equations(people, factors).reset_index(drop=True)
         if request.with_base_years:
             totals["base_year"] = self._base_years(totals)
-        totals = totals.drop(columns=["people", "scrap", "scrap_until", "region"], errors="ignore")
+        totals = totals.drop(columns=["people", "scrap", "scrap_until"])
         return without_sites(totals)
 
     def _countries(self, request: EstimateRequest) -> list[str]:
@@ -71,21 +69,38 @@ class PerPerson:
         return last_given.fillna(usual)
 
 
-def read_per_person(block: Estimate, countries: list[str], regions: Regions, reading: Reading) -> PerPerson:
+def read_tier1(block: Estimate, options: RegisterOptions, factors: Factors) -> PerPerson:
+    """Return what the Guidebook's Tier 1 works from."""
+    return read_per_person(guidebook.tier1, block, options)
+
+
+def read_simple(block: Estimate, options: RegisterOptions, factors: Factors) -> PerPerson:
+    """Return what the Guidebook's simple method works from, with any table of scrap."""
+    return read_per_person(guidebook.simple, block, options)
+
+
+def read_mercury(block: Estimate, options: RegisterOptions, factors: Factors) -> PerPerson | Audit:
+    """Return the user's audit of products containing mercury, or else what the estimate per person works from."""
+    if block.audit is not None:
+        return read_audit(block.audit, options, factors, block.region)
+    return read_per_person(partial(guidebook.mercury_products, region=block.region), block, options)
+
+
+def read_per_person(equations: Equations, block: Estimate, options: RegisterOptions) -> PerPerson:
+    """Return some equations with the block's own population and scrap, if it has any."""
     problems = Problems()
     population = None
     scrap = pd.DataFrame(columns=["country", "year", "value"])
     if block.population is not None:
         with problems.attempt():
-            population = _read_population(block.population, regions, reading)
-    if block.scrap is not None and block.method == "simple":
+            population = _read_population(block.population, options.regions, options.reading)
+    if block.scrap is not None:
         with problems.attempt():
-            scrap = _read_scrap(block.scrap, regions, reading)
+            scrap = _read_scrap(block.scrap, options.regions, options.reading)
     problems.raise_any()
     return PerPerson(
-        method=block.method,
-        countries=countries,
-        region=block.region,
+        equations=equations,
+        countries=options.countries,
         base_year=block.base_year,
         population=population,
         scrap=scrap,

@@ -17,6 +17,7 @@ from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.sites import read_sites
 from gridpcb.readers.totals import one_spelling, read_totals
 from gridpcb.schema.columns import FROM_ESTIMATE, TOTAL_KEY, TOTALS
+from gridpcb.schema.estimate_methods import METHODS
 from gridpcb.spatial.grid import Grid
 
 
@@ -73,7 +74,7 @@ def _request(estimate: EstimateInput, inputs: Inputs, years: list[int], with_bas
     if uses_population(block):
         if not block.countries and not inputs.selection.countries:
             default_countries = _default_countries(inputs)
-    elif block.method != "buildings":  # a register with no years of its own stands for one year
+    elif METHODS[block.method].is_register_of_one_year:
         years = years[:1]
         if block.base_year:
             years = [block.base_year]

@@ -25,6 +25,7 @@ from gridpcb.readers.table import Table
 from gridpcb.readers.workbooks import is_error
 from gridpcb.schema import columns
 from gridpcb.schema.columns import TOTAL_KEY
+from gridpcb.schema.estimate_methods import METHODS
 
 _PLAIN = Layout(
     what="totals",
@@ -50,7 +51,6 @@ _VAGUE_HEADERS = {  # these rank last
     "source": ["nfr09", "gnfr09", "snap", "snap code", "snap sector"],
 }
 TOTALS = official.with_headers(_PLAIN).plus(_VAGUE_HEADERS)
-METHODS = ("tier1", "simple", "detailed", "mercury", "buildings")
 
 _YEAR_HEADER = re.compile(r"([XY][_ ]?)?(?P<year>\d{4})(\.0)?", re.IGNORECASE)
 _LIKE_A_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")

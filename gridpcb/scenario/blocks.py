@@ -19,11 +19,12 @@ from gridpcb.scenario.values import (
     Year,
     as_list,
     number_or_percentage,
+    one_of,
     table_or_its,
 )
+from gridpcb.schema.estimate_methods import METHODS
 
 TABLE_RULE = "table:"
-Method = Annotated[Literal["tier1", "simple", "detailed", "mercury", "buildings"], AnyCase]
 
 
 class Decline(Strict):
@@ -93,8 +94,9 @@ class Factor(Strict):
 
 class Estimate(Strict):
     method: Annotated[
-        Method,
-        Help(Topic.COMMON, "tier1 (default), simple, detailed, mercury or buildings.", "NAME"),
+        str,
+        one_of(METHODS),
+        Help(Topic.COMMON, f"One of {', '.join(METHODS)}. Default: tier1.", "NAME"),
     ] = "tier1"
     countries: Annotated[
         Names,

@@ -13,23 +13,21 @@ from gridpcb.readers.toml import read_toml, validated
 from gridpcb.scenario.blocks import TABLE_RULE, Proxy
 from gridpcb.scenario.model import Scenario
 from gridpcb.scenario.values import as_list, is_box
+from gridpcb.schema.estimate_methods import METHODS
 
 # Keys that name an input, in whichever block they stand.
 _INPUT_KEYS = (
     "activities",
-    "audit",
     "boundaries",
-    "buildings",
     "compositions",
-    "equipment",
     "heights",
     "population",
     "profiles",
-    "scrap",
     "sites",
     "temperature",
     "time_factors",
     "totals",
+    *(key for method in METHODS.values() for key in method.tables),
 )
 # By key, the words that name a table of ours and no file.
 BUILT_IN = {"heights": ("tno", "emep", "none"), "time_factors": ("tno",), "profiles": ("mended",)}

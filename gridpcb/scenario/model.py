@@ -12,6 +12,7 @@ from gridpcb.scenario import values
 from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Forms, Measure, ProxyMix
 from gridpcb.scenario.keys import Accepts, Help, Topic
 from gridpcb.scenario.values import AnyCase, Names, blocks_or_their, table_or_its
+from gridpcb.schema.estimate_methods import PER_PERSON
 
 _BLOCKS = Accepts("str | Mapping[str, object] | Sequence[str | Mapping[str, object]]")
 _DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
@@ -79,7 +80,7 @@ class Scenario(Strict):
         list[Estimate],
         blocks_or_their("method"),
         _BLOCKS,
-        Help(Topic.TOTALS, "Use this estimate: tier1, simple or mercury. Beside totals, it fills gaps.", "METHOD"),
+        Help(Topic.TOTALS, f"Use this estimate: {', '.join(PER_PERSON)}. Beside totals, it fills gaps.", "METHOD"),
     ] = []
     measure: Annotated[
         list[Measure],

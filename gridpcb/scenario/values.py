@@ -2,12 +2,13 @@
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
+from gridpcb.core.errors import suggestion
 from gridpcb.core.limits import FIRST_YEAR, LAST_YEAR
 from gridpcb.scenario.keys import Accepts
 
@@ -187,6 +188,18 @@ def blocks_or_their(key: str) -> BeforeValidator:
         return blocks
 
     return BeforeValidator(as_blocks)
+
+
+def one_of(choices: Collection[str]) -> AfterValidator:
+    """Return a check that takes one of a registry's names, in any letter case."""
+
+    def chosen(text: str) -> str:
+        name = str(lower_case(text))
+        if name not in choices:
+            raise ValueError(f"{text!r} is not known.{suggestion(name, choices)} Choose from {', '.join(choices)}.")
+        return name
+
+    return AfterValidator(chosen)
 
 
 AnyCase = BeforeValidator(lower_case)

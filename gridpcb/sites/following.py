@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.core.arrays import Floats, Integers, Mask
-from gridpcb.estimates.guidebook import PER_PERSON
+from gridpcb.schema.estimate_methods import PER_PERSON
 from gridpcb.sites.policy import SitePolicy
 from gridpcb.sites.years import by_site
 from gridpcb.totals.curves import Series, Stock

@@ -1,0 +1,58 @@
+"""The methods of estimating totals. Choices, help and checks all follow from this one list."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from gridpcb.codes.pollutants import HG, PCB
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateMethod:
+    """This is all that the rest of gridpcb knows of a method. Its tables are keys of the [estimate] block."""
+
+    name: str
+    reader: str  # MODULE.FUNCTION in gridpcb.estimates, which fits ``methods.ActivityReader``
+    is_per_person: bool = False  # it needs no register, and covers the run's countries
+    register: str | None = None  # the table that it works from, in place of population
+    is_register_of_one_year: bool = False  # in a run, a register with no years of its own stands for the base year
+    other_tables: tuple[str, ...] = ()
+    region_scheme: str | None = None  # in tables/regions.csv
+    # By pollutant, the emissions that its rows account for; by default, each row's own source.
+    # Two methods that share an entry would count one emission twice.
+    covers: Mapping[str, set[str]] = field(default_factory=dict)
+
+    @property
+    def tables(self) -> list[str]:
+        """These are the keys of all tables that belong to this method alone."""
+        return [key for key in (self.register, *self.other_tables) if key is not None]
+
+
+_METHODS = (
+    EstimateMethod(
+        name="tier1",
+        reader="per_person.read_tier1",
+        is_per_person=True,
+        covers={PCB: {"leaks", "fragmentisers"}, HG: {"products"}},
+    ),
+    EstimateMethod(name="simple", reader="per_person.read_simple", is_per_person=True, other_tables=("scrap",)),
+    EstimateMethod(
+        name="detailed",
+        reader="equipment.read_equipment",
+        register="equipment",
+        is_register_of_one_year=True,
+        region_scheme="leaks",
+        covers={PCB: {"leaks"}},
+    ),
+    EstimateMethod(
+        name="mercury",
+        reader="per_person.read_mercury",
+        is_per_person=True,
+        register="audit",
+        is_register_of_one_year=True,
+        region_scheme="mercury",
+        covers={HG: {"products"}},
+    ),
+    EstimateMethod(name="buildings", reader="building_stock.read_buildings", register="buildings"),
+)
+METHODS = {method.name: method for method in _METHODS}
+PER_PERSON = [method.name for method in _METHODS if method.is_per_person]
