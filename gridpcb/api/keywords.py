@@ -32,8 +32,8 @@ class RunKeys(TypedDict, total=False):
     """rate:5%, half-life:10 (years), linear:2028, trend, stock or table:FILE."""
     species: str | Iterable[str] | None
     """PCB-153, indicator, homologues, dioxin-like, teq, teq-2022, all, hg-forms."""
-    format: Literal["cf", "emep", "hemco", "glemos", "cmaq", "ceip", "geotiff", "gpkg"] | None
-    """cf (default), emep, hemco, glemos, cmaq, ceip, geotiff or gpkg."""
+    format: str | None
+    """One of cf, emep, hemco, glemos, cmaq, ceip, geotiff, gpkg. Default: by the output's name, else cf."""
     estimate: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
     """Use this estimate: tier1, simple, mercury. Beside totals, it fills gaps."""
     measure: Mapping[str, object] | Sequence[Mapping[str, object]] | None
@@ -132,16 +132,16 @@ class RunKeys(TypedDict, total=False):
     """The value of a column that the sites lack."""
     sites_crs: str | None
     """The CRS of the sites' x and y."""
-    title: str | None
-    """The output's title."""
-    dtype: Literal["float64", "float32"] | None
-    """The precision of the fluxes. Default: float64."""
     model_names: dict[str, str] | None
     """The model's name for a variable, grid or dataset."""
     hemco_border: float | None
     """The width of the zeros round a regional file for HEMCO. Default: 5."""
     hemco_stock: Literal["auto", "replace", "add"] | None
     """What becomes of GEOS-Chem's own inventories. Default: auto."""
+    title: str | None
+    """The output's title."""
+    dtype: Literal["float64", "float32"] | None
+    """The precision of the fluxes. Default: float64."""
     scheduler: str | None
     """A dask.distributed scheduler. Default: local threads."""
     cache: bool | None

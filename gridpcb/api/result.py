@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gridpcb import writers
 from gridpcb.core.errors import listed, recording
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
+from gridpcb.scenario.formats import format_for
 from gridpcb.schema.columns import MEASURES
 from gridpcb.schema.tables import placement_shares, summarised
 from gridpcb.schema.time_axis import whole_year
-from gridpcb.writers import format_for
 
 if TYPE_CHECKING:
     import xarray
@@ -95,9 +96,9 @@ class Result:
         pathlib.Path
             The path that was given.
         """
-        writer = format_for(path, format or self._emissions.settings.format)
+        chosen = format_for(path, format or self._emissions.settings.format)
         with recording(self._emissions.warnings):
-            writer.write(self._emissions, path)
+            writers.write(chosen, self._emissions, path)
         return Path(path)
 
     @property

@@ -26,9 +26,9 @@ class RunCommand(TyperCommand):
 
     def keys(self) -> list["Key"]:
         from gridpcb.scenario import Scenario
-        from gridpcb.scenario.keys import by_topic, keys_of
+        from gridpcb.scenario.keys import keys_of
 
-        return by_topic(keys_of(Scenario))
+        return keys_of(Scenario)
 
     @cached_property
     def _flagged_keys(self) -> list["Key"]:

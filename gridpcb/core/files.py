@@ -19,7 +19,6 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import PathLike
 
 MANIFEST = ".gridpcb-files"
-GIS_SUFFIXES = (".tif", ".tiff", ".gpkg")
 _SECONDS_BETWEEN_FLUSHES = 0.05
 _SYSTEM_ERRORS = tuple(map(os.strerror, errno.errorcode))  # NetCDF-3 passes these on as they are
 _BLOCK_BYTES = 2**20

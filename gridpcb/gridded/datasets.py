@@ -13,13 +13,14 @@ import xarray as xr
 
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
-from gridpcb.core.files import GIS_SUFFIXES, existing, expanded
+from gridpcb.core.files import existing, expanded
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
 from gridpcb.gridded.steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
 from gridpcb.gridded.stored_fluxes import note_as_stored
 from gridpcb.readers import netcdf
 from gridpcb.readers.origins import files_behind, note_files
+from gridpcb.scenario.formats import GIS_SUFFIXES
 from gridpcb.schema import cf, notes
 from gridpcb.schema.layers import FLUX_UNITS
 from gridpcb.schema.maps import Field

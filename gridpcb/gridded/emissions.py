@@ -1,7 +1,6 @@
 """A run as its factors, multiplied out one slice at a time when a writer asks."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -16,6 +15,7 @@ from gridpcb.gridded.make_up import MakeUp
 from gridpcb.gridded.products import Load
 from gridpcb.heights.levels import Heights
 from gridpcb.readers.shapes import Shapes
+from gridpcb.scenario.formats import FormatOptions
 from gridpcb.schema.cf import Variable, height_attributes, height_variables, located
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.maps import Field, PlannedMap, Scattered
@@ -28,26 +28,19 @@ from gridpcb.totals.uncertainty import PERCENTILES, Samples
 
 
 @dataclass(frozen=True, kw_only=True)
-class HemcoSettings:
-    border: float  # degrees
-    stock: str  # auto, replace or add
-    has_dates: bool
-    shapes: Shapes
-    given_sources: pd.DataFrame  # country, pollutant and source of the totals, before any site was added
-
-
-@dataclass(frozen=True, kw_only=True)
 class OutputSettings:
     """What the writers need to know of a scenario."""
 
     format: str | None  # None if the output's name is to decide
     dtype: str
-    model_names: Mapping[str, str]
+    options: FormatOptions
     source_names: SourceNames
     mercury: MercurySplit
     has_own_step: bool  # the user gave a step or dates
-    has_implied_species: bool  # the format called for PCB-153, and the user for no congener
-    hemco: HemcoSettings
+    has_dates: bool
+    has_implied_species: bool  # the format called for a congener, and the user for none
+    shapes: Shapes
+    given_sources: pd.DataFrame  # country, pollutant and source of the totals, before any site was added
     read: tuple[Path, ...]  # every file that the run read, none of which an output may replace
 
 

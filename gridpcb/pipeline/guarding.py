@@ -7,7 +7,7 @@ from gridpcb.pipeline.inputs import Inputs
 from gridpcb.readers.origins import files_behind
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.surface import Surface
-from gridpcb.writers import format_for
+from gridpcb.writers import output_for
 
 
 def raster_files(inputs: Inputs) -> tuple[Path, ...]:
@@ -19,4 +19,4 @@ def raster_files(inputs: Inputs) -> tuple[Path, ...]:
 
 def check_output(scenario: Scenario, read: tuple[Path, ...]) -> None:
     if scenario.output is not None:
-        format_for(scenario.output, scenario.asked_format).output(scenario.output, read).check()
+        output_for(scenario.output_format, scenario.output, read).check()

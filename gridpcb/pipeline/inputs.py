@@ -9,7 +9,6 @@ from gridpcb.core.errors import InputError
 from gridpcb.estimates.methods import EstimateInput
 from gridpcb.heights.assigning import HeightRequest
 from gridpcb.measures.cuts import Cut
-from gridpcb.pipeline.for_glemos import species_for
 from gridpcb.pipeline.proxies import ProxyPart
 from gridpcb.pipeline.reader import Reader, SectorInputs
 from gridpcb.readers.reading import Selection
@@ -77,7 +76,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
     inside_grid = reader.countries(scenario.inside_grid, selection.regions)
     population = reader.attempt(reader.population)
     proxies = reader.proxies(selection.regions, shapes)
-    species = reader.attempt(species_for, scenario, grid)
+    species = reader.attempt(reader.species, grid)
     congener_profiles = reader.attempt(reader.congener_profiles, species)
     asked_years = reader.attempt(reader.years)
     totals, selection = reader.totals(selection)

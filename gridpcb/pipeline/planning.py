@@ -71,10 +71,9 @@ def _warn_of_tier_1(rules: list[Rule]) -> None:
 
 def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Lookups) -> Plan:
     names = inputs.selection.source_names
-    writer = writers.format_for(scenario.output, scenario.asked_format)
-    step = writer.step_for(scenario.asked_step, bool(scenario.dates))
+    step = scenario.output_format.step_for(scenario.asked_step, bool(scenario.dates))
     axis = TimeAxis.of(inventory.years, step, scenario.dates)
-    writer.check(inputs.grid, axis)
+    writers.check_format(scenario.output_format, inputs.grid, axis)
 
     allocated = allocate(scenario, inputs, inventory, lookups)
     allocation = allocated.allocation

@@ -22,7 +22,6 @@ from gridpcb.scenario.record import BUNDLED, CHECKSUMS, recorded
 from gridpcb.schema.cf import history_line
 from gridpcb.schema.status import ESTIMATE_METHODS
 from gridpcb.spatial.surface import Surface
-from gridpcb.writers import format_for
 
 
 def provenance(scenario: Scenario, inputs: Inputs, planned: Plan, understood: list[str]) -> dict[str, str]:
@@ -54,7 +53,7 @@ def _applied(scenario: Scenario, inputs: Inputs, planned: Plan) -> dict[str, obj
         "countries": sorted(set(ledger.country)),
         "pollutants": sorted(set(ledger.pollutant)),
         "step": planned.axis.step,
-        "format": format_for(scenario.output, scenario.asked_format).name,
+        "format": scenario.output_format.name,
         "population_kind": "count",
     }
     if inputs.population.is_density:

@@ -7,6 +7,7 @@ from typing import ParamSpec, TypeVar
 
 import pandas as pd
 
+from gridpcb import writers
 from gridpcb.codes.activities import Activities
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_label
@@ -42,7 +43,7 @@ from gridpcb.sites.factors import PlacementFactors, placement_factors
 from gridpcb.spatial.fitting import CellSize
 from gridpcb.spatial.grid import Grid, whole_world
 from gridpcb.spatial.surface import Surface
-from gridpcb.species.names import SpeciesRequest
+from gridpcb.species.names import SpeciesRequest, parse_species
 from gridpcb.species.profiles import CongenerProfiles, profile_from_aroclors
 from gridpcb.totals.rules import Rule, rules_of, warn_of_idle_keys
 
@@ -158,6 +159,14 @@ class Reader:
         distinct = with_distinct_labels([cut for cut in cuts if cut is not None])
         self.understood += [f"measure: {cut.label}" for cut in distinct]
         return distinct
+
+    def species(self, grid: Grid | None) -> SpeciesRequest:
+        """Return the species that were asked for or, with no PCB among them, those that the format calls for too."""
+        asked = parse_species(self.scenario.species)
+        implied = writers.default_species(self.scenario, grid)
+        if asked.of_pcb or not implied:
+            return asked
+        return replace(parse_species([*self.scenario.species, *implied]), is_implied=True)
 
     def congener_profiles(self, species: SpeciesRequest | None) -> CongenerProfiles | None:
         if species is not None and not species.of_pcb:

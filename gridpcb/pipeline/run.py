@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from gridpcb.core.errors import warn
-from gridpcb.gridded.emissions import Emissions, HemcoSettings, OutputSettings
+from gridpcb.gridded.emissions import Emissions, OutputSettings
 from gridpcb.pipeline.allocating import WITHOUT_RASTERS, Lookups
 from gridpcb.pipeline.extent import with_fitted_grid
 from gridpcb.pipeline.factoring import decompose
@@ -19,6 +19,7 @@ from gridpcb.pipeline.proxies import Proxies
 from gridpcb.pipeline.shares import Placer
 from gridpcb.pipeline.spreading import Spreader, Spreading, Surfaces
 from gridpcb.scenario import Scenario
+from gridpcb.schema.columns import SERIES_KEY
 from gridpcb.schema.status import status_table
 from gridpcb.sites.catchments import Catchments
 from gridpcb.sites.table import site_table
@@ -114,22 +115,17 @@ def _warn_of_empty_grid(budget: pd.DataFrame, grid: Grid) -> None:
 def _output_settings(
     scenario: Scenario, inputs: Inputs, inventory: Inventory, read: tuple[Path, ...]
 ) -> OutputSettings:
-    hemco = HemcoSettings(
-        border=scenario.hemco_border,
-        stock=scenario.hemco_stock,
-        has_dates=bool(scenario.dates),
-        shapes=inputs.shapes,
-        given_sources=inventory.totals[["country", "pollutant", "source"]].drop_duplicates(),
-    )
     return OutputSettings(
         format=scenario.asked_format,
         dtype=scenario.dtype,
-        model_names=scenario.model_names,
+        options=scenario.format_options,
         source_names=inputs.selection.source_names,
         mercury=MercurySplit.of(scenario),
         has_own_step=bool(scenario.asked_step or scenario.dates),
+        has_dates=bool(scenario.dates),
         has_implied_species=inputs.species.is_implied,
-        hemco=hemco,
+        shapes=inputs.shapes,
+        given_sources=inventory.totals[SERIES_KEY].drop_duplicates(),
         read=read,
     )
 

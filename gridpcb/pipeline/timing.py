@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridpcb import writers
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import warn
-from gridpcb.pipeline.for_glemos import has_monthly_mercury
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.scenario import Scenario
 from gridpcb.schema.time_axis import TimeAxis
@@ -28,7 +28,7 @@ def plan_timing(
         warn("A time zone and summer time change nothing without --time-factors.")
     if inputs.time_factors is None and inputs.temperature is None:
         return Timing(profiles=[TimeProfile()], profile_of_term=np.zeros(len(terms), int))
-    if axis.step == "year" and not has_monthly_mercury(scenario, inputs.grid, ledger):
+    if axis.step == "year" and not writers.has_own_steps(scenario, inputs.grid, set(ledger.pollutant)):
         warn("A time profile changes nothing in yearly steps. Add --step month.")
     years = np.unique(axis.years).tolist()
     kinds, kind_of_term = _kinds(terms, ledger)

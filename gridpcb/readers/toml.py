@@ -93,7 +93,7 @@ def _known_keys_hint(model: type[BaseModel], location: Sequence[int | str]) -> s
         if isinstance(parent, str) and parent in model.model_fields:
             model = _model_within(model.model_fields[parent].annotation) or model
     keys = list(model.model_fields)
-    return suggestion(str(unknown), keys) or f" The keys are {', '.join(keys)}."
+    return suggestion(str(unknown), keys) or f" The keys are {', '.join(sorted(keys))}."
 
 
 def _model_within(annotation: object) -> type[BaseModel] | None:

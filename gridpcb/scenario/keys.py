@@ -52,7 +52,7 @@ def keys_of(model: type[BaseModel]) -> list[Key]:
     for name, field in model.model_fields.items():
         (said,) = [item for item in field.metadata if isinstance(item, Help)]
         keys.append(Key(name=name, help=said, accepts=_accepted_type(field), default=field.default))
-    return keys
+    return by_topic(keys)
 
 
 def by_topic(keys: list[Key]) -> list[Key]:

@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, Field
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core import limits
 from gridpcb.readers.reading import Reading
-from gridpcb.readers.toml import Strict
 from gridpcb.scenario import values
 from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Forms, Measure, ProxyMix
+from gridpcb.scenario.formats import FORMATS, Format, FormatOptions, format_for
 from gridpcb.scenario.keys import Accepts, Help, Topic
 from gridpcb.scenario.values import AnyCase, Names, blocks_or_their, table_or_its
 from gridpcb.schema.estimate_methods import PER_PERSON
@@ -18,7 +18,7 @@ _BLOCKS = Accepts("str | Mapping[str, object] | Sequence[str | Mapping[str, obje
 _DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
 
 
-class Scenario(Strict):
+class Scenario(FormatOptions):
     output: Annotated[
         values.Path,
         Help(Topic.COMMON, "The file or folder to write.", "PATH"),
@@ -71,9 +71,9 @@ class Scenario(Strict):
         Help(Topic.COMMON, "PCB-153, indicator, homologues, dioxin-like, teq, teq-2022, all, hg-forms.", "LIST"),
     ] = []
     format: Annotated[
-        Literal["cf", "emep", "hemco", "glemos", "cmaq", "ceip", "geotiff", "gpkg"],
-        AnyCase,
-        Help(Topic.COMMON, "cf (default), emep, hemco, glemos, cmaq, ceip, geotiff or gpkg.", "NAME"),
+        str,
+        values.one_of(FORMATS),
+        Help(Topic.COMMON, f"One of {', '.join(FORMATS)}. Default: by the output's name, else cf.", "NAME"),
     ] = "cf"
 
     estimate: Annotated[
@@ -317,20 +317,6 @@ class Scenario(Strict):
         Literal["float64", "float32"],
         Help(Topic.OUTPUT, "The precision of the fluxes. Default: float64.", "float64|float32"),
     ] = "float64"
-    model_names: Annotated[
-        dict[str, str],
-        Help(Topic.OUTPUT, "The model's name for a variable, grid or dataset.", "OURS=THEIRS", "model-name"),
-    ] = {}
-    hemco_border: Annotated[
-        float,
-        Field(ge=0, le=90),
-        Help(Topic.OUTPUT, "The width of the zeros round a regional file for HEMCO. Default: 5.", "DEGREES"),
-    ] = 5
-    hemco_stock: Annotated[
-        Literal["auto", "replace", "add"],
-        AnyCase,
-        Help(Topic.OUTPUT, "What becomes of GEOS-Chem's own inventories. Default: auto.", "auto|replace|add"),
-    ] = "auto"
     scheduler: Annotated[
         str | None,
         Help(Topic.OUTPUT, "A dask.distributed scheduler. Default: local threads.", "ADDRESS"),
@@ -350,6 +336,16 @@ class Scenario(Strict):
         if "format" not in self.model_fields_set:
             return None
         return self.format
+
+    @property
+    def output_format(self) -> Format:
+        """This is the format that was asked for, or else the one that the output's name implies."""
+        return format_for(self.output, self.asked_format)
+
+    @property
+    def format_options(self) -> FormatOptions:
+        """These are the keys that only writers read."""
+        return FormatOptions.model_construct(**{key: getattr(self, key) for key in FormatOptions.model_fields})
 
     @property
     def asked_step(self) -> str | None:

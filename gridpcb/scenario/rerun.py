@@ -9,11 +9,12 @@ from pathlib import Path
 
 from gridpcb._version import __version__
 from gridpcb.core.errors import InputError, Problems, warn
-from gridpcb.core.files import GIS_SUFFIXES, existing
+from gridpcb.core.files import existing
 from gridpcb.core.types import PathLike
 from gridpcb.readers.netcdf import is_netcdf
 from gridpcb.scenario.blocks import TABLE_RULE
 from gridpcb.scenario.files import laid_over, load
+from gridpcb.scenario.formats import GIS_SUFFIXES
 from gridpcb.scenario.former import fill_former_defaults
 from gridpcb.scenario.locating import locate
 from gridpcb.scenario.model import Scenario

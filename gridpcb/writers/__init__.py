@@ -1,128 +1,90 @@
-"""Output formats. Each is a module that fits ``Writer``, imported when it is first used: some need heavy libraries."""
+"""Writing a run in one of the formats of ``scenario.formats``.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+A format's module is imported when it is first used, since some need heavy libraries. It has these functions:
+
+``check(grid, axis)``               refuses a grid or a time axis that the format's readers cannot take
+``write(emissions, path)``          writes the file, or fills the folder
+``file_names(emissions)``           for a folder, gives what ``write`` will put there
+``side_file(path)``                 optional: gives the file that goes beside the output
+``default_species(options, grid)``  optional: gives the PCB species to write if the user has chosen none
+``shortest_step(options, grid, pollutants)``  optional: gives the step that it writes if the user has chosen none
+"""
+
+from collections.abc import Collection
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Protocol, cast
+from types import ModuleType
 
-from gridpcb.core.errors import InputError, suggestion, warn
+from gridpcb.core.errors import InputError, warn
 from gridpcb.core.files import refuse_foreign_files, resolved
 from gridpcb.core.guard import Output, SideFile
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.heights.assigning import part_from_stacks
+from gridpcb.scenario import Scenario
+from gridpcb.scenario.formats import Format
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers.recognising import emep_namelist, gdal_auxiliary, geopackage_layers, hemco_configuration
+from gridpcb.writers.recognising import geopackage_layers
 
 
-class Writer(Protocol):
-    """What the module of a format provides."""
-
-    def check(self, grid: Grid, axis: TimeAxis, /) -> None:
-        """Refuse a grid or a time axis that the format's readers cannot take."""
-
-    def write(self, emissions: Emissions, path: Path, /) -> None:
-        """Write the file, or fill the folder."""
+def _module(format: Format) -> ModuleType:
+    return import_module(f"{__name__}.{format.name}")
 
 
-class FolderWriter(Writer, Protocol):
-    def file_names(self, emissions: Emissions, /) -> list[str]:
-        """What ``write`` will put into the folder."""
+def check_format(format: Format, grid: Grid, axis: TimeAxis) -> None:
+    """Refuse a grid or a time axis that a format cannot hold."""
+    if axis.step not in format.steps:
+        choices = " or ".join(format.steps)
+        raise InputError(f"The {format.name} format cannot hold steps of one {axis.step}. Use --step {choices}.")
+    _module(format).check(grid, axis)
 
 
-if TYPE_CHECKING:
-    from gridpcb.writers import ceip, cf, cmaq, emep, geotiff, glemos, gpkg, hemco
+def default_species(scenario: Scenario, grid: Grid | None) -> list[str]:
+    """Return the PCB species that a scenario's format calls for, if the user chooses none."""
+    module = _module(scenario.output_format)
+    if grid is None or not hasattr(module, "default_species"):
+        return []
+    return module.default_species(scenario.format_options, grid)
 
-    # Has mypy hold each module to the interface.
-    _WRITERS: list[Writer] = [cf, emep, geotiff, gpkg, hemco]
-    _FOLDER_WRITERS: list[FolderWriter] = [ceip, cmaq, glemos]
+
+def has_own_steps(scenario: Scenario, grid: Grid, pollutants: Collection[str]) -> bool:
+    """Return whether a scenario's format will divide the years, although no step was asked for."""
+    module = _module(scenario.output_format)
+    if scenario.asked_step is not None or not hasattr(module, "shortest_step"):
+        return False
+    return module.shortest_step(scenario.format_options, grid, pollutants) != "year"
 
 
-@dataclass(frozen=True)
-class Format:
-    name: str
-    steps: tuple[str, ...] = ("year", "month", "day", "hour")  # the longest first
-    is_folder: bool = False
-    heights: Literal["optional", "expected", "own", "none"] = "none"  # "own": the model sets them, by sector
-    beside: tuple[Callable[[Path], SideFile], ...] = ()  # from the output to each file that goes beside it
+def output_for(format: Format, path: PathLike, read: tuple[Path, ...]) -> Output:
+    """Return the guard for an output in a format, which may replace none of the files that were ``read``."""
+    path = resolved(path)
+    module = _module(format)
+    beside: tuple[SideFile, ...] = ()
+    if hasattr(module, "side_file"):
+        beside = (module.side_file(path),)
+    return Output(path=path, read=read, is_folder=format.is_folder, beside=beside, layers=geopackage_layers())
 
-    @property
-    def module(self) -> Writer:
-        return cast(Writer, import_module(f"{__name__}.{self.name}"))
 
-    def step_for(self, asked: str | None, has_dates: bool) -> str:
-        """The step that was asked for; else the longest that the format takes and the dates allow."""
-        if asked:
-            return asked
-        if has_dates:
-            for step in self.steps:
-                if step in ("day", "hour"):
-                    return step
-        return self.steps[0]
+def write(format: Format, emissions: Emissions, path: PathLike) -> None:
+    """Write a run in a format. An earlier output is replaced only once the new one is complete."""
+    check_format(format, emissions.grid, emissions.axis)
+    _warn_about_heights(format, emissions)
+    output = output_for(format, path, emissions.settings.read)
+    if format.is_folder:
+        refuse_foreign_files(output.path, _module(format).file_names(emissions))
+    with output.replacing() as temporary:
+        _module(format).write(emissions, temporary)
 
-    def check(self, grid: Grid, axis: TimeAxis) -> None:
-        if axis.step not in self.steps:
-            choices = " or ".join(self.steps)
-            raise InputError(f"The {self.name} format cannot hold steps of one {axis.step}. Use --step {choices}.")
-        self.module.check(grid, axis)
 
-    def output(self, path: PathLike, read: tuple[Path, ...]) -> Output:
-        path = resolved(path)
-        return Output(
-            path=path,
-            read=read,
-            is_folder=self.is_folder,
-            beside=tuple(side_file(path) for side_file in self.beside),
-            layers=geopackage_layers(),
+def _warn_about_heights(format: Format, emissions: Emissions) -> None:
+    if emissions.heights is not None and format.heights == "none":
+        warn(f"The {format.name} format holds no heights, so it has the sum over all levels.")
+    if emissions.heights is not None or format.heights != "expected":
+        return
+    part = part_from_stacks(emissions.terms, emissions.settings.source_names)
+    if part > 0:
+        warn(
+            f"{100 * part:.3g}% of the mass comes from stacks, such as those of power plants and industry, and "
+            "this file releases it at the ground. Add --heights tno."
         )
-
-    def write(self, emissions: Emissions, path: PathLike) -> None:
-        self.check(emissions.grid, emissions.axis)
-        self._warn_about_heights(emissions)
-        output = self.output(path, emissions.settings.read)
-        if self.is_folder:
-            refuse_foreign_files(output.path, cast(FolderWriter, self.module).file_names(emissions))
-        with output.replacing() as temporary:
-            self.module.write(emissions, temporary)
-
-    def _warn_about_heights(self, emissions: Emissions) -> None:
-        if emissions.heights is not None and self.heights == "none":
-            warn(f"The {self.name} format holds no heights, so it has the sum over all levels.")
-        if emissions.heights is not None or self.heights != "expected":
-            return
-        part = part_from_stacks(emissions.terms, emissions.settings.source_names)
-        if part > 0:
-            warn(
-                f"{100 * part:.3g}% of the mass comes from stacks, such as those of power plants and industry, and "
-                "this file releases it at the ground. Add --heights tno."
-            )
-
-
-FORMATS = {
-    one.name: one
-    for one in (
-        Format("cf", heights="optional"),
-        Format("emep", heights="own", beside=(emep_namelist,)),
-        Format("hemco", heights="expected", beside=(hemco_configuration,)),
-        Format("glemos", heights="expected", steps=("year", "month", "day"), is_folder=True),
-        Format("cmaq", heights="expected", steps=("hour",), is_folder=True),
-        Format("ceip", steps=("year",), is_folder=True),
-        Format("geotiff", beside=(gdal_auxiliary,)),
-        Format("gpkg"),
-    )
-}
-
-
-_IMPLIED_BY_SUFFIX = {".tif": "geotiff", ".tiff": "geotiff", ".gpkg": "gpkg"}
-
-
-def format_for(output: PathLike | None, asked: str | None) -> Format:
-    """The format that was asked for; else the one that the output's name implies."""
-    suffix = Path(output or "").suffix.lower()
-    implied = _IMPLIED_BY_SUFFIX.get(suffix, "cf")
-    name = (asked or implied).lower()
-    if name not in FORMATS:
-        raise InputError(f"{name!r} is not a format.{suggestion(name, FORMATS)} Choose from {', '.join(FORMATS)}.")
-    return FORMATS[name]

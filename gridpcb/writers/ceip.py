@@ -74,7 +74,7 @@ def _contents(
 def _names(emissions: Emissions, layers: list[Layer], this_year: int) -> dict[str, str]:
     defaults = {layer.name: _default_name(layer) for layer in layers}
     defaults["reporting_year"] = str(this_year)
-    return models.model_names(emissions, defaults, _NAME_RULE)
+    return models.model_names(emissions.settings.options.model_names, defaults, _NAME_RULE)
 
 
 def _default_name(layer: Layer) -> str:

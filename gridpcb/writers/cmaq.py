@@ -129,7 +129,7 @@ def _names(emissions: Emissions, layers: list[Layer]) -> dict[str, str]:
     defaults = models.default_names(layers, _MERCURY)
     grid_name = re.sub(r"[^\w.-]", "_", emissions.grid.name, flags=re.ASCII)
     defaults["grid"] = grid_name[:_NAME_WIDTH]
-    return models.model_names(emissions, defaults, _NAME_RULE)
+    return models.model_names(emissions.settings.options.model_names, defaults, _NAME_RULE)
 
 
 def _molar_mass(layer: Layer) -> float | None:

@@ -13,6 +13,7 @@ from gridpcb.codes.sectors import GNFR
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.guard import SideFile
 from gridpcb.core.resources import shipped_table
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema import cf
@@ -25,7 +26,7 @@ from gridpcb.writers.emep_heights import EVAPORATION, GROUND_SECTOR, release_of
 from gridpcb.writers.emep_limits import require_short_names, warn_of_counts
 from gridpcb.writers.emep_namelist import Fluxes, namelist_lines, warn_of_file_name, warn_of_threshold
 from gridpcb.writers.filling import Entry
-from gridpcb.writers.recognising import emep_namelist, signed_namelist
+from gridpcb.writers.recognising import signature
 
 
 class _Timing(NamedTuple):
@@ -101,7 +102,7 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 def write(emissions: Emissions, path: Path) -> None:
     layers = models.substances(emissions)
     defaults = {layer.name: layer.name for layer in layers} | {EVAPORATION: GROUND_SECTOR}
-    names = models.model_names(emissions, defaults, models.IDENTIFIER)
+    names = models.model_names(emissions.settings.options.model_names, defaults, models.IDENTIFIER)
     release = release_of(emissions, names[EVAPORATION])
     budget = release.emissions.budget
     groups = models.row_groups(budget.country, release.filed_as, release.released_as)
@@ -148,8 +149,8 @@ def _sources(groups: models.RowGroups, chosen: Integers, countries: Mapping[str,
 
 
 def _write_namelist(emissions: Emissions, path: Path, fluxes: Fluxes, for_evaporation: str) -> None:
-    side_file = emep_namelist(path).path
-    warn_of_threshold(fluxes, side_file.name)
+    namelist_path = side_file(path).path
+    warn_of_threshold(fluxes, namelist_path.name)
     warn_of_file_name(path.name)
     about_heights = ["The model takes the height of each variable from its attribute 'sector', by its own table."]
     if for_evaporation == GROUND_SECTOR:
@@ -163,7 +164,7 @@ def _write_namelist(emissions: Emissions, path: Path, fluxes: Fluxes, for_evapor
             "the sum over all levels; other profiles, --levels and the stacks of single sites do not reach the model."
         )
     text = signed_namelist(namelist_lines(path.name, fluxes, about_heights))
-    side_file.write_text(text, encoding="utf-8")
+    namelist_path.write_text(text, encoding="utf-8")
 
 
 def _attributes(emissions: Emissions) -> dict[str, object]:
@@ -263,3 +264,16 @@ def _countries(placed: list[str], every: list[str]) -> dict[str, _Country]:
         emep_code, number = known.get(code, (code, _NO_COUNTRY))
         countries[code] = _Country(slug=slugs[code].upper(), emep_code=emep_code, number=number)
     return countries
+
+
+def side_file(output: Path) -> SideFile:
+    return SideFile(path=output.parent / f"{output.stem}.config_emep.nml", is_our_text=_is_signed_namelist)
+
+
+def signed_namelist(lines: str) -> str:
+    return f"! {signature(lines)}\n{lines}"
+
+
+def _is_signed_namelist(text: str) -> bool:
+    _, _, lines = text.partition("\n")
+    return text == signed_namelist(lines)

@@ -2,6 +2,7 @@
 
 from itertools import product
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
@@ -12,6 +13,7 @@ from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2
 from gridpcb.core import limits, progress
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import plainly_named
+from gridpcb.core.guard import SideFile
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.raster import small_block_cache
 from gridpcb.schema.layers import READABLE_UNITS, Layer
@@ -97,3 +99,21 @@ def _write_rate(file: DatasetWriter, band: int, emissions: Emissions, layer: Lay
         start=period.start,
         end=period.end,
     )
+
+
+def side_file(output: Path) -> SideFile:
+    """GDAL puts there a CRS that a GeoTIFF cannot hold, such as a rotated pole."""
+    return SideFile(path=Path(f"{output}.aux.xml"), is_our_text=_describes_our_bands, is_certain=False)
+
+
+def _describes_our_bands(text: str) -> bool:
+    try:
+        root = ElementTree.fromstring(text)
+    except ElementTree.ParseError:
+        return False
+    bands = [element.text for element in root.iter("Description")]
+    tags = {element.tag for element in root.iter()}
+    return bands[-1:] == ["cell_area"] and tags <= _AUXILIARY_TAGS
+
+
+_AUXILIARY_TAGS = {"PAMDataset", "SRS", "GeoTransform", "PAMRasterBand", "Description"}

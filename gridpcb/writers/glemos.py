@@ -1,16 +1,18 @@
 """The text files of GLEMOS: tonnes by country, cell and layer, one file for each substance, form and period."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
-from gridpcb.codes.pollutants import PCB
+from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.core import progress
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.gridded.emissions import Emissions
+from gridpcb.scenario.formats import FormatOptions
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import Period, TimeAxis
@@ -121,7 +123,7 @@ def _axis_for(emissions: Emissions, grid_code: str, substance: str) -> TimeAxis:
 
 
 def _warn_of_names(emissions: Emissions, names: Names) -> None:
-    is_named_by_us = "grid" not in emissions.settings.model_names
+    is_named_by_us = "grid" not in emissions.settings.options.model_names
     if is_named_by_us and names.grid not in glemos_setup.GRID_CODES:
         warn(
             f"{emissions.grid.name} is no grid of GLEMOS, so the model needs a Grid_config_{names.grid}.dat with "
@@ -205,3 +207,21 @@ def _lines(code: str, cells: Integers, kg: Floats, grid: Grid) -> list[str]:
     tonnes = kg / models.KG_A_TONNE
     records = zip(columns.tolist(), rows.tolist(), tonnes.tolist(), strict=True)
     return [layout % (code, column + 1, row + 1, *masses) for column, row, masses in records]
+
+
+def default_species(options: FormatOptions, grid: Grid) -> list[str]:
+    """Return PCB-153 on the model's own grids, since it has no total PCB, unless the user has named that total."""
+    if "pcb" in options.model_names or _grid_code(options, grid) not in glemos_setup.GRID_CODES:
+        return []
+    return [glemos_setup.PCB_153]
+
+
+def shortest_step(options: FormatOptions, grid: Grid, pollutants: Collection[str]) -> str:
+    """Return the step of the files for mercury, which the model reads by month on some grids; else "year"."""
+    if HG not in pollutants:
+        return "year"
+    return glemos_setup.expected_step(_grid_code(options, grid), glemos_setup.MERCURY) or "year"
+
+
+def _grid_code(options: FormatOptions, grid: Grid) -> str | None:
+    return options.model_names.get("grid") or glemos_setup.code_of_cells(grid)

@@ -1,7 +1,7 @@
 """What a run's grid, substances and countries are called in the files for GLEMOS."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.emissions import Emissions
@@ -27,10 +27,9 @@ def names_of(emissions: Emissions, layers: list[Layer]) -> Names:
     defaults = models.default_names(layers, _STOCK)
     defaults["grid"] = glemos_setup.default_code(emissions.grid)
     defaults["dataset"] = "_gridpcb"
-    given = emissions.settings.model_names
+    given = emissions.settings.options.model_names
     chosen = {key: name for key, name in given.items() if key in defaults or key not in sources}
-    without_countries = replace(emissions, settings=replace(emissions.settings, model_names=chosen))
-    names = models.model_names(without_countries, defaults, _NAME_RULE)
+    names = models.model_names(chosen, defaults, _NAME_RULE)
     _check_folders(names)
     glemos_setup.check_code(names["grid"], emissions.grid)
     parts = {layer.name: names[layer.name].partition("/") for layer in layers}
@@ -53,7 +52,7 @@ def _check_folders(names: dict[str, str]) -> None:
 
 
 def _source_codes(emissions: Emissions) -> dict[str, str]:
-    chosen = glemos_setup.SOURCE_CODES | dict(emissions.settings.model_names)
+    chosen = glemos_setup.SOURCE_CODES | dict(emissions.settings.options.model_names)
     codes = {country: chosen.get(country, country) for country in emissions.budget.country.unique()}
     unfit = [repr(code) for code in codes.values() if not _SOURCE_CODE.fullmatch(code)]
     if unfit:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, warn
+from gridpcb.core.guard import SideFile
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema import cf
 from gridpcb.schema.layers import Layer
@@ -20,7 +21,7 @@ from gridpcb.writers import hemco_masks, models, netcdf
 from gridpcb.writers.filling import Entry
 from gridpcb.writers.hemco_frame import Frame, frame_of
 from gridpcb.writers.hemco_lines import MERCURY, UNITS, Configuration, Flux, must_match_exactly
-from gridpcb.writers.recognising import hemco_configuration, signed_configuration
+from gridpcb.writers.recognising import signature
 
 RADIUS = 6_371_007.2  # m
 
@@ -44,7 +45,7 @@ def write(emissions: Emissions, path: Path) -> None:
     if re.search(r"[\s#$]", path.name):
         raise InputError(f"HEMCO_Config.rc cannot name the file {path.name!r}. Choose a name without blanks, # or $.")
     emissions = _on_model_levels(emissions)
-    frame = frame_of(emissions.grid, emissions.settings.hemco.border)
+    frame = frame_of(emissions.grid, emissions.settings.options.hemco_border)
     fluxes = _fluxes(emissions)
     masks = hemco_masks.masks(emissions, path)
     mask_names = {pollutant: f"mask_{emissions.total_layers[pollutant].name}" for pollutant in masks}
@@ -58,7 +59,7 @@ def write(emissions: Emissions, path: Path) -> None:
     configuration = Configuration(
         emissions=emissions, file_name=path.name, file_grid=frame.grid, fluxes=fluxes, masks=mask_names
     )
-    hemco_configuration(path).path.write_text(signed_configuration(configuration.text()), encoding="utf-8")
+    side_file(path).path.write_text(signed_configuration(configuration.text()), encoding="utf-8")
 
 
 def _on_model_levels(emissions: Emissions) -> Emissions:
@@ -76,7 +77,9 @@ def _on_model_levels(emissions: Emissions) -> Emissions:
 
 def _fluxes(emissions: Emissions) -> list[Flux]:
     layers = models.substances(emissions, needs_forms=True)
-    names = models.model_names(emissions, models.default_names(layers, MERCURY), models.IDENTIFIER)
+    names = models.model_names(
+        emissions.settings.options.model_names, models.default_names(layers, MERCURY), models.IDENTIFIER
+    )
     return [flux for layer in layers for flux in _by_level(emissions, layer, names[layer.name])]
 
 
@@ -144,3 +147,24 @@ def _entries(emissions: Emissions, fluxes: list[Flux], frame: Frame) -> Iterator
 
 def _framed(planned: PlannedMap, grid: Grid, frame: Frame) -> Floats:
     return frame.around(planned.dense(grid.shape))
+
+
+def side_file(output: Path) -> SideFile:
+    return SideFile(path=output.parent / f"{output.stem}.HEMCO_Config.rc", is_our_text=_is_our_configuration)
+
+
+def signed_configuration(configuration: str) -> str:
+    return f"# {signature(configuration)}.\n{configuration}"
+
+
+def _is_our_configuration(text: str) -> bool:
+    first_line, _, rest = text.partition("\n")
+    if first_line.startswith("# Written by gridpcb. Paste "):
+        return all(_HEMCO_LINE_UP_TO_0_2.fullmatch(line) for line in text.splitlines())
+    return text == signed_configuration(rest)
+
+
+_HEMCO_LINE_UP_TO_0_2 = re.compile(
+    r"# (Written by gridpcb\. |Fields of one category |The stock model has no species ).*"
+    r"|0 GRIDPCB_\w+ \$ROOT/\S+ \w+ [\d/-]+ C xy kg/m2/s \w+ - 1 1"
+)

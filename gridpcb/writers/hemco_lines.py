@@ -39,7 +39,7 @@ class Flux(NamedTuple):
 
 def must_match_exactly(emissions: Emissions) -> bool:
     """Whether the model is to stop at a time that the file lacks."""
-    return emissions.settings.hemco.has_dates and emissions.axis.step != "year"
+    return emissions.settings.has_dates and emissions.axis.step != "year"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +83,7 @@ class Configuration:
         return f"0 {self._label(flux.name)} {source} {UNITS} {flux.species} - {self._category()} 1"
 
     def _category(self) -> int:
-        if self.emissions.settings.hemco.stock == "add":
+        if self.emissions.settings.options.hemco_stock == "add":
             return _STOCK_CATEGORY
         if goes_round(self.emissions.grid.x_edges):
             return _GLOBAL_CATEGORY

@@ -21,7 +21,7 @@ _FEWEST_SECTORS = 3  # our assumption: totals for fewer GNFR sectors are only pa
 
 def masks(emissions: Emissions, path: Path) -> dict[str, Floats]:
     """For each pollutant that replaces anything, the part of each cell in which it does."""
-    if emissions.settings.hemco.stock == "add":
+    if emissions.settings.options.hemco_stock == "add":
         return {}
     replacing = {pollutant: _replacing(emissions, pollutant) for pollutant in emissions.total_layers}
     replacing = {pollutant: countries for pollutant, countries in replacing.items() if countries}
@@ -39,9 +39,9 @@ def _countries(emissions: Emissions, pollutant: str) -> list[str]:
 
 
 def _replacing(emissions: Emissions, pollutant: str) -> tuple[str, ...]:
-    settings = emissions.settings.hemco
+    settings = emissions.settings
     countries = [code for code in _countries(emissions, pollutant) if code in settings.shapes.territory]
-    if settings.stock == "replace":
+    if settings.options.hemco_stock == "replace":
         return tuple(countries)
     given = settings.given_sources[settings.given_sources.pollutant == pollutant]
     sources = given.groupby("country").source.agg(list)
@@ -57,7 +57,7 @@ def _is_whole_inventory(sources: list[str], names: SourceNames) -> bool:
 
 def _do_without_mask(emissions: Emissions, path: Path) -> None:
     cause = f"HEMCO reads a mask only from a file with .nc in its name, unlike {path.name!r}"
-    if emissions.settings.hemco.stock == "replace":
+    if emissions.settings.options.hemco_stock == "replace":
         raise InputError(f"{cause}. Choose such a name.")
     warn(f"{cause}. So this file is added to the model's own inventories, and replaces none.")
 
@@ -80,7 +80,7 @@ def _say_what_happens(emissions: Emissions, replacing: tuple[str, ...]) -> None:
 def _part_of_cells(emissions: Emissions, countries: tuple[str, ...]) -> Floats:
     """Of the part of a cell that lies in any country: the open sea holds none of an inventory."""
     grid = emissions.grid
-    territory = emissions.settings.hemco.shapes.territory
+    territory = emissions.settings.shapes.territory
     ours = _area_in_cells([territory[code] for code in countries], grid)
     if not ours.any():
         return ours

@@ -67,9 +67,8 @@ def default_names(layers: Sequence[Layer], stock: Mapping[str, str]) -> dict[str
     return {layer.name: stock.get(layer.name, layer.name.upper()) for layer in layers}
 
 
-def model_names(emissions: Emissions, defaults: Mapping[str, str], rule: NameRule) -> dict[str, str]:
+def model_names(chosen: Mapping[str, str], defaults: Mapping[str, str], rule: NameRule) -> dict[str, str]:
     """Default names with the user's [model_names] laid over them."""
-    chosen = emissions.settings.model_names
     for key in chosen.keys() - defaults.keys():
         warn(f"model_names: this output has nothing called {key!r}.{suggestion(key, defaults)}")
     names = {key: chosen.get(key, default) for key, default in defaults.items()}

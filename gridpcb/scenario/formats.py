@@ -1,0 +1,78 @@
+"""The output formats and their options. Each format is written by the module of its name in ``gridpcb.writers``."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from gridpcb.core.errors import InputError, suggestion
+from gridpcb.core.types import PathLike
+from gridpcb.readers.toml import Strict
+from gridpcb.scenario.keys import Help, Topic
+from gridpcb.scenario.values import AnyCase
+
+
+@dataclass(frozen=True)
+class Format:
+    """This is what a format can hold, and the names that imply it."""
+
+    name: str
+    steps: tuple[str, ...] = ("year", "month", "day", "hour")  # the longest first
+    is_folder: bool = False
+    heights: Literal["optional", "expected", "own", "none"] = "none"  # "own": the model sets them, by sector
+    suffixes: tuple[str, ...] = ()  # of an output whose name implies this format
+
+    def step_for(self, asked: str | None, has_dates: bool) -> str:
+        """The step that was asked for; else the longest that the format takes and the dates allow."""
+        if asked:
+            return asked
+        if has_dates:
+            for step in self.steps:
+                if step in ("day", "hour"):
+                    return step
+        return self.steps[0]
+
+
+_FORMATS = (
+    Format("cf", heights="optional"),
+    Format("emep", heights="own"),
+    Format("hemco", heights="expected"),
+    Format("glemos", heights="expected", steps=("year", "month", "day"), is_folder=True),
+    Format("cmaq", heights="expected", steps=("hour",), is_folder=True),
+    Format("ceip", steps=("year",), is_folder=True),
+    Format("geotiff", suffixes=(".tif", ".tiff")),
+    Format("gpkg", suffixes=(".gpkg",)),
+)
+FORMATS = {one.name: one for one in _FORMATS}
+_IMPLIED_BY_SUFFIX = {suffix: one.name for one in _FORMATS for suffix in one.suffixes}
+GIS_SUFFIXES = tuple(_IMPLIED_BY_SUFFIX)
+
+
+class FormatOptions(Strict):
+    """These are the keys of a scenario that only writers read, as ``emissions.settings.options``."""
+
+    model_names: Annotated[
+        dict[str, str],
+        Help(Topic.OUTPUT, "The model's name for a variable, grid or dataset.", "OURS=THEIRS", "model-name"),
+    ] = {}
+    hemco_border: Annotated[
+        float,
+        Field(ge=0, le=90),
+        Help(Topic.OUTPUT, "The width of the zeros round a regional file for HEMCO. Default: 5.", "DEGREES"),
+    ] = 5
+    hemco_stock: Annotated[
+        Literal["auto", "replace", "add"],
+        AnyCase,
+        Help(Topic.OUTPUT, "What becomes of GEOS-Chem's own inventories. Default: auto.", "auto|replace|add"),
+    ] = "auto"
+
+
+def format_for(output: PathLike | None, asked: str | None) -> Format:
+    """The format that was asked for; else the one that the output's name implies."""
+    suffix = Path(output or "").suffix.lower()
+    implied = _IMPLIED_BY_SUFFIX.get(suffix, "cf")
+    name = (asked or implied).lower()
+    if name not in FORMATS:
+        raise InputError(f"{name!r} is not a format.{suggestion(name, FORMATS)} Choose from {', '.join(FORMATS)}.")
+    return FORMATS[name]
