@@ -17,7 +17,7 @@ import peers
 from measuring import gridpcb_run, python, row, table, timed
 from surface import COUNTRIES
 
-from gridpcb.pipeline.shares import Placer, Shares
+from gridpcb.proxies.shares import Placer, Shares
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.raster import read_surface
 from gridpcb.readers.reading import Reading, Selection

@@ -25,7 +25,8 @@ from gridpcb.estimates.registers import (
 )
 from gridpcb.estimates.request import SITE_COLUMNS, EstimateRequest, EstimateTables
 from gridpcb.readers.amounts import mix_text
-from gridpcb.readers.table import Layout, Table
+from gridpcb.readers.layout import Layout
+from gridpcb.readers.table import Table
 from gridpcb.scenario import Estimate
 
 EQUIPMENT = Layout(

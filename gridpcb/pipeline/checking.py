@@ -12,7 +12,7 @@ from gridpcb.pipeline.inputs import Attempt, read_inputs
 from gridpcb.pipeline.planning import take_inventory
 from gridpcb.pipeline.provenance import warn_of_changes
 from gridpcb.pipeline.run import plan_national_sums
-from gridpcb.pipeline.shares import Placer
+from gridpcb.proxies.shares import Placer
 from gridpcb.readers.shapes import Shapes
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.grid import whole_world

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from gridpcb.core.errors import listed
-from gridpcb.readers.features import Features
-from gridpcb.readers.proxies import ProxyMap
+from gridpcb.proxies.features import Features
+from gridpcb.proxies.kinds import ProxyMap
 from gridpcb.schema.columns import OTHER_POLLUTANT
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.surface import Surface

@@ -9,8 +9,8 @@ from gridpcb.core.errors import InputError
 from gridpcb.estimates.methods import EstimateInput
 from gridpcb.heights.assigning import HeightRequest
 from gridpcb.measures.cuts import Cut
-from gridpcb.pipeline.proxies import ProxyPart
 from gridpcb.pipeline.reader import Reader, SectorInputs
+from gridpcb.proxies.kinds import ProxyPart
 from gridpcb.readers.reading import Selection
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.temperature import Temperature

@@ -19,16 +19,16 @@ from gridpcb.estimates.methods import EstimateInput, read_estimate
 from gridpcb.heights.assigning import HeightRequest
 from gridpcb.measures.cuts import Cut, read_cut, with_distinct_labels
 from gridpcb.pipeline import describing
-from gridpcb.pipeline.proxies import ProxyPart, refuse_misplaced_points
+from gridpcb.proxies.base import ProxyOptions
+from gridpcb.proxies.features import Features, refuse_misplaced_points
+from gridpcb.proxies.kinds import ProxyPart, read_proxy
 from gridpcb.readers.activities import read_activities
 from gridpcb.readers.cell_sizes import read_cell_size
 from gridpcb.readers.compositions import read_compositions
 from gridpcb.readers.declines import read_decline_table
-from gridpcb.readers.features import Features
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.heights import HeightProfiles, built_in_heights, read_heights
 from gridpcb.readers.plants import bundled_plants
-from gridpcb.readers.proxies import ProxyOptions, read_proxy
 from gridpcb.readers.raster import read_surface
 from gridpcb.readers.reading import Selection
 from gridpcb.readers.shapes import Shapes, read_shapes

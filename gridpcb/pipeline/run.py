@@ -15,9 +15,9 @@ from gridpcb.pipeline.inventory import Inventory
 from gridpcb.pipeline.placement import Placement, place, placement_table
 from gridpcb.pipeline.planning import Plan, plan, take_inventory
 from gridpcb.pipeline.provenance import provenance, warn_of_changes
-from gridpcb.pipeline.proxies import Proxies
-from gridpcb.pipeline.shares import Placer
 from gridpcb.pipeline.spreading import Spreader, Spreading, Surfaces
+from gridpcb.proxies.kinds import Proxies
+from gridpcb.proxies.shares import Placer
 from gridpcb.scenario import Scenario
 from gridpcb.schema.columns import SERIES_KEY
 from gridpcb.schema.status import status_table

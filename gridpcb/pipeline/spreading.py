@@ -11,8 +11,8 @@ from scipy import sparse
 from gridpcb.codes.countries import SHAPELESS
 from gridpcb.core.arrays import Floats, Integers, Mask, Texts
 from gridpcb.core.errors import listed, quietly, warn
-from gridpcb.pipeline.proxies import Proxies
-from gridpcb.pipeline.shares import Placer, Shares
+from gridpcb.proxies.kinds import Proxies
+from gridpcb.proxies.shares import Placer, Shares
 from gridpcb.spatial.matrices import compact
 from gridpcb.spatial.surface import Surface
 from gridpcb.totals.notes import joined, portion

@@ -15,7 +15,7 @@ from gridpcb.core.errors import InputError
 from gridpcb.core.files import plainly_named
 from gridpcb.core.guard import SideFile
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.readers.raster import small_block_cache
+from gridpcb.readers.gdal_pixels import small_block_cache
 from gridpcb.schema.layers import READABLE_UNITS, Layer
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid

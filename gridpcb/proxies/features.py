@@ -8,19 +8,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
 
 from gridpcb.codes.countries import Regions
-from gridpcb.core.arrays import Floats, Geometries, Texts
+from gridpcb.core.arrays import Floats, Geometries, Integers, Texts
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import TableSource
+from gridpcb.measures.zones import owning_south_west
 from gridpcb.readers.layout import Layout
 from gridpcb.readers.official.sites.jrc import JrcUnits
 from gridpcb.readers.opening import from_frame, read_tables, refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, has_geometry, positions
 from gridpcb.readers.reading import Reading
+from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.table import Table
 from gridpcb.readers.unread import warn_of_unread
 from gridpcb.readers.vector import projection_of, read_vector
+from gridpcb.sites.places import country_at, is_near_country
+from gridpcb.spatial.grid import Grid, whole_world
+from gridpcb.spatial.measures import measure
+from gridpcb.spatial.overlay import Amounts
 from gridpcb.spatial.projection import Projection
 
 if TYPE_CHECKING:
@@ -149,3 +156,85 @@ def _warn_of_unread_numbers(table: Table) -> None:
             f"{table.label} has no column 'weight', so its features count by number, length or area alone. To weight "
             f"them by one of {listed(titles)}, name it as in FILE:{titles[0]}."
         )
+
+
+def refuse_misplaced_points(features: Features, shapes: Shapes) -> None:
+    """A point with a country takes its part of that country's total wherever it lies, so a slip would move mass."""
+    parts, feature = _single_parts(features.geometry)
+    is_stated_point = (shapely.get_dimensions(parts) == 0) & (features.countries[feature] != "")
+    lon, lat = shapely.get_coordinates(parts[is_stated_point]).T
+    countries = features.countries[feature][is_stated_point]
+    is_swapped = ~is_near_country(lon, lat, countries, shapes) & is_near_country(lat, lon, countries, shapes)
+    is_wrong = is_swapped | ((lon == 0) & (lat == 0))
+    if is_wrong.any():
+        places = listed(f"({x:g}, {y:g})" for x, y in zip(lon[is_wrong], lat[is_wrong], strict=True))
+        raise InputError(
+            f"{features.label}: these points lie at (0, 0), or have lon and lat swapped: {places}. Correct them."
+        )
+
+
+def _feature_amounts(
+    features: Features, countries: list[str], shapes: Shapes, grid: Grid, zone: shapely.Geometry | None
+) -> Amounts:
+    parts, feature = _single_parts(features.geometry)
+    density = features.weights[feature]
+    if not features.is_density:
+        sizes = measure(parts, whole_world(180)).total
+        whole = np.bincount(feature, sizes)[feature]
+        density = np.divide(density, whole, out=np.zeros(len(parts)), where=whole > 0)
+    owners = _owners(parts, features.countries[feature], shapes, features.label)
+    pieces = []
+    piece_density = []
+    piece_country = []
+    for number, code in enumerate(countries):
+        own, part = _pieces_in(code, parts, owners, shapes)
+        if zone is not None:
+            own, kept = _cut_by(own, np.where(shapely.get_dimensions(own) == 2, zone, owning_south_west(zone)))
+            part = part[kept]
+        pieces.append(own)
+        piece_density.append(density[part])
+        piece_country.append(np.full(len(own), number))
+    amounts = measure(np.concatenate(pieces), grid)
+    country = np.concatenate(piece_country)
+    index = (country, np.arange(len(country)))
+    weights = sparse.csr_array((np.concatenate(piece_density), index), shape=(len(countries), len(country)))
+    return Amounts(inside=weights @ amounts.inside, outside=weights @ amounts.outside)
+
+
+def _single_parts(geometry: Geometries) -> tuple[Geometries, Integers]:
+    """Points, lines and polygons, each with the number of the shape that it is part of."""
+    members, outer = shapely.get_parts(geometry, return_index=True)
+    parts, inner = shapely.get_parts(members, return_index=True)  # a collection may hold multi-part shapes
+    is_there = ~shapely.is_empty(parts)
+    return parts[is_there], outer[inner][is_there]
+
+
+def _owners(parts: Geometries, stated: Texts, shapes: Shapes, label: str) -> Texts:
+    """The country that has each part whole: the stated one, or that which a point lies in. Else empty."""
+    owners = stated.copy()
+    is_point = (stated == "") & (shapely.get_dimensions(parts) == 0)
+    lon, lat = shapely.get_coordinates(parts[is_point]).T
+    owners[is_point] = country_at(lon, lat, shapes)
+    strays = np.count_nonzero(owners[is_point] == "")
+    if strays:
+        warn(f"{label}: {strays} points lie in no country, and count for none. A column 'country' can give them one.")
+    return owners
+
+
+def _pieces_in(country: str, parts: Geometries, owners: Texts, shapes: Shapes) -> tuple[Geometries, Integers]:
+    """A country's own parts, and what its shape cuts from the lines and polygons that have no owner."""
+    territory = shapes.territory[country]
+    shapely.prepare(territory)
+    is_free = (owners == "") & (shapely.get_dimensions(parts) > 0)
+    is_whole = (owners == country) | (is_free & shapely.contains_properly(territory, parts))
+    whole = np.flatnonzero(is_whole)
+    crossing = np.flatnonzero(is_free & ~is_whole & shapely.intersects(territory, parts))
+    cuts, cut_from = _cut_by(parts[crossing], territory)
+    return np.concatenate([parts[whole], cuts]), np.concatenate([whole, crossing[cut_from]])
+
+
+def _cut_by(parts: Geometries, shape: shapely.Geometry | Geometries) -> tuple[Geometries, Integers]:
+    """What lies within a shape, as single parts of the same dimension, each with the number of the one it is from."""
+    cuts, index = _single_parts(shapely.intersection(parts, shape))
+    is_alike = shapely.get_dimensions(cuts) == shapely.get_dimensions(parts[index])
+    return cuts[is_alike], index[is_alike]

@@ -1,0 +1,83 @@
+"""A gridded inventory in CEIP's text format as a proxy."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from gridpcb.codes.countries import Regions
+from gridpcb.codes.sectors import official_sector, source_name
+from gridpcb.core.errors import InputError, listed
+from gridpcb.proxies.base import ProxyOptions
+from gridpcb.proxies.shares import clipped
+from gridpcb.readers.ceip import read_ceip_rows
+from gridpcb.readers.shapes import Shapes
+from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.lattice import CellLattice
+from gridpcb.spatial.overlay import Amounts, overlay
+from gridpcb.spatial.surface import ArrayPixels, Surface
+
+
+@dataclass(frozen=True, kw_only=True)
+class InventoryCells:
+    """One sector of a gridded inventory. A cell on a border has a row for each country."""
+
+    label: str
+    grid: Grid
+    rows: pd.DataFrame  # country, cell, kg
+
+
+def _inventory_cells(path: Path, options: ProxyOptions, regions: Regions) -> InventoryCells:
+    rows, grid = read_ceip_rows(path)
+    rows = _one_sector(rows, options, path).dropna(subset="lon")
+    for column in ("pollutant", "year"):
+        if rows[column].nunique() > 1:
+            raise InputError(f"{path} holds {listed(rows[column])}. As a proxy, give the files of one {column}.")
+    codes = {name: regions.find(name) or name for name in rows.country.unique()}
+    cells = pd.DataFrame({"country": rows.country.map(codes), "cell": grid.locate(rows.lon, rows.lat), "kg": rows.kg})
+    return InventoryCells(label=str(path), grid=grid, rows=cells[cells.kg > 0])
+
+
+def _one_sector(rows: pd.DataFrame, options: ProxyOptions, path: Path) -> pd.DataFrame:
+    """The sector that is named; else the only one; else that which the proxy is for."""
+    sectors = list(rows.source.unique())
+    if options.entry is None and len(sectors) == 1:
+        return rows
+    wanted = source_name(str(options.entry or options.source_name))
+    if wanted not in sectors and options.entry is None:
+        wanted = official_sector(wanted) or wanted
+    if wanted not in sectors:
+        raise InputError(f"{path} holds the sectors {listed(sectors, 15)}. Name one, as in {path}:{sectors[0]}")
+    return rows[rows.source == wanted]
+
+
+def _inventory_amounts(
+    inventory: InventoryCells, countries: list[str], shapes: Shapes, grid: Grid, zone: shapely.Geometry | None
+) -> Amounts:
+    """A country takes its own rows. A region, which the inventory does not know, takes all that its shape covers."""
+    rows = inventory.rows
+    if not shapes.are_countries:
+        return _cells_onto(grid, rows, inventory.grid, [shapes.territory[code] for code in countries], zone)
+    each = [_cells_onto(grid, rows[rows.country == code], inventory.grid, None, zone) for code in countries]
+    inside = sparse.vstack([amounts.inside for amounts in each], format="csr")
+    return Amounts(inside=inside, outside=np.concatenate([amounts.outside for amounts in each]))
+
+
+def _cells_onto(
+    grid: Grid, rows: pd.DataFrame, source: Grid, within: list[shapely.Geometry] | None, zone: shapely.Geometry | None
+) -> Amounts:
+    """The kg of some cells of one grid in those of another: all of it, or what lies ``within`` each shape."""
+    if rows.empty:
+        count = len(within or [None])
+        return Amounts(inside=sparse.csr_array((count, grid.size)), outside=np.zeros(count))
+    row, column = np.divmod(rows.cell.to_numpy(), source.shape[1])
+    x_edges = source.x_edges[column.min() : column.max() + 2]
+    y_edges = source.y_edges[row.min() : row.max() + 2]
+    window = Grid(source.name, source.projection, x_edges, y_edges)
+    kg = np.zeros(window.shape)
+    np.add.at(kg, (row - row.min(), column - column.min()), rows.kg)
+    surface = Surface(name=source.name, lattice=CellLattice.of(window), pixels=ArrayPixels(values=kg))
+    return overlay(surface, [clipped(shape, zone) for shape in within or [window.outline]], grid)
