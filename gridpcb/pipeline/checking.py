@@ -1,7 +1,5 @@
 """Go as far through a run as its inputs allow, without gridding, and gather what stands in its way."""
 
-from itertools import chain
-
 import pandas as pd
 import shapely
 
@@ -12,6 +10,7 @@ from gridpcb.pipeline.inputs import Attempt, read_inputs
 from gridpcb.pipeline.planning import take_inventory
 from gridpcb.pipeline.provenance import warn_of_changes
 from gridpcb.pipeline.run import plan_national_sums
+from gridpcb.proxies.kinds import rasters_of
 from gridpcb.proxies.shares import Placer
 from gridpcb.readers.shapes import Shapes
 from gridpcb.scenario import Scenario
@@ -45,10 +44,9 @@ def _survey_rasters(attempt: Attempt, totals: pd.DataFrame, problems: Problems, 
     if attempt.population is not None:
         with problems.attempt():
             _survey_population(attempt.population, attempt.shapes, totals, is_users_population)
-    for part in chain.from_iterable(attempt.proxies.values()):
-        if isinstance(part.map, Surface):
-            with problems.attempt():
-                region_sums(part.map, list(_territory(attempt.shapes, totals).values()))
+    for _, surface in rasters_of(attempt.proxies):
+        with problems.attempt():
+            region_sums(surface, list(_territory(attempt.shapes, totals).values()))
 
 
 def _territory(shapes: Shapes, totals: pd.DataFrame) -> dict[str, shapely.Geometry]:

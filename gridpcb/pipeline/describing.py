@@ -3,11 +3,8 @@
 import pandas as pd
 
 from gridpcb.core.errors import listed
-from gridpcb.proxies.features import Features
-from gridpcb.proxies.kinds import ProxyMap
 from gridpcb.schema.columns import OTHER_POLLUTANT
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.surface import Surface
 
 
 def grid(grid: Grid) -> str:
@@ -20,25 +17,6 @@ def fitted_grid(fitted: Grid) -> str:
     unit = fitted.projection.crs.axis_info[0].unit_name
     corner = f"{fitted.x_edges[0]:.10g}, {fitted.y_edges[0]:.10g}"
     return f"{grid(fitted)} of {dx:.10g} x {dy:.10g} ({unit}), fitted from the south-west corner {corner}"
-
-
-def raster(role: str, surface: Surface) -> str:
-    rows, columns = surface.lattice.shape
-    kind = "counts"
-    if surface.is_density:
-        kind = "densities per km2"
-    return f"{role}: {surface.name}: {columns} x {rows} pixels of {kind}, in {surface.lattice.projection.crs.name}"
-
-
-def proxy(role: str, proxy: ProxyMap) -> str:
-    if isinstance(proxy, Surface):
-        return raster(role, proxy)
-    if isinstance(proxy, Features):
-        kind = "each with its own weight"
-        if proxy.is_density:
-            kind = "weighted per point, km or km2"
-        return f"{role}: {proxy.label}: {len(proxy.geometry)} features, {kind}"
-    return f"{role}: {proxy.label}: {len(proxy.rows)} cells of an inventory, in {listed(sorted(proxy.rows.country))}"
 
 
 def totals(totals: pd.DataFrame, files: list[str]) -> list[str]:

@@ -4,16 +4,15 @@ from itertools import chain
 from pathlib import Path
 
 from gridpcb.pipeline.inputs import Inputs
+from gridpcb.proxies.kinds import rasters_of
 from gridpcb.readers.origins import files_behind
 from gridpcb.scenario import Scenario
-from gridpcb.spatial.surface import Surface
 from gridpcb.writers import output_for
 
 
 def raster_files(inputs: Inputs) -> tuple[Path, ...]:
     """Tiles and sidecars, which are known only once the rasters are open."""
-    maps = [part.map for part in chain.from_iterable(inputs.proxies.values())]
-    surfaces = [inputs.population, *(one for one in maps if isinstance(one, Surface))]
+    surfaces = [inputs.population, *(surface for _, surface in rasters_of(inputs.proxies))]
     return files_behind(chain.from_iterable(surface.pixels.files for surface in surfaces))
 
 

@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from gridpcb.core.errors import warn
 from gridpcb.core.files import sha256
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.planning import Plan
+from gridpcb.proxies.kinds import rasters_of
 from gridpcb.readers import people, plants, shapes
 from gridpcb.scenario import Estimate, Scenario
 from gridpcb.scenario.files import inputs_of
@@ -70,11 +70,8 @@ def _checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
 
 
 def _surfaces(scenario: Scenario, inputs: Inputs) -> dict[str | int, Surface]:
-    surfaces = {_identity(scenario.population): inputs.population}
-    for part in chain.from_iterable(inputs.proxies.values()):
-        if isinstance(part.map, Surface):
-            surfaces[_identity(part.source)] = part.map
-    return surfaces
+    rasters = [(scenario.population, inputs.population), *rasters_of(inputs.proxies)]
+    return {_identity(source): surface for source, surface in rasters}
 
 
 def _raster_files(scenario: Scenario, inputs: Inputs) -> dict[str, str]:

@@ -20,7 +20,6 @@ from gridpcb.heights.assigning import HeightRequest
 from gridpcb.measures.cuts import Cut, read_cut, with_distinct_labels
 from gridpcb.pipeline import describing
 from gridpcb.proxies.base import ProxyOptions
-from gridpcb.proxies.features import Features, refuse_misplaced_points
 from gridpcb.proxies.kinds import ProxyPart, read_proxy
 from gridpcb.readers.activities import read_activities
 from gridpcb.readers.cell_sizes import read_cell_size
@@ -113,7 +112,7 @@ class Reader:
             raise InputError("The kind, CRS or band of a population raster is given, but no raster. Add --population.")
         kind = scenario.asked_population_kind
         surface = read_surface(scenario.population, kind, scenario.population_crs, scenario.population_band)
-        self.understood.append(describing.raster("population", surface))
+        self.understood.append(f"population: {surface.describe()}")
         return surface
 
     def proxies(self, regions: Regions, shapes: Shapes | None) -> dict[str, list[ProxyPart]]:
@@ -121,22 +120,29 @@ class Reader:
         for name, blocks in self.scenario.proxies.items():
             for block in blocks:
                 with self.problems.attempt():
-                    part = self._proxy_part(name, block, regions)
-                    if shapes is not None and isinstance(part.map, Features):
-                        refuse_misplaced_points(part.map, shapes)
+                    part = self._proxy_part(name, block, regions, shapes)
                     proxies[name].append(part)
         return dict(proxies)
 
-    def _proxy_part(self, name: str, block: Proxy, regions: Regions) -> ProxyPart:
+    def _proxy_part(self, name: str, block: Proxy, regions: Regions, shapes: Shapes | None) -> ProxyPart:
         source, entry = proxy_source(block)
         share = 1.0
         if block.share is not None:
             share = block.share
         if source is None:
             return ProxyPart(source=None, map=None, share=share)
-        options = ProxyOptions(source_name=name, kind=block.kind, crs=block.crs, entry=entry, layer=block.layer)
-        proxy = read_proxy(source, options, self.scenario.reading(), regions)
-        self.understood.append(describing.proxy(f"proxy for {name}", proxy))
+        options = ProxyOptions(
+            source_name=name,
+            kind=block.kind,
+            crs=block.crs,
+            entry=entry,
+            layer=block.layer,
+            reading=self.scenario.reading(),
+            regions=regions,
+            shapes=shapes,
+        )
+        proxy = read_proxy(source, options)
+        self.understood.append(f"proxy for {name}: {proxy.describe()}")
         return ProxyPart(source=source, map=proxy, share=share)
 
     def decline_rules(self, selection: Selection) -> list[Rule]:

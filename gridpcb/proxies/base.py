@@ -1,6 +1,21 @@
 """What all kinds of proxy share."""
 
+import gzip
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import shapely
+
+from gridpcb.codes.countries import Regions
+from gridpcb.proxies.shares import Placer, Shares
+from gridpcb.readers.reading import Reading
+from gridpcb.readers.shapes import Shapes
+from gridpcb.readers.sheets import GZIP_START
+from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.overlay import Amounts
+from gridpcb.spatial.surface import Surface
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -10,3 +25,53 @@ class ProxyOptions:
     crs: str | None
     entry: int | str | None  # a raster's band or variable, an inventory's sector, or the features' column of weights
     layer: str | None
+    reading: Reading
+    regions: Regions
+    shapes: Shapes | None  # None if they could not be read
+
+
+class ProxyMap(ABC):
+    """This is one kind of proxy. A subclass is listed in ``kinds.KINDS``, and gives ``amounts`` or its own ``shares``."""
+
+    label: str  # for messages
+    surface: Surface | None = None  # of a raster, whose files are guarded and whose pixels are checked
+
+    @classmethod
+    @abstractmethod
+    def recognises(cls, source: object) -> bool:
+        """Return whether a path or an object holds a proxy of this kind."""
+
+    @classmethod
+    @abstractmethod
+    def read(cls, source: object, options: ProxyOptions) -> "ProxyMap":
+        """Return the checked proxy that a path or an object holds."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Return how the proxy was understood, in a line for ``check``."""
+
+    def amounts(self, countries: list[str], shapes: Shapes, grid: Grid, zone: shapely.Geometry | None) -> Amounts:
+        """Return each country's amount of the proxy in each cell and beyond the grid, within any ``zone``."""
+        raise NotImplementedError
+
+    def shares(self, countries: list[str], placer: Placer) -> Shares:
+        """Return each country's share in each cell. A country in which the proxy is empty has none."""
+        amounts_in = partial(self.amounts, countries, placer.shapes, placer.grid)
+        return placer.as_shares(amounts_in(None), amounts_in, countries)
+
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls", ".ods")
+_HEADING_BYTES = 4096
+
+
+def heading_of(path: Path) -> str:
+    """The start of a file, in upper case and without the zero bytes of UTF-16."""
+    with open(path, "rb") as file:
+        start = file.read(_HEADING_BYTES)
+    if start.startswith(GZIP_START):
+        try:
+            with gzip.open(path) as unpacked:
+                start = unpacked.read(_HEADING_BYTES)
+        except (OSError, EOFError):  # the table reader says what is wrong with it
+            return ""
+    return start.replace(b"\0", b"").decode("ascii", "ignore").upper()

@@ -2,7 +2,9 @@
 
 import os
 import re
+import zipfile
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,11 +12,12 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from gridpcb.codes.countries import Regions
 from gridpcb.core.arrays import Floats, Geometries, Integers, Texts
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.files import ogr_name
 from gridpcb.core.types import TableSource
 from gridpcb.measures.zones import owning_south_west
+from gridpcb.proxies.base import TABLE_SUFFIXES, ProxyMap, ProxyOptions, heading_of
 from gridpcb.readers.layout import Layout
 from gridpcb.readers.official.sites.jrc import JrcUnits
 from gridpcb.readers.opening import from_frame, read_tables, refuse_broken_lines
@@ -23,7 +26,7 @@ from gridpcb.readers.reading import Reading
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.table import Table
 from gridpcb.readers.unread import warn_of_unread
-from gridpcb.readers.vector import projection_of, read_vector
+from gridpcb.readers.vector import ZIPPED_VECTORS, is_vector, projection_of, read_vector
 from gridpcb.sites.places import country_at, is_near_country
 from gridpcb.spatial.grid import Grid, whole_world
 from gridpcb.spatial.measures import measure
@@ -41,26 +44,67 @@ _STEP_METRES = 2000  # of a line, before it is unprojected
 
 
 @dataclass(frozen=True, kw_only=True)
-class Features:
+class Features(ProxyMap):
+    """These are points, lines or polygons, each with a weight."""
+
     label: str
     geometry: Geometries  # in lon-lat
     weights: Floats
     is_density: bool  # whether a weight is per km or km2, and not that of the whole feature
     countries: Texts  # empty where the feature's place is to decide
 
+    @classmethod
+    def recognises(cls, source: object) -> bool:
+        """Return whether a source is a table of points or holds shapes."""
+        return isinstance(source, pd.DataFrame) or (isinstance(source, Path) and _holds_features(source))
 
-@dataclass(frozen=True, kw_only=True)
-class FeatureOptions:
-    weight: str | None  # the header of a column
-    is_density: bool
-    crs: str | None
-    layer: str | None
+    @classmethod
+    def read(cls, source: object, options: ProxyOptions) -> "Features":
+        """Return the features of a file or a table, once no point is seen to be misplaced."""
+        features = _read_features(source, options)
+        if options.shapes is not None:
+            _refuse_misplaced_points(features, options.shapes)
+        return features
+
+    def describe(self) -> str:
+        """Return the number of features, and how they are weighted."""
+        kind = "each with its own weight"
+        if self.is_density:
+            kind = "weighted per point, km or km2"
+        return f"{self.label}: {len(self.geometry)} features, {kind}"
+
+    def amounts(self, countries: list[str], shapes: Shapes, grid: Grid, zone: shapely.Geometry | None) -> Amounts:
+        """Return each country's weights of the features in each cell and beyond the grid."""
+        parts, feature = _single_parts(self.geometry)
+        density = self.weights[feature]
+        if not self.is_density:
+            sizes = measure(parts, whole_world(180)).total
+            whole = np.bincount(feature, sizes)[feature]
+            density = np.divide(density, whole, out=np.zeros(len(parts)), where=whole > 0)
+        owners = _owners(parts, self.countries[feature], shapes, self.label)
+        pieces = []
+        piece_density = []
+        piece_country = []
+        for number, code in enumerate(countries):
+            own, part = _pieces_in(code, parts, owners, shapes)
+            if zone is not None:
+                own, kept = _cut_by(own, np.where(shapely.get_dimensions(own) == 2, zone, owning_south_west(zone)))
+                part = part[kept]
+            pieces.append(own)
+            piece_density.append(density[part])
+            piece_country.append(np.full(len(own), number))
+        amounts = measure(np.concatenate(pieces), grid)
+        country = np.concatenate(piece_country)
+        index = (country, np.arange(len(country)))
+        weights = sparse.csr_array((np.concatenate(piece_density), index), shape=(len(countries), len(country)))
+        return Amounts(inside=weights @ amounts.inside, outside=weights @ amounts.outside)
 
 
-def read_features(source: TableSource, options: FeatureOptions, reading: Reading, regions: Regions) -> Features:
+def _read_features(source: TableSource, options: ProxyOptions) -> Features:
     """With no column of weights, points count alike, lines by their length and polygons by their area."""
-    if options.weight:
-        reading = replace(reading, columns={"weight": options.weight})
+    reading = options.reading
+    if options.entry not in (None, ""):
+        reading = replace(reading, columns={"weight": str(options.entry)})
     if has_geometry(source):
         table, geometry = _read_shapes(source, options, reading)
     else:
@@ -69,10 +113,10 @@ def read_features(source: TableSource, options: FeatureOptions, reading: Reading
     weights: Floats = np.ones(len(table))
     if has_weights:
         weights = table.numbers("weight", blank=None)
-    countries = table.text("country", regions.code)
+    countries = table.text("country", options.regions.code)
     table.refuse(shapely.is_empty(geometry) | shapely.is_missing(geometry), "name", "it has no place. Give it one.")
     table.problems.raise_any()
-    is_density = options.is_density or not has_weights
+    is_density = options.kind == "density" or not has_weights
     if is_density and len(set(shapely.get_dimensions(geometry))) > 1:
         raise InputError(
             f"{table.label} mixes points, lines and polygons, whose sizes cannot be compared. Give each feature's "
@@ -85,7 +129,7 @@ def read_features(source: TableSource, options: FeatureOptions, reading: Reading
     return Features(label=table.label, geometry=geometry, weights=weights, is_density=is_density, countries=countries)
 
 
-def _read_points(source: TableSource, options: FeatureOptions, reading: Reading) -> tuple[Table, Geometries]:
+def _read_points(source: TableSource, options: ProxyOptions, reading: Reading) -> tuple[Table, Geometries]:
     table, *others = read_tables(source, _POINTS, reading)
     if others:
         raise InputError(f"{table.label} and {others[0].label} both hold points. Keep one.")
@@ -104,7 +148,7 @@ def _read_points(source: TableSource, options: FeatureOptions, reading: Reading)
     return table, np.where(np.isnan(lon + lat), shapely.Point(), points)
 
 
-def _read_shapes(source: TableSource, options: FeatureOptions, reading: Reading) -> tuple[Table, Geometries]:
+def _read_shapes(source: TableSource, options: ProxyOptions, reading: Reading) -> tuple[Table, Geometries]:
     if isinstance(source, str | os.PathLike):
         label = str(source)
         frame = read_vector(source, "proxy", options.layer)
@@ -158,7 +202,7 @@ def _warn_of_unread_numbers(table: Table) -> None:
         )
 
 
-def refuse_misplaced_points(features: Features, shapes: Shapes) -> None:
+def _refuse_misplaced_points(features: Features, shapes: Shapes) -> None:
     """A point with a country takes its part of that country's total wherever it lies, so a slip would move mass."""
     parts, feature = _single_parts(features.geometry)
     is_stated_point = (shapely.get_dimensions(parts) == 0) & (features.countries[feature] != "")
@@ -171,34 +215,6 @@ def refuse_misplaced_points(features: Features, shapes: Shapes) -> None:
         raise InputError(
             f"{features.label}: these points lie at (0, 0), or have lon and lat swapped: {places}. Correct them."
         )
-
-
-def _feature_amounts(
-    features: Features, countries: list[str], shapes: Shapes, grid: Grid, zone: shapely.Geometry | None
-) -> Amounts:
-    parts, feature = _single_parts(features.geometry)
-    density = features.weights[feature]
-    if not features.is_density:
-        sizes = measure(parts, whole_world(180)).total
-        whole = np.bincount(feature, sizes)[feature]
-        density = np.divide(density, whole, out=np.zeros(len(parts)), where=whole > 0)
-    owners = _owners(parts, features.countries[feature], shapes, features.label)
-    pieces = []
-    piece_density = []
-    piece_country = []
-    for number, code in enumerate(countries):
-        own, part = _pieces_in(code, parts, owners, shapes)
-        if zone is not None:
-            own, kept = _cut_by(own, np.where(shapely.get_dimensions(own) == 2, zone, owning_south_west(zone)))
-            part = part[kept]
-        pieces.append(own)
-        piece_density.append(density[part])
-        piece_country.append(np.full(len(own), number))
-    amounts = measure(np.concatenate(pieces), grid)
-    country = np.concatenate(piece_country)
-    index = (country, np.arange(len(country)))
-    weights = sparse.csr_array((np.concatenate(piece_density), index), shape=(len(countries), len(country)))
-    return Amounts(inside=weights @ amounts.inside, outside=weights @ amounts.outside)
 
 
 def _single_parts(geometry: Geometries) -> tuple[Geometries, Integers]:
@@ -238,3 +254,37 @@ def _cut_by(parts: Geometries, shape: shapely.Geometry | Geometries) -> tuple[Ge
     cuts, index = _single_parts(shapely.intersection(parts, shape))
     is_alike = shapely.get_dimensions(cuts) == shapely.get_dimensions(parts[index])
     return cuts[is_alike], index[is_alike]
+
+
+def _holds_features(path: Path) -> bool:
+    """Archives, GeoPackages and text files may hold a raster instead."""
+    suffix = path.suffix.lower()
+    if suffix == ".zip":
+        return zipfile.is_zipfile(path) and _has_vector_member(path)
+    if suffix == ".gpkg":
+        return _has_vector_layer(path)
+    if suffix in TABLE_SUFFIXES:
+        return not _is_raster_text(heading_of(path))
+    return is_vector(path)
+
+
+def _has_vector_member(path: Path) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        return any(name.lower().endswith(ZIPPED_VECTORS) for name in archive.namelist())
+
+
+def _has_vector_layer(path: Path) -> bool:
+    import pyogrio
+
+    try:
+        return any(geometry for _, geometry in pyogrio.list_layers(ogr_name(path)))
+    except pyogrio.errors.DataSourceError:
+        return False
+
+
+def _is_raster_text(heading: str) -> bool:
+    """An ASCII grid, or GDAL's XYZ with or without its header."""
+    first_line = heading.partition("\n")[0]
+    letters = "".join(filter(str.isalpha, first_line))
+    has_only_numbers = bool(first_line.strip()) and not letters.strip("E")
+    return letters in ("NCOLS", "XYZ") or has_only_numbers

@@ -8,12 +8,11 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from gridpcb.codes.countries import Regions
 from gridpcb.codes.sectors import official_sector, source_name
 from gridpcb.core.errors import InputError, listed
-from gridpcb.proxies.base import ProxyOptions
+from gridpcb.proxies.base import TABLE_SUFFIXES, ProxyMap, ProxyOptions, heading_of
 from gridpcb.proxies.shares import clipped
-from gridpcb.readers.ceip import read_ceip_rows
+from gridpcb.readers.ceip import FIELDS, read_ceip_rows
 from gridpcb.readers.shapes import Shapes
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.lattice import CellLattice
@@ -22,23 +21,50 @@ from gridpcb.spatial.surface import ArrayPixels, Surface
 
 
 @dataclass(frozen=True, kw_only=True)
-class InventoryCells:
+class InventoryCells(ProxyMap):
     """One sector of a gridded inventory. A cell on a border has a row for each country."""
 
     label: str
     grid: Grid
     rows: pd.DataFrame  # country, cell, kg
 
+    @classmethod
+    def recognises(cls, source: object) -> bool:
+        """Return whether a source is a folder, or a file with the header of CEIP's gridded text."""
+        if not isinstance(source, Path):
+            return False
+        if source.is_dir():
+            return True
+        heading = heading_of(source)
+        return source.suffix.lower() in TABLE_SUFFIXES and all(field in heading for field in FIELDS)
 
-def _inventory_cells(path: Path, options: ProxyOptions, regions: Regions) -> InventoryCells:
-    rows, grid = read_ceip_rows(path)
-    rows = _one_sector(rows, options, path).dropna(subset="lon")
-    for column in ("pollutant", "year"):
-        if rows[column].nunique() > 1:
-            raise InputError(f"{path} holds {listed(rows[column])}. As a proxy, give the files of one {column}.")
-    codes = {name: regions.find(name) or name for name in rows.country.unique()}
-    cells = pd.DataFrame({"country": rows.country.map(codes), "cell": grid.locate(rows.lon, rows.lat), "kg": rows.kg})
-    return InventoryCells(label=str(path), grid=grid, rows=cells[cells.kg > 0])
+    @classmethod
+    def read(cls, source: object, options: ProxyOptions) -> "InventoryCells":
+        """Return the cells of one sector, pollutant and year of a file or a folder."""
+        path = Path(str(source))
+        rows, grid = read_ceip_rows(path)
+        rows = _one_sector(rows, options, path).dropna(subset="lon")
+        for column in ("pollutant", "year"):
+            if rows[column].nunique() > 1:
+                raise InputError(f"{path} holds {listed(rows[column])}. As a proxy, give the files of one {column}.")
+        codes = {name: options.regions.find(name) or name for name in rows.country.unique()}
+        cells = pd.DataFrame(
+            {"country": rows.country.map(codes), "cell": grid.locate(rows.lon, rows.lat), "kg": rows.kg}
+        )
+        return cls(label=str(path), grid=grid, rows=cells[cells.kg > 0])
+
+    def describe(self) -> str:
+        """Return the number of cells, and their countries."""
+        return f"{self.label}: {len(self.rows)} cells of an inventory, in {listed(sorted(self.rows.country))}"
+
+    def amounts(self, countries: list[str], shapes: Shapes, grid: Grid, zone: shapely.Geometry | None) -> Amounts:
+        """Return the kg of each country's own rows. A region, which the file does not know, takes all that it covers."""
+        rows = self.rows
+        if not shapes.are_countries:
+            return _cells_onto(grid, rows, self.grid, [shapes.territory[code] for code in countries], zone)
+        each = [_cells_onto(grid, rows[rows.country == code], self.grid, None, zone) for code in countries]
+        inside = sparse.vstack([amounts.inside for amounts in each], format="csr")
+        return Amounts(inside=inside, outside=np.concatenate([amounts.outside for amounts in each]))
 
 
 def _one_sector(rows: pd.DataFrame, options: ProxyOptions, path: Path) -> pd.DataFrame:
@@ -52,18 +78,6 @@ def _one_sector(rows: pd.DataFrame, options: ProxyOptions, path: Path) -> pd.Dat
     if wanted not in sectors:
         raise InputError(f"{path} holds the sectors {listed(sectors, 15)}. Name one, as in {path}:{sectors[0]}")
     return rows[rows.source == wanted]
-
-
-def _inventory_amounts(
-    inventory: InventoryCells, countries: list[str], shapes: Shapes, grid: Grid, zone: shapely.Geometry | None
-) -> Amounts:
-    """A country takes its own rows. A region, which the inventory does not know, takes all that its shape covers."""
-    rows = inventory.rows
-    if not shapes.are_countries:
-        return _cells_onto(grid, rows, inventory.grid, [shapes.territory[code] for code in countries], zone)
-    each = [_cells_onto(grid, rows[rows.country == code], inventory.grid, None, zone) for code in countries]
-    inside = sparse.vstack([amounts.inside for amounts in each], format="csr")
-    return Amounts(inside=inside, outside=np.concatenate([amounts.outside for amounts in each]))
 
 
 def _cells_onto(

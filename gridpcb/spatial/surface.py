@@ -91,6 +91,14 @@ class Surface:
     def checksum(self) -> str:
         return self.pixels.checksum()
 
+    def describe(self) -> str:
+        """Return the raster's name, size, kind and CRS, in a line for ``check``."""
+        rows, columns = self.lattice.shape
+        kind = "counts"
+        if self.is_density:
+            kind = "densities per km2"
+        return f"{self.name}: {columns} x {rows} pixels of {kind}, in {self.lattice.projection.crs.name}"
+
     def amounts(self, read: Read, rows: slice, columns: slice, found: set[float]) -> Array:
         """A window as amounts per pixel, all finite and none negative. Undeclared fill values go into ``found``."""
         values = read(rows, columns)
