@@ -31,7 +31,7 @@ class ProxyOptions:
 
 
 class ProxyMap(ABC):
-    """This is one kind of proxy. A subclass is listed in ``kinds.KINDS``, and gives ``amounts`` or its own ``shares``."""
+    """This is a kind of proxy. A subclass is listed in ``kinds.KINDS``, and gives ``amounts`` or ``shares``."""
 
     label: str  # for messages
     surface: Surface | None = None  # of a raster, whose files are guarded and whose pixels are checked

@@ -58,7 +58,7 @@ class InventoryCells(ProxyMap):
         return f"{self.label}: {len(self.rows)} cells of an inventory, in {listed(sorted(self.rows.country))}"
 
     def amounts(self, countries: list[str], shapes: Shapes, grid: Grid, zone: shapely.Geometry | None) -> Amounts:
-        """Return the kg of each country's own rows. A region, which the file does not know, takes all that it covers."""
+        """Return the kg of each country's own rows. A region, which the file does not know, takes what it covers."""
         rows = self.rows
         if not shapes.are_countries:
             return _cells_onto(grid, rows, self.grid, [shapes.territory[code] for code in countries], zone)

@@ -158,6 +158,12 @@ def test_a_selection_keeps_its_budget_until_a_value_changes(made):
                 _ = changed.gridpcb.budget
 
 
+def test_mass_that_is_added_to_an_empty_cell_shows():
+    data = toy(grid="lonlat:10,50,13,52,1").dataset
+    assert not consistency.matches_run(data.assign(pcb=data.pcb.where(data.pcb > 0, 1e-30)))
+    assert consistency.matches_run(data.assign(pcb=data.pcb.where(data.pcb > 0)))
+
+
 def test_mass_that_is_moved_between_cells_shows_although_the_sums_agree(made):
     data = made()
     moved = data.assign(pcb=data.pcb.copy(data=data.pcb.values[..., ::-1]))

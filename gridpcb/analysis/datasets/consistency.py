@@ -16,7 +16,7 @@ from gridpcb.analysis.datasets.columns import has_all_levels
 from gridpcb.analysis.datasets.contents import grid_of, named
 from gridpcb.analysis.datasets.fields import axis_of, mass_per_area
 from gridpcb.analysis.datasets.masses import cell_areas
-from gridpcb.analysis.datasets.normalise import extra_dimensions, with_dimension, with_sound_steps
+from gridpcb.analysis.datasets.normalise import only_member, with_dimension, with_sound_steps
 from gridpcb.analysis.datasets.restoring import places_among, without_gaps
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError
@@ -50,31 +50,35 @@ def matches_run(dataset: xr.Dataset, variables: Iterable[str] = ()) -> bool:
     noted = _time_notes(dataset).get(notes.FLUXES, "").split()
     own = [name for name in names if name in noted] or names
     in_budget = [name for name in own if dataset[name].attrs.get("role") in ROLES_IN_BUDGET] or own
-    checked = dict.fromkeys([*in_budget, *variables])
-    return bears_own_mark(dataset) and all(flux_matches_run(dataset, name) for name in checked)
+    return bears_own_mark(dataset) and fluxes_match_run(dataset, [*in_budget, *variables])
 
 
-def flux_matches_run(dataset: xr.Dataset, name: str) -> bool:
-    """Return whether one flux has the values of the run's make-up or, where there is none, the sums of its budget."""
-    if is_known(dataset, name):
+def fluxes_match_run(dataset: xr.Dataset, names: list[str]) -> bool:
+    """Return whether some fluxes have the values of the run's make-up or, with none, the sums of its budget."""
+    doubtful = [name for name in dict.fromkeys(names) if not is_known(dataset, name)]
+    if not doubtful:
         return True
-    others = [other for other in flux_names(dataset) if other != name]
     try:
-        sound = with_dimension(with_sound_steps(without_gaps(dataset.drop_vars(others))), "time")
-        extra = extra_dimensions(sound, beside=[str(one) for one in cell_areas(sound).dims])
+        sound = _one_result(dataset.drop_vars(set(flux_names(dataset)) - set(doubtful)))
     except InputError:
         return False
-    if any(sound.sizes[dimension] > 1 for dimension in extra):
-        return False
-    sound = sound.isel(dict.fromkeys(extra, 0))
     make_up = carried_make_up(dataset)
-    if make_up is not None and name in make_up.weights and has_all_levels(dataset[name]):
-        does_match = _has_values_of(make_up, sound, name)
-    else:
-        does_match = _has_sums_of_budget(dataset[name], sound)
-    if does_match:
+    for name in doubtful:
+        if make_up is not None and name in make_up.weights and has_all_levels(dataset[name]):
+            does_match = _has_values_of(make_up, sound, name)
+        else:
+            does_match = _has_sums_of_budget(dataset[name], sound)
+        if not does_match:
+            return False
         note_as_known(dataset, name)
-    return does_match
+    return True
+
+
+def _one_result(dataset: xr.Dataset) -> xr.Dataset:
+    """Return a Dataset with sound steps and cell areas, in whatever order its cells are. A stack is refused."""
+    sound = with_dimension(with_sound_steps(without_gaps(dataset)), "time")
+    area = cell_areas(sound)
+    return only_member(sound.assign_coords(cell_area=area), beside=map(str, area.dims))
 
 
 def _has_values_of(make_up: MakeUp, sound: xr.Dataset, name: str) -> bool:
@@ -86,11 +90,20 @@ def _has_values_of(make_up: MakeUp, sound: xr.Dataset, name: str) -> bool:
         return False
     flux = sound.variables[name].transpose("time", *cells.dims)
     layer = make_up.variable(name)
+    occupied = make_up.occupied
+    place = np.full(make_up.grid.size, -1)
+    place[occupied.cells] = np.arange(len(occupied.cells))
+    place = place[cells.values.ravel()]  # of each of the Dataset's cells among the run's occupied ones
+    inside = np.flatnonzero(place >= 0)
+    area = make_up.grid.area.take(occupied.cells)
     for year in np.unique(axis.years).tolist():
-        held = np.nan_to_num(mass_per_area(flux, np.flatnonzero(axis.years == year), axis.seconds))
+        held = mass_per_area(flux, np.flatnonzero(axis.years == year), axis.seconds).ravel()
         part = make_up.part_of_year(year, run_steps[make_up.axis.years[run_steps] == year])
-        made = make_up.mass(layer, part).take(cells.values) / make_up.grid.area.take(cells.values)
-        if not np.allclose(held, made, rtol=SAME_MASS, atol=_UNDERFLOW * made.max()):
+        made = (occupied.mass(make_up.loads(layer, part)) / area)[place[inside]]
+        is_same = np.allclose(np.nan_to_num(held[inside]), made, rtol=SAME_MASS, atol=_UNDERFLOW * made.max(initial=0))
+        held[inside] = 0
+        has_mass_elsewhere = (held > 0).any() or (held < 0).any()
+        if not is_same or has_mass_elsewhere:
             return False
     return True
 
@@ -120,7 +133,7 @@ def _has_sums_of_budget(flux: xr.DataArray, sound: xr.Dataset) -> bool:
     if budget is None or _may_be_of_another_run(flux, sound):
         return False
     if flux.attrs.get("role") in ROLES_IN_BUDGET:
-        area = cell_areas(sound)
+        area = sound.variables["cell_area"]
         years = balance(sound, str(flux.name), budget, area)
         if years["equals"].all():
             return True

@@ -10,7 +10,7 @@ from gridpcb.analysis.datasets.columns import has_all_levels
 from gridpcb.analysis.datasets.consistency import (
     carried_make_up,
     fitting_budget_of,
-    flux_matches_run,
+    fluxes_match_run,
     matches_run,
     run_tables,
     steps_within,
@@ -96,7 +96,7 @@ def of_countries(dataset: xr.Dataset, countries: str | Iterable[str] | None) -> 
     make_up = make_up.of_terms(make_up.terms.country.isin(codes))
     fields = {}
     for name in additive_names(dataset):
-        if name not in make_up.weights or not flux_matches_run(dataset, name):
+        if name not in make_up.weights or not fluxes_match_run(dataset, [name]):
             warn(f"{name} is not the run's own, so it is left out of the result for {listed(codes)}.")
             continue
         values = lazy_field(partial(_flux, make_up, make_up.variable(name)), make_up.axis, make_up.grid)

@@ -24,8 +24,12 @@ _REMEDY = "Select with sel, isel or drop_vars, change the grid with .gridpcb.rem
 
 def standard(dataset: xr.Dataset) -> xr.Dataset:
     """(time, y, x) with ascending axes and cell areas. Other dimensions, and averaged cells or steps, are refused."""
-    dataset = standard_stack(dataset)
-    extra = extra_dimensions(dataset)
+    return only_member(standard_stack(dataset))
+
+
+def only_member(dataset: xr.Dataset, beside: Iterable[str] = ()) -> xr.Dataset:
+    """Return a Dataset without the dimensions that the user has added, each of which must have one entry."""
+    extra = extra_dimensions(dataset, beside)
     for name in extra:
         if dataset.sizes[name] > 1:
             raise InputError(
