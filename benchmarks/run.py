@@ -23,7 +23,7 @@ from gridpcb.readers.raster import read_surface
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.readers.totals import read_totals
-from gridpcb.spatial.overlay import overlay
+from gridpcb.spatial.kernel.overlay import overlay
 
 
 def shares(raster: Path, countries: list[str], grid: str, cache: bool = True) -> Shares:

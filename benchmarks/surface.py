@@ -9,7 +9,7 @@ from pathlib import Path
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.raster import read_surface
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.spatial.overlay import overlay
+from gridpcb.spatial.kernel.overlay import overlay
 
 COUNTRIES = [
     "AT",

@@ -18,9 +18,9 @@ from scipy.special import ndtr
 
 from gridpcb.core.arrays import Array, groups, unit_vectors
 from gridpcb.spatial.grid import whole_world
-from gridpcb.spatial.overlay import overlay
+from gridpcb.spatial.kernel.overlay import overlay
 from gridpcb.spatial.projection import EARTH_RADIUS, METRES_PER_DEGREE
-from gridpcb.spatial.surface import even_surface
+from gridpcb.spatial.raster import even_surface
 
 HERE = Path(__file__).parent
 STEP = 0.05

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb.core.arrays import Integers
-from gridpcb.schema.display import RESIDUE, percent
 from gridpcb.schema.status import Origin, Status, budget_with_status, estimate_methods
+from gridpcb.schema.tables import RESIDUE, percent
 
 STANDING = "gridpcb_standing"  # an attribute of a comparison, which has no budget to read it from
 GIVEN = ""

@@ -11,8 +11,7 @@ from gridpcb.analysis.datasets.balance import rows_of_flux
 from gridpcb.analysis.datasets.contents import flux_of
 from gridpcb.analysis.datasets.make_ups import COUNTRIES
 from gridpcb.analysis.standing import Standing
-from gridpcb.codes.sectors import EQUIPMENT_CODE, official_sector
-from gridpcb.codes.titles import plain_name
+from gridpcb.codes.sectors import EQUIPMENT_CODE, official_sector, plain_name
 from gridpcb.schema.status import budget_with_status
 
 INDUSTRY = "B_Industry"

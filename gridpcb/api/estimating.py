@@ -12,10 +12,9 @@ import pandas as pd
 from gridpcb.api.keywords import EstimateKeys
 from gridpcb.api.signatures import showing
 from gridpcb.codes.countries import Regions
-from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import listed, recording, warn
 from gridpcb.core.files import resolved
-from gridpcb.core.guard import Output, SideFile
+from gridpcb.core.outputs import Output, SideFile, write_csv
 from gridpcb.core.types import PathLike
 from gridpcb.estimates.methods import estimate_tables
 from gridpcb.estimates.request import SITE_COLUMNS, EstimateRequest

@@ -9,10 +9,9 @@ import pandas as pd
 from gridpcb.api.keywords import RunKeys
 from gridpcb.api.result import Result
 from gridpcb.api.signatures import showing
-from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import Problems, recording
 from gridpcb.core.files import resolved
-from gridpcb.core.guard import Output
+from gridpcb.core.outputs import Output, write_csv
 from gridpcb.core.types import PathLike
 from gridpcb.pipeline.checking import check_run
 from gridpcb.pipeline.extent import with_fitted_grid

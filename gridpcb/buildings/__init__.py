@@ -4,20 +4,26 @@ Contents are in ug/g, vapour pressures in torr and temperatures in degrees Celsi
 samples in test chambers, and the caulk correlations err by 30 to 35 % (Table 5.1).
 """
 
-from gridpcb.buildings.ageing import caulk_ageing, diffusion_coefficient, partition_coefficient
-from gridpcb.buildings.ballasts import ballast_burst, ballast_intact
-from gridpcb.buildings.caulk import CHAMBER_CELSIUS as CHAMBER_CELSIUS
-from gridpcb.buildings.caulk import (
+from gridpcb.buildings.chamber import CHAMBER_CELSIUS as CHAMBER_CELSIUS
+from gridpcb.buildings.chamber import (
     aroclor_from_congeners,
+    ballast_burst,
+    ballast_intact,
     caulk_aroclor_1254,
     caulk_emission,
     caulk_pn,
     caulk_temperature_factor,
     caulk_xe,
 )
+from gridpcb.buildings.chamber import constants as constants
 from gridpcb.buildings.mass_transfer import Slab as Slab
-from gridpcb.buildings.published import constants as constants
-from gridpcb.buildings.rooms import room_concentration, spill_evaporation
+from gridpcb.buildings.mass_transfer import (
+    caulk_ageing,
+    diffusion_coefficient,
+    partition_coefficient,
+    room_concentration,
+    spill_evaporation,
+)
 
 __all__ = [
     "aroclor_from_congeners",

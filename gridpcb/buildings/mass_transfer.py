@@ -1,13 +1,21 @@
-"""Two ways into a well-mixed room: diffusion out of a slab, and evaporation from a pool."""
+"""Diffusion of PCB through caulk and other slabs, its ageing, and the air of a room."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
+from gridpcb.buildings.chamber import constants, pressure_of
+from gridpcb.codes.pollutants import molar_mass
 from gridpcb.core.arrays import Floats
+from gridpcb.core.errors import InputError
+
+# --- Two ways into a well-mixed room: diffusion out of a slab, and evaporation from a pool.
+
 
 HOURS_A_YEAR = 8766.0
 _SECONDS_AN_HOUR = 3600
@@ -192,3 +200,198 @@ def pool_concentrations(hours: Floats, pool: Pool, *, volume: float, air_changes
     solution = solve_ivp(change, (0, end), start, "LSODA", dense_output=True, rtol=1e-8, atol=1e-10)
     _, air = np.split(solution.sol(hours), 2)
     return np.maximum(air.T, 0)
+
+
+# --- How caulk loses its PCB over the years (Guo et al. 2011, Appendix C).
+
+
+_DIFFUSION_OF_PCB_52 = 2.25e-11  # m2/h
+
+
+def partition_coefficient(congener: int, vapour_pressure: float | None = None) -> float:
+    """The partition between caulk and air, ln K = 8.78 - 0.785 ln P (equation C.2).
+
+    Parameters
+    ----------
+    congener : int
+        The congener's number, from 1 to 209.
+    vapour_pressure : float, optional
+        In torr. By default the report's, which it gives for some congeners only.
+
+    Returns
+    -------
+    float
+        The concentration in caulk over that in air, with no unit.
+
+    Examples
+    --------
+    >>> f"{partition_coefficient(52):.2e}"  # Table C.1
+    '6.53e+06'
+    """
+    pressure = pressure_of(congener, vapour_pressure)
+    return float(np.exp(8.78 - 0.785 * np.log(pressure)))
+
+
+def diffusion_coefficient(congener: int) -> float:
+    """Diffusion in caulk: that of PCB-52, in proportion to molar mass to the power -6.63 (equation C.3).
+
+    Parameters
+    ----------
+    congener : int
+        The congener's number, from 1 to 209.
+
+    Returns
+    -------
+    float
+        The coefficient, in m2/h.
+
+    Examples
+    --------
+    >>> f"{diffusion_coefficient(154):.1e}"  # Table C.1
+    '5.5e-12'
+    """
+    mass_ratio = molar_mass(52) / molar_mass(congener)
+    return _DIFFUSION_OF_PCB_52 * mass_ratio**6.63
+
+
+def caulk_ageing(
+    congener: int,
+    thickness: float = 0.01,
+    area: float = 0.5,
+    volume: float = 300,
+    air_changes: float = 1,
+    vapour_pressure: float | None = None,
+) -> Slab:
+    """Caulk in a room, as a slab that PCB diffuses out of (equations C.2 and C.3). The defaults are Appendix C.3's.
+
+    Parameters
+    ----------
+    congener : int
+        The congener's number, from 1 to 209.
+    thickness : float
+        The caulk's thickness, in m.
+    area : float
+        The caulk's exposed area, in m2.
+    volume : float
+        The room's volume, in m3.
+    air_changes : float
+        Air changes an hour.
+    vapour_pressure : float, optional
+        In torr. By default the report's, which it gives for some congeners only.
+
+    Returns
+    -------
+    Slab
+        Its ``remaining``, ``emitted`` and ``airborne`` give parts of the initial mass, at ages in years.
+
+    Examples
+    --------
+    >>> round(float(caulk_ageing(52).emitted(50)), 2)
+    0.35
+    """
+    if min(thickness, area, volume, air_changes) <= 0:
+        raise InputError("The thickness, area, volume and air changes must all be above 0.")
+    return Slab(
+        thickness=thickness,
+        diffusion=diffusion_coefficient(congener),
+        partition=partition_coefficient(congener, vapour_pressure),
+        room_depth=volume / area,
+        air_flow=volume * air_changes / area,
+    )
+
+
+# --- PCB in the air of a well-mixed room (Guo et al. 2011).
+
+
+def room_concentration(ventilation: float, rates: Sequence[float], areas: Sequence[float] | None = None) -> float:
+    """The steady concentration: sum(R) / Q (equation 5.10) or, with areas, sum(A E) / Q (equation 5.9).
+
+    Parameters
+    ----------
+    ventilation : float
+        The flow of air through the room, in m3/h.
+    rates : sequence of float
+        Each source's emission, in ug/h; with ``areas``, in ug/m2/h.
+    areas : sequence of float, optional
+        Each source's area, in m2.
+
+    Returns
+    -------
+    float
+        The concentration, in ug/m3.
+
+    Examples
+    --------
+    >>> room_concentration(300, [1340], areas=[0.3])
+    1.34
+    """
+    if not ventilation > 0:
+        raise InputError(f"A ventilation of {ventilation:g} m3/h has no steady state. Give one above 0.")
+    if areas is None:
+        areas = [1.0] * len(rates)
+    emission = np.dot(rates, areas)
+    return float(emission / ventilation)
+
+
+def spill_evaporation(
+    hours: Sequence[float],
+    grams: float = 27,
+    area: float = 0.04,
+    volume: float = 230,
+    air_changes: float = 0.5,
+    air_speed: float = 0.1,
+) -> pd.DataFrame:
+    """The concentrations in a room after a spill of Aroclor 1242 (Appendix D).
+
+    The appendix gives these inputs (20 mL at 1.35 g/cm3) but no equations. The model, the air speed and the total,
+    in which the other congeners evaporate as the six main ones do, are our assumptions.
+
+    Parameters
+    ----------
+    hours : sequence of float
+        Times since the spill, in hours.
+    grams : float
+        The mass spilt, in g.
+    area : float
+        The pool's area, in m2.
+    volume : float
+        The room's volume, in m3.
+    air_changes : float
+        Air changes an hour.
+    air_speed : float
+        The speed of the air over the pool, in m/s.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Concentrations in ug/m3: a row for each time, a column for each of the six main congeners, and a ``total``.
+
+    Examples
+    --------
+    The report's peak is 11.6 ug/m3. This model comes within a factor of two:
+
+    >>> peak = spill_evaporation(range(48)).total.max()
+    >>> bool(11.6 / 2 < peak < 11.6 * 2)
+    True
+    """
+    if min(grams, area, volume, air_changes, air_speed) <= 0 or min(hours) < 0:
+        raise InputError("The mass, area, volume, air changes and air speed must be above 0, and no time negative.")
+    congeners = list(constants("aroclor_1242"))
+    fractions = _constants_of("aroclor_1242", congeners)
+    main_part = fractions.sum()
+    pool = Pool(
+        area=area,
+        grams=grams * fractions / main_part,
+        molar_masses=np.array([molar_mass(congener) for congener in congeners]),
+        torr=_constants_of("vapour_pressure", congeners),
+        diffusivity=_constants_of("air_diffusivity", congeners),
+    )
+    times = np.asarray(hours, float)
+    air = pool_concentrations(times, pool, volume=volume, air_changes=air_changes, air_speed=air_speed)
+    table = pd.DataFrame(air * main_part, index=pd.Index(hours, name="hours"), columns=congeners)
+    return table.assign(total=air.sum(axis=1))
+
+
+def _constants_of(quantity: str, congeners: list[int]) -> Floats:
+    known = constants(quantity)
+    return np.array([known[congener] for congener in congeners])

@@ -11,28 +11,33 @@ from typing import Annotated
 import typer
 
 from gridpcb._version import __version__
-from gridpcb.cli import explaining, exploring, lists, making, regions, results
 from gridpcb.cli.console import progress_bar, say
+from gridpcb.cli.explaining import WITH_NEGATIVE_NUMBERS, explain
+from gridpcb.cli.exploring import explore
 from gridpcb.cli.flags import EstimateCommand, RunCommand
+from gridpcb.cli.lists import cache, factors, grids
+from gridpcb.cli.making import check, congeners, estimate, run
+from gridpcb.cli.regions import regions
+from gridpcb.cli.results import budget, compare, hotspots, plot, report
 from gridpcb.core import progress
 from gridpcb.core.errors import GridpcbWarning, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command(cls=RunCommand)(making.run)
-app.command(cls=RunCommand)(making.check)
-app.command(cls=RunCommand)(making.congeners)
-app.command(cls=EstimateCommand)(making.estimate)
-app.command()(results.budget)
-app.command()(results.hotspots)
-app.command(context_settings=explaining.WITH_NEGATIVE_NUMBERS)(explaining.explain)
-app.command()(regions.regions)
-app.command()(results.compare)
-app.command()(results.plot)
-app.command()(results.report)
-app.command()(exploring.explore)
-app.command()(lists.grids)
-app.command()(lists.factors)
-app.command()(lists.cache)
+app.command(cls=RunCommand)(run)
+app.command(cls=RunCommand)(check)
+app.command(cls=RunCommand)(congeners)
+app.command(cls=EstimateCommand)(estimate)
+app.command()(budget)
+app.command()(hotspots)
+app.command(context_settings=WITH_NEGATIVE_NUMBERS)(explain)
+app.command()(regions)
+app.command()(compare)
+app.command()(plot)
+app.command()(report)
+app.command()(explore)
+app.command()(grids)
+app.command()(factors)
+app.command()(cache)
 
 
 def _version(asked: bool) -> None:

@@ -22,8 +22,8 @@ def show(text: str) -> None:
 
 def show_table(table: "pd.DataFrame", as_csv: bool = False) -> None:
     """CSV keeps every digit."""
-    from gridpcb.core.csv import csv_text
-    from gridpcb.schema.display import as_text
+    from gridpcb.core.outputs import csv_text
+    from gridpcb.schema.tables import as_text
 
     if as_csv:
         sys.stdout.flush()

@@ -6,7 +6,7 @@ import typer
 
 from gridpcb.cli.console import show, show_table
 from gridpcb.cli.results import Csv
-from gridpcb.core.resources import shipped_table
+from gridpcb.core.files import shipped_table
 
 
 def grids() -> None:

@@ -122,7 +122,7 @@ def compare(
     Gives differences, ratios, the mass avoided and the mass moved.
     """
     from gridpcb.analysis.comparing.comparison import check_output
-    from gridpcb.schema.display import moved_without_residue
+    from gridpcb.schema.tables import moved_without_residue
 
     if output:
         check_output(output, files, grid)

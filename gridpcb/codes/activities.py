@@ -1,4 +1,4 @@
-"""The activities of E-PRTR, and the NFR codes under which countries report them."""
+"""The activities of E-PRTR with their NFR codes, and the fuels of power plants."""
 
 import re
 from collections.abc import Mapping
@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from functools import cache
 
 from gridpcb.core.errors import InputError
-from gridpcb.core.resources import shipped_table
+from gridpcb.core.files import shipped_table
+
+# --- The activities of E-PRTR, and the NFR codes under which countries report them.
+
 
 _ACTIVITY = re.compile(r"(?P<chapter>[1-9])\.?\s*\(?(?P<letter>[a-z])\b\)?(?:[.\s]*\(?(?P<part>[ivx]+)\b)?")
 
@@ -82,3 +85,35 @@ def activity_sector(text: str) -> str:
     ('landfill', 'B_Industry', 'A_PublicPower')
     """
     return next(_sectors()[key] for key in lineage(activity_code(text)) if key in _sectors())
+
+
+# --- The fuels of power plants, as the classes that tables/placement.csv weights.
+
+
+NO_FUEL = "none"
+UNKNOWN_FUEL = "unknown"
+
+# The first that fits counts. That peat and oil shale are lignite, and coal-derived gas is gas, is our assumption.
+_WORDS = {
+    NO_FUEL: r"hydro|hydroelectric|hydropower|nuclear|wind|solar|pv|geothermal|wave|tidal|storage|battery"
+    r"|marine(?! (diesel|gas|fuel))",
+    "gas": r"gas(?![ -]oil|/diesel oil)|biogas|lng",
+    "lignite": r"lignite|brown coal|peat|oil shale",
+    "hard-coal": r"coal|anthracite",
+    "biomass": r"biomass|bioenergy|wood",
+    "waste": r"waste",
+    "oil": r"oil|gasoil|diesel",
+}
+
+
+def fuel_class(text: str) -> str:
+    """
+    >>> [fuel_class(text) for text in ("Fossil Brown coal/Lignite", "Fossil Coal-derived gas", "Solar", "Other")]
+    ['lignite', 'gas', 'none', 'unknown']
+    >>> [fuel_class(text) for text in ("Gas oil", "Gas/Diesel Oil", "Marine diesel", "Marine")]
+    ['oil', 'oil', 'oil', 'none']
+    """
+    for fuel, words in _WORDS.items():
+        if re.search(rf"\b(?:{words})\b", text.replace("_", " "), re.IGNORECASE):
+            return fuel
+    return UNKNOWN_FUEL

@@ -1,16 +1,152 @@
-"""Source names: NFR codes, GNFR sectors and memo items."""
+"""Source categories: NFR codes, GNFR sectors, memo items, and the codes of other nomenclatures."""
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import accumulate, chain
 from typing import TypeVar
 
-from gridpcb.codes import sum_labels
-from gridpcb.codes.nomenclatures import SNAP, named_category, without_title
 from gridpcb.codes.text import code_key, folded
 from gridpcb.core.errors import InputError, listed, suggestion, warn
-from gridpcb.core.resources import shipped_table
+from gridpcb.core.files import shipped_table
+
+# --- The labels of rows that are no sources: totals of several kinds, and what is reported beside a total.
+
+
+NATIONAL_TOTAL = "NATIONAL TOTAL"
+GRID_TOTAL = "GRID TOTAL"  # of the part of a country within the EMEP domain
+UNALLOCATED = "unallocated"  # the source for what the sectors lack of their total
+# These draw the line round a country's emissions elsewhere, so they can only check its sectors.
+OTHER_TOTALS = ("FU TOTAL", "UNFCCC TOTAL")
+
+_KINDS = {  # the first that matches a folded label
+    GRID_TOTAL: re.compile(r"(emep)?gridtotal|(national)?total(for)?(the)?(emep)?grid(domain)?"),
+    "FU TOTAL": re.compile(r"(fu|fuelused)total|(national)?total(basedon)?(fu|fuelused)"),
+    "UNFCCC TOTAL": re.compile(r"unfccc(national)?total|(national)?total(asreported(under|to))?(the)?unfccc"),
+    NATIONAL_TOTAL: re.compile(
+        r"(snap)?national(total.*)?|(grand|country|overall)?totals?(emissions?|national|(of)?all.*)?"
+        r"|sum(total|ofall.*|ofsectors|ofsources)?|all(sources|sectors)(total)?"
+        r"|summe|gesamt(summe)?|insgesamt|totaal|totale|totalt"
+    ),
+}
+_NOT_EMISSIONS = re.compile(
+    r"adjustments.*|compliancetotal.*|nationaltotalforcompliance.*|1a3b[iv]*(fu|.*fuelused)|memoitems?.*"
+)
+_MEMO_WORD = re.compile(r"^memo\b|\(memo( item)?\)", re.IGNORECASE)
+_SUM_WORD = re.compile(r"(?<![a-z])((sub)?totals?|sum|(zwischen)?summe|gesamt)(?![a-z])", re.IGNORECASE)
+
+
+def total_kind(label: str) -> str | None:
+    """
+    >>> [total_kind(label) for label in ("Grand total", "National total (fuel used)", "Total refinery")]
+    ['NATIONAL TOTAL', 'FU TOTAL', None]
+    """
+    if is_beside_total(label):
+        return None
+    for kind, pattern in _KINDS.items():
+        if pattern.fullmatch(folded(label)):
+            return kind
+    return None
+
+
+def is_beside_total(label: str) -> bool:
+    """Adjustments, totals for compliance, transport by fuel used, and what calls itself a memo item."""
+    return bool(_NOT_EMISSIONS.fullmatch(folded(label)) or _MEMO_WORD.search(label))
+
+
+def may_be_sum(label: str) -> bool:
+    """True of "Subtotal" and "Industry, total", but also of a works that belongs to Total."""
+    return _SUM_WORD.search(label) is not None
+
+
+# --- The codes of other nomenclatures than today's NFR, and what each stands for in today's.
+#
+# A code such as 6A means one thing in NFR09 and another today. So a source that is no single NFR code of today has its
+# nomenclature in its name, as in "NFR09 6B" or "SNAP 1". The names of GNFR09 and Eurostat need no such label.
+
+
+NFR09 = "NFR09"
+SNAP = "SNAP"
+IPCC2006 = "IPCC2006"
+IPCC1996 = "IPCC1996"
+_UNLABELLED = ("GNFR09", "Eurostat")
+_SNAP_NUMBER = re.compile(r"(snap|s|sector|sec)?0?(?P<number>\d{1,2})")
+_TITLE = re.compile(r":? (- )?(?!(iii|vii|viii)\b)[^\W\d]{3}.*", re.IGNORECASE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Category:
+    nomenclature: str
+    code: str
+    present: tuple[str, ...]  # today's NFR codes, groups of codes or GNFR sectors
+    sector: str  # the GNFR sector that holds most of it
+
+    @property
+    def name(self) -> str:
+        if self.nomenclature in _UNLABELLED:
+            return self.code
+        return f"{self.nomenclature} {self.code}"
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether longer codes lie within it, which are not listed."""
+        return self.nomenclature in (IPCC2006, IPCC1996)
+
+
+@cache
+def _categories() -> dict[tuple[str, str], Category]:
+    categories = {}
+    for row in shipped_table("other_sectors.csv").itertuples():
+        present = tuple(row.present.split())
+        category = Category(nomenclature=row.nomenclature, code=row.code, present=present, sector=row.gnfr)
+        categories[row.nomenclature, code_key(row.code)] = category
+    return categories
+
+
+@cache
+def _by_name() -> dict[str, Category]:
+    return {code_key(category.name): category for category in _categories().values()}
+
+
+def without_title(text: str) -> str:
+    """
+    >>> without_title("1 A 3 b iii Heavy duty vehicles"), without_title("2K: Consumption")
+    ('1 A 3 b iii', '2K')
+    """
+    return _TITLE.sub("", text)
+
+
+def category_in(nomenclature: str, text: str) -> Category | None:
+    """The category of a code whose nomenclature is known.
+
+    >>> category_in(NFR09, "6 A").present, category_in(SNAP, "S01").name
+    (('5A',), 'SNAP 1')
+    """
+    key = code_key(without_title(text))
+    numbered = _SNAP_NUMBER.fullmatch(key)
+    if nomenclature == SNAP and numbered:
+        key = numbered["number"]
+    return _categories().get((nomenclature, key))
+
+
+def named_category(name: str) -> Category | None:
+    """The category of a name that shows its nomenclature. A part of an IPCC category has the meaning of the whole.
+
+    >>> [named_category(name).sector for name in ("snap_07", "N_WasteIncin", "IPCC2006 1A3b_RES")]
+    ['F_RoadTransport', 'J_Waste', 'F_RoadTransport']
+    """
+    key = code_key(name)
+    if key.startswith("snap"):
+        return category_in(SNAP, name)
+    if name.startswith((IPCC2006, IPCC1996)):
+        longest_first = (key[:length] for length in range(len(key), 0, -1))
+        key = next(filter(_by_name().__contains__, longest_first), key)
+    return _by_name().get(key)
+
+
+# --- Source names: NFR codes, GNFR sectors and memo items.
+
 
 # In the order of their numbers in the EMEP model.
 GNFR = (
@@ -35,7 +171,6 @@ LANDFILL_CODE = "5A"
 EQUIPMENT_CODE = "2K"  # PCB in equipment and mercury in products, of which no facility is part
 POWER_CODE = "1A1a"
 _EVAPORATING = (EQUIPMENT_CODE, LANDFILL_CODE)
-NATIONAL_TOTAL = sum_labels.NATIONAL_TOTAL
 _SECTOR_LETTER = re.compile(r"gnfr(?P<letter>[a-m])")
 _LEVELS = re.compile(r"(\d+)([A-Z])(\d*)([a-z]?)")  # 1, A, 2 and g
 _ENDS_IN_NUMERAL = re.compile(r"\d[a-z][iv]+$")
@@ -80,9 +215,9 @@ def source_name(text: str) -> str:
         return GNFR[ord(sector["letter"]) - ord("a")]
     if key in ("landfill", "landfills"):
         return LANDFILL
-    if sum_labels.is_beside_total(text):
+    if is_beside_total(text):
         return text
-    return sum_labels.total_kind(text) or _official_spelling(text) or _official_spelling(without_title(text)) or text
+    return total_kind(text) or _official_spelling(text) or _official_spelling(without_title(text)) or text
 
 
 def _official_spelling(text: str) -> str | None:
@@ -99,9 +234,9 @@ def source_key(source: str) -> str:
     return source.replace(f"{SNAP} ", "S").casefold()
 
 
-def is_memo(source: str) -> bool:
+def is_memo_item(source: str) -> bool:
     """Reported beside the national total, and no part of it."""
-    return official_sector(source) in MEMO_SECTORS or sum_labels.is_beside_total(source)
+    return official_sector(source) in MEMO_SECTORS or is_beside_total(source)
 
 
 @lru_cache(maxsize=_MOST_NAMES)
@@ -288,3 +423,26 @@ def _warn_of_idle_entries(names: Mapping[str, str], lineages: Mapping[str, list[
 def name_key(text: str) -> str:
     """The key of a source as a user types it."""
     return source_key(source_name(text))
+
+
+# --- What codes mean, in a few words of our own.
+
+
+_NO_SOURCE = "all sources"
+
+
+def plain_name(source: str) -> str:
+    """A name that is no code says it already.
+
+    >>> [plain_name(source) for source in ("2K", "B_Industry", "capacitors", "")]
+    ['equipment and products', 'industry', 'capacitors', 'all sources']
+    """
+    return _plain_names().get(source, source or _NO_SOURCE)
+
+
+@cache
+def _plain_names() -> dict[str, str]:
+    others = shipped_table("other_sectors.csv").dropna(subset="meaning")
+    names = {f"{row.nomenclature} {row.code}": row.meaning for row in others.itertuples()}
+    table = shipped_table("plain_names.csv")
+    return names | dict(zip(table.source, table.plain_name, strict=True))

@@ -1,4 +1,4 @@
-"""Finding input files, and writing so that a failure never costs the user what was there before."""
+"""Finding input files and shipped data, and writing so that a failure never costs the user what was there before."""
 
 import errno
 import hashlib
@@ -13,10 +13,18 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+# --- Finding input files, and writing so that a failure never costs the user what was there before.
+
 
 MANIFEST = ".gridpcb-files"
 _SECONDS_BETWEEN_FLUSHES = 0.05
@@ -265,3 +273,24 @@ def written_before(folder: Path) -> set[str]:
         return set()
     names = manifest.read_text(encoding="utf-8", errors="replace").splitlines()
     return {name for name in names if (folder / name).is_file()}
+
+
+# --- Where the shipped data lies, in a checkout and once installed.
+
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def data_path(folder: str, name: str = "") -> Path:
+    """A file of the top-level ``grids`` or ``boundaries`` folder."""
+    installed = _PACKAGE / "_data"
+    if installed.is_dir():
+        return installed / folder / name
+    return _PACKAGE.parent / folder / name
+
+
+def shipped_table(name: str) -> "pd.DataFrame":
+    """One of the package's factor tables. Only an empty cell is missing: NA is Namibia."""
+    import pandas as pd  # late, so that --help need not wait for it
+
+    return pd.read_csv(_PACKAGE / "tables" / name, keep_default_na=False, na_values=[""])

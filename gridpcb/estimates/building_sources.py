@@ -7,9 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gridpcb import buildings
-from gridpcb.buildings.ballasts import USUAL_CELSIUS, USUAL_SAMPLE
-from gridpcb.buildings.caulk import AROCLOR_1254_SLOPE
-from gridpcb.buildings.published import PURE_CONTENT
+from gridpcb.buildings.chamber import AROCLOR_1254_SLOPE, PURE_CONTENT, USUAL_CELSIUS, USUAL_SAMPLE
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError
 from gridpcb.estimates.factors import Factors

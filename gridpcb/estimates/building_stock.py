@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.congeners import congener_number
-from gridpcb.codes.pollutants import PCB
+from gridpcb.codes.pollutants import PCB, congener_number
 from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Integers, Texts
 from gridpcb.core.errors import InputError, listed, warn

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridpcb import scenario
 from gridpcb.core.errors import InputError, Problems, listed, suggestion, warn
-from gridpcb.core.resources import shipped_table
+from gridpcb.core.files import shipped_table
 
 
 @dataclass(frozen=True, kw_only=True)

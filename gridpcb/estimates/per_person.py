@@ -10,9 +10,9 @@ import pandas as pd
 from gridpcb.codes.countries import Regions
 from gridpcb.core.errors import InputError, Problems
 from gridpcb.core.types import TableSource
-from gridpcb.estimates import guidebook
 from gridpcb.estimates.audit import Audit, read_audit
 from gridpcb.estimates.factors import Factors
+from gridpcb.estimates.guidebook import OWN_YEAR, mercury_products, simple, tier1
 from gridpcb.estimates.registers import KG_A_TONNE, RegisterOptions, masses
 from gridpcb.estimates.request import EstimateRequest, EstimateTables, without_sites
 from gridpcb.readers.people import in_years, population_of, yearly_table
@@ -59,31 +59,31 @@ class PerPerson:
             if self.base_year:
                 years.add(self.base_year)
             else:
-                years.update(guidebook.OWN_YEAR.values())
+                years.update(OWN_YEAR.values())
         return sorted(years)
 
     def _base_years(self, totals: pd.DataFrame) -> pd.Series:
         """The year that each row declines from. The years of a series of scrap are given years."""
         last_given = totals.scrap_until.where(totals.source == "fragmentisers")
-        usual = self.base_year or totals.pollutant.map(guidebook.OWN_YEAR)
+        usual = self.base_year or totals.pollutant.map(OWN_YEAR)
         return last_given.fillna(usual)
 
 
 def read_tier1(block: Estimate, options: RegisterOptions, factors: Factors) -> PerPerson:
     """Return what the Guidebook's Tier 1 works from."""
-    return read_per_person(guidebook.tier1, block, options)
+    return read_per_person(tier1, block, options)
 
 
 def read_simple(block: Estimate, options: RegisterOptions, factors: Factors) -> PerPerson:
     """Return what the Guidebook's simple method works from, with any table of scrap."""
-    return read_per_person(guidebook.simple, block, options)
+    return read_per_person(simple, block, options)
 
 
 def read_mercury(block: Estimate, options: RegisterOptions, factors: Factors) -> PerPerson | Audit:
     """Return the user's audit of products containing mercury, or else what the estimate per person works from."""
     if block.audit is not None:
         return read_audit(block.audit, options, factors, block.region)
-    return read_per_person(partial(guidebook.mercury_products, region=block.region), block, options)
+    return read_per_person(partial(mercury_products, region=block.region), block, options)
 
 
 def read_per_person(equations: Equations, block: Estimate, options: RegisterOptions) -> PerPerson:

@@ -9,10 +9,10 @@ import pandas as pd
 from gridpcb.core.arrays import Floats
 from gridpcb.readers.ceip import KEY, read_ceip_rows
 from gridpcb.schema.cf import Attributes, Variable
-from gridpcb.schema.layers import basic_layers
 from gridpcb.schema.status import Origin, as_given, status_table
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.schema.variables import basic_layers
 from gridpcb.spatial.grid import Grid
 
 

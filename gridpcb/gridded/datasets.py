@@ -14,18 +14,18 @@ import xarray as xr
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import existing, expanded
+from gridpcb.core.outputs import files_behind, note_files
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.ceip import read_ceip
 from gridpcb.gridded.steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
 from gridpcb.gridded.stored_fluxes import note_as_stored
 from gridpcb.readers import netcdf
-from gridpcb.readers.origins import files_behind, note_files
 from gridpcb.scenario.formats import GIS_SUFFIXES
-from gridpcb.schema import cf, notes
-from gridpcb.schema.layers import FLUX_UNITS
-from gridpcb.schema.maps import Field
+from gridpcb.schema import cf
+from gridpcb.schema.cf import FLUXES, STAMPS, STEP, Resolution, describes_cells, edge_notes, noted_axes
 from gridpcb.schema.tables import with_mark
 from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.schema.variables import FLUX_UNITS, Field
 from gridpcb.spatial.grid import Grid
 
 if TYPE_CHECKING:
@@ -58,8 +58,8 @@ def assemble(
     read: tuple[Path, ...],
 ) -> xr.Dataset:
     """A CF dataset from (time, y, x) arrays and their attributes. ``read`` are the files that they come from."""
-    variables = _as_tuples(notes.noted_axes(grid, axis, {name: own for name, (_, own) in fields.items()}))
-    resolution = notes.Resolution.of(grid, axis)
+    variables = _as_tuples(noted_axes(grid, axis, {name: own for name, (_, own) in fields.items()}))
+    resolution = Resolution.of(grid, axis)
     for name, (values, own) in fields.items():
         variables[name] = (cf.field_dimensions(grid, own), values, cf.field_attributes(grid) | resolution.stamped(own))
     variables |= _as_tuples(with_mark(extras))
@@ -124,7 +124,7 @@ def _as_tuples(variables: Mapping[str, cf.Variable]) -> dict[str, tuple[object, 
 
 def _tidied(dataset: xr.Dataset) -> xr.Dataset:
     """Bounds are coordinates, so that arithmetic on a Dataset leaves them alone."""
-    names = [name for name in dataset.data_vars if notes.describes_cells(str(name))]
+    names = [name for name in dataset.data_vars if describes_cells(str(name))]
     return dataset.set_coords(names)
 
 
@@ -132,7 +132,7 @@ def flux_names(dataset: xr.Dataset) -> list[str]:
     """The variables in kg m-2 s-1, and those that were so before arithmetic took all their attributes."""
     noted = []
     if "time" in dataset.variables:
-        noted = dataset.variables["time"].attrs.get(notes.FLUXES, "").split()
+        noted = dataset.variables["time"].attrs.get(FLUXES, "").split()
     names = []
     for name in dataset.data_vars:
         attributes = dataset.variables[name].attrs
@@ -151,7 +151,7 @@ def lazy_field(
     sizes = [*levels, *grid.shape]
     return dask.array.map_blocks(
         partial(_block, compute, dtype),
-        name=notes.Resolution.of(grid, axis).array_name(),
+        name=Resolution.of(grid, axis).array_name(),
         chunks=((1,) * len(axis), *((size,) for size in sizes)),
         dtype=dtype,
         meta=np.empty((0,) * (1 + len(sizes)), dtype),
@@ -249,7 +249,7 @@ def _open_netcdf(path: Path) -> xr.Dataset:
 
 def _format_attributes(stored: xr.Dataset) -> cf.Attributes:
     """A result that xarray saved may have lost its global attributes, but its time axis still shows what it is."""
-    if "time" in stored.variables and notes.FLUXES in stored["time"].attrs:
+    if "time" in stored.variables and FLUXES in stored["time"].attrs:
         return {"gridpcb_format_version": cf.GRIDDED_VERSION} | stored.attrs
     return stored.attrs
 
@@ -258,10 +258,10 @@ def _chunked(dataset: xr.Dataset, name: str) -> xr.Variable:
     flux = dataset.variables[name]
     if "time" not in flux.dims:
         return flux.chunk()
-    step = dataset["time"].attrs.get(notes.STEP, "unknown")
-    resolution = notes.Resolution(step=step, cell_size=_largest_cell(dataset, flux))
+    step = dataset["time"].attrs.get(STEP, "unknown")
+    resolution = Resolution(step=step, cell_size=_largest_cell(dataset, flux))
     chunked = flux.chunk({"time": 1}, name=resolution.array_name())
-    if notes.STAMPS not in flux.attrs:  # before format 4
+    if STAMPS not in flux.attrs:  # before format 4
         chunked.attrs = resolution.stamped(flux.attrs)
     return chunked
 
@@ -277,12 +277,12 @@ def _largest_cell(dataset: xr.Dataset, flux: xr.Variable) -> float:
 def _note_as_written(dataset: xr.Dataset) -> None:
     """Files before format 3 lack the notes on their axes."""
     _note_values_as_made(dataset)
-    dataset.variables["time"].attrs.setdefault(notes.FLUXES, " ".join(flux_names(dataset)))
+    dataset.variables["time"].attrs.setdefault(FLUXES, " ".join(flux_names(dataset)))
     for name in ("lat", "lon", "y", "x"):
         if name in dataset.dims and f"{name}_bnds" in dataset.variables:
             bounds = dataset[f"{name}_bnds"].values
             axis = dataset.variables[name]
-            axis.attrs = notes.edge_notes(np.append(bounds[:, 0], bounds[-1, 1])) | axis.attrs
+            axis.attrs = edge_notes(np.append(bounds[:, 0], bounds[-1, 1])) | axis.attrs
 
 
 def as_dataset(source: ResultSource) -> xr.Dataset:

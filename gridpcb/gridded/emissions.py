@@ -17,10 +17,9 @@ from gridpcb.heights.levels import Heights
 from gridpcb.readers.shapes import Shapes
 from gridpcb.scenario.formats import FormatOptions
 from gridpcb.schema.cf import Variable, height_attributes, height_variables, located
-from gridpcb.schema.layers import Layer
-from gridpcb.schema.maps import Field, PlannedMap, Scattered
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
+from gridpcb.schema.variables import Field, Layer, PlannedMap, Scattered
 from gridpcb.spatial.grid import Grid
 from gridpcb.species.mercury import MercurySplit
 from gridpcb.timing.profiles import Timing

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from gridpcb.core.arrays import Integers
-from gridpcb.spatial.matrices import compact
+from gridpcb.spatial.grid import compact
 
 _LEAST_AT_ONCE = 2**20  # cells
 _MOST_BLOCKS = 16  # as each costs a pass over all the shares

@@ -13,12 +13,10 @@ from scipy import sparse
 
 from gridpcb.core.arrays import Array, Floats, Integers, Mask
 from gridpcb.gridded.products import Load, OccupiedShares
-from gridpcb.schema.basis import NOT_RECORDED, SPREAD_BASIS, How
-from gridpcb.schema.layers import Layer
-from gridpcb.schema.maps import Scattered
+from gridpcb.schema.columns import NOT_RECORDED, SPREAD_BASIS, How
 from gridpcb.schema.time_axis import PartOfYear, TimeAxis
-from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.matrices import compact
+from gridpcb.schema.variables import Layer, Scattered
+from gridpcb.spatial.grid import Grid, compact
 
 PART_COLUMNS = ["cell", "year", "country", "source", "pollutant", "variable", "site", "basis", "followed", "kg"]
 MONTHS = 12

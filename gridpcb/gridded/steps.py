@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gridpcb.core.arrays import Array, Mask
-from gridpcb.schema.notes import STEP
+from gridpcb.schema.cf import STEP
 from gridpcb.schema.time_axis import DATE_TYPES, following
 
 # In a Dataset's own encoding, which selecting and sorting keep, and averaging drops.

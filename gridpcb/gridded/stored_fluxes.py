@@ -15,8 +15,8 @@ import xarray as xr
 from isal import isal_zlib
 
 from gridpcb.core.arrays import Integers
-from gridpcb.core.locks import NETCDF_LOCK
-from gridpcb.schema.maps import Scattered
+from gridpcb.core.threads import NETCDF_LOCK
+from gridpcb.schema.variables import Scattered
 
 _STORED = "gridpcb_stored"  # in the encoding of a flux
 _DECODED_BY = ("scale_factor", "add_offset", "_FillValue", "missing_value")

@@ -15,16 +15,25 @@ from gridpcb.pipeline.reader import SectorInputs
 from gridpcb.pipeline.spreading import Spreading
 from gridpcb.scenario import Scenario
 from gridpcb.schema.columns import LOCATED_SITES, OTHER_POLLUTANT
-from gridpcb.sites import places, registers, takers
 from gridpcb.sites.allocation import Allocation, Allocator
 from gridpcb.sites.closures import with_closures
 from gridpcb.sites.emitting import take_out
 from gridpcb.sites.factors import placement_factors
 from gridpcb.sites.lives import facility_lives, warn_of_lives
 from gridpcb.sites.missed import Facilities, fill_missed_years
+from gridpcb.sites.places import locate_sites, of_countries, within_totals
 from gridpcb.sites.policy import SitePolicy
+from gridpcb.sites.registers import consolidate, facilities_of, warn_of_repeats
 from gridpcb.sites.remainders import Remainders
 from gridpcb.sites.sharing import Served, served_evenly, share_out
+from gridpcb.sites.takers import (
+    PlantTakers,
+    RegisterTakers,
+    at_home,
+    locate_plants,
+    plants_as_sites,
+    plants_within_totals,
+)
 from gridpcb.sites.years import RegisterYears, in_years, warn_of_gaps
 from gridpcb.totals.decline import Declines
 from gridpcb.totals.timeline import build_timeline
@@ -63,8 +72,8 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
     if inputs.sector is not None:
         activities = inputs.sector.activities
         factors = inputs.sector.factors
-        rows = registers.consolidate(rows, inputs.shapes, activities, inputs.selection.countries)
-    registers.warn_of_repeats(rows)
+        rows = consolidate(rows, inputs.shapes, activities, inputs.selection.countries)
+    warn_of_repeats(rows)
     policy = SitePolicy(
         exceed=scenario.sites_exceed,
         coverage=names.look_up(scenario.coverage, inventory.totals.source.unique(), "coverage"),
@@ -92,10 +101,8 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
         facilities = _facilities(rows, sites, inputs, inputs.sector, policy.register_years, inventory.years)
         fill_missed_years(allocator, facilities, policy)
         plants = _plants(inputs, inputs.sector, set(timeline.series.country), first_row=len(sites))
-        sites = pd.concat([sites, takers.plants_as_sites(plants)])
-        remainders = _remainders(
-            takers.at_home(facilities, inputs.shapes), plants, inputs.sector, names, inventory.years
-        )
+        sites = pd.concat([sites, plants_as_sites(plants)])
+        remainders = _remainders(at_home(facilities, inputs.shapes), plants, inputs.sector, names, inventory.years)
         remainders.allocate(allocator, _with_proxy(allocator, proxy_of, inputs, lookups))
     allocation = allocator.close()
     declines.report(sources)
@@ -122,11 +129,11 @@ def _sites_of_run(
     with_totals = set(inventory.totals.country)
     if inputs.sector is not None:
         own = rows[rows.country.isin([*with_totals, ""])]
-        sites = pd.concat([sites, registers.facilities_of(own, inputs.sector.activities)], ignore_index=True)
-    sites = places.locate_sites(sites, inputs.shapes, inputs.grid, with_totals)
+        sites = pd.concat([sites, facilities_of(own, inputs.sector.activities)], ignore_index=True)
+    sites = locate_sites(sites, inputs.shapes, inputs.grid, with_totals)
     if inputs.selection.countries:
-        sites = places.of_countries(sites, inputs.selection.countries)
-    return places.within_totals(sites, inputs.inside_grid).reset_index(drop=True)
+        sites = of_countries(sites, inputs.selection.countries)
+    return within_totals(sites, inputs.inside_grid).reset_index(drop=True)
 
 
 def _facilities(
@@ -147,8 +154,8 @@ def _facilities(
 
 def _plants(inputs: Inputs, sector: SectorInputs, countries: set[str], first_row: int) -> pd.DataFrame:
     """Numbered as the rows that they will have among the run's sites."""
-    plants = takers.locate_plants(sector.plants, inputs.shapes, inputs.grid, countries)
-    plants = takers.plants_within_totals(plants, inputs.inside_grid)
+    plants = locate_plants(sector.plants, inputs.shapes, inputs.grid, countries)
+    plants = plants_within_totals(plants, inputs.inside_grid)
     return plants.set_axis(first_row + np.arange(len(plants)))
 
 
@@ -156,8 +163,8 @@ def _remainders(
     facilities: Facilities, plants: pd.DataFrame, sector: SectorInputs, names: SourceNames, years: list[int]
 ) -> Remainders:
     return Remainders(
-        register=takers.RegisterTakers.of(facilities, sector.activities, sector.factors, np.array(years)),
-        plants=takers.PlantTakers(plants=plants, factors=sector.factors, years=np.array(years)),
+        register=RegisterTakers.of(facilities, sector.activities, sector.factors, np.array(years)),
+        plants=PlantTakers(plants=plants, factors=sector.factors, years=np.array(years)),
         names=names,
         factors=sector.factors,
     )

@@ -15,8 +15,8 @@ from gridpcb.proxies.shares import Placer
 from gridpcb.readers.shapes import Shapes
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.grid import whole_world
-from gridpcb.spatial.overlay import region_sums
-from gridpcb.spatial.surface import Surface
+from gridpcb.spatial.kernel.overlay import region_sums
+from gridpcb.spatial.raster import Surface
 
 
 def check_run(scenario: Scenario, problems: Problems, earlier: dict[str, str]) -> list[str]:

@@ -7,19 +7,19 @@ from gridpcb.schema.columns import OTHER_POLLUTANT
 from gridpcb.spatial.grid import Grid
 
 
-def grid(grid: Grid) -> str:
+def describe_grid(grid: Grid) -> str:
     rows, columns = grid.shape
     return f"grid: {grid.name}, {columns} x {rows} cells"
 
 
-def fitted_grid(fitted: Grid) -> str:
+def describe_fitted_grid(fitted: Grid) -> str:
     dx, dy = fitted.step
     unit = fitted.projection.crs.axis_info[0].unit_name
     corner = f"{fitted.x_edges[0]:.10g}, {fitted.y_edges[0]:.10g}"
-    return f"{grid(fitted)} of {dx:.10g} x {dy:.10g} ({unit}), fitted from the south-west corner {corner}"
+    return f"{describe_grid(fitted)} of {dx:.10g} x {dy:.10g} ({unit}), fitted from the south-west corner {corner}"
 
 
-def totals(totals: pd.DataFrame, files: list[str]) -> list[str]:
+def describe_totals(totals: pd.DataFrame, files: list[str]) -> list[str]:
     lines = [f"totals: {text}" for text in files]
     for pollutant, rows in totals.groupby("pollutant"):
         first = rows.year.min()
@@ -32,7 +32,7 @@ def totals(totals: pd.DataFrame, files: list[str]) -> list[str]:
     return lines
 
 
-def sites(sites: pd.DataFrame, files: list[str]) -> list[str]:
+def describe_sites(sites: pd.DataFrame, files: list[str]) -> list[str]:
     lines = [f"sites: {text}" for text in files]
     used = sites[sites.pollutant != OTHER_POLLUTANT]
     for pollutant, kg in used.groupby("pollutant").kg:

@@ -9,12 +9,12 @@ from shapely.affinity import translate
 
 from gridpcb.core.arrays import Floats, Geometries, Mask
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.pipeline import describing
+from gridpcb.pipeline.describing import describe_fitted_grid
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.inventory import Inventory
 from gridpcb.schema.columns import OTHER_POLLUTANT
 from gridpcb.sites.places import OFFSHORE_DEGREES, country_at, is_near_country
-from gridpcb.spatial.fitting import CellSize
+from gridpcb.spatial.grid import CellSize
 from gridpcb.spatial.projection import Projection, nearest_turn, wrapped
 
 _OVERSEAS_DEGREES = 20  # our choice: the Azores and Alaska lie nearer to the rest, Hawaii and Guiana further
@@ -32,7 +32,7 @@ def with_fitted_grid(inputs: Inputs, inventory: Inventory) -> tuple[Inputs, Inve
     if area.is_empty and not len(sites):
         raise InputError(f"This run has no country and no site to fit the grid {size.name} round. Give --countries.")
     grid = size.around(area, sites)
-    understood = [*inventory.understood, describing.fitted_grid(grid)]
+    understood = [*inventory.understood, describe_fitted_grid(grid)]
     return replace(inputs, grid=grid), replace(inventory, understood=understood)
 
 

@@ -10,8 +10,8 @@ from gridpcb.core.arrays import Floats, Integers
 from gridpcb.gridded.make_up import MONTHS, MakeUp, TimeParts, with_basis
 from gridpcb.pipeline.placement import Placement
 from gridpcb.schema.columns import TOTAL_KEY
-from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.schema.variables import Layer
 from gridpcb.spatial.grid import Grid
 from gridpcb.timing.profiles import TimeProfile, Timing
 

@@ -3,9 +3,9 @@
 from itertools import chain
 from pathlib import Path
 
+from gridpcb.core.outputs import files_behind
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.proxies.kinds import rasters_of
-from gridpcb.readers.origins import files_behind
 from gridpcb.scenario import Scenario
 from gridpcb.writers import output_for
 

@@ -16,9 +16,8 @@ from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.temperature import Temperature
 from gridpcb.readers.time_factors import TimeFactors
 from gridpcb.scenario import Scenario
-from gridpcb.spatial.fitting import CellSize
-from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.surface import Surface
+from gridpcb.spatial.grid import CellSize, Grid
+from gridpcb.spatial.raster import Surface
 from gridpcb.species.names import SpeciesRequest
 from gridpcb.species.profiles import CongenerProfiles
 from gridpcb.totals.rules import Rule

@@ -8,7 +8,7 @@ import shapely
 from gridpcb.codes.countries import SHAPELESS, UNKNOWN
 from gridpcb.codes.pollutants import pollutant_key
 from gridpcb.core.errors import InputError, listed
-from gridpcb.estimates import gaps
+from gridpcb.estimates.gaps import filling_gaps, is_filled, refuse_alternatives
 from gridpcb.estimates.methods import EstimateInput, estimate_tables, uses_population
 from gridpcb.estimates.request import EstimateRequest
 from gridpcb.pipeline.inputs import Inputs
@@ -47,8 +47,8 @@ def build_inventory(inputs: Inputs, *, has_reported: bool, with_base_years: bool
         totals = totals[totals.pollutant.isin(wanted)]
         if has_reported:
             as_reported = inputs.totals[inputs.totals.method == ""]
-            totals = totals[gaps.filling_gaps(totals, as_reported, estimate.block.fill, names)]
-            reported = reported[~gaps.is_filled(reported, totals, names)]
+            totals = totals[filling_gaps(totals, as_reported, estimate.block.fill, names)]
+            reported = reported[~is_filled(reported, totals, names)]
         sites = _with_register(sites, own_sites[own_sites.pollutant.isin(wanted)], totals, inputs.selection)
         estimated.append(totals)
         understood.append(f"estimate: {estimate.block.method} for {totals.country.nunique()} countries")
@@ -141,7 +141,7 @@ def check_inventory(inventory: Inventory, selection: Selection, shapes: Shapes) 
             f"There is no shape for {listed(sorted(shapeless), 20)} in {shapes.description}. "
             "Add the shapes, check --boundary-field, or leave these out with --countries."
         )
-    gaps.refuse_alternatives(totals)
+    refuse_alternatives(totals)
     if totals.duplicated(TOTAL_KEY).any():
         raise InputError(
             "Two estimates give the same source for one country. Limit each by countries, pollutants or sources."

@@ -10,8 +10,7 @@ from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.gridded.make_up import stacked_shares
 from gridpcb.pipeline.spreading import Spreading
 from gridpcb.pipeline.terms import SiteKinds
-from gridpcb.schema.basis import REPORTED, How
-from gridpcb.schema.columns import BUDGET, PLACED_TERMS, PLACEMENT, SPREAD
+from gridpcb.schema.columns import BUDGET, PLACED_TERMS, PLACEMENT, REPORTED, SPREAD, How
 from gridpcb.sites.allocation import Allocation, SiteDraw
 from gridpcb.spatial.grid import OUTSIDE
 from gridpcb.totals.notes import with_notes

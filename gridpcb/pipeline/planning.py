@@ -19,13 +19,13 @@ from gridpcb.pipeline.measuring import Measured, apply_measures
 from gridpcb.pipeline.terms import SiteKinds, terms_of
 from gridpcb.pipeline.timing import plan_timing
 from gridpcb.scenario import Scenario
-from gridpcb.schema.layers import SPECIES_ROLES, Layer, basic_layers, require_distinct_names
 from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.schema.variables import SPECIES_ROLES, Layer, basic_layers, require_distinct_names
 from gridpcb.sites.allocation import Allocation
-from gridpcb.species import speciation
 from gridpcb.species.mercury import MercurySplit, mercury_layers
 from gridpcb.species.mixes import assign_mixes
 from gridpcb.species.names import SpeciesRequest
+from gridpcb.species.speciation import named_congeners, pcb_layers, warn_of_unspeciated
 from gridpcb.timing.profiles import Timing
 from gridpcb.totals import uncertainty
 from gridpcb.totals.notes import with_notes
@@ -152,9 +152,9 @@ def _speciate_pcb(
     mixes = assign_mixes(terms, ledger, profiles, names)
     if inputs.species.has_teq_2022:
         profiles.refuse_printed(mixes.used)
-    profiles.warn_about(mixes.used, speciation.named_congeners(species))
-    speciation.warn_of_unspeciated(terms, ledger, mixes)
-    return terms.assign(mix=mixes.of_term), speciation.pcb_layers(species, mixes)
+    profiles.warn_about(mixes.used, named_congeners(species))
+    warn_of_unspeciated(terms, ledger, mixes)
+    return terms.assign(mix=mixes.of_term), pcb_layers(species, mixes)
 
 
 def species_table(planned: Plan) -> pd.DataFrame:

@@ -14,14 +14,16 @@ from gridpcb.core.files import sha256
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.planning import Plan
 from gridpcb.proxies.kinds import rasters_of
-from gridpcb.readers import people, plants, shapes
+from gridpcb.readers.people import un_population_path
+from gridpcb.readers.plants import bundled_plants_path
+from gridpcb.readers.shapes import bundled_shapes_path
 from gridpcb.scenario import Estimate, Scenario
 from gridpcb.scenario.files import inputs_of
 from gridpcb.scenario.locating import file_checksum
 from gridpcb.scenario.record import BUNDLED, CHECKSUMS, recorded
 from gridpcb.schema.cf import history_line
 from gridpcb.schema.status import ESTIMATE_METHODS
-from gridpcb.spatial.surface import Surface
+from gridpcb.spatial.raster import Surface
 
 
 def provenance(scenario: Scenario, inputs: Inputs, planned: Plan, understood: list[str]) -> dict[str, str]:
@@ -110,11 +112,11 @@ def _bundled_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
     if scenario.population is None:
         checksums["population.tif"] = inputs.population.checksum
     if scenario.boundaries is None:
-        checksums["countries.gpkg"] = sha256(shapes.bundled_path())
+        checksums["countries.gpkg"] = sha256(bundled_shapes_path())
     if inputs.sector is not None:
-        checksums["power_plants.csv"] = sha256(plants.bundled_path())
+        checksums["power_plants.csv"] = sha256(bundled_plants_path())
     if inputs.estimates:
-        checksums["national_population.csv"] = sha256(people.bundled_path())
+        checksums["national_population.csv"] = sha256(un_population_path())
     return {BUNDLED + name: checksum for name, checksum in checksums.items()}
 
 

@@ -14,11 +14,11 @@ from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_label
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.types import TableSource
-from gridpcb.estimates import gaps
+from gridpcb.estimates.gaps import refuse_estimates_of_reported
 from gridpcb.estimates.methods import EstimateInput, read_estimate
 from gridpcb.heights.assigning import HeightRequest
 from gridpcb.measures.cuts import Cut, read_cut, with_distinct_labels
-from gridpcb.pipeline import describing
+from gridpcb.pipeline.describing import describe_grid, describe_sites, describe_totals
 from gridpcb.proxies.base import ProxyOptions
 from gridpcb.proxies.kinds import ProxyPart, read_proxy
 from gridpcb.readers.activities import read_activities
@@ -39,9 +39,8 @@ from gridpcb.scenario import Decline, Estimate, Proxy, Scenario
 from gridpcb.scenario.files import built_in, proxy_source
 from gridpcb.schema.columns import SITES, TOTALS
 from gridpcb.sites.factors import PlacementFactors, placement_factors
-from gridpcb.spatial.fitting import CellSize
-from gridpcb.spatial.grid import Grid, whole_world
-from gridpcb.spatial.surface import Surface
+from gridpcb.spatial.grid import CellSize, Grid, whole_world
+from gridpcb.spatial.raster import Surface
 from gridpcb.species.names import SpeciesRequest, parse_species
 from gridpcb.species.profiles import CongenerProfiles, profile_from_aroclors
 from gridpcb.totals.rules import Rule, rules_of, warn_of_idle_keys
@@ -79,7 +78,7 @@ class Reader:
         if cell_size is not None:
             return whole_world(180), cell_size
         grid = read_grid(self.scenario.grid)
-        self.understood.append(describing.grid(grid))
+        self.understood.append(describe_grid(grid))
         return grid, None
 
     def shapes(self) -> Shapes:
@@ -206,8 +205,8 @@ class Reader:
             with self.problems.attempt():
                 totals = read_totals(self.scenario.totals, self.scenario.reading("totals"), selection)
                 source_names = selection.source_names.with_renamed(totals.renamed)
-                gaps.refuse_estimates_of_reported(totals.rows, source_names)
-                self.understood += describing.totals(totals.rows, totals.descriptions)
+                refuse_estimates_of_reported(totals.rows, source_names)
+                self.understood += describe_totals(totals.rows, totals.descriptions)
                 return totals.rows, replace(selection, source_names=source_names)
         return TOTALS.empty(), selection
 
@@ -220,7 +219,7 @@ class Reader:
         if scenario.sites:
             with self.problems.attempt():
                 sites, files = read_sites(scenario.sites, scenario.reading("sites"), wanted, scenario.sites_crs)
-                self.understood += describing.sites(sites, files)
+                self.understood += describe_sites(sites, files)
                 return sites
         return SITES.empty()
 

@@ -24,7 +24,7 @@ from gridpcb.schema.status import status_table
 from gridpcb.sites.catchments import Catchments
 from gridpcb.sites.table import site_table
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.tasks import connect
+from gridpcb.spatial.kernel.overlay import connect
 from gridpcb.species.mercury import MercurySplit
 
 

@@ -13,8 +13,8 @@ from gridpcb.core.arrays import Floats, Integers, Mask, Texts
 from gridpcb.core.errors import listed, quietly, warn
 from gridpcb.proxies.kinds import Proxies
 from gridpcb.proxies.shares import Placer, Shares
-from gridpcb.spatial.matrices import compact
-from gridpcb.spatial.surface import Surface
+from gridpcb.spatial.grid import compact
+from gridpcb.spatial.raster import Surface
 from gridpcb.totals.notes import joined, portion
 
 _NOWHERE = 0  # the row of shares that lies wholly outside

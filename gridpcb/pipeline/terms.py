@@ -8,8 +8,7 @@ import pandas as pd
 from gridpcb.codes.sectors import GNFR, SourceNames, codes_under, is_nfr_code
 from gridpcb.core.arrays import Array, Floats, Integers, Mask, Texts
 from gridpcb.heights.assigning import stack_ranges
-from gridpcb.schema.basis import How
-from gridpcb.schema.columns import SPREAD, TERMS
+from gridpcb.schema.columns import SPREAD, TERMS, How
 from gridpcb.sites.allocation import Allocation, SiteDraw
 
 

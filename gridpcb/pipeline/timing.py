@@ -11,8 +11,7 @@ from gridpcb.core.errors import warn
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.scenario import Scenario
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.timing import choosing
-from gridpcb.timing.choosing import Kind
+from gridpcb.timing.choosing import Kind, chosen_factors, evaporating_pcb, following_temperature
 from gridpcb.timing.clocks import Clock, clock_of
 from gridpcb.timing.profiles import TimeProfile, Timing
 from gridpcb.timing.temperature import EVAPORATION_D2, TemperatureFactors
@@ -33,7 +32,7 @@ def plan_timing(
     years = np.unique(axis.years).tolist()
     kinds, kind_of_term = _kinds(terms, ledger)
     kg = dict(zip(kinds, np.bincount(kind_of_term, terms.kg, len(kinds)), strict=True))
-    profiles = choosing.chosen_factors(kg, inputs.time_factors, inputs.selection.source_names)
+    profiles = chosen_factors(kg, inputs.time_factors, inputs.selection.source_names)
     profiles = _with_clocks(profiles, scenario, inputs, years)
     profiles = _with_temperature(profiles, scenario, inputs, years)
     places = {profile: place for place, profile in enumerate(dict.fromkeys(profiles.values()))}
@@ -74,10 +73,10 @@ def _with_temperature(profiles: Profiles, scenario: Scenario, inputs: Inputs, ye
     if inputs.temperature is None:
         return profiles
     d2 = scenario.d2
-    choose = choosing.following_temperature
+    choose = following_temperature
     if d2 is None:
         d2 = EVAPORATION_D2
-        choose = choosing.evaporating_pcb
+        choose = evaporating_pcb
     following = choose(list(profiles), scenario.temperature_sources, inputs.selection.source_names)
     factors = TemperatureFactors(temperature=inputs.temperature, d2=d2, grid=inputs.grid)
     factors.check(years)

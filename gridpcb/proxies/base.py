@@ -14,8 +14,8 @@ from gridpcb.readers.reading import Reading
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.sheets import GZIP_START
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.overlay import Amounts
-from gridpcb.spatial.surface import Surface
+from gridpcb.spatial.kernel.overlay import Amounts
+from gridpcb.spatial.raster import Surface
 
 
 @dataclass(frozen=True, kw_only=True)

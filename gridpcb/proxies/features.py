@@ -29,9 +29,9 @@ from gridpcb.readers.unread import warn_of_unread
 from gridpcb.readers.vector import ZIPPED_VECTORS, is_vector, projection_of, read_vector
 from gridpcb.sites.places import country_at, is_near_country
 from gridpcb.spatial.grid import Grid, whole_world
-from gridpcb.spatial.measures import measure
-from gridpcb.spatial.overlay import Amounts
+from gridpcb.spatial.kernel.overlay import Amounts
 from gridpcb.spatial.projection import Projection
+from gridpcb.spatial.remap import measure
 
 if TYPE_CHECKING:
     import geopandas

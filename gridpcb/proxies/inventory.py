@@ -15,9 +15,8 @@ from gridpcb.proxies.shares import clipped
 from gridpcb.readers.ceip import FIELDS, read_ceip_rows
 from gridpcb.readers.shapes import Shapes
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.lattice import CellLattice
-from gridpcb.spatial.overlay import Amounts, overlay
-from gridpcb.spatial.surface import ArrayPixels, Surface
+from gridpcb.spatial.kernel.overlay import Amounts, overlay
+from gridpcb.spatial.raster import ArrayPixels, CellLattice, Surface
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from gridpcb.proxies.features import Features
 from gridpcb.proxies.inventory import InventoryCells
 from gridpcb.proxies.shares import Placer, Shares
 from gridpcb.readers.raster import read_proxy_surface
-from gridpcb.spatial.surface import Surface
+from gridpcb.spatial.raster import Surface
 from gridpcb.totals.notes import joined
 
 # --- What a source may follow in place of population: a raster, a gridded inventory, or points, lines and polygons.

@@ -15,9 +15,9 @@ from gridpcb.readers.people import un_population
 from gridpcb.readers.shapes import Shapes
 from gridpcb.spatial.cache import cached_overlay
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.overlay import Amounts, overlay
+from gridpcb.spatial.kernel.overlay import Amounts, overlay
 from gridpcb.spatial.projection import polygonal
-from gridpcb.spatial.surface import Surface, even_surface
+from gridpcb.spatial.raster import Surface, even_surface
 from gridpcb.totals.notes import joined
 
 _UNCOVERED = 0.01  # the part of a country's land that a raster may miss unremarked

@@ -6,11 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes import sectors
 from gridpcb.codes.countries import EMEP_HOMONYMS, Regions
-from gridpcb.codes.nomenclatures import SNAP
 from gridpcb.codes.pollutants import pollutant_label
-from gridpcb.codes.sum_labels import GRID_TOTAL
+from gridpcb.codes.sectors import GRID_TOTAL, NATIONAL_TOTAL, SNAP, is_memo_item, source_name
 from gridpcb.codes.units import kilograms
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.grids import read_grid
@@ -119,11 +117,11 @@ def _country(text: str) -> str:
 
 def _source(text: str) -> str:
     if text in ("NT", GRID_TOTAL):
-        return sectors.source_name("total")
+        return source_name("total")
     if re.fullmatch(r"S\d+", text):
         text = name_in(SNAP, text)
     without_nomenclature = re.sub(r"^N\d\d ", "", text)
-    return sectors.source_name(without_nomenclature)
+    return source_name(without_nomenclature)
 
 
 def _kilograms(unit: object) -> float:
@@ -141,7 +139,7 @@ def _counted_once(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 
 def _without_memo_items(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
-    is_memo = rows.source.isin(list(filter(sectors.is_memo, rows.source.unique())))
+    is_memo = rows.source.isin(list(filter(is_memo_item, rows.source.unique())))
     if is_memo.all() or not is_memo.any():
         return rows
     warn(f"{path}: memo items are no part of a national total, and were left out: {listed(rows.source[is_memo])}.")
@@ -150,14 +148,14 @@ def _without_memo_items(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 def _sectors_before_totals(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
     """A national total is kept only for a pollutant and year that have no sectors."""
-    is_total = rows.source == sectors.NATIONAL_TOTAL
+    is_total = rows.source == NATIONAL_TOTAL
     in_sectors = _sum_for_pollutant_and_year(rows, ~is_total)
     in_totals = _sum_for_pollutant_and_year(rows, is_total)
     mismatch = (in_totals - in_sectors).abs()
     if (mismatch > _SUM_TOLERANCE * in_totals).any():
         warn(f"{path}: the sectors do not add up to the national total beside them. The sectors were used.")
     kept = rows[~is_total | in_sectors.isna()]
-    return kept.replace({"source": {sectors.NATIONAL_TOTAL: ""}})
+    return kept.replace({"source": {NATIONAL_TOTAL: ""}})
 
 
 def _sum_for_pollutant_and_year(rows: pd.DataFrame, counted: pd.Series) -> pd.Series:

@@ -6,7 +6,7 @@ import re
 
 from gridpcb.core.errors import InputError
 from gridpcb.readers.netcdf import SAME_LENGTH, metres_in
-from gridpcb.spatial.fitting import CellSize
+from gridpcb.spatial.grid import CellSize
 from gridpcb.spatial.projection import LONLAT, Projection
 
 _EXAMPLES = "as in EPSG:3035:10km or EPSG:4326:0.1"

@@ -15,10 +15,8 @@ from gridpcb.readers.cf_time import step_lengths
 from gridpcb.readers.cf_values import missing_of, undeclared_fills
 from gridpcb.readers.raster_options import Contents, Stated
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.lattice import CellLattice, Lattice
-from gridpcb.spatial.missing import Missing, warn_of_fills
 from gridpcb.spatial.projection import Projection
-from gridpcb.spatial.surface import ArrayPixels, Surface
+from gridpcb.spatial.raster import ArrayPixels, CellLattice, Lattice, Missing, Surface, warn_of_fills
 
 if TYPE_CHECKING:
     import xarray as xr

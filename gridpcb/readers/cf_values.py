@@ -11,7 +11,7 @@ import numpy as np
 
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError
-from gridpcb.spatial.missing import Missing, UndeclaredFills, span_around
+from gridpcb.spatial.raster import Missing, UndeclaredFills, span_around
 
 if TYPE_CHECKING:
     import xarray as xr

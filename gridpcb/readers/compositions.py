@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gridpcb.codes.congeners import COUNT, congener_number
+from gridpcb.codes.pollutants import COUNT, congener_number
 from gridpcb.codes.text import slug
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import TableSource

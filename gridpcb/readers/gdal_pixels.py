@@ -17,8 +17,7 @@ from rasterio.windows import Window
 from gridpcb.core.arrays import Array
 from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import sha256
-from gridpcb.spatial.missing import extremes
-from gridpcb.spatial.surface import Read
+from gridpcb.spatial.raster import Read, extremes
 
 _BLOCK_CACHE_BYTES = 32 * 2**20
 _NEARLY = 1e-5  # relative; well beyond what GDAL takes for the nodata

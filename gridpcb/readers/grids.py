@@ -10,14 +10,15 @@ from pydantic import Field
 
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError, suggestion
-from gridpcb.core.files import expanded
-from gridpcb.core.resources import data_path
+from gridpcb.core.files import data_path, expanded
 from gridpcb.core.types import GriddedSource
-from gridpcb.readers import model_grids, netcdf, wrf_grids
+from gridpcb.readers import netcdf
 from gridpcb.readers.cell_sizes import read_cell_size
 from gridpcb.readers.cf_context import as_dataset
 from gridpcb.readers.cf_grids import checked_grid
+from gridpcb.readers.model_grids import from_griddesc
 from gridpcb.readers.toml import Strict, read_toml, validated
+from gridpcb.readers.wrf_grids import from_wrf
 from gridpcb.spatial.grid import Grid, even_edges
 from gridpcb.spatial.projection import LONLAT, Projection, polygonal
 
@@ -88,13 +89,13 @@ def _from_file(text: str) -> Grid:
         raise InputError(f"{path} cannot serve as a grid. Give a TOML, GRIDDESC, WRF or CF NetCDF file.")
     if suffix == ".toml":
         return _from_toml(path)
-    return model_grids.from_griddesc(path, entry)
+    return from_griddesc(path, entry)
 
 
 def _from_netcdf(path: Path) -> Grid:
     with netcdf.open_dataset(path, decode_times=False) as dataset:
         if "MAP_PROJ" in dataset.attrs:
-            return wrf_grids.from_wrf(dataset, path)
+            return from_wrf(dataset, path)
         return checked_grid(dataset, path.stem)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from gridpcb.codes.text import folded
-from gridpcb.core.csv import unguarded
+from gridpcb.core.outputs import unguarded
 from gridpcb.readers.reading import Reading
 from gridpcb.readers.sheets import Row
 

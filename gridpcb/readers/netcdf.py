@@ -11,7 +11,7 @@ import pyproj
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import netcdf_name
-from gridpcb.core.locks import NETCDF_LOCK
+from gridpcb.core.threads import NETCDF_LOCK
 from gridpcb.spatial.projection import CrsLike
 
 if TYPE_CHECKING:

@@ -6,8 +6,20 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes import sectors, sum_labels
-from gridpcb.codes.nomenclatures import IPCC1996, IPCC2006, NFR09, SNAP, category_in, without_title
+from gridpcb.codes.sectors import (
+    IPCC1996,
+    IPCC2006,
+    NFR09,
+    SNAP,
+    SourceNames,
+    category_in,
+    codes_under,
+    is_nfr_code,
+    may_be_sum,
+    nfr_code,
+    source_name,
+    without_title,
+)
 from gridpcb.codes.text import code_key, folded
 from gridpcb.core.arrays import Mask
 from gridpcb.core.errors import listed, warn
@@ -51,7 +63,7 @@ def renamed_sources(tables: Iterable[Table], sources: Collection[str]) -> dict[s
     return renamed
 
 
-def translate_like_totals(table: Table, names: sectors.SourceNames) -> None:
+def translate_like_totals(table: Table, names: SourceNames) -> None:
     """Give a site's source the name that it has been given in the totals."""
     written = table.matching("source", lambda text: names.translated(text) != text)
     is_renamed = written != ""
@@ -67,7 +79,7 @@ def name_in(nomenclature: str, text: str) -> str:
     category = category_in(nomenclature, text)
     if category is None:
         return _unlisted_name(nomenclature, text)
-    is_one_code = len(category.present) == 1 and sectors.is_nfr_code(category.present[0])
+    is_one_code = len(category.present) == 1 and is_nfr_code(category.present[0])
     if is_one_code:
         return category.present[0]
     return category.name
@@ -114,7 +126,7 @@ def _stated(table: Table) -> str | None:
 
 def _are_snap_codes(written: pd.Series) -> bool:
     """More of them than of other names, which may be sums."""
-    names = [text for text in written.unique() if text and not sum_labels.may_be_sum(text)]
+    names = [text for text in written.unique() if text and not may_be_sum(text)]
     codes = [text for text in names if _SNAP_CODE.fullmatch(without_title(text).upper())]
     return len(codes) > len(names) / 2
 
@@ -145,11 +157,11 @@ def _whole_transport(written: pd.Series) -> list[str]:
 
 
 def _is_only_in_nfr09(text: str) -> bool:
-    is_known_today = sectors.codes_under(sectors.nfr_code(sectors.source_name(text)))
+    is_known_today = codes_under(nfr_code(source_name(text)))
     return category_in(NFR09, text) is not None and not is_known_today
 
 
 def _is_only_in_present(text: str) -> bool:
-    name = sectors.source_name(text)
-    is_known_today = name[:1].isdigit() and bool(sectors.codes_under(sectors.nfr_code(name)))
+    name = source_name(text)
+    is_known_today = name[:1].isdigit() and bool(codes_under(nfr_code(name)))
     return is_known_today and not name.startswith("1") and category_in(NFR09, text) is None

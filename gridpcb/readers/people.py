@@ -10,7 +10,7 @@ import pandas as pd
 from gridpcb.codes.countries import Regions, iso_code
 from gridpcb.core.arrays import Floats, Texts
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.core.resources import data_path
+from gridpcb.core.files import data_path
 from gridpcb.core.types import TableSource
 from gridpcb.readers.layout import Layout
 from gridpcb.readers.opening import read_one
@@ -18,14 +18,14 @@ from gridpcb.readers.reading import Reading
 from gridpcb.readers.table import Table
 
 
-def bundled_path() -> Path:
+def un_population_path() -> Path:
     return data_path("grids", "national_population.csv")
 
 
 @cache
 def un_population() -> pd.DataFrame:
     """World Population Prospects 2024, medium variant: countries by every fifth year."""
-    table = pd.read_csv(bundled_path(), index_col=0, keep_default_na=False)
+    table = pd.read_csv(un_population_path(), index_col=0, keep_default_na=False)
     return table.rename(columns=int)
 
 

@@ -11,8 +11,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
 from gridpcb.core.errors import InputError
-from gridpcb.core.files import existing, gdal_name
-from gridpcb.core.resources import data_path
+from gridpcb.core.files import data_path, existing, gdal_name
 from gridpcb.core.types import RasterSource
 from gridpcb.readers import netcdf
 from gridpcb.readers.cf_context import as_dataset
@@ -21,16 +20,14 @@ from gridpcb.readers.gdal_files import files_behind, opened_raster
 from gridpcb.readers.gdal_pixels import FilePixels, band_number, small_block_cache
 from gridpcb.readers.raster_options import POPULATION, PROXY, Contents, Stated
 from gridpcb.readers.vector import zip_member
-from gridpcb.spatial.lattice import Lattice
-from gridpcb.spatial.missing import UndeclaredFills
-from gridpcb.spatial.surface import Surface
+from gridpcb.spatial.raster import Lattice, Surface, UndeclaredFills
 
-__all__ = ["bundled_path", "read_proxy_surface", "read_surface", "small_block_cache"]
+__all__ = ["bundled_population_path", "read_proxy_surface", "read_surface", "small_block_cache"]
 
 _ZIPPED = (".tif", ".tiff", ".asc", ".img", ".bil")
 
 
-def bundled_path() -> Path:
+def bundled_population_path() -> Path:
     return data_path("grids", "population.tif")
 
 
@@ -43,7 +40,7 @@ def read_surface(
     """
     if source is None:
         bundled = Stated(label="the bundled population surface", role=POPULATION, kind="count")
-        return replace(_from_gdal(bundled_path(), bundled), fills=None)
+        return replace(_from_gdal(bundled_population_path(), bundled), fills=None)
     if isinstance(source, str | os.PathLike):
         path = existing(source, "raster")
         return _from_path(path, Stated(label=str(path), role=POPULATION, kind=kind, crs=crs, band=band))

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 from gridpcb.core.errors import InputError, warn
 from gridpcb.readers.area_units import km2_per_unit
-from gridpcb.spatial.lattice import Lattice
-from gridpcb.spatial.missing import UndeclaredFills
 from gridpcb.spatial.projection import CrsLike, Projection
-from gridpcb.spatial.surface import Pixels, Surface
+from gridpcb.spatial.raster import Lattice, Pixels, Surface, UndeclaredFills
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes import sectors
 from gridpcb.codes.countries import DOMAIN_PARTS, is_sum_of_countries
 from gridpcb.codes.pollutants import (
     HG,
@@ -18,6 +17,7 @@ from gridpcb.codes.pollutants import (
     pollutant_label,
     pollutant_name,
 )
+from gridpcb.codes.sectors import is_memo_item, source_name
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.parts import mark_parts
 from gridpcb.readers.reading import Selection
@@ -108,7 +108,7 @@ def _mark_compounds(table: Table) -> None:
 
 
 def _drop_memo_items(table: Table) -> None:
-    sources = table.matching("source", lambda text: sectors.is_memo(sectors.source_name(text)))
+    sources = table.matching("source", lambda text: is_memo_item(source_name(text)))
     is_memo = sources != ""
     if is_memo.any():
         items = listed(sources[is_memo])

@@ -12,8 +12,7 @@ import shapely
 
 from gridpcb.core.arrays import Floats, Geometries, Texts
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.core.files import open_sqlite
-from gridpcb.core.resources import data_path
+from gridpcb.core.files import data_path, open_sqlite
 from gridpcb.core.types import ShapesSource
 from gridpcb.readers.shape_codes import code_field, read_codes
 from gridpcb.readers.vector import projection_of, read_vector
@@ -42,7 +41,7 @@ class Shapes:
     features: "DataFrame | None" = None  # the fields of a user's features, by code
 
 
-def bundled_path() -> Path:
+def bundled_shapes_path() -> Path:
     return data_path("boundaries", "countries.gpkg")
 
 
@@ -63,7 +62,7 @@ def _read_bundled() -> Shapes:
 
 def _bundled_layer(layer: str) -> dict[str, shapely.Geometry]:
     """A GeoPackage is an SQLite file, and reading it as one spares loading GDAL's vector drivers."""
-    with closing(open_sqlite(bundled_path())) as file:
+    with closing(open_sqlite(bundled_shapes_path())) as file:
         features = file.execute(f"SELECT code, geom FROM {layer} ORDER BY fid").fetchall()
     return {code: shapely.from_wkb(_without_header(blob)) for code, blob in features}
 

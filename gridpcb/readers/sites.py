@@ -6,25 +6,34 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.activities import activity_code
-from gridpcb.codes.fuels import UNKNOWN_FUEL, fuel_class
+from gridpcb.codes.activities import UNKNOWN_FUEL, activity_code, fuel_class
 from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_name
 from gridpcb.core.arrays import Floats, Mask, Texts
 from gridpcb.core.errors import Problems, listed, warn
 from gridpcb.core.types import TableSource
-from gridpcb.readers import amounts, official
+from gridpcb.readers.amounts import KEYS, UNKNOWN_KEYS, checked_years_made, notation_keys, unit_factors
 from gridpcb.readers.layout import Layout
 from gridpcb.readers.nomenclature import translate_like_totals
+from gridpcb.readers.official import prepare_official, read_any_layout, with_official_headers
 from gridpcb.readers.official.base import SiteRules
 from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.positions import POSITION_COLUMNS, LocatedTable, has_geometry, located_tables, positions
 from gridpcb.readers.reading import Reading, Selection
-from gridpcb.readers.site_tables import fuels, lives, media, sharing, stacks, sums
+from gridpcb.readers.site_tables.fuels import burning, settle_fuel_column
+from gridpcb.readers.site_tables.lives import adopt_years, in_service, years_of_operation
+from gridpcb.readers.site_tables.media import keep_releases_to_air
 from gridpcb.readers.site_tables.pollutant_columns import melt_pollutant_columns
+from gridpcb.readers.site_tables.sharing import (
+    check_all_may_share,
+    forget_lookalikes,
+    not_meant_to_share,
+    warn_of_blanks,
+)
+from gridpcb.readers.site_tables.stacks import height_classes, stack_heights
+from gridpcb.readers.site_tables.sums import are_no_sums, drop_sums_without_place
 from gridpcb.readers.table import Table
 from gridpcb.readers.unread import warn_of_unread
-from gridpcb.schema import columns
-from gridpcb.schema.columns import NO_FACILITY, OTHER_POLLUTANT
+from gridpcb.schema.columns import NO_FACILITY, OTHER_POLLUTANT, SITES
 
 _PLAIN = Layout(
     what="sites",
@@ -55,7 +64,7 @@ _PLAIN = Layout(
     dispensable=["status", "fuel", "stack_height", "height_class"],
 )
 _VAGUE_HEADERS = {"emission": ["amount"]}  # these rank last
-SITES = official.with_headers(_PLAIN).plus(_VAGUE_HEADERS)
+SITES_LAYOUT = with_official_headers(_PLAIN).plus(_VAGUE_HEADERS)
 
 
 def read_sites(
@@ -81,13 +90,13 @@ def read_sites(
     problems.raise_any()
     sites = pd.concat(frames, ignore_index=True)
     sites = sites.assign(until=np.nan, gone_from=np.nan, facility=NO_FACILITY)  # later stages fill these in
-    return columns.SITES.conform(sites), descriptions
+    return SITES.conform(sites), descriptions
 
 
 def _tables(source: TableSource, reading: Reading, selection: Selection, crs: str | None) -> list[LocatedTable]:
     if has_geometry(source):
-        return located_tables(source, SITES, reading, crs)
-    tables = official.read_tables(source, SITES, reading, selection)
+        return located_tables(source, SITES_LAYOUT, reading, crs)
+    tables = read_any_layout(source, SITES_LAYOUT, reading, selection)
     return [LocatedTable(table=table, points=None) for table in tables]
 
 
@@ -100,16 +109,16 @@ def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: 
     has_unit = ~table.is_blank("unit") & ("unit" in table.titles)  # in its own cell, before blanks are filled in
     frame = _converted(table, points, selection, crs, rules)
     lacks_emission = table.is_blank("emission") & (frame.pollutant != OTHER_POLLUTANT)
-    is_site = sums.are_no_sums(table, frame)
+    is_site = are_no_sums(table, frame)
     is_blank = lacks_emission
     if not (rules.blank_is_unknown or rules.blank_is_none):
-        is_blank = sharing.not_meant_to_share(table, frame, lacks_emission, has_unit)
+        is_blank = not_meant_to_share(table, frame, lacks_emission, has_unit)
     shares = lacks_emission & ~is_blank & is_site
     _refuse_contradictions(table, frame, lacks_emission, shares)
     table.problems.raise_any()
-    takes_part = is_site & fuels.burning(table, frame, shares) & lives.in_service(table, frame, shares)
+    takes_part = is_site & burning(table, frame, shares) & in_service(table, frame, shares)
     frame = _without_unknown_emissions(table, frame, is_blank, rules)[takes_part]
-    sharing.warn_of_blanks(table, frame)
+    warn_of_blanks(table, frame)
     if rules.implied_sites:
         return pd.concat([frame, rules.implied_sites(frame)], ignore_index=True)
     return frame
@@ -118,19 +127,19 @@ def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: 
 def _prepare(table: Table, selection: Selection) -> SiteRules:
     """Make a plain table with a row for each site and pollutant, and say what its rows mean."""
     translate_like_totals(table, selection.source_names)
-    layouts = official.prepare(table)
+    layouts = prepare_official(table)
     rules = next((layout.site_rules for layout in layouts if layout.site_rules), SiteRules())
     refuse_broken_lines(table)
-    sums.drop_sums_without_place(table)
-    media.keep_releases_to_air(table)
-    lives.adopt_years(table)
+    drop_sums_without_place(table)
+    keep_releases_to_air(table)
+    adopt_years(table)
     if melt_pollutant_columns(table, selection.pollutants or [PCB, HG]):
         rules = replace(rules, blank_is_none=True)
     for layout in layouts:
         layout.settle(table)
-    sharing.forget_lookalikes(table)
+    forget_lookalikes(table)
     if not rules.weights_by_fuel:
-        fuels.settle_fuel_column(table)
+        settle_fuel_column(table)
     return rules
 
 
@@ -139,7 +148,7 @@ def _require_columns(table: Table) -> None:
         table.require("pollutant")
         return
     table.require("source")
-    sharing.check_all_may_share(table)
+    check_all_may_share(table)
 
 
 def _converted(
@@ -155,13 +164,13 @@ def _converted(
         releases[is_other] = _other_releases(table, is_other)
     if "emission" in table:
         table.cells["emission"] = table.cells["emission"].astype(object).mask(is_other, "")
-    emissions = table.numbers("emission", skip=amounts.KEYS)
-    keys = amounts.notation_keys(table, could_be_key=np.isnan(emissions))
+    emissions = table.numbers("emission", skip=KEYS)
+    keys = notation_keys(table, could_be_key=np.isnan(emissions))
     lon, lat = positions(table, points, crs)
     countries = table.text("country", selection.regions.code)
     years = table.years("year", blank=np.nan)
     sources = table.text(rules.source_column, rules.source_of)
-    kg = emissions * amounts.unit_factors(table, needed=~np.isnan(emissions))
+    kg = emissions * unit_factors(table, needed=~np.isnan(emissions))
     frame = pd.DataFrame(
         {
             "name": table.text("name"),
@@ -192,12 +201,12 @@ def _properties(table: Table) -> dict[str, Floats | Texts]:
     return {
         "capacity": table.numbers("capacity"),
         "fuel": fuel,
-        "stack_height": stacks.stack_heights(table),
-        "height_class": stacks.height_classes(table),
-        "opened": lives.years_of_operation(table, "opened"),
-        "closed": lives.years_of_operation(table, "closed"),
+        "stack_height": stack_heights(table),
+        "height_class": height_classes(table),
+        "opened": years_of_operation(table, "opened"),
+        "closed": years_of_operation(table, "closed"),
         "profile": table.text("profile"),
-        "made": table.text("made", amounts.checked_years_made),
+        "made": table.text("made", checked_years_made),
     }
 
 
@@ -206,8 +215,8 @@ def _other_releases(table: Table, is_other: Mask) -> Floats:
     others = table.on_trial()
     others.cells = table.cells.loc[is_other, ["emission", "unit"]].copy()
     others.expect_points("emission")
-    emissions = others.numbers("emission", skip=amounts.KEYS)
-    kg = emissions * amounts.unit_factors(others, needed=~np.isnan(emissions))
+    emissions = others.numbers("emission", skip=KEYS)
+    kg = emissions * unit_factors(others, needed=~np.isnan(emissions))
     if others.problems.found:
         warn(f"Some releases of other pollutants give their facilities no weight. {others.problems.found[0]}")
     return kg
@@ -250,8 +259,8 @@ def _without_unknown_emissions(
     table: Table, frame: pd.DataFrame, is_blank: pd.Series, rules: SiteRules
 ) -> pd.DataFrame:
     """The rows, of which those with a blank or unknown emission place nothing."""
-    keys = amounts.notation_keys(table, could_be_key=(frame.kg == 0).to_numpy())
-    is_unknown = np.isin(keys, list(amounts.UNKNOWN_KEYS))
+    keys = notation_keys(table, could_be_key=(frame.kg == 0).to_numpy())
+    is_unknown = np.isin(keys, list(UNKNOWN_KEYS))
     if not rules.blank_is_none:
         is_unknown |= is_blank.to_numpy()
     if is_unknown.any():

@@ -3,7 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes import sectors, sum_labels
+from gridpcb.codes.sectors import (
+    GRID_TOTAL,
+    LANDFILL,
+    NATIONAL_TOTAL,
+    OTHER_TOTALS,
+    SourceNames,
+    codes_under,
+    may_be_sum,
+    nfr_code,
+    official_sector,
+)
 from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import listed, warn
@@ -11,10 +21,10 @@ from gridpcb.core.errors import listed, warn
 REPORT_KEY = ["country", "pollutant", "year"]  # one report has one national total
 _ROUNDING = 1e-3  # of a sum as it was typed
 _SAME = 1e-6  # of a sum whose label gives no sign of one
-_TOTALS = (sum_labels.NATIONAL_TOTAL, sum_labels.GRID_TOTAL, *sum_labels.OTHER_TOTALS)
+_TOTALS = (NATIONAL_TOTAL, GRID_TOTAL, *OTHER_TOTALS)
 
 
-def without_subtotals(totals: pd.DataFrame, label: str, names: sectors.SourceNames) -> pd.DataFrame:
+def without_subtotals(totals: pd.DataFrame, label: str, names: SourceNames) -> pd.DataFrame:
     """Leave out what its label and its value both show to be a sum. Name the doubtful rows, which count."""
     is_source = (totals.method == "") & ~totals.source.isin([*_TOTALS, ""])
     written = totals.source[is_source].unique()
@@ -22,14 +32,14 @@ def without_subtotals(totals: pd.DataFrame, label: str, names: sectors.SourceNam
     if not others:
         return totals
     sources = totals[is_source]
-    subtotals = _subtotals(sources, list(filter(sum_labels.may_be_sum, others)))
+    subtotals = _subtotals(sources, list(filter(may_be_sum, others)))
     if subtotals:
         left_out = listed(sources.source[subtotals])
         warn(f"{label}: these are sums of other rows, and were left out: {left_out}.")
     sources = sources.drop(subtotals)
     is_other = sources.source.isin(others)
     if any(map(_is_code, written)):
-        _warn_of_non_codes(sources[is_other & (sources.source != sectors.LANDFILL)], label)
+        _warn_of_non_codes(sources[is_other & (sources.source != LANDFILL)], label)
     else:
         _warn_of_likely_sums(sources, is_other, label)
     return totals.drop(subtotals)
@@ -37,9 +47,9 @@ def without_subtotals(totals: pd.DataFrame, label: str, names: sectors.SourceNam
 
 def _is_code(name: str) -> bool:
     """Of any nomenclature, or of a group. A name such as "capacitors" has a code, but is none."""
-    if sectors.official_sector(name):
+    if official_sector(name):
         return True
-    return not name[:1].isalpha() and bool(sectors.codes_under(sectors.nfr_code(name)))
+    return not name[:1].isalpha() and bool(codes_under(nfr_code(name)))
 
 
 def _subtotals(sources: pd.DataFrame, labels: list[str]) -> list[int]:
@@ -80,7 +90,7 @@ def _warn_of_likely_sums(sources: pd.DataFrame, is_other: pd.Series, label: str)
     rest_kg = reports.kg.transform("sum") - sources.kg
     emitting = reports.emits.transform("sum")
     equals_rest = np.isclose(sources.kg, rest_kg, rtol=_SAME, atol=0) & (emitting > 2)
-    is_labelled = sources.source.isin(list(filter(sum_labels.may_be_sum, sources.source.unique()))) & (emitting > 1)
+    is_labelled = sources.source.isin(list(filter(may_be_sum, sources.source.unique()))) & (emitting > 1)
     likely = sources[is_other & (equals_rest | is_labelled)]
     if len(likely):
         warn(

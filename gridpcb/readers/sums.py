@@ -5,9 +5,16 @@ from itertools import permutations
 
 import pandas as pd
 
-from gridpcb.codes import sectors
-from gridpcb.codes.nomenclatures import named_category
-from gridpcb.codes.sum_labels import GRID_TOTAL, OTHER_TOTALS, UNALLOCATED
+from gridpcb.codes.sectors import (
+    GRID_TOTAL,
+    NATIONAL_TOTAL,
+    OTHER_TOTALS,
+    UNALLOCATED,
+    codes_under,
+    is_nfr_code,
+    named_category,
+    nfr_code,
+)
 from gridpcb.core.errors import InputError, in_kg, listed, warn
 from gridpcb.readers.subtotals import REPORT_KEY
 
@@ -31,7 +38,7 @@ def counted_once(totals: pd.DataFrame) -> pd.DataFrame:
 
 
 def _without_explained(totals: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
-    is_total = totals.source == sectors.NATIONAL_TOTAL
+    is_total = totals.source == NATIONAL_TOTAL
     if not is_total.any():
         return totals
     is_stated_total = is_total & (totals.key == "")
@@ -60,9 +67,9 @@ def _with_one_kind_of_total(totals: pd.DataFrame) -> pd.DataFrame:
     if not totals.source.isin([GRID_TOTAL, *OTHER_TOTALS]).any():
         return totals
     group = totals.groupby(REPORT_KEY, sort=False).ngroup()
-    is_national = totals.source.isin([sectors.NATIONAL_TOTAL, ""])
+    is_national = totals.source.isin([NATIONAL_TOTAL, ""])
     stands_in = (totals.source == GRID_TOTAL) & ~_any_in_group(is_national, group)
-    totals.loc[stands_in, "source"] = sectors.NATIONAL_TOTAL
+    totals.loc[stands_in, "source"] = NATIONAL_TOTAL
     is_other = totals.source.isin([GRID_TOTAL, *OTHER_TOTALS])
     _check_against_others(totals, group, is_other)
     if is_other.any():
@@ -73,7 +80,7 @@ def _with_one_kind_of_total(totals: pd.DataFrame) -> pd.DataFrame:
 def _check_against_others(totals: pd.DataFrame, group: pd.Series, is_other: pd.Series) -> None:
     """Where there is no national total, the sectors should come near one of the other totals."""
     is_stated = totals.key == ""
-    has_national = _any_in_group((totals.source == sectors.NATIONAL_TOTAL) & is_stated, group)
+    has_national = _any_in_group((totals.source == NATIONAL_TOTAL) & is_stated, group)
     is_comparable = is_other & is_stated & ~has_national & _any_in_group(~is_other, group)
     gap_kg = totals.kg - _sum_in_group(totals.kg.where(~is_other), group)
     is_near = is_comparable & (gap_kg.abs() <= _NEAR * totals.kg)
@@ -133,13 +140,13 @@ def _is_from_same_categories(totals: pd.DataFrame, name: str) -> pd.Series:
 def _own_codes(name: str) -> frozenset[str]:
     """Empty for a name such as "capacitors", which may stand beside the rest of its code."""
     if name[:1].isdigit():
-        name = sectors.nfr_code(name)
-    return sectors.codes_under(name)
+        name = nfr_code(name)
+    return codes_under(name)
 
 
 def _holds(outer: str, inner: str, codes: dict[str, frozenset[str]]) -> bool:
     """The categories of another nomenclature fit today's codes only roughly, but never overlap each other."""
-    if sectors.is_nfr_code(outer):
+    if is_nfr_code(outer):
         return False
     outer_category = named_category(outer)
     inner_category = named_category(inner)

@@ -16,8 +16,8 @@ from gridpcb.readers.cf_axes import Axis, read_axis
 from gridpcb.readers.cf_context import FIELD, as_dataset
 from gridpcb.readers.cf_time import years_and_months
 from gridpcb.readers.cf_values import missing_of
-from gridpcb.spatial.missing import Missing, extremes
 from gridpcb.spatial.projection import Projection
+from gridpcb.spatial.raster import Missing, extremes
 
 if TYPE_CHECKING:
     import xarray as xr

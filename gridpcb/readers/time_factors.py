@@ -9,7 +9,7 @@ import pandas as pd
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.sectors import source_name
 from gridpcb.core.errors import InputError, Problems, listed, warn
-from gridpcb.core.resources import shipped_table
+from gridpcb.core.files import shipped_table
 from gridpcb.core.types import TableSource
 from gridpcb.readers.layout import Layout, as_text
 from gridpcb.readers.opening import read_one

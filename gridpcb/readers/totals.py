@@ -8,13 +8,14 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes import sectors
+from gridpcb.codes.sectors import LANDFILL, LANDFILL_CODE, source_name
 from gridpcb.core.arrays import Floats, Texts
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.types import TableSource
-from gridpcb.readers import amounts, official
+from gridpcb.readers.amounts import KEYS, ZERO_KEYS, checked_years_made, notation_keys, unit_factors
 from gridpcb.readers.layout import Layout
 from gridpcb.readers.nomenclature import renamed_sources, translate_sources
+from gridpcb.readers.official import prepare_official, read_any_layout, with_official_headers
 from gridpcb.readers.opening import refuse_broken_lines
 from gridpcb.readers.parts import added_up
 from gridpcb.readers.reading import Reading, Selection
@@ -23,8 +24,7 @@ from gridpcb.readers.subtotals import without_subtotals
 from gridpcb.readers.sums import counted_once
 from gridpcb.readers.table import Table
 from gridpcb.readers.workbooks import is_error
-from gridpcb.schema import columns
-from gridpcb.schema.columns import TOTAL_KEY
+from gridpcb.schema.columns import TOTAL_KEY, TOTALS
 from gridpcb.schema.estimate_methods import METHODS
 
 _PLAIN = Layout(
@@ -50,7 +50,7 @@ _VAGUE_HEADERS = {  # these rank last
     "emission": ["value", "amount"],
     "source": ["nfr09", "gnfr09", "snap", "snap code", "snap sector"],
 }
-TOTALS = official.with_headers(_PLAIN).plus(_VAGUE_HEADERS)
+TOTALS_LAYOUT = with_official_headers(_PLAIN).plus(_VAGUE_HEADERS)
 
 _YEAR_HEADER = re.compile(r"([XY][_ ]?)?(?P<year>\d{4})(\.0)?", re.IGNORECASE)
 _LIKE_A_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
@@ -83,7 +83,7 @@ def read_totals(sources: Sequence[TableSource], reading: Reading, selection: Sel
     problems.raise_any()
     totals = counted_once(totals).assign(base_year=np.nan)
     renamed = renamed_sources(tables, set(totals.source.unique()))
-    return Totals(rows=columns.TOTALS.conform(totals), descriptions=_descriptions(tables), renamed=renamed)
+    return Totals(rows=TOTALS.conform(totals), descriptions=_descriptions(tables), renamed=renamed)
 
 
 def one_spelling(names: pd.Series) -> pd.Series:
@@ -106,12 +106,12 @@ def _descriptions(tables: list[Table]) -> list[str]:
 
 def _long_tables(source: TableSource, reading: Reading, selection: Selection) -> list[Table]:
     """Tables with one emission a row, whether the input has years as columns or a sheet a year."""
-    tables = official.read_tables(source, TOTALS, reading, selection)
+    tables = read_any_layout(source, TOTALS_LAYOUT, reading, selection)
     for table in tables:
         refuse_broken_lines(table)
     tables = [table for table in tables if len(table)] or tables
     for table in tables:
-        official.prepare(table)
+        prepare_official(table)
         if "emission" not in table and "year" not in table:
             _melt_year_columns(table)
         if re.fullmatch(r"\d{4}", table.sheet.name):
@@ -176,16 +176,16 @@ def _readable_rows(tables: list[Table], selection: Selection, problems: Problems
 
 def _converted(table: Table, selection: Selection, wanted: WantedPollutants) -> pd.DataFrame:
     """Columns are converted in the order in which their problems are told."""
-    emissions = table.numbers("emission", blank=None, skip=amounts.KEYS)
-    keys = amounts.notation_keys(table, could_be_key=np.isnan(emissions))
+    emissions = table.numbers("emission", blank=None, skip=KEYS)
+    keys = notation_keys(table, could_be_key=np.isnan(emissions))
     low, high = _relative_range(table, emissions)
-    kg = emissions * amounts.unit_factors(table, needed=keys == "")
-    is_zero = np.isin(keys, list(amounts.ZERO_KEYS))
+    kg = emissions * unit_factors(table, needed=keys == "")
+    is_zero = np.isin(keys, list(ZERO_KEYS))
     frame = pd.DataFrame(
         {
             "country": table.text("country", selection.regions.code_or_blank),
             "pollutant": table.text("pollutant", wanted.name),
-            "source": table.text("source", sectors.source_name),
+            "source": table.text("source", source_name),
             "year": table.years("year"),
             "kg": np.where(is_zero, 0, kg),
             "key": keys,
@@ -194,7 +194,7 @@ def _converted(table: Table, selection: Selection, wanted: WantedPollutants) -> 
             "error": table.text("error"),
             "method": _methods(table),
             "profile": table.text("profile"),
-            "made": table.text("made", amounts.checked_years_made),
+            "made": table.text("made", checked_years_made),
             "file": table.label,
             "row": table.cells.index,
         }
@@ -221,8 +221,8 @@ def _methods(table: Table) -> Texts:
 
 
 def _refuse_repeats(totals: pd.DataFrame) -> None:
-    if (totals.source == sectors.LANDFILL_CODE).any():
-        sources = totals.source.replace(sectors.LANDFILL, sectors.LANDFILL_CODE)
+    if (totals.source == LANDFILL_CODE).any():
+        sources = totals.source.replace(LANDFILL, LANDFILL_CODE)
         totals = totals.assign(source=sources)
     is_repeated = totals.duplicated(TOTAL_KEY, keep=False)
     if not is_repeated.any():

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import existing, expanded
+from gridpcb.core.outputs import files_behind
 from gridpcb.core.types import PathLike
 from gridpcb.readers.grids import grid_names, split_entry
-from gridpcb.readers.origins import files_behind
 from gridpcb.readers.toml import read_toml, validated
 from gridpcb.scenario.blocks import TABLE_RULE, Proxy
 from gridpcb.scenario.model import Scenario

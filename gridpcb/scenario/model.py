@@ -7,11 +7,33 @@ from pydantic import BeforeValidator, Field
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core import limits
 from gridpcb.readers.reading import Reading
-from gridpcb.scenario import values
 from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Forms, Measure, ProxyMix
 from gridpcb.scenario.formats import FORMATS, Format, FormatOptions, format_for
 from gridpcb.scenario.keys import Accepts, Help, Topic
-from gridpcb.scenario.values import AnyCase, Names, blocks_or_their, table_or_its
+from gridpcb.scenario.values import (
+    AnyCase,
+    Dates,
+    Fraction,
+    Gridded,
+    GriddedSource,
+    Kind,
+    Names,
+    Path,
+    Raster,
+    Shapes,
+    Table,
+    Tables,
+    TableSource,
+    Values,
+    Year,
+    Years,
+    as_list,
+    blocks_or_their,
+    countries_or_all,
+    one_of,
+    parse_levels,
+    table_or_its,
+)
 from gridpcb.schema.estimate_methods import PER_PERSON
 
 _BLOCKS = Accepts("str | Mapping[str, object] | Sequence[str | Mapping[str, object]]")
@@ -20,23 +42,23 @@ _DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
 
 class Scenario(FormatOptions):
     output: Annotated[
-        values.Path,
+        Path,
         Help(Topic.COMMON, "The file or folder to write.", "PATH"),
     ] = None
     totals: Annotated[
-        values.Tables,
+        Tables,
         Help(Topic.COMMON, "Tables of national totals. Default: the Tier 1 estimate.", "FILE", is_repeated=True),
     ] = []
     sites: Annotated[
-        values.Tables,
+        Tables,
         Help(Topic.COMMON, "Tables of point sources or landfills.", "FILE", is_repeated=True),
     ] = []
     population: Annotated[
-        values.Raster,
+        Raster,
         Help(Topic.COMMON, "A raster of people. Default: the bundled, modelled surface.", "RASTER"),
     ] = None
     grid: Annotated[
-        values.Gridded,
+        Gridded,
         Help(
             Topic.COMMON,
             "A name from 'gridpcb grids', lonlat:W,S,E,N,DX[,DY], EPSG:3035:10km or a file. Default: emep-0.1.",
@@ -44,7 +66,7 @@ class Scenario(FormatOptions):
         ),
     ] = "emep-0.1"
     years: Annotated[
-        values.Years,
+        Years,
         Help(Topic.COMMON, "2020, or 1990,2000, or 1990:2050[:5]. Default: those of the totals.", "YEARS"),
     ] = []
     countries: Annotated[
@@ -72,7 +94,7 @@ class Scenario(FormatOptions):
     ] = []
     format: Annotated[
         str,
-        values.one_of(FORMATS),
+        one_of(FORMATS),
         Help(Topic.COMMON, f"One of {', '.join(FORMATS)}. Default: by the output's name, else cf.", "NAME"),
     ] = "cf"
 
@@ -84,12 +106,12 @@ class Scenario(FormatOptions):
     ] = []
     measure: Annotated[
         list[Measure],
-        BeforeValidator(values.as_list),
+        BeforeValidator(as_list),
         Accepts("Mapping[str, object] | Sequence[Mapping[str, object]]"),
         Help(Topic.TOTALS, "Cuts on top of the baseline: cut, start, full, country, source, pollutant, site, within."),
     ] = []
     phase_out: Annotated[
-        values.Year | None,
+        Year | None,
         Help(Topic.TOTALS, "Nothing is emitted from this year on.", "YEAR"),
     ] = None
     wind_down: Annotated[
@@ -99,7 +121,7 @@ class Scenario(FormatOptions):
     ] = None
     inside_grid: Annotated[
         list[str],
-        BeforeValidator(values.countries_or_all),
+        BeforeValidator(countries_or_all),
         Accepts("bool | str | Iterable[str]"),
         Help(Topic.TOTALS, "Countries whose totals cover only their part inside the grid.", "RU|all"),
     ] = []
@@ -114,7 +136,7 @@ class Scenario(FormatOptions):
         Help(Topic.PLACEMENT, "sector (default) puts power and industry on plants.", "sector|population"),
     ] = "sector"
     activities: Annotated[
-        values.TableSource | None,
+        TableSource | None,
         Accepts("TableSource | Mapping[str, str | Sequence[str]]"),
         Help(Topic.PLACEMENT, "Your own NFR codes for activities of E-PRTR.", "FILE"),
     ] = None
@@ -131,7 +153,7 @@ class Scenario(FormatOptions):
         Help(Topic.PLACEMENT, "A site's emission once it closes after the totals. Default: remove.", "remove|spread"),
     ] = "remove"
     coverage: Annotated[
-        dict[str, values.Fraction],
+        dict[str, Fraction],
         table_or_its("all"),
         Accepts("float | str | Mapping[str, float]"),
         Help(Topic.PLACEMENT, "The part of a total that a register of landfills takes. Default: 1.", "FRACTION"),
@@ -148,12 +170,12 @@ class Scenario(FormatOptions):
     ] = {}
 
     dates: Annotated[
-        values.Dates | None,
+        Dates | None,
         Accepts("str | Sequence[str | datetime.date]"),
         Help(Topic.TIME, "Only these days, such as 2019-07-01:2019-07-31.", "FIRST:LAST"),
     ] = None
     time_factors: Annotated[
-        values.Table,
+        Table,
         Help(Topic.TIME, "Monthly, weekday and hourly factors: TNO's, or a table. Default: even.", "tno|FILE"),
     ] = None
     time_zone: Annotated[
@@ -172,7 +194,7 @@ class Scenario(FormatOptions):
         Help(Topic.TIME, "One time for all countries, in hours east of UTC. It overrides the time zones.", "HOURS"),
     ] = None
     temperature: Annotated[
-        values.GriddedSource | None,
+        GriddedSource | None,
         Accepts("GriddedSource"),
         Help(Topic.TIME, "Gridded temperature in K or degC, which shifts mass between months.", "FILE"),
     ] = None
@@ -191,12 +213,12 @@ class Scenario(FormatOptions):
     ] = None
 
     heights: Annotated[
-        values.Table,
+        Table,
         Help(Topic.HEIGHTS, "Release heights by sector. Default: none, so all is at the ground.", "tno|emep|FILE"),
     ] = None
     levels: Annotated[
         list[float],
-        BeforeValidator(values.parse_levels),
+        BeforeValidator(parse_levels),
         Accepts("str | Iterable[float]"),
         Help(
             Topic.HEIGHTS, "The tops of your model's layers, in m above ground. Default: the profile's.", "75,150,..."
@@ -209,7 +231,7 @@ class Scenario(FormatOptions):
     ] = 0
 
     profiles: Annotated[
-        values.Table,
+        Table,
         Help(Topic.SPECIES, "The printed congener profiles with two shifts mended, or your own.", "mended|FILE"),
     ] = None
     source_profiles: Annotated[
@@ -252,7 +274,7 @@ class Scenario(FormatOptions):
     ] = 0
 
     population_kind: Annotated[
-        values.Kind,
+        Kind,
         Help(Topic.MAPS, "People per pixel or per km2. Default: by the raster's units, else count.", "count|density"),
     ] = "count"
     population_crs: Annotated[
@@ -264,7 +286,7 @@ class Scenario(FormatOptions):
         Help(Topic.MAPS, "The population raster's band or NetCDF variable.", "N|NAME"),
     ] = None
     boundaries: Annotated[
-        values.Shapes,
+        Shapes,
         Help(Topic.MAPS, "Country or region shapes. Default: the bundled ones.", "FILE"),
     ] = None
     boundary_field: Annotated[
@@ -293,7 +315,7 @@ class Scenario(FormatOptions):
         Help(Topic.TABLES, "Which header holds a column of the totals.", "NAME=HEADER", "totals-column"),
     ] = {}
     totals_values: Annotated[
-        values.Values,
+        Values,
         Help(Topic.TABLES, "The value of a column that the totals lack.", "NAME=VALUE", "totals-value"),
     ] = {}
     sites_columns: Annotated[
@@ -301,7 +323,7 @@ class Scenario(FormatOptions):
         Help(Topic.TABLES, "Which header holds a column of the sites.", "NAME=HEADER", "sites-column"),
     ] = {}
     sites_values: Annotated[
-        values.Values,
+        Values,
         Help(Topic.TABLES, "The value of a column that the sites lack.", "NAME=VALUE", "sites-value"),
     ] = {}
     sites_crs: Annotated[

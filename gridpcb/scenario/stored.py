@@ -12,10 +12,10 @@ from shapely.errors import ShapelyError
 
 from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import netcdf_name
-from gridpcb.core.locks import NETCDF_LOCK
-from gridpcb.scenario import record
+from gridpcb.core.threads import NETCDF_LOCK
 from gridpcb.scenario.former import Release
 from gridpcb.scenario.objects import unpacked
+from gridpcb.scenario.record import CHECKSUMS, CIRCUMSTANCES, OBJECTS, SCENARIO, Address, Circumstances, stored_objects
 from gridpcb.schema.cf import GRIDDED_VERSION, Attributes
 
 _RELEASE = re.compile(r"gridpcb (\d+)\.(\d+)")
@@ -31,13 +31,13 @@ class Stored:
     format: str  # that of the file, whatever its scenario asked for
     keys: dict[str, object]
     checksums: dict[str, str]
-    circumstances: record.Circumstances
-    objects: dict[record.Address, object] | None  # None if they cannot be read
+    circumstances: Circumstances
+    objects: dict[Address, object] | None  # None if they cannot be read
 
 
 def read_stored(path: Path) -> Stored:
     attributes = _attributes(path)
-    if record.SCENARIO not in attributes:
+    if SCENARIO not in attributes:
         raise InputError(f"{path} holds no scenario: {_why_no_scenario(attributes)}. {_REMEDY}")
     try:
         _refuse_later_format(attributes, path)
@@ -84,29 +84,29 @@ def _refuse_later_format(attributes: Attributes, path: Path) -> None:
 
 
 def _parsed(attributes: Attributes, path: Path) -> Stored:
-    circumstances = record.Circumstances.model_validate(json.loads(attributes.get(record.CIRCUMSTANCES, "{}")))
+    circumstances = Circumstances.model_validate(json.loads(attributes.get(CIRCUMSTANCES, "{}")))
     return Stored(
         path=path,
         release=_release(attributes, circumstances, path),
         format=str(attributes.get("gridpcb_format", "cf")),
-        keys=TypeAdapter(dict[str, object]).validate_python(json.loads(attributes[record.SCENARIO])),
-        checksums=TypeAdapter(dict[str, str]).validate_python(json.loads(attributes[record.CHECKSUMS])),
+        keys=TypeAdapter(dict[str, object]).validate_python(json.loads(attributes[SCENARIO])),
+        checksums=TypeAdapter(dict[str, str]).validate_python(json.loads(attributes[CHECKSUMS])),
         circumstances=circumstances,
         objects=_objects(attributes),
     )
 
 
-def _objects(attributes: Attributes) -> dict[record.Address, object] | None:
+def _objects(attributes: Attributes) -> dict[Address, object] | None:
     """cdo cuts long attributes short. The rest of the scenario is then still of use."""
-    if record.OBJECTS not in attributes:
+    if OBJECTS not in attributes:
         return {}
     try:
-        return {address: unpacked(one) for address, one in record.stored_objects(attributes[record.OBJECTS])}
+        return {address: unpacked(one) for address, one in stored_objects(attributes[OBJECTS])}
     except _DAMAGE:
         return None
 
 
-def _release(attributes: Attributes, circumstances: record.Circumstances, path: Path) -> Release:
+def _release(attributes: Attributes, circumstances: Circumstances, path: Path) -> Release:
     """Other tools write into ``source`` too, so the circumstances repeat it."""
     found = _RELEASE.search(f"{attributes.get('source')} gridpcb {circumstances.release}")
     if found is None:

@@ -9,8 +9,7 @@ import pandas as pd
 
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import in_kg, listed, warn
-from gridpcb.schema.basis import How
-from gridpcb.schema.columns import LEDGER, TOTAL_KEY
+from gridpcb.schema.columns import LEDGER, TOTAL_KEY, How
 from gridpcb.schema.status import FROM_LAST_REPORTS, Origin, as_given, with_status
 from gridpcb.totals.notes import joined, portion, with_notes
 from gridpcb.totals.timeline import Timeline

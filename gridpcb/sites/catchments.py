@@ -11,9 +11,9 @@ import shapely
 from gridpcb.core.arrays import Floats, unit_vectors
 from gridpcb.readers.shapes import Shapes
 from gridpcb.spatial.grid import Grid, whole_world
-from gridpcb.spatial.overlay import overlay
+from gridpcb.spatial.kernel.overlay import overlay
 from gridpcb.spatial.projection import METRES_PER_DEGREE, polygonal
-from gridpcb.spatial.surface import Surface, even_surface
+from gridpcb.spatial.raster import Surface, even_surface
 
 _STEPS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25)  # degrees
 _COARSEST_PIXEL = 0.025  # degrees; a coarser raster does not make the cells any larger

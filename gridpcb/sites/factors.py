@@ -6,7 +6,7 @@ from functools import cache
 import pandas as pd
 
 from gridpcb.core.errors import InputError, Problems, listed, suggestion
-from gridpcb.core.resources import shipped_table
+from gridpcb.core.files import shipped_table
 
 PlacementFactors = Mapping[str, float]
 _DIVISORS = ("plants.enough", "plants.enough-waste", "plants.life")

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, in_kg, listed
-from gridpcb.schema.basis import How
+from gridpcb.schema.columns import How
 from gridpcb.sites.allocation import Allocator
 from gridpcb.sites.policy import SitePolicy
 from gridpcb.sites.pools import Pool

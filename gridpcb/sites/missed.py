@@ -7,8 +7,7 @@ import pandas as pd
 
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.schema.basis import How
-from gridpcb.schema.columns import FROM_ESTIMATE
+from gridpcb.schema.columns import FROM_ESTIMATE, How
 from gridpcb.sites.allocation import Allocator
 from gridpcb.sites.lives import facility_lives
 from gridpcb.sites.policy import SitePolicy

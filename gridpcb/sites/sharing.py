@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridpcb.codes.sectors import LANDFILL, codes_under, source_key
 from gridpcb.core.arrays import Floats, Integers, Mask, as_parts
-from gridpcb.schema.basis import How
+from gridpcb.schema.columns import How
 from gridpcb.sites.allocation import Allocator
 from gridpcb.sites.policy import SitePolicy
 from gridpcb.sites.years import by_site, is_current

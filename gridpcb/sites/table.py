@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gridpcb.schema.basis import How
+from gridpcb.schema.columns import How
 from gridpcb.schema.tables import SITE_COLUMNS
 from gridpcb.sites.allocation import Allocation
 

@@ -14,8 +14,7 @@ from gridpcb.codes.sectors import POWER_CODE
 from gridpcb.core.arrays import Floats, Integers, as_parts, unit_vectors
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
-from gridpcb.schema.basis import How
-from gridpcb.schema.columns import LOCATED_SITES, OTHER_POLLUTANT
+from gridpcb.schema.columns import LOCATED_SITES, OTHER_POLLUTANT, How
 from gridpcb.sites.factors import PlacementFactors
 from gridpcb.sites.lives import facility_lives
 from gridpcb.sites.missed import Facilities

@@ -15,12 +15,9 @@ from scipy import sparse
 
 from gridpcb.core.errors import InputError, warn
 from gridpcb.core.files import replacing
-from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.lattice import CellLattice
-from gridpcb.spatial.matrices import compact
-from gridpcb.spatial.missing import warn_of_fills
-from gridpcb.spatial.overlay import METHOD_VERSION, Amounts, overlay
-from gridpcb.spatial.surface import Surface
+from gridpcb.spatial.grid import Grid, compact
+from gridpcb.spatial.kernel.overlay import METHOD_VERSION, Amounts, overlay
+from gridpcb.spatial.raster import CellLattice, Surface, warn_of_fills
 
 _KEY_LENGTH = 32  # hexadecimal digits
 _UNREADABLE = (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile)

@@ -1,4 +1,4 @@
-"""A rectilinear grid in any CRS: its cells, their true areas, and the cell of a point."""
+"""A rectilinear grid in any CRS: its cells, their true areas and outlines, and the cell of a point."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,11 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy import sparse
 
 from gridpcb.core import limits
-from gridpcb.core.arrays import Array, Floats, Geometries, Integers
+from gridpcb.core.arrays import Array, Floats, Geometries, Integers, Mask
 from gridpcb.core.errors import InputError
 from gridpcb.spatial.projection import EARTH_RADIUS, LONLAT, Projection
+
+# --- A rectilinear grid in any CRS: its cells, their true areas, and the cell of a point.
+
 
 OUTSIDE = -1  # the cell number of everything beyond the grid
 DECIMALS = 11  # edges are rounded so that -30 + 401 x 0.1 is the very number that users write as 10.1
@@ -296,3 +300,147 @@ def _meridians(edges: Floats) -> Floats:
     first = max(np.searchsorted(lines, -181) - 1, 0)
     last = np.searchsorted(lines, 181)
     return lines[first : last + 1]
+
+
+# --- Lay cells of a given size round some shapes, with their edges on whole multiples of that size.
+
+
+_STEP_DEGREES = 0.02  # between the points of an outline; a side this short bends by centimetres
+_WHOLE_DECIMALS = 7  # of a cell; a position this close to an edge is on it
+_LEAST_GAP = 30  # degrees of empty longitude, with less than which a grid runs from 180 W to 180 E
+_ROUND_TRIP = 0.01  # degrees
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellSize:
+    """A grid that lacks only its extent."""
+
+    name: str
+    projection: Projection
+    dx: float  # in the unit of the CRS
+    dy: float
+
+    def around(self, area: shapely.Geometry, sites: Floats | None = None) -> Grid:
+        """The least grid that holds a lon-lat area, and some rows of longitude and latitude."""
+        outline = shapely.get_coordinates(shapely.segmentize(area, _STEP_DEGREES))
+        if sites is None:
+            sites = np.empty((0, 2))
+        x, y = self._projected(np.vstack([outline, sites]))
+        if self.projection.crs.is_geographic:
+            x = self._in_one_run(x)
+        is_site = np.arange(len(x)) >= len(outline)
+        columns = _multiples(x / self.dx, is_site)
+        rows = _multiples(y / self.dy, is_site)
+        count = float(columns.stop - columns.start - 1) * (rows.stop - rows.start - 1)
+        limits.require(count, limits.CELLS, f"Cells in grid {self.name}", "Check the cell size and its unit.")
+        return self._grid(x_edges=np.array(columns) * self.dx, y_edges=np.array(rows) * self.dy)
+
+    def _projected(self, points: Floats) -> tuple[Floats, Floats]:
+        lon, lat = points.T
+        with np.errstate(invalid="ignore"):
+            x, y = self.projection.forward(lon, lat)
+            _, returned = self.projection.inverse(x, y)
+        if not np.allclose(returned, lat, rtol=0, atol=_ROUND_TRIP):
+            raise InputError(
+                f"The grid {self.name} would have to reach where its CRS is not defined. Choose a CRS that suits the "
+                "area, fewer --countries, or a grid file with an extent."
+            )
+        return x, y
+
+    def _in_one_run(self, lon: Floats) -> Floats:
+        """Count on past 180 where the widest empty stretch of longitude lies elsewhere."""
+        ordered = np.unique(lon)
+        gaps = np.diff(ordered, append=ordered[0] + 360)
+        widest = gaps.argmax()
+        if gaps[widest] < _LEAST_GAP or widest == len(gaps) - 1:
+            return lon
+        return np.where(lon <= ordered[widest], lon + 360, lon)
+
+    def _grid(self, x_edges: Floats, y_edges: Floats) -> Grid:
+        if self.projection.is_lonlat:
+            y_edges = np.unique(np.clip(y_edges, -90, 90))
+        return Grid(
+            name=self.name,
+            projection=self.projection.spanning(x_edges[0], x_edges[-1]),
+            x_edges=x_edges.round(DECIMALS),
+            y_edges=y_edges.round(DECIMALS),
+        )
+
+
+def _multiples(cells: Floats, is_site: Mask) -> range:
+    """The edges round some positions, counted in cells from zero. A site on an edge lies in the cell beyond it."""
+    cells = cells.round(_WHOLE_DECIMALS)
+    ends = np.where(is_site, np.floor(cells) + 1, np.ceil(cells))
+    return range(int(np.floor(cells.min())), int(ends.max()) + 1)
+
+
+# --- Grid cells as lon-lat polygons that are valid everywhere, at the poles and across longitude 180 too.
+
+
+_STEP_M = 10_000
+_WIDEST = 90  # degrees; a cell that seems wider may hold a pole, or cross longitude 180
+
+
+def cell_polygons(grid: Grid, cells: Integers) -> Geometries:
+    boxes = grid.boxes(cells)
+    shapes = _point_by_point(boxes, grid.projection)
+    west, _, east, _ = shapely.bounds(shapes).T
+    passes_180 = (west < -180) | (east > 180)
+    is_awkward = passes_180 | (east - west > _WIDEST)
+    shapes[is_awkward] = [grid.projection.to_lonlat(box) for box in boxes[is_awkward]]
+    return shapes
+
+
+def _point_by_point(boxes: Geometries, projection: Projection) -> Geometries:
+    """Boxes in lon-lat, quickly, with no care for the poles or longitude 180."""
+    if projection.is_wgs84:
+        return boxes.copy()
+
+    def to_lonlat(points: Floats) -> Floats:
+        return np.c_[projection.inverse(*points.T)]
+
+    dense = shapely.segmentize(boxes, _STEP_M / projection.metres_per_unit)
+    return shapely.transform(dense, to_lonlat)
+
+
+# --- Sparse matrices that have a column for each cell of a grid, in as little memory as they need.
+
+
+def index_type_for(largest: int) -> type[np.signedinteger]:
+    if largest > np.iinfo(np.int32).max:
+        return np.int64
+    return np.int32
+
+
+def compact(matrix: sparse.csr_array) -> sparse.csr_array:
+    """With 32-bit indices. SciPy gives 64-bit ones to all that is made from a matrix that has them, however small."""
+    index_type = index_type_for(max(matrix.nnz, *matrix.shape))
+    indices = matrix.indices.astype(index_type, copy=False)
+    pointers = matrix.indptr.astype(index_type, copy=False)
+    return sparse.csr_array((matrix.data, indices, pointers), shape=matrix.shape)
+
+
+# --- How figures, hotspots and the explorer all lay the Earth out on a map.
+
+
+BORDER_STEP = 0.5  # degrees between the points of a border, so that it bends with the projection
+_LEAST_COSINE = 0.3  # of the latitude, so that a map near a pole keeps some width
+
+
+def squeeze_at(latitude: float) -> float:
+    """The length of a degree of longitude over that of a degree of latitude."""
+    return max(float(np.cos(np.radians(latitude))), _LEAST_COSINE)
+
+
+def circles_globe(grid: Grid) -> bool:
+    """Whether its last column touches its first."""
+    return bool(grid.is_lonlat and np.isclose(np.ptp(grid.x_edges), 360))
+
+
+def turns_between(west: float, east: float) -> list[int]:
+    """The shifts of longitude that bring some of the world between two meridians.
+
+    >>> turns_between(-30, 90), turns_between(0, 360)
+    ([0], [0, 360])
+    """
+    return [turn for turn in (-360, 0, 360) if turn - 180 < east and turn + 180 > west]

@@ -9,9 +9,9 @@ import pandas as pd
 from gridpcb.codes.pollutants import HG
 from gridpcb.codes.sectors import SourceNames, codes_under, official_sector
 from gridpcb.core.errors import listed, warn
-from gridpcb.core.resources import shipped_table
+from gridpcb.core.files import shipped_table
 from gridpcb.scenario import Forms, Scenario
-from gridpcb.schema.layers import Layer
+from gridpcb.schema.variables import Layer
 from gridpcb.species.speciation import STANDARD_NAME
 
 FORMS = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridpcb.codes.congeners import (
+from gridpcb.codes.pollutants import (
     CHLORINE,
     COUNT,
     HOMOLOGUES,

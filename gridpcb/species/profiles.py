@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.congeners import COUNT, UNSPECIATED, congener_number
+from gridpcb.codes.pollutants import COUNT, UNSPECIATED, congener_number
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.codes.text import folded, slug
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed, suggestion, warn
-from gridpcb.core.resources import shipped_table
+from gridpcb.core.files import shipped_table
 from gridpcb.readers.amounts import parse_mix
 from gridpcb.readers.compositions import SLACK
 

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.congeners import CHLORINE, UNSPECIATED
-from gridpcb.codes.pollutants import PCB
+from gridpcb.codes.pollutants import CHLORINE, PCB, UNSPECIATED
 from gridpcb.core.errors import warn
-from gridpcb.schema.layers import Layer
+from gridpcb.schema.variables import Layer
 from gridpcb.species.mixes import Mixes
 from gridpcb.species.names import Species
 

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
 
-from gridpcb.codes.sectors import SourceNames, looks_like_nfr, official_sector
-from gridpcb.codes.sum_labels import UNALLOCATED
+from gridpcb.codes.sectors import UNALLOCATED, SourceNames, looks_like_nfr, official_sector
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import listed, warn
 from gridpcb.schema.columns import SERIES_KEY

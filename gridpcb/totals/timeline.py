@@ -11,11 +11,11 @@ from gridpcb.core import limits
 from gridpcb.core.arrays import Floats, Integers, Mask, Texts
 from gridpcb.schema.columns import LEDGER, PROPERTIES, SERIES_KEY, TOTALS
 from gridpcb.schema.status import Origin, with_status
-from gridpcb.totals import notes
 from gridpcb.totals.aliases import under_one_name
 from gridpcb.totals.curves import Series
 from gridpcb.totals.decline import Declines
 from gridpcb.totals.given import NOT_LISTED, GivenTotals, lay_out, warn_of_borrowed, warn_of_unlisted
+from gridpcb.totals.notes import notes_for, warn_of_held, warn_of_unknown
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +71,9 @@ def build_timeline(totals: pd.DataFrame, years: list[int], declines: Declines, s
     entries = _entries(totals, given, filled, is_in_run)
     entries = entries.assign(kg=kg[is_in_run], spread_kg=kg[is_in_run], projection=rules[is_in_run])
     entries = with_status(entries.assign(origin=_origins(entries)))
-    notes.warn_of_held(entries)
-    notes.warn_of_unknown(entries)
-    ledger = entries.assign(note=notes.notes_for(entries))[LEDGER.names]
+    warn_of_held(entries)
+    warn_of_unknown(entries)
+    ledger = entries.assign(note=notes_for(entries))[LEDGER.names]
     return Timeline(series=given.series, years=filled.years, kg=kg, ledger=LEDGER.conform(ledger))
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.schema.layers import Layer
+from gridpcb.schema.variables import Layer
 
 PERCENTILES = (2.5, 97.5)
 _COMMENT = "From the ranges of the totals alone: the error of placement is not included. Percentiles do not add up."

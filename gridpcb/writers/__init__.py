@@ -17,7 +17,7 @@ from types import ModuleType
 
 from gridpcb.core.errors import InputError, warn
 from gridpcb.core.files import refuse_foreign_files, resolved
-from gridpcb.core.guard import Output, SideFile
+from gridpcb.core.outputs import Output, SideFile
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.heights.assigning import part_from_stacks

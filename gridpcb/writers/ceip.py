@@ -9,16 +9,26 @@ from pathlib import Path
 import pandas as pd
 
 from gridpcb.core import progress
-from gridpcb.core.csv import csv_text
+from gridpcb.core.outputs import csv_text
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.ceip import FIELDS
 from gridpcb.schema.cf import FORMAT_VERSION
-from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import Period, TimeAxis
+from gridpcb.schema.variables import Layer
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers import models
+from gridpcb.writers.models import (
+    KG_A_TONNE,
+    NameRule,
+    Record,
+    model_names,
+    records_by_group,
+    require_even_lonlat,
+    row_groups,
+    sectors_of_rows,
+    substances,
+)
 
-_NAME_RULE = models.NameRule(pattern=r"\w[\w.-]*", in_words="letters and digits")
+_NAME_RULE = NameRule(pattern=r"\w[\w.-]*", in_words="letters and digits")
 _LINE_END = "\r\n"
 
 
@@ -35,12 +45,12 @@ class _Content:
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
-    models.require_even_lonlat(grid, "The CEIP format")
+    require_even_lonlat(grid, "The CEIP format")
 
 
 def file_names(emissions: Emissions) -> list[str]:
-    layers = models.substances(emissions)
-    sectors = models.sectors_of_rows(emissions)
+    layers = substances(emissions)
+    sectors = sectors_of_rows(emissions)
     names = _names(emissions, layers, datetime.datetime.now(datetime.UTC).year)
     contents = []
     for period, layer in product(emissions.axis.periods, layers):
@@ -50,13 +60,13 @@ def file_names(emissions: Emissions) -> list[str]:
 
 def write(emissions: Emissions, folder: Path) -> None:
     now = datetime.datetime.now(datetime.UTC)
-    layers = models.substances(emissions)
-    sectors = models.sectors_of_rows(emissions)
+    layers = substances(emissions)
+    sectors = sectors_of_rows(emissions)
     names = _names(emissions, layers, now.year)
-    groups = models.row_groups(sectors, emissions.budget.country)
+    groups = row_groups(sectors, emissions.budget.country)
     for period in progress.track(emissions.axis.periods, "Writing"):
         for layer in layers:
-            records = list(models.records(emissions, layer, period, groups))
+            records = list(records_by_group(emissions, layer, period, groups))
             for content in _contents(emissions, layer, period, names, sectors):
                 path = folder / content.file_name(names["reporting_year"])
                 header = _header(emissions, content, now)
@@ -74,7 +84,7 @@ def _contents(
 def _names(emissions: Emissions, layers: list[Layer], this_year: int) -> dict[str, str]:
     defaults = {layer.name: _default_name(layer) for layer in layers}
     defaults["reporting_year"] = str(this_year)
-    return models.model_names(emissions.settings.options.model_names, defaults, _NAME_RULE)
+    return model_names(emissions.settings.options.model_names, defaults, _NAME_RULE)
 
 
 def _default_name(layer: Layer) -> str:
@@ -102,7 +112,7 @@ def _extent(grid: Grid) -> str:
     return ",".join(repr(float(number)) for number in numbers)
 
 
-def _write_file(path: Path, header: str, content: _Content, records: list[models.Record], grid: Grid) -> None:
+def _write_file(path: Path, header: str, content: _Content, records: list[Record], grid: Grid) -> None:
     with open(path, "w", encoding="utf-8", newline="") as file:
         file.write(header)
         for record in records:
@@ -111,9 +121,9 @@ def _write_file(path: Path, header: str, content: _Content, records: list[models
                 file.write(_lines(content, country, record, grid))
 
 
-def _lines(content: _Content, country: str, record: models.Record, grid: Grid) -> str:
+def _lines(content: _Content, country: str, record: Record, grid: Grid) -> str:
     lon, lat = grid.centres(record.cells)
-    tonnes = record.kg / models.KG_A_TONNE
+    tonnes = record.kg / KG_A_TONNE
     values = (country, content.year, f"N14 {content.sector}", content.substance, lon, lat, "Mg", tonnes)
     columns = dict(zip(FIELDS, values, strict=True))
     return csv_text(pd.DataFrame(columns), sep=";", header=False, lineterminator=_LINE_END)

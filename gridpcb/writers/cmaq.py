@@ -11,25 +11,27 @@ import netCDF4
 import numpy as np
 from rich.filesize import decimal
 
-from gridpcb.codes.congeners import CHLORINE, HOMOLOGUES, molar_mass
+from gridpcb.codes.pollutants import CHLORINE, HOMOLOGUES, molar_mass
 from gridpcb.codes.units import GRAMS_PER_KG
 from gridpcb.core import progress
 from gridpcb.core.arrays import Array, Floats
 from gridpcb.core.errors import InputError, warn
-from gridpcb.core.locks import NETCDF_LOCK
+from gridpcb.core.threads import NETCDF_LOCK
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.heights.levels import Heights
 from gridpcb.schema.cf import FORMAT_VERSION
-from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import Period, TimeAxis
+from gridpcb.schema.variables import Layer
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers import desid, models, netcdf
+from gridpcb.writers import netcdf
+from gridpcb.writers.desid import Emitted, desid_namelist
 from gridpcb.writers.ioapi_grid import grid_description, warn_of_mcip
+from gridpcb.writers.models import NameRule, default_names, model_names, substances
 
 _MERCURY = {"hg0": "HGNRVA", "hg2": "HGIIGAS", "hgp": "PHGI"}
 _MERCURY_GASES = ("hg0", "hg2")
 _MERCURY_MOLAR_MASS = 200.59  # g/mol
-_NAME_RULE = models.NameRule(pattern=r"[A-Za-z0-9_.-]{1,16}", in_words="up to 16 letters and digits")
+_NAME_RULE = NameRule(pattern=r"[A-Za-z0-9_.-]{1,16}", in_words="up to 16 letters and digits")
 _RECORDS = 25
 _BYTES_A_VALUE = 4
 _ONE_HOUR = 10000  # as HHMMSS
@@ -59,7 +61,7 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def file_names(emissions: Emissions) -> list[str]:
-    layers = models.substances(emissions, needs_forms=True)
+    layers = substances(emissions, needs_forms=True)
     grid_name = _names(emissions, layers)["grid"]
     daily = [_file_name(grid_name, day) for day in _days(emissions.axis)]
     return [_griddesc_name(grid_name), _rules_name(grid_name), *daily]
@@ -83,7 +85,7 @@ def _rules_name(grid_name: str) -> str:
 
 def write(emissions: Emissions, folder: Path) -> None:
     grid = emissions.grid
-    layers = models.substances(emissions, needs_forms=True)
+    layers = substances(emissions, needs_forms=True)
     names = _names(emissions, layers)
     grid_name = names["grid"]
     species = [_species(emissions, layer, names[layer.name]) for layer in layers]
@@ -101,8 +103,8 @@ def write(emissions: Emissions, folder: Path) -> None:
             _add_records(file, emissions, species, stamps, _periods(hours, years))
     griddesc = grid_description(grid).griddesc(grid_name)
     (folder / _griddesc_name(grid_name)).write_text(griddesc, "ascii")
-    variables = [desid.Emitted(one.layer.name, one.name, is_in_moles=bool(one.molar_mass)) for one in species]
-    (folder / _rules_name(grid_name)).write_text(desid.namelist(variables), "ascii")
+    variables = [Emitted(one.layer.name, one.name, is_in_moles=bool(one.molar_mass)) for one in species]
+    (folder / _rules_name(grid_name)).write_text(desid_namelist(variables), "ascii")
 
 
 def _species(emissions: Emissions, layer: Layer, name: str) -> _Species:
@@ -126,10 +128,10 @@ def _warn_of_levels(heights: Heights | None) -> None:
 
 
 def _names(emissions: Emissions, layers: list[Layer]) -> dict[str, str]:
-    defaults = models.default_names(layers, _MERCURY)
+    defaults = default_names(layers, _MERCURY)
     grid_name = re.sub(r"[^\w.-]", "_", emissions.grid.name, flags=re.ASCII)
     defaults["grid"] = grid_name[:_NAME_WIDTH]
-    return models.model_names(emissions.settings.options.model_names, defaults, _NAME_RULE)
+    return model_names(emissions.settings.options.model_names, defaults, _NAME_RULE)
 
 
 def _molar_mass(layer: Layer) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 from isal import isal_zlib
 
 from gridpcb.core.arrays import Array
-from gridpcb.schema.maps import PlannedMap, Scattered
+from gridpcb.schema.variables import PlannedMap, Scattered
 
 _LEVEL = 1
 

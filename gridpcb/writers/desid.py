@@ -31,7 +31,7 @@ class Emitted(NamedTuple):
     is_in_moles: bool
 
 
-def namelist(variables: Sequence[Emitted]) -> str:
+def desid_namelist(variables: Sequence[Emitted]) -> str:
     _warn_of_small_letters(variables)
     stock = [_rule(one) for one in variables if one.layer in _STOCK_SPECIES]
     own = [_rule(one) for one in variables if one.layer not in _STOCK_SPECIES]

@@ -13,19 +13,27 @@ from gridpcb.codes.sectors import GNFR
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.core.guard import SideFile
-from gridpcb.core.resources import shipped_table
+from gridpcb.core.files import shipped_table
+from gridpcb.core.outputs import SideFile
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema import cf
-from gridpcb.schema.layers import Layer
-from gridpcb.schema.maps import PlannedMap, Scattered
 from gridpcb.schema.time_axis import Period, TimeAxis
+from gridpcb.schema.variables import Layer, PlannedMap, Scattered
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers import models, netcdf
+from gridpcb.writers import netcdf
 from gridpcb.writers.emep_heights import EVAPORATION, GROUND_SECTOR, release_of
 from gridpcb.writers.emep_limits import require_short_names, warn_of_counts
 from gridpcb.writers.emep_namelist import Fluxes, namelist_lines, warn_of_file_name, warn_of_threshold
 from gridpcb.writers.filling import Entry
+from gridpcb.writers.models import (
+    IDENTIFIER,
+    KG_A_TONNE,
+    RowGroups,
+    model_attributes,
+    model_names,
+    row_groups,
+    substances,
+)
 from gridpcb.writers.recognising import signature
 
 
@@ -40,7 +48,7 @@ class _Timing(NamedTuple):
     def kg_a_unit(self, period: Period) -> float:
         if self.is_rate:
             return period.seconds
-        return models.KG_A_TONNE
+        return KG_A_TONNE
 
 
 class _Country(NamedTuple):
@@ -100,12 +108,12 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
-    layers = models.substances(emissions)
+    layers = substances(emissions)
     defaults = {layer.name: layer.name for layer in layers} | {EVAPORATION: GROUND_SECTOR}
-    names = models.model_names(emissions.settings.options.model_names, defaults, models.IDENTIFIER)
+    names = model_names(emissions.settings.options.model_names, defaults, IDENTIFIER)
     release = release_of(emissions, names[EVAPORATION])
     budget = release.emissions.budget
-    groups = models.row_groups(budget.country, release.filed_as, release.released_as)
+    groups = row_groups(budget.country, release.filed_as, release.released_as)
     sources = _sources_by_layer(budget, layers, groups)
     fluxes, most_in_a_cell = _fluxes(release.emissions, layers, groups.of_row)
     variables = [source.name_for(names[layer]) for layer in sources for source in sources[layer].values()]
@@ -121,9 +129,7 @@ def write(emissions: Emissions, path: Path) -> None:
             draft.add_maps(entries, count=len(fields) * draft.steps)
 
 
-def _sources_by_layer(
-    budget: pd.DataFrame, layers: list[Layer], groups: models.RowGroups
-) -> dict[str, dict[int, _Source]]:
+def _sources_by_layer(budget: pd.DataFrame, layers: list[Layer], groups: RowGroups) -> dict[str, dict[int, _Source]]:
     is_placed = (budget.area_kg + budget.sites_kg > 0).to_numpy()
     countries = _countries(placed=list(budget.country[is_placed].unique()), every=list(budget.country.unique()))
     sources = {}
@@ -133,7 +139,7 @@ def _sources_by_layer(
     return sources
 
 
-def _sources(groups: models.RowGroups, chosen: Integers, countries: Mapping[str, _Country]) -> dict[int, _Source]:
+def _sources(groups: RowGroups, chosen: Integers, countries: Mapping[str, _Country]) -> dict[int, _Source]:
     keys = {int(group): groups.keys[group] for group in chosen}
     present = set(keys.values())
     sources = {}
@@ -169,7 +175,7 @@ def _write_namelist(emissions: Emissions, path: Path, fluxes: Fluxes, for_evapor
 
 def _attributes(emissions: Emissions) -> dict[str, object]:
     grid = emissions.grid
-    attributes = models.model_attributes(emissions, "emep")
+    attributes = model_attributes(emissions, "emep")
     attributes["projection"] = "lon lat"
     attributes["periodicity"] = _BY_STEP[emissions.axis.step].periodicity
     attributes["SECTORS_NAME"] = "GNFR"

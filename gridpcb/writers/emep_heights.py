@@ -10,7 +10,7 @@ from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, SourceNames, codes_under
 from gridpcb.core.arrays import Mask
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.writers import models
+from gridpcb.writers.models import sectors_of_rows
 
 _AT_THE_GROUND = ("C", "E", "F", "I", "K", "L")  # the sectors that the model does not lift (EmisDef_mod.f90)
 GROUND_SECTOR = "E_Solvents"  # our choice among them, since solvents evaporate too
@@ -30,10 +30,10 @@ class Release:
 def release_of(emissions: Emissions, for_evaporation: str) -> Release:
     _check_sector(for_evaporation)
     if for_evaporation == _AS_FILED:
-        sectors = models.sectors_of_rows(emissions)
+        sectors = sectors_of_rows(emissions)
         return Release(emissions=emissions, filed_as=sectors, released_as=sectors)
     split, evaporates = _with_evaporation_apart(emissions)
-    sectors = models.sectors_of_rows(split)
+    sectors = sectors_of_rows(split)
     is_lifted = ~sectors.str[0].isin(_AT_THE_GROUND)
     _warn_of_lifted_equipment(split.budget[is_lifted & ~evaporates], emissions.settings.source_names)
     return Release(emissions=split, filed_as=sectors, released_as=sectors.mask(evaporates & is_lifted, for_evaporation))

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import listed, warn
-from gridpcb.schema.display import percent
+from gridpcb.schema.tables import percent
 
 THRESHOLD = 1e-20  # kg m-2 s-1; the model drops a source of this or less in a cell (Emissions_mod.f90, EmisUpdate)
 # Both are our choices.

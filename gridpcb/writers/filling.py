@@ -14,11 +14,10 @@ from typing import NamedTuple
 import h5py
 
 from gridpcb.core import progress
-from gridpcb.core.cores import usable_cores
 from gridpcb.core.files import flushing
-from gridpcb.core.locks import NETCDF_LOCK
+from gridpcb.core.threads import NETCDF_LOCK, usable_cores
 from gridpcb.core.types import PathLike
-from gridpcb.schema.maps import PlannedMap
+from gridpcb.schema.variables import PlannedMap
 from gridpcb.writers.deflating import Chunking, deflated
 
 _MOST_THREADS = 8  # beyond these, the one that writes is the limit

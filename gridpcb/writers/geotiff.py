@@ -13,11 +13,11 @@ from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2
 from gridpcb.core import limits, progress
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import plainly_named
-from gridpcb.core.guard import SideFile
+from gridpcb.core.outputs import SideFile
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.gdal_pixels import small_block_cache
-from gridpcb.schema.layers import READABLE_UNITS, Layer
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
+from gridpcb.schema.variables import READABLE_UNITS, Layer
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers.models import gis_metadata
 

@@ -14,11 +14,23 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.scenario.formats import FormatOptions
 from gridpcb.schema.cf import FORMAT_VERSION
-from gridpcb.schema.layers import Layer
 from gridpcb.schema.time_axis import Period, TimeAxis
+from gridpcb.schema.variables import Layer
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers import glemos_setup, models
 from gridpcb.writers.glemos_names import Names, names_of
+from gridpcb.writers.glemos_setup import (
+    GRID_CODES,
+    LONGEST_NAME,
+    MERCURY,
+    MOST_LAYERS,
+    PCB_153,
+    cells_in_words,
+    code_of_cells,
+    expected_step,
+    layer_edges,
+    listed_sources,
+)
+from gridpcb.writers.models import KG_A_TONNE, RowGroups, require_even_lonlat, row_groups, substances
 
 _RESOLUTION = {"year": "yearly", "month": "monthly", "day": "daily"}
 # The model reads 300 characters of a line, so a record of more layers has fewer digits.
@@ -54,7 +66,7 @@ class _File:
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
-    models.require_even_lonlat(grid, "GLEMOS")
+    require_even_lonlat(grid, "GLEMOS")
 
 
 def file_names(emissions: Emissions) -> list[str]:
@@ -67,7 +79,7 @@ def write(emissions: Emissions, folder: Path) -> None:
     layers = _substances(emissions)
     names = names_of(emissions, layers)
     _warn_of_names(emissions, names)
-    sources = models.row_groups(emissions.budget.country.map(names.sources))
+    sources = row_groups(emissions.budget.country.map(names.sources))
     required = {layer.name: _required_sources(emissions, layer, names) for layer in layers}
     for file in progress.track(_files(emissions, layers, names), "Writing"):
         lines = _header(emissions, file) + _records(emissions, file, sources, required[file.layer.name])
@@ -78,7 +90,7 @@ def write(emissions: Emissions, folder: Path) -> None:
 
 def _substances(emissions: Emissions) -> list[Layer]:
     """PCB-153 that nobody asked for stands beside the total. A model run reads the folder of one substance."""
-    layers = models.substances(emissions, needs_forms=True)
+    layers = substances(emissions, needs_forms=True)
     if not emissions.settings.has_implied_species or PCB not in emissions.total_layers:
         return layers
     return [emissions.total_layers[PCB], *(layer for layer in layers if layer.role != "unspeciated")]
@@ -90,13 +102,13 @@ def _on_model_layers(emissions: Emissions) -> Emissions:
     if heights is None:
         return emissions
     if heights.are_users_levels:
-        if len(heights) > glemos_setup.MOST_LAYERS:
+        if len(heights) > MOST_LAYERS:
             raise InputError(
-                f"GLEMOS has {glemos_setup.MOST_LAYERS} layers, and --levels gives {len(heights)}. Give the tops of "
+                f"GLEMOS has {MOST_LAYERS} layers, and --levels gives {len(heights)}. Give the tops of "
                 "its lowest layers, or leave --levels out."
             )
         return emissions
-    return replace(emissions, heights=heights.remapped(glemos_setup.layer_edges()).without_empty_top())
+    return replace(emissions, heights=heights.remapped(layer_edges()).without_empty_top())
 
 
 def _files(emissions: Emissions, layers: list[Layer], names: Names) -> list[_File]:
@@ -110,7 +122,7 @@ def _files(emissions: Emissions, layers: list[Layer], names: Names) -> list[_Fil
 def _axis_for(emissions: Emissions, grid_code: str, substance: str) -> TimeAxis:
     """The steps that were asked for; else those in which the model reads the substance."""
     axis = emissions.axis
-    expected = glemos_setup.expected_step(grid_code, substance)
+    expected = expected_step(grid_code, substance)
     if expected is None or expected == axis.step:
         return axis
     if not emissions.settings.has_own_step:
@@ -124,16 +136,16 @@ def _axis_for(emissions: Emissions, grid_code: str, substance: str) -> TimeAxis:
 
 def _warn_of_names(emissions: Emissions, names: Names) -> None:
     is_named_by_us = "grid" not in emissions.settings.options.model_names
-    if is_named_by_us and names.grid not in glemos_setup.GRID_CODES:
+    if is_named_by_us and names.grid not in GRID_CODES:
         warn(
             f"{emissions.grid.name} is no grid of GLEMOS, so the model needs a Grid_config_{names.grid}.dat with "
-            f"{glemos_setup.cells_in_words(emissions.grid)}. Give another code with --model-name grid=CODE."
+            f"{cells_in_words(emissions.grid)}. Give another code with --model-name grid=CODE."
         )
     for_model = [substance for name, substance in names.substances.items() if name != "pcb_unspeciated"]
-    too_long = [name for name in (names.grid, *for_model) if len(name) > glemos_setup.LONGEST_NAME]
+    too_long = [name for name in (names.grid, *for_model) if len(name) > LONGEST_NAME]
     if too_long:
         warn(
-            f"GLEMOS keeps {glemos_setup.LONGEST_NAME} characters of a grid code or a substance, so it will not find "
+            f"GLEMOS keeps {LONGEST_NAME} characters of a grid code or a substance, so it will not find "
             f"the files of {listed(too_long)}. Give shorter names with --model-name."
         )
     if names.substances.get("pcb") == PCB and "pcb153" not in names.substances:
@@ -146,7 +158,7 @@ def _required_sources(emissions: Emissions, layer: Layer, names: Names) -> list[
     emits = (budget.pollutant == layer.pollutant) & (budget.area_kg + budget.sites_kg > 0)
     ours = set(budget.country[emits].map(names.sources))
     substance = names.substances[layer.name]
-    theirs = set(glemos_setup.listed_sources(names.grid, substance))
+    theirs = set(listed_sources(names.grid, substance))
     if theirs - ours:
         warn(f"GLEMOS lists sources that have no {substance} here, and get a zero: {listed(sorted(theirs - ours))}.")
     if theirs and ours - theirs:
@@ -158,7 +170,7 @@ def _required_sources(emissions: Emissions, layer: Layer, names: Names) -> list[
 
 
 def _header(emissions: Emissions, file: _File) -> list[str]:
-    grid = glemos_setup.cells_in_words(emissions.grid)
+    grid = cells_in_words(emissions.grid)
     count = 1
     if emissions.heights is not None:
         count = len(emissions.heights)
@@ -178,7 +190,7 @@ def _header(emissions: Emissions, file: _File) -> list[str]:
     ]
 
 
-def _records(emissions: Emissions, file: _File, sources: models.RowGroups, required: list[str]) -> list[str]:
+def _records(emissions: Emissions, file: _File, sources: RowGroups, required: list[str]) -> list[str]:
     levels = [emissions.mass_by(level, file.period, sources.of_row) for level in emissions.by_level(file.layer)]
     lines = []
     found = set()
@@ -188,7 +200,7 @@ def _records(emissions: Emissions, file: _File, sources: models.RowGroups, requi
         if len(cells):
             found.add(code)
             lines += _lines(code, cells, by_level[:, cells].toarray().T, emissions.grid)
-    if not found and file.names.grid not in glemos_setup.GRID_CODES:
+    if not found and file.names.grid not in GRID_CODES:
         return lines  # programs may know an unused form by its empty file
     for code in required:
         if code not in found:
@@ -204,24 +216,24 @@ def _lines(code: str, cells: Integers, kg: Floats, grid: Grid) -> list[str]:
         number = " %.6E"
     layout = "%s %d %d" + number * count
     rows, columns = divmod(cells, grid.shape[1])
-    tonnes = kg / models.KG_A_TONNE
+    tonnes = kg / KG_A_TONNE
     records = zip(columns.tolist(), rows.tolist(), tonnes.tolist(), strict=True)
     return [layout % (code, column + 1, row + 1, *masses) for column, row, masses in records]
 
 
 def default_species(options: FormatOptions, grid: Grid) -> list[str]:
     """Return PCB-153 on the model's own grids, since it has no total PCB, unless the user has named that total."""
-    if "pcb" in options.model_names or _grid_code(options, grid) not in glemos_setup.GRID_CODES:
+    if "pcb" in options.model_names or _grid_code(options, grid) not in GRID_CODES:
         return []
-    return [glemos_setup.PCB_153]
+    return [PCB_153]
 
 
 def shortest_step(options: FormatOptions, grid: Grid, pollutants: Collection[str]) -> str:
     """Return the step of the files for mercury, which the model reads by month on some grids; else "year"."""
     if HG not in pollutants:
         return "year"
-    return glemos_setup.expected_step(_grid_code(options, grid), glemos_setup.MERCURY) or "year"
+    return expected_step(_grid_code(options, grid), MERCURY) or "year"
 
 
 def _grid_code(options: FormatOptions, grid: Grid) -> str | None:
-    return options.model_names.get("grid") or glemos_setup.code_of_cells(grid)
+    return options.model_names.get("grid") or code_of_cells(grid)

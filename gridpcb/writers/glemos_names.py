@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.schema.layers import Layer
-from gridpcb.writers import glemos_setup, models
+from gridpcb.schema.variables import Layer
+from gridpcb.writers.glemos_setup import SOURCE_CODES, check_code, default_code
+from gridpcb.writers.models import NameRule, default_names, model_names
 
 _STOCK = {"hg0": "Hg/0_gas", "hg2": "Hg/II_gas", "hgp": "Hg/_part", "pcb153": "PCB-153/_gas"}
-_NAME_RULE = models.NameRule(pattern=r"(\w[\w.-]*(/[\w.-]*)?)?", in_words="letters, digits and _, or SUBSTANCE/FORM")
+_NAME_RULE = NameRule(pattern=r"(\w[\w.-]*(/[\w.-]*)?)?", in_words="letters, digits and _, or SUBSTANCE/FORM")
 _SOURCE_CODE = re.compile(r"[A-Za-z0-9_.-]{1,20}")
 
 
@@ -24,14 +25,14 @@ class Names:
 
 def names_of(emissions: Emissions, layers: list[Layer]) -> Names:
     sources = _source_codes(emissions)
-    defaults = models.default_names(layers, _STOCK)
-    defaults["grid"] = glemos_setup.default_code(emissions.grid)
+    defaults = default_names(layers, _STOCK)
+    defaults["grid"] = default_code(emissions.grid)
     defaults["dataset"] = "_gridpcb"
     given = emissions.settings.options.model_names
     chosen = {key: name for key, name in given.items() if key in defaults or key not in sources}
-    names = models.model_names(chosen, defaults, _NAME_RULE)
+    names = model_names(chosen, defaults, _NAME_RULE)
     _check_folders(names)
-    glemos_setup.check_code(names["grid"], emissions.grid)
+    check_code(names["grid"], emissions.grid)
     parts = {layer.name: names[layer.name].partition("/") for layer in layers}
     return Names(
         grid=names["grid"],
@@ -52,7 +53,7 @@ def _check_folders(names: dict[str, str]) -> None:
 
 
 def _source_codes(emissions: Emissions) -> dict[str, str]:
-    chosen = glemos_setup.SOURCE_CODES | dict(emissions.settings.options.model_names)
+    chosen = SOURCE_CODES | dict(emissions.settings.options.model_names)
     codes = {country: chosen.get(country, country) for country in emissions.budget.country.unique()}
     unfit = [repr(code) for code in codes.values() if not _SOURCE_CODE.fullmatch(code)]
     if unfit:

@@ -10,12 +10,11 @@ import pandas as pd
 from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2
 from gridpcb.core import limits, progress
 from gridpcb.core.files import plainly_named
-from gridpcb.core.geopackage import require_spatial_indexes
+from gridpcb.core.outputs import require_spatial_indexes
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.tables import sites_by_year
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
-from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.polygons import cell_polygons
+from gridpcb.spatial.grid import Grid, cell_polygons
 from gridpcb.writers.models import gis_metadata
 
 _WGS84 = 4326

@@ -10,17 +10,18 @@ import numpy as np
 
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, warn
-from gridpcb.core.guard import SideFile
+from gridpcb.core.outputs import SideFile
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema import cf
-from gridpcb.schema.layers import Layer
-from gridpcb.schema.maps import PlannedMap
 from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.schema.variables import Layer, PlannedMap
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers import hemco_masks, models, netcdf
+from gridpcb.writers import netcdf
 from gridpcb.writers.filling import Entry
 from gridpcb.writers.hemco_frame import Frame, frame_of
 from gridpcb.writers.hemco_lines import MERCURY, UNITS, Configuration, Flux, must_match_exactly
+from gridpcb.writers.hemco_masks import stock_masks
+from gridpcb.writers.models import IDENTIFIER, default_names, model_attributes, model_names, substances
 from gridpcb.writers.recognising import signature
 
 RADIUS = 6_371_007.2  # m
@@ -47,9 +48,9 @@ def write(emissions: Emissions, path: Path) -> None:
     emissions = _on_model_levels(emissions)
     frame = frame_of(emissions.grid, emissions.settings.options.hemco_border)
     fluxes = _fluxes(emissions)
-    masks = hemco_masks.masks(emissions, path)
+    masks = stock_masks(emissions, path)
     mask_names = {pollutant: f"mask_{emissions.total_layers[pollutant].name}" for pollutant in masks}
-    with netcdf.drafted(path, models.model_attributes(emissions, "hemco")) as draft:
+    with netcdf.drafted(path, model_attributes(emissions, "hemco")) as draft:
         draft.add_variables(_coordinates(frame.grid, _file_axis(emissions)))
         for flux in fluxes:
             draft.add_field(flux.name, emissions.settings.dtype, ("time", "lat", "lon"), _attributes(emissions, flux))
@@ -76,10 +77,8 @@ def _on_model_levels(emissions: Emissions) -> Emissions:
 
 
 def _fluxes(emissions: Emissions) -> list[Flux]:
-    layers = models.substances(emissions, needs_forms=True)
-    names = models.model_names(
-        emissions.settings.options.model_names, models.default_names(layers, MERCURY), models.IDENTIFIER
-    )
+    layers = substances(emissions, needs_forms=True)
+    names = model_names(emissions.settings.options.model_names, default_names(layers, MERCURY), IDENTIFIER)
     return [flux for layer in layers for flux in _by_level(emissions, layer, names[layer.name])]
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.schema.layers import Layer
+from gridpcb.schema.variables import Layer
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers.hemco_frame import goes_round
 

@@ -13,13 +13,13 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.overlay import overlay
-from gridpcb.spatial.surface import even_surface
+from gridpcb.spatial.kernel.overlay import overlay
+from gridpcb.spatial.raster import even_surface
 
 _FEWEST_SECTORS = 3  # our assumption: totals for fewer GNFR sectors are only part of an inventory
 
 
-def masks(emissions: Emissions, path: Path) -> dict[str, Floats]:
+def stock_masks(emissions: Emissions, path: Path) -> dict[str, Floats]:
     """For each pollutant that replaces anything, the part of each cell in which it does."""
     if emissions.settings.options.hemco_stock == "add":
         return {}

@@ -15,8 +15,8 @@ from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.scenario.record import OBJECTS
 from gridpcb.schema.cf import global_attributes
-from gridpcb.schema.layers import SPECIES_ROLES, Layer
 from gridpcb.schema.time_axis import Period
+from gridpcb.schema.variables import SPECIES_ROLES, Layer
 from gridpcb.spatial.grid import Grid
 from gridpcb.species.mercury import mercury_layers
 
@@ -99,7 +99,7 @@ def row_groups(*columns: pd.Series) -> RowGroups:
     return RowGroups(of_row=np.asarray(numbers), keys=list(keys))
 
 
-def records(emissions: Emissions, layer: Layer, period: Period, groups: RowGroups) -> Iterator[Record]:
+def records_by_group(emissions: Emissions, layer: Layer, period: Period, groups: RowGroups) -> Iterator[Record]:
     """A record for each group that has mass."""
     mass = emissions.mass_by(layer, period, groups.of_row)
     mass.eliminate_zeros()

@@ -13,12 +13,13 @@ import numpy as np
 
 from gridpcb.core.arrays import Array
 from gridpcb.core.files import plainly_named
-from gridpcb.core.locks import NETCDF_LOCK
+from gridpcb.core.threads import NETCDF_LOCK
 from gridpcb.core.types import PathLike
-from gridpcb.schema import cf, notes
-from gridpcb.schema.maps import ByRows, Field, PlannedMap
+from gridpcb.schema import cf
+from gridpcb.schema.cf import STEP, Resolution, describes_cells, noted_axes
 from gridpcb.schema.tables import with_mark
 from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.schema.variables import ByRows, Field, PlannedMap
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers.filling import Entry, fill
 
@@ -174,12 +175,12 @@ def write_cf(
     group: Group | None = None,
 ) -> None:
     shared = cf.field_attributes(grid)
-    resolution = notes.Resolution.of(grid, axis)
-    axes = notes.noted_axes(grid, axis, {name: field.attributes for name, field in fields.items()})
+    resolution = Resolution.of(grid, axis)
+    axes = noted_axes(grid, axis, {name: field.attributes for name, field in fields.items()})
     vertical = {name: variable for name, variable in extras.items() if cf.HEIGHT in variable.dimensions}
     tables = {name: variable for name, variable in extras.items() if name not in vertical}
     axes |= vertical
-    for_xarray = {"coordinates": " ".join(filter(notes.describes_cells, axes)), notes.STEP: axis.step}
+    for_xarray = {"coordinates": " ".join(filter(describes_cells, axes)), STEP: axis.step}
     with drafted(path, cf.global_attributes(grid, dict(attributes)) | for_xarray) as draft:
         draft.add_variables(axes)
         maps_in_step = 0

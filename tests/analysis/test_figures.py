@@ -17,8 +17,7 @@ from gridpcb import InputError
 from gridpcb.analysis.report.paths import Paths
 from gridpcb.analysis.standing import Standing
 from gridpcb.cli import app
-from gridpcb.schema.display import as_text
-from gridpcb.schema.tables import readable
+from gridpcb.schema.tables import as_text, readable
 from tests.helpers import ROOT, close, people, shapes, sites, totals, toy
 
 TWO = {

@@ -9,7 +9,7 @@ import pytest
 
 import gridpcb
 from gridpcb.gridded.stored_fluxes import stored_map
-from gridpcb.schema.maps import Scattered, on_same_cells
+from gridpcb.schema.variables import Scattered, on_same_cells
 from tests.helpers import close, totals, toy
 
 STORED = Path(__file__).parents[1] / "stored"

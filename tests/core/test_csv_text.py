@@ -6,7 +6,7 @@ import pytest
 from helpers import sites, toy
 
 import gridpcb
-from gridpcb.core.csv import csv_text
+from gridpcb.core.outputs import csv_text
 
 COLUMNS = {
     "float": [0.0, -0.0, np.nan, np.inf, 1e16, 1e-5, 0.1 + 0.2],

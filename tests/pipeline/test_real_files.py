@@ -11,7 +11,7 @@ from gridpcb import InputError
 from gridpcb.readers.raster import read_surface
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.sites import read_sites
-from gridpcb.spatial.overlay import region_sums
+from gridpcb.spatial.kernel.overlay import region_sums
 
 LMOP, NORDIC = "data/sites/landfilllmopdata.xlsx", "data/sites/eea-f1-4-nordic.csv"
 

@@ -4,12 +4,12 @@ import geopandas as gpd
 import pytest
 import shapely
 
-from gridpcb.readers.shapes import bundled_path, bundled_shapes
+from gridpcb.readers.shapes import bundled_shapes, bundled_shapes_path
 
 
 @pytest.mark.parametrize("layer", ["territory", "land"])
 def test_the_bundled_shapes_are_those_that_gdal_reads(layer):
-    expected = gpd.read_file(bundled_path(), layer=layer)
+    expected = gpd.read_file(bundled_shapes_path(), layer=layer)
     shapes = getattr(bundled_shapes(), layer)
     assert list(shapes) == list(expected.code)
     assert list(shapely.to_wkb(list(shapes.values()))) == list(expected.geometry.to_wkb())

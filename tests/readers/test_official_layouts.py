@@ -6,17 +6,17 @@ import pytest
 from gridpcb.readers import official
 from gridpcb.readers.official.base import OfficialLayout
 from gridpcb.readers.reading import Reading, Selection
-from gridpcb.readers.sites import SITES, read_sites
-from gridpcb.readers.totals import TOTALS, read_totals
+from gridpcb.readers.sites import SITES_LAYOUT, read_sites
+from gridpcb.readers.totals import TOTALS_LAYOUT, read_totals
 
 
 @pytest.mark.parametrize(
     ("layout", "column", "best_first"),
     [
-        (TOTALS, "emission", ["emissions", "number/flag", "value", "amount"]),
-        (SITES, "emission", ["emissions", "releases", "amount"]),
-        (SITES, "name", ["facility name", "facility", "landfill name"]),
-        (SITES, "id", ["facility inspire id", "landfill id"]),
+        (TOTALS_LAYOUT, "emission", ["emissions", "number/flag", "value", "amount"]),
+        (SITES_LAYOUT, "emission", ["emissions", "releases", "amount"]),
+        (SITES_LAYOUT, "name", ["facility name", "facility", "landfill name"]),
+        (SITES_LAYOUT, "id", ["facility inspire id", "landfill id"]),
     ],
 )
 def test_headers_keep_their_rank(layout, column, best_first):

@@ -15,7 +15,7 @@ from gridpcb import InputError
 from gridpcb.readers.area_units import km2_per_unit
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.raster import read_surface
-from gridpcb.spatial.overlay import region_sums
+from gridpcb.spatial.kernel.overlay import region_sums
 
 WORLD = [shapely.box(-180, -90, 180, 90)]
 THREE_CELLS = [[10, 20], [70, 0]]

@@ -16,12 +16,11 @@ from gridpcb import InputError
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.raster import read_surface
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.spatial import bands
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.lattice import Lattice
-from gridpcb.spatial.overlay import overlay, region_sums
+from gridpcb.spatial.kernel import integration
+from gridpcb.spatial.kernel.overlay import overlay, region_sums
 from gridpcb.spatial.projection import LONLAT, Projection
-from gridpcb.spatial.surface import ArrayPixels, Surface, even_surface
+from gridpcb.spatial.raster import ArrayPixels, Lattice, Surface, even_surface
 
 
 def surface(values, affine, crs=4326):
@@ -39,8 +38,8 @@ def test_every_piece_equals_clipping_each_pixel(seed, snap, north_up, small_tile
     regions = [random_shape(random, 0, 40, 8, snap) for _ in range(2)]
     with pytest.MonkeyPatch.context() as patch:
         if small_tiles:
-            patch.setattr(bands, "_BAND_ROWS", 3)
-            patch.setattr(bands, "_WINDOW_PIXELS", 6)
+            patch.setattr(integration, "_BAND_ROWS", 3)
+            patch.setattr(integration, "_WINDOW_PIXELS", 6)
         found = overlay(surface(values, affine), regions, grid)
     row, column = np.divmod(np.arange(values.size), 9)
     south = 47 - row if north_up else 40 + row

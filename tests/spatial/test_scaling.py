@@ -18,7 +18,7 @@ from gridpcb import InputError
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.raster import read_surface
 from gridpcb.spatial import cache
-from gridpcb.spatial.overlay import overlay
+from gridpcb.spatial.kernel.overlay import overlay
 
 EXPECTED = [[10, 20], [30, 40]]
 

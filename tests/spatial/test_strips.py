@@ -6,12 +6,11 @@ import shapely
 from helpers import random_shape
 
 from gridpcb.readers.grids import read_grid
-from gridpcb.spatial import bands, strips
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.lattice import Lattice
-from gridpcb.spatial.overlay import overlay
+from gridpcb.spatial.kernel import integration, pieces
+from gridpcb.spatial.kernel.overlay import overlay
 from gridpcb.spatial.projection import LONLAT, Projection
-from gridpcb.spatial.surface import ArrayPixels, Surface
+from gridpcb.spatial.raster import ArrayPixels, Lattice, Surface
 
 LATTICES = {
     "lon-lat": Lattice(LONLAT, (0.1, 0, 6, 0, -0.1, 52), (60, 70)),
@@ -34,9 +33,9 @@ def test_strips_change_nothing(lattice, grid, steps, monkeypatch):
     surface = Surface("test", LATTICES[lattice], ArrayPixels(values))
     far_away = shapely.box(-70, -30, -60, -20)
     regions = [random_shape(random, 7, 46, 5, 0), shapely.box(8, 47, 10, 50), far_away, shapely.Polygon()]
-    monkeypatch.setattr(bands, "_WINDOW_PIXELS", 8 * 256)
+    monkeypatch.setattr(integration, "_WINDOW_PIXELS", 8 * 256)
     whole = overlay(surface, regions, GRIDS[grid])
-    monkeypatch.setattr(strips, "STEPS_IN_STRIP", steps)
+    monkeypatch.setattr(pieces, "STEPS_IN_STRIP", steps)
     in_strips = overlay(surface, regions, GRIDS[grid])
     assert whole.inside.nnz
     assert (in_strips.inside != whole.inside).nnz == 0
@@ -44,8 +43,8 @@ def test_strips_change_nothing(lattice, grid, steps, monkeypatch):
 
 
 def test_each_row_and_the_outside_lie_in_one_strip(monkeypatch):
-    monkeypatch.setattr(strips, "STEPS_IN_STRIP", 10)
-    found = strips.split_into_strips(np.array([0, 4, 4, 4, 30, 0]))
+    monkeypatch.setattr(pieces, "STEPS_IN_STRIP", 10)
+    found = pieces.split_into_strips(np.array([0, 4, 4, 4, 30, 0]))
     assert found == [(range(0), True), (range(3), False), (range(3, 4), False), (range(4, 6), False)]
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gridpcb
 from gridpcb import InputError
-from gridpcb.codes.congeners import molar_mass
+from gridpcb.codes.pollutants import molar_mass
 
 UK = ROOT / "examples" / "uk-1999.toml"
 # Conolly 2001, Appendix 2. The total for PCB-138 is printed as 611.0; its rows add up to 61.1.

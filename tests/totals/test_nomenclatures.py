@@ -7,7 +7,7 @@ from helpers import close, landfills, said, shapes, sites, totals, toy, yearly
 import gridpcb
 from gridpcb import InputError
 from gridpcb.codes import sectors
-from gridpcb.core.resources import shipped_table
+from gridpcb.core.files import shipped_table
 
 
 def table(amounts, **columns):

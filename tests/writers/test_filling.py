@@ -9,7 +9,7 @@ from helpers import close, kg, output_of, people, sites, tool, totals, toy
 
 from gridpcb import InputError
 from gridpcb.schema import cf
-from gridpcb.schema.maps import PlannedMap, Scattered
+from gridpcb.schema.variables import PlannedMap, Scattered
 from gridpcb.writers import netcdf
 from gridpcb.writers.filling import Entry
 

@@ -8,7 +8,7 @@ import xarray as xr
 from helpers import close, kg, people, toy
 
 import gridpcb
-from gridpcb.core.locks import NETCDF_LOCK
+from gridpcb.core.threads import NETCDF_LOCK
 
 
 def test_threads_write_and_read_at_once(tmp_path):

@@ -12,8 +12,8 @@ from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import GriddedSource
 from gridpcb.readers.grids import read_grid_for
-from gridpcb.schema.maps import Scattered
 from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.schema.variables import Scattered
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.remap import Remapper
 

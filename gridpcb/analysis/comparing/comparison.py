@@ -29,14 +29,13 @@ from gridpcb.analysis.datasets.normalise import require_steps_within_years, stan
 from gridpcb.analysis.standing import STANDING, Standing
 from gridpcb.core.errors import InputError, listed, recording
 from gridpcb.core.files import resolved
-from gridpcb.core.guard import Output
+from gridpcb.core.outputs import Output, files_behind
 from gridpcb.core.types import GriddedSource, PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, assemble, files_of, lazy_field, map_of_step
-from gridpcb.readers.origins import files_behind
 from gridpcb.scenario.files import grid_sources
 from gridpcb.schema.cf import Attributes, Variable, history_line
-from gridpcb.schema.maps import Field
 from gridpcb.schema.tables import table_variable
+from gridpcb.schema.variables import Field
 
 
 class Comparison:

@@ -13,8 +13,7 @@ from gridpcb.analysis.datasets.make_ups import COUNTRIES
 from gridpcb.analysis.datasets.masses import mass_of
 from gridpcb.analysis.subjects import Subject
 from gridpcb.core.errors import InputError, listed
-from gridpcb.schema.display import RESIDUE
-from gridpcb.schema.tables import table_of
+from gridpcb.schema.tables import RESIDUE, table_of
 from gridpcb.schema.time_axis import TimeAxis
 
 

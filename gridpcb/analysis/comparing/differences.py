@@ -11,8 +11,7 @@ from gridpcb.analysis.comparing.alignment import Alignment
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.schema.cf import Attributes
-from gridpcb.schema.layers import FLUX_UNITS
-from gridpcb.schema.maps import Field, PlannedMap, Scattered, on_same_cells
+from gridpcb.schema.variables import FLUX_UNITS, Field, PlannedMap, Scattered, on_same_cells
 
 _BASE = 0
 _MOST_MAPS = 16  # a file takes twelve steps of a difference, and then those of its ratio

@@ -6,7 +6,7 @@ import pandas as pd
 from gridpcb.analysis.comparing.alignment import Alignment, Member
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import listed, warn
-from gridpcb.schema.maps import Scattered, on_same_cells
+from gridpcb.schema.variables import Scattered, on_same_cells
 
 YEARLY_KEY = ["scenario", "pollutant", "year"]
 _MASSES = ["own_kg", "kg", "base_kg", "gained_kg", "lost_kg"]

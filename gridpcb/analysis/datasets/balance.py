@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridpcb.schema.layers import source_groups
 from gridpcb.schema.tables import table_of
 from gridpcb.schema.time_axis import whole_year
+from gridpcb.schema.variables import source_groups
 
 ROLES_IN_BUDGET = ("total", "source")
 SAME_MASS = 1e-6  # relative; float32 holds seven digits

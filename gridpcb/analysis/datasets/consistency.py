@@ -20,13 +20,12 @@ from gridpcb.analysis.datasets.normalise import only_member, with_dimension, wit
 from gridpcb.analysis.datasets.restoring import places_among, without_gaps
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError
-from gridpcb.core.locks import NETCDF_LOCK
+from gridpcb.core.threads import NETCDF_LOCK
 from gridpcb.gridded.datasets import HELD_MAKE_UP, flux_names, is_as_written, is_known, keeps_encoding, note_as_known
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.gridded.stored_make_up import CHECKSUM, GROUP, from_arrays
 from gridpcb.readers import netcdf
-from gridpcb.schema import notes
-from gridpcb.schema.cf import Attributes
+from gridpcb.schema.cf import CELLS, FLUXES, Attributes
 from gridpcb.schema.columns import MEASURES
 from gridpcb.schema.status import budget_with_status, status_table
 from gridpcb.schema.tables import MARK, bears_own_mark, sites_by_year, table_of
@@ -47,7 +46,7 @@ def matches_run(dataset: xr.Dataset, variables: Iterable[str] = ()) -> bool:
     if "budget" not in dataset.variables or "column_types" not in dataset["budget"].attrs:
         return False
     names = flux_names(dataset)
-    noted = _time_notes(dataset).get(notes.FLUXES, "").split()
+    noted = _time_notes(dataset).get(FLUXES, "").split()
     own = [name for name in names if name in noted] or names
     in_budget = [name for name in own if dataset[name].attrs.get("role") in ROLES_IN_BUDGET] or own
     return bears_own_mark(dataset) and fluxes_match_run(dataset, [*in_budget, *variables])
@@ -153,7 +152,7 @@ def _may_be_of_another_run(flux: xr.DataArray, sound: xr.Dataset) -> bool:
 
 def _cells_of_run(flux: xr.DataArray, sound: xr.Dataset) -> int | None:
     """Return the number of cells that the budget's mass lies in, if that is known."""
-    cells = _time_notes(sound).get(notes.CELLS)
+    cells = _time_notes(sound).get(CELLS)
     is_from_former_file = "original_shape" in flux.encoding and is_as_written(sound)
     if cells is None and is_from_former_file:
         return math.prod(flux.encoding["original_shape"][1:])
@@ -209,7 +208,7 @@ def is_whole_run(tidy: xr.Dataset, budget: pd.DataFrame) -> bool:
     """Whether a Dataset in the standard layout has all the years of its budget and, as far as is known, all cells."""
     size = tidy["cell_area"].size
     has_all_years = set(budget.year) <= set(tidy["time"].dt.year.values)
-    return has_all_years and _time_notes(tidy).get(notes.CELLS, size) == size
+    return has_all_years and _time_notes(tidy).get(CELLS, size) == size
 
 
 def budget_of(dataset: xr.Dataset) -> pd.DataFrame:

@@ -12,11 +12,10 @@ from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.stored_fluxes import stored_map
-from gridpcb.schema.basis import ALLOCATED, How
-from gridpcb.schema.layers import source_groups
-from gridpcb.schema.maps import Scattered
+from gridpcb.schema.columns import ALLOCATED, How
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.time_axis import MOST_HOURS, TimeAxis, whole_year
+from gridpcb.schema.variables import Scattered, source_groups
 
 STEPS = [*MOST_HOURS, "year"]  # the shortest first
 _ROUNDING = 1e-9  # years

@@ -22,13 +22,13 @@ from gridpcb.analysis.datasets.restoring import horizontal_axes, is_in_gap
 from gridpcb.codes.countries import Regions
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.outputs import files_behind
 from gridpcb.gridded.datasets import HELD_MAKE_UP, assemble, flux_names, lazy_field
 from gridpcb.gridded.make_up import MakeUp
-from gridpcb.readers.origins import files_behind
 from gridpcb.scenario.values import parse_names
 from gridpcb.schema import cf
-from gridpcb.schema.layers import Layer
 from gridpcb.schema.tables import table_variable
+from gridpcb.schema.variables import Layer
 
 COUNTRIES = "gridpcb_countries"  # a global attribute of a Dataset that holds only some of its run's
 _SAME_COORDINATE = 1e-6

@@ -10,7 +10,7 @@ from gridpcb.analysis.datasets.restoring import horizontal_axes, is_as_noted, re
 from gridpcb.codes.units import split_rate
 from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.datasets import flux_names, keeps_encoding
-from gridpcb.schema.notes import FLUXES, noted_edges
+from gridpcb.schema.cf import FLUXES, noted_edges
 
 _SECONDS_PER_DAY = 86_400.0
 _COORDINATE_TOLERANCE = 1e-6

@@ -18,7 +18,7 @@ from gridpcb.core.errors import InputError
 from gridpcb.gridded.datasets import flux_names, keeps_encoding
 from gridpcb.gridded.steps import periods_around
 from gridpcb.schema import cf
-from gridpcb.schema.notes import CELL_SIZE, STAMPS, STEP, Resolution
+from gridpcb.schema.cf import CELL_SIZE, STAMPS, STEP, Resolution
 from gridpcb.spatial.grid import Grid
 
 _SMALLER = 0.99  # of a cell's size, to allow for rounding

@@ -11,13 +11,12 @@ from gridpcb.analysis.datasets.contents import additive_names, grid_of
 from gridpcb.analysis.datasets.fields import axis_of, mass_in
 from gridpcb.analysis.datasets.normalise import standard
 from gridpcb.core.arrays import Floats
+from gridpcb.core.outputs import files_behind
 from gridpcb.core.types import GriddedSource
 from gridpcb.gridded.datasets import assemble, lazy_field
 from gridpcb.readers.grids import read_grid_for
-from gridpcb.readers.origins import files_behind
 from gridpcb.scenario.files import grid_sources
-from gridpcb.schema.cf import BY_HEIGHT, history_line
-from gridpcb.schema.notes import CELLS
+from gridpcb.schema.cf import BY_HEIGHT, CELLS, history_line
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.remap import Remapper

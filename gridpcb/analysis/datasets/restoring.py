@@ -10,8 +10,8 @@ from gridpcb.gridded.datasets import flux_names
 from gridpcb.gridded.steps import noted_bounds, was_only_selected
 from gridpcb.readers import netcdf
 from gridpcb.schema import cf
-from gridpcb.schema.layers import FLUX_UNITS
-from gridpcb.schema.notes import describes_cells, noted_edges, without_edge_notes
+from gridpcb.schema.cf import describes_cells, noted_edges, without_edge_notes
+from gridpcb.schema.variables import FLUX_UNITS
 
 _PERCENTILES = ("_p025", "_p975")
 _OFF_CENTRE = 1e-4  # of a cell's width

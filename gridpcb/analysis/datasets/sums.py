@@ -6,11 +6,11 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb.analysis.datasets.make_ups import country_codes
-from gridpcb.codes.titles import plain_name
+from gridpcb.codes.sectors import plain_name
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.scenario.values import parse_names
-from gridpcb.schema.layers import source_groups
 from gridpcb.schema.tables import summarised
+from gridpcb.schema.variables import source_groups
 
 _KEYS = ("measure", "country", "year", "source", "sector", "pollutant")
 _OTHER_NAMES = {"countries": "country", "nfr": "source", "gnfr": "sector"} | {f"{key}s": key for key in _KEYS}

@@ -11,7 +11,7 @@ from gridpcb.analysis.explorer.rendering import planes_of, rendered
 from gridpcb.analysis.explorer.scenes import Scene, scene_of
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import resolved
-from gridpcb.core.guard import Output
+from gridpcb.core.outputs import Output
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
 from gridpcb.scenario.values import parse_years

@@ -17,9 +17,9 @@ from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.standing import is_tier1
 from gridpcb.core.arrays import Integers
 from gridpcb.gridded.make_up import MakeUp
-from gridpcb.schema.layers import source_groups
 from gridpcb.schema.status import budget_with_status
 from gridpcb.schema.time_axis import PartOfYear
+from gridpcb.schema.variables import source_groups
 
 LABELS = ["country", "source", "group", "basis", "followed"]
 SITE_COLUMNS = ["name", "lon", "lat", "cell", "basis", "followed"]

@@ -9,12 +9,11 @@ import pandas as pd
 import shapely
 
 from gridpcb.analysis.explorer.packing import Blocks, Record
-from gridpcb.analysis.map_layout import BORDER_STEP, squeeze_at, turns_between
 from gridpcb.analysis.places.towns import all_towns
 from gridpcb.codes.units import M2_PER_KM2, METRES_PER_KM
 from gridpcb.core.arrays import Floats, Geometries, Integers
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.spatial.grid import OUTSIDE, Grid
+from gridpcb.spatial.grid import BORDER_STEP, OUTSIDE, Grid, squeeze_at, turns_between
 from gridpcb.spatial.projection import nearest_turn, polygonal, with_margin
 
 _BORDER_DETAIL = 12_000  # parts of the grid's longer side; finer bends of a border are left out

@@ -17,7 +17,7 @@ from gridpcb.analysis.explorer.places import places_of
 from gridpcb.analysis.explorer.planes import Plane, squeeze_of
 from gridpcb.analysis.explorer.scenes import Scene
 from gridpcb.analysis.standing import MEANINGS
-from gridpcb.codes.titles import plain_name
+from gridpcb.codes.sectors import plain_name
 
 _SCRIPTS = (
     "text",

@@ -18,8 +18,7 @@ from gridpcb.analysis.figures.palette import colour_of, patterns_of
 from gridpcb.analysis.figures.stacks import stack_of
 from gridpcb.analysis.standing import FILLED, GIVEN, PARTLY_PROJECTED, PROJECTED
 from gridpcb.analysis.subjects import Subject, with_countries
-from gridpcb.codes.congeners import CHLORINE
-from gridpcb.codes.pollutants import PCB
+from gridpcb.codes.pollutants import CHLORINE, PCB
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError
 from gridpcb.schema.tables import readable

@@ -13,19 +13,24 @@ from gridpcb.analysis.comparing.courses import base_kg
 from gridpcb.analysis.datasets.consistency import without_stale_tables
 from gridpcb.analysis.datasets.contents import grid_of
 from gridpcb.analysis.datasets.fields import Span
-from gridpcb.analysis.figures import scales
 from gridpcb.analysis.figures.labels import period_label, readable_ticks, set_caption, set_title
 from gridpcb.analysis.figures.rings import draw_sites
+from gridpcb.analysis.figures.scales import (
+    Scale,
+    chosen_scale,
+    colour_bar_ticks,
+    decades,
+    diverging_scale,
+    logarithmic_scale,
+)
 from gridpcb.analysis.figures.views import View, Window, window_of
-from gridpcb.analysis.map_layout import BORDER_STEP, squeeze_at, turns_between
 from gridpcb.analysis.subjects import Subject
 from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2, METRES_PER_KM
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.schema.display import RESIDUE
-from gridpcb.schema.tables import readable
-from gridpcb.spatial.grid import Grid
+from gridpcb.schema.tables import RESIDUE, readable
+from gridpcb.spatial.grid import BORDER_STEP, Grid, squeeze_at, turns_between
 from gridpcb.spatial.projection import with_margin
 
 _UNITS = "g per km² a year"
@@ -63,37 +68,37 @@ def shared_view(datasets: list[xr.Dataset], variable: str, year: int) -> View:
     for dataset in datasets:
         rate = _rate(Span.of(dataset, year).yearly_mass(dataset, variable), dataset)
         values.append(rate[rate > 0])
-    return View(limits=scales.decades(np.concatenate(values)))
+    return View(limits=decades(np.concatenate(values)))
 
 
 def _rate(mass: Floats, dataset: xr.Dataset) -> Floats:
     return np.nan_to_num(mass * _FROM_KG_PER_M2 / dataset["cell_area"].values)
 
 
-def _draw_cells(rate: Floats, grid: Grid, window: Window, scale: scales.Scale, axes: Axes) -> None:
+def _draw_cells(rate: Floats, grid: Grid, window: Window, scale: Scale, axes: Axes) -> None:
     y = grid.y_edges[window.rows.start : window.rows.stop + 1]
     values = np.ma.masked_equal(rate[window.rows, window.columns], 0)
     mesh = axes.pcolormesh(window.x_edges, y, values, norm=scale.norm, cmap=scale.palette, rasterized=True)
     _draw_colour_bar(mesh, scale, axes)
 
 
-def _scale(in_view: Floats, view: View, is_difference: bool) -> scales.Scale:
+def _scale(in_view: Floats, view: View, is_difference: bool) -> Scale:
     values = in_view[in_view != 0]
     if view.limits is not None:
         if view.limits[0] < 0 and not is_difference:
             raise InputError(
                 f"The limits start at {view.limits[0]:g}, and only a difference is below 0. Start at 0 or above."
             )
-        return scales.chosen(values, view.limits, is_difference)
+        return chosen_scale(values, view.limits, is_difference)
     if is_difference:
-        return scales.diverging(np.abs(values))
-    return scales.logarithmic(values)
+        return diverging_scale(np.abs(values))
+    return logarithmic_scale(values)
 
 
-def _draw_colour_bar(mesh: QuadMesh, scale: scales.Scale, axes: Axes) -> None:
+def _draw_colour_bar(mesh: QuadMesh, scale: Scale, axes: Axes) -> None:
     beside = axes.inset_axes(_COLOUR_BAR_BOX)
     bar = axes.figure.colorbar(mesh, cax=beside, extend=scale.extend, label=_UNITS)
-    ticks = scales.ticks(scale)
+    ticks = colour_bar_ticks(scale)
     if ticks:
         bar.set_ticks(ticks)
     bar.formatter = readable_ticks()

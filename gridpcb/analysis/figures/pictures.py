@@ -29,7 +29,7 @@ from gridpcb.analysis.subjects import Subject
 from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import resolved
-from gridpcb.core.guard import Output
+from gridpcb.core.outputs import Output
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of, flux_names
 

@@ -19,7 +19,7 @@ class Scale(NamedTuple):
     extend: str  # the ends of the colour bar beyond which there are values
 
 
-def chosen(values: Floats, limits: tuple[float, float], is_difference: bool) -> Scale:
+def chosen_scale(values: Floats, limits: tuple[float, float], is_difference: bool) -> Scale:
     """Between the user's limits, for values that are not 0. A scale that takes in 0 is linear."""
     low, high = limits
     if is_difference and low > 0:
@@ -45,9 +45,9 @@ def _white_at_zero(low: float, high: float) -> colors.Colormap:
     return shades.with_extremes(under=palette(0.0), over=palette(1.0))
 
 
-def logarithmic(values: Floats) -> Scale:
+def logarithmic_scale(values: Floats) -> Scale:
     """For values above 0."""
-    return chosen(values, decades(values), is_difference=False)
+    return chosen_scale(values, decades(values), is_difference=False)
 
 
 def decades(values: Floats) -> tuple[float, float]:
@@ -60,7 +60,7 @@ def decades(values: Floats) -> tuple[float, float]:
     return min(low, high / 10), high
 
 
-def diverging(sizes: Floats) -> Scale:
+def diverging_scale(sizes: Floats) -> Scale:
     """The same on both sides of 0, for differences of these absolute sizes."""
     high: float = 1
     if len(sizes):
@@ -70,7 +70,7 @@ def diverging(sizes: Floats) -> Scale:
     return Scale(norm=norm, palette=colormaps[_DIVERGING], extend="both")
 
 
-def ticks(scale: Scale) -> list[float]:
+def colour_bar_ticks(scale: Scale) -> list[float]:
     """For a logarithmic scale that is too short to hold two powers of ten: its ends and its middle."""
     norm = scale.norm
     if not isinstance(norm, colors.LogNorm) or norm.vmin is None or norm.vmax is None:

@@ -12,7 +12,7 @@ from gridpcb.analysis.datasets.fields import axis_of, mass_by_step
 from gridpcb.analysis.datasets.make_ups import make_up_for
 from gridpcb.analysis.figures.palette import COLOURS, OTHERS
 from gridpcb.analysis.subjects import INDUSTRY, Subject, chart_sources
-from gridpcb.codes.titles import plain_name
+from gridpcb.codes.sectors import plain_name
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.gridded.make_up import MakeUp
 

@@ -10,7 +10,7 @@ from gridpcb.analysis.figures.labels import plain, readable_ticks, set_caption, 
 from gridpcb.analysis.figures.palette import COLOURS
 from gridpcb.analysis.standing import FILLED, GIVEN, PARTLY_PROJECTED, PROJECTED, Standing
 from gridpcb.analysis.subjects import Subject, with_countries
-from gridpcb.schema.display import RESIDUE
+from gridpcb.schema.tables import RESIDUE
 from gridpcb.schema.time_axis import TimeAxis
 
 _DASHES = ("-", "--", ":", "-.")

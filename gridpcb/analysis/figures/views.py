@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from gridpcb.analysis.map_layout import circles_globe
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.grid import Grid, circles_globe
 
 Numbers = str | Sequence[float] | None
 Extent = tuple[float, float, float, float]

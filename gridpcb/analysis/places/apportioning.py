@@ -14,11 +14,10 @@ from gridpcb.codes.units import M2_PER_KM2
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.readers.regions import UserRegions
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.overlay import Amounts, overlay
-from gridpcb.spatial.polygons import cell_polygons
+from gridpcb.spatial.grid import Grid, cell_polygons
+from gridpcb.spatial.kernel.overlay import Amounts, overlay
 from gridpcb.spatial.projection import polygonal
-from gridpcb.spatial.surface import even_surface
+from gridpcb.spatial.raster import even_surface
 
 NO_REGION = -1
 _NEARLY_ALL = 0.9  # of a country's spread mass; a shape whose cells hold less is not that country's

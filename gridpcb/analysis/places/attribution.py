@@ -11,7 +11,7 @@ from gridpcb.analysis.datasets.contents import named
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.places.towns import all_towns, km_to, main_town_rows
 from gridpcb.core.arrays import Floats, Integers, Texts
-from gridpcb.schema.layers import SPECIES_ROLES
+from gridpcb.schema.variables import SPECIES_ROLES
 from gridpcb.spatial.grid import Grid
 
 _LEAST_PART = 0.05  # of a hotspot; a plant that was allocated less does not explain it, and is not named

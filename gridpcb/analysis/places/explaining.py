@@ -12,7 +12,7 @@ from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.datasets.make_ups import make_up_for
 from gridpcb.analysis.datasets.normalise import require_steps_within_years, standard
 from gridpcb.analysis.datasets.restoring import is_in_gap
-from gridpcb.codes.titles import plain_name
+from gridpcb.codes.sectors import plain_name
 from gridpcb.codes.units import M2_PER_KM2
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, warn

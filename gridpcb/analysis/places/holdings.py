@@ -13,9 +13,9 @@ from gridpcb.gridded.make_up import MakeUp
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.schema.tables import table_of
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.overlay import overlay
+from gridpcb.spatial.kernel.overlay import overlay
 from gridpcb.spatial.projection import nearest_turn
-from gridpcb.spatial.surface import even_surface
+from gridpcb.spatial.raster import even_surface
 
 ANY_COUNTRY = ""  # of mass whose country is not known
 _SITE_COLUMNS = ["year", "country", "name", "lon", "lat", "kg"]

@@ -25,7 +25,7 @@ from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import warn
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
-from gridpcb.spatial.polygons import cell_polygons
+from gridpcb.spatial.grid import cell_polygons
 
 _COLUMNS = (
     f"rank,mass_kg,{RATE},share,country,town,town_km,source,sites,cells,area_km2,lon,lat,variable,period"

@@ -8,10 +8,9 @@ import geopandas as gpd
 import pandas as pd
 
 from gridpcb.analysis.places.qgis import graduated_style, style_beside
-from gridpcb.core.csv import write_csv
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import resolved
-from gridpcb.core.guard import Output
+from gridpcb.core.outputs import Output, write_csv
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.writers.gpkg import geopackage_options
 

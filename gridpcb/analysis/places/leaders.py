@@ -9,12 +9,12 @@ from scipy import sparse
 
 from gridpcb.analysis.datasets.contents import named
 from gridpcb.analysis.places.attribution import Spots
-from gridpcb.codes.titles import plain_name
+from gridpcb.codes.sectors import plain_name
 from gridpcb.core.arrays import Texts
 from gridpcb.gridded.make_up import MakeUp
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.schema.layers import source_groups
 from gridpcb.schema.tables import sites_by_year, table_of
+from gridpcb.schema.variables import source_groups
 from gridpcb.sites.places import country_at
 from gridpcb.spatial.projection import nearest_turn
 

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from gridpcb.core.arrays import Floats
-from gridpcb.core.guard import SideFile
+from gridpcb.core.outputs import SideFile
 
 _MARK = "Written by gridpcb, which replaces this file for as long as this comment is in it."
 _COLOURS = ("253,231,37", "94,201,98", "33,145,140", "59,82,139", "68,1,84")  # viridis, from light to dark

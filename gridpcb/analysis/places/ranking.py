@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridpcb.analysis.map_layout import circles_globe
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError
-from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.grid import Grid, circles_globe
 
 _DEFAULT_COUNT = 50
 _ROUNDING = 1e-12  # so that cells which hold exactly the share are enough

@@ -23,9 +23,9 @@ from gridpcb.analysis.places.holdings import Holdings, held_countries, holdings_
 from gridpcb.analysis.places.layer_files import RATE, LayerFile
 from gridpcb.codes.units import GRAMS_PER_KG
 from gridpcb.core.errors import in_kg, listed, warn
+from gridpcb.core.outputs import files_behind
 from gridpcb.core.types import PathLike, ShapesSource
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
-from gridpcb.readers.origins import files_behind
 from gridpcb.readers.regions import read_regions
 from gridpcb.schema.tables import table_of
 from gridpcb.spatial.remap import Remapper

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from gridpcb.codes.units import METRES_PER_KM
 from gridpcb.core.arrays import Floats, Integers, Texts, unit_vectors
-from gridpcb.core.resources import data_path
+from gridpcb.core.files import data_path
 from gridpcb.spatial.projection import EARTH_RADIUS
 
 _RADIUS_KM = EARTH_RADIUS / METRES_PER_KM

@@ -16,7 +16,7 @@ _TOPICS = {
 }
 
 
-def grouped(warnings: list[str]) -> dict[str, list[str]]:
+def warnings_by_topic(warnings: list[str]) -> dict[str, list[str]]:
     """
     >>> grouped(["Something else.", "These sites have closed: A, B."])
     {'Sites and plants': ['These sites have closed: A, B.'], 'Other': ['Something else.']}

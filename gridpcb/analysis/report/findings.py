@@ -6,10 +6,9 @@ import pandas as pd
 
 from gridpcb.analysis.standing import GIVEN, MEANINGS, Standing
 from gridpcb.analysis.subjects import country_name, in_words
-from gridpcb.codes.titles import plain_name
-from gridpcb.schema.display import RESIDUE, percent
+from gridpcb.codes.sectors import plain_name
 from gridpcb.schema.status import Origin
-from gridpcb.schema.tables import readable
+from gridpcb.schema.tables import RESIDUE, percent, readable
 
 _MOST_NAMED = 3
 _WAYS = {
@@ -21,7 +20,7 @@ _WAYS = {
 }
 
 
-def of_pollutant(budget: pd.DataFrame, placement: pd.DataFrame | None, year: int) -> list[str]:
+def pollutant_findings(budget: pd.DataFrame, placement: pd.DataFrame | None, year: int) -> list[str]:
     """``budget`` and ``placement`` hold one pollutant, in every year."""
     rows = budget[budget.year == year]
     standing = Standing.of_rows(budget)
@@ -144,7 +143,7 @@ def _placing(rows: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def of_hotspots(spots: pd.DataFrame, rate: str) -> list[str]:
+def hotspot_findings(spots: pd.DataFrame, rate: str) -> list[str]:
     if spots.empty:
         return []
     top = spots.iloc[0]
@@ -154,7 +153,7 @@ def of_hotspots(spots: pd.DataFrame, rate: str) -> list[str]:
     ]
 
 
-def of_scenario(avoided: pd.DataFrame, base: str, standing: Standing) -> list[str]:
+def scenario_findings(avoided: pd.DataFrame, base: str, standing: Standing) -> list[str]:
     """``avoided`` holds one scenario and pollutant, up to the year to be told."""
     last = avoided.iloc[-1]
     kind = standing.kind([last.year])
@@ -185,7 +184,7 @@ def _over_the_years(avoided: pd.DataFrame) -> str:
     return f"From {first} to {last} it {effect}."
 
 
-def of_measures(measures: pd.DataFrame, year: int) -> list[str]:
+def measure_findings(measures: pd.DataFrame, year: int) -> list[str]:
     """``measures`` holds one scenario, pollutant and year."""
     avoiding = measures[measures.alone_kg.notna() & (measures.avoided_kg > 0)]
     if len(avoiding) < 2:

@@ -17,7 +17,7 @@ from gridpcb.analysis.datasets.consistency import fitting_budget_of, is_whole_ru
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.datasets.make_ups import of_countries
 from gridpcb.analysis.datasets.normalise import standard
-from gridpcb.analysis.report import cautions
+from gridpcb.analysis.report.cautions import warnings_by_topic
 from gridpcb.analysis.report.paths import Paths
 from gridpcb.analysis.report.sections import (
     ComparisonSection,
@@ -29,11 +29,11 @@ from gridpcb.analysis.report.sections import (
 from gridpcb.analysis.subjects import chosen_countries, with_countries
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import resolved
-from gridpcb.core.guard import Output
+from gridpcb.core.outputs import Output
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
 from gridpcb.schema.cf import FORMAT_VERSION
-from gridpcb.schema.display import as_text, with_readable_masses
+from gridpcb.schema.tables import as_text, with_readable_masses
 
 Groups = dict[str, list[str]]
 
@@ -130,12 +130,12 @@ def _remarks(dataset: xr.Dataset) -> list[str]:
 def _warnings(comparison: ComparisonSection | None, scenarios: list[ScenarioSection]) -> dict[str, Groups]:
     """By what follows the topic in each heading. Scenarios mostly share their warnings, which are then told once."""
     if comparison is None:
-        return {"": cautions.grouped(scenarios[0].warnings)}
+        return {"": warnings_by_topic(scenarios[0].warnings)}
     shared = [text for text in scenarios[0].warnings if all(text in one.warnings for one in scenarios)]
     texts = {", in the comparison": comparison.warnings, "": shared}
     for one in scenarios:
         texts[f": {one.name}"] = [text for text in one.warnings if text not in shared]
-    return {suffix: cautions.grouped(own) for suffix, own in texts.items()}
+    return {suffix: warnings_by_topic(own) for suffix, own in texts.items()}
 
 
 def summary_html(heading: str, table: pd.DataFrame, warnings: list[str]) -> str:

@@ -18,12 +18,17 @@ from gridpcb.analysis.figures.pictures import as_png, drawing, subject_of
 from gridpcb.analysis.figures.views import View
 from gridpcb.analysis.places.hotspots import hotspots
 from gridpcb.analysis.places.layer_files import RATE
-from gridpcb.analysis.report import findings
+from gridpcb.analysis.report.findings import (
+    hotspot_findings,
+    measure_findings,
+    name_with_code,
+    pollutant_findings,
+    scenario_findings,
+)
 from gridpcb.analysis.standing import Standing
 from gridpcb.analysis.subjects import Subject, country_name
 from gridpcb.schema.columns import BUDGET
-from gridpcb.schema.display import RESIDUE, moved_without_residue
-from gridpcb.schema.tables import placement_shares, summarised, table_of
+from gridpcb.schema.tables import RESIDUE, moved_without_residue, placement_shares, summarised, table_of
 
 _HOTSPOT_COLUMNS = ["rank", "town", "country", RATE, "mass_kg", "source", "sites", "lon", "lat"]
 _HOTSPOT_COUNT = 10
@@ -144,7 +149,7 @@ def _pollutant_section(
     spots = hotspots(dataset, variable, year=year, top=_HOTSPOT_COUNT)
     sentences = [f"The result holds no {pollutant}."]
     if len(rows):
-        sentences = findings.of_pollutant(rows, placement, year) + findings.of_hotspots(spots, RATE)
+        sentences = pollutant_findings(rows, placement, year) + hotspot_findings(spots, RATE)
     return PollutantSection(
         name=pollutant,
         findings=sentences,
@@ -169,7 +174,7 @@ def _hotspot_table(spots: pd.DataFrame) -> pd.DataFrame:
 
 
 def _in_plain_names(table: pd.DataFrame) -> pd.DataFrame:
-    names = {"source": findings.name_with_code, "country": country_name}
+    names = {"source": name_with_code, "country": country_name}
     return table.assign(**{column: table[column].map(name) for column, name in names.items() if column in table})
 
 
@@ -260,10 +265,10 @@ def _comparison_findings(comparison: Comparison, measures: pd.DataFrame | None, 
     told = comparison.avoided[comparison.avoided.year <= year]
     sentences: dict[str, list[str]] = {}
     for (pollutant, scenario), rows in told.groupby(["pollutant", "scenario"], sort=False):
-        own = findings.of_scenario(rows, comparison.names[0], standing.for_pollutant(pollutant))
+        own = scenario_findings(rows, comparison.names[0], standing.for_pollutant(pollutant))
         if measures is not None:
             is_own = (measures.scenario == scenario) & (measures.pollutant == pollutant)
-            own += findings.of_measures(measures[is_own], year)
+            own += measure_findings(measures[is_own], year)
         sentences.setdefault(pollutant, []).extend(own)
     return sentences
 

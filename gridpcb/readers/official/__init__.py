@@ -6,37 +6,38 @@ To add one, write a module with a subclass of ``OfficialLayout``, and list it in
 import pandas as pd
 
 from gridpcb.core.types import TableSource
-from gridpcb.readers import opening
 from gridpcb.readers.layout import Layout
-from gridpcb.readers.official import sites, totals
 from gridpcb.readers.official.base import OfficialLayout
+from gridpcb.readers.official.sites import REGISTER_LAYOUTS
+from gridpcb.readers.official.totals import INVENTORY_LAYOUTS
+from gridpcb.readers.opening import from_sheets, load_sheets, read_tables
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.table import Table
 from gridpcb.readers.unread import warn_of_unread
 
-LAYOUTS = {"totals": totals.LAYOUTS, "sites": sites.LAYOUTS}
+LAYOUTS = {"totals": INVENTORY_LAYOUTS, "sites": REGISTER_LAYOUTS}
 
 
-def with_headers(layout: Layout) -> Layout:
+def with_official_headers(layout: Layout) -> Layout:
     """A plain layout with the official headers too, which rank below its own."""
     for official in LAYOUTS[layout.what]:
         layout = layout.plus(official.headers)
     return layout
 
 
-def read_tables(source: TableSource, layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+def read_any_layout(source: TableSource, layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
     """The tables of an input, whether its sheets have a header and rows or a shape of their own."""
     if isinstance(source, pd.DataFrame):
-        return opening.read_tables(source, layout, reading)
-    sheets = opening.load_sheets(source, layout.what, reading)
+        return read_tables(source, layout, reading)
+    sheets = load_sheets(source, layout.what, reading)
     for official in LAYOUTS[layout.what]:
         tables = official.tables_in(sheets, layout, reading, selection)
         if tables:
             return tables
-    return opening.from_sheets(sheets, layout, reading)
+    return from_sheets(sheets, layout, reading)
 
 
-def prepare(table: Table) -> list[OfficialLayout]:
+def prepare_official(table: Table) -> list[OfficialLayout]:
     """Let each layout that recognises a table make a plain one of it, and return those that did."""
     recognised = []
     for official in LAYOUTS[table.layout.what]:

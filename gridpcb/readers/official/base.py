@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import pandas as pd
 
-from gridpcb.codes import sectors
+from gridpcb.codes.sectors import NATIONAL_TOTAL, source_name
 from gridpcb.codes.text import folded
 from gridpcb.readers.layout import Layout, Spellings, as_text
 from gridpcb.readers.reading import Reading, Selection
@@ -23,8 +23,8 @@ def value_beside(label: str, rows: Iterable[Row]) -> str:
 
 
 def _source_name(text: str) -> str:
-    name = sectors.source_name(text)
-    if name == sectors.NATIONAL_TOTAL:
+    name = source_name(text)
+    if name == NATIONAL_TOTAL:
         return ""
     return name
 

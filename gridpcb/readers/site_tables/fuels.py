@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gridpcb.codes.fuels import NO_FUEL, UNKNOWN_FUEL, fuel_class
+from gridpcb.codes.activities import NO_FUEL, UNKNOWN_FUEL, fuel_class
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.table import Table
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gridpcb.codes import sectors
+from gridpcb.codes.sectors import LANDFILL, name_key, source_key
 from gridpcb.codes.units import is_mass
 from gridpcb.core.arrays import Mask
 from gridpcb.core.errors import InputError, listed, warn
@@ -51,7 +51,7 @@ def check_all_may_share(table: Table) -> None:
 
 
 def _are_landfills(table: Table) -> bool:
-    return set(table.text("source", sectors.name_key)) == {sectors.LANDFILL}
+    return set(table.text("source", name_key)) == {LANDFILL}
 
 
 def _suspects(table: Table, is_plain: bool) -> list[str]:
@@ -107,4 +107,4 @@ def warn_of_blanks(table: Table, frame: pd.DataFrame) -> None:
 
 
 def _is_landfill(frame: pd.DataFrame) -> pd.Series:
-    return frame.source.map(sectors.source_key) == sectors.LANDFILL
+    return frame.source.map(source_key) == LANDFILL

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes import sectors
+from gridpcb.codes.sectors import NATIONAL_TOTAL, source_name
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.layout import words
 from gridpcb.readers.table import Table
@@ -55,7 +55,7 @@ def _is_only_a_sum_name(text: str) -> bool:
 
 
 def _is_all_sources(text: str) -> bool:
-    return sectors.source_name(text) == sectors.NATIONAL_TOTAL
+    return source_name(text) == NATIONAL_TOTAL
 
 
 def _equals_the_others(frame: pd.DataFrame, is_named: pd.Series) -> pd.Series:

@@ -3,9 +3,9 @@
 from typing import ClassVar
 
 from gridpcb.core.errors import warn
-from gridpcb.readers import opening
 from gridpcb.readers.layout import Layout, Spellings, as_text
 from gridpcb.readers.official.base import OfficialLayout, SiteRules, value_beside
+from gridpcb.readers.opening import from_sheets
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.sheets import Sheet
 from gridpcb.readers.table import Table
@@ -24,7 +24,7 @@ class AnnexVI(OfficialLayout):
         if not any(map(_has_the_header, sheets)):
             return []
         sheets = [sheet for sheet in sheets if sheet.name != "Introduction" or _has_the_header(sheet)]
-        tables = opening.from_sheets(sheets, layout, reading)
+        tables = from_sheets(sheets, layout, reading)
         for table in tables:
             _fill_country(table, selection)
             year = _stated(table.sheet, "year")

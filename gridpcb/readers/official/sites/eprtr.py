@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes import sectors
 from gridpcb.codes.activities import activity_sector
+from gridpcb.codes.sectors import LANDFILL
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.layout import Spellings
 from gridpcb.readers.official.base import OfficialLayout, SiteRules
@@ -17,7 +17,7 @@ from gridpcb.readers.table import Table
 
 def _landfills_in(releases: pd.DataFrame) -> pd.DataFrame:
     """E-PRTR lists a landfill only in years with a large release, so one report of anything stands for all years."""
-    reports = releases[releases.source == sectors.LANDFILL]
+    reports = releases[releases.source == LANDFILL]
     is_at_origin = (reports.lon == 0) & (reports.lat == 0)
     reports = reports.assign(
         has_position=reports.lon.notna() & ~is_at_origin,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.fuels import NO_FUEL, fuel_class
+from gridpcb.codes.activities import NO_FUEL, fuel_class
 from gridpcb.codes.sectors import POWER_CODE
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.official.base import OfficialLayout, SiteRules

@@ -1,12 +1,16 @@
 """The official layouts of totals. They are tried, and their headers rank, in this order."""
 
 from gridpcb.readers.official.base import OfficialLayout
-from gridpcb.readers.official.totals import annex, edgar, eea, eurostat, webdab
+from gridpcb.readers.official.totals.annex import AnnexI
+from gridpcb.readers.official.totals.edgar import Edgar
+from gridpcb.readers.official.totals.eea import EeaTotals
+from gridpcb.readers.official.totals.eurostat import EurostatTsv
+from gridpcb.readers.official.totals.webdab import WebDab
 
-LAYOUTS: list[OfficialLayout] = [
-    annex.AnnexI(),
-    webdab.WebDab(),
-    eea.EeaTotals(),
-    edgar.Edgar(),
-    eurostat.EurostatTsv(),
+INVENTORY_LAYOUTS: list[OfficialLayout] = [
+    AnnexI(),
+    WebDab(),
+    EeaTotals(),
+    Edgar(),
+    EurostatTsv(),
 ]

@@ -6,9 +6,9 @@ from typing import ClassVar
 from gridpcb.codes.sectors import NATIONAL_TOTAL
 from gridpcb.codes.text import folded
 from gridpcb.core.errors import warn
-from gridpcb.readers import opening
 from gridpcb.readers.layout import Layout, Spellings, as_text
 from gridpcb.readers.official.base import OfficialLayout
+from gridpcb.readers.opening import from_sheets
 from gridpcb.readers.parts import mark_parts
 from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.sheets import Sheet
@@ -38,7 +38,7 @@ class Edgar(OfficialLayout):
                 warn(f"{sheet.label} is not one of EDGAR's tables, and was passed over.")
         tables = []
         for sheet in _without_repeats(own, reading):
-            tables += opening.from_sheets([sheet], layout, reading)
+            tables += from_sheets([sheet], layout, reading)
         return tables
 
     def recognises(self, table: Table) -> bool:

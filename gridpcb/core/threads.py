@@ -1,8 +1,20 @@
-"""One thread at a time in the NetCDF and HDF5 libraries, which crash the interpreter otherwise."""
+"""Threads: how many can work at once, and the lock on the NetCDF and HDF5 libraries."""
 
+import os
 import sys
 import threading
 from typing import Protocol
+
+# --- How many threads can work at once.
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+# --- One thread at a time in the NetCDF and HDF5 libraries, which crash the interpreter otherwise.
 
 
 class _Lock(Protocol):

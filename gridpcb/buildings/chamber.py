@@ -1,24 +1,75 @@
-"""What caulk emits, by the correlations of Guo et al. 2011."""
+"""PCB from caulk and light ballasts, by the correlations of the US EPA's chamber studies."""
 
 from collections.abc import Mapping
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from gridpcb.buildings.published import (
-    NORMAL_CONTENT,
-    Range,
-    check_content,
-    constant,
-    constants,
-    pressure_of,
-    warn_if_outside,
-)
 from gridpcb.codes.units import ZERO_CELSIUS
-from gridpcb.core.errors import InputError, listed
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.files import shipped_table
+
+# --- The constants that Guo et al. 2011 publish, and the ranges that they were measured over.
+
+
+PURE_CONTENT = 1e6  # ug/g
+NORMAL_CONTENT = 1000  # ug/g, the content that a normalised emission N refers to
+
+
+class Range(NamedTuple):
+    """What the chamber tests covered."""
+
+    lowest: float
+    highest: float
+
+
+@cache
+def constants(quantity: str, sample: str = "") -> dict[int, float]:
+    """One quantity of tables/buildings.csv, by congener."""
+    table = shipped_table("buildings.csv").fillna({"sample": ""})
+    table = table[table.quantity == quantity]
+    rows = table[table["sample"] == sample.upper()]
+    if rows.empty:
+        raise InputError(f"{sample!r} is not a sample with {quantity}. Choose one of {listed(table['sample'])}.")
+    return dict(zip(rows.congener, rows.value, strict=True))
+
+
+def constant(quantity: str, congener: int, sample: str = "", remedy: str = "Choose one of them.") -> float:
+    known = constants(quantity, sample)
+    if congener not in known:
+        others = listed(sorted(known), most=20)
+        raise InputError(f"The report has no {quantity} for PCB-{congener}, only for {others}. {remedy}")
+    return known[congener]
+
+
+def pressure_of(congener: int, given: float | None) -> float:
+    """The vapour pressure in torr: the one given, or else the report's."""
+    if given is not None and given < 0:
+        raise InputError(f"A vapour pressure of {given:g} torr is impossible. Give one above 0.")
+    return given or constant("vapour_pressure", congener, remedy="Give its vapour_pressure in torr.")
+
+
+def warn_if_outside(value: float, measured: Range, what: str) -> None:
+    if not measured.lowest <= value <= measured.highest:
+        warn(
+            f"{what} lies outside the measured range of {measured.lowest:g} to {measured.highest:g}: "
+            "the result is an extrapolation."
+        )
+
+
+def check_content(content: float, measured: Range, substance: str) -> None:
+    if not 0 <= content <= PURE_CONTENT:
+        raise InputError(f"A content of {content:g} ug/g is impossible. Give one from 0 to 1,000,000.")
+    warn_if_outside(content, measured, f"A content of {substance} (ug/g)")
+
+
+# --- What caulk emits, by the correlations of Guo et al. 2011.
+
 
 CHAMBER_CELSIUS = 22.0  # Table A.1
 AROCLOR_1254_SLOPE = 0.0600  # (ug/m2/h)/(ug/g), equation 4.18
-_MEASURED_CELSIUS = Range(21.8, 40.0)  # Table A.2
+_CAULK_CELSIUS = Range(21.8, 40.0)  # Table A.2
 _MEASURED_AROCLOR = Range(8280, 136_000)  # ug/g, Table 4.10
 _CONGENERS_AVERAGED = Range(3, 5)
 
@@ -193,7 +244,7 @@ def caulk_temperature_factor(
     >>> round(caulk_temperature_factor(32), 1)  # exp(17000 x (1 / 295.15 - 1 / 305.15))
     6.6
     """
-    warn_if_outside(celsius, _MEASURED_CELSIUS, "A caulk temperature (C)")
+    warn_if_outside(celsius, _CAULK_CELSIUS, "A caulk temperature (C)")
     d2 = constant("d2", congener, sample)
     kelvin = celsius + ZERO_CELSIUS
     reference_kelvin = reference + ZERO_CELSIUS
@@ -206,3 +257,81 @@ def _check_congener_content(content: float, congener: int) -> None:
     measured = constants("highest_content")
     highest = measured.get(congener, max(measured.values()))
     check_content(content, Range(0, highest), f"PCB-{congener}")
+
+
+# --- What light ballasts emit, intact and after a burst (Guo et al. 2011).
+
+
+USUAL_SAMPLE = "BL-02"
+USUAL_CELSIUS = 23.1  # at which Table B.4 gives that sample's congeners
+_BALLAST_CELSIUS = Range(22.9, 44.8)  # Table B.4
+_MEASURED_HOURS = Range(0, 7 * 24)
+_ANY_CONTENT = Range(0, PURE_CONTENT)
+_FIRST_HOURS = 10  # of a burst, over which Table 4.15 was sampled
+
+
+def ballast_intact(
+    content: float = 91_400, congener: int = 18, celsius: float = USUAL_CELSIUS, sample: str = USUAL_SAMPLE
+) -> float:
+    """A congener's emission from one intact ballast, by ln N = f1 - f2 / T (equation 4.22), with R = N x / 1000.
+
+    Parameters
+    ----------
+    content : float
+        The congener's content in the capacitor's fluid, in ug/g.
+    congener : int
+        The congener's number, from 1 to 209.
+    celsius : float
+        The temperature, in degrees Celsius.
+    sample : str
+        The sample of Table 4.14 whose f1 and f2 are taken.
+
+    Returns
+    -------
+    float
+        The emission, in ug/h.
+
+    Examples
+    --------
+    >>> round(ballast_intact(91_400, 18, 23.1, "BL-02"), 4)  # 0.00943 was measured
+    0.0093
+    """
+    warn_if_outside(celsius, _BALLAST_CELSIUS, "A ballast temperature (C)")
+    f1 = constant("f1", congener, sample)
+    f2 = constant("f2", congener, sample)
+    check_content(content, _ANY_CONTENT, f"PCB-{congener}")
+    kelvin = celsius + ZERO_CELSIUS
+    normalised = np.exp(f1 - f2 / kelvin)
+    return float(normalised * content / NORMAL_CONTENT)
+
+
+def ballast_burst(hours: float) -> dict[int, float]:
+    """What one burst ballast emits until it is cleaned up (Tables 4.15 and 4.16).
+
+    Our assumption: the rates of Table 4.15 hold for 10 hours, and those measured after a week from then on.
+
+    Parameters
+    ----------
+    hours : float
+        The time from the burst to the clean-up, in hours.
+
+    Returns
+    -------
+    dict of int to float
+        The mass in ug, by congener. The key 0 stands for the whole, as Aroclor 1242.
+
+    Examples
+    --------
+    >>> round(ballast_burst(12)[0], 1)  # 10 x 173 + 2 x 68.3
+    1866.6
+    """
+    if hours < 0:
+        raise InputError(f"A clean-up cannot come {-hours:g} hours before its burst. Give 0 or more.")
+    warn_if_outside(hours, _MEASURED_HOURS, "The time since a burst (h)")
+    first_hours = min(hours, _FIRST_HOURS)
+    later_hours = max(hours - _FIRST_HOURS, 0)
+    later_rates = constants("later_burst_rate")
+    return {
+        congener: first_rate * first_hours + later_rates[congener] * later_hours
+        for congener, first_rate in constants("burst_rate").items()
+    }
