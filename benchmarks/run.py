@@ -19,9 +19,9 @@ from surface import COUNTRIES
 
 from gridpcb.proxies.shares import Placer, Shares
 from gridpcb.readers.grids import read_grid
-from gridpcb.readers.raster import read_surface
-from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.rasters import read_surface
 from gridpcb.readers.shapes import bundled_shapes
+from gridpcb.readers.tables.headers import Reading, Selection
 from gridpcb.readers.totals import read_totals
 from gridpcb.spatial.kernel.overlay import overlay
 

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from gridpcb.readers.grids import read_grid
-from gridpcb.readers.raster import read_surface
+from gridpcb.readers.rasters import read_surface
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.spatial.kernel.overlay import overlay
 

@@ -6,8 +6,8 @@ Editors and type checkers do not run code, so they need the keys spelt out.
 from pathlib import Path
 
 from gridpcb.scenario import Scenario
-from gridpcb.scenario.estimate_keys import estimate_keys
 from gridpcb.scenario.keys import Key, keys_of
+from gridpcb.scenario.model import estimate_keys
 
 TARGET = Path(__file__).parent.parent / "gridpcb" / "api" / "keywords.py"
 OWN_PARAMETERS_OF_ESTIMATE = ("method", "years", "output")

@@ -10,7 +10,6 @@ from typing import Literal, Unpack, overload
 import pandas as pd
 
 from gridpcb.api.keywords import EstimateKeys
-from gridpcb.api.signatures import showing
 from gridpcb.codes.countries import Regions
 from gridpcb.core.errors import listed, recording, warn
 from gridpcb.core.files import resolved
@@ -19,10 +18,11 @@ from gridpcb.core.types import PathLike
 from gridpcb.estimates.methods import estimate_tables
 from gridpcb.estimates.request import SITE_COLUMNS, EstimateRequest
 from gridpcb.pipeline.reader import estimate_input, shapes_of
-from gridpcb.readers.reading import Selection
+from gridpcb.readers.tables.headers import Selection
 from gridpcb.scenario import Estimate, Scenario
-from gridpcb.scenario.estimate_keys import estimate_keys
 from gridpcb.scenario.files import files_named, load
+from gridpcb.scenario.keys import showing
+from gridpcb.scenario.model import estimate_keys
 from gridpcb.schema.cf import FORMAT_VERSION
 
 Years = int | str | Iterable[int] | None

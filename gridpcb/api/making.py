@@ -8,7 +8,6 @@ import pandas as pd
 
 from gridpcb.api.keywords import RunKeys
 from gridpcb.api.result import Result
-from gridpcb.api.signatures import showing
 from gridpcb.core.errors import Problems, recording
 from gridpcb.core.files import resolved
 from gridpcb.core.outputs import Output, write_csv
@@ -22,7 +21,7 @@ from gridpcb.pipeline.provenance import warn_of_changes
 from gridpcb.pipeline.run import execute, plan_national_sums
 from gridpcb.scenario import Scenario
 from gridpcb.scenario.files import files_named
-from gridpcb.scenario.keys import keys_of
+from gridpcb.scenario.keys import keys_of, showing
 from gridpcb.scenario.rerun import Described, describe
 
 

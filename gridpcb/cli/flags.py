@@ -64,7 +64,7 @@ class RunCommand(TyperCommand):
 
 class EstimateCommand(RunCommand):
     def keys(self) -> list["Key"]:
-        from gridpcb.scenario.estimate_keys import estimate_keys
+        from gridpcb.scenario.model import estimate_keys
 
         return estimate_keys()
 

@@ -18,8 +18,8 @@ from gridpcb.estimates.factors import Factors, regions_of
 from gridpcb.estimates.guidebook import PATHWAYS, PRODUCTS
 from gridpcb.estimates.registers import RegisterOptions, in_each_year, masses, open_register
 from gridpcb.estimates.request import EstimateRequest, EstimateTables, without_sites
-from gridpcb.readers.layout import Layout
-from gridpcb.readers.table import Table
+from gridpcb.readers.tables.headers import Layout
+from gridpcb.readers.tables.table import Table
 
 _PROCESSES = ("manufacturing_kg", "recycling_kg", "fragmentising_kg")
 _COLUMNS = [

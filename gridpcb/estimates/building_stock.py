@@ -23,9 +23,8 @@ from gridpcb.estimates.registers import (
     require_years,
 )
 from gridpcb.estimates.request import EstimateRequest, EstimateTables
-from gridpcb.readers.amounts import mix_text
-from gridpcb.readers.layout import Layout
-from gridpcb.readers.table import Table
+from gridpcb.readers.tables.headers import Layout
+from gridpcb.readers.tables.table import Table, mix_text
 from gridpcb.scenario import Estimate
 
 _NUMBERS = ("area", "content", "count", "hours", "thickness", "density", "vapour_pressure")

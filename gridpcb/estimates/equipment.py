@@ -24,9 +24,8 @@ from gridpcb.estimates.registers import (
     open_register,
 )
 from gridpcb.estimates.request import SITE_COLUMNS, EstimateRequest, EstimateTables
-from gridpcb.readers.amounts import mix_text
-from gridpcb.readers.layout import Layout
-from gridpcb.readers.table import Table
+from gridpcb.readers.tables.headers import Layout
+from gridpcb.readers.tables.table import Table, mix_text
 from gridpcb.scenario import Estimate
 
 EQUIPMENT = Layout(

@@ -15,8 +15,8 @@ from gridpcb.estimates.factors import Factors
 from gridpcb.estimates.guidebook import OWN_YEAR, mercury_products, simple, tier1
 from gridpcb.estimates.registers import KG_A_TONNE, RegisterOptions, masses
 from gridpcb.estimates.request import EstimateRequest, EstimateTables, without_sites
-from gridpcb.readers.people import in_years, population_of, yearly_table
-from gridpcb.readers.reading import Reading
+from gridpcb.readers.population import in_years, population_of, yearly_table
+from gridpcb.readers.tables.headers import Reading
 from gridpcb.scenario import Estimate
 
 Equations = Callable[[pd.DataFrame, Factors], pd.DataFrame]  # from people by country and year to totals

@@ -11,11 +11,10 @@ from gridpcb.codes.units import is_mass, kilograms
 from gridpcb.core.arrays import Floats, Texts
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import TableSource
-from gridpcb.readers.layout import Layout
-from gridpcb.readers.opening import refuse_broken_lines
-from gridpcb.readers.positions import POSITION_COLUMNS, located_tables, positions
-from gridpcb.readers.reading import Reading
-from gridpcb.readers.table import Table
+from gridpcb.readers.tables.headers import Layout, Reading
+from gridpcb.readers.tables.opening import refuse_broken_lines
+from gridpcb.readers.tables.table import Table
+from gridpcb.readers.vectors import POSITION_COLUMNS, located_tables, positions
 
 PLACE_COLUMNS = {"name": ["site", "building"], "country": ["country code"], "year": [], **POSITION_COLUMNS}
 KG_A_TONNE = 1000

@@ -10,7 +10,7 @@ from gridpcb.codes.sectors import EQUIPMENT_CODE, SourceNames, codes_under
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import listed, suggestion, warn
 from gridpcb.heights.levels import GROUND, Heights
-from gridpcb.readers.heights import Band, HeightProfiles, Profile, built_in_heights
+from gridpcb.readers.profiles import Band, HeightProfiles, Profile, built_in_heights
 
 # In m. Annex VI's highest class has no upper end, so it stands at its lower one.
 _CLASS_BOTTOMS = {1: 0, 2: 45, 3: 100, 4: 150, 5: 200}

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.readers.heights import Band, Profile
+from gridpcb.readers.profiles import Band, Profile
 
 GROUND: Profile = (Band(bottom=0, top=0, fraction=1),)
 

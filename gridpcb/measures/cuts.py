@@ -10,8 +10,8 @@ import shapely
 
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import listed
-from gridpcb.readers.reading import Selection
 from gridpcb.readers.shapes import read_area
+from gridpcb.readers.tables.headers import Selection
 from gridpcb.scenario import Measure
 from gridpcb.totals.rules import Scope
 

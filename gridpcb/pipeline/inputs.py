@@ -11,10 +11,10 @@ from gridpcb.heights.assigning import HeightRequest
 from gridpcb.measures.cuts import Cut
 from gridpcb.pipeline.reader import Reader, SectorInputs
 from gridpcb.proxies.kinds import ProxyPart
-from gridpcb.readers.reading import Selection
+from gridpcb.readers.profiles import TimeFactors
 from gridpcb.readers.shapes import Shapes
+from gridpcb.readers.tables.headers import Selection
 from gridpcb.readers.temperature import Temperature
-from gridpcb.readers.time_factors import TimeFactors
 from gridpcb.scenario import Scenario
 from gridpcb.spatial.grid import CellSize, Grid
 from gridpcb.spatial.raster import Surface

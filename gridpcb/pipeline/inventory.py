@@ -12,9 +12,9 @@ from gridpcb.estimates.gaps import filling_gaps, is_filled, refuse_alternatives
 from gridpcb.estimates.methods import EstimateInput, estimate_tables, uses_population
 from gridpcb.estimates.request import EstimateRequest
 from gridpcb.pipeline.inputs import Inputs
-from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.sites import read_sites
+from gridpcb.readers.tables.headers import Reading, Selection
 from gridpcb.readers.totals import one_spelling, read_totals
 from gridpcb.schema.columns import FROM_ESTIMATE, TOTAL_KEY, TOTALS
 from gridpcb.schema.estimate_methods import METHODS

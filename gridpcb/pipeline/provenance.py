@@ -14,13 +14,13 @@ from gridpcb.core.files import sha256
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.planning import Plan
 from gridpcb.proxies.kinds import rasters_of
-from gridpcb.readers.people import un_population_path
 from gridpcb.readers.plants import bundled_plants_path
+from gridpcb.readers.population import un_population_path
 from gridpcb.readers.shapes import bundled_shapes_path
 from gridpcb.scenario import Estimate, Scenario
 from gridpcb.scenario.files import inputs_of
-from gridpcb.scenario.locating import file_checksum
 from gridpcb.scenario.record import BUNDLED, CHECKSUMS, recorded
+from gridpcb.scenario.rerun import file_checksum
 from gridpcb.schema.cf import history_line
 from gridpcb.schema.status import ESTIMATE_METHODS
 from gridpcb.spatial.raster import Surface

@@ -21,19 +21,23 @@ from gridpcb.measures.cuts import Cut, read_cut, with_distinct_labels
 from gridpcb.pipeline.describing import describe_grid, describe_sites, describe_totals
 from gridpcb.proxies.base import ProxyOptions
 from gridpcb.proxies.kinds import ProxyPart, read_proxy
-from gridpcb.readers.activities import read_activities
-from gridpcb.readers.cell_sizes import read_cell_size
-from gridpcb.readers.compositions import read_compositions
-from gridpcb.readers.declines import read_decline_table
-from gridpcb.readers.grids import read_grid
-from gridpcb.readers.heights import HeightProfiles, built_in_heights, read_heights
-from gridpcb.readers.plants import bundled_plants
-from gridpcb.readers.raster import read_surface
-from gridpcb.readers.reading import Selection
+from gridpcb.readers.grids import read_cell_size, read_grid
+from gridpcb.readers.plants import bundled_plants, read_activities
+from gridpcb.readers.profiles import (
+    HeightProfiles,
+    TimeFactors,
+    built_in_heights,
+    read_compositions,
+    read_decline_table,
+    read_heights,
+    read_time_factors,
+    tno_factors,
+)
+from gridpcb.readers.rasters import read_surface
 from gridpcb.readers.shapes import Shapes, read_shapes
 from gridpcb.readers.sites import read_sites
+from gridpcb.readers.tables.headers import Selection
 from gridpcb.readers.temperature import Temperature, read_temperature
-from gridpcb.readers.time_factors import TimeFactors, read_time_factors, tno_factors
 from gridpcb.readers.totals import read_totals
 from gridpcb.scenario import Decline, Estimate, Proxy, Scenario
 from gridpcb.scenario.files import built_in, proxy_source

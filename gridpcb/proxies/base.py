@@ -10,9 +10,9 @@ import shapely
 
 from gridpcb.codes.countries import Regions
 from gridpcb.proxies.shares import Placer, Shares
-from gridpcb.readers.reading import Reading
 from gridpcb.readers.shapes import Shapes
-from gridpcb.readers.sheets import GZIP_START
+from gridpcb.readers.tables.files import GZIP_START
+from gridpcb.readers.tables.headers import Reading
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.kernel.overlay import Amounts
 from gridpcb.spatial.raster import Surface

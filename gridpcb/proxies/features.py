@@ -18,15 +18,20 @@ from gridpcb.core.files import ogr_name
 from gridpcb.core.types import TableSource
 from gridpcb.measures.zones import owning_south_west
 from gridpcb.proxies.base import TABLE_SUFFIXES, ProxyMap, ProxyOptions, heading_of
-from gridpcb.readers.layout import Layout
-from gridpcb.readers.official.sites.jrc import JrcUnits
-from gridpcb.readers.opening import from_frame, read_tables, refuse_broken_lines
-from gridpcb.readers.positions import POSITION_COLUMNS, has_geometry, positions
-from gridpcb.readers.reading import Reading
+from gridpcb.readers.official.registers import JrcUnits
 from gridpcb.readers.shapes import Shapes
-from gridpcb.readers.table import Table
-from gridpcb.readers.unread import warn_of_unread
-from gridpcb.readers.vector import ZIPPED_VECTORS, is_vector, projection_of, read_vector
+from gridpcb.readers.tables.headers import Layout, Reading
+from gridpcb.readers.tables.opening import from_frame, read_tables, refuse_broken_lines, warn_of_unread
+from gridpcb.readers.tables.table import Table
+from gridpcb.readers.vectors import (
+    POSITION_COLUMNS,
+    ZIPPED_VECTORS,
+    has_geometry,
+    is_vector,
+    positions,
+    projection_of,
+    read_vector,
+)
 from gridpcb.sites.places import country_at, is_near_country
 from gridpcb.spatial.grid import Grid, whole_world
 from gridpcb.spatial.kernel.overlay import Amounts

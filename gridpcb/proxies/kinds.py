@@ -15,7 +15,7 @@ from gridpcb.proxies.base import ProxyMap, ProxyOptions
 from gridpcb.proxies.features import Features
 from gridpcb.proxies.inventory import InventoryCells
 from gridpcb.proxies.shares import Placer, Shares
-from gridpcb.readers.raster import read_proxy_surface
+from gridpcb.readers.rasters import read_proxy_surface
 from gridpcb.spatial.raster import Surface
 from gridpcb.totals.notes import joined
 

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from gridpcb.core.arrays import Floats, Mask
 from gridpcb.core.errors import listed, warn
-from gridpcb.readers.gdal_pixels import small_block_cache
-from gridpcb.readers.people import un_population
+from gridpcb.readers.gdal import small_block_cache
+from gridpcb.readers.population import un_population
 from gridpcb.readers.shapes import Shapes
 from gridpcb.spatial.cache import cached_overlay
 from gridpcb.spatial.grid import Grid

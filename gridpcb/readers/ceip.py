@@ -12,12 +12,11 @@ from gridpcb.codes.sectors import GRID_TOTAL, NATIONAL_TOTAL, SNAP, is_memo_item
 from gridpcb.codes.units import kilograms
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.grids import read_grid
-from gridpcb.readers.layout import Layout, as_text
 from gridpcb.readers.nomenclature import name_in
-from gridpcb.readers.opening import from_sheets, refuse_broken_lines
-from gridpcb.readers.reading import Reading
-from gridpcb.readers.sheets import read_sheets
-from gridpcb.readers.table import Table
+from gridpcb.readers.tables.files import read_sheets
+from gridpcb.readers.tables.headers import Layout, Reading, as_text
+from gridpcb.readers.tables.opening import from_sheets, refuse_broken_lines
+from gridpcb.readers.tables.table import Table
 from gridpcb.spatial.grid import Grid
 
 FIELDS = ("ISO2", "YEAR", "SECTOR", "POLLUTANT", "LONGITUDE", "LATITUDE", "UNIT", "EMISSION")

@@ -1,26 +1,137 @@
-"""Country shapes: the bundled ones, or a user's in any vector format and CRS."""
+"""The shapes of countries and of the user's regions, with their codes and names."""
 
 import os
+import re
 import threading
+from collections.abc import Hashable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
 
+from gridpcb.codes.countries import Regions, iso_code
+from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Floats, Geometries, Texts
-from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.files import data_path, open_sqlite
 from gridpcb.core.types import ShapesSource
-from gridpcb.readers.shape_codes import code_field, read_codes
-from gridpcb.readers.vector import projection_of, read_vector
+from gridpcb.readers.tables.headers import as_text
+from gridpcb.readers.vectors import projection_of, read_vector
 from gridpcb.spatial.projection import Projection, polygonal, wrapped
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from pandas import DataFrame
+
+
+# --- The code of each shape in a user's file: the field that holds it, and what to do where it is blank.
+
+
+_CODE_FIELDS = ("country", "code", "region", "isoa2eh", "isoa2", "iso2", "iso", "cntrid", "isoa3", "iso3", "gid0")
+_NAME_FIELDS = ("adm0a3", "nutsid", "id", "admin", "name", "namelong")
+_KNOWN_FIELDS = _CODE_FIELDS + _NAME_FIELDS  # the best first
+_NO_CODE = ("", "-99", "-1")
+_MOSTLY = 0.8  # the part of the codes that must name countries for all to be taken so
+_FIELDS_SHOWN = 4  # to tell the user which shape is meant
+
+
+class ShapeCodes(NamedTuple):
+    codes: Texts
+    are_countries: bool
+
+
+def code_field(frame: "GeoDataFrame", label: str, wanted: str | None) -> str:
+    """The field that was asked for; else the best that is known to hold codes; else the only one."""
+    columns = [name for name in frame.columns if name != frame.geometry.name]
+    fields = {folded(str(name)): name for name in columns}
+    names = [str(name) for name in fields.values()]
+    if wanted:
+        keys = [folded(wanted)]
+        missing = f"no field {wanted!r}.{suggestion(wanted, names)}"
+    else:
+        keys = list(_KNOWN_FIELDS)
+        missing = "no field that is known to hold codes."
+        if len(fields) == 1:
+            keys.extend(fields)
+    for key in keys:
+        if key in fields:
+            return fields[key]
+    raise InputError(f"{label} has {missing} Choose --boundary-field from: {listed(names, 30)}.")
+
+
+def read_codes(frame: "GeoDataFrame", field: str, label: str) -> ShapeCodes:
+    """ISO codes if most values name countries; else the values themselves, since a canton may be called BE."""
+    codes = np.array([as_text(value) for value in frame[field]], dtype=object)
+    are_countries = _mostly_countries(codes)
+    if are_countries:
+        codes = np.array([iso_code(code) or code for code in codes], dtype=object)
+
+    clues = _clues_to_blanks(frame, codes)
+    _require_clues(frame, clues, field, label)
+    recovered = []
+    for row, values in clues.items():
+        codes[row] = _best_code(values, are_countries)
+        recovered.append(f"{values[-1]} as {codes[row]}")
+    if recovered:
+        warn(f"{label}: shapes with no code in {field!r} were told apart by other fields: {listed(recovered)}.")
+    return ShapeCodes(codes=codes, are_countries=are_countries)
+
+
+def _mostly_countries(codes: Texts) -> bool:
+    given = [code for code in pd.unique(codes) if code not in _NO_CODE]
+    countries = [code for code in given if iso_code(code) is not None]
+    return len(countries) >= _MOSTLY * len(given)
+
+
+def _clues_to_blanks(frame: "GeoDataFrame", codes: Texts) -> dict[int, list[str]]:
+    """For each row with no code, what it has in the known fields."""
+    fields = known_fields(frame)
+    is_blank = np.isin(codes, _NO_CODE)
+    clues = {}
+    for row in np.flatnonzero(is_blank).tolist():
+        values = [as_text(frame[name].iloc[row]) for name in fields]
+        clues[row] = [value for value in values if value not in _NO_CODE]
+    return clues
+
+
+def known_fields(frame: "GeoDataFrame") -> list[Hashable]:
+    found = []
+    for key in _KNOWN_FIELDS:
+        found += [name for name in frame.columns if folded(str(name)) == key]
+    return found
+
+
+def _require_clues(frame: "GeoDataFrame", clues: dict[int, list[str]], field: str, label: str) -> None:
+    nameless = [_described(frame, row) for row, values in clues.items() if not values]
+    if nameless:
+        raise InputError(
+            f"{label}: these shapes have no code in the field {field!r}: {listed(nameless)}. "
+            "Give each a code, or choose another field with --boundary-field."
+        )
+
+
+def _described(frame: "GeoDataFrame", row: int) -> str:
+    attributes = frame.drop(columns=frame.geometry.name).iloc[row]
+    shown = map(as_text, attributes[:_FIELDS_SHOWN])
+    words = ", ".join([f"shape {row + 1}", *shown])
+    return f"({words})"
+
+
+def _best_code(values: list[str], are_countries: bool) -> str:
+    if are_countries:
+        for value in values:
+            code = iso_code(value)
+            if code:
+                return code
+    return values[0]
+
+
+# --- Country shapes: the bundled ones, or a user's in any vector format and CRS.
+
 
 _OVERLAP = 1e-4  # the part of a shape that may overlap another unremarked
 _MOST_LATITUDE = 90.001
@@ -196,3 +307,134 @@ def _part_shared(first: Geometries, second: Geometries) -> Floats:
     shared = shapely.area(shapely.intersection(first, second))
     smaller = np.minimum(shapely.area(first), shapely.area(second))
     return shared / smaller
+
+
+# --- The regions over which a user sums a result, with the names and the countries that their file gives them.
+
+
+_COUNTRY_FIELD = re.compile(r"countr(y|ies)(code|name|id|iso)?|cntr(code|id)|iso(a?[23])?(eh)?|adm0a3|gid0")
+_REGION_NAME_FIELDS = ("namelatn", "name", "nutsname", "nameen", "regionname", "name2", "name1")
+_CODE_WITH_PREFIX = re.compile(r"([A-Z]{2})(-\w{1,3}|[A-Z0-9]{1,3})")  # ISO 3166-2 and NUTS
+_MOST_REGIONS = 0.8  # the part of a field's values that must be their regions' countries, if its name does not say so
+_MOST_TRIED = 200  # values of a field
+_FLAGS = {"--boundary-field": "--field", "--boundary-crs": "a GIS (ogr2ogr -a_srs)"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class UserRegions:
+    codes: list[str]
+    names: list[str]  # empty where the file has none
+    shapes: Geometries  # in lon-lat
+    stated: list[frozenset[str]]  # the countries of each; empty where the file does not say
+
+
+def read_regions(source: ShapesSource, field: str | None, held: list[str], finest: bool = False) -> UserRegions:
+    """``held`` are a result's country codes. With ``finest``, the default field is the known one that parts most."""
+    frame, label = opened(source, None, "regions")
+    if finest and not field:
+        field = _finest_field(frame)
+    try:
+        read = shapes_of(frame, label, field)
+    except InputError as error:
+        raise InputError(_for_regions(str(error))) from None
+    assert read.features is not None
+    codes = list(read.territory)
+    features = read.features[read.features.index.isin(codes)]
+    stated = _stated_countries(features, read.territory, Regions(held))
+    return UserRegions(
+        codes=codes,
+        names=_names(features, codes),
+        shapes=np.array(list(read.territory.values()), dtype=object),
+        stated=[stated.get(code, frozenset()) for code in codes],
+    )
+
+
+def _finest_field(frame: "GeoDataFrame") -> str | None:
+    names = sorted(map(str, known_fields(frame)), key=_is_for_countries)
+    return max(names, key=lambda name: frame[name].nunique(), default=None)
+
+
+def _is_for_countries(field: object) -> bool:
+    return _COUNTRY_FIELD.fullmatch(folded(str(field))) is not None
+
+
+def _for_regions(message: str) -> str:
+    """The reader of shapes names the flags of a run."""
+    message = re.sub(r"State it, as in --boundary-crs \S+", "Save it with one.", message)
+    for flag, instead in _FLAGS.items():
+        message = message.replace(flag, instead)
+    return message
+
+
+def _names(features: pd.DataFrame, codes: list[str]) -> list[str]:
+    """A region that was merged from features with several names has none."""
+    fields = {folded(str(name)): name for name in features}
+    for key in _REGION_NAME_FIELDS:
+        if key in fields:
+            names = features[fields[key]].map(as_text).groupby(level=0)
+            return names.first().where(names.nunique() == 1, "")[codes].tolist()
+    return [""] * len(codes)
+
+
+def _stated_countries(
+    features: pd.DataFrame, shapes: dict[str, shapely.Geometry], known: Regions
+) -> dict[str, frozenset[str]]:
+    """From a field that is named for it; else from any whose values the map bears out, since a canton may be BE."""
+    for name in filter(_is_for_countries, features):
+        countries = _parsed(features[name], known)
+        if countries.map(bool).any():
+            return _by_region(countries)
+    for texts in _other_clues(features):
+        if _is_borne_out(_parsed(texts.iloc[:: len(texts) // _MOST_TRIED + 1], known), shapes):
+            return _by_region(_parsed(texts, known))
+    return {}
+
+
+def _other_clues(features: pd.DataFrame) -> Iterator[pd.Series]:
+    columns = [column.map(as_text) for _, column in features.items() if column.dtype.kind == "O"]
+    yield from columns
+    for column in columns:
+        yield column.map(_prefix)
+
+
+def _prefix(code: str) -> str:
+    match = _CODE_WITH_PREFIX.fullmatch(code)
+    if match is None:
+        return ""
+    return match[1]
+
+
+def _parsed(values: pd.Series, known: Regions) -> pd.Series:
+    texts = values.map(as_text)
+    countries = {text: _countries_in(text, known) for text in set(texts)}
+    return pd.Series([countries[text] for text in texts], index=values.index, dtype=object)
+
+
+def _countries_in(text: str, known: Regions) -> frozenset[str]:
+    """One country, or a list such as "AT, CH". Empty unless all are known."""
+    for names in ([text], re.split(r"[,;/|+]", text)):
+        codes = frozenset(map(known.code_or_blank, names))
+        if "" not in codes:
+            return codes
+    return frozenset()
+
+
+def _is_borne_out(countries: pd.Series, shapes: dict[str, shapely.Geometry]) -> bool:
+    if countries.map(bool).mean() < _MOST_REGIONS:
+        return False
+    territory = bundled_shapes().territory
+    hits = 0
+    for region, codes in countries.items():
+        own = [territory[code] for code in codes if code in territory]
+        shapely.prepare(own)
+        hits += any(shape.intersects(shapes[str(region)]) for shape in own)
+    return hits >= _MOST_REGIONS * len(countries)
+
+
+def _by_region(countries: pd.Series) -> dict[str, frozenset[str]]:
+    """A region has the countries of all its features, and none if one of them does not say."""
+    found: dict[str, frozenset[str]] = {}
+    for region, codes in countries.items():
+        found[str(region)] = found.get(str(region), frozenset()) | codes
+    unsaid = countries.index[~countries.map(bool)]
+    return found | dict.fromkeys(unsaid, frozenset())

@@ -1,5 +1,6 @@
 """Sites from plain tables, vector files and official registers."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,32 +9,202 @@ import pandas as pd
 
 from gridpcb.codes.activities import UNKNOWN_FUEL, activity_code, fuel_class
 from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_name
+from gridpcb.codes.sectors import LANDFILL, NATIONAL_TOTAL, name_key, source_key, source_name
+from gridpcb.codes.units import is_mass
 from gridpcb.core.arrays import Floats, Mask, Texts
-from gridpcb.core.errors import Problems, listed, warn
+from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.types import TableSource
-from gridpcb.readers.amounts import KEYS, UNKNOWN_KEYS, checked_years_made, notation_keys, unit_factors
-from gridpcb.readers.layout import Layout
 from gridpcb.readers.nomenclature import translate_like_totals
 from gridpcb.readers.official import prepare_official, read_any_layout, with_official_headers
-from gridpcb.readers.official.base import SiteRules
-from gridpcb.readers.opening import refuse_broken_lines
-from gridpcb.readers.positions import POSITION_COLUMNS, LocatedTable, has_geometry, located_tables, positions
-from gridpcb.readers.reading import Reading, Selection
-from gridpcb.readers.site_tables.fuels import burning, settle_fuel_column
-from gridpcb.readers.site_tables.lives import adopt_years, in_service, years_of_operation
-from gridpcb.readers.site_tables.media import keep_releases_to_air
-from gridpcb.readers.site_tables.pollutant_columns import melt_pollutant_columns
-from gridpcb.readers.site_tables.sharing import (
-    check_all_may_share,
-    forget_lookalikes,
-    not_meant_to_share,
-    warn_of_blanks,
+from gridpcb.readers.official.layout import SiteRules
+from gridpcb.readers.site_columns import (
+    adopt_years,
+    burning,
+    convert_to_one_unit,
+    height_classes,
+    in_service,
+    keep_releases_to_air,
+    melt_pollutant_columns,
+    settle_fuel_column,
+    stack_heights,
+    years_of_operation,
 )
-from gridpcb.readers.site_tables.stacks import height_classes, stack_heights
-from gridpcb.readers.site_tables.sums import are_no_sums, drop_sums_without_place
-from gridpcb.readers.table import Table
-from gridpcb.readers.unread import warn_of_unread
+from gridpcb.readers.tables.headers import Layout, Reading, Selection, as_text, words
+from gridpcb.readers.tables.opening import has_mass_unit, is_like_emission, refuse_broken_lines, warn_of_unread
+from gridpcb.readers.tables.table import KEYS, UNKNOWN_KEYS, Table, checked_years_made, notation_keys, unit_factors
+from gridpcb.readers.vectors import POSITION_COLUMNS, LocatedTable, has_geometry, located_tables, positions
 from gridpcb.schema.columns import NO_FACILITY, OTHER_POLLUTANT, SITES
+
+# --- A site with no emission takes a share of its source's total, so the table must plainly mean that.
+
+
+def forget_lookalikes(table: Table) -> None:
+    """In a list of capacities, "unit" may be a generating unit, and "emissions" of no stated pollutant some other's."""
+    if "capacity" not in table:
+        return
+    is_assigned = "capacity" in table.reading.columns
+    if is_assigned and "pollutant" not in table:
+        table.forget("emission")
+    if "emission" in table:
+        return
+    names_a_mass = (table.on_trial().matching("unit", is_mass) != "").any()
+    if is_assigned or not names_a_mass:
+        convert_to_one_unit(table)
+        table.forget("unit")
+
+
+def check_all_may_share(table: Table) -> None:
+    """For a table with no emission column. To share a whole total is far off if that column was merely missed."""
+    if "capacity" in table.reading.columns:
+        return
+    is_plain = "capacity" in table or _are_landfills(table)
+    suspects = _suspects(table, is_plain)
+    if suspects:
+        raise InputError(
+            f"{table.label} has no emission column for this run's pollutants, but {listed(map(repr, suspects))} looks "
+            "like one. Name it with --sites-column emission=HEADER. If the sites are to share their source's total, "
+            "name their weights with --sites-column capacity=HEADER, or remove that column."
+        )
+    if "unit" in table:
+        table.require("emission")
+    unread = table.unread_places()
+    if unread and not is_plain:
+        warn(
+            f"{table.label} has no emission column, so its sites share their source's whole total. Not read: "
+            f"{listed(unread.values())}."
+        )
+        table.pass_over(unread)
+
+
+def _are_landfills(table: Table) -> bool:
+    return set(table.text("source", name_key)) == {LANDFILL}
+
+
+def _suspects(table: Table, is_plain: bool) -> list[str]:
+    """With no capacity, any column of masses is one, and so is any column of numbers beside a named pollutant."""
+    suspects = []
+    for place, title in table.unread_places().items():
+        is_amount = has_mass_unit(title) or ("pollutant" in table and _holds_numbers(table, place))
+        if is_plain and table.is_blank(place).all():
+            continue
+        if is_like_emission(title) or (is_amount and not is_plain):
+            suspects.append(title)
+    return suspects
+
+
+def _holds_numbers(table: Table, place: int) -> bool:
+    texts = table.cells[place].drop_duplicates().map(as_text).astype(str)
+    return bool(texts.str.fullmatch(r"[\d.,' ]*\d([eE][+-]?\d+)?").any())
+
+
+def not_meant_to_share(table: Table, frame: pd.DataFrame, lacks_emission: pd.Series, has_unit: Mask) -> pd.Series:
+    """The rows whose emission is merely blank. A landfill is meant to share, and so is a row with no pollutant."""
+    if "emission" not in table or not lacks_emission.any():
+        return pd.Series(False, index=frame.index)
+    is_landfill = _is_landfill(frame)
+    has_capacity = frame.capacity.notna()
+    table.refuse(
+        lacks_emission & has_unit & ~is_landfill & ~has_capacity,
+        "emission",
+        "the cell is empty, though a unit is given. Fill it in, or empty the pollutant and the unit to let the site "
+        "share its source's total.",
+    )
+    others_report = frame.kg.notna().groupby([frame.country, frame.source]).transform("any")
+    is_meant = is_landfill | (frame.pollutant == "") | (has_capacity & ~others_report)
+    is_surprising = lacks_emission & is_meant & others_report & ~is_landfill & ~has_capacity
+    if is_surprising.any():
+        warn(
+            f"{table.label}: these sites have no pollutant and no emission, so they share all that the others leave of "
+            f"their source's total: {listed(frame.name[is_surprising])}. If they emit nothing, remove their rows."
+        )
+    return lacks_emission & ~is_meant
+
+
+def warn_of_blanks(table: Table, frame: pd.DataFrame) -> None:
+    """A blank has a meaning in these columns, which may not be the user's where the other rows are filled in."""
+    shares = frame.kg.isna() & (frame.pollutant == "") & ~_is_landfill(frame)
+    lacks_capacity = shares & frame.capacity.isna()
+    if lacks_capacity.any() and frame.capacity[shares].notna().any():
+        names = listed(frame.name[lacks_capacity])
+        warn(f"{table.label}: these sites have no capacity, and take the part of the people nearest to them: {names}.")
+    lacks_year = (frame.kg > 0) & frame.year.isna()
+    if lacks_year.any() and frame.year[frame.kg.notna()].notna().any():
+        warn(f"{table.label}: these emissions have no year, and count in every year: {listed(frame.name[lacks_year])}.")
+
+
+def _is_landfill(frame: pd.DataFrame) -> pd.Series:
+    return frame.source.map(source_key) == LANDFILL
+
+
+# --- Rows that add up other rows are no sites.
+
+
+_SUM_NAME = re.compile(r"\b((grand |sub ?)?totals?|totale|sum|summe|(ins)?gesamt|all (sites|plants|facilities))\b")
+_LIKE_SUM = re.compile("tot|sum|samt|all", re.IGNORECASE)
+_ROUNDING = 0.005
+
+
+def drop_sums_without_place(table: Table) -> None:
+    """A works may be called Total, but then it has a position."""
+    has_coordinates = "lon" in table or "x" in table
+    if "name" not in table or not has_coordinates:
+        return
+    names = table.cells["name"]
+    sum_names = [name for name in names.unique() if isinstance(name, str) and _is_only_a_sum_name(name)]
+    if not sum_names:
+        return
+    is_sum = names.isin(sum_names).to_numpy() & table.is_blank("lon") & table.is_blank("x") & table.is_blank("id")
+    _warn(table, table.cells.index[is_sum])
+    table.keep(~is_sum)
+
+
+def are_no_sums(table: Table, frame: pd.DataFrame) -> pd.Series:
+    """False for a row that is named as a sum and equals one, and for a site's total beside its own sources."""
+    sum_names = [name for name in set(frame.name.to_numpy()) if _is_sum_name(name)]
+    is_named = frame.name.isin(sum_names) & (frame.id == "")
+    is_of_all = table.matching("source", _is_all_sources) != ""
+    is_sum = pd.Series(False, index=frame.index)
+    if is_named.any():
+        is_sum |= _equals_the_others(frame, is_named)
+    if is_of_all.any():
+        site = [frame.name, frame.lon, frame.lat, frame.year, frame.substance]
+        has_parts = (frame.source != "").groupby(site, dropna=False).transform("any")
+        is_sum |= is_of_all & has_parts
+    _warn(table, table.cells.index[is_sum])
+    return ~is_sum
+
+
+def _is_sum_name(text: str) -> bool:
+    could_be = _LIKE_SUM.search(text)  # spares most names the slower look at their words
+    return bool(could_be and _SUM_NAME.search(words(text)))
+
+
+def _is_only_a_sum_name(text: str) -> bool:
+    return _is_sum_name(text) and _SUM_NAME.fullmatch(words(text)) is not None
+
+
+def _is_all_sources(text: str) -> bool:
+    return source_name(text) == NATIONAL_TOTAL
+
+
+def _equals_the_others(frame: pd.DataFrame, is_named: pd.Series) -> pd.Series:
+    """Two or more others, of the whole table or of the row's own country or source."""
+    amount = frame.kg.fillna(frame.capacity)
+    is_equal = pd.Series(False, index=frame.index)
+    for within in ([], [frame.country], [frame.source]):
+        others = amount.mask(is_named).groupby([frame.substance, frame.year, *within], dropna=False)
+        is_close = np.isclose(amount, others.transform("sum"), rtol=_ROUNDING, atol=0)
+        is_equal |= is_close & (others.transform("count") > 1)
+    return is_named & is_equal
+
+
+def _warn(table: Table, rows: pd.Index) -> None:
+    if len(rows):
+        warn(f"{table.label}, row {listed(rows)}: taken for a sum of other rows, and passed over.")
+
+
+# --- Sites from plain tables, vector files and official registers.
+
 
 _PLAIN = Layout(
     what="sites",

@@ -1,4 +1,7 @@
-"""Rows of one table that may be sums of its other rows, under a label that does not settle it."""
+"""Totals that stand beside their own parts, and must count only once."""
+
+from collections import defaultdict
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -8,18 +11,24 @@ from gridpcb.codes.sectors import (
     LANDFILL,
     NATIONAL_TOTAL,
     OTHER_TOTALS,
+    UNALLOCATED,
     SourceNames,
     codes_under,
+    is_nfr_code,
     may_be_sum,
+    named_category,
     nfr_code,
     official_sector,
 )
 from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Floats
-from gridpcb.core.errors import listed, warn
+from gridpcb.core.errors import InputError, in_kg, listed, warn
+
+# --- Rows of one table that may be sums of its other rows, under a label that does not settle it.
+
 
 REPORT_KEY = ["country", "pollutant", "year"]  # one report has one national total
-_ROUNDING = 1e-3  # of a sum as it was typed
+_SUBTOTAL_ROUNDING = 1e-3  # of a sum as it was typed
 _SAME = 1e-6  # of a sum whose label gives no sign of one
 _TOTALS = (NATIONAL_TOTAL, GRID_TOTAL, *OTHER_TOTALS)
 
@@ -74,7 +83,7 @@ def _is_sum_of_neighbours(kg: float, plain_kg: Floats, place: int) -> bool:
     above = np.cumsum(plain_kg[place::-1])
     below = np.cumsum(plain_kg[place:])
     sums = [*above, *below, plain_kg.sum()]
-    return bool(np.isclose(sums, kg, rtol=_ROUNDING, atol=0).any())
+    return bool(np.isclose(sums, kg, rtol=_SUBTOTAL_ROUNDING, atol=0).any())
 
 
 def _warn_of_non_codes(rows: pd.DataFrame, label: str) -> None:
@@ -102,3 +111,174 @@ def _warn_of_likely_sums(sources: pd.DataFrame, is_other: pd.Series, label: str)
 def _named(rows: pd.DataFrame) -> str:
     firsts = rows.drop_duplicates("source")
     return listed(f"{first.source!r} (row {first.row})" for first in firsts.itertuples())
+
+
+# --- Totals that stand beside their own parts, and must count only once.
+
+
+_ROUNDING = 1e-6  # of the sum of the sectors
+_NEAR = 1e-3  # of a total that is defined in another way
+_DIFFERENT = "The sectors differ from the total of another kind beside them, and were used as they are"
+_SHORT = "The sectors add up to less than the national total, and the rest is placed as source 'unallocated'"
+_OVER = "The sectors add up to more than the national total, and were used as they are"
+
+
+def counted_once(totals: pd.DataFrame) -> pd.DataFrame:
+    """Leave out a national total that stands beside its sectors; what they do not explain stays, as one more source."""
+    totals = _with_one_kind_of_total(totals)
+    totals["has_total"] = False
+    if (totals.source != "").any():
+        group = totals.groupby(REPORT_KEY, sort=False).ngroup()
+        _refuse_unnamed_beside_named(totals, group)
+        _refuse_groups_with_their_codes(totals, group)
+        totals = _without_explained(totals, group)
+    return totals.drop(columns=["file", "row"]).reset_index(drop=True)
+
+
+def _without_explained(totals: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
+    is_total = totals.source == NATIONAL_TOTAL
+    if not is_total.any():
+        return totals
+    is_stated_total = is_total & (totals.key == "")
+    is_part = ~is_total & (totals.source != "")
+    has_parts = _any_in_group(is_part, group)
+    parts_kg = _sum_in_group(totals.kg.where(~is_total), group)
+    is_comparable = is_stated_total & has_parts
+    gap_kg = (totals.kg - parts_kg).where(is_comparable, 0)
+    tolerance = _ROUNDING * parts_kg
+    is_short = gap_kg > tolerance
+    is_over = gap_kg < -tolerance
+    _warn_of_gaps(totals, gap_kg, is_short, _SHORT)
+    _warn_of_gaps(totals, gap_kg, is_over, _OVER)
+
+    totals["has_total"] = _any_in_group(is_stated_total, group)
+    _pass_on_ranges(totals, group, is_total, is_short)
+    totals.loc[is_total, "source"] = ""
+    totals.loc[is_short, "source"] = UNALLOCATED
+    totals.loc[is_short, "kg"] = gap_kg[is_short]
+    is_explained = is_total & has_parts & ~is_short
+    return totals[~is_explained]
+
+
+def _with_one_kind_of_total(totals: pd.DataFrame) -> pd.DataFrame:
+    """The grid total stands in for a national total that is missing. The other kinds can only check the sectors."""
+    if not totals.source.isin([GRID_TOTAL, *OTHER_TOTALS]).any():
+        return totals
+    group = totals.groupby(REPORT_KEY, sort=False).ngroup()
+    is_national = totals.source.isin([NATIONAL_TOTAL, ""])
+    stands_in = (totals.source == GRID_TOTAL) & ~_any_in_group(is_national, group)
+    totals.loc[stands_in, "source"] = NATIONAL_TOTAL
+    is_other = totals.source.isin([GRID_TOTAL, *OTHER_TOTALS])
+    _check_against_others(totals, group, is_other)
+    if is_other.any():
+        warn(f"Totals of another kind are no sources, and were left out: {listed(totals.source[is_other])}.")
+    return totals[~is_other].reset_index(drop=True)
+
+
+def _check_against_others(totals: pd.DataFrame, group: pd.Series, is_other: pd.Series) -> None:
+    """Where there is no national total, the sectors should come near one of the other totals."""
+    is_stated = totals.key == ""
+    has_national = _any_in_group((totals.source == NATIONAL_TOTAL) & is_stated, group)
+    is_comparable = is_other & is_stated & ~has_national & _any_in_group(~is_other, group)
+    gap_kg = totals.kg - _sum_in_group(totals.kg.where(~is_other), group)
+    is_near = is_comparable & (gap_kg.abs() <= _NEAR * totals.kg)
+    _warn_of_gaps(totals, gap_kg, is_comparable & ~_any_in_group(is_near, group), _DIFFERENT)
+
+
+def _any_in_group(condition: pd.Series, group: pd.Series) -> pd.Series:
+    return condition.groupby(group).transform("any")
+
+
+def _sum_in_group(values: pd.Series, group: pd.Series) -> pd.Series:
+    return values.groupby(group).transform("sum")
+
+
+def _describe_first(totals: pd.DataFrame) -> str:
+    first = totals.iloc[0]
+    return f"{first.file}, row {first.row}: {first.country} {first.year} {first.pollutant}"
+
+
+def _refuse_unnamed_beside_named(totals: pd.DataFrame, group: pd.Series) -> None:
+    is_named = totals.source != ""
+    if is_named.all():
+        return
+    clashes = ~is_named & _any_in_group(is_named, group)
+    if clashes.any():
+        raise InputError(
+            f"{_describe_first(totals[clashes])} has no source, while other rows of "
+            "that year have one. Name its source, or write NATIONAL TOTAL if it is their sum."
+        )
+
+
+def _refuse_groups_with_their_codes(totals: pd.DataFrame, group: pd.Series) -> None:
+    reported = totals.source[totals.method == ""].unique()
+    codes = {name: _own_codes(name) for name in reported}
+    within = defaultdict(list)
+    for outer, inner in permutations(filter(codes.get, reported), 2):
+        if _holds(outer, inner, codes):
+            within[outer].append(inner)
+    for name, inner_names in within.items():
+        is_inner = totals.source.isin(inner_names) & ~_is_from_same_categories(totals, name)
+        clashes = (totals.source == name) & group.isin(group[is_inner])
+        if clashes.any():
+            beside = totals.source[is_inner & (group == group[clashes].iloc[0])]
+            raise InputError(
+                f"{_describe_first(totals[clashes])} is given for {name} and for codes within it "
+                f"({listed(beside)}), which would count it twice. Keep one of the two."
+            )
+
+
+def _is_from_same_categories(totals: pd.DataFrame, name: str) -> pd.Series:
+    """The rows of a table of IPCC categories. Those that have taken a code of today do not show it."""
+    category = named_category(name)
+    is_ipcc = category is not None and category.has_parts
+    return totals.file.isin(totals.file[(totals.source == name) & is_ipcc])
+
+
+def _own_codes(name: str) -> frozenset[str]:
+    """Empty for a name such as "capacitors", which may stand beside the rest of its code."""
+    if name[:1].isdigit():
+        name = nfr_code(name)
+    return codes_under(name)
+
+
+def _holds(outer: str, inner: str, codes: dict[str, frozenset[str]]) -> bool:
+    """The categories of another nomenclature fit today's codes only roughly, but never overlap each other."""
+    if is_nfr_code(outer):
+        return False
+    outer_category = named_category(outer)
+    inner_category = named_category(inner)
+    if outer_category is None:
+        return codes[inner] <= codes[outer]
+    if inner_category and inner_category.nomenclature == outer_category.nomenclature:
+        return False
+    return not codes[inner].isdisjoint(codes[outer])
+
+
+def _warn_of_gaps(totals: pd.DataFrame, gap_kg: pd.Series, rows: pd.Series, verdict: str) -> None:
+    if not rows.any():
+        return
+    gaps = totals[rows].assign(kg=gap_kg[rows].abs())
+    cases = [f"{gap.country} {gap.year} {gap.pollutant} ({in_kg(gap.kg)})" for gap in gaps.itertuples()]
+    warn(f"{verdict}: {listed(cases)}.")
+
+
+def _pass_on_ranges(totals: pd.DataFrame, group: pd.Series, is_total: pd.Series, is_short: pd.Series) -> None:
+    """The national total's range serves those of its parts that have none, and they err together."""
+    low = totals.low.where(is_total).groupby(group).transform("max")
+    high = totals.high.where(is_total).groupby(group).transform("max")
+    inherits = low.notna() & totals.low.isna()
+    totals.loc[inherits, "low"] = low[inherits]
+    totals.loc[inherits, "high"] = high[inherits]
+    errs_with_total = inherits | (is_short & low.notna())
+    _pass_on_error_groups(totals, group, is_total, errs_with_total)
+
+
+def _pass_on_error_groups(
+    totals: pd.DataFrame, group: pd.Series, is_total: pd.Series, errs_with_total: pd.Series
+) -> None:
+    """A part that names no group of its own is in that of its total."""
+    is_named = totals.error != ""
+    of_total = totals.error.where(is_total & is_named).groupby(group).transform("first")
+    totals.loc[errs_with_total & ~is_named, "error"] = totals.country + "|" + totals.pollutant
+    totals.loc[of_total.notna() & ~is_named, "error"] = of_total

@@ -12,10 +12,8 @@ from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import existing
 from gridpcb.core.types import GriddedSource
 from gridpcb.readers import netcdf
-from gridpcb.readers.cf_axes import Axis, read_axis
-from gridpcb.readers.cf_context import FIELD, as_dataset
-from gridpcb.readers.cf_time import years_and_months
-from gridpcb.readers.cf_values import missing_of
+from gridpcb.readers.coordinates import Axis, read_axis, years_and_months
+from gridpcb.readers.netcdf import FIELD, as_dataset, missing_of
 from gridpcb.spatial.projection import Projection
 from gridpcb.spatial.raster import Missing, extremes
 

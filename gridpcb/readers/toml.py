@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from gridpcb.core.errors import InputError, suggestion
-from gridpcb.readers.decoding import decode
+from gridpcb.readers.tables.files import decode
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails

@@ -6,10 +6,10 @@ from pydantic import BeforeValidator, Field
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core import limits
-from gridpcb.readers.reading import Reading
+from gridpcb.readers.tables.headers import Reading
 from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Forms, Measure, ProxyMix
 from gridpcb.scenario.formats import FORMATS, Format, FormatOptions, format_for
-from gridpcb.scenario.keys import Accepts, Help, Topic
+from gridpcb.scenario.keys import Accepts, Help, Key, Topic, by_topic, keys_of
 from gridpcb.scenario.values import (
     AnyCase,
     Dates,
@@ -35,6 +35,9 @@ from gridpcb.scenario.values import (
     table_or_its,
 )
 from gridpcb.schema.estimate_methods import PER_PERSON
+
+# --- Every key of a run. The flags, the help and the types for editors are all made from this list.
+
 
 _BLOCKS = Accepts("str | Mapping[str, object] | Sequence[str | Mapping[str, object]]")
 _DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
@@ -391,3 +394,21 @@ class Scenario(FormatOptions):
         if table == "sites":
             return Reading(self.encoding, decimal, columns=self.sites_columns, values=self.sites_values)
         return Reading(self.encoding, decimal)
+
+
+# --- The keys of an estimate that is made by itself: those of its block, and those of a scenario that it needs.
+
+
+_FROM_SCENARIO = ("boundaries", "boundary_field", "boundary_crs", "boundary_layer", "encoding", "decimal", "sites_crs")
+_REWORDED = {
+    "years": Help(Topic.COMMON, "2020, or 1990,2000, or 1990:2050[:5].", "YEARS"),
+    "output": Help(Topic.COMMON, "The CSV file to write.", "PATH"),
+}
+
+
+def estimate_keys() -> list[Key]:
+    of_scenario = {key.name: key for key in keys_of(Scenario)}
+    keys = keys_of(Estimate)
+    keys += [of_scenario[name]._replace(help=said) for name, said in _REWORDED.items()]
+    keys += [of_scenario[name] for name in _FROM_SCENARIO]
+    return by_topic(keys)

@@ -1,26 +1,232 @@
 """The scenario of a run, which may come from a TOML file or from an earlier result."""
 
+import json
 import os
 import re
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import netCDF4
+from pydantic import TypeAdapter
+from shapely.errors import ShapelyError
+
 from gridpcb._version import __version__
-from gridpcb.core.errors import InputError, Problems, warn
-from gridpcb.core.files import existing
+from gridpcb.core.errors import InputError, Problems, listed, warn
+from gridpcb.core.files import existing, expanded, netcdf_name, resolved, sha256
+from gridpcb.core.threads import NETCDF_LOCK
 from gridpcb.core.types import PathLike
 from gridpcb.readers.netcdf import is_netcdf
+from gridpcb.readers.vectors import companions
 from gridpcb.scenario.blocks import TABLE_RULE
 from gridpcb.scenario.files import laid_over, load
 from gridpcb.scenario.formats import GIS_SUFFIXES
-from gridpcb.scenario.former import fill_former_defaults
-from gridpcb.scenario.locating import locate
+from gridpcb.scenario.former import Release, fill_former_defaults
 from gridpcb.scenario.model import Scenario
-from gridpcb.scenario.objects import MOST_VALUES
-from gridpcb.scenario.record import BUNDLED, VALUES_KEYS, Address, holds_input, key_at
-from gridpcb.scenario.stored import Stored, read_stored
+from gridpcb.scenario.record import (
+    BUNDLED,
+    CHECKSUMS,
+    CIRCUMSTANCES,
+    MOST_VALUES,
+    OBJECTS,
+    SCENARIO,
+    VALUES_KEYS,
+    Address,
+    Circumstances,
+    holds_input,
+    key_at,
+    stored_objects,
+    unpacked,
+)
+from gridpcb.schema.cf import GRIDDED_VERSION, Attributes
+
+# --- Read the scenario out of a result, or say why a file has none.
+
+
+_RELEASE = re.compile(r"gridpcb (\d+)\.(\d+)")
+_AXES = ("time", "height", "lev", "lat", "lon", "y", "x")
+_DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, RuntimeError, zlib.error, ShapelyError)
+_REMEDY = "Give a NetCDF file as 'gridpcb run' wrote it, or a scenario in TOML."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stored:
+    path: Path
+    release: Release
+    format: str  # that of the file, whatever its scenario asked for
+    keys: dict[str, object]
+    checksums: dict[str, str]
+    circumstances: Circumstances
+    objects: dict[Address, object] | None  # None if they cannot be read
+
+
+def read_stored(path: Path) -> Stored:
+    attributes = _attributes(path)
+    if SCENARIO not in attributes:
+        raise InputError(f"{path} holds no scenario: {_why_no_scenario(attributes)}. {_REMEDY}")
+    try:
+        _refuse_later_format(attributes, path)
+        return _parsed(attributes, path)
+    except InputError:
+        raise
+    except _DAMAGE:
+        raise InputError(f"The scenario in {path} is damaged, or was edited. {_REMEDY}") from None
+
+
+def _attributes(path: Path) -> Attributes:
+    try:
+        with NETCDF_LOCK, netCDF4.Dataset(netcdf_name(path)) as file:
+            attributes = {name: file.getncattr(name) for name in file.ncattrs()}
+            roles = [str(getattr(variable, "role", "")) for variable in file.variables.values()]
+            dimensions = [variable.dimensions for variable in file.variables.values()]
+    except OSError as error:
+        raise InputError(f"{path} cannot be read as NetCDF ({error}). If it is damaged, fetch it again.") from None
+    if "difference" in roles:
+        raise InputError(f"{path} is a comparison, and no one scenario. Give one of the results that it compares.")
+    of_totals = [name for role, names in zip(roles, dimensions, strict=True) if role == "total" for name in names]
+    _refuse_joined(of_totals, path)
+    return attributes
+
+
+def _refuse_joined(dimensions: list[str], path: Path) -> None:
+    added = [name for name in dimensions if name not in _AXES]
+    if added:
+        raise InputError(
+            f"{path} joins results along {listed(added)}, and holds the scenario of one at most. Give one of them."
+        )
+
+
+def _why_no_scenario(attributes: Attributes) -> str:
+    if "gridpcb_format" in attributes:
+        return f"the {attributes['gridpcb_format']} format has no place for one"
+    return "gridpcb did not write it, or it has lost its attributes"
+
+
+def _refuse_later_format(attributes: Attributes, path: Path) -> None:
+    version = int(attributes.get("gridpcb_format_version", GRIDDED_VERSION))
+    if version > GRIDDED_VERSION:
+        raise InputError(f"{path} has format version {version}; this gridpcb reads {GRIDDED_VERSION}. Upgrade gridpcb.")
+
+
+def _parsed(attributes: Attributes, path: Path) -> Stored:
+    circumstances = Circumstances.model_validate(json.loads(attributes.get(CIRCUMSTANCES, "{}")))
+    return Stored(
+        path=path,
+        release=_release(attributes, circumstances, path),
+        format=str(attributes.get("gridpcb_format", "cf")),
+        keys=TypeAdapter(dict[str, object]).validate_python(json.loads(attributes[SCENARIO])),
+        checksums=TypeAdapter(dict[str, str]).validate_python(json.loads(attributes[CHECKSUMS])),
+        circumstances=circumstances,
+        objects=_objects(attributes),
+    )
+
+
+def _objects(attributes: Attributes) -> dict[Address, object] | None:
+    """cdo cuts long attributes short. The rest of the scenario is then still of use."""
+    if OBJECTS not in attributes:
+        return {}
+    try:
+        return {address: unpacked(one) for address, one in stored_objects(attributes[OBJECTS])}
+    except _DAMAGE:
+        return None
+
+
+def _release(attributes: Attributes, circumstances: Circumstances, path: Path) -> Release:
+    """Other tools write into ``source`` too, so the circumstances repeat it."""
+    found = _RELEASE.search(f"{attributes.get('source')} gridpcb {circumstances.release}")
+    if found is None:
+        raise InputError(
+            f"{path} does not say which release made it, so its defaults are unknown. "
+            "Set its attribute source back, to 'gridpcb 0.2.0' or the like."
+        )
+    return int(found[1]), int(found[2])
+
+
+# --- Find the files that a result names, from any working folder and after a move.
+
+
+def file_checksum(path: str | os.PathLike[str]) -> str:
+    return sha256(*companions(expanded(path)))
+
+
+def locate(name: str, stored: Stored, remedy: str) -> Path:
+    """Where the file is now. Among several, the checksum decides; and only it can vouch for an unlikely place."""
+    wanted = stored.circumstances.files.get(name, stored.checksums[name])
+    likely = _present(_likely_places(expanded(name), stored))
+    if likely:
+        return _best_of(likely, wanted, remedy)
+    namesakes = _present(_places_above(name, stored))
+    for place in namesakes:
+        if _has_checksum(place, wanted):
+            return place
+    message = f"{stored.path} was made from {name}, which is no longer there."
+    if namesakes:
+        message += f" {namesakes[0]} has its name, but another checksum."
+    raise InputError(f"{message} {remedy}")
+
+
+def _best_of(places: list[Path], wanted: str, remedy: str) -> Path:
+    first, *others = places
+    if not others or _has_checksum(first, wanted):
+        return first
+    for place in others:
+        if _has_checksum(place, wanted):
+            warn(f"The checksum of {first} has changed, so the run reads {place}, which is as it was. {remedy}")
+            return place
+    return first
+
+
+def _likely_places(path: Path, stored: Stored) -> list[Path]:
+    """A project that was copied whole reads its own copy, so the place beside the result comes first.
+
+    Where the working folder of that time is not known, the present one stands in.
+    """
+    then = Path(stored.circumstances.folder or "")
+    now = stored.path.absolute().parent
+    output = stored.keys.get("output")
+    if isinstance(output, str):
+        return [*_moved(then / path, (then / expanded(output)).parent, now), then / path]
+    is_at_home = then.is_absolute() and resolved(now).is_relative_to(resolved(then))
+    if is_at_home:
+        return [then / path]
+    return [now / path, then / path]
+
+
+def _moved(path: Path, folder_then: Path, folder_now: Path) -> list[Path]:
+    """The place that lies to the result now as the input lay to it then, if that can be told."""
+    if path.anchor != folder_then.anchor:
+        return []
+    way = os.path.relpath(path, folder_then)
+    return [Path(os.path.normpath(folder_now / way))]
+
+
+def _places_above(name: str, stored: Stored) -> list[Path]:
+    """Each end of the path, from the result's folder, from those above it, and from the working folder."""
+    parts = [part for part in name.replace("\\", "/").split("/") if part not in ("", "..")]
+    folders = [*resolved(stored.path).parents, Path()]
+    return [folder.joinpath(*parts[start:]) for start in range(len(parts)) for folder in folders]
+
+
+def _present(places: Iterable[Path]) -> list[Path]:
+    """Each file once. A link keeps its own name, by which its kind and its companions are known."""
+    by_file: dict[Path, Path] = {}
+    for place in places:
+        if os.path.exists(place):
+            by_file.setdefault(resolved(place), place.absolute())
+    return list(by_file.values())
+
+
+def _has_checksum(place: Path, wanted: str) -> bool:
+    try:
+        return file_checksum(place) == wanted
+    except OSError:
+        return False
+
+
+# --- The scenario of a run, which may come from a TOML file or from an earlier result.
+
 
 # A result may come from anyone, so it never decides where a run writes or connects. Its format is that of the file.
 _NEVER_TAKEN = ("output", "scheduler", "format", "format_version")

@@ -1,4 +1,4 @@
-"""The kinds of value that keys take, each with the loose forms in which users may write it."""
+"""The kinds of value that keys and arguments take, each with the loose forms in which users may write it."""
 
 import datetime
 import re
@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
-from gridpcb.core.errors import suggestion
+from gridpcb.core.errors import InputError, suggestion
 from gridpcb.core.limits import FIRST_YEAR, LAST_YEAR
 from gridpcb.scenario.keys import Accepts
+
+# --- The kinds of value that keys take, each with the loose forms in which users may write it.
+
 
 if TYPE_CHECKING:
     from gridpcb.core.types import GriddedSource, PathLike, RasterSource, ShapesSource, TableSource
@@ -218,3 +221,37 @@ Raster = Annotated[RasterSource | None, Accepts("RasterSource")]
 Shapes = Annotated[ShapesSource | None, Accepts("ShapesSource")]
 Gridded = Annotated[GriddedSource, Accepts("GriddedSource")]
 Values = Annotated[dict[str, object], Accepts("Mapping[str, object]")]
+
+
+# --- Arguments in Python may be written as they are in the command.
+
+
+def as_number(value: float | str | None, name: str) -> float | None:
+    if value is None:
+        return None
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {value!r}. Give one number.") from None
+
+
+def as_whole(value: int | str | None, name: str) -> int | None:
+    """
+    >>> as_whole("2020", "year"), as_whole(None, "year")
+    (2020, None)
+    """
+    number = as_number(value, name)
+    if number is None:
+        return None
+    if not number.is_integer():
+        raise InputError(f"{name} is {value!r}. Give a whole number.")
+    return int(number)
+
+
+def as_fraction(value: float | str | None) -> float | None:
+    if value is None:
+        return None
+    try:
+        return parse_fraction(str(value))
+    except ValueError as error:
+        raise InputError(str(error)) from None

@@ -12,8 +12,8 @@ from gridpcb.codes.text import folded, slug
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.files import shipped_table
-from gridpcb.readers.amounts import parse_mix
-from gridpcb.readers.compositions import SLACK
+from gridpcb.readers.profiles import SLACK
+from gridpcb.readers.tables.table import parse_mix
 
 NO_PROFILE = "unspeciated"
 _SHIFTED = frozenset((81, 82, 117, 118))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gridpcb.codes.pollutants import PCB
 from gridpcb.codes.sectors import OTHER, SourceNames
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.readers.time_factors import FactorSets, TimeFactors
+from gridpcb.readers.profiles import FactorSets, TimeFactors
 from gridpcb.timing.profiles import TimeProfile, profiles_by_source
 from gridpcb.timing.temperature import EVAPORATION_D2
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.readers.time_factors import FactorSets, TimeFactors
+from gridpcb.readers.profiles import FactorSets, TimeFactors
 from gridpcb.schema.time_axis import PartOfYear, Period, TimeAxis, year_start
 from gridpcb.timing.clocks import UTC, Clock
 from gridpcb.timing.temperature import TemperatureFactors

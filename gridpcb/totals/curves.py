@@ -11,7 +11,7 @@ import numpy as np
 from gridpcb.codes.pollutants import PCB
 from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.core.errors import InputError
-from gridpcb.readers.amounts import parse_mix
+from gridpcb.readers.tables.table import parse_mix
 
 LAST_PCB_MADE = 1988  # Guidebook 2000, electrical equipment, section 3.1
 _LONGEST_LIFE = 200  # years

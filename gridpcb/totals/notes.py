@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridpcb.core.arrays import Texts
 from gridpcb.core.errors import listed, warn
-from gridpcb.readers.amounts import KEYS, UNKNOWN_KEYS
+from gridpcb.readers.tables.table import KEYS, UNKNOWN_KEYS
 from gridpcb.schema.status import Origin
 
 _ROUNDING = 1e-12

@@ -9,7 +9,7 @@ from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import pollutant_key
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import warn
-from gridpcb.readers.declines import TableCurve
+from gridpcb.readers.profiles import TableCurve
 from gridpcb.scenario.blocks import Decline
 from gridpcb.totals.curves import Curve, Stock, Tabulated, parse_curve
 

@@ -15,7 +15,7 @@ from gridpcb.core.errors import InputError
 from gridpcb.core.files import plainly_named
 from gridpcb.core.outputs import SideFile
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.readers.gdal_pixels import small_block_cache
+from gridpcb.readers.gdal import small_block_cache
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.schema.variables import READABLE_UNITS, Layer
 from gridpcb.spatial.grid import Grid

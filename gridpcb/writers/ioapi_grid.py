@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridpcb.core.errors import InputError, warn
-from gridpcb.readers.model_grids import MODEL_RADIUS, projected
-from gridpcb.readers.wrf_grids import WrfGrid
+from gridpcb.readers.model_grids import MODEL_RADIUS, WrfGrid, projected
 from gridpcb.spatial.grid import Grid
 
 _CENTRE_DECIMALS = 5  # of a degree

@@ -157,7 +157,7 @@ def test_missing_inputs_are_named_together_with_their_keys(project):
 
 
 def test_a_table_that_is_too_large_must_be_passed_again(project, monkeypatch):
-    monkeypatch.setattr("gridpcb.scenario.objects.MOST_VALUES", 6)
+    monkeypatch.setattr("gridpcb.scenario.record.MOST_VALUES", 6)
     with pytest.raises(InputError, match="Pass the key sites again"):
         gridpcb.run(made(sites=sites()))
 

@@ -7,7 +7,7 @@ from gridpcb import InputError
 from gridpcb.codes.countries import Regions
 from gridpcb.estimates.methods import estimate_tables, read_estimate
 from gridpcb.estimates.request import EstimateRequest
-from gridpcb.readers.reading import Reading
+from gridpcb.readers.tables.headers import Reading
 from gridpcb.scenario import Estimate
 
 TABLES = {

@@ -10,7 +10,7 @@ import shapely
 from helpers import CENSUS, ROOT, assert_closed, close, command, kg, output_of, said, shared, toy, yearly
 
 import gridpcb
-from gridpcb.readers.people import un_population
+from gridpcb.readers.population import un_population
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.sites.places import country_at
 

@@ -8,9 +8,9 @@ from helpers import CENSUS, EEA, EPRTR, assert_closed, close, kg, said, shapes, 
 
 import gridpcb
 from gridpcb import InputError
-from gridpcb.readers.raster import read_surface
-from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.rasters import read_surface
 from gridpcb.readers.sites import read_sites
+from gridpcb.readers.tables.headers import Reading, Selection
 from gridpcb.spatial.kernel.overlay import region_sums
 
 LMOP, NORDIC = "data/sites/landfilllmopdata.xlsx", "data/sites/eea-f1-4-nordic.csv"

@@ -6,7 +6,7 @@ import pytest
 from helpers import toy
 
 from gridpcb import GridpcbWarning, InputError
-from gridpcb.readers.sheets import read_sheets
+from gridpcb.readers.tables.files import read_sheets
 
 HEADER = ["name", "lon", "lat", "source", "pollutant", "emission (kg)", "capacity", "closed", "country"]
 ROW = ["Kiln", 10.5, 50.5, "2A1", "PCB", 5, 1, 2030, "A"]

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 from gridpcb.readers import official
-from gridpcb.readers.official.base import OfficialLayout
-from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.official.layout import OfficialLayout
 from gridpcb.readers.sites import SITES_LAYOUT, read_sites
+from gridpcb.readers.tables.headers import Reading, Selection
 from gridpcb.readers.totals import TOTALS_LAYOUT, read_totals
 
 

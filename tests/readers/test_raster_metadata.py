@@ -12,9 +12,8 @@ import xarray as xr
 from helpers import close, geotiff, kg, people, said, shapes, totals, toy
 
 from gridpcb import InputError
-from gridpcb.readers.area_units import km2_per_unit
 from gridpcb.readers.grids import read_grid
-from gridpcb.readers.raster import read_surface
+from gridpcb.readers.rasters import km2_per_unit, read_surface
 from gridpcb.spatial.kernel.overlay import region_sums
 
 WORLD = [shapely.box(-180, -90, 180, 90)]

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import gridpcb
 from gridpcb import InputError
 from gridpcb.codes.units import kilograms
-from gridpcb.readers.numbers import convention_of, number
-from gridpcb.readers.reading import Reading, Selection
+from gridpcb.readers.tables.headers import Reading, Selection
+from gridpcb.readers.tables.numbers import convention_of, number
 from gridpcb.readers.totals import read_totals
 
 HEADER = "country,year,source,pollutant,emission,unit\n"

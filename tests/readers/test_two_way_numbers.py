@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gridpcb import InputError
-from gridpcb.readers.numbers import Convention, convention_of, evident_number, number
+from gridpcb.readers.tables.numbers import Convention, convention_of, evident_number, number
 
 MARKS = [".,", ",.", ", ", ".'", ".", ","]  # the decimal mark, then any that sets off thousands
 

@@ -14,8 +14,7 @@ from geopandas.testing import assert_geodataframe_equal
 from helpers import people
 
 from gridpcb.scenario import Scenario
-from gridpcb.scenario.objects import MOST_VALUES, packed, unpacked
-from gridpcb.scenario.record import OBJECTS, recorded, stored_objects
+from gridpcb.scenario.record import MOST_VALUES, OBJECTS, packed, recorded, stored_objects, unpacked
 
 
 def through_a_result(source):

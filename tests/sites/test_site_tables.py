@@ -8,8 +8,8 @@ import pytest
 from helpers import close, eprtr, kg, landfills, said, shared, sites, totals, toy
 
 from gridpcb import InputError
-from gridpcb.readers.reading import Reading, Selection
 from gridpcb.readers.sites import read_sites
+from gridpcb.readers.tables.headers import Reading, Selection
 
 PLANTS = pd.DataFrame({"name": ["West", "East"], "lon": [10.5, 11.5], "lat": 50.5, "source": "2A1"})
 SHARING = PLANTS.assign(capacity=[1, 3])

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from gridpcb import InputError
 from gridpcb.readers.grids import read_grid
-from gridpcb.readers.raster import read_surface
+from gridpcb.readers.rasters import read_surface
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.kernel import integration

@@ -13,7 +13,7 @@ from helpers import close, geotiff, kg, people, shapes, toy
 from rasterio.env import get_gdal_config
 
 from gridpcb import InputError
-from gridpcb.readers.raster import read_surface
+from gridpcb.readers.rasters import read_surface
 
 NORTH_UP = [[30, 40], [10, 20]]
 

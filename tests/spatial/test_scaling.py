@@ -16,7 +16,7 @@ from helpers import close, command, geotiff, kg, people, shapes, toy
 
 from gridpcb import InputError
 from gridpcb.readers.grids import read_grid
-from gridpcb.readers.raster import read_surface
+from gridpcb.readers.rasters import read_surface
 from gridpcb.spatial import cache
 from gridpcb.spatial.kernel.overlay import overlay
 

@@ -7,8 +7,8 @@ from gridpcb import InputError
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import GridpcbWarning
-from gridpcb.readers.reading import Reading
-from gridpcb.readers.time_factors import read_time_factors
+from gridpcb.readers.profiles import read_time_factors
+from gridpcb.readers.tables.headers import Reading
 from gridpcb.timing.choosing import Kind, chosen_factors
 
 

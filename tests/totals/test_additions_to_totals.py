@@ -7,9 +7,9 @@ import pytest
 from helpers import close
 
 from gridpcb.core.errors import GridpcbWarning, recording
-from gridpcb.readers import opening
-from gridpcb.readers.reading import Reading, Selection
-from gridpcb.readers.sheets import Sheet
+from gridpcb.readers.tables import opening
+from gridpcb.readers.tables.files import Sheet
+from gridpcb.readers.tables.headers import Reading, Selection
 from gridpcb.readers.totals import read_totals
 
 HEADER = ["country", "year", "source", "pollutant", "emission", "unit"]

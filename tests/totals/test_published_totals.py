@@ -9,9 +9,9 @@ from helpers import close, command, said, shared, sites, totals, toy, yearly
 import gridpcb
 from gridpcb import InputError
 from gridpcb.codes.pollutants import pollutant_name
-from gridpcb.readers import opening
-from gridpcb.readers.reading import Reading, Selection
-from gridpcb.readers.sheets import Sheet
+from gridpcb.readers.tables import opening
+from gridpcb.readers.tables.files import Sheet
+from gridpcb.readers.tables.headers import Reading, Selection
 from gridpcb.readers.totals import read_totals
 
 HEADER = ["country", "year", "source", "pollutant", "emission", "unit"]

@@ -8,7 +8,7 @@ from gridpcb.analysis.datasets.restoring import restored
 from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, listed, suggestion
 from gridpcb.gridded.datasets import flux_names
-from gridpcb.readers.cf_grids import grid_of_dataset
+from gridpcb.readers.grids import grid_of_dataset
 from gridpcb.spatial.grid import Grid
 
 

@@ -15,7 +15,7 @@ from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.datasets import flux_names
 from gridpcb.gridded.steps import has_time_bounds, were_averaged
 from gridpcb.readers import netcdf
-from gridpcb.readers.cf_grids import grid_of_dataset
+from gridpcb.readers.grids import grid_of_dataset
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import nearest_turn
 

@@ -13,7 +13,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
-from gridpcb.analysis.arguments import as_whole
 from gridpcb.analysis.comparing.comparison import Comparison
 from gridpcb.analysis.comparing.courses import stored_courses
 from gridpcb.analysis.comparing.naming import default_names
@@ -32,6 +31,7 @@ from gridpcb.core.files import resolved
 from gridpcb.core.outputs import Output
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of, flux_names
+from gridpcb.scenario.values import as_whole
 
 _INCHES = {"map": (9, 7), "series": (9, 4), "congeners": (9, 4), "avoided": (9, 4)}
 _OF_ONE_DATASET = {"series": draw_series, "congeners": draw_congeners}

@@ -12,8 +12,7 @@ from gridpcb.analysis.places.belonging import countries_of
 from gridpcb.analysis.places.holdings import Holdings
 from gridpcb.codes.units import M2_PER_KM2
 from gridpcb.core.arrays import Floats, Integers, Mask
-from gridpcb.readers.regions import UserRegions
-from gridpcb.readers.shapes import bundled_shapes
+from gridpcb.readers.shapes import UserRegions, bundled_shapes
 from gridpcb.spatial.grid import Grid, cell_polygons
 from gridpcb.spatial.kernel.overlay import Amounts, overlay
 from gridpcb.spatial.projection import polygonal

@@ -7,8 +7,7 @@ a region, while a river basin truly spans countries. The limits here are our ass
 import numpy as np
 import shapely
 
-from gridpcb.readers.regions import UserRegions
-from gridpcb.readers.shapes import bundled_shapes
+from gridpcb.readers.shapes import UserRegions, bundled_shapes
 
 _MAIN_PART = 0.25  # of a region's land; a country with so much is one of its own
 _MOST = 0.5

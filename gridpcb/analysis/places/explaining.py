@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridpcb.analysis.arguments import as_whole
 from gridpcb.analysis.datasets.approximation import NO_MAKE_UP, approximate_make_up
 from gridpcb.analysis.datasets.consistency import without_stale_tables
 from gridpcb.analysis.datasets.contents import flux_of, grid_of, named
@@ -17,6 +16,7 @@ from gridpcb.codes.units import M2_PER_KM2
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, warn
 from gridpcb.gridded.datasets import ResultSource, as_dataset
+from gridpcb.scenario.values import as_whole
 from gridpcb.spatial.grid import OUTSIDE, Grid
 
 COLUMNS = [

@@ -9,7 +9,6 @@ import pandas as pd
 import shapely
 import xarray as xr
 
-from gridpcb.analysis.arguments import as_fraction, as_number, as_whole
 from gridpcb.analysis.datasets.consistency import without_stale_tables
 from gridpcb.analysis.datasets.contents import flux_of, grid_of
 from gridpcb.analysis.datasets.fields import Span
@@ -25,6 +24,7 @@ from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import warn
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
+from gridpcb.scenario.values import as_fraction, as_number, as_whole
 from gridpcb.spatial.grid import cell_polygons
 
 _COLUMNS = (

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridpcb.analysis.arguments import as_whole
 from gridpcb.analysis.datasets.approximation import approximate_make_up
 from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET
 from gridpcb.analysis.datasets.consistency import without_stale_tables
@@ -26,7 +25,8 @@ from gridpcb.core.errors import in_kg, listed, warn
 from gridpcb.core.outputs import files_behind
 from gridpcb.core.types import PathLike, ShapesSource
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
-from gridpcb.readers.regions import read_regions
+from gridpcb.readers.shapes import read_regions
+from gridpcb.scenario.values import as_whole
 from gridpcb.schema.tables import table_of
 from gridpcb.spatial.remap import Remapper
 

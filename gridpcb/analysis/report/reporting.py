@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb._version import __version__
-from gridpcb.analysis.arguments import as_whole
 from gridpcb.analysis.comparing.comparison import Comparison
 from gridpcb.analysis.comparing.naming import default_names
 from gridpcb.analysis.datasets.consistency import fitting_budget_of, is_whole_run
@@ -32,6 +31,7 @@ from gridpcb.core.files import resolved
 from gridpcb.core.outputs import Output
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
+from gridpcb.scenario.values import as_whole
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.tables import as_text, with_readable_masses
 

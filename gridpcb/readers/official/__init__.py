@@ -6,14 +6,12 @@ To add one, write a module with a subclass of ``OfficialLayout``, and list it in
 import pandas as pd
 
 from gridpcb.core.types import TableSource
-from gridpcb.readers.layout import Layout
-from gridpcb.readers.official.base import OfficialLayout
-from gridpcb.readers.official.sites import REGISTER_LAYOUTS
-from gridpcb.readers.official.totals import INVENTORY_LAYOUTS
-from gridpcb.readers.opening import from_sheets, load_sheets, read_tables
-from gridpcb.readers.reading import Reading, Selection
-from gridpcb.readers.table import Table
-from gridpcb.readers.unread import warn_of_unread
+from gridpcb.readers.official.inventories import INVENTORY_LAYOUTS
+from gridpcb.readers.official.layout import OfficialLayout
+from gridpcb.readers.official.registers import REGISTER_LAYOUTS
+from gridpcb.readers.tables.headers import Layout, Reading, Selection
+from gridpcb.readers.tables.opening import from_sheets, load_sheets, read_tables, warn_of_unread
+from gridpcb.readers.tables.table import Table
 
 LAYOUTS = {"totals": INVENTORY_LAYOUTS, "sites": REGISTER_LAYOUTS}
 

@@ -1,0 +1,332 @@
+"""The official layouts of point sources."""
+
+import re
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from gridpcb.codes.activities import NO_FUEL, activity_code, activity_sector, fuel_class, shipped_activities
+from gridpcb.codes.sectors import LANDFILL, LANDFILL_CODE, POWER_CODE
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.readers.official.layout import OfficialLayout, SiteRules, value_beside
+from gridpcb.readers.site_columns import keep_stated_releases_to_air
+from gridpcb.readers.tables.files import Sheet
+from gridpcb.readers.tables.headers import Layout, Reading, Selection, Spellings, as_text
+from gridpcb.readers.tables.opening import from_sheets, has_mass_unit
+from gridpcb.readers.tables.table import Table
+
+# --- The Annex VI workbook of the LRTAP Convention: large point sources down, pollutants across.
+
+
+_HEADER_ROWS = 60
+
+
+class AnnexVI(OfficialLayout):
+    """The country and the year stand above the table, and a blank is no emission."""
+
+    headers: ClassVar[Spellings] = {"name": ["lps"], "id": ["e-prtr/prtr facility id"]}
+    site_rules = SiteRules(lists_all_pollutants=True, blank_is_none=True)
+
+    def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+        if not any(map(_has_the_header, sheets)):
+            return []
+        sheets = [sheet for sheet in sheets if sheet.name != "Introduction" or _has_the_header(sheet)]
+        tables = from_sheets(sheets, layout, reading)
+        for table in tables:
+            _fill_country(table, selection)
+            year = _stated(table.sheet, "year")
+            if year:
+                table.fill("year", year)
+        return tables
+
+    def recognises(self, table: Table) -> bool:
+        return table.has_header("LPS") and table.has_header("GNFR")
+
+    def settle(self, table: Table) -> None:
+        """The template's other pollutants need no warning, unless the user has picked one column by hand."""
+        if "emission" not in table.reading.columns:
+            unread = table.unread_places()
+            table.pass_over([place for place, title in unread.items() if has_mass_unit(title)])
+
+
+def _has_the_header(sheet: Sheet) -> bool:
+    return any({"LPS", "GNFR"} <= set(map(as_text, row)) for row in sheet.rows[:_HEADER_ROWS])
+
+
+def _stated(sheet: Sheet, key: str) -> str:
+    """The colon tells a label from the header of a column."""
+    labelled = [row for row in sheet.rows[:_HEADER_ROWS] if row and as_text(row[0]).endswith(":")]
+    return value_beside(key, labelled)
+
+
+def _fill_country(table: Table, selection: Selection) -> None:
+    stated = _stated(table.sheet, "country")
+    if not stated or "country" in table:
+        return
+    if selection.regions.find(stated):
+        table.fill("country", stated)
+    else:
+        warn(f"{table.label}: the country cell says {stated!r}, which is not known. Each site counts where it lies.")
+
+
+# --- The European Pollutant Release and Transfer Register (E-PRTR).
+
+
+def _landfills_in(releases: pd.DataFrame) -> pd.DataFrame:
+    """E-PRTR lists a landfill only in years with a large release, so one report of anything stands for all years."""
+    reports = releases[releases.source == LANDFILL]
+    is_at_origin = (reports.lon == 0) & (reports.lat == 0)
+    reports = reports.assign(
+        has_position=reports.lon.notna() & ~is_at_origin,
+        site=reports.id.where(reports.id != "", reports.name),
+    )
+    best_last = reports.sort_values(["has_position", "year"], kind="stable")
+    latest = best_last.drop_duplicates(["country", "site"], keep="last")
+    # A facility that was registered anew has another identifier, at the same place.
+    is_superseded = latest.duplicated(["lon", "lat"], keep="last") & latest.has_position
+    landfills = latest[~is_superseded].drop(columns=["has_position", "site"])
+    return landfills.assign(pollutant="", substance="", kg=np.nan, release=np.nan, year=np.nan)
+
+
+class Eprtr(OfficialLayout):
+    """Releases of every pollutant to every medium, in kg, with an activity in place of a source."""
+
+    headers: ClassVar[Spellings] = {
+        "id": ["facility inspire id"],
+        "activity": ["eprtr annex i main activity code", "eprtr annex i main activity"],
+        "medium": ["target release", "air"],
+        "emission": ["releases"],
+    }
+    site_rules = SiteRules(
+        source_column="activity",
+        source_of=activity_sector,
+        lists_all_pollutants=True,
+        blank_is_unknown=True,
+        implied_sites=_landfills_in,
+    )
+
+    def recognises(self, table: Table) -> bool:
+        has_releases = any(name in table for name in ("emission", "pollutant", "medium"))
+        return "activity" in table and "source" not in table and has_releases
+
+    def prepare(self, table: Table) -> None:
+        table.require("medium", "year", "emission")
+        table.fill("unit", "kg")
+        keep_stated_releases_to_air(table)
+        _pass_over_broken_lines(table)
+
+
+def _pass_over_broken_lines(table: Table) -> None:
+    broken = table.sheet.broken
+    if broken:
+        warn(
+            f"{table.label}: {len(broken)} rows are cut off within quotation marks and cannot be read "
+            f"(row {listed(broken, 5)}). What those sites emit stays in their country's total. Download "
+            "the register again to place them."
+        )
+        table.sheet = replace(table.sheet, broken=[])
+
+
+# --- Lists of facilities with an activity of E-PRTR, such as 5(d), in place of a source.
+
+
+_ACTIVITY = re.compile(r"[1-9]\.? ?\([a-z]\).*")  # the bracket tells 5(d) from the NFR code 5D
+_FACILITY_HEADERS = {
+    "name": ["name of feature"],
+    "lon": ["point geometry lon"],
+    "lat": ["point geometry lat"],
+}
+
+
+class Facilities(OfficialLayout):
+    """Each comes out of the first NFR code of its activity. With no releases and no capacity, only landfills share."""
+
+    def recognises(self, table: Table) -> bool:
+        if "source" in table:
+            return bool((table.on_trial().matching("source", _ACTIVITY.fullmatch) != "").any())
+        has_releases = any(name in table for name in ("emission", "pollutant", "medium"))
+        return not has_releases and ("activity" in table or table.has_header("main activity code"))
+
+    def prepare(self, table: Table) -> None:
+        for name, titles in _FACILITY_HEADERS.items():
+            table.adopt(name, *titles)
+        table.adopt("activity", "main activity code")
+        if "source" not in table:
+            table.fill("source", table.text("activity", activity_code))
+        table.cells["is facility"] = table.matching("source", _ACTIVITY.fullmatch) != ""
+        table.cells["source"] = table.text("source", _source_of)
+
+    def settle(self, table: Table) -> None:
+        if "emission" in table or "capacity" in table:
+            return
+        has_no_size = table.cells["is facility"].to_numpy(bool) & (table.text("source") != LANDFILL)
+        if np.any(has_no_size):
+            names = listed(table.text("name")[has_no_size])
+            warn(f"{table.label}: with no release and no capacity, only landfills take a share, and not {names}.")
+            table.keep(~has_no_size)
+
+
+def _source_of(text: str) -> str:
+    if not _ACTIVITY.fullmatch(text):
+        return text
+    code = shipped_activities().of(activity_code(text)).codes[0]
+    if code == LANDFILL_CODE:
+        return LANDFILL
+    return code
+
+
+# --- The open list of power plants of the Joint Research Centre (JRC-PPDB-OPEN): one row for each generating unit.
+
+
+_UNIT_HEADERS = {"name": "name_g", "capacity": "capacity_g", "id": "eic_g", "fuel": "type_g", "status": "status_g"}
+
+
+class JrcUnits(OfficialLayout):
+    """Units with no emission, which share public power. A header in _p is the plant's, and one in _g the unit's."""
+
+    site_rules = SiteRules(weights_by_fuel=True)
+
+    def recognises(self, table: Table) -> bool:
+        return table.has_header("capacity_g") and table.has_header("type_g")
+
+    def prepare(self, table: Table) -> None:
+        for name, title in _UNIT_HEADERS.items():
+            table.adopt(name, title)
+        table.fill("source", POWER_CODE)
+        table.keep(table.text("fuel", fuel_class) != NO_FUEL)
+        _name_units(table)
+        _keep_last_of_each_unit(table)
+        table.pass_over(table.find_unread("capacity_p", "water_type", "water_withdrawal", "water_consumption"))
+
+
+def _name_units(table: Table) -> None:
+    """A unit's own name may be no more than a number, or be missing."""
+    table.adopt("plant", "name_p")
+    if "name" in table.reading.columns or "plant" not in table:
+        return
+    pairs = zip(table.text("plant"), table.text("name"), strict=True)
+    names = [_full_name(plant, unit) for plant, unit in pairs]
+    table.cells["name"] = np.array(names, dtype=object)
+
+
+def _full_name(plant: str, unit: str) -> str:
+    if unit == "NA":
+        return plant
+    if plant.casefold() in unit.casefold():
+        return unit
+    return f"{plant} {unit}".strip()
+
+
+def _keep_last_of_each_unit(table: Table) -> None:
+    if "id" in table.reading.columns:
+        return
+    codes = table.text("id")
+    is_repeat = pd.Series(codes).duplicated(keep="last").to_numpy() & (codes != "")
+    if is_repeat.any():
+        warn(f"{table.label}: these units stand twice, and count once: {listed(table.text('name')[is_repeat])}.")
+        table.keep(~is_repeat)
+
+
+# --- The landfill workbook of the US EPA's Landfill Methane Outreach Program (LMOP).
+
+
+_TERRITORIES = ("PR", "GU", "VI", "AS", "MP")  # these have ISO codes of their own
+_STATUS = "Current Landfill Status"  # not read, and worth a warning: some closed landfills have no closure year
+
+
+class Lmop(OfficialLayout):
+    """Landfills with a state and no country, which share their total by the waste in place."""
+
+    headers: ClassVar[Spellings] = {
+        "name": ["landfill name"],
+        "id": ["landfill id"],
+        "capacity": ["waste in place (tons)"],
+        "opened": ["year landfill opened"],
+        "closed": ["landfill closure year"],
+    }
+
+    def recognises(self, table: Table) -> bool:
+        return table.has_header("Landfill ID") and table.has_header("Waste in Place (tons)")
+
+    def prepare(self, table: Table) -> None:
+        table.fill("source", LANDFILL)
+        table.fill("country", table.text("state", country_of_state, blank="US"))
+        unread = table.unread_places()
+        table.pass_over([place for place, title in unread.items() if title != _STATUS])
+
+
+def country_of_state(state: str) -> str:
+    if state in _TERRITORIES:
+        return state
+    return "US"
+
+
+# --- The US EPA's Toxics Release Inventory (TRI), as its basic data files.
+
+
+_TO_AIR = {"fugitive air": "5.1 - FUGITIVE AIR", "stack air": "5.2 - STACK AIR"}
+_TRI_HEADERS = {"id": "TRIFD", "state": "ST", "pollutant": "CHEMICAL", "unit": "UNIT OF MEASURE"}
+_SUMMARY_HEADERS = {"Chemical", "Point Source Air Emissions"}
+_AS_TOTALS = (
+    "--totals-column pollutant=Chemical --totals-column 'emission=Point Source Air Emissions' "
+    "--totals-value country=US --totals-value unit=lb --totals-value year=YEAR"
+)
+
+
+class Tri(OfficialLayout):
+    """A row for each facility and chemical, under numbered headers. Its release to air stands in two columns."""
+
+    site_rules = SiteRules(lists_all_pollutants=True, blank_is_unknown=True)
+
+    def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+        for sheet in sheets:
+            if _is_summary(sheet, layout, reading):
+                raise InputError(
+                    f"{sheet.label} is TRI's sum for each chemical, and names no site. For the sites, give a TRI "
+                    f"basic data file. To read its stack air as totals, give it with --totals and {_AS_TOTALS}."
+                )
+        return []
+
+    def recognises(self, table: Table) -> bool:
+        return any(map(table.has_header, _TO_AIR.values()))
+
+    def prepare(self, table: Table) -> None:
+        for name, title in _TRI_HEADERS.items():
+            table.adopt(name, title)
+        table.fill("country", table.text("state", country_of_state, blank="US"))
+        if "emission" not in table:
+            _add_up_releases_to_air(table)
+        unused_air = table.find_unread(*_TO_AIR.values())
+        table.pass_over([place for place in table.unread_places() if place not in unused_air])
+
+
+def _is_summary(sheet: Sheet, layout: Layout, reading: Reading) -> bool:
+    if not sheet.rows:
+        return False
+    header = sheet.rows[0]
+    has_positions = not {"lon", "x"}.isdisjoint(layout.match(header, reading).places)
+    return set(map(as_text, header)) >= _SUMMARY_HEADERS and not has_positions
+
+
+def _add_up_releases_to_air(table: Table) -> None:
+    for name, title in _TO_AIR.items():
+        table.adopt(name, title)
+    table.require(*_TO_AIR)
+    parts = np.array([table.numbers(name, skip=("NA", ".")) for name in _TO_AIR])
+    is_given = ~np.isnan(parts).all(axis=0)
+    table.fill("emission", np.where(is_given, np.nansum(parts, axis=0), np.nan))
+
+
+# --- The official layouts of sites. They are tried, and their headers rank, in this order.
+
+
+REGISTER_LAYOUTS: list[OfficialLayout] = [
+    Eprtr(),
+    Facilities(),
+    Lmop(),
+    AnnexVI(),
+    JrcUnits(),
+    Tri(),
+]

@@ -1,0 +1,432 @@
+"""Population and proxy rasters: anything GDAL reads, NetCDF, and DataArrays."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
+
+from gridpcb.core.arrays import Integers
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.files import data_path, existing, gdal_name
+from gridpcb.core.types import RasterSource
+from gridpcb.readers import netcdf
+from gridpcb.readers.coordinates import Axis, are_even, pixel_edges, read_axis, step_lengths
+from gridpcb.readers.gdal import FilePixels, band_number, files_behind, opened_raster, small_block_cache
+from gridpcb.readers.netcdf import FIELD, as_dataset, missing_of, origins, undeclared_fills
+from gridpcb.readers.vectors import zip_member
+from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.projection import CrsLike, Projection
+from gridpcb.spatial.raster import (
+    ArrayPixels,
+    CellLattice,
+    Lattice,
+    Missing,
+    Pixels,
+    Surface,
+    UndeclaredFills,
+    warn_of_fills,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+# --- Whether a raster's units are per area, and per how much.
+
+
+_KM2_IN_SQUARE = {"km": 1, "m": 1e-6, "cm": 1e-10, "mi": 1.609344**2}
+_KM2_IN = {"ha": 0.01, "acre": 1.609344**2 / 640}
+_WORDS = {
+    r"kilomet(er|re)s?": "km",
+    r"centimet(er|re)s?": "cm",
+    r"met(er|re)s?": "m",
+    r"miles?": "mi",
+    r"hectares?": "ha",
+    r"acres": "acre",
+    r"\b(square|sq)\.? ?(km|cm|mi|m)\b": r"\2^2",
+    r" squared": "2",
+    r"\bper\b": "/",
+    r"\^|\*\*|[{}]": "",
+}
+_LENGTH = r"(?P<length>km|cm|mi|m)"
+_AREA = r"(?P<area>ha|acre)"
+# After a slash, or anywhere in the brackets that follow one. "Per 1 km2 cell" is a count.
+_DIVISOR = re.compile(
+    rf"/ ?(\(([^()]*?[ .*])??)?(?P<count>\d+(\.\d+)?)? ?({_LENGTH} ?2|{_AREA})(?![a-z\d])(?! (grid|cell|pixel))"
+)
+_NEGATIVE_POWER = re.compile(rf"({_LENGTH} ?\(?-2|\b{_AREA} ?\(?-1)(?!\d)")
+
+
+def km2_per_unit(units: str) -> float | None:
+    """The area in km2 that some units are per, or None if they are not per area.
+
+    >>> [km2_per_unit(units) for units in ("people per km2", "kg m-2 s-1", "t/ha/yr", "kg/yr", "m2")]
+    [1.0, 1e-06, 0.01, None, None]
+    """
+    text = _in_symbols(units)
+    found = _DIVISOR.search(text) or _NEGATIVE_POWER.search(text)
+    if found is None:
+        return None
+    count = float(found.groupdict().get("count") or 1)
+    if found["length"]:
+        return count * _KM2_IN_SQUARE[found["length"]]
+    return count * _KM2_IN[found["area"]]
+
+
+def _in_symbols(units: str) -> str:
+    text = unicodedata.normalize("NFKC", units).lower()
+    text = text.replace("\N{MINUS SIGN}", "-").replace("_", " ")
+    for words, symbol in _WORDS.items():
+        text = re.sub(words, symbol, text)
+    return " ".join(text.split())
+
+
+# --- What the user and a raster's own metadata say of it, whatever its format.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Role:
+    """How messages name the options of a population raster, or those of a proxy."""
+
+    kind: str
+    crs: str
+    crs_example: str
+    band: str
+    averages_time: bool
+
+
+POPULATION = Role(
+    kind="--population-kind",
+    crs="--population-crs",
+    crs_example="--population-crs EPSG:4326",
+    band="--population-band",
+    averages_time=False,
+)
+PROXY = Role(
+    kind="the proxy's key kind",
+    crs="the proxy's key crs",
+    crs_example='the proxy\'s key crs = "EPSG:4326"',
+    band="FILE:VARIABLE or the proxy's key band",
+    averages_time=True,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contents:
+    """What a raster says that it holds."""
+
+    units: str
+    title: str
+    fills: UndeclaredFills | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stated:
+    """What the user says of a raster. It comes before what the raster says."""
+
+    label: str
+    role: Role
+    kind: str | None = None
+    crs: str | None = None
+    band: int | str | None = None
+
+    def projection(self, own: CrsLike | None) -> Projection:
+        crs = self.crs or own
+        if crs is None:
+            raise InputError(
+                f"{self.label} has no CRS, so its pixels have no place. State it, as in {self.role.crs_example}."
+            )
+        return Projection(crs)
+
+    def surface(self, lattice: Lattice, pixels: Pixels, contents: Contents) -> Surface:
+        if lattice.projection.is_lonlat:
+            self._require_degrees(lattice)
+        km2 = km2_per_unit(contents.units)
+        is_density = self.kind == "density" or (self.kind is None and km2 is not None)
+        if self.kind is None and not is_density:
+            self._warn_of_possible_density(contents)
+        return Surface(
+            name=self.label,
+            lattice=lattice,
+            pixels=pixels,
+            is_density=is_density,
+            density_km2=km2 or 1,
+            fills=contents.fills,
+        )
+
+    def _warn_of_possible_density(self, contents: Contents) -> None:
+        words = f"{contents.title} {contents.units}".strip()
+        if "density" in words.lower() or km2_per_unit(contents.title):
+            warn(
+                f"{self.label} is described as {words!r}, but has no units per area, so it is read as counts. "
+                f"State count or density with {self.role.kind}."
+            )
+
+    def _require_degrees(self, lattice: Lattice) -> None:
+        west, south, east, north = lattice.box.bounds
+        pixel = lattice.pixel_area**0.5
+        laps_itself = east - west > 360 + pixel / 2
+        passes_pole = max(-south, north) > 90 + pixel
+        if laps_itself or passes_pole:
+            raise InputError(
+                f"{self.label} is said to be in degrees, but spans x {west:g} to {east:g} and y {south:g} to "
+                f"{north:g}. Give its true CRS with {self.role.crs}, or crop any column that repeats another."
+            )
+
+
+# --- A NetCDF variable or a DataArray as a surface.
+
+
+_MOST_BLOCK_ROWS = 1024
+_MOST_BLOCK_COLUMNS = 8192
+_HIGHEST_NEGATIVE_FILL = -99
+_SUM_OVER_TIME = re.compile(r"\btime: *(\w+: *)*sum\b")
+
+
+class _Layout(NamedTuple):
+    """A lattice, and the stored rows in its order."""
+
+    lattice: Lattice
+    rows: slice | Integers
+
+
+def labelled_surface(dataset: "xr.Dataset", stated: Stated) -> Surface:
+    label = stated.label
+    array = _field(dataset, stated)
+    y_name, x_name = netcdf.horizontal_dimensions(array, label)
+    projection = stated.projection(stated.crs or netcdf.crs_of(array, dataset, x_name))
+    x = read_axis(dataset, x_name, projection, label, is_x=True)
+    y = read_axis(dataset, y_name, projection, label, is_x=False)
+    layout = _layout(projection, x, y, label)
+
+    contents = _array_contents(array)
+    missing = missing_of(array, label)
+    _warn_of_stale_range(array, missing, label)
+    if stated.role.averages_time and array.sizes.get("time", 1) > 1:
+        array = _mean_over_time(array, dataset, missing, label)
+        contents = replace(contents, fills=None)
+        missing = Missing()
+    array = _only_map(array, y_name, x_name, label)
+    pixels = ArrayPixels(
+        values=array.variable[layout.rows],
+        missing=missing,
+        block=_block(array, y_name, x_name),
+        files=origins(dataset),
+        stored_columns=_stored_columns(x),
+    )
+    return stated.surface(layout.lattice, pixels, contents)
+
+
+def _field(dataset: "xr.Dataset", stated: Stated) -> "xr.DataArray":
+    if FIELD in dataset:
+        return dataset[FIELD]
+    variable = None
+    if stated.band is not None:
+        variable = str(stated.band)
+    return netcdf.only_field(dataset, stated.label, variable, stated.role.band)
+
+
+def _array_contents(array: "xr.DataArray") -> Contents:
+    attributes = {str(key).lower(): str(value) for key, value in array.attrs.items()}
+    return Contents(
+        units=attributes.get("units") or attributes.get("unit", ""),
+        title=attributes.get("long_name") or attributes.get("standard_name", ""),
+        fills=undeclared_fills(array),
+    )
+
+
+def _layout(projection: Projection, x: Axis, y: Axis, label: str) -> _Layout:
+    x_edges = pixel_edges(x, label)
+    y_edges = pixel_edges(y, label)
+    rows = y.stored_order
+    if not (are_even(x_edges) and are_even(y_edges)):
+        if projection.is_lonlat:
+            y_edges = np.clip(y_edges, -90, 90)
+        grid = Grid(name=label, projection=projection, x_edges=x_edges, y_edges=y_edges)
+        return _Layout(lattice=CellLattice.of(grid), rows=rows)
+    if y.is_stored_descending:  # read as it is stored, so that tiles keep to the file's chunks
+        y_edges = y_edges[::-1]
+        rows = slice(None)
+    dx = float(x_edges[-1] - x_edges[0]) / len(x.points)
+    dy = float(y_edges[-1] - y_edges[0]) / len(y.points)
+    affine = (dx, 0, float(x_edges[0]), 0, dy, float(y_edges[0]))
+    lattice = Lattice(projection=projection, affine=affine, shape=(len(y.points), len(x.points)))
+    return _Layout(lattice=lattice, rows=rows)
+
+
+def _stored_columns(x: Axis) -> Integers | None:
+    if x.is_stored_ascending:
+        return None
+    return x.order
+
+
+def _warn_of_stale_range(array: "xr.DataArray", missing: Missing, label: str) -> None:
+    """Arithmetic on a DataArray keeps its valid range, which may then cut off its largest values."""
+    if "source" in array.encoding or np.isinf(missing.highest):
+        return
+    beyond = int((array > np.float64(missing.highest)).sum())
+    if beyond:
+        warn(
+            f"{label} has {beyond} values above its valid range, which count as empty. "
+            "If they are true values, remove the attribute valid_range or valid_max."
+        )
+
+
+def _mean_over_time(array: "xr.DataArray", dataset: "xr.Dataset", missing: Missing, label: str) -> "xr.DataArray":
+    """Steps count by their lengths, unless each is a sum over its length already."""
+    lengths = step_lengths(dataset, "time", label)
+    if _SUM_OVER_TIME.search(str(array.attrs.get("cell_methods"))):
+        lengths = np.ones(len(lengths))
+    fills = undeclared_fills(array)
+    found: set[float] = set()
+    first = array.isel(time=0, drop=True)
+    mean = np.zeros(first.shape)
+    lowest = np.zeros(first.shape)
+    for step, part in enumerate(lengths / lengths.sum()):  # one at a time, so that memory stays flat
+        one = missing.blanked(np.array(array.isel(time=step)))
+        one = np.nan_to_num(one, posinf=np.inf, neginf=-np.inf)
+        fills.catch(one, found)
+        mean += part * one
+        np.minimum(lowest, one, out=lowest)
+    warn_of_fills(label, found)
+    # A negative fill value must not vanish in the mean: the kernel refuses it, if it lies under a country.
+    return first.copy(data=np.where(lowest <= _HIGHEST_NEGATIVE_FILL, lowest, mean))
+
+
+def _only_map(array: "xr.DataArray", y_name: str, x_name: str, label: str) -> "xr.DataArray":
+    """An array as rows and columns. Any other dimension must have one value."""
+    others = [name for name in array.dims if name not in (y_name, x_name)]
+    array = array.squeeze([name for name in others if array.sizes[name] == 1])
+    if array.ndim != 2:
+        raise InputError(f"{label} has the dimensions {listed(array.dims)}. Select one map from it.")
+    return array.transpose(y_name, x_name)
+
+
+def _block(array: "xr.DataArray", y_name: str, x_name: str) -> tuple[int, int]:
+    chunks = array.encoding.get("preferred_chunks", {})
+    rows = min(chunks.get(y_name, 1), _MOST_BLOCK_ROWS)
+    columns = min(chunks.get(x_name, 1), _MOST_BLOCK_COLUMNS)
+    return rows, columns
+
+
+# --- Population and proxy rasters: anything GDAL reads, NetCDF, and DataArrays.
+
+
+__all__ = ["bundled_population_path", "read_proxy_surface", "read_surface", "small_block_cache"]
+
+_ZIPPED = (".tif", ".tiff", ".asc", ".img", ".bil")
+
+
+def bundled_population_path() -> Path:
+    return data_path("grids", "population.tif")
+
+
+def read_surface(
+    source: "RasterSource | None", kind: str | None = None, crs: str | None = None, band: int | str | None = None
+) -> Surface:
+    """Open a raster without reading its pixels. With no ``kind``, its units tell whether it is a density.
+
+    ``band`` is a band's number or a NetCDF variable's name.
+    """
+    if source is None:
+        bundled = Stated(label="the bundled population surface", role=POPULATION, kind="count")
+        return replace(_from_gdal(bundled_population_path(), bundled), fills=None)
+    if isinstance(source, str | os.PathLike):
+        path = existing(source, "raster")
+        return _from_path(path, Stated(label=str(path), role=POPULATION, kind=kind, crs=crs, band=band))
+    if not _is_data_array(source):
+        raise InputError(f"A raster must be a path or a DataArray, not a {type(source).__name__}.")
+    label = f"the DataArray {source.name or ''}".strip()
+    return labelled_surface(as_dataset(source), Stated(label=label, role=POPULATION, kind=kind, crs=crs))
+
+
+def read_proxy_surface(source: object, kind: str | None, crs: str | None, band: int | str | None) -> Surface:
+    """A labelled array may be a gridded inventory, so its time steps are averaged."""
+    stated = Stated(label="the proxy's array", role=PROXY, kind=kind, crs=crs, band=band)
+    if isinstance(source, Path):
+        return _from_path(existing(source, "raster"), replace(stated, label=str(source)))
+    if not netcdf.is_labelled(source):
+        raise InputError(f"A proxy must be a path, an xarray object or a DataFrame, not a {type(source).__name__}.")
+    return labelled_surface(as_dataset(source), stated)
+
+
+def _is_data_array(source: object) -> bool:
+    return netcdf.is_labelled(source) and not hasattr(source, "data_vars")
+
+
+def _from_path(path: Path, stated: Stated) -> Surface:
+    if netcdf.is_netcdf(path):
+        return labelled_surface(netcdf.open_dataset(path, decode_times=False), stated)
+    return _from_gdal(path, stated)
+
+
+def _from_gdal(path: Path, stated: Stated) -> Surface:
+    name = _gdal_name(path)
+    with _georeferenced(name, stated.label) as dataset:
+        band = band_number(dataset, stated.label, stated.band, stated.role.band)
+        pixels = FilePixels(
+            name=name,
+            band=band,
+            block=dataset.block_shapes[band - 1],
+            files=_files(path, dataset, stated.label),
+        )
+        lattice = Lattice(
+            projection=stated.projection(_own_crs(dataset)),
+            affine=tuple(dataset.transform)[:6],
+            shape=dataset.shape,
+        )
+        contents = _band_contents(dataset, band)
+    return stated.surface(lattice, pixels, contents)
+
+
+def _band_contents(dataset: DatasetReader, band: int) -> Contents:
+    """Units may also stand among the tags, where a converter has put them."""
+    index = band - 1
+    tags = {key.lower(): text for key, text in (dataset.tags() | dataset.tags(band)).items()}
+    return Contents(
+        units=dataset.units[index] or tags.get("units") or tags.get("unit", ""),
+        title=dataset.descriptions[index] or tags.get("long_name", ""),
+        fills=UndeclaredFills.of(np.dtype(dataset.dtypes[index]), dataset.scales[index], dataset.offsets[index]),
+    )
+
+
+def _is_zip(path: Path) -> bool:
+    return path.suffix.lower() == ".zip"
+
+
+def _gdal_name(path: Path) -> str:
+    if _is_zip(path):
+        return zip_member(path, _ZIPPED, "raster")
+    return gdal_name(path)
+
+
+def _files(path: Path, dataset: DatasetReader, label: str) -> tuple[str, ...]:
+    if _is_zip(path):
+        return (str(path.resolve()),)
+    return files_behind(dataset, label)
+
+
+def _own_crs(dataset: DatasetReader) -> str | None:
+    if not dataset.crs:
+        return None
+    return dataset.crs.to_wkt()
+
+
+@contextmanager
+def _georeferenced(name: str, label: str) -> Iterator[DatasetReader]:
+    """Open a raster, and put GDAL's complaints into the user's terms."""
+    try:
+        with opened_raster(name, if_unplaced="error") as dataset:
+            yield dataset
+    except NotGeoreferencedWarning:
+        raise InputError(f"{label} does not say where its pixels lie. Use a georeferenced raster.") from None
+    except RasterioError as error:
+        raise InputError(f"{label} cannot be read as a raster ({error}). Save it as a GeoTIFF.") from None

@@ -1,0 +1,254 @@
+"""The columns of a kind of table, how they and their units are found in a header, and what the user says of them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from gridpcb.codes.countries import Regions
+from gridpcb.codes.sectors import SourceNames
+from gridpcb.codes.text import folded
+from gridpcb.codes.units import is_mass, kilograms
+from gridpcb.core.errors import InputError
+from gridpcb.core.outputs import unguarded
+from gridpcb.readers.tables.files import Row
+
+# --- What the user has said about a table, and which of its rows a run wants.
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user has said about a table."""
+
+    encoding: str | None = None
+    decimal: str | None = None  # "." or ","
+    columns: Mapping[str, str] = field(default_factory=dict)  # our name -> their header
+    values: Mapping[str, object] = field(default_factory=dict)  # our name -> the value of a missing column
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which rows a run wants. An empty list means: all countries; PCB and Hg."""
+
+    regions: Regions = field(default_factory=Regions)
+    countries: list[str] = field(default_factory=list)
+    pollutants: list[str] = field(default_factory=list)
+    source_names: SourceNames = field(default_factory=lambda: SourceNames({}))
+
+
+# --- The columns of a kind of table, and how they are found in a header.
+
+
+Spellings = Mapping[str, Sequence[str]]  # our name of a column -> the other headers that it goes by, best first
+
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\ufeff]")
+_WITH_UNIT = re.compile(r"(?P<name>.+?)\s*(?:[(\[](?P<bracketed>.+)[)\]]|_(?P<suffix>kg|t|g|Mg))\s*", re.DOTALL)
+_LAST_BRACKET = re.compile(r"(?P<name>.+?)\s*[(\[](?P<unit>[^()\[\]]+)[)\]]\s*", re.DOTALL)
+_ORDINAL = re.compile(r"^\d+\.\s+")
+_WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)")
+
+
+def as_text(cell: object) -> str:
+    """A cell as the user sees it.
+
+    >>> as_text(" Linz "), as_text(2020.0), as_text(None)
+    ('Linz', '2020', '')
+    """
+    if isinstance(cell, str):
+        if not cell.isascii():
+            cell = _INVISIBLE.sub("", cell)
+        return unguarded(cell.strip())
+    if cell is None or pd.isna(cell):
+        return ""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+class Title(NamedTuple):
+    name: str
+    unit: str
+
+
+def split_title(title: str) -> Title:
+    """A header, and what may be its unit.
+
+    >>> [tuple(split_title(title)) for title in ("NOx (as NO2) (kt)", "mass_kg", "year")]
+    [('NOx (as NO2)', 'kt'), ('mass', 'kg'), ('year', '')]
+    """
+    bracketed = _LAST_BRACKET.fullmatch(title)
+    if bracketed:
+        return Title(name=bracketed["name"], unit=bracketed["unit"])
+    found = _WITH_UNIT.fullmatch(title)
+    if found:
+        return Title(name=found["name"], unit=found["bracketed"] or found["suffix"])
+    return Title(name=title, unit="")
+
+
+def words(title: str) -> str:
+    """
+    >>> words("dateOfStart_UTC"), words("Hg2019 (kg)")
+    ('date of start utc', 'hg 2019 kg')
+    """
+    return " ".join(folded(word) for word in _WORD_BREAK.split(title) if word)
+
+
+def title_keys(title: str) -> list[str]:
+    """A header folded: whole, and then without its unit or its number in a list.
+
+    >>> title_keys("12. Latitude"), title_keys("Hg (t)")
+    (['12latitude', 'latitude'], ['hgt', 'hg'])
+    """
+    names = [title, _ORDINAL.sub("", title), split_title(title).name]
+    with_unit = _WITH_UNIT.fullmatch(title)
+    if with_unit:
+        names.append(with_unit["name"])
+    return list(dict.fromkeys(map(folded, names)))
+
+
+@dataclass(frozen=True)
+class HeaderMatch:
+    """Where each known column stands, and any unit that its header states."""
+
+    places: dict[str, list[int]]
+    units: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of table, each with the other headers that it goes by."""
+
+    what: str
+    columns: Spellings
+    required: Sequence[str]
+    dispensable: Sequence[str] = ()  # these stay unread where several headers could stand for one
+    reads_other_columns: bool = False  # whether its reader itself uses, or warns of, the columns that are not listed
+
+    def plus(self, spellings: Spellings) -> "Layout":
+        """The layout with more headers, which rank below those that it has."""
+        columns = dict(self.columns)
+        for name, others in spellings.items():
+            columns[name] = [*columns.get(name, []), *others]
+        return replace(self, columns=columns)
+
+    def match(self, header: Row, reading: Reading) -> HeaderMatch:
+        """Find each known column by its best-ranked header."""
+        titles = [as_text(cell) for cell in header]
+        places_by_key = _places_by_key(titles)
+        places = {}
+        units = {}
+        for name in self.columns:
+            keys = [key for key in self._keys(name, reading) if key in places_by_key]
+            if not keys:
+                continue
+            found = places_by_key[keys[0]]
+            as_assigned = [place for place in found if titles[place] == reading.columns.get(name)]
+            places[name] = as_assigned or found
+            unit = split_title(titles[places[name][0]]).unit
+            if unit:
+                units[name] = unit
+        return _without_lookalikes(HeaderMatch(places=places, units=units), reading)
+
+    def _keys(self, name: str, reading: Reading) -> list[str]:
+        """The folded headers that may stand for a column. One that the user has assigned stands for no other."""
+        if name in reading.columns:
+            return [folded(reading.columns[name])]
+        assigned = {folded(title) for title in reading.columns.values()}
+        keys = map(folded, [name, *self.columns[name]])
+        return [key for key in keys if key not in assigned]
+
+
+def _without_lookalikes(match: HeaderMatch, reading: Reading) -> HeaderMatch:
+    """With ``weight=emission (kg)``, that column is no emission, although it goes by that name without its unit."""
+    assigned = {place for name in reading.columns for place in match.places.get(name, [])}
+    places = {}
+    for name, found in match.places.items():
+        own = [place for place in found if name in reading.columns or place not in assigned]
+        if own:
+            places[name] = own
+    units = {name: unit for name, unit in match.units.items() if name in places}
+    return HeaderMatch(places=places, units=units)
+
+
+def _places_by_key(titles: list[str]) -> dict[str, list[int]]:
+    """The places of each folded title. A title also goes by its shorter names, if no other has that name."""
+    whole: dict[str, list[int]] = {}
+    shortened: dict[str, list[int]] = {}
+    for place, title in enumerate(titles):
+        key, *shorter = title_keys(title)
+        whole.setdefault(key, []).append(place)
+        for key in shorter:
+            shortened.setdefault(key, []).append(place)
+    return shortened | whole
+
+
+# --- Units that stand in a header, or in a row under it.
+
+
+_MULTIPLE = re.compile(r"%|percent|thousand|million|mio|000|10\^", re.IGNORECASE)
+_PERCENTILE = re.compile(r"\d[\d.]* ?%")
+_CONVERTED_MASSES = ("emission", "mass", "scrap")
+_LABELS = ("name", "id", "country", "source", "status", "fuel", "type")  # in these, an ending such as _g is no unit
+_OTHER_UNIT = re.compile(
+    r"|-|°\s?[NEC]?|(decimal )?deg\w*|WGS ?84|m[23²³]?(/[sh])?|ft|h|year|yyyy|[uµ]g/g|[kmg]w ?(h|el?|th)?",
+    re.IGNORECASE,
+)
+_DEGREES = re.compile(r"°\s?[NE]?|(decimal )?deg(rees)?", re.IGNORECASE)
+_QUALIFIED_MASS = re.compile(r"(?P<mass>\w+) (\w+-)?TEQ(/\w+)?", re.IGNORECASE)
+
+
+def is_row_of_units(cells: Sequence[str]) -> bool:
+    """No row of data has "deg" for both of its coordinates, so such a row may hold units that we do not know."""
+    has_degrees = sum(_DEGREES.fullmatch(cell) is not None for cell in cells) >= 2
+    return has_degrees or (any(cells) and all(map(_is_unit_or_blank, cells)))
+
+
+def with_unit(title: str, unit: str, label: str) -> str:
+    """A header with the unit that stands under it."""
+    own = split_title(title).unit
+    if not is_mass(own):
+        return f"{title} ({unit})"
+    if not is_mass(unit) or kilograms(unit) != kilograms(own):
+        raise InputError(f"{label}: the header {title!r} has the unit {unit!r} under it. Make them agree.")
+    return title
+
+
+def _is_unit_or_blank(text: str) -> bool:
+    """
+    >>> [_is_unit_or_blank(text) for text in ("deg", "kg/yr", "g I-Teq", "MW", "NE")]
+    [True, True, True, True, False]
+    """
+    return _OTHER_UNIT.fullmatch(text) is not None or is_mass(text) or is_qualified_mass(text)
+
+
+def is_qualified_mass(text: str) -> bool:
+    """A mass of toxic equivalents, in which dioxins are given."""
+    qualified = _QUALIFIED_MASS.fullmatch(text)
+    return qualified is not None and is_mass(qualified["mass"])
+
+
+def refuse_other_units(units: Mapping[str, str], label: str) -> None:
+    """A unit in a header is either honoured or refused."""
+    for name, unit in units.items():
+        if not _is_honoured(name, unit, units.get("emission")):
+            raise InputError(
+                f"{label}: the header gives {name} in {unit!r}, which is not converted. Convert the values to "
+                "plain numbers, fractions or the emission's unit, and remove the unit from the header."
+            )
+
+
+def _is_honoured(name: str, unit: str, emission_unit: str | None) -> bool:
+    """Only an emission, a mass or scrap is converted. A capacity is a weight, for which any unit will do."""
+    if name in ("capacity", "weight", *_LABELS):
+        return True
+    if name in ("low", "high") and _PERCENTILE.match(unit):
+        return True
+    if _MULTIPLE.search(unit):
+        return False
+    if name in _CONVERTED_MASSES or not is_mass(unit):
+        return True
+    if name.endswith("_kg"):
+        return unit == "kg"
+    return unit == emission_unit
