@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from gridpcb.analysis.places.hotspots import hotspots
     from gridpcb.analysis.places.region_sums import regions
     from gridpcb.analysis.report.reporting import report
-    from gridpcb.api.estimating import estimate
-    from gridpcb.api.making import check, congeners, run
+    from gridpcb.api.estimate import estimate
     from gridpcb.api.result import Result
+    from gridpcb.api.run import check, congeners, run
     from gridpcb.gridded.datasets import open_output as open
 
 __all__ = [
@@ -42,10 +42,10 @@ __all__ = [
 # Imported on first use, so that the command starts at once.
 _HOMES = {
     "Result": "api.result.Result",
-    "check": "api.making.check",
+    "check": "api.run.check",
     "compare": "analysis.comparing.comparison.compare",
-    "congeners": "api.making.congeners",
-    "estimate": "api.estimating.estimate",
+    "congeners": "api.run.congeners",
+    "estimate": "api.estimate.estimate",
     "explain": "analysis.places.explaining.explain",
     "explore": "analysis.explorer.exploring.explore",
     "hotspots": "analysis.places.hotspots.hotspots",
@@ -53,7 +53,7 @@ _HOMES = {
     "plot": "analysis.figures.pictures.plot",
     "regions": "analysis.places.region_sums.regions",
     "report": "analysis.report.reporting.report",
-    "run": "api.making.run",
+    "run": "api.run.run",
 }
 
 

@@ -87,7 +87,7 @@ def check(context: typer.Context, scenario: ScenarioFile = None) -> None:
 
 def congeners(context: typer.Context, scenario: ScenarioFile = None) -> None:
     """Write national emissions by congener as CSV, without gridding."""
-    from gridpcb.api.making import write_congeners
+    from gridpcb.api.run import write_congeners
 
     options = context.obj
     output = options.get("output")
@@ -100,7 +100,7 @@ def congeners(context: typer.Context, scenario: ScenarioFile = None) -> None:
 
 def estimate(context: typer.Context) -> None:
     """Estimate national totals by a published method."""
-    from gridpcb.api.estimating import sites_path
+    from gridpcb.api.estimate import sites_path
 
     options = context.obj
     if "factors" in options:

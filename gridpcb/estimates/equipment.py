@@ -15,6 +15,9 @@ from gridpcb.estimates.factors import Factors, region_names, regions_of
 from gridpcb.estimates.registers import (
     KG_A_TONNE,
     PLACE_COLUMNS,
+    SITE_COLUMNS,
+    EstimateRequest,
+    EstimateTables,
     RegisterOptions,
     StartYears,
     check_start_years,
@@ -23,7 +26,6 @@ from gridpcb.estimates.registers import (
     masses,
     open_register,
 )
-from gridpcb.estimates.request import SITE_COLUMNS, EstimateRequest, EstimateTables
 from gridpcb.readers.tables.headers import Layout
 from gridpcb.readers.tables.table import Table, mix_text
 from gridpcb.scenario import Estimate

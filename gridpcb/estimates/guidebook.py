@@ -1,11 +1,39 @@
-"""The Guidebook's estimates from population: Tier 1, the simple method, and mercury in products."""
+"""The Guidebook's estimates per person (Tier 1, the simple method, mercury in products), and its audit of products."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 import pandas as pd
 
+from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import HG, PCB
 from gridpcb.codes.sectors import EQUIPMENT_CODE, LANDFILL
+from gridpcb.codes.text import folded
 from gridpcb.codes.units import GRAMS_PER_KG
+from gridpcb.core.arrays import Floats, Texts
+from gridpcb.core.errors import InputError, Problems
+from gridpcb.core.types import TableSource
 from gridpcb.estimates.factors import Factor, Factors, Term, combined, regions_of
+from gridpcb.estimates.registers import (
+    KG_A_TONNE,
+    EstimateRequest,
+    EstimateTables,
+    RegisterOptions,
+    in_each_year,
+    masses,
+    open_register,
+    without_sites,
+)
+from gridpcb.readers.population import in_years, population_of, yearly_table
+from gridpcb.readers.tables.headers import Layout, Reading
+from gridpcb.readers.tables.table import Table
+from gridpcb.scenario import Estimate
+
+# --- The Guidebook's estimates from population: Tier 1, the simple method, and mercury in products.
+
 
 PRODUCTS = ("batteries", "measuring", "electrical", "lighting")
 PATHWAYS = (LANDFILL, "breakage")
@@ -73,3 +101,243 @@ def _estimate(rows: pd.DataFrame, activity_column: str, factor: Factor, *, sourc
     activity = rows[activity_column]
     columns = factor.times(activity / GRAMS_PER_KG)
     return rows.assign(source=source, pollutant=pollutant, activity=activity, **columns)
+
+
+# --- Mercury from the user's own audit of products (Guidebook 2000, products containing mercury, equation 2).
+#
+# The chapter prints divisions where it means products. For each pathway:
+# mass an item x items a year x distribution factor x release rate.
+
+
+_PROCESSES = ("manufacturing_kg", "recycling_kg", "fragmentising_kg")
+_COLUMNS = [
+    "country",
+    "year",
+    "product",
+    "mass",
+    "unit",
+    "items",
+    *_PROCESSES,
+    "landfill_share",
+    "landfill_rate",
+    "breakage_share",
+    "breakage_rate",
+]
+AUDIT = Layout(
+    what="audit",
+    columns={name: [] for name in _COLUMNS},
+    required=["mass", "items", "landfill_rate", "breakage_rate"],
+)
+_TELLING_LETTERS = 5  # so that "battery" stands for batteries
+_SHARE_TOLERANCE = 1e-9
+
+
+class Pathway(NamedTuple):
+    name: str
+    share: Floats  # of each row's mercury that takes this way
+    rate: Floats  # the part of that which reaches the air
+
+
+@dataclass(frozen=True, kw_only=True)
+class Audit:
+    """A checked audit. Each array has an entry for each row of ``places``."""
+
+    label: str
+    places: pd.DataFrame
+    used_kg: Floats  # mercury in a year's products
+    pathways: list[Pathway]
+    process_kg: Floats | None  # emitted in manufacturing, recycling and fragmentising
+
+    def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables:
+        yearly = in_each_year(self._emissions(), request.years, self.label)
+        groups = yearly.groupby(["country", "year", "source"], as_index=False)
+        totals = groups[["emission", "activity"]].sum()
+        totals = totals.assign(
+            pollutant=HG,
+            factor=totals.emission / totals.activity,
+            factor_unit="kg/kg Hg in products",
+            reference="the user's audit, by Guidebook 2000, products containing mercury, equation 2",
+        )
+        return without_sites(totals)
+
+    def _emissions(self) -> pd.DataFrame:
+        rows = self.places.assign(activity=self.used_kg)
+        parts = []
+        for pathway in self.pathways:
+            emission = self.used_kg * pathway.share * pathway.rate
+            parts.append(rows.assign(source=pathway.name, emission=emission))
+        if self.process_kg is not None:
+            parts.append(rows.assign(source="products", emission=self.process_kg))
+        return pd.concat(parts)
+
+
+def read_audit(source: TableSource, options: RegisterOptions, factors: Factors, region: str | None) -> Audit:
+    table, places = open_register(source, AUDIT, options)
+    table.numbers("mass", blank=None)  # refuses empty cells, which masses() lets pass
+    used_kg = masses(table, "mass", default_unit=None) * table.numbers("items", blank=None)
+    products = table.text("product", _product)
+    regions = places.country.map(regions_of(places.country.unique(), "mercury", region))
+    pathways = []
+    for name in PATHWAYS:
+        usual_shares = _usual_shares(name, products, regions, factors)
+        pathways.append(_read_pathway(table, name, usual_shares))
+    shares = sum(pathway.share for pathway in pathways)
+    is_too_much = shares > 1 + _SHARE_TOLERANCE
+    table.refuse(is_too_much, "landfill_share", "the shares add up to more than 1. Write 40 % as 0.4.")
+    process_kg = _read_processes(table)
+    table.problems.raise_any()
+    return Audit(
+        label=table.label,
+        places=places,
+        used_kg=used_kg,
+        pathways=pathways,
+        process_kg=process_kg,
+    )
+
+
+def _product(text: str) -> str:
+    """The Guidebook's product that a cell names, or nothing."""
+    for product in PRODUCTS:
+        if folded(text).startswith(product[:_TELLING_LETTERS]):
+            return product
+    return ""
+
+
+def _usual_shares(pathway: str, products: Texts, regions: pd.Series, factors: Factors) -> Floats:
+    shares = np.full(len(products), np.nan)
+    for row, (product, region) in enumerate(zip(products, regions, strict=True)):
+        if product:
+            shares[row] = factors[f"{pathway}.{product}.{region}"].value
+    return shares
+
+
+def _read_pathway(table: Table, name: str, usual_shares: Floats) -> Pathway:
+    own_shares = table.numbers(f"{name}_share", small=True)
+    rate = table.numbers(f"{name}_rate", blank=None, small=True)
+    share = np.where(np.isnan(own_shares), usual_shares, own_shares)
+    table.refuse(np.isnan(share), "product", f"it is none of {', '.join(PRODUCTS)}. Give its {name}_share.")
+    table.refuse(rate > 1, f"{name}_rate", "it is over 1. Write 5 % as 0.05.")
+    return Pathway(name=name, share=share, rate=rate)
+
+
+def _read_processes(table: Table) -> Floats | None:
+    columns = [table.numbers(name, blank=0.0) for name in _PROCESSES if name in table]
+    if not columns:
+        return None
+    return np.sum(columns, axis=0)
+
+
+# --- Estimates per person: the user's population and scrap, and the countries and years that a method is applied to.
+
+
+Equations = Callable[[pd.DataFrame, Factors], pd.DataFrame]  # from people by country and year to totals
+
+
+@dataclass(frozen=True, kw_only=True)
+class PerPerson:
+    """What a per-person method works from. The tables have a country, a year (NaN for any) and a value."""
+
+    equations: Equations
+    countries: list[str]  # as named by the user; empty if they named none
+    base_year: int | None
+    population: pd.DataFrame | None  # the user's own
+    scrap: pd.DataFrame  # t
+
+    def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables:
+        if not request.years:
+            raise InputError("An estimate needs years. Give them, for example --years 2020.")
+        years = self._years(request)
+        people = population_of(self._countries(request), years, self.population, named=bool(self.countries))
+        people = _with_scrap(people, self.scrap, years)
+        totals = self.equations(people, factors).reset_index(drop=True)
+        if request.with_base_years:
+            totals["base_year"] = self._base_years(totals)
+        totals = totals.drop(columns=["people", "scrap", "scrap_until"])
+        return without_sites(totals)
+
+    def _countries(self, request: EstimateRequest) -> list[str]:
+        countries = self.countries or request.default_countries
+        if not countries and self.population is not None:
+            countries = list(self.population.country.unique())
+        if not countries:
+            raise InputError("An estimate needs countries. Give them, for example --countries AT,CH.")
+        return countries
+
+    def _years(self, request: EstimateRequest) -> list[int]:
+        years = set(request.years)
+        if request.with_base_years:
+            years.update(int(year) for year in self.scrap.year.dropna())
+            if self.base_year:
+                years.add(self.base_year)
+            else:
+                years.update(OWN_YEAR.values())
+        return sorted(years)
+
+    def _base_years(self, totals: pd.DataFrame) -> pd.Series:
+        """The year that each row declines from. The years of a series of scrap are given years."""
+        last_given = totals.scrap_until.where(totals.source == "fragmentisers")
+        usual = self.base_year or totals.pollutant.map(OWN_YEAR)
+        return last_given.fillna(usual)
+
+
+def read_tier1(block: Estimate, options: RegisterOptions, factors: Factors) -> PerPerson:
+    """Return what the Guidebook's Tier 1 works from."""
+    return read_per_person(tier1, block, options)
+
+
+def read_simple(block: Estimate, options: RegisterOptions, factors: Factors) -> PerPerson:
+    """Return what the Guidebook's simple method works from, with any table of scrap."""
+    return read_per_person(simple, block, options)
+
+
+def read_mercury(block: Estimate, options: RegisterOptions, factors: Factors) -> PerPerson | Audit:
+    """Return the user's audit of products containing mercury, or else what the estimate per person works from."""
+    if block.audit is not None:
+        return read_audit(block.audit, options, factors, block.region)
+    return read_per_person(partial(mercury_products, region=block.region), block, options)
+
+
+def read_per_person(equations: Equations, block: Estimate, options: RegisterOptions) -> PerPerson:
+    """Return some equations with the block's own population and scrap, if it has any."""
+    problems = Problems()
+    population = None
+    scrap = pd.DataFrame(columns=["country", "year", "value"])
+    if block.population is not None:
+        with problems.attempt():
+            population = _read_population(block.population, options.regions, options.reading)
+    if block.scrap is not None:
+        with problems.attempt():
+            scrap = _read_scrap(block.scrap, options.regions, options.reading)
+    problems.raise_any()
+    return PerPerson(
+        equations=equations,
+        countries=options.countries,
+        base_year=block.base_year,
+        population=population,
+        scrap=scrap,
+    )
+
+
+def _read_population(source: TableSource, regions: Regions, reading: Reading) -> pd.DataFrame:
+    population, table = yearly_table(source, "population", ["people", "value"], regions, reading)
+    if "unit" in table or "population" in table.units:
+        raise InputError(f"{table.label}: the population must be a count of persons, with no unit. Convert it.")
+    return population
+
+
+def _read_scrap(source: TableSource, regions: Regions, reading: Reading) -> pd.DataFrame:
+    scrap, table = yearly_table(source, "scrap", ["ferrous scrap", "tonnes"], regions, reading)
+    scrap["value"] = masses(table, "scrap", default_unit="t") / KG_A_TONNE
+    table.problems.raise_any()
+    return scrap
+
+
+def _with_scrap(people: pd.DataFrame, scrap: pd.DataFrame, years: list[int]) -> pd.DataFrame:
+    """Add each country's scrap, and the last year that it is given for."""
+    people = people.assign(scrap=np.nan, scrap_until=np.nan)
+    wanted = scrap[scrap.country.isin(people.country)]
+    for country, rows in wanted.groupby("country"):
+        is_country = people.country == country
+        people.loc[is_country, "scrap"] = in_years(rows, years, "Scrap")
+        people.loc[is_country, "scrap_until"] = rows.year.max()
+    return people

@@ -11,8 +11,7 @@ from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.codes.sectors import source_key, source_name
 from gridpcb.core.errors import InputError, Problems, listed
 from gridpcb.estimates.factors import Factors, check_region, factors_with, published_factors, region_names
-from gridpcb.estimates.registers import RegisterOptions
-from gridpcb.estimates.request import EstimateRequest, EstimateTables
+from gridpcb.estimates.registers import EstimateRequest, EstimateTables, RegisterOptions
 from gridpcb.readers.tables.headers import Reading
 from gridpcb.scenario import Estimate
 from gridpcb.schema.estimate_methods import METHODS, EstimateMethod

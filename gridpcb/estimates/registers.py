@@ -1,4 +1,4 @@
-"""What the readers of registers share: each row's country and place, masses with units, and years."""
+"""What the methods share: the request, the tables that they give, and the reading of registers."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,6 +15,35 @@ from gridpcb.readers.tables.headers import Layout, Reading
 from gridpcb.readers.tables.opening import refuse_broken_lines
 from gridpcb.readers.tables.table import Table
 from gridpcb.readers.vectors import POSITION_COLUMNS, located_tables, positions
+
+# --- What an estimate is asked for, and what it answers with.
+
+
+SITE_COLUMNS = ["name", "lon", "lat", "country", "year", "source", "pollutant", "emission"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateRequest:
+    """The run that an estimate is made for."""
+
+    years: list[int]
+    default_countries: list[str]  # for an estimate per person, where the user named none
+    with_base_years: bool = False  # whether the years that a decline starts from are needed too
+
+
+class EstimateTables(NamedTuple):
+    """The sites are part of the totals."""
+
+    totals: pd.DataFrame
+    sites: pd.DataFrame
+
+
+def without_sites(totals: pd.DataFrame) -> EstimateTables:
+    return EstimateTables(totals=totals, sites=pd.DataFrame(columns=SITE_COLUMNS))
+
+
+# --- What the readers of registers share: each row's country and place, masses with units, and years.
+
 
 PLACE_COLUMNS = {"name": ["site", "building"], "country": ["country code"], "year": [], **POSITION_COLUMNS}
 KG_A_TONNE = 1000

@@ -6,9 +6,10 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gridpcb.core.arrays import Floats
@@ -16,22 +17,96 @@ from gridpcb.core.errors import InputError
 from gridpcb.core.files import existing, expanded
 from gridpcb.core.outputs import files_behind, note_files
 from gridpcb.core.types import PathLike
-from gridpcb.gridded.ceip import read_ceip
-from gridpcb.gridded.steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
-from gridpcb.gridded.stored_fluxes import note_as_stored
+from gridpcb.gridded.storage import note_as_stored
+from gridpcb.gridded.time_steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
 from gridpcb.readers import netcdf
+from gridpcb.readers.ceip import KEY, read_ceip_rows
 from gridpcb.scenario.formats import GIS_SUFFIXES
 from gridpcb.schema import cf
-from gridpcb.schema.cf import FLUXES, STAMPS, STEP, Resolution, describes_cells, edge_notes, noted_axes
-from gridpcb.schema.tables import with_mark
+from gridpcb.schema.cf import (
+    FLUXES,
+    STAMPS,
+    STEP,
+    Attributes,
+    Resolution,
+    Variable,
+    describes_cells,
+    edge_notes,
+    noted_axes,
+)
+from gridpcb.schema.status import Origin, as_given, status_table
+from gridpcb.schema.tables import table_variable, with_mark
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.schema.variables import FLUX_UNITS, Field
+from gridpcb.schema.variables import FLUX_UNITS, Field, basic_layers
 from gridpcb.spatial.grid import Grid
 
 if TYPE_CHECKING:
     import dask.array
 
     from gridpcb.gridded.emissions import Emissions
+
+
+# --- CEIP's gridded text as the parts of a Dataset.
+
+
+class CeipGrids(NamedTuple):
+    """What a Dataset is assembled from."""
+
+    grid: Grid
+    axis: TimeAxis
+    fields: dict[str, tuple[Floats, Attributes]]
+    attributes: Attributes
+    tables: dict[str, Variable]
+
+
+def read_ceip(path: Path) -> CeipGrids:
+    """Fluxes for each pollutant and sector, with a budget of what lies on the grid."""
+    rows, grid = read_ceip_rows(path)
+    axis = TimeAxis.of(sorted(rows.year.unique()), "year")
+    sums = rows.groupby(KEY, as_index=False).kg.sum()
+    totals = sums.rename(columns={"kg": "total_kg"})
+    budget = _budget(totals)
+    tables = {"budget": budget, "status": status_table(as_given(budget, Origin.CEIP))}
+    return CeipGrids(
+        grid=grid,
+        axis=axis,
+        fields=_fluxes(rows, totals, grid, axis),
+        attributes={"title": path.stem, "history": f"read by gridpcb from {path.name}"},
+        tables={name: table_variable(name, table) for name, table in tables.items()},
+    )
+
+
+def _fluxes(
+    rows: pd.DataFrame, totals: pd.DataFrame, grid: Grid, axis: TimeAxis
+) -> dict[str, tuple[Floats, Attributes]]:
+    cell = np.maximum(grid.locate(rows.lon, rows.lat), 0)  # the row of an empty file has no place, and no mass
+    step = np.searchsorted(axis.years, rows.year)
+    position = step * grid.size + cell
+    total_of_row = rows.groupby(KEY).ngroup().to_numpy()
+    seconds = axis.seconds[:, None, None]
+    fields: dict[str, tuple[Floats, Attributes]] = {}
+    for layer in basic_layers(totals):
+        kg = rows.kg * (rows.pollutant == layer.pollutant)
+        if layer.factor is not None:
+            kg = kg * layer.factor[total_of_row]
+        mass = np.bincount(position, weights=kg, minlength=len(axis) * grid.size)
+        flux = mass.reshape(-1, *grid.shape) / grid.area / seconds
+        fields[layer.name] = (flux, layer.attributes)
+    return fields
+
+
+def _budget(totals: pd.DataFrame) -> pd.DataFrame:
+    national = totals[totals.country != ""]
+    return national.assign(
+        area_kg=national.total_kg,
+        sites_kg=0.0,
+        outside_kg=0.0,
+        note="from CEIP gridded text",
+    )
+
+
+# --- Results as xarray Datasets, from a run or from a file, with the tables that belong to them.
+
 
 HELD_MAKE_UP = "gridpcb_make_up"  # in the encoding of the budget, for a Dataset that has no file
 _KNOWN_ARRAYS = "gridpcb_known_arrays"  # in the encoding of the budget too

@@ -1,29 +1,60 @@
-"""A run as its factors, multiplied out one slice at a time when a writer asks."""
+"""A finished run, multiplied out one slice at a time when a writer asks."""
 
 import json
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.gridded.leaders import leaders
-from gridpcb.gridded.make_up import MakeUp
-from gridpcb.gridded.products import Load
-from gridpcb.heights.levels import Heights
+from gridpcb.gridded.decomposition import Load, MakeUp
+from gridpcb.profiles.mercury import MercurySplit
+from gridpcb.profiles.temporal import Timing
+from gridpcb.profiles.vertical import Heights
 from gridpcb.readers.shapes import Shapes
 from gridpcb.scenario.formats import FormatOptions
 from gridpcb.schema.cf import Variable, height_attributes, height_variables, located
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.schema.variables import Field, Layer, PlannedMap, Scattered
-from gridpcb.spatial.grid import Grid
-from gridpcb.species.mercury import MercurySplit
-from gridpcb.timing.profiles import Timing
+from gridpcb.spatial.grid import Grid, compact
 from gridpcb.totals.uncertainty import PERCENTILES, Samples
+
+# --- Which group has the most mass in each cell.
+
+
+_LEAST_AT_ONCE = 2**20  # cells
+_MOST_BLOCKS = 16  # as each costs a pass over all the shares
+
+
+def leaders(kg: sparse.csr_array, shares: sparse.csr_array) -> Integers:
+    """By cell: the group, counted from 1, or 0 for none. ``kg`` is by group and row of ``shares``."""
+    cell_count = shares.shape[1]
+    at_once = max(math.ceil(cell_count / _MOST_BLOCKS), _LEAST_AT_ONCE)
+    leader = np.zeros(cell_count, np.int32)
+    for first in range(0, cell_count, at_once):
+        cells = slice(first, first + at_once)
+        leader[cells] = _largest_rows(compact(kg) @ shares[:, cells])
+    return leader
+
+
+def _largest_rows(by_cell: sparse.csr_array) -> Integers:
+    """Of equals, the last."""
+    mass = by_cell.tocoo()
+    most = np.zeros(mass.shape[1])
+    np.maximum.at(most, mass.col, mass.data)
+    leads = mass.data == most[mass.col]
+    leader = np.zeros(mass.shape[1], np.int32)
+    leader[mass.col[leads]] = mass.row[leads] + 1
+    return leader
+
+
+# --- A run as its factors, multiplied out one slice at a time when a writer asks.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,26 +1,345 @@
-"""Read everything that a scenario names into one frozen value, and find all of its problems in one pass."""
+"""Reading everything that a scenario names into one frozen value, with all of its problems found in one pass."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 import pandas as pd
 
+from gridpcb import writers
+from gridpcb.codes.activities import Activities
+from gridpcb.codes.countries import Regions
+from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_label
 from gridpcb.codes.sectors import SourceNames
-from gridpcb.core.errors import InputError
-from gridpcb.estimates.methods import EstimateInput
-from gridpcb.heights.assigning import HeightRequest
-from gridpcb.measures.cuts import Cut
-from gridpcb.pipeline.reader import Reader, SectorInputs
-from gridpcb.proxies.kinds import ProxyPart
-from gridpcb.readers.profiles import TimeFactors
-from gridpcb.readers.shapes import Shapes
+from gridpcb.control_measures import Cut, read_cut, with_distinct_labels
+from gridpcb.core.errors import InputError, Problems, listed, warn
+from gridpcb.core.outputs import files_behind
+from gridpcb.core.types import TableSource
+from gridpcb.estimates.gap_filling import refuse_estimates_of_reported
+from gridpcb.estimates.methods import EstimateInput, read_estimate
+from gridpcb.profiles.congeners import CongenerProfiles, SpeciesRequest, parse_species, profile_from_aroclors
+from gridpcb.profiles.vertical import HeightRequest
+from gridpcb.proxies.base import ProxyOptions
+from gridpcb.proxies.kinds import ProxyPart, rasters_of, read_proxy
+from gridpcb.readers.grids import read_cell_size, read_grid
+from gridpcb.readers.plants import bundled_plants, read_activities
+from gridpcb.readers.profiles import (
+    HeightProfiles,
+    TimeFactors,
+    built_in_heights,
+    read_compositions,
+    read_decline_table,
+    read_heights,
+    read_time_factors,
+    tno_factors,
+)
+from gridpcb.readers.rasters import read_surface
+from gridpcb.readers.shapes import Shapes, read_shapes
+from gridpcb.readers.sites import read_sites
 from gridpcb.readers.tables.headers import Selection
-from gridpcb.readers.temperature import Temperature
-from gridpcb.scenario import Scenario
-from gridpcb.spatial.grid import CellSize, Grid
+from gridpcb.readers.temperature import Temperature, read_temperature
+from gridpcb.readers.totals import read_totals
+from gridpcb.scenario import Decline, Estimate, Proxy, Scenario
+from gridpcb.scenario.files import built_in, proxy_source
+from gridpcb.schema.columns import OTHER_POLLUTANT, SITES, TOTALS
+from gridpcb.sites.policy import PlacementFactors, placement_factors
+from gridpcb.spatial.grid import CellSize, Grid, whole_world
 from gridpcb.spatial.raster import Surface
-from gridpcb.species.names import SpeciesRequest
-from gridpcb.species.profiles import CongenerProfiles
-from gridpcb.totals.rules import Rule
+from gridpcb.totals.decline import Rule, rules_of, warn_of_idle_keys
+from gridpcb.writers import output_for
+
+# --- How each input was understood, in lines for ``check`` and for the output's comment.
+
+
+def describe_grid(grid: Grid) -> str:
+    rows, columns = grid.shape
+    return f"grid: {grid.name}, {columns} x {rows} cells"
+
+
+def describe_fitted_grid(fitted: Grid) -> str:
+    dx, dy = fitted.step
+    unit = fitted.projection.crs.axis_info[0].unit_name
+    corner = f"{fitted.x_edges[0]:.10g}, {fitted.y_edges[0]:.10g}"
+    return f"{describe_grid(fitted)} of {dx:.10g} x {dy:.10g} ({unit}), fitted from the south-west corner {corner}"
+
+
+def describe_totals(totals: pd.DataFrame, files: list[str]) -> list[str]:
+    lines = [f"totals: {text}" for text in files]
+    for pollutant, rows in totals.groupby("pollutant"):
+        first = rows.year.min()
+        last = rows.year.max()
+        kg = rows.kg[rows.year == last].sum()
+        lines.append(
+            f"totals of {pollutant}: {len(rows)} rows for {listed(sorted(rows.country))}, {first} to {last}; "
+            f"{kg:.9g} kg in the last year"
+        )
+    return lines
+
+
+def describe_sites(sites: pd.DataFrame, files: list[str]) -> list[str]:
+    lines = [f"sites: {text}" for text in files]
+    used = sites[sites.pollutant != OTHER_POLLUTANT]
+    for pollutant, kg in used.groupby("pollutant").kg:
+        lines.append(
+            f"sites of {pollutant or 'any pollutant'}: {kg.count()} rows with {kg.sum():.9g} kg in all years "
+            f"and countries, and {kg.isna().sum()} that share a total"
+        )
+    return lines
+
+
+# --- How each kind of input that a scenario names is read.
+
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SectorInputs:
+    """What placement by sector needs."""
+
+    activities: Activities
+    factors: PlacementFactors
+    plants: pd.DataFrame
+
+
+class Reader:
+    """One method for each kind of input. It gathers their problems, and says how each was understood."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.problems = Problems()
+        self.understood: list[str] = []
+
+    def attempt(
+        self, read: Callable[Arguments, Value], *arguments: Arguments.args, **keywords: Arguments.kwargs
+    ) -> Value | None:
+        with self.problems.attempt():
+            return read(*arguments, **keywords)
+        return None
+
+    def grid(self) -> tuple[Grid, CellSize | None]:
+        cell_size = read_cell_size(self.scenario.grid)
+        if cell_size is not None:
+            return whole_world(180), cell_size
+        grid = read_grid(self.scenario.grid)
+        self.understood.append(describe_grid(grid))
+        return grid, None
+
+    def shapes(self) -> Shapes:
+        shapes = shapes_of(self.scenario)
+        self.understood.append(f"boundaries: {shapes.description}")
+        return shapes
+
+    def selection(self, shapes: Shapes | None, source_names: SourceNames) -> Selection:
+        regions = Regions()
+        if shapes is not None:
+            regions = Regions(shapes.territory)
+        countries = self.countries(self.scenario.countries, regions)
+        pollutants = [pollutant_label(name) for name in self.scenario.pollutants]
+        return Selection(regions=regions, countries=countries, pollutants=pollutants, source_names=source_names)
+
+    def countries(self, names: list[str], regions: Regions) -> list[str]:
+        codes = []
+        for name in names:
+            if name.lower() == "all":
+                codes += regions.codes
+                continue
+            with self.problems.attempt():
+                codes.append(regions.code(name))
+        return list(dict.fromkeys(codes))
+
+    def population(self) -> Surface:
+        scenario = self.scenario
+        is_described = scenario.population_kind != "count" or scenario.population_crs or scenario.population_band
+        if scenario.population is None and is_described:
+            raise InputError("The kind, CRS or band of a population raster is given, but no raster. Add --population.")
+        kind = scenario.asked_population_kind
+        surface = read_surface(scenario.population, kind, scenario.population_crs, scenario.population_band)
+        self.understood.append(f"population: {surface.describe()}")
+        return surface
+
+    def proxies(self, regions: Regions, shapes: Shapes | None) -> dict[str, list[ProxyPart]]:
+        proxies = defaultdict(list)
+        for name, blocks in self.scenario.proxies.items():
+            for block in blocks:
+                with self.problems.attempt():
+                    part = self._proxy_part(name, block, regions, shapes)
+                    proxies[name].append(part)
+        return dict(proxies)
+
+    def _proxy_part(self, name: str, block: Proxy, regions: Regions, shapes: Shapes | None) -> ProxyPart:
+        source, entry = proxy_source(block)
+        share = 1.0
+        if block.share is not None:
+            share = block.share
+        if source is None:
+            return ProxyPart(source=None, map=None, share=share)
+        options = ProxyOptions(
+            source_name=name,
+            kind=block.kind,
+            crs=block.crs,
+            entry=entry,
+            layer=block.layer,
+            reading=self.scenario.reading(),
+            regions=regions,
+            shapes=shapes,
+        )
+        proxy = read_proxy(source, options)
+        self.understood.append(f"proxy for {name}: {proxy.describe()}")
+        return ProxyPart(source=source, map=proxy, share=share)
+
+    def decline_rules(self, selection: Selection) -> list[Rule]:
+        blocks = self.scenario.decline
+        if self.scenario.phase_out:
+            blocks = [Decline(phase_out=self.scenario.phase_out), *blocks]
+        rules = []
+        for block in blocks:
+            with self.problems.attempt():
+                table = []
+                if block.table is not None:
+                    table = read_decline_table(block.table, selection.regions, self.scenario.reading())
+                own = rules_of(block, table, selection.regions, selection.source_names, self.scenario.wind_down)
+                warn_of_idle_keys(block, own)
+                rules += own
+        return rules
+
+    def cuts(self, selection: Selection) -> list[Cut]:
+        cuts = [self.attempt(read_cut, block, selection) for block in self.scenario.measure]
+        distinct = with_distinct_labels([cut for cut in cuts if cut is not None])
+        self.understood += [f"measure: {cut.label}" for cut in distinct]
+        return distinct
+
+    def species(self, grid: Grid | None) -> SpeciesRequest:
+        """Return the species that were asked for or, with no PCB among them, those that the format calls for too."""
+        asked = parse_species(self.scenario.species)
+        implied = writers.default_species(self.scenario, grid)
+        if asked.of_pcb or not implied:
+            return asked
+        return replace(parse_species([*self.scenario.species, *implied]), is_implied=True)
+
+    def congener_profiles(self, species: SpeciesRequest | None) -> CongenerProfiles | None:
+        if species is not None and not species.of_pcb:
+            return None
+        scenario = self.scenario
+        problems = Problems()
+        own: dict[str, pd.Series] = {}
+        mended = built_in("profiles", scenario.profiles) is not None
+        if scenario.profiles is not None and not mended:
+            with problems.attempt():
+                own.update(read_compositions(scenario.profiles, scenario.reading()).items())
+        for name, block in scenario.aroclors.items():
+            with problems.attempt():
+                compositions = read_compositions(block.compositions, scenario.reading())
+                own[name] = profile_from_aroclors(compositions, block.sales)
+        problems.raise_any()
+        return CongenerProfiles.of(own, scenario.source_profiles, scenario.fallback_profile, mended=mended)
+
+    def years(self) -> list[int]:
+        if not self.scenario.dates:
+            return self.scenario.years
+        first, last = self.scenario.dates
+        years = list(range(first.year, last.year + 1))
+        if self.scenario.years not in ([], years):
+            raise InputError(f"The dates lie in {listed(years)}, which are not the years given. Leave out --years.")
+        return years
+
+    def totals(self, selection: Selection) -> tuple[pd.DataFrame, Selection]:
+        """The selection that is returned also knows the sources by the codes that the totals have for them."""
+        if self.scenario.totals:
+            with self.problems.attempt():
+                totals = read_totals(self.scenario.totals, self.scenario.reading("totals"), selection)
+                source_names = selection.source_names.with_renamed(totals.renamed)
+                refuse_estimates_of_reported(totals.rows, source_names)
+                self.understood += describe_totals(totals.rows, totals.descriptions)
+                return totals.rows, replace(selection, source_names=source_names)
+        return TOTALS.empty(), selection
+
+    def sites(self, selection: Selection, totals: pd.DataFrame) -> pd.DataFrame:
+        """Of all countries: a site's country may not be known until it meets the shapes."""
+        scenario = self.scenario
+        names = [*(selection.pollutants or [PCB, HG]), *totals.pollutant.unique()]
+        spellings = {pollutant_key(name): name for name in names}
+        wanted = replace(selection, countries=[], pollutants=list(spellings.values()))
+        if scenario.sites:
+            with self.problems.attempt():
+                sites, files = read_sites(scenario.sites, scenario.reading("sites"), wanted, scenario.sites_crs)
+                self.understood += describe_sites(sites, files)
+                return sites
+        return SITES.empty()
+
+    def sector(self) -> SectorInputs | None:
+        scenario = self.scenario
+        if scenario.placement == "population":
+            if scenario.activities is not None or scenario.placement_factors:
+                warn("The activities and the placement factors change nothing with --placement population.")
+            return None
+        factors = self.attempt(placement_factors, scenario.placement_factors)
+        activities = read_activities(scenario.activities, scenario.reading())
+        return SectorInputs(activities=activities, factors=factors or {}, plants=bundled_plants())
+
+    def estimates(self, selection: Selection, sites: pd.DataFrame) -> list[EstimateInput]:
+        """With neither totals nor an estimate, Tier 1. Sites of a pollutant that it lacks stand alone."""
+        blocks = self.scenario.estimate
+        asked = set(selection.pollutants)
+        stand_alone = asked.isdisjoint([PCB, HG]) and not asked.isdisjoint(sites.pollutant)
+        if not blocks and not self.scenario.totals and not stand_alone:
+            blocks = [Estimate()]
+        estimates = []
+        for block in blocks:
+            with self.problems.attempt():
+                estimates.append(estimate_input(block, self.scenario, selection))
+        return estimates
+
+    def time_factors(self, regions: Regions) -> TimeFactors | None:
+        if self.scenario.time_factors is None:
+            return None
+        if built_in("time_factors", self.scenario.time_factors):
+            return tno_factors()
+        return read_time_factors(self.scenario.time_factors, self.scenario.reading(), regions)
+
+    def heights(self) -> HeightRequest | None:
+        scenario = self.scenario
+        if built_in("heights", scenario.heights) == "none":  # which overrides a file's heights, with their levels
+            return None
+        if scenario.heights is None:
+            if scenario.levels or scenario.plume_rise:
+                raise InputError("Levels or a plume rise are given, but no heights. Add --heights tno, emep or a file.")
+            return None
+        profiles = self._height_profiles(scenario.heights)
+        self.understood.append(f"heights: {profiles.label}, for {listed(profiles.by_source)}")
+        return HeightRequest(profiles=profiles, levels=scenario.levels, plume_rise=scenario.plume_rise)
+
+    def _height_profiles(self, source: TableSource) -> HeightProfiles:
+        name = built_in("heights", source)
+        if name:
+            return built_in_heights(name)
+        return read_heights(source, self.scenario.reading())
+
+    def temperature(self, years: list[int]) -> Temperature | None:
+        if self.scenario.temperature is None:
+            return None
+        return read_temperature(self.scenario.temperature, self.scenario.temperature_variable, years)
+
+
+def shapes_of(scenario: Scenario) -> Shapes:
+    return read_shapes(scenario.boundaries, scenario.boundary_field, scenario.boundary_crs, scenario.boundary_layer)
+
+
+def estimate_input(block: Estimate, scenario: Scenario, selection: Selection) -> EstimateInput:
+    return read_estimate(
+        block,
+        regions=selection.regions,
+        reading=scenario.reading(),
+        countries=selection.countries,
+        crs=scenario.sites_crs,
+    )
+
+
+# --- Read everything that a scenario names into one frozen value, and find all of its problems in one pass.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,3 +440,17 @@ def read_inputs(scenario: Scenario) -> Attempt:
         proxies=proxies,
         totals=totals,
     )
+
+
+# --- Every file that a run reads, so that its output replaces none.
+
+
+def raster_files(inputs: Inputs) -> tuple[Path, ...]:
+    """Tiles and sidecars, which are known only once the rasters are open."""
+    surfaces = [inputs.population, *(surface for _, surface in rasters_of(inputs.proxies))]
+    return files_behind(chain.from_iterable(surface.pixels.files for surface in surfaces))
+
+
+def check_output(scenario: Scenario, read: tuple[Path, ...]) -> None:
+    if scenario.output is not None:
+        output_for(scenario.output_format, scenario.output, read).check()

@@ -1,31 +1,32 @@
-"""The run itself: read -> estimate -> decline -> place -> speciate -> time -> write."""
+"""The run itself (read -> estimate -> decline -> place -> speciate -> time -> write), and a check of one."""
 
 from pathlib import Path
 
 import pandas as pd
+import shapely
 
-from gridpcb.core.errors import warn
+from gridpcb.core.errors import Problems, warn
 from gridpcb.gridded.emissions import Emissions, OutputSettings
-from gridpcb.pipeline.allocating import WITHOUT_RASTERS, Lookups
-from gridpcb.pipeline.extent import with_fitted_grid
-from gridpcb.pipeline.factoring import decompose
-from gridpcb.pipeline.guarding import check_output, raster_files
-from gridpcb.pipeline.inputs import Inputs, read_inputs
-from gridpcb.pipeline.inventory import Inventory
-from gridpcb.pipeline.placement import Placement, place, placement_table
+from gridpcb.pipeline.allocation import WITHOUT_RASTERS, Lookups
+from gridpcb.pipeline.gridding import Placement, Spreader, Spreading, Surfaces, decompose, place, placement_table
+from gridpcb.pipeline.inputs import Attempt, Inputs, check_output, raster_files, read_inputs
+from gridpcb.pipeline.inventory import Inventory, with_fitted_grid
 from gridpcb.pipeline.planning import Plan, plan, take_inventory
 from gridpcb.pipeline.provenance import provenance, warn_of_changes
-from gridpcb.pipeline.spreading import Spreader, Spreading, Surfaces
-from gridpcb.proxies.kinds import Proxies
+from gridpcb.profiles.mercury import MercurySplit
+from gridpcb.proxies.kinds import Proxies, rasters_of
 from gridpcb.proxies.shares import Placer
+from gridpcb.readers.shapes import Shapes
 from gridpcb.scenario import Scenario
 from gridpcb.schema.columns import SERIES_KEY
 from gridpcb.schema.status import status_table
-from gridpcb.sites.catchments import Catchments
-from gridpcb.sites.table import site_table
-from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.kernel.overlay import connect
-from gridpcb.species.mercury import MercurySplit
+from gridpcb.sites.allocation import site_table
+from gridpcb.sites.capacity import Catchments
+from gridpcb.spatial.grid import Grid, whole_world
+from gridpcb.spatial.kernel.overlay import connect, region_sums
+from gridpcb.spatial.raster import Surface
+
+# --- The run itself: read -> estimate -> decline -> place -> speciate -> time -> write.
 
 
 def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], earlier: dict[str, str]) -> Emissions:
@@ -142,3 +143,50 @@ def _tables(planned: Plan, placement: Placement, spreading: Spreading) -> dict[s
     if planned.samples:
         tables["intervals"] = planned.samples.intervals(planned.allocation.ledger)
     return tables
+
+
+# --- Go as far through a run as its inputs allow, without gridding, and gather what stands in its way.
+
+
+def check_run(scenario: Scenario, problems: Problems, earlier: dict[str, str]) -> list[str]:
+    """Add the run's problems to ``problems``, and return how each input was understood."""
+    attempt = read_inputs(scenario)
+    understood = list(attempt.understood)
+    totals = attempt.totals
+    with problems.attempt():
+        inputs = attempt.complete()
+        warn_of_changes(earlier, scenario, inputs)
+        with problems.attempt():
+            check_output(scenario, raster_files(inputs))
+        inputs, inventory = with_fitted_grid(inputs, take_inventory(scenario, inputs))
+        understood += inventory.understood
+        totals = inventory.totals
+        plan_national_sums(scenario, inputs, inventory)
+    _survey_rasters(attempt, totals, problems, is_users_population=scenario.population is not None)
+    return understood
+
+
+def _survey_rasters(attempt: Attempt, totals: pd.DataFrame, problems: Problems, is_users_population: bool) -> None:
+    """Sum the rasters by country, which finds bad pixels and implausible populations. It needs no grid."""
+    if attempt.shapes is None:
+        return
+    if attempt.population is not None:
+        with problems.attempt():
+            _survey_population(attempt.population, attempt.shapes, totals, is_users_population)
+    for _, surface in rasters_of(attempt.proxies):
+        with problems.attempt():
+            region_sums(surface, list(_territory(attempt.shapes, totals).values()))
+
+
+def _territory(shapes: Shapes, totals: pd.DataFrame) -> dict[str, shapely.Geometry]:
+    """That of the countries with totals; or of all, if the totals could not be read."""
+    wanted = set(totals.country) or set(shapes.territory)
+    return {code: shape for code, shape in shapes.territory.items() if code in wanted}
+
+
+def _survey_population(surface: Surface, shapes: Shapes, totals: pd.DataFrame, compare_with_un: bool) -> None:
+    territory = _territory(shapes, totals)
+    if totals.empty:  # the run's countries are not known, so no warning about one of them would be to the point
+        region_sums(surface, list(territory.values()))
+    elif territory:
+        Placer(shapes=shapes, grid=whole_world(180)).shares(surface, list(territory), compare_with_un)

@@ -12,11 +12,11 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
+from gridpcb.control_measures import owning_south_west
 from gridpcb.core.arrays import Floats, Geometries, Integers, Texts
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import ogr_name
 from gridpcb.core.types import TableSource
-from gridpcb.measures.zones import owning_south_west
 from gridpcb.proxies.base import TABLE_SUFFIXES, ProxyMap, ProxyOptions, heading_of
 from gridpcb.readers.official.registers import JrcUnits
 from gridpcb.readers.shapes import Shapes
@@ -32,7 +32,7 @@ from gridpcb.readers.vectors import (
     projection_of,
     read_vector,
 )
-from gridpcb.sites.places import country_at, is_near_country
+from gridpcb.sites.locations import country_at, is_near_country
 from gridpcb.spatial.grid import Grid, whole_world
 from gridpcb.spatial.kernel.overlay import Amounts
 from gridpcb.spatial.projection import Projection

@@ -17,7 +17,7 @@ from gridpcb.proxies.inventory import InventoryCells
 from gridpcb.proxies.shares import Placer, Shares
 from gridpcb.readers.rasters import read_proxy_surface
 from gridpcb.spatial.raster import Surface
-from gridpcb.totals.notes import joined
+from gridpcb.totals.time_series import joined
 
 # --- What a source may follow in place of population: a raster, a gridded inventory, or points, lines and polygons.
 

@@ -18,7 +18,7 @@ from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.kernel.overlay import Amounts, overlay
 from gridpcb.spatial.projection import polygonal
 from gridpcb.spatial.raster import Surface, even_surface
-from gridpcb.totals.notes import joined
+from gridpcb.totals.time_series import joined
 
 _UNCOVERED = 0.01  # the part of a country's land that a raster may miss unremarked
 _MISMATCH = 1.5  # the factor by which a raster may differ from the UN's population, in any year from 2010 to 2025

@@ -30,11 +30,11 @@ class EstimateMethod:
 _METHODS = (
     EstimateMethod(
         name="tier1",
-        reader="per_person.read_tier1",
+        reader="guidebook.read_tier1",
         is_per_person=True,
         covers={PCB: {"leaks", "fragmentisers"}, HG: {"products"}},
     ),
-    EstimateMethod(name="simple", reader="per_person.read_simple", is_per_person=True, other_tables=("scrap",)),
+    EstimateMethod(name="simple", reader="guidebook.read_simple", is_per_person=True, other_tables=("scrap",)),
     EstimateMethod(
         name="detailed",
         reader="equipment.read_equipment",
@@ -45,14 +45,14 @@ _METHODS = (
     ),
     EstimateMethod(
         name="mercury",
-        reader="per_person.read_mercury",
+        reader="guidebook.read_mercury",
         is_per_person=True,
         register="audit",
         is_register_of_one_year=True,
         region_scheme="mercury",
         covers={HG: {"products"}},
     ),
-    EstimateMethod(name="buildings", reader="building_stock.read_buildings", register="buildings"),
+    EstimateMethod(name="buildings", reader="buildings.read_buildings", register="buildings"),
 )
 METHODS = {method.name: method for method in _METHODS}
 PER_PERSON = [method.name for method in _METHODS if method.is_per_person]

@@ -1,4 +1,4 @@
-"""The ledger while sites are taken out of it."""
+"""The annual totals while sites are taken out of them, and the table of sites that results."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -11,8 +11,11 @@ from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import in_kg, listed, warn
 from gridpcb.schema.columns import LEDGER, TOTAL_KEY, How
 from gridpcb.schema.status import FROM_LAST_REPORTS, Origin, as_given, with_status
-from gridpcb.totals.notes import joined, portion, with_notes
-from gridpcb.totals.timeline import Timeline
+from gridpcb.schema.tables import SITE_COLUMNS
+from gridpcb.totals.time_series import Timeline, joined, portion, with_notes
+
+# --- The ledger while sites are taken out of it.
+
 
 ROUNDING = 1e-12  # sites of 0.1 and 0.2 kg fill a total of 0.3 kg
 _NO_ROW = -1
@@ -198,3 +201,39 @@ def _notes_on_sites(drawn_kg: Floats, total_kg: Floats) -> dict[int, str]:
         part = drawn_kg[row, how] / total_kg[row]
         notes[row] = joined(notes.get(row, ""), portion(part, How(how).note))
     return notes
+
+
+# --- The table of sites that an output holds.
+
+
+def site_table(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
+    """A row for each site, pollutant, source and way in which it took mass, with a column of kg for each year."""
+    ledger = allocation.ledger
+    draws = allocation.draws
+    first_rows = [draw.rows[0] for draw in draws]
+    years, year_of_row = np.unique(ledger.year, return_inverse=True)
+    pollutant_of_row, pollutants = pd.factorize(ledger.pollutant)
+    keys = pd.DataFrame({"pollutant": pollutant_of_row[first_rows], "source": [draw.source for draw in draws]})
+    kind_of_draw = keys.groupby(list(keys)).ngroup().to_numpy()
+    kinds = keys.drop_duplicates().sort_values(list(keys))
+
+    # Each possible row of the table has a number, and those that took mass are kept in that order.
+    shape = (len(sites), len(kinds), len(How))
+    took_mass = np.zeros(shape, bool)
+    for draw, kind in zip(draws, kind_of_draw, strict=True):
+        took_mass[draw.sites, kind, draw.how] = True
+    numbers = np.flatnonzero(took_mass)
+    kg = np.zeros((len(numbers), len(years)))
+    for draw, kind, column in zip(draws, kind_of_draw, year_of_row[first_rows], strict=True):
+        rows = np.searchsorted(numbers, np.ravel_multi_index((draw.sites, kind, draw.how), shape))
+        kg[rows, column] += draw.kg
+
+    site, kind, how = np.unravel_index(numbers, shape)
+    names = sites.iloc[site].assign(
+        source=kinds.source.to_numpy()[kind],
+        pollutant=pollutants[kinds.pollutant.to_numpy()[kind]],
+        basis=np.array([one.basis for one in How], dtype=object)[how],
+        how=np.array([one.text for one in How], dtype=object)[how],
+    )
+    masses = pd.DataFrame(kg, columns=years.astype(str))
+    return pd.concat([names[SITE_COLUMNS].reset_index(drop=True), masses], axis=1)

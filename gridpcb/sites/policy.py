@@ -1,7 +1,8 @@
-"""The choices that govern how sites meet totals."""
+"""The choices and assumptions that govern how sites meet totals."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import pandas as pd
@@ -9,9 +10,47 @@ import pandas as pd
 from gridpcb.codes.activities import Activities
 from gridpcb.codes.sectors import LANDFILL, LANDFILL_CODE, SourceNames
 from gridpcb.core.arrays import Integers, Mask
-from gridpcb.core.errors import listed, warn
-from gridpcb.sites.factors import PlacementFactors
-from gridpcb.sites.years import RegisterYears, is_open
+from gridpcb.core.errors import InputError, Problems, listed, suggestion, warn
+from gridpcb.core.files import shipped_table
+from gridpcb.schema.columns import NO_FACILITY
+from gridpcb.sites.registers import RegisterYears, is_open
+
+# --- The assumptions by which mass is allocated to plants. tables/placement.csv gives the unit and meaning of each.
+
+
+PlacementFactors = Mapping[str, float]
+_DIVISORS = ("plants.enough", "plants.enough-waste", "plants.life")
+_HIGHEST_EXPONENT = 10
+
+
+def placement_factors(overrides: Mapping[str, float]) -> PlacementFactors:
+    table = _shipped()
+    problems = Problems()
+    for name, value in overrides.items():
+        with problems.attempt():
+            if name not in table.index:
+                hint = suggestion(name, table.index) or f" Choose from {listed(table.index, 20)}."
+                raise InputError(f"placement_factors: {name!r} is not a factor.{hint}")
+            _check_range(name, value, table.unit[name])
+    problems.raise_any()
+    return {**table.value.to_dict(), **overrides}
+
+
+@cache
+def _shipped() -> pd.DataFrame:
+    return shipped_table("placement.csv").set_index("name")
+
+
+def _check_range(name: str, value: float, unit: str) -> None:
+    if unit.startswith("fraction") and value > 1:
+        raise InputError(f"placement_factors: {name} is {value:g}, and is a fraction. Write 90 % as 0.9.")
+    if name in _DIVISORS and value == 0:
+        raise InputError(f"placement_factors: {name} is 0. Give a value above 0.")
+    if name == "plants.size-exponent" and value > _HIGHEST_EXPONENT:
+        raise InputError(f"placement_factors: {name} is {value:g}. Give at most {_HIGHEST_EXPONENT}.")
+
+
+# --- The choices that govern how sites meet totals.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,3 +87,20 @@ class SitePolicy:
         sources = sites.source.unique()
         landfills = [name for name in sources if self.names.code(name) == LANDFILL_CODE or LANDFILL in name.casefold()]
         return sites.source.isin(landfills).to_numpy()
+
+
+# --- Emitting sites that close. After the last given total, their emission goes with them.
+
+
+def with_closures(sites: pd.DataFrame, policy: SitePolicy) -> pd.DataFrame:
+    """Set ``gone_from`` on the last report of each site that closes, since that says how much it takes with it."""
+    if sites.closed.isna().all():
+        return sites
+    reports = sites[sites.kg.notna()]
+    label = reports.id.where(reports.id != "", reports.name)
+    same_site = [reports.facility, label.where(reports.facility == NO_FACILITY, ""), reports.pollutant]
+    last_year = reports.year.groupby(same_site).transform("max")
+    closed = reports.closed.fillna(reports.closed.groupby(same_site).transform("max").where(reports.year.notna()))
+    is_last = reports.year.isna() | (reports.year == last_year)
+    gone_from = closed + policy.aftercare_of(reports) + 1
+    return sites.assign(gone_from=gone_from[is_last])

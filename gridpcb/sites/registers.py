@@ -1,18 +1,251 @@
-"""Give each country registers of its own, in which a facility counts once and has one place and one activity."""
+"""Registers of facilities: which rows are one facility, which years they stand for, and when each operates."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes.activities import Activities
-from gridpcb.codes.sectors import LANDFILL, LANDFILL_CODE
-from gridpcb.core.arrays import unit_vectors
+from gridpcb.codes.sectors import EQUIPMENT_CODE, LANDFILL, LANDFILL_CODE, nfr_code, source_key
+from gridpcb.codes.text import folded
+from gridpcb.core.arrays import Array, Integers, Mask, unit_vectors
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
 from gridpcb.schema.columns import OTHER_POLLUTANT
-from gridpcb.sites.identity import facility_numbers, record_numbers
-from gridpcb.sites.places import country_at, is_near_country
-from gridpcb.sites.years import is_report
+from gridpcb.sites.locations import country_at, is_near_country
 from gridpcb.spatial.projection import EARTH_RADIUS
+
+# --- Which rows of a register stand for which year.
+
+
+NO_YEAR = 0
+
+
+@dataclass(frozen=True)
+class RegisterYears:
+    """The years for which each register reports emissions, in order."""
+
+    by_register: Mapping[int, list[int]]
+
+    @classmethod
+    def of(cls, sites: pd.DataFrame) -> "RegisterYears":
+        reports = sites[is_report(sites)]
+        by_register = {}
+        for register, years in reports.groupby("register").year:
+            by_register[register] = np.unique(years).astype(int).tolist()
+        return cls(by_register)
+
+    @property
+    def every_year(self) -> list[int]:
+        return sorted(set().union(*self.by_register.values()))
+
+    def serving(self, register: int, year: int) -> int:
+        """A register's year serves until its next one. Before its first, this is NO_YEAR."""
+        known = self.by_register.get(register, [])
+        earlier = bisect_right(known, year)
+        if not earlier:
+            return NO_YEAR
+        return known[earlier - 1]
+
+    def serving_each(self, registers: Integers, years: Integers) -> Integers:
+        """By site and year, given the register of each site."""
+        distinct, place = np.unique(registers, return_inverse=True)
+        serving = np.zeros((len(distinct), len(years)), int)
+        for row, register in enumerate(distinct.tolist()):
+            serving[row] = [self.serving(register, year) for year in years.tolist()]
+        return serving[place]
+
+
+def is_report(sites: pd.DataFrame) -> pd.Series:
+    """The rows that give an emission for one year, of a pollutant of the run or of another."""
+    has_emission = sites.kg.notna() | (sites.pollutant == OTHER_POLLUTANT)
+    return has_emission & sites.year.notna()
+
+
+def in_years(sites: pd.DataFrame, register_years: RegisterYears, years: list[int]) -> pd.DataFrame:
+    """The rows that count in some year of a run, if only by closing."""
+    sites = sites[sites.pollutant != OTHER_POLLUTANT]
+    is_wanted = ~is_report(sites) | (sites.gone_from <= max(years))
+    for register in set(sites.register):
+        serving = [register_years.serving(register, year) for year in years]
+        is_wanted |= (sites.register == register) & sites.year.isin(serving)
+    return sites[is_wanted]
+
+
+def warn_of_gaps(sites: pd.DataFrame, register_years: RegisterYears, years: list[int]) -> None:
+    """With placement by population, a site is placed only in the years that it reports."""
+    reports = sites[is_report(sites) & (sites.kg > 0)]
+    for register, known in register_years.by_register.items():
+        serving = {year: register_years.serving(register, year) for year in years}
+        _warn_of_missing_years(serving, first_known=known[0])
+        _warn_of_vanished_sites(reports[reports.register == register], last_year=serving[years[-1]])
+
+
+def _warn_of_missing_years(serving: Mapping[int, int], first_known: int) -> None:
+    early = [year for year, served_by in serving.items() if served_by == NO_YEAR]
+    if early:
+        warn(f"The sites' emissions begin in {first_known}, so none is taken out of the totals of {listed(early, 4)}.")
+    held = [year for year, served_by in serving.items() if served_by not in (NO_YEAR, year)]
+    if held:
+        warn(f"The sites have no emissions for {listed(held, 4)}: those of their last year before keep their part.")
+
+
+def _warn_of_vanished_sites(reports: pd.DataFrame, last_year: int) -> None:
+    earlier = reports.name[reports.year < last_year]
+    vanished = earlier[~earlier.isin(reports.name[reports.year == last_year])]
+    if len(vanished):
+        warn(
+            f"These sites have emissions in earlier years but none in {last_year}, so they are not placed then: "
+            f"{listed(vanished, 4)}."
+        )
+
+
+def by_site(values: pd.Series) -> Array:
+    """A column that pairs with a row of years."""
+    return values.to_numpy()[:, None]
+
+
+def is_open(sites: pd.DataFrame, years: Integers, aftercare_years: int | Integers) -> Mask:
+    """By site and year. A year of opening or closing that is not known sets no limit."""
+    first = by_site(sites.opened)
+    last = (sites.closed.to_numpy() + aftercare_years)[:, None]
+    return ~((years < first) | (years > last))
+
+
+def is_current(sites: pd.DataFrame, years: Integers) -> Mask:
+    """By site and year. Of a site with rows for several years, the latest up to a year; before its first, that one."""
+    is_undated = sites.year.isna()
+    if is_undated.all():
+        return np.ones((len(sites), len(years)), bool)
+    same_site = [sites.id.where(sites.id != "", sites.name), sites.pollutant]
+    first = by_site(sites.year.groupby(same_site).transform("min"))
+    own_year = by_site(sites.year)
+    up_to_year = pd.DataFrame(np.where(own_year <= years, own_year, np.nan), index=sites.index)
+    latest = up_to_year.groupby(same_site).transform("max").to_numpy()
+    return by_site(is_undated) | (own_year == np.where(np.isnan(latest), first, latest))
+
+
+# --- Which rows of the sites are one facility, although its identifier, name or coordinates change.
+#
+# Rows that plainly belong together form a *record*. Two records are one facility if they lie close together, look
+# alike,
+# and never stand in the same year of the same file.
+
+
+# Our assumptions. A works may be a mile across; under another name, only the very same spot will do.
+_METRES_WITH_SAME_NAME = 2000
+_METRES_WITH_SAME_ACTIVITY = 200
+_NEIGHBOURS = 8
+_UNDATED = 0
+
+Seen = set[tuple[int, float]]  # the files and years in which a record stands
+
+
+def record_numbers(sites: pd.DataFrame) -> Integers:
+    """By identifier, or else by name. E-PRTR's hold in all its files, and those of a plain table only within it.
+
+    Where one of them stands for several sites in a year, their sources tell them apart, and their positions.
+    """
+    has_activity = sites.activity != ""
+    has_id = sites.id != ""
+    keys = pd.DataFrame(
+        {
+            "is_in_eprtr": has_activity,
+            "file": sites.file.mask(has_activity, 0),
+            "country": sites.country,
+            "label": sites.id.where(has_id, sites.name),
+        }
+    )
+    release = keys.assign(file=sites.file, year=sites.year, substance=sites.substance)
+    is_shared = release.duplicated(keep=False).groupby(_numbered(keys)).transform("any")
+    needs_position = ~has_id & (is_shared | sites.name.str.fullmatch(r"row \d+"))
+    keys["source"] = sites.source.where(is_shared & ~has_activity)
+    return _numbered(keys.assign(lon=sites.lon.where(needs_position), lat=sites.lat.where(needs_position)))
+
+
+def _numbered(keys: pd.DataFrame) -> Integers:
+    return keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
+
+
+def facility_numbers(sites: pd.DataFrame, record: Integers) -> Integers:
+    """For each row. A facility has the number of one of its records."""
+    rows = sites.assign(record=record)
+    pairs = _lookalikes(rows)
+    facility = np.arange(record.max() + 1)
+    involved = rows[rows.record.isin([*pairs.record_a, *pairs.record_b])]
+    seen_in = _files_and_years(involved)
+    members = {number: [number] for number in involved.record.unique()}
+    for a, b, is_doubtful in zip(pairs.record_a, pairs.record_b, pairs.is_doubtful, strict=True):
+        kept = facility[a]
+        joining = facility[b]
+        if kept != joining and _may_be_one(seen_in[kept], seen_in[joining], is_doubtful):
+            seen_in[kept] |= seen_in.pop(joining)
+            facility[members[joining]] = kept
+            members[kept] += members.pop(joining)
+    return facility[record]
+
+
+def _may_be_one(first: Seen, second: Seen, is_doubtful: bool) -> bool:
+    """A doubtful pair must follow each other in time, so that joining them drops no row."""
+    if not is_doubtful:
+        return first.isdisjoint(second)
+    first_years = {year for _, year in first}
+    second_years = {year for _, year in second}
+    return first_years.isdisjoint(second_years) and _UNDATED not in first_years | second_years
+
+
+def _files_and_years(rows: pd.DataFrame) -> dict[int, Seen]:
+    """By record. The row that makes an E-PRTR facility a landfill has no year, and says nothing of this."""
+    seen_in: dict[int, Seen] = {number: set() for number in rows.record.unique()}
+    stated = rows[(rows.activity == "") | rows.year.notna()]
+    entries = stated[["record", "file", "year"]].fillna({"year": _UNDATED}).drop_duplicates()
+    for number, file, year in entries.itertuples(index=False):
+        seen_in[number].add((file, year))
+    return seen_in
+
+
+def _lookalikes(rows: pd.DataFrame) -> pd.DataFrame:
+    """Pairs of records that may be one facility, the likeliest first."""
+    is_somewhere = rows.lon.notna() & rows.lat.notna() & ((rows.lon != 0) | (rows.lat != 0))
+    places = rows[is_somewhere].drop_duplicates(["record", "lon", "lat", "name", "source"])
+    pairs = _neighbours(places[["record", "lon", "lat", "country", "id", "name", "source", "activity"]])
+    pairs = pairs[(pairs.record_a != pairs.record_b) & (pairs.country_a == pairs.country_b)]
+    has_same_name = np.equal(list(map(folded, pairs.name_a)), list(map(folded, pairs.name_b))).astype(bool)
+    has_same_id = (pairs.id_a == pairs.id_b) & (pairs.id_a != "")
+    are_in_eprtr = (pairs.activity_a != "") & (pairs.activity_b != "")
+    has_same_source = are_in_eprtr | _have_same_source(pairs)
+    has_same_activity = has_same_source & (pairs.activity_a.str[:4] == pairs.activity_b.str[:4])
+    is_same_spot = pairs.metres <= _METRES_WITH_SAME_ACTIVITY
+    is_alike = (has_same_name & has_same_source) | (has_same_activity & (is_same_spot | has_same_id))
+    pairs = pairs.assign(is_renamed=~has_same_name, is_doubtful=~has_same_name & ~are_in_eprtr)
+    return pairs[is_alike].sort_values(["is_renamed", "metres"], kind="stable")
+
+
+def _neighbours(places: pd.DataFrame) -> pd.DataFrame:
+    """Each place (columns ending in _a) with the few nearest within reach (_b), and the ``metres`` between them."""
+    from scipy.spatial import KDTree
+
+    points = unit_vectors(places.lon.to_numpy(), places.lat.to_numpy())
+    reach = _METRES_WITH_SAME_NAME / EARTH_RADIUS
+    chord, nearest = KDTree(points).query(points, k=_NEIGHBOURS, distance_upper_bound=reach)
+    a, rank = np.nonzero(np.isfinite(chord))
+    first = places.iloc[a].add_suffix("_a").reset_index(drop=True)
+    second = places.iloc[nearest[a, rank]].add_suffix("_b").reset_index(drop=True)
+    return pd.concat([first, second], axis=1).assign(metres=chord[a, rank] * EARTH_RADIUS)
+
+
+def _have_same_source(pairs: pd.DataFrame) -> pd.Series:
+    """A site of a plain table may be a facility of E-PRTR whatever its source, unless that is its equipment."""
+    has_same_key = pairs.source_a.map(source_key) == pairs.source_b.map(source_key)
+    is_one_in_eprtr = (pairs.activity_a != "") | (pairs.activity_b != "")
+    is_equipment = (pairs.source_a.map(nfr_code) == EQUIPMENT_CODE) | (pairs.source_b.map(nfr_code) == EQUIPMENT_CODE)
+    return has_same_key | (is_one_in_eprtr & ~is_equipment)
+
+
+# --- Give each country registers of its own, in which a facility counts once and has one place and one activity.
+
 
 _FAR_METRES = 10_000  # about a cell of the default grid
 _WASTE_CHAPTER = "5"
@@ -148,3 +381,42 @@ def warn_of_repeats(sites: pd.DataFrame) -> None:
     is_repeated |= alike.register.transform("nunique") > 1
     if is_repeated.any():
         warn(f"These sites stand more than once, and each row counts: {listed(used.name[is_repeated])}.")
+
+
+# --- The years in which a register shows each facility to be there.
+
+
+def facility_lives(sites: pd.DataFrame, register_years: RegisterYears, patience: float) -> pd.DataFrame:
+    """By facility: its ``first`` and ``last`` year.
+
+    One that is there near an end of its register is taken to be there beyond that end too, so its year is infinite.
+    """
+    reports = sites[is_report(sites)]
+    known = register_years.by_register
+    register_first = reports.register.map({register: years[0] for register, years in known.items()})
+    register_last = reports.register.map({register: years[-1] for register, years in known.items()})
+    first = reports.year.mask(reports.year <= register_first + patience, -np.inf)
+    last = reports.year.mask(reports.year >= register_last - patience, np.inf)
+    return pd.DataFrame({"first": first.groupby(reports.facility).min(), "last": last.groupby(reports.facility).max()})
+
+
+def warn_of_lives(sites: pd.DataFrame, lives: pd.DataFrame, register_years: RegisterYears, years: list[int]) -> None:
+    """Say where a run reaches beyond the registers, and which emitters are taken to have closed."""
+    emitting = sites[is_report(sites) & (sites.pollutant != OTHER_POLLUTANT)]
+    early = []
+    late = []
+    for register, country in emitting.groupby("register").country.first().items():
+        known = register_years.by_register[register]
+        if years[0] < known[0]:
+            early.append(f"{country} {known[0]}".strip())
+        if years[-1] > known[-1]:
+            late.append(f"{country} {known[-1]}".strip())
+    if early:
+        warn(f"Before their register begins ({listed(early)}), sites report nothing, and are allocated their part.")
+    if late:
+        warn(f"After their register ends ({listed(late)}), the sites of its last year keep their part.")
+    closed = emitting.name[(emitting.kg > 0) & (emitting.facility.map(lives["last"]) < years[-1])]
+    if len(closed):
+        warn(
+            f"These sites left their register years before its end, and are taken to have closed: {listed(closed, 4)}."
+        )

@@ -20,12 +20,12 @@ from gridpcb.core.files import refuse_foreign_files, resolved
 from gridpcb.core.outputs import Output, SideFile
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.heights.assigning import part_from_stacks
+from gridpcb.profiles.vertical import part_from_stacks
 from gridpcb.scenario import Scenario
 from gridpcb.scenario.formats import Format
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers.recognising import geopackage_layers
+from gridpcb.writers.common import geopackage_layers
 
 
 def _module(format: Format) -> ModuleType:

@@ -16,7 +16,7 @@ from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.schema.variables import Layer
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers.models import (
+from gridpcb.writers.common import (
     KG_A_TONNE,
     NameRule,
     Record,

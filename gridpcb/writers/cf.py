@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from gridpcb.gridded.decomposition import CHECKSUM, GROUP, as_arrays, checksum_of
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.gridded.stored_make_up import CHECKSUM, GROUP, as_arrays, checksum_of
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers.netcdf import Group, write_cf

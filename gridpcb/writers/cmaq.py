@@ -3,6 +3,7 @@
 import datetime
 import re
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -15,18 +16,77 @@ from gridpcb.codes.pollutants import CHLORINE, HOMOLOGUES, molar_mass
 from gridpcb.codes.units import GRAMS_PER_KG
 from gridpcb.core import progress
 from gridpcb.core.arrays import Array, Floats
-from gridpcb.core.errors import InputError, warn
+from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.threads import NETCDF_LOCK
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.heights.levels import Heights
+from gridpcb.profiles.vertical import Heights
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.schema.variables import Layer
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import netcdf
-from gridpcb.writers.desid import Emitted, desid_namelist
-from gridpcb.writers.ioapi_grid import grid_description, warn_of_mcip
-from gridpcb.writers.models import NameRule, default_names, model_names, substances
+from gridpcb.writers.common import NameRule, default_names, model_names, substances
+from gridpcb.writers.ioapi import grid_description, warn_of_mcip
+
+# --- The rules with which CMAQ's module DESID maps a file's variables to the model's species.
+
+
+STREAM = "GRIDPCB"
+
+_STOCK_SPECIES = {"hg0": "HG", "hg2": "HGIIGAS", "hgp": "APHG"}  # of the mechanism cb6r5hap_ae7_aq
+_AEROSOL = "hgp"
+_HEADER = f"""\
+! Written by gridpcb. Give the files the stream label {STREAM}, as in: setenv GR_EMIS_LAB_003 {STREAM}
+! Paste the rules at the end of Desid_Rules_nml in your mechanism's CMAQ_Control_DESID namelist.
+! Columns: region, stream, variable, species, phase, factor, basis, operation.
+&Desid_Scaling
+ Desid_Rules_nml =
+"""
+_CANCELLING = f"""\
+   ! Cancels earlier rules for this stream, such as the stock ones for mercury or CO, so that nothing counts twice.
+   'EVERYWHERE', '{STREAM}', 'ALL', 'ALL', 'ALL', 0.0, 'UNIT', 'm',
+"""
+_OWN_SPECIES = "   ! The species below are taken as gases. Your mechanism must have them, with their molar masses.\n"
+
+
+class Emitted(NamedTuple):
+    """A variable of the files."""
+
+    layer: str  # our name for it
+    name: str
+    is_in_moles: bool
+
+
+def desid_namelist(variables: Sequence[Emitted]) -> str:
+    _warn_of_small_letters(variables)
+    stock = [_rule(one) for one in variables if one.layer in _STOCK_SPECIES]
+    own = [_rule(one) for one in variables if one.layer not in _STOCK_SPECIES]
+    lines = [_HEADER, _CANCELLING, *stock]
+    if own:
+        lines += [_OWN_SPECIES, *own]
+    return "".join(lines) + "/\n"
+
+
+def _warn_of_small_letters(variables: Sequence[Emitted]) -> None:
+    names = [one.name for one in variables if one.name != one.name.upper()]
+    if names:
+        warn(f"CMAQ reads its rules in capitals, and will not emit {listed(names)}. Use capitals in --model-name.")
+
+
+def _rule(variable: Emitted) -> str:
+    """UNIT converts nothing, so it would take a gas's grams for moles. MASS divides by the species' molar mass."""
+    species = _STOCK_SPECIES.get(variable.layer, variable.name)
+    phase = "GAS"
+    basis = "UNIT"
+    if variable.layer == _AEROSOL:
+        phase = "FINE"
+    elif not variable.is_in_moles:
+        basis = "MASS"
+    return f"   'EVERYWHERE', '{STREAM}', '{variable.name}', '{species}', '{phase}', 1.0, '{basis}', 'a',\n"
+
+
+# --- Hourly I/O API files for CMAQ: one a day, with 25 records, a GRIDDESC, and the rules for DESID.
+
 
 _MERCURY = {"hg0": "HGNRVA", "hg2": "HGIIGAS", "hgp": "PHGI"}
 _MERCURY_GASES = ("hg0", "hg2")

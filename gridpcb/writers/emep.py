@@ -1,6 +1,9 @@
-"""The country-variable NetCDF of the EMEP MSC-W model: one variable for each species, country and GNFR sector."""
+"""The NetCDF of the EMEP MSC-W model, with a variable for each species, country and sector, and its namelist."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -9,32 +12,227 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridpcb.codes.sectors import GNFR
+from gridpcb.codes.pollutants import PCB
+from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, SourceNames, codes_under
 from gridpcb.codes.text import unique_slugs
-from gridpcb.core.arrays import Integers
-from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.arrays import Floats, Integers, Mask
+from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.files import shipped_table
 from gridpcb.core.outputs import SideFile
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema import cf
+from gridpcb.schema.tables import percent
 from gridpcb.schema.time_axis import Period, TimeAxis
 from gridpcb.schema.variables import Layer, PlannedMap, Scattered
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import netcdf
-from gridpcb.writers.emep_heights import EVAPORATION, GROUND_SECTOR, release_of
-from gridpcb.writers.emep_limits import require_short_names, warn_of_counts
-from gridpcb.writers.emep_namelist import Fluxes, namelist_lines, warn_of_file_name, warn_of_threshold
-from gridpcb.writers.filling import Entry
-from gridpcb.writers.models import (
+from gridpcb.writers.chunks import Entry
+from gridpcb.writers.common import (
     IDENTIFIER,
     KG_A_TONNE,
     RowGroups,
     model_attributes,
     model_names,
     row_groups,
+    sectors_of_rows,
+    signature,
     substances,
 )
-from gridpcb.writers.recognising import signature
+
+# --- The sizes that the EMEP model 5.6 is built with, and that a file can exceed.
+
+
+_MOST_IN_A_CELL = 500  # NEmis_source_ijMAX in EmisDef_mod.f90
+_STOCK_IN_A_CELL = 7 * 13  # our allowance for the model's own inventory: its pollutants, by GNFR sector
+_MOST_VARIABLES = 50_000  # NEmis_sourcesMAX, in the same file
+_LONGEST_NAME = 64  # TXTLEN_NAME in OwnDataTypes_mod.f90
+
+
+def require_short_names(names: Iterable[str]) -> None:
+    """The model cuts a name off, and then finds no variable or another one."""
+    longest = max(names, key=len, default="")
+    if len(longest) > _LONGEST_NAME:
+        raise InputError(
+            f"The EMEP model takes names of up to {_LONGEST_NAME} characters, and {longest} has {len(longest)}. "
+            "Give the species a shorter --model-name, or the country a shorter code."
+        )
+
+
+def warn_of_counts(variables: int, in_a_cell: int) -> None:
+    """No refusal, since whoever adds our species builds the model anew, and it passes over those that it lacks."""
+    if in_a_cell + _STOCK_IN_A_CELL > _MOST_IN_A_CELL:
+        _warn_of(f"Up to {in_a_cell:,} variables emit in one cell", _MOST_IN_A_CELL, "NEmis_source_ijMAX")
+    if variables > _MOST_VARIABLES:
+        _warn_of(f"The file has {variables:,} variables", _MOST_VARIABLES, "NEmis_sourcesMAX")
+
+
+def _warn_of(found: str, limit: int, constant: str) -> None:
+    warn(
+        f"{found}, and the EMEP model stops beyond {limit:,}, counting its other files too. "
+        f"Ask for fewer --species, or raise {constant} in its EmisDef_mod.f90."
+    )
+
+
+# --- The sector that the EMEP model is told for each source, since it takes heights from nothing else.
+
+
+_AT_THE_GROUND = ("C", "E", "F", "I", "K", "L")  # the sectors that the model does not lift (EmisDef_mod.f90)
+GROUND_SECTOR = "E_Solvents"  # our choice among them, since solvents evaporate too
+EVAPORATION = "evaporation"  # the key of model_names that chooses another
+_AS_FILED = "as_filed"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Release:
+    """Emissions in which each row of the budget is released in one way."""
+
+    emissions: Emissions  # a row that was split is there twice, so only the terms have the right masses
+    filed_as: pd.Series  # the GNFR sector of each row
+    released_as: pd.Series  # the sector that the model is told
+
+
+def release_of(emissions: Emissions, for_evaporation: str) -> Release:
+    _check_sector(for_evaporation)
+    if for_evaporation == _AS_FILED:
+        sectors = sectors_of_rows(emissions)
+        return Release(emissions=emissions, filed_as=sectors, released_as=sectors)
+    split, evaporates = _with_evaporation_apart(emissions)
+    sectors = sectors_of_rows(split)
+    is_lifted = ~sectors.str[0].isin(_AT_THE_GROUND)
+    _warn_of_lifted_equipment(split.budget[is_lifted & ~evaporates], emissions.settings.source_names)
+    return Release(emissions=split, filed_as=sectors, released_as=sectors.mask(evaporates & is_lifted, for_evaporation))
+
+
+def _check_sector(for_evaporation: str) -> None:
+    if for_evaporation not in (*GNFR, _AS_FILED):
+        raise InputError(
+            f"{for_evaporation!r} is no GNFR sector.{suggestion(for_evaporation, GNFR)} Give one, as in "
+            f"--model-name {EVAPORATION}={GROUND_SECTOR}, or {_AS_FILED}."
+        )
+
+
+def _with_evaporation_apart(emissions: Emissions) -> tuple[Emissions, Mask]:
+    """Landfills within a wider total, such as J_Waste, get a copy of its row. The mask has the rows that evaporate."""
+    budget = emissions.budget
+    terms = emissions.terms
+    names = emissions.settings.source_names
+    evaporating = list(filter(names.evaporates, {*budget.source, *terms.process}))
+    row_evaporates = budget.source.isin(evaporating).to_numpy()
+    row = terms.row.to_numpy(copy=True)
+    is_apart = terms.process.isin(evaporating).to_numpy() & ~row_evaporates[row]
+    copied, copy_of_term = np.unique(row[is_apart], return_inverse=True)
+    row[is_apart] = len(budget) + copy_of_term
+    longer_budget = pd.concat([budget, budget.iloc[copied]], ignore_index=True)
+    split = replace(emissions, budget=longer_budget, terms=terms.assign(row=row))
+    return split, np.append(row_evaporates, np.full(len(copied), True))
+
+
+def _may_hold_equipment(source: str, names: SourceNames) -> bool:
+    codes = codes_under(names.code(source))
+    return not codes or EQUIPMENT_CODE in codes
+
+
+def _warn_of_lifted_equipment(lifted: pd.DataFrame, names: SourceNames) -> None:
+    wide = [name for name in lifted.source.unique() if _may_hold_equipment(name, names)]
+    rows = lifted[lifted.source.isin(wide) & (lifted.pollutant == PCB) & (lifted.area_kg > 0)]
+    if len(rows):
+        warn(
+            f"The PCB of {listed(name or 'totals with no source' for name in rows.source)} may hold leaks from "
+            f"equipment, which belong at the ground, but the EMEP model releases it aloft in {listed(rows.country)}. "
+            f"Give {EQUIPMENT_CODE} a total of its own."
+        )
+
+
+# --- The lines for the EMEP model's namelist, with the factor that lifts small fluxes over the model's threshold.
+
+
+THRESHOLD = 1e-20  # kg m-2 s-1; the model drops a source of this or less in a cell (Emissions_mod.f90, EmisUpdate)
+# Both are our choices.
+_NEGLIGIBLE = 1e-6  # of a species' mass
+_SPARE_DECADES = 2  # a model cell that is larger than ours thins a flux out
+
+_MOST_DECADES = 60
+_ALMOST_ALL = 0.99
+_REPLACED_IN_NAMES = re.compile(r"YY|MM|DD|hh|GRID|DataDir|EmisDir|OwnInputDir")
+_ENTRY = "Emis_sourceFiles(2)"  # the stock configuration has its own emissions in the first
+
+
+@dataclass
+class Fluxes:
+    """Each species' kg, by the number of factors of ten that its flux lacks to pass the threshold."""
+
+    kg: dict[str, Floats] = field(default_factory=lambda: defaultdict(partial(np.zeros, _MOST_DECADES + 1)))
+
+    def add(self, species: str, kg: Floats, flux: Floats) -> None:
+        emits = flux > 0
+        lacking = np.floor(np.log10(THRESHOLD / flux[emits])) + 1
+        decades = np.clip(lacking, 0, _MOST_DECADES).astype(int)
+        self.kg[species] += np.bincount(decades, kg[emits], _MOST_DECADES + 1)
+
+    def dropped(self, decades: int = 0) -> dict[str, float]:
+        """The share that is lost under a factor of so many decades, for the species where it counts; largest first."""
+        shares = {name: float(kg[decades + 1 :].sum() / kg.sum()) for name, kg in self.kg.items() if kg.any()}
+        largest_first = sorted(shares, key=lambda name: -shares[name])
+        return {name: shares[name] for name in largest_first if shares[name] > _NEGLIGIBLE}
+
+    @property
+    def factor(self) -> float:
+        if not self.dropped():
+            return 1
+        enough = next(decades for decades in range(_MOST_DECADES + 1) if not self.dropped(decades))
+        return 10.0 ** (enough + _SPARE_DECADES)
+
+
+def warn_of_threshold(fluxes: Fluxes, namelist: str) -> None:
+    shares = [f"{_in_percent(share)} of {species}" for species, share in fluxes.dropped().items()]
+    if shares:
+        warn(
+            f"The EMEP model drops fluxes of {THRESHOLD:g} kg/m2/s or less, here {listed(shares)}. The lines in "
+            f"{namelist} keep them with a factor of {fluxes.factor:g}; divide the model's results by it."
+        )
+
+
+def _in_percent(share: float) -> str:
+    """
+    >>> [_in_percent(share) for share in (1, 0.997, 0.0924, 2.1e-6)]
+    ['100%', 'over 99%', '9.2%', '0.00021%']
+    """
+    if share > _ALMOST_ALL:
+        return percent(share)
+    return f"{100 * share:.2g}%"
+
+
+def warn_of_file_name(name: str) -> None:
+    keywords = _REPLACED_IN_NAMES.findall(name)
+    if keywords:
+        warn(f"The EMEP model replaces {listed(keywords)} in a file's name, and will not find {name}. Rename the file.")
+
+
+def namelist_lines(file_name: str, fluxes: Fluxes, about_heights: list[str]) -> str:
+    quoted = file_name.replace("'", "''")
+    lines = [
+        "! Paste these lines into &Model_config in config_emep.nml. Put the file's folder before its name, and",
+        "! change the 2 if that entry is taken.",
+        f"  {_ENTRY}%filename = '{quoted}',",
+        *_about_factor(fluxes.factor),
+        f"  {_ENTRY}%factor = {fluxes.factor:.1e},",
+        *(f"! {line}" for line in about_heights),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _about_factor(factor: float) -> list[str]:
+    if factor == 1:
+        return [f"! On these cells, no mass that counts lies under the model's threshold of {THRESHOLD:g} kg/m2/s."]
+    return [
+        f"! The factor lifts small fluxes over the model's threshold of {THRESHOLD:g} kg/m2/s.",
+        f"! DIVIDE the concentrations and depositions of every species in this file by {factor:g}.",
+        "! That holds if they are linear tracers, and if their other sources and their initial and boundary",
+        "! values are zero or are multiplied by the same factor.",
+    ]
+
+
+# --- The country-variable NetCDF of the EMEP MSC-W model: one variable for each species, country and GNFR sector.
 
 
 class _Timing(NamedTuple):

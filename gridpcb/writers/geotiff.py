@@ -19,7 +19,7 @@ from gridpcb.readers.gdal import small_block_cache
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.schema.variables import READABLE_UNITS, Layer
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers.models import gis_metadata
+from gridpcb.writers.common import gis_metadata
 
 _KG_M2_TO_G_KM2 = GRAMS_PER_KG * M2_PER_KM2
 

@@ -15,7 +15,7 @@ from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema.tables import sites_by_year
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
 from gridpcb.spatial.grid import Grid, cell_polygons
-from gridpcb.writers.models import gis_metadata
+from gridpcb.writers.common import gis_metadata
 
 _WGS84 = 4326
 

@@ -1,28 +1,349 @@
 """NetCDF for HEMCO (GEOS-Chem), with the lines for HEMCO_Config.rc beside it."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import replace
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from math import ceil, floor
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from gridpcb.core.arrays import Floats
-from gridpcb.core.errors import InputError, warn
+from gridpcb.codes.pollutants import HG
+from gridpcb.codes.sectors import GNFR, SourceNames
+from gridpcb.core.arrays import Floats, Integers, Mask
+from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.outputs import SideFile
 from gridpcb.gridded.emissions import Emissions
+from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.schema import cf
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.schema.variables import Layer, PlannedMap
-from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.grid import DECIMALS, Grid
+from gridpcb.spatial.kernel.overlay import overlay
+from gridpcb.spatial.raster import even_surface
 from gridpcb.writers import netcdf
-from gridpcb.writers.filling import Entry
-from gridpcb.writers.hemco_frame import Frame, frame_of
-from gridpcb.writers.hemco_lines import MERCURY, UNITS, Configuration, Flux, must_match_exactly
-from gridpcb.writers.hemco_masks import stock_masks
-from gridpcb.writers.models import IDENTIFIER, default_names, model_attributes, model_names, substances
-from gridpcb.writers.recognising import signature
+from gridpcb.writers.chunks import Entry
+from gridpcb.writers.common import IDENTIFIER, default_names, model_attributes, model_names, signature, substances
+
+# --- The grid of a HEMCO file: the run's cells, within a border of zeros.
+#
+# HEMCO 3.12 gives nothing to the model's row across a file's southern edge, and repeats the row across its northern
+# edge
+# up to the pole. It cannot take a regional file that passes longitude 180.
+
+
+_WIDEST_MODEL_CELL = 5  # degrees, in GEOS-Chem's 4 x 5
+_FINEST_FILL = 0.05  # degrees; round a finer grid, cells of its own size would make the file huge
+_LAST_MERIDIAN = 180 - _WIDEST_MODEL_CELL  # beyond it, a cell of the model may lie on both sides of 180
+_HAIR = 1e-6  # of a degree or of a cell
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Frame:
+    grid: Grid
+    rows: slice  # where the run's rows lie in it
+    columns: Integers
+
+    def around(self, values: Floats) -> Floats:
+        """A map of the run, on the file's grid."""
+        if values.shape == self.grid.shape and self.columns[0] == 0:
+            return values
+        framed = np.zeros(self.grid.shape)
+        framed[self.rows, self.columns] = values
+        return framed
+
+
+def frame_of(grid: Grid, border: float) -> Frame:
+    """``border`` is in degrees. With none, the grid stays just as it is."""
+    south, north = _margins(grid.y_edges, max(grid.y_edges[0] - border, -90), min(grid.y_edges[-1] + border, 90))
+    y_edges = np.r_[south, grid.y_edges, north]
+    x_edges, columns = _longitudes(grid.x_edges, border)
+    is_global = goes_round(grid.x_edges) and np.ptp(grid.y_edges) == 180
+    if border < _WIDEST_MODEL_CELL and not is_global:
+        warn(
+            f"HEMCO loses or multiplies the mass of a regional file unless its border of zeros, here {border:g} "
+            "degrees, is as wide as a cell of the model. Leave out --hemco-border."
+        )
+    return Frame(
+        grid=replace(grid, x_edges=x_edges, y_edges=y_edges),
+        rows=slice(len(south), len(south) + grid.shape[0]),
+        columns=columns,
+    )
+
+
+def goes_round(x_edges: Floats) -> bool:
+    return bool(np.ptp(x_edges) > 360 - _HAIR)
+
+
+def _longitudes(edges: Floats, border: float) -> tuple[Floats, Integers]:
+    """The file's edges, and the place of each of the run's columns."""
+    columns = np.arange(len(edges) - 1)
+    if border == 0:
+        return edges, columns
+    turns = (edges[0] + 180) // 360
+    edges = np.round(edges - 360 * turns, DECIMALS)
+    west = edges[0] - border
+    east = edges[-1] + border
+    if west < -_LAST_MERIDIAN or east > _LAST_MERIDIAN:
+        return _round_the_earth(edges, columns)
+    before, after = _margins(edges, west, east)
+    return np.r_[before, edges, after], columns + len(before)
+
+
+def _round_the_earth(edges: Floats, columns: Integers) -> tuple[Floats, Integers]:
+    """Close the circle, and cut it at the last edge up to 180 E."""
+    circle = np.r_[edges, _fill(edges[-1], edges[0] + 360, edges[-1] - edges[-2])]
+    count = len(circle) - 1
+    cut = np.searchsorted(circle, 180 + _HAIR) - 1
+    turned: Floats = np.r_[circle[cut:-1] - 360, circle[: cut + 1]]
+    return np.round(turned, DECIMALS), (columns - cut) % count
+
+
+def _margins(edges: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+    """The edges to put before and after an axis, so that it reaches from ``low`` to ``high``."""
+    before = _fill(edges[0], low, edges[1] - edges[0])
+    after = _fill(edges[-1], high, edges[-1] - edges[-2])
+    return before[::-1], after
+
+
+def _fill(start: float, end: float, width: float) -> Floats:
+    """The edges after ``start`` of equal cells, at most ``width`` wide, up to ``end``."""
+    count = ceil(abs(end - start) / max(width, _FINEST_FILL) - _HAIR)
+    return np.round(np.linspace(start, end, count + 1)[1:], DECIMALS)
+
+
+# --- Where a run takes the place of the model's own inventories.
+
+
+_FEWEST_SECTORS = 3  # our assumption: totals for fewer GNFR sectors are only part of an inventory
+
+
+def stock_masks(emissions: Emissions, path: Path) -> dict[str, Floats]:
+    """For each pollutant that replaces anything, the part of each cell in which it does."""
+    if emissions.settings.options.hemco_stock == "add":
+        return {}
+    replacing = {pollutant: _replacing(emissions, pollutant) for pollutant in emissions.total_layers}
+    replacing = {pollutant: countries for pollutant, countries in replacing.items() if countries}
+    if replacing and ".nc" not in path.name:
+        _do_without_mask(emissions, path)
+        return {}
+    _say_what_happens(emissions, replacing.get(HG, ()))
+    parts = {countries: _part_of_cells(emissions, countries) for countries in set(replacing.values())}
+    return {pollutant: parts[countries] for pollutant, countries in replacing.items()}
+
+
+def _countries(emissions: Emissions, pollutant: str) -> list[str]:
+    budget = emissions.budget
+    return sorted(budget.country[budget.pollutant == pollutant].unique())
+
+
+def _replacing(emissions: Emissions, pollutant: str) -> tuple[str, ...]:
+    settings = emissions.settings
+    countries = [code for code in _countries(emissions, pollutant) if code in settings.shapes.territory]
+    if settings.options.hemco_stock == "replace":
+        return tuple(countries)
+    given = settings.given_sources[settings.given_sources.pollutant == pollutant]
+    sources = given.groupby("country").source.agg(list)
+    names = emissions.settings.source_names
+    return tuple(code for code in countries if _is_whole_inventory(sources.get(code, []), names))
+
+
+def _is_whole_inventory(sources: list[str], names: SourceNames) -> bool:
+    has_national_total = "" in sources
+    sectors = {names.sector(source) for source in sources if not names.evaporates(source)}
+    return has_national_total or len(sectors.intersection(GNFR)) >= _FEWEST_SECTORS
+
+
+def _do_without_mask(emissions: Emissions, path: Path) -> None:
+    cause = f"HEMCO reads a mask only from a file with .nc in its name, unlike {path.name!r}"
+    if emissions.settings.options.hemco_stock == "replace":
+        raise InputError(f"{cause}. Choose such a name.")
+    warn(f"{cause}. So this file is added to the model's own inventories, and replaces none.")
+
+
+def _say_what_happens(emissions: Emissions, replacing: tuple[str, ...]) -> None:
+    """Only mercury has stock inventories."""
+    adding = [code for code in _countries(emissions, HG) if code not in replacing]
+    if adding:
+        warn(
+            f"The run holds only some sources of mercury in {listed(adding)}. There HEMCO adds them to its own "
+            "inventories, which may hold them too. If they are the whole inventory, give --hemco-stock replace."
+        )
+    if replacing:
+        warn(
+            f"The file replaces GEOS-Chem's own mercury in {listed(replacing)}. Put 'Mask fractions: true' among "
+            "HEMCO's settings, or a cell on a border keeps all of that or none."
+        )
+
+
+def _part_of_cells(emissions: Emissions, countries: tuple[str, ...]) -> Floats:
+    """Of the part of a cell that lies in any country: the open sea holds none of an inventory."""
+    grid = emissions.grid
+    territory = emissions.settings.shapes.territory
+    ours = _area_in_cells([territory[code] for code in countries], grid)
+    if not ours.any():
+        return ours
+    anyones = _area_in_cells(_countries_near(ours > 0, grid), grid)
+    return np.divide(ours, np.maximum(anyones, ours), out=np.zeros(grid.shape), where=ours > 0)
+
+
+def _countries_near(is_chosen: Mask, grid: Grid) -> list[shapely.Geometry]:
+    """Those at the latitudes of some cells."""
+    rows = np.flatnonzero(is_chosen.any(axis=1))
+    band = shapely.box(-180, grid.y_edges[rows[0]], 180, grid.y_edges[rows[-1] + 1])
+    window = band.intersection(grid.outline)
+    return [shape for shape in bundled_shapes().territory.values() if shape.intersects(window)]
+
+
+def _area_in_cells(shapes: Iterable[shapely.Geometry], grid: Grid) -> Floats:
+    never_empty = [shapely.Polygon(), *shapes]
+    amounts = overlay(even_surface(), never_empty, grid)
+    area: Floats = amounts.inside.sum(axis=0)
+    return area.reshape(grid.shape)
+
+
+# --- The lines for HEMCO_Config.rc.
+#
+# A mask cuts the field that cites it, and HEMCO rounds it to whole cells of the model. So our fluxes cite none, and
+# have
+# a category of their own. What replaces the stock inventories is a field of zeros that does cite it, in their category.
+
+
+UNITS = "kg/m2/s"
+MERCURY = {"hg0": "Hg0", "hg2": "HgCl2", "hgp": "Hg2ClP"}
+_WITHIN_YEAR = {"year": "1/1/0", "month": "1-12/1/0", "day": "1-12/1-31/0", "hour": "1-12/1-31/0-23"}
+_STOCK_CATEGORY = 1  # anthropogenic mercury, but for artisanal gold mining
+_GLOBAL_CATEGORY = 50
+_REGIONAL_CATEGORY = 51
+_HIERARCHY = 50  # the stock mercury run goes up to 3
+_NUMBERS = range(10_000, 100_000)  # of masks; the model's own are lower
+_BASE = "### BEGIN SECTION BASE EMISSIONS"
+
+
+class Flux(NamedTuple):
+    """A variable of the file."""
+
+    name: str
+    species: str
+    layer: Layer
+    level: int | None  # of the model, from 1; None in a run with no heights
+
+
+def must_match_exactly(emissions: Emissions) -> bool:
+    """Whether the model is to stop at a time that the file lacks."""
+    return emissions.settings.has_dates and emissions.axis.step != "year"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Configuration:
+    emissions: Emissions
+    file_name: str
+    file_grid: Grid
+    fluxes: Sequence[Flux]
+    masks: dict[str, str]  # the variable for each pollutant that has one
+
+    def text(self) -> str:
+        lines = [
+            "# Put the NetCDF file in $ROOT. Among the base emissions, write >>>include and the path of this file.",
+            *self._remarks(),
+            _BASE,
+            *map(self._flux_line, self.fluxes),
+        ]
+        if self.masks:
+            lines += self._replacing_lines()
+        return "\n".join(lines) + "\n"
+
+    def _remarks(self) -> list[str]:
+        unknown = dict.fromkeys(flux.species for flux in self.fluxes if flux.layer.name not in MERCURY)
+        remarks = [f"# The stock model has no species {name}; its lines need a build that does." for name in unknown]
+        if self.masks:
+            return [*remarks, "# Among the settings, write 'Mask fractions: true', for cells on a border."]
+        return [*remarks, "# These fields replace nothing: switch off any inventory that holds the same sources."]
+
+    def _number(self, name: str) -> int:
+        """HEMCO wants unique names and numbers, also where a run reads several of our files."""
+        return _NUMBERS[zlib.crc32(f"{self.file_name} {name}".encode()) % len(_NUMBERS)]
+
+    def _label(self, name: str) -> str:
+        return f"GRIDPCB_{self._number('')}_{name.upper()}"
+
+    def _flux_line(self, flux: Flux) -> str:
+        height = "xy"
+        if flux.level is not None:
+            height = f"xyL={flux.level}"
+        source = f"$ROOT/{self.file_name} {flux.name} {self._times()} {self._time_flag()} {height}"
+        return f"0 {self._label(flux.name)} {source} {UNITS} {flux.species} - {self._category()} 1"
+
+    def _category(self) -> int:
+        if self.emissions.settings.options.hemco_stock == "add":
+            return _STOCK_CATEGORY
+        if goes_round(self.emissions.grid.x_edges):
+            return _GLOBAL_CATEGORY
+        return _REGIONAL_CATEGORY
+
+    def _times(self) -> str:
+        axis = self.emissions.axis
+        first, last = axis.years[[0, -1]]
+        if first == last:
+            return f"{first}/{_WITHIN_YEAR[axis.step]}"
+        return f"{first}-{last}/{_WITHIN_YEAR[axis.step]}"
+
+    def _time_flag(self) -> str:
+        axis = self.emissions.axis
+        if must_match_exactly(self.emissions):
+            return "ECF"  # EF would read the first step only, and keep it
+        skips_years = (np.diff(axis.years) > 1).any()
+        if not skips_years:
+            return "C"
+        if axis.step == "year":
+            return "I"
+        return "ID"  # I would go from one December to the next, and lose the seasons
+
+    def _replacing_lines(self) -> list[str]:
+        categories = [_STOCK_CATEGORY]
+        if self._category() == _REGIONAL_CATEGORY:
+            categories.append(_GLOBAL_CATEGORY)
+        masked = [flux for flux in self.fluxes if flux.layer.pollutant in self.masks]
+        mask_of = {flux.species: self.masks[flux.layer.pollutant] for flux in masked}
+        return [
+            "# These zeros take the place of other inventories within the mask.",
+            *(self._zero_line(species, mask, category) for species, mask in mask_of.items() for category in categories),
+            "### END SECTION BASE EMISSIONS ###",
+            "### BEGIN SECTION MASKS",
+            *map(self._mask_line, self.masks.values()),
+            "### END SECTION MASKS ###",
+            "# If all this is pasted among the base emissions, those below it must still be read.",
+            _BASE,
+        ]
+
+    def _zero_line(self, species: str, mask: str, category: int) -> str:
+        """Without the flag R, HEMCO drops the lower hierarchies whole where the mask's box covers its domain."""
+        label = self._label(f"{species}_not_{category}")
+        return (
+            f"0 {label} 0.0 - {self._first_day()} R xy {UNITS} {species} {self._number(mask)} {category} {_HIERARCHY}"
+        )
+
+    def _mask_line(self, mask: str) -> str:
+        source = f"$ROOT/{self.file_name} {mask} {self._first_day()} C xy"
+        return f"{self._number(mask)} {self._label(mask)} {source} 1 1 {self._box()}"
+
+    def _first_day(self) -> str:
+        return f"{self.emissions.axis.years[0]}/1/1/0"
+
+    def _box(self) -> str:
+        west, east = self.file_grid.x_edges[[0, -1]]
+        south, north = self.file_grid.y_edges[[0, -1]]
+        if west < -180 or east > 180:
+            west, east = -180, 180
+        return f"{floor(west)}/{floor(south)}/{ceil(east)}/{ceil(north)}"
+
+
+# --- NetCDF for HEMCO (GEOS-Chem), with the lines for HEMCO_Config.rc beside it.
+
 
 RADIUS = 6_371_007.2  # m
 

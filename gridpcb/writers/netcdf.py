@@ -21,7 +21,7 @@ from gridpcb.schema.tables import with_mark
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.schema.variables import ByRows, Field, PlannedMap
 from gridpcb.spatial.grid import Grid
-from gridpcb.writers.filling import Entry, fill
+from gridpcb.writers.chunks import Entry, fill
 
 Attributes = Mapping[str, object]
 Flavour = Literal["NETCDF4", "NETCDF3_64BIT_OFFSET"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gridpcb
-from gridpcb.gridded.stored_fluxes import stored_map
+from gridpcb.gridded.storage import stored_map
 from gridpcb.schema.variables import Scattered, on_same_cells
 from tests.helpers import close, totals, toy
 

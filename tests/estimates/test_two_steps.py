@@ -6,7 +6,7 @@ import pytest
 from gridpcb import InputError
 from gridpcb.codes.countries import Regions
 from gridpcb.estimates.methods import estimate_tables, read_estimate
-from gridpcb.estimates.request import EstimateRequest
+from gridpcb.estimates.registers import EstimateRequest
 from gridpcb.readers.tables.headers import Reading
 from gridpcb.scenario import Estimate
 

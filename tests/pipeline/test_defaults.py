@@ -12,7 +12,7 @@ from helpers import CENSUS, ROOT, assert_closed, close, command, kg, output_of, 
 import gridpcb
 from gridpcb.readers.population import un_population
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.sites.places import country_at
+from gridpcb.sites.locations import country_at
 
 PLACES = {
     (34.1, 44.95): "UA",  # Simferopol

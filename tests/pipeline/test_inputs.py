@@ -11,7 +11,7 @@ import xarray as xr
 from helpers import close, geotiff, kg, people, shapes, sites, totals, toy
 
 import gridpcb
-from gridpcb.pipeline.allocating import WITHOUT_RASTERS
+from gridpcb.pipeline.allocation import WITHOUT_RASTERS
 from gridpcb.pipeline.inputs import read_inputs
 from gridpcb.pipeline.planning import plan, take_inventory
 from gridpcb.scenario.files import load

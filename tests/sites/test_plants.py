@@ -6,7 +6,7 @@ import pytest
 from helpers import assert_closed, close, eprtr, kg, said, shapes, totals, toy
 
 import gridpcb
-from gridpcb.pipeline import reader
+from gridpcb.pipeline import inputs
 from gridpcb.readers.plants import bundled_plants
 
 PEOPLE = np.array([[0.1, 0.2], [0.3, 0.4]])
@@ -19,7 +19,7 @@ def listing(monkeypatch):
     def install(*rows):
         usual = {"name": "plant", "country": "DE", "lon": 10.5, "lat": 50.5, "fuel": "hard-coal", "megawatts": 500.0}
         table = pd.DataFrame([usual | {"opened": np.nan, "closed": np.nan} | row for row in rows])
-        monkeypatch.setattr(reader, "bundled_plants", lambda: table)
+        monkeypatch.setattr(inputs, "bundled_plants", lambda: table)
 
     return install
 

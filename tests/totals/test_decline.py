@@ -4,7 +4,7 @@ from helpers import close, said, shapes, sites, totals, toy, yearly
 
 import gridpcb
 from gridpcb import InputError
-from gridpcb.totals.curves import Series, Stock
+from gridpcb.totals.decline import Series, Stock
 
 
 def declined(decline, years, *rows, **options):

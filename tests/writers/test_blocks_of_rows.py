@@ -6,7 +6,7 @@ import pyproj
 from helpers import close, toy
 from scipy import sparse
 
-from gridpcb.gridded import leaders
+from gridpcb.gridded import emissions
 from gridpcb.spatial import grid
 from gridpcb.writers import netcdf
 
@@ -28,7 +28,7 @@ def test_a_projected_grids_coordinates_and_areas(tmp_path, monkeypatch):
 
 
 def test_leaders_across_blocks(monkeypatch):
-    monkeypatch.setattr(leaders, "_LEAST_AT_ONCE", 2)
+    monkeypatch.setattr(emissions, "_LEAST_AT_ONCE", 2)
     shares = sparse.csr_array([[0.5, 0.5, 0, 0, 0], [0, 0.125, 0.375, 0, 0.5], [0, 0, 1, 0, 0]])
     kg = sparse.csr_array([[2.0, 0, 4], [0, 10, 0]])  # by cell: 1, 1, 4, 0, 0 and 0, 1.25, 3.75, 0, 5
-    assert leaders.leaders(kg, shares).tolist() == [1, 2, 1, 0, 2]
+    assert emissions.leaders(kg, shares).tolist() == [1, 2, 1, 0, 2]

@@ -8,7 +8,7 @@ import xarray as xr
 from helpers import close, kg, said, shapes, sites, totals, toy
 
 from gridpcb import InputError
-from gridpcb.writers import emep_limits
+from gridpcb.writers import emep
 
 SECONDS = 366 * 86_400
 MIXED = totals({"source": "2K"}, {"source": "2C1", "emission": 30}, {"source": "5A", "emission": 4})
@@ -117,10 +117,10 @@ def test_awkward_file_names(tmp_path):
 def test_more_variables_than_the_model_holds(limit, room, constant, tmp_path, monkeypatch):
     """Three sources of each of two pollutants, in every cell and month. The stock inventory may have 91 more."""
     both = totals(*({"source": code, "pollutant": name} for code in ("2K", "2C1", "1A3bi") for name in ("PCB", "Hg")))
-    monkeypatch.setattr(emep_limits, limit, room)
+    monkeypatch.setattr(emep, limit, room)
     result, _ = written(tmp_path, totals=both, step="month")
     assert not said(result, "EmisDef_mod")
-    monkeypatch.setattr(emep_limits, limit, room - 1)
+    monkeypatch.setattr(emep, limit, room - 1)
     result, fields = written(tmp_path, totals=both, step="month")
     assert said(result, " 6 variables", f"beyond {room - 1}", constant) and constant in fields.gridpcb_warnings
 

@@ -11,7 +11,7 @@ from gridpcb import InputError
 from gridpcb.schema import cf
 from gridpcb.schema.variables import PlannedMap, Scattered
 from gridpcb.writers import netcdf
-from gridpcb.writers.filling import Entry
+from gridpcb.writers.chunks import Entry
 
 FINE = "lonlat:9,49,13,53.03,0.01"  # five chunks, of which the first is empty and the last is cut short
 SHAPE = (331, 307)

@@ -13,7 +13,7 @@ from helpers import geotiff, people, shapes, sites, totals, toy
 
 import gridpcb
 from gridpcb import InputError
-from gridpcb.api.making import write_congeners
+from gridpcb.api.run import write_congeners
 from gridpcb.pipeline import run
 from gridpcb.writers import ceip
 

@@ -9,7 +9,7 @@ from gridpcb.analysis.datasets.balance import SAME_MASS
 from gridpcb.analysis.datasets.contents import grid_of, named
 from gridpcb.analysis.datasets.fields import Span, axis_of, occupied_mass
 from gridpcb.core.arrays import Floats
-from gridpcb.gridded.make_up import MakeUp, TimeParts, stacked_shares
+from gridpcb.gridded.decomposition import MakeUp, TimeParts, stacked_shares
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.variables import Scattered, source_groups
 from gridpcb.spatial.grid import OUTSIDE

@@ -22,8 +22,7 @@ from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError
 from gridpcb.core.threads import NETCDF_LOCK
 from gridpcb.gridded.datasets import HELD_MAKE_UP, flux_names, is_as_written, is_known, keeps_encoding, note_as_known
-from gridpcb.gridded.make_up import MakeUp
-from gridpcb.gridded.stored_make_up import CHECKSUM, GROUP, from_arrays
+from gridpcb.gridded.decomposition import CHECKSUM, GROUP, MakeUp, from_arrays
 from gridpcb.readers import netcdf
 from gridpcb.schema.cf import CELLS, FLUXES, Attributes
 from gridpcb.schema.columns import MEASURES

@@ -11,7 +11,7 @@ from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.core.errors import InputError, listed
-from gridpcb.gridded.stored_fluxes import stored_map
+from gridpcb.gridded.storage import stored_map
 from gridpcb.schema.columns import ALLOCATED, How
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.time_axis import MOST_HOURS, TimeAxis, whole_year

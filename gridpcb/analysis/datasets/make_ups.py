@@ -24,7 +24,7 @@ from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.outputs import files_behind
 from gridpcb.gridded.datasets import HELD_MAKE_UP, assemble, flux_names, lazy_field
-from gridpcb.gridded.make_up import MakeUp
+from gridpcb.gridded.decomposition import MakeUp
 from gridpcb.scenario.values import parse_names
 from gridpcb.schema import cf
 from gridpcb.schema.tables import table_variable

@@ -16,7 +16,7 @@ from gridpcb.analysis.datasets.fields import STEPS, kinds_of_steps
 from gridpcb.core.arrays import Array, Mask
 from gridpcb.core.errors import InputError
 from gridpcb.gridded.datasets import flux_names, keeps_encoding
-from gridpcb.gridded.steps import periods_around
+from gridpcb.gridded.time_steps import periods_around
 from gridpcb.schema import cf
 from gridpcb.schema.cf import CELL_SIZE, STAMPS, STEP, Resolution
 from gridpcb.spatial.grid import Grid

@@ -13,7 +13,7 @@ from gridpcb.analysis.datasets.restoring import horizontal_axes, is_as_noted, re
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.datasets import flux_names
-from gridpcb.gridded.steps import has_time_bounds, were_averaged
+from gridpcb.gridded.time_steps import has_time_bounds, were_averaged
 from gridpcb.readers import netcdf
 from gridpcb.readers.grids import grid_of_dataset
 from gridpcb.spatial.grid import Grid

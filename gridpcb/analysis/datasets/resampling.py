@@ -9,7 +9,7 @@ import xarray as xr
 
 from gridpcb.analysis.datasets.balance import equals_budget
 from gridpcb.gridded.datasets import flux_names
-from gridpcb.gridded.steps import periods_around
+from gridpcb.gridded.time_steps import periods_around
 from gridpcb.schema.cf import STEP
 from gridpcb.schema.tables import bears_own_mark
 

@@ -7,7 +7,7 @@ from gridpcb.analysis.datasets.mixtures import require_no_clash_of_cells
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.gridded.datasets import flux_names
-from gridpcb.gridded.steps import noted_bounds, was_only_selected
+from gridpcb.gridded.time_steps import noted_bounds, was_only_selected
 from gridpcb.readers import netcdf
 from gridpcb.schema import cf
 from gridpcb.schema.cf import describes_cells, noted_edges, without_edge_notes

@@ -16,7 +16,7 @@ from gridpcb.analysis.datasets.consistency import budget_of
 from gridpcb.analysis.datasets.fields import Span
 from gridpcb.analysis.standing import is_tier1
 from gridpcb.core.arrays import Integers
-from gridpcb.gridded.make_up import MakeUp
+from gridpcb.gridded.decomposition import MakeUp
 from gridpcb.schema.status import budget_with_status
 from gridpcb.schema.time_axis import PartOfYear
 from gridpcb.schema.variables import source_groups

@@ -14,7 +14,7 @@ from gridpcb.analysis.datasets.normalise import require_steps_within_years, stan
 from gridpcb.analysis.explorer.factors import Factors, factors_of_make_up
 from gridpcb.analysis.standing import Standing
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.gridded.make_up import MakeUp
+from gridpcb.gridded.decomposition import MakeUp
 from gridpcb.spatial.grid import Grid
 
 _NO_PERCENTILES = "The percentiles of this result are not shown. 'gridpcb plot --variable' draws them."

@@ -14,7 +14,7 @@ from gridpcb.analysis.figures.palette import COLOURS, OTHERS
 from gridpcb.analysis.subjects import INDUSTRY, Subject, chart_sources
 from gridpcb.codes.sectors import plain_name
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.gridded.make_up import MakeUp
+from gridpcb.gridded.decomposition import MakeUp
 
 
 class Stack(NamedTuple):

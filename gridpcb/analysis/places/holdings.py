@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import sparse
 
 from gridpcb.core.arrays import Integers
-from gridpcb.gridded.make_up import MakeUp
+from gridpcb.gridded.decomposition import MakeUp
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.schema.tables import table_of
 from gridpcb.spatial.grid import Grid

@@ -11,11 +11,11 @@ from gridpcb.analysis.datasets.contents import named
 from gridpcb.analysis.places.attribution import Spots
 from gridpcb.codes.sectors import plain_name
 from gridpcb.core.arrays import Texts
-from gridpcb.gridded.make_up import MakeUp
+from gridpcb.gridded.decomposition import MakeUp
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.variables import source_groups
-from gridpcb.sites.places import country_at
+from gridpcb.sites.locations import country_at
 from gridpcb.spatial.projection import nearest_turn
 
 _NOTABLE = 0.25  # of a hotspot; with more at sites, what is spread in its country does not say which code leads

@@ -1,0 +1,433 @@
+"""Control measures: cuts on top of the baseline, what each applies to, and the mass that it avoids."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gridpcb.codes.pollutants import pollutant_key
+from gridpcb.codes.sectors import SourceNames, codes_of_group, codes_under, nfr_code, official_sector, source_name
+from gridpcb.core.arrays import Floats, Integers, Mask
+from gridpcb.core.errors import InputError, in_kg, listed, suggestion, warn
+from gridpcb.readers.shapes import read_area
+from gridpcb.readers.tables.headers import Selection
+from gridpcb.scenario import Measure
+from gridpcb.schema.columns import MEASURES, NO_SITE, PORTIONS, TOTAL_KEY
+from gridpcb.sites.allocation import Allocation, SiteDraw, kg_drawn
+from gridpcb.spatial.grid import OUTSIDE
+from gridpcb.spatial.projection import WORLD, polygonal
+from gridpcb.totals.decline import Scope
+from gridpcb.totals.time_series import joined
+
+# --- A measure as a run uses it: how much it cuts in each year, and what it names.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cut:
+    label: str
+    block: Measure
+    scope: Scope
+    area: shapely.Geometry | None  # in lon-lat
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it takes only some places of the totals that it names."""
+        return self.area is not None or bool(self.block.site)
+
+    def part_cut(self, years: Integers) -> Floats:
+        """A cut that grows takes its first step in ``start``, and its last in ``full``."""
+        start = self.block.start
+        if start is None:
+            return np.full(len(years), self.block.cut)
+        steps = (self.block.full or start) - start + 1
+        steps_taken = np.clip(years - start + 1, 0, steps)
+        return self.block.cut * (steps_taken / steps)
+
+
+def read_cut(block: Measure, selection: Selection) -> Cut:
+    area = None
+    if block.within is not None:
+        area = read_area(block.within)
+    scope = Scope.of(block.country, block.pollutant, block.source, selection.regions, selection.source_names)
+    return Cut(label=block.name or _described(block), block=block, scope=scope, area=area)
+
+
+def with_distinct_labels(cuts: Sequence[Cut]) -> list[Cut]:
+    """Measures that read alike get their numbers."""
+    labels = [cut.label for cut in cuts]
+    distinct = []
+    for number, cut in enumerate(cuts, start=1):
+        if labels.count(cut.label) > 1:
+            cut = replace(cut, label=f"{cut.label} ({number})")
+        distinct.append(cut)
+    return distinct
+
+
+def _described(block: Measure) -> str:
+    """
+    >>> _described(Measure(cut="50%", start=2025, full=2030, source="2K", country="AT,CH"))
+    '50% cut of 2K in AT, CH from 2025, in full from 2030'
+    """
+    text = f"{100 * block.cut:.6g}% cut"
+    if block.cut < 0:
+        text = f"{-100 * block.cut:.6g}% growth"
+    narrowing = {
+        "of": listed([*block.pollutant, *block.source]),
+        "at": listed(block.site),
+        "in": listed(block.country),
+        "within": _name_of_area(block),
+        "from": block.start,
+    }
+    for word, names in narrowing.items():
+        if names:
+            text += f" {word} {names}"
+    if block.full != block.start and block.full:
+        text += f", in full from {block.full}"
+    return text
+
+
+def _name_of_area(block: Measure) -> str:
+    if block.within is None:
+        return ""
+    if isinstance(block.within, tuple):
+        return ",".join(f"{edge:g}" for edge in block.within)
+    if isinstance(block.within, str | os.PathLike):
+        return Path(block.within).name
+    return "the given shapes"
+
+
+# --- Divide the Earth into zones, each of which lies wholly inside or outside the area of each measure.
+
+
+_NUDGE = 1e-9  # degrees
+
+
+@dataclass(frozen=True, kw_only=True)
+class Zone:
+    shape: shapely.Geometry
+    within: frozenset[str]  # the labels of the measures whose area holds it
+
+
+def zones_of(cuts: Sequence[Cut]) -> list[Zone]:
+    """With no area, there is nothing to divide, and no zone."""
+    with_area = [cut for cut in cuts if cut.area is not None]
+    if not with_area:
+        return []
+    zones = [Zone(shape=WORLD, within=frozenset())]
+    for cut in with_area:
+        zones = [half for zone in zones for half in _halves(zone, cut) if not half.shape.is_empty]
+    return zones
+
+
+def _halves(zone: Zone, cut: Cut) -> tuple[Zone, Zone]:
+    inside = Zone(shape=polygonal(zone.shape.intersection(cut.area)), within=zone.within | {cut.label})
+    outside = Zone(shape=polygonal(zone.shape.difference(cut.area)), within=zone.within)
+    return inside, outside
+
+
+def owning_south_west(area: shapely.Geometry) -> shapely.Geometry:
+    """For points and lines on its edge: an area owns its west and south edges, as a cell does."""
+    return shapely.transform(area, lambda points: points - _NUDGE)
+
+
+# --- Which portions of the ledger a measure takes.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Matcher:
+    ledger: pd.DataFrame
+    sites: pd.DataFrame
+    given_sites: pd.DataFrame  # as they were read, with those of other pollutants and years
+    names: SourceNames
+
+    def rows(self, cut: Cut) -> Mask:
+        """The ledger rows of its countries, pollutants and sources."""
+        return self.rows_of_any_source(cut) & self._is_named_source(cut, self.ledger.source)
+
+    def rows_of_any_source(self, cut: Cut) -> Mask:
+        is_named = np.ones(len(self.ledger), bool)
+        if cut.scope.countries:
+            is_named &= self.ledger.country.isin(cut.scope.countries).to_numpy()
+        if cut.scope.pollutants:
+            pollutants = [
+                name for name in self.ledger.pollutant.unique() if pollutant_key(name) in cut.scope.pollutants
+            ]
+            is_named &= self.ledger.pollutant.isin(pollutants).to_numpy()
+        return is_named
+
+    def portions(self, cut: Cut, portions: pd.DataFrame, zones: list[Zone]) -> Mask:
+        is_taken = self.rows(cut)[portions.row]
+        if cut.scope.sources:
+            is_taken |= self.rows_of_any_source(cut)[portions.row] & self._is_named_by_site(cut, portions)
+        is_at_site = (portions.site != NO_SITE).to_numpy()
+        if cut.block.site:
+            is_taken &= portions.site.isin(self.sites_named(cut.block.site)).to_numpy()
+        if cut.area is not None:
+            is_in_area = np.array([False, *(cut.label in zone.within for zone in zones)])[portions.zone]
+            is_in_area[is_at_site] = self._is_within(cut.area)[portions.site[is_at_site]]
+            is_taken &= is_in_area
+        return is_taken
+
+    def sites_named(self, names: list[str]) -> pd.Index:
+        """The rows of the sites that have one of some names or identifiers, in any letter case."""
+        return self.sites.index[_is_named(self.sites, names)]
+
+    def is_listed(self, name: str) -> bool:
+        """Whether any input has such a site, in this run or not."""
+        return any(_is_named(sites, [name]).any() for sites in (self.sites, self.given_sites))
+
+    def _is_named_source(self, cut: Cut, sources: pd.Series) -> Mask:
+        if not cut.scope.sources:
+            return np.ones(len(sources), bool)
+        named = [name for name in sources.unique() if not cut.scope.sources.isdisjoint(self.names.ancestry(name))]
+        return sources.isin(named).to_numpy()
+
+    def _is_named_by_site(self, cut: Cut, portions: pd.DataFrame) -> Mask:
+        """A site's own source counts where it says more than its total's: 2C1 within B_Industry, but not in 1A2a."""
+        is_named = self._is_named_source(cut, portions.source).copy()
+        own = portions.source[is_named]
+        pairs = list(zip(own, self.ledger.source.to_numpy()[portions.row[is_named]], strict=True))
+        says_more = {pair: self._says_more(*pair) for pair in set(pairs)}
+        is_named[is_named] = [says_more[pair] for pair in pairs]
+        return is_named
+
+    def _says_more(self, own: str, of_total: str) -> bool:
+        if of_total == "" or not official_sector(own):
+            return True
+        return codes_under(own) < codes_under(self.names.code(of_total))
+
+    def _is_within(self, area: shapely.Geometry) -> Mask:
+        area = owning_south_west(area)
+        shapely.prepare(area)
+        return shapely.intersects_xy(area, self.sites.lon.to_numpy(), self.sites.lat.to_numpy())
+
+
+def _is_named(sites: pd.DataFrame, names: list[str]) -> pd.Series:
+    keys = [_site_key(name) for name in names]
+    return sites.name.map(_site_key).isin(keys) | sites.id.map(_site_key).isin(keys)
+
+
+def _site_key(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+# --- A measure that misses would pass for a policy with no effect, so each name in it has to match.
+
+
+def check_match(cut: Cut, matcher: Matcher, portions: pd.DataFrame, is_taken: Mask) -> None:
+    """Refuse a measure that matches nothing, and warn of one that takes less, or more, than the user may think."""
+    misses = [
+        *_missing_countries_and_pollutants(cut, matcher),
+        *_missing_sources(cut, matcher, portions),
+        *_missing_sites(cut, matcher, portions),
+    ]
+    is_empty = not is_taken.any() and (cut.is_local or not matcher.rows(cut).any())
+    if is_empty and not misses:
+        misses = [_why_nothing(cut)]
+    if misses:
+        raise InputError(*(f"The measure {cut.label!r} matches nothing: {miss}" for miss in misses))
+    _warn_of_wider_totals(cut, matcher)
+    _warn_of_namesakes(cut, matcher, portions[is_taken])
+
+
+def _missing_countries_and_pollutants(cut: Cut, matcher: Matcher) -> Iterator[str]:
+    countries = sorted(set(matcher.ledger.country))
+    for code in sorted(cut.scope.countries.difference(countries)):
+        yield f"this run has no total for {code}. Choose from {listed(countries, 20)}."
+    pollutants = sorted(set(matcher.ledger.pollutant))
+    for name in cut.block.pollutant:
+        if pollutant_key(name) not in map(pollutant_key, pollutants):
+            yield f"this run has no {name}.{suggestion(name, pollutants)} Choose from {listed(pollutants)}."
+
+
+def _missing_sources(cut: Cut, matcher: Matcher, portions: pd.DataFrame) -> Iterator[str]:
+    sources = sorted({*matcher.ledger.source.unique(), *portions.source.unique()} - {""})
+    known = {key for source in sources for key in matcher.names.ancestry(source)}
+    for name in cut.block.source:
+        if not known.isdisjoint(matcher.names.spellings(name)):
+            continue
+        wider = _wider_sources(name, matcher.ledger.source, matcher)
+        if not sources:
+            yield f"the totals name no source. Leave out the source {name!r}, or give totals by source."
+        elif wider:
+            yield f"{name} is only a part of {listed(map(repr, wider))}. Cut that whole, or give {name} a total."
+        else:
+            yield f"this run has no source {name!r}.{suggestion(name, sources)} Choose from {listed(sources, 12)}."
+
+
+def _wider_sources(name: str, sources: pd.Series, matcher: Matcher) -> list[str]:
+    """Those that hold some of a named source, and other things too."""
+    names = matcher.names
+    codes = codes_of_group(nfr_code(source_name(names.translated(name))))
+    wider = []
+    for source in sources.unique():
+        is_whole_match = not names.spellings(name).isdisjoint(names.ancestry(source))
+        held = codes_under(names.code(source))
+        is_sibling = len(held) == 1 and not official_sector(source)  # as fragmentisers are of capacitors, within 2K
+        may_hold = source == "" or bool(codes & held and not is_sibling)
+        if may_hold and not is_whole_match:
+            wider.append(source)
+    return wider
+
+
+def _missing_sites(cut: Cut, matcher: Matcher, portions: pd.DataFrame) -> Iterator[str]:
+    if not cut.block.site:
+        return
+    emitting = matcher.sites.loc[portions.site[portions.site != NO_SITE].unique()]
+    for name in cut.block.site:
+        if matcher.sites_named([name]).isin(emitting.index).any():
+            continue
+        if matcher.is_listed(name):
+            yield f"the site {name!r} is listed, but emits nothing. Check the run's countries, years and pollutants."
+            continue
+        names = emitting.name.unique()
+        holding = [other for other in names if name.casefold() in other.casefold()]
+        hint = suggestion(name, names)
+        if holding:
+            hint = f" Did you mean {listed(map(repr, holding), 4)}?"
+        yield f"no site named {name!r} emits in this run.{hint} A result's table of sites has their names."
+
+
+def _why_nothing(cut: Cut) -> str:
+    if cut.area is not None:
+        return "nothing that it names is emitted within its area. Check the area; a box is west,south,east,north."
+    return "the run has each thing that it names, but not all together. Name fewer."
+
+
+def _warn_of_wider_totals(cut: Cut, matcher: Matcher) -> None:
+    if cut.block.site:
+        return
+    rows = matcher.ledger[matcher.rows_of_any_source(cut) & ~matcher.rows(cut) & (matcher.ledger.spread_kg > 0)]
+    for name in cut.block.source:
+        uncut = rows[rows.source.isin(_wider_sources(name, rows.source, matcher))]
+        if len(uncut):
+            cases = listed((uncut.country + " " + uncut.pollutant + " " + uncut.source).str.strip())
+            warn(f"These totals may hold {name} among other things, and {cut.label!r} cannot cut it there: {cases}.")
+
+
+def _warn_of_namesakes(cut: Cut, matcher: Matcher, taken: pd.DataFrame) -> None:
+    for name in cut.block.site:
+        sites = matcher.sites.loc[matcher.sites_named([name]).intersection(taken.site.unique())]
+        places = len(sites.drop_duplicates(["lon", "lat"]))
+        if places > 1:
+            warn(f"{places} sites are named {name!r}, and {cut.label!r} takes them all. Give an id to take one.")
+
+
+# --- The ledger as portions: the smallest masses that a measure can take or leave.
+#
+# A portion is what one ledger row has at one site, or what it spreads in one zone.
+
+
+def portions_of(allocation: Allocation, sites: pd.DataFrame, spread_on_grid: Floats) -> pd.DataFrame:
+    """Those that are spread, and then those of each draw in turn. ``spread_on_grid`` is by ledger row and zone."""
+    row, zone = np.nonzero(allocation.zone_kg)
+    blocks = [
+        {
+            "row": row,
+            "kg": allocation.zone_kg[row, zone],
+            "zone": zone,
+            "site": np.full(len(row), NO_SITE),
+            "source": np.full(len(row), "", dtype=object),
+            "on_grid": spread_on_grid[row, zone],
+        }
+    ]
+    is_on_grid = (sites.cell != OUTSIDE).to_numpy()
+    for draw in allocation.draws:
+        site = np.tile(draw.sites, len(draw.rows))
+        block = {
+            "row": np.repeat(draw.rows, len(draw.sites)),
+            "kg": np.outer(draw.parts, draw.kg).ravel(),
+            "zone": np.zeros(len(site), int),
+            "site": site,
+            "source": np.full(len(site), draw.source, dtype=object),
+            "on_grid": is_on_grid[site],
+        }
+        blocks.append(block)
+    columns = {name: np.concatenate([block[name] for block in blocks]) for name in PORTIONS.names}
+    return PORTIONS.conform(pd.DataFrame(columns))
+
+
+def scaled(allocation: Allocation, factors: Floats) -> Allocation:
+    """With a factor on each portion, in the order of ``portions_of``. The ledger's totals are not yet touched."""
+    zone_kg = allocation.zone_kg.copy()
+    first = np.count_nonzero(zone_kg)
+    zone_kg[zone_kg != 0] *= factors[:first]
+    draws: list[SiteDraw] = []
+    for draw in allocation.draws:
+        stop = first + len(draw.rows) * len(draw.sites)
+        draws += _scaled_draw(draw, factors[first:stop].reshape(len(draw.rows), -1))
+        first = stop
+    ledger = allocation.ledger.assign(spread_kg=zone_kg.sum(axis=1))
+    return replace(allocation, ledger=ledger, zone_kg=zone_kg, draws=draws, drawn_kg=kg_drawn(draws, len(ledger)))
+
+
+def _scaled_draw(draw: SiteDraw, factors: Floats) -> Iterator[SiteDraw]:
+    """``factors`` are by row and site. A measure may name only some of the rows, so each gets a draw of its own."""
+    if (factors == 1).all():
+        yield draw
+        return
+    for row, part, own in zip(draw.rows, draw.parts, factors, strict=True):
+        kg = draw.kg * part * own
+        emits = kg > 0
+        if emits.any():
+            yield SiteDraw(
+                sites=draw.sites[emits],
+                kg=kg[emits],
+                how=draw.how[emits],
+                source=draw.source,
+                rows=np.array([row]),
+                parts=np.ones(1),
+            )
+
+
+# --- Multiply the measures, and keep account of what each avoids.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effects:
+    factors: Floats  # on each portion
+    notes: dict[int, str]  # for each ledger row that changes
+    table: pd.DataFrame
+
+
+def effects_of(cuts: Sequence[Cut], taken: Sequence[Mask], portions: pd.DataFrame, ledger: pd.DataFrame) -> Effects:
+    """``taken`` has the portions of each cut. Each works on what those before it have left."""
+    years = ledger.year.to_numpy()[portions.row]
+    factors = np.ones(len(portions))
+    notes: dict[int, str] = {}
+    tables = []
+    for cut, is_taken in zip(cuts, taken, strict=True):
+        part = cut.part_cut(years) * is_taken
+        table = _avoided(portions, part, factors, ledger).assign(measure=cut.label)
+        if table.empty and cut.block.cut != 0:
+            warn(f"The measure {cut.label!r} changes nothing: what it names emits nothing in its years of this run.")
+        for row, kg in table.avoided_kg.items():
+            notes[row] = joined(notes.get(row, ""), _note(cut, kg))
+        tables.append(table)
+        factors *= 1 - part
+    return Effects(factors=factors, notes=notes, table=MEASURES.conform(pd.concat(tables, ignore_index=True)))
+
+
+def _avoided(portions: pd.DataFrame, part: Floats, earlier: Floats, ledger: pd.DataFrame) -> pd.DataFrame:
+    """The ledger rows that one cut changes. ``earlier`` are the factors of the cuts before it."""
+
+    def by_row(kg: pd.Series) -> Floats:
+        return np.bincount(portions.row, kg, len(ledger)).astype(float)
+
+    alone = portions.kg * part
+    table = ledger[TOTAL_KEY].assign(
+        avoided_kg=by_row(alone * earlier),
+        avoided_on_grid_kg=by_row(alone * earlier * portions.on_grid),
+        alone_kg=by_row(alone),
+    )
+    return table[table.alone_kg != 0]
+
+
+def _note(cut: Cut, avoided_kg: float) -> str:
+    if cut.block.cut < 0:
+        return f"{in_kg(abs(avoided_kg))} more by the measure '{cut.label}'"
+    return f"{in_kg(avoided_kg)} less by the measure '{cut.label}'"

@@ -1,0 +1,424 @@
+"""The sparse factors of a result, their product, and the NetCDF group that stores them."""
+
+import json
+import zlib
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gridpcb.core.arrays import Array, Floats, Integers, Mask
+from gridpcb.schema.columns import NOT_RECORDED, SPREAD_BASIS, How
+from gridpcb.schema.time_axis import PartOfYear, TimeAxis
+from gridpcb.schema.variables import Layer, Scattered
+from gridpcb.spatial.grid import Grid, compact
+
+# --- Multiply kg by cell shares, on only the cells in which a run has anything.
+
+
+class Load(NamedTuple):
+    """These are the kg that some terms are to spread."""
+
+    terms: Integers
+    rows: Integers  # of shares, one for each term
+    kg: Floats
+    key: Hashable  # equal for loads that give the same mass in every cell
+    by_cell: Callable[[Integers], Floats | float] | None  # what is then to scale each cell; None if the kg are final
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class OccupiedShares:
+    """The cell shares, with a column only for each cell that has any."""
+
+    cells: Integers
+    spread: sparse.csr_array  # the first rows: few, long, and used in every year
+    at_sites: sparse.csr_array  # the other rows: many, short, and each used in one year
+
+    @classmethod
+    def of(cls, shares: sparse.csr_array, spread_rows: int) -> "OccupiedShares":
+        is_occupied = np.zeros(shares.shape[1], bool)
+        is_occupied[shares.indices] = True
+        column_of_cell = np.cumsum(is_occupied, dtype=np.int32) - 1
+        cells = np.flatnonzero(is_occupied).astype(np.int32)
+        columns = column_of_cell[shares.indices]
+
+        def rows_between(first: int, stop: int) -> sparse.csr_array:
+            pointers = shares.indptr[first : stop + 1]
+            entries = slice(pointers[0], pointers[-1])
+            content = (shares.data[entries], columns[entries], (pointers - pointers[0]).astype(np.int32))
+            return sparse.csr_array(content, shape=(stop - first, len(cells)))
+
+        return cls(
+            cells=cells, spread=rows_between(0, spread_rows), at_sites=rows_between(spread_rows, shares.shape[0])
+        )
+
+    def mass(self, loads: Sequence[Load]) -> Floats:
+        """kg in each of ``cells``."""
+        if len(loads) == 1 and loads[0].by_cell is None:
+            return self._placed(loads[0])
+        mass = np.zeros(len(self.cells))
+        for load in loads:
+            placed = self._placed(load)
+            if load.by_cell is None:
+                mass += placed
+            else:
+                emitting = np.flatnonzero(placed != 0)  # many times faster on booleans than on floats
+                part = load.by_cell(self.cells.take(emitting))
+                np.add.at(mass, emitting, placed.take(emitting) * part)
+        return mass
+
+    def _placed(self, load: Load) -> Floats:
+        """Before its profile scales it."""
+        spread_rows = self.spread.shape[0]
+        rows, kg = self._summed_by_row(load)
+        is_spread = rows < spread_rows
+        kg_of_row = np.zeros(spread_rows)
+        kg_of_row[rows[is_spread]] = kg[is_spread]
+        mass = self.spread.T @ kg_of_row
+        if not is_spread.all():
+            self._add_sites(mass, rows[~is_spread] - spread_rows, kg[~is_spread])
+        return mass
+
+    def _summed_by_row(self, load: Load) -> tuple[Integers, Floats]:
+        """The rows ascend."""
+        places = (np.zeros(len(load.kg), int), load.rows)
+        summed = sparse.csr_array((load.kg, places), shape=(1, self.spread.shape[0] + self.at_sites.shape[0]))
+        summed.sum_duplicates()
+        return summed.indices, summed.data
+
+    def _add_sites(self, mass: Floats, rows: Integers, kg: Floats) -> None:
+        chosen = self.at_sites[rows]
+        np.add.at(mass, chosen.indices, np.repeat(kg, np.diff(chosen.indptr)) * chosen.data)
+
+
+# --- What a result is made of: its factors, which are multiplied out only when a map or a cell is asked for.
+#
+# kg(variable, step, cell) = sum over terms of kg x weight(kind, variable) x part(profile, step) x share(row, cell)
+
+
+PART_COLUMNS = ["cell", "year", "country", "source", "pollutant", "variable", "site", "basis", "followed", "kg"]
+MONTHS = 12
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TimeParts:
+    """This is the part of a year's mass that falls in each step. Where it follows temperature, it differs by cell."""
+
+    weights: Floats  # by profile and step; the parts themselves, for a profile that is the same in all cells
+    is_by_cell: Integers  # by profile, 0 or 1
+    of_months: Floats  # by profile, year of the run and month: the weight of the whole month
+    rates: Sequence[Callable[[], Floats]]  # each gives a set of rates by month and cell; none if no profile is by cell
+    rates_of_year: Integers  # the set that each year of the run takes
+    year_of_step: Integers  # counted among the years of the run
+    month_of_step: Integers  # from 0
+
+    @classmethod
+    def even(cls, axis: TimeAxis) -> "TimeParts":
+        """Return one profile that puts all of each year's mass into the steps that an axis has of that year."""
+        years, year_of_step = np.unique(axis.years, return_inverse=True)
+        return cls(
+            weights=np.array([axis.seconds / np.bincount(year_of_step, axis.seconds)[year_of_step]]),
+            is_by_cell=np.zeros(1, int),
+            of_months=np.zeros((1, len(years), MONTHS)),
+            rates=[],
+            rates_of_year=np.zeros(len(years), int),
+            year_of_step=year_of_step,
+            month_of_step=axis.months,
+        )
+
+    def part(self, profile: int, steps: Integers, cells: Integers) -> Floats:
+        """Return, for each of some cells, the part of a year that a profile by cell puts into some of its steps."""
+        year = self.year_of_step[steps[0]]
+        rates = self.rates[self.rates_of_year[year]]()[:, cells]
+        by_month = np.bincount(self.month_of_step[steps], self.weights[profile, steps], minlength=MONTHS)
+        return by_month @ rates / (self.of_months[profile, year] @ rates)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MakeUp:
+    """These are the factors of a result. A run, its file and every analysis all use this one product of them."""
+
+    grid: Grid
+    axis: TimeAxis
+    levels: int  # of height, over which it is summed; 0 for a flat result
+    terms: pd.DataFrame  # country, year, source, pollutant, followed, kg (a year), share_row, kind, profile
+    cell_shares: sparse.csr_array  # by row and cell: first the rows that are spread, then those at sites
+    site_shares: sparse.csr_array  # the rows at sites once more, by row and row of ``sites``
+    sites: pd.DataFrame  # name, lon, lat, cell, basis, followed: a row for each site and each way in which it took mass
+    weights: pd.DataFrame  # by kind of term, with a column for each variable that adds up
+    totals: list[str]  # the variables that are whole pollutants
+    times: TimeParts
+    is_exact: bool = True  # False where it was approximated from the maps of a result that does not hold its own
+
+    def __deepcopy__(self, memo: object) -> "MakeUp":
+        """Return the same object, since it travels in the encoding of a Dataset and never changes."""
+        return self
+
+    @property
+    def spread_rows(self) -> int:
+        """This many rows of shares come before those at sites."""
+        return self.cell_shares.shape[0] - self.site_shares.shape[0]
+
+    @property
+    def spread_shares(self) -> sparse.csr_array:
+        """These are the rows of cell shares that are not those of sites. They share their memory."""
+        shares = self.cell_shares
+        stop = shares.indptr[self.spread_rows]
+        content = (shares.data[:stop], shares.indices[:stop], shares.indptr[: self.spread_rows + 1])
+        return sparse.csr_array(content, (self.spread_rows, shares.shape[1]))
+
+    @property
+    def spread_basis(self) -> str:
+        """This is the ``basis`` of the mass that lies at no site."""
+        if self.is_exact:
+            return SPREAD_BASIS
+        return NOT_RECORDED
+
+    def of_terms(self, is_chosen: pd.Series) -> "MakeUp":
+        """Return the make-up of some of the terms."""
+        return replace(self, terms=self.terms[is_chosen])
+
+    def in_steps(self, steps: Integers) -> "MakeUp":
+        """Return the make-up of some of the time steps."""
+        times = replace(
+            self.times,
+            weights=self.times.weights[:, steps],
+            year_of_step=self.times.year_of_step[steps],
+            month_of_step=self.times.month_of_step[steps],
+        )
+        return replace(
+            self, axis=replace(self.axis, start=self.axis.start[steps], end=self.axis.end[steps]), times=times
+        )
+
+    def in_cells(self, grid: Grid, cells: Integers, is_held: Mask) -> "MakeUp":
+        """Return the make-up on a part of the grid. ``cells`` are its cells' former numbers; some may be left empty."""
+        held = np.flatnonzero(is_held)
+        to_part = sparse.csr_array((np.ones(len(held)), (cells[held], held)), (self.grid.size, grid.size))
+        place = pd.Index(cells[held]).get_indexer(self.sites.cell)
+        kept = np.flatnonzero(place >= 0)
+        rates = [partial(_rates_in, rates, cells) for rates in self.times.rates]
+        return replace(
+            self,
+            grid=grid,
+            cell_shares=compact(self.cell_shares @ to_part),
+            site_shares=self.site_shares[:, kept],
+            sites=self.sites.iloc[kept].assign(cell=held[place[kept]]),
+            times=replace(self.times, rates=rates),
+        )
+
+    def variable(self, name: str) -> Layer:
+        """Return one of the variables as a weight on each kind of term."""
+        weights = self.weights[name].to_numpy()
+        pollutants = self.terms.pollutant.iloc[np.flatnonzero(weights[self.terms.kind])[:1]]
+        return Layer(name=name, pollutant=next(iter(pollutants), ""), role="", label=name, by="kind", factor=weights)
+
+    def part_of_year(self, year: int, steps: Integers | None = None) -> PartOfYear:
+        """Return the part of a year that some of its steps hold; by default, all that the axis has."""
+        if steps is None:
+            steps = np.flatnonzero(self.axis.years == year)
+        times = self.times
+        of_profile = np.where(times.is_by_cell, 0, times.weights[:, steps].sum(axis=1))
+        by_cell = {number: partial(times.part, number, steps) for number in np.flatnonzero(times.is_by_cell).tolist()}
+        return PartOfYear(year=year, when=steps.tobytes(), of_profile=of_profile, by_cell=by_cell)
+
+    @cached_property
+    def _terms_by_year(self) -> dict[tuple[int, str], dict[str, Array]]:
+        """These are the numeric columns of the terms, by year and pollutant. Plain arrays keep an hourly run quick."""
+        columns = {name: column.to_numpy() for name, column in self.terms.select_dtypes("number").items()}
+        columns["position"] = np.arange(len(self.terms))
+        found = {}
+        for key, chosen in self.terms.groupby(["year", "pollutant"]).indices.items():
+            found[key] = {name: values[chosen] for name, values in columns.items()}
+        return found
+
+    def loads(self, layer: Layer, part: PartOfYear) -> list[Load]:
+        """Return the kg of a variable in a part of a year, in loads that can each be spread at once."""
+        terms = self._terms_by_year.get((part.year, layer.pollutant))
+        if terms is None:
+            return []
+        kg = terms["kg"]
+        if layer.factor is not None:
+            kg = kg * layer.factor[terms[layer.by]]
+        loads = [_load(terms, kg * part.of_profile[terms["profile"]])]
+        for profile, by_cell in part.by_cell.items():
+            load = _load(terms, kg * (terms["profile"] == profile))
+            loads.append(load._replace(by_cell=by_cell, key=(load.key, profile, part.when)))
+        return [load for load in loads if len(load.kg)]
+
+    @cached_property
+    def occupied(self) -> OccupiedShares:
+        """These are the cell shares on only the cells that have any."""
+        return OccupiedShares.of(self.cell_shares, self.spread_rows)
+
+    def mass(self, layer: Layer, part: PartOfYear) -> Floats:
+        """Return the kg of a variable in a part of a year, as a map."""
+        return Scattered(self.occupied.cells, self.occupied.mass(self.loads(layer, part))).dense(self.grid.shape)
+
+    def mass_by(self, layer: Layer, part: PartOfYear, group_of_term: Integers, groups: int) -> sparse.csr_array:
+        """Return the kg of a variable in a part of a year, as a sparse matrix of groups by cells."""
+        mass = sparse.csr_array((groups, self.grid.size))
+        for load in self.loads(layer, part):
+            places = (group_of_term[load.terms], load.rows)
+            own = compact(sparse.csr_array((load.kg, places), (groups, self.cell_shares.shape[0]))) @ self.cell_shares
+            if load.by_cell is not None:
+                own.data *= load.by_cell(own.indices)
+            if mass.nnz:  # adding to an empty matrix would cost a pass over all cells
+                own = mass + own
+            mass = own
+        return mass
+
+    def yearly_mass_by(self, variable: str, year: int, by: Sequence[str]) -> tuple[pd.DataFrame, sparse.csr_array]:
+        """Return the groups that some columns make of a year's terms, and the kg of each group in each cell."""
+        layer = self.variable(variable)
+        part = self.part_of_year(year)
+        emitting = np.concatenate([np.zeros(0, int), *(load.terms for load in self.loads(layer, part))])
+        groups = self.terms.iloc[emitting].groupby(list(by))
+        group_of_term = np.zeros(len(self.terms), int)
+        group_of_term[emitting] = groups.ngroup()
+        return groups.size().index.to_frame(index=False), self.mass_by(layer, part, group_of_term, groups.ngroups)
+
+    def parts(self, cells: Integers, years: Collection[int], variables: Sequence[str]) -> pd.DataFrame:
+        """Return the kg in some cells, in a row for each year, variable, country, source and site."""
+        pieces = self._pieces(np.unique(cells))
+        frames = []
+        for layer in map(self.variable, variables):
+            for year in years:
+                loads = self.loads(layer, self.part_of_year(year))
+                frames += [self._parts_of(load, pieces).assign(variable=layer.name) for load in loads]
+        if not frames:
+            return pd.DataFrame(columns=[*PART_COLUMNS, "site_row"]).astype({"site_row": int})
+        *key, _ = PART_COLUMNS
+        summed = pd.concat(frames, ignore_index=True).groupby([*key, "site_row"], as_index=False).kg.sum()
+        return summed.loc[summed.kg != 0, [*PART_COLUMNS, "site_row"]].reset_index(drop=True)
+
+    def _pieces(self, cells: Integers) -> pd.DataFrame:
+        """Return what each row of shares puts into some cells: one piece for what is spread, or one for each site."""
+        spread = self.spread_shares[:, cells].tocoo()
+        of_spread = pd.DataFrame({"share_row": spread.row, "cell": cells[spread.col], "share": spread.data})
+        chosen = np.flatnonzero(self.sites.cell.isin(cells))
+        at_sites = self.site_shares[:, chosen].tocoo()
+        site_rows = chosen[at_sites.col]
+        sites = self.sites.iloc[site_rows][["cell", "name", "basis", "followed"]]
+        of_sites = sites.rename(columns={"name": "site", "followed": "how"}).assign(
+            share_row=self.spread_rows + at_sites.row, share=at_sites.data, site_row=site_rows
+        )
+        of_spread = of_spread.assign(site="", site_row=-1, basis=self.spread_basis, how="")
+        return pd.concat([of_spread, of_sites], ignore_index=True)
+
+    def _parts_of(self, load: Load, pieces: pd.DataFrame) -> pd.DataFrame:
+        rows = self.terms.iloc[load.terms].assign(kg=load.kg).merge(pieces, on="share_row")
+        kg = rows.kg * rows.share
+        if load.by_cell is not None:
+            kg = kg * load.by_cell(rows.cell.to_numpy(int))
+        return rows.assign(kg=kg, followed=rows.followed.where(rows.site_row < 0, rows.how))
+
+
+def _load(terms: dict[str, Array], kg: Floats) -> Load:
+    """Return the load of those terms that have any kg."""
+    emits = kg > 0
+    rows = terms["share_row"][emits]
+    kg = kg[emits]
+    return Load(terms=terms["position"][emits], rows=rows, kg=kg, key=(rows.tobytes(), kg.tobytes()), by_cell=None)
+
+
+def _rates_in(rates: Callable[[], Floats], cells: Integers) -> Floats:
+    return rates()[:, cells]
+
+
+def stacked_shares(spread: sparse.csr_array, site_shares: sparse.csr_array, sites: pd.DataFrame) -> sparse.csr_array:
+    """Return the cell shares of all rows: those that are spread, and then those of the sites."""
+    content = (site_shares.data, sites.cell.to_numpy(np.int32)[site_shares.indices], site_shares.indptr)
+    at_sites = sparse.csr_array(content, (site_shares.shape[0], spread.shape[1]))
+    return sparse.vstack([compact(spread), compact(at_sites)], format="csr")
+
+
+def with_basis(sites: pd.DataFrame) -> pd.DataFrame:
+    """Return sites with the ``basis`` and the words in ``followed`` that their column ``how`` stands for."""
+    basis = np.array([how.basis for how in How], dtype=object)
+    followed = np.array([how.text for how in How], dtype=object)
+    return sites.assign(basis=basis[sites.how], followed=followed[sites.how])
+
+
+# --- A make-up as the arrays of a NetCDF group.
+#
+# xarray, GDAL and the CF checker pass a group by. Among the fluxes, these arrays would be broadcast over the grid by
+# ``where``; as attributes, they would fill the screen of ``ncdump -h``.
+
+
+GROUP = "make_up"
+CHECKSUM = "make_up_checksum"  # an attribute of the group, and of the budget that it belongs to
+_WORDS = "words"  # JSON of all that is no array
+_TABLES = {
+    "terms": ["country", "pollutant", "source", "year", "followed", "kg", "share_row", "kind", "profile"],
+    "sites": ["name", "lon", "lat", "cell", "how"],
+}
+_MATRICES = ("spread_shares", "site_shares")
+_MATRIX_PARTS = ("data", "indices", "indptr")
+
+
+def as_arrays(make_up: MakeUp) -> dict[str, Array]:
+    """A column of text becomes numbers, which count its distinct texts in ``words``."""
+    arrays = {f"times_{field.name}": getattr(make_up.times, field.name) for field in fields(TimeParts)}
+    rates = [of_set() for of_set in make_up.times.rates]
+    arrays["times_rates"] = np.array(rates or np.zeros((0, MONTHS, 0)))
+    arrays["weights"] = make_up.weights.to_numpy(float)
+    texts = {}
+    for table, columns in _TABLES.items():
+        for column, values in getattr(make_up, table)[columns].items():
+            name = f"{table}_{column}"
+            arrays[name] = values.to_numpy()
+            if not pd.api.types.is_numeric_dtype(values):
+                arrays[name], distinct = pd.factorize(values)
+                texts[name] = list(distinct)
+    for matrix in _MATRICES:
+        arrays |= {f"{matrix}_{part}": getattr(getattr(make_up, matrix), part) for part in _MATRIX_PARTS}
+    words = {"texts": texts, "variables": list(make_up.weights), "totals": make_up.totals, "levels": make_up.levels}
+    arrays[_WORDS] = np.frombuffer(json.dumps(words).encode(), np.int8)
+    return arrays
+
+
+def checksum_of(arrays: Mapping[str, Array]) -> str:
+    checksum = 0
+    for values in arrays.values():
+        checksum = zlib.crc32(np.ascontiguousarray(values).ravel().data, checksum)
+    return f"{checksum:08x}"
+
+
+def from_arrays(arrays: Mapping[str, Array], grid: Grid, axis: TimeAxis) -> MakeUp:
+    words = json.loads(arrays[_WORDS].tobytes())
+    sites = _table("sites", arrays, words["texts"])
+    site_shares = _matrix("site_shares", arrays, len(sites))
+    times = {field.name: arrays[f"times_{field.name}"] for field in fields(TimeParts) if field.name != "rates"}
+    rates = [partial(np.asarray, of_set) for of_set in arrays["times_rates"]]
+    return MakeUp(
+        grid=grid,
+        axis=axis,
+        levels=words["levels"],
+        terms=_table("terms", arrays, words["texts"]),
+        cell_shares=stacked_shares(_matrix("spread_shares", arrays, grid.size), site_shares, sites),
+        site_shares=site_shares,
+        sites=with_basis(sites),
+        weights=pd.DataFrame(arrays["weights"], columns=words["variables"]),
+        totals=words["totals"],
+        times=TimeParts(**times, rates=rates),
+    )
+
+
+def _table(table: str, arrays: Mapping[str, Array], texts: Mapping[str, list[str]]) -> pd.DataFrame:
+    columns = {}
+    for name, values in arrays.items():
+        if not name.startswith(f"{table}_"):
+            continue
+        if name in texts:
+            values = np.array(texts[name], dtype=object)[values]
+        columns[name.removeprefix(f"{table}_")] = values
+    return pd.DataFrame(columns)
+
+
+def _matrix(name: str, arrays: Mapping[str, Array], columns: int) -> sparse.csr_array:
+    data, indices, pointers = (arrays[f"{name}_{part}"] for part in _MATRIX_PARTS)
+    return sparse.csr_array((data, indices, pointers), (len(pointers) - 1, columns))

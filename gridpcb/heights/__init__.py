@@ -1,1 +1,0 @@
-"""How high each term is released."""

@@ -1,1 +1,0 @@
-"""Cuts that lie on top of the baseline. ``pipeline/measuring.py`` shows the order."""

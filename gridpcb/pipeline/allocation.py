@@ -1,0 +1,301 @@
+"""From the inventory to the annual totals: the part of each that lies at point sources, and the control measures."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from gridpcb.codes.sectors import SourceNames
+from gridpcb.control_measures import Matcher, check_match, effects_of, portions_of, scaled, zones_of
+from gridpcb.core.arrays import Floats, Integers, Mask
+from gridpcb.core.errors import InputError, Problems, listed
+from gridpcb.pipeline.gridding import Spreading
+from gridpcb.pipeline.inputs import Inputs, SectorInputs
+from gridpcb.pipeline.inventory import Inventory
+from gridpcb.scenario import Scenario
+from gridpcb.schema.columns import LOCATED_SITES, OTHER_POLLUTANT
+from gridpcb.schema.status import BY_MEASURES
+from gridpcb.sites.allocation import Allocation, Allocator
+from gridpcb.sites.capacity import Served, served_evenly, share_out
+from gridpcb.sites.locations import locate_sites, of_countries, within_totals
+from gridpcb.sites.policy import SitePolicy, placement_factors, with_closures
+from gridpcb.sites.registers import (
+    RegisterYears,
+    consolidate,
+    facilities_of,
+    facility_lives,
+    in_years,
+    warn_of_gaps,
+    warn_of_lives,
+    warn_of_repeats,
+)
+from gridpcb.sites.reported import take_out
+from gridpcb.sites.surrogates import (
+    Facilities,
+    PlantTakers,
+    RegisterTakers,
+    Remainders,
+    at_home,
+    fill_missed_years,
+    locate_plants,
+    plants_as_sites,
+    plants_within_totals,
+)
+from gridpcb.totals.decline import Declines
+from gridpcb.totals.time_series import build_timeline
+
+# --- From the inventory to the ledger: the totals of each year, and the part of each that lies at sites and plants.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lookups:
+    """The questions of planning that only rasters can answer."""
+
+    served: Served
+    holding: Callable[[str, list[str]], Collection[str]]  # a proxy, countries -> those in which it holds anything
+    spread: Callable[[pd.DataFrame, dict[str, str], shapely.Geometry | None], Spreading]  # see Spreader.spread
+
+
+# Sites share evenly, and every proxy is taken to be everywhere. Only a local measure would notice in a national sum.
+WITHOUT_RASTERS = Lookups(
+    served=served_evenly,
+    holding=lambda proxy, countries: countries,
+    spread=lambda ledger, proxy_of, zone: Spreading.nowhere(ledger, cells=1),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Allocated:
+    allocation: Allocation
+    sites: pd.DataFrame  # those of the run, with the facilities and plants that mass is allocated to
+    proxy_of: dict[str, str]  # the user's proxy for each source that has one
+
+
+def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Lookups) -> Allocated:
+    names = inputs.selection.source_names
+    declines = Declines(inputs.decline_rules, names)
+    rows = inventory.sites
+    activities = None
+    factors = placement_factors({})
+    if inputs.sector is not None:
+        activities = inputs.sector.activities
+        factors = inputs.sector.factors
+        rows = consolidate(rows, inputs.shapes, activities, inputs.selection.countries)
+    warn_of_repeats(rows)
+    policy = SitePolicy(
+        exceed=scenario.sites_exceed,
+        coverage=names.look_up(scenario.coverage, inventory.totals.source.unique(), "coverage"),
+        aftercare_years=scenario.aftercare_years,
+        names=names,
+        factors=factors,
+        register_years=RegisterYears.of(rows),
+        activities=activities,
+    )
+    if scenario.closed_sites == "remove":
+        rows = with_closures(rows, policy)
+    timeline = build_timeline(inventory.totals, inventory.years, declines, policy.register_years.every_year)
+    sites = _sites_of_run(rows, inputs, inventory, policy.register_years)
+    given = sites[sites.pollutant != OTHER_POLLUTANT]
+    policy.warn_of_no_aftercare(given, np.array(inventory.years))
+    sources = [*timeline.ledger.source.unique(), *given.source.unique()]
+    proxy_of = names.look_up({name: name for name in inputs.proxies}, sources, "proxies")
+
+    allocator = Allocator(timeline, inventory.years)
+    take_out(allocator, given[given.kg.notna()], declines, policy)
+    share_out(allocator, given, policy, lookups.served)
+    if inputs.sector is None:
+        warn_of_gaps(_of_chosen_countries(rows, inputs), policy.register_years, inventory.years)
+    else:
+        facilities = _facilities(rows, sites, inputs, inputs.sector, policy.register_years, inventory.years)
+        fill_missed_years(allocator, facilities, policy)
+        plants = _plants(inputs, inputs.sector, set(timeline.series.country), first_row=len(sites))
+        sites = pd.concat([sites, plants_as_sites(plants)])
+        remainders = _remainders(at_home(facilities, inputs.shapes), plants, inputs.sector, names, inventory.years)
+        remainders.allocate(allocator, _with_proxy(allocator, proxy_of, inputs, lookups))
+    allocation = allocator.close()
+    declines.report(sources)
+    if allocation.ledger.empty:
+        raise InputError(f"The totals hold nothing for {listed(inventory.years)}. Choose other --years.")
+    return Allocated(allocation=allocation, sites=sites, proxy_of=proxy_of)
+
+
+def _of_chosen_countries(rows: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
+    """A row that states no country may yet turn out to lie in one of them."""
+    if not inputs.selection.countries:
+        return rows
+    return rows[rows.country.isin([*inputs.selection.countries, ""])]
+
+
+def _sites_of_run(
+    rows: pd.DataFrame, inputs: Inputs, inventory: Inventory, register_years: RegisterYears
+) -> pd.DataFrame:
+    """The sites of this run's countries and years, located, and a row for each facility that may be allocated mass."""
+    if rows.empty:
+        return LOCATED_SITES.empty()
+    rows = _of_chosen_countries(rows, inputs)
+    sites = in_years(rows, register_years, inventory.years)
+    with_totals = set(inventory.totals.country)
+    if inputs.sector is not None:
+        own = rows[rows.country.isin([*with_totals, ""])]
+        sites = pd.concat([sites, facilities_of(own, inputs.sector.activities)], ignore_index=True)
+    sites = locate_sites(sites, inputs.shapes, inputs.grid, with_totals)
+    if inputs.selection.countries:
+        sites = of_countries(sites, inputs.selection.countries)
+    return within_totals(sites, inputs.inside_grid).reset_index(drop=True)
+
+
+def _facilities(
+    rows: pd.DataFrame,
+    sites: pd.DataFrame,
+    inputs: Inputs,
+    sector: SectorInputs,
+    register_years: RegisterYears,
+    years: list[int],
+) -> Facilities:
+    patience = sector.factors["register.patience"]
+    chosen = _of_chosen_countries(rows, inputs)
+    if register_years.by_register:
+        warn_of_lives(chosen, facility_lives(chosen, register_years, patience), register_years, years)
+    located = sites[(sites.pollutant == OTHER_POLLUTANT) & sites.is_placed]
+    return Facilities(rows=rows, located=located, register_years=register_years, patience=patience)
+
+
+def _plants(inputs: Inputs, sector: SectorInputs, countries: set[str], first_row: int) -> pd.DataFrame:
+    """Numbered as the rows that they will have among the run's sites."""
+    plants = locate_plants(sector.plants, inputs.shapes, inputs.grid, countries)
+    plants = plants_within_totals(plants, inputs.inside_grid)
+    return plants.set_axis(first_row + np.arange(len(plants)))
+
+
+def _remainders(
+    facilities: Facilities, plants: pd.DataFrame, sector: SectorInputs, names: SourceNames, years: list[int]
+) -> Remainders:
+    return Remainders(
+        register=RegisterTakers.of(facilities, sector.activities, sector.factors, np.array(years)),
+        plants=PlantTakers(plants=plants, factors=sector.factors, years=np.array(years)),
+        names=names,
+        factors=sector.factors,
+    )
+
+
+def _with_proxy(
+    allocator: Allocator, proxy_of: dict[str, str], inputs: Inputs, lookups: Lookups
+) -> set[tuple[str, str]]:
+    """The countries and sources whose proxy holds anything there."""
+    if not proxy_of:
+        return set()
+    series = allocator.timeline.series[allocator.has_anything_left()]
+    series = series[series.country.isin(list(inputs.shapes.territory)) & series.source.isin(list(proxy_of))]
+    pairs: set[tuple[str, str]] = set()
+    for proxy, own in series.groupby(series.source.map(proxy_of)):
+        holding = lookups.holding(proxy, sorted(set(own.country)))
+        own = own[own.country.isin(list(holding))]
+        pairs.update(zip(own.country, own.source, strict=True))
+    return pairs
+
+
+# --- Divide the shares of whole countries among the zones that measures make.
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Rows:
+    """Rows of shares. The last column is what lies outside the grid."""
+
+    shares: sparse.csr_array
+    by_population: Floats
+
+    @classmethod
+    def of(cls, spreading: Spreading, ledger_rows: Integers) -> "_Rows":
+        rows = spreading.share_row[ledger_rows, 0]
+        outside = sparse.csr_array(spreading.outside[rows, None])
+        shares = sparse.hstack([spreading.inside[rows], outside], format="csr")
+        return cls(shares=shares, by_population=spreading.by_population[rows])
+
+
+def divided(whole: Spreading, zones: list[Spreading], is_zoned: Mask) -> Spreading:
+    """The chosen ledger rows take a row of shares in each zone, instead of that of their whole country."""
+    is_zoned = is_zoned & whole.is_placed
+    if not is_zoned.any():
+        return whole
+    _, first, kind = np.unique(whole.share_row[is_zoned, 0], return_index=True, return_inverse=True)
+    examples = np.flatnonzero(is_zoned)[first]
+    own = [_Rows.of(zone, examples) for zone in zones]
+    shares = sparse.vstack(_fitted(own, _Rows.of(whole, examples)), format="csr")
+    parts = shares.sum(axis=1)
+    scale = np.divide(1, parts, out=np.zeros(len(parts)), where=parts > 0)
+    shares = sparse.csr_array(sparse.diags_array(scale) @ shares)
+    by_population = np.concatenate([rows.by_population for rows in own]) * scale
+
+    new_row = kind[:, None] + len(examples) * np.arange(len(zones))
+    share_row = np.zeros((len(is_zoned), len(zones)), int)
+    share_row[is_zoned] = len(whole.outside) + new_row
+    part = np.zeros(share_row.shape)
+    part[is_zoned] = parts[new_row]
+    part = np.column_stack([~part.any(axis=1), part])
+    return replace(
+        whole,
+        inside=sparse.vstack([whole.inside, shares[:, :-1]], format="csr"),
+        outside=np.append(whole.outside, shares[:, [-1]].toarray()),
+        by_population=np.append(whole.by_population, np.minimum(by_population, 1)),
+        share_row=np.hstack([whole.share_row, share_row]),
+        part=part / part.sum(axis=1, keepdims=True),
+    )
+
+
+def _fitted(zones: list[_Rows], whole: _Rows) -> list[sparse.csr_array]:
+    """In each cell the zones add up to the whole, so that a cell which no measure touches keeps its mass.
+
+    Through a projection they would differ a little, since a border that is cut is followed in other steps.
+    """
+    together = sparse.csr_array(whole.shares.shape)
+    for zone in zones:
+        together = together + zone.shares
+    together.eliminate_zeros()
+    together.data = 1 / together.data
+    ratio = whole.shares.multiply(together)
+    return [zone.shares.multiply(ratio) for zone in zones]
+
+
+# --- Lay the measures on the baseline, once its sites are out and it is known where the rest is spread.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measured:
+    allocation: Allocation
+    spreading: Spreading
+    effects: pd.DataFrame
+
+
+def apply_measures(allocated: Allocated, inputs: Inputs, lookups: Lookups) -> Measured:
+    cuts = inputs.cuts
+    ledger = allocated.allocation.ledger
+    names = inputs.selection.source_names
+    matcher = Matcher(ledger=ledger, sites=allocated.sites, given_sites=inputs.sites, names=names)
+
+    # A row that a measure cuts in some area is spread zone by zone, so that the cut can part a cell exactly.
+    zones = zones_of(cuts)
+    is_zoned = np.zeros(len(ledger), bool)
+    for cut in cuts:
+        if cut.area is not None:
+            is_zoned |= matcher.rows(cut)
+    spreading = lookups.spread(ledger, allocated.proxy_of, None)
+    zoned = ledger.assign(spread_kg=ledger.spread_kg * is_zoned)
+    in_zones = [lookups.spread(zoned, allocated.proxy_of, zone.shape) for zone in zones]
+    spreading = divided(spreading, in_zones, is_zoned)
+    baseline = replace(allocated.allocation, zone_kg=ledger[["spread_kg"]].to_numpy() * spreading.part)
+
+    portions = portions_of(baseline, allocated.sites, spreading.on_grid)
+    taken = [matcher.portions(cut, portions, zones) for cut in cuts]
+    problems = Problems()
+    for cut, is_taken in zip(cuts, taken, strict=True):
+        with problems.attempt():
+            check_match(cut, matcher, portions, is_taken)
+    problems.raise_any()
+
+    effects = effects_of(cuts, taken, portions, ledger)
+    allocation = scaled(baseline, effects.factors).with_new_totals(effects.notes)
+    allocation = allocation.with_projection(effects.notes, BY_MEASURES)
+    return Measured(allocation=allocation, spreading=spreading, effects=effects.table)

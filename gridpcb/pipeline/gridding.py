@@ -1,0 +1,493 @@
+"""Gridding: each part of each total gets its cell shares, and the budget is summed from what they place."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from gridpcb.codes.countries import SHAPELESS
+from gridpcb.codes.sectors import GNFR, SourceNames, codes_under, is_nfr_code
+from gridpcb.core.arrays import Array, Floats, Integers, Mask, Texts
+from gridpcb.core.errors import listed, quietly, warn
+from gridpcb.gridded.decomposition import MONTHS, MakeUp, TimeParts, stacked_shares, with_basis
+from gridpcb.profiles.temporal import TimeProfile, Timing
+from gridpcb.profiles.vertical import stack_ranges
+from gridpcb.proxies.kinds import Proxies
+from gridpcb.proxies.shares import Placer, Shares
+from gridpcb.schema.columns import BUDGET, PLACED_TERMS, PLACEMENT, REPORTED, SPREAD, TERMS, TOTAL_KEY, How
+from gridpcb.schema.time_axis import TimeAxis
+from gridpcb.schema.variables import Layer
+from gridpcb.sites.allocation import Allocation, SiteDraw
+from gridpcb.spatial.grid import OUTSIDE, Grid, compact
+from gridpcb.spatial.raster import Surface
+from gridpcb.totals.time_series import joined, portion, with_notes
+
+# --- The cell shares of what no site or plant takes: by the user's proxy, and else by population.
+
+
+_NOWHERE = 0  # the row of shares that lies wholly outside
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surfaces:
+    """What mass is spread by."""
+
+    population: Surface
+    is_users_population: bool
+    proxies: Proxies
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spreading:
+    """Rows of shares, each of which adds up to 1; and the one that each ledger row takes in each zone.
+
+    Zone 0 is the whole country. There are others only where a measure names an area.
+    """
+
+    inside: sparse.csr_array
+    outside: Floats
+    by_population: Floats  # the part of each row of shares that follows population, or land area for want of people
+    share_row: Integers  # by ledger row and zone
+    part: Floats  # by ledger row and zone: how much of what the row spreads lies there, before any measure
+    proxy: Texts  # by ledger row
+    remarks: Texts  # by ledger row
+    is_by_land_area: Mask  # by ledger row
+
+    @classmethod
+    def nowhere(cls, ledger: pd.DataFrame, cells: int) -> "Spreading":
+        """With all that is spread outside the grid."""
+        return cls(
+            inside=sparse.csr_array((1, cells)),
+            outside=np.ones(1),
+            by_population=np.zeros(1),
+            share_row=np.full((len(ledger), 1), _NOWHERE),
+            part=np.ones((len(ledger), 1)),
+            proxy=np.full(len(ledger), "", dtype=object),
+            remarks=np.full(len(ledger), "", dtype=object),
+            is_by_land_area=np.zeros(len(ledger), bool),
+        )
+
+    @property
+    def is_placed(self) -> Mask:
+        """By ledger row: whether it has anything to spread, and a shape to spread it in."""
+        return self.share_row[:, 0] != _NOWHERE
+
+    @property
+    def on_grid(self) -> Floats:
+        """By ledger row and zone."""
+        return self.inside.sum(axis=1)[self.share_row]
+
+    def population_kg(self, zone_kg: Floats) -> Floats:
+        return (zone_kg * self.by_population[self.share_row]).sum(axis=1)
+
+    def proxy_kg(self, zone_kg: Floats) -> Floats:
+        by_proxy = (1 - self.by_population[self.share_row]) * self.is_placed[:, None]
+        return (zone_kg * by_proxy).sum(axis=1)
+
+    def followed(self, rows: Integers, share_rows: Integers) -> list[str]:
+        """What some ledger rows are spread by in one of their zones, in words."""
+        texts = []
+        for row, by_population in zip(rows, self.by_population[share_rows], strict=True):
+            people = "population"
+            if self.is_by_land_area[row]:
+                people = "land area"
+            parts = [
+                portion(1 - by_population, f"by the proxy for {self.proxy[row]}"),
+                portion(by_population, f"by {people}"),
+            ]
+            texts.append(joined(*parts))
+        return np.where(self.is_placed[rows], texts, "").tolist()
+
+    def notes(self, zone_kg: Floats, total_kg: Floats) -> dict[int, str]:
+        proxy_kg = self.proxy_kg(zone_kg)
+        population_kg = self.population_kg(zone_kg)
+        notes = {}
+        for row in np.flatnonzero(zone_kg.any(axis=1)).tolist():
+            texts = [portion(proxy_kg[row] / total_kg[row], f"spread by the proxy for {self.proxy[row]}")]
+            if not self.is_by_land_area[row]:
+                texts.append(portion(population_kg[row] / total_kg[row], "spread by population"))
+            notes[row] = joined(*texts, self.remarks[row])
+        return notes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spreader:
+    placer: Placer
+    surfaces: Surfaces
+
+    def spread(self, ledger: pd.DataFrame, proxy_of: dict[str, str], zone: shapely.Geometry | None) -> Spreading:
+        """``proxy_of`` names the proxy of each source that has one. With a ``zone``, shares add up to its part."""
+        if zone is None:
+            return _spread(ledger, proxy_of, self.placer, self.surfaces)
+        placer = replace(self.placer, zone=zone)
+        surfaces = replace(self.surfaces, proxies=Proxies(parts=self.surfaces.proxies.parts, placer=placer))
+        with quietly():  # the whole countries have had the same warnings
+            return _spread(ledger, proxy_of, placer, surfaces)
+
+
+def _spread(ledger: pd.DataFrame, proxy_of: dict[str, str], placer: Placer, surfaces: Surfaces) -> Spreading:
+    spreading = Spreading.nowhere(ledger, placer.grid.size)
+    rows = ledger[ledger.spread_kg > 0]
+    has_shape = rows.country.isin(list(placer.shapes.territory))
+    shapeless = rows.country[~has_shape]
+    spreading.remarks[shapeless.index] = "no shape: not placed"
+
+    rows = rows[has_shape].assign(proxy=rows.source.map(defaultdict(str, proxy_of)))
+    by_pair = rows.groupby(["proxy", "country"])
+    pairs = _Pairs.of(by_pair.size().index.to_frame(index=False), placer, surfaces)
+    _warn_of_shapeless(shapeless)
+    pair = by_pair.ngroup().to_numpy(int)
+    spreading.share_row[rows.index, 0] = pair + 1
+    spreading.proxy[rows.index] = rows.proxy
+    spreading.remarks[rows.index] = np.array(pairs.remarks, dtype=object)[pair]
+    spreading.is_by_land_area[rows.index] = pairs.is_by_land_area[pair]
+    return replace(
+        spreading,
+        inside=sparse.vstack([spreading.inside, pairs.inside], format="csr"),
+        outside=np.append(spreading.outside, pairs.outside),
+        by_population=np.append(spreading.by_population, pairs.by_population),
+    )
+
+
+@dataclass(kw_only=True)
+class _Pairs:
+    """One row of shares for each pair of a proxy and a country. The proxy "" is plain population."""
+
+    inside: sparse.csr_array
+    outside: Floats
+    by_population: Floats  # the part of each row that follows population
+    remarks: list[str]
+    is_by_land_area: Mask
+
+    @classmethod
+    def of(cls, keys: pd.DataFrame, placer: Placer, surfaces: Surfaces) -> "_Pairs":
+        pairs = cls(
+            inside=sparse.csr_array((len(keys), placer.grid.size)),
+            outside=np.zeros(len(keys)),
+            by_population=np.ones(len(keys)),
+            remarks=[""] * len(keys),
+            is_by_land_area=np.zeros(len(keys), bool),
+        )
+        for name, countries in keys[keys.proxy != ""].groupby("proxy").country:
+            order, found = surfaces.proxies.shares(name, list(countries))
+            rows = pd.Index(order).get_indexer(countries)
+            pairs.by_population[countries.index] = found.rest[rows]
+            pairs._add(countries.index, found.shares, rows, np.ones(len(rows)))
+        countries = keys.country[pairs.by_population > 0]
+        if len(countries):
+            rows, codes = pd.factorize(countries, sort=True)
+            shares = placer.shares(surfaces.population, list(codes), compare_with_un=surfaces.is_users_population)
+            pairs._add(countries.index, shares, rows, pairs.by_population[countries.index])
+            pairs.is_by_land_area[countries.index] = countries.isin(list(shares.by_land_area))
+            if placer.zone is not None:
+                pairs.by_population[countries.index] *= shares.total[rows]
+        return pairs
+
+    def _add(self, pairs: pd.Index, shares: Shares, rows: Integers, weights: Floats) -> None:
+        """Add some ``rows`` of shares to some pairs."""
+        shape = (len(self.outside), len(shares.outside))
+        choice = compact(sparse.csr_array((weights, (pairs, rows)), shape=shape))
+        self.inside = self.inside + choice @ shares.inside
+        self.outside += choice @ shares.outside
+        for pair, row in zip(pairs, rows, strict=True):
+            if shares.notes[row] not in self.remarks[pair]:
+                self.remarks[pair] = joined(self.remarks[pair], shares.notes[row])
+
+
+def _warn_of_shapeless(countries: pd.Series) -> None:
+    if countries.empty:
+        return
+    names = listed(f"{code} ({SHAPELESS.get(code, 'no country')})" for code in countries.unique())
+    warn(f"There is no shape for {names}. The budget lists their mass as outside; --boundaries can bring shapes.")
+
+
+# --- Cut the ledger into terms, each of which has one place on the map, one congener profile and one height.
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteKinds:
+    """Sites of one kind can share a term. The other arrays are by site too."""
+
+    kind: Integers
+    profile: Texts
+    has_stack: Mask
+    stack_bottom: Floats
+    stack_top: Floats
+
+    @classmethod
+    def of(cls, sites: pd.DataFrame, with_heights: bool) -> "SiteKinds":
+        bottom, top = stack_ranges(sites)
+        has_stack = bottom >= 0
+        profile = sites.profile.to_numpy(dtype=object)
+        if with_heights:
+            keys = pd.DataFrame({"profile": profile, "bottom": bottom, "top": top})
+            kind = keys.groupby(list(keys), dropna=False).ngroup().to_numpy(int)
+        else:
+            bottom = top = np.full(len(sites), np.nan)
+            kind, _ = pd.factorize(profile, sort=True, use_na_sentinel=False)
+        return cls(kind=kind, profile=profile, has_stack=has_stack, stack_bottom=bottom, stack_top=top)
+
+    def parts(self, draw: SiteDraw) -> Integers:
+        """The part of a draw that each of its sites belongs to, numbered from 0."""
+        kind = self.kind[draw.sites]
+        if kind.min() == kind.max():
+            return np.zeros(len(kind), int)
+        part, _ = pd.factorize(kind)
+        return part
+
+
+def terms_of(allocation: Allocation, kinds: SiteKinds, names: SourceNames) -> pd.DataFrame:
+    blocks = [_spread_terms(allocation.zone_kg)]
+    for number, draw in enumerate(allocation.draws):
+        blocks.append(_site_terms(number, draw, kinds))
+    columns = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    terms = pd.DataFrame(columns, copy=False)
+    # A site's own source says more than that of the total it came out of, unless it is a whole sector.
+    says_less = terms.source.isin(["", *GNFR])
+    of_total = allocation.ledger.source.iloc[terms.row].set_axis(terms.index)
+    source = terms.source.mask(says_less, of_total)
+    process = _processes(source, of_total, names)
+    return TERMS.conform(terms.assign(source=source, process=process, term=terms.index, mix=0))
+
+
+def _processes(own: pd.Series, of_total: pd.Series, names: SourceNames) -> pd.Series:
+    """A total with one NFR code says how it is released. In a wider one, a site that has a code says more."""
+    evaporating = [name for name in own.unique() if names.evaporates(name)]
+    coded = [name for name in own.unique() if codes_under(names.code(name))]
+    single_codes = [name for name in of_total.unique() if is_nfr_code(names.code(name))]
+    has_no_source = of_total == ""
+    own_says_more = own.isin(evaporating) | has_no_source | (own.isin(coded) & ~of_total.isin(single_codes))
+    return own.where(own_says_more, of_total)
+
+
+def _spread_terms(zone_kg: Floats) -> dict[str, Array]:
+    rows, zones = np.nonzero(zone_kg > 0)
+    return {
+        "row": rows,
+        "kg": zone_kg[rows, zones],
+        "draw": np.full(len(rows), SPREAD),
+        "part": zones,
+        "profile": np.full(len(rows), "", dtype=object),
+        "source": np.full(len(rows), "", dtype=object),
+        "has_stack": np.full(len(rows), False),
+        "stack_bottom": np.full(len(rows), np.nan),
+        "stack_top": np.full(len(rows), np.nan),
+        "is_at_sites": np.full(len(rows), False),
+    }
+
+
+def _site_terms(number: int, draw: SiteDraw, kinds: SiteKinds) -> dict[str, Array]:
+    """A term for each of a draw's ledger rows and each kind among its sites."""
+    part_of_site = kinds.parts(draw)
+    kg_of_part = np.bincount(part_of_site, draw.kg)
+    part = np.tile(np.arange(len(kg_of_part)), len(draw.rows))
+    example = np.zeros(len(kg_of_part), int)
+    example[part_of_site] = draw.sites
+    site = example[part]
+    return {
+        "row": np.repeat(draw.rows, len(kg_of_part)),
+        "kg": np.outer(draw.parts, kg_of_part).ravel(),
+        "draw": np.full(len(part), number),
+        "part": part,
+        "profile": kinds.profile[site],
+        "has_stack": np.bincount(part_of_site, kinds.has_stack[draw.sites])[part] > 0,
+        "stack_bottom": kinds.stack_bottom[site],
+        "stack_top": kinds.stack_top[site],
+        "source": np.full(len(part), draw.source, dtype=object),
+        "is_at_sites": np.full(len(part), How(draw.how[0]).counts_as_site),
+    }
+
+
+# --- Join the terms to the map: each gets a row of cell shares, and the budget is summed from what they place.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement:
+    cell_shares: sparse.csr_array  # each row adds up to 1 with its share outside the grid
+    site_shares: sparse.csr_array  # its last rows once more, by row of ``sites``
+    sites: pd.DataFrame  # name, lon, lat, cell and how
+    terms: pd.DataFrame
+    budget: pd.DataFrame
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Drawn:
+    """A row for each part of each draw."""
+
+    by_site: sparse.csr_array
+    sites: pd.DataFrame
+    outside: Floats
+    first_of_draw: Integers
+
+
+def place(
+    allocation: Allocation, terms: pd.DataFrame, sites: pd.DataFrame, kinds: SiteKinds, spreading: Spreading
+) -> Placement:
+    spread_rows = spreading.inside.shape[0]
+    of_sites = _site_shares(allocation.draws, sites, kinds)
+    cell_shares = stacked_shares(spreading.inside, of_sites.by_site, of_sites.sites)
+    outside = np.concatenate([spreading.outside, of_sites.outside])
+
+    share_row = np.zeros(len(terms), int)
+    spread = terms[terms.draw == SPREAD]
+    share_row[spread.term] = spreading.share_row[spread.row, spread.part]
+    drawn = terms[terms.draw != SPREAD]
+    share_row[drawn.term] = spread_rows + of_sites.first_of_draw[drawn.draw] + drawn.part
+    followed = np.full(len(terms), "", dtype=object)
+    followed[spread.term] = spreading.followed(spread.row.to_numpy(), share_row[spread.term])
+    terms = PLACED_TERMS.conform(terms.assign(share_row=share_row, followed=followed))
+
+    ledger = allocation.ledger
+    notes = spreading.notes(allocation.zone_kg, ledger.kg.to_numpy())
+    ledger = ledger.assign(note=with_notes(ledger.note, notes))
+    budget = _budget(ledger, terms, cell_shares.sum(axis=1), outside)
+    _require_closure(budget)
+    return Placement(
+        cell_shares=cell_shares, site_shares=of_sites.by_site, sites=of_sites.sites, terms=terms, budget=budget
+    )
+
+
+def _site_shares(draws: list[SiteDraw], sites: pd.DataFrame, kinds: SiteKinds) -> _Drawn:
+    cell_of_site = sites.cell.to_numpy(np.int32)
+    shares = [np.zeros(0)]
+    labels = [np.zeros(0, int)]  # a number for each site and way in which it takes mass
+    lengths = [np.zeros(1, int)]  # the 0 that a sparse matrix's row pointers start with
+    outside: list[Array] = [np.zeros(0)]
+    firsts = [0]
+    for draw in draws:
+        part = kinds.parts(draw)
+        count = int(part.max()) + 1
+        share = draw.kg / np.bincount(part, draw.kg)[part]
+        cell = cell_of_site[draw.sites]
+        inside = np.flatnonzero(cell != OUTSIDE)
+        by_part = inside[np.argsort(part[inside], kind="stable")]
+        shares.append(share[by_part])
+        labels.append(draw.sites[by_part] * len(How) + draw.how[by_part])
+        lengths.append(np.bincount(part[inside], minlength=count))
+        outside.append(np.bincount(part, share * (cell == OUTSIDE)))
+        firsts.append(firsts[-1] + count)
+    pointers = np.cumsum(np.concatenate(lengths))
+    column, distinct = pd.factorize(np.concatenate(labels), sort=True)
+    site, how = np.divmod(distinct, len(How))
+    table = sites.iloc[site][["name", "lon", "lat", "cell"]].assign(how=how).reset_index(drop=True)
+    by_site = sparse.csr_array((np.concatenate(shares), column, pointers), shape=(firsts[-1], len(table)))
+    return _Drawn(by_site=by_site, sites=table, outside=np.concatenate(outside), first_of_draw=np.array(firsts))
+
+
+def _budget(ledger: pd.DataFrame, terms: pd.DataFrame, inside: Floats, outside: Floats) -> pd.DataFrame:
+    def by_row(kg: pd.Series) -> Floats:
+        return np.bincount(terms.row, kg, len(ledger)).astype(float)
+
+    on_grid = terms.kg * inside[terms.share_row]
+    budget = ledger.assign(
+        total_kg=ledger.kg,
+        area_kg=by_row(on_grid * ~terms.is_at_sites),
+        sites_kg=by_row(on_grid * terms.is_at_sites),
+        outside_kg=by_row(terms.kg * outside[terms.share_row]),
+    )
+    return BUDGET.conform(budget[BUDGET.names])
+
+
+def placement_table(allocation: Allocation, spreading: Spreading) -> pd.DataFrame:
+    ledger = allocation.ledger
+    is_reported = np.array([how.basis == REPORTED for how in How])
+    proxy_kg = spreading.proxy_kg(allocation.zone_kg)
+    population_kg = spreading.population_kg(allocation.zone_kg)
+    is_spread = proxy_kg + population_kg > 0
+    table = ledger.assign(
+        given_kg=allocation.given_kg,
+        added_kg=ledger.kg - allocation.given_kg,
+        reported_kg=allocation.drawn_kg[:, is_reported].sum(axis=1),
+        allocated_kg=allocation.drawn_kg[:, ~is_reported].sum(axis=1),
+        proxy_kg=proxy_kg,
+        population_kg=population_kg,
+        unplaced_kg=ledger.spread_kg.mask(is_spread, 0),
+    )
+    return PLACEMENT.conform(table[PLACEMENT.names])
+
+
+def _require_closure(budget: pd.DataFrame) -> None:
+    parts = budget.area_kg + budget.sites_kg + budget.outside_kg
+    closes = np.isclose(parts, budget.total_kg, rtol=1e-9, atol=0)
+    if not closes.all():
+        raise ArithmeticError(f"The budget does not close, which is a fault in gridpcb:\n{budget[~closes]}")
+
+
+# --- A run's make-up, from the run.
+
+
+def decompose(
+    *, grid: Grid, axis: TimeAxis, levels: int, layers: list[Layer], placement: Placement, timing: Timing
+) -> MakeUp:
+    """Return the make-up of a run from its placed terms, its variables and its temporal profiles."""
+    terms = placement.terms
+    keys = placement.budget[TOTAL_KEY].iloc[terms.row].reset_index(drop=True)
+    layers = [layer for layer in layers if layer.percentile is None]
+    kind = _kinds(terms, keys.pollutant, layers)
+    _, examples = np.unique(kind, return_index=True)
+    of_examples = (terms.iloc[examples], keys.pollutant.iloc[examples])
+    own_columns = terms[["followed", "kg", "share_row", "row", "mix", "term"]]
+    return MakeUp(
+        grid=grid,
+        axis=axis,
+        levels=levels,
+        terms=keys.join(own_columns).assign(kind=kind, profile=timing.profile_of_term),
+        cell_shares=placement.cell_shares,
+        site_shares=placement.site_shares,
+        sites=with_basis(placement.sites),
+        weights=pd.DataFrame({layer.name: _weights(layer, *of_examples) for layer in layers}),
+        totals=[layer.name for layer in layers if layer.role == "total"],
+        times=_time_parts(timing.profiles, axis),
+    )
+
+
+def _weights(layer: Layer, terms: pd.DataFrame, pollutants: pd.Series) -> Floats:
+    weights = (pollutants == layer.pollutant).to_numpy(float)
+    if layer.factor is None:
+        return weights
+    return weights * layer.factor[terms[layer.by].to_numpy()]
+
+
+def _kinds(terms: pd.DataFrame, pollutants: pd.Series, layers: list[Layer]) -> Integers:
+    """Terms of one kind have the same weight in every layer. The mix stands for all congeners at once."""
+    columns = {"pollutant": pollutants, "mix": terms.mix}
+    for layer in layers:
+        if layer.factor is not None and layer.by != "mix":
+            columns[f"weight of {layer.name}"] = layer.factor[terms[layer.by].to_numpy()]
+    return pd.DataFrame(columns).groupby(list(columns)).ngroup().to_numpy(int)
+
+
+def _time_parts(profiles: list[TimeProfile], axis: TimeAxis) -> TimeParts:
+    years, year_of_step = np.unique(axis.years, return_inverse=True)
+    is_by_cell = np.array([profile.temperature is not None and axis.step != "year" for profile in profiles], bool)
+    rates, rates_of_year = _rates([profiles[number] for number in np.flatnonzero(is_by_cell)], years)
+    weights = np.zeros((len(profiles), len(axis)))
+    of_months = np.zeros((len(profiles), len(years), MONTHS))
+    for number, profile in enumerate(profiles):
+        weights[number] = profile.parts_of_steps(axis)
+        of_months[number] = [profile.parts_of_months(year) for year in years.tolist()]
+    return TimeParts(
+        weights=weights,
+        is_by_cell=is_by_cell.astype(int),
+        of_months=of_months,
+        rates=rates,
+        rates_of_year=rates_of_year,
+        year_of_step=year_of_step,
+        month_of_step=axis.months,
+    )
+
+
+def _rates(by_cell: list[TimeProfile], years: Integers) -> tuple[list[Callable[[], Floats]], Integers]:
+    """A run has one temperature. The years that its file lacks share one set of rates."""
+    if not by_cell:
+        return [], np.zeros(len(years), int)
+    (factors,) = {profile.temperature for profile in by_cell}
+    assert factors is not None
+    own_years = [factors.temperature.own_year(year) or 0 for year in years.tolist()]
+    _, firsts, rates_of_year = np.unique(own_years, return_index=True, return_inverse=True)
+    return [partial(factors.rates, int(year)) for year in years[firsts]], rates_of_year

@@ -1,0 +1,1 @@
+"""Profiles that divide a total further: among congeners, forms of mercury, time steps and heights."""

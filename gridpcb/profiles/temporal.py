@@ -1,0 +1,354 @@
+"""Temporal profiles: the part of a year's mass in each period, by time factors or by temperature."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gridpcb.codes.pollutants import PCB
+from gridpcb.codes.sectors import OTHER, SourceNames
+from gridpcb.core.arrays import Floats, Integers
+from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.profiles.time_zones import UTC, Clock
+from gridpcb.readers.profiles import FactorSets, TimeFactors
+from gridpcb.readers.temperature import Temperature
+from gridpcb.schema.time_axis import PartOfYear, Period, TimeAxis, year_start
+from gridpcb.spatial.grid import Grid
+from gridpcb.spatial.projection import nearest_turn
+
+# --- Monthly emission rates from a gridded temperature: rate ~ exp(-d2 / T) (Guo et al. 2011, equation 4.10).
+
+
+# K. The energies of octanol-air transfer over R, weighted by the capacitor profile, which is our calculation.
+EVAPORATION_D2 = 9800.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TemperatureFactors:
+    temperature: Temperature
+    d2: float  # K
+    grid: Grid
+
+    def rates(self, year: int) -> Floats:
+        """By month and cell, relative to the cell's warmest month. A year that is lacking takes the mean of all."""
+        return _rates(self, self.temperature.own_year(year))
+
+    def check(self, years: list[int]) -> None:
+        """Warn or stop, before anything is written, where the temperature misses years or cells of a run."""
+        temperature = self.temperature
+        lacking = [year for year in years if temperature.own_year(year) is None]
+        if temperature.is_series and lacking:
+            warn(f"{temperature.label} does not cover {listed(lacking)}, for which its mean of each month is used.")
+        self.rates(years[0])
+
+
+@lru_cache(maxsize=2)
+def _rates(factors: TemperatureFactors, year: int | None) -> Floats:
+    label = factors.temperature.label
+    kelvin = _at_cell_centres(factors.temperature, year, factors.grid)
+    is_missing = np.isnan(kelvin).any(axis=0)
+    if is_missing.all():
+        raise InputError(f"{label} has no value within the grid. Give a file that covers it.")
+    if is_missing.any():
+        warn(f"{label} has no value for {is_missing.mean():.1%} of the cells, whose months stay even.")
+    warmest = kelvin.max(axis=0)
+    rates = np.exp(-factors.d2 * (1 / kelvin - 1 / warmest))
+    return np.ascontiguousarray(np.where(is_missing, 1, rates))
+
+
+def _at_cell_centres(temperature: Temperature, year: int | None, grid: Grid) -> Floats:
+    """K by month and cell, by bilinear interpolation."""
+    from scipy.interpolate import RegularGridInterpolator
+
+    kelvin = temperature.monthly_means(year)
+    lon, lat = grid.centres()
+    x, y = temperature.projection.forward(lon.ravel(), lat.ravel())
+    x_axis = temperature.x
+    if temperature.projection.crs.is_geographic:  # a rotated pole's longitudes go round too
+        if _goes_round_the_earth(x_axis):
+            x_axis = np.append(x_axis, x_axis[0] + 360)
+            kelvin = np.concatenate([kelvin, kelvin[:, :1]], axis=1)
+        x = nearest_turn(x, (x_axis[0] + x_axis[-1]) / 2)
+    interpolate = RegularGridInterpolator((temperature.y, x_axis), kelvin, bounds_error=False)
+    points = np.column_stack([_drawn_in(y, temperature.y), _drawn_in(x, x_axis)])
+    return interpolate(points).T
+
+
+def _goes_round_the_earth(lon: Floats) -> bool:
+    gap = lon[0] + 360 - lon[-1]
+    step = lon[1] - lon[0]
+    return bool(0 < gap < 1.5 * step)
+
+
+def _drawn_in(values: Floats, axis: Floats) -> Floats:
+    """The outermost values hold for one more step, which takes in the edge of the file's own cells and the poles."""
+    nearest = np.clip(values, axis[0], axis[-1])
+    is_near = np.abs(values - nearest) <= np.diff(axis).max()
+    return np.where(is_near, nearest, values)
+
+
+# --- What part of a year's mass falls in a period: even, by a table of factors, or by temperature.
+
+
+_THURSDAY = 3  # the weekday of 1 January 1970, with Monday as 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimeProfile:
+    """Factors are relative rates, so a longer month has more mass. Each year is scaled to keep its total."""
+
+    month: tuple[float, ...] = (1,) * 12
+    weekday: tuple[float, ...] = (1,) * 7
+    hour: tuple[float, ...] = (1,) * 24
+    clock: Clock = UTC
+    temperature: TemperatureFactors | None = None
+
+    @property
+    def needs_clock(self) -> bool:
+        return len(set(self.weekday)) > 1 or len(set(self.hour)) > 1
+
+    def part(self, period: Period, cells: Integers | None = None) -> Floats | float:
+        """One number, or one for each of the cells, which by default are all."""
+        hours = _hours(self, period.year)
+        by_month = hours.by_month(period.hours)
+        is_whole_year = period.hours == slice(0, len(hours.weight))
+        if self.temperature is None or is_whole_year:
+            return float(by_month.sum() / hours.of_months.sum())
+        rates = self.temperature.rates(period.year)
+        if cells is None:
+            return by_month @ rates / (hours.of_months @ rates)
+        in_period = sum(by_month[month] * rates[month].take(cells) for month in np.flatnonzero(by_month))
+        known = _yearly_weights(self.temperature, period.year)
+        key = (self, cells.tobytes())
+        if key not in known:
+            known[key] = hours.of_months @ rates[:, cells]
+        return in_period / known[key]
+
+    def parts_of_months(self, year: int) -> Floats:
+        """Before any temperature."""
+        of_months = _hours(self, year).of_months
+        return of_months / of_months.sum()
+
+    def parts_of_steps(self, axis: TimeAxis) -> Floats:
+        """Before any temperature. Within a year, the steps follow one another with no gap."""
+        parts = np.zeros(len(axis))
+        for year in np.unique(axis.years).tolist():
+            steps = np.flatnonzero(axis.years == year)
+            firsts = (axis.start[steps] - year_start(year)).astype(int)
+            weight = _hours(self, year).weight
+            up_to_end = weight[: axis.period(steps[-1]).hours.stop]
+            parts[steps] = np.add.reduceat(up_to_end, firsts) / weight.sum()
+        return parts
+
+
+@lru_cache(maxsize=2)
+def _yearly_weights(temperature: TemperatureFactors, year: int) -> dict[tuple[TimeProfile, bytes], Floats]:
+    """A store, by profile and cells. Every step asks for the same few cells, and whole maps would fill the memory."""
+    return {}
+
+
+class _Hours(NamedTuple):
+    """For each hour of a year."""
+
+    weight: Floats
+    month: Integers  # from 0
+    of_months: Floats  # the weight of each whole month
+
+    def by_month(self, hours: slice) -> Floats:
+        return np.bincount(self.month[hours], self.weight[hours], minlength=12).astype(float)
+
+
+@lru_cache(maxsize=512)  # every profile of a run is asked for in each step; 140 kB each
+def _hours(profile: TimeProfile, year: int) -> _Hours:
+    """Each hour of UTC is weighed once, by what the local clock shows, so summer time loses and doubles none."""
+    utc = np.arange(year_start(year), year_start(year + 1))
+    month = utc.astype("datetime64[M]").astype(int) % 12
+    local, overlap = np.divmod(profile.clock.local(utc.astype(int)), 1)
+    rate = (1 - overlap) * _local_rate(profile, local) + overlap * _local_rate(profile, local + 1)
+    weight = np.take(profile.month, month) * rate
+    return _Hours(weight=weight, month=month, of_months=np.bincount(month, weight).astype(float))
+
+
+def _local_rate(profile: TimeProfile, hours_since_1970: Floats) -> Floats:
+    day, hour = np.divmod(hours_since_1970.astype(int), 24)
+    weekday = (day + _THURSDAY) % 7
+    return np.take(profile.weekday, weekday) * np.take(profile.hour, hour)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceProfiles:
+    """The profiles of one source."""
+
+    general: TimeProfile
+    by_country: dict[str, TimeProfile]
+
+    def in_country(self, country: str) -> TimeProfile:
+        return self.by_country.get(country, self.general)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Timing:
+    """The distinct profiles of a run, and the one that each term follows."""
+
+    profiles: list[TimeProfile]
+    profile_of_term: Integers
+
+    def part_of_year(self, period: Period) -> PartOfYear:
+        """Return the part of its year's mass that each profile puts into a period."""
+        return _part_of_year(self, period)
+
+
+@lru_cache(maxsize=1024)  # every variable asks for each step
+def _part_of_year(timing: Timing, period: Period) -> PartOfYear:
+    of_profile = np.zeros(len(timing.profiles))
+    by_cell = {}
+    for number, profile in enumerate(timing.profiles):
+        if profile.temperature is None:
+            of_profile[number] = profile.part(period)
+        else:
+            by_cell[number] = partial(profile.part, period)
+    return PartOfYear(year=period.year, when=period, of_profile=of_profile, by_cell=by_cell)
+
+
+def profiles_by_source(
+    sources: Collection[str], factors: TimeFactors | None, names: SourceNames
+) -> dict[str, SourceProfiles]:
+    """A country's own factors come before the general ones."""
+    general = dict.fromkeys(sources, TimeProfile())
+    by_country = {}
+    if factors is not None:
+        general = _with_factors(general, factors.general, names)
+        by_country = {code: _with_factors(general, sets, names) for code, sets in factors.by_country.items()}
+    profiles = {}
+    for source in sources:
+        own = {code: by_source[source] for code, by_source in by_country.items()}
+        profiles[source] = SourceProfiles(general=general[source], by_country=own)
+    return profiles
+
+
+def _with_factors(profiles: dict[str, TimeProfile], sets: FactorSets, names: SourceNames) -> dict[str, TimeProfile]:
+    """Each of month, weekday and hour takes the set of factors that names the source most closely."""
+    hour = names.look_up(sets.hour, profiles, "time_factors")
+    month = names.look_up(sets.month, profiles, "time_factors")
+    weekday = names.look_up(sets.weekday, profiles, "time_factors")
+    changed = {}
+    for source, profile in profiles.items():
+        changed[source] = replace(
+            profile,
+            month=month.get(source, profile.month),
+            weekday=weekday.get(source, profile.weekday),
+            hour=hour.get(source, profile.hour),
+        )
+    return changed
+
+
+# --- Which factors each kind of mass takes, and whether it follows the temperature.
+
+
+_INDUSTRY = "B_Industry"
+
+
+class Kind(NamedTuple):
+    """All that the timing of a term depends on."""
+
+    country: str
+    pollutant: str
+    total_source: str
+    source: str  # a site's own, or else that of the total
+
+    def evaporates(self, names: SourceNames) -> bool:
+        return names.evaporates(self.source) or names.evaporates(self.total_source)
+
+
+def chosen_factors(
+    kg: Mapping[Kind, float], factors: TimeFactors | None, names: SourceNames
+) -> dict[Kind, TimeProfile]:
+    """A user's table is followed to the letter, by the source of each total."""
+    if factors is not None and factors.is_shipped:
+        return _by_sector(kg, factors.general, names)
+    sources = list(dict.fromkeys(kind.total_source for kind in kg))
+    by_source = profiles_by_source(sources, factors, names)
+    if factors is not None:
+        _warn_of_idle_countries(set(factors.by_country), {kind.country for kind in kg})
+        _warn_of_evaporation_in_sectors(sources, factors, names)
+    return {kind: by_source[kind.total_source].in_country(kind.country) for kind in kg}
+
+
+def _by_sector(kg: Mapping[Kind, float], sets: FactorSets, names: SourceNames) -> dict[Kind, TimeProfile]:
+    """Evaporation keeps no working hours, and stays even."""
+    profiles = dict.fromkeys(kg, TimeProfile())
+    lacking = []
+    for kind in kg:
+        if kind.evaporates(names):
+            continue
+        sector = names.common_sector(kind.source) or names.common_sector(kind.total_source)
+        if sector in sets.month:
+            profiles[kind] = TimeProfile(month=sets.month[sector], weekday=sets.weekday[sector], hour=sets.hour[sector])
+        elif kg[kind] > 0 and sector != OTHER:
+            lacking.append(kind.source or "a total with no source")
+    if lacking:
+        warn(
+            f"TNO's time factors are for the GNFR sectors A to L, so these stay even: {listed(sorted(set(lacking)))}. "
+            "Give a source its sector in [sectors]."
+        )
+    _warn_of_lumped_equipment(kg)
+    return profiles
+
+
+def _warn_of_lumped_equipment(kg: Mapping[Kind, float]) -> None:
+    lumped = {kind.country for kind in kg if kind.pollutant == PCB and kind.source == _INDUSTRY and kg[kind] > 0}
+    if lumped:
+        warn(
+            f"The PCB of {_INDUSTRY} in {listed(sorted(lumped))} is timed as industry, with any equipment (2K) that it "
+            "holds. Give totals by NFR code to tell them apart."
+        )
+
+
+def _warn_of_idle_countries(named: set[str], in_run: set[str]) -> None:
+    """A table may hold more countries than a run. It is suspect only if it also lacks some."""
+    idle = sorted(named - in_run)
+    lacking = sorted(in_run - named)
+    if idle and lacking:
+        warn(f"time_factors: the table names {listed(idle)}, which this run does not hold, and not {listed(lacking)}.")
+
+
+def _warn_of_evaporation_in_sectors(sources: list[str], factors: TimeFactors, names: SourceNames) -> None:
+    taken = set()
+    for sets in (factors.general, *factors.by_country.values()):
+        for by_source in (sets.month, sets.weekday, sets.hour):
+            named = {names.key(name) for name in by_source}
+            for source in filter(names.evaporates, sources):
+                *own, sector = names.lineage(source)
+                if sector in named and named.isdisjoint(own):
+                    taken.add(source)
+    if taken:
+        warn(
+            f"time_factors: {listed(sorted(taken))} evaporates, but takes the factors that the table gives to its "
+            "whole sector. To keep it even, give it factors of 1."
+        )
+
+
+def following_temperature(kinds: list[Kind], chosen: list[str], names: SourceNames) -> list[Kind]:
+    """With the user's own d2: all mass of the ``chosen`` totals, or of all."""
+    sources = dict.fromkeys(kind.total_source for kind in kinds)
+    following = names.look_up(dict.fromkeys(chosen or ["all"]), sources, "temperature_sources")
+    return [kind for kind in kinds if kind.total_source in following]
+
+
+def evaporating_pcb(kinds: list[Kind], chosen: list[str], names: SourceNames) -> list[Kind]:
+    """What the default d2 holds for, narrowed to the ``chosen`` sources."""
+    sources = dict.fromkeys(source for kind in kinds for source in (kind.source, kind.total_source))
+    named = names.look_up(dict.fromkeys(chosen or ["all"]), sources, "temperature_sources")
+    pcb = [kind for kind in kinds if kind.pollutant == PCB and (kind.source in named or kind.total_source in named)]
+    following = [kind for kind in pcb if kind.evaporates(names)]
+    rule = f"Without --d2, only PCB from equipment, products and landfills follows temperature ({EVAPORATION_D2:g} K)"
+    remedy = "Give a source that evaporates the code 2K or 5A in [sectors], or give --d2."
+    if not following:
+        raise InputError(f"{rule}, and this run has none among the sources chosen. {remedy}")
+    left = {kind.source for kind in pcb if not kind.evaporates(names)}
+    doubtful = [source for source in sorted(left) if chosen or source == _INDUSTRY or not names.common_sector(source)]
+    if doubtful:
+        warn(f"{rule}; not {listed(source or 'a total with no source' for source in doubtful)}. {remedy}")
+    return following

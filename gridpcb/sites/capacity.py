@@ -1,0 +1,281 @@
+"""Sites with no emission, such as landfills, which share their source's total by capacity or by people served."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gridpcb.codes.sectors import LANDFILL, codes_under, source_key
+from gridpcb.core.arrays import Floats, Integers, Mask, as_parts, unit_vectors
+from gridpcb.readers.shapes import Shapes
+from gridpcb.schema.columns import How
+from gridpcb.sites.allocation import Allocator
+from gridpcb.sites.policy import SitePolicy
+from gridpcb.sites.registers import by_site, is_current
+from gridpcb.spatial.grid import Grid, whole_world
+from gridpcb.spatial.kernel.overlay import overlay
+from gridpcb.spatial.projection import METRES_PER_DEGREE, polygonal
+from gridpcb.spatial.raster import Surface, even_surface
+
+# --- The people that each site serves: those of its country to whom it is the nearest, on the globe.
+
+
+_STEPS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25)  # degrees
+_COARSEST_PIXEL = 0.025  # degrees; a coarser raster does not make the cells any larger
+_SLACK = 0.99  # lets a cell be a little smaller than a pixel
+_MOST_CELLS = 1_500_000
+_SPLIT = 4
+
+
+class _Cells(NamedTuple):
+    """The small cells of a country that hold people."""
+
+    lon: Floats
+    lat: Floats
+    people: Floats
+    step: float  # degrees
+
+
+@dataclass(kw_only=True)
+class Catchments:
+    """People are summed exactly in small cells. A cell that may straddle two catchments is split 4 by 4."""
+
+    surface: Surface
+    shapes: Shapes
+    grid: Grid
+    inside_grid: Collection[str]  # countries whose totals cover only their part inside the grid
+    _cells: dict[str, _Cells] = field(default_factory=dict)
+
+    def served(self, country: str, lon: Floats, lat: Floats) -> Floats:
+        """The people nearest to each site. Sites at one place share them equally."""
+        positions = np.c_[lon, lat]
+        places, place_of_site, sharers = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
+        if len(places) == 1 or country not in self.shapes.territory:
+            return np.ones(len(lon))
+        if country not in self._cells:
+            self._cells[country] = self._populated_cells(country)
+        per_site = _nearest_people(places, self._cells[country]) / sharers
+        return per_site[place_of_site.ravel()]
+
+    def _populated_cells(self, country: str) -> _Cells:
+        """Where the raster holds nobody in the country, its land area stands in."""
+        territory = self._within_total(self.shapes.territory[country], country)
+        step = self._step(territory)
+        fine = whole_world(step)
+        people = overlay(self.surface, [territory], fine).inside
+        if not people.nnz:
+            land = self._within_total(self.shapes.land[country], country)
+            people = overlay(even_surface(), [land], fine).inside
+        lon, lat = fine.centres(people.indices)
+        return _Cells(lon=lon, lat=lat, people=people.data, step=step)
+
+    def _within_total(self, shape: shapely.Geometry, country: str) -> shapely.Geometry:
+        """People beyond the grid have no part in a total that covers only the grid."""
+        if country not in self.inside_grid:
+            return shape
+        return polygonal(shape.intersection(self.grid.outline))
+
+    def _step(self, territory: shapely.Geometry) -> float:
+        """The finest cell size that is no finer than the raster, and does not make too many cells."""
+        pixel = self.surface.lattice.pixel_metres / METRES_PER_DEGREE
+        for_raster = min(pixel, _COARSEST_PIXEL) * _SLACK
+        boxes = shapely.envelope(shapely.get_parts(territory))
+        for_extent = (shapely.area(boxes).sum() / _MOST_CELLS) ** 0.5
+        least = max(for_raster, for_extent)
+        large_enough = [step for step in _STEPS if step >= least]
+        return min(large_enough, default=_STEPS[-1])
+
+
+def _nearest_people(places: Floats, cells: _Cells) -> Floats:
+    """The people to whom each place, a row of longitude and latitude, is the nearest."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(unit_vectors(*places.T))
+    distance, two_nearest = tree.query(unit_vectors(cells.lon, cells.lat), k=2, workers=-1)
+    diagonal = np.radians(cells.step) * 2**0.5
+    may_straddle = distance[:, 1] - distance[:, 0] < diagonal
+    is_whole = ~may_straddle
+    served = np.bincount(two_nearest[is_whole, 0], cells.people[is_whole], len(places)).astype(float)
+
+    lon = cells.lon[may_straddle]
+    lat = cells.lat[may_straddle]
+    people = cells.people[may_straddle]
+    for east, north in product(_split_offsets(cells.step), repeat=2):
+        _, nearest = tree.query(unit_vectors(lon + east, lat + north), workers=-1)
+        served += np.bincount(nearest, people, len(places)) / _SPLIT**2
+    return served
+
+
+def _split_offsets(step: float) -> Floats:
+    """From the centre of a cell to the centres of its parts, along one axis."""
+    fractions = (np.arange(_SPLIT) + 0.5) / _SPLIT
+    return (fractions - 0.5) * step
+
+
+# --- Sites with no emission, such as landfills, share what is left of their source's total.
+
+
+Served = Callable[[str, Floats, Floats], Floats]  # country, lon, lat -> the people nearest to each site
+_ONE_LANDFILL = (
+    "One landfill takes most of a national total. If the register lists only some, as E-PRTR does, give their part "
+    "with --coverage; if it lists all, give --coverage 1"
+)
+_NOTHING_TO_SHARE = "These sites have no emission, and there is no total of their source to share"
+
+
+def served_evenly(country: str, lon: Floats, lat: Floats) -> Floats:
+    """A stand-in for the people served, where no raster is to be read."""
+    return np.ones(len(lon))
+
+
+def share_out(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, served: Served) -> None:
+    series_keys = allocator.timeline.series.source.map(_sharing_key)
+    shared: set[int] = set()
+    if sites.kg.isna().any():
+        shared = _share_all(allocator, series_keys, sites, policy, served)
+    is_landfill = (series_keys == LANDFILL).to_numpy()[allocator.timeline.ledger.series]
+    for row in np.flatnonzero(is_landfill & (allocator.left > 0)).tolist():
+        is_covered = policy.coverage.get(allocator.timeline.ledger.source[row]) != 0
+        if is_covered and row not in shared:
+            allocator.note(row, "no open landfill is known to take it")
+
+
+def _share_all(
+    allocator: Allocator, series_keys: pd.Series, sites: pd.DataFrame, policy: SitePolicy, served: Served
+) -> set[int]:
+    """Returns the ledger rows that sites took from."""
+    series = allocator.timeline.series
+    placed = _weighted_by_fuel(sites[sites.is_placed], policy)
+    shared: set[int] = set()
+    for (country, key), members in placed.groupby(["country", placed.source.map(_sharing_key)]):
+        if members.kg.notna().all():
+            continue
+        matching = series[(series.country == country) & (series_keys == key)]
+        if matching.empty:
+            allocator.remark(_NOTHING_TO_SHARE, f"{country} {members.source.iloc[0]}")
+        for one in matching.itertuples():
+            sharers = _Sharers(members[members.pollutant.isin(["", one.pollutant])], allocator.years, policy, served)
+            shared |= _share_series(allocator, one.Index, sharers, policy.coverage.get(one.source))
+    return shared
+
+
+def _sharing_key(source: str) -> str:
+    """A sector of a single code, as A_PublicPower is, and that code are one source."""
+    codes = codes_under(source)
+    if len(codes) == 1:
+        return source_key(min(codes))
+    return source_key(source)
+
+
+def _weighted_by_fuel(sites: pd.DataFrame, policy: SitePolicy) -> pd.DataFrame:
+    weights = {fuel: policy.factors.get(f"fuel.{fuel}", 1.0) for fuel in sites.fuel.unique()}
+    return sites.assign(capacity=sites.capacity * sites.fuel.map(weights).astype(float))
+
+
+@dataclass(frozen=True)
+class _Sharers:
+    """The sites of one series: those that share it, and those that report an emission of their own."""
+
+    sites: pd.DataFrame
+    years: Integers
+    policy: SitePolicy
+    served: Served
+    _known_weights: dict[bytes, Floats] = field(default_factory=dict)
+
+    def weights(self, column: int) -> Floats:
+        """Each site's part in the year at ``column``. They add up to 1, or are all 0."""
+        reports = self._reports[:, column]
+        shares = self._may_share[:, column] & ~self._is_among(reports)
+        signature = shares.tobytes() + reports.tobytes()
+        if signature not in self._known_weights:
+            weights = np.zeros(len(self.sites))
+            weights[shares] = _weights(self.sites[shares], self.sites[reports], self.served)
+            self._known_weights[signature] = weights
+        return self._known_weights[signature]
+
+    @cached_property
+    def _reports(self) -> Mask:
+        """By site and year."""
+        sites = self.sites
+        own_year = by_site(sites.year)
+        serving = self.policy.register_years.serving_each(sites.register.to_numpy(), self.years)
+        is_of_year = np.isnan(own_year) | (own_year == serving)
+        is_there = self.policy.is_emitting(sites, self.years) | (own_year == self.years)
+        return by_site(sites.kg.notna()) & is_of_year & is_there
+
+    @cached_property
+    def _may_share(self) -> Mask:
+        """By site and year."""
+        has_no_emission = self.sites.kg.isna().to_numpy()
+        may_share = has_no_emission[:, None] & self.policy.is_emitting(self.sites, self.years)
+        may_share[has_no_emission] &= is_current(self.sites[has_no_emission], self.years)
+        return may_share
+
+    @cached_property
+    def _identities(self) -> tuple[Integers, Integers]:
+        """A number for each site's identifier, or -1 if it has none, and one for its position."""
+        identifier, _ = pd.factorize(self.sites.id.mask(self.sites.id == ""))
+        position = self.sites.groupby(["lon", "lat"]).ngroup().to_numpy()
+        return identifier, position
+
+    def _is_among(self, chosen: Mask) -> Mask:
+        """The same site has the same identifier, or the same position."""
+        identifier, position = self._identities
+        has_same_id = (identifier >= 0) & np.isin(identifier, identifier[chosen])
+        return has_same_id | np.isin(position, position[chosen])
+
+
+def _share_series(allocator: Allocator, series: int, sharers: _Sharers, stated_coverage: float | None) -> set[int]:
+    """Share one series in each year, and return the ledger rows that sites took from."""
+    coverage = 1.0
+    if stated_coverage is not None:
+        coverage = stated_coverage
+    sites = sharers.sites
+    sources = sites.source.to_numpy(dtype=object)
+    shared = set()
+    for column in range(len(allocator.years)):
+        rows = allocator.rows(np.array([series]), column)
+        for row in rows[allocator.left[rows] > 0].tolist():
+            parts = coverage * sharers.weights(column)
+            if not parts.any():
+                continue
+            largest = parts.argmax()
+            takes_most = parts.max() * allocator.left[row] > allocator.total[row] / 2
+            if takes_most and stated_coverage is None and source_key(sources[largest]) == LANDFILL:
+                allocator.remark(_ONE_LANDFILL, f"{sites.name.iloc[largest]} ({sites.country.iloc[largest]})")
+            allocator.give_part(row, sites.index.to_numpy(), parts, How.AS_A_SHARE, sources[largest])
+            allocator.note(row, _note(int(np.count_nonzero(parts)), coverage))
+            shared.add(row)
+    return shared
+
+
+def _note(count: int, coverage: float) -> str:
+    if coverage == 1:
+        return f"shared among {count} sites"
+    return f"shared among {count} sites, which cover {coverage:.0%}"
+
+
+def _weights(sharing: pd.DataFrame, reporting: pd.DataFrame, served: Served) -> Floats:
+    """Sites without a capacity take their part of the people; the others divide the rest by capacity."""
+    capacity = sharing.capacity.to_numpy()
+    has_capacity = ~np.isnan(capacity)
+    weights = np.zeros(len(sharing))
+    if not has_capacity.all():
+        weights[~has_capacity] = _parts_of_people(sharing, reporting, served)[~has_capacity]
+    whole_capacity = capacity[has_capacity].sum()
+    if whole_capacity > 0:
+        rest = max(1 - weights.sum(), 0)
+        weights[has_capacity] = rest * capacity[has_capacity] / whole_capacity
+    return as_parts(weights)
+
+
+def _parts_of_people(sharing: pd.DataFrame, reporting: pd.DataFrame, served: Served) -> Floats:
+    """A site with a reported emission takes no more, but the people nearest to it are its own."""
+    both = pd.concat([sharing, reporting])
+    people = served(sharing.country.iloc[0], both.lon.to_numpy(), both.lat.to_numpy())
+    return as_parts(people[: len(sharing)])

@@ -1,0 +1,497 @@
+"""Point sources with an emission of their own, which is subtracted from their country's total."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridpcb.codes.activities import Activities
+from gridpcb.codes.sectors import EQUIPMENT_CODE, OTHER, SourceNames, codes_under, source_key
+from gridpcb.core.arrays import Floats, Integers, Mask
+from gridpcb.core.errors import InputError, in_kg, listed
+from gridpcb.schema.columns import How
+from gridpcb.schema.estimate_methods import PER_PERSON
+from gridpcb.sites.allocation import ROUNDING, Allocator
+from gridpcb.sites.policy import SitePolicy
+from gridpcb.sites.registers import by_site
+from gridpcb.totals.decline import Declines, Series, Stock
+from gridpcb.totals.time_series import Timeline
+
+# --- Which totals a source's sites are part of.
+#
+# A family is the series of one country and pollutant, as rows of ``Timeline.series``.
+
+
+_LEAKING = ("capacitor", "transformer", "capacitor leakage")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pool:
+    series: Integers  # all that the sites may draw on
+    own: Integers  # those of them that stand for the very source or activity
+    lacks_sector: bool = False  # the source has no GNFR sector, and was taken for M_Other
+    tiers: tuple[Integers, ...] | None = None  # for an activity: its series, in the order in which they are drawn on
+
+    @property
+    def followed(self) -> Integers:
+        """The series with which the sites rise and fall."""
+        if len(self.own):
+            return self.own
+        return self.series
+
+
+def pool_of(source: str, activity: str, family: pd.DataFrame, policy: SitePolicy) -> Pool:
+    """``activity`` is that of E-PRTR, if the sites have one."""
+    names = policy.names
+    is_own = _is_own(source, family, names)
+    is_inventory = family.is_inventory.to_numpy(bool)
+    is_in_inventory = is_inventory.any() and not (is_own & ~is_inventory).any()
+    if policy.activities is not None:
+        pool = _activity_pool(source, activity, family, names, policy.activities)
+        if pool is not None and (is_in_inventory or (activity and len(pool.series))):
+            return pool
+    is_member = is_own | (family.source == "") | (source == "")
+    if not is_in_inventory:
+        return Pool(series=_numbers(family, is_member), own=_numbers(family, is_own))
+    sector = names.sector(source)
+    sectors = family.source.map(lambda name: names.sector(name) or OTHER)
+    is_of_sector = family.is_inventory & (sectors == (sector or OTHER))
+    if policy.activities is not None and names.code(source) != EQUIPMENT_CODE:
+        is_of_sector &= family.source.map(names.code) != EQUIPMENT_CODE
+    lacks_sector = bool(source) and sector is None and not is_own.any()
+    series = _numbers(family, is_member | is_of_sector)
+    return Pool(series=series, own=_numbers(family, is_own), lacks_sector=lacks_sector)
+
+
+def _activity_pool(
+    source: str, activity_code: str, family: pd.DataFrame, names: SourceNames, activities: Activities
+) -> Pool | None:
+    """For a facility, or for a site whose NFR code is that of an activity. Its own code then comes first."""
+    if activity_code:
+        activity = activities.of(activity_code)
+        own_codes = activity.codes
+    else:
+        own_codes = (names.code(source),)
+        filed = activities.filed_under(own_codes[0])
+        if filed is None:
+            return None
+        activity = filed
+    tiers = _tiers([*own_codes, *activity.codes, *activity.also], family, names)
+    own = _joined(_tiers(own_codes, family, names))
+    return Pool(series=_joined(tiers), own=own, tiers=tiers)
+
+
+def _tiers(codes: Sequence[str], family: pd.DataFrame, names: SourceNames) -> tuple[Integers, ...]:
+    """For each code, the series that hold it: its own, that of its group or sector, or a total with no source."""
+    held = {}
+    for number, source in zip(family.index, family.source, strict=True):
+        held[number] = codes_under(names.code(source))
+        if source == "":
+            held[number] = frozenset(codes)
+    tiers = []
+    for code in codes:
+        tier = [number for number, own in held.items() if code in own]
+        if tier:
+            tiers.append(np.array(tier))
+            held = {number: own for number, own in held.items() if number not in tier}
+    return tuple(tiers)
+
+
+def _joined(tiers: tuple[Integers, ...]) -> Integers:
+    return np.concatenate([np.zeros(0, int), *tiers])
+
+
+def _is_own(source: str, family: pd.DataFrame, names: SourceNames) -> Mask:
+    """The series of the same name; else that of the source's NFR code, those under it, or the lumped leaks."""
+    sources = family.source.to_numpy(dtype=object)
+    keys = np.array([source_key(name) for name in sources], dtype=object)
+    codes = np.array([names.code(name) for name in sources], dtype=object)
+    is_leaking = source_key(source).removesuffix("s") in _LEAKING
+    has_same_name = keys == source_key(source)
+    is_its_code = sources == names.code(source)
+    lies_under_it = codes == source
+    for is_match in (has_same_name, is_its_code, lies_under_it):
+        if is_match.any():
+            return is_match
+    return (keys == "leaks") & is_leaking
+
+
+def _numbers(family: pd.DataFrame, is_chosen: pd.Series | Mask) -> Integers:
+    return family.index.to_numpy()[np.asarray(is_chosen, dtype=bool)]
+
+
+# --- A site's emission in each year of a run. After its own year, it follows its source's total.
+
+
+_UNDATED = math.inf  # unlike NaN, it equals itself, and sorts last
+
+
+class Yearly(NamedTuple):
+    """By site and year."""
+
+    kg: Floats
+    is_as_reported: Mask
+    is_gone: Mask  # the site has closed, and its kg are what it takes out of the total by that
+
+
+@dataclass(frozen=True, kw_only=True)
+class Follower:
+    timeline: Timeline
+    declines: Declines
+    policy: SitePolicy
+    years: Integers
+
+    def yearly(self, sites: pd.DataFrame, followed: Integers, family: pd.DataFrame) -> Yearly:
+        """For sites of one country, pollutant and source. ``followed`` are their total's series."""
+        related = family
+        if len(followed):
+            related = family.loc[followed]
+        first = sites.iloc[0]
+        source = Series(
+            country=first.country, pollutant=first.pollutant, source=first.source, base=self._last_year(related)
+        )
+        kg = np.zeros((len(sites), len(self.years)))
+        is_as_reported = np.zeros(kg.shape, bool)
+        is_gone = self._is_gone(sites, followed, source.base)
+        is_emitting = self.policy.is_emitting(sites, self.years)
+        reported_kg = sites.kg.to_numpy()
+        serving = self.policy.register_years.serving_each(sites.register.to_numpy(), self.years)
+        for (_, year, made), members in self._cohorts(sites, source).items():
+            if year == _UNDATED:
+                measured = self._year_of_undated(related)
+                counts = np.ones(len(self.years), bool)
+            else:
+                measured = int(year)
+                counts = serving[members[0]] == measured
+            is_needed = counts | is_gone[members].any(axis=0)
+            factors = self._factors(replace(source, made=made), followed, measured, is_needed)
+            is_there = is_emitting[members] | (self.years == year)
+            kg[members] = np.outer(reported_kg[members], factors) * ((counts & is_there) | is_gone[members])
+            is_own_year = (year == _UNDATED) | (self.years == year)
+            is_as_reported[members] = is_own_year & (factors == 1)
+        kg[self.years > by_site(sites.until)] = 0
+        return Yearly(kg=kg, is_as_reported=is_as_reported, is_gone=is_gone)
+
+    def _is_gone(self, sites: pd.DataFrame, followed: Integers, last_given: int) -> Mask:
+        """By site and year. Only a site that still emitted in the last given year is part of the total that goes on."""
+        gone_from = by_site(sites.gone_from)
+        was_in_total = (gone_from > last_given) & ~(by_site(sites.opened) > last_given)
+        has_total = len(followed) > 0
+        is_after_report = ~(by_site(sites.year) >= self.years)
+        is_gone = (self.years >= gone_from) & is_after_report
+        return is_gone & was_in_total & has_total & by_site(sites.is_placed)
+
+    def _cohorts(self, sites: pd.DataFrame, source: Series) -> dict[tuple[int, float, str], Integers]:
+        """The sites that rise and fall together. The year made tells them apart only where stock retires."""
+        curve = self.declines.curve_for(source.country, source.pollutant, source.source)
+        made = [""] * len(sites)
+        if isinstance(curve, Stock):
+            made = sites.made.tolist()
+        years = sites.year.fillna(_UNDATED).tolist()
+        members = defaultdict(list)
+        for number, key in enumerate(zip(sites.register.tolist(), years, made, strict=True)):
+            members[key].append(number)
+        return {key: np.array(members[key]) for key in sorted(members)}
+
+    def _last_year(self, related: pd.DataFrame) -> int:
+        if related.empty:
+            return int(self.years[0])
+        return int(related.last_year.max())
+
+    def _year_of_undated(self, related: pd.DataFrame) -> int:
+        """A site with no year is as recent as its totals. But a method's own year, such as 1990, does not count."""
+        last_year = self._last_year(related)
+        if related.method.isin(PER_PERSON).any():
+            return max(last_year, int(self.years[0]))
+        return last_year
+
+    def _factors(self, source: Series, followed: Integers, measured: int, counts: Mask) -> Floats:
+        """On the measured emission: in step with the total, or with none to follow, by the rule of decline."""
+        factors = np.ones(len(self.years))
+        is_later = counts & (self.years > measured)
+        if not is_later.any():
+            return factors
+        total_then = self.timeline.sum_in(measured, followed)
+        if total_then > 0 and not source.made:
+            factors[is_later] = [self.timeline.sum_in(year, followed) / total_then for year in self.years[is_later]]
+            return factors
+        base = measured
+        if len(followed):
+            base = max(measured, source.base)
+        return self.declines.apply(replace(source, base=base), self.years).factors
+
+
+# --- A group of emitting sites, and what becomes of it where it has no total, or exceeds its total.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Group:
+    """The sites of one country, pollutant, source and activity."""
+
+    country: str
+    pollutant: str
+    source: str
+    pool: Pool
+    is_beside_inventory: bool
+    sites: Integers
+    is_placed: Mask
+    kg: Floats  # by site and year
+    is_as_reported: Mask  # by site and year; if not, it follows from a report for an earlier year
+    is_gone: Mask  # by site and year: it has closed, and what it takes from a total is emitted nowhere
+
+    def placed_kg(self, column: int) -> Floats:
+        return self.kg[:, column] * self.is_placed
+
+    def give(self, allocator: Allocator, column: int, rows: Integers, taken: Floats, scale: float = 1.0) -> None:
+        """Record that one year of these sites, times ``scale``, was ``taken`` from some ledger rows."""
+        reported = How.AS_REPORTED
+        if scale < 1:
+            reported = How.SCALED_DOWN
+        how = np.where(self.is_as_reported[:, column], reported, How.FROM_LAST_REPORT)
+        kg = scale * self.placed_kg(column)
+        is_gone = self.is_gone[:, column]
+        allocator.give(sites=self.sites, kg=kg * ~is_gone, how=how, source=self.source, rows=rows, taken=taken)
+        allocator.forgo(kg[is_gone].sum(), rows, taken)
+
+
+def is_part_of_a_total(allocator: Allocator, group: Group, column: int) -> bool:
+    """Whether the sites' mass is subtracted from a total in this year. If not, it is added."""
+    rows = allocator.rows(group.pool.own, column)
+    if not len(rows):
+        rows = allocator.rows(group.pool.series, column)
+    if not len(rows):
+        # A total that this year does not list is zero, and so is a sector that an inventory never lists.
+        return len(group.pool.series) > 0 or group.is_beside_inventory
+    is_unknown = allocator.is_unknown[rows]
+    if group.pool.tiers is None:
+        return not is_unknown.all()
+    # An activity has several codes. Where one is unknown and the others are zero, the unknown one is its own.
+    return not is_unknown.any() or bool(allocator.total[rows].any())
+
+
+def add_unmatched(allocator: Allocator, group: Group, column: int) -> None:
+    """A site that cannot be placed has no total to stay in here, so its mass is spread by population."""
+    if not group.kg[:, column].any():
+        return
+    unplaced = group.kg[~group.is_placed, column].sum()
+    add(allocator, group, column, scale=1.0, spread_kg=unplaced, note="sites with no matching total: added")
+    case = f"{group.country} {group.pollutant} {group.source}".strip()
+    allocator.remark("Sites with no matching total were added to their country's", case)
+
+
+def add(allocator: Allocator, group: Group, column: int, *, scale: float, spread_kg: float, note: str) -> None:
+    """Give the sites a ledger row of their own."""
+    row = allocator.add_row(
+        country=group.country,
+        pollutant=group.pollutant,
+        source=group.source,
+        year=allocator.years[column],
+        kg=scale * group.placed_kg(column).sum() + spread_kg,
+        spread_kg=spread_kg,
+        note=note,
+    )
+    group.give(allocator, column, np.array([row]), np.ones(1), scale)
+
+
+def report_excess(
+    allocator: Allocator, groups: list[Group], column: int, wanted: float, available: float, policy: SitePolicy
+) -> str:
+    """Stop or warn, and return the budget's note."""
+    first = groups[0]
+    sources = listed(group.source for group in groups)
+    name = f"{first.country} {allocator.years[column]} {first.pollutant} {sources}".strip()
+    case = f"{name} ({in_kg(wanted)} against {in_kg(available)})"
+    complaint = "Sites exceed their national total"
+    note = f"sites of {wanted:.6g} kg exceed the {available:.6g} kg that they are part of"
+    if policy.exceed == "stop":
+        raise InputError(f"{complaint}: {case}. Correct them, or use --sites-exceed scale or keep.")
+    if policy.exceed == "keep":
+        allocator.remark(f"{complaint}, and are kept, so the total is raised", case)
+        return f"{note}: kept"
+    allocator.remark(f"{complaint}, and were scaled down to it (see --sites-exceed)", case)
+    return f"{note}: scaled down"
+
+
+# --- Facilities come out of the codes of their activity, one code after another.
+#
+# Activities share codes: cement and glass both burn fuel under 1A2f. So all ask for their first code at once, then for
+# their second, and where a code cannot serve them all, each gets the same part of what it asked for.
+
+
+def ration(allocator: Allocator, groups: list[Group], column: int, policy: SitePolicy) -> None:
+    """Take one year of some groups whose pools have tiers."""
+    groups = [group for group in groups if group.placed_kg(column).any()]
+    if not groups:
+        return
+    tiers = [_rows_by_tier(allocator, group, column) for group in groups]
+    rows_of = [allocator.rows(group.pool.series, column) for group in groups]
+    rows = np.unique(np.concatenate(rows_of))
+    wanted = np.array([group.placed_kg(column).sum() for group in groups])
+    taken = np.zeros((len(groups), len(rows)))
+    for turn in range(max(map(len, tiers))):
+        may_take = np.array([np.isin(rows, own[turn : turn + 1]) for own in tiers])
+        taken += _take_together(allocator, rows, may_take, wanted - taken.sum(axis=1))
+    for number, group in enumerate(groups):
+        own = np.searchsorted(rows, rows_of[number])
+        _settle(allocator, group, column, rows_of[number], taken[number, own], policy)
+
+
+def _rows_by_tier(allocator: Allocator, group: Group, column: int) -> list[Integers]:
+    return [allocator.rows(series, column) for series in group.pool.tiers or ()]
+
+
+def _take_together(allocator: Allocator, rows: Integers, may_take: Mask, needs: Floats) -> Floats:
+    """By group and row. A group asks its rows in proportion to what they have left."""
+    left = allocator.left[rows]
+    offers = may_take * left
+    offered = offers.sum(axis=1, keepdims=True)
+    asked = np.maximum(needs, 0)[:, None] * offers / np.where(offered > 0, offered, 1)
+    demand = asked.sum(axis=0)
+    is_emptied = demand >= left * (1 - ROUNDING)
+    allocator.left[rows] = np.where(is_emptied, 0, left - demand)
+    served = np.divide(left, demand, out=np.ones(len(rows)), where=is_emptied & (demand > 0))
+    return asked * served
+
+
+def _settle(allocator: Allocator, group: Group, column: int, rows: Integers, taken: Floats, policy: SitePolicy) -> None:
+    """Sites that got less than they report are scaled down to that, or raise the total, or stop the run."""
+    wanted = group.placed_kg(column).sum()
+    available = taken.sum()
+    if wanted <= available * (1 + 10 * ROUNDING):
+        group.give(allocator, column, rows, taken)
+        return
+    note = report_excess(allocator, [group], column, wanted, available, policy)
+    is_kept = policy.exceed == "keep"
+    if not len(rows):
+        add(allocator, group, column, scale=float(is_kept), spread_kg=0, note=note)
+        return
+    parts = np.zeros(len(rows))
+    parts[0] = 1  # with nothing taken, the sites belong to their first code
+    if available > 0:
+        parts = taken / available
+    for row in rows[parts > 0]:
+        allocator.note(row, note)
+    if is_kept:
+        allocator.total[rows] += (wanted - available) * parts
+        group.give(allocator, column, rows, parts)
+    else:
+        group.give(allocator, column, rows, taken, scale=available / wanted)
+
+
+# --- Sites with an emission of their own come out of their country's total for that source.
+
+
+_NO_SECTOR = f"These sources of sites have no GNFR sector, and count as {OTHER} unless [sectors] gives one"
+
+
+def take_out(allocator: Allocator, sites: pd.DataFrame, declines: Declines, policy: SitePolicy) -> None:
+    if sites.empty:
+        return
+    follower = Follower(timeline=allocator.timeline, declines=declines, policy=policy, years=allocator.years)
+    if policy.activities is None:
+        sites = sites.assign(activity="")
+    for (country, pollutant), members in sites.groupby(["country", "pollutant"]):
+        family = allocator.timeline.family(country, pollutant)
+        groups = [_group(alike, family, follower) for _, alike in members.groupby(["source", "activity"])]
+        for group in groups:
+            if group.pool.lacks_sector:
+                allocator.remark(_NO_SECTOR, group.source)
+        _take_family(allocator, groups, policy)
+
+
+def _group(sites: pd.DataFrame, family: pd.DataFrame, follower: Follower) -> Group:
+    first = sites.iloc[0]
+    pool = pool_of(first.source, first.activity, family, follower.policy)
+    yearly = follower.yearly(sites, pool.followed, family)
+    return Group(
+        country=first.country,
+        pollutant=first.pollutant,
+        source=first.source,
+        pool=pool,
+        is_beside_inventory=family.is_inventory.any(),
+        sites=sites.index.to_numpy(),
+        is_placed=sites.is_placed.to_numpy(),
+        kg=yearly.kg,
+        is_as_reported=yearly.is_as_reported,
+        is_gone=yearly.is_gone,
+    )
+
+
+def _take_family(allocator: Allocator, groups: list[Group], policy: SitePolicy) -> None:
+    """Activities draw first. Sites with no source draw on all that the others leave, so the widest pool comes last."""
+    columns = range(len(allocator.years))
+    of_activities = [group for group in groups if group.pool.tiers is not None]
+    for column in columns:
+        ration(allocator, _matched(allocator, of_activities, column), column, policy)
+    by_pool = defaultdict(list)
+    for group in groups:
+        if group.pool.tiers is None:
+            by_pool[tuple(group.pool.series)].append(group)
+    for pool in sorted(by_pool, key=len):
+        for column in columns:
+            _take_from_pool(allocator, _matched(allocator, by_pool[pool], column), column, policy)
+
+
+def _matched(allocator: Allocator, groups: list[Group], column: int) -> list[Group]:
+    """The groups that are part of a total. The others are added."""
+    matched = []
+    for group in groups:
+        if is_part_of_a_total(allocator, group, column):
+            matched.append(group)
+        else:
+            add_unmatched(allocator, group, column)
+    return matched
+
+
+def _take_from_pool(allocator: Allocator, groups: list[Group], column: int, policy: SitePolicy) -> None:
+    """Take one year of the groups that have the same pool."""
+    wanted = sum(group.placed_kg(column).sum() for group in groups)
+    if wanted == 0:
+        return
+    rows = allocator.rows(groups[0].pool.series, column)
+    if wanted > allocator.left[rows].sum() * (1 + ROUNDING):
+        _take_excess(allocator, groups, column, rows, policy)
+    else:
+        _draw(allocator, groups, column, rows, scale=1.0)
+
+
+def _take_excess(allocator: Allocator, groups: list[Group], column: int, rows: Integers, policy: SitePolicy) -> None:
+    """Sites that exceed their total are scaled down to it, or raise it, or stop the run."""
+    wanted = sum(group.placed_kg(column).sum() for group in groups)
+    available = allocator.left[rows].sum()
+    note = report_excess(allocator, groups, column, wanted, available, policy)
+    is_kept = policy.exceed == "keep"
+    if available == 0:
+        for group in groups:
+            if group.placed_kg(column).any():
+                add(allocator, group, column, scale=float(is_kept), spread_kg=0, note=note)
+        return
+    for row in rows[allocator.left[rows] > 0]:
+        allocator.note(row, note)
+    if is_kept:
+        extra = allocator.left[rows] * (wanted / available - 1)
+        allocator.total[rows] += extra
+        allocator.left[rows] += extra
+        _draw(allocator, groups, column, rows, scale=1.0)
+    else:
+        _draw(allocator, groups, column, rows, scale=available / wanted)
+
+
+def _draw(allocator: Allocator, groups: list[Group], column: int, rows: Integers, scale: float) -> None:
+    """Each source draws on the rows of its own name; then all draw in proportion on what the pool has left."""
+    before = allocator.left[rows]
+    needs = [scale * group.placed_kg(column).sum() for group in groups]
+    taken = np.zeros((len(groups), len(rows)))
+    for number, group in enumerate(groups):
+        is_own = np.isin(rows, allocator.rows(group.pool.own, column))
+        taken[number, is_own] = allocator.take(rows[is_own], needs[number])
+    for number, need in enumerate(needs):
+        taken[number] += allocator.take(rows, need - taken[number].sum())
+    is_used_up = allocator.left[rows] < ROUNDING * before
+    allocator.left[rows[is_used_up]] = 0
+    for number, group in enumerate(groups):
+        group.give(allocator, column, rows, taken[number], scale)

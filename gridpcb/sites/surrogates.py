@@ -1,0 +1,396 @@
+"""Point surrogates: the facilities and power plants that take what remains of a total."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gridpcb.codes.activities import Activities
+from gridpcb.codes.pollutants import PCB, pollutant_name
+from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, POWER_CODE, SourceNames, codes_under
+from gridpcb.core.arrays import Floats, Integers, as_parts, unit_vectors
+from gridpcb.core.errors import listed, warn
+from gridpcb.readers.shapes import Shapes
+from gridpcb.schema.columns import FROM_ESTIMATE, LOCATED_SITES, OTHER_POLLUTANT, How
+from gridpcb.sites.allocation import Allocator
+from gridpcb.sites.locations import country_at, is_near_country
+from gridpcb.sites.policy import PlacementFactors, SitePolicy
+from gridpcb.sites.registers import RegisterYears, by_site, facility_lives, is_open, is_report
+from gridpcb.sites.reported import Pool, pool_of
+from gridpcb.spatial.grid import OUTSIDE, Grid
+from gridpcb.spatial.projection import EARTH_RADIUS
+
+# --- A site that misses a year of its register, or is older than the register, keeps its part of its total.
+
+
+_FILED = ["country", "source", "activity"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facilities:
+    """The registers in all their years, and where each facility stands among the run's sites."""
+
+    rows: pd.DataFrame  # consolidated
+    located: pd.DataFrame  # one placed row of the run's sites for each facility, under its own row number
+    register_years: RegisterYears
+    patience: float  # years
+
+
+def fill_missed_years(allocator: Allocator, facilities: Facilities, policy: SitePolicy) -> None:
+    """No total is raised for this: the sites take no more than those that did report have left."""
+    if facilities.located.empty:
+        return
+    located = facilities.located.reset_index(names="site").set_index("facility")
+    rows = facilities.rows
+    rows = rows[is_report(rows) & (rows.file != FROM_ESTIMATE) & rows.facility.isin(located.index)]
+    for pollutant, reports in rows[rows.kg.notna()].groupby("pollutant"):
+        emitters = located.loc[reports.facility.unique()]
+        # A facility that E-PRTR lists for other pollutants has not missed the year: it is below the threshold.
+        # Nor has one whose cell for this pollutant is blank.
+        is_of_pollutant = (rows.pollutant == pollutant) | (rows.substance == pollutant_name(pollutant))
+        is_listed = is_of_pollutant | (rows.activity != "")
+        evidence = rows[rows.facility.isin(emitters.index) & is_listed]
+        is_missing = _is_missing(emitters, evidence, allocator.years, policy, facilities.patience)
+        reports = reports[reports.facility.isin(is_missing.index[is_missing.any(axis=1)])]
+        for (country, source, activity), own in _as_last_filed(reports, emitters).groupby(_FILED):
+            pool = pool_of(source, activity, allocator.timeline.family(country, pollutant), policy)
+            kg = own.groupby(["facility", "year"]).kg.sum().unstack()
+            expected = _expected_kg(kg, allocator, pool) * is_missing.loc[kg.index].to_numpy()
+            _allocate(allocator, pool, emitters.site[kg.index].to_numpy(), expected, source)
+
+
+def _as_last_filed(reports: pd.DataFrame, emitters: pd.DataFrame) -> pd.DataFrame:
+    """All of a facility's reports under the source of its last, so that it is filled in only once."""
+    by_facility = reports.sort_values("year", kind="stable").groupby("facility")
+    return reports.assign(
+        country=reports.facility.map(emitters.country),
+        source=by_facility.source.transform("last"),
+        activity=by_facility.activity.transform("last"),
+    )
+
+
+def _is_missing(
+    emitters: pd.DataFrame, evidence: pd.DataFrame, years: Integers, policy: SitePolicy, patience: float
+) -> pd.DataFrame:
+    """By facility and year: it is there, but no register has a row for it that stands for the year."""
+    lives = facility_lives(evidence, policy.register_years, patience).loc[emitters.index]
+    is_missing = (lives[["first"]].to_numpy() <= years) & (years <= lives[["last"]].to_numpy())
+    is_missing &= is_open(emitters, years, aftercare_years=0)
+    serving = policy.register_years.serving_each(evidence.register.to_numpy(), years)
+    stands = (evidence[["year"]].to_numpy() == serving) & ~(evidence[["until"]].to_numpy() < years)
+    row, column = np.nonzero(stands)
+    emitter = emitters.index.get_indexer(evidence.facility)
+    is_missing[emitter[row], column] = False
+    return pd.DataFrame(is_missing, index=emitters.index)
+
+
+def _expected_kg(kg: pd.DataFrame, allocator: Allocator, pool: Pool) -> Floats:
+    """By facility and year of the run. Its part of the total is linear between its reports, and held beyond them."""
+    timeline = allocator.timeline
+    total_then = np.array([timeline.sum_in(year, pool.followed) for year in kg.columns])
+    total_now = np.array([timeline.sum_in(year, pool.followed) for year in allocator.years])
+    has_total = total_then > 0
+    report_years = kg.columns.to_numpy()
+    expected = np.zeros((len(kg), len(allocator.years)))
+    for number, reported in enumerate(kg.to_numpy()):
+        is_known = has_total & ~np.isnan(reported)
+        if is_known.any():
+            parts = reported[is_known] / total_then[is_known]
+            expected[number] = np.interp(allocator.years, report_years[is_known], parts) * total_now
+    return expected
+
+
+def _allocate(allocator: Allocator, pool: Pool, sites: Integers, expected: Floats, source: str) -> None:
+    for column in np.flatnonzero(expected.any(axis=0)).tolist():
+        kg = expected[:, column]
+        rows = allocator.rows(pool.followed, column)
+        taken = allocator.take(rows, kg.sum())
+        scaled = kg * taken.sum() / kg.sum()
+        allocator.give(sites=sites, kg=scaled, how=How.FOR_MISSED_YEAR, source=source, rows=rows, taken=taken)
+
+
+# --- The facilities and power plants that may take what remains of a total, and the weight of each.
+
+
+_BESIDE_METRES = 5000
+_NO_FACILITIES = pd.DataFrame(columns=["site", "country", "activity", "lon", "lat", "score", "share"], dtype=float)
+_INCINERATION_CODE = "5C1a"
+# Metals and persistent organic pollutants, by their symbols or by words in E-PRTR's names for them.
+_TRACE = re.compile(
+    r"^(Hg|Pb|Cd|As|Cr|Cu|Ni|Zn|PCB|HCB)$|mercury|lead|cadmium|arsenic|chromium|copper|nickel|zinc|dioxin|PCDD|PAH"
+    r"|polycyclic|hexachlorobenzene",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Takers:
+    """The sites that take one source of one country."""
+
+    how: How
+    sites: Integers
+    parts: Floats  # by site and year: of what they are offered. A year's add up to 1 at most
+    passed_on: Floats  # by year: the part that they leave to the next takers, and not to population
+    remarks: list[str]  # by year: why they take less than usual, if they do
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegisterTakers:
+    """The facilities of the user's register, each weighted by what it reports of any pollutant in any year."""
+
+    table: pd.DataFrame  # site, country, activity, lon, lat, score
+    presence: Floats  # by facility and year, from 0 to 1
+    activities: Activities
+
+    @classmethod
+    def of(
+        cls, facilities: Facilities, activities: Activities, factors: PlacementFactors, years: Integers
+    ) -> "RegisterTakers":
+        located = facilities.located
+        if located.empty:
+            return cls(table=_NO_FACILITIES, presence=np.zeros((0, len(years))), activities=activities)
+        reports = facilities.rows[facilities.rows.activity != ""]
+        scores = _release_scores(reports, factors["register.trace-weight"])
+        yearly_scores = scores / reports.groupby("facility").year.nunique()
+        lives = facility_lives(facilities.rows, facilities.register_years, facilities.patience)
+        years_gone = np.maximum(years - lives.loc[located.facility, ["last"]].to_numpy(), 0)
+        presence = factors["register.fading"] ** years_gone * is_open(located, years, aftercare_years=0)
+        table = located[["country", "activity", "lon", "lat"]].reset_index(names="site")
+        table["score"] = yearly_scores.reindex(located.facility).fillna(0).to_numpy(float)
+        return cls(table=table, presence=presence, activities=activities)
+
+    def facilities(self, country: str, codes: Collection[str]) -> pd.DataFrame:
+        """Those that may take some codes, each with the ``share`` of its activity."""
+        rows = []
+        shares = []
+        for activity, own in self._scoring.get(country, {}).items():
+            share = self._share(activity, codes)
+            if share > 0:
+                rows += own
+                shares += [share] * len(own)
+        if not rows:
+            return _NO_FACILITIES
+        return self.table.iloc[rows].assign(share=shares).sort_index()
+
+    @cached_property
+    def _scoring(self) -> dict[str, dict[str, list[int]]]:
+        """By country and activity: the rows of the facilities that have a score."""
+        rows: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+        scoring = self.table[self.table.score > 0]
+        for row, country, activity in zip(scoring.index, scoring.country, scoring.activity, strict=True):
+            rows[country][activity].append(row)
+        return rows
+
+    def takers(self, facilities: pd.DataFrame) -> Takers:
+        """Once all of them have left the register, they fade together, and pass on ever more."""
+        presence = self.presence[facilities.index]
+        strongest = presence.max(axis=0, initial=0)
+        parts = as_parts(by_site(facilities.score) * presence) * by_site(facilities.share) * strongest
+        return Takers(
+            how=How.BY_RELEASES,
+            sites=facilities.site.to_numpy(),
+            parts=parts,
+            passed_on=1 - strongest,
+            remarks=[""] * len(strongest),
+        )
+
+    def _share(self, activity_code: str, codes: Collection[str]) -> float:
+        activity = self.activities.of(activity_code)
+        if set(activity.codes).isdisjoint(codes):
+            return 0.0
+        return activity.share
+
+
+def at_home(facilities: Facilities, shapes: Shapes) -> Facilities:
+    """Without the facilities that lie abroad or far out at sea. Their own reports stand, but we add nothing to them."""
+    if facilities.located.empty:
+        return facilities
+    located = facilities.located[facilities.located.activity != ""]
+    countries = located.country.to_numpy(dtype=object)
+    is_near = is_near_country(located.lon.to_numpy(), located.lat.to_numpy(), countries, shapes)
+    astray = located.name[~is_near & located.country.isin(list(shapes.territory))]
+    if len(astray):
+        warn(f"These facilities lie outside their country, and get no part of what remains: {listed(astray, 4)}.")
+    return replace(facilities, located=located[is_near])
+
+
+def _release_scores(rows: pd.DataFrame, trace_weight: float) -> pd.Series:
+    """By facility: the sum of its shares of each pollutant in the whole register."""
+    releases = rows[rows.release > 0]
+    shares = releases.release / releases.groupby("substance").release.transform("sum")
+    traces = [name for name in releases.substance.unique() if _TRACE.search(name)]
+    weighted = shares * np.where(releases.substance.isin(traces), trace_weight, 1)
+    return weighted.groupby(releases.facility).sum()
+
+
+def locate_plants(plants: pd.DataFrame, shapes: Shapes, grid: Grid, countries: Collection[str]) -> pd.DataFrame:
+    """The bundled plants of some countries, with their cells. A region has those that lie in it."""
+    if shapes.are_countries:
+        plants = plants[plants.country.isin(list(countries))]
+        stated = plants.country.to_numpy(dtype=object)
+        plants = plants[is_near_country(plants.lon.to_numpy(), plants.lat.to_numpy(), stated, shapes)]
+    else:
+        plants = plants.assign(country=country_at(plants.lon.to_numpy(), plants.lat.to_numpy(), shapes))
+        plants = plants[plants.country.isin(list(countries))]
+    return plants.assign(cell=grid.locate(plants.lon.to_numpy(), plants.lat.to_numpy()))
+
+
+def plants_within_totals(plants: pd.DataFrame, inside_grid: Collection[str]) -> pd.DataFrame:
+    return plants[(plants.cell != OUTSIDE) | ~plants.country.isin(list(inside_grid))]
+
+
+def plants_as_sites(plants: pd.DataFrame) -> pd.DataFrame:
+    """Rows for the run's table of sites. They place nothing by themselves."""
+    known = plants[["name", "country", "lon", "lat", "opened", "closed", "cell"]]
+    return LOCATED_SITES.filled(known.assign(source=POWER_CODE, pollutant=OTHER_POLLUTANT, is_placed=True))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlantTakers:
+    """The bundled plants, each weighted by its fuel and capacity in the years in which it is open."""
+
+    plants: pd.DataFrame  # under their row numbers among the run's sites
+    factors: PlacementFactors
+    years: Integers
+
+    def takers(self, country: str, codes: Collection[str]) -> Takers | None:
+        """None for codes that are neither public power nor incineration."""
+        if POWER_CODE not in codes and _INCINERATION_CODE not in codes:
+            return None
+        plants = self.plants[self.plants.country == country]
+        if POWER_CODE in codes:
+            return self._weighted(plants, self.factors["plants.enough"], "power plant")
+        return self._weighted(plants[plants.fuel == "waste"], self.factors["plants.enough-waste"], "incinerator")
+
+    def part_beside(self, takers: Takers, facilities: pd.DataFrame) -> float:
+        """The part of some plants' weight that has one of a register's facilities beside it."""
+        from scipy.spatial import KDTree
+
+        plants = self.plants.loc[takers.sites]
+        weights = takers.parts.sum(axis=1)
+        chord, _ = KDTree(unit_vectors(facilities.lon, facilities.lat)).query(unit_vectors(plants.lon, plants.lat))
+        return weights[chord * EARTH_RADIUS < _BESIDE_METRES].sum() / weights.sum()
+
+    def _weighted(self, plants: pd.DataFrame, enough: float, kind: str) -> Takers:
+        factors = self.factors
+        megawatts = by_site(plants.megawatts)
+        fuel = np.array([factors[f"fuel.{name}"] for name in plants.fuel])
+        weight_per_megawatt = fuel[:, None] * is_open(plants, self.years, aftercare_years=0)
+        weights = weight_per_megawatt * megawatts ** factors["plants.size-exponent"]
+
+        capacity = (weight_per_megawatt * megawatts).sum(axis=0)
+        thickness = np.minimum(capacity / enough, 1)
+        years_before = np.maximum(factors["plants.complete-from"] - self.years, 0)
+        completeness = np.maximum(1 - years_before / factors["plants.life"], 0)
+        parts = as_parts(weights) * factors["plants.share"] * thickness * completeness
+        remarks = [_remark(kind, *pair) for pair in zip(thickness, completeness, strict=True)]
+        return Takers(
+            how=How.BY_CAPACITY,
+            sites=plants.index.to_numpy(),
+            parts=parts,
+            passed_on=np.zeros(len(remarks)),
+            remarks=remarks,
+        )
+
+
+def _remark(kind: str, thickness: float, completeness: float) -> str:
+    if thickness == 0:
+        return f"the bundled list has no {kind} here"
+    if thickness < 1:
+        return f"the bundled list of {kind}s is thin here"
+    if completeness < 1:
+        return f"the bundled list lacks the {kind}s that closed long ago"
+    return ""
+
+
+# --- What remains of a source goes to the facilities of its activity, or else to the bundled plants.
+
+
+_POWER_SECTOR = "A_PublicPower"
+_MOST = 0.5  # of a total, or of the plants' weight: what the warnings mean by "most"
+_PARTIAL_REGISTER = (
+    "The register's power stations take public power, although it lacks most of the bundled plants. If it is only a "
+    "part of E-PRTR, give the whole, or set the share of 1(c) and 5(b) to 0 with --activities"
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Remainders:
+    register: RegisterTakers
+    plants: PlantTakers
+    names: SourceNames
+    factors: PlacementFactors
+
+    def allocate(self, allocator: Allocator, with_proxy: Collection[tuple[str, str]]) -> None:
+        """``with_proxy`` are the countries and sources that follow a proxy of the user's instead."""
+        chains: dict[tuple[str, str], list[Takers]] = {}
+        thin: list[str] = []
+        series = allocator.timeline.series
+        for one in series[allocator.has_anything_left()].itertuples():
+            reach = self._reach(one.source, one.pollutant)
+            key = (one.country, one.source)
+            if reach == 0 or key in with_proxy:
+                continue
+            if key not in chains:
+                chains[key] = self._chain(allocator, one.country, one.source)
+            if chains[key] and _allocate_series(allocator, one.Index, chains[key], reach):
+                thin.append(f"{one.country} {one.source}")
+        if thin:
+            warn(
+                f"The bundled list of plants has too few, or none, for {listed(thin, 12)}, where much of the mass "
+                "follows population. Give E-PRTR with --sites, or plants of your own with --proxy."
+            )
+
+    def _reach(self, source: str, pollutant: str) -> float:
+        """The part of a source that comes from plants of the kinds that are listed."""
+        code = self.names.code(source)
+        if not codes_under(code):
+            return 0.0
+        if code not in GNFR or code == _POWER_SECTOR:
+            return 1.0
+        may_be_equipment = pollutant == PCB and EQUIPMENT_CODE in codes_under(code)
+        if may_be_equipment:
+            return 0.0
+        return self.factors.get(f"sector.{code}", 0.0)
+
+    def _chain(self, allocator: Allocator, country: str, source: str) -> list[Takers]:
+        """Those who may take a source, in the order in which they are asked."""
+        codes = codes_under(self.names.code(source))
+        facilities = self.register.facilities(country, codes)
+        plants = self.plants.takers(country, codes)
+        if plants is None and facilities.empty:
+            return []
+        if plants is None:
+            return [self.register.takers(facilities)]
+        is_list_telling = POWER_CODE in codes and (plants.parts.sum(axis=0) > _MOST).any()
+        if is_list_telling and len(facilities) and self.plants.part_beside(plants, facilities) < _MOST:
+            allocator.remark(_PARTIAL_REGISTER, country)
+        return [self.register.takers(facilities), plants]
+
+
+def _allocate_series(allocator: Allocator, series: int, chain: list[Takers], reach: float) -> bool:
+    """Returns whether a short list left most of any year to population."""
+    is_thin = False
+    for column in range(len(allocator.years)):
+        rows = allocator.rows(np.array([series]), column)
+        for row in rows[allocator.left[rows] > 0].tolist():
+            is_thin |= _allocate_row(allocator, row, column, chain, reach)
+    return is_thin
+
+
+def _allocate_row(allocator: Allocator, row: int, column: int, chain: list[Takers], reach: float) -> bool:
+    is_thin = False
+    offered_kg = allocator.left[row] * reach
+    for takers in chain:
+        if offered_kg == 0 or allocator.left[row] == 0:
+            break
+        parts = takers.parts[:, column]
+        allocator.give_part(row, takers.sites, parts * offered_kg / allocator.left[row], takers.how)
+        allocator.note(row, takers.remarks[column])
+        is_thin |= bool(takers.remarks[column]) and parts.sum() < _MOST
+        offered_kg *= takers.passed_on[column]
+    return is_thin

@@ -1,1 +1,0 @@
-"""Congeners, toxic equivalents and the forms of mercury."""

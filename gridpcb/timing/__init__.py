@@ -1,1 +1,0 @@
-"""How a year's mass is divided over its months, days and hours."""

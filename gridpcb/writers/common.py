@@ -1,0 +1,156 @@
+"""What several writers share: species, names, sectors, attributes, and the marks of our own side files."""
+
+import re
+import zlib
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridpcb.codes.pollutants import HG
+from gridpcb.codes.sectors import GNFR, OTHER
+from gridpcb.core.arrays import Floats, Integers
+from gridpcb.core.errors import InputError, listed, suggestion, warn
+from gridpcb.gridded.emissions import Emissions
+from gridpcb.profiles.mercury import mercury_layers
+from gridpcb.scenario.record import OBJECTS
+from gridpcb.schema.cf import global_attributes
+from gridpcb.schema.tables import sites_by_year
+from gridpcb.schema.time_axis import Period
+from gridpcb.schema.variables import SPECIES_ROLES, Layer
+from gridpcb.spatial.grid import Grid
+
+# --- What several writers share: which species they carry, under which names and sectors, and with which attributes.
+
+
+KG_A_TONNE = 1000
+
+
+class NameRule(NamedTuple):
+    """The names that a model can take."""
+
+    pattern: str
+    in_words: str
+
+
+IDENTIFIER = NameRule(pattern=r"[A-Za-z]\w*", in_words="letters, digits and _")
+
+
+class RowGroups(NamedTuple):
+    """The budget's rows, numbered by the values of some columns."""
+
+    of_row: Integers
+    keys: list[tuple[str, ...]]  # each group's values
+
+
+class Record(NamedTuple):
+    """Where one group of rows emits, and how much."""
+
+    key: tuple[str, ...]
+    cells: Integers
+    kg: Floats
+
+
+def substances(emissions: Emissions, needs_forms: bool = False) -> list[Layer]:
+    """A pollutant's species if any were asked for, else its total; never both, which a model would count twice."""
+    species = [layer for layer in emissions.layers if layer.role in SPECIES_ROLES]
+    speciated = {layer.pollutant for layer in species}
+    whole = [layer for layer in emissions.total_layers.values() if layer.pollutant not in speciated]
+    has_whole_mercury = any(layer.pollutant == HG for layer in whole)
+    if not (needs_forms and has_whole_mercury):
+        return whole + species
+    settings = emissions.settings
+    forms = mercury_layers(emissions.terms, emissions.budget, settings.mercury, settings.source_names)
+    others = [layer for layer in whole if layer.pollutant != HG]
+    return others + species + forms
+
+
+def default_names(layers: Sequence[Layer], stock: Mapping[str, str]) -> dict[str, str]:
+    """The model's own names for its ``stock`` species, and ours in capitals for the rest."""
+    return {layer.name: stock.get(layer.name, layer.name.upper()) for layer in layers}
+
+
+def model_names(chosen: Mapping[str, str], defaults: Mapping[str, str], rule: NameRule) -> dict[str, str]:
+    """Default names with the user's [model_names] laid over them."""
+    for key in chosen.keys() - defaults.keys():
+        warn(f"model_names: this output has nothing called {key!r}.{suggestion(key, defaults)}")
+    names = {key: chosen.get(key, default) for key, default in defaults.items()}
+    uses = Counter(names.values())
+    for key, name in names.items():
+        if uses[name] > 1 or not re.fullmatch(rule.pattern, name):
+            raise InputError(
+                f"The model cannot take the name {name!r}. "
+                f"Give --model-name {key}=NAME, a unique name of {rule.in_words}."
+            )
+    return names
+
+
+def sectors_of_rows(emissions: Emissions) -> pd.Series:
+    """The GNFR sector of each row of the budget."""
+    source_names = emissions.settings.source_names
+    sources = emissions.budget.source
+    sectors = {source: source_names.sector(source) for source in sources.unique()}
+    unknown = [source or "totals with no source" for source, sector in sectors.items() if sector not in GNFR]
+    if unknown:
+        warn(f"These have no GNFR sector, and go to {OTHER} unless a [sectors] table gives one: {listed(unknown)}.")
+    return sources.map(sectors).fillna(OTHER)
+
+
+def row_groups(*columns: pd.Series) -> RowGroups:
+    index = pd.MultiIndex.from_arrays(columns)
+    numbers, keys = index.factorize(sort=True)
+    return RowGroups(of_row=np.asarray(numbers), keys=list(keys))
+
+
+def records_by_group(emissions: Emissions, layer: Layer, period: Period, groups: RowGroups) -> Iterator[Record]:
+    """A record for each group that has mass."""
+    mass = emissions.mass_by(layer, period, groups.of_row)
+    mass.eliminate_zeros()
+    mass.sort_indices()
+    starts = mass.indptr[:-1]
+    ends = mass.indptr[1:]
+    for key, start, end in zip(groups.keys, starts, ends, strict=True):
+        if end > start:
+            yield Record(key=key, cells=mass.indices[start:end], kg=mass.data[start:end])
+
+
+def require_even_lonlat(grid: Grid, reader: str) -> None:
+    if not (grid.is_lonlat and grid.is_even):
+        raise InputError(
+            f"{reader} takes only regular longitude-latitude grids, and {grid.name} is not one. "
+            "Use --grid emep-0.1, global-1 or lonlat:W,S,E,N,DX."
+        )
+
+
+def model_attributes(emissions: Emissions, format: str) -> dict[str, object]:
+    return global_attributes(emissions.grid, emissions.attributes) | {"gridpcb_format": format}
+
+
+def gis_metadata(emissions: Emissions, format: str) -> dict[str, object]:
+    """The attributes for a file that is not NetCDF, and so cannot claim the CF conventions."""
+    attributes = model_attributes(emissions, format)
+    del attributes["Conventions"]
+    attributes.pop(OBJECTS, None)  # too long for a tag, and only NetCDF is run again
+    return attributes
+
+
+# --- How to know our earlier output in a GeoPackage, and in the files that go beside an output.
+
+
+_SITES_OF_FORMAT_1 = "name,lon,lat,country,source,pollutant,year,kg"
+
+
+def geopackage_layers() -> dict[str, str]:
+    """The layers of a run, each with a pattern for its columns."""
+    sites = ",".join(sites_by_year(None).columns)
+    return {
+        "cells": r"([^,]+_kg,)+([^,]+_g_km2_yr,)+year,period,lon,lat,area_km2",
+        "sites": f"{sites}|{_SITES_OF_FORMAT_1}",
+    }
+
+
+def signature(text: str) -> str:
+    """For a file's first line, which then shows whether anyone has edited the others."""
+    return f"Written by gridpcb. Checksum {zlib.crc32(text.encode()):08x}"
