@@ -8,13 +8,13 @@ from gridpcb._version import __version__
 from gridpcb.core.errors import GridpcbWarning, InputError
 
 if TYPE_CHECKING:
-    from gridpcb.analysis.comparing.comparison import compare
-    from gridpcb.analysis.explorer.exploring import explore
-    from gridpcb.analysis.figures.pictures import plot
-    from gridpcb.analysis.places.explaining import explain
-    from gridpcb.analysis.places.hotspots import hotspots
-    from gridpcb.analysis.places.region_sums import regions
-    from gridpcb.analysis.report.reporting import report
+    from gridpcb.analysis.compare.comparison import compare
+    from gridpcb.analysis.explain import explain
+    from gridpcb.analysis.explorer.explore import explore
+    from gridpcb.analysis.hotspots import hotspots
+    from gridpcb.analysis.plots.plot import plot
+    from gridpcb.analysis.regions import regions
+    from gridpcb.analysis.report.page import report
     from gridpcb.api.estimate import estimate
     from gridpcb.api.result import Result
     from gridpcb.api.run import check, congeners, run
@@ -43,16 +43,16 @@ __all__ = [
 _HOMES = {
     "Result": "api.result.Result",
     "check": "api.run.check",
-    "compare": "analysis.comparing.comparison.compare",
+    "compare": "analysis.compare.comparison.compare",
     "congeners": "api.run.congeners",
     "estimate": "api.estimate.estimate",
-    "explain": "analysis.places.explaining.explain",
-    "explore": "analysis.explorer.exploring.explore",
-    "hotspots": "analysis.places.hotspots.hotspots",
+    "explain": "analysis.explain.explain",
+    "explore": "analysis.explorer.explore.explore",
+    "hotspots": "analysis.hotspots.hotspots",
     "open": "gridded.datasets.open_output",
-    "plot": "analysis.figures.pictures.plot",
-    "regions": "analysis.places.region_sums.regions",
-    "report": "analysis.report.reporting.report",
+    "plot": "analysis.plots.plot.plot",
+    "regions": "analysis.regions.regions",
+    "report": "analysis.report.page.report",
     "run": "api.run.run",
 }
 

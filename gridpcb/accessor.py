@@ -50,7 +50,7 @@ class Accessor:
     @property
     def grid(self) -> "Grid":
         """The grid that the Dataset's coordinates describe."""
-        from gridpcb.analysis.datasets.contents import grid_of_any
+        from gridpcb.analysis.datasets.layout import grid_of_any
 
         return grid_of_any(self._dataset)
 
@@ -99,14 +99,14 @@ class Accessor:
     @property
     def warnings(self) -> list[str]:
         """The warnings that were issued when the result was made."""
-        from gridpcb.analysis.datasets.contents import warnings_of
+        from gridpcb.analysis.datasets.layout import warnings_of
 
         return warnings_of(self._dataset)
 
     @property
     def seconds(self) -> xr.DataArray:
         """The length of each time step, in seconds."""
-        from gridpcb.analysis.datasets.masses import step_seconds
+        from gridpcb.analysis.datasets.units import step_seconds
 
         return step_seconds(self._dataset)
 
@@ -130,7 +130,7 @@ class Accessor:
         >>> result.dataset.gridpcb.flux("PCB").name
         'pcb'
         """
-        from gridpcb.analysis.datasets.contents import flux_of
+        from gridpcb.analysis.datasets.layout import flux_of
 
         return flux_of(self._dataset, variable)
 
@@ -157,7 +157,7 @@ class Accessor:
         >>> round(float(mass.sum()))
         63
         """
-        from gridpcb.analysis.datasets.masses import mass_of
+        from gridpcb.analysis.datasets.units import mass_of
 
         return mass_of(self._dataset, variable)
 
@@ -185,7 +185,7 @@ class Accessor:
         >>> round(float(daily.sum()))  # 63,060 g in 366 days
         172
         """
-        from gridpcb.analysis.datasets.masses import converted
+        from gridpcb.analysis.datasets.units import converted
 
         return converted(self._dataset, variable, units)
 
@@ -210,7 +210,7 @@ class Accessor:
         >>> result.dataset.gridpcb.totals("pcb").round().to_dict()
         {'pcb': {2020: 63.0}}
         """
-        from gridpcb.analysis.datasets.masses import yearly_totals
+        from gridpcb.analysis.datasets.units import yearly_totals
 
         return yearly_totals(self._dataset, variables)
 
@@ -245,7 +245,7 @@ class Accessor:
            region  year    kg
         0  around  2020  63.0
         """
-        from gridpcb.analysis.places.region_sums import sums_by_region
+        from gridpcb.analysis.regions import sums_by_region
 
         return sums_by_region(self._dataset, shapes, field, variable, by_area)
 

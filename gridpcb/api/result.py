@@ -116,7 +116,7 @@ class Result:
         return f"{self._heading}\n{budget}\n{shares}"
 
     def _repr_html_(self) -> str:
-        from gridpcb.analysis.report.reporting import summary_html
+        from gridpcb.analysis.html import summary_html
 
         return summary_html(self._heading, self.summary(), self.warnings)
 

@@ -12,13 +12,19 @@ import typer
 
 from gridpcb._version import __version__
 from gridpcb.cli.console import progress_bar, say
-from gridpcb.cli.explaining import WITH_NEGATIVE_NUMBERS, explain
-from gridpcb.cli.exploring import explore
 from gridpcb.cli.flags import EstimateCommand, RunCommand
-from gridpcb.cli.lists import cache, factors, grids
-from gridpcb.cli.making import check, congeners, estimate, run
-from gridpcb.cli.regions import regions
-from gridpcb.cli.results import budget, compare, hotspots, plot, report
+from gridpcb.cli.result_commands import (
+    WITH_NEGATIVE_NUMBERS,
+    budget,
+    compare,
+    explain,
+    explore,
+    hotspots,
+    plot,
+    regions,
+    report,
+)
+from gridpcb.cli.run_commands import cache, check, congeners, estimate, factors, grids, run
 from gridpcb.core import progress
 from gridpcb.core.errors import GridpcbWarning, InputError
 

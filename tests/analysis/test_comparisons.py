@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import gridpcb
 from gridpcb import InputError
-from gridpcb.analysis.comparing import alignment
+from gridpcb.analysis.compare import alignment
 from gridpcb.cli import app
 from gridpcb.schema.tables import table_of
 

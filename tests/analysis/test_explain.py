@@ -11,7 +11,7 @@ from helpers import ROOT, close, command, eprtr, kg, people, shapes, sites, tota
 
 import gridpcb
 from gridpcb import GridpcbWarning, InputError
-from gridpcb.analysis.datasets.make_ups import make_up_of, of_countries
+from gridpcb.analysis.datasets.decomposition import make_up_of, of_countries
 from gridpcb.codes.sectors import GNFR, codes_under, plain_name
 
 A = shapely.union(shapely.box(10, 50, 11, 52), shapely.box(11, 50, 11.5, 51))

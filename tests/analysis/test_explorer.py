@@ -9,7 +9,7 @@ import xarray as xr
 from helpers import ROOT, close, kg, people, shapes, sites, tool, totals, toy
 
 import gridpcb
-from gridpcb.analysis.explorer import exploring
+from gridpcb.analysis.explorer import explore
 
 NAME = "</script><b>"
 QUIET = [
@@ -197,16 +197,16 @@ def test_a_page_that_is_too_large_is_thinned_and_says_so(opened, tmp_path, monke
     result = toy(totals=rows, grid="lonlat:10,50,12,52,0.04").dataset
     noisy = result.assign(pcb=result.pcb.copy(data=result.pcb.values * random.uniform(1, 2, result.pcb.shape)))
     small = gridpcb.explore(noisy, output=tmp_path / "small.html", years=2020).stat().st_size
-    monkeypatch.setattr(exploring, "MOST_BYTES", small + 60_000)
+    monkeypatch.setattr(explore, "MOST_BYTES", small + 60_000)
     with pytest.warns(gridpcb.GridpcbWarning, match="of the 20 years"):
         page = opened(noisy)
-    assert (tmp_path / "map.html").stat().st_size <= exploring.MOST_BYTES
+    assert (tmp_path / "map.html").stat().st_size <= explore.MOST_BYTES
     assert "of the 20 years" in page.inner_text("aside") and "six digits" in page.inner_text("aside")
     close(click(page, 1275)[0], kg(noisy)[-1].flat[1275], rtol=1e-6)
 
 
 def test_years_are_not_given_up_in_vain(tmp_path, monkeypatch):
-    monkeypatch.setattr(exploring, "MOST_BYTES", 1000)
+    monkeypatch.setattr(explore, "MOST_BYTES", 1000)
     with pytest.warns(gridpcb.GridpcbWarning, match="may be slow to open"):
         path = gridpcb.explore(two_years(), output=tmp_path / "map.html")
     assert contents(path)["scenarios"][0]["years"] == [2020, 2021]

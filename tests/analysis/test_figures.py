@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 
 import gridpcb
 from gridpcb import InputError
-from gridpcb.analysis.report.paths import Paths
-from gridpcb.analysis.standing import Standing
+from gridpcb.analysis.report.page import Paths
+from gridpcb.analysis.status import Standing
 from gridpcb.cli import app
 from gridpcb.schema.tables import as_text, readable
 from tests.helpers import ROOT, close, people, shapes, sites, totals, toy

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 import gridpcb
 from gridpcb import InputError
-from gridpcb.analysis.datasets.sums import sums_by
-from gridpcb.analysis.places.towns import main_town_rows
+from gridpcb.analysis.datasets.decomposition import sums_by
+from gridpcb.analysis.towns import main_town_rows
 from gridpcb.cli import app
 
 INVENTORY = totals(

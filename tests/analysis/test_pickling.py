@@ -10,8 +10,8 @@ import pytest
 from helpers import close, kg, totals, toy
 
 import gridpcb
-from gridpcb.analysis.comparing import alignment
-from gridpcb.analysis.datasets.fields import axis_of
+from gridpcb.analysis.compare import alignment
+from gridpcb.analysis.datasets.mass import axis_of
 from gridpcb.gridded.datasets import lazy_field
 from gridpcb.readers.grids import read_grid
 

@@ -97,10 +97,10 @@ def test_the_wheel_runs_outside_the_checkout_with_no_network(tmp_path):
         assert sum(entry.file_size for entry in wheel.infolist() if "/_data/" in entry.filename) < 20e6
         wheel.extractall(tmp_path)
     program = (
-        "import socket, gridpcb, gridpcb.core.resources\n"
+        "import socket, gridpcb, gridpcb.core.files\n"
         "socket.socket.connect = socket.getaddrinfo = None\n"
         "gridpcb.report(gridpcb.run(years=2020, countries='LU', species='teq', output='out.nc'), output='out.html')\n"
-        "print(gridpcb.core.resources.data_path('grids'))"
+        "print(gridpcb.core.files.data_path('grids'))"
     )
     assert str(tmp_path) in output_of(sys.executable, "-c", program, cwd=tmp_path)
     close(kg(tmp_path / "out.nc").sum(), 63.06, rtol=0.005)

@@ -7,7 +7,7 @@ import pytest
 from helpers import close
 
 from gridpcb.core.errors import GridpcbWarning, recording
-from gridpcb.readers.tables import opening
+from gridpcb.readers import official
 from gridpcb.readers.tables.files import Sheet
 from gridpcb.readers.tables.headers import Reading, Selection
 from gridpcb.readers.totals import read_totals
@@ -84,7 +84,7 @@ def read(sheets, monkeypatch):
         Sheet(label=f"sheet {number}", rows=rows, lines=list(range(1, len(rows) + 1)), form="workbook")
         for number, rows in enumerate(sheets)
     ]
-    monkeypatch.setattr(opening, "load_sheets", lambda *_: book)
+    monkeypatch.setattr(official, "load_sheets", lambda *_: book)
     with recording() as said, warnings.catch_warnings():
         warnings.simplefilter("ignore", GridpcbWarning)
         totals = read_totals(["book.xlsx"], Reading(), Selection()).rows

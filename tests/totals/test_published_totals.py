@@ -9,7 +9,7 @@ from helpers import close, command, said, shared, sites, totals, toy, yearly
 import gridpcb
 from gridpcb import InputError
 from gridpcb.codes.pollutants import pollutant_name
-from gridpcb.readers.tables import opening
+from gridpcb.readers import official
 from gridpcb.readers.tables.files import Sheet
 from gridpcb.readers.tables.headers import Reading, Selection
 from gridpcb.readers.totals import read_totals
@@ -26,7 +26,7 @@ def workbook(tmp_path, monkeypatch):
             lines = list(range(1, len(rows) + 1))
             return Sheet(label=f"book, sheet {name!r}", rows=rows, lines=lines, form="workbook", name=name)
 
-        monkeypatch.setattr(opening, "load_sheets", lambda *_: [sheet(*item) for item in sheets.items()])
+        monkeypatch.setattr(official, "load_sheets", lambda *_: [sheet(*item) for item in sheets.items()])
         path = tmp_path / "book.xlsx"
         path.touch()
         return path

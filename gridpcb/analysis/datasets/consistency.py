@@ -11,13 +11,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gridpcb.analysis.datasets.balance import ROLES_IN_BUDGET, SAME_MASS, balance
-from gridpcb.analysis.datasets.columns import has_all_levels
-from gridpcb.analysis.datasets.contents import grid_of, named
-from gridpcb.analysis.datasets.fields import axis_of, mass_per_area
-from gridpcb.analysis.datasets.masses import cell_areas
-from gridpcb.analysis.datasets.normalise import only_member, with_dimension, with_sound_steps
-from gridpcb.analysis.datasets.restoring import places_among, without_gaps
+from gridpcb.analysis.datasets.layout import (
+    grid_of,
+    has_all_levels,
+    named,
+    only_member,
+    places_among,
+    with_dimension,
+    with_sound_steps,
+    without_gaps,
+)
+from gridpcb.analysis.datasets.mass import ROLES_IN_BUDGET, SAME_MASS, axis_of, balance, mass_per_area
+from gridpcb.analysis.datasets.units import cell_areas
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError
 from gridpcb.core.threads import NETCDF_LOCK

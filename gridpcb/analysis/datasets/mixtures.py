@@ -12,7 +12,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import xarray as xr
 
-from gridpcb.analysis.datasets.fields import STEPS, kinds_of_steps
+from gridpcb.analysis.datasets.mass import STEPS, kinds_of_steps
 from gridpcb.core.arrays import Array, Mask
 from gridpcb.core.errors import InputError
 from gridpcb.gridded.datasets import flux_names, keeps_encoding

@@ -5,11 +5,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from gridpcb.analysis.datasets.columns import height_variables_of, levels_of
 from gridpcb.analysis.datasets.consistency import run_tables, without_stale_tables
-from gridpcb.analysis.datasets.contents import additive_names, grid_of
-from gridpcb.analysis.datasets.fields import axis_of, mass_in
-from gridpcb.analysis.datasets.normalise import standard
+from gridpcb.analysis.datasets.layout import additive_names, grid_of, height_variables_of, levels_of, standard
+from gridpcb.analysis.datasets.mass import axis_of, mass_in
 from gridpcb.core.arrays import Floats
 from gridpcb.core.outputs import files_behind
 from gridpcb.core.types import GriddedSource

@@ -1,1 +1,1 @@
-"""A map to explore in a browser. Read ``exploring``, then ``factors``; the page's own code is in ``page/``."""
+"""A map to explore in a browser. Read ``explore``, then ``scenes``; the page's own code is in ``page/``."""

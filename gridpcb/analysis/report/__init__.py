@@ -1,1 +1,1 @@
-"""The static report. ``reporting.py`` shows the order, and its templates are in ``analysis/templates``."""
+"""The static report. ``page`` shows the order, and its templates are in ``analysis/templates``."""

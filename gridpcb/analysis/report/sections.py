@@ -7,17 +7,16 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
-from gridpcb.analysis.comparing.comparison import Comparison
-from gridpcb.analysis.comparing.tallies import tabled_variables
+from gridpcb.analysis.compare.alignment import tabled_variables
+from gridpcb.analysis.compare.comparison import Comparison
 from gridpcb.analysis.datasets.consistency import budget_of
-from gridpcb.analysis.datasets.contents import named, species_names, warnings_of
-from gridpcb.analysis.datasets.fields import Span, axis_of
-from gridpcb.analysis.datasets.normalise import standard
-from gridpcb.analysis.figures.maps import shared_view
-from gridpcb.analysis.figures.pictures import as_png, drawing, subject_of
-from gridpcb.analysis.figures.views import View
-from gridpcb.analysis.places.hotspots import hotspots
-from gridpcb.analysis.places.layer_files import RATE
+from gridpcb.analysis.datasets.layout import named, species_names, standard, warnings_of
+from gridpcb.analysis.datasets.mass import Span, axis_of
+from gridpcb.analysis.gis import RATE
+from gridpcb.analysis.hotspots import hotspots
+from gridpcb.analysis.labels import Subject, country_name
+from gridpcb.analysis.plots.maps import View, shared_view
+from gridpcb.analysis.plots.plot import as_png, drawing, subject_of
 from gridpcb.analysis.report.findings import (
     hotspot_findings,
     measure_findings,
@@ -25,8 +24,7 @@ from gridpcb.analysis.report.findings import (
     pollutant_findings,
     scenario_findings,
 )
-from gridpcb.analysis.standing import Standing
-from gridpcb.analysis.subjects import Subject, country_name
+from gridpcb.analysis.status import Standing
 from gridpcb.schema.columns import BUDGET
 from gridpcb.schema.tables import RESIDUE, moved_without_residue, placement_shares, summarised, table_of
 

@@ -1,0 +1,1 @@
+"""Results set against a base. ``comparison`` shows the order."""

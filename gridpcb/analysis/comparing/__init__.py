@@ -1,1 +1,0 @@
-"""Results set against a base. ``comparison.py`` shows the order."""

@@ -1,1 +1,0 @@
-"""Maps and charts. ``pictures.py`` chooses among them."""

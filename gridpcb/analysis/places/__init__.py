@@ -1,1 +1,0 @@
-"""What lies where: hotspots, regions, and the parts of one cell."""
