@@ -17,18 +17,20 @@ import peers
 from measuring import gridpcb_run, python, row, table, timed
 from surface import COUNTRIES
 
-from gridpcb.proxies.shares import Placer, Shares
+from gridpcb.proxies.shares import CellFractions, Shares
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.rasters import read_surface
 from gridpcb.readers.shapes import bundled_shapes
-from gridpcb.readers.tables.headers import Reading, Selection
+from gridpcb.readers.tables.headers import Selection, TableOptions
 from gridpcb.readers.totals import read_totals
 from gridpcb.spatial.kernel.overlay import overlay
 
 
 def shares(raster: Path, countries: list[str], grid: str, cache: bool = True) -> Shares:
     """All that a run does for its shares. With the cache, that includes the checksum and writing the entry."""
-    return Placer(shapes=bundled_shapes(), grid=read_grid(grid), cache=cache).shares(read_surface(raster), countries)
+    return CellFractions(shapes=bundled_shapes(), grid=read_grid(grid), cache=cache).shares(
+        read_surface(raster), countries
+    )
 
 
 def census(raster: Path, folder: Path) -> None:
@@ -106,7 +108,7 @@ def growth(_: Path, folder: Path) -> None:
     for count in (100_000, 1_000_000):
         row(
             f"reading {count:,} rows of totals",
-            timed(read_totals, [made_up.totals(folder, count)], Reading(), Selection(), repeats=1)[0],
+            timed(read_totals, [made_up.totals(folder, count)], TableOptions(), Selection(), repeats=1)[0],
             "",
         )
 

@@ -17,7 +17,7 @@ from gridpcb.readers.shapes import read_area
 from gridpcb.readers.tables.headers import Selection
 from gridpcb.scenario import Measure
 from gridpcb.schema.columns import MEASURES, NO_SITE, PORTIONS, TOTAL_KEY
-from gridpcb.sites.allocation import Allocation, SiteDraw, kg_drawn
+from gridpcb.sites.allocation import Allocation, SiteAllocation, kg_at_sites
 from gridpcb.spatial.grid import OUTSIDE
 from gridpcb.spatial.projection import WORLD, polygonal
 from gridpcb.totals.decline import Scope
@@ -27,7 +27,7 @@ from gridpcb.totals.time_series import joined
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cut:
+class ControlMeasure:
     label: str
     block: Measure
     scope: Scope
@@ -48,22 +48,22 @@ class Cut:
         return self.block.cut * (steps_taken / steps)
 
 
-def read_cut(block: Measure, selection: Selection) -> Cut:
+def read_measure(block: Measure, selection: Selection) -> ControlMeasure:
     area = None
     if block.within is not None:
         area = read_area(block.within)
     scope = Scope.of(block.country, block.pollutant, block.source, selection.regions, selection.source_names)
-    return Cut(label=block.name or _described(block), block=block, scope=scope, area=area)
+    return ControlMeasure(label=block.name or _described(block), block=block, scope=scope, area=area)
 
 
-def with_distinct_labels(cuts: Sequence[Cut]) -> list[Cut]:
+def with_distinct_labels(measures: Sequence[ControlMeasure]) -> list[ControlMeasure]:
     """Measures that read alike get their numbers."""
-    labels = [cut.label for cut in cuts]
+    labels = [measure.label for measure in measures]
     distinct = []
-    for number, cut in enumerate(cuts, start=1):
-        if labels.count(cut.label) > 1:
-            cut = replace(cut, label=f"{cut.label} ({number})")
-        distinct.append(cut)
+    for number, measure in enumerate(measures, start=1):
+        if labels.count(measure.label) > 1:
+            measure = replace(measure, label=f"{measure.label} ({number})")
+        distinct.append(measure)
     return distinct
 
 
@@ -112,20 +112,20 @@ class Zone:
     within: frozenset[str]  # the labels of the measures whose area holds it
 
 
-def zones_of(cuts: Sequence[Cut]) -> list[Zone]:
+def zones_of(measures: Sequence[ControlMeasure]) -> list[Zone]:
     """With no area, there is nothing to divide, and no zone."""
-    with_area = [cut for cut in cuts if cut.area is not None]
+    with_area = [measure for measure in measures if measure.area is not None]
     if not with_area:
         return []
     zones = [Zone(shape=WORLD, within=frozenset())]
-    for cut in with_area:
-        zones = [half for zone in zones for half in _halves(zone, cut) if not half.shape.is_empty]
+    for measure in with_area:
+        zones = [half for zone in zones for half in _halves(zone, measure) if not half.shape.is_empty]
     return zones
 
 
-def _halves(zone: Zone, cut: Cut) -> tuple[Zone, Zone]:
-    inside = Zone(shape=polygonal(zone.shape.intersection(cut.area)), within=zone.within | {cut.label})
-    outside = Zone(shape=polygonal(zone.shape.difference(cut.area)), within=zone.within)
+def _halves(zone: Zone, measure: ControlMeasure) -> tuple[Zone, Zone]:
+    inside = Zone(shape=polygonal(zone.shape.intersection(measure.area)), within=zone.within | {measure.label})
+    outside = Zone(shape=polygonal(zone.shape.difference(measure.area)), within=zone.within)
     return inside, outside
 
 
@@ -139,36 +139,38 @@ def owning_south_west(area: shapely.Geometry) -> shapely.Geometry:
 
 @dataclass(frozen=True, kw_only=True)
 class Matcher:
-    ledger: pd.DataFrame
+    annual_totals: pd.DataFrame
     sites: pd.DataFrame
     given_sites: pd.DataFrame  # as they were read, with those of other pollutants and years
     names: SourceNames
 
-    def rows(self, cut: Cut) -> Mask:
+    def rows(self, measure: ControlMeasure) -> Mask:
         """The ledger rows of its countries, pollutants and sources."""
-        return self.rows_of_any_source(cut) & self._is_named_source(cut, self.ledger.source)
+        return self.rows_of_any_source(measure) & self._is_named_source(measure, self.annual_totals.source)
 
-    def rows_of_any_source(self, cut: Cut) -> Mask:
-        is_named = np.ones(len(self.ledger), bool)
-        if cut.scope.countries:
-            is_named &= self.ledger.country.isin(cut.scope.countries).to_numpy()
-        if cut.scope.pollutants:
+    def rows_of_any_source(self, measure: ControlMeasure) -> Mask:
+        is_named = np.ones(len(self.annual_totals), bool)
+        if measure.scope.countries:
+            is_named &= self.annual_totals.country.isin(measure.scope.countries).to_numpy()
+        if measure.scope.pollutants:
             pollutants = [
-                name for name in self.ledger.pollutant.unique() if pollutant_key(name) in cut.scope.pollutants
+                name
+                for name in self.annual_totals.pollutant.unique()
+                if pollutant_key(name) in measure.scope.pollutants
             ]
-            is_named &= self.ledger.pollutant.isin(pollutants).to_numpy()
+            is_named &= self.annual_totals.pollutant.isin(pollutants).to_numpy()
         return is_named
 
-    def portions(self, cut: Cut, portions: pd.DataFrame, zones: list[Zone]) -> Mask:
-        is_taken = self.rows(cut)[portions.row]
-        if cut.scope.sources:
-            is_taken |= self.rows_of_any_source(cut)[portions.row] & self._is_named_by_site(cut, portions)
+    def portions(self, measure: ControlMeasure, portions: pd.DataFrame, zones: list[Zone]) -> Mask:
+        is_taken = self.rows(measure)[portions.row]
+        if measure.scope.sources:
+            is_taken |= self.rows_of_any_source(measure)[portions.row] & self._is_named_by_site(measure, portions)
         is_at_site = (portions.site != NO_SITE).to_numpy()
-        if cut.block.site:
-            is_taken &= portions.site.isin(self.sites_named(cut.block.site)).to_numpy()
-        if cut.area is not None:
-            is_in_area = np.array([False, *(cut.label in zone.within for zone in zones)])[portions.zone]
-            is_in_area[is_at_site] = self._is_within(cut.area)[portions.site[is_at_site]]
+        if measure.block.site:
+            is_taken &= portions.site.isin(self.sites_named(measure.block.site)).to_numpy()
+        if measure.area is not None:
+            is_in_area = np.array([False, *(measure.label in zone.within for zone in zones)])[portions.zone]
+            is_in_area[is_at_site] = self._is_within(measure.area)[portions.site[is_at_site]]
             is_taken &= is_in_area
         return is_taken
 
@@ -180,17 +182,17 @@ class Matcher:
         """Whether any input has such a site, in this run or not."""
         return any(_is_named(sites, [name]).any() for sites in (self.sites, self.given_sites))
 
-    def _is_named_source(self, cut: Cut, sources: pd.Series) -> Mask:
-        if not cut.scope.sources:
+    def _is_named_source(self, measure: ControlMeasure, sources: pd.Series) -> Mask:
+        if not measure.scope.sources:
             return np.ones(len(sources), bool)
-        named = [name for name in sources.unique() if not cut.scope.sources.isdisjoint(self.names.ancestry(name))]
+        named = [name for name in sources.unique() if not measure.scope.sources.isdisjoint(self.names.ancestry(name))]
         return sources.isin(named).to_numpy()
 
-    def _is_named_by_site(self, cut: Cut, portions: pd.DataFrame) -> Mask:
+    def _is_named_by_site(self, measure: ControlMeasure, portions: pd.DataFrame) -> Mask:
         """A site's own source counts where it says more than its total's: 2C1 within B_Industry, but not in 1A2a."""
-        is_named = self._is_named_source(cut, portions.source).copy()
+        is_named = self._is_named_source(measure, portions.source).copy()
         own = portions.source[is_named]
-        pairs = list(zip(own, self.ledger.source.to_numpy()[portions.row[is_named]], strict=True))
+        pairs = list(zip(own, self.annual_totals.source.to_numpy()[portions.row[is_named]], strict=True))
         says_more = {pair: self._says_more(*pair) for pair in set(pairs)}
         is_named[is_named] = [says_more[pair] for pair in pairs]
         return is_named
@@ -218,39 +220,39 @@ def _site_key(name: str) -> str:
 # --- A measure that misses would pass for a policy with no effect, so each name in it has to match.
 
 
-def check_match(cut: Cut, matcher: Matcher, portions: pd.DataFrame, is_taken: Mask) -> None:
+def check_match(measure: ControlMeasure, matcher: Matcher, portions: pd.DataFrame, is_taken: Mask) -> None:
     """Refuse a measure that matches nothing, and warn of one that takes less, or more, than the user may think."""
     misses = [
-        *_missing_countries_and_pollutants(cut, matcher),
-        *_missing_sources(cut, matcher, portions),
-        *_missing_sites(cut, matcher, portions),
+        *_missing_countries_and_pollutants(measure, matcher),
+        *_missing_sources(measure, matcher, portions),
+        *_missing_sites(measure, matcher, portions),
     ]
-    is_empty = not is_taken.any() and (cut.is_local or not matcher.rows(cut).any())
+    is_empty = not is_taken.any() and (measure.is_local or not matcher.rows(measure).any())
     if is_empty and not misses:
-        misses = [_why_nothing(cut)]
+        misses = [_why_nothing(measure)]
     if misses:
-        raise InputError(*(f"The measure {cut.label!r} matches nothing: {miss}" for miss in misses))
-    _warn_of_wider_totals(cut, matcher)
-    _warn_of_namesakes(cut, matcher, portions[is_taken])
+        raise InputError(*(f"The measure {measure.label!r} matches nothing: {miss}" for miss in misses))
+    _warn_of_wider_totals(measure, matcher)
+    _warn_of_namesakes(measure, matcher, portions[is_taken])
 
 
-def _missing_countries_and_pollutants(cut: Cut, matcher: Matcher) -> Iterator[str]:
-    countries = sorted(set(matcher.ledger.country))
-    for code in sorted(cut.scope.countries.difference(countries)):
+def _missing_countries_and_pollutants(measure: ControlMeasure, matcher: Matcher) -> Iterator[str]:
+    countries = sorted(set(matcher.annual_totals.country))
+    for code in sorted(measure.scope.countries.difference(countries)):
         yield f"this run has no total for {code}. Choose from {listed(countries, 20)}."
-    pollutants = sorted(set(matcher.ledger.pollutant))
-    for name in cut.block.pollutant:
+    pollutants = sorted(set(matcher.annual_totals.pollutant))
+    for name in measure.block.pollutant:
         if pollutant_key(name) not in map(pollutant_key, pollutants):
             yield f"this run has no {name}.{suggestion(name, pollutants)} Choose from {listed(pollutants)}."
 
 
-def _missing_sources(cut: Cut, matcher: Matcher, portions: pd.DataFrame) -> Iterator[str]:
-    sources = sorted({*matcher.ledger.source.unique(), *portions.source.unique()} - {""})
+def _missing_sources(measure: ControlMeasure, matcher: Matcher, portions: pd.DataFrame) -> Iterator[str]:
+    sources = sorted({*matcher.annual_totals.source.unique(), *portions.source.unique()} - {""})
     known = {key for source in sources for key in matcher.names.ancestry(source)}
-    for name in cut.block.source:
+    for name in measure.block.source:
         if not known.isdisjoint(matcher.names.spellings(name)):
             continue
-        wider = _wider_sources(name, matcher.ledger.source, matcher)
+        wider = _wider_sources(name, matcher.annual_totals.source, matcher)
         if not sources:
             yield f"the totals name no source. Leave out the source {name!r}, or give totals by source."
         elif wider:
@@ -274,11 +276,11 @@ def _wider_sources(name: str, sources: pd.Series, matcher: Matcher) -> list[str]
     return wider
 
 
-def _missing_sites(cut: Cut, matcher: Matcher, portions: pd.DataFrame) -> Iterator[str]:
-    if not cut.block.site:
+def _missing_sites(measure: ControlMeasure, matcher: Matcher, portions: pd.DataFrame) -> Iterator[str]:
+    if not measure.block.site:
         return
     emitting = matcher.sites.loc[portions.site[portions.site != NO_SITE].unique()]
-    for name in cut.block.site:
+    for name in measure.block.site:
         if matcher.sites_named([name]).isin(emitting.index).any():
             continue
         if matcher.is_listed(name):
@@ -292,29 +294,33 @@ def _missing_sites(cut: Cut, matcher: Matcher, portions: pd.DataFrame) -> Iterat
         yield f"no site named {name!r} emits in this run.{hint} A result's table of sites has their names."
 
 
-def _why_nothing(cut: Cut) -> str:
-    if cut.area is not None:
+def _why_nothing(measure: ControlMeasure) -> str:
+    if measure.area is not None:
         return "nothing that it names is emitted within its area. Check the area; a box is west,south,east,north."
     return "the run has each thing that it names, but not all together. Name fewer."
 
 
-def _warn_of_wider_totals(cut: Cut, matcher: Matcher) -> None:
-    if cut.block.site:
+def _warn_of_wider_totals(measure: ControlMeasure, matcher: Matcher) -> None:
+    if measure.block.site:
         return
-    rows = matcher.ledger[matcher.rows_of_any_source(cut) & ~matcher.rows(cut) & (matcher.ledger.spread_kg > 0)]
-    for name in cut.block.source:
+    rows = matcher.annual_totals[
+        matcher.rows_of_any_source(measure) & ~matcher.rows(measure) & (matcher.annual_totals.spread_kg > 0)
+    ]
+    for name in measure.block.source:
         uncut = rows[rows.source.isin(_wider_sources(name, rows.source, matcher))]
         if len(uncut):
             cases = listed((uncut.country + " " + uncut.pollutant + " " + uncut.source).str.strip())
-            warn(f"These totals may hold {name} among other things, and {cut.label!r} cannot cut it there: {cases}.")
+            warn(
+                f"These totals may hold {name} among other things, and {measure.label!r} cannot cut it there: {cases}."
+            )
 
 
-def _warn_of_namesakes(cut: Cut, matcher: Matcher, taken: pd.DataFrame) -> None:
-    for name in cut.block.site:
+def _warn_of_namesakes(measure: ControlMeasure, matcher: Matcher, taken: pd.DataFrame) -> None:
+    for name in measure.block.site:
         sites = matcher.sites.loc[matcher.sites_named([name]).intersection(taken.site.unique())]
         places = len(sites.drop_duplicates(["lon", "lat"]))
         if places > 1:
-            warn(f"{places} sites are named {name!r}, and {cut.label!r} takes them all. Give an id to take one.")
+            warn(f"{places} sites are named {name!r}, and {measure.label!r} takes them all. Give an id to take one.")
 
 
 # --- The ledger as portions: the smallest masses that a measure can take or leave.
@@ -336,14 +342,14 @@ def portions_of(allocation: Allocation, sites: pd.DataFrame, spread_on_grid: Flo
         }
     ]
     is_on_grid = (sites.cell != OUTSIDE).to_numpy()
-    for draw in allocation.draws:
-        site = np.tile(draw.sites, len(draw.rows))
+    for site_allocation in allocation.site_allocations:
+        site = np.tile(site_allocation.sites, len(site_allocation.rows))
         block = {
-            "row": np.repeat(draw.rows, len(draw.sites)),
-            "kg": np.outer(draw.parts, draw.kg).ravel(),
+            "row": np.repeat(site_allocation.rows, len(site_allocation.sites)),
+            "kg": np.outer(site_allocation.parts, site_allocation.kg).ravel(),
             "zone": np.zeros(len(site), int),
             "site": site,
-            "source": np.full(len(site), draw.source, dtype=object),
+            "source": np.full(len(site), site_allocation.source, dtype=object),
             "on_grid": is_on_grid[site],
         }
         blocks.append(block)
@@ -356,29 +362,37 @@ def scaled(allocation: Allocation, factors: Floats) -> Allocation:
     zone_kg = allocation.zone_kg.copy()
     first = np.count_nonzero(zone_kg)
     zone_kg[zone_kg != 0] *= factors[:first]
-    draws: list[SiteDraw] = []
-    for draw in allocation.draws:
-        stop = first + len(draw.rows) * len(draw.sites)
-        draws += _scaled_draw(draw, factors[first:stop].reshape(len(draw.rows), -1))
+    site_allocations: list[SiteAllocation] = []
+    for site_allocation in allocation.site_allocations:
+        stop = first + len(site_allocation.rows) * len(site_allocation.sites)
+        site_allocations += _scaled_site_allocation(
+            site_allocation, factors[first:stop].reshape(len(site_allocation.rows), -1)
+        )
         first = stop
-    ledger = allocation.ledger.assign(spread_kg=zone_kg.sum(axis=1))
-    return replace(allocation, ledger=ledger, zone_kg=zone_kg, draws=draws, drawn_kg=kg_drawn(draws, len(ledger)))
+    annual_totals = allocation.annual_totals.assign(spread_kg=zone_kg.sum(axis=1))
+    return replace(
+        allocation,
+        annual_totals=annual_totals,
+        zone_kg=zone_kg,
+        site_allocations=site_allocations,
+        site_kg=kg_at_sites(site_allocations, len(annual_totals)),
+    )
 
 
-def _scaled_draw(draw: SiteDraw, factors: Floats) -> Iterator[SiteDraw]:
+def _scaled_site_allocation(site_allocation: SiteAllocation, factors: Floats) -> Iterator[SiteAllocation]:
     """``factors`` are by row and site. A measure may name only some of the rows, so each gets a draw of its own."""
     if (factors == 1).all():
-        yield draw
+        yield site_allocation
         return
-    for row, part, own in zip(draw.rows, draw.parts, factors, strict=True):
-        kg = draw.kg * part * own
+    for row, part, own in zip(site_allocation.rows, site_allocation.parts, factors, strict=True):
+        kg = site_allocation.kg * part * own
         emits = kg > 0
         if emits.any():
-            yield SiteDraw(
-                sites=draw.sites[emits],
+            yield SiteAllocation(
+                sites=site_allocation.sites[emits],
                 kg=kg[emits],
-                how=draw.how[emits],
-                source=draw.source,
+                how=site_allocation.how[emits],
+                source=site_allocation.source,
                 rows=np.array([row]),
                 parts=np.ones(1),
             )
@@ -394,32 +408,36 @@ class Effects:
     table: pd.DataFrame
 
 
-def effects_of(cuts: Sequence[Cut], taken: Sequence[Mask], portions: pd.DataFrame, ledger: pd.DataFrame) -> Effects:
+def effects_of(
+    measures: Sequence[ControlMeasure], taken: Sequence[Mask], portions: pd.DataFrame, annual_totals: pd.DataFrame
+) -> Effects:
     """``taken`` has the portions of each cut. Each works on what those before it have left."""
-    years = ledger.year.to_numpy()[portions.row]
+    years = annual_totals.year.to_numpy()[portions.row]
     factors = np.ones(len(portions))
     notes: dict[int, str] = {}
     tables = []
-    for cut, is_taken in zip(cuts, taken, strict=True):
-        part = cut.part_cut(years) * is_taken
-        table = _avoided(portions, part, factors, ledger).assign(measure=cut.label)
-        if table.empty and cut.block.cut != 0:
-            warn(f"The measure {cut.label!r} changes nothing: what it names emits nothing in its years of this run.")
+    for measure, is_taken in zip(measures, taken, strict=True):
+        part = measure.part_cut(years) * is_taken
+        table = _avoided(portions, part, factors, annual_totals).assign(measure=measure.label)
+        if table.empty and measure.block.cut != 0:
+            warn(
+                f"The measure {measure.label!r} changes nothing: what it names emits nothing in its years of this run."
+            )
         for row, kg in table.avoided_kg.items():
-            notes[row] = joined(notes.get(row, ""), _note(cut, kg))
+            notes[row] = joined(notes.get(row, ""), _note(measure, kg))
         tables.append(table)
         factors *= 1 - part
     return Effects(factors=factors, notes=notes, table=MEASURES.conform(pd.concat(tables, ignore_index=True)))
 
 
-def _avoided(portions: pd.DataFrame, part: Floats, earlier: Floats, ledger: pd.DataFrame) -> pd.DataFrame:
+def _avoided(portions: pd.DataFrame, part: Floats, earlier: Floats, annual_totals: pd.DataFrame) -> pd.DataFrame:
     """The ledger rows that one cut changes. ``earlier`` are the factors of the cuts before it."""
 
     def by_row(kg: pd.Series) -> Floats:
-        return np.bincount(portions.row, kg, len(ledger)).astype(float)
+        return np.bincount(portions.row, kg, len(annual_totals)).astype(float)
 
     alone = portions.kg * part
-    table = ledger[TOTAL_KEY].assign(
+    table = annual_totals[TOTAL_KEY].assign(
         avoided_kg=by_row(alone * earlier),
         avoided_on_grid_kg=by_row(alone * earlier * portions.on_grid),
         alone_kg=by_row(alone),
@@ -427,7 +445,7 @@ def _avoided(portions: pd.DataFrame, part: Floats, earlier: Floats, ledger: pd.D
     return table[table.alone_kg != 0]
 
 
-def _note(cut: Cut, avoided_kg: float) -> str:
-    if cut.block.cut < 0:
-        return f"{in_kg(abs(avoided_kg))} more by the measure '{cut.label}'"
-    return f"{in_kg(avoided_kg)} less by the measure '{cut.label}'"
+def _note(measure: ControlMeasure, avoided_kg: float) -> str:
+    if measure.block.cut < 0:
+        return f"{in_kg(abs(avoided_kg))} more by the measure '{measure.label}'"
+    return f"{in_kg(avoided_kg)} less by the measure '{measure.label}'"

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb.analysis.datasets.consistency import without_stale_tables
-from gridpcb.analysis.datasets.decomposition import NO_MAKE_UP, approximate_make_up, make_up_for
+from gridpcb.analysis.datasets.decomposition import NO_DECOMPOSITION, approximate_decomposition, decomposition_for
 from gridpcb.analysis.datasets.layout import flux_of, grid_of, is_in_gap, named, require_steps_within_years, standard
 from gridpcb.analysis.datasets.mass import Span
 from gridpcb.codes.sectors import plain_name
@@ -72,15 +72,15 @@ def explain(
         raise InputError(f"The point {lon} E, {lat} N lies in a cell that was not selected. Explain the whole result.")
     variables = _variables(tidy, variable)
     years = Span.of(tidy, as_whole(year, "year")).years
-    make_up = make_up_for(dataset, variables)
-    if make_up is not None:
-        parts = make_up.parts(np.array([cell]), years, variables)
+    decomposition = decomposition_for(dataset, variables)
+    if decomposition is not None:
+        parts = decomposition.parts(np.array([cell]), years, variables)
     else:
-        warn(NO_MAKE_UP)
+        warn(NO_DECOMPOSITION)
         row, column = np.unravel_index(cell, grid.shape)
         y, x = tidy["cell_area"].dims
         only_cell = standard(without_stale_tables(dataset)).isel({y: [row], x: [column]})
-        parts = approximate_make_up(only_cell, variables, years).parts(np.array([0]), years, variables)
+        parts = approximate_decomposition(only_cell, variables, years).parts(np.array([0]), years, variables)
     table = _ordered(parts)
     centre_lon, centre_lat = grid.centres(np.array([cell]))
     area_km2 = float(tidy["cell_area"].values.flat[cell]) / M2_PER_KM2

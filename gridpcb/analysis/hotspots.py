@@ -14,7 +14,7 @@ import xarray as xr
 from scipy import sparse
 
 from gridpcb.analysis.datasets.consistency import without_stale_tables
-from gridpcb.analysis.datasets.decomposition import make_up_for, of_countries
+from gridpcb.analysis.datasets.decomposition import decomposition_for, of_countries
 from gridpcb.analysis.datasets.layout import flux_of, grid_of, named, standard
 from gridpcb.analysis.datasets.mass import Span
 from gridpcb.analysis.gis import RATE, LayerFile
@@ -25,7 +25,7 @@ from gridpcb.core.arrays import Floats, Integers, Texts
 from gridpcb.core.errors import InputError, warn
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
-from gridpcb.gridded.decomposition import MakeUp
+from gridpcb.gridded.decomposition import Decomposition
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.scenario.values import as_fraction, as_number, as_whole
 from gridpcb.schema.tables import sites_by_year, table_of
@@ -215,36 +215,38 @@ def _by_name(sites: pd.DataFrame) -> pd.DataFrame:
 _NOTABLE = 0.25  # of a hotspot; with more at sites, what is spread in its country does not say which code leads
 
 
-def leaders(spots: Spots, make_up: MakeUp | None) -> pd.DataFrame:
+def dominant_contributors(spots: Spots, decomposition: Decomposition | None) -> pd.DataFrame:
     """By hotspot: country, source (as the variables group them), source_code (as the budget has it) and source_name."""
-    if make_up is not None and spots.count:
-        table = _from_make_up(spots, make_up)
+    if decomposition is not None and spots.count:
+        table = _from_decomposition(spots, decomposition)
     else:
         table = _from_maps(spots)
     plainest = table.source_code.where(table.source_code != "", table.source)
     return table.assign(source_name=plainest.map(plain_name).where(plainest != "", ""))
 
 
-def _from_make_up(spots: Spots, make_up: MakeUp) -> pd.DataFrame:
-    parts = _parts(spots, make_up)
+def _from_decomposition(spots: Spots, decomposition: Decomposition) -> pd.DataFrame:
+    parts = _parts(spots, decomposition)
     table = pd.DataFrame({"country": _leading(parts, "country"), "source": "", "source_code": ""})
-    if (make_up.terms.source[make_up.terms.pollutant == spots.flux.attrs.get("pollutant")] != "").any():
+    if (
+        decomposition.components.source[decomposition.components.pollutant == spots.flux.attrs.get("pollutant")] != ""
+    ).any():
         parts = parts.assign(sector=source_groups(parts.source))
         table = table.assign(source=_leading(parts, "sector"), source_code=_leading(parts, "source"))
     return table.reindex(range(spots.count), fill_value="")
 
 
-def _parts(spots: Spots, make_up: MakeUp) -> pd.DataFrame:
+def _parts(spots: Spots, decomposition: Decomposition) -> pd.DataFrame:
     """kg by hotspot, country and source. No map is read, and only the hotspots' cells are computed."""
     cells = spots.cells
     ones = np.ones(len(cells))
-    size = make_up.grid.size
+    size = decomposition.grid.size
     in_spot = sparse.csr_array((ones, (cells, spots.groups)), (size, spots.count))
     only_chosen = sparse.csr_array((ones, (cells, cells)), (size, size))
-    make_up = replace(make_up, cell_shares=make_up.cell_shares @ only_chosen)
+    decomposition = replace(decomposition, cell_shares=decomposition.cell_shares @ only_chosen)
     parts = pd.DataFrame()
     for year in spots.span.years:
-        keys, mass = make_up.yearly_mass_by(str(spots.flux.name), year, ["country", "source"])
+        keys, mass = decomposition.yearly_mass_by(str(spots.flux.name), year, ["country", "source"])
         kg = (mass @ in_spot).tocoo()
         parts = pd.concat([parts, keys.iloc[kg.row].assign(group=kg.col, kg=kg.data)])
         parts = parts.groupby(["group", "country", "source"], as_index=False).kg.sum()
@@ -274,7 +276,7 @@ def _countries_of_cells(spots: Spots) -> Texts:
         return countries
     pollutant = spots.flux.attrs.get("pollutant")
     for name in named(spots.dataset, "total", pollutant):
-        recorded = _recorded_leaders(spots, name)
+        recorded = _recorded_countries(spots, name)
         if recorded is None:
             continue
         rows = spots.span.rows_of(budget, spots.flux)
@@ -283,7 +285,7 @@ def _countries_of_cells(spots: Spots) -> Texts:
     return countries
 
 
-def _recorded_leaders(spots: Spots, variable: str) -> Texts | None:
+def _recorded_countries(spots: Spots, variable: str) -> Texts | None:
     """None if the run's record is gone, or no longer holds whole numbers."""
     record = spots.dataset.get(f"leading_country_{variable}")
     if record is None or record.dtype.kind != "i" or record.shape != spots.grid.shape:
@@ -432,10 +434,12 @@ def hotspots(
         groups = touching_groups(cells, grid)
 
     spots = Spots(dataset=dataset, flux=flux, span=span, grid=grid, cells=cells, groups=groups, kg=mass[cells])
-    make_up = None
+    decomposition = None
     if "budget" in dataset.variables:
-        make_up = make_up_for(chosen, [str(flux.name)])
-    ranked = _ranked(_described(spots, leaders(spots, make_up), mass, area), _outlines(spots, clusters))
+        decomposition = decomposition_for(chosen, [str(flux.name)])
+    ranked = _ranked(
+        _described(spots, dominant_contributors(spots, decomposition), mass, area), _outlines(spots, clusters)
+    )
     if file is not None:
         file.write(ranked)
     return ranked

@@ -10,7 +10,7 @@ import xarray as xr
 from gridpcb.analysis.datasets.decomposition import COUNTRIES
 from gridpcb.analysis.datasets.layout import flux_of
 from gridpcb.analysis.datasets.mass import rows_of_flux
-from gridpcb.analysis.status import Standing
+from gridpcb.analysis.status import DataStatus
 from gridpcb.codes.sectors import EQUIPMENT_CODE, official_sector, plain_name
 from gridpcb.schema.status import budget_with_status
 
@@ -19,7 +19,7 @@ _MOST_NAMED = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class PlotData:
     """One Dataset in the standard layout, of which any number of pictures may be drawn."""
 
     dataset: xr.Dataset
@@ -37,10 +37,10 @@ class Subject:
     def flux(self, variable: str | None) -> xr.DataArray:
         return flux_of(self.dataset, variable)
 
-    def standing(self, flux: xr.DataArray) -> Standing:
+    def status(self, flux: xr.DataArray) -> DataStatus:
         if self.budget is None:
-            return Standing.of(self.dataset).for_pollutant(flux.attrs.get("pollutant"))
-        return Standing.of_rows(rows_of_flux(self.budget, flux))
+            return DataStatus.of(self.dataset).for_pollutant(flux.attrs.get("pollutant"))
+        return DataStatus.of_rows(rows_of_flux(self.budget, flux))
 
     def heading(self, flux: xr.DataArray) -> str:
         """Such as "emission of Hg from industry, Austria"."""

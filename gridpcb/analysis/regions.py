@@ -13,7 +13,7 @@ import xarray as xr
 from scipy import sparse
 
 from gridpcb.analysis.datasets.consistency import without_stale_tables
-from gridpcb.analysis.datasets.decomposition import approximate_make_up, make_up_for, of_countries
+from gridpcb.analysis.datasets.decomposition import approximate_decomposition, decomposition_for, of_countries
 from gridpcb.analysis.datasets.layout import flux_of, grid_of, require_steps_within_years, standard, standard_stack
 from gridpcb.analysis.datasets.mass import ROLES_IN_BUDGET, Span, mass_in
 from gridpcb.analysis.datasets.units import yearly_totals
@@ -25,7 +25,7 @@ from gridpcb.core.errors import in_kg, listed, warn
 from gridpcb.core.outputs import files_behind
 from gridpcb.core.types import PathLike, ShapesSource
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
-from gridpcb.gridded.decomposition import MakeUp
+from gridpcb.gridded.decomposition import Decomposition
 from gridpcb.readers.shapes import UserRegions, bundled_shapes, read_regions
 from gridpcb.scenario.values import as_whole
 from gridpcb.schema.tables import table_of
@@ -106,7 +106,7 @@ _STRAY_DEGREES = 1  # how far from its country we take a remapping to have moved
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Holdings:
+class AreaAndPointMass:
     keys: pd.DataFrame  # the country and year of each row of ``spread``
     spread: sparse.csr_array  # kg, by key and cell of the Dataset
     sites: pd.DataFrame  # year, country, name, lon, lat, kg
@@ -121,30 +121,30 @@ def held_countries(dataset: xr.Dataset) -> list[str]:
     return []
 
 
-def holdings_of(make_up: MakeUp, variable: str, years: list[int]) -> Holdings:
+def area_and_point_mass(decomposition: Decomposition, variable: str, years: list[int]) -> AreaAndPointMass:
     """Return the kg of a variable in some years: those that each country spreads, and those at each site."""
-    is_spread = make_up.terms.share_row < make_up.spread_rows
-    spread = make_up.of_terms(is_spread)
+    is_spread = decomposition.components.share_row < decomposition.spread_rows
+    spread = decomposition.of_components(is_spread)
     keys, masses = zip(*(spread.yearly_mass_by(variable, year, ["country", "year"]) for year in years), strict=True)
-    parts = make_up.of_terms(~is_spread).parts(make_up.sites.cell.to_numpy(int), years, [variable])
-    sites = make_up.sites.iloc[parts.site_row]
-    return Holdings(
+    parts = decomposition.of_components(~is_spread).parts(decomposition.sites.cell.to_numpy(int), years, [variable])
+    sites = decomposition.sites.iloc[parts.site_row]
+    return AreaAndPointMass(
         keys=pd.concat(keys, ignore_index=True),
         spread=sparse.vstack(masses, format="csr"),
         sites=parts.assign(name=parts.site, lon=sites.lon.to_numpy(), lat=sites.lat.to_numpy())[_SITE_COLUMNS],
     )
 
 
-def shared_by_land(holdings: Holdings, grid: Grid, countries: list[str], are_certain: bool) -> Holdings:
+def shared_by_land(masses: AreaAndPointMass, grid: Grid, countries: list[str], are_certain: bool) -> AreaAndPointMass:
     """Return holdings in which countries share each cell by their land in it, for want of an exact make-up."""
-    cells = np.unique(holdings.spread.indices)
+    cells = np.unique(masses.spread.indices)
     countries = countries or _evident_countries(grid, cells)
     parts = _parts_of_cells(grid, countries)
     if are_certain:
         parts = _with_strays_at_home(parts, grid, cells, countries)
-    by_year = [parts @ sparse.diags_array(holdings.spread[[row]].toarray()[0]) for row in holdings.keys.index]
-    keys = pd.MultiIndex.from_product([holdings.keys.year, [*countries, ANY_COUNTRY]], names=["year", "country"])
-    return replace(holdings, keys=keys.to_frame(index=False), spread=sparse.vstack(by_year, "csr"))
+    by_year = [parts @ sparse.diags_array(masses.spread[[row]].toarray()[0]) for row in masses.keys.index]
+    keys = pd.MultiIndex.from_product([masses.keys.year, [*countries, ANY_COUNTRY]], names=["year", "country"])
+    return replace(masses, keys=keys.to_frame(index=False), spread=sparse.vstack(by_year, "csr"))
 
 
 def _evident_countries(grid: Grid, cells: Integers) -> list[str]:
@@ -220,18 +220,18 @@ class Apportioner:
         """Of each region, in each cell and beyond the grid."""
         return _km2(list(self.regions.shapes), self.grid)
 
-    def shared(self, holdings: Holdings) -> pd.DataFrame:
+    def shared(self, masses: AreaAndPointMass) -> pd.DataFrame:
         """kg by region (its number, or NO_REGION), country and year. The rows of sites also have their ``name``."""
         frames = [pd.DataFrame({"region": 0, "country": "", "year": 0, "kg": 0.0, "name": ""}, index=[])]
-        for country in sorted({*holdings.keys.country, *holdings.sites.country}):
-            rows = np.flatnonzero(holdings.keys.country == country)
-            spread = holdings.spread[rows]
-            sites = holdings.sites[holdings.sites.country == country]
+        for country in sorted({*masses.keys.country, *masses.sites.country}):
+            rows = np.flatnonzero(masses.keys.country == country)
+            spread = masses.spread[rows]
+            sites = masses.sites[masses.sites.country == country]
             mass = abs(spread).sum(axis=0)
             land = self._land_of(country, mass)
             is_open = self._is_open_to(country, mass, has_land=land is not None)
             kg = (spread @ self._shares(country, land, is_open, mass > 0).T).tocoo()
-            years = holdings.keys.year.to_numpy()[rows]
+            years = masses.keys.year.to_numpy()[rows]
             of_spread = pd.DataFrame({"region": kg.col - 1, "country": country, "year": years[kg.row], "kg": kg.data})
             frames += [of_spread.assign(name=""), self._holding(sites, is_open)[[*_SHARED_COLUMNS, "name"]]]
         table = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
@@ -427,11 +427,11 @@ def regions(
     span = Span.of(tidy, as_whole(year, "year"))
     given = read_regions(shapes, field, held_countries(whole), finest=True)
     apportioner = Apportioner(grid=grid_of(tidy), regions=given)
-    holdings = _holdings(dataset, str(flux.name), span.years)
-    shared = apportioner.shared(holdings)
-    _warn_of_no_region(shared, holdings, span.length)
+    masses = _masses(dataset, str(flux.name), span.years)
+    shared = apportioner.shared(masses)
+    _warn_of_no_region(shared, masses, span.length)
     _warn_of_outside(dataset, flux, span)
-    table = _ranked(apportioner, shared.assign(kg=shared.kg / span.length), _size(holdings) / span.length)
+    table = _ranked(apportioner, shared.assign(kg=shared.kg / span.length), _size(masses) / span.length)
     table = table.assign(variable=flux.name, period=span.label)[[*_COLUMNS.split(","), "geometry"]]
     if file is not None:
         file.write(table)
@@ -468,31 +468,33 @@ def _yearly_sums(dataset: xr.Dataset, variable: str, apportioner: Apportioner, b
         remapper = Remapper(apportioner.grid, shapes=list(apportioner.regions.shapes))
         kg = np.ravel([remapper.regions(mass_in(tidy, variable, Span.of(tidy, year).steps)) for year in span.years])
     else:
-        holdings = _holdings(dataset, variable, span.years)
-        shared = apportioner.shared(holdings)
-        _warn_of_no_region(shared, holdings, len(span.years))
+        masses = _masses(dataset, variable, span.years)
+        shared = apportioner.shared(masses)
+        _warn_of_no_region(shared, masses, len(span.years))
         every = pd.MultiIndex.from_product([span.years, range(len(codes))])
         kg = shared.groupby(["year", "region"]).kg.sum().reindex(every, fill_value=0).to_numpy(float)
     return pd.DataFrame({"region": codes * len(span.years), "year": np.repeat(span.years, len(codes)), "kg": kg})
 
 
-def _holdings(dataset: xr.Dataset, variable: str, years: list[int]) -> Holdings:
+def _masses(dataset: xr.Dataset, variable: str, years: list[int]) -> AreaAndPointMass:
     tidy = standard_stack(dataset)
-    make_up = make_up_for(dataset, [variable])
-    if make_up is not None:
-        return holdings_of(make_up, variable, years)
+    decomposition = decomposition_for(dataset, [variable])
+    if decomposition is not None:
+        return area_and_point_mass(decomposition, variable, years)
     fitting = without_stale_tables(dataset, variable)
     countries = held_countries(dataset)
     budget = table_of(fitting, "budget")
     if budget is not None:
         rows = Span.of(tidy, None).rows_of(budget, tidy[variable])
         countries = sorted(set(rows.country[rows.total_kg > 0])) or countries
-    _warn_of_no_make_up(countries)
-    make_up = approximate_make_up(standard_stack(fitting), [variable], years, by_source=False)
-    return shared_by_land(holdings_of(make_up, variable, years), make_up.grid, countries, budget is not None)
+    _warn_of_no_decomposition(countries)
+    decomposition = approximate_decomposition(standard_stack(fitting), [variable], years, by_source=False)
+    return shared_by_land(
+        area_and_point_mass(decomposition, variable, years), decomposition.grid, countries, budget is not None
+    )
 
 
-def _warn_of_no_make_up(countries: list[str]) -> None:
+def _warn_of_no_decomposition(countries: list[str]) -> None:
     if not countries:
         warn(
             "This result names no countries. Those with mass away from their borders are taken to be its own, and "
@@ -505,9 +507,9 @@ def _warn_of_no_make_up(countries: list[str]) -> None:
         )
 
 
-def _size(holdings: Holdings) -> float:
+def _size(masses: AreaAndPointMass) -> float:
     """All kg, whatever their sign."""
-    return float(abs(holdings.spread).sum() + holdings.sites.kg.sum())
+    return float(abs(masses.spread).sum() + masses.sites.kg.sum())
 
 
 def _left_over(shared: pd.DataFrame, whole: float) -> pd.DataFrame:
@@ -522,9 +524,9 @@ def _summed(shared: pd.DataFrame, key: str) -> pd.DataFrame:
     return masses.groupby(shared[key]).sum()
 
 
-def _warn_of_no_region(shared: pd.DataFrame, holdings: Holdings, years: float) -> None:
-    left = _left_over(shared, _size(holdings)).mass_kg / years
-    if left.abs().sum() <= _ROUNDING * _size(holdings) / years:
+def _warn_of_no_region(shared: pd.DataFrame, masses: AreaAndPointMass, years: float) -> None:
+    left = _left_over(shared, _size(masses)).mass_kg / years
+    if left.abs().sum() <= _ROUNDING * _size(masses) / years:
         return
     by_country = listed(f"{country} {in_kg(kg)}".strip() for country, kg in left.items())
     text = f"{in_kg(left.sum())} a year lie in no region of their own country: {by_country}."

@@ -10,7 +10,7 @@ from gridpcb.core.arrays import Integers
 from gridpcb.schema.status import Origin, Status, budget_with_status, estimate_methods
 from gridpcb.schema.tables import RESIDUE, percent
 
-STANDING = "gridpcb_standing"  # an attribute of a comparison, which has no budget to read it from
+STATUS_SHARES = "gridpcb_standing"  # an attribute of a comparison, which has no budget to read it from
 GIVEN = ""
 PROJECTED = "projected"
 PARTLY_PROJECTED = "partly projected"
@@ -26,14 +26,14 @@ _SOME = 0.01
 
 
 @dataclass(frozen=True)
-class Standing:
+class DataStatus:
     """For each pollutant and year, the parts that are ``projected``, ``filled`` in, and from ``tier1``."""
 
     parts: pd.DataFrame
     says_tier1: bool = False  # for a Dataset that has lost its budget
 
     @classmethod
-    def of(cls, *datasets: xr.Dataset) -> "Standing":
+    def of(cls, *datasets: xr.Dataset) -> "DataStatus":
         """Several results are as firm as the least firm."""
         rows = [row for dataset in datasets for row in _rows(dataset)]
         parts = pd.DataFrame(rows, columns=_COLUMNS)
@@ -41,14 +41,14 @@ class Standing:
         return cls(parts=parts.groupby(["pollutant", "year"], as_index=False).max(), says_tier1=says_tier1)
 
     @classmethod
-    def of_rows(cls, budget: pd.DataFrame) -> "Standing":
+    def of_rows(cls, budget: pd.DataFrame) -> "DataStatus":
         return cls(parts=_parts(budget))
 
     def as_attribute(self) -> str:
         return json.dumps(self.parts.to_dict("records"))
 
-    def for_pollutant(self, pollutant: str | None) -> "Standing":
-        return Standing(parts=self.parts[self.parts.pollutant == pollutant], says_tier1=self.says_tier1)
+    def for_pollutant(self, pollutant: str | None) -> "DataStatus":
+        return DataStatus(parts=self.parts[self.parts.pollutant == pollutant], says_tier1=self.says_tier1)
 
     def kinds(self, years: Integers | list[int]) -> list[str]:
         by_year = {row.year: _kind(row.projected, row.filled) for row in self.parts.itertuples()}
@@ -99,8 +99,8 @@ def _kind(projected: float, filled: float) -> str:
 
 
 def _rows(dataset: xr.Dataset) -> list[dict[str, object]]:
-    if STANDING in dataset.attrs:
-        return json.loads(dataset.attrs[STANDING])
+    if STATUS_SHARES in dataset.attrs:
+        return json.loads(dataset.attrs[STATUS_SHARES])
     budget = budget_with_status(dataset)
     if budget is None:
         return []

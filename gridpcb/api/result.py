@@ -107,7 +107,7 @@ class Result:
         steps = f"{len(axis)} steps"
         if len(axis) == 1:
             steps = "1 step"
-        variables = listed(layer.name for layer in self._emissions.layers)
+        variables = listed(variable.name for variable in self._emissions.variables)
         return f"{self._emissions.grid.name}, {steps} of one {axis.step}: {variables}"
 
     def __repr__(self) -> str:

@@ -21,17 +21,17 @@ class _Claim(NamedTuple):
     sources: set[str]
 
 
-class _Subject(NamedTuple):
+class _Category(NamedTuple):
     """What a row of totals is about. An empty source stands for the national total."""
 
     country: str
     pollutant: str
     source: str
 
-    def national(self) -> "_Subject":
+    def national(self) -> "_Category":
         return self._replace(source="")
 
-    def meanings(self, names: SourceNames) -> set["_Subject"]:
+    def meanings(self, names: SourceNames) -> set["_Category"]:
         """Itself, and the NFR codes that it stands for under any name."""
         sources = {source_key(self.source), *codes_under(names.code(self.source))}
         return {self._replace(source=source) for source in sources}
@@ -42,33 +42,33 @@ class _Reported:
 
     def __init__(self, totals: pd.DataFrame, names: SourceNames) -> None:
         self.names = names
-        self.known = _distinct_subjects(totals[totals.kg.notna()])
-        self.unknown = _distinct_subjects(totals[totals.kg.isna()])
+        self.known = _distinct_categories(totals[totals.kg.notna()])
+        self.unknown = _distinct_categories(totals[totals.kg.isna()])
         self.known_meanings = _meanings(self.known, names)
         self.unknown_meanings = _meanings(self.unknown, names)
-        self.reporting = {subject.national() for subject in self.known}
+        self.reporting = {category.national() for category in self.known}
 
-    def has_gap(self, subject: _Subject, fill: str) -> bool:
-        if subject in self.unknown and subject not in self.known:
+    def has_gap(self, category: _Category, fill: str) -> bool:
+        if category in self.unknown and category not in self.known:
             return True
-        covering = {subject.national(), *subject.meanings(self.names)}
+        covering = {category.national(), *category.meanings(self.names)}
         if covering & self.known_meanings:
             return False
-        reports_nothing = subject.national() not in self.reporting
+        reports_nothing = category.national() not in self.reporting
         is_listed_as_unknown = bool(covering & self.unknown_meanings)
         return fill == "sources" or reports_nothing or is_listed_as_unknown
 
 
-def _distinct_subjects(rows: pd.DataFrame) -> set[_Subject]:
-    return set(_subjects(rows.drop_duplicates(SERIES_KEY)))
+def _distinct_categories(rows: pd.DataFrame) -> set[_Category]:
+    return set(_categories(rows.drop_duplicates(SERIES_KEY)))
 
 
-def _meanings(subjects: set[_Subject], names: SourceNames) -> set[_Subject]:
-    return {meaning for subject in subjects for meaning in subject.meanings(names)}
+def _meanings(categories: set[_Category], names: SourceNames) -> set[_Category]:
+    return {meaning for category in categories for meaning in category.meanings(names)}
 
 
-def _subjects(rows: pd.DataFrame) -> Iterator[_Subject]:
-    return map(_Subject, rows.country, rows.pollutant, rows.source)
+def _categories(rows: pd.DataFrame) -> Iterator[_Category]:
+    return map(_Category, rows.country, rows.pollutant, rows.source)
 
 
 def refuse_alternatives(totals: pd.DataFrame) -> None:
@@ -116,7 +116,7 @@ def refuse_estimates_of_reported(totals: pd.DataFrame, names: SourceNames) -> No
 def is_gap(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str, names: SourceNames) -> Mask:
     """Whether nothing reported stands for each estimated row."""
     report = _Reported(reported, names)
-    gaps = [report.has_gap(subject, fill) for subject in _subjects(estimated)]
+    gaps = [report.has_gap(category, fill) for category in _categories(estimated)]
     return np.array(gaps, dtype=bool)
 
 
@@ -126,23 +126,23 @@ def filling_gaps(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str, nam
     unused = estimated[~gaps]
     if len(unused):
         method = unused.method.iloc[0]
-        cases = [" ".join(subject) for subject in _subjects(unused)]
+        cases = [" ".join(category) for category in _categories(unused)]
         warn(f"Reported totals come first, so the {method} estimate is not used for {listed(cases)}.")
     return gaps
 
 
 def is_filled(reported: pd.DataFrame, estimated: pd.DataFrame, names: SourceNames) -> Mask:
     """The unknown rows (NE, C) that an estimate stands in for. One for a whole sector stays unknown."""
-    subjects = _distinct_subjects(estimated)
-    covered = _meanings(subjects, names) | {subject.national() for subject in subjects}
+    categories = _distinct_categories(estimated)
+    covered = _meanings(categories, names) | {category.national() for category in categories}
     is_unknown = reported.kg.isna().to_numpy()
     filled = np.zeros(len(reported), dtype=bool)
-    filled[is_unknown] = [_by_code(subject, names) in covered for subject in _subjects(reported[is_unknown])]
+    filled[is_unknown] = [_by_code(category, names) in covered for category in _categories(reported[is_unknown])]
     return filled
 
 
-def _by_code(subject: _Subject, names: SourceNames) -> _Subject:
-    code = names.code(subject.source)
+def _by_code(category: _Category, names: SourceNames) -> _Category:
+    code = names.code(category.source)
     if codes_under(code):
-        return subject._replace(source=code)
-    return subject._replace(source=source_key(subject.source))
+        return category._replace(source=code)
+    return category._replace(source=source_key(category.source))

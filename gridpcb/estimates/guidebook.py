@@ -28,7 +28,7 @@ from gridpcb.estimates.registers import (
     without_sites,
 )
 from gridpcb.readers.population import in_years, population_of, yearly_table
-from gridpcb.readers.tables.headers import Layout, Reading
+from gridpcb.readers.tables.headers import Layout, TableOptions
 from gridpcb.readers.tables.table import Table
 from gridpcb.scenario import Estimate
 
@@ -304,10 +304,10 @@ def read_per_person(equations: Equations, block: Estimate, options: RegisterOpti
     scrap = pd.DataFrame(columns=["country", "year", "value"])
     if block.population is not None:
         with problems.attempt():
-            population = _read_population(block.population, options.regions, options.reading)
+            population = _read_population(block.population, options.regions, options.table_options)
     if block.scrap is not None:
         with problems.attempt():
-            scrap = _read_scrap(block.scrap, options.regions, options.reading)
+            scrap = _read_scrap(block.scrap, options.regions, options.table_options)
     problems.raise_any()
     return PerPerson(
         equations=equations,
@@ -318,15 +318,15 @@ def read_per_person(equations: Equations, block: Estimate, options: RegisterOpti
     )
 
 
-def _read_population(source: TableSource, regions: Regions, reading: Reading) -> pd.DataFrame:
-    population, table = yearly_table(source, "population", ["people", "value"], regions, reading)
+def _read_population(source: TableSource, regions: Regions, table_options: TableOptions) -> pd.DataFrame:
+    population, table = yearly_table(source, "population", ["people", "value"], regions, table_options)
     if "unit" in table or "population" in table.units:
         raise InputError(f"{table.label}: the population must be a count of persons, with no unit. Convert it.")
     return population
 
 
-def _read_scrap(source: TableSource, regions: Regions, reading: Reading) -> pd.DataFrame:
-    scrap, table = yearly_table(source, "scrap", ["ferrous scrap", "tonnes"], regions, reading)
+def _read_scrap(source: TableSource, regions: Regions, table_options: TableOptions) -> pd.DataFrame:
+    scrap, table = yearly_table(source, "scrap", ["ferrous scrap", "tonnes"], regions, table_options)
     scrap["value"] = masses(table, "scrap", default_unit="t") / KG_A_TONNE
     table.problems.raise_any()
     return scrap

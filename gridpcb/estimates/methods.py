@@ -12,7 +12,7 @@ from gridpcb.codes.sectors import source_key, source_name
 from gridpcb.core.errors import InputError, Problems, listed
 from gridpcb.estimates.factors import Factors, check_region, factors_with, published_factors, region_names
 from gridpcb.estimates.registers import EstimateRequest, EstimateTables, RegisterOptions
-from gridpcb.readers.tables.headers import Reading
+from gridpcb.readers.tables.headers import TableOptions
 from gridpcb.scenario import Estimate
 from gridpcb.schema.estimate_methods import METHODS, EstimateMethod
 
@@ -73,7 +73,7 @@ def _has_register(block: Estimate) -> bool:
 
 
 def read_estimate(
-    block: Estimate, *, regions: Regions, reading: Reading, countries: list[str], crs: str | None
+    block: Estimate, *, regions: Regions, table_options: TableOptions, countries: list[str], crs: str | None
 ) -> EstimateInput:
     """Do all reading and checking that needs no years. ``countries`` are those that the run names, if any."""
     problems = Problems()
@@ -83,7 +83,9 @@ def read_estimate(
     with problems.attempt():
         factors = factors_with(block.factors)
     checked = block.model_copy(update={"region": _checked_region(block, problems)})
-    options = RegisterOptions(countries=own_countries or countries, regions=regions, reading=reading, crs=crs)
+    options = RegisterOptions(
+        countries=own_countries or countries, regions=regions, table_options=table_options, crs=crs
+    )
     if _can_read(block, own_countries):
         with problems.attempt():
             activity = _reader(METHODS[block.method])(checked, options, factors)

@@ -11,7 +11,7 @@ from gridpcb.codes.units import is_mass, kilograms
 from gridpcb.core.arrays import Floats, Texts
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.types import TableSource
-from gridpcb.readers.tables.headers import Layout, Reading
+from gridpcb.readers.tables.headers import Layout, TableOptions
 from gridpcb.readers.tables.opening import refuse_broken_lines
 from gridpcb.readers.tables.table import Table
 from gridpcb.readers.vectors import POSITION_COLUMNS, located_tables, positions
@@ -55,7 +55,7 @@ class RegisterOptions:
 
     countries: list[str]  # as named by the user; empty if they named none
     regions: Regions
-    reading: Reading
+    table_options: TableOptions
     crs: str | None
 
 
@@ -123,7 +123,7 @@ def open_register(source: TableSource, layout: Layout, options: RegisterOptions)
 
 
 def _only_table(source: TableSource, layout: Layout, options: RegisterOptions) -> tuple[Table, pd.DataFrame | None]:
-    found = located_tables(source, layout, options.reading, options.crs)
+    found = located_tables(source, layout, options.table_options, options.crs)
     labels = [table.label for table, _ in found]
     if len(labels) > 1:
         raise InputError(f"{labels[0]} and {labels[1]} both hold a {layout.what} table. Keep one.")

@@ -37,7 +37,7 @@ from gridpcb.schema.cf import (
 from gridpcb.schema.status import Origin, as_given, status_table
 from gridpcb.schema.tables import table_variable, with_mark
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.schema.variables import FLUX_UNITS, Field, basic_layers
+from gridpcb.schema.variables import FLUX_UNITS, Field, basic_variables
 from gridpcb.spatial.grid import Grid
 
 if TYPE_CHECKING:
@@ -85,13 +85,13 @@ def _fluxes(
     total_of_row = rows.groupby(KEY).ngroup().to_numpy()
     seconds = axis.seconds[:, None, None]
     fields: dict[str, tuple[Floats, Attributes]] = {}
-    for layer in basic_layers(totals):
-        kg = rows.kg * (rows.pollutant == layer.pollutant)
-        if layer.factor is not None:
-            kg = kg * layer.factor[total_of_row]
+    for variable in basic_variables(totals):
+        kg = rows.kg * (rows.pollutant == variable.pollutant)
+        if variable.factor is not None:
+            kg = kg * variable.factor[total_of_row]
         mass = np.bincount(position, weights=kg, minlength=len(axis) * grid.size)
         flux = mass.reshape(-1, *grid.shape) / grid.area / seconds
-        fields[layer.name] = (flux, layer.attributes)
+        fields[variable.name] = (flux, variable.attributes)
     return fields
 
 
@@ -108,7 +108,7 @@ def _budget(totals: pd.DataFrame) -> pd.DataFrame:
 # --- Results as xarray Datasets, from a run or from a file, with the tables that belong to them.
 
 
-HELD_MAKE_UP = "gridpcb_make_up"  # in the encoding of the budget, for a Dataset that has no file
+HELD_DECOMPOSITION = "gridpcb_make_up"  # in the encoding of the budget, for a Dataset that has no file
 _KNOWN_ARRAYS = "gridpcb_known_arrays"  # in the encoding of the budget too
 _OUR_TIME_UNITS = re.compile(r"hours since \d{4}-01-01 00:00:00")  # xarray and cdo each spell them otherwise
 
@@ -251,7 +251,7 @@ def lazy_dataset(emissions: "Emissions") -> xr.Dataset:
         compute = partial(map_of_step, field, (*levels, *grid.shape))
         fields[name] = (lazy_field(compute, axis, grid, emissions.settings.dtype, levels), dict(field.attributes))
     dataset = assemble(grid, axis, fields, emissions.attributes, emissions.extras, emissions.settings.read)
-    dataset.variables["budget"].encoding[HELD_MAKE_UP] = emissions.make_up
+    dataset.variables["budget"].encoding[HELD_DECOMPOSITION] = emissions.decomposition
     return dataset
 
 

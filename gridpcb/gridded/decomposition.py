@@ -12,9 +12,9 @@ import pandas as pd
 from scipy import sparse
 
 from gridpcb.core.arrays import Array, Floats, Integers, Mask
-from gridpcb.schema.columns import NOT_RECORDED, SPREAD_BASIS, How
+from gridpcb.schema.columns import NOT_RECORDED, SPREAD_BASIS, AllocationMethod
 from gridpcb.schema.time_axis import PartOfYear, TimeAxis
-from gridpcb.schema.variables import Layer, Scattered
+from gridpcb.schema.variables import OutputVariable, SparseField
 from gridpcb.spatial.grid import Grid, compact
 
 # --- Multiply kg by cell shares, on only the cells in which a run has anything.
@@ -23,7 +23,7 @@ from gridpcb.spatial.grid import Grid, compact
 class Load(NamedTuple):
     """These are the kg that some terms are to spread."""
 
-    terms: Integers
+    components: Integers
     rows: Integers  # of shares, one for each term
     kg: Floats
     key: Hashable  # equal for loads that give the same mass in every cell
@@ -105,7 +105,7 @@ MONTHS = 12
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class TimeParts:
+class TemporalFactors:
     """This is the part of a year's mass that falls in each step. Where it follows temperature, it differs by cell."""
 
     weights: Floats  # by profile and step; the parts themselves, for a profile that is the same in all cells
@@ -117,7 +117,7 @@ class TimeParts:
     month_of_step: Integers  # from 0
 
     @classmethod
-    def even(cls, axis: TimeAxis) -> "TimeParts":
+    def even(cls, axis: TimeAxis) -> "TemporalFactors":
         """Return one profile that puts all of each year's mass into the steps that an axis has of that year."""
         years, year_of_step = np.unique(axis.years, return_inverse=True)
         return cls(
@@ -139,22 +139,22 @@ class TimeParts:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MakeUp:
+class Decomposition:
     """These are the factors of a result. A run, its file and every analysis all use this one product of them."""
 
     grid: Grid
     axis: TimeAxis
     levels: int  # of height, over which it is summed; 0 for a flat result
-    terms: pd.DataFrame  # country, year, source, pollutant, followed, kg (a year), share_row, kind, profile
+    components: pd.DataFrame  # country, year, source, pollutant, followed, kg (a year), share_row, kind, profile
     cell_shares: sparse.csr_array  # by row and cell: first the rows that are spread, then those at sites
     site_shares: sparse.csr_array  # the rows at sites once more, by row and row of ``sites``
     sites: pd.DataFrame  # name, lon, lat, cell, basis, followed: a row for each site and each way in which it took mass
     weights: pd.DataFrame  # by kind of term, with a column for each variable that adds up
     totals: list[str]  # the variables that are whole pollutants
-    times: TimeParts
+    times: TemporalFactors
     is_exact: bool = True  # False where it was approximated from the maps of a result that does not hold its own
 
-    def __deepcopy__(self, memo: object) -> "MakeUp":
+    def __deepcopy__(self, memo: object) -> "Decomposition":
         """Return the same object, since it travels in the encoding of a Dataset and never changes."""
         return self
 
@@ -178,11 +178,11 @@ class MakeUp:
             return SPREAD_BASIS
         return NOT_RECORDED
 
-    def of_terms(self, is_chosen: pd.Series) -> "MakeUp":
+    def of_components(self, is_chosen: pd.Series) -> "Decomposition":
         """Return the make-up of some of the terms."""
-        return replace(self, terms=self.terms[is_chosen])
+        return replace(self, components=self.components[is_chosen])
 
-    def in_steps(self, steps: Integers) -> "MakeUp":
+    def in_steps(self, steps: Integers) -> "Decomposition":
         """Return the make-up of some of the time steps."""
         times = replace(
             self.times,
@@ -194,7 +194,7 @@ class MakeUp:
             self, axis=replace(self.axis, start=self.axis.start[steps], end=self.axis.end[steps]), times=times
         )
 
-    def in_cells(self, grid: Grid, cells: Integers, is_held: Mask) -> "MakeUp":
+    def in_cells(self, grid: Grid, cells: Integers, is_held: Mask) -> "Decomposition":
         """Return the make-up on a part of the grid. ``cells`` are its cells' former numbers; some may be left empty."""
         held = np.flatnonzero(is_held)
         to_part = sparse.csr_array((np.ones(len(held)), (cells[held], held)), (self.grid.size, grid.size))
@@ -210,11 +210,13 @@ class MakeUp:
             times=replace(self.times, rates=rates),
         )
 
-    def variable(self, name: str) -> Layer:
+    def variable(self, name: str) -> OutputVariable:
         """Return one of the variables as a weight on each kind of term."""
         weights = self.weights[name].to_numpy()
-        pollutants = self.terms.pollutant.iloc[np.flatnonzero(weights[self.terms.kind])[:1]]
-        return Layer(name=name, pollutant=next(iter(pollutants), ""), role="", label=name, by="kind", factor=weights)
+        pollutants = self.components.pollutant.iloc[np.flatnonzero(weights[self.components.kind])[:1]]
+        return OutputVariable(
+            name=name, pollutant=next(iter(pollutants), ""), role="", label=name, by="kind", factor=weights
+        )
 
     def part_of_year(self, year: int, steps: Integers | None = None) -> PartOfYear:
         """Return the part of a year that some of its steps hold; by default, all that the axis has."""
@@ -226,26 +228,26 @@ class MakeUp:
         return PartOfYear(year=year, when=steps.tobytes(), of_profile=of_profile, by_cell=by_cell)
 
     @cached_property
-    def _terms_by_year(self) -> dict[tuple[int, str], dict[str, Array]]:
+    def _components_by_year(self) -> dict[tuple[int, str], dict[str, Array]]:
         """These are the numeric columns of the terms, by year and pollutant. Plain arrays keep an hourly run quick."""
-        columns = {name: column.to_numpy() for name, column in self.terms.select_dtypes("number").items()}
-        columns["position"] = np.arange(len(self.terms))
+        columns = {name: column.to_numpy() for name, column in self.components.select_dtypes("number").items()}
+        columns["position"] = np.arange(len(self.components))
         found = {}
-        for key, chosen in self.terms.groupby(["year", "pollutant"]).indices.items():
+        for key, chosen in self.components.groupby(["year", "pollutant"]).indices.items():
             found[key] = {name: values[chosen] for name, values in columns.items()}
         return found
 
-    def loads(self, layer: Layer, part: PartOfYear) -> list[Load]:
+    def loads(self, variable: OutputVariable, part: PartOfYear) -> list[Load]:
         """Return the kg of a variable in a part of a year, in loads that can each be spread at once."""
-        terms = self._terms_by_year.get((part.year, layer.pollutant))
-        if terms is None:
+        components = self._components_by_year.get((part.year, variable.pollutant))
+        if components is None:
             return []
-        kg = terms["kg"]
-        if layer.factor is not None:
-            kg = kg * layer.factor[terms[layer.by]]
-        loads = [_load(terms, kg * part.of_profile[terms["profile"]])]
+        kg = components["kg"]
+        if variable.factor is not None:
+            kg = kg * variable.factor[components[variable.by]]
+        loads = [_load(components, kg * part.of_profile[components["profile"]])]
         for profile, by_cell in part.by_cell.items():
-            load = _load(terms, kg * (terms["profile"] == profile))
+            load = _load(components, kg * (components["profile"] == profile))
             loads.append(load._replace(by_cell=by_cell, key=(load.key, profile, part.when)))
         return [load for load in loads if len(load.kg)]
 
@@ -254,15 +256,17 @@ class MakeUp:
         """These are the cell shares on only the cells that have any."""
         return OccupiedShares.of(self.cell_shares, self.spread_rows)
 
-    def mass(self, layer: Layer, part: PartOfYear) -> Floats:
+    def mass(self, variable: OutputVariable, part: PartOfYear) -> Floats:
         """Return the kg of a variable in a part of a year, as a map."""
-        return Scattered(self.occupied.cells, self.occupied.mass(self.loads(layer, part))).dense(self.grid.shape)
+        return SparseField(self.occupied.cells, self.occupied.mass(self.loads(variable, part))).dense(self.grid.shape)
 
-    def mass_by(self, layer: Layer, part: PartOfYear, group_of_term: Integers, groups: int) -> sparse.csr_array:
+    def mass_by(
+        self, variable: OutputVariable, part: PartOfYear, group_of_component: Integers, groups: int
+    ) -> sparse.csr_array:
         """Return the kg of a variable in a part of a year, as a sparse matrix of groups by cells."""
         mass = sparse.csr_array((groups, self.grid.size))
-        for load in self.loads(layer, part):
-            places = (group_of_term[load.terms], load.rows)
+        for load in self.loads(variable, part):
+            places = (group_of_component[load.components], load.rows)
             own = compact(sparse.csr_array((load.kg, places), (groups, self.cell_shares.shape[0]))) @ self.cell_shares
             if load.by_cell is not None:
                 own.data *= load.by_cell(own.indices)
@@ -271,24 +275,26 @@ class MakeUp:
             mass = own
         return mass
 
-    def yearly_mass_by(self, variable: str, year: int, by: Sequence[str]) -> tuple[pd.DataFrame, sparse.csr_array]:
+    def yearly_mass_by(self, name: str, year: int, by: Sequence[str]) -> tuple[pd.DataFrame, sparse.csr_array]:
         """Return the groups that some columns make of a year's terms, and the kg of each group in each cell."""
-        layer = self.variable(variable)
+        variable = self.variable(name)
         part = self.part_of_year(year)
-        emitting = np.concatenate([np.zeros(0, int), *(load.terms for load in self.loads(layer, part))])
-        groups = self.terms.iloc[emitting].groupby(list(by))
-        group_of_term = np.zeros(len(self.terms), int)
-        group_of_term[emitting] = groups.ngroup()
-        return groups.size().index.to_frame(index=False), self.mass_by(layer, part, group_of_term, groups.ngroups)
+        emitting = np.concatenate([np.zeros(0, int), *(load.components for load in self.loads(variable, part))])
+        groups = self.components.iloc[emitting].groupby(list(by))
+        group_of_component = np.zeros(len(self.components), int)
+        group_of_component[emitting] = groups.ngroup()
+        return groups.size().index.to_frame(index=False), self.mass_by(
+            variable, part, group_of_component, groups.ngroups
+        )
 
     def parts(self, cells: Integers, years: Collection[int], variables: Sequence[str]) -> pd.DataFrame:
         """Return the kg in some cells, in a row for each year, variable, country, source and site."""
         pieces = self._pieces(np.unique(cells))
         frames = []
-        for layer in map(self.variable, variables):
+        for variable in map(self.variable, variables):
             for year in years:
-                loads = self.loads(layer, self.part_of_year(year))
-                frames += [self._parts_of(load, pieces).assign(variable=layer.name) for load in loads]
+                loads = self.loads(variable, self.part_of_year(year))
+                frames += [self._parts_of(load, pieces).assign(variable=variable.name) for load in loads]
         if not frames:
             return pd.DataFrame(columns=[*PART_COLUMNS, "site_row"]).astype({"site_row": int})
         *key, _ = PART_COLUMNS
@@ -310,19 +316,21 @@ class MakeUp:
         return pd.concat([of_spread, of_sites], ignore_index=True)
 
     def _parts_of(self, load: Load, pieces: pd.DataFrame) -> pd.DataFrame:
-        rows = self.terms.iloc[load.terms].assign(kg=load.kg).merge(pieces, on="share_row")
+        rows = self.components.iloc[load.components].assign(kg=load.kg).merge(pieces, on="share_row")
         kg = rows.kg * rows.share
         if load.by_cell is not None:
             kg = kg * load.by_cell(rows.cell.to_numpy(int))
         return rows.assign(kg=kg, followed=rows.followed.where(rows.site_row < 0, rows.how))
 
 
-def _load(terms: dict[str, Array], kg: Floats) -> Load:
+def _load(components: dict[str, Array], kg: Floats) -> Load:
     """Return the load of those terms that have any kg."""
     emits = kg > 0
-    rows = terms["share_row"][emits]
+    rows = components["share_row"][emits]
     kg = kg[emits]
-    return Load(terms=terms["position"][emits], rows=rows, kg=kg, key=(rows.tobytes(), kg.tobytes()), by_cell=None)
+    return Load(
+        components=components["position"][emits], rows=rows, kg=kg, key=(rows.tobytes(), kg.tobytes()), by_cell=None
+    )
 
 
 def _rates_in(rates: Callable[[], Floats], cells: Integers) -> Floats:
@@ -338,8 +346,8 @@ def stacked_shares(spread: sparse.csr_array, site_shares: sparse.csr_array, site
 
 def with_basis(sites: pd.DataFrame) -> pd.DataFrame:
     """Return sites with the ``basis`` and the words in ``followed`` that their column ``how`` stands for."""
-    basis = np.array([how.basis for how in How], dtype=object)
-    followed = np.array([how.text for how in How], dtype=object)
+    basis = np.array([how.basis for how in AllocationMethod], dtype=object)
+    followed = np.array([how.text for how in AllocationMethod], dtype=object)
     return sites.assign(basis=basis[sites.how], followed=followed[sites.how])
 
 
@@ -352,7 +360,7 @@ def with_basis(sites: pd.DataFrame) -> pd.DataFrame:
 GROUP = "make_up"
 CHECKSUM = "make_up_checksum"  # an attribute of the group, and of the budget that it belongs to
 _WORDS = "words"  # JSON of all that is no array
-_TABLES = {
+_TABLES = {  # under the names that files have
     "terms": ["country", "pollutant", "source", "year", "followed", "kg", "share_row", "kind", "profile"],
     "sites": ["name", "lon", "lat", "cell", "how"],
 }
@@ -360,23 +368,28 @@ _MATRICES = ("spread_shares", "site_shares")
 _MATRIX_PARTS = ("data", "indices", "indptr")
 
 
-def as_arrays(make_up: MakeUp) -> dict[str, Array]:
+def as_arrays(decomposition: Decomposition) -> dict[str, Array]:
     """A column of text becomes numbers, which count its distinct texts in ``words``."""
-    arrays = {f"times_{field.name}": getattr(make_up.times, field.name) for field in fields(TimeParts)}
-    rates = [of_set() for of_set in make_up.times.rates]
+    arrays = {f"times_{field.name}": getattr(decomposition.times, field.name) for field in fields(TemporalFactors)}
+    rates = [of_set() for of_set in decomposition.times.rates]
     arrays["times_rates"] = np.array(rates or np.zeros((0, MONTHS, 0)))
-    arrays["weights"] = make_up.weights.to_numpy(float)
+    arrays["weights"] = decomposition.weights.to_numpy(float)
     texts = {}
-    for table, columns in _TABLES.items():
-        for column, values in getattr(make_up, table)[columns].items():
+    for table, rows in {"terms": decomposition.components, "sites": decomposition.sites}.items():
+        for column, values in rows[_TABLES[table]].items():
             name = f"{table}_{column}"
             arrays[name] = values.to_numpy()
             if not pd.api.types.is_numeric_dtype(values):
                 arrays[name], distinct = pd.factorize(values)
                 texts[name] = list(distinct)
     for matrix in _MATRICES:
-        arrays |= {f"{matrix}_{part}": getattr(getattr(make_up, matrix), part) for part in _MATRIX_PARTS}
-    words = {"texts": texts, "variables": list(make_up.weights), "totals": make_up.totals, "levels": make_up.levels}
+        arrays |= {f"{matrix}_{part}": getattr(getattr(decomposition, matrix), part) for part in _MATRIX_PARTS}
+    words = {
+        "texts": texts,
+        "variables": list(decomposition.weights),
+        "totals": decomposition.totals,
+        "levels": decomposition.levels,
+    }
     arrays[_WORDS] = np.frombuffer(json.dumps(words).encode(), np.int8)
     return arrays
 
@@ -388,23 +401,23 @@ def checksum_of(arrays: Mapping[str, Array]) -> str:
     return f"{checksum:08x}"
 
 
-def from_arrays(arrays: Mapping[str, Array], grid: Grid, axis: TimeAxis) -> MakeUp:
+def from_arrays(arrays: Mapping[str, Array], grid: Grid, axis: TimeAxis) -> Decomposition:
     words = json.loads(arrays[_WORDS].tobytes())
     sites = _table("sites", arrays, words["texts"])
     site_shares = _matrix("site_shares", arrays, len(sites))
-    times = {field.name: arrays[f"times_{field.name}"] for field in fields(TimeParts) if field.name != "rates"}
+    times = {field.name: arrays[f"times_{field.name}"] for field in fields(TemporalFactors) if field.name != "rates"}
     rates = [partial(np.asarray, of_set) for of_set in arrays["times_rates"]]
-    return MakeUp(
+    return Decomposition(
         grid=grid,
         axis=axis,
         levels=words["levels"],
-        terms=_table("terms", arrays, words["texts"]),
+        components=_table("terms", arrays, words["texts"]),
         cell_shares=stacked_shares(_matrix("spread_shares", arrays, grid.size), site_shares, sites),
         site_shares=site_shares,
         sites=with_basis(sites),
         weights=pd.DataFrame(arrays["weights"], columns=words["variables"]),
         totals=words["totals"],
-        times=TimeParts(**times, rates=rates),
+        times=TemporalFactors(**times, rates=rates),
     )
 
 

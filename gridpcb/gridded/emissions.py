@@ -12,16 +12,16 @@ from scipy import sparse
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers
-from gridpcb.gridded.decomposition import Load, MakeUp
+from gridpcb.gridded.decomposition import Decomposition, Load
 from gridpcb.profiles.mercury import MercurySplit
-from gridpcb.profiles.temporal import Timing
+from gridpcb.profiles.temporal import TemporalAllocation
 from gridpcb.profiles.vertical import Heights
 from gridpcb.readers.shapes import Shapes
 from gridpcb.scenario.formats import FormatOptions
 from gridpcb.schema.cf import Variable, height_attributes, height_variables, located
 from gridpcb.schema.tables import table_variable
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
-from gridpcb.schema.variables import Field, Layer, PlannedMap, Scattered
+from gridpcb.schema.variables import Field, OutputVariable, PlannedMap, SparseField
 from gridpcb.spatial.grid import Grid, compact
 from gridpcb.totals.uncertainty import PERCENTILES, Samples
 
@@ -32,15 +32,15 @@ _LEAST_AT_ONCE = 2**20  # cells
 _MOST_BLOCKS = 16  # as each costs a pass over all the shares
 
 
-def leaders(kg: sparse.csr_array, shares: sparse.csr_array) -> Integers:
+def dominant_contributors(kg: sparse.csr_array, shares: sparse.csr_array) -> Integers:
     """By cell: the group, counted from 1, or 0 for none. ``kg`` is by group and row of ``shares``."""
     cell_count = shares.shape[1]
     at_once = max(math.ceil(cell_count / _MOST_BLOCKS), _LEAST_AT_ONCE)
-    leader = np.zeros(cell_count, np.int32)
+    dominant = np.zeros(cell_count, np.int32)
     for first in range(0, cell_count, at_once):
         cells = slice(first, first + at_once)
-        leader[cells] = _largest_rows(compact(kg) @ shares[:, cells])
-    return leader
+        dominant[cells] = _largest_rows(compact(kg) @ shares[:, cells])
+    return dominant
 
 
 def _largest_rows(by_cell: sparse.csr_array) -> Integers:
@@ -49,9 +49,9 @@ def _largest_rows(by_cell: sparse.csr_array) -> Integers:
     most = np.zeros(mass.shape[1])
     np.maximum.at(most, mass.col, mass.data)
     leads = mass.data == most[mass.col]
-    leader = np.zeros(mass.shape[1], np.int32)
-    leader[mass.col[leads]] = mass.row[leads] + 1
-    return leader
+    dominant = np.zeros(mass.shape[1], np.int32)
+    dominant[mass.col[leads]] = mass.row[leads] + 1
+    return dominant
 
 
 # --- A run as its factors, multiplied out one slice at a time when a writer asks.
@@ -77,11 +77,11 @@ class OutputSettings:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Emissions:
     settings: OutputSettings
-    make_up: MakeUp
-    layers: list[Layer]
-    budget: pd.DataFrame  # in the order of the ledger, which ``terms.row`` refers to
-    terms: pd.DataFrame
-    timing: Timing  # for any period, since a model may need others than the run's steps
+    decomposition: Decomposition
+    variables: list[OutputVariable]
+    budget: pd.DataFrame  # in the order of the ledger, which ``components.row`` refers to
+    components: pd.DataFrame
+    temporal_allocation: TemporalAllocation  # for any period, since a model may need others than the run's steps
     heights: Heights | None
     samples: Samples | None
     tables: dict[str, pd.DataFrame]
@@ -95,85 +95,90 @@ class Emissions:
     @property
     def grid(self) -> Grid:
         """This is the grid of the run."""
-        return self.make_up.grid
+        return self.decomposition.grid
 
     @property
     def axis(self) -> TimeAxis:
         """These are the time steps of the run."""
-        return self.make_up.axis
+        return self.decomposition.axis
 
-    def mass_by(self, layer: Layer, period: Period, group_of_row: Integers) -> sparse.csr_array:
+    def mass_by(self, variable: OutputVariable, period: Period, group_of_row: Integers) -> sparse.csr_array:
         """Return the kg in a period as a sparse matrix of groups by cells. Each budget row belongs to one group."""
-        group_of_term = group_of_row[self._row_of_term]
-        return self.make_up.mass_by(layer, self.timing.part_of_year(period), group_of_term, int(group_of_row.max()) + 1)
+        group_of_component = group_of_row[self._row_of_component]
+        return self.decomposition.mass_by(
+            variable, self.temporal_allocation.part_of_year(period), group_of_component, int(group_of_row.max()) + 1
+        )
 
     @cached_property
-    def _row_of_term(self) -> Integers:
-        return self.terms.row.to_numpy()
+    def _row_of_component(self) -> Integers:
+        return self.components.row.to_numpy()
 
     @cached_property
     def _occupied_area(self) -> Floats:
-        return self.grid.area.ravel()[self.make_up.occupied.cells]
+        return self.grid.area.ravel()[self.decomposition.occupied.cells]
 
-    def mass(self, layer: Layer, period: Period) -> Floats:
+    def mass(self, variable: OutputVariable, period: Period) -> Floats:
         """kg in each cell in a period."""
-        if layer.percentile is None:
-            return self.make_up.mass(layer, self.timing.part_of_year(period))
-        level = PERCENTILES.index(layer.percentile)
-        first_profile, *other_profiles = self.timing.profiles
+        if variable.percentile is None:
+            return self.decomposition.mass(variable, self.temporal_allocation.part_of_year(period))
+        level = PERCENTILES.index(variable.percentile)
+        first_profile, *other_profiles = self.temporal_allocation.profiles
         if other_profiles:
-            mass = _percentiles(self, layer.pollutant, period)[level].copy()
+            mass = _percentiles(self, variable.pollutant, period)[level].copy()
         else:  # all sources keep the same time, so a period's percentiles are those of its year, scaled
-            mass = _percentiles(self, layer.pollutant, whole_year(period.year))[level] * first_profile.part(period)
+            mass = _percentiles(self, variable.pollutant, whole_year(period.year))[level] * first_profile.part(period)
         return mass.reshape(self.grid.shape)
 
-    def flux(self, layer: Layer, period: Period) -> Floats:
+    def flux(self, variable: OutputVariable, period: Period) -> Floats:
         """kg m-2 s-1."""
-        return self.planned_flux(layer, period).dense(self.grid.shape)
+        return self.planned_flux(variable, period).dense(self.grid.shape)
 
-    def planned_flux(self, layer: Layer, period: Period, area: Floats | None = None) -> PlannedMap:
+    def planned_flux(self, variable: OutputVariable, period: Period, area: Floats | None = None) -> PlannedMap:
         """``area`` stands in for the grid's own cell areas."""
-        if layer.percentile is not None:
-            return PlannedMap(compute=lambda: self.mass(layer, period) / self.grid.area / period.seconds)
-        loads = self.make_up.loads(layer, self.timing.part_of_year(period))
+        if variable.percentile is not None:
+            return PlannedMap(compute=lambda: self.mass(variable, period) / self.grid.area / period.seconds)
+        loads = self.decomposition.loads(variable, self.temporal_allocation.part_of_year(period))
         key = (*(load.key for load in loads), period.seconds)
         return PlannedMap(compute=partial(self._flux, loads, period, area), key=key)
 
-    def _flux(self, loads: list[Load], period: Period, area: Floats | None) -> Scattered:
-        cells = self.make_up.occupied.cells
-        values = self.make_up.occupied.mass(loads)
+    def _flux(self, loads: list[Load], period: Period, area: Floats | None) -> SparseField:
+        cells = self.decomposition.occupied.cells
+        values = self.decomposition.occupied.mass(loads)
         if area is None:
             values /= self._occupied_area
         else:
             values /= area.flat[cells]
         values /= period.seconds
-        return Scattered(cells, values)
+        return SparseField(cells, values)
 
-    def by_level(self, layer: Layer) -> list[Layer]:
+    def by_level(self, variable: OutputVariable) -> list[OutputVariable]:
         """From the ground up. Percentiles do not add up, so they have no levels."""
-        if self.heights is None or layer.percentile is not None:
-            return [layer]
+        if self.heights is None or variable.percentile is not None:
+            return [variable]
         whole: Floats | int = 1
-        if layer.factor is not None:
-            whole = layer.factor[self.terms[layer.by].to_numpy()]
-        return [replace(layer, by="term", factor=whole * self.heights.of_terms(k)) for k in range(len(self.heights))]
+        if variable.factor is not None:
+            whole = variable.factor[self.components[variable.by].to_numpy()]
+        return [
+            replace(variable, by="component", factor=whole * self.heights.of_components(k))
+            for k in range(len(self.heights))
+        ]
 
     def fields(self) -> dict[str, Field]:
         fields = {}
-        for layer in self.layers:
-            attributes = layer.attributes
-            if self.heights is not None and layer.percentile is None:
+        for variable in self.variables:
+            attributes = variable.attributes
+            if self.heights is not None and variable.percentile is None:
                 attributes |= height_attributes(self.heights.edges)
-            fields[layer.name] = Field(plan=partial(self._planned_levels, layer), attributes=attributes)
+            fields[variable.name] = Field(plan=partial(self._planned_levels, variable), attributes=attributes)
         return fields
 
-    def _planned_levels(self, layer: Layer, step: int) -> list[PlannedMap]:
-        return [self.planned_flux(level, self.axis.period(step)) for level in self.by_level(layer)]
+    def _planned_levels(self, variable: OutputVariable, step: int) -> list[PlannedMap]:
+        return [self.planned_flux(level, self.axis.period(step)) for level in self.by_level(variable)]
 
     @property
-    def total_layers(self) -> dict[str, Layer]:
+    def total_variables(self) -> dict[str, OutputVariable]:
         """By pollutant."""
-        return {layer.pollutant: layer for layer in self.layers if layer.role == "total"}
+        return {variable.pollutant: variable for variable in self.variables if variable.role == "total"}
 
     @cached_property
     def extras(self) -> dict[str, Variable]:
@@ -181,8 +186,8 @@ class Emissions:
         variables: dict[str, Variable] = {}
         if self.heights is not None:
             variables |= height_variables(self.heights.edges, self.heights.description)
-        for pollutant, layer in self.total_layers.items():
-            variables[f"leading_country_{layer.name}"] = self._leading_countries(pollutant)
+        for pollutant, variable in self.total_variables.items():
+            variables[f"leading_country_{variable.name}"] = self._leading_countries(pollutant)
         for name, table in self.tables.items():
             variables[name] = table_variable(name, table)
         return variables
@@ -190,13 +195,13 @@ class Emissions:
     def _leading_countries(self, pollutant: str) -> Variable:
         country, codes = pd.factorize(self.budget.country, sort=True)
         is_chosen = (self.budget.pollutant == pollutant).to_numpy()
-        terms = self.terms[is_chosen[self.terms.row]]
-        shape = (len(codes), self.make_up.cell_shares.shape[0])
-        kg = sparse.csr_array((terms.kg, (country[terms.row], terms.share_row)), shape=shape)
-        leader = leaders(kg, self.make_up.cell_shares)
+        components = self.components[is_chosen[self.components.row]]
+        shape = (len(codes), self.decomposition.cell_shares.shape[0])
+        kg = sparse.csr_array((components.kg, (country[components.row], components.share_row)), shape=shape)
+        dominant = dominant_contributors(kg, self.decomposition.cell_shares)
         meaning = f"country that emits the most {pollutant} in the cell over the whole run, as an index into codes"
         attributes = {"long_name": meaning, "units": "1", "codes": json.dumps(["", *codes]), **located(self.grid)}
-        return Variable(self.grid.dimensions, leader.reshape(self.grid.shape), attributes)
+        return Variable(self.grid.dimensions, dominant.reshape(self.grid.shape), attributes)
 
 
 @lru_cache(maxsize=4)
@@ -204,5 +209,5 @@ def _percentiles(emissions: Emissions, pollutant: str, period: Period) -> Floats
     """kg by percentile and cell. Both percentiles come of one sampling, and are written one after the other."""
     samples = emissions.samples
     assert samples is not None
-    kg_by_class = emissions.mass_by(emissions.total_layers[pollutant], period, samples.class_of_row)
+    kg_by_class = emissions.mass_by(emissions.total_variables[pollutant], period, samples.class_of_row)
     return samples.percentiles(kg_by_class)

@@ -16,7 +16,7 @@ from isal import isal_zlib
 
 from gridpcb.core.arrays import Integers
 from gridpcb.core.threads import NETCDF_LOCK
-from gridpcb.schema.variables import Scattered
+from gridpcb.schema.variables import SparseField
 
 _STORED = "gridpcb_stored"  # in the encoding of a flux
 _DECODED_BY = ("scale_factor", "add_offset", "_FillValue", "missing_value")
@@ -47,7 +47,7 @@ class _Chunks:
     cells: int  # in a map; the last chunk may reach beyond them
     is_shuffled: bool
 
-    def read(self, file: BinaryIO, step: int) -> Scattered:
+    def read(self, file: BinaryIO, step: int) -> SparseField:
         cells = []
         values = []
         for number, (first, size) in enumerate(self.places[step].tolist()):
@@ -55,24 +55,24 @@ class _Chunks:
             part = self._occupied(file.read(size))
             cells.append(part.cells + number * self.length)
             values.append(part.values)
-        whole = Scattered(cells=np.concatenate(cells), values=np.concatenate(values, dtype=float))
+        whole = SparseField(cells=np.concatenate(cells), values=np.concatenate(values, dtype=float))
         count = np.searchsorted(whole.cells, self.cells)
-        return Scattered(cells=whole.cells[:count], values=whole.values[:count])
+        return SparseField(cells=whole.cells[:count], values=whole.values[:count])
 
-    def _occupied(self, content: bytes) -> Scattered:
+    def _occupied(self, content: bytes) -> SparseField:
         inflate = _inflated
         if len(content) < _SHORT:
             inflate = _inflated_once
         return inflate(content, self.dtype, self.length, self.is_shuffled)
 
 
-def _inflated(content: bytes, dtype: np.dtype, length: int, is_shuffled: bool) -> Scattered:
+def _inflated(content: bytes, dtype: np.dtype, length: int, is_shuffled: bool) -> SparseField:
     plain = np.frombuffer(isal_zlib.decompress(content, bufsize=length * dtype.itemsize), np.uint8)
     if not is_shuffled:
-        return Scattered.of(plain.view(dtype))
+        return SparseField.of(plain.view(dtype))
     planes = plain.reshape(dtype.itemsize, length)
     cells = np.flatnonzero(planes.any(axis=0))
-    return Scattered(cells=cells, values=planes[:, cells].T.ravel().view(dtype))
+    return SparseField(cells=cells, values=planes[:, cells].T.ravel().view(dtype))
 
 
 _inflated_once = lru_cache(maxsize=16)(_inflated)  # for the empty chunk, above all
@@ -85,7 +85,7 @@ class _StoredFlux:
     variable: str
     graph: str  # the name of its Dask array, which any selection or arithmetic changes
 
-    def read(self, step: int) -> Scattered | None:
+    def read(self, step: int) -> SparseField | None:
         with open(self.path, "rb") as file:
             if _Stamp.of(os.fstat(file.fileno())) != self.stamp or self._chunks is None:
                 return None
@@ -131,7 +131,7 @@ def note_as_stored(dataset: xr.Dataset, names: list[str]) -> None:
             flux.encoding[_STORED] = _StoredFlux(path=path, stamp=stamp, variable=name, graph=flux.data.name)
 
 
-def stored_map(flux: xr.Variable, step: int) -> Scattered | None:
+def stored_map(flux: xr.Variable, step: int) -> SparseField | None:
     """None unless the flux is still all that a file holds of it, the file is unchanged, and no cell is masked."""
     stored = flux.encoding.get(_STORED)
     if stored is None or not flux.chunks or flux.data.name != stored.graph:

@@ -12,40 +12,40 @@ from gridpcb.codes.sectors import SourceNames
 from gridpcb.control_measures import Matcher, check_match, effects_of, portions_of, scaled, zones_of
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, Problems, listed
-from gridpcb.pipeline.gridding import Spreading
+from gridpcb.pipeline.gridding import SpatialAllocation
 from gridpcb.pipeline.inputs import Inputs, SectorInputs
 from gridpcb.pipeline.inventory import Inventory
 from gridpcb.scenario import Scenario
 from gridpcb.schema.columns import LOCATED_SITES, OTHER_POLLUTANT
 from gridpcb.schema.status import BY_MEASURES
 from gridpcb.sites.allocation import Allocation, Allocator
-from gridpcb.sites.capacity import Served, served_evenly, share_out
+from gridpcb.sites.capacity import Served, allocate_by_capacity, served_evenly
 from gridpcb.sites.locations import locate_sites, of_countries, within_totals
 from gridpcb.sites.policy import SitePolicy, placement_factors, with_closures
 from gridpcb.sites.registers import (
     RegisterYears,
     consolidate,
     facilities_of,
-    facility_lives,
     in_years,
+    operating_periods,
     warn_of_gaps,
-    warn_of_lives,
+    warn_of_operating_periods,
     warn_of_repeats,
 )
-from gridpcb.sites.reported import take_out
+from gridpcb.sites.reported import subtract_point_sources
 from gridpcb.sites.surrogates import (
     Facilities,
-    PlantTakers,
-    RegisterTakers,
-    Remainders,
+    PlantSurrogates,
+    RegisterSurrogates,
+    ResidualAllocator,
     at_home,
-    fill_missed_years,
+    fill_reporting_gaps,
     locate_plants,
     plants_as_sites,
     plants_within_totals,
 )
 from gridpcb.totals.decline import Declines
-from gridpcb.totals.time_series import build_timeline
+from gridpcb.totals.time_series import build_time_series
 
 # --- From the inventory to the ledger: the totals of each year, and the part of each that lies at sites and plants.
 
@@ -56,14 +56,14 @@ class Lookups:
 
     served: Served
     holding: Callable[[str, list[str]], Collection[str]]  # a proxy, countries -> those in which it holds anything
-    spread: Callable[[pd.DataFrame, dict[str, str], shapely.Geometry | None], Spreading]  # see Spreader.spread
+    spread: Callable[[pd.DataFrame, dict[str, str], shapely.Geometry | None], SpatialAllocation]  # see Spreader.spread
 
 
 # Sites share evenly, and every proxy is taken to be everywhere. Only a local measure would notice in a national sum.
 WITHOUT_RASTERS = Lookups(
     served=served_evenly,
     holding=lambda proxy, countries: countries,
-    spread=lambda ledger, proxy_of, zone: Spreading.nowhere(ledger, cells=1),
+    spread=lambda annual_totals, proxy_of, zone: SpatialAllocation.nowhere(annual_totals, cells=1),
 )
 
 
@@ -96,28 +96,30 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
     )
     if scenario.closed_sites == "remove":
         rows = with_closures(rows, policy)
-    timeline = build_timeline(inventory.totals, inventory.years, declines, policy.register_years.every_year)
+    time_series = build_time_series(inventory.totals, inventory.years, declines, policy.register_years.every_year)
     sites = _sites_of_run(rows, inputs, inventory, policy.register_years)
     given = sites[sites.pollutant != OTHER_POLLUTANT]
     policy.warn_of_no_aftercare(given, np.array(inventory.years))
-    sources = [*timeline.ledger.source.unique(), *given.source.unique()]
+    sources = [*time_series.annual_totals.source.unique(), *given.source.unique()]
     proxy_of = names.look_up({name: name for name in inputs.proxies}, sources, "proxies")
 
-    allocator = Allocator(timeline, inventory.years)
-    take_out(allocator, given[given.kg.notna()], declines, policy)
-    share_out(allocator, given, policy, lookups.served)
+    allocator = Allocator(time_series, inventory.years)
+    subtract_point_sources(allocator, given[given.kg.notna()], declines, policy)
+    allocate_by_capacity(allocator, given, policy, lookups.served)
     if inputs.sector is None:
         warn_of_gaps(_of_chosen_countries(rows, inputs), policy.register_years, inventory.years)
     else:
         facilities = _facilities(rows, sites, inputs, inputs.sector, policy.register_years, inventory.years)
-        fill_missed_years(allocator, facilities, policy)
-        plants = _plants(inputs, inputs.sector, set(timeline.series.country), first_row=len(sites))
+        fill_reporting_gaps(allocator, facilities, policy)
+        plants = _plants(inputs, inputs.sector, set(time_series.series.country), first_row=len(sites))
         sites = pd.concat([sites, plants_as_sites(plants)])
-        remainders = _remainders(at_home(facilities, inputs.shapes), plants, inputs.sector, names, inventory.years)
-        remainders.allocate(allocator, _with_proxy(allocator, proxy_of, inputs, lookups))
+        residuals = _residual_allocator(
+            at_home(facilities, inputs.shapes), plants, inputs.sector, names, inventory.years
+        )
+        residuals.allocate(allocator, _with_proxy(allocator, proxy_of, inputs, lookups))
     allocation = allocator.close()
     declines.report(sources)
-    if allocation.ledger.empty:
+    if allocation.annual_totals.empty:
         raise InputError(f"The totals hold nothing for {listed(inventory.years)}. Choose other --years.")
     return Allocated(allocation=allocation, sites=sites, proxy_of=proxy_of)
 
@@ -158,7 +160,7 @@ def _facilities(
     patience = sector.factors["register.patience"]
     chosen = _of_chosen_countries(rows, inputs)
     if register_years.by_register:
-        warn_of_lives(chosen, facility_lives(chosen, register_years, patience), register_years, years)
+        warn_of_operating_periods(chosen, operating_periods(chosen, register_years, patience), register_years, years)
     located = sites[(sites.pollutant == OTHER_POLLUTANT) & sites.is_placed]
     return Facilities(rows=rows, located=located, register_years=register_years, patience=patience)
 
@@ -170,12 +172,12 @@ def _plants(inputs: Inputs, sector: SectorInputs, countries: set[str], first_row
     return plants.set_axis(first_row + np.arange(len(plants)))
 
 
-def _remainders(
+def _residual_allocator(
     facilities: Facilities, plants: pd.DataFrame, sector: SectorInputs, names: SourceNames, years: list[int]
-) -> Remainders:
-    return Remainders(
-        register=RegisterTakers.of(facilities, sector.activities, sector.factors, np.array(years)),
-        plants=PlantTakers(plants=plants, factors=sector.factors, years=np.array(years)),
+) -> ResidualAllocator:
+    return ResidualAllocator(
+        register=RegisterSurrogates.of(facilities, sector.activities, sector.factors, np.array(years)),
+        plants=PlantSurrogates(plants=plants, factors=sector.factors, years=np.array(years)),
         names=names,
         factors=sector.factors,
     )
@@ -187,7 +189,7 @@ def _with_proxy(
     """The countries and sources whose proxy holds anything there."""
     if not proxy_of:
         return set()
-    series = allocator.timeline.series[allocator.has_anything_left()]
+    series = allocator.time_series.series[allocator.has_anything_left()]
     series = series[series.country.isin(list(inputs.shapes.territory)) & series.source.isin(list(proxy_of))]
     pairs: set[tuple[str, str]] = set()
     for proxy, own in series.groupby(series.source.map(proxy_of)):
@@ -208,14 +210,14 @@ class _Rows:
     by_population: Floats
 
     @classmethod
-    def of(cls, spreading: Spreading, ledger_rows: Integers) -> "_Rows":
-        rows = spreading.share_row[ledger_rows, 0]
-        outside = sparse.csr_array(spreading.outside[rows, None])
-        shares = sparse.hstack([spreading.inside[rows], outside], format="csr")
-        return cls(shares=shares, by_population=spreading.by_population[rows])
+    def of(cls, spatial_allocation: SpatialAllocation, annual_totals_rows: Integers) -> "_Rows":
+        rows = spatial_allocation.share_row[annual_totals_rows, 0]
+        outside = sparse.csr_array(spatial_allocation.outside[rows, None])
+        shares = sparse.hstack([spatial_allocation.inside[rows], outside], format="csr")
+        return cls(shares=shares, by_population=spatial_allocation.by_population[rows])
 
 
-def divided(whole: Spreading, zones: list[Spreading], is_zoned: Mask) -> Spreading:
+def divided(whole: SpatialAllocation, zones: list[SpatialAllocation], is_zoned: Mask) -> SpatialAllocation:
     """The chosen ledger rows take a row of shares in each zone, instead of that of their whole country."""
     is_zoned = is_zoned & whole.is_placed
     if not is_zoned.any():
@@ -265,37 +267,37 @@ def _fitted(zones: list[_Rows], whole: _Rows) -> list[sparse.csr_array]:
 @dataclass(frozen=True, kw_only=True)
 class Measured:
     allocation: Allocation
-    spreading: Spreading
+    spatial_allocation: SpatialAllocation
     effects: pd.DataFrame
 
 
 def apply_measures(allocated: Allocated, inputs: Inputs, lookups: Lookups) -> Measured:
-    cuts = inputs.cuts
-    ledger = allocated.allocation.ledger
+    measures = inputs.measures
+    annual_totals = allocated.allocation.annual_totals
     names = inputs.selection.source_names
-    matcher = Matcher(ledger=ledger, sites=allocated.sites, given_sites=inputs.sites, names=names)
+    matcher = Matcher(annual_totals=annual_totals, sites=allocated.sites, given_sites=inputs.sites, names=names)
 
     # A row that a measure cuts in some area is spread zone by zone, so that the cut can part a cell exactly.
-    zones = zones_of(cuts)
-    is_zoned = np.zeros(len(ledger), bool)
-    for cut in cuts:
-        if cut.area is not None:
-            is_zoned |= matcher.rows(cut)
-    spreading = lookups.spread(ledger, allocated.proxy_of, None)
-    zoned = ledger.assign(spread_kg=ledger.spread_kg * is_zoned)
+    zones = zones_of(measures)
+    is_zoned = np.zeros(len(annual_totals), bool)
+    for measure in measures:
+        if measure.area is not None:
+            is_zoned |= matcher.rows(measure)
+    spatial_allocation = lookups.spread(annual_totals, allocated.proxy_of, None)
+    zoned = annual_totals.assign(spread_kg=annual_totals.spread_kg * is_zoned)
     in_zones = [lookups.spread(zoned, allocated.proxy_of, zone.shape) for zone in zones]
-    spreading = divided(spreading, in_zones, is_zoned)
-    baseline = replace(allocated.allocation, zone_kg=ledger[["spread_kg"]].to_numpy() * spreading.part)
+    spatial_allocation = divided(spatial_allocation, in_zones, is_zoned)
+    baseline = replace(allocated.allocation, zone_kg=annual_totals[["spread_kg"]].to_numpy() * spatial_allocation.part)
 
-    portions = portions_of(baseline, allocated.sites, spreading.on_grid)
-    taken = [matcher.portions(cut, portions, zones) for cut in cuts]
+    portions = portions_of(baseline, allocated.sites, spatial_allocation.on_grid)
+    taken = [matcher.portions(measure, portions, zones) for measure in measures]
     problems = Problems()
-    for cut, is_taken in zip(cuts, taken, strict=True):
+    for measure, is_taken in zip(measures, taken, strict=True):
         with problems.attempt():
-            check_match(cut, matcher, portions, is_taken)
+            check_match(measure, matcher, portions, is_taken)
     problems.raise_any()
 
-    effects = effects_of(cuts, taken, portions, ledger)
+    effects = effects_of(measures, taken, portions, annual_totals)
     allocation = scaled(baseline, effects.factors).with_new_totals(effects.notes)
     allocation = allocation.with_projection(effects.notes, BY_MEASURES)
-    return Measured(allocation=allocation, spreading=spreading, effects=effects.table)
+    return Measured(allocation=allocation, spatial_allocation=spatial_allocation, effects=effects.table)

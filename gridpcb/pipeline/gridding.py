@@ -14,15 +14,24 @@ from gridpcb.codes.countries import SHAPELESS
 from gridpcb.codes.sectors import GNFR, SourceNames, codes_under, is_nfr_code
 from gridpcb.core.arrays import Array, Floats, Integers, Mask, Texts
 from gridpcb.core.errors import listed, quietly, warn
-from gridpcb.gridded.decomposition import MONTHS, MakeUp, TimeParts, stacked_shares, with_basis
-from gridpcb.profiles.temporal import TimeProfile, Timing
+from gridpcb.gridded.decomposition import MONTHS, Decomposition, TemporalFactors, stacked_shares, with_basis
+from gridpcb.profiles.temporal import TemporalAllocation, TemporalProfile
 from gridpcb.profiles.vertical import stack_ranges
 from gridpcb.proxies.kinds import Proxies
-from gridpcb.proxies.shares import Placer, Shares
-from gridpcb.schema.columns import BUDGET, PLACED_TERMS, PLACEMENT, REPORTED, SPREAD, TERMS, TOTAL_KEY, How
+from gridpcb.proxies.shares import CellFractions, Shares
+from gridpcb.schema.columns import (
+    BUDGET,
+    COMPONENTS,
+    PLACED_COMPONENTS,
+    PLACEMENT,
+    REPORTED,
+    SPREAD,
+    TOTAL_KEY,
+    AllocationMethod,
+)
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.schema.variables import Layer
-from gridpcb.sites.allocation import Allocation, SiteDraw
+from gridpcb.schema.variables import OutputVariable
+from gridpcb.sites.allocation import Allocation, SiteAllocation
 from gridpcb.spatial.grid import OUTSIDE, Grid, compact
 from gridpcb.spatial.raster import Surface
 from gridpcb.totals.time_series import joined, portion, with_notes
@@ -43,7 +52,7 @@ class Surfaces:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spreading:
+class SpatialAllocation:
     """Rows of shares, each of which adds up to 1; and the one that each ledger row takes in each zone.
 
     Zone 0 is the whole country. There are others only where a measure names an area.
@@ -59,17 +68,17 @@ class Spreading:
     is_by_land_area: Mask  # by ledger row
 
     @classmethod
-    def nowhere(cls, ledger: pd.DataFrame, cells: int) -> "Spreading":
+    def nowhere(cls, annual_totals: pd.DataFrame, cells: int) -> "SpatialAllocation":
         """With all that is spread outside the grid."""
         return cls(
             inside=sparse.csr_array((1, cells)),
             outside=np.ones(1),
             by_population=np.zeros(1),
-            share_row=np.full((len(ledger), 1), _NOWHERE),
-            part=np.ones((len(ledger), 1)),
-            proxy=np.full(len(ledger), "", dtype=object),
-            remarks=np.full(len(ledger), "", dtype=object),
-            is_by_land_area=np.zeros(len(ledger), bool),
+            share_row=np.full((len(annual_totals), 1), _NOWHERE),
+            part=np.ones((len(annual_totals), 1)),
+            proxy=np.full(len(annual_totals), "", dtype=object),
+            remarks=np.full(len(annual_totals), "", dtype=object),
+            is_by_land_area=np.zeros(len(annual_totals), bool),
         )
 
     @property
@@ -116,41 +125,47 @@ class Spreading:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spreader:
-    placer: Placer
+class SpatialAllocator:
+    cell_fractions: CellFractions
     surfaces: Surfaces
 
-    def spread(self, ledger: pd.DataFrame, proxy_of: dict[str, str], zone: shapely.Geometry | None) -> Spreading:
+    def spread(
+        self, annual_totals: pd.DataFrame, proxy_of: dict[str, str], zone: shapely.Geometry | None
+    ) -> SpatialAllocation:
         """``proxy_of`` names the proxy of each source that has one. With a ``zone``, shares add up to its part."""
         if zone is None:
-            return _spread(ledger, proxy_of, self.placer, self.surfaces)
-        placer = replace(self.placer, zone=zone)
-        surfaces = replace(self.surfaces, proxies=Proxies(parts=self.surfaces.proxies.parts, placer=placer))
+            return _spread(annual_totals, proxy_of, self.cell_fractions, self.surfaces)
+        cell_fractions = replace(self.cell_fractions, zone=zone)
+        surfaces = replace(
+            self.surfaces, proxies=Proxies(parts=self.surfaces.proxies.parts, cell_fractions=cell_fractions)
+        )
         with quietly():  # the whole countries have had the same warnings
-            return _spread(ledger, proxy_of, placer, surfaces)
+            return _spread(annual_totals, proxy_of, cell_fractions, surfaces)
 
 
-def _spread(ledger: pd.DataFrame, proxy_of: dict[str, str], placer: Placer, surfaces: Surfaces) -> Spreading:
-    spreading = Spreading.nowhere(ledger, placer.grid.size)
-    rows = ledger[ledger.spread_kg > 0]
-    has_shape = rows.country.isin(list(placer.shapes.territory))
+def _spread(
+    annual_totals: pd.DataFrame, proxy_of: dict[str, str], cell_fractions: CellFractions, surfaces: Surfaces
+) -> SpatialAllocation:
+    spatial_allocation = SpatialAllocation.nowhere(annual_totals, cell_fractions.grid.size)
+    rows = annual_totals[annual_totals.spread_kg > 0]
+    has_shape = rows.country.isin(list(cell_fractions.shapes.territory))
     shapeless = rows.country[~has_shape]
-    spreading.remarks[shapeless.index] = "no shape: not placed"
+    spatial_allocation.remarks[shapeless.index] = "no shape: not placed"
 
     rows = rows[has_shape].assign(proxy=rows.source.map(defaultdict(str, proxy_of)))
     by_pair = rows.groupby(["proxy", "country"])
-    pairs = _Pairs.of(by_pair.size().index.to_frame(index=False), placer, surfaces)
+    pairs = _Pairs.of(by_pair.size().index.to_frame(index=False), cell_fractions, surfaces)
     _warn_of_shapeless(shapeless)
     pair = by_pair.ngroup().to_numpy(int)
-    spreading.share_row[rows.index, 0] = pair + 1
-    spreading.proxy[rows.index] = rows.proxy
-    spreading.remarks[rows.index] = np.array(pairs.remarks, dtype=object)[pair]
-    spreading.is_by_land_area[rows.index] = pairs.is_by_land_area[pair]
+    spatial_allocation.share_row[rows.index, 0] = pair + 1
+    spatial_allocation.proxy[rows.index] = rows.proxy
+    spatial_allocation.remarks[rows.index] = np.array(pairs.remarks, dtype=object)[pair]
+    spatial_allocation.is_by_land_area[rows.index] = pairs.is_by_land_area[pair]
     return replace(
-        spreading,
-        inside=sparse.vstack([spreading.inside, pairs.inside], format="csr"),
-        outside=np.append(spreading.outside, pairs.outside),
-        by_population=np.append(spreading.by_population, pairs.by_population),
+        spatial_allocation,
+        inside=sparse.vstack([spatial_allocation.inside, pairs.inside], format="csr"),
+        outside=np.append(spatial_allocation.outside, pairs.outside),
+        by_population=np.append(spatial_allocation.by_population, pairs.by_population),
     )
 
 
@@ -165,9 +180,9 @@ class _Pairs:
     is_by_land_area: Mask
 
     @classmethod
-    def of(cls, keys: pd.DataFrame, placer: Placer, surfaces: Surfaces) -> "_Pairs":
+    def of(cls, keys: pd.DataFrame, cell_fractions: CellFractions, surfaces: Surfaces) -> "_Pairs":
         pairs = cls(
-            inside=sparse.csr_array((len(keys), placer.grid.size)),
+            inside=sparse.csr_array((len(keys), cell_fractions.grid.size)),
             outside=np.zeros(len(keys)),
             by_population=np.ones(len(keys)),
             remarks=[""] * len(keys),
@@ -181,10 +196,12 @@ class _Pairs:
         countries = keys.country[pairs.by_population > 0]
         if len(countries):
             rows, codes = pd.factorize(countries, sort=True)
-            shares = placer.shares(surfaces.population, list(codes), compare_with_un=surfaces.is_users_population)
+            shares = cell_fractions.shares(
+                surfaces.population, list(codes), compare_with_un=surfaces.is_users_population
+            )
             pairs._add(countries.index, shares, rows, pairs.by_population[countries.index])
             pairs.is_by_land_area[countries.index] = countries.isin(list(shares.by_land_area))
-            if placer.zone is not None:
+            if cell_fractions.zone is not None:
                 pairs.by_population[countries.index] *= shares.total[rows]
         return pairs
 
@@ -232,27 +249,27 @@ class SiteKinds:
             kind, _ = pd.factorize(profile, sort=True, use_na_sentinel=False)
         return cls(kind=kind, profile=profile, has_stack=has_stack, stack_bottom=bottom, stack_top=top)
 
-    def parts(self, draw: SiteDraw) -> Integers:
+    def parts(self, site_allocation: SiteAllocation) -> Integers:
         """The part of a draw that each of its sites belongs to, numbered from 0."""
-        kind = self.kind[draw.sites]
+        kind = self.kind[site_allocation.sites]
         if kind.min() == kind.max():
             return np.zeros(len(kind), int)
         part, _ = pd.factorize(kind)
         return part
 
 
-def terms_of(allocation: Allocation, kinds: SiteKinds, names: SourceNames) -> pd.DataFrame:
-    blocks = [_spread_terms(allocation.zone_kg)]
-    for number, draw in enumerate(allocation.draws):
-        blocks.append(_site_terms(number, draw, kinds))
+def components_of(allocation: Allocation, kinds: SiteKinds, names: SourceNames) -> pd.DataFrame:
+    blocks = [_spread_components(allocation.zone_kg)]
+    for number, site_allocation in enumerate(allocation.site_allocations):
+        blocks.append(_site_components(number, site_allocation, kinds))
     columns = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
-    terms = pd.DataFrame(columns, copy=False)
+    components = pd.DataFrame(columns, copy=False)
     # A site's own source says more than that of the total it came out of, unless it is a whole sector.
-    says_less = terms.source.isin(["", *GNFR])
-    of_total = allocation.ledger.source.iloc[terms.row].set_axis(terms.index)
-    source = terms.source.mask(says_less, of_total)
+    says_less = components.source.isin(["", *GNFR])
+    of_total = allocation.annual_totals.source.iloc[components.row].set_axis(components.index)
+    source = components.source.mask(says_less, of_total)
     process = _processes(source, of_total, names)
-    return TERMS.conform(terms.assign(source=source, process=process, term=terms.index, mix=0))
+    return COMPONENTS.conform(components.assign(source=source, process=process, component=components.index, mix=0))
 
 
 def _processes(own: pd.Series, of_total: pd.Series, names: SourceNames) -> pd.Series:
@@ -265,12 +282,12 @@ def _processes(own: pd.Series, of_total: pd.Series, names: SourceNames) -> pd.Se
     return own.where(own_says_more, of_total)
 
 
-def _spread_terms(zone_kg: Floats) -> dict[str, Array]:
+def _spread_components(zone_kg: Floats) -> dict[str, Array]:
     rows, zones = np.nonzero(zone_kg > 0)
     return {
         "row": rows,
         "kg": zone_kg[rows, zones],
-        "draw": np.full(len(rows), SPREAD),
+        "site_allocation": np.full(len(rows), SPREAD),
         "part": zones,
         "profile": np.full(len(rows), "", dtype=object),
         "source": np.full(len(rows), "", dtype=object),
@@ -281,25 +298,25 @@ def _spread_terms(zone_kg: Floats) -> dict[str, Array]:
     }
 
 
-def _site_terms(number: int, draw: SiteDraw, kinds: SiteKinds) -> dict[str, Array]:
+def _site_components(number: int, site_allocation: SiteAllocation, kinds: SiteKinds) -> dict[str, Array]:
     """A term for each of a draw's ledger rows and each kind among its sites."""
-    part_of_site = kinds.parts(draw)
-    kg_of_part = np.bincount(part_of_site, draw.kg)
-    part = np.tile(np.arange(len(kg_of_part)), len(draw.rows))
+    part_of_site = kinds.parts(site_allocation)
+    kg_of_part = np.bincount(part_of_site, site_allocation.kg)
+    part = np.tile(np.arange(len(kg_of_part)), len(site_allocation.rows))
     example = np.zeros(len(kg_of_part), int)
-    example[part_of_site] = draw.sites
+    example[part_of_site] = site_allocation.sites
     site = example[part]
     return {
-        "row": np.repeat(draw.rows, len(kg_of_part)),
-        "kg": np.outer(draw.parts, kg_of_part).ravel(),
-        "draw": np.full(len(part), number),
+        "row": np.repeat(site_allocation.rows, len(kg_of_part)),
+        "kg": np.outer(site_allocation.parts, kg_of_part).ravel(),
+        "site_allocation": np.full(len(part), number),
         "part": part,
         "profile": kinds.profile[site],
-        "has_stack": np.bincount(part_of_site, kinds.has_stack[draw.sites])[part] > 0,
+        "has_stack": np.bincount(part_of_site, kinds.has_stack[site_allocation.sites])[part] > 0,
         "stack_bottom": kinds.stack_bottom[site],
         "stack_top": kinds.stack_top[site],
-        "source": np.full(len(part), draw.source, dtype=object),
-        "is_at_sites": np.full(len(part), How(draw.how[0]).counts_as_site),
+        "source": np.full(len(part), site_allocation.source, dtype=object),
+        "is_at_sites": np.full(len(part), AllocationMethod(site_allocation.how[0]).counts_as_site),
     }
 
 
@@ -311,102 +328,114 @@ class Placement:
     cell_shares: sparse.csr_array  # each row adds up to 1 with its share outside the grid
     site_shares: sparse.csr_array  # its last rows once more, by row of ``sites``
     sites: pd.DataFrame  # name, lon, lat, cell and how
-    terms: pd.DataFrame
+    components: pd.DataFrame
     budget: pd.DataFrame
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Drawn:
+class _SiteShares:
     """A row for each part of each draw."""
 
     by_site: sparse.csr_array
     sites: pd.DataFrame
     outside: Floats
-    first_of_draw: Integers
+    first_of_site_allocation: Integers
 
 
 def place(
-    allocation: Allocation, terms: pd.DataFrame, sites: pd.DataFrame, kinds: SiteKinds, spreading: Spreading
+    allocation: Allocation,
+    components: pd.DataFrame,
+    sites: pd.DataFrame,
+    kinds: SiteKinds,
+    spatial_allocation: SpatialAllocation,
 ) -> Placement:
-    spread_rows = spreading.inside.shape[0]
-    of_sites = _site_shares(allocation.draws, sites, kinds)
-    cell_shares = stacked_shares(spreading.inside, of_sites.by_site, of_sites.sites)
-    outside = np.concatenate([spreading.outside, of_sites.outside])
+    spread_rows = spatial_allocation.inside.shape[0]
+    of_sites = _site_shares(allocation.site_allocations, sites, kinds)
+    cell_shares = stacked_shares(spatial_allocation.inside, of_sites.by_site, of_sites.sites)
+    outside = np.concatenate([spatial_allocation.outside, of_sites.outside])
 
-    share_row = np.zeros(len(terms), int)
-    spread = terms[terms.draw == SPREAD]
-    share_row[spread.term] = spreading.share_row[spread.row, spread.part]
-    drawn = terms[terms.draw != SPREAD]
-    share_row[drawn.term] = spread_rows + of_sites.first_of_draw[drawn.draw] + drawn.part
-    followed = np.full(len(terms), "", dtype=object)
-    followed[spread.term] = spreading.followed(spread.row.to_numpy(), share_row[spread.term])
-    terms = PLACED_TERMS.conform(terms.assign(share_row=share_row, followed=followed))
+    share_row = np.zeros(len(components), int)
+    spread = components[components.site_allocation == SPREAD]
+    share_row[spread.component] = spatial_allocation.share_row[spread.row, spread.part]
+    at_sites = components[components.site_allocation != SPREAD]
+    share_row[at_sites.component] = (
+        spread_rows + of_sites.first_of_site_allocation[at_sites.site_allocation] + at_sites.part
+    )
+    followed = np.full(len(components), "", dtype=object)
+    followed[spread.component] = spatial_allocation.followed(spread.row.to_numpy(), share_row[spread.component])
+    components = PLACED_COMPONENTS.conform(components.assign(share_row=share_row, followed=followed))
 
-    ledger = allocation.ledger
-    notes = spreading.notes(allocation.zone_kg, ledger.kg.to_numpy())
-    ledger = ledger.assign(note=with_notes(ledger.note, notes))
-    budget = _budget(ledger, terms, cell_shares.sum(axis=1), outside)
+    annual_totals = allocation.annual_totals
+    notes = spatial_allocation.notes(allocation.zone_kg, annual_totals.kg.to_numpy())
+    annual_totals = annual_totals.assign(note=with_notes(annual_totals.note, notes))
+    budget = _budget(annual_totals, components, cell_shares.sum(axis=1), outside)
     _require_closure(budget)
     return Placement(
-        cell_shares=cell_shares, site_shares=of_sites.by_site, sites=of_sites.sites, terms=terms, budget=budget
+        cell_shares=cell_shares,
+        site_shares=of_sites.by_site,
+        sites=of_sites.sites,
+        components=components,
+        budget=budget,
     )
 
 
-def _site_shares(draws: list[SiteDraw], sites: pd.DataFrame, kinds: SiteKinds) -> _Drawn:
+def _site_shares(site_allocations: list[SiteAllocation], sites: pd.DataFrame, kinds: SiteKinds) -> _SiteShares:
     cell_of_site = sites.cell.to_numpy(np.int32)
     shares = [np.zeros(0)]
     labels = [np.zeros(0, int)]  # a number for each site and way in which it takes mass
     lengths = [np.zeros(1, int)]  # the 0 that a sparse matrix's row pointers start with
     outside: list[Array] = [np.zeros(0)]
     firsts = [0]
-    for draw in draws:
-        part = kinds.parts(draw)
+    for site_allocation in site_allocations:
+        part = kinds.parts(site_allocation)
         count = int(part.max()) + 1
-        share = draw.kg / np.bincount(part, draw.kg)[part]
-        cell = cell_of_site[draw.sites]
+        share = site_allocation.kg / np.bincount(part, site_allocation.kg)[part]
+        cell = cell_of_site[site_allocation.sites]
         inside = np.flatnonzero(cell != OUTSIDE)
         by_part = inside[np.argsort(part[inside], kind="stable")]
         shares.append(share[by_part])
-        labels.append(draw.sites[by_part] * len(How) + draw.how[by_part])
+        labels.append(site_allocation.sites[by_part] * len(AllocationMethod) + site_allocation.how[by_part])
         lengths.append(np.bincount(part[inside], minlength=count))
         outside.append(np.bincount(part, share * (cell == OUTSIDE)))
         firsts.append(firsts[-1] + count)
     pointers = np.cumsum(np.concatenate(lengths))
     column, distinct = pd.factorize(np.concatenate(labels), sort=True)
-    site, how = np.divmod(distinct, len(How))
+    site, how = np.divmod(distinct, len(AllocationMethod))
     table = sites.iloc[site][["name", "lon", "lat", "cell"]].assign(how=how).reset_index(drop=True)
     by_site = sparse.csr_array((np.concatenate(shares), column, pointers), shape=(firsts[-1], len(table)))
-    return _Drawn(by_site=by_site, sites=table, outside=np.concatenate(outside), first_of_draw=np.array(firsts))
+    return _SiteShares(
+        by_site=by_site, sites=table, outside=np.concatenate(outside), first_of_site_allocation=np.array(firsts)
+    )
 
 
-def _budget(ledger: pd.DataFrame, terms: pd.DataFrame, inside: Floats, outside: Floats) -> pd.DataFrame:
+def _budget(annual_totals: pd.DataFrame, components: pd.DataFrame, inside: Floats, outside: Floats) -> pd.DataFrame:
     def by_row(kg: pd.Series) -> Floats:
-        return np.bincount(terms.row, kg, len(ledger)).astype(float)
+        return np.bincount(components.row, kg, len(annual_totals)).astype(float)
 
-    on_grid = terms.kg * inside[terms.share_row]
-    budget = ledger.assign(
-        total_kg=ledger.kg,
-        area_kg=by_row(on_grid * ~terms.is_at_sites),
-        sites_kg=by_row(on_grid * terms.is_at_sites),
-        outside_kg=by_row(terms.kg * outside[terms.share_row]),
+    on_grid = components.kg * inside[components.share_row]
+    budget = annual_totals.assign(
+        total_kg=annual_totals.kg,
+        area_kg=by_row(on_grid * ~components.is_at_sites),
+        sites_kg=by_row(on_grid * components.is_at_sites),
+        outside_kg=by_row(components.kg * outside[components.share_row]),
     )
     return BUDGET.conform(budget[BUDGET.names])
 
 
-def placement_table(allocation: Allocation, spreading: Spreading) -> pd.DataFrame:
-    ledger = allocation.ledger
-    is_reported = np.array([how.basis == REPORTED for how in How])
-    proxy_kg = spreading.proxy_kg(allocation.zone_kg)
-    population_kg = spreading.population_kg(allocation.zone_kg)
+def placement_table(allocation: Allocation, spatial_allocation: SpatialAllocation) -> pd.DataFrame:
+    annual_totals = allocation.annual_totals
+    is_reported = np.array([how.basis == REPORTED for how in AllocationMethod])
+    proxy_kg = spatial_allocation.proxy_kg(allocation.zone_kg)
+    population_kg = spatial_allocation.population_kg(allocation.zone_kg)
     is_spread = proxy_kg + population_kg > 0
-    table = ledger.assign(
+    table = annual_totals.assign(
         given_kg=allocation.given_kg,
-        added_kg=ledger.kg - allocation.given_kg,
-        reported_kg=allocation.drawn_kg[:, is_reported].sum(axis=1),
-        allocated_kg=allocation.drawn_kg[:, ~is_reported].sum(axis=1),
+        added_kg=annual_totals.kg - allocation.given_kg,
+        reported_kg=allocation.site_kg[:, is_reported].sum(axis=1),
+        allocated_kg=allocation.site_kg[:, ~is_reported].sum(axis=1),
         proxy_kg=proxy_kg,
         population_kg=population_kg,
-        unplaced_kg=ledger.spread_kg.mask(is_spread, 0),
+        unplaced_kg=annual_totals.spread_kg.mask(is_spread, 0),
     )
     return PLACEMENT.conform(table[PLACEMENT.names])
 
@@ -422,47 +451,53 @@ def _require_closure(budget: pd.DataFrame) -> None:
 
 
 def decompose(
-    *, grid: Grid, axis: TimeAxis, levels: int, layers: list[Layer], placement: Placement, timing: Timing
-) -> MakeUp:
+    *,
+    grid: Grid,
+    axis: TimeAxis,
+    levels: int,
+    variables: list[OutputVariable],
+    placement: Placement,
+    temporal_allocation: TemporalAllocation,
+) -> Decomposition:
     """Return the make-up of a run from its placed terms, its variables and its temporal profiles."""
-    terms = placement.terms
-    keys = placement.budget[TOTAL_KEY].iloc[terms.row].reset_index(drop=True)
-    layers = [layer for layer in layers if layer.percentile is None]
-    kind = _kinds(terms, keys.pollutant, layers)
+    components = placement.components
+    keys = placement.budget[TOTAL_KEY].iloc[components.row].reset_index(drop=True)
+    variables = [variable for variable in variables if variable.percentile is None]
+    kind = _kinds(components, keys.pollutant, variables)
     _, examples = np.unique(kind, return_index=True)
-    of_examples = (terms.iloc[examples], keys.pollutant.iloc[examples])
-    own_columns = terms[["followed", "kg", "share_row", "row", "mix", "term"]]
-    return MakeUp(
+    of_examples = (components.iloc[examples], keys.pollutant.iloc[examples])
+    own_columns = components[["followed", "kg", "share_row", "row", "mix", "component"]]
+    return Decomposition(
         grid=grid,
         axis=axis,
         levels=levels,
-        terms=keys.join(own_columns).assign(kind=kind, profile=timing.profile_of_term),
+        components=keys.join(own_columns).assign(kind=kind, profile=temporal_allocation.profile_of_component),
         cell_shares=placement.cell_shares,
         site_shares=placement.site_shares,
         sites=with_basis(placement.sites),
-        weights=pd.DataFrame({layer.name: _weights(layer, *of_examples) for layer in layers}),
-        totals=[layer.name for layer in layers if layer.role == "total"],
-        times=_time_parts(timing.profiles, axis),
+        weights=pd.DataFrame({variable.name: _weights(variable, *of_examples) for variable in variables}),
+        totals=[variable.name for variable in variables if variable.role == "total"],
+        times=_time_parts(temporal_allocation.profiles, axis),
     )
 
 
-def _weights(layer: Layer, terms: pd.DataFrame, pollutants: pd.Series) -> Floats:
-    weights = (pollutants == layer.pollutant).to_numpy(float)
-    if layer.factor is None:
+def _weights(variable: OutputVariable, components: pd.DataFrame, pollutants: pd.Series) -> Floats:
+    weights = (pollutants == variable.pollutant).to_numpy(float)
+    if variable.factor is None:
         return weights
-    return weights * layer.factor[terms[layer.by].to_numpy()]
+    return weights * variable.factor[components[variable.by].to_numpy()]
 
 
-def _kinds(terms: pd.DataFrame, pollutants: pd.Series, layers: list[Layer]) -> Integers:
+def _kinds(components: pd.DataFrame, pollutants: pd.Series, variables: list[OutputVariable]) -> Integers:
     """Terms of one kind have the same weight in every layer. The mix stands for all congeners at once."""
-    columns = {"pollutant": pollutants, "mix": terms.mix}
-    for layer in layers:
-        if layer.factor is not None and layer.by != "mix":
-            columns[f"weight of {layer.name}"] = layer.factor[terms[layer.by].to_numpy()]
+    columns = {"pollutant": pollutants, "mix": components.mix}
+    for variable in variables:
+        if variable.factor is not None and variable.by != "mix":
+            columns[f"weight of {variable.name}"] = variable.factor[components[variable.by].to_numpy()]
     return pd.DataFrame(columns).groupby(list(columns)).ngroup().to_numpy(int)
 
 
-def _time_parts(profiles: list[TimeProfile], axis: TimeAxis) -> TimeParts:
+def _time_parts(profiles: list[TemporalProfile], axis: TimeAxis) -> TemporalFactors:
     years, year_of_step = np.unique(axis.years, return_inverse=True)
     is_by_cell = np.array([profile.temperature is not None and axis.step != "year" for profile in profiles], bool)
     rates, rates_of_year = _rates([profiles[number] for number in np.flatnonzero(is_by_cell)], years)
@@ -471,7 +506,7 @@ def _time_parts(profiles: list[TimeProfile], axis: TimeAxis) -> TimeParts:
     for number, profile in enumerate(profiles):
         weights[number] = profile.parts_of_steps(axis)
         of_months[number] = [profile.parts_of_months(year) for year in years.tolist()]
-    return TimeParts(
+    return TemporalFactors(
         weights=weights,
         is_by_cell=is_by_cell.astype(int),
         of_months=of_months,
@@ -482,7 +517,7 @@ def _time_parts(profiles: list[TimeProfile], axis: TimeAxis) -> TimeParts:
     )
 
 
-def _rates(by_cell: list[TimeProfile], years: Integers) -> tuple[list[Callable[[], Floats]], Integers]:
+def _rates(by_cell: list[TemporalProfile], years: Integers) -> tuple[list[Callable[[], Floats]], Integers]:
     """A run has one temperature. The years that its file lacks share one set of rates."""
     if not by_cell:
         return [], np.zeros(len(years), int)

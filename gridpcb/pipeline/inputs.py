@@ -14,7 +14,7 @@ from gridpcb.codes.activities import Activities
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_label
 from gridpcb.codes.sectors import SourceNames
-from gridpcb.control_measures import Cut, read_cut, with_distinct_labels
+from gridpcb.control_measures import ControlMeasure, read_measure, with_distinct_labels
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.outputs import files_behind
 from gridpcb.core.types import TableSource
@@ -27,8 +27,8 @@ from gridpcb.proxies.kinds import ProxyPart, rasters_of, read_proxy
 from gridpcb.readers.grids import read_cell_size, read_grid
 from gridpcb.readers.plants import bundled_plants, read_activities
 from gridpcb.readers.profiles import (
-    HeightProfiles,
     TimeFactors,
+    VerticalProfiles,
     built_in_heights,
     read_compositions,
     read_decline_table,
@@ -184,7 +184,7 @@ class Reader:
             crs=block.crs,
             entry=entry,
             layer=block.layer,
-            reading=self.scenario.reading(),
+            table_options=self.scenario.table_options(),
             regions=regions,
             shapes=shapes,
         )
@@ -201,16 +201,16 @@ class Reader:
             with self.problems.attempt():
                 table = []
                 if block.table is not None:
-                    table = read_decline_table(block.table, selection.regions, self.scenario.reading())
+                    table = read_decline_table(block.table, selection.regions, self.scenario.table_options())
                 own = rules_of(block, table, selection.regions, selection.source_names, self.scenario.wind_down)
                 warn_of_idle_keys(block, own)
                 rules += own
         return rules
 
-    def cuts(self, selection: Selection) -> list[Cut]:
-        cuts = [self.attempt(read_cut, block, selection) for block in self.scenario.measure]
-        distinct = with_distinct_labels([cut for cut in cuts if cut is not None])
-        self.understood += [f"measure: {cut.label}" for cut in distinct]
+    def measures(self, selection: Selection) -> list[ControlMeasure]:
+        measures = [self.attempt(read_measure, block, selection) for block in self.scenario.measure]
+        distinct = with_distinct_labels([measure for measure in measures if measure is not None])
+        self.understood += [f"measure: {measure.label}" for measure in distinct]
         return distinct
 
     def species(self, grid: Grid | None) -> SpeciesRequest:
@@ -230,10 +230,10 @@ class Reader:
         mended = built_in("profiles", scenario.profiles) is not None
         if scenario.profiles is not None and not mended:
             with problems.attempt():
-                own.update(read_compositions(scenario.profiles, scenario.reading()).items())
+                own.update(read_compositions(scenario.profiles, scenario.table_options()).items())
         for name, block in scenario.aroclors.items():
             with problems.attempt():
-                compositions = read_compositions(block.compositions, scenario.reading())
+                compositions = read_compositions(block.compositions, scenario.table_options())
                 own[name] = profile_from_aroclors(compositions, block.sales)
         problems.raise_any()
         return CongenerProfiles.of(own, scenario.source_profiles, scenario.fallback_profile, mended=mended)
@@ -251,7 +251,7 @@ class Reader:
         """The selection that is returned also knows the sources by the codes that the totals have for them."""
         if self.scenario.totals:
             with self.problems.attempt():
-                totals = read_totals(self.scenario.totals, self.scenario.reading("totals"), selection)
+                totals = read_totals(self.scenario.totals, self.scenario.table_options("totals"), selection)
                 source_names = selection.source_names.with_renamed(totals.renamed)
                 refuse_estimates_of_reported(totals.rows, source_names)
                 self.understood += describe_totals(totals.rows, totals.descriptions)
@@ -266,7 +266,7 @@ class Reader:
         wanted = replace(selection, countries=[], pollutants=list(spellings.values()))
         if scenario.sites:
             with self.problems.attempt():
-                sites, files = read_sites(scenario.sites, scenario.reading("sites"), wanted, scenario.sites_crs)
+                sites, files = read_sites(scenario.sites, scenario.table_options("sites"), wanted, scenario.sites_crs)
                 self.understood += describe_sites(sites, files)
                 return sites
         return SITES.empty()
@@ -278,7 +278,7 @@ class Reader:
                 warn("The activities and the placement factors change nothing with --placement population.")
             return None
         factors = self.attempt(placement_factors, scenario.placement_factors)
-        activities = read_activities(scenario.activities, scenario.reading())
+        activities = read_activities(scenario.activities, scenario.table_options())
         return SectorInputs(activities=activities, factors=factors or {}, plants=bundled_plants())
 
     def estimates(self, selection: Selection, sites: pd.DataFrame) -> list[EstimateInput]:
@@ -299,7 +299,7 @@ class Reader:
             return None
         if built_in("time_factors", self.scenario.time_factors):
             return tno_factors()
-        return read_time_factors(self.scenario.time_factors, self.scenario.reading(), regions)
+        return read_time_factors(self.scenario.time_factors, self.scenario.table_options(), regions)
 
     def heights(self) -> HeightRequest | None:
         scenario = self.scenario
@@ -313,11 +313,11 @@ class Reader:
         self.understood.append(f"heights: {profiles.label}, for {listed(profiles.by_source)}")
         return HeightRequest(profiles=profiles, levels=scenario.levels, plume_rise=scenario.plume_rise)
 
-    def _height_profiles(self, source: TableSource) -> HeightProfiles:
+    def _height_profiles(self, source: TableSource) -> VerticalProfiles:
         name = built_in("heights", source)
         if name:
             return built_in_heights(name)
-        return read_heights(source, self.scenario.reading())
+        return read_heights(source, self.scenario.table_options())
 
     def temperature(self, years: list[int]) -> Temperature | None:
         if self.scenario.temperature is None:
@@ -333,7 +333,7 @@ def estimate_input(block: Estimate, scenario: Scenario, selection: Selection) ->
     return read_estimate(
         block,
         regions=selection.regions,
-        reading=scenario.reading(),
+        table_options=scenario.table_options(),
         countries=selection.countries,
         crs=scenario.sites_crs,
     )
@@ -359,7 +359,7 @@ class Inputs:
     sector: SectorInputs | None  # None with placement by population
     estimates: list[EstimateInput]
     decline_rules: list[Rule]
-    cuts: list[Cut]
+    measures: list[ControlMeasure]
     species: SpeciesRequest
     congener_profiles: CongenerProfiles | None  # None where no congener is asked for
     time_factors: TimeFactors | None
@@ -368,7 +368,7 @@ class Inputs:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Attempt:
+class ReadResult:
     """What came of reading. The last four fields hold what could be read, even where other inputs could not."""
 
     inputs: Inputs | None  # None if there are problems
@@ -385,7 +385,7 @@ class Attempt:
         return self.inputs
 
 
-def read_inputs(scenario: Scenario) -> Attempt:
+def read_inputs(scenario: Scenario) -> ReadResult:
     reader = Reader(scenario)
     source_names = reader.attempt(lambda: scenario.source_names) or SourceNames({})
     grid, cell_size = reader.attempt(reader.grid) or (None, None)
@@ -399,7 +399,7 @@ def read_inputs(scenario: Scenario) -> Attempt:
     asked_years = reader.attempt(reader.years)
     totals, selection = reader.totals(selection)
     decline_rules = reader.decline_rules(selection)
-    cuts = reader.cuts(selection)
+    measures = reader.measures(selection)
     years = asked_years or sorted(set(totals.year.tolist()))
     sites = reader.sites(selection, totals)
     sector = reader.attempt(reader.sector)
@@ -424,14 +424,14 @@ def read_inputs(scenario: Scenario) -> Attempt:
             sector=sector,
             estimates=estimates,
             decline_rules=decline_rules,
-            cuts=cuts,
+            measures=measures,
             species=species,
             congener_profiles=congener_profiles,
             time_factors=time_factors,
             temperature=temperature,
             heights=heights,
         )
-    return Attempt(
+    return ReadResult(
         inputs=inputs,
         problems=reader.problems.found,
         understood=reader.understood,

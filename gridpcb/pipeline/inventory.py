@@ -17,7 +17,7 @@ from gridpcb.estimates.registers import EstimateRequest
 from gridpcb.pipeline.inputs import Inputs, describe_fitted_grid
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.sites import read_sites
-from gridpcb.readers.tables.headers import Reading, Selection
+from gridpcb.readers.tables.headers import Selection, TableOptions
 from gridpcb.readers.totals import one_spelling, read_totals
 from gridpcb.schema.columns import FROM_ESTIMATE, OTHER_POLLUTANT, TOTAL_KEY, TOTALS
 from gridpcb.schema.estimate_methods import METHODS
@@ -110,7 +110,7 @@ def _as_totals(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
     """An estimate enters by the same door as a table that a user has stored."""
     present = list(table.pollutant.unique())
     wanted = Selection(regions=selection.regions, countries=selection.countries, pollutants=present)
-    totals = read_totals([table], Reading(), wanted).rows
+    totals = read_totals([table], TableOptions(), wanted).rows
     base_years = table.reindex(columns=[*TOTAL_KEY, "base_year"])
     return TOTALS.conform(totals.drop(columns="base_year").merge(base_years, on=TOTAL_KEY, how="left"))
 
@@ -133,7 +133,7 @@ def _with_register(
     if table.empty:
         return sites
     wanted = Selection(regions=selection.regions, pollutants=list(table.pollutant.unique()))
-    own, _ = read_sites([table], Reading(), wanted)
+    own, _ = read_sites([table], TableOptions(), wanted)
     own = own[own.country.isin(totals.country)]
     register = max(sites.register, default=-1) + 1
     return pd.concat([sites, own.assign(register=register, file=FROM_ESTIMATE)], ignore_index=True)

@@ -12,26 +12,26 @@ from gridpcb.core import limits
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError, warn
 from gridpcb.pipeline.allocation import Lookups, Measured, allocate, apply_measures
-from gridpcb.pipeline.gridding import SiteKinds, terms_of
+from gridpcb.pipeline.gridding import SiteKinds, components_of
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.inventory import Inventory, build_inventory, check_inventory
-from gridpcb.profiles.congeners import SpeciesRequest, assign_mixes, named_congeners, pcb_layers, warn_of_unspeciated
-from gridpcb.profiles.mercury import MercurySplit, mercury_layers
+from gridpcb.profiles.congeners import SpeciesRequest, assign_mixes, named_congeners, pcb_variables, warn_of_unspeciated
+from gridpcb.profiles.mercury import MercurySplit, mercury_variables
 from gridpcb.profiles.temporal import (
     EVAPORATION_D2,
     Kind,
     TemperatureFactors,
-    TimeProfile,
-    Timing,
+    TemporalAllocation,
+    TemporalProfile,
     chosen_factors,
     evaporating_pcb,
     following_temperature,
 )
 from gridpcb.profiles.time_zones import EVERYWHERE, LOCAL, Clock, clock_of, local_zones, stated_zones
-from gridpcb.profiles.vertical import Heights, assign_heights
+from gridpcb.profiles.vertical import Heights, assign_vertical_profiles
 from gridpcb.scenario import Scenario
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.schema.variables import SPECIES_ROLES, Layer, basic_layers, require_distinct_names
+from gridpcb.schema.variables import SPECIES_ROLES, OutputVariable, basic_variables, require_distinct_names
 from gridpcb.sites.allocation import Allocation
 from gridpcb.totals import uncertainty
 from gridpcb.totals.decline import Rule
@@ -40,35 +40,37 @@ from gridpcb.totals.time_series import with_notes
 # --- The time profile of each term: its factors, its clock and its temperature.
 
 
-Profiles = dict[Kind, TimeProfile]
+Profiles = dict[Kind, TemporalProfile]
 
 
-def plan_timing(
-    scenario: Scenario, inputs: Inputs, terms: pd.DataFrame, ledger: pd.DataFrame, axis: TimeAxis
-) -> Timing:
+def assign_temporal_profiles(
+    scenario: Scenario, inputs: Inputs, components: pd.DataFrame, annual_totals: pd.DataFrame, axis: TimeAxis
+) -> TemporalAllocation:
     if inputs.time_factors is None and (scenario.time_zone or scenario.summer_time):
         warn("A time zone and summer time change nothing without --time-factors.")
     if inputs.time_factors is None and inputs.temperature is None:
-        return Timing(profiles=[TimeProfile()], profile_of_term=np.zeros(len(terms), int))
-    if axis.step == "year" and not writers.has_own_steps(scenario, inputs.grid, set(ledger.pollutant)):
+        return TemporalAllocation(profiles=[TemporalProfile()], profile_of_component=np.zeros(len(components), int))
+    if axis.step == "year" and not writers.has_own_steps(scenario, inputs.grid, set(annual_totals.pollutant)):
         warn("A time profile changes nothing in yearly steps. Add --step month.")
     years = np.unique(axis.years).tolist()
-    kinds, kind_of_term = _kinds(terms, ledger)
-    kg = dict(zip(kinds, np.bincount(kind_of_term, terms.kg, len(kinds)), strict=True))
+    kinds, kind_of_component = _kinds(components, annual_totals)
+    kg = dict(zip(kinds, np.bincount(kind_of_component, components.kg, len(kinds)), strict=True))
     profiles = chosen_factors(kg, inputs.time_factors, inputs.selection.source_names)
     profiles = _with_clocks(profiles, scenario, inputs, years)
     profiles = _with_temperature(profiles, scenario, inputs, years)
     places = {profile: place for place, profile in enumerate(dict.fromkeys(profiles.values()))}
     place_of_kind = np.array([places[profiles[kind]] for kind in kinds])
-    return Timing(profiles=list(places), profile_of_term=place_of_kind[kind_of_term])
+    return TemporalAllocation(profiles=list(places), profile_of_component=place_of_kind[kind_of_component])
 
 
-def _kinds(terms: pd.DataFrame, ledger: pd.DataFrame) -> tuple[list[Kind], Integers]:
+def _kinds(components: pd.DataFrame, annual_totals: pd.DataFrame) -> tuple[list[Kind], Integers]:
     """A total of 0 has no term, but its kind is still one of the run's."""
-    of_rows = ledger[["country", "pollutant"]].assign(total_source=ledger.source, source=ledger.source)
-    of_terms = of_rows.iloc[terms.row].assign(source=terms.process.to_numpy())
-    numbers, distinct = pd.MultiIndex.from_frame(pd.concat([of_terms, of_rows])).factorize()
-    return [Kind._make(values) for values in distinct], numbers[: len(terms)]
+    of_rows = annual_totals[["country", "pollutant"]].assign(
+        total_source=annual_totals.source, source=annual_totals.source
+    )
+    of_components = of_rows.iloc[components.row].assign(source=components.process.to_numpy())
+    numbers, distinct = pd.MultiIndex.from_frame(pd.concat([of_components, of_rows])).factorize()
+    return [Kind._make(values) for values in distinct], numbers[: len(components)]
 
 
 def _with_clocks(profiles: Profiles, scenario: Scenario, inputs: Inputs, years: list[int]) -> Profiles:
@@ -115,12 +117,12 @@ class Plan:
     allocation: Allocation
     sites: pd.DataFrame
     kinds: SiteKinds
-    terms: pd.DataFrame
+    components: pd.DataFrame
     heights: Heights | None
-    layers: list[Layer]
+    variables: list[OutputVariable]
     proxy_of: dict[str, str]  # the user's proxy for each source that has one
     measured: Measured | None
-    timing: Timing
+    temporal_allocation: TemporalAllocation
     samples: uncertainty.Samples | None
 
 
@@ -155,93 +157,93 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     allocated = allocate(scenario, inputs, inventory, lookups)
     allocation = allocated.allocation
     measured = None
-    if inputs.cuts:
+    if inputs.measures:
         measured = apply_measures(allocated, inputs, lookups)
         allocation = measured.allocation
     allocation = allocation.with_notes_on_sites()
     sites = allocated.sites
     if scenario.dates:
         allocation = _with_note_on_dates(allocation, axis)
-    ledger = allocation.ledger
+    annual_totals = allocation.annual_totals
     kinds = SiteKinds.of(sites, with_heights=inputs.heights is not None)
-    terms = terms_of(allocation, kinds, names)
+    components = components_of(allocation, kinds, names)
     heights = None
     if inputs.heights is not None:
-        heights = assign_heights(terms, ledger, inputs.heights, names)
+        heights = assign_vertical_profiles(components, annual_totals, inputs.heights, names)
 
-    layers = basic_layers(ledger)
-    _require_pollutants(inputs.species, ledger)
-    terms, congener_layers = _speciate_pcb(terms, ledger, inputs, names)
-    layers += congener_layers
+    variables = basic_variables(annual_totals)
+    _require_pollutants(inputs.species, annual_totals)
+    components, congener_variables = _speciate_pcb(components, annual_totals, inputs, names)
+    variables += congener_variables
     wants_forms = inputs.species.mercury_forms or scenario.hg_forms
-    if wants_forms and HG in set(ledger.pollutant):
-        layers += mercury_layers(terms, ledger, MercurySplit.of(scenario), names)
+    if wants_forms and HG in set(annual_totals.pollutant):
+        variables += mercury_variables(components, annual_totals, MercurySplit.of(scenario), names)
 
     samples = None
     if scenario.uncertainty:
-        samples = uncertainty.sample(ledger, scenario.samples, scenario.seed)
-        layers += uncertainty.percentile_layers(layers)
-    require_distinct_names(layers)
+        samples = uncertainty.sample(annual_totals, scenario.samples, scenario.seed)
+        variables += uncertainty.percentile_variables(variables)
+    require_distinct_names(variables)
 
-    size = inputs.grid.size * len(axis) * len(layers) * len(heights or [0]) * np.dtype(scenario.dtype).itemsize
+    size = inputs.grid.size * len(axis) * len(variables) * len(heights or [0]) * np.dtype(scenario.dtype).itemsize
     remedy = "Ask for fewer years, dates or species."
     limits.require(size, limits.OUTPUT_BYTES, "Bytes of output before compression", remedy)
-    timing = plan_timing(scenario, inputs, terms, ledger, axis)
+    temporal_allocation = assign_temporal_profiles(scenario, inputs, components, annual_totals, axis)
     return Plan(
         proxy_of=allocated.proxy_of,
         axis=axis,
         allocation=allocation,
         sites=sites,
         kinds=kinds,
-        terms=terms,
+        components=components,
         heights=heights,
-        layers=layers,
+        variables=variables,
         measured=measured,
-        timing=timing,
+        temporal_allocation=temporal_allocation,
         samples=samples,
     )
 
 
 def _with_note_on_dates(allocation: Allocation, axis: TimeAxis) -> Allocation:
-    ledger = allocation.ledger
+    annual_totals = allocation.annual_totals
     note = f"the whole year; the grids hold {axis.start[0]}:00 to {axis.end[-1]}:00"
-    notes = with_notes(ledger.note, dict.fromkeys(ledger.index, note))
-    return replace(allocation, ledger=ledger.assign(note=notes))
+    notes = with_notes(annual_totals.note, dict.fromkeys(annual_totals.index, note))
+    return replace(allocation, annual_totals=annual_totals.assign(note=notes))
 
 
-def _require_pollutants(species: SpeciesRequest, ledger: pd.DataFrame) -> None:
+def _require_pollutants(species: SpeciesRequest, annual_totals: pd.DataFrame) -> None:
     is_needed = {PCB: bool(species.of_pcb) and not species.is_implied, HG: species.mercury_forms}
     for pollutant, needed in is_needed.items():
-        if needed and pollutant not in set(ledger.pollutant):
+        if needed and pollutant not in set(annual_totals.pollutant):
             raise InputError(
                 f"The species need {pollutant}, which this run does not hold. Change --species or --pollutants."
             )
 
 
 def _speciate_pcb(
-    terms: pd.DataFrame, ledger: pd.DataFrame, inputs: Inputs, names: SourceNames
-) -> tuple[pd.DataFrame, list[Layer]]:
+    components: pd.DataFrame, annual_totals: pd.DataFrame, inputs: Inputs, names: SourceNames
+) -> tuple[pd.DataFrame, list[OutputVariable]]:
     """The terms with their mixes, and the layers that weight them."""
     profiles = inputs.congener_profiles
-    if profiles is None or PCB not in set(ledger.pollutant):
-        return terms, []
+    if profiles is None or PCB not in set(annual_totals.pollutant):
+        return components, []
     species = inputs.species.of_pcb
-    mixes = assign_mixes(terms, ledger, profiles, names)
+    mixes = assign_mixes(components, annual_totals, profiles, names)
     if inputs.species.has_teq_2022:
         profiles.refuse_printed(mixes.used)
     profiles.warn_about(mixes.used, named_congeners(species))
-    warn_of_unspeciated(terms, ledger, mixes)
-    return terms.assign(mix=mixes.of_term), pcb_layers(species, mixes)
+    warn_of_unspeciated(components, annual_totals, mixes)
+    return components.assign(mix=mixes.of_component), pcb_variables(species, mixes)
 
 
 def species_table(planned: Plan) -> pd.DataFrame:
     """kg of each species in each ledger row."""
-    keys = planned.allocation.ledger[["country", "year", "source", "pollutant"]]
-    terms = planned.terms
+    keys = planned.allocation.annual_totals[["country", "year", "source", "pollutant"]]
+    components = planned.components
     frames = []
-    for layer in planned.layers:
-        if layer.role in SPECIES_ROLES and layer.factor is not None:
-            kg_of_term = terms.kg * layer.factor[terms[layer.by]]
-            rows = keys.assign(species=layer.name, kg=np.bincount(terms.row, kg_of_term, len(keys)))
-            frames.append(rows[rows.pollutant == layer.pollutant])
+    for variable in planned.variables:
+        if variable.role in SPECIES_ROLES and variable.factor is not None:
+            kg_of_component = components.kg * variable.factor[components[variable.by]]
+            rows = keys.assign(species=variable.name, kg=np.bincount(components.row, kg_of_component, len(keys)))
+            frames.append(rows[rows.pollutant == variable.pollutant])
     return pd.concat(frames).sort_values(["country", "year", "source"], kind="stable", ignore_index=True)

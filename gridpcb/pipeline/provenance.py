@@ -49,11 +49,11 @@ def warn_of_changes(earlier: Mapping[str, str], scenario: Scenario, inputs: Inpu
 
 def _applied(scenario: Scenario, inputs: Inputs, planned: Plan) -> dict[str, object]:
     """What the run took for the keys whose default depends on its inputs or on other keys."""
-    ledger = planned.allocation.ledger
+    annual_totals = planned.allocation.annual_totals
     applied: dict[str, object] = {
-        "years": sorted(set(ledger.year.tolist())),
-        "countries": sorted(set(ledger.country)),
-        "pollutants": sorted(set(ledger.pollutant)),
+        "years": sorted(set(annual_totals.year.tolist())),
+        "countries": sorted(set(annual_totals.country)),
+        "pollutants": sorted(set(annual_totals.pollutant)),
         "step": planned.axis.step,
         "format": scenario.output_format.name,
         "population_kind": "count",

@@ -8,14 +8,22 @@ import shapely
 from gridpcb.core.errors import Problems, warn
 from gridpcb.gridded.emissions import Emissions, OutputSettings
 from gridpcb.pipeline.allocation import WITHOUT_RASTERS, Lookups
-from gridpcb.pipeline.gridding import Placement, Spreader, Spreading, Surfaces, decompose, place, placement_table
-from gridpcb.pipeline.inputs import Attempt, Inputs, check_output, raster_files, read_inputs
+from gridpcb.pipeline.gridding import (
+    Placement,
+    SpatialAllocation,
+    SpatialAllocator,
+    Surfaces,
+    decompose,
+    place,
+    placement_table,
+)
+from gridpcb.pipeline.inputs import Inputs, ReadResult, check_output, raster_files, read_inputs
 from gridpcb.pipeline.inventory import Inventory, with_fitted_grid
 from gridpcb.pipeline.planning import Plan, plan, take_inventory
 from gridpcb.pipeline.provenance import provenance, warn_of_changes
 from gridpcb.profiles.mercury import MercurySplit
 from gridpcb.proxies.kinds import Proxies, rasters_of
-from gridpcb.proxies.shares import Placer
+from gridpcb.proxies.shares import CellFractions
 from gridpcb.readers.shapes import Shapes
 from gridpcb.scenario import Scenario
 from gridpcb.schema.columns import SERIES_KEY
@@ -45,27 +53,27 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
         connect(scenario.scheduler).close()  # fail now, and not after the planning
     lookups = _lookups(scenario, inputs)
     planned = plan(scenario, inputs, inventory, lookups)
-    spreading = _spreading(planned, lookups)
-    placement = place(planned.allocation, planned.terms, planned.sites, planned.kinds, spreading)
+    spatial_allocation = _spatial_allocation(planned, lookups)
+    placement = place(planned.allocation, planned.components, planned.sites, planned.kinds, spatial_allocation)
     _warn_of_empty_grid(placement.budget, inputs.grid)
-    make_up = decompose(
+    decomposition = decompose(
         grid=inputs.grid,
         axis=planned.axis,
         levels=len(planned.heights or ()),
-        layers=planned.layers,
+        variables=planned.variables,
         placement=placement,
-        timing=planned.timing,
+        temporal_allocation=planned.temporal_allocation,
     )
     return Emissions(
         settings=_output_settings(scenario, inputs, inventory, read),
-        make_up=make_up,
-        layers=planned.layers,
+        decomposition=decomposition,
+        variables=planned.variables,
         budget=placement.budget,
-        terms=placement.terms,
-        timing=planned.timing,
+        components=placement.components,
+        temporal_allocation=planned.temporal_allocation,
         heights=planned.heights,
         samples=planned.samples,
-        tables=_tables(planned, placement, spreading),
+        tables=_tables(planned, placement, spatial_allocation),
         provenance=provenance(scenario, inputs, planned, attempt.understood + inventory.understood),
         warnings=warnings,
     )
@@ -73,13 +81,13 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
 
 def plan_national_sums(scenario: Scenario, inputs: Inputs, inventory: Inventory) -> Plan:
     """Rasters are summed only if a measure for a site or an area makes the sums depend on them."""
-    if any(cut.is_local for cut in inputs.cuts):
+    if any(measure.is_local for measure in inputs.measures):
         return plan(scenario, inputs, inventory, _lookups(scenario, inputs))
     return plan(scenario, inputs, inventory, WITHOUT_RASTERS)
 
 
 def _lookups(scenario: Scenario, inputs: Inputs) -> Lookups:
-    placer = Placer(
+    cell_fractions = CellFractions(
         shapes=inputs.shapes,
         grid=inputs.grid,
         inside_grid=inputs.inside_grid,
@@ -89,7 +97,7 @@ def _lookups(scenario: Scenario, inputs: Inputs) -> Lookups:
     surfaces = Surfaces(
         population=inputs.population,
         is_users_population=scenario.population is not None,
-        proxies=Proxies(parts=inputs.proxies, placer=placer),
+        proxies=Proxies(parts=inputs.proxies, cell_fractions=cell_fractions),
     )
     catchments = Catchments(
         surface=inputs.population, shapes=inputs.shapes, grid=inputs.grid, inside_grid=inputs.inside_grid
@@ -97,14 +105,14 @@ def _lookups(scenario: Scenario, inputs: Inputs) -> Lookups:
     return Lookups(
         served=catchments.served,
         holding=surfaces.proxies.holding,
-        spread=Spreader(placer=placer, surfaces=surfaces).spread,
+        spread=SpatialAllocator(cell_fractions=cell_fractions, surfaces=surfaces).spread,
     )
 
 
-def _spreading(planned: Plan, lookups: Lookups) -> Spreading:
+def _spatial_allocation(planned: Plan, lookups: Lookups) -> SpatialAllocation:
     if planned.measured is not None:
-        return planned.measured.spreading
-    return lookups.spread(planned.allocation.ledger, planned.proxy_of, None)
+        return planned.measured.spatial_allocation
+    return lookups.spread(planned.allocation.annual_totals, planned.proxy_of, None)
 
 
 def _warn_of_empty_grid(budget: pd.DataFrame, grid: Grid) -> None:
@@ -131,17 +139,17 @@ def _output_settings(
     )
 
 
-def _tables(planned: Plan, placement: Placement, spreading: Spreading) -> dict[str, pd.DataFrame]:
+def _tables(planned: Plan, placement: Placement, spatial_allocation: SpatialAllocation) -> dict[str, pd.DataFrame]:
     order = ["country", "year", "pollutant", "source"]
     tables = {"budget": placement.budget.sort_values(order, ignore_index=True)}
-    tables["placement"] = placement_table(planned.allocation, spreading).sort_values(order, ignore_index=True)
-    tables["status"] = status_table(planned.allocation.ledger).sort_values(order, ignore_index=True)
-    if planned.allocation.draws:
+    tables["placement"] = placement_table(planned.allocation, spatial_allocation).sort_values(order, ignore_index=True)
+    tables["status"] = status_table(planned.allocation.annual_totals).sort_values(order, ignore_index=True)
+    if planned.allocation.site_allocations:
         tables["sites"] = site_table(planned.allocation, planned.sites)
     if planned.measured:
         tables["measures"] = planned.measured.effects
     if planned.samples:
-        tables["intervals"] = planned.samples.intervals(planned.allocation.ledger)
+        tables["intervals"] = planned.samples.intervals(planned.allocation.annual_totals)
     return tables
 
 
@@ -166,7 +174,7 @@ def check_run(scenario: Scenario, problems: Problems, earlier: dict[str, str]) -
     return understood
 
 
-def _survey_rasters(attempt: Attempt, totals: pd.DataFrame, problems: Problems, is_users_population: bool) -> None:
+def _survey_rasters(attempt: ReadResult, totals: pd.DataFrame, problems: Problems, is_users_population: bool) -> None:
     """Sum the rasters by country, which finds bad pixels and implausible populations. It needs no grid."""
     if attempt.shapes is None:
         return
@@ -189,4 +197,4 @@ def _survey_population(surface: Surface, shapes: Shapes, totals: pd.DataFrame, c
     if totals.empty:  # the run's countries are not known, so no warning about one of them would be to the point
         region_sums(surface, list(territory.values()))
     elif territory:
-        Placer(shapes=shapes, grid=whole_world(180)).shares(surface, list(territory), compare_with_un)
+        CellFractions(shapes=shapes, grid=whole_world(180)).shares(surface, list(territory), compare_with_un)

@@ -24,7 +24,7 @@ from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.files import shipped_table
 from gridpcb.readers.profiles import SLACK
 from gridpcb.readers.tables.table import parse_mix
-from gridpcb.schema.variables import Layer
+from gridpcb.schema.variables import OutputVariable
 
 # --- Congener profiles, and which of them each source takes.
 
@@ -197,52 +197,54 @@ def _as_mix(fractions: pd.Series) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class Mixes:
-    of_term: Integers  # a row of ``fractions``
+    of_component: Integers  # a row of ``fractions``
     fractions: Floats  # by mix and congener
     used: list[str]  # the texts of the mixes that hold any PCB
 
 
-def assign_mixes(terms: pd.DataFrame, ledger: pd.DataFrame, profiles: CongenerProfiles, names: SourceNames) -> Mixes:
+def assign_mixes(
+    components: pd.DataFrame, annual_totals: pd.DataFrame, profiles: CongenerProfiles, names: SourceNames
+) -> Mixes:
     """A site's own profile comes first, then that of its total's row, then that of its source, then its total's."""
-    row = terms.row.to_numpy()
-    row_is_pcb = (ledger.pollutant == PCB).to_numpy()
-    row_has_own = (ledger.profile != "").to_numpy()
+    row = components.row.to_numpy()
+    row_is_pcb = (annual_totals.pollutant == PCB).to_numpy()
+    row_has_own = (annual_totals.profile != "").to_numpy()
     is_pcb = row_is_pcb[row]
-    by_source = profiles.of_sources({*ledger.source[row_is_pcb], *terms.source[is_pcb]}, names)
+    by_source = profiles.of_sources({*annual_totals.source[row_is_pcb], *components.source[is_pcb]}, names)
 
-    text_of_row = ledger.profile.where(row_has_own, ledger.source.map(by_source))
+    text_of_row = annual_totals.profile.where(row_has_own, annual_totals.source.map(by_source))
     text_of_row = text_of_row.where(row_is_pcb, NO_PROFILE).to_numpy(dtype=object)
-    text_of_source = terms.source.map(by_source).to_numpy(dtype=object)
-    has_own = is_pcb & (terms.profile != "").to_numpy()
+    text_of_source = components.source.map(by_source).to_numpy(dtype=object)
+    has_own = is_pcb & (components.profile != "").to_numpy()
     source_says_more = is_pcb & ~row_has_own[row] & (text_of_source != NO_PROFILE)
-    choices = [terms.profile.to_numpy(dtype=object), text_of_source]
-    text_of_term = np.select([has_own, source_says_more], choices, default=text_of_row[row])
+    choices = [components.profile.to_numpy(dtype=object), text_of_source]
+    text_of_component = np.select([has_own, source_says_more], choices, default=text_of_row[row])
 
-    numbers, texts = pd.factorize(np.concatenate([text_of_term, text_of_row]))
-    mix_of_term, mix_of_row = np.split(numbers, [len(terms)])
+    numbers, texts = pd.factorize(np.concatenate([text_of_component, text_of_row]))
+    mix_of_component, mix_of_row = np.split(numbers, [len(components)])
     mixes = Mixes(
-        of_term=mix_of_term,
+        of_component=mix_of_component,
         fractions=np.array([profiles.mix(text) for text in texts]),
-        used=list(pd.unique(text_of_term[is_pcb & (terms.kg > 0)])),
+        used=list(pd.unique(text_of_component[is_pcb & (components.kg > 0)])),
     )
     includes_sites = row_has_own[row] & np.isin(row, row[has_own])
-    return _with_remainders(mixes, terms[includes_sites], has_own, mix_of_row)
+    return _with_remainders(mixes, components[includes_sites], has_own, mix_of_row)
 
 
-def _with_remainders(mixes: Mixes, terms: pd.DataFrame, has_own: Mask, mix_of_row: Integers) -> Mixes:
+def _with_remainders(mixes: Mixes, components: pd.DataFrame, has_own: Mask, mix_of_row: Integers) -> Mixes:
     """A row with a mix of its own includes its sites. What is spread is what they leave of each congener."""
-    of_term = mixes.of_term.copy()
+    of_component = mixes.of_component.copy()
     fractions = list(mixes.fractions)
-    for row, own in terms.groupby("row"):
-        sites = own[has_own[own.term]]
-        others = own[~has_own[own.term]]
+    for row, own in components.groupby("row"):
+        sites = own[has_own[own.component]]
+        others = own[~has_own[own.component]]
         in_row = own.kg.to_numpy().sum() * mixes.fractions[mix_of_row[row]]
-        at_sites = sites.kg.to_numpy() @ mixes.fractions[of_term[sites.term]]
+        at_sites = sites.kg.to_numpy() @ mixes.fractions[of_component[sites.component]]
         rest = np.maximum(in_row - at_sites, 0)
         if len(others) and rest.any():
-            of_term[others.term] = len(fractions)
+            of_component[others.component] = len(fractions)
             fractions.append(rest / rest.sum())
-    return Mixes(of_term=of_term, fractions=np.array(fractions), used=mixes.used)
+    return Mixes(of_component=of_component, fractions=np.array(fractions), used=mixes.used)
 
 
 # --- The species that the names given to --species stand for.
@@ -342,19 +344,19 @@ def _toxic_equivalents(key: str) -> Species:
 STANDARD_NAME = "tendency_of_atmosphere_mass_content_of_{}_due_to_emission"
 
 
-def pcb_layers(species: list[Species], mixes: Mixes) -> list[Layer]:
-    layers = []
+def pcb_variables(species: list[Species], mixes: Mixes) -> list[OutputVariable]:
+    variables = []
     for one in species:
         attributes = {}
         if one.role != "teq" and set(CHLORINE[one.of_congeners > 0]) == {6}:
             attributes["standard_name"] = STANDARD_NAME.format("hexachlorobiphenyl")
         factor = mixes.fractions @ one.of_congeners
-        layers.append(
-            Layer(
+        variables.append(
+            OutputVariable(
                 name=one.name, pollutant=PCB, role=one.role, label=one.label, by="mix", factor=factor, extra=attributes
             )
         )
-    return layers
+    return variables
 
 
 def named_congeners(species: list[Species]) -> list[int]:
@@ -366,10 +368,10 @@ def named_congeners(species: list[Species]) -> list[int]:
     return sorted(numbers)
 
 
-def warn_of_unspeciated(terms: pd.DataFrame, ledger: pd.DataFrame, mixes: Mixes) -> None:
-    is_pcb = (ledger.pollutant == PCB).to_numpy()[terms.row]
-    kg = terms.kg.to_numpy() * is_pcb
-    unspeciated = kg @ mixes.fractions[mixes.of_term, UNSPECIATED]
+def warn_of_unspeciated(components: pd.DataFrame, annual_totals: pd.DataFrame, mixes: Mixes) -> None:
+    is_pcb = (annual_totals.pollutant == PCB).to_numpy()[components.row]
+    kg = components.kg.to_numpy() * is_pcb
+    unspeciated = kg @ mixes.fractions[mixes.of_component, UNSPECIATED]
     if unspeciated > 0:
         warn(
             f"{unspeciated / kg.sum():.1%} of the PCB has no congener profile, and is kept as pcb_unspeciated. "

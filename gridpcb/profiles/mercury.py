@@ -12,7 +12,7 @@ from gridpcb.core.errors import listed, warn
 from gridpcb.core.files import shipped_table
 from gridpcb.profiles.congeners import STANDARD_NAME
 from gridpcb.scenario import Forms, Scenario
-from gridpcb.schema.variables import Layer
+from gridpcb.schema.variables import OutputVariable
 
 FORMS = {
     "hg0": ("elemental", "gaseous_elemental_mercury"),
@@ -36,30 +36,34 @@ class MercurySplit:
         return cls(given=scenario.hg_forms, is_by_sector=scenario.hg_split == "sector")
 
 
-def mercury_layers(terms: pd.DataFrame, ledger: pd.DataFrame, split: MercurySplit, names: SourceNames) -> list[Layer]:
-    is_mercury = (ledger.pollutant == HG).to_numpy()[terms.row]
-    given = names.look_up(split.given, terms.source[is_mercury].unique(), "hg_forms")
-    is_given = terms.source.isin(list(given))
-    processes = terms.process[is_mercury & ~is_given].unique()
+def mercury_variables(
+    components: pd.DataFrame, annual_totals: pd.DataFrame, split: MercurySplit, names: SourceNames
+) -> list[OutputVariable]:
+    is_mercury = (annual_totals.pollutant == HG).to_numpy()[components.row]
+    given = names.look_up(split.given, components.source[is_mercury].unique(), "hg_forms")
+    is_given = components.source.isin(list(given))
+    processes = components.process[is_mercury & ~is_given].unique()
     published = {}
     if split.is_by_sector:
         published = _published_for(list(processes), names)
     comment = _comment(given, published, [name for name in processes if name not in published])
     assumed = dict.fromkeys(processes, _ELEMENTAL) | published
-    layers = []
+    variables = []
     for name, (form, standard_name) in FORMS.items():
-        factor = _fractions(terms.source, given, form).where(is_given, _fractions(terms.process, assumed, form))
-        layer = Layer(
+        factor = _fractions(components.source, given, form).where(
+            is_given, _fractions(components.process, assumed, form)
+        )
+        variable = OutputVariable(
             name=name,
             pollutant=HG,
             role="form",
             label=f"{form} mercury",
-            by="term",
+            by="component",
             factor=factor.to_numpy(float, na_value=0),
             extra={"standard_name": STANDARD_NAME.format(standard_name), "comment": comment},
         )
-        layers.append(layer)
-    return layers
+        variables.append(variable)
+    return variables
 
 
 def _fractions(sources: pd.Series, forms: Mapping[str, Forms], form: str) -> pd.Series:

@@ -96,7 +96,7 @@ _THURSDAY = 3  # the weekday of 1 January 1970, with Monday as 0
 
 
 @dataclass(frozen=True, kw_only=True)
-class TimeProfile:
+class TemporalProfile:
     """Factors are relative rates, so a longer month has more mass. Each year is scaled to keep its total."""
 
     month: tuple[float, ...] = (1,) * 12
@@ -144,7 +144,7 @@ class TimeProfile:
 
 
 @lru_cache(maxsize=2)
-def _yearly_weights(temperature: TemperatureFactors, year: int) -> dict[tuple[TimeProfile, bytes], Floats]:
+def _yearly_weights(temperature: TemperatureFactors, year: int) -> dict[tuple[TemporalProfile, bytes], Floats]:
     """A store, by profile and cells. Every step asks for the same few cells, and whole maps would fill the memory."""
     return {}
 
@@ -161,7 +161,7 @@ class _Hours(NamedTuple):
 
 
 @lru_cache(maxsize=512)  # every profile of a run is asked for in each step; 140 kB each
-def _hours(profile: TimeProfile, year: int) -> _Hours:
+def _hours(profile: TemporalProfile, year: int) -> _Hours:
     """Each hour of UTC is weighed once, by what the local clock shows, so summer time loses and doubles none."""
     utc = np.arange(year_start(year), year_start(year + 1))
     month = utc.astype("datetime64[M]").astype(int) % 12
@@ -171,7 +171,7 @@ def _hours(profile: TimeProfile, year: int) -> _Hours:
     return _Hours(weight=weight, month=month, of_months=np.bincount(month, weight).astype(float))
 
 
-def _local_rate(profile: TimeProfile, hours_since_1970: Floats) -> Floats:
+def _local_rate(profile: TemporalProfile, hours_since_1970: Floats) -> Floats:
     day, hour = np.divmod(hours_since_1970.astype(int), 24)
     weekday = (day + _THURSDAY) % 7
     return np.take(profile.weekday, weekday) * np.take(profile.hour, hour)
@@ -181,19 +181,19 @@ def _local_rate(profile: TimeProfile, hours_since_1970: Floats) -> Floats:
 class SourceProfiles:
     """The profiles of one source."""
 
-    general: TimeProfile
-    by_country: dict[str, TimeProfile]
+    general: TemporalProfile
+    by_country: dict[str, TemporalProfile]
 
-    def in_country(self, country: str) -> TimeProfile:
+    def in_country(self, country: str) -> TemporalProfile:
         return self.by_country.get(country, self.general)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Timing:
+class TemporalAllocation:
     """The distinct profiles of a run, and the one that each term follows."""
 
-    profiles: list[TimeProfile]
-    profile_of_term: Integers
+    profiles: list[TemporalProfile]
+    profile_of_component: Integers
 
     def part_of_year(self, period: Period) -> PartOfYear:
         """Return the part of its year's mass that each profile puts into a period."""
@@ -201,10 +201,10 @@ class Timing:
 
 
 @lru_cache(maxsize=1024)  # every variable asks for each step
-def _part_of_year(timing: Timing, period: Period) -> PartOfYear:
-    of_profile = np.zeros(len(timing.profiles))
+def _part_of_year(temporal_allocation: TemporalAllocation, period: Period) -> PartOfYear:
+    of_profile = np.zeros(len(temporal_allocation.profiles))
     by_cell = {}
-    for number, profile in enumerate(timing.profiles):
+    for number, profile in enumerate(temporal_allocation.profiles):
         if profile.temperature is None:
             of_profile[number] = profile.part(period)
         else:
@@ -216,7 +216,7 @@ def profiles_by_source(
     sources: Collection[str], factors: TimeFactors | None, names: SourceNames
 ) -> dict[str, SourceProfiles]:
     """A country's own factors come before the general ones."""
-    general = dict.fromkeys(sources, TimeProfile())
+    general = dict.fromkeys(sources, TemporalProfile())
     by_country = {}
     if factors is not None:
         general = _with_factors(general, factors.general, names)
@@ -228,7 +228,9 @@ def profiles_by_source(
     return profiles
 
 
-def _with_factors(profiles: dict[str, TimeProfile], sets: FactorSets, names: SourceNames) -> dict[str, TimeProfile]:
+def _with_factors(
+    profiles: dict[str, TemporalProfile], sets: FactorSets, names: SourceNames
+) -> dict[str, TemporalProfile]:
     """Each of month, weekday and hour takes the set of factors that names the source most closely."""
     hour = names.look_up(sets.hour, profiles, "time_factors")
     month = names.look_up(sets.month, profiles, "time_factors")
@@ -264,7 +266,7 @@ class Kind(NamedTuple):
 
 def chosen_factors(
     kg: Mapping[Kind, float], factors: TimeFactors | None, names: SourceNames
-) -> dict[Kind, TimeProfile]:
+) -> dict[Kind, TemporalProfile]:
     """A user's table is followed to the letter, by the source of each total."""
     if factors is not None and factors.is_shipped:
         return _by_sector(kg, factors.general, names)
@@ -276,16 +278,18 @@ def chosen_factors(
     return {kind: by_source[kind.total_source].in_country(kind.country) for kind in kg}
 
 
-def _by_sector(kg: Mapping[Kind, float], sets: FactorSets, names: SourceNames) -> dict[Kind, TimeProfile]:
+def _by_sector(kg: Mapping[Kind, float], sets: FactorSets, names: SourceNames) -> dict[Kind, TemporalProfile]:
     """Evaporation keeps no working hours, and stays even."""
-    profiles = dict.fromkeys(kg, TimeProfile())
+    profiles = dict.fromkeys(kg, TemporalProfile())
     lacking = []
     for kind in kg:
         if kind.evaporates(names):
             continue
         sector = names.common_sector(kind.source) or names.common_sector(kind.total_source)
         if sector in sets.month:
-            profiles[kind] = TimeProfile(month=sets.month[sector], weekday=sets.weekday[sector], hour=sets.hour[sector])
+            profiles[kind] = TemporalProfile(
+                month=sets.month[sector], weekday=sets.weekday[sector], hour=sets.hour[sector]
+            )
         elif kg[kind] > 0 and sector != OTHER:
             lacking.append(kind.source or "a total with no source")
     if lacking:

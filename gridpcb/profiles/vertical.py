@@ -11,7 +11,7 @@ from gridpcb.codes.pollutants import PCB
 from gridpcb.codes.sectors import EQUIPMENT_CODE, SourceNames, codes_under
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import listed, suggestion, warn
-from gridpcb.readers.profiles import Band, HeightProfiles, Profile, built_in_heights
+from gridpcb.readers.profiles import Band, Profile, VerticalProfiles, built_in_heights
 
 # --- Profiles of release, remapped to layers so that all their mass is kept.
 
@@ -23,7 +23,7 @@ GROUND: Profile = (Band(bottom=0, top=0, fraction=1),)
 class Heights:
     edges: Floats  # of the levels, in m above the ground, from 0
     profiles: list[Profile]
-    profile_of_term: Integers
+    profile_of_component: Integers
     description: str
     are_users_levels: bool = False  # else they are those of the profiles
 
@@ -35,20 +35,20 @@ class Heights:
 
     def without_empty_top(self) -> "Heights":
         """Up to the highest level in which any term is released."""
-        used = [level for level in range(len(self)) if self.of_terms(level).any()]
+        used = [level for level in range(len(self)) if self.of_components(level).any()]
         count = max(used, default=0) + 1
         return self.remapped(self.edges[: count + 1])
 
-    def of_terms(self, level: int) -> Floats:
+    def of_components(self, level: int) -> Floats:
         """The part of each term that is released in a level. The top one also takes all that lies above it."""
-        return self._fractions[self.profile_of_term, level]
+        return self._fractions[self.profile_of_component, level]
 
     @property
     def above_top(self) -> Floats:
         """By term."""
         limits = np.array([0, np.nextafter(self.edges[-1], np.inf), np.inf])
         parts = np.array([parts_between(profile, limits)[1] for profile in self.profiles])
-        return parts[self.profile_of_term]
+        return parts[self.profile_of_component]
 
     @cached_property
     def _fractions(self) -> Floats:
@@ -84,7 +84,7 @@ _ALL = "all"
 
 @dataclass(frozen=True, kw_only=True)
 class HeightRequest:
-    profiles: HeightProfiles
+    profiles: VerticalProfiles
     levels: list[float]  # their tops; empty for those of the profiles
     plume_rise: float  # m
 
@@ -98,16 +98,18 @@ def stack_ranges(sites: pd.DataFrame) -> tuple[Floats, Floats]:
     return least.to_numpy(float), greatest.to_numpy(float)
 
 
-def assign_heights(terms: pd.DataFrame, ledger: pd.DataFrame, request: HeightRequest, names: SourceNames) -> Heights:
-    has_stack = terms.stack_bottom.notna().to_numpy()
-    process_of_term, processes = pd.factorize(terms.process[~has_stack])
+def assign_vertical_profiles(
+    components: pd.DataFrame, annual_totals: pd.DataFrame, request: HeightRequest, names: SourceNames
+) -> Heights:
+    has_stack = components.stack_bottom.notna().to_numpy()
+    process_of_component, processes = pd.factorize(components.process[~has_stack])
     by_process = _profiles_of(list(processes), request.profiles, names)
-    ranges = terms.loc[has_stack, ["stack_bottom", "stack_top"]].to_numpy() + request.plume_rise
-    stacks, stack_of_term = np.unique(ranges, axis=0, return_inverse=True)
+    ranges = components.loc[has_stack, ["stack_bottom", "stack_top"]].to_numpy() + request.plume_rise
+    stacks, stack_of_component = np.unique(ranges, axis=0, return_inverse=True)
 
-    profile_of_term = np.zeros(len(terms), int)
-    profile_of_term[~has_stack] = process_of_term
-    profile_of_term[has_stack] = len(processes) + stack_of_term.ravel()
+    profile_of_component = np.zeros(len(components), int)
+    profile_of_component[~has_stack] = process_of_component
+    profile_of_component[has_stack] = len(processes) + stack_of_component.ravel()
     of_stacks = [(Band(bottom=bottom, top=top, fraction=1),) for bottom, top in stacks.tolist()]
     edges = request.profiles.edges
     if request.levels:
@@ -115,12 +117,12 @@ def assign_heights(terms: pd.DataFrame, ledger: pd.DataFrame, request: HeightReq
     heights = Heights(
         edges=np.array(edges, float),
         profiles=[*by_process, *of_stacks, GROUND],
-        profile_of_term=profile_of_term,
+        profile_of_component=profile_of_component,
         description=_described(request),
         are_users_levels=bool(request.levels),
     )
-    _warn_of_top(heights, terms)
-    _warn_of_lifted_equipment(terms[~has_stack], ledger, names)
+    _warn_of_top(heights, components)
+    _warn_of_lifted_equipment(components[~has_stack], annual_totals, names)
     return heights
 
 
@@ -131,7 +133,7 @@ def _described(request: HeightRequest) -> str:
     )
 
 
-def _profiles_of(sources: list[str], table: HeightProfiles, names: SourceNames) -> list[Profile]:
+def _profiles_of(sources: list[str], table: VerticalProfiles, names: SourceNames) -> list[Profile]:
     rows = {key: name for name in table.by_source for key in names.spellings(name)}
     profiles = []
     lacking = []
@@ -172,18 +174,19 @@ def _warn_of_unknown_rows(idle: list[str], sources: list[str], names: SourceName
         warn(f"heights: this run has no source {listed(map(repr, unknown))}.{suggestion(unknown[0], sources)}")
 
 
-def _warn_of_top(heights: Heights, terms: pd.DataFrame) -> None:
-    kg = terms.kg.to_numpy() @ heights.above_top
+def _warn_of_top(heights: Heights, components: pd.DataFrame) -> None:
+    kg = components.kg.to_numpy() @ heights.above_top
     if kg > 0:
         warn(
-            f"{100 * kg / terms.kg.sum():.3g}% of the mass is released above the top level, {heights.edges[-1]:g} m, "
+            f"{100 * kg / components.kg.sum():.3g}% of the mass is released above the top level, "
+            f"{heights.edges[-1]:g} m, "
             "and is put into that level. Give higher --levels."
         )
 
 
-def _warn_of_lifted_equipment(terms: pd.DataFrame, ledger: pd.DataFrame, names: SourceNames) -> None:
-    wide = [name for name in terms.process.unique() if _holds_equipment(name, names)]
-    rows = ledger.iloc[terms.row[terms.process.isin(wide)].unique()]
+def _warn_of_lifted_equipment(components: pd.DataFrame, annual_totals: pd.DataFrame, names: SourceNames) -> None:
+    wide = [name for name in components.process.unique() if _holds_equipment(name, names)]
+    rows = annual_totals.iloc[components.row[components.process.isin(wide)].unique()]
     countries = rows.country[rows.pollutant == PCB]
     if len(countries):
         warn(
@@ -196,13 +199,13 @@ def _holds_equipment(source: str, names: SourceNames) -> bool:
     return EQUIPMENT_CODE in codes_under(names.code(source)) and not names.evaporates(source)
 
 
-def part_from_stacks(terms: pd.DataFrame, names: SourceNames) -> float:
+def part_from_stacks(components: pd.DataFrame, names: SourceNames) -> float:
     """The part of the mass that belongs above the ground: that of sites with a stack, and of sectors that TNO lifts."""
     table = built_in_heights("tno").by_source
     lifted_sectors = [sector for sector, profile in table.items() if len(profile) > 1]
-    sources = [name for name in terms.process.unique() if not names.evaporates(name)]
+    sources = [name for name in components.process.unique() if not names.evaporates(name)]
     lifted = [name for name in sources if names.common_sector(name) in lifted_sectors]
-    is_lifted = terms.process.isin(lifted) | terms.has_stack
-    if not terms.kg.any():
+    is_lifted = components.process.isin(lifted) | components.has_stack
+    if not components.kg.any():
         return 0
-    return float(terms.kg[is_lifted].sum() / terms.kg.sum())
+    return float(components.kg[is_lifted].sum() / components.kg.sum())

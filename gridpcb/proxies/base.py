@@ -9,10 +9,10 @@ from pathlib import Path
 import shapely
 
 from gridpcb.codes.countries import Regions
-from gridpcb.proxies.shares import Placer, Shares
+from gridpcb.proxies.shares import CellFractions, Shares
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.tables.files import GZIP_START
-from gridpcb.readers.tables.headers import Reading
+from gridpcb.readers.tables.headers import TableOptions
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.kernel.overlay import Amounts
 from gridpcb.spatial.raster import Surface
@@ -25,7 +25,7 @@ class ProxyOptions:
     crs: str | None
     entry: int | str | None  # a raster's band or variable, an inventory's sector, or the features' column of weights
     layer: str | None
-    reading: Reading
+    table_options: TableOptions
     regions: Regions
     shapes: Shapes | None  # None if they could not be read
 
@@ -54,10 +54,10 @@ class ProxyMap(ABC):
         """Return each country's amount of the proxy in each cell and beyond the grid, within any ``zone``."""
         raise NotImplementedError
 
-    def shares(self, countries: list[str], placer: Placer) -> Shares:
+    def shares(self, countries: list[str], cell_fractions: CellFractions) -> Shares:
         """Return each country's share in each cell. A country in which the proxy is empty has none."""
-        amounts_in = partial(self.amounts, countries, placer.shapes, placer.grid)
-        return placer.as_shares(amounts_in(None), amounts_in, countries)
+        amounts_in = partial(self.amounts, countries, cell_fractions.shapes, cell_fractions.grid)
+        return cell_fractions.as_shares(amounts_in(None), amounts_in, countries)
 
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls", ".ods")

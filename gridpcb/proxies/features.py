@@ -20,7 +20,7 @@ from gridpcb.core.types import TableSource
 from gridpcb.proxies.base import TABLE_SUFFIXES, ProxyMap, ProxyOptions, heading_of
 from gridpcb.readers.official.registers import JrcUnits
 from gridpcb.readers.shapes import Shapes
-from gridpcb.readers.tables.headers import Layout, Reading
+from gridpcb.readers.tables.headers import Layout, TableOptions
 from gridpcb.readers.tables.opening import from_frame, read_tables, refuse_broken_lines, warn_of_unread
 from gridpcb.readers.tables.table import Table
 from gridpcb.readers.vectors import (
@@ -107,13 +107,13 @@ class Features(ProxyMap):
 
 def _read_features(source: TableSource, options: ProxyOptions) -> Features:
     """With no column of weights, points count alike, lines by their length and polygons by their area."""
-    reading = options.reading
+    table_options = options.table_options
     if options.entry not in (None, ""):
-        reading = replace(reading, columns={"weight": str(options.entry)})
+        table_options = replace(table_options, columns={"weight": str(options.entry)})
     if has_geometry(source):
-        table, geometry = _read_shapes(source, options, reading)
+        table, geometry = _read_shapes(source, options, table_options)
     else:
-        table, geometry = _read_points(source, options, reading)
+        table, geometry = _read_points(source, options, table_options)
     has_weights = "weight" in table
     weights: Floats = np.ones(len(table))
     if has_weights:
@@ -134,8 +134,8 @@ def _read_features(source: TableSource, options: ProxyOptions) -> Features:
     return Features(label=table.label, geometry=geometry, weights=weights, is_density=is_density, countries=countries)
 
 
-def _read_points(source: TableSource, options: ProxyOptions, reading: Reading) -> tuple[Table, Geometries]:
-    table, *others = read_tables(source, _POINTS, reading)
+def _read_points(source: TableSource, options: ProxyOptions, table_options: TableOptions) -> tuple[Table, Geometries]:
+    table, *others = read_tables(source, _POINTS, table_options)
     if others:
         raise InputError(f"{table.label} and {others[0].label} both hold points. Keep one.")
     if JrcUnits().recognises(table):
@@ -153,7 +153,7 @@ def _read_points(source: TableSource, options: ProxyOptions, reading: Reading) -
     return table, np.where(np.isnan(lon + lat), shapely.Point(), points)
 
 
-def _read_shapes(source: TableSource, options: ProxyOptions, reading: Reading) -> tuple[Table, Geometries]:
+def _read_shapes(source: TableSource, options: ProxyOptions, table_options: TableOptions) -> tuple[Table, Geometries]:
     if isinstance(source, str | os.PathLike):
         label = str(source)
         frame = read_vector(source, "proxy", options.layer)
@@ -162,7 +162,7 @@ def _read_shapes(source: TableSource, options: ProxyOptions, reading: Reading) -
         frame = source
     if frame.empty:
         raise InputError(f"{label} holds no feature. Give points, lines or polygons.")
-    table = from_frame(frame.drop(columns=frame.geometry.name), label, _ATTRIBUTES, reading)
+    table = from_frame(frame.drop(columns=frame.geometry.name), label, _ATTRIBUTES, table_options)
     return table, _in_lonlat(frame, label, options.crs)
 
 
@@ -192,7 +192,7 @@ def _warn_of_years(table: Table) -> None:
     if about_time:
         titles = listed(about_time.values())
         warn(f"{table.label}: a proxy is the same in all years, so {titles} was not read. Sites can have years.")
-        table.pass_over(about_time)
+        table.ignore_columns(about_time)
 
 
 def _warn_of_unread_numbers(table: Table) -> None:

@@ -14,7 +14,7 @@ from gridpcb.core.files import existing, expanded
 from gridpcb.proxies.base import ProxyMap, ProxyOptions
 from gridpcb.proxies.features import Features
 from gridpcb.proxies.inventory import InventoryCells
-from gridpcb.proxies.shares import Placer, Shares
+from gridpcb.proxies.shares import CellFractions, Shares
 from gridpcb.readers.rasters import read_proxy_surface
 from gridpcb.spatial.raster import Surface
 from gridpcb.totals.time_series import joined
@@ -44,9 +44,9 @@ class RasterProxy(ProxyMap):
         """Return the raster's size, kind and CRS."""
         return self.surface.describe()
 
-    def shares(self, countries: list[str], placer: Placer) -> Shares:
+    def shares(self, countries: list[str], cell_fractions: CellFractions) -> Shares:
         """Return each country's share in each cell, with a warning where the raster covers only part of one."""
-        return placer.proxy_shares(self.surface, countries)
+        return cell_fractions.proxy_shares(self.surface, countries)
 
 
 KINDS: list[type[ProxyMap]] = [InventoryCells, Features, RasterProxy]  # the first that recognises a source reads it
@@ -91,13 +91,13 @@ class Proxies:
     """The user's proxies by the source that each was given for. A proxy is summed once, for all of its countries."""
 
     parts: Mapping[str, list[ProxyPart]]
-    placer: Placer
+    cell_fractions: CellFractions
     _summed: dict[str, tuple[list[str], ProxyShares]] = field(default_factory=dict)
 
     def shares(self, name: str, countries: list[str]) -> tuple[list[str], ProxyShares]:
         """The shares of at least these countries, and the order in which they stand."""
         if name not in self._summed or not set(countries) <= set(self._summed[name][0]):
-            self._summed[name] = (countries, _mixed(name, self.parts[name], countries, self.placer))
+            self._summed[name] = (countries, _mixed(name, self.parts[name], countries, self.cell_fractions))
         return self._summed[name]
 
     def holding(self, name: str, countries: list[str]) -> set[str]:
@@ -106,8 +106,8 @@ class Proxies:
         return set(countries) & set(compress(order, ~found.shares.is_empty))
 
 
-def _mixed(name: str, parts: list[ProxyPart], countries: list[str], placer: Placer) -> ProxyShares:
-    inside = sparse.csr_array((len(countries), placer.grid.size))
+def _mixed(name: str, parts: list[ProxyPart], countries: list[str], cell_fractions: CellFractions) -> ProxyShares:
+    inside = sparse.csr_array((len(countries), cell_fractions.grid.size))
     outside = np.zeros(len(countries))
     rest = np.zeros(len(countries))
     notes = [""] * len(countries)
@@ -116,7 +116,7 @@ def _mixed(name: str, parts: list[ProxyPart], countries: list[str], placer: Plac
         if part.map is None:
             rest += part.share
             continue
-        own = part.map.shares(countries, placer)
+        own = part.map.shares(countries, cell_fractions)
         is_lacking = own.is_empty
         inside = inside + own.inside * part.share
         outside += own.outside * part.share

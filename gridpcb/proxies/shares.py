@@ -46,7 +46,7 @@ class Shares:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Placer:
+class CellFractions:
     shapes: Shapes
     grid: Grid
     inside_grid: Collection[str] = ()  # countries whose totals cover only their part inside the grid

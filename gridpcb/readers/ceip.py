@@ -14,7 +14,7 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.grids import read_grid
 from gridpcb.readers.nomenclature import name_in
 from gridpcb.readers.tables.files import read_sheets
-from gridpcb.readers.tables.headers import Layout, Reading, as_text
+from gridpcb.readers.tables.headers import Layout, TableOptions, as_text
 from gridpcb.readers.tables.opening import from_sheets, refuse_broken_lines
 from gridpcb.readers.tables.table import Table
 from gridpcb.spatial.grid import Grid
@@ -67,7 +67,7 @@ def _read_file(path: Path) -> tuple[pd.DataFrame, str]:
     separator = sheet.separator or " "
     lines = [separator.join(map(as_text, row)) for row in sheet.rows[:_HEADING_LINES]]
     heading = "\n".join(lines)
-    table = from_sheets(sheets, _GRIDDED, Reading())[0]
+    table = from_sheets(sheets, _GRIDDED, TableOptions())[0]
     rows = _checked_rows(table)
     if rows.empty:
         rows = _row_from_title(heading, path)

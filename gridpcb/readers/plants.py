@@ -13,7 +13,7 @@ from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, official_sector, source_
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import data_path
 from gridpcb.core.types import TableSource
-from gridpcb.readers.tables.headers import Layout, Reading
+from gridpcb.readers.tables.headers import Layout, TableOptions
 from gridpcb.readers.tables.opening import read_one
 
 # --- The bundled thermal power plants and incinerators.
@@ -38,14 +38,14 @@ _COLUMNS = {"activity": [], "codes": ["nfr", "nfr codes"], "also": [], "share": 
 _LAYOUT = Layout("activities", _COLUMNS, ["activity", "codes"])
 
 
-def read_activities(source: "TableSource | Mapping[str, object] | None", reading: Reading) -> Activities:
+def read_activities(source: "TableSource | Mapping[str, object] | None", table_options: TableOptions) -> Activities:
     """The shipped table, with the user's rows laid over it. A row with no share keeps that of the shipped one."""
     shipped = shipped_activities()
     if source is None:
         return shipped
     if isinstance(source, Mapping):
         source = pd.DataFrame({"activity": list(source), "codes": list(map(_as_cell, source.values()))})
-    table = read_one(source, _LAYOUT, reading)
+    table = read_one(source, _LAYOUT, table_options)
     activities = table.text("activity", _chapter_or_activity, blank=None)
     codes = table.text("codes", _checked_codes, blank=None)
     also = table.text("also", _checked_codes)

@@ -12,7 +12,7 @@ from gridpcb.core.arrays import Floats, Texts
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import data_path
 from gridpcb.core.types import TableSource
-from gridpcb.readers.tables.headers import Layout, Reading
+from gridpcb.readers.tables.headers import Layout, TableOptions
 from gridpcb.readers.tables.opening import read_one
 from gridpcb.readers.tables.table import Table
 
@@ -29,12 +29,16 @@ def un_population() -> pd.DataFrame:
 
 
 def yearly_table(
-    source: "TableSource | Mapping[str, float]", name: str, others: list[str], regions: Regions, reading: Reading
+    source: "TableSource | Mapping[str, float]",
+    name: str,
+    others: list[str],
+    regions: Regions,
+    table_options: TableOptions,
 ) -> tuple[pd.DataFrame, Table]:
     """Country, year (NaN for any year) and ``value``, from a table or from a mapping of country to value."""
     if isinstance(source, Mapping):
         source = pd.DataFrame({"country": list(source), name: list(source.values())})
-    table = read_one(source, _yearly_layout(name, others), reading)
+    table = read_one(source, _yearly_layout(name, others), table_options)
     countries = _keep_known_countries(table, regions)
     frame = pd.DataFrame(
         {

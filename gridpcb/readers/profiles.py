@@ -15,7 +15,7 @@ from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.files import shipped_table
 from gridpcb.core.types import TableSource
-from gridpcb.readers.tables.headers import Layout, Reading, as_text
+from gridpcb.readers.tables.headers import Layout, TableOptions, as_text
 from gridpcb.readers.tables.opening import read_one
 from gridpcb.readers.tables.table import Table
 from gridpcb.schema.columns import SERIES_KEY, TOTAL_KEY
@@ -30,9 +30,9 @@ _CONGENER_LAYOUT = Layout(
 )
 
 
-def read_compositions(source: TableSource, reading: Reading) -> pd.DataFrame:
+def read_compositions(source: TableSource, table_options: TableOptions) -> pd.DataFrame:
     """Fractions by congener, with a column for each profile. NaN is "not analysed"."""
-    table = read_one(source, _CONGENER_LAYOUT, reading)
+    table = read_one(source, _CONGENER_LAYOUT, table_options)
     congeners = table.convert("congener", _congener, None, float)
     table.refuse(pd.Series(congeners).duplicated(), "congener", "it stands twice. Keep one row.")
     titles = _profile_titles(table)
@@ -109,7 +109,7 @@ Profile = tuple[Band, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
-class HeightProfiles:
+class VerticalProfiles:
     label: str
     by_source: dict[str, Profile]
     edges: list[float]  # all that the table names, from 0
@@ -117,14 +117,14 @@ class HeightProfiles:
 
 
 @cache
-def built_in_heights(name: str) -> HeightProfiles:
+def built_in_heights(name: str) -> VerticalProfiles:
     rows = shipped_table(f"heights_{name}.csv").rename(columns={"bottom_m": "bottom", "top_m": "top"})
     label = f"the {name.upper()} profiles"
-    return HeightProfiles(label=label, by_source=_profiles(rows, label), edges=_edges(rows), is_built_in=True)
+    return VerticalProfiles(label=label, by_source=_profiles(rows, label), edges=_edges(rows), is_built_in=True)
 
 
-def read_heights(source: TableSource, reading: Reading) -> HeightProfiles:
-    table = read_one(source, _HEIGHT_LAYOUT, reading)
+def read_heights(source: TableSource, table_options: TableOptions) -> VerticalProfiles:
+    table = read_one(source, _HEIGHT_LAYOUT, table_options)
     rows = pd.DataFrame(
         {
             "source": table.text("source", source_name, blank="all"),
@@ -137,7 +137,7 @@ def read_heights(source: TableSource, reading: Reading) -> HeightProfiles:
     table.problems.raise_any()
     table.refuse(rows.duplicated(["source", "bottom"]), "bottom", "this band stands twice for one source. Keep one.")
     table.problems.raise_any()
-    return HeightProfiles(label=table.label, by_source=_profiles(rows, table.label), edges=_edges(rows))
+    return VerticalProfiles(label=table.label, by_source=_profiles(rows, table.label), edges=_edges(rows))
 
 
 def _metres(table: Table, name: str) -> Floats:
@@ -214,8 +214,8 @@ def tno_factors() -> TimeFactors:
     return TimeFactors(general=general, by_country={}, is_shipped=True)
 
 
-def read_time_factors(source: TableSource, reading: Reading, regions: Regions) -> TimeFactors:
-    table = read_one(source, _TIME_FACTOR_LAYOUT, reading)
+def read_time_factors(source: TableSource, table_options: TableOptions, regions: Regions) -> TimeFactors:
+    table = read_one(source, _TIME_FACTOR_LAYOUT, table_options)
     _warn_of_unread_columns(table)
     rows = _rows(table, regions)
     problems = Problems()
@@ -306,8 +306,8 @@ class TableCurve:
     points: dict[float, float]  # year -> factor
 
 
-def read_decline_table(path: str, regions: Regions, reading: Reading) -> list[TableCurve]:
-    table = read_one(path, _DECLINE_LAYOUT, reading)
+def read_decline_table(path: str, regions: Regions, table_options: TableOptions) -> list[TableCurve]:
+    table = read_one(path, _DECLINE_LAYOUT, table_options)
     rows = pd.DataFrame(
         {
             "year": table.years("year"),

@@ -89,7 +89,7 @@ class _Column(NamedTuple):
 
 def melt_pollutant_columns(table: Table, wanted: Collection[str]) -> bool:
     """Returns whether the table has such columns. Those of other pollutants stay unread."""
-    if "emission" in table or "pollutant" in table.titles or "capacity" in table.reading.columns:
+    if "emission" in table or "pollutant" in table.titles or "capacity" in table.table_options.columns:
         return False
     columns = _columns(table, wanted)
     is_unfilled = all(table.is_blank(column.place).all() for column in columns)
@@ -98,7 +98,7 @@ def melt_pollutant_columns(table: Table, wanted: Collection[str]) -> bool:
     _refuse_repeats(table, columns)
     parts = [_rows_of(table, column) for column in columns]
     table.cells = pd.concat(parts).sort_index(kind="stable")
-    table.pass_over([column.place for column in columns])
+    table.ignore_columns([column.place for column in columns])
     table.titles["emission"] = ", ".join(table.header[column.place] for column in columns)
     return True
 
@@ -192,7 +192,7 @@ def adopt_years(table: Table) -> None:
     for name, titles in _OTHER_HEADERS.items():
         if name in table:
             continue
-        table.adopt(name, *titles)
+        table.map_column(name, *titles)
         trial = table.on_trial()
         years_of_operation(trial, name)
         if trial.problems.found:
@@ -296,7 +296,7 @@ def _unit(text: str) -> _Unit:
 
 def settle_fuel_column(table: Table) -> None:
     """A user's own capacities may be weights already. So fuels count only on request, or if some plants burn none."""
-    if "fuel" not in table.titles or "fuel" in table.reading.columns:
+    if "fuel" not in table.titles or "fuel" in table.table_options.columns:
         return
     has_plants_without_fuel = (table.on_trial().text("fuel", fuel_class) == NO_FUEL).any()
     if "emission" in table or not has_plants_without_fuel:

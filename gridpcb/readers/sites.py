@@ -29,7 +29,7 @@ from gridpcb.readers.site_columns import (
     stack_heights,
     years_of_operation,
 )
-from gridpcb.readers.tables.headers import Layout, Reading, Selection, as_text, words
+from gridpcb.readers.tables.headers import Layout, Selection, TableOptions, as_text, words
 from gridpcb.readers.tables.opening import has_mass_unit, is_like_emission, refuse_broken_lines, warn_of_unread
 from gridpcb.readers.tables.table import KEYS, UNKNOWN_KEYS, Table, checked_years_made, notation_keys, unit_factors
 from gridpcb.readers.vectors import POSITION_COLUMNS, LocatedTable, has_geometry, located_tables, positions
@@ -42,7 +42,7 @@ def forget_lookalikes(table: Table) -> None:
     """In a list of capacities, "unit" may be a generating unit, and "emissions" of no stated pollutant some other's."""
     if "capacity" not in table:
         return
-    is_assigned = "capacity" in table.reading.columns
+    is_assigned = "capacity" in table.table_options.columns
     if is_assigned and "pollutant" not in table:
         table.forget("emission")
     if "emission" in table:
@@ -55,7 +55,7 @@ def forget_lookalikes(table: Table) -> None:
 
 def check_all_may_share(table: Table) -> None:
     """For a table with no emission column. To share a whole total is far off if that column was merely missed."""
-    if "capacity" in table.reading.columns:
+    if "capacity" in table.table_options.columns:
         return
     is_plain = "capacity" in table or _are_landfills(table)
     suspects = _suspects(table, is_plain)
@@ -73,7 +73,7 @@ def check_all_may_share(table: Table) -> None:
             f"{table.label} has no emission column, so its sites share their source's whole total. Not read: "
             f"{listed(unread.values())}."
         )
-        table.pass_over(unread)
+        table.ignore_columns(unread)
 
 
 def _are_landfills(table: Table) -> bool:
@@ -239,7 +239,7 @@ SITES_LAYOUT = with_official_headers(_PLAIN).plus(_VAGUE_HEADERS)
 
 
 def read_sites(
-    sources: Sequence[TableSource], reading: Reading, selection: Selection, crs: str | None = None
+    sources: Sequence[TableSource], table_options: TableOptions, selection: Selection, crs: str | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """One row for each site, pollutant and year, and a description of each input.
 
@@ -252,7 +252,7 @@ def read_sites(
     registers: dict[tuple[str, ...], int] = {}
     for source in sources:
         with problems.attempt():
-            for table, points in _tables(source, reading, selection, crs):
+            for table, points in _tables(source, table_options, selection, crs):
                 descriptions.append(f"{table.label}: {table.describe()}")
                 titles = tuple(sorted(table.titles.values()))
                 register = registers.setdefault(titles, len(registers))
@@ -264,10 +264,12 @@ def read_sites(
     return SITES.conform(sites), descriptions
 
 
-def _tables(source: TableSource, reading: Reading, selection: Selection, crs: str | None) -> list[LocatedTable]:
+def _tables(
+    source: TableSource, table_options: TableOptions, selection: Selection, crs: str | None
+) -> list[LocatedTable]:
     if has_geometry(source):
-        return located_tables(source, SITES_LAYOUT, reading, crs)
-    tables = read_any_layout(source, SITES_LAYOUT, reading, selection)
+        return located_tables(source, SITES_LAYOUT, table_options, crs)
+    tables = read_any_layout(source, SITES_LAYOUT, table_options, selection)
     return [LocatedTable(table=table, points=None) for table in tables]
 
 
@@ -307,7 +309,7 @@ def _prepare(table: Table, selection: Selection) -> SiteRules:
     if melt_pollutant_columns(table, selection.pollutants or [PCB, HG]):
         rules = replace(rules, blank_is_none=True)
     for layout in layouts:
-        layout.settle(table)
+        layout.postprocess(table)
     forget_lookalikes(table)
     if not rules.weights_by_fuel:
         settle_fuel_column(table)

@@ -27,7 +27,7 @@ from gridpcb.readers.nomenclature import added_up, mark_parts, renamed_sources, 
 from gridpcb.readers.official import prepare_official, read_any_layout, with_official_headers
 from gridpcb.readers.subtotals import counted_once, without_subtotals
 from gridpcb.readers.tables.files import is_error
-from gridpcb.readers.tables.headers import Layout, Reading, Selection
+from gridpcb.readers.tables.headers import Layout, Selection, TableOptions
 from gridpcb.readers.tables.opening import refuse_broken_lines
 from gridpcb.readers.tables.table import KEYS, ZERO_KEYS, Table, checked_years_made, notation_keys, unit_factors
 from gridpcb.schema.columns import TOTAL_KEY, TOTALS
@@ -212,7 +212,7 @@ class Totals:
     renamed: dict[str, str]  # the new name of each code of another nomenclature
 
 
-def read_totals(sources: Sequence[TableSource], reading: Reading, selection: Selection) -> Totals:
+def read_totals(sources: Sequence[TableSource], table_options: TableOptions, selection: Selection) -> Totals:
     """One row for each country, pollutant, source and year.
 
     ``kg`` is NaN where it is unknown. ``low`` and ``high`` are the 95 % range, as multiples of ``kg``.
@@ -221,7 +221,7 @@ def read_totals(sources: Sequence[TableSource], reading: Reading, selection: Sel
     tables = []
     for source in sources:
         with problems.attempt():
-            tables += _long_tables(source, reading, selection)
+            tables += _long_tables(source, table_options, selection)
     frames = _readable_rows(tables, selection, problems)
     if frames:
         totals = pd.concat(frames, ignore_index=True)
@@ -252,9 +252,9 @@ def _descriptions(tables: list[Table]) -> list[str]:
     return [f"{file}: {form}" for file, form in forms.items()]
 
 
-def _long_tables(source: TableSource, reading: Reading, selection: Selection) -> list[Table]:
+def _long_tables(source: TableSource, table_options: TableOptions, selection: Selection) -> list[Table]:
     """Tables with one emission a row, whether the input has years as columns or a sheet a year."""
-    tables = read_any_layout(source, TOTALS_LAYOUT, reading, selection)
+    tables = read_any_layout(source, TOTALS_LAYOUT, table_options, selection)
     for table in tables:
         refuse_broken_lines(table)
     tables = [table for table in tables if len(table)] or tables

@@ -13,7 +13,7 @@ from gridpcb.core.arrays import Floats, Mask
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import existing, expanded, gdal_name, ogr_name
 from gridpcb.core.types import PathLike, TableSource
-from gridpcb.readers.tables.headers import Layout, Reading
+from gridpcb.readers.tables.headers import Layout, TableOptions
 from gridpcb.readers.tables.opening import from_frame, read_tables
 from gridpcb.readers.tables.table import Table
 from gridpcb.spatial.projection import Projection
@@ -133,10 +133,12 @@ def has_geometry(source: object) -> bool:
     return hasattr(source, "geometry") and hasattr(source, "crs")
 
 
-def located_tables(source: TableSource, layout: Layout, reading: Reading, crs: str | None) -> list[LocatedTable]:
+def located_tables(
+    source: TableSource, layout: Layout, table_options: TableOptions, crs: str | None
+) -> list[LocatedTable]:
     """The tables of an input, which may have geometry."""
     if not has_geometry(source):
-        tables = read_tables(source, layout, reading)
+        tables = read_tables(source, layout, table_options)
         return [LocatedTable(table=table, points=None) for table in tables]
     if isinstance(source, str | os.PathLike):
         label = str(source)
@@ -144,11 +146,11 @@ def located_tables(source: TableSource, layout: Layout, reading: Reading, crs: s
     else:
         label = f"the {layout.what} GeoDataFrame"
         frame = source
-    return [_from_geometry(frame, label, layout, reading, crs)]
+    return [_from_geometry(frame, label, layout, table_options, crs)]
 
 
 def _from_geometry(
-    frame: "geopandas.GeoDataFrame", label: str, layout: Layout, reading: Reading, crs: str | None
+    frame: "geopandas.GeoDataFrame", label: str, layout: Layout, table_options: TableOptions, crs: str | None
 ) -> LocatedTable:
     projection = projection_of(frame, label, _overriding_crs(frame, label, crs), "--sites-crs")
     geometry = np.array(frame.geometry.values)
@@ -158,7 +160,7 @@ def _from_geometry(
     bounds = shapely.bounds(shapely.point_on_surface(geometry))
     lon, lat = projection.inverse(bounds[:, 0], bounds[:, 1])
     attributes = frame.drop(columns=frame.geometry.name)
-    table = from_frame(attributes, label, layout, reading, form=f"points in {projection.crs.name}")
+    table = from_frame(attributes, label, layout, table_options, form=f"points in {projection.crs.name}")
     points = pd.DataFrame({"lon": lon, "lat": lat}, index=table.cells.index)
     return LocatedTable(table=table, points=points)
 
@@ -201,7 +203,7 @@ def _uses_x_and_y(table: Table, crs: str | None) -> bool:
     """Beside a longitude, x and y count only if the user assigns them or names a CRS."""
     if "x" not in table or "y" not in table:
         return False
-    assigned = table.reading.columns
+    assigned = table.table_options.columns
     if "lon" in assigned and "x" not in assigned:
         return False
     is_assigned = "x" in assigned and "crs" in table

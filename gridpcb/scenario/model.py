@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core import limits
-from gridpcb.readers.tables.headers import Reading
+from gridpcb.readers.tables.headers import TableOptions
 from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Forms, Measure, ProxyMix
 from gridpcb.scenario.formats import FORMATS, Format, FormatOptions, format_for
 from gridpcb.scenario.keys import Accepts, Help, Key, Topic, by_topic, keys_of
@@ -386,14 +386,14 @@ class Scenario(FormatOptions):
             return None
         return self.population_kind
 
-    def reading(self, table: Literal["totals", "sites"] | None = None) -> Reading:
+    def table_options(self, table: Literal["totals", "sites"] | None = None) -> TableOptions:
         """What the user has said about tables in general, or about those of one kind."""
         decimal = _DECIMAL_MARKS[self.decimal]
         if table == "totals":
-            return Reading(self.encoding, decimal, columns=self.totals_columns, values=self.totals_values)
+            return TableOptions(self.encoding, decimal, columns=self.totals_columns, values=self.totals_values)
         if table == "sites":
-            return Reading(self.encoding, decimal, columns=self.sites_columns, values=self.sites_values)
-        return Reading(self.encoding, decimal)
+            return TableOptions(self.encoding, decimal, columns=self.sites_columns, values=self.sites_values)
+        return TableOptions(self.encoding, decimal)
 
 
 # --- The keys of an estimate that is made by itself: those of its block, and those of a scenario that it needs.

@@ -201,7 +201,7 @@ VALUES_KEYS = ("totals_values", "sites_values")  # their values are cells, of an
 _MOST_BYTES = 20_000_000  # of all objects, before compression
 
 
-class Circumstances(BaseModel):
+class RunEnvironment(BaseModel):
     """What a rerun needs to know beside the keys. Releases 0.1 and 0.2 did not record it."""
 
     model_config = ConfigDict(defer_build=True)
@@ -216,10 +216,10 @@ def recorded(scenario: Scenario, applied: Mapping[str, object], files: dict[str,
     """``applied`` has what the run took for the keys whose default depends on other things."""
     worked_out = {key: value for key, value in applied.items() if _is_left_open(scenario, key)}
     keys = dict(scenario) | worked_out
-    circumstances = Circumstances(release=__version__, folder=os.getcwd(), worked_out=list(worked_out), files=files)
+    environment = RunEnvironment(release=__version__, folder=os.getcwd(), worked_out=list(worked_out), files=files)
     attributes = {
         SCENARIO: json.dumps(_plain({"format_version": FORMAT_VERSION} | keys)),
-        CIRCUMSTANCES: json.dumps(circumstances.model_dump()),
+        CIRCUMSTANCES: json.dumps(environment.model_dump()),
     }
     objects = _that_fit(_objects(scenario, ()))
     if objects:

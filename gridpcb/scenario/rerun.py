@@ -34,7 +34,7 @@ from gridpcb.scenario.record import (
     SCENARIO,
     VALUES_KEYS,
     Address,
-    Circumstances,
+    RunEnvironment,
     holds_input,
     key_at,
     stored_objects,
@@ -58,7 +58,7 @@ class Stored:
     format: str  # that of the file, whatever its scenario asked for
     keys: dict[str, object]
     checksums: dict[str, str]
-    circumstances: Circumstances
+    environment: RunEnvironment
     objects: dict[Address, object] | None  # None if they cannot be read
 
 
@@ -111,14 +111,14 @@ def _refuse_later_format(attributes: Attributes, path: Path) -> None:
 
 
 def _parsed(attributes: Attributes, path: Path) -> Stored:
-    circumstances = Circumstances.model_validate(json.loads(attributes.get(CIRCUMSTANCES, "{}")))
+    environment = RunEnvironment.model_validate(json.loads(attributes.get(CIRCUMSTANCES, "{}")))
     return Stored(
         path=path,
-        release=_release(attributes, circumstances, path),
+        release=_release(attributes, environment, path),
         format=str(attributes.get("gridpcb_format", "cf")),
         keys=TypeAdapter(dict[str, object]).validate_python(json.loads(attributes[SCENARIO])),
         checksums=TypeAdapter(dict[str, str]).validate_python(json.loads(attributes[CHECKSUMS])),
-        circumstances=circumstances,
+        environment=environment,
         objects=_objects(attributes),
     )
 
@@ -133,9 +133,9 @@ def _objects(attributes: Attributes) -> dict[Address, object] | None:
         return None
 
 
-def _release(attributes: Attributes, circumstances: Circumstances, path: Path) -> Release:
+def _release(attributes: Attributes, environment: RunEnvironment, path: Path) -> Release:
     """Other tools write into ``source`` too, so the circumstances repeat it."""
-    found = _RELEASE.search(f"{attributes.get('source')} gridpcb {circumstances.release}")
+    found = _RELEASE.search(f"{attributes.get('source')} gridpcb {environment.release}")
     if found is None:
         raise InputError(
             f"{path} does not say which release made it, so its defaults are unknown. "
@@ -153,7 +153,7 @@ def file_checksum(path: str | os.PathLike[str]) -> str:
 
 def locate(name: str, stored: Stored, remedy: str) -> Path:
     """Where the file is now. Among several, the checksum decides; and only it can vouch for an unlikely place."""
-    wanted = stored.circumstances.files.get(name, stored.checksums[name])
+    wanted = stored.environment.files.get(name, stored.checksums[name])
     likely = _present(_likely_places(expanded(name), stored))
     if likely:
         return _best_of(likely, wanted, remedy)
@@ -183,7 +183,7 @@ def _likely_places(path: Path, stored: Stored) -> list[Path]:
 
     Where the working folder of that time is not known, the present one stands in.
     """
-    then = Path(stored.circumstances.folder or "")
+    then = Path(stored.environment.folder or "")
     now = stored.path.absolute().parent
     output = stored.keys.get("output")
     if isinstance(output, str):
@@ -283,7 +283,7 @@ def _replaced(stored: Stored, given: Mapping[str, object]) -> set[str]:
 
 def _worked_out_again(stored: Stored, given: Mapping[str, object]) -> set[str]:
     """What came of the inputs follows them again. The step came of the format asked for, which a file may not have."""
-    keys = set(stored.circumstances.worked_out)
+    keys = set(stored.environment.worked_out)
     if given.keys().isdisjoint(["dates", "years", "format"]):
         keys.discard("step")
     return keys
@@ -350,7 +350,7 @@ class _StoredInputs:
         if found is None:
             return
         reason = f"A result holds only tables and shapes of up to {MOST_VALUES:,} plain values, and no raster."
-        if self.stored.circumstances.release is None:
+        if self.stored.environment.release is None:
             reason = "Its release stored no objects."
         if self.stored.objects is None:
             reason = "Its stored tables are damaged; some tools cut long attributes short."

@@ -18,18 +18,18 @@ SPREAD_BASIS = "spread"  # of mass that lies at no site
 NOT_RECORDED = "not recorded"  # in files of format 1
 
 
-class How(IntEnum):
+class AllocationMethod(IntEnum):
     AS_REPORTED = 0
     SCALED_DOWN = 1
     FROM_LAST_REPORT = 2
     AS_A_SHARE = 3
-    FOR_MISSED_YEAR = 4
+    FOR_REPORTING_GAP = 4
     BY_RELEASES = 5
     BY_CAPACITY = 6
 
     @property
     def basis(self) -> str:
-        if self <= How.SCALED_DOWN:
+        if self <= AllocationMethod.SCALED_DOWN:
             return REPORTED
         return ALLOCATED
 
@@ -46,7 +46,7 @@ class How(IntEnum):
     @property
     def counts_as_site(self) -> bool:
         """Whether the budget has it in ``sites_kg``. The rest is in ``area_kg``."""
-        return self <= How.AS_A_SHARE
+        return self <= AllocationMethod.AS_A_SHARE
 
 
 class _Words(NamedTuple):
@@ -55,13 +55,17 @@ class _Words(NamedTuple):
 
 
 _WORDS = {
-    How.AS_REPORTED: _Words("as given", "reported at sites"),
-    How.SCALED_DOWN: _Words("scaled down to the total", "reported at sites that were scaled down"),
-    How.FROM_LAST_REPORT: _Words("from its last report", "allocated to sites from their last reports"),
-    How.AS_A_SHARE: _Words("by capacity or people served", "allocated to sites by capacity or people served"),
-    How.FOR_MISSED_YEAR: _Words("for a year with no report", "allocated to sites that have no report for this year"),
-    How.BY_RELEASES: _Words("by its releases of all pollutants", "allocated to the register's facilities"),
-    How.BY_CAPACITY: _Words("by fuel and capacity", "allocated to the bundled plants"),
+    AllocationMethod.AS_REPORTED: _Words("as given", "reported at sites"),
+    AllocationMethod.SCALED_DOWN: _Words("scaled down to the total", "reported at sites that were scaled down"),
+    AllocationMethod.FROM_LAST_REPORT: _Words("from its last report", "allocated to sites from their last reports"),
+    AllocationMethod.AS_A_SHARE: _Words(
+        "by capacity or people served", "allocated to sites by capacity or people served"
+    ),
+    AllocationMethod.FOR_REPORTING_GAP: _Words(
+        "for a year with no report", "allocated to sites that have no report for this year"
+    ),
+    AllocationMethod.BY_RELEASES: _Words("by its releases of all pollutants", "allocated to the register's facilities"),
+    AllocationMethod.BY_CAPACITY: _Words("by fuel and capacity", "allocated to the bundled plants"),
 }
 
 
@@ -205,7 +209,7 @@ _STATUS = {
 }
 
 # One row for each country, pollutant, source and year of a run.
-LEDGER = Columns(
+ANNUAL_TOTALS = Columns(
     "ledger",
     {
         "country": _COUNTRY,
@@ -223,12 +227,12 @@ LEDGER = Columns(
 
 # One row for each part of a ledger row that has a single place on the map and a single congener profile.
 SPREAD = -1  # the draw of a term that no site takes
-TERMS = Columns(
-    "terms",
+COMPONENTS = Columns(
+    "components",
     {
         "row": Column(int, "the ledger row that the term is part of"),
         "kg": Column(float, "its mass, with any part that lies outside the grid", "kg a year"),
-        "draw": Column(int, "the number of the draw of sites that takes it, or SPREAD"),
+        "site_allocation": Column(int, "the number of the draw of sites that takes it, or SPREAD"),
         "part": Column(
             int, "which of that draw's sites, grouped by profile and stack; or the zone that it is spread in"
         ),
@@ -239,11 +243,11 @@ TERMS = Columns(
         "stack_bottom": Column(float, "the least height of their stacks, in a run with heights", "m"),
         "stack_top": Column(float, "the greatest", "m"),
         "is_at_sites": Column(bool, "whether the budget counts it in sites_kg, and not in area_kg"),
-        "term": Column(int, "the term's own number"),
+        "component": Column(int, "the term's own number"),
         "mix": Column(int, "the number of its congener mix; 0 in a run with no congeners"),
     },
 )
-PLACED_TERMS = TERMS.plus(
+PLACED_COMPONENTS = COMPONENTS.plus(
     "placed terms",
     {
         "share_row": Column(int, "its row in the matrix of cell shares"),

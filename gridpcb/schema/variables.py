@@ -27,7 +27,7 @@ _SUFFIXES = frozenset((*HOMOLOGUES, "teq", "teq2005", "teq2022", "unspeciated", 
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class OutputVariable:
     """One flux variable of an output."""
 
     name: str
@@ -50,15 +50,15 @@ class Layer:
         }
 
 
-def require_distinct_names(layers: list[Layer]) -> None:
+def require_distinct_names(variables: list[OutputVariable]) -> None:
     """A pollutant such as "PCB TEQ" has the name of a part of PCB, and one variable would hide the other."""
-    by_name: dict[str, Layer] = {}
-    for layer in layers:
-        first = by_name.setdefault(layer.name, layer)
-        if first is not layer:
+    by_name: dict[str, OutputVariable] = {}
+    for variable in variables:
+        first = by_name.setdefault(variable.name, variable)
+        if first is not variable:
             raise InputError(
-                f"{first.label!r} and {layer.label!r} would both be the variable {layer.name}. Give the pollutant "
-                f"{first.pollutant!r} another name in the totals, or run it by itself with --pollutants."
+                f"{first.label!r} and {variable.label!r} would both be the variable {variable.name}. Give the "
+                f"pollutant {first.pollutant!r} another name in the totals, or run it by itself with --pollutants."
             )
 
 
@@ -72,12 +72,12 @@ def _source_group(source: str) -> str:
     return official_sector(source) or source or "unspecified"
 
 
-def basic_layers(ledger: pd.DataFrame) -> list[Layer]:
+def basic_variables(annual_totals: pd.DataFrame) -> list[OutputVariable]:
     """Each pollutant's total and, if its totals name sources, a layer for each."""
-    pollutants = sorted(ledger.pollutant.unique(), key=_pcb_then_mercury)
+    pollutants = sorted(annual_totals.pollutant.unique(), key=_pcb_then_mercury)
     stems = _stems(pollutants)
-    totals = [Layer(name=stems[name], pollutant=name, role="total", label=name) for name in pollutants]
-    return totals + _source_layers(ledger, pollutants, stems)
+    totals = [OutputVariable(name=stems[name], pollutant=name, role="total", label=name) for name in pollutants]
+    return totals + _source_variables(annual_totals, pollutants, stems)
 
 
 def _pcb_then_mercury(pollutant: str) -> tuple[bool, bool, str]:
@@ -96,17 +96,19 @@ def _stems(pollutants: list[str]) -> dict[str, str]:
     return stems
 
 
-def _source_layers(ledger: pd.DataFrame, pollutants: list[str], stems: dict[str, str]) -> list[Layer]:
-    groups = source_groups(ledger.source)
+def _source_variables(
+    annual_totals: pd.DataFrame, pollutants: list[str], stems: dict[str, str]
+) -> list[OutputVariable]:
+    groups = source_groups(annual_totals.source)
     suffixes = unique_slugs(sorted(groups.unique()), _SUFFIXES)
-    layers = []
+    variables = []
     for pollutant in pollutants:
-        rows = ledger.pollutant == pollutant
-        names_sources = (ledger.source[rows] != "").any()
+        rows = annual_totals.pollutant == pollutant
+        names_sources = (annual_totals.source[rows] != "").any()
         if not names_sources:
             continue
         for group in sorted(groups[rows].unique()):
-            layer = Layer(
+            variable = OutputVariable(
                 name=f"{stems[pollutant]}_{suffixes[group]}",
                 pollutant=pollutant,
                 role="source",
@@ -114,14 +116,14 @@ def _source_layers(ledger: pd.DataFrame, pollutants: list[str], stems: dict[str,
                 factor=np.asarray(groups == group),
                 extra={"source": group},
             )
-            layers.append(layer)
-    return layers
+            variables.append(variable)
+    return variables
 
 
 # --- Maps that are yet to be computed, as a run hands them to a writer.
 
 
-class Scattered(NamedTuple):
+class SparseField(NamedTuple):
     """A map that is 0, or another background, in all cells but some, which ascend."""
 
     cells: Integers
@@ -129,7 +131,7 @@ class Scattered(NamedTuple):
     background: float = 0
 
     @classmethod
-    def of(cls, whole: Floats) -> "Scattered":
+    def of(cls, whole: Floats) -> "SparseField":
         flat = whole.ravel()
         cells = np.flatnonzero(flat != 0)
         return cls(cells=cells, values=flat[cells])
@@ -142,7 +144,7 @@ class Scattered(NamedTuple):
         return whole.reshape(shape)
 
 
-def on_same_cells(first: Scattered, second: Scattered) -> tuple[Integers, Floats, Floats]:
+def on_same_cells(first: SparseField, second: SparseField) -> tuple[Integers, Floats, Floats]:
     """The cells of either of two maps with a background of 0, and the values of each in them."""
     if np.array_equal(first.cells, second.cells):
         return first.cells, first.values, second.values
@@ -151,7 +153,7 @@ def on_same_cells(first: Scattered, second: Scattered) -> tuple[Integers, Floats
     return cells, _values_in(cells, first), _values_in(cells, second)
 
 
-def _values_in(cells: Integers, scattered: Scattered) -> Floats:
+def _values_in(cells: Integers, scattered: SparseField) -> Floats:
     values = np.zeros(len(cells))
     values[np.searchsorted(cells, scattered.cells)] = scattered.values
     return values
@@ -161,12 +163,12 @@ def _values_in(cells: Integers, scattered: Scattered) -> Floats:
 class PlannedMap:
     """Within one file, maps with the same key are the same bit for bit, and are computed and compressed only once."""
 
-    compute: Callable[[], Array | Scattered]
+    compute: Callable[[], Array | SparseField]
     key: Hashable | None = None
 
     def dense(self, shape: tuple[int, ...]) -> Array:
         values = self.compute()
-        if isinstance(values, Scattered):
+        if isinstance(values, SparseField):
             return values.dense(shape)
         return values
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import in_kg, listed, warn
-from gridpcb.schema.columns import LEDGER, TOTAL_KEY, How
+from gridpcb.schema.columns import ANNUAL_TOTALS, TOTAL_KEY, AllocationMethod
 from gridpcb.schema.status import FROM_LAST_REPORTS, Origin, as_given, with_status
 from gridpcb.schema.tables import SITE_COLUMNS
-from gridpcb.totals.time_series import Timeline, joined, portion, with_notes
+from gridpcb.totals.time_series import TimeSeries, joined, portion, with_notes
 
 # --- The ledger while sites are taken out of it.
 
@@ -22,7 +22,7 @@ _NO_ROW = -1
 
 
 @dataclass(frozen=True, kw_only=True)
-class SiteDraw:
+class SiteAllocation:
     """Some sites' emissions in one year, and the ledger rows that they come out of."""
 
     sites: Integers  # rows of the table of sites
@@ -35,32 +35,38 @@ class SiteDraw:
 
 @dataclass(frozen=True, kw_only=True)
 class Allocation:
-    ledger: pd.DataFrame
-    draws: list[SiteDraw]
+    annual_totals: pd.DataFrame
+    site_allocations: list[SiteAllocation]
     given_kg: Floats  # by ledger row: the total before sites were added to it
-    drawn_kg: Floats  # by ledger row and How
+    site_kg: Floats  # by ledger row and How
     zone_kg: Floats  # what is spread, by ledger row and zone. Zone 0 is the whole country; measures may add others
 
     def with_new_totals(self, notes: Mapping[int, str]) -> "Allocation":
         """The rows that have ``notes`` get the total of what is still placed in them, and say why."""
         if not notes:
             return self
-        ledger = self.ledger
-        is_changed = ledger.index.isin(list(notes))
-        kg = ledger.kg.mask(is_changed, ledger.spread_kg + self.drawn_kg.sum(axis=1))
-        given_part = np.divide(self.given_kg, ledger.kg, out=np.ones(len(ledger)), where=ledger.kg > 0)
+        annual_totals = self.annual_totals
+        is_changed = annual_totals.index.isin(list(notes))
+        kg = annual_totals.kg.mask(is_changed, annual_totals.spread_kg + self.site_kg.sum(axis=1))
+        given_part = np.divide(
+            self.given_kg, annual_totals.kg, out=np.ones(len(annual_totals)), where=annual_totals.kg > 0
+        )
         given_kg = np.where(is_changed, kg * given_part, self.given_kg)
-        return replace(self, ledger=ledger.assign(kg=kg, note=with_notes(ledger.note, notes)), given_kg=given_kg)
+        return replace(
+            self,
+            annual_totals=annual_totals.assign(kg=kg, note=with_notes(annual_totals.note, notes)),
+            given_kg=given_kg,
+        )
 
     def with_projection(self, rows: Iterable[int], projection: str) -> "Allocation":
         """Return the allocation in which some rows count as projected, by something that is no rule of decline."""
-        texts = with_notes(self.ledger.projection, dict.fromkeys(rows, projection))
-        return replace(self, ledger=with_status(self.ledger.assign(projection=texts)))
+        texts = with_notes(self.annual_totals.projection, dict.fromkeys(rows, projection))
+        return replace(self, annual_totals=with_status(self.annual_totals.assign(projection=texts)))
 
     def with_notes_on_sites(self) -> "Allocation":
         """Once the totals are final: each row says which part of it lies at sites, and why."""
-        notes = _notes_on_sites(self.drawn_kg, self.ledger.kg.to_numpy())
-        return replace(self, ledger=self.ledger.assign(note=with_notes(self.ledger.note, notes)))
+        notes = _notes_on_sites(self.site_kg, self.annual_totals.kg.to_numpy())
+        return replace(self, annual_totals=self.annual_totals.assign(note=with_notes(self.annual_totals.note, notes)))
 
 
 @dataclass(kw_only=True)
@@ -73,30 +79,30 @@ class _AddedRow:
 class Allocator:
     """``total`` and ``left`` are kg by ledger row. Rows for sites with no total are added at the ledger's end."""
 
-    def __init__(self, timeline: Timeline, years: list[int]) -> None:
-        ledger = timeline.ledger
-        self.timeline = timeline
+    def __init__(self, time_series: TimeSeries, years: list[int]) -> None:
+        annual_totals = time_series.annual_totals
+        self.time_series = time_series
         self.years = np.array(years)
-        self.is_unknown = ledger.kg.isna().to_numpy()
-        self.total = np.nan_to_num(ledger.kg.to_numpy())
+        self.is_unknown = annual_totals.kg.isna().to_numpy()
+        self.total = np.nan_to_num(annual_totals.kg.to_numpy())
         self.left = self.total.copy()
-        self._draws: list[SiteDraw] = []
+        self._site_allocations: list[SiteAllocation] = []
         self._forgone: dict[int, float] = defaultdict(float)
         self._notes: dict[int, list[str]] = defaultdict(list)
         self._remarks: dict[str, list[str]] = defaultdict(list)
         self._added: dict[tuple[str, str, str, int, str], _AddedRow] = {}
-        self._sources = ledger.source.to_numpy(dtype=object)
-        self._row_of = np.full((len(timeline.series), len(years)), _NO_ROW)
-        self._row_of[ledger.series, np.searchsorted(years, ledger.year)] = ledger.index
+        self._sources = annual_totals.source.to_numpy(dtype=object)
+        self._row_of = np.full((len(time_series.series), len(years)), _NO_ROW)
+        self._row_of[annual_totals.series, np.searchsorted(years, annual_totals.year)] = annual_totals.index
 
-    def rows(self, series: Integers, column: int) -> Integers:
-        """The ledger rows of some series in the year at ``column``."""
-        rows = self._row_of[series, column]
+    def rows(self, series: Integers, year_index: int) -> Integers:
+        """The ledger rows of some series in the year at ``year_index``."""
+        rows = self._row_of[series, year_index]
         return rows[rows != _NO_ROW]
 
     def has_anything_left(self) -> Mask:
         """By series."""
-        return np.bincount(self.timeline.ledger.series, self.left, len(self.timeline.series)) > 0
+        return np.bincount(self.time_series.annual_totals.series, self.left, len(self.time_series.series)) > 0
 
     def take(self, rows: Integers, need: float) -> Floats:
         """Take up to ``need`` kg from some rows, in proportion to what they have left."""
@@ -108,14 +114,21 @@ class Allocator:
         return taken
 
     def give(
-        self, *, sites: Integers, kg: Floats, how: How | Integers, source: str, rows: Integers, taken: Floats
+        self,
+        *,
+        sites: Integers,
+        kg: Floats,
+        how: AllocationMethod | Integers,
+        source: str,
+        rows: Integers,
+        taken: Floats,
     ) -> None:
         """Record that sites emit ``kg``, which comes out of ``rows`` in the proportions of ``taken``."""
         emits = kg > 0
         gives = taken > 0
         if not (emits.any() and gives.any()):
             return
-        draw = SiteDraw(
+        site_allocation = SiteAllocation(
             sites=sites[emits],
             kg=kg[emits],
             how=np.full(kg.shape, how, np.int8)[emits],
@@ -123,7 +136,7 @@ class Allocator:
             rows=rows[gives],
             parts=taken[gives] / taken.sum(),
         )
-        self._draws.append(draw)
+        self._site_allocations.append(site_allocation)
 
     def forgo(self, kg: float, rows: Integers, taken: Floats) -> None:
         """Record that ``kg``, which came out of ``rows`` in the proportions of ``taken``, left with closed sites."""
@@ -132,7 +145,9 @@ class Allocator:
         for row, part in zip(rows.tolist(), taken / taken.sum(), strict=True):
             self._forgone[row] += kg * part
 
-    def give_part(self, row: int, sites: Integers, parts: Floats, how: How, source: str | None = None) -> None:
+    def give_part(
+        self, row: int, sites: Integers, parts: Floats, how: AllocationMethod, source: str | None = None
+    ) -> None:
         """Give each site its part of what a row has left. Their source is the row's, unless they have their own."""
         kg = self.left[row] * parts
         rest = 1 - parts.sum()
@@ -164,42 +179,48 @@ class Allocator:
         for text, cases in self._remarks.items():
             warn(f"{text}: {listed(cases, 5)}.")
         notes = {row: joined(*texts) for row, texts in self._notes.items()}
-        ledger = self.timeline.ledger
-        ledger = ledger.assign(kg=self.total, spread_kg=self.left, note=with_notes(ledger.note, notes))
-        given_kg = np.nan_to_num(self.timeline.ledger.kg.to_numpy())
+        annual_totals = self.time_series.annual_totals
+        annual_totals = annual_totals.assign(
+            kg=self.total, spread_kg=self.left, note=with_notes(annual_totals.note, notes)
+        )
+        given_kg = np.nan_to_num(self.time_series.annual_totals.kg.to_numpy())
         if self._added:
-            ledger = pd.concat([ledger, self._added_rows()], ignore_index=True)
+            annual_totals = pd.concat([annual_totals, self._added_rows()], ignore_index=True)
             given_kg = np.append(given_kg, np.zeros(len(self._added)))
         whole = Allocation(
-            ledger=LEDGER.conform(ledger),
-            draws=self._draws,
+            annual_totals=ANNUAL_TOTALS.conform(annual_totals),
+            site_allocations=self._site_allocations,
             given_kg=given_kg,
-            drawn_kg=kg_drawn(self._draws, len(ledger)),
-            zone_kg=ledger.spread_kg.to_numpy(float)[:, None],
+            site_kg=kg_at_sites(self._site_allocations, len(annual_totals)),
+            zone_kg=annual_totals.spread_kg.to_numpy(float)[:, None],
         )
         closures = {row: f"{in_kg(kg)} less for sites that closed" for row, kg in self._forgone.items() if kg > 0}
-        is_carried_on = (ledger.origin == Origin.SITES) & (whole.drawn_kg[:, How.FROM_LAST_REPORT] > 0)
-        return whole.with_new_totals(closures).with_projection(ledger.index[is_carried_on], FROM_LAST_REPORTS)
+        is_carried_on = (annual_totals.origin == Origin.SITES) & (
+            whole.site_kg[:, AllocationMethod.FROM_LAST_REPORT] > 0
+        )
+        return whole.with_new_totals(closures).with_projection(annual_totals.index[is_carried_on], FROM_LAST_REPORTS)
 
     def _added_rows(self) -> pd.DataFrame:
         rows = pd.DataFrame(list(self._added), columns=[*TOTAL_KEY, "note"])
         kg = [row.kg for row in self._added.values()]
         spread_kg = [row.spread_kg for row in self._added.values()]
-        return LEDGER.filled(as_given(rows.assign(kg=kg, spread_kg=spread_kg), Origin.SITES))
+        return ANNUAL_TOTALS.filled(as_given(rows.assign(kg=kg, spread_kg=spread_kg), Origin.SITES))
 
 
-def kg_drawn(draws: list[SiteDraw], rows: int) -> Floats:
-    drawn = np.zeros((rows, len(How)))
-    for draw in draws:
-        drawn[draw.rows] += np.outer(draw.parts, np.bincount(draw.how, draw.kg, len(How)))
-    return drawn
+def kg_at_sites(site_allocations: list[SiteAllocation], rows: int) -> Floats:
+    at_sites = np.zeros((rows, len(AllocationMethod)))
+    for site_allocation in site_allocations:
+        at_sites[site_allocation.rows] += np.outer(
+            site_allocation.parts, np.bincount(site_allocation.how, site_allocation.kg, len(AllocationMethod))
+        )
+    return at_sites
 
 
-def _notes_on_sites(drawn_kg: Floats, total_kg: Floats) -> dict[int, str]:
+def _notes_on_sites(site_kg: Floats, total_kg: Floats) -> dict[int, str]:
     notes: dict[int, str] = {}
-    for row, how in np.argwhere(drawn_kg > 0).tolist():
-        part = drawn_kg[row, how] / total_kg[row]
-        notes[row] = joined(notes.get(row, ""), portion(part, How(how).note))
+    for row, how in np.argwhere(site_kg > 0).tolist():
+        part = site_kg[row, how] / total_kg[row]
+        notes[row] = joined(notes.get(row, ""), portion(part, AllocationMethod(how).note))
     return notes
 
 
@@ -208,32 +229,39 @@ def _notes_on_sites(drawn_kg: Floats, total_kg: Floats) -> dict[int, str]:
 
 def site_table(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
     """A row for each site, pollutant, source and way in which it took mass, with a column of kg for each year."""
-    ledger = allocation.ledger
-    draws = allocation.draws
-    first_rows = [draw.rows[0] for draw in draws]
-    years, year_of_row = np.unique(ledger.year, return_inverse=True)
-    pollutant_of_row, pollutants = pd.factorize(ledger.pollutant)
-    keys = pd.DataFrame({"pollutant": pollutant_of_row[first_rows], "source": [draw.source for draw in draws]})
-    kind_of_draw = keys.groupby(list(keys)).ngroup().to_numpy()
+    annual_totals = allocation.annual_totals
+    site_allocations = allocation.site_allocations
+    first_rows = [site_allocation.rows[0] for site_allocation in site_allocations]
+    years, year_of_row = np.unique(annual_totals.year, return_inverse=True)
+    pollutant_of_row, pollutants = pd.factorize(annual_totals.pollutant)
+    keys = pd.DataFrame(
+        {
+            "pollutant": pollutant_of_row[first_rows],
+            "source": [site_allocation.source for site_allocation in site_allocations],
+        }
+    )
+    kind_of_site_allocation = keys.groupby(list(keys)).ngroup().to_numpy()
     kinds = keys.drop_duplicates().sort_values(list(keys))
 
     # Each possible row of the table has a number, and those that took mass are kept in that order.
-    shape = (len(sites), len(kinds), len(How))
+    shape = (len(sites), len(kinds), len(AllocationMethod))
     took_mass = np.zeros(shape, bool)
-    for draw, kind in zip(draws, kind_of_draw, strict=True):
-        took_mass[draw.sites, kind, draw.how] = True
+    for site_allocation, kind in zip(site_allocations, kind_of_site_allocation, strict=True):
+        took_mass[site_allocation.sites, kind, site_allocation.how] = True
     numbers = np.flatnonzero(took_mass)
     kg = np.zeros((len(numbers), len(years)))
-    for draw, kind, column in zip(draws, kind_of_draw, year_of_row[first_rows], strict=True):
-        rows = np.searchsorted(numbers, np.ravel_multi_index((draw.sites, kind, draw.how), shape))
-        kg[rows, column] += draw.kg
+    for site_allocation, kind, year_index in zip(
+        site_allocations, kind_of_site_allocation, year_of_row[first_rows], strict=True
+    ):
+        rows = np.searchsorted(numbers, np.ravel_multi_index((site_allocation.sites, kind, site_allocation.how), shape))
+        kg[rows, year_index] += site_allocation.kg
 
     site, kind, how = np.unravel_index(numbers, shape)
     names = sites.iloc[site].assign(
         source=kinds.source.to_numpy()[kind],
         pollutant=pollutants[kinds.pollutant.to_numpy()[kind]],
-        basis=np.array([one.basis for one in How], dtype=object)[how],
-        how=np.array([one.text for one in How], dtype=object)[how],
+        basis=np.array([one.basis for one in AllocationMethod], dtype=object)[how],
+        how=np.array([one.text for one in AllocationMethod], dtype=object)[how],
     )
     masses = pd.DataFrame(kg, columns=years.astype(str))
     return pd.concat([names[SITE_COLUMNS].reset_index(drop=True), masses], axis=1)

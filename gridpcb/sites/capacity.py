@@ -13,7 +13,7 @@ import shapely
 from gridpcb.codes.sectors import LANDFILL, codes_under, source_key
 from gridpcb.core.arrays import Floats, Integers, Mask, as_parts, unit_vectors
 from gridpcb.readers.shapes import Shapes
-from gridpcb.schema.columns import How
+from gridpcb.schema.columns import AllocationMethod
 from gridpcb.sites.allocation import Allocator
 from gridpcb.sites.policy import SitePolicy
 from gridpcb.sites.registers import by_site, is_current
@@ -133,14 +133,14 @@ def served_evenly(country: str, lon: Floats, lat: Floats) -> Floats:
     return np.ones(len(lon))
 
 
-def share_out(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, served: Served) -> None:
-    series_keys = allocator.timeline.series.source.map(_sharing_key)
+def allocate_by_capacity(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, served: Served) -> None:
+    series_keys = allocator.time_series.series.source.map(_sharing_key)
     shared: set[int] = set()
     if sites.kg.isna().any():
         shared = _share_all(allocator, series_keys, sites, policy, served)
-    is_landfill = (series_keys == LANDFILL).to_numpy()[allocator.timeline.ledger.series]
+    is_landfill = (series_keys == LANDFILL).to_numpy()[allocator.time_series.annual_totals.series]
     for row in np.flatnonzero(is_landfill & (allocator.left > 0)).tolist():
-        is_covered = policy.coverage.get(allocator.timeline.ledger.source[row]) != 0
+        is_covered = policy.coverage.get(allocator.time_series.annual_totals.source[row]) != 0
         if is_covered and row not in shared:
             allocator.note(row, "no open landfill is known to take it")
 
@@ -149,7 +149,7 @@ def _share_all(
     allocator: Allocator, series_keys: pd.Series, sites: pd.DataFrame, policy: SitePolicy, served: Served
 ) -> set[int]:
     """Returns the ledger rows that sites took from."""
-    series = allocator.timeline.series
+    series = allocator.time_series.series
     placed = _weighted_by_fuel(sites[sites.is_placed], policy)
     shared: set[int] = set()
     for (country, key), members in placed.groupby(["country", placed.source.map(_sharing_key)]):
@@ -187,10 +187,10 @@ class _Sharers:
     served: Served
     _known_weights: dict[bytes, Floats] = field(default_factory=dict)
 
-    def weights(self, column: int) -> Floats:
-        """Each site's part in the year at ``column``. They add up to 1, or are all 0."""
-        reports = self._reports[:, column]
-        shares = self._may_share[:, column] & ~self._is_among(reports)
+    def weights(self, year_index: int) -> Floats:
+        """Each site's part in the year at ``year_index``. They add up to 1, or are all 0."""
+        reports = self._reports[:, year_index]
+        shares = self._may_share[:, year_index] & ~self._is_among(reports)
         signature = shares.tobytes() + reports.tobytes()
         if signature not in self._known_weights:
             weights = np.zeros(len(self.sites))
@@ -238,17 +238,17 @@ def _share_series(allocator: Allocator, series: int, sharers: _Sharers, stated_c
     sites = sharers.sites
     sources = sites.source.to_numpy(dtype=object)
     shared = set()
-    for column in range(len(allocator.years)):
-        rows = allocator.rows(np.array([series]), column)
+    for year_index in range(len(allocator.years)):
+        rows = allocator.rows(np.array([series]), year_index)
         for row in rows[allocator.left[rows] > 0].tolist():
-            parts = coverage * sharers.weights(column)
+            parts = coverage * sharers.weights(year_index)
             if not parts.any():
                 continue
             largest = parts.argmax()
             takes_most = parts.max() * allocator.left[row] > allocator.total[row] / 2
             if takes_most and stated_coverage is None and source_key(sources[largest]) == LANDFILL:
                 allocator.remark(_ONE_LANDFILL, f"{sites.name.iloc[largest]} ({sites.country.iloc[largest]})")
-            allocator.give_part(row, sites.index.to_numpy(), parts, How.AS_A_SHARE, sources[largest])
+            allocator.give_part(row, sites.index.to_numpy(), parts, AllocationMethod.AS_A_SHARE, sources[largest])
             allocator.note(row, _note(int(np.count_nonzero(parts)), coverage))
             shared.add(row)
     return shared

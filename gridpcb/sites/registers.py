@@ -386,7 +386,7 @@ def warn_of_repeats(sites: pd.DataFrame) -> None:
 # --- The years in which a register shows each facility to be there.
 
 
-def facility_lives(sites: pd.DataFrame, register_years: RegisterYears, patience: float) -> pd.DataFrame:
+def operating_periods(sites: pd.DataFrame, register_years: RegisterYears, patience: float) -> pd.DataFrame:
     """By facility: its ``first`` and ``last`` year.
 
     One that is there near an end of its register is taken to be there beyond that end too, so its year is infinite.
@@ -400,7 +400,9 @@ def facility_lives(sites: pd.DataFrame, register_years: RegisterYears, patience:
     return pd.DataFrame({"first": first.groupby(reports.facility).min(), "last": last.groupby(reports.facility).max()})
 
 
-def warn_of_lives(sites: pd.DataFrame, lives: pd.DataFrame, register_years: RegisterYears, years: list[int]) -> None:
+def warn_of_operating_periods(
+    sites: pd.DataFrame, periods: pd.DataFrame, register_years: RegisterYears, years: list[int]
+) -> None:
     """Say where a run reaches beyond the registers, and which emitters are taken to have closed."""
     emitting = sites[is_report(sites) & (sites.pollutant != OTHER_POLLUTANT)]
     early = []
@@ -415,7 +417,7 @@ def warn_of_lives(sites: pd.DataFrame, lives: pd.DataFrame, register_years: Regi
         warn(f"Before their register begins ({listed(early)}), sites report nothing, and are allocated their part.")
     if late:
         warn(f"After their register ends ({listed(late)}), the sites of its last year keep their part.")
-    closed = emitting.name[(emitting.kg > 0) & (emitting.facility.map(lives["last"]) < years[-1])]
+    closed = emitting.name[(emitting.kg > 0) & (emitting.facility.map(periods["last"]) < years[-1])]
     if len(closed):
         warn(
             f"These sites left their register years before its end, and are taken to have closed: {listed(closed, 4)}."

@@ -13,28 +13,30 @@ from gridpcb.codes.activities import Activities
 from gridpcb.codes.sectors import EQUIPMENT_CODE, OTHER, SourceNames, codes_under, source_key
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, in_kg, listed
-from gridpcb.schema.columns import How
+from gridpcb.schema.columns import AllocationMethod
 from gridpcb.schema.estimate_methods import PER_PERSON
 from gridpcb.sites.allocation import ROUNDING, Allocator
 from gridpcb.sites.policy import SitePolicy
 from gridpcb.sites.registers import by_site
 from gridpcb.totals.decline import Declines, Series, Stock
-from gridpcb.totals.time_series import Timeline
+from gridpcb.totals.time_series import TimeSeries
 
 # --- Which totals a source's sites are part of.
 #
-# A family is the series of one country and pollutant, as rows of ``Timeline.series``.
+# A family is the series of one country and pollutant, as rows of ``TimeSeries.series``.
 
 
 _LEAKING = ("capacitor", "transformer", "capacitor leakage")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pool:
+class MatchedTotals:
     series: Integers  # all that the sites may draw on
     own: Integers  # those of them that stand for the very source or activity
     lacks_sector: bool = False  # the source has no GNFR sector, and was taken for M_Other
-    tiers: tuple[Integers, ...] | None = None  # for an activity: its series, in the order in which they are drawn on
+    nfr_priority: tuple[Integers, ...] | None = (
+        None  # for an activity: its series, in the order in which they are drawn on
+    )
 
     @property
     def followed(self) -> Integers:
@@ -44,32 +46,36 @@ class Pool:
         return self.series
 
 
-def pool_of(source: str, activity: str, family: pd.DataFrame, policy: SitePolicy) -> Pool:
+def match_totals(
+    source: str, activity: str, country_pollutant_series: pd.DataFrame, policy: SitePolicy
+) -> MatchedTotals:
     """``activity`` is that of E-PRTR, if the sites have one."""
     names = policy.names
-    is_own = _is_own(source, family, names)
-    is_inventory = family.is_inventory.to_numpy(bool)
+    is_own = _is_own(source, country_pollutant_series, names)
+    is_inventory = country_pollutant_series.is_inventory.to_numpy(bool)
     is_in_inventory = is_inventory.any() and not (is_own & ~is_inventory).any()
     if policy.activities is not None:
-        pool = _activity_pool(source, activity, family, names, policy.activities)
-        if pool is not None and (is_in_inventory or (activity and len(pool.series))):
-            return pool
-    is_member = is_own | (family.source == "") | (source == "")
+        matched_totals = _match_activity(source, activity, country_pollutant_series, names, policy.activities)
+        if matched_totals is not None and (is_in_inventory or (activity and len(matched_totals.series))):
+            return matched_totals
+    is_member = is_own | (country_pollutant_series.source == "") | (source == "")
     if not is_in_inventory:
-        return Pool(series=_numbers(family, is_member), own=_numbers(family, is_own))
+        return MatchedTotals(
+            series=_numbers(country_pollutant_series, is_member), own=_numbers(country_pollutant_series, is_own)
+        )
     sector = names.sector(source)
-    sectors = family.source.map(lambda name: names.sector(name) or OTHER)
-    is_of_sector = family.is_inventory & (sectors == (sector or OTHER))
+    sectors = country_pollutant_series.source.map(lambda name: names.sector(name) or OTHER)
+    is_of_sector = country_pollutant_series.is_inventory & (sectors == (sector or OTHER))
     if policy.activities is not None and names.code(source) != EQUIPMENT_CODE:
-        is_of_sector &= family.source.map(names.code) != EQUIPMENT_CODE
+        is_of_sector &= country_pollutant_series.source.map(names.code) != EQUIPMENT_CODE
     lacks_sector = bool(source) and sector is None and not is_own.any()
-    series = _numbers(family, is_member | is_of_sector)
-    return Pool(series=series, own=_numbers(family, is_own), lacks_sector=lacks_sector)
+    series = _numbers(country_pollutant_series, is_member | is_of_sector)
+    return MatchedTotals(series=series, own=_numbers(country_pollutant_series, is_own), lacks_sector=lacks_sector)
 
 
-def _activity_pool(
-    source: str, activity_code: str, family: pd.DataFrame, names: SourceNames, activities: Activities
-) -> Pool | None:
+def _match_activity(
+    source: str, activity_code: str, country_pollutant_series: pd.DataFrame, names: SourceNames, activities: Activities
+) -> MatchedTotals | None:
     """For a facility, or for a site whose NFR code is that of an activity. Its own code then comes first."""
     if activity_code:
         activity = activities.of(activity_code)
@@ -80,34 +86,36 @@ def _activity_pool(
         if filed is None:
             return None
         activity = filed
-    tiers = _tiers([*own_codes, *activity.codes, *activity.also], family, names)
-    own = _joined(_tiers(own_codes, family, names))
-    return Pool(series=_joined(tiers), own=own, tiers=tiers)
+    nfr_priority = _nfr_priority([*own_codes, *activity.codes, *activity.also], country_pollutant_series, names)
+    own = _joined(_nfr_priority(own_codes, country_pollutant_series, names))
+    return MatchedTotals(series=_joined(nfr_priority), own=own, nfr_priority=nfr_priority)
 
 
-def _tiers(codes: Sequence[str], family: pd.DataFrame, names: SourceNames) -> tuple[Integers, ...]:
+def _nfr_priority(
+    codes: Sequence[str], country_pollutant_series: pd.DataFrame, names: SourceNames
+) -> tuple[Integers, ...]:
     """For each code, the series that hold it: its own, that of its group or sector, or a total with no source."""
     held = {}
-    for number, source in zip(family.index, family.source, strict=True):
+    for number, source in zip(country_pollutant_series.index, country_pollutant_series.source, strict=True):
         held[number] = codes_under(names.code(source))
         if source == "":
             held[number] = frozenset(codes)
-    tiers = []
+    nfr_priority = []
     for code in codes:
-        tier = [number for number, own in held.items() if code in own]
-        if tier:
-            tiers.append(np.array(tier))
-            held = {number: own for number, own in held.items() if number not in tier}
-    return tuple(tiers)
+        of_code = [number for number, own in held.items() if code in own]
+        if of_code:
+            nfr_priority.append(np.array(of_code))
+            held = {number: own for number, own in held.items() if number not in of_code}
+    return tuple(nfr_priority)
 
 
-def _joined(tiers: tuple[Integers, ...]) -> Integers:
-    return np.concatenate([np.zeros(0, int), *tiers])
+def _joined(nfr_priority: tuple[Integers, ...]) -> Integers:
+    return np.concatenate([np.zeros(0, int), *nfr_priority])
 
 
-def _is_own(source: str, family: pd.DataFrame, names: SourceNames) -> Mask:
+def _is_own(source: str, country_pollutant_series: pd.DataFrame, names: SourceNames) -> Mask:
     """The series of the same name; else that of the source's NFR code, those under it, or the lumped leaks."""
-    sources = family.source.to_numpy(dtype=object)
+    sources = country_pollutant_series.source.to_numpy(dtype=object)
     keys = np.array([source_key(name) for name in sources], dtype=object)
     codes = np.array([names.code(name) for name in sources], dtype=object)
     is_leaking = source_key(source).removesuffix("s") in _LEAKING
@@ -120,8 +128,8 @@ def _is_own(source: str, family: pd.DataFrame, names: SourceNames) -> Mask:
     return (keys == "leaks") & is_leaking
 
 
-def _numbers(family: pd.DataFrame, is_chosen: pd.Series | Mask) -> Integers:
-    return family.index.to_numpy()[np.asarray(is_chosen, dtype=bool)]
+def _numbers(country_pollutant_series: pd.DataFrame, is_chosen: pd.Series | Mask) -> Integers:
+    return country_pollutant_series.index.to_numpy()[np.asarray(is_chosen, dtype=bool)]
 
 
 # --- A site's emission in each year of a run. After its own year, it follows its source's total.
@@ -130,7 +138,7 @@ def _numbers(family: pd.DataFrame, is_chosen: pd.Series | Mask) -> Integers:
 _UNDATED = math.inf  # unlike NaN, it equals itself, and sorts last
 
 
-class Yearly(NamedTuple):
+class SiteTimeSeries(NamedTuple):
     """By site and year."""
 
     kg: Floats
@@ -139,17 +147,17 @@ class Yearly(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Follower:
-    timeline: Timeline
+class SiteExtrapolator:
+    time_series: TimeSeries
     declines: Declines
     policy: SitePolicy
     years: Integers
 
-    def yearly(self, sites: pd.DataFrame, followed: Integers, family: pd.DataFrame) -> Yearly:
+    def yearly(self, sites: pd.DataFrame, followed: Integers, country_pollutant_series: pd.DataFrame) -> SiteTimeSeries:
         """For sites of one country, pollutant and source. ``followed`` are their total's series."""
-        related = family
+        related = country_pollutant_series
         if len(followed):
-            related = family.loc[followed]
+            related = country_pollutant_series.loc[followed]
         first = sites.iloc[0]
         source = Series(
             country=first.country, pollutant=first.pollutant, source=first.source, base=self._last_year(related)
@@ -174,7 +182,7 @@ class Follower:
             is_own_year = (year == _UNDATED) | (self.years == year)
             is_as_reported[members] = is_own_year & (factors == 1)
         kg[self.years > by_site(sites.until)] = 0
-        return Yearly(kg=kg, is_as_reported=is_as_reported, is_gone=is_gone)
+        return SiteTimeSeries(kg=kg, is_as_reported=is_as_reported, is_gone=is_gone)
 
     def _is_gone(self, sites: pd.DataFrame, followed: Integers, last_given: int) -> Mask:
         """By site and year. Only a site that still emitted in the last given year is part of the total that goes on."""
@@ -215,9 +223,9 @@ class Follower:
         is_later = counts & (self.years > measured)
         if not is_later.any():
             return factors
-        total_then = self.timeline.sum_in(measured, followed)
+        total_then = self.time_series.sum_in(measured, followed)
         if total_then > 0 and not source.made:
-            factors[is_later] = [self.timeline.sum_in(year, followed) / total_then for year in self.years[is_later]]
+            factors[is_later] = [self.time_series.sum_in(year, followed) / total_then for year in self.years[is_later]]
             return factors
         base = measured
         if len(followed):
@@ -229,13 +237,13 @@ class Follower:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Group:
+class SiteGroup:
     """The sites of one country, pollutant, source and activity."""
 
     country: str
     pollutant: str
     source: str
-    pool: Pool
+    matched_totals: MatchedTotals
     is_beside_inventory: bool
     sites: Integers
     is_placed: Mask
@@ -243,67 +251,67 @@ class Group:
     is_as_reported: Mask  # by site and year; if not, it follows from a report for an earlier year
     is_gone: Mask  # by site and year: it has closed, and what it takes from a total is emitted nowhere
 
-    def placed_kg(self, column: int) -> Floats:
-        return self.kg[:, column] * self.is_placed
+    def placed_kg(self, year_index: int) -> Floats:
+        return self.kg[:, year_index] * self.is_placed
 
-    def give(self, allocator: Allocator, column: int, rows: Integers, taken: Floats, scale: float = 1.0) -> None:
+    def give(self, allocator: Allocator, year_index: int, rows: Integers, taken: Floats, scale: float = 1.0) -> None:
         """Record that one year of these sites, times ``scale``, was ``taken`` from some ledger rows."""
-        reported = How.AS_REPORTED
+        reported = AllocationMethod.AS_REPORTED
         if scale < 1:
-            reported = How.SCALED_DOWN
-        how = np.where(self.is_as_reported[:, column], reported, How.FROM_LAST_REPORT)
-        kg = scale * self.placed_kg(column)
-        is_gone = self.is_gone[:, column]
+            reported = AllocationMethod.SCALED_DOWN
+        how = np.where(self.is_as_reported[:, year_index], reported, AllocationMethod.FROM_LAST_REPORT)
+        kg = scale * self.placed_kg(year_index)
+        is_gone = self.is_gone[:, year_index]
         allocator.give(sites=self.sites, kg=kg * ~is_gone, how=how, source=self.source, rows=rows, taken=taken)
         allocator.forgo(kg[is_gone].sum(), rows, taken)
 
 
-def is_part_of_a_total(allocator: Allocator, group: Group, column: int) -> bool:
+def is_part_of_a_total(allocator: Allocator, group: SiteGroup, year_index: int) -> bool:
     """Whether the sites' mass is subtracted from a total in this year. If not, it is added."""
-    rows = allocator.rows(group.pool.own, column)
+    rows = allocator.rows(group.matched_totals.own, year_index)
     if not len(rows):
-        rows = allocator.rows(group.pool.series, column)
+        rows = allocator.rows(group.matched_totals.series, year_index)
     if not len(rows):
         # A total that this year does not list is zero, and so is a sector that an inventory never lists.
-        return len(group.pool.series) > 0 or group.is_beside_inventory
+        return len(group.matched_totals.series) > 0 or group.is_beside_inventory
     is_unknown = allocator.is_unknown[rows]
-    if group.pool.tiers is None:
+    if group.matched_totals.nfr_priority is None:
         return not is_unknown.all()
     # An activity has several codes. Where one is unknown and the others are zero, the unknown one is its own.
     return not is_unknown.any() or bool(allocator.total[rows].any())
 
 
-def add_unmatched(allocator: Allocator, group: Group, column: int) -> None:
+def add_unmatched(allocator: Allocator, group: SiteGroup, year_index: int) -> None:
     """A site that cannot be placed has no total to stay in here, so its mass is spread by population."""
-    if not group.kg[:, column].any():
+    if not group.kg[:, year_index].any():
         return
-    unplaced = group.kg[~group.is_placed, column].sum()
-    add(allocator, group, column, scale=1.0, spread_kg=unplaced, note="sites with no matching total: added")
+    unplaced = group.kg[~group.is_placed, year_index].sum()
+    add(allocator, group, year_index, scale=1.0, spread_kg=unplaced, note="sites with no matching total: added")
     case = f"{group.country} {group.pollutant} {group.source}".strip()
     allocator.remark("Sites with no matching total were added to their country's", case)
 
 
-def add(allocator: Allocator, group: Group, column: int, *, scale: float, spread_kg: float, note: str) -> None:
+def add(allocator: Allocator, group: SiteGroup, year_index: int, *, scale: float, spread_kg: float, note: str) -> None:
     """Give the sites a ledger row of their own."""
     row = allocator.add_row(
         country=group.country,
         pollutant=group.pollutant,
         source=group.source,
-        year=allocator.years[column],
-        kg=scale * group.placed_kg(column).sum() + spread_kg,
+        year=allocator.years[year_index],
+        kg=scale * group.placed_kg(year_index).sum() + spread_kg,
         spread_kg=spread_kg,
         note=note,
     )
-    group.give(allocator, column, np.array([row]), np.ones(1), scale)
+    group.give(allocator, year_index, np.array([row]), np.ones(1), scale)
 
 
 def report_excess(
-    allocator: Allocator, groups: list[Group], column: int, wanted: float, available: float, policy: SitePolicy
+    allocator: Allocator, groups: list[SiteGroup], year_index: int, wanted: float, available: float, policy: SitePolicy
 ) -> str:
     """Stop or warn, and return the budget's note."""
     first = groups[0]
     sources = listed(group.source for group in groups)
-    name = f"{first.country} {allocator.years[column]} {first.pollutant} {sources}".strip()
+    name = f"{first.country} {allocator.years[year_index]} {first.pollutant} {sources}".strip()
     case = f"{name} ({in_kg(wanted)} against {in_kg(available)})"
     complaint = "Sites exceed their national total"
     note = f"sites of {wanted:.6g} kg exceed the {available:.6g} kg that they are part of"
@@ -322,26 +330,28 @@ def report_excess(
 # their second, and where a code cannot serve them all, each gets the same part of what it asked for.
 
 
-def ration(allocator: Allocator, groups: list[Group], column: int, policy: SitePolicy) -> None:
+def subtract_by_nfr_priority(
+    allocator: Allocator, groups: list[SiteGroup], year_index: int, policy: SitePolicy
+) -> None:
     """Take one year of some groups whose pools have tiers."""
-    groups = [group for group in groups if group.placed_kg(column).any()]
+    groups = [group for group in groups if group.placed_kg(year_index).any()]
     if not groups:
         return
-    tiers = [_rows_by_tier(allocator, group, column) for group in groups]
-    rows_of = [allocator.rows(group.pool.series, column) for group in groups]
+    nfr_priority = [_rows_by_priority(allocator, group, year_index) for group in groups]
+    rows_of = [allocator.rows(group.matched_totals.series, year_index) for group in groups]
     rows = np.unique(np.concatenate(rows_of))
-    wanted = np.array([group.placed_kg(column).sum() for group in groups])
+    wanted = np.array([group.placed_kg(year_index).sum() for group in groups])
     taken = np.zeros((len(groups), len(rows)))
-    for turn in range(max(map(len, tiers))):
-        may_take = np.array([np.isin(rows, own[turn : turn + 1]) for own in tiers])
+    for turn in range(max(map(len, nfr_priority))):
+        may_take = np.array([np.isin(rows, own[turn : turn + 1]) for own in nfr_priority])
         taken += _take_together(allocator, rows, may_take, wanted - taken.sum(axis=1))
     for number, group in enumerate(groups):
         own = np.searchsorted(rows, rows_of[number])
-        _settle(allocator, group, column, rows_of[number], taken[number, own], policy)
+        _resolve_excess(allocator, group, year_index, rows_of[number], taken[number, own], policy)
 
 
-def _rows_by_tier(allocator: Allocator, group: Group, column: int) -> list[Integers]:
-    return [allocator.rows(series, column) for series in group.pool.tiers or ()]
+def _rows_by_priority(allocator: Allocator, group: SiteGroup, year_index: int) -> list[Integers]:
+    return [allocator.rows(series, year_index) for series in group.matched_totals.nfr_priority or ()]
 
 
 def _take_together(allocator: Allocator, rows: Integers, may_take: Mask, needs: Floats) -> Floats:
@@ -357,17 +367,19 @@ def _take_together(allocator: Allocator, rows: Integers, may_take: Mask, needs: 
     return asked * served
 
 
-def _settle(allocator: Allocator, group: Group, column: int, rows: Integers, taken: Floats, policy: SitePolicy) -> None:
+def _resolve_excess(
+    allocator: Allocator, group: SiteGroup, year_index: int, rows: Integers, taken: Floats, policy: SitePolicy
+) -> None:
     """Sites that got less than they report are scaled down to that, or raise the total, or stop the run."""
-    wanted = group.placed_kg(column).sum()
+    wanted = group.placed_kg(year_index).sum()
     available = taken.sum()
     if wanted <= available * (1 + 10 * ROUNDING):
-        group.give(allocator, column, rows, taken)
+        group.give(allocator, year_index, rows, taken)
         return
-    note = report_excess(allocator, [group], column, wanted, available, policy)
+    note = report_excess(allocator, [group], year_index, wanted, available, policy)
     is_kept = policy.exceed == "keep"
     if not len(rows):
-        add(allocator, group, column, scale=float(is_kept), spread_kg=0, note=note)
+        add(allocator, group, year_index, scale=float(is_kept), spread_kg=0, note=note)
         return
     parts = np.zeros(len(rows))
     parts[0] = 1  # with nothing taken, the sites belong to their first code
@@ -377,9 +389,9 @@ def _settle(allocator: Allocator, group: Group, column: int, rows: Integers, tak
         allocator.note(row, note)
     if is_kept:
         allocator.total[rows] += (wanted - available) * parts
-        group.give(allocator, column, rows, parts)
+        group.give(allocator, year_index, rows, parts)
     else:
-        group.give(allocator, column, rows, taken, scale=available / wanted)
+        group.give(allocator, year_index, rows, taken, scale=available / wanted)
 
 
 # --- Sites with an emission of their own come out of their country's total for that source.
@@ -388,31 +400,36 @@ def _settle(allocator: Allocator, group: Group, column: int, rows: Integers, tak
 _NO_SECTOR = f"These sources of sites have no GNFR sector, and count as {OTHER} unless [sectors] gives one"
 
 
-def take_out(allocator: Allocator, sites: pd.DataFrame, declines: Declines, policy: SitePolicy) -> None:
+def subtract_point_sources(allocator: Allocator, sites: pd.DataFrame, declines: Declines, policy: SitePolicy) -> None:
     if sites.empty:
         return
-    follower = Follower(timeline=allocator.timeline, declines=declines, policy=policy, years=allocator.years)
+    extrapolator = SiteExtrapolator(
+        time_series=allocator.time_series, declines=declines, policy=policy, years=allocator.years
+    )
     if policy.activities is None:
         sites = sites.assign(activity="")
     for (country, pollutant), members in sites.groupby(["country", "pollutant"]):
-        family = allocator.timeline.family(country, pollutant)
-        groups = [_group(alike, family, follower) for _, alike in members.groupby(["source", "activity"])]
+        country_pollutant_series = allocator.time_series.country_pollutant_series(country, pollutant)
+        groups = [
+            _group(alike, country_pollutant_series, extrapolator)
+            for _, alike in members.groupby(["source", "activity"])
+        ]
         for group in groups:
-            if group.pool.lacks_sector:
+            if group.matched_totals.lacks_sector:
                 allocator.remark(_NO_SECTOR, group.source)
-        _take_family(allocator, groups, policy)
+        _take_groups(allocator, groups, policy)
 
 
-def _group(sites: pd.DataFrame, family: pd.DataFrame, follower: Follower) -> Group:
+def _group(sites: pd.DataFrame, country_pollutant_series: pd.DataFrame, extrapolator: SiteExtrapolator) -> SiteGroup:
     first = sites.iloc[0]
-    pool = pool_of(first.source, first.activity, family, follower.policy)
-    yearly = follower.yearly(sites, pool.followed, family)
-    return Group(
+    matched_totals = match_totals(first.source, first.activity, country_pollutant_series, extrapolator.policy)
+    yearly = extrapolator.yearly(sites, matched_totals.followed, country_pollutant_series)
+    return SiteGroup(
         country=first.country,
         pollutant=first.pollutant,
         source=first.source,
-        pool=pool,
-        is_beside_inventory=family.is_inventory.any(),
+        matched_totals=matched_totals,
+        is_beside_inventory=country_pollutant_series.is_inventory.any(),
         sites=sites.index.to_numpy(),
         is_placed=sites.is_placed.to_numpy(),
         kg=yearly.kg,
@@ -421,54 +438,56 @@ def _group(sites: pd.DataFrame, family: pd.DataFrame, follower: Follower) -> Gro
     )
 
 
-def _take_family(allocator: Allocator, groups: list[Group], policy: SitePolicy) -> None:
+def _take_groups(allocator: Allocator, groups: list[SiteGroup], policy: SitePolicy) -> None:
     """Activities draw first. Sites with no source draw on all that the others leave, so the widest pool comes last."""
-    columns = range(len(allocator.years))
-    of_activities = [group for group in groups if group.pool.tiers is not None]
-    for column in columns:
-        ration(allocator, _matched(allocator, of_activities, column), column, policy)
-    by_pool = defaultdict(list)
+    year_indices = range(len(allocator.years))
+    of_activities = [group for group in groups if group.matched_totals.nfr_priority is not None]
+    for year_index in year_indices:
+        subtract_by_nfr_priority(allocator, _matched(allocator, of_activities, year_index), year_index, policy)
+    by_totals = defaultdict(list)
     for group in groups:
-        if group.pool.tiers is None:
-            by_pool[tuple(group.pool.series)].append(group)
-    for pool in sorted(by_pool, key=len):
-        for column in columns:
-            _take_from_pool(allocator, _matched(allocator, by_pool[pool], column), column, policy)
+        if group.matched_totals.nfr_priority is None:
+            by_totals[tuple(group.matched_totals.series)].append(group)
+    for matched_totals in sorted(by_totals, key=len):
+        for year_index in year_indices:
+            _take_from_totals(allocator, _matched(allocator, by_totals[matched_totals], year_index), year_index, policy)
 
 
-def _matched(allocator: Allocator, groups: list[Group], column: int) -> list[Group]:
+def _matched(allocator: Allocator, groups: list[SiteGroup], year_index: int) -> list[SiteGroup]:
     """The groups that are part of a total. The others are added."""
     matched = []
     for group in groups:
-        if is_part_of_a_total(allocator, group, column):
+        if is_part_of_a_total(allocator, group, year_index):
             matched.append(group)
         else:
-            add_unmatched(allocator, group, column)
+            add_unmatched(allocator, group, year_index)
     return matched
 
 
-def _take_from_pool(allocator: Allocator, groups: list[Group], column: int, policy: SitePolicy) -> None:
+def _take_from_totals(allocator: Allocator, groups: list[SiteGroup], year_index: int, policy: SitePolicy) -> None:
     """Take one year of the groups that have the same pool."""
-    wanted = sum(group.placed_kg(column).sum() for group in groups)
+    wanted = sum(group.placed_kg(year_index).sum() for group in groups)
     if wanted == 0:
         return
-    rows = allocator.rows(groups[0].pool.series, column)
+    rows = allocator.rows(groups[0].matched_totals.series, year_index)
     if wanted > allocator.left[rows].sum() * (1 + ROUNDING):
-        _take_excess(allocator, groups, column, rows, policy)
+        _take_excess(allocator, groups, year_index, rows, policy)
     else:
-        _draw(allocator, groups, column, rows, scale=1.0)
+        _subtract(allocator, groups, year_index, rows, scale=1.0)
 
 
-def _take_excess(allocator: Allocator, groups: list[Group], column: int, rows: Integers, policy: SitePolicy) -> None:
+def _take_excess(
+    allocator: Allocator, groups: list[SiteGroup], year_index: int, rows: Integers, policy: SitePolicy
+) -> None:
     """Sites that exceed their total are scaled down to it, or raise it, or stop the run."""
-    wanted = sum(group.placed_kg(column).sum() for group in groups)
+    wanted = sum(group.placed_kg(year_index).sum() for group in groups)
     available = allocator.left[rows].sum()
-    note = report_excess(allocator, groups, column, wanted, available, policy)
+    note = report_excess(allocator, groups, year_index, wanted, available, policy)
     is_kept = policy.exceed == "keep"
     if available == 0:
         for group in groups:
-            if group.placed_kg(column).any():
-                add(allocator, group, column, scale=float(is_kept), spread_kg=0, note=note)
+            if group.placed_kg(year_index).any():
+                add(allocator, group, year_index, scale=float(is_kept), spread_kg=0, note=note)
         return
     for row in rows[allocator.left[rows] > 0]:
         allocator.note(row, note)
@@ -476,22 +495,22 @@ def _take_excess(allocator: Allocator, groups: list[Group], column: int, rows: I
         extra = allocator.left[rows] * (wanted / available - 1)
         allocator.total[rows] += extra
         allocator.left[rows] += extra
-        _draw(allocator, groups, column, rows, scale=1.0)
+        _subtract(allocator, groups, year_index, rows, scale=1.0)
     else:
-        _draw(allocator, groups, column, rows, scale=available / wanted)
+        _subtract(allocator, groups, year_index, rows, scale=available / wanted)
 
 
-def _draw(allocator: Allocator, groups: list[Group], column: int, rows: Integers, scale: float) -> None:
+def _subtract(allocator: Allocator, groups: list[SiteGroup], year_index: int, rows: Integers, scale: float) -> None:
     """Each source draws on the rows of its own name; then all draw in proportion on what the pool has left."""
     before = allocator.left[rows]
-    needs = [scale * group.placed_kg(column).sum() for group in groups]
+    needs = [scale * group.placed_kg(year_index).sum() for group in groups]
     taken = np.zeros((len(groups), len(rows)))
     for number, group in enumerate(groups):
-        is_own = np.isin(rows, allocator.rows(group.pool.own, column))
+        is_own = np.isin(rows, allocator.rows(group.matched_totals.own, year_index))
         taken[number, is_own] = allocator.take(rows[is_own], needs[number])
     for number, need in enumerate(needs):
         taken[number] += allocator.take(rows, need - taken[number].sum())
     is_used_up = allocator.left[rows] < ROUNDING * before
     allocator.left[rows[is_used_up]] = 0
     for number, group in enumerate(groups):
-        group.give(allocator, column, rows, taken[number], scale)
+        group.give(allocator, year_index, rows, taken[number], scale)

@@ -15,12 +15,12 @@ from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, POWER_CODE, SourceNames,
 from gridpcb.core.arrays import Floats, Integers, as_parts, unit_vectors
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
-from gridpcb.schema.columns import FROM_ESTIMATE, LOCATED_SITES, OTHER_POLLUTANT, How
+from gridpcb.schema.columns import FROM_ESTIMATE, LOCATED_SITES, OTHER_POLLUTANT, AllocationMethod
 from gridpcb.sites.allocation import Allocator
 from gridpcb.sites.locations import country_at, is_near_country
 from gridpcb.sites.policy import PlacementFactors, SitePolicy
-from gridpcb.sites.registers import RegisterYears, by_site, facility_lives, is_open, is_report
-from gridpcb.sites.reported import Pool, pool_of
+from gridpcb.sites.registers import RegisterYears, by_site, is_open, is_report, operating_periods
+from gridpcb.sites.reported import MatchedTotals, match_totals
 from gridpcb.spatial.grid import OUTSIDE, Grid
 from gridpcb.spatial.projection import EARTH_RADIUS
 
@@ -40,7 +40,7 @@ class Facilities:
     patience: float  # years
 
 
-def fill_missed_years(allocator: Allocator, facilities: Facilities, policy: SitePolicy) -> None:
+def fill_reporting_gaps(allocator: Allocator, facilities: Facilities, policy: SitePolicy) -> None:
     """No total is raised for this: the sites take no more than those that did report have left."""
     if facilities.located.empty:
         return
@@ -57,10 +57,12 @@ def fill_missed_years(allocator: Allocator, facilities: Facilities, policy: Site
         is_missing = _is_missing(emitters, evidence, allocator.years, policy, facilities.patience)
         reports = reports[reports.facility.isin(is_missing.index[is_missing.any(axis=1)])]
         for (country, source, activity), own in _as_last_filed(reports, emitters).groupby(_FILED):
-            pool = pool_of(source, activity, allocator.timeline.family(country, pollutant), policy)
+            matched_totals = match_totals(
+                source, activity, allocator.time_series.country_pollutant_series(country, pollutant), policy
+            )
             kg = own.groupby(["facility", "year"]).kg.sum().unstack()
-            expected = _expected_kg(kg, allocator, pool) * is_missing.loc[kg.index].to_numpy()
-            _allocate(allocator, pool, emitters.site[kg.index].to_numpy(), expected, source)
+            expected = _expected_kg(kg, allocator, matched_totals) * is_missing.loc[kg.index].to_numpy()
+            _allocate(allocator, matched_totals, emitters.site[kg.index].to_numpy(), expected, source)
 
 
 def _as_last_filed(reports: pd.DataFrame, emitters: pd.DataFrame) -> pd.DataFrame:
@@ -77,22 +79,22 @@ def _is_missing(
     emitters: pd.DataFrame, evidence: pd.DataFrame, years: Integers, policy: SitePolicy, patience: float
 ) -> pd.DataFrame:
     """By facility and year: it is there, but no register has a row for it that stands for the year."""
-    lives = facility_lives(evidence, policy.register_years, patience).loc[emitters.index]
-    is_missing = (lives[["first"]].to_numpy() <= years) & (years <= lives[["last"]].to_numpy())
+    periods = operating_periods(evidence, policy.register_years, patience).loc[emitters.index]
+    is_missing = (periods[["first"]].to_numpy() <= years) & (years <= periods[["last"]].to_numpy())
     is_missing &= is_open(emitters, years, aftercare_years=0)
     serving = policy.register_years.serving_each(evidence.register.to_numpy(), years)
     stands = (evidence[["year"]].to_numpy() == serving) & ~(evidence[["until"]].to_numpy() < years)
-    row, column = np.nonzero(stands)
+    row, year_index = np.nonzero(stands)
     emitter = emitters.index.get_indexer(evidence.facility)
-    is_missing[emitter[row], column] = False
+    is_missing[emitter[row], year_index] = False
     return pd.DataFrame(is_missing, index=emitters.index)
 
 
-def _expected_kg(kg: pd.DataFrame, allocator: Allocator, pool: Pool) -> Floats:
+def _expected_kg(kg: pd.DataFrame, allocator: Allocator, matched_totals: MatchedTotals) -> Floats:
     """By facility and year of the run. Its part of the total is linear between its reports, and held beyond them."""
-    timeline = allocator.timeline
-    total_then = np.array([timeline.sum_in(year, pool.followed) for year in kg.columns])
-    total_now = np.array([timeline.sum_in(year, pool.followed) for year in allocator.years])
+    time_series = allocator.time_series
+    total_then = np.array([time_series.sum_in(year, matched_totals.followed) for year in kg.columns])
+    total_now = np.array([time_series.sum_in(year, matched_totals.followed) for year in allocator.years])
     has_total = total_then > 0
     report_years = kg.columns.to_numpy()
     expected = np.zeros((len(kg), len(allocator.years)))
@@ -104,13 +106,17 @@ def _expected_kg(kg: pd.DataFrame, allocator: Allocator, pool: Pool) -> Floats:
     return expected
 
 
-def _allocate(allocator: Allocator, pool: Pool, sites: Integers, expected: Floats, source: str) -> None:
-    for column in np.flatnonzero(expected.any(axis=0)).tolist():
-        kg = expected[:, column]
-        rows = allocator.rows(pool.followed, column)
+def _allocate(
+    allocator: Allocator, matched_totals: MatchedTotals, sites: Integers, expected: Floats, source: str
+) -> None:
+    for year_index in np.flatnonzero(expected.any(axis=0)).tolist():
+        kg = expected[:, year_index]
+        rows = allocator.rows(matched_totals.followed, year_index)
         taken = allocator.take(rows, kg.sum())
         scaled = kg * taken.sum() / kg.sum()
-        allocator.give(sites=sites, kg=scaled, how=How.FOR_MISSED_YEAR, source=source, rows=rows, taken=taken)
+        allocator.give(
+            sites=sites, kg=scaled, how=AllocationMethod.FOR_REPORTING_GAP, source=source, rows=rows, taken=taken
+        )
 
 
 # --- The facilities and power plants that may take what remains of a total, and the weight of each.
@@ -128,10 +134,10 @@ _TRACE = re.compile(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Takers:
+class PointSurrogate:
     """The sites that take one source of one country."""
 
-    how: How
+    how: AllocationMethod
     sites: Integers
     parts: Floats  # by site and year: of what they are offered. A year's add up to 1 at most
     passed_on: Floats  # by year: the part that they leave to the next takers, and not to population
@@ -139,7 +145,7 @@ class Takers:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RegisterTakers:
+class RegisterSurrogates:
     """The facilities of the user's register, each weighted by what it reports of any pollutant in any year."""
 
     table: pd.DataFrame  # site, country, activity, lon, lat, score
@@ -149,15 +155,15 @@ class RegisterTakers:
     @classmethod
     def of(
         cls, facilities: Facilities, activities: Activities, factors: PlacementFactors, years: Integers
-    ) -> "RegisterTakers":
+    ) -> "RegisterSurrogates":
         located = facilities.located
         if located.empty:
             return cls(table=_NO_FACILITIES, presence=np.zeros((0, len(years))), activities=activities)
         reports = facilities.rows[facilities.rows.activity != ""]
         scores = _release_scores(reports, factors["register.trace-weight"])
         yearly_scores = scores / reports.groupby("facility").year.nunique()
-        lives = facility_lives(facilities.rows, facilities.register_years, facilities.patience)
-        years_gone = np.maximum(years - lives.loc[located.facility, ["last"]].to_numpy(), 0)
+        periods = operating_periods(facilities.rows, facilities.register_years, facilities.patience)
+        years_gone = np.maximum(years - periods.loc[located.facility, ["last"]].to_numpy(), 0)
         presence = factors["register.fading"] ** years_gone * is_open(located, years, aftercare_years=0)
         table = located[["country", "activity", "lon", "lat"]].reset_index(names="site")
         table["score"] = yearly_scores.reindex(located.facility).fillna(0).to_numpy(float)
@@ -185,13 +191,13 @@ class RegisterTakers:
             rows[country][activity].append(row)
         return rows
 
-    def takers(self, facilities: pd.DataFrame) -> Takers:
+    def surrogate(self, facilities: pd.DataFrame) -> PointSurrogate:
         """Once all of them have left the register, they fade together, and pass on ever more."""
         presence = self.presence[facilities.index]
         strongest = presence.max(axis=0, initial=0)
         parts = as_parts(by_site(facilities.score) * presence) * by_site(facilities.share) * strongest
-        return Takers(
-            how=How.BY_RELEASES,
+        return PointSurrogate(
+            how=AllocationMethod.BY_RELEASES,
             sites=facilities.site.to_numpy(),
             parts=parts,
             passed_on=1 - strongest,
@@ -250,14 +256,14 @@ def plants_as_sites(plants: pd.DataFrame) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlantTakers:
+class PlantSurrogates:
     """The bundled plants, each weighted by its fuel and capacity in the years in which it is open."""
 
     plants: pd.DataFrame  # under their row numbers among the run's sites
     factors: PlacementFactors
     years: Integers
 
-    def takers(self, country: str, codes: Collection[str]) -> Takers | None:
+    def surrogate(self, country: str, codes: Collection[str]) -> PointSurrogate | None:
         """None for codes that are neither public power nor incineration."""
         if POWER_CODE not in codes and _INCINERATION_CODE not in codes:
             return None
@@ -266,16 +272,16 @@ class PlantTakers:
             return self._weighted(plants, self.factors["plants.enough"], "power plant")
         return self._weighted(plants[plants.fuel == "waste"], self.factors["plants.enough-waste"], "incinerator")
 
-    def part_beside(self, takers: Takers, facilities: pd.DataFrame) -> float:
+    def part_beside(self, surrogate: PointSurrogate, facilities: pd.DataFrame) -> float:
         """The part of some plants' weight that has one of a register's facilities beside it."""
         from scipy.spatial import KDTree
 
-        plants = self.plants.loc[takers.sites]
-        weights = takers.parts.sum(axis=1)
+        plants = self.plants.loc[surrogate.sites]
+        weights = surrogate.parts.sum(axis=1)
         chord, _ = KDTree(unit_vectors(facilities.lon, facilities.lat)).query(unit_vectors(plants.lon, plants.lat))
         return weights[chord * EARTH_RADIUS < _BESIDE_METRES].sum() / weights.sum()
 
-    def _weighted(self, plants: pd.DataFrame, enough: float, kind: str) -> Takers:
+    def _weighted(self, plants: pd.DataFrame, enough: float, kind: str) -> PointSurrogate:
         factors = self.factors
         megawatts = by_site(plants.megawatts)
         fuel = np.array([factors[f"fuel.{name}"] for name in plants.fuel])
@@ -288,8 +294,8 @@ class PlantTakers:
         completeness = np.maximum(1 - years_before / factors["plants.life"], 0)
         parts = as_parts(weights) * factors["plants.share"] * thickness * completeness
         remarks = [_remark(kind, *pair) for pair in zip(thickness, completeness, strict=True)]
-        return Takers(
-            how=How.BY_CAPACITY,
+        return PointSurrogate(
+            how=AllocationMethod.BY_CAPACITY,
             sites=plants.index.to_numpy(),
             parts=parts,
             passed_on=np.zeros(len(remarks)),
@@ -319,17 +325,17 @@ _PARTIAL_REGISTER = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Remainders:
-    register: RegisterTakers
-    plants: PlantTakers
+class ResidualAllocator:
+    register: RegisterSurrogates
+    plants: PlantSurrogates
     names: SourceNames
     factors: PlacementFactors
 
     def allocate(self, allocator: Allocator, with_proxy: Collection[tuple[str, str]]) -> None:
         """``with_proxy`` are the countries and sources that follow a proxy of the user's instead."""
-        chains: dict[tuple[str, str], list[Takers]] = {}
+        chains: dict[tuple[str, str], list[PointSurrogate]] = {}
         thin: list[str] = []
-        series = allocator.timeline.series
+        series = allocator.time_series.series
         for one in series[allocator.has_anything_left()].itertuples():
             reach = self._reach(one.source, one.pollutant)
             key = (one.country, one.source)
@@ -357,40 +363,40 @@ class Remainders:
             return 0.0
         return self.factors.get(f"sector.{code}", 0.0)
 
-    def _chain(self, allocator: Allocator, country: str, source: str) -> list[Takers]:
+    def _chain(self, allocator: Allocator, country: str, source: str) -> list[PointSurrogate]:
         """Those who may take a source, in the order in which they are asked."""
         codes = codes_under(self.names.code(source))
         facilities = self.register.facilities(country, codes)
-        plants = self.plants.takers(country, codes)
+        plants = self.plants.surrogate(country, codes)
         if plants is None and facilities.empty:
             return []
         if plants is None:
-            return [self.register.takers(facilities)]
+            return [self.register.surrogate(facilities)]
         is_list_telling = POWER_CODE in codes and (plants.parts.sum(axis=0) > _MOST).any()
         if is_list_telling and len(facilities) and self.plants.part_beside(plants, facilities) < _MOST:
             allocator.remark(_PARTIAL_REGISTER, country)
-        return [self.register.takers(facilities), plants]
+        return [self.register.surrogate(facilities), plants]
 
 
-def _allocate_series(allocator: Allocator, series: int, chain: list[Takers], reach: float) -> bool:
+def _allocate_series(allocator: Allocator, series: int, chain: list[PointSurrogate], reach: float) -> bool:
     """Returns whether a short list left most of any year to population."""
     is_thin = False
-    for column in range(len(allocator.years)):
-        rows = allocator.rows(np.array([series]), column)
+    for year_index in range(len(allocator.years)):
+        rows = allocator.rows(np.array([series]), year_index)
         for row in rows[allocator.left[rows] > 0].tolist():
-            is_thin |= _allocate_row(allocator, row, column, chain, reach)
+            is_thin |= _allocate_row(allocator, row, year_index, chain, reach)
     return is_thin
 
 
-def _allocate_row(allocator: Allocator, row: int, column: int, chain: list[Takers], reach: float) -> bool:
+def _allocate_row(allocator: Allocator, row: int, year_index: int, chain: list[PointSurrogate], reach: float) -> bool:
     is_thin = False
     offered_kg = allocator.left[row] * reach
-    for takers in chain:
+    for surrogate in chain:
         if offered_kg == 0 or allocator.left[row] == 0:
             break
-        parts = takers.parts[:, column]
-        allocator.give_part(row, takers.sites, parts * offered_kg / allocator.left[row], takers.how)
-        allocator.note(row, takers.remarks[column])
-        is_thin |= bool(takers.remarks[column]) and parts.sum() < _MOST
-        offered_kg *= takers.passed_on[column]
+        parts = surrogate.parts[:, year_index]
+        allocator.give_part(row, surrogate.sites, parts * offered_kg / allocator.left[row], surrogate.how)
+        allocator.note(row, surrogate.remarks[year_index])
+        is_thin |= bool(surrogate.remarks[year_index]) and parts.sum() < _MOST
+        offered_kg *= surrogate.passed_on[year_index]
     return is_thin

@@ -46,13 +46,13 @@ class Series:
         return f"{self.country} {self.pollutant} {self.source}".strip()
 
 
-class Fall(NamedTuple):
+class DeclineFactors(NamedTuple):
     factors: Floats  # on the base year's emission
     remark: str = ""  # what the user should know of this series
 
 
 class Curve(Protocol):
-    def fall(self, series: Series, years: Floats) -> Fall:
+    def factors(self, series: Series, years: Floats) -> DeclineFactors:
         """``years`` all lie after the series' base year."""
 
 
@@ -60,30 +60,30 @@ class Curve(Protocol):
 class Rate:
     percent: float  # a year
 
-    def fall(self, series: Series, years: Floats) -> Fall:
+    def factors(self, series: Series, years: Floats) -> DeclineFactors:
         kept = 1 - self.percent / 100
-        return Fall(kept ** (years - series.base))
+        return DeclineFactors(kept ** (years - series.base))
 
 
 @dataclass(frozen=True)
 class HalfLife:
     years: float
 
-    def fall(self, series: Series, years: Floats) -> Fall:
+    def factors(self, series: Series, years: Floats) -> DeclineFactors:
         halvings = (years - series.base) / self.years
-        return Fall(0.5**halvings)
+        return DeclineFactors(0.5**halvings)
 
 
 @dataclass(frozen=True)
 class Linear:
     end: int  # the first year with no emission
 
-    def fall(self, series: Series, years: Floats) -> Fall:
+    def factors(self, series: Series, years: Floats) -> DeclineFactors:
         if self.end <= series.base:
             remark = f"linear:{self.end} ends before the last given year, so the emission stops at once"
-            return Fall(np.zeros(len(years)), remark)
+            return DeclineFactors(np.zeros(len(years)), remark)
         years_left = np.maximum(self.end - years, 0)
-        return Fall(years_left / (self.end - series.base))
+        return DeclineFactors(years_left / (self.end - series.base))
 
 
 @dataclass(frozen=True)
@@ -92,15 +92,17 @@ class Trend:
 
     window: float = math.inf  # years, of which the base year is the last
 
-    def fall(self, series: Series, years: Floats) -> Fall:
+    def factors(self, series: Series, years: Floats) -> DeclineFactors:
         is_fitted = (series.kg > 0) & (series.years > series.base - self.window)
         if is_fitted.sum() < 2:
-            return Fall(np.ones(len(years)), "A trend needs two years with an emission, so the last one is held")
+            return DeclineFactors(
+                np.ones(len(years)), "A trend needs two years with an emission, so the last one is held"
+            )
         offsets = series.years[is_fitted] - series.base
         slope, _ = np.polyfit(offsets, np.log(series.kg[is_fitted]), deg=1)
         if slope > _FLAT:
-            return Fall(np.ones(len(years)), "A rising trend is not continued; the last given year is held")
-        return Fall(np.exp(slope * (years - series.base)))
+            return DeclineFactors(np.ones(len(years)), "A rising trend is not continued; the last given year is held")
+        return DeclineFactors(np.exp(slope * (years - series.base)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,16 +123,16 @@ class Stock:
         years_left = self.longest_life - age
         return np.clip(years_left / (self.longest_life - self.shortest_life), 0, 1)
 
-    def fall(self, series: Series, years: Floats) -> Fall:
+    def factors(self, series: Series, years: Floats) -> DeclineFactors:
         factors = np.zeros(len(years))
         remark = ""
         for made, part in parse_mix(series.made or "unknown").items():
-            own = self._fall_of(made, series, years)
+            own = self._factors_of(made, series, years)
             factors += part * own.factors
             remark = own.remark or remark
-        return Fall(factors, remark)
+        return DeclineFactors(factors, remark)
 
-    def _fall_of(self, made: str, series: Series, years: Floats) -> Fall:
+    def _factors_of(self, made: str, series: Series, years: Floats) -> DeclineFactors:
         """By age alone, a stock in its last year would vanish at once, although it has just been reported.
 
         So it retires no faster than evenly over the years of its wind-down. That is our assumption.
@@ -138,15 +140,15 @@ class Stock:
         cohorts = self._cohorts(made, series)
         at_base = self.surviving(series.base - cohorts).sum()
         if at_base == 0:
-            return self._fall_of_overdue(series, years)
+            return self._factors_of_overdue(series, years)
         by_age = self.surviving(years[:, None] - cohorts).sum(axis=1) / at_base
         if self.wind_down == 0:
-            return Fall(by_age)
+            return DeclineFactors(by_age)
         slowest = self._winding_down(series, years)
         if (by_age >= slowest - _FLAT).all():
-            return Fall(by_age)
+            return DeclineFactors(by_age)
         remark = f"Equipment is near the end of its life in the last given year; {self._assumption}"
-        return Fall(np.maximum(by_age, slowest), remark)
+        return DeclineFactors(np.maximum(by_age, slowest), remark)
 
     def _cohorts(self, made: str, series: Series) -> Array:
         """Years of manufacture, the latest first. With none given, as much was made in each year up to the last."""
@@ -157,9 +159,9 @@ class Stock:
             last_made = self.last_made or LAST_PCB_MADE
         return min(last_made, series.base) - np.arange(self.longest_life + 1)
 
-    def _fall_of_overdue(self, series: Series, years: Floats) -> Fall:
+    def _factors_of_overdue(self, series: Series, years: Floats) -> DeclineFactors:
         remark = f"Equipment is older than {self.longest_life:g} years in the last given year; {self._assumption}"
-        return Fall(self._winding_down(series, years), remark)
+        return DeclineFactors(self._winding_down(series, years), remark)
 
     @property
     def _last_years(self) -> float:
@@ -181,18 +183,18 @@ class Tabulated:
     points: Mapping[float, float]  # year -> factor
     label: str
 
-    def fall(self, series: Series, years: Floats) -> Fall:
+    def factors(self, series: Series, years: Floats) -> DeclineFactors:
         points = self._from_base_year(series.base)
         known = sorted(points)
         factors = [points[year] for year in known]
         at_base = np.interp(series.base, known, factors)
         if at_base == 0:
             remark = f"{self.label} is already 0 in the last given year, so the emission stops at once"
-            return Fall(np.zeros(len(years)), remark)
+            return DeclineFactors(np.zeros(len(years)), remark)
         relative = np.interp(years, known, factors) / at_base
         if years.max() > known[-1] and factors[-1] > 0:
-            return Fall(relative, f"{self.label} ends in {known[-1]:.0f}, and its last factor is held")
-        return Fall(relative)
+            return DeclineFactors(relative, f"{self.label} ends in {known[-1]:.0f}, and its last factor is held")
+        return DeclineFactors(relative)
 
     def _from_base_year(self, base: int) -> Mapping[float, float]:
         first = min(self.points)
@@ -433,12 +435,12 @@ class Declines:
             return
         if not is_later.any():
             return
-        fall = rule.curve.fall(series, years[is_later].astype(float))
-        declined.factors[is_later] = fall.factors
+        decline = rule.curve.factors(series, years[is_later].astype(float))
+        declined.factors[is_later] = decline.factors
         declined.rules[is_later] = f"declined from {series.base}: {rule.text}"
         self._used.add(rule.text)
-        if fall.remark:
-            self._remarks[fall.remark].append(str(series))
+        if decline.remark:
+            self._remarks[decline.remark].append(str(series))
 
     def _apply_phase_out(self, series: Series, years: Integers, declined: Declined) -> None:
         """It ends an estimate in any year, but a reported total only after its last given year."""

@@ -27,14 +27,14 @@ from gridpcb.core import limits
 from gridpcb.core.arrays import Floats, Integers, Mask, Texts
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.tables.table import KEYS, UNKNOWN_KEYS
-from gridpcb.schema.columns import LEDGER, PROPERTIES, SERIES_KEY, TOTALS
+from gridpcb.schema.columns import ANNUAL_TOTALS, PROPERTIES, SERIES_KEY, TOTALS
 from gridpcb.schema.status import Origin, with_status
 from gridpcb.totals.decline import Declines, Series
 
 # --- One source under two names, which must not be held or interpolated into the years of the other.
 
 
-_FAMILY = ["country", "pollutant"]
+_COUNTRY_POLLUTANT = ["country", "pollutant"]
 
 
 def under_one_name(totals: pd.DataFrame, names: SourceNames) -> pd.DataFrame:
@@ -45,8 +45,10 @@ def under_one_name(totals: pd.DataFrame, names: SourceNames) -> pd.DataFrame:
     for other, name in _aliases(totals[is_reported], names):
         is_other = is_reported & (totals.source == other)
         is_named = is_reported & (totals.source == name)
-        shares_year = _any_by(is_other, totals, [*_FAMILY, "year"]) & is_named
-        is_moved = is_other & _any_by(is_named, totals, _FAMILY) & ~_any_by(shares_year, totals, _FAMILY)
+        shares_year = _any_by(is_other, totals, [*_COUNTRY_POLLUTANT, "year"]) & is_named
+        is_moved = (
+            is_other & _any_by(is_named, totals, _COUNTRY_POLLUTANT) & ~_any_by(shares_year, totals, _COUNTRY_POLLUTANT)
+        )
         totals.loc[is_moved, "source"] = name
         totals.loc[is_moved, "is_renamed"] = True
         if is_moved.any():
@@ -92,7 +94,7 @@ def superseded(series: pd.DataFrame, is_listed: Mask, names: SourceNames) -> Mas
     for part, whole in _parts_and_wholes(list(reported.source.unique()), names):
         parts = reported[reported.source == part].reset_index()
         wholes = reported[reported.source == whole].reset_index()
-        pairs = parts.merge(wholes, on=_FAMILY, suffixes=("_part", "_whole"))
+        pairs = parts.merge(wholes, on=_COUNTRY_POLLUTANT, suffixes=("_part", "_whole"))
         for of_part, of_whole in zip(pairs.index_part, pairs.index_whole, strict=True):
             if (is_listed[of_part] & is_listed[of_whole]).any():
                 continue
@@ -164,8 +166,8 @@ def lay_out(totals: pd.DataFrame, by_series: DataFrameGroupBy, names: SourceName
     row[by_series.ngroup(), column] = np.arange(len(totals))
     is_listed = row != NOT_LISTED
 
-    series["family"] = np.cumsum(~series.duplicated(["country", "pollutant"]).to_numpy()) - 1
-    series["is_inventory"] = _is_in_family_with(series, _has_official_name(series))
+    series["country_pollutant"] = np.cumsum(~series.duplicated(["country", "pollutant"]).to_numpy()) - 1
+    series["is_inventory"] = _is_reported_beside(series, _has_official_name(series))
     has_total = is_listed & totals.has_total.to_numpy(bool)[row]
     is_as_written = is_listed & ~totals.is_renamed.to_numpy(bool)[row]
     is_given = is_listed | _is_in_whole_year(series, is_as_written, has_total) | superseded(series, is_listed, names)
@@ -174,12 +176,12 @@ def lay_out(totals: pd.DataFrame, by_series: DataFrameGroupBy, names: SourceName
     return GivenTotals(series=series, years=years, row=row, kg=kg, is_given=is_given)
 
 
-def _is_in_family_with(series: pd.DataFrame, is_chosen: Mask) -> Mask:
+def _is_reported_beside(series: pd.DataFrame, is_chosen: Mask) -> Mask:
     """The reported series whose family has a reported series that is chosen."""
-    family = series.family.to_numpy()
+    country_pollutant = series.country_pollutant.to_numpy()
     is_reported = (series.method == "").to_numpy()
-    has_chosen = np.bincount(family, is_chosen & is_reported) > 0
-    return is_reported & has_chosen[family]
+    has_chosen = np.bincount(country_pollutant, is_chosen & is_reported) > 0
+    return is_reported & has_chosen[country_pollutant]
 
 
 def _has_official_name(series: pd.DataFrame) -> Mask:
@@ -192,15 +194,15 @@ def _is_part_of_a_whole(series: pd.DataFrame) -> Mask:
     codes = [name for name in series.source.unique() if looks_like_nfr(name)]
     is_code = _has_official_name(series) | series.source.isin(codes).to_numpy()
     has_no_source = (series.source == "").to_numpy()
-    return (series.is_inventory.to_numpy() & is_code) | _is_in_family_with(series, has_no_source)
+    return (series.is_inventory.to_numpy() & is_code) | _is_reported_beside(series, has_no_source)
 
 
-def _in_any_of_family(series: pd.DataFrame, is_chosen: Mask) -> Mask:
+def _in_any_source(series: pd.DataFrame, is_chosen: Mask) -> Mask:
     """By series and year: whether any series of its family is chosen."""
-    family = series.family.to_numpy()
-    for_family = np.zeros(is_chosen.shape, bool)
-    np.logical_or.at(for_family, family, is_chosen)
-    return for_family[family]
+    country_pollutant = series.country_pollutant.to_numpy()
+    for_any_source = np.zeros(is_chosen.shape, bool)
+    np.logical_or.at(for_any_source, country_pollutant, is_chosen)
+    return for_any_source[country_pollutant]
 
 
 def _is_in_whole_year(series: pd.DataFrame, is_listed: Mask, has_total: Mask) -> Mask:
@@ -211,7 +213,7 @@ def _is_in_whole_year(series: pd.DataFrame, is_listed: Mask, has_total: Mask) ->
     is_whole = has_total | (is_listed & _is_part_of_a_whole(series)[:, None])
     is_ever_whole = is_whole.any(axis=1, keepdims=True)
     is_reported = (series.method == "").to_numpy()[:, None]
-    return (_in_any_of_family(series, is_whole) & is_ever_whole) | (_in_any_of_family(series, has_total) & is_reported)
+    return (_in_any_source(series, is_whole) & is_ever_whole) | (_in_any_source(series, has_total) & is_reported)
 
 
 def warn_of_unlisted(given: GivenTotals, years: list[int]) -> None:
@@ -228,7 +230,7 @@ def warn_of_unlisted(given: GivenTotals, years: list[int]) -> None:
 def warn_of_borrowed(given: GivenTotals, years: list[int]) -> None:
     """Name the sources that are interpolated into a year for which other sources are given."""
     is_reported = (given.series.method == "").to_numpy()[:, None]
-    is_reported_year = _in_any_of_family(given.series, (given.row != NOT_LISTED) & is_reported)
+    is_reported_year = _in_any_source(given.series, (given.row != NOT_LISTED) & is_reported)
     before, after = given.neighbours(given.years)
     cases = _first_cases(given, is_reported & is_reported_year & (before != after) & np.isin(given.years, years))
     if cases:
@@ -347,18 +349,18 @@ def with_notes(notes: pd.Series, more: Mapping[int, str]) -> Texts:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Timeline:
+class TimeSeries:
     series: pd.DataFrame  # as in GivenTotals
     years: Integers  # those of the run, and those that sites need
     kg: Floats  # by series and year; NaN is unknown
-    ledger: pd.DataFrame  # for the run's years, with nothing taken by sites
+    annual_totals: pd.DataFrame  # for the run's years, with nothing taken by sites
 
-    def family(self, country: str, pollutant: str) -> pd.DataFrame:
+    def country_pollutant_series(self, country: str, pollutant: str) -> pd.DataFrame:
         """The series of one country and pollutant."""
-        return self.series.iloc[self._families.get((country, pollutant), [])]
+        return self.series.iloc[self._by_country_pollutant.get((country, pollutant), [])]
 
     @cached_property
-    def _families(self) -> dict[tuple[str, str], Integers]:
+    def _by_country_pollutant(self) -> dict[tuple[str, str], Integers]:
         return self.series.groupby(["country", "pollutant"]).indices
 
     def sum_in(self, year: int, series: Integers) -> float:
@@ -378,7 +380,7 @@ class _Filled:
     nearest_row: Integers  # the row of the totals that lends its properties; NOT_LISTED if the year has no total
 
 
-def build_timeline(totals: pd.DataFrame, years: list[int], declines: Declines, site_years: list[int]) -> Timeline:
+def build_time_series(totals: pd.DataFrame, years: list[int], declines: Declines, site_years: list[int]) -> TimeSeries:
     """``site_years`` are further years whose totals the sites need."""
     if totals.empty:
         return _without_totals(np.unique([*years, *site_years]))
@@ -401,14 +403,16 @@ def build_timeline(totals: pd.DataFrame, years: list[int], declines: Declines, s
     entries = with_status(entries.assign(origin=_origins(entries)))
     warn_of_held(entries)
     warn_of_unknown(entries)
-    ledger = entries.assign(note=notes_for(entries))[LEDGER.names]
-    return Timeline(series=given.series, years=filled.years, kg=kg, ledger=LEDGER.conform(ledger))
+    annual_totals = entries.assign(note=notes_for(entries))[ANNUAL_TOTALS.names]
+    return TimeSeries(
+        series=given.series, years=filled.years, kg=kg, annual_totals=ANNUAL_TOTALS.conform(annual_totals)
+    )
 
 
-def _without_totals(years: Integers) -> Timeline:
+def _without_totals(years: Integers) -> TimeSeries:
     """For a run of sites alone."""
-    series = TOTALS.empty()[[*SERIES_KEY, "method"]].assign(family=0, is_inventory=False, last_year=0)
-    return Timeline(series=series, years=years, kg=np.zeros((0, len(years))), ledger=LEDGER.empty())
+    series = TOTALS.empty()[[*SERIES_KEY, "method"]].assign(country_pollutant=0, is_inventory=False, last_year=0)
+    return TimeSeries(series=series, years=years, kg=np.zeros((0, len(years))), annual_totals=ANNUAL_TOTALS.empty())
 
 
 def _up_to_base_years(totals: pd.DataFrame, declines: Declines) -> pd.DataFrame:

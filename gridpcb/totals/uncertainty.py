@@ -9,7 +9,7 @@ from scipy import sparse
 
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.schema.variables import Layer
+from gridpcb.schema.variables import OutputVariable
 
 PERCENTILES = (2.5, 97.5)
 _COMMENT = "From the ranges of the totals alone: the error of placement is not included. Percentiles do not add up."
@@ -46,9 +46,9 @@ class Samples:
             levels.append(np.percentile(sums, PERCENTILES, axis=1))
         return np.hstack(levels)[:, kind]
 
-    def intervals(self, ledger: pd.DataFrame) -> pd.DataFrame:
+    def intervals(self, annual_totals: pd.DataFrame) -> pd.DataFrame:
         """National intervals, and under the country "all" that of their sum."""
-        both = pd.concat([ledger, ledger.assign(country="all")])
+        both = pd.concat([annual_totals, annual_totals.assign(country="all")])
         groups = both.groupby(["country", "year", "pollutant"])
         index = (np.tile(self.class_of_row, 2), groups.ngroup())
         kg_by_class = sparse.coo_array((both.kg, index), shape=(len(self.multipliers), groups.ngroups))
@@ -57,19 +57,19 @@ class Samples:
         return totals.assign(p025_kg=low, p975_kg=high)
 
 
-def sample(ledger: pd.DataFrame, count: int, seed: int) -> Samples:
+def sample(annual_totals: pd.DataFrame, count: int, seed: int) -> Samples:
     """Rows that name one error group err together, in every country and year. Any other range errs by itself."""
-    has_range = ledger.low.notna() & (ledger.kg > 0)
+    has_range = annual_totals.low.notna() & (annual_totals.kg > 0)
     if not has_range.any():
         raise InputError("No total has a range to sample. Give the totals low and high columns, or a factor its range.")
-    _warn_of_exact_totals(ledger, has_range)
-    own_group = ledger.country + "|" + ledger.pollutant + "|" + ledger.source
-    group = ledger.error.where(ledger.error != "", own_group)
+    _warn_of_exact_totals(annual_totals, has_range)
+    own_group = annual_totals.country + "|" + annual_totals.pollutant + "|" + annual_totals.source
+    group = annual_totals.error.where(annual_totals.error != "", own_group)
     keys = pd.DataFrame(
         {
             "group": group.where(has_range, ""),
-            "low": ledger.low.where(has_range, 1).round(12),
-            "high": ledger.high.where(has_range, 1).round(12),
+            "low": annual_totals.low.where(has_range, 1).round(12),
+            "high": annual_totals.high.where(has_range, 1).round(12),
         }
     )
     class_of_row = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
@@ -80,11 +80,11 @@ def sample(ledger: pd.DataFrame, count: int, seed: int) -> Samples:
     return Samples(class_of_row=class_of_row, multipliers=np.array(multipliers))
 
 
-def _warn_of_exact_totals(ledger: pd.DataFrame, has_range: pd.Series) -> None:
-    exact = ledger[~has_range & (ledger.kg > 0)]
+def _warn_of_exact_totals(annual_totals: pd.DataFrame, has_range: pd.Series) -> None:
+    exact = annual_totals[~has_range & (annual_totals.kg > 0)]
     if exact.empty:
         return
-    part = exact.kg.sum() / ledger.kg.sum()
+    part = exact.kg.sum() / annual_totals.kg.sum()
     names = listed(exact.pollutant + " " + exact.source, 5)
     warn(f"{part:.1%} of the mass has no range and counts as exact, so the intervals are too narrow: {names}.")
 
@@ -115,12 +115,12 @@ def _multipliers(deviates: Floats, low: float, high: float) -> Floats:
     return np.where(deviates >= 0, above, below)
 
 
-def percentile_layers(layers: list[Layer]) -> list[Layer]:
-    totals = [layer for layer in layers if layer.role == "total"]
+def percentile_variables(variables: list[OutputVariable]) -> list[OutputVariable]:
+    totals = [variable for variable in variables if variable.role == "total"]
     percentiles = []
     for total in totals:
         for level in PERCENTILES:
-            layer = Layer(
+            variable = OutputVariable(
                 name=f"{total.name}_p{level * 10:03.0f}",
                 pollutant=total.pollutant,
                 role="percentile",
@@ -128,5 +128,5 @@ def percentile_layers(layers: list[Layer]) -> list[Layer]:
                 extra={"comment": _COMMENT},
                 percentile=level,
             )
-            percentiles.append(layer)
+            percentiles.append(variable)
     return percentiles

@@ -82,7 +82,7 @@ def _warn_about_heights(format: Format, emissions: Emissions) -> None:
         warn(f"The {format.name} format holds no heights, so it has the sum over all levels.")
     if emissions.heights is not None or format.heights != "expected":
         return
-    part = part_from_stacks(emissions.terms, emissions.settings.source_names)
+    part = part_from_stacks(emissions.components, emissions.settings.source_names)
     if part > 0:
         warn(
             f"{100 * part:.3g}% of the mass comes from stacks, such as those of power plants and industry, and "

@@ -14,7 +14,7 @@ from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.ceip import FIELDS
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.time_axis import Period, TimeAxis
-from gridpcb.schema.variables import Layer
+from gridpcb.schema.variables import OutputVariable
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers.common import (
     KG_A_TONNE,
@@ -49,48 +49,48 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def file_names(emissions: Emissions) -> list[str]:
-    layers = substances(emissions)
+    variables = substances(emissions)
     sectors = sectors_of_rows(emissions)
-    names = _names(emissions, layers, datetime.datetime.now(datetime.UTC).year)
+    names = _names(emissions, variables, datetime.datetime.now(datetime.UTC).year)
     contents = []
-    for period, layer in product(emissions.axis.periods, layers):
-        contents += _contents(emissions, layer, period, names, sectors)
+    for period, variable in product(emissions.axis.periods, variables):
+        contents += _contents(emissions, variable, period, names, sectors)
     return [content.file_name(names["reporting_year"]) for content in contents]
 
 
 def write(emissions: Emissions, folder: Path) -> None:
     now = datetime.datetime.now(datetime.UTC)
-    layers = substances(emissions)
+    variables = substances(emissions)
     sectors = sectors_of_rows(emissions)
-    names = _names(emissions, layers, now.year)
+    names = _names(emissions, variables, now.year)
     groups = row_groups(sectors, emissions.budget.country)
     for period in progress.track(emissions.axis.periods, "Writing"):
-        for layer in layers:
-            records = list(records_by_group(emissions, layer, period, groups))
-            for content in _contents(emissions, layer, period, names, sectors):
+        for variable in variables:
+            records = list(records_by_group(emissions, variable, period, groups))
+            for content in _contents(emissions, variable, period, names, sectors):
                 path = folder / content.file_name(names["reporting_year"])
                 header = _header(emissions, content, now)
                 _write_file(path, header, content, records, emissions.grid)
 
 
 def _contents(
-    emissions: Emissions, layer: Layer, period: Period, names: dict[str, str], sectors: pd.Series
+    emissions: Emissions, variable: OutputVariable, period: Period, names: dict[str, str], sectors: pd.Series
 ) -> list[_Content]:
     """One for each sector that has the layer's pollutant."""
-    own = sectors[emissions.budget.pollutant == layer.pollutant].unique()
-    return [_Content(substance=names[layer.name], sector=sector, year=period.year) for sector in own]
+    own = sectors[emissions.budget.pollutant == variable.pollutant].unique()
+    return [_Content(substance=names[variable.name], sector=sector, year=period.year) for sector in own]
 
 
-def _names(emissions: Emissions, layers: list[Layer], this_year: int) -> dict[str, str]:
-    defaults = {layer.name: _default_name(layer) for layer in layers}
+def _names(emissions: Emissions, variables: list[OutputVariable], this_year: int) -> dict[str, str]:
+    defaults = {variable.name: _default_name(variable) for variable in variables}
     defaults["reporting_year"] = str(this_year)
     return model_names(emissions.settings.options.model_names, defaults, _NAME_RULE)
 
 
-def _default_name(layer: Layer) -> str:
-    if layer.role == "total":
-        return re.sub(r"[^\w.]+", "-", layer.pollutant).strip(".-")
-    return layer.name.upper()
+def _default_name(variable: OutputVariable) -> str:
+    if variable.role == "total":
+        return re.sub(r"[^\w.]+", "-", variable.pollutant).strip(".-")
+    return variable.name.upper()
 
 
 def _header(emissions: Emissions, content: _Content, now: datetime.datetime) -> str:

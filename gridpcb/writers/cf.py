@@ -14,7 +14,7 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
-    arrays = as_arrays(emissions.make_up)
+    arrays = as_arrays(emissions.decomposition)
     mark = {CHECKSUM: checksum_of(arrays)}
     budget = emissions.extras["budget"]
     write_cf(

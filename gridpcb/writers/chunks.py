@@ -20,7 +20,7 @@ from gridpcb.core.arrays import Array
 from gridpcb.core.files import flushing
 from gridpcb.core.threads import NETCDF_LOCK, usable_cores
 from gridpcb.core.types import PathLike
-from gridpcb.schema.variables import PlannedMap, Scattered
+from gridpcb.schema.variables import PlannedMap, SparseField
 
 # --- Cut a map into chunks, and compress each as HDF5's deflate filter would, but several times as fast.
 
@@ -40,7 +40,7 @@ class Chunking:
 
 def deflated(planned: PlannedMap, chunking: Chunking) -> list[bytes]:
     values = planned.compute()
-    if isinstance(values, Scattered):
+    if isinstance(values, SparseField):
         return _of_scattered(values, chunking)
     firsts = range(0, values.size, chunking.length)
     return [_of_stretch(_stretch(values, first, chunking.length), chunking) for first in firsts]
@@ -61,7 +61,7 @@ def _of_stretch(values: Array, chunking: Chunking) -> bytes:
     return _compressed(chunk, chunking)
 
 
-def _of_scattered(scattered: Scattered, chunking: Chunking) -> list[bytes]:
+def _of_scattered(scattered: SparseField, chunking: Chunking) -> list[bytes]:
     firsts = np.arange(chunking.count + 1, dtype=scattered.cells.dtype) * chunking.length
     limits = np.searchsorted(scattered.cells, firsts).tolist()
     chunks = []

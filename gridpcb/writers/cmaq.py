@@ -22,7 +22,7 @@ from gridpcb.gridded.emissions import Emissions
 from gridpcb.profiles.vertical import Heights
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.time_axis import Period, TimeAxis
-from gridpcb.schema.variables import Layer
+from gridpcb.schema.variables import OutputVariable
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import netcdf
 from gridpcb.writers.common import NameRule, default_names, model_names, substances
@@ -52,15 +52,15 @@ _OWN_SPECIES = "   ! The species below are taken as gases. Your mechanism must h
 class Emitted(NamedTuple):
     """A variable of the files."""
 
-    layer: str  # our name for it
+    variable: str  # our name for it
     name: str
     is_in_moles: bool
 
 
 def desid_namelist(variables: Sequence[Emitted]) -> str:
     _warn_of_small_letters(variables)
-    stock = [_rule(one) for one in variables if one.layer in _STOCK_SPECIES]
-    own = [_rule(one) for one in variables if one.layer not in _STOCK_SPECIES]
+    stock = [_rule(one) for one in variables if one.variable in _STOCK_SPECIES]
+    own = [_rule(one) for one in variables if one.variable not in _STOCK_SPECIES]
     lines = [_HEADER, _CANCELLING, *stock]
     if own:
         lines += [_OWN_SPECIES, *own]
@@ -75,10 +75,10 @@ def _warn_of_small_letters(variables: Sequence[Emitted]) -> None:
 
 def _rule(variable: Emitted) -> str:
     """UNIT converts nothing, so it would take a gas's grams for moles. MASS divides by the species' molar mass."""
-    species = _STOCK_SPECIES.get(variable.layer, variable.name)
+    species = _STOCK_SPECIES.get(variable.variable, variable.name)
     phase = "GAS"
     basis = "UNIT"
-    if variable.layer == _AEROSOL:
+    if variable.variable == _AEROSOL:
         phase = "FINE"
     elif not variable.is_in_moles:
         basis = "MASS"
@@ -110,8 +110,8 @@ class _Stamp(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class _Species:
-    layer: Layer
-    levels: list[Layer]  # from the ground up
+    variable: OutputVariable
+    levels: list[OutputVariable]  # from the ground up
     name: str  # the model's
     molar_mass: float | None  # g/mol; None for what is written in grams
 
@@ -121,8 +121,8 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def file_names(emissions: Emissions) -> list[str]:
-    layers = substances(emissions, needs_forms=True)
-    grid_name = _names(emissions, layers)["grid"]
+    variables = substances(emissions, needs_forms=True)
+    grid_name = _names(emissions, variables)["grid"]
     daily = [_file_name(grid_name, day) for day in _days(emissions.axis)]
     return [_griddesc_name(grid_name), _rules_name(grid_name), *daily]
 
@@ -145,10 +145,10 @@ def _rules_name(grid_name: str) -> str:
 
 def write(emissions: Emissions, folder: Path) -> None:
     grid = emissions.grid
-    layers = substances(emissions, needs_forms=True)
-    names = _names(emissions, layers)
+    variables = substances(emissions, needs_forms=True)
+    names = _names(emissions, variables)
     grid_name = names["grid"]
-    species = [_species(emissions, layer, names[layer.name]) for layer in layers]
+    species = [_species(emissions, variable, names[variable.name]) for variable in variables]
     warn_of_mcip(grid)
     _warn_of_levels(emissions.heights)
     days = _days(emissions.axis)
@@ -163,12 +163,12 @@ def write(emissions: Emissions, folder: Path) -> None:
             _add_records(file, emissions, species, stamps, _periods(hours, years))
     griddesc = grid_description(grid).griddesc(grid_name)
     (folder / _griddesc_name(grid_name)).write_text(griddesc, "ascii")
-    variables = [Emitted(one.layer.name, one.name, is_in_moles=bool(one.molar_mass)) for one in species]
-    (folder / _rules_name(grid_name)).write_text(desid_namelist(variables), "ascii")
+    emitted = [Emitted(one.variable.name, one.name, is_in_moles=bool(one.molar_mass)) for one in species]
+    (folder / _rules_name(grid_name)).write_text(desid_namelist(emitted), "ascii")
 
 
-def _species(emissions: Emissions, layer: Layer, name: str) -> _Species:
-    return _Species(layer=layer, levels=emissions.by_level(layer), name=name, molar_mass=_molar_mass(layer))
+def _species(emissions: Emissions, variable: OutputVariable, name: str) -> _Species:
+    return _Species(variable=variable, levels=emissions.by_level(variable), name=name, molar_mass=_molar_mass(variable))
 
 
 def _level_count(emissions: Emissions) -> int:
@@ -187,23 +187,23 @@ def _warn_of_levels(heights: Heights | None) -> None:
     )
 
 
-def _names(emissions: Emissions, layers: list[Layer]) -> dict[str, str]:
-    defaults = default_names(layers, _MERCURY)
+def _names(emissions: Emissions, variables: list[OutputVariable]) -> dict[str, str]:
+    defaults = default_names(variables, _MERCURY)
     grid_name = re.sub(r"[^\w.-]", "_", emissions.grid.name, flags=re.ASCII)
     defaults["grid"] = grid_name[:_NAME_WIDTH]
     return model_names(emissions.settings.options.model_names, defaults, _NAME_RULE)
 
 
-def _molar_mass(layer: Layer) -> float | None:
+def _molar_mass(variable: OutputVariable) -> float | None:
     """Gases are written in moles. A mixture has no one molar mass, and is written in grams, as aerosol is."""
-    if layer.role == "congener":
-        congener = int(layer.name.removeprefix("pcb"))
+    if variable.role == "congener":
+        congener = int(variable.name.removeprefix("pcb"))
         return molar_mass(congener)
-    if layer.role == "homologue":
-        chlorine_atoms = HOMOLOGUES.index(layer.name.removeprefix("pcb_")) + 1
+    if variable.role == "homologue":
+        chlorine_atoms = HOMOLOGUES.index(variable.name.removeprefix("pcb_")) + 1
         first_congener = int(np.searchsorted(CHLORINE, chlorine_atoms))
         return molar_mass(first_congener)
-    if layer.name in _MERCURY_GASES:
+    if variable.name in _MERCURY_GASES:
         return _MERCURY_MOLAR_MASS
     return None
 
@@ -313,7 +313,7 @@ def _add_records(
 
 def _add_field(file: netCDF4.Dataset, species: _Species) -> netCDF4.Variable:
     field = file.createVariable(species.name, "f4", ("TSTEP", "LAY", "ROW", "COL"))
-    label = species.layer.label
+    label = species.variable.label
     if species.molar_mass:
         _describe(field, units="moles/s", description=f"{label}, {species.molar_mass:.2f} g/mol")
     else:

@@ -14,12 +14,12 @@ from gridpcb.codes.sectors import GNFR, OTHER
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.gridded.emissions import Emissions
-from gridpcb.profiles.mercury import mercury_layers
+from gridpcb.profiles.mercury import mercury_variables
 from gridpcb.scenario.record import OBJECTS
 from gridpcb.schema.cf import global_attributes
 from gridpcb.schema.tables import sites_by_year
 from gridpcb.schema.time_axis import Period
-from gridpcb.schema.variables import SPECIES_ROLES, Layer
+from gridpcb.schema.variables import SPECIES_ROLES, OutputVariable
 from gridpcb.spatial.grid import Grid
 
 # --- What several writers share: which species they carry, under which names and sectors, and with which attributes.
@@ -53,23 +53,23 @@ class Record(NamedTuple):
     kg: Floats
 
 
-def substances(emissions: Emissions, needs_forms: bool = False) -> list[Layer]:
+def substances(emissions: Emissions, needs_forms: bool = False) -> list[OutputVariable]:
     """A pollutant's species if any were asked for, else its total; never both, which a model would count twice."""
-    species = [layer for layer in emissions.layers if layer.role in SPECIES_ROLES]
-    speciated = {layer.pollutant for layer in species}
-    whole = [layer for layer in emissions.total_layers.values() if layer.pollutant not in speciated]
-    has_whole_mercury = any(layer.pollutant == HG for layer in whole)
+    species = [variable for variable in emissions.variables if variable.role in SPECIES_ROLES]
+    speciated = {variable.pollutant for variable in species}
+    whole = [variable for variable in emissions.total_variables.values() if variable.pollutant not in speciated]
+    has_whole_mercury = any(variable.pollutant == HG for variable in whole)
     if not (needs_forms and has_whole_mercury):
         return whole + species
     settings = emissions.settings
-    forms = mercury_layers(emissions.terms, emissions.budget, settings.mercury, settings.source_names)
-    others = [layer for layer in whole if layer.pollutant != HG]
+    forms = mercury_variables(emissions.components, emissions.budget, settings.mercury, settings.source_names)
+    others = [variable for variable in whole if variable.pollutant != HG]
     return others + species + forms
 
 
-def default_names(layers: Sequence[Layer], stock: Mapping[str, str]) -> dict[str, str]:
+def default_names(variables: Sequence[OutputVariable], stock: Mapping[str, str]) -> dict[str, str]:
     """The model's own names for its ``stock`` species, and ours in capitals for the rest."""
-    return {layer.name: stock.get(layer.name, layer.name.upper()) for layer in layers}
+    return {variable.name: stock.get(variable.name, variable.name.upper()) for variable in variables}
 
 
 def model_names(chosen: Mapping[str, str], defaults: Mapping[str, str], rule: NameRule) -> dict[str, str]:
@@ -104,9 +104,11 @@ def row_groups(*columns: pd.Series) -> RowGroups:
     return RowGroups(of_row=np.asarray(numbers), keys=list(keys))
 
 
-def records_by_group(emissions: Emissions, layer: Layer, period: Period, groups: RowGroups) -> Iterator[Record]:
+def records_by_group(
+    emissions: Emissions, variable: OutputVariable, period: Period, groups: RowGroups
+) -> Iterator[Record]:
     """A record for each group that has mass."""
-    mass = emissions.mass_by(layer, period, groups.of_row)
+    mass = emissions.mass_by(variable, period, groups.of_row)
     mass.eliminate_zeros()
     mass.sort_indices()
     starts = mass.indptr[:-1]

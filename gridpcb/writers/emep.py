@@ -23,7 +23,7 @@ from gridpcb.gridded.emissions import Emissions
 from gridpcb.schema import cf
 from gridpcb.schema.tables import percent
 from gridpcb.schema.time_axis import Period, TimeAxis
-from gridpcb.schema.variables import Layer, PlannedMap, Scattered
+from gridpcb.schema.variables import OutputVariable, PlannedMap, SparseField
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers import netcdf
 from gridpcb.writers.chunks import Entry
@@ -114,16 +114,16 @@ def _check_sector(for_evaporation: str) -> None:
 def _with_evaporation_apart(emissions: Emissions) -> tuple[Emissions, Mask]:
     """Landfills within a wider total, such as J_Waste, get a copy of its row. The mask has the rows that evaporate."""
     budget = emissions.budget
-    terms = emissions.terms
+    components = emissions.components
     names = emissions.settings.source_names
-    evaporating = list(filter(names.evaporates, {*budget.source, *terms.process}))
+    evaporating = list(filter(names.evaporates, {*budget.source, *components.process}))
     row_evaporates = budget.source.isin(evaporating).to_numpy()
-    row = terms.row.to_numpy(copy=True)
-    is_apart = terms.process.isin(evaporating).to_numpy() & ~row_evaporates[row]
-    copied, copy_of_term = np.unique(row[is_apart], return_inverse=True)
-    row[is_apart] = len(budget) + copy_of_term
+    row = components.row.to_numpy(copy=True)
+    is_apart = components.process.isin(evaporating).to_numpy() & ~row_evaporates[row]
+    copied, copy_of_component = np.unique(row[is_apart], return_inverse=True)
+    row[is_apart] = len(budget) + copy_of_component
     longer_budget = pd.concat([budget, budget.iloc[copied]], ignore_index=True)
-    split = replace(emissions, budget=longer_budget, terms=terms.assign(row=row))
+    split = replace(emissions, budget=longer_budget, components=components.assign(row=row))
     return split, np.append(row_evaporates, np.full(len(copied), True))
 
 
@@ -306,34 +306,36 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
-    layers = substances(emissions)
-    defaults = {layer.name: layer.name for layer in layers} | {EVAPORATION: GROUND_SECTOR}
+    variables = substances(emissions)
+    defaults = {variable.name: variable.name for variable in variables} | {EVAPORATION: GROUND_SECTOR}
     names = model_names(emissions.settings.options.model_names, defaults, IDENTIFIER)
     release = release_of(emissions, names[EVAPORATION])
     budget = release.emissions.budget
     groups = row_groups(budget.country, release.filed_as, release.released_as)
-    sources = _sources_by_layer(budget, layers, groups)
-    fluxes, most_in_a_cell = _fluxes(release.emissions, layers, groups.of_row)
-    variables = [source.name_for(names[layer]) for layer in sources for source in sources[layer].values()]
-    require_short_names(variables)
-    warn_of_counts(variables=len(variables), in_a_cell=most_in_a_cell)
+    sources = _sources_by_variable(budget, variables, groups)
+    fluxes, most_in_a_cell = _fluxes(release.emissions, variables, groups.of_row)
+    fields_written = [source.name_for(names[name]) for name in sources for source in sources[name].values()]
+    require_short_names(fields_written)
+    warn_of_counts(variables=len(fields_written), in_a_cell=most_in_a_cell)
     _write_namelist(emissions, path, fluxes, names[EVAPORATION])
     with netcdf.drafted(path, _attributes(emissions)) as draft:
         draft.add_variables(_time_variables(emissions.axis) | _grid_variables(emissions.grid))
-        for layer in layers:
-            own = sources[layer.name]
-            fields = {group: _add_field(draft, emissions, layer, names[layer.name], own[group]) for group in own}
-            entries = _entries(fields, release.emissions, layer, groups.of_row)
+        for variable in variables:
+            own = sources[variable.name]
+            fields = {group: _add_field(draft, emissions, variable, names[variable.name], own[group]) for group in own}
+            entries = _entries(fields, release.emissions, variable, groups.of_row)
             draft.add_maps(entries, count=len(fields) * draft.steps)
 
 
-def _sources_by_layer(budget: pd.DataFrame, layers: list[Layer], groups: RowGroups) -> dict[str, dict[int, _Source]]:
+def _sources_by_variable(
+    budget: pd.DataFrame, variables: list[OutputVariable], groups: RowGroups
+) -> dict[str, dict[int, _Source]]:
     is_placed = (budget.area_kg + budget.sites_kg > 0).to_numpy()
     countries = _countries(placed=list(budget.country[is_placed].unique()), every=list(budget.country.unique()))
     sources = {}
-    for layer in layers:
-        emits = is_placed & (budget.pollutant == layer.pollutant)
-        sources[layer.name] = _sources(groups, np.unique(groups.of_row[emits]), countries)
+    for variable in variables:
+        emits = is_placed & (budget.pollutant == variable.pollutant)
+        sources[variable.name] = _sources(groups, np.unique(groups.of_row[emits]), countries)
     return sources
 
 
@@ -383,10 +385,12 @@ def _attributes(emissions: Emissions) -> dict[str, object]:
     return attributes
 
 
-def _add_field(draft: netcdf.Draft, emissions: Emissions, layer: Layer, species: str, source: _Source) -> str:
+def _add_field(
+    draft: netcdf.Draft, emissions: Emissions, variable: OutputVariable, species: str, source: _Source
+) -> str:
     grid = emissions.grid
     attributes = {
-        "long_name": f"{layer.label}, {source.label}",
+        "long_name": f"{variable.label}, {source.label}",
         "units": _BY_STEP[emissions.axis.step].units,
         "species": species,
         "sector": np.int32(GNFR.index(source.released_as) + 1),
@@ -401,33 +405,35 @@ def _add_field(draft: netcdf.Draft, emissions: Emissions, layer: Layer, species:
     return name
 
 
-def _fluxes(emissions: Emissions, layers: list[Layer], group_of_row: Integers) -> tuple[Fluxes, int]:
+def _fluxes(emissions: Emissions, variables: list[OutputVariable], group_of_row: Integers) -> tuple[Fluxes, int]:
     """With the most variables that emit in one cell. They come before the file, which is to hold their warnings."""
     fluxes = Fluxes()
     area = emissions.grid.area.ravel()
     most_in_a_cell = 0
     for period in emissions.axis.periods:
         in_a_cell = np.zeros(len(area), np.int32)
-        for layer in layers:
-            kg = emissions.mass_by(layer, period, group_of_row)
-            fluxes.add(layer.name, kg.data, kg.data / area[kg.indices] / period.seconds)
+        for variable in variables:
+            kg = emissions.mass_by(variable, period, group_of_row)
+            fluxes.add(variable.name, kg.data, kg.data / area[kg.indices] / period.seconds)
             in_a_cell += np.bincount(kg.indices[kg.data > 0], minlength=len(area))
         most_in_a_cell = max(most_in_a_cell, int(in_a_cell.max()))
     return fluxes, most_in_a_cell
 
 
-def _entries(fields: Mapping[int, str], emissions: Emissions, layer: Layer, group_of_row: Integers) -> Iterator[Entry]:
+def _entries(
+    fields: Mapping[int, str], emissions: Emissions, variable: OutputVariable, group_of_row: Integers
+) -> Iterator[Entry]:
     timing = _BY_STEP[emissions.axis.step]
     for step, period in enumerate(emissions.axis.periods):
-        amounts = emissions.mass_by(layer, period, group_of_row) / timing.kg_a_unit(period)
+        amounts = emissions.mass_by(variable, period, group_of_row) / timing.kg_a_unit(period)
         for group, name in fields.items():
             yield Entry(name, (step,), PlannedMap(compute=partial(_of_group, amounts, group)))
 
 
-def _of_group(amounts: sparse.csr_array, group: int) -> Scattered:
+def _of_group(amounts: sparse.csr_array, group: int) -> SparseField:
     own = slice(amounts.indptr[group], amounts.indptr[group + 1])
     order = np.argsort(amounts.indices[own])
-    return Scattered(cells=amounts.indices[own][order], values=amounts.data[own][order])
+    return SparseField(cells=amounts.indices[own][order], values=amounts.data[own][order])
 
 
 def _time_variables(axis: TimeAxis) -> dict[str, cf.Variable]:

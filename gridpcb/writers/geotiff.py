@@ -17,7 +17,7 @@ from gridpcb.core.outputs import SideFile
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.gdal import small_block_cache
 from gridpcb.schema.time_axis import Period, TimeAxis, whole_year
-from gridpcb.schema.variables import READABLE_UNITS, Layer
+from gridpcb.schema.variables import READABLE_UNITS, OutputVariable
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers.common import gis_metadata
 
@@ -32,7 +32,7 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
-    bands = list(product(emissions.layers, emissions.axis.periods))
+    bands = list(product(emissions.variables, emissions.axis.periods))
     remedy = "Ask for fewer time steps or species, or use --format cf."
     limits.require(len(bands), limits.BANDS, "Bands in a GeoTIFF", remedy)
     with plainly_named(path) as draft, small_block_cache():
@@ -50,14 +50,14 @@ def write(emissions: Emissions, path: Path) -> None:
         rasterio.shutil.delete(plain, driver="GTiff")  # with any .aux.xml of its own
 
 
-def _write_plain(emissions: Emissions, bands: list[tuple[Layer, Period]], path: Path) -> None:
+def _write_plain(emissions: Emissions, bands: list[tuple[OutputVariable, Period]], path: Path) -> None:
     grid = emissions.grid
     dtype = emissions.settings.dtype
     area_band = len(bands) + 1
     with _created(path, grid, band_count=area_band, dtype=dtype) as file:
         file.update_tags(**gis_metadata(emissions, "geotiff"))
-        for number, (layer, period) in enumerate(progress.track(bands, "Writing"), start=1):
-            _write_rate(file, number, emissions, layer, period)
+        for number, (variable, period) in enumerate(progress.track(bands, "Writing"), start=1):
+            _write_rate(file, number, emissions, variable, period)
         area = np.flipud(grid.area) / M2_PER_KM2
         file.write(area.astype(dtype), area_band)
         file.set_band_description(area_band, "cell_area")
@@ -87,14 +87,14 @@ def _created(path: Path, grid: Grid, band_count: int, dtype: str) -> DatasetWrit
     )
 
 
-def _write_rate(file: DatasetWriter, band: int, emissions: Emissions, layer: Layer, period: Period) -> None:
+def _write_rate(file: DatasetWriter, band: int, emissions: Emissions, variable: OutputVariable, period: Period) -> None:
     seconds_a_year = whole_year(period.year).seconds
-    rate = emissions.flux(layer, period) * _KG_M2_TO_G_KM2 * seconds_a_year
+    rate = emissions.flux(variable, period) * _KG_M2_TO_G_KM2 * seconds_a_year
     file.write(np.flipud(rate).astype(emissions.settings.dtype), band)
-    file.set_band_description(band, f"{layer.name} {period.label(emissions.axis.step)}")
+    file.set_band_description(band, f"{variable.name} {period.label(emissions.axis.step)}")
     file.update_tags(
         band,
-        long_name=layer.attributes["long_name"],
+        long_name=variable.attributes["long_name"],
         units=READABLE_UNITS,
         start=period.start,
         end=period.end,

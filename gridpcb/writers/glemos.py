@@ -18,7 +18,7 @@ from gridpcb.readers.grids import read_grid
 from gridpcb.scenario.formats import FormatOptions
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.time_axis import Period, TimeAxis
-from gridpcb.schema.variables import Layer
+from gridpcb.schema.variables import OutputVariable
 from gridpcb.spatial.grid import Grid
 from gridpcb.writers.common import (
     KG_A_TONNE,
@@ -153,9 +153,9 @@ class Names:
     sources: dict[str, str]  # by country; several may share one
 
 
-def names_of(emissions: Emissions, layers: list[Layer]) -> Names:
+def names_of(emissions: Emissions, variables: list[OutputVariable]) -> Names:
     sources = _source_codes(emissions)
-    defaults = default_names(layers, _STOCK)
+    defaults = default_names(variables, _STOCK)
     defaults["grid"] = default_code(emissions.grid)
     defaults["dataset"] = "_gridpcb"
     given = emissions.settings.options.model_names
@@ -163,7 +163,7 @@ def names_of(emissions: Emissions, layers: list[Layer]) -> Names:
     names = model_names(chosen, defaults, _NAME_RULE)
     _check_folders(names)
     check_code(names["grid"], emissions.grid)
-    parts = {layer.name: names[layer.name].partition("/") for layer in layers}
+    parts = {variable.name: names[variable.name].partition("/") for variable in variables}
     return Names(
         grid=names["grid"],
         dataset=names["dataset"],
@@ -205,18 +205,18 @@ _MOST_LAYERS_IN_FULL = 15
 class _File:
     """What one file is about, under the model's names."""
 
-    layer: Layer
+    variable: OutputVariable
     period: Period
     step: str
     names: Names
 
     @property
     def substance(self) -> str:
-        return self.names.substances[self.layer.name]
+        return self.names.substances[self.variable.name]
 
     @property
     def form(self) -> str:
-        return self.names.forms[self.layer.name]
+        return self.names.forms[self.variable.name]
 
     @property
     def stamp(self) -> str:
@@ -234,30 +234,30 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def file_names(emissions: Emissions) -> list[str]:
-    layers = _substances(emissions)
-    return [file.path.as_posix() for file in _files(emissions, layers, names_of(emissions, layers))]
+    variables = _substances(emissions)
+    return [file.path.as_posix() for file in _files(emissions, variables, names_of(emissions, variables))]
 
 
 def write(emissions: Emissions, folder: Path) -> None:
     emissions = _on_model_layers(emissions)
-    layers = _substances(emissions)
-    names = names_of(emissions, layers)
+    variables = _substances(emissions)
+    names = names_of(emissions, variables)
     _warn_of_names(emissions, names)
     sources = row_groups(emissions.budget.country.map(names.sources))
-    required = {layer.name: _required_sources(emissions, layer, names) for layer in layers}
-    for file in progress.track(_files(emissions, layers, names), "Writing"):
-        lines = _header(emissions, file) + _records(emissions, file, sources, required[file.layer.name])
+    required = {variable.name: _required_sources(emissions, variable, names) for variable in variables}
+    for file in progress.track(_files(emissions, variables, names), "Writing"):
+        lines = _header(emissions, file) + _records(emissions, file, sources, required[file.variable.name])
         path = folder / file.path
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text("\n".join(lines) + "\n", "utf-8", newline="")
 
 
-def _substances(emissions: Emissions) -> list[Layer]:
+def _substances(emissions: Emissions) -> list[OutputVariable]:
     """PCB-153 that nobody asked for stands beside the total. A model run reads the folder of one substance."""
-    layers = substances(emissions, needs_forms=True)
-    if not emissions.settings.has_implied_species or PCB not in emissions.total_layers:
-        return layers
-    return [emissions.total_layers[PCB], *(layer for layer in layers if layer.role != "unspeciated")]
+    variables = substances(emissions, needs_forms=True)
+    if not emissions.settings.has_implied_species or PCB not in emissions.total_variables:
+        return variables
+    return [emissions.total_variables[PCB], *(variable for variable in variables if variable.role != "unspeciated")]
 
 
 def _on_model_layers(emissions: Emissions) -> Emissions:
@@ -275,11 +275,11 @@ def _on_model_layers(emissions: Emissions) -> Emissions:
     return replace(emissions, heights=heights.remapped(layer_edges()).without_empty_top())
 
 
-def _files(emissions: Emissions, layers: list[Layer], names: Names) -> list[_File]:
+def _files(emissions: Emissions, variables: list[OutputVariable], names: Names) -> list[_File]:
     files = []
-    for layer in layers:
-        axis = _axis_for(emissions, names.grid, names.substances[layer.name])
-        files += [_File(layer=layer, period=period, step=axis.step, names=names) for period in axis.periods]
+    for variable in variables:
+        axis = _axis_for(emissions, names.grid, names.substances[variable.name])
+        files += [_File(variable=variable, period=period, step=axis.step, names=names) for period in axis.periods]
     return files
 
 
@@ -316,12 +316,12 @@ def _warn_of_names(emissions: Emissions, names: Names) -> None:
         warn("GLEMOS is set up for PCB-153, and these files hold total PCB. Add --species PCB-153.")
 
 
-def _required_sources(emissions: Emissions, layer: Layer, names: Names) -> list[str]:
+def _required_sources(emissions: Emissions, variable: OutputVariable, names: Names) -> list[str]:
     """The codes that get a record in each of a layer's files, if only one of zero."""
     budget = emissions.budget
-    emits = (budget.pollutant == layer.pollutant) & (budget.area_kg + budget.sites_kg > 0)
+    emits = (budget.pollutant == variable.pollutant) & (budget.area_kg + budget.sites_kg > 0)
     ours = set(budget.country[emits].map(names.sources))
-    substance = names.substances[layer.name]
+    substance = names.substances[variable.name]
     theirs = set(listed_sources(names.grid, substance))
     if theirs - ours:
         warn(f"GLEMOS lists sources that have no {substance} here, and get a zero: {listed(sorted(theirs - ours))}.")
@@ -355,7 +355,7 @@ def _header(emissions: Emissions, file: _File) -> list[str]:
 
 
 def _records(emissions: Emissions, file: _File, sources: RowGroups, required: list[str]) -> list[str]:
-    levels = [emissions.mass_by(level, file.period, sources.of_row) for level in emissions.by_level(file.layer)]
+    levels = [emissions.mass_by(level, file.period, sources.of_row) for level in emissions.by_level(file.variable)]
     lines = []
     found = set()
     for group, (code,) in enumerate(sources.keys):

@@ -44,25 +44,25 @@ def write(emissions: Emissions, path: Path) -> None:
 
 
 def _limit_polygons(emissions: Emissions) -> None:
-    most = len(emissions.make_up.occupied.cells) * len(emissions.axis)
+    most = len(emissions.decomposition.occupied.cells) * len(emissions.axis)
     remedy = "Ask for fewer time steps, or use --format geotiff."
     limits.require(most, limits.TABLE_ROWS, "Polygons in a GeoPackage", remedy)
 
 
 def _emitting_cells(emissions: Emissions, period: Period) -> gpd.GeoDataFrame:
     grid = emissions.grid
-    totals = emissions.total_layers.values()
-    all_kg = sum(emissions.mass(layer, period) for layer in totals)
+    totals = emissions.total_variables.values()
+    all_kg = sum(emissions.mass(variable, period) for variable in totals)
     cells = np.flatnonzero(all_kg)
     area = grid.area.ravel()[cells] / M2_PER_KM2
     lon, lat = grid.centres(cells)
     to_yearly_grams = GRAMS_PER_KG * whole_year(period.year).seconds / period.seconds
     amounts = {}
-    for layer in emissions.layers:
-        amounts[f"{layer.name}_kg"] = emissions.mass(layer, period).ravel()[cells]
-    for layer in totals:
-        kg = amounts[f"{layer.name}_kg"]
-        amounts[f"{layer.name}_g_km2_yr"] = kg * to_yearly_grams / area
+    for variable in emissions.variables:
+        amounts[f"{variable.name}_kg"] = emissions.mass(variable, period).ravel()[cells]
+    for variable in totals:
+        kg = amounts[f"{variable.name}_kg"]
+        amounts[f"{variable.name}_g_km2_yr"] = kg * to_yearly_grams / area
     columns = {
         **amounts,
         "year": period.year,

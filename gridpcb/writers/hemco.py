@@ -21,7 +21,7 @@ from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.schema import cf
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.schema.variables import Layer, PlannedMap
+from gridpcb.schema.variables import OutputVariable, PlannedMap
 from gridpcb.spatial.grid import DECIMALS, Grid
 from gridpcb.spatial.kernel.overlay import overlay
 from gridpcb.spatial.raster import even_surface
@@ -126,7 +126,7 @@ def stock_masks(emissions: Emissions, path: Path) -> dict[str, Floats]:
     """For each pollutant that replaces anything, the part of each cell in which it does."""
     if emissions.settings.options.hemco_stock == "add":
         return {}
-    replacing = {pollutant: _replacing(emissions, pollutant) for pollutant in emissions.total_layers}
+    replacing = {pollutant: _replacing(emissions, pollutant) for pollutant in emissions.total_variables}
     replacing = {pollutant: countries for pollutant, countries in replacing.items() if countries}
     if replacing and ".nc" not in path.name:
         _do_without_mask(emissions, path)
@@ -229,7 +229,7 @@ class Flux(NamedTuple):
 
     name: str
     species: str
-    layer: Layer
+    variable: OutputVariable
     level: int | None  # of the model, from 1; None in a run with no heights
 
 
@@ -258,7 +258,7 @@ class Configuration:
         return "\n".join(lines) + "\n"
 
     def _remarks(self) -> list[str]:
-        unknown = dict.fromkeys(flux.species for flux in self.fluxes if flux.layer.name not in MERCURY)
+        unknown = dict.fromkeys(flux.species for flux in self.fluxes if flux.variable.name not in MERCURY)
         remarks = [f"# The stock model has no species {name}; its lines need a build that does." for name in unknown]
         if self.masks:
             return [*remarks, "# Among the settings, write 'Mask fractions: true', for cells on a border."]
@@ -307,8 +307,8 @@ class Configuration:
         categories = [_STOCK_CATEGORY]
         if self._category() == _REGIONAL_CATEGORY:
             categories.append(_GLOBAL_CATEGORY)
-        masked = [flux for flux in self.fluxes if flux.layer.pollutant in self.masks]
-        mask_of = {flux.species: self.masks[flux.layer.pollutant] for flux in masked}
+        masked = [flux for flux in self.fluxes if flux.variable.pollutant in self.masks]
+        mask_of = {flux.species: self.masks[flux.variable.pollutant] for flux in masked}
         return [
             "# These zeros take the place of other inventories within the mask.",
             *(self._zero_line(species, mask, category) for species, mask in mask_of.items() for category in categories),
@@ -370,7 +370,7 @@ def write(emissions: Emissions, path: Path) -> None:
     frame = frame_of(emissions.grid, emissions.settings.options.hemco_border)
     fluxes = _fluxes(emissions)
     masks = stock_masks(emissions, path)
-    mask_names = {pollutant: f"mask_{emissions.total_layers[pollutant].name}" for pollutant in masks}
+    mask_names = {pollutant: f"mask_{emissions.total_variables[pollutant].name}" for pollutant in masks}
     with netcdf.drafted(path, model_attributes(emissions, "hemco")) as draft:
         draft.add_variables(_coordinates(frame.grid, _file_axis(emissions)))
         for flux in fluxes:
@@ -398,17 +398,17 @@ def _on_model_levels(emissions: Emissions) -> Emissions:
 
 
 def _fluxes(emissions: Emissions) -> list[Flux]:
-    layers = substances(emissions, needs_forms=True)
-    names = model_names(emissions.settings.options.model_names, default_names(layers, MERCURY), IDENTIFIER)
-    return [flux for layer in layers for flux in _by_level(emissions, layer, names[layer.name])]
+    variables = substances(emissions, needs_forms=True)
+    names = model_names(emissions.settings.options.model_names, default_names(variables, MERCURY), IDENTIFIER)
+    return [flux for variable in variables for flux in _by_level(emissions, variable, names[variable.name])]
 
 
-def _by_level(emissions: Emissions, layer: Layer, species: str) -> list[Flux]:
+def _by_level(emissions: Emissions, variable: OutputVariable, species: str) -> list[Flux]:
     """A line of the configuration has one height, so each level needs a variable."""
     if emissions.heights is None:
-        return [Flux(name=species, species=species, layer=layer, level=None)]
-    parts = enumerate(emissions.by_level(layer), start=1)
-    return [Flux(name=f"{species}_L{level}", species=species, layer=part, level=level) for level, part in parts]
+        return [Flux(name=species, species=species, variable=variable, level=None)]
+    parts = enumerate(emissions.by_level(variable), start=1)
+    return [Flux(name=f"{species}_L{level}", species=species, variable=part, level=level) for level, part in parts]
 
 
 def _file_axis(emissions: Emissions) -> TimeAxis:
@@ -444,7 +444,7 @@ def _mask_variable(pollutant: str, parts: Floats) -> cf.Variable:
 
 
 def _attributes(emissions: Emissions, flux: Flux) -> dict[str, str]:
-    attributes = flux.layer.attributes | cf.field_attributes(emissions.grid)
+    attributes = flux.variable.attributes | cf.field_attributes(emissions.grid)
     attributes["units"] = UNITS
     if emissions.heights is not None and flux.level is not None:
         bottom, top = emissions.heights.edges[flux.level - 1 : flux.level + 1]
@@ -454,15 +454,15 @@ def _attributes(emissions: Emissions, flux: Flux) -> dict[str, str]:
 
 def _entries(emissions: Emissions, fluxes: list[Flux], frame: Frame) -> Iterator[Entry]:
     area = emissions.grid.area_on_sphere(RADIUS)
-    layers = {flux.name: flux.layer for flux in fluxes}
+    variables = {flux.name: flux.variable for flux in fluxes}
     steps = len(emissions.axis)
-    for name, step in netcdf.in_writing_order(layers, steps):
-        bare = emissions.planned_flux(layers[name], emissions.axis.period(step), area)
+    for name, step in netcdf.in_writing_order(variables, steps):
+        bare = emissions.planned_flux(variables[name], emissions.axis.period(step), area)
         framed = partial(_framed, bare, emissions.grid, frame)
         yield Entry(name, (step,), PlannedMap(compute=framed, key=bare.key))
     if must_match_exactly(emissions):
         empty = PlannedMap(compute=partial(np.zeros, frame.grid.shape))
-        yield from (Entry(name, (steps,), empty) for name in layers)
+        yield from (Entry(name, (steps,), empty) for name in variables)
 
 
 def _framed(planned: PlannedMap, grid: Grid, frame: Frame) -> Floats:

@@ -11,7 +11,7 @@ from helpers import ROOT, close, command, eprtr, kg, people, shapes, sites, tota
 
 import gridpcb
 from gridpcb import GridpcbWarning, InputError
-from gridpcb.analysis.datasets.decomposition import make_up_of, of_countries
+from gridpcb.analysis.datasets.decomposition import decomposition_of, of_countries
 from gridpcb.codes.sectors import GNFR, codes_under, plain_name
 
 A = shapely.union(shapely.box(10, 50, 11, 52), shapely.box(11, 50, 11.5, 51))
@@ -84,7 +84,7 @@ def test_a_selection_is_explained_as_it_is():
 
 def test_an_altered_dataset_is_never_explained_from_its_run():
     half = toy(**WORLD).dataset * 0.5
-    assert make_up_of(half) is None
+    assert decomposition_of(half) is None
     with pytest.warns(GridpcbWarning, match="does not hold its make-up"):
         close(gridpcb.explain(half, 11, 51).kg.sum(), 20)
 

@@ -167,7 +167,7 @@ def test_a_variable_that_the_user_changed_is_shown_as_it_is_now(tmp_path):
     dataset = two_years(species="PCB-153").dataset.load()
     doubled = dataset.assign(pcb153=dataset.pcb153.copy(data=2 * dataset.pcb153.values))
     path = gridpcb.explore(dataset, doubled, output=tmp_path / "map.html")
-    assert [scenario["hasMakeUp"] for scenario in contents(path)["scenarios"]] == [True, False]
+    assert [scenario["hasDecomposition"] for scenario in contents(path)["scenarios"]] == [True, False]
 
 
 def test_projected_and_filled_years_are_marked_for_each_pollutant(opened):
@@ -176,7 +176,7 @@ def test_projected_and_filled_years_are_marked_for_each_pollutant(opened):
     page.select_option("#variable", "pcb")
     assert page.locator("#year option").all_inner_texts() == ["2018", "2019 (filled in)", "2020", "2021 (projected)"]
     assert "2021 (projected)" in page.inner_text("#total-unit") and "a projection" in page.inner_text("#notes")
-    assert page.locator("#course [data-standing=projected]").count() == 1
+    assert page.locator("#course [data-status=projected]").count() == 1
     page.select_option("#variable", "hg")
     assert page.inner_text("#total-unit") == "on the grid in 2021" and not page.is_visible(".note")
 

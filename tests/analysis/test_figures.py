@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import gridpcb
 from gridpcb import InputError
 from gridpcb.analysis.report.page import Paths
-from gridpcb.analysis.status import Standing
+from gridpcb.analysis.status import DataStatus
 from gridpcb.cli import app
 from gridpcb.schema.tables import as_text, readable
 from tests.helpers import ROOT, close, people, shapes, sites, totals, toy
@@ -97,10 +97,10 @@ def test_a_source_keeps_its_colour_and_has_its_plain_name():
     rows = [{"source": "2K"}, {"source": "2C1", "emission": 5}, {"source": "kiln", "emission": 2}]
     first = toy(totals=totals(*rows))
     other = toy(totals=totals({"source": "1A1a"}, *rows[1:], {"source": "2K", "emission": 1}), step="month")
-    without_make_up = first.dataset.gridpcb.remap("lonlat:10,50,12,52,2")
+    without_decomposition = first.dataset.gridpcb.remap("lonlat:10,50,12,52,2")
     expected = colours(drawn(first, kind="series"))
     assert len(set(expected.values())) == 3 and set(expected) == {"equipment and products", "industry", "kiln"}
-    for result in (other, without_make_up):
+    for result in (other, without_decomposition):
         assert expected.items() <= colours(drawn(result, kind="series")).items()
 
 
@@ -118,7 +118,7 @@ def test_a_stack_is_as_high_as_the_mass_in_the_cells_chosen(seed):
 )
 def test_projected_years_look_different(keys):
     result = toy(totals=totals({"year": 2018}, {}), years="2017:2021", **keys)
-    assert Standing.of(result.dataset).kinds(range(2017, 2022)) == ["filled in", "", "filled in", "", "projected"]
+    assert DataStatus.of(result.dataset).kinds(range(2017, 2022)) == ["filled in", "", "filled in", "", "projected"]
     hatches = [bar.get_hatch() for bar in drawn(result, kind="series").patches]
     assert hatches[3] is None and hatches[4] not in (None, hatches[2])
     assert "2021 (projected)" in words(drawn(result, year=2021))

@@ -52,10 +52,10 @@ def test_a_large_cell_has_the_name_of_its_city():
     assert gridpcb.hotspots(result).town[0] == "Vienna"
 
 
-@pytest.mark.parametrize("without_make_up", [False, True])
-def test_the_leading_code_is_named_beside_its_sector(without_make_up):
+@pytest.mark.parametrize("without_decomposition", [False, True])
+def test_the_leading_code_is_named_beside_its_sector(without_decomposition):
     data = two_countries().dataset
-    if without_make_up:
+    if without_decomposition:
         data = data.gridpcb.remap("lonlat:10,50,12,52,1")
         data = data.assign(leading_country_pcb=(("lat", "lon"), [[0, 0], [0, 0]], {"codes": '["A"]'}))
     top = gridpcb.hotspots(data).iloc[0]

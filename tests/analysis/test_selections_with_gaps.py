@@ -33,7 +33,7 @@ def test_series_explorer_and_regions_hold_only_what_was_selected(dataset, select
     bars = gridpcb.plot(part, kind="series", ax=Figure().subplots()).patches
     close(sum(bar.get_height() for bar in bars), kg)
     factors = scene_of(part, "part", None, 1000).factors
-    close(factors.terms.kg @ factors.shares.sum(axis=1)[factors.terms.row], kg)
+    close(factors.components.kg @ factors.shares.sum(axis=1)[factors.components.row], kg)
     close(part.gridpcb.by_region(shapes(A=(10, 50, 14, 53))).kg, kg)
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import gridpcb
 from gridpcb.gridded.storage import stored_map
-from gridpcb.schema.variables import Scattered, on_same_cells
+from gridpcb.schema.variables import SparseField, on_same_cells
 from tests.helpers import close, totals, toy
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -87,6 +87,6 @@ def test_opening_a_result_leaves_the_cache_of_other_files_alone(tmp_path):
 def test_two_maps_on_the_same_cells_lose_nothing(seed):
     random = np.random.default_rng(seed)
     maps = random.normal(size=(2, 50)) * (random.random((2, 50)) < 0.2 * seed)
-    cells, first, second = on_same_cells(*map(Scattered.of, maps))
+    cells, first, second = on_same_cells(*map(SparseField.of, maps))
     assert np.array_equal(cells, np.flatnonzero(maps.any(axis=0)))
     assert np.array_equal([first, second], maps[:, cells])

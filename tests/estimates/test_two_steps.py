@@ -7,7 +7,7 @@ from gridpcb import InputError
 from gridpcb.codes.countries import Regions
 from gridpcb.estimates.methods import estimate_tables, read_estimate
 from gridpcb.estimates.registers import EstimateRequest
-from gridpcb.readers.tables.headers import Reading
+from gridpcb.readers.tables.headers import TableOptions
 from gridpcb.scenario import Estimate
 
 TABLES = {
@@ -20,7 +20,7 @@ TABLES = {
 
 
 def read(**keys):
-    return read_estimate(Estimate(**keys), regions=Regions(), reading=Reading(), countries=["AT"], crs=None)
+    return read_estimate(Estimate(**keys), regions=Regions(), table_options=TableOptions(), countries=["AT"], crs=None)
 
 
 def read_and_delete(folder, method, *names):

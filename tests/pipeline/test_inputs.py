@@ -69,8 +69,8 @@ def test_planning_needs_no_file_once_the_inputs_are_read(tmp_path):
     inputs = read_inputs(scenario).complete()
     for path in paths.values():
         path.unlink()
-    ledger = plan(scenario, inputs, take_inventory(scenario, inputs), WITHOUT_RASTERS).allocation.ledger
-    close(ledger[["kg", "spread_kg"]], [[50, 35], [100, 100]])
+    annual_totals = plan(scenario, inputs, take_inventory(scenario, inputs), WITHOUT_RASTERS).allocation.annual_totals
+    close(annual_totals[["kg", "spread_kg"]], [[50, 35], [100, 100]])
     with pytest.raises(dataclasses.FrozenInstanceError):
         inputs.years = []
 

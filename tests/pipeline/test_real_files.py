@@ -10,7 +10,7 @@ import gridpcb
 from gridpcb import InputError
 from gridpcb.readers.rasters import read_surface
 from gridpcb.readers.sites import read_sites
-from gridpcb.readers.tables.headers import Reading, Selection
+from gridpcb.readers.tables.headers import Selection, TableOptions
 from gridpcb.spatial.kernel.overlay import region_sums
 
 LMOP, NORDIC = "data/sites/landfilllmopdata.xlsx", "data/sites/eea-f1-4-nordic.csv"
@@ -116,7 +116,7 @@ def test_natural_earth_with_minus_99():
 
 
 def test_the_lmop_workbook():
-    rows = read_sites([shared(LMOP)], Reading(), Selection())[0]
+    rows = read_sites([shared(LMOP)], TableOptions(), Selection())[0]
     assert (len(rows), rows.lon.count(), rows.capacity.count()) == (2641, 2323, 2175)
 
 

@@ -9,7 +9,7 @@ from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import GridpcbWarning
 from gridpcb.profiles.temporal import Kind, chosen_factors
 from gridpcb.readers.profiles import read_time_factors
-from gridpcb.readers.tables.headers import Reading
+from gridpcb.readers.tables.headers import TableOptions
 
 
 def only_in(month, **columns):
@@ -18,7 +18,7 @@ def only_in(month, **columns):
 
 def months(tables, rows, regions=None):
     """The one month of each country and source, or None if it is even."""
-    factors = read_time_factors(pd.concat(tables), Reading(), regions or Regions())
+    factors = read_time_factors(pd.concat(tables), TableOptions(), regions or Regions())
     kinds = [Kind(country=country, pollutant="PCB", total_source=source, source=source) for country, source in rows]
     profiles = chosen_factors(dict.fromkeys(kinds, 1.0), factors, SourceNames({}))
     chosen = [profiles[kind].month for kind in kinds]

@@ -6,7 +6,7 @@ import pytest
 from gridpcb.readers import official
 from gridpcb.readers.official.layout import OfficialLayout
 from gridpcb.readers.sites import SITES_LAYOUT, read_sites
-from gridpcb.readers.tables.headers import Reading, Selection
+from gridpcb.readers.tables.headers import Selection, TableOptions
 from gridpcb.readers.totals import TOTALS_LAYOUT, read_totals
 
 
@@ -22,13 +22,13 @@ from gridpcb.readers.totals import TOTALS_LAYOUT, read_totals
 def test_headers_keep_their_rank(layout, column, best_first):
     for rank in range(len(best_first)):
         header = best_first[rank:][::-1]
-        assert layout.match(header, Reading()).places[column] == [len(header) - 1]
+        assert layout.match(header, TableOptions()).places[column] == [len(header) - 1]
 
 
 def test_the_eeas_notation_stands_only_for_an_empty_emission():
     table = pd.DataFrame({"Sector_code": ["2K", "2C1"], "Emissions": [None, 3], "Notation": "NE"})
     table = table.assign(Country_Code="AT", Year=2020, Pollutant_name="PCB", Unit="kg")
-    totals = read_totals([table], Reading(), Selection()).rows
+    totals = read_totals([table], TableOptions(), Selection()).rows
     assert list(totals.key) == ["NE", ""]
 
 
@@ -42,5 +42,5 @@ def test_a_listed_layout_needs_no_change_to_the_reader(monkeypatch):
 
     monkeypatch.setitem(official.LAYOUTS, "sites", [PowerPlants()])
     table = pd.DataFrame({"name": ["Werk"], "lon": 10, "lat": 50, "capacity": 5, "turbines": 2})
-    sites, _ = read_sites([table], Reading(), Selection())
+    sites, _ = read_sites([table], TableOptions(), Selection())
     assert list(sites.source) == ["1A1a"]

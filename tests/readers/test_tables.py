@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import gridpcb
 from gridpcb import InputError
 from gridpcb.codes.units import kilograms
-from gridpcb.readers.tables.headers import Reading, Selection
+from gridpcb.readers.tables.headers import Selection, TableOptions
 from gridpcb.readers.tables.numbers import convention_of, number
 from gridpcb.readers.totals import read_totals
 
@@ -25,7 +25,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "totals.txt"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_totals([path], Reading(**options), Selection()).rows
+        return read_totals([path], TableOptions(**options), Selection()).rows
 
     return read
 

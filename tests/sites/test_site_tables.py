@@ -9,7 +9,7 @@ from helpers import close, eprtr, kg, landfills, said, shared, sites, totals, to
 
 from gridpcb import InputError
 from gridpcb.readers.sites import read_sites
-from gridpcb.readers.tables.headers import Reading, Selection
+from gridpcb.readers.tables.headers import Selection, TableOptions
 
 PLANTS = pd.DataFrame({"name": ["West", "East"], "lon": [10.5, 11.5], "lat": 50.5, "source": "2A1"})
 SHARING = PLANTS.assign(capacity=[1, 3])
@@ -23,8 +23,8 @@ def taken(result):
     return result.dataset.gridpcb.sites.groupby("name").kg.sum().round(9).to_dict()
 
 
-def read(source, **reading):
-    return read_sites([source], Reading(**reading), Selection(pollutants=["Hg", "PCB"]))[0]
+def read(source, **table_options):
+    return read_sites([source], TableOptions(**table_options), Selection(pollutants=["Hg", "PCB"]))[0]
 
 
 def workbook(path, **sheets):

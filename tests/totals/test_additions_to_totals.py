@@ -9,7 +9,7 @@ from helpers import close
 from gridpcb.core.errors import GridpcbWarning, recording
 from gridpcb.readers import official
 from gridpcb.readers.tables.files import Sheet
-from gridpcb.readers.tables.headers import Reading, Selection
+from gridpcb.readers.tables.headers import Selection, TableOptions
 from gridpcb.readers.totals import read_totals
 
 HEADER = ["country", "year", "source", "pollutant", "emission", "unit"]
@@ -87,5 +87,5 @@ def read(sheets, monkeypatch):
     monkeypatch.setattr(official, "load_sheets", lambda *_: book)
     with recording() as said, warnings.catch_warnings():
         warnings.simplefilter("ignore", GridpcbWarning)
-        totals = read_totals(["book.xlsx"], Reading(), Selection()).rows
+        totals = read_totals(["book.xlsx"], TableOptions(), Selection()).rows
     return totals.kg.sum(), said

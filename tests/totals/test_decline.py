@@ -178,7 +178,7 @@ def test_the_wind_down_is_a_labelled_parameter():
 def test_stock_has_no_cliff_in_the_base_year(made):
     bases = np.arange(1989, 2030)
     series = [Series(country="A", pollutant="PCB", source="", base=base, made=made) for base in bases]
-    falls = np.array([Stock().fall(one, one.base + np.arange(1.0, 31)).factors for one in series])
+    falls = np.array([Stock().factors(one, one.base + np.arange(1.0, 31)).factors for one in series])
     assert np.abs(np.diff(falls, axis=0)).max() <= 0.1 + 1e-12  # no more than one year's retirement
 
 

@@ -11,7 +11,7 @@ from gridpcb import InputError
 from gridpcb.codes.pollutants import pollutant_name
 from gridpcb.readers import official
 from gridpcb.readers.tables.files import Sheet
-from gridpcb.readers.tables.headers import Reading, Selection
+from gridpcb.readers.tables.headers import Selection, TableOptions
 from gridpcb.readers.totals import read_totals
 
 HEADER = ["country", "year", "source", "pollutant", "emission", "unit"]
@@ -82,7 +82,7 @@ def test_sums_of_countries_are_left_out(name):
 def test_an_unknown_country_stops_only_a_run_that_it_may_concern():
     assert said(toy(totals=totals({}, {"country": "QQX"}), countries="A"), "QQX", "passed over")
     with pytest.raises(InputError, match="Austira"):
-        read_totals([totals({"country": "AT"}, {"country": "Austira"})], Reading(), Selection(countries=["AT"]))
+        read_totals([totals({"country": "AT"}, {"country": "Austira"})], TableOptions(), Selection(countries=["AT"]))
 
 
 def edgar(title, *rows):

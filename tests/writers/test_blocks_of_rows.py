@@ -31,4 +31,4 @@ def test_leaders_across_blocks(monkeypatch):
     monkeypatch.setattr(emissions, "_LEAST_AT_ONCE", 2)
     shares = sparse.csr_array([[0.5, 0.5, 0, 0, 0], [0, 0.125, 0.375, 0, 0.5], [0, 0, 1, 0, 0]])
     kg = sparse.csr_array([[2.0, 0, 4], [0, 10, 0]])  # by cell: 1, 1, 4, 0, 0 and 0, 1.25, 3.75, 0, 5
-    assert emissions.leaders(kg, shares).tolist() == [1, 2, 1, 0, 2]
+    assert emissions.dominant_contributors(kg, shares).tolist() == [1, 2, 1, 0, 2]

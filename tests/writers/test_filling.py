@@ -9,7 +9,7 @@ from helpers import close, kg, output_of, people, sites, tool, totals, toy
 
 from gridpcb import InputError
 from gridpcb.schema import cf
-from gridpcb.schema.variables import PlannedMap, Scattered
+from gridpcb.schema.variables import PlannedMap, SparseField
 from gridpcb.writers import netcdf
 from gridpcb.writers.chunks import Entry
 
@@ -39,7 +39,7 @@ def test_any_map_comes_back_bit_for_bit(count, dtype, tmp_path):
     expected = np.zeros(SHAPE)
     expected.flat[cells] = values
     with_gaps = np.where(expected > 0, expected, np.nan)
-    planned = [PlannedMap(compute=lambda one=one: one) for one in (Scattered(cells, values), expected, with_gaps)]
+    planned = [PlannedMap(compute=lambda one=one: one) for one in (SparseField(cells, values), expected, with_gaps)]
     found = write(tmp_path / "out.nc", planned, dtype)
     assert found.tobytes() == np.array([expected, expected, with_gaps], dtype).tobytes()
 

@@ -19,7 +19,7 @@ from gridpcb.core.types import GriddedSource
 from gridpcb.readers.grids import read_grid_for
 from gridpcb.schema.cf import Attributes
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.schema.variables import FLUX_UNITS, Field, PlannedMap, Scattered, on_same_cells
+from gridpcb.schema.variables import FLUX_UNITS, Field, PlannedMap, SparseField, on_same_cells
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.remap import Remapper
 
@@ -35,7 +35,7 @@ class Member:
     steps: list[Integers]  # for each common period, its own steps within it
     remapper: Remapper | None  # None if it is on the common grid already
 
-    def own_mass(self, variable: str, steps: Integers) -> Scattered:
+    def own_mass(self, variable: str, steps: Integers) -> SparseField:
         """kg in its own cells."""
         return occupied_mass(self.dataset.variables[variable], steps, self._seconds, self._area)
 
@@ -47,10 +47,10 @@ class Member:
     def _area(self) -> Floats:
         return self.dataset["cell_area"].values
 
-    def on_common_grid(self, mass: Scattered) -> Scattered:
+    def on_common_grid(self, mass: SparseField) -> SparseField:
         if self.remapper is None:
             return mass
-        return Scattered.of(self.remapper.cells(mass.dense(self._area.shape)))
+        return SparseField.of(self.remapper.cells(mass.dense(self._area.shape)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +67,17 @@ class Alignment:
     def covers_all(self) -> bool:
         return bool(self.covered.all())
 
-    def mass(self, position: int, variable: str, period: int) -> Scattered:
+    def mass(self, position: int, variable: str, period: int) -> SparseField:
         """kg of one member in the common cells that all cover."""
         member = self.members[position]
         return self.in_compared_cells(member, member.own_mass(variable, member.steps[period]))
 
-    def in_compared_cells(self, member: Member, own: Scattered) -> Scattered:
+    def in_compared_cells(self, member: Member, own: SparseField) -> SparseField:
         mass = member.on_common_grid(own)
         if self.covers_all:
             return mass
         is_covered = self.covered.ravel()[mass.cells]
-        return Scattered(cells=mass.cells[is_covered], values=mass.values[is_covered])
+        return SparseField(cells=mass.cells[is_covered], values=mass.values[is_covered])
 
 
 def align(names: list[str], datasets: list[xr.Dataset], target: "GriddedSource | None") -> Alignment:
@@ -211,7 +211,7 @@ def _is_of_one_pollutant(alignment: Alignment, variable: str) -> bool:
     return len(pollutants) == 1
 
 
-def tally(alignment: Alignment, variables: dict[str, str]) -> pd.DataFrame:
+def annual_mass_changes(alignment: Alignment, variables: dict[str, str]) -> pd.DataFrame:
     """A row for each result (the base too), pollutant and year. Each map is read once.
 
     ``own_kg`` is on the result's own grid. The other masses are in the cells that all results cover.
@@ -246,7 +246,7 @@ def _masses_of_year(alignment: Alignment, variable: str, year: int) -> dict[str,
     return masses
 
 
-def _own_mass(alignment: Alignment, member: Member, variable: str, year: int) -> Scattered:
+def _own_mass(alignment: Alignment, member: Member, variable: str, year: int) -> SparseField:
     periods = np.flatnonzero(alignment.axis.years == year)
     steps = np.concatenate([member.steps[period] for period in periods])
     return member.own_mass(variable, steps)
@@ -272,20 +272,20 @@ def in_order_of(table: pd.DataFrame, column: str, order: list[str]) -> pd.DataFr
     return table.sort_values(column, key=lambda names: names.map(places), kind="stable", ignore_index=True)
 
 
-def moved_mass(tallies: pd.DataFrame, base_name: str) -> pd.DataFrame:
+def moved_mass(annual_masses: pd.DataFrame, base_name: str) -> pd.DataFrame:
     """What the cells gained and lost. The smaller of the two changed cell, and the rest is the change in total."""
-    others = tallies[tallies.scenario != base_name].reset_index(drop=True)
+    others = annual_masses[annual_masses.scenario != base_name].reset_index(drop=True)
     return others[[*YEARLY_KEY, "gained_kg", "lost_kg"]].assign(
         change_on_grid_kg=difference(others.kg, others.base_kg),
         moved_kg=np.minimum(others.gained_kg, others.lost_kg),
     )
 
 
-def warn_of_other_cells(alignment: Alignment, tallies: pd.DataFrame) -> None:
+def warn_of_other_cells(alignment: Alignment, annual_masses: pd.DataFrame) -> None:
     if all(member.remapper is None for member in alignment.members):
         return
     losses = []
-    for pollutant, rows in tallies.groupby("pollutant"):
+    for pollutant, rows in annual_masses.groupby("pollutant"):
         sums = rows.groupby("scenario", sort=False)[["kg", "own_kg"]].sum()
         shares = (1 - sums.kg / sums.own_kg).fillna(0)
         parts = [f"{share:z.2%} of {name}" for name, share in shares.items()]
@@ -362,21 +362,21 @@ class Differences:
                     fields[f"{variable}_{role}{suffix}"] = Field(plan=partial(_planned, compute), attributes=attributes)
         return fields
 
-    def difference(self, position: int, variable: str, period: int) -> Scattered | Floats:
+    def difference(self, position: int, variable: str, period: int) -> SparseField | Floats:
         """Other minus base, in kg m-2 s-1; NaN in the cells that not all results cover."""
         cells, base, other = self._masses(position, variable, period)
         area = self._area[cells]
         seconds = self._alignment.axis.seconds[period]
-        change = Scattered(cells=cells, values=(other - base) / area / seconds)
+        change = SparseField(cells=cells, values=(other - base) / area / seconds)
         if self._alignment.covers_all:
             return change
         return np.where(self._alignment.covered, change.dense(self._alignment.grid.shape), np.nan)
 
-    def ratio(self, position: int, variable: str, period: int) -> Scattered:
+    def ratio(self, position: int, variable: str, period: int) -> SparseField:
         """Other over base; NaN where the base emits nothing."""
         cells, base, other = self._masses(position, variable, period)
         emits = base > 0
-        return Scattered(cells=cells[emits], values=other[emits] / base[emits], background=np.nan)
+        return SparseField(cells=cells[emits], values=other[emits] / base[emits], background=np.nan)
 
     @cached_property
     def _area(self) -> Floats:
@@ -385,9 +385,9 @@ class Differences:
     def _attributes(self, variable: str, role: str, name: str, base_name: str) -> Attributes:
         base = self._alignment.members[_BASE]
         original = base.dataset[variable].attrs
-        subject = original.get("long_name", variable)
+        heading = original.get("long_name", variable)
         return {
-            "long_name": f"{subject}: {name} {_WORDS[role]} {base_name}",
+            "long_name": f"{heading}: {name} {_WORDS[role]} {base_name}",
             "units": _UNITS[role],
             "pollutant": original.get("pollutant", ""),
             "role": role,
@@ -398,8 +398,8 @@ class Differences:
     def _masses(self, position: int, variable: str, period: int) -> _Masses:
         key = _MapKey(position=position, variable=variable, period=period)
         with _KEEPING:
-            reading = self._recent.setdefault(key, _Reading(self._alignment, key))
-        masses = reading.masses()
+            table_options = self._recent.setdefault(key, _Reading(self._alignment, key))
+        masses = table_options.masses()
         with _KEEPING:
             while self._keeps_too_much():
                 oldest = next(iter(self._recent))
@@ -409,9 +409,9 @@ class Differences:
     def _keeps_too_much(self) -> bool:
         """One map is kept however large it is."""
         count = len(self._recent)
-        cells = sum(reading.cell_count for reading in self._recent.values())
+        cells = sum(table_options.cell_count for table_options in self._recent.values())
         return count > _MOST_MAPS or (count > 1 and cells > _MOST_CELLS)
 
 
-def _planned(compute: Callable[[int], Scattered | Floats], period: int) -> list[PlannedMap]:
+def _planned(compute: Callable[[int], SparseField | Floats], period: int) -> list[PlannedMap]:
     return [PlannedMap(compute=partial(compute, period))]

@@ -20,29 +20,29 @@ KEY = ["country", "source", "pollutant", "year"]
 _DOUBLE_TOLERANCE = 1e-9  # relative
 
 
-def fitting_budgets(alignment: Alignment, tallies: pd.DataFrame) -> list[pd.DataFrame] | None:
+def fitting_budgets(alignment: Alignment, annual_masses: pd.DataFrame) -> list[pd.DataFrame] | None:
     """Each result's rows for the pollutants and years compared. None, with a warning, unless all fit their grids."""
     budgets = []
     for member in alignment.members:
         budget = budget_with_status(member.dataset)
-        misfit = _misfit(member, budget, tallies[tallies.scenario == member.name])
+        misfit = _misfit(member, budget, annual_masses[annual_masses.scenario == member.name])
         if budget is None or misfit:
             warn(f"{misfit} So the tables of changes are summed from the cells compared, and name no countries.")
             return None
         budgets.append(budget.assign(on_grid_kg=budget.area_kg + budget.sites_kg))
-    _warn_of_other_pollutants(budgets, tallies)
-    return [compared_rows(budget, tallies) for budget in budgets]
+    _warn_of_other_pollutants(budgets, annual_masses)
+    return [compared_rows(budget, annual_masses) for budget in budgets]
 
 
-def compared_rows(table: pd.DataFrame, tallies: pd.DataFrame) -> pd.DataFrame:
-    return table[table.year.isin(tallies.year) & table.pollutant.isin(tallies.pollutant)]
+def compared_rows(table: pd.DataFrame, annual_masses: pd.DataFrame) -> pd.DataFrame:
+    return table[table.year.isin(annual_masses.year) & table.pollutant.isin(annual_masses.pollutant)]
 
 
-def _misfit(member: Member, budget: pd.DataFrame | None, tallies: pd.DataFrame) -> str:
+def _misfit(member: Member, budget: pd.DataFrame | None, annual_masses: pd.DataFrame) -> str:
     """Return why a budget does not describe all that is compared of a result, or an empty text if it does."""
     if budget is None:
         return f"{member.name} has no budget."
-    for pollutant, rows in tallies.groupby("pollutant"):
+    for pollutant, rows in annual_masses.groupby("pollutant"):
         own = budget[budget.pollutant == pollutant]
         if own.empty:
             return f"The budget of {member.name} has no rows for {pollutant}."
@@ -65,9 +65,9 @@ def _tolerance(member: Member) -> float:
     return _DOUBLE_TOLERANCE
 
 
-def _warn_of_other_pollutants(budgets: list[pd.DataFrame], tallies: pd.DataFrame) -> None:
+def _warn_of_other_pollutants(budgets: list[pd.DataFrame], annual_masses: pd.DataFrame) -> None:
     held = {pollutant for budget in budgets for pollutant in budget.pollutant.unique()}
-    unshared = held - set(tallies.pollutant)
+    unshared = held - set(annual_masses.pollutant)
     if unshared:
         warn(f"Not every result holds these, so the tables of changes leave them out: {listed(sorted(unshared))}.")
 
@@ -90,7 +90,7 @@ _MASSES = ["base_kg", "other_kg"]
 _ON_GRID = "change_on_grid_kg"
 
 
-def national_changes(names: list[str], budgets: list[pd.DataFrame], tallies: pd.DataFrame) -> pd.DataFrame:
+def national_changes(names: list[str], budgets: list[pd.DataFrame], annual_masses: pd.DataFrame) -> pd.DataFrame:
     """The base's and each other result's kg for every country, source, pollutant and year."""
     if any_from_ceip(budgets):
         budgets = [by_sector(budget).assign(total_kg=budget.on_grid_kg) for budget in budgets]
@@ -100,7 +100,7 @@ def national_changes(names: list[str], budgets: list[pd.DataFrame], tallies: pd.
         _warn_of_lone_countries(names[0], base, name, other)
         frames.append(_side_by_side(base, other))
     table = pd.concat(frames, keys=names[1:], names=["scenario"])
-    if not compares_all_mass(tallies):
+    if not compares_all_mass(annual_masses):
         table[_ON_GRID] = np.nan  # a budget does not say whose mass lies in the cells that are left out
     return _with_change(table.reset_index())
 
@@ -111,30 +111,30 @@ def _side_by_side(base: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).sort_index()
 
 
-def compares_all_mass(tallies: pd.DataFrame) -> bool:
+def compares_all_mass(annual_masses: pd.DataFrame) -> bool:
     """Whether the cells that all results cover hold all that is on their own grids."""
-    return bool(np.allclose(tallies.kg, tallies.own_kg, rtol=_TOLERANCE, atol=0))
+    return bool(np.allclose(annual_masses.kg, annual_masses.own_kg, rtol=_TOLERANCE, atol=0))
 
 
-def gridded_changes(tallies: pd.DataFrame, base_name: str) -> pd.DataFrame:
+def gridded_changes(annual_masses: pd.DataFrame, base_name: str) -> pd.DataFrame:
     """The same columns from the cells compared, which name no country or source."""
-    others = tallies[tallies.scenario != base_name].reset_index(drop=True)
+    others = annual_masses[annual_masses.scenario != base_name].reset_index(drop=True)
     table = others.assign(country="", source="", other_kg=others.base_kg + difference(others.kg, others.base_kg))
     table[_ON_GRID] = table.other_kg - table.base_kg
     return _with_change(table[["scenario", *KEY, *_MASSES, _ON_GRID]])
 
 
-def gridded_changes_by_source(alignment: Alignment, tallies: pd.DataFrame) -> pd.DataFrame:
+def gridded_changes_by_source(alignment: Alignment, annual_masses: pd.DataFrame) -> pd.DataFrame:
     """The changes in the variables of single sources, which are read only now."""
-    base, *others = [_kg_by_source(alignment, member, tallies) for member in alignment.members]
+    base, *others = [_kg_by_source(alignment, member, annual_masses) for member in alignment.members]
     frames = [_side_by_side(base, other) for other in others]
     names = [member.name for member in alignment.members[1:]]
     return pd.concat(frames, keys=names, names=["scenario"]).reset_index()
 
 
-def _kg_by_source(alignment: Alignment, member: Member, tallies: pd.DataFrame) -> pd.DataFrame:
+def _kg_by_source(alignment: Alignment, member: Member, annual_masses: pd.DataFrame) -> pd.DataFrame:
     rows = []
-    for pollutant, totals in tallies[tallies.scenario == member.name].groupby("pollutant"):
+    for pollutant, totals in annual_masses[annual_masses.scenario == member.name].groupby("pollutant"):
         summed = np.zeros(len(totals))
         for variable in named(member.dataset, "source", pollutant):
             source = member.dataset[variable].attrs["source"]

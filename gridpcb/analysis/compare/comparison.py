@@ -15,9 +15,9 @@ from gridpcb.analysis.compare.alignment import (
     Alignment,
     Differences,
     align,
+    annual_mass_changes,
     moved_mass,
     tabled_variables,
-    tally,
     warn_of_other_cells,
 )
 from gridpcb.analysis.compare.changes import (
@@ -36,8 +36,8 @@ from gridpcb.analysis.datasets.decomposition import COUNTRIES
 from gridpcb.analysis.datasets.layout import differences_in, flux_of, named, require_steps_within_years, standard
 from gridpcb.analysis.datasets.mass import axis_of, require_like_steps
 from gridpcb.analysis.datasets.units import mass_of
-from gridpcb.analysis.labels import Subject
-from gridpcb.analysis.status import STANDING, Standing
+from gridpcb.analysis.labels import PlotData
+from gridpcb.analysis.status import STATUS_SHARES, DataStatus
 from gridpcb.core.errors import InputError, listed, recording
 from gridpcb.core.files import resolved
 from gridpcb.core.outputs import Output, files_behind
@@ -106,13 +106,13 @@ def groupings(columns: Sequence[str | Sequence[str]]) -> list[str]:
 # --- The mass of one variable through time, in every result of a comparison.
 
 
-class Courses(NamedTuple):
+class ScenarioTimeSeries(NamedTuple):
     kg: pd.DataFrame  # a row for each step of the axis, and a column for each result; the base is the first
     axis: TimeAxis
-    subject: str
+    heading: str
     pollutant: str | None
 
-    def within(self, year: int | None) -> "Courses":
+    def within(self, year: int | None) -> "ScenarioTimeSeries":
         if year is None:
             return self
         kept = self.axis.years == year
@@ -122,16 +122,16 @@ class Courses(NamedTuple):
         return self._replace(kg=self.kg[kept], axis=axis)
 
 
-def tabled_courses(alignment: Alignment, avoided: pd.DataFrame, subject: str) -> Courses:
+def tabled_time_series(alignment: Alignment, avoided: pd.DataFrame, heading: str) -> ScenarioTimeSeries:
     """From one pollutant's rows of the table by year."""
     base_name, *others = [member.name for member in alignment.members]
     kg = avoided.pivot(index="year", columns="scenario", values="other_kg")
     kg[base_name] = avoided.groupby("year").base_kg.first()
     in_order = kg.reindex(index=alignment.axis.years, columns=[base_name, *others], fill_value=0)
-    return Courses(kg=in_order, axis=alignment.axis, subject=subject, pollutant=avoided.pollutant.min())
+    return ScenarioTimeSeries(kg=in_order, axis=alignment.axis, heading=heading, pollutant=avoided.pollutant.min())
 
 
-def stored_courses(dataset: xr.Dataset, variable: str | None) -> Courses:
+def stored_time_series(dataset: xr.Dataset, variable: str | None) -> ScenarioTimeSeries:
     """From the grids of a comparison, which hold only differences, so that the base is 0 throughout."""
     stem = variable or named(dataset, "difference")[0].partition("_difference")[0]
     names = differences_in(dataset, stem) or [str(flux_of(dataset, variable).name)]
@@ -143,7 +143,9 @@ def stored_courses(dataset: xr.Dataset, variable: str | None) -> Courses:
         columns[dataset[name].attrs.get("scenario", name)] = mass_of(dataset, name).sum(first.dims[1:]).values
     kg = pd.DataFrame(columns)
     kg = kg.mask(kg.abs() < RESIDUE * base_kg(dataset, first), 0)
-    return Courses(kg=kg, axis=axis, subject=f"change in {stem} on the grid", pollutant=first.attrs.get("pollutant"))
+    return ScenarioTimeSeries(
+        kg=kg, axis=axis, heading=f"change in {stem} on the grid", pollutant=first.attrs.get("pollutant")
+    )
 
 
 def base_kg(dataset: xr.Dataset, difference: xr.DataArray) -> float:
@@ -155,18 +157,18 @@ def base_kg(dataset: xr.Dataset, difference: xr.DataArray) -> float:
     return float(np.nan_to_num(kg.min()))
 
 
-def gridded_courses(alignment: Alignment, variable: str) -> Courses:
+def gridded_time_series(alignment: Alignment, variable: str) -> ScenarioTimeSeries:
     """From the cells compared."""
     require_like_steps(alignment.axis)
     periods = range(len(alignment.axis))
     columns = {}
     for position, member in enumerate(alignment.members):
         columns[member.name] = [alignment.mass(position, variable, period).values.sum() for period in periods]
-    base = Subject(alignment.members[0].dataset.assign_attrs({COUNTRIES: ""}))  # the chart names them
+    base = PlotData(alignment.members[0].dataset.assign_attrs({COUNTRIES: ""}))  # the chart names them
     flux = base.flux(variable)
-    subject = f"{base.heading(flux)} on the grid"
-    return Courses(
-        kg=pd.DataFrame(columns), axis=alignment.axis, subject=subject, pollutant=flux.attrs.get("pollutant")
+    heading = f"{base.heading(flux)} on the grid"
+    return ScenarioTimeSeries(
+        kg=pd.DataFrame(columns), axis=alignment.axis, heading=heading, pollutant=flux.attrs.get("pollutant")
     )
 
 
@@ -232,17 +234,17 @@ class Comparison:
         self._differences = Differences(self._alignment)
 
     def _make_tables(self) -> None:
-        self._tallies = tally(self._alignment, tabled_variables(self._alignment))
-        warn_of_other_cells(self._alignment, self._tallies)
-        budgets = fitting_budgets(self._alignment, self._tallies)
+        self._annual_masses = annual_mass_changes(self._alignment, tabled_variables(self._alignment))
+        warn_of_other_cells(self._alignment, self._annual_masses)
+        budgets = fitting_budgets(self._alignment, self._annual_masses)
         self._against_ceip = any_from_ceip(budgets or [])
         if budgets is None:
             self.basis = "grids"
-            self.changes = gridded_changes(self._tallies, self.names[0])
+            self.changes = gridded_changes(self._annual_masses, self.names[0])
         else:
             self.basis = "budgets"
-            self.changes = national_changes(self.names, budgets, self._tallies)
-        self.moved = moved_mass(self._tallies, self.names[0])
+            self.changes = national_changes(self.names, budgets, self._annual_masses)
+        self.moved = moved_mass(self._annual_masses, self.names[0])
         self.avoided = avoided_mass(self.changes, self.moved)
 
     def by(self, *columns: str | Sequence[str]) -> pd.DataFrame:
@@ -278,7 +280,7 @@ class Comparison:
             self._require_budgets("country")
         changes = self.changes
         if "source" in kept and self.basis == "grids":
-            changes = gridded_changes_by_source(self._alignment, self._tallies)
+            changes = gridded_changes_by_source(self._alignment, self._annual_masses)
         return summed_changes(changes, self.moved, kept)
 
     @property
@@ -314,18 +316,18 @@ class Comparison:
     def _tells_measures(self) -> bool:
         return self.basis == "budgets" and has_measures(self._alignment)
 
-    def _courses(self, variable: str | None) -> Courses:
+    def _time_series(self, variable: str | None) -> ScenarioTimeSeries:
         """A variable in every result: as the tables have it if the steps are years, and else from the grids."""
         alignment = self._alignment
         name = str(flux_of(alignment.members[0].dataset[alignment.variables], variable).name)
         pollutants = {tabled: pollutant for pollutant, tabled in tabled_variables(alignment).items()}
         if name not in pollutants or alignment.axis.step != "year":
-            return gridded_courses(alignment, name)
+            return gridded_time_series(alignment, name)
         pollutant = pollutants[name]
-        subject = f"national totals of {pollutant}"
+        heading = f"national totals of {pollutant}"
         if self.basis == "grids" or self._against_ceip:
-            subject = f"emission of {pollutant} on the grid"
-        return tabled_courses(alignment, self.avoided[self.avoided.pollutant == pollutant], subject)
+            heading = f"emission of {pollutant} on the grid"
+        return tabled_time_series(alignment, self.avoided[self.avoided.pollutant == pollutant], heading)
 
     @cached_property
     def dataset(self) -> xr.Dataset:
@@ -391,7 +393,7 @@ class Comparison:
             "history": history_line("compare"),
             "gridpcb_basis": self.basis,
             "gridpcb_warnings": json.dumps(self.warnings),
-            STANDING: Standing.of(*datasets).as_attribute(),
+            STATUS_SHARES: DataStatus.of(*datasets).as_attribute(),
             **{key: value for key, value in datasets[0].attrs.items() if key == COUNTRIES},
         }
 

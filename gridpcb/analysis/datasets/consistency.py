@@ -26,8 +26,15 @@ from gridpcb.analysis.datasets.units import cell_areas
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError
 from gridpcb.core.threads import NETCDF_LOCK
-from gridpcb.gridded.datasets import HELD_MAKE_UP, flux_names, is_as_written, is_known, keeps_encoding, note_as_known
-from gridpcb.gridded.decomposition import CHECKSUM, GROUP, MakeUp, from_arrays
+from gridpcb.gridded.datasets import (
+    HELD_DECOMPOSITION,
+    flux_names,
+    is_as_written,
+    is_known,
+    keeps_encoding,
+    note_as_known,
+)
+from gridpcb.gridded.decomposition import CHECKSUM, GROUP, Decomposition, from_arrays
 from gridpcb.readers import netcdf
 from gridpcb.schema.cf import CELLS, FLUXES, Attributes
 from gridpcb.schema.columns import MEASURES
@@ -65,10 +72,10 @@ def fluxes_match_run(dataset: xr.Dataset, names: list[str]) -> bool:
         sound = _one_result(dataset.drop_vars(set(flux_names(dataset)) - set(doubtful)))
     except InputError:
         return False
-    make_up = carried_make_up(dataset)
+    decomposition = carried_decomposition(dataset)
     for name in doubtful:
-        if make_up is not None and name in make_up.weights and has_all_levels(dataset[name]):
-            does_match = _has_values_of(make_up, sound, name)
+        if decomposition is not None and name in decomposition.weights and has_all_levels(dataset[name]):
+            does_match = _has_values_of(decomposition, sound, name)
         else:
             does_match = _has_sums_of_budget(dataset[name], sound)
         if not does_match:
@@ -84,25 +91,25 @@ def _one_result(dataset: xr.Dataset) -> xr.Dataset:
     return only_member(sound.assign_coords(cell_area=area), beside=map(str, area.dims))
 
 
-def _has_values_of(make_up: MakeUp, sound: xr.Dataset, name: str) -> bool:
+def _has_values_of(decomposition: Decomposition, sound: xr.Dataset, name: str) -> bool:
     """Return whether each cell of a flux has the make-up's mass in each year. A masked cell counts as empty."""
     axis = axis_of(sound)
-    cells = _cells_of(make_up.grid, sound)
-    run_steps = steps_within(make_up.axis, axis)
-    if cells is None or make_up.axis.seconds[run_steps].sum() != axis.seconds.sum():
+    cells = _cells_of(decomposition.grid, sound)
+    run_steps = steps_within(decomposition.axis, axis)
+    if cells is None or decomposition.axis.seconds[run_steps].sum() != axis.seconds.sum():
         return False
     flux = sound.variables[name].transpose("time", *cells.dims)
-    layer = make_up.variable(name)
-    occupied = make_up.occupied
-    place = np.full(make_up.grid.size, -1)
+    variable = decomposition.variable(name)
+    occupied = decomposition.occupied
+    place = np.full(decomposition.grid.size, -1)
     place[occupied.cells] = np.arange(len(occupied.cells))
     place = place[cells.values.ravel()]  # of each of the Dataset's cells among the run's occupied ones
     inside = np.flatnonzero(place >= 0)
-    area = make_up.grid.area.take(occupied.cells)
+    area = decomposition.grid.area.take(occupied.cells)
     for year in np.unique(axis.years).tolist():
         held = mass_per_area(flux, np.flatnonzero(axis.years == year), axis.seconds).ravel()
-        part = make_up.part_of_year(year, run_steps[make_up.axis.years[run_steps] == year])
-        made = (occupied.mass(make_up.loads(layer, part)) / area)[place[inside]]
+        part = decomposition.part_of_year(year, run_steps[decomposition.axis.years[run_steps] == year])
+        made = (occupied.mass(decomposition.loads(variable, part)) / area)[place[inside]]
         is_same = np.allclose(np.nan_to_num(held[inside]), made, rtol=SAME_MASS, atol=_UNDERFLOW * made.max(initial=0))
         held[inside] = 0
         has_mass_elsewhere = (held > 0).any() or (held < 0).any()
@@ -169,13 +176,13 @@ def _time_notes(dataset: xr.Dataset) -> Attributes:
     return dataset["time"].attrs
 
 
-def carried_make_up(dataset: xr.Dataset) -> MakeUp | None:
+def carried_decomposition(dataset: xr.Dataset) -> Decomposition | None:
     """Return the make-up that belongs to a Dataset's budget, whether or not the fluxes still match it."""
     if "budget" not in dataset.variables:
         return None
     budget = dataset.variables["budget"]
-    if HELD_MAKE_UP in budget.encoding:
-        return budget.encoding[HELD_MAKE_UP]
+    if HELD_DECOMPOSITION in budget.encoding:
+        return budget.encoding[HELD_DECOMPOSITION]
     path = budget.encoding.get("source", "")
     if CHECKSUM not in budget.attrs or not os.path.isfile(path):
         return None
@@ -183,7 +190,7 @@ def carried_make_up(dataset: xr.Dataset) -> MakeUp | None:
 
 
 @lru_cache(maxsize=2)
-def _read(path: str, checksum: str, modified: int) -> MakeUp | None:
+def _read(path: str, checksum: str, modified: int) -> Decomposition | None:
     """The checksum shows whether the file is still the one that was opened. ``modified`` keeps the cache true."""
     with NETCDF_LOCK, netCDF4.Dataset(path) as file:
         group = file.groups.get(GROUP)

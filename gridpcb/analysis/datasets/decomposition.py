@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import sparse
 
 from gridpcb.analysis.datasets.consistency import (
-    carried_make_up,
+    carried_decomposition,
     fitting_budget_of,
     fluxes_match_run,
     matches_run,
@@ -32,12 +32,12 @@ from gridpcb.codes.sectors import plain_name
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.outputs import files_behind
-from gridpcb.gridded.datasets import HELD_MAKE_UP, assemble, flux_names, lazy_field
-from gridpcb.gridded.decomposition import MakeUp, TimeParts, stacked_shares
+from gridpcb.gridded.datasets import HELD_DECOMPOSITION, assemble, flux_names, lazy_field
+from gridpcb.gridded.decomposition import Decomposition, TemporalFactors, stacked_shares
 from gridpcb.scenario.values import parse_names
 from gridpcb.schema import cf
 from gridpcb.schema.tables import sites_by_year, summarised, table_of, table_variable
-from gridpcb.schema.variables import Layer, Scattered, source_groups
+from gridpcb.schema.variables import OutputVariable, SparseField, source_groups
 from gridpcb.spatial.grid import OUTSIDE
 
 # --- The make-up of a Dataset, and the Dataset of some of its countries.
@@ -47,35 +47,35 @@ COUNTRIES = "gridpcb_countries"  # a global attribute of a Dataset that holds on
 _SAME_COORDINATE = 1e-6
 
 
-def make_up_of(dataset: xr.Dataset, variables: Collection[str] = ()) -> MakeUp | None:
+def decomposition_of(dataset: xr.Dataset, variables: Collection[str] = ()) -> Decomposition | None:
     """Return the make-up on the run's whole grid, in the Dataset's own steps, if it still gives some variables."""
-    make_up = carried_make_up(dataset)
-    if make_up is None or not set(variables) <= set(make_up.weights) or not matches_run(dataset, variables):
+    decomposition = carried_decomposition(dataset)
+    if decomposition is None or not set(variables) <= set(decomposition.weights) or not matches_run(dataset, variables):
         return None
     if not all(has_all_levels(dataset[name]) for name in flux_names(dataset)):
         return None
     axis = axis_of(with_sound_steps(dataset))
-    steps = steps_within(make_up.axis, axis)
+    steps = steps_within(decomposition.axis, axis)
     were_resampled = len(steps) != len(axis)
     if were_resampled:
         return None
-    if len(steps) < len(make_up.axis):
-        return make_up.in_steps(steps)
-    return make_up
+    if len(steps) < len(decomposition.axis):
+        return decomposition.in_steps(steps)
+    return decomposition
 
 
-def make_up_for(dataset: xr.Dataset, variables: Collection[str]) -> MakeUp | None:
+def decomposition_for(dataset: xr.Dataset, variables: Collection[str]) -> Decomposition | None:
     """Return the make-up on the Dataset's own cells and steps, or None unless it still gives these variables."""
-    make_up = make_up_of(dataset, variables)
-    if make_up is None:
+    decomposition = decomposition_of(dataset, variables)
+    if decomposition is None:
         return None
     tidy = standard(dataset)
     grid = grid_of(tidy)
     is_held = ~is_in_gap(tidy)
-    if grid.same_cells(make_up.grid) and is_held.all():
-        return make_up
+    if grid.same_cells(decomposition.grid) and is_held.all():
+        return decomposition
     lon, lat = grid.centres()
-    return make_up.in_cells(grid, make_up.grid.locate(lon.ravel(), lat.ravel()), is_held)
+    return decomposition.in_cells(grid, decomposition.grid.locate(lon.ravel(), lat.ravel()), is_held)
 
 
 def country_codes(dataset: xr.Dataset, countries: str | Iterable[str]) -> list[str]:
@@ -99,31 +99,35 @@ def of_countries(dataset: xr.Dataset, countries: str | Iterable[str] | None) -> 
     codes = country_codes(dataset, names)
     if set(codes) == set(fitting_budget_of(dataset).country):
         return dataset.assign_attrs({COUNTRIES: ", ".join(codes)})
-    make_up = make_up_of(dataset)
-    if make_up is None:
+    decomposition = decomposition_of(dataset)
+    if decomposition is None:
         raise InputError(
             "This result does not hold its make-up, which is needed to tell its countries apart. Only a run's own "
             "result does, or a selection of its cells and steps. For a file of 0.1 or 0.2, run "
             "'gridpcb run OLD.nc -o NEW.nc'."
         )
-    make_up = make_up.of_terms(make_up.terms.country.isin(codes))
+    decomposition = decomposition.of_components(decomposition.components.country.isin(codes))
     fields = {}
     for name in additive_names(dataset):
-        if name not in make_up.weights or not fluxes_match_run(dataset, [name]):
+        if name not in decomposition.weights or not fluxes_match_run(dataset, [name]):
             warn(f"{name} is not the run's own, so it is left out of the result for {listed(codes)}.")
             continue
-        values = lazy_field(partial(_flux, make_up, make_up.variable(name)), make_up.axis, make_up.grid)
+        values = lazy_field(
+            partial(_flux, decomposition, decomposition.variable(name)), decomposition.axis, decomposition.grid
+        )
         fields[name] = (values, dataset[name].attrs | cf.OF_WHOLE_COLUMN)
     attributes = dataset.attrs | {COUNTRIES: ", ".join(codes)}
-    whole = assemble(make_up.grid, make_up.axis, fields, attributes, _tables(dataset, codes), files_behind([dataset]))
-    whole.variables["budget"].encoding[HELD_MAKE_UP] = make_up
+    whole = assemble(
+        decomposition.grid, decomposition.axis, fields, attributes, _tables(dataset, codes), files_behind([dataset])
+    )
+    whole.variables["budget"].encoding[HELD_DECOMPOSITION] = decomposition
     return _same_cells(whole, dataset)
 
 
-def _flux(make_up: MakeUp, layer: Layer, step: int) -> Floats:
-    period = make_up.axis.period(step)
-    mass = make_up.mass(layer, make_up.part_of_year(period.year, np.array([step])))
-    return mass / make_up.grid.area / period.seconds
+def _flux(decomposition: Decomposition, variable: OutputVariable, step: int) -> Floats:
+    period = decomposition.axis.period(step)
+    mass = decomposition.mass(variable, decomposition.part_of_year(period.year, np.array([step])))
+    return mass / decomposition.grid.area / period.seconds
 
 
 def _tables(dataset: xr.Dataset, codes: list[str]) -> dict[str, cf.Variable]:
@@ -143,7 +147,7 @@ def _same_cells(whole: xr.Dataset, selection: xr.Dataset) -> xr.Dataset:
 # --- A make-up for a result that does not hold its own: each stored map is a term, less the sites that fit into it.
 
 
-NO_MAKE_UP = (
+NO_DECOMPOSITION = (
     "This result does not hold its make-up, so its parts are whole sectors, and their country is known only in a run "
     "of one. For a file of 0.1 or 0.2, 'gridpcb run OLD.nc -o NEW.nc' adds it."
 )
@@ -151,7 +155,9 @@ _SITE_KEY = ["name", "lon", "lat", "cell", "basis", "followed"]
 _ROUNDING = 1e-9
 
 
-def approximate_make_up(tidy: xr.Dataset, variables: list[str], years: list[int], by_source: bool = True) -> MakeUp:
+def approximate_decomposition(
+    tidy: xr.Dataset, variables: list[str], years: list[int], by_source: bool = True
+) -> Decomposition:
     """Return a make-up whose product is some variables of a Dataset in the standard layout, in some years.
 
     The Dataset must carry only tables that fit it. Each term names the stored ``flux`` that it is part of.
@@ -166,9 +172,9 @@ def approximate_make_up(tidy: xr.Dataset, variables: list[str], years: list[int]
     if by_source:
         kinds = [(name, variable) for variable in variables for name in _sources_of(tidy, variable)]
 
-    spread_terms = []
+    spread_components = []
     spread_shares = []
-    site_terms = []
+    site_components = []
     for year in years:
         span = Span.of(tidy, year)
         for kind, (name, _) in enumerate(kinds):
@@ -177,29 +183,29 @@ def approximate_make_up(tidy: xr.Dataset, variables: list[str], years: list[int]
             own_sites, rest = _without_sites(mass, span.rows_of(sites, flux), span.can_hold_sites(flux))
             kg = abs(rest).sum() or 1
             names = {key: flux.attrs.get(key, "") for key in ("pollutant", "source")}
-            spread_terms.append(names | {"year": year, "flux": name, "kind": kind, "kg": kg})
+            spread_components.append(names | {"year": year, "flux": name, "kind": kind, "kg": kg})
             spread_shares.append(sparse.csr_array((rest / kg, mass.cells, [0, len(rest)]), (1, grid.size)))
-            site_terms.append(own_sites.assign(flux=name, kind=kind))
+            site_components.append(own_sites.assign(flux=name, kind=kind))
 
-    of_maps = pd.DataFrame(spread_terms).assign(country=_only_country(tidy), followed="")
+    of_maps = pd.DataFrame(spread_components).assign(country=_only_country(tidy), followed="")
     of_maps["share_row"] = of_maps.index
-    of_sites = pd.concat(site_terms, ignore_index=True)
+    of_sites = pd.concat(site_components, ignore_index=True)
     of_sites["share_row"] = len(of_maps) + of_sites.groupby(_SITE_KEY, sort=False).ngroup().astype(int)
     sites = of_sites[_SITE_KEY].drop_duplicates(ignore_index=True)
     site_shares = sparse.eye_array(len(sites), format="csr")
     cell_shares = stacked_shares(sparse.vstack(spread_shares, format="csr"), site_shares, sites)
     cell_shares.eliminate_zeros()
-    return MakeUp(
+    return Decomposition(
         grid=grid,
         axis=axis,
         levels=0,
-        terms=pd.concat([of_maps, of_sites[of_maps.columns]], ignore_index=True).assign(profile=0),
+        components=pd.concat([of_maps, of_sites[of_maps.columns]], ignore_index=True).assign(profile=0),
         cell_shares=cell_shares,
         site_shares=site_shares,
         sites=sites,
         weights=pd.DataFrame({name: [float(whole == name) for _, whole in kinds] for name in variables}),
         totals=named(tidy, "total"),
-        times=TimeParts.even(axis),
+        times=TemporalFactors.even(axis),
         is_exact=False,
     )
 
@@ -225,7 +231,7 @@ def _only_country(dataset: xr.Dataset) -> str:
     return budget.country.iloc[0]
 
 
-def _without_sites(mass: Scattered, sites: pd.DataFrame, can_hold_sites: bool) -> tuple[pd.DataFrame, Floats]:
+def _without_sites(mass: SparseField, sites: pd.DataFrame, can_hold_sites: bool) -> tuple[pd.DataFrame, Floats]:
     """Return the sites that fit into their cell's mass, and the kg that they leave in each of the map's cells."""
     sites = sites[sites.cell.isin(mass.cells) & can_hold_sites]
     place = np.searchsorted(mass.cells, sites.cell)

@@ -11,10 +11,10 @@ from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.storage import stored_map
-from gridpcb.schema.columns import ALLOCATED, How
+from gridpcb.schema.columns import ALLOCATED, AllocationMethod
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.time_axis import MOST_HOURS, TimeAxis, whole_year
-from gridpcb.schema.variables import Scattered, source_groups
+from gridpcb.schema.variables import SparseField, source_groups
 
 # --- The mass on a Dataset's grid, set against its budget.
 
@@ -100,16 +100,16 @@ def mass_in(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
     return kg_per_m2 * dataset["cell_area"].values
 
 
-def occupied_mass(flux: xr.Variable, steps: Integers, seconds: Floats, area: Floats) -> Scattered:
+def occupied_mass(flux: xr.Variable, steps: Integers, seconds: Floats, area: Floats) -> SparseField:
     """As ``mass_in``, for the cells that hold any. What was masked, as by ``where``, emits nothing."""
     stored = None
     if len(steps) == 1:
         stored = stored_map(flux, steps[0])
     if stored is None:
-        mass = Scattered.of(mass_per_area(flux, steps, seconds) * area)
-        return Scattered(cells=mass.cells, values=np.nan_to_num(mass.values))
+        mass = SparseField.of(mass_per_area(flux, steps, seconds) * area)
+        return SparseField(cells=mass.cells, values=np.nan_to_num(mass.values))
     kg = stored.values * seconds[steps[0]] * area.ravel()[stored.cells]
-    return Scattered(cells=stored.cells, values=np.nan_to_num(kg))
+    return SparseField(cells=stored.cells, values=np.nan_to_num(kg))
 
 
 def mass_by_step(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
@@ -204,7 +204,9 @@ class Span:
         rows = self.rows_of(sites_by_year(table_of(dataset, "sites"), self.years), flux)
         rows = rows.assign(
             allocated_kg=rows.kg.where(rows.basis == ALLOCATED, 0),
-            own_kg=rows.kg.mask(rows.how.isin([How.BY_RELEASES.text, How.BY_CAPACITY.text]), 0),
+            own_kg=rows.kg.mask(
+                rows.how.isin([AllocationMethod.BY_RELEASES.text, AllocationMethod.BY_CAPACITY.text]), 0
+            ),
         )
         sites = rows.groupby(["name", "lon", "lat"], as_index=False)[["kg", "allocated_kg", "own_kg"]].sum()
         return sites.sort_values("kg", ascending=False)

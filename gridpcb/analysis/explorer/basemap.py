@@ -82,17 +82,17 @@ def places_of(grid: Grid, cells: Integers, results: list[Factors]) -> pd.DataFra
     places = pd.DataFrame({"name": names, "km": km}, index=cells)
     if not len(cells):
         return places
-    leaders = pd.concat(map(_by_cell_and_country, results)).sort_values("kg", ascending=False)
-    largest = leaders.drop_duplicates("cell").head(_MOST_MAIN_TOWNS)
+    dominant_contributors = pd.concat(map(_by_cell_and_country, results)).sort_values("kg", ascending=False)
+    largest = dominant_contributors.drop_duplicates("cell").head(_MOST_MAIN_TOWNS)
     places.update(_main_towns(grid, largest.cell.to_numpy(), largest.country.to_numpy(object)))
     return places
 
 
 def _by_cell_and_country(factors: Factors) -> pd.DataFrame:
     """The kg of all pollutants and years."""
-    terms = factors.terms
-    country, codes = pd.factorize(terms.country)
-    by_row = sparse.csr_array((terms.kg, (country, terms.row)), (len(codes), factors.shares.shape[0]))
+    components = factors.components
+    country, codes = pd.factorize(components.country)
+    by_row = sparse.csr_array((components.kg, (country, components.row)), (len(codes), factors.shares.shape[0]))
     mass = (by_row @ factors.shares).tocoo()
     parts = pd.DataFrame({"cell": factors.cell_of_target[mass.col], "country": codes[mass.row], "kg": mass.data})
     return parts.groupby(["cell", "country"], as_index=False).kg.sum()

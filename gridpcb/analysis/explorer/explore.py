@@ -92,16 +92,16 @@ def rendered(scenes: list[Scene], planes: list[Plane], title: str, precision: st
 
 def _packed_scene(scene: Scene, plane: Plane, blocks: Blocks) -> Record:
     factors = scene.factors
-    sources = {*factors.terms.source, *factors.terms.group}
+    sources = {*factors.components.source, *factors.components.group}
     return {
         "name": scene.name,
         "notes": scene.notes,
-        "hasMakeUp": factors.has_make_up,
+        "hasDecomposition": factors.has_decomposition,
         "years": factors.years,
         "partsOfYear": [scene.spans[year].length for year in factors.years],
         "variables": [_packed_variable(scene, name, blocks) for name in scene.titles],
         "plainNames": [[source, plain_name(source)] for source in sorted(sources)],
-        "terms": _packed_terms(factors.terms, blocks),
+        "components": _packed_components(factors.components, blocks),
         "shares": _packed_shares(scene, plane, blocks),
         "sites": _packed_sites(factors.sites, plane, blocks),
     }
@@ -112,19 +112,19 @@ def _packed_variable(scene: Scene, name: str, blocks: Blocks) -> Record:
         "name": name,
         "title": scene.titles[name],
         "weights": blocks.doubles(scene.factors.weights[name]),
-        "standings": scene.standings[name].kinds(scene.factors.years),
+        "statuses": scene.statuses[name].kinds(scene.factors.years),
     }
 
 
-def _packed_terms(terms: pd.DataFrame, blocks: Blocks) -> Record:
-    terms = terms.sort_values("year", kind="stable")
-    labels = terms[LABELS].drop_duplicates()
+def _packed_components(components: pd.DataFrame, blocks: Blocks) -> Record:
+    components = components.sort_values("year", kind="stable")
+    labels = components[LABELS].drop_duplicates()
     return {
         "labels": {column: blocks.texts(labels[column]) for column in LABELS},
-        "label": blocks.integers(terms.groupby(LABELS, sort=False).ngroup()),
-        "kg": blocks.doubles(terms.kg),
-        "tier1": blocks.singles(terms.tier1),
-        **{column: blocks.integers(terms[column]) for column in ("year", "kind", "row")},
+        "label": blocks.integers(components.groupby(LABELS, sort=False).ngroup()),
+        "kg": blocks.doubles(components.kg),
+        "tier1": blocks.singles(components.tier1),
+        **{column: blocks.integers(components[column]) for column in ("year", "kind", "row")},
     }
 
 

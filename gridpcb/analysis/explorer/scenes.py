@@ -8,7 +8,12 @@ import xarray as xr
 from scipy import sparse
 
 from gridpcb.analysis.datasets.consistency import budget_of, without_stale_tables
-from gridpcb.analysis.datasets.decomposition import COUNTRIES, NO_MAKE_UP, approximate_make_up, make_up_for
+from gridpcb.analysis.datasets.decomposition import (
+    COUNTRIES,
+    NO_DECOMPOSITION,
+    approximate_decomposition,
+    decomposition_for,
+)
 from gridpcb.analysis.datasets.layout import (
     additive_names,
     grid_of,
@@ -18,10 +23,10 @@ from gridpcb.analysis.datasets.layout import (
     standard,
 )
 from gridpcb.analysis.datasets.mass import Span
-from gridpcb.analysis.status import Standing, is_tier1
+from gridpcb.analysis.status import DataStatus, is_tier1
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.gridded.decomposition import MakeUp
+from gridpcb.gridded.decomposition import Decomposition
 from gridpcb.schema.status import budget_with_status
 from gridpcb.schema.time_axis import PartOfYear
 from gridpcb.schema.variables import source_groups
@@ -43,11 +48,11 @@ _ROUNDING = 1e-12
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Factors:
     years: list[int]
-    terms: pd.DataFrame  # year, LABELS, kg, kind, row, and tier1: the part of the term that is that estimate
+    components: pd.DataFrame  # year, LABELS, kg, kind, row, and tier1: the part of the term that is that estimate
     shares: sparse.csr_array  # by row and target
     sites: pd.DataFrame  # of SITE_COLUMNS
     weights: pd.DataFrame  # by kind, with a column for each variable
-    has_make_up: bool  # which is exact
+    has_decomposition: bool  # which is exact
 
     @property
     def cell_count(self) -> int:
@@ -59,64 +64,71 @@ class Factors:
 
     def in_years(self, years: list[int]) -> "Factors":
         """Without the rows of shares that those years have no use for."""
-        terms = self.terms[self.terms.year.isin(years) & (self.terms.kg > 0)]
-        used, row = np.unique(terms.row.to_numpy(int), return_inverse=True)
+        components = self.components[self.components.year.isin(years) & (self.components.kg > 0)]
+        used, row = np.unique(components.row.to_numpy(int), return_inverse=True)
         shares = self.shares[used]
         shares.sort_indices()
-        return replace(self, years=years, terms=terms.assign(row=row), shares=shares)
+        return replace(self, years=years, components=components.assign(row=row), shares=shares)
 
 
-def factors_of_make_up(make_up: MakeUp, tidy: xr.Dataset, variables: list[str], years: list[int]) -> Factors:
+def factors_of_decomposition(
+    decomposition: Decomposition, tidy: xr.Dataset, variables: list[str], years: list[int]
+) -> Factors:
     """Return the page's factors for some years, from a make-up on the Dataset's own cells."""
     factors = Factors(
         years=years,
-        terms=_terms(make_up, tidy),
-        shares=sparse.csr_array(sparse.block_diag([make_up.spread_shares, make_up.site_shares], format="csr")),
-        sites=make_up.sites[SITE_COLUMNS],
-        weights=make_up.weights[variables],
-        has_make_up=make_up.is_exact,
+        components=_components(decomposition, tidy),
+        shares=sparse.csr_array(
+            sparse.block_diag([decomposition.spread_shares, decomposition.site_shares], format="csr")
+        ),
+        sites=decomposition.sites[SITE_COLUMNS],
+        weights=decomposition.weights[variables],
+        has_decomposition=decomposition.is_exact,
     )
     for year in years:
-        factors = _within_steps(factors, make_up.part_of_year(year))
+        factors = _within_steps(factors, decomposition.part_of_year(year))
     return factors.in_years(years)
 
 
-def _terms(make_up: MakeUp, tidy: xr.Dataset) -> pd.DataFrame:
+def _components(decomposition: Decomposition, tidy: xr.Dataset) -> pd.DataFrame:
     """Return the terms with their labels, and with the part of each that is the Tier 1 estimate."""
-    terms = make_up.terms.reset_index(drop=True)
-    terms = terms.assign(basis=make_up.spread_basis, row=terms.share_row.astype(int))
-    if not make_up.is_exact:
-        return pd.concat(_terms_of_map(rows, tidy, make_up.spread_rows) for _, rows in terms.groupby(["year", "flux"]))
+    components = decomposition.components.reset_index(drop=True)
+    components = components.assign(basis=decomposition.spread_basis, row=components.share_row.astype(int))
+    if not decomposition.is_exact:
+        return pd.concat(
+            _components_of_map(rows, tidy, decomposition.spread_rows)
+            for _, rows in components.groupby(["year", "flux"])
+        )
     budget = budget_of(tidy)
     rough = pd.MultiIndex.from_frame(budget.loc[is_tier1(budget), _BUDGET_KEY])
-    is_rough = pd.MultiIndex.from_frame(terms[_BUDGET_KEY]).isin(rough)
-    return terms.assign(group=source_groups(terms.source), tier1=is_rough.astype(float))
+    is_rough = pd.MultiIndex.from_frame(components[_BUDGET_KEY]).isin(rough)
+    return components.assign(group=source_groups(components.source), tier1=is_rough.astype(float))
 
 
-def _terms_of_map(terms: pd.DataFrame, tidy: xr.Dataset, spread_rows: int) -> pd.DataFrame:
+def _components_of_map(components: pd.DataFrame, tidy: xr.Dataset, spread_rows: int) -> pd.DataFrame:
     """Return the terms of one stored map. A sector with a single code goes by it, so that 2K is not called industry."""
-    flux = tidy[terms.flux.iloc[0]]
-    terms = terms.assign(group=flux.attrs.get("source", ""), tier1=0.0)
+    flux = tidy[components.flux.iloc[0]]
+    components = components.assign(group=flux.attrs.get("source", ""), tier1=0.0)
     budget = budget_with_status(tidy)
     if budget is None:
-        return terms
-    rows = Span.of(tidy, terms.year.iloc[0]).rows_of(budget, flux)
+        return components
+    rows = Span.of(tidy, components.year.iloc[0]).rows_of(budget, flux)
     if "source" in flux.attrs and rows.source.nunique() == 1:
-        terms["source"] = terms.source.mask(terms.row < spread_rows, rows.source.iloc[0])
+        components["source"] = components.source.mask(components.row < spread_rows, rows.source.iloc[0])
     on_grid = rows.area_kg + rows.sites_kg
-    return terms.assign(tier1=on_grid[is_tier1(rows)].sum() / (on_grid.sum() or 1))
+    return components.assign(tier1=on_grid[is_tier1(rows)].sum() / (on_grid.sum() or 1))
 
 
 def _within_steps(factors: Factors, part: PartOfYear) -> Factors:
     """Return the factors with only the part of one year's mass that falls in the result's steps."""
-    terms = factors.terms
-    is_of_year = terms.year == part.year
-    is_uniform = is_of_year & ~terms.profile.isin(list(part.by_cell))
-    kg = terms.kg.mask(is_uniform, terms.kg * part.of_profile[terms.profile])
-    factors = replace(factors, terms=terms.assign(kg=kg))
+    components = factors.components
+    is_of_year = components.year == part.year
+    is_uniform = is_of_year & ~components.profile.isin(list(part.by_cell))
+    kg = components.kg.mask(is_uniform, components.kg * part.of_profile[components.profile])
+    factors = replace(factors, components=components.assign(kg=kg))
     for profile, by_cell in part.by_cell.items():
-        is_chosen = is_of_year & (terms.profile == profile)
-        rows, places = np.unique(terms.row[is_chosen], return_inverse=True)
+        is_chosen = is_of_year & (components.profile == profile)
+        rows, places = np.unique(components.row[is_chosen], return_inverse=True)
         shares = factors.shares[rows]
         parts = by_cell(factors.cell_of_target[shares.indices])
         if not np.allclose(parts, 1, rtol=_ROUNDING, atol=0):
@@ -126,9 +138,9 @@ def _within_steps(factors: Factors, part: PartOfYear) -> Factors:
 
 
 def _with_own_rows(factors: Factors, is_chosen: pd.Series, places: Integers, shares: sparse.csr_array) -> Factors:
-    terms = factors.terms.copy()
-    terms.loc[is_chosen, "row"] = factors.shares.shape[0] + places
-    return replace(factors, terms=terms, shares=sparse.vstack([factors.shares, shares], format="csr"))
+    components = factors.components.copy()
+    components.loc[is_chosen, "row"] = factors.shares.shape[0] + places
+    return replace(factors, components=components, shares=sparse.vstack([factors.shares, shares], format="csr"))
 
 
 # --- What the page shows of one result, and what it has to say about that.
@@ -143,7 +155,7 @@ class Scene:
     grid: Grid
     factors: Factors
     titles: dict[str, str]  # by variable
-    standings: dict[str, Standing]  # by variable
+    statuses: dict[str, DataStatus]  # by variable
     spans: dict[int, Span]  # by year, for all that were asked for
     notes: list[str]
 
@@ -160,37 +172,39 @@ def scene_of(dataset: xr.Dataset, name: str, years: list[int] | None, most_value
     require_steps_within_years(tidy)
     years = _years(tidy, name, years)
     notes = _notes(dataset)
-    make_up = make_up_for(dataset, variables)
+    decomposition = decomposition_for(dataset, variables)
     shown = years
-    if make_up is None:
-        warn(f"{name}: {NO_MAKE_UP}")
-        notes.append(NO_MAKE_UP)
-        make_up = _from_maps(tidy, variables, years, most_values)
-        shown = sorted(set(make_up.terms.year.tolist()))
-    standing = Standing.of(tidy)
+    if decomposition is None:
+        warn(f"{name}: {NO_DECOMPOSITION}")
+        notes.append(NO_DECOMPOSITION)
+        decomposition = _from_maps(tidy, variables, years, most_values)
+        shown = sorted(set(decomposition.components.year.tolist()))
+    status = DataStatus.of(tidy)
     return Scene(
         name=name,
         grid=grid_of(tidy),
-        factors=factors_of_make_up(make_up, tidy, variables, shown),
+        factors=factors_of_decomposition(decomposition, tidy, variables, shown),
         titles={variable: _title(tidy[variable]) for variable in variables},
-        standings={variable: standing.for_pollutant(tidy[variable].attrs.get("pollutant")) for variable in variables},
+        statuses={variable: status.for_pollutant(tidy[variable].attrs.get("pollutant")) for variable in variables},
         spans={year: Span.of(tidy, year) for year in years},
         notes=notes,
     )
 
 
-def _from_maps(tidy: xr.Dataset, variables: list[str], years: list[int], most_values: int) -> MakeUp:
+def _from_maps(tidy: xr.Dataset, variables: list[str], years: list[int], most_values: int) -> Decomposition:
     """Return a make-up of as many years as ``most_values`` has room for, and at least the last. No other is read."""
-    make_up = approximate_make_up(tidy, variables, years[-1:])
-    shown = _ends_first(years)[: most_values // max(make_up.spread_shares.nnz, 1)]
+    decomposition = approximate_decomposition(tidy, variables, years[-1:])
+    shown = _ends_first(years)[: most_values // max(decomposition.spread_shares.nnz, 1)]
     if len(shown) > 1:
-        make_up = approximate_make_up(tidy, variables, sorted(shown))
-    below_zero = make_up.terms.flux[make_up.terms.share_row.isin((make_up.cell_shares < 0).nonzero()[0])]
+        decomposition = approximate_decomposition(tidy, variables, sorted(shown))
+    below_zero = decomposition.components.flux[
+        decomposition.components.share_row.isin((decomposition.cell_shares < 0).nonzero()[0])
+    ]
     if len(below_zero):
         raise InputError(
             f"{below_zero.iloc[0]} is below 0 in places. Give the runs themselves; the page shows their change."
         )
-    return make_up
+    return decomposition
 
 
 def _ends_first(years: list[int]) -> list[int]:

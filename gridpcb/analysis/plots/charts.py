@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.container import BarContainer
 from matplotlib.patches import Patch, Rectangle
 
-from gridpcb.analysis.compare.comparison import Courses
-from gridpcb.analysis.datasets.decomposition import make_up_for
+from gridpcb.analysis.compare.comparison import ScenarioTimeSeries
+from gridpcb.analysis.datasets.decomposition import decomposition_for
 from gridpcb.analysis.datasets.layout import flux_of, named, species_names
 from gridpcb.analysis.datasets.mass import SAME_MASS, Span, axis_of, mass_by_step, require_like_steps, rows_of_flux
-from gridpcb.analysis.labels import INDUSTRY, Subject, chart_sources, with_countries
+from gridpcb.analysis.labels import INDUSTRY, PlotData, chart_sources, with_countries
 from gridpcb.analysis.plots.style import (
     COLOURS,
     OTHERS,
@@ -28,12 +28,12 @@ from gridpcb.analysis.plots.style import (
     set_caption,
     set_title,
 )
-from gridpcb.analysis.status import FILLED, GIVEN, PARTLY_PROJECTED, PROJECTED, Standing
+from gridpcb.analysis.status import FILLED, GIVEN, PARTLY_PROJECTED, PROJECTED, DataStatus
 from gridpcb.codes.pollutants import CHLORINE, PCB
 from gridpcb.codes.sectors import plain_name
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError
-from gridpcb.gridded.decomposition import MakeUp
+from gridpcb.gridded.decomposition import Decomposition
 from gridpcb.schema.tables import RESIDUE, readable
 from gridpcb.schema.time_axis import TimeAxis
 
@@ -45,34 +45,34 @@ class Stack(NamedTuple):
     names: list[str]
 
 
-def stack_of(subject: Subject, flux: xr.DataArray, steps: Integers) -> Stack:
+def stack_of(plot_data: PlotData, flux: xr.DataArray, steps: Integers) -> Stack:
     """The make-up gives it with no map read, unless the timing differs from cell to cell."""
-    make_up = make_up_for(subject.dataset, [str(flux.name)])
-    if make_up is not None and not make_up.times.is_by_cell.any():
-        kg = _from_make_up(make_up, str(flux.name)).iloc[steps]
+    decomposition = decomposition_for(plot_data.dataset, [str(flux.name)])
+    if decomposition is not None and not decomposition.times.is_by_cell.any():
+        kg = _from_decomposition(decomposition, str(flux.name)).iloc[steps]
         names = {source: plain_name(source) for source in kg}
     else:
-        kg, names = _from_maps(subject, flux, steps)
+        kg, names = _from_maps(plot_data, flux, steps)
     largest = _largest_sources(kg)
     return Stack(kg=largest, names=[names.get(source, OTHERS) for source in largest])
 
 
-def _from_make_up(make_up: MakeUp, variable: str) -> pd.DataFrame:
-    terms = make_up.terms
-    weights = make_up.weights[variable].to_numpy()[terms.kind]
-    kg = terms.kg * weights * make_up.cell_shares.sum(axis=1)[terms.share_row]
-    terms = terms.assign(kg=kg, source=chart_sources(terms.source.astype(object)))[weights > 0]
-    years = make_up.axis.years
-    columns = {source: np.zeros(len(years)) for source in terms.source.unique()}
-    for (source, year, profile), mass in terms.groupby(["source", "year", "profile"]).kg.sum().items():
+def _from_decomposition(decomposition: Decomposition, variable: str) -> pd.DataFrame:
+    components = decomposition.components
+    weights = decomposition.weights[variable].to_numpy()[components.kind]
+    kg = components.kg * weights * decomposition.cell_shares.sum(axis=1)[components.share_row]
+    components = components.assign(kg=kg, source=chart_sources(components.source.astype(object)))[weights > 0]
+    years = decomposition.axis.years
+    columns = {source: np.zeros(len(years)) for source in components.source.unique()}
+    for (source, year, profile), mass in components.groupby(["source", "year", "profile"]).kg.sum().items():
         steps = years == year
-        columns[source][steps] += mass * make_up.times.weights[profile, steps]
+        columns[source][steps] += mass * decomposition.times.weights[profile, steps]
     return pd.DataFrame(columns, index=range(len(years)))
 
 
-def _from_maps(subject: Subject, flux: xr.DataArray, steps: Integers) -> tuple[pd.DataFrame, dict[str, str]]:
+def _from_maps(plot_data: PlotData, flux: xr.DataArray, steps: Integers) -> tuple[pd.DataFrame, dict[str, str]]:
     """A column for each source of a total, or one for the flux itself."""
-    dataset = subject.dataset
+    dataset = plot_data.dataset
     variables = []
     if flux.attrs.get("role") == "total":
         variables = named(dataset, "source", flux.attrs["pollutant"])
@@ -80,9 +80,9 @@ def _from_maps(subject: Subject, flux: xr.DataArray, steps: Integers) -> tuple[p
     names = {}
     for variable in variables or [str(flux.name)]:
         kg = mass_by_step(dataset, variable, steps)
-        parts = _as_in_budget(subject, dataset[variable], axis_of(dataset).years[steps], kg)
+        parts = _as_in_budget(plot_data, dataset[variable], axis_of(dataset).years[steps], kg)
         if parts is None:
-            source, name = subject.source_of(dataset[variable])
+            source, name = plot_data.source_of(dataset[variable])
             names[source] = name
             columns[source] = kg
         else:
@@ -91,11 +91,11 @@ def _from_maps(subject: Subject, flux: xr.DataArray, steps: Integers) -> tuple[p
     return pd.DataFrame(columns), names
 
 
-def _as_in_budget(subject: Subject, flux: xr.DataArray, years: Integers, kg: Floats) -> pd.DataFrame | None:
+def _as_in_budget(plot_data: PlotData, flux: xr.DataArray, years: Integers, kg: Floats) -> pd.DataFrame | None:
     """Equipment and the rest of industry share a variable. The budget parts them, if it has that mass in each step."""
-    if subject.budget is None or flux.attrs.get("source") != INDUSTRY:
+    if plot_data.budget is None or flux.attrs.get("source") != INDUSTRY:
         return None
-    rows = rows_of_flux(subject.budget, flux)
+    rows = rows_of_flux(plot_data.budget, flux)
     by_source = (rows.area_kg + rows.sites_kg).groupby([rows.year, chart_sources(rows.source)]).sum()
     parts = by_source.unstack(fill_value=0).reindex(years, fill_value=0)
     if np.allclose(parts.sum(axis=1), kg, rtol=SAME_MASS, atol=0):
@@ -130,22 +130,22 @@ _LONGEST_KEY = 32  # characters
 Keys = list[tuple[Artist, str]]  # the entries of a legend
 
 
-def draw_series(subject: Subject, variable: str | None, year: int | None, axes: Axes) -> None:
+def draw_series(plot_data: PlotData, variable: str | None, year: int | None, axes: Axes) -> None:
     """Mass on the grid in each time step, stacked by source. Years with no given total are hatched."""
-    flux = subject.flux(variable)
-    steps = Span.of(subject.dataset, year).steps
-    axis = axis_of(subject.dataset.isel(time=steps))
+    flux = plot_data.flux(variable)
+    steps = Span.of(plot_data.dataset, year).steps
+    axis = axis_of(plot_data.dataset.isel(time=steps))
     require_like_steps(axis)
-    stack = stack_of(subject, flux, steps)
-    standing = subject.standing(flux)
-    kinds = standing.kinds(axis.years)
+    stack = stack_of(plot_data, flux, steps)
+    status = plot_data.status(flux)
+    kinds = status.kinds(axis.years)
     if axis.step == "year":
         _stack_bars(stack.kg, axis.years, kinds, axes)
     else:
         _stack_areas(stack.kg, axis, kinds, axes)
     legend_beside(axes, _source_keys(list(stack.kg), stack.names) + _hatch_keys(kinds))
-    finish(axes, subject.heading(flux), f"kg on the grid in each {axis.step}")
-    set_caption(axes, standing.caveat(axis.years))
+    finish(axes, plot_data.heading(flux), f"kg on the grid in each {axis.step}")
+    set_caption(axes, status.caveat(axis.years))
 
 
 def _source_keys(sources: list[str], names: list[str]) -> Keys:
@@ -212,9 +212,9 @@ def _stack_areas(table: pd.DataFrame, axis: TimeAxis, kinds: list[str], axes: Ax
         over.set(facecolor="none", edgecolor="white", hatch=_HATCHES[kind])
 
 
-def draw_congeners(subject: Subject, variable: str | None, year: int | None, axes: Axes) -> None:
+def draw_congeners(plot_data: PlotData, variable: str | None, year: int | None, axes: Axes) -> None:
     """A bar for each congener or homologue. If ``variable`` is one of them, its bar stands out."""
-    dataset = subject.dataset
+    dataset = plot_data.dataset
     span = Span.of(dataset, year)
     flux = _pcb_or_species(dataset, variable)
     names = _species_in_order(dataset, flux)
@@ -228,10 +228,10 @@ def draw_congeners(subject: Subject, variable: str | None, year: int | None, axe
     stride = len(names) // _MOST_TICKS + 1
     axes.set_xticks(np.arange(0, len(names), stride), labels[::stride])
     axes.set_xlabel(_species_caption(labels))
-    standing = subject.standing(dataset[names[0]])
-    heading = with_countries("PCB on the grid", subject.countries)
-    finish(axes, f"{heading}, {period_label(span, standing)}{_unspeciated(dataset, span)}", "kg a year")
-    set_caption(axes, standing.caveat(span.years))
+    status = plot_data.status(dataset[names[0]])
+    heading = with_countries("PCB on the grid", plot_data.countries)
+    finish(axes, f"{heading}, {period_label(span, status)}{_unspeciated(dataset, span)}", "kg a year")
+    set_caption(axes, status.caveat(span.years))
 
 
 def _unspeciated(dataset: xr.Dataset, span: Span) -> str:
@@ -325,27 +325,27 @@ _MOST_MARKERS = 70
 _SHADES = {PROJECTED: "0.88", PARTLY_PROJECTED: "0.95", FILLED: "#f6efdc"}
 
 
-def draw_scenarios(subject: Subject, courses: Courses, axes: Axes) -> None:
+def draw_scenarios(plot_data: PlotData, time_series: ScenarioTimeSeries, axes: Axes) -> None:
     """The mass in each time step, for the base and for every scenario."""
-    _draw(subject, courses, axes, first_colour=0)
+    _draw(plot_data, time_series, axes, first_colour=0)
 
 
-def draw_avoided(subject: Subject, courses: Courses, axes: Axes) -> None:
+def draw_avoided(plot_data: PlotData, time_series: ScenarioTimeSeries, axes: Axes) -> None:
     """The base minus each scenario. A scenario has the same colour as in the series."""
-    base_name = courses.kg.columns[0]
-    base = courses.kg[base_name]
-    avoided = courses.kg.drop(columns=base_name).rsub(base, axis=0)
+    base_name = time_series.kg.columns[0]
+    base = time_series.kg[base_name]
+    avoided = time_series.kg.drop(columns=base_name).rsub(base, axis=0)
     is_residue = avoided.abs().le(RESIDUE * base, axis=0)
-    title = f"{courses.subject}: mass avoided against {base_name}"
-    _draw(subject, courses._replace(kg=avoided.mask(is_residue, 0), subject=title), axes, first_colour=1)
+    title = f"{time_series.heading}: mass avoided against {base_name}"
+    _draw(plot_data, time_series._replace(kg=avoided.mask(is_residue, 0), heading=title), axes, first_colour=1)
 
 
-def _draw(subject: Subject, courses: Courses, axes: Axes, first_colour: int) -> None:
-    kg, axis = courses.kg, courses.axis
+def _draw(plot_data: PlotData, time_series: ScenarioTimeSeries, axes: Axes, first_colour: int) -> None:
+    kg, axis = time_series.kg, time_series.axis
     numbers = range(first_colour, first_colour + len(kg.columns))
-    standing = Standing.of(subject.dataset).for_pollutant(courses.pollutant)
-    kinds = standing.kinds(axis.years)
-    title = with_countries(courses.subject, subject.countries)
+    status = DataStatus.of(plot_data.dataset).for_pollutant(time_series.pollutant)
+    kinds = status.kinds(axis.years)
+    title = with_countries(time_series.heading, plot_data.countries)
     if len(axis) == 1:
         _draw_bars(kg.iloc[0], numbers, axes)
         axes.set_xlabel(", ".join(filter(None, [f"kg in {_period(axis)}", kinds[0]])))
@@ -354,7 +354,7 @@ def _draw(subject: Subject, courses: Courses, axes: Axes, first_colour: int) -> 
         keys = _draw_lines(kg, axis, numbers, axes)
         legend_beside(axes, keys + _shade(axis, kinds, axes))
         finish(axes, title, f"kg in each {axis.step}")
-    set_caption(axes, standing.caveat(axis.years))
+    set_caption(axes, status.caveat(axis.years))
 
 
 def _shade(axis: TimeAxis, kinds: list[str], axes: Axes) -> Keys:

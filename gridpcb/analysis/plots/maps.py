@@ -19,7 +19,7 @@ from gridpcb.analysis.compare.comparison import base_kg
 from gridpcb.analysis.datasets.consistency import without_stale_tables
 from gridpcb.analysis.datasets.layout import grid_of
 from gridpcb.analysis.datasets.mass import Span
-from gridpcb.analysis.labels import Subject
+from gridpcb.analysis.labels import PlotData
 from gridpcb.analysis.plots.style import period_label, readable_ticks, set_caption, set_title
 from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2, METRES_PER_KM
 from gridpcb.core.arrays import Floats, Integers, Mask
@@ -362,10 +362,10 @@ _CELL_RESIDUE = 1e-15  # of the base's total
 _COLOUR_BAR_BOX = (1.02, 0.05, 0.025, 0.9)  # left, bottom, width and height, as parts of the axes
 
 
-def draw_map(subject: Subject, variable: str | None, year: int | None, axes: Axes, view: View) -> None:
+def draw_map(plot_data: PlotData, variable: str | None, year: int | None, axes: Axes, view: View) -> None:
     """Emission per area, with borders and sites."""
-    dataset = subject.dataset
-    flux = subject.flux(variable)
+    dataset = plot_data.dataset
+    flux = plot_data.flux(variable)
     span = Span.of(dataset, year)
     grid = grid_of(dataset)
     mass = span.yearly_mass(dataset, flux.name)
@@ -373,7 +373,7 @@ def draw_map(subject: Subject, variable: str | None, year: int | None, axes: Axe
     rate = _rate(mass, dataset)
     is_difference = flux.attrs.get("role") == "difference" or bool((mass < 0).any())
 
-    window = window_of(grid, rate != 0, view.extent, subject.countries)
+    window = window_of(grid, rate != 0, view.extent, plot_data.countries)
     scale = _scale(rate[window.rows, window.columns], view, is_difference)
     _draw_cells(rate, grid, window, scale, axes)
     borders = LineCollection(_borders(grid, window), colors="0.25", linewidths=0.35)
@@ -382,7 +382,7 @@ def draw_map(subject: Subject, variable: str | None, year: int | None, axes: Axe
     if not is_difference:
         fitting = without_stale_tables(dataset, str(flux.name))
         draw_sites(span.sites(fitting, flux), grid, window, axes)
-    _label(subject, flux, span, mass, axes)
+    _label(plot_data, flux, span, mass, axes)
 
 
 def shared_view(datasets: list[xr.Dataset], variable: str, year: int) -> View:
@@ -428,13 +428,13 @@ def _draw_colour_bar(mesh: QuadMesh, scale: Scale, axes: Axes) -> None:
     bar.minorticks_off()
 
 
-def _label(subject: Subject, flux: xr.DataArray, span: Span, mass: Floats, axes: Axes) -> None:
-    standing = subject.standing(flux)
-    heading = subject.heading(flux)
-    if standing.is_rough(span.years):
+def _label(plot_data: PlotData, flux: xr.DataArray, span: Span, mass: Floats, axes: Axes) -> None:
+    status = plot_data.status(flux)
+    heading = plot_data.heading(flux)
+    if status.is_rough(span.years):
         heading += ": a rough estimate"
-    set_title(axes, f"{heading}\n{period_label(span, standing)}{_amount(flux, mass)}")
-    set_caption(axes, standing.caveat(span.years))
+    set_title(axes, f"{heading}\n{period_label(span, status)}{_amount(flux, mass)}")
+    set_caption(axes, status.caveat(span.years))
 
 
 def _amount(flux: xr.DataArray, mass: Floats) -> str:

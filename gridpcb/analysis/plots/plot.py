@@ -13,10 +13,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
-from gridpcb.analysis.compare.comparison import Comparison, default_names, stored_courses
+from gridpcb.analysis.compare.comparison import Comparison, default_names, stored_time_series
 from gridpcb.analysis.datasets.decomposition import of_countries
 from gridpcb.analysis.datasets.layout import named, standard
-from gridpcb.analysis.labels import Subject
+from gridpcb.analysis.labels import PlotData
 from gridpcb.analysis.plots.charts import draw_avoided, draw_congeners, draw_scenarios, draw_series
 from gridpcb.analysis.plots.maps import Numbers, View, draw_map
 from gridpcb.analysis.plots.style import set_own_title
@@ -123,11 +123,11 @@ def _as_list(result: ResultSource | Sequence[ResultSource]) -> list[ResultSource
     return [result]
 
 
-def _chosen(results: list[ResultSource], countries: Countries) -> Subject | Comparison:
+def _chosen(results: list[ResultSource], countries: Countries) -> PlotData | Comparison:
     if len(results) == 1 and isinstance(results[0], Comparison):
         return _comparison_of(results[0], countries)
     if len(results) == 1:
-        return subject_of(of_countries(as_dataset(results[0]), countries))
+        return plot_data_of(of_countries(as_dataset(results[0]), countries))
     datasets = [of_countries(as_dataset(result), countries) for result in results]
     return Comparison(datasets, default_names(results))
 
@@ -139,29 +139,29 @@ def _comparison_of(comparison: Comparison, countries: Countries) -> Comparison:
     return Comparison(datasets, comparison.names, comparison.dataset)
 
 
-def subject_of(dataset: xr.Dataset) -> Subject:
-    return Subject(standard(dataset))
+def plot_data_of(dataset: xr.Dataset) -> PlotData:
+    return PlotData(standard(dataset))
 
 
 def drawing(
-    chosen: Subject | Comparison, variable: str | None, kind: str, year: int | None, view: View
+    chosen: PlotData | Comparison, variable: str | None, kind: str, year: int | None, view: View
 ) -> Callable[[Axes], None]:
-    subject = _as_subject(chosen)
-    dataset = subject.dataset
+    plot_data = _as_plot_data(chosen)
+    dataset = plot_data.dataset
     if kind == "map":
-        return partial(draw_map, subject, variable, year, view=view)
+        return partial(draw_map, plot_data, variable, year, view=view)
     if not _shows_all_scenarios(dataset, variable, kind):
-        return partial(_OF_ONE_DATASET[kind], subject, variable, year)
+        return partial(_OF_ONE_DATASET[kind], plot_data, variable, year)
     if isinstance(chosen, Comparison) and not _is_held(dataset, variable):
-        courses = chosen._courses(variable)
+        time_series = chosen._time_series(variable)
     else:
-        courses = stored_courses(dataset, variable)
-    return partial(_OF_ALL_SCENARIOS[kind], subject, courses.within(year))
+        time_series = stored_time_series(dataset, variable)
+    return partial(_OF_ALL_SCENARIOS[kind], plot_data, time_series.within(year))
 
 
-def _as_subject(chosen: Subject | Comparison) -> Subject:
+def _as_plot_data(chosen: PlotData | Comparison) -> PlotData:
     if isinstance(chosen, Comparison):
-        return Subject(standard(chosen.dataset))
+        return PlotData(standard(chosen.dataset))
     return chosen
 
 

@@ -7,7 +7,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from gridpcb.analysis.datasets.mass import Span
-from gridpcb.analysis.status import Standing
+from gridpcb.analysis.status import DataStatus
 from gridpcb.codes.sectors import source_key
 from gridpcb.schema.tables import readable
 
@@ -50,9 +50,9 @@ def set_caption(axes: Axes, *lines: str) -> None:
     )
 
 
-def period_label(span: Span, standing: Standing) -> str:
+def period_label(span: Span, status: DataStatus) -> str:
     """Such as "2035 (projected)"."""
-    kind = standing.kind(span.years)
+    kind = status.kind(span.years)
     if not kind:
         return span.label
     return f"{span.label} ({kind})"

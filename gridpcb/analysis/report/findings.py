@@ -6,7 +6,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from gridpcb.analysis.labels import country_name, in_words
-from gridpcb.analysis.status import GIVEN, MEANINGS, Standing
+from gridpcb.analysis.status import GIVEN, MEANINGS, DataStatus
 from gridpcb.codes.sectors import plain_name
 from gridpcb.schema.status import Origin
 from gridpcb.schema.tables import RESIDUE, percent, readable
@@ -27,17 +27,17 @@ _WAYS = {
 def pollutant_findings(budget: pd.DataFrame, placement: pd.DataFrame | None, year: int) -> list[str]:
     """``budget`` and ``placement`` hold one pollutant, in every year."""
     rows = budget[budget.year == year]
-    standing = Standing.of_rows(budget)
+    status = DataStatus.of_rows(budget)
     pollutant = budget.pollutant.iloc[0]
     if not rows.total_kg.sum():
-        return [f"The result holds no {pollutant} in {year}.", *filter(None, [_firmness(budget, standing, year)])]
+        return [f"The result holds no {pollutant} in {year}.", *filter(None, [_firmness(budget, status, year)])]
     sentences = [
         _total(rows, pollutant, year),
-        standing.caveat([year]),
-        _firmness(budget, standing, year),
-        _trend(budget, standing, year),
-        _leaders(rows, "source", name_with_code, "The largest sources are", "All of it is from"),
-        _leaders(rows, "country", country_name, "The countries that emit the most are", ""),
+        status.caveat([year]),
+        _firmness(budget, status, year),
+        _trend(budget, status, year),
+        _largest_contributors(rows, "source", name_with_code, "The largest sources are", "All of it is from"),
+        _largest_contributors(rows, "country", country_name, "The countries that emit the most are", ""),
         _outside(rows),
         _unknown(rows),
     ]
@@ -65,12 +65,12 @@ def _total(rows: pd.DataFrame, pollutant: str, year: int) -> str:
     return f"In {year}, the emission of {pollutant} from {who} is {readable(rows.total_kg.sum())} kg."
 
 
-def _firmness(budget: pd.DataFrame, standing: Standing, year: int) -> str:
-    kind = standing.kind([year])
+def _firmness(budget: pd.DataFrame, status: DataStatus, year: int) -> str:
+    kind = status.kind([year])
     if kind == GIVEN:
         return ""
     earlier = sorted(set(budget.year[budget.year < year]))
-    given = [one for one, its_kind in zip(earlier, standing.kinds(earlier), strict=True) if its_kind == GIVEN]
+    given = [one for one, its_kind in zip(earlier, status.kinds(earlier), strict=True) if its_kind == GIVEN]
     if not given:
         return f"{MEANINGS[kind]}."
     kg = budget.total_kg[budget.year == given[-1]].sum()
@@ -89,7 +89,7 @@ def _outside(rows: pd.DataFrame) -> str:
     )
 
 
-def _trend(budget: pd.DataFrame, standing: Standing, year: int) -> str:
+def _trend(budget: pd.DataFrame, status: DataStatus, year: int) -> str:
     """A country that joins the run later would pass for a rise, so only those with rows in both years count."""
     first = budget.year.min()
     kg = budget.groupby(["country", "year"]).total_kg.sum().unstack()
@@ -98,7 +98,7 @@ def _trend(budget: pd.DataFrame, standing: Standing, year: int) -> str:
         return ""
     before = both[first].sum()
     change = _relative(both[year].sum() / before - 1)
-    kind = standing.kind([first])
+    kind = status.kind([first])
     remarks = ", ".join(filter(None, [f"{readable(before)} kg", kind]))
     then = f"{first} ({remarks})"
     if len(both) < len(kg[[first, year]].dropna(how="all")):
@@ -114,7 +114,7 @@ def _relative(change: float) -> str:
     return f"{percent(change)} more than"
 
 
-def _leaders(rows: pd.DataFrame, column: str, name: Callable[[str], str], several: str, one: str) -> str:
+def _largest_contributors(rows: pd.DataFrame, column: str, name: Callable[[str], str], several: str, one: str) -> str:
     kg = rows.groupby(column).total_kg.sum().sort_values(ascending=False)
     parts = kg[kg > 0] / kg.sum()
     if len(parts) > 1:
@@ -157,10 +157,10 @@ def hotspot_findings(spots: pd.DataFrame, rate: str) -> list[str]:
     ]
 
 
-def scenario_findings(avoided: pd.DataFrame, base: str, standing: Standing) -> list[str]:
+def scenario_findings(avoided: pd.DataFrame, base: str, status: DataStatus) -> list[str]:
     """``avoided`` holds one scenario and pollutant, up to the year to be told."""
     last = avoided.iloc[-1]
-    kind = standing.kind([last.year])
+    kind = status.kind([last.year])
     when = str(last.year)
     if kind:
         when += f" ({kind})"
@@ -169,7 +169,7 @@ def scenario_findings(avoided: pd.DataFrame, base: str, standing: Standing) -> l
     if last.base_kg:
         change = _relative(last.other_kg / last.base_kg - 1)
         sentences = [f"{opening}: {change} {base} ({readable(last.base_kg)} kg)."]
-    sentences += [_over_the_years(avoided), standing.caveat([last.year])]
+    sentences += [_over_the_years(avoided), status.caveat([last.year])]
     if last.moved_kg > RESIDUE * last.base_kg:
         sentences.append(f"In that year, {readable(last.moved_kg)} kg is emitted in other cells than in {base}.")
     return [sentence for sentence in sentences if sentence]

@@ -14,9 +14,9 @@ from gridpcb.analysis.datasets.layout import named, species_names, standard, war
 from gridpcb.analysis.datasets.mass import Span, axis_of
 from gridpcb.analysis.gis import RATE
 from gridpcb.analysis.hotspots import hotspots
-from gridpcb.analysis.labels import Subject, country_name
+from gridpcb.analysis.labels import PlotData, country_name
 from gridpcb.analysis.plots.maps import View, shared_view
-from gridpcb.analysis.plots.plot import as_png, drawing, subject_of
+from gridpcb.analysis.plots.plot import as_png, drawing, plot_data_of
 from gridpcb.analysis.report.findings import (
     hotspot_findings,
     measure_findings,
@@ -24,7 +24,7 @@ from gridpcb.analysis.report.findings import (
     pollutant_findings,
     scenario_findings,
 )
-from gridpcb.analysis.status import Standing
+from gridpcb.analysis.status import DataStatus
 from gridpcb.schema.columns import BUDGET
 from gridpcb.schema.tables import RESIDUE, moved_without_residue, placement_shares, summarised, table_of
 
@@ -105,15 +105,15 @@ def shared_views(datasets: list[xr.Dataset], year: int) -> dict[str, View]:
 
 
 def scenario_section(dataset: xr.Dataset, name: str, year: int | None, views: dict[str, View]) -> ScenarioSection:
-    subject = subject_of(dataset)
-    year = year_told(subject.dataset, year)
+    plot_data = plot_data_of(dataset)
+    year = year_told(plot_data.dataset, year)
     budget = budget_of(dataset)
     placement = table_of(dataset, "placement")
     rows = budget[budget.year == year]
     pollutants = []
     for variable in named(dataset, "total"):
         view = views.get(variable, _OWN_VIEW)
-        pollutants.append(_pollutant_section(dataset, subject, variable, year, budget, placement, view))
+        pollutants.append(_pollutant_section(dataset, plot_data, variable, year, budget, placement, view))
     return ScenarioSection(
         name=name,
         title=dataset.attrs.get("title", name),
@@ -133,7 +133,7 @@ def scenario_section(dataset: xr.Dataset, name: str, year: int | None, views: di
 
 def _pollutant_section(
     dataset: xr.Dataset,
-    subject: Subject,
+    plot_data: PlotData,
     variable: str,
     year: int,
     budget: pd.DataFrame,
@@ -151,17 +151,17 @@ def _pollutant_section(
     return PollutantSection(
         name=pollutant,
         findings=sentences,
-        pictures=_pictures(subject, variable, year, view, has_sources=rows.source.nunique() > 1),
+        pictures=_pictures(plot_data, variable, year, view, has_sources=rows.source.nunique() > 1),
         hotspots=_hotspot_table(spots),
     )
 
 
-def _pictures(subject: Subject, variable: str, year: int, view: View, has_sources: bool) -> list[Image]:
-    pictures = [_picture(subject, variable, "map", year, view)]
-    if subject.dataset.sizes["time"] > 1 or has_sources:
-        pictures.append(_picture(subject, variable, "series", None))
-    if variable == "pcb" and species_names(subject.dataset):
-        pictures.append(_picture(subject, None, "congeners", year))
+def _pictures(plot_data: PlotData, variable: str, year: int, view: View, has_sources: bool) -> list[Image]:
+    pictures = [_picture(plot_data, variable, "map", year, view)]
+    if plot_data.dataset.sizes["time"] > 1 or has_sources:
+        pictures.append(_picture(plot_data, variable, "series", None))
+    if variable == "pcb" and species_names(plot_data.dataset):
+        pictures.append(_picture(plot_data, None, "congeners", year))
     return pictures
 
 
@@ -183,10 +183,10 @@ def _largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def _by_year(budget: pd.DataFrame) -> pd.DataFrame:
     sums = summarised(budget, ["pollutant", "year"]).sort_values(["pollutant", "year"], ascending=[True, False])
-    standing = Standing.of_rows(budget)
+    status = DataStatus.of_rows(budget)
     kinds = []
     for pollutant, rows in sums.groupby("pollutant"):
-        kinds += standing.for_pollutant(pollutant).kinds(list(rows.year))
+        kinds += status.for_pollutant(pollutant).kinds(list(rows.year))
     if not any(kinds):
         return sums
     return sums.assign(note=kinds)
@@ -259,11 +259,11 @@ def _changes(comparison: Comparison, year: int) -> dict[str, pd.DataFrame]:
 
 
 def _comparison_findings(comparison: Comparison, measures: pd.DataFrame | None, year: int) -> dict[str, list[str]]:
-    standing = Standing.of(comparison.dataset)
+    status = DataStatus.of(comparison.dataset)
     told = comparison.avoided[comparison.avoided.year <= year]
     sentences: dict[str, list[str]] = {}
     for (pollutant, scenario), rows in told.groupby(["pollutant", "scenario"], sort=False):
-        own = scenario_findings(rows, comparison.names[0], standing.for_pollutant(pollutant))
+        own = scenario_findings(rows, comparison.names[0], status.for_pollutant(pollutant))
         if measures is not None:
             is_own = (measures.scenario == scenario) & (measures.pollutant == pollutant)
             own += measure_findings(measures[is_own], year)
@@ -291,7 +291,7 @@ def _total_differences(dataset: xr.Dataset, pollutant: str) -> list[str]:
 
 
 def _picture(
-    chosen: Subject | Comparison, variable: str | None, kind: str, year: int | None, view: View = _OWN_VIEW
+    chosen: PlotData | Comparison, variable: str | None, kind: str, year: int | None, view: View = _OWN_VIEW
 ) -> Image:
     png, title = as_png(drawing(chosen, variable, kind, year, view), kind, _DOTS_PER_INCH)
     return Image(data=base64.b64encode(png), text=title)

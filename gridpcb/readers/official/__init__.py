@@ -9,7 +9,7 @@ from gridpcb.core.types import TableSource
 from gridpcb.readers.official.inventories import INVENTORY_LAYOUTS
 from gridpcb.readers.official.layout import OfficialLayout
 from gridpcb.readers.official.registers import REGISTER_LAYOUTS
-from gridpcb.readers.tables.headers import Layout, Reading, Selection
+from gridpcb.readers.tables.headers import Layout, Selection, TableOptions
 from gridpcb.readers.tables.opening import from_sheets, load_sheets, read_tables, warn_of_unread
 from gridpcb.readers.tables.table import Table
 
@@ -23,16 +23,18 @@ def with_official_headers(layout: Layout) -> Layout:
     return layout
 
 
-def read_any_layout(source: TableSource, layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+def read_any_layout(
+    source: TableSource, layout: Layout, table_options: TableOptions, selection: Selection
+) -> list[Table]:
     """The tables of an input, whether its sheets have a header and rows or a shape of their own."""
     if isinstance(source, pd.DataFrame):
-        return read_tables(source, layout, reading)
-    sheets = load_sheets(source, layout.what, reading)
+        return read_tables(source, layout, table_options)
+    sheets = load_sheets(source, layout.what, table_options)
     for official in LAYOUTS[layout.what]:
-        tables = official.tables_in(sheets, layout, reading, selection)
+        tables = official.tables_in(sheets, layout, table_options, selection)
         if tables:
             return tables
-    return from_sheets(sheets, layout, reading)
+    return from_sheets(sheets, layout, table_options)
 
 
 def prepare_official(table: Table) -> list[OfficialLayout]:

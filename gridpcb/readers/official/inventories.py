@@ -16,7 +16,7 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.nomenclature import mark_parts
 from gridpcb.readers.official.layout import OfficialLayout, value_beside
 from gridpcb.readers.tables.files import Row, Sheet
-from gridpcb.readers.tables.headers import Layout, Reading, Selection, Spellings, as_text
+from gridpcb.readers.tables.headers import Layout, Selection, Spellings, TableOptions, as_text
 from gridpcb.readers.tables.opening import from_sheets
 from gridpcb.readers.tables.table import Table
 
@@ -46,7 +46,9 @@ class _Entry(NamedTuple):
 class AnnexI(OfficialLayout):
     """Each sheet becomes a long table. It ends at the national total: all that follows is memo or repetition."""
 
-    def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+    def tables_in(
+        self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
+    ) -> list[Table]:
         tables = []
         for sheet in sheets:
             top = _units_row(sheet)
@@ -57,7 +59,7 @@ class AnnexI(OfficialLayout):
                 cells=_annex_cells(sheet, top, selection),
                 header=_HEADER,
                 layout=layout,
-                reading=Reading(decimal=reading.decimal),
+                table_options=TableOptions(decimal=table_options.decimal),
             )
             tables.append(table)
         return tables
@@ -171,7 +173,9 @@ class Edgar(OfficialLayout):
 
     headers: ClassVar[Spellings] = {"country": [_COUNTRY], "source": [_CODES_2006, _CODES_1996]}
 
-    def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+    def tables_in(
+        self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
+    ) -> list[Table]:
         """The sectors by the newer codes, and the national totals to check them."""
         own = list(filter(_is_edgars, sheets))
         if len(own) < 2:
@@ -180,8 +184,8 @@ class Edgar(OfficialLayout):
             if not _is_edgars(sheet) and any(map(any, sheet.rows)):
                 warn(f"{sheet.label} is not one of EDGAR's tables, and was passed over.")
         tables = []
-        for sheet in _without_repeats(own, reading):
-            tables += from_sheets([sheet], layout, reading)
+        for sheet in _without_repeats(own, table_options):
+            tables += from_sheets([sheet], layout, table_options)
         return tables
 
     def recognises(self, table: Table) -> bool:
@@ -201,9 +205,13 @@ def _is_edgars(sheet: Sheet) -> bool:
     return _has_title(sheet, _COUNTRY) and any(map(_YEAR.fullmatch, _heading_texts(sheet)))
 
 
-def _without_repeats(sheets: list[Sheet], reading: Reading) -> list[Sheet]:
+def _without_repeats(sheets: list[Sheet], table_options: TableOptions) -> list[Sheet]:
     """A column that the user names for the sources settles which sheet is meant."""
-    named = [sheet for sheet in sheets if "source" in reading.columns and _has_title(sheet, reading.columns["source"])]
+    named = [
+        sheet
+        for sheet in sheets
+        if "source" in table_options.columns and _has_title(sheet, table_options.columns["source"])
+    ]
     if named:
         return named
     if any(_has_title(sheet, _CODES_2006) for sheet in sheets):
@@ -258,7 +266,9 @@ _NUMERAL = re.compile(r"(?<=\d[a-z])[iv]+|(?<=\()[iv]+")
 class EurostatTsv(OfficialLayout):
     """A colon is a missing value, and letters after a value are flags."""
 
-    def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+    def tables_in(
+        self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
+    ) -> list[Table]:
         tables = []
         for sheet in sheets:
             top = _header_row(sheet)
@@ -270,7 +280,7 @@ class EurostatTsv(OfficialLayout):
                 cells=cells,
                 header=list(cells.columns),
                 layout=layout,
-                reading=Reading(decimal=reading.decimal, values=reading.values),
+                table_options=TableOptions(decimal=table_options.decimal, values=table_options.values),
             )
             table.expect_points("emission")
             _put_in_our_words(table)

@@ -9,7 +9,7 @@ import pandas as pd
 from gridpcb.codes.sectors import NATIONAL_TOTAL, source_name
 from gridpcb.codes.text import folded
 from gridpcb.readers.tables.files import Row, Sheet
-from gridpcb.readers.tables.headers import Layout, Reading, Selection, Spellings, as_text
+from gridpcb.readers.tables.headers import Layout, Selection, Spellings, TableOptions, as_text
 from gridpcb.readers.tables.table import Table
 
 
@@ -50,7 +50,9 @@ class OfficialLayout:
     headers: ClassVar[Spellings] = {}  # these work in any table of the same kind
     site_rules: ClassVar[SiteRules | None] = None  # for the tables that it recognises
 
-    def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+    def tables_in(
+        self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
+    ) -> list[Table]:
         """Plain tables from the sheets of a file, or none if the file is not in this layout."""
         return []
 
@@ -61,5 +63,5 @@ class OfficialLayout:
     def prepare(self, table: Table) -> None:
         """Make a plain table of one that was recognised."""
 
-    def settle(self, table: Table) -> None:
+    def postprocess(self, table: Table) -> None:
         """For sites: the last word on a recognised table, once any columns of pollutants have become rows."""

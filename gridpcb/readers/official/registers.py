@@ -13,7 +13,7 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.official.layout import OfficialLayout, SiteRules, value_beside
 from gridpcb.readers.site_columns import keep_stated_releases_to_air
 from gridpcb.readers.tables.files import Sheet
-from gridpcb.readers.tables.headers import Layout, Reading, Selection, Spellings, as_text
+from gridpcb.readers.tables.headers import Layout, Selection, Spellings, TableOptions, as_text
 from gridpcb.readers.tables.opening import from_sheets, has_mass_unit
 from gridpcb.readers.tables.table import Table
 
@@ -29,11 +29,13 @@ class AnnexVI(OfficialLayout):
     headers: ClassVar[Spellings] = {"name": ["lps"], "id": ["e-prtr/prtr facility id"]}
     site_rules = SiteRules(lists_all_pollutants=True, blank_is_none=True)
 
-    def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+    def tables_in(
+        self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
+    ) -> list[Table]:
         if not any(map(_has_the_header, sheets)):
             return []
         sheets = [sheet for sheet in sheets if sheet.name != "Introduction" or _has_the_header(sheet)]
-        tables = from_sheets(sheets, layout, reading)
+        tables = from_sheets(sheets, layout, table_options)
         for table in tables:
             _fill_country(table, selection)
             year = _stated(table.sheet, "year")
@@ -44,11 +46,11 @@ class AnnexVI(OfficialLayout):
     def recognises(self, table: Table) -> bool:
         return table.has_header("LPS") and table.has_header("GNFR")
 
-    def settle(self, table: Table) -> None:
+    def postprocess(self, table: Table) -> None:
         """The template's other pollutants need no warning, unless the user has picked one column by hand."""
-        if "emission" not in table.reading.columns:
+        if "emission" not in table.table_options.columns:
             unread = table.unread_places()
-            table.pass_over([place for place, title in unread.items() if has_mass_unit(title)])
+            table.ignore_columns([place for place, title in unread.items() if has_mass_unit(title)])
 
 
 def _has_the_header(sheet: Sheet) -> bool:
@@ -151,14 +153,14 @@ class Facilities(OfficialLayout):
 
     def prepare(self, table: Table) -> None:
         for name, titles in _FACILITY_HEADERS.items():
-            table.adopt(name, *titles)
-        table.adopt("activity", "main activity code")
+            table.map_column(name, *titles)
+        table.map_column("activity", "main activity code")
         if "source" not in table:
             table.fill("source", table.text("activity", activity_code))
         table.cells["is facility"] = table.matching("source", _ACTIVITY.fullmatch) != ""
         table.cells["source"] = table.text("source", _source_of)
 
-    def settle(self, table: Table) -> None:
+    def postprocess(self, table: Table) -> None:
         if "emission" in table or "capacity" in table:
             return
         has_no_size = table.cells["is facility"].to_numpy(bool) & (table.text("source") != LANDFILL)
@@ -193,18 +195,18 @@ class JrcUnits(OfficialLayout):
 
     def prepare(self, table: Table) -> None:
         for name, title in _UNIT_HEADERS.items():
-            table.adopt(name, title)
+            table.map_column(name, title)
         table.fill("source", POWER_CODE)
         table.keep(table.text("fuel", fuel_class) != NO_FUEL)
         _name_units(table)
         _keep_last_of_each_unit(table)
-        table.pass_over(table.find_unread("capacity_p", "water_type", "water_withdrawal", "water_consumption"))
+        table.ignore_columns(table.find_unread("capacity_p", "water_type", "water_withdrawal", "water_consumption"))
 
 
 def _name_units(table: Table) -> None:
     """A unit's own name may be no more than a number, or be missing."""
-    table.adopt("plant", "name_p")
-    if "name" in table.reading.columns or "plant" not in table:
+    table.map_column("plant", "name_p")
+    if "name" in table.table_options.columns or "plant" not in table:
         return
     pairs = zip(table.text("plant"), table.text("name"), strict=True)
     names = [_full_name(plant, unit) for plant, unit in pairs]
@@ -220,7 +222,7 @@ def _full_name(plant: str, unit: str) -> str:
 
 
 def _keep_last_of_each_unit(table: Table) -> None:
-    if "id" in table.reading.columns:
+    if "id" in table.table_options.columns:
         return
     codes = table.text("id")
     is_repeat = pd.Series(codes).duplicated(keep="last").to_numpy() & (codes != "")
@@ -254,7 +256,7 @@ class Lmop(OfficialLayout):
         table.fill("source", LANDFILL)
         table.fill("country", table.text("state", country_of_state, blank="US"))
         unread = table.unread_places()
-        table.pass_over([place for place, title in unread.items() if title != _STATUS])
+        table.ignore_columns([place for place, title in unread.items() if title != _STATUS])
 
 
 def country_of_state(state: str) -> str:
@@ -280,9 +282,11 @@ class Tri(OfficialLayout):
 
     site_rules = SiteRules(lists_all_pollutants=True, blank_is_unknown=True)
 
-    def tables_in(self, sheets: list[Sheet], layout: Layout, reading: Reading, selection: Selection) -> list[Table]:
+    def tables_in(
+        self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
+    ) -> list[Table]:
         for sheet in sheets:
-            if _is_summary(sheet, layout, reading):
+            if _is_summary(sheet, layout, table_options):
                 raise InputError(
                     f"{sheet.label} is TRI's sum for each chemical, and names no site. For the sites, give a TRI "
                     f"basic data file. To read its stack air as totals, give it with --totals and {_AS_TOTALS}."
@@ -294,25 +298,25 @@ class Tri(OfficialLayout):
 
     def prepare(self, table: Table) -> None:
         for name, title in _TRI_HEADERS.items():
-            table.adopt(name, title)
+            table.map_column(name, title)
         table.fill("country", table.text("state", country_of_state, blank="US"))
         if "emission" not in table:
             _add_up_releases_to_air(table)
         unused_air = table.find_unread(*_TO_AIR.values())
-        table.pass_over([place for place in table.unread_places() if place not in unused_air])
+        table.ignore_columns([place for place in table.unread_places() if place not in unused_air])
 
 
-def _is_summary(sheet: Sheet, layout: Layout, reading: Reading) -> bool:
+def _is_summary(sheet: Sheet, layout: Layout, table_options: TableOptions) -> bool:
     if not sheet.rows:
         return False
     header = sheet.rows[0]
-    has_positions = not {"lon", "x"}.isdisjoint(layout.match(header, reading).places)
+    has_positions = not {"lon", "x"}.isdisjoint(layout.match(header, table_options).places)
     return set(map(as_text, header)) >= _SUMMARY_HEADERS and not has_positions
 
 
 def _add_up_releases_to_air(table: Table) -> None:
     for name, title in _TO_AIR.items():
-        table.adopt(name, title)
+        table.map_column(name, title)
     table.require(*_TO_AIR)
     parts = np.array([table.numbers(name, skip=("NA", ".")) for name in _TO_AIR])
     is_given = ~np.isnan(parts).all(axis=0)

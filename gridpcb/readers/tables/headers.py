@@ -19,7 +19,7 @@ from gridpcb.readers.tables.files import Row
 
 
 @dataclass(frozen=True)
-class Reading:
+class TableOptions:
     """What the user has said about a table."""
 
     encoding: str | None = None
@@ -133,39 +133,39 @@ class Layout:
             columns[name] = [*columns.get(name, []), *others]
         return replace(self, columns=columns)
 
-    def match(self, header: Row, reading: Reading) -> HeaderMatch:
+    def match(self, header: Row, table_options: TableOptions) -> HeaderMatch:
         """Find each known column by its best-ranked header."""
         titles = [as_text(cell) for cell in header]
         places_by_key = _places_by_key(titles)
         places = {}
         units = {}
         for name in self.columns:
-            keys = [key for key in self._keys(name, reading) if key in places_by_key]
+            keys = [key for key in self._keys(name, table_options) if key in places_by_key]
             if not keys:
                 continue
             found = places_by_key[keys[0]]
-            as_assigned = [place for place in found if titles[place] == reading.columns.get(name)]
+            as_assigned = [place for place in found if titles[place] == table_options.columns.get(name)]
             places[name] = as_assigned or found
             unit = split_title(titles[places[name][0]]).unit
             if unit:
                 units[name] = unit
-        return _without_lookalikes(HeaderMatch(places=places, units=units), reading)
+        return _without_lookalikes(HeaderMatch(places=places, units=units), table_options)
 
-    def _keys(self, name: str, reading: Reading) -> list[str]:
+    def _keys(self, name: str, table_options: TableOptions) -> list[str]:
         """The folded headers that may stand for a column. One that the user has assigned stands for no other."""
-        if name in reading.columns:
-            return [folded(reading.columns[name])]
-        assigned = {folded(title) for title in reading.columns.values()}
+        if name in table_options.columns:
+            return [folded(table_options.columns[name])]
+        assigned = {folded(title) for title in table_options.columns.values()}
         keys = map(folded, [name, *self.columns[name]])
         return [key for key in keys if key not in assigned]
 
 
-def _without_lookalikes(match: HeaderMatch, reading: Reading) -> HeaderMatch:
+def _without_lookalikes(match: HeaderMatch, table_options: TableOptions) -> HeaderMatch:
     """With ``weight=emission (kg)``, that column is no emission, although it goes by that name without its unit."""
-    assigned = {place for name in reading.columns for place in match.places.get(name, [])}
+    assigned = {place for name in table_options.columns for place in match.places.get(name, [])}
     places = {}
     for name, found in match.places.items():
-        own = [place for place in found if name in reading.columns or place not in assigned]
+        own = [place for place in found if name in table_options.columns or place not in assigned]
         if own:
             places[name] = own
     units = {name: unit for name, unit in match.units.items() if name in places}

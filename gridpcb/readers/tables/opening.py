@@ -15,7 +15,7 @@ from gridpcb.core.types import TableSource
 from gridpcb.readers.tables.files import FEWER_ROWS, Row, Sheet, is_error, read_sheets
 from gridpcb.readers.tables.headers import (
     Layout,
-    Reading,
+    TableOptions,
     as_text,
     is_qualified_mass,
     is_row_of_units,
@@ -128,9 +128,9 @@ class _Header:
     known_columns: int
 
 
-def read_one(source: TableSource, layout: Layout, reading: Reading) -> Table:
+def read_one(source: TableSource, layout: Layout, table_options: TableOptions) -> Table:
     """A table that must stand on one sheet, with all its required columns."""
-    table, *others = read_tables(source, layout, reading)
+    table, *others = read_tables(source, layout, table_options)
     if others:
         raise InputError(f"{table.label} and {others[0].label} both hold a {layout.what} table. Keep one.")
     refuse_broken_lines(table)
@@ -142,19 +142,19 @@ def read_one(source: TableSource, layout: Layout, reading: Reading) -> Table:
     return table
 
 
-def read_tables(source: TableSource, layout: Layout, reading: Reading) -> list[Table]:
+def read_tables(source: TableSource, layout: Layout, table_options: TableOptions) -> list[Table]:
     """One table for a text file or a DataFrame, and one for each sheet of a workbook that has the header."""
     if isinstance(source, pd.DataFrame):
-        return [from_frame(source, f"the {layout.what} DataFrame", layout, reading)]
-    sheets = load_sheets(source, layout.what, reading)
-    return from_sheets(sheets, layout, reading)
+        return [from_frame(source, f"the {layout.what} DataFrame", layout, table_options)]
+    sheets = load_sheets(source, layout.what, table_options)
+    return from_sheets(sheets, layout, table_options)
 
 
-def load_sheets(source: object, what: str, reading: Reading) -> list[Sheet]:
+def load_sheets(source: object, what: str, table_options: TableOptions) -> list[Sheet]:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{what} must be a path or a DataFrame, not a {type(source).__name__}.")
     path = existing(source, what)
-    return read_sheets(path, reading.encoding)
+    return read_sheets(path, table_options.encoding)
 
 
 def refuse_broken_lines(table: Table) -> None:
@@ -165,7 +165,9 @@ def refuse_broken_lines(table: Table) -> None:
         )
 
 
-def from_frame(frame: pd.DataFrame, label: str, layout: Layout, reading: Reading, form: str = "table") -> Table:
+def from_frame(
+    frame: pd.DataFrame, label: str, layout: Layout, table_options: TableOptions, form: str = "table"
+) -> Table:
     """A table whose rows are numbered from 1. A named index counts as a column."""
     limits.require(len(frame), limits.TABLE_ROWS, f"Rows in {label}", FEWER_ROWS)
     index_names = [name for name in frame.index.names if name is not None]
@@ -178,7 +180,7 @@ def from_frame(frame: pd.DataFrame, label: str, layout: Layout, reading: Reading
         cells=cells.set_axis(row_numbers),
         header=list(frame.columns),
         layout=layout,
-        reading=reading,
+        table_options=table_options,
     )
 
 
@@ -191,10 +193,10 @@ def _widened(frame: pd.DataFrame) -> pd.DataFrame:
     return as_decimals.astype(dict.fromkeys(narrow, float))
 
 
-def from_sheets(sheets: list[Sheet], layout: Layout, reading: Reading) -> list[Table]:
+def from_sheets(sheets: list[Sheet], layout: Layout, table_options: TableOptions) -> list[Table]:
     """One table for each sheet that has the header."""
     sheets = [sheet for sheet in sheets if _has_content(sheet)] or sheets[:1]
-    headers = [_best_header(sheet, layout, reading) for sheet in sheets]
+    headers = [_best_header(sheet, layout, table_options) for sheet in sheets]
     sheets, headers = _without_templates(sheets, headers, layout)
     most_known = max(header.known_columns for header in headers)
     if most_known < _fewest_known_columns(layout):
@@ -208,7 +210,7 @@ def from_sheets(sheets: list[Sheet], layout: Layout, reading: Reading) -> list[T
     tables = []
     for sheet, header in zip(sheets, headers, strict=True):
         if header.known_columns >= enough:
-            tables.append(_table_under(header, sheet, layout, reading))
+            tables.append(_table_under(header, sheet, layout, table_options))
         else:
             warn(f"{sheet.label} has no header with {layout.what} columns, and was passed over.")
     return tables
@@ -251,12 +253,12 @@ def _describe_start(sheet: Sheet) -> str:
     return "It is empty."
 
 
-def _best_header(sheet: Sheet, layout: Layout, reading: Reading) -> _Header:
+def _best_header(sheet: Sheet, layout: Layout, table_options: TableOptions) -> _Header:
     """The first row of those that name the most known columns."""
     best = _Header(cells=[], position=0, known_columns=0)
     for position, row in enumerate(sheet.rows[:_HEADER_ROWS]):
         cells = _uncommented(row)
-        known_columns = len(layout.match(cells, reading).places)
+        known_columns = len(layout.match(cells, table_options).places)
         if known_columns > best.known_columns:
             best = _Header(cells=cells, position=position, known_columns=known_columns)
     return best
@@ -268,14 +270,14 @@ def _uncommented(row: Row) -> Row:
     return row
 
 
-def _table_under(header: _Header, sheet: Sheet, layout: Layout, reading: Reading) -> Table:
+def _table_under(header: _Header, sheet: Sheet, layout: Layout, table_options: TableOptions) -> Table:
     header = _with_units_row(header, sheet)
     return Table(
         sheet=sheet,
         cells=_body(sheet, header),
         header=header.cells,
         layout=layout,
-        reading=reading,
+        table_options=table_options,
     )
 
 

@@ -15,7 +15,7 @@ from gridpcb.core import limits
 from gridpcb.core.arrays import Array, Floats, Mask, Texts
 from gridpcb.core.errors import InputError, Problems, listed, suggestion, warn
 from gridpcb.readers.tables.files import Row, Sheet, is_error
-from gridpcb.readers.tables.headers import Layout, Reading, as_text, refuse_other_units, title_keys
+from gridpcb.readers.tables.headers import Layout, TableOptions, as_text, refuse_other_units, title_keys
 from gridpcb.readers.tables.numbers import Convention, convention_of, evident_number, is_two_way, number
 
 # --- A table under our column names, and the conversion of its cells with errors that give the row.
@@ -34,16 +34,16 @@ class Table:
     A column that we do not know keeps its position as its name.
     """
 
-    def __init__(self, sheet: Sheet, cells: pd.DataFrame, header: Row, layout: Layout, reading: Reading):
+    def __init__(self, sheet: Sheet, cells: pd.DataFrame, header: Row, layout: Layout, table_options: TableOptions):
         self.sheet = sheet
         self.label = sheet.label
         self.layout = layout
-        self.reading = reading
+        self.table_options = table_options
         self.header = [as_text(cell) for cell in header]
         self.problems = Problems()
         self.renamed: dict[str, str] = {}  # the sources that were in another nomenclature, and their new names
 
-        match = layout.match(header, reading)
+        match = layout.match(header, table_options)
         self.units = match.units
         self._refuse_unknown_names()
         places = self._single_places(match.places)
@@ -54,13 +54,13 @@ class Table:
         names = {place: name for name, place in places.items()}
         numbered = cells.set_axis(range(len(header)), axis=1)
         self.cells = numbered.rename(columns=names)
-        for name, value in reading.values.items():
+        for name, value in table_options.values.items():
             self.fill(name, value)
-        self.require(*reading.columns)
+        self.require(*table_options.columns)
 
     def _refuse_unknown_names(self) -> None:
         known = self.layout.columns
-        for name in (*self.reading.columns, *self.reading.values):
+        for name in (*self.table_options.columns, *self.table_options.values):
             if name not in known:
                 raise InputError(
                     f"A {self.layout.what} table has no column {name!r}.{suggestion(name, known)} "
@@ -100,7 +100,7 @@ class Table:
         unread = {place: title_keys(own) for place, own in self.unread_places().items()}
         return [place for title in titles for place, keys in unread.items() if folded(title) in keys]
 
-    def adopt(self, name: str, *titles: str) -> None:
+    def map_column(self, name: str, *titles: str) -> None:
         """Read a column that the table lacks from the first of some headers that it has."""
         places = self.find_unread(*titles)
         if places and name not in self:
@@ -110,12 +110,12 @@ class Table:
 
     def forget(self, name: str) -> None:
         """Leave a column unread after all, unless the user has assigned it."""
-        if name in self._places and name not in self.reading.columns:
+        if name in self._places and name not in self.table_options.columns:
             self.cells = self.cells.rename(columns={name: self._places.pop(name)})
             del self.titles[name]
             self.units.pop(name, None)
 
-    def pass_over(self, places: Collection[int]) -> None:
+    def ignore_columns(self, places: Collection[int]) -> None:
         """Drop unread columns that are known to be of no concern."""
         self.cells = self.cells.drop(columns=list(places))
 
@@ -161,7 +161,7 @@ class Table:
 
     def require(self, *names: str) -> None:
         """Stop at once if a column is missing."""
-        missing = [self.reading.columns.get(name, name) for name in names if name not in self]
+        missing = [self.table_options.columns.get(name, name) for name in names if name not in self]
         if not missing:
             return
         what = self.layout.what
@@ -274,16 +274,16 @@ class Table:
 
     def expect_points(self, name: str) -> None:
         """For a format that has decimal points, unless a spreadsheet has saved the file again with commas."""
-        if self.reading.decimal:
+        if self.table_options.decimal:
             return
         has_commas = any("," in as_text(cell) for cell in self.cells[name])
         if not has_commas:
-            self.reading = replace(self.reading, decimal=".")
+            self.table_options = replace(self.table_options, decimal=".")
 
     def _convention(self, name: str, doubtful: Iterable[object]) -> Convention:
         """What settles a number such as 1,234: the user's word, else its own column, else the whole table."""
-        if self.reading.decimal:
-            return Convention(decimal=self.reading.decimal, grouped=True)
+        if self.table_options.decimal:
+            return Convention(decimal=self.table_options.decimal, grouped=True)
         two_way = [str(cell) for cell in doubtful if is_two_way(cell)]
         if not two_way:
             return Convention()

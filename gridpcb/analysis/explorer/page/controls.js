@@ -17,7 +17,7 @@ function sourceOptions(scenario, variable) {
   const groups = scenario.sourcesOf(variable);
   for (const group of [...groups.keys()].filter(Boolean).sort()) {
     options.push({ value: "group:" + group, text: sourceTitle(scenario, group) });
-    const codes = [...groups.get(group)].filter((code) => scenario.hasMakeUp && code && code !== group);
+    const codes = [...groups.get(group)].filter((code) => scenario.hasDecomposition && code && code !== group);
     for (const code of codes.sort()) {
       options.push({ value: "code:" + code, text: INDENT + sourceTitle(scenario, code) });
     }

@@ -17,7 +17,7 @@ function showSummary(view, meanings, chooseYear) {
   showCourse(byId("course"), view, view.course(), chooseYear);
   const total = view.scenario.total(view.choice);
   byId("legend-rough").textContent = tier1Mark(total);
-  const meaning = meanings[view.scenario.standing(view.choice.variable, view.choice.year)];
+  const meaning = meanings[view.scenario.status(view.choice.variable, view.choice.year)];
   const notes = [meaning && `${meaning}.`, tier1Note(total), ...view.scenario.notes].filter(Boolean);
   byId("notes").replaceChildren(...notes.map((note) => element("p", "note", note)));
 }
@@ -64,7 +64,7 @@ function showCourse(box, view, course, chooseYear) {
   const bars = years.map((year, i) => {
     const bar = element("button", "", element("span", ""));
     bar.classList.toggle("chosen", year === view.choice.year);
-    bar.dataset.standing = view.scenario.standing(view.choice.variable, year);
+    bar.dataset.status = view.scenario.status(view.choice.variable, year);
     bar.firstChild.style.height = `${(100 * course[i]) / highest}%`;
     bar.title = `${view.scenario.yearLabel(view.choice.variable, year)}: ${rounded(course[i])} kg`;
     bar.tabIndex = -1;

@@ -37,40 +37,40 @@ class Scenario {
   }
 
   // Such as "projected"; empty for a year whose totals were given.
-  standing(variable, year) {
-    return this.variable(variable).standings[this.years.indexOf(year)];
+  status(variable, year) {
+    return this.variable(variable).statuses[this.years.indexOf(year)];
   }
 
   // Such as "2035 (projected)".
   yearLabel(variable, year) {
-    const standing = this.standing(variable, year);
-    if (standing) {
-      return `${year} (${standing})`;
+    const status = this.status(variable, year);
+    if (status) {
+      return `${year} (${status})`;
     }
     return String(year);
   }
 
   // The groups that emit a variable in any year, each with its codes.
   sourcesOf(variable) {
-    const { label, kind, labels } = this.terms;
+    const { label, kind, labels } = this.components;
     const weights = this.variable(variable).weights;
     const groups = new Map();
-    for (const own of new Set(label.filter((_, term) => weights[kind[term]] > 0))) {
+    for (const own of new Set(label.filter((_, component) => weights[kind[component]] > 0))) {
       const codes = groups.get(labels.group[own]) ?? new Set();
       groups.set(labels.group[own], codes.add(labels.source[own]));
     }
     return groups;
   }
 
-  // Calls back with the number and the kg of each term of a choice. Terms are sorted by year.
-  eachTerm(choice, callback) {
-    const { year, label, kind, kg, labels } = this.terms;
+  // Calls back with the number and the kg of each component of a choice. Components are sorted by year.
+  eachComponent(choice, callback) {
+    const { year, label, kind, kg, labels } = this.components;
     const weights = this.variable(choice.variable).weights;
     const isChosen = this.chosenLabels(choice.source, labels);
-    for (let term = intervalOf(year, choice.year - 1) + 1; year[term] === choice.year; term++) {
-      const own = kg[term] * weights[kind[term]];
-      if (own > 0 && isChosen[label[term]]) {
-        callback(term, own);
+    for (let component = intervalOf(year, choice.year - 1) + 1; year[component] === choice.year; component++) {
+      const own = kg[component] * weights[kind[component]];
+      if (own > 0 && isChosen[label[component]]) {
+        callback(component, own);
       }
     }
   }
@@ -86,10 +86,10 @@ class Scenario {
   // The kg on the grid, and how much of it is Tier 1's estimate.
   total(choice) {
     const sums = { kg: 0, tier1: 0 };
-    this.eachTerm(choice, (term, kg) => {
-      const onGrid = kg * this.rowSums[this.terms.row[term]];
+    this.eachComponent(choice, (component, kg) => {
+      const onGrid = kg * this.rowSums[this.components.row[component]];
       sums.kg += onGrid;
-      sums.tier1 += onGrid * this.terms.tier1[term];
+      sums.tier1 += onGrid * this.components.tier1[component];
     });
     return sums;
   }
@@ -98,8 +98,8 @@ class Scenario {
   masses(choice) {
     const { starts, target, share } = this.shares;
     const byRow = new Float64Array(starts.length - 1);
-    this.eachTerm(choice, (term, kg) => {
-      byRow[this.terms.row[term]] += kg;
+    this.eachComponent(choice, (component, kg) => {
+      byRow[this.components.row[component]] += kg;
     });
     const byTarget = new Float64Array(this.slotCount + this.sites.cell.length);
     byRow.forEach((kg, row) => {
@@ -145,9 +145,9 @@ class Scenario {
   parts(choice, slot) {
     const piecesOf = this.piecesIn(slot);
     const parts = new Map();
-    this.eachTerm(choice, (term, kg) => {
-      for (const piece of piecesOf(this.terms.row[term])) {
-        const part = this.emptyPart(term, piece.site);
+    this.eachComponent(choice, (component, kg) => {
+      for (const piece of piecesOf(this.components.row[component])) {
+        const part = this.emptyPart(component, piece.site);
         const key = JSON.stringify([part, Math.max(piece.site, NOWHERE)]);
         parts.set(key, { ...part, kg: kg * piece.share + (parts.get(key)?.kg ?? 0) });
       }
@@ -155,10 +155,10 @@ class Scenario {
     return [...parts.values()].sort((first, second) => second.kg - first.kg);
   }
 
-  emptyPart(term, site) {
-    const { labels, label, tier1 } = this.terms;
-    const own = label[term];
-    const origin = { country: labels.country[own], source: labels.source[own], isTier1: tier1[term] === 1 };
+  emptyPart(component, site) {
+    const { labels, label, tier1 } = this.components;
+    const own = label[component];
+    const origin = { country: labels.country[own], source: labels.source[own], isTier1: tier1[component] === 1 };
     if (site < 0) {
       return { ...origin, site: "", basis: labels.basis[own], followed: labels.followed[own] };
     }
@@ -171,8 +171,8 @@ class Scenario {
     const shareOfRow = this.rowSums.map((_, row) => piecesOf(row).reduce((sum, piece) => sum + piece.share, 0));
     return this.years.map((year) => {
       let sum = 0;
-      this.eachTerm({ ...choice, year }, (term, kg) => {
-        sum += kg * shareOfRow[this.terms.row[term]];
+      this.eachComponent({ ...choice, year }, (component, kg) => {
+        sum += kg * shareOfRow[this.components.row[component]];
       });
       return sum;
     });
