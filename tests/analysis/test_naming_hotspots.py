@@ -83,3 +83,14 @@ def test_sums_of_the_budget(tmp_path):
     close(sums_by(two_countries().budget, "Countries").total_kg, [5, 120, 10])
     with pytest.raises(InputError, match="Did you mean 'country'"):
         sums_by(two_countries().budget, "contry")
+
+
+@pytest.mark.parametrize("step", [(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 2)])
+def test_cells_that_share_an_edge_or_either_corner_are_one_cluster(step):
+    up, right = step
+    two = sites({"lon": 11.5, "lat": 50.5}, {"lon": 11.5 + right, "lat": 50.5 + up}, emission=50, country="A")
+    result = toy(sites=two, boundaries=shapes(A=(10, 50, 14, 53)), grid="lonlat:10,50,14,53,1")
+    expected = [100]
+    if 2 in step:
+        expected = [50, 50]
+    close(gridpcb.hotspots(result, clusters=True).mass_kg, expected)

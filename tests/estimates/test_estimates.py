@@ -216,3 +216,14 @@ def test_mass_with_no_range_counts_as_exact_and_says_so():
     assert kg(result, "pcb_p025")[0, 0, 0] == pytest.approx(30, abs=0.1) and said(result, "no range")
     with pytest.raises(InputError, match="No total has a range"):
         toy(uncertainty=True)
+
+
+def test_both_ends_of_a_to_air_factors_range_reach_the_estimate():
+    """A tonne of PCB in European capacitors leaks 1.6 kg a year (Guidebook 2000, Table 8.3)."""
+    equipment = pd.DataFrame([{"country": "AT", "type": "capacitor", "mass": 1000}])
+    to_air = {"to-air.capacitor": {"value": 0.4, "low": 0.1, "high": 0.9}}
+    estimate = gridpcb.estimate("detailed", equipment=equipment, years=2000, factors=to_air)
+    close(estimate[["low", "emission", "high"]], [0.16, 0.64, 1.44])
+    leak = {"leak.capacitor.europe": {"value": 1.6, "low": 1, "high": 3}}
+    estimate = gridpcb.estimate("detailed", equipment=equipment, years=2000, factors=to_air | leak)
+    close(estimate[["low", "emission", "high"]], [0.1, 0.64, 2.7])

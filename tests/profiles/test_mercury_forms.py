@@ -5,6 +5,7 @@ import pytest
 from helpers import EEA, close, kg, said, shared, sites, totals, toy, yearly
 
 import gridpcb
+from gridpcb.profiles import mercury
 
 FORMS = ("hg0", "hg2", "hgp")
 
@@ -63,3 +64,10 @@ def test_the_reports_of_2019_split_as_worked_out_apart():
     whole = listed.groupby("source").kg.sum()
     close(listed[listed.species == "hg2"].groupby("source").kg.sum(), whole * mapping[whole.index])
     assert 0.5 < sums.hg0 / sums.sum() < 0.65  # Streets et al. 2019 have 0.53 to 0.55 for Europe
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_a_sector_whose_codes_differ_has_its_own_forms_in_any_order(reverse, monkeypatch):
+    """Cement (2A1) has 66 % elemental mercury and metals (2C1) 80 %, so whichever came first would show."""
+    monkeypatch.setattr(mercury, "codes_under", lambda code: sorted(["2A1", "2C1"], reverse=reverse))
+    close(forms("B_Industry"), [73, 22, 5])
