@@ -8,7 +8,7 @@ from gridpcb._version import __version__
 from gridpcb.core.errors import GridpcbWarning, InputError
 
 if TYPE_CHECKING:
-    from gridpcb.analysis.compare.comparison import compare
+    from gridpcb.analysis.compare.comparison import Comparison, compare
     from gridpcb.analysis.explain import explain
     from gridpcb.analysis.explorer.explore import explore
     from gridpcb.analysis.hotspots import hotspots
@@ -17,10 +17,12 @@ if TYPE_CHECKING:
     from gridpcb.analysis.report.page import report
     from gridpcb.api.estimate import estimate
     from gridpcb.api.result import Result
-    from gridpcb.api.run import check, congeners, run
+    from gridpcb.api.run import Findings, check, congeners, run
     from gridpcb.gridded.datasets import open_output as open
 
 __all__ = [
+    "Comparison",
+    "Findings",
     "GridpcbWarning",
     "InputError",
     "Result",
@@ -41,6 +43,8 @@ __all__ = [
 
 # Imported on first use, so that the command starts at once.
 _HOMES = {
+    "Comparison": "analysis.compare.comparison.Comparison",
+    "Findings": "api.run.Findings",
     "Result": "api.result.Result",
     "check": "api.run.check",
     "compare": "analysis.compare.comparison.compare",
@@ -57,7 +61,7 @@ _HOMES = {
 }
 
 
-_NEED_XARRAY = ("compare", "explain", "explore", "hotspots", "open", "plot", "regions", "report")
+_NEED_XARRAY = ("Comparison", "compare", "explain", "explore", "hotspots", "open", "plot", "regions", "report")
 
 if "xarray" in sys.modules:
     import_module("gridpcb.accessor")

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gridpcb import writers
-from gridpcb.core.errors import listed, recording
+from gridpcb.core.errors import InputError, listed, recording
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.scenario.formats import format_for
 from gridpcb.schema.columns import MEASURES
-from gridpcb.schema.tables import placement_shares, summarised
+from gridpcb.schema.tables import placement_shares, sites_by_year, summarised
 from gridpcb.schema.time_axis import whole_year
 
 if TYPE_CHECKING:
@@ -64,6 +64,18 @@ class Result:
     def measures(self) -> pd.DataFrame:
         """The kg a year that each measure avoids, in each row of the budget that it changes."""
         return self._emissions.tables.get("measures", MEASURES.empty()).copy()
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """This table has the kg of each site by pollutant and year, and whether they were reported or allocated."""
+        return sites_by_year(self._emissions.tables.get("sites"))
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        """This table has the national 95 % intervals in kg a year. It needs a run with ``uncertainty``."""
+        if "intervals" not in self._emissions.tables:
+            raise InputError("This result has no intervals. Run with --uncertainty.")
+        return self._emissions.tables["intervals"].copy()
 
     @property
     def warnings(self) -> list[str]:

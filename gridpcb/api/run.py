@@ -47,7 +47,8 @@ def run(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Result:
     """Spread national totals and sites onto a grid.
 
     Each key of a scenario file is a keyword here, and overrides the file. Tables may be DataFrames, shapes and sites
-    GeoDataFrames, and rasters DataArrays. With ``output``, the result is written too.
+    GeoDataFrames, and rasters DataArrays. None stands for the file's value, or else the default.
+    With ``output``, the result is written too.
 
     Parameters
     ----------

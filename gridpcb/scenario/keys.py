@@ -107,13 +107,22 @@ def showing(keys: list[Key]) -> Callable[[Function], Function]:
         signature = inspect.signature(function)
         own = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
         hidden = [key for key in keys if key.name not in signature.parameters]
-        shown = [inspect.Parameter(key.name, inspect.Parameter.KEYWORD_ONLY, default=None) for key in hidden]
+        shown = [
+            inspect.Parameter(key.name, inspect.Parameter.KEYWORD_ONLY, default=_shown_default(key)) for key in hidden
+        ]
         vars(function)["__signature__"] = signature.replace(parameters=own + shown)
         docstring = inspect.getdoc(function) or ""
         function.__doc__ = docstring.replace(_NEXT_SECTION, f"{_section(hidden)}\n\n{_NEXT_SECTION}")
         return function
 
     return decorate
+
+
+def _shown_default(key: Key) -> object:
+    """Return a key's default, or None where that is an empty list or table, which stands for "not given"."""
+    if key.default in ([], {}):
+        return None
+    return key.default
 
 
 def _section(keys: list[Key]) -> str:

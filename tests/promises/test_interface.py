@@ -1,6 +1,8 @@
 """Programs written against a release keep working. Here alone, our own earlier output is the expected value."""
 
+import inspect
 import json
+import re
 from functools import partial, partialmethod
 from pathlib import Path
 
@@ -47,8 +49,17 @@ def test_every_public_name_takes_its_arguments_as_before(release):
             now = today[holder][name]
             by_position = [parameter for parameter in before if not parameter.startswith("*")]
             assert now[: len(by_position)] == by_position, name
-            assert set(before) <= set(now), name
+            # A keyword that showed None may now show its real default. The next test holds that None still works.
+            assert set(before) <= {*now, *(re.sub(r"^(\*\w+)=.*", r"\1=None", parameter) for parameter in now)}, name
             assert all("=" in parameter for parameter in set(now) - set(before)), name
+
+
+def test_none_stands_for_the_default_of_every_key():
+    nothing = dict.fromkeys(inspect.signature(gridpcb.run).parameters)
+    assert gridpcb.run(**nothing | world()).budget.equals(gridpcb.run(**world()).budget)
+    nothing = dict.fromkeys(list(inspect.signature(gridpcb.estimate).parameters)[1:])
+    keys = {"countries": "AT", "years": 2020}
+    assert gridpcb.estimate(**nothing | keys).equals(gridpcb.estimate(**keys))
 
 
 def run_as(release, **keys):
