@@ -47,10 +47,17 @@ def test_a_file_of_format_version_2_opens():
     assert list(data.gridpcb.sites.basis) == ["reported", "allocated"]
 
 
-def test_a_file_of_format_version_3_opens_with_its_make_up():
+def test_a_file_of_format_version_3_opens_with_its_decomposition():
     data = gridpcb.open(STORED / "format-3.nc")
     close(data.gridpcb.mass("pcb").sum(["time", "height"]), [[42, 24], [36, 48]])
     close(data.gridpcb.measures.avoided_kg, 50)
     parts = gridpcb.explain(data, 10.5, 50.5)
     assert list(parts.source) == ["2C1", "2C1", "2K"] and list(parts.basis) == ["reported", "spread", "spread"]
     close(parts.kg, [30, 7, 5])
+
+
+def test_a_file_of_format_version_4_opens_with_its_status():
+    data = gridpcb.open(STORED / "format-4.nc")
+    close(kg(data).sum(axis=(1, 2)), [90, 80, 40])
+    assert list(data.gridpcb.status.status) == ["interpolated", "reported", "projected"]
+    close(gridpcb.explain(data, 10.5, 50.5, year=2021).kg, 4)
