@@ -1,4 +1,4 @@
-"""From the inventory to the annual totals: the part of each that lies at point sources, and the control measures."""
+"""Turn the inventory into annual totals, allocate part of each to point sources, and apply the control measures."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -47,16 +47,18 @@ from gridpcb.sites.surrogates import (
 from gridpcb.totals.decline import Declines
 from gridpcb.totals.time_series import build_time_series
 
-# --- From the inventory to the ledger: the totals of each year, and the part of each that lies at sites and plants.
+# --- Annual totals and point sources
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lookups:
-    """The questions of planning that only rasters can answer."""
+    """Lookups answer the questions of planning that only rasters can answer."""
 
     served: Served
     holding: Callable[[str, list[str]], Collection[str]]  # a proxy, countries -> those in which it holds anything
-    spread: Callable[[pd.DataFrame, dict[str, str], shapely.Geometry | None], SpatialAllocation]  # see Spreader.spread
+    spread: Callable[
+        [pd.DataFrame, dict[str, str], shapely.Geometry | None], SpatialAllocation
+    ]  # see SpatialAllocator.spread
 
 
 # Sites share evenly, and every proxy is taken to be everywhere. Only a local measure would notice in a national sum.
@@ -69,12 +71,20 @@ WITHOUT_RASTERS = Lookups(
 
 @dataclass(frozen=True, kw_only=True)
 class Allocated:
+    """An allocated run holds the baseline annual totals and their point sources, before any control measure."""
+
     allocation: Allocation
     sites: pd.DataFrame  # those of the run, with the facilities and plants that mass is allocated to
     proxy_of: dict[str, str]  # the user's proxy for each source that has one
 
 
 def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Lookups) -> Allocated:
+    """Return the annual totals of each year of the run, with the part of each that lies at sites and plants.
+
+    Reported emissions are subtracted first, and sites with no emission then share their source's total. With placement
+    by sector, gaps in the registers are filled next, and point surrogates take their part of what remains. Raise an
+    InputError if the years of the run have no totals.
+    """
     names = inputs.selection.source_names
     declines = Declines(inputs.decline_rules, names)
     rows = inventory.sites
@@ -125,7 +135,7 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
 
 
 def _of_chosen_countries(rows: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
-    """A row that states no country may yet turn out to lie in one of them."""
+    """Return the rows of the chosen countries, and those with no country, which may yet turn out to lie in one."""
     if not inputs.selection.countries:
         return rows
     return rows[rows.country.isin([*inputs.selection.countries, ""])]
@@ -134,7 +144,7 @@ def _of_chosen_countries(rows: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
 def _sites_of_run(
     rows: pd.DataFrame, inputs: Inputs, inventory: Inventory, register_years: RegisterYears
 ) -> pd.DataFrame:
-    """The sites of this run's countries and years, located, and a row for each facility that may be allocated mass."""
+    """Return the located sites of the run's countries and years, plus a row for each facility that may take mass."""
     if rows.empty:
         return LOCATED_SITES.empty()
     rows = _of_chosen_countries(rows, inputs)
@@ -166,7 +176,7 @@ def _facilities(
 
 
 def _plants(inputs: Inputs, sector: SectorInputs, countries: set[str], first_row: int) -> pd.DataFrame:
-    """Numbered as the rows that they will have among the run's sites."""
+    """Return the located bundled plants, indexed by the rows that they will have among the run's sites."""
     plants = locate_plants(sector.plants, inputs.shapes, inputs.grid, countries)
     plants = plants_within_totals(plants, inputs.inside_grid)
     return plants.set_axis(first_row + np.arange(len(plants)))
@@ -186,7 +196,7 @@ def _residual_allocator(
 def _with_proxy(
     allocator: Allocator, proxy_of: dict[str, str], inputs: Inputs, lookups: Lookups
 ) -> set[tuple[str, str]]:
-    """The countries and sources whose proxy holds anything there."""
+    """Return the pairs of country and source that have mass left and a proxy that holds anything in that country."""
     if not proxy_of:
         return set()
     series = allocator.time_series.series[allocator.has_anything_left()]
@@ -199,18 +209,19 @@ def _with_proxy(
     return pairs
 
 
-# --- Divide the shares of whole countries among the zones that measures make.
+# --- Cell shares by zone
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Rows:
-    """Rows of shares. The last column is what lies outside the grid."""
+    """These rows of cell shares have one more column, the last, for the share outside the grid."""
 
     shares: sparse.csr_array
     by_population: Floats
 
     @classmethod
     def of(cls, spatial_allocation: SpatialAllocation, annual_totals_rows: Integers) -> "_Rows":
+        """Return the shares that a spatial allocation with a single zone gives to some rows of the annual totals."""
         rows = spatial_allocation.share_row[annual_totals_rows, 0]
         outside = sparse.csr_array(spatial_allocation.outside[rows, None])
         shares = sparse.hstack([spatial_allocation.inside[rows], outside], format="csr")
@@ -218,7 +229,11 @@ class _Rows:
 
 
 def divided(whole: SpatialAllocation, zones: list[SpatialAllocation], is_zoned: Mask) -> SpatialAllocation:
-    """The chosen ledger rows take a row of shares in each zone, instead of that of their whole country."""
+    """Return the spatial allocation with the shares of whole countries divided among the zones of control measures.
+
+    Each row of the annual totals that ``is_zoned`` takes a row of shares in each zone, instead of that of its whole
+    country. The other rows stay in zone 0.
+    """
     is_zoned = is_zoned & whole.is_placed
     if not is_zoned.any():
         return whole
@@ -248,9 +263,10 @@ def divided(whole: SpatialAllocation, zones: list[SpatialAllocation], is_zoned: 
 
 
 def _fitted(zones: list[_Rows], whole: _Rows) -> list[sparse.csr_array]:
-    """In each cell the zones add up to the whole, so that a cell which no measure touches keeps its mass.
+    """Return the shares of each zone, scaled so that in each cell the zones add up to the whole.
 
-    Through a projection they would differ a little, since a border that is cut is followed in other steps.
+    A cell that no measure touches thus keeps its mass. Through a projection the sums would otherwise differ a little,
+    since a border that a zone splits is followed in other steps.
     """
     together = sparse.csr_array(whole.shares.shape)
     for zone in zones:
@@ -261,23 +277,29 @@ def _fitted(zones: list[_Rows], whole: _Rows) -> list[sparse.csr_array]:
     return [zone.shares.multiply(ratio) for zone in zones]
 
 
-# --- Lay the measures on the baseline, once its sites are out and it is known where the rest is spread.
+# --- Control measures
 
 
 @dataclass(frozen=True, kw_only=True)
 class Measured:
+    """A measured run holds the allocation after control measures, its cell shares, and the mass each measure avoids."""
+
     allocation: Allocation
     spatial_allocation: SpatialAllocation
     effects: pd.DataFrame
 
 
 def apply_measures(allocated: Allocated, inputs: Inputs, lookups: Lookups) -> Measured:
+    """Return the baseline scaled by the control measures, with its spatial allocation and the table of effects.
+
+    Measures apply once the point sources are subtracted and it is known where the rest is spread.
+    """
     measures = inputs.measures
     annual_totals = allocated.allocation.annual_totals
     names = inputs.selection.source_names
     matcher = Matcher(annual_totals=annual_totals, sites=allocated.sites, given_sites=inputs.sites, names=names)
 
-    # A row that a measure cuts in some area is spread zone by zone, so that the cut can part a cell exactly.
+    # A row that a control measure changes in some area is spread zone by zone, so that the area splits cells exactly.
     zones = zones_of(measures)
     is_zoned = np.zeros(len(annual_totals), bool)
     for measure in measures:

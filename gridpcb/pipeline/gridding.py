@@ -1,4 +1,4 @@
-"""Gridding: each part of each total gets its cell shares, and the budget is summed from what they place."""
+"""Split the annual totals into components, give each its cell shares, and sum the budget from what they place."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -36,7 +36,7 @@ from gridpcb.spatial.grid import OUTSIDE, Grid, compact
 from gridpcb.spatial.raster import Surface
 from gridpcb.totals.time_series import joined, portion, with_notes
 
-# --- The cell shares of what no site or plant takes: by the user's proxy, and else by population.
+# --- Spatial allocation of area sources
 
 
 _NOWHERE = 0  # the row of shares that lies wholly outside
@@ -44,7 +44,7 @@ _NOWHERE = 0  # the row of shares that lies wholly outside
 
 @dataclass(frozen=True, kw_only=True)
 class Surfaces:
-    """What mass is spread by."""
+    """Surfaces are the spatial proxies for area mass: population, and the user's own."""
 
     population: Surface
     is_users_population: bool
@@ -53,23 +53,24 @@ class Surfaces:
 
 @dataclass(frozen=True, kw_only=True)
 class SpatialAllocation:
-    """Rows of shares, each of which adds up to 1; and the one that each ledger row takes in each zone.
+    """A spatial allocation holds rows of cell shares, and says which one each annual total takes in each zone.
 
-    Zone 0 is the whole country. There are others only where a measure names an area.
+    It covers the area mass, which no site or plant takes. Each row of shares adds up to 1 with its share outside the
+    grid. Zone 0 is the whole country. There are others only where a control measure names an area.
     """
 
     inside: sparse.csr_array
     outside: Floats
     by_population: Floats  # the part of each row of shares that follows population, or land area for want of people
-    share_row: Integers  # by ledger row and zone
-    part: Floats  # by ledger row and zone: how much of what the row spreads lies there, before any measure
-    proxy: Texts  # by ledger row
-    remarks: Texts  # by ledger row
-    is_by_land_area: Mask  # by ledger row
+    share_row: Integers  # by annual total and zone
+    part: Floats  # by annual total and zone: the fraction of its area mass that lies there, before any measure
+    proxy: Texts  # by annual total
+    remarks: Texts  # by annual total
+    is_by_land_area: Mask  # by annual total
 
     @classmethod
     def nowhere(cls, annual_totals: pd.DataFrame, cells: int) -> "SpatialAllocation":
-        """With all that is spread outside the grid."""
+        """Return a spatial allocation that puts all area mass outside the grid."""
         return cls(
             inside=sparse.csr_array((1, cells)),
             outside=np.ones(1),
@@ -83,23 +84,31 @@ class SpatialAllocation:
 
     @property
     def is_placed(self) -> Mask:
-        """By ledger row: whether it has anything to spread, and a shape to spread it in."""
+        """Return, for each annual total, whether it has any area mass and a shape to spread it in."""
         return self.share_row[:, 0] != _NOWHERE
 
     @property
     def on_grid(self) -> Floats:
-        """By ledger row and zone."""
+        """Return the fraction of the area mass that lies on the grid, shaped (annual totals, zones)."""
         return self.inside.sum(axis=1)[self.share_row]
 
     def population_kg(self, zone_kg: Floats) -> Floats:
+        """Return the kg of each annual total that follow population, or land area where nobody lives.
+
+        ``zone_kg`` is the area mass, shaped (annual totals, zones).
+        """
         return (zone_kg * self.by_population[self.share_row]).sum(axis=1)
 
     def proxy_kg(self, zone_kg: Floats) -> Floats:
+        """Return the kg of each annual total that follow a proxy of the user's.
+
+        ``zone_kg`` is the area mass, shaped (annual totals, zones).
+        """
         by_proxy = (1 - self.by_population[self.share_row]) * self.is_placed[:, None]
         return (zone_kg * by_proxy).sum(axis=1)
 
     def followed(self, rows: Integers, share_rows: Integers) -> list[str]:
-        """What some ledger rows are spread by in one of their zones, in words."""
+        """Return in words what some annual totals are spread by, each in the zone that its share row is for."""
         texts = []
         for row, by_population in zip(rows, self.by_population[share_rows], strict=True):
             people = "population"
@@ -113,6 +122,7 @@ class SpatialAllocation:
         return np.where(self.is_placed[rows], texts, "").tolist()
 
     def notes(self, zone_kg: Floats, total_kg: Floats) -> dict[int, str]:
+        """Return the budget's note on the spatial allocation of each annual total that has area mass, by row."""
         proxy_kg = self.proxy_kg(zone_kg)
         population_kg = self.population_kg(zone_kg)
         notes = {}
@@ -126,13 +136,19 @@ class SpatialAllocation:
 
 @dataclass(frozen=True, kw_only=True)
 class SpatialAllocator:
+    """A spatial allocator computes the cell shares of area mass, by the user's proxy and else by population."""
+
     cell_fractions: CellFractions
     surfaces: Surfaces
 
     def spread(
         self, annual_totals: pd.DataFrame, proxy_of: dict[str, str], zone: shapely.Geometry | None
     ) -> SpatialAllocation:
-        """``proxy_of`` names the proxy of each source that has one. With a ``zone``, shares add up to its part."""
+        """Return the spatial allocation of the area mass of the annual totals.
+
+        ``proxy_of`` names the proxy of each source that has one. With a ``zone``, each row of shares adds up to the
+        zone's part of the country, and not to 1.
+        """
         if zone is None:
             return _spread(annual_totals, proxy_of, self.cell_fractions, self.surfaces)
         cell_fractions = replace(self.cell_fractions, zone=zone)
@@ -171,7 +187,7 @@ def _spread(
 
 @dataclass(kw_only=True)
 class _Pairs:
-    """One row of shares for each pair of a proxy and a country. The proxy "" is plain population."""
+    """Each pair of a proxy and a country has one row of cell shares. The proxy "" is plain population."""
 
     inside: sparse.csr_array
     outside: Floats
@@ -181,6 +197,7 @@ class _Pairs:
 
     @classmethod
     def of(cls, keys: pd.DataFrame, cell_fractions: CellFractions, surfaces: Surfaces) -> "_Pairs":
+        """Return the shares of the pairs in ``keys``. Population takes whatever a proxy leaves."""
         pairs = cls(
             inside=sparse.csr_array((len(keys), cell_fractions.grid.size)),
             outside=np.zeros(len(keys)),
@@ -206,7 +223,7 @@ class _Pairs:
         return pairs
 
     def _add(self, pairs: pd.Index, shares: Shares, rows: Integers, weights: Floats) -> None:
-        """Add some ``rows`` of shares to some pairs."""
+        """Add some ``rows`` of shares, times ``weights``, to some pairs, along with their notes."""
         shape = (len(self.outside), len(shares.outside))
         choice = compact(sparse.csr_array((weights, (pairs, rows)), shape=shape))
         self.inside = self.inside + choice @ shares.inside
@@ -223,12 +240,15 @@ def _warn_of_shapeless(countries: pd.Series) -> None:
     warn(f"There is no shape for {names}. The budget lists their mass as outside; --boundaries can bring shapes.")
 
 
-# --- Cut the ledger into terms, each of which has one place on the map, one congener profile and one height.
+# --- Components
 
 
 @dataclass(frozen=True, kw_only=True)
 class SiteKinds:
-    """Sites of one kind can share a term. The other arrays are by site too."""
+    """Site kinds group the sites that can share a component. Every array is by site.
+
+    Sites of one kind have the same congener profile and, in a run with heights, the same range of stack height in m.
+    """
 
     kind: Integers
     profile: Texts
@@ -238,6 +258,7 @@ class SiteKinds:
 
     @classmethod
     def of(cls, sites: pd.DataFrame, with_heights: bool) -> "SiteKinds":
+        """Return the kinds of the run's sites. Stacks tell kinds apart only ``with_heights``."""
         bottom, top = stack_ranges(sites)
         has_stack = bottom >= 0
         profile = sites.profile.to_numpy(dtype=object)
@@ -250,7 +271,7 @@ class SiteKinds:
         return cls(kind=kind, profile=profile, has_stack=has_stack, stack_bottom=bottom, stack_top=top)
 
     def parts(self, site_allocation: SiteAllocation) -> Integers:
-        """The part of a draw that each of its sites belongs to, numbered from 0."""
+        """Return the part of a site allocation that each of its sites belongs to: one per kind, numbered from 0."""
         kind = self.kind[site_allocation.sites]
         if kind.min() == kind.max():
             return np.zeros(len(kind), int)
@@ -259,6 +280,11 @@ class SiteKinds:
 
 
 def components_of(allocation: Allocation, kinds: SiteKinds, names: SourceNames) -> pd.DataFrame:
+    """Return the table of components that the annual totals split into.
+
+    Each component has one place on the map, one congener profile and one vertical profile. The area mass comes first,
+    zone by zone, and then the site allocations, kind by kind.
+    """
     blocks = [_spread_components(allocation.zone_kg)]
     for number, site_allocation in enumerate(allocation.site_allocations):
         blocks.append(_site_components(number, site_allocation, kinds))
@@ -273,7 +299,11 @@ def components_of(allocation: Allocation, kinds: SiteKinds, names: SourceNames) 
 
 
 def _processes(own: pd.Series, of_total: pd.Series, names: SourceNames) -> pd.Series:
-    """A total with one NFR code says how it is released. In a wider one, a site that has a code says more."""
+    """Return the source that says how each component is released: its own, or that of its total.
+
+    A total with one NFR code says how it is released. In a wider one, a site that has a code says more. So does a site
+    whose source evaporates, or whose total has no source.
+    """
     evaporating = [name for name in own.unique() if names.evaporates(name)]
     coded = [name for name in own.unique() if codes_under(names.code(name))]
     single_codes = [name for name in of_total.unique() if is_nfr_code(names.code(name))]
@@ -283,6 +313,7 @@ def _processes(own: pd.Series, of_total: pd.Series, names: SourceNames) -> pd.Se
 
 
 def _spread_components(zone_kg: Floats) -> dict[str, Array]:
+    """Return the columns of a component for each annual total and zone that has area mass."""
     rows, zones = np.nonzero(zone_kg > 0)
     return {
         "row": rows,
@@ -299,7 +330,7 @@ def _spread_components(zone_kg: Floats) -> dict[str, Array]:
 
 
 def _site_components(number: int, site_allocation: SiteAllocation, kinds: SiteKinds) -> dict[str, Array]:
-    """A term for each of a draw's ledger rows and each kind among its sites."""
+    """Return the columns of a component for each annual total of a site allocation and each kind of its sites."""
     part_of_site = kinds.parts(site_allocation)
     kg_of_part = np.bincount(part_of_site, site_allocation.kg)
     part = np.tile(np.arange(len(kg_of_part)), len(site_allocation.rows))
@@ -320,11 +351,13 @@ def _site_components(number: int, site_allocation: SiteAllocation, kinds: SiteKi
     }
 
 
-# --- Join the terms to the map: each gets a row of cell shares, and the budget is summed from what they place.
+# --- Placement and budget
 
 
 @dataclass(frozen=True, kw_only=True)
 class Placement:
+    """A placement holds the components, the cell shares that put them on the map, and the budget summed from both."""
+
     cell_shares: sparse.csr_array  # each row adds up to 1 with its share outside the grid
     site_shares: sparse.csr_array  # its last rows once more, by row of ``sites``
     sites: pd.DataFrame  # name, lon, lat, cell and how
@@ -334,7 +367,7 @@ class Placement:
 
 @dataclass(frozen=True, kw_only=True)
 class _SiteShares:
-    """A row for each part of each draw."""
+    """Site shares have a row for each part of each site allocation, which divides it among its sites."""
 
     by_site: sparse.csr_array
     sites: pd.DataFrame
@@ -349,6 +382,10 @@ def place(
     kinds: SiteKinds,
     spatial_allocation: SpatialAllocation,
 ) -> Placement:
+    """Return the placement in which each component has a row of cell shares, with the budget of what they place.
+
+    Raise an ArithmeticError if the budget does not add up to the annual totals.
+    """
     spread_rows = spatial_allocation.inside.shape[0]
     of_sites = _site_shares(allocation.site_allocations, sites, kinds)
     cell_shares = stacked_shares(spatial_allocation.inside, of_sites.by_site, of_sites.sites)
@@ -409,6 +446,8 @@ def _site_shares(site_allocations: list[SiteAllocation], sites: pd.DataFrame, ki
 
 
 def _budget(annual_totals: pd.DataFrame, components: pd.DataFrame, inside: Floats, outside: Floats) -> pd.DataFrame:
+    """Return each annual total split into area, point and outside kg. ``inside`` and ``outside`` are by share row."""
+
     def by_row(kg: pd.Series) -> Floats:
         return np.bincount(components.row, kg, len(annual_totals)).astype(float)
 
@@ -423,6 +462,7 @@ def _budget(annual_totals: pd.DataFrame, components: pd.DataFrame, inside: Float
 
 
 def placement_table(allocation: Allocation, spatial_allocation: SpatialAllocation) -> pd.DataFrame:
+    """Return a table that says in kg where each annual total came from, and what its mass followed."""
     annual_totals = allocation.annual_totals
     is_reported = np.array([how.basis == REPORTED for how in AllocationMethod])
     proxy_kg = spatial_allocation.proxy_kg(allocation.zone_kg)
@@ -447,7 +487,7 @@ def _require_closure(budget: pd.DataFrame) -> None:
         raise ArithmeticError(f"The budget does not close, which is a fault in gridpcb:\n{budget[~closes]}")
 
 
-# --- A run's make-up, from the run.
+# --- Decomposition
 
 
 def decompose(
@@ -459,7 +499,7 @@ def decompose(
     placement: Placement,
     temporal_allocation: TemporalAllocation,
 ) -> Decomposition:
-    """Return the make-up of a run from its placed terms, its variables and its temporal profiles."""
+    """Return the decomposition of a run from its placed components, output variables and temporal profiles."""
     components = placement.components
     keys = placement.budget[TOTAL_KEY].iloc[components.row].reset_index(drop=True)
     variables = [variable for variable in variables if variable.percentile is None]
@@ -489,7 +529,10 @@ def _weights(variable: OutputVariable, components: pd.DataFrame, pollutants: pd.
 
 
 def _kinds(components: pd.DataFrame, pollutants: pd.Series, variables: list[OutputVariable]) -> Integers:
-    """Terms of one kind have the same weight in every layer. The mix stands for all congeners at once."""
+    """Return a number for each component, shared by those with the same weight in every output variable.
+
+    The mix stands for all congeners at once.
+    """
     columns = {"pollutant": pollutants, "mix": components.mix}
     for variable in variables:
         if variable.factor is not None and variable.by != "mix":
@@ -518,7 +561,10 @@ def _time_parts(profiles: list[TemporalProfile], axis: TimeAxis) -> TemporalFact
 
 
 def _rates(by_cell: list[TemporalProfile], years: Integers) -> tuple[list[Callable[[], Floats]], Integers]:
-    """A run has one temperature. The years that its file lacks share one set of rates."""
+    """Return a function for each distinct set of temperature-driven rates, and the number of each year's set.
+
+    A run has one temperature input. The years that its file lacks share one set of rates.
+    """
     if not by_cell:
         return [], np.zeros(len(years), int)
     (factors,) = {profile.temperature for profile in by_cell}

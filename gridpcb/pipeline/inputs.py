@@ -1,4 +1,7 @@
-"""Reading everything that a scenario names into one frozen value, with all of its problems found in one pass."""
+"""Read everything that a scenario names into one frozen value, and find all of its problems in one pass.
+
+Reading also yields lines that say how each input was understood, for ``check`` and for the output's comment.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -51,15 +54,17 @@ from gridpcb.spatial.raster import Surface
 from gridpcb.totals.decline import Rule, rules_of, warn_of_idle_keys
 from gridpcb.writers import output_for
 
-# --- How each input was understood, in lines for ``check`` and for the output's comment.
+# --- Descriptions of inputs
 
 
 def describe_grid(grid: Grid) -> str:
+    """Return a line with the grid's name and its numbers of columns and rows."""
     rows, columns = grid.shape
     return f"grid: {grid.name}, {columns} x {rows} cells"
 
 
 def describe_fitted_grid(fitted: Grid) -> str:
+    """Return a line with a fitted grid's name, size, cell size and south-west corner, in the units of its CRS."""
     dx, dy = fitted.step
     unit = fitted.projection.crs.axis_info[0].unit_name
     corner = f"{fitted.x_edges[0]:.10g}, {fitted.y_edges[0]:.10g}"
@@ -67,6 +72,7 @@ def describe_fitted_grid(fitted: Grid) -> str:
 
 
 def describe_totals(totals: pd.DataFrame, files: list[str]) -> list[str]:
+    """Return a line for each file of totals, and one for each pollutant with its countries, years and latest kg."""
     lines = [f"totals: {text}" for text in files]
     for pollutant, rows in totals.groupby("pollutant"):
         first = rows.year.min()
@@ -80,6 +86,7 @@ def describe_totals(totals: pd.DataFrame, files: list[str]) -> list[str]:
 
 
 def describe_sites(sites: pd.DataFrame, files: list[str]) -> list[str]:
+    """Return a line for each file of sites, and one for each pollutant with its numbers of rows and their kg."""
     lines = [f"sites: {text}" for text in files]
     used = sites[sites.pollutant != OTHER_POLLUTANT]
     for pollutant, kg in used.groupby("pollutant").kg:
@@ -90,7 +97,7 @@ def describe_sites(sites: pd.DataFrame, files: list[str]) -> list[str]:
     return lines
 
 
-# --- How each kind of input that a scenario names is read.
+# --- Reading each kind of input
 
 
 Arguments = ParamSpec("Arguments")
@@ -99,7 +106,7 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True, kw_only=True)
 class SectorInputs:
-    """What placement by sector needs."""
+    """Placement by sector needs the table of E-PRTR activities, the placement factors and the bundled plants."""
 
     activities: Activities
     factors: PlacementFactors
@@ -107,7 +114,11 @@ class SectorInputs:
 
 
 class Reader:
-    """One method for each kind of input. It gathers their problems, and says how each was understood."""
+    """A reader has one method for each kind of input that a scenario names.
+
+    It gathers their problems in ``problems``, and says in ``understood`` how each was understood. Some methods record
+    their own problems; the others raise, and are called through ``attempt``.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -117,11 +128,13 @@ class Reader:
     def attempt(
         self, read: Callable[Arguments, Value], *arguments: Arguments.args, **keywords: Arguments.kwargs
     ) -> Value | None:
+        """Return what ``read`` returns, or None after recording the problems that it raises."""
         with self.problems.attempt():
             return read(*arguments, **keywords)
         return None
 
     def grid(self) -> tuple[Grid, CellSize | None]:
+        """Return the grid and None or, for a grid that is yet to be fitted, a stand-in and the cell size."""
         cell_size = read_cell_size(self.scenario.grid)
         if cell_size is not None:
             return whole_world(180), cell_size
@@ -130,11 +143,13 @@ class Reader:
         return grid, None
 
     def shapes(self) -> Shapes:
+        """Return the boundaries of the countries, or of the user's own regions."""
         shapes = shapes_of(self.scenario)
         self.understood.append(f"boundaries: {shapes.description}")
         return shapes
 
     def selection(self, shapes: Shapes | None, source_names: SourceNames) -> Selection:
+        """Return the countries and pollutants that the scenario chooses, with the known regions and source names."""
         regions = Regions()
         if shapes is not None:
             regions = Regions(shapes.territory)
@@ -143,6 +158,7 @@ class Reader:
         return Selection(regions=regions, countries=countries, pollutants=pollutants, source_names=source_names)
 
     def countries(self, names: list[str], regions: Regions) -> list[str]:
+        """Return the distinct codes of some country names, and record unknown names. "all" gives every region."""
         codes = []
         for name in names:
             if name.lower() == "all":
@@ -153,6 +169,7 @@ class Reader:
         return list(dict.fromkeys(codes))
 
     def population(self) -> Surface:
+        """Return the opened population raster: the user's, or else the bundled one."""
         scenario = self.scenario
         is_described = scenario.population_kind != "count" or scenario.population_crs or scenario.population_band
         if scenario.population is None and is_described:
@@ -163,6 +180,7 @@ class Reader:
         return surface
 
     def proxies(self, regions: Regions, shapes: Shapes | None) -> dict[str, list[ProxyPart]]:
+        """Return the parts of each of the user's proxies by source name, and record the problems of any that fail."""
         proxies = defaultdict(list)
         for name, blocks in self.scenario.proxies.items():
             for block in blocks:
@@ -193,6 +211,7 @@ class Reader:
         return ProxyPart(source=source, map=proxy, share=share)
 
     def decline_rules(self, selection: Selection) -> list[Rule]:
+        """Return the rules of decline, with that of the scenario's ``phase_out`` first, and record any problems."""
         blocks = self.scenario.decline
         if self.scenario.phase_out:
             blocks = [Decline(phase_out=self.scenario.phase_out), *blocks]
@@ -208,6 +227,7 @@ class Reader:
         return rules
 
     def measures(self, selection: Selection) -> list[ControlMeasure]:
+        """Return the control measures with distinct labels, and record the problems of any that fail."""
         measures = [self.attempt(read_measure, block, selection) for block in self.scenario.measure]
         distinct = with_distinct_labels([measure for measure in measures if measure is not None])
         self.understood += [f"measure: {measure.label}" for measure in distinct]
@@ -222,6 +242,7 @@ class Reader:
         return replace(parse_species([*self.scenario.species, *implied]), is_implied=True)
 
     def congener_profiles(self, species: SpeciesRequest | None) -> CongenerProfiles | None:
+        """Return the built-in and the user's congener profiles, or None if no species of PCB is asked for."""
         if species is not None and not species.of_pcb:
             return None
         scenario = self.scenario
@@ -239,6 +260,7 @@ class Reader:
         return CongenerProfiles.of(own, scenario.source_profiles, scenario.fallback_profile, mended=mended)
 
     def years(self) -> list[int]:
+        """Return the years that the dates span, or else the years given, which may be none."""
         if not self.scenario.dates:
             return self.scenario.years
         first, last = self.scenario.dates
@@ -248,7 +270,10 @@ class Reader:
         return years
 
     def totals(self, selection: Selection) -> tuple[pd.DataFrame, Selection]:
-        """The selection that is returned also knows the sources by the codes that the totals have for them."""
+        """Return the reported totals, and a selection that also knows the sources by their codes in those totals.
+
+        The table is empty if no totals are given, or if they have problems, which are recorded.
+        """
         if self.scenario.totals:
             with self.problems.attempt():
                 totals = read_totals(self.scenario.totals, self.scenario.table_options("totals"), selection)
@@ -259,7 +284,10 @@ class Reader:
         return TOTALS.empty(), selection
 
     def sites(self, selection: Selection, totals: pd.DataFrame) -> pd.DataFrame:
-        """Of all countries: a site's country may not be known until it meets the shapes."""
+        """Return the sites of all countries, since a site's country may not be known until it meets the shapes.
+
+        The table is empty if no sites are given, or if they have problems, which are recorded.
+        """
         scenario = self.scenario
         names = [*(selection.pollutants or [PCB, HG]), *totals.pollutant.unique()]
         spellings = {pollutant_key(name): name for name in names}
@@ -272,6 +300,7 @@ class Reader:
         return SITES.empty()
 
     def sector(self) -> SectorInputs | None:
+        """Return what placement by sector needs, or None with placement by population."""
         scenario = self.scenario
         if scenario.placement == "population":
             if scenario.activities is not None or scenario.placement_factors:
@@ -282,7 +311,11 @@ class Reader:
         return SectorInputs(activities=activities, factors=factors or {}, plants=bundled_plants())
 
     def estimates(self, selection: Selection, sites: pd.DataFrame) -> list[EstimateInput]:
-        """With neither totals nor an estimate, Tier 1. Sites of a pollutant that it lacks stand alone."""
+        """Return the inputs of each estimate, and record the problems of any that fail.
+
+        With neither totals nor an estimate, the default is Tier 1. Sites of a pollutant that Tier 1 lacks stand alone,
+        with no estimate.
+        """
         blocks = self.scenario.estimate
         asked = set(selection.pollutants)
         stand_alone = asked.isdisjoint([PCB, HG]) and not asked.isdisjoint(sites.pollutant)
@@ -295,6 +328,7 @@ class Reader:
         return estimates
 
     def time_factors(self, regions: Regions) -> TimeFactors | None:
+        """Return TNO's or the user's factors for temporal profiles, or None if the scenario names none."""
         if self.scenario.time_factors is None:
             return None
         if built_in("time_factors", self.scenario.time_factors):
@@ -302,6 +336,7 @@ class Reader:
         return read_time_factors(self.scenario.time_factors, self.scenario.table_options(), regions)
 
     def heights(self) -> HeightRequest | None:
+        """Return the vertical profiles with the levels and the plume rise, or None for a run without heights."""
         scenario = self.scenario
         if built_in("heights", scenario.heights) == "none":  # which overrides a file's heights, with their levels
             return None
@@ -320,16 +355,19 @@ class Reader:
         return read_heights(source, self.scenario.table_options())
 
     def temperature(self, years: list[int]) -> Temperature | None:
+        """Return the temperature input, opened and checked for ``years``, or None if the scenario names none."""
         if self.scenario.temperature is None:
             return None
         return read_temperature(self.scenario.temperature, self.scenario.temperature_variable, years)
 
 
 def shapes_of(scenario: Scenario) -> Shapes:
+    """Return the boundaries that a scenario names, or else the bundled countries."""
     return read_shapes(scenario.boundaries, scenario.boundary_field, scenario.boundary_crs, scenario.boundary_layer)
 
 
 def estimate_input(block: Estimate, scenario: Scenario, selection: Selection) -> EstimateInput:
+    """Return the inputs of one estimate block, read with the scenario's table options, countries and CRS of sites."""
     return read_estimate(
         block,
         regions=selection.regions,
@@ -339,14 +377,17 @@ def estimate_input(block: Estimate, scenario: Scenario, selection: Selection) ->
     )
 
 
-# --- Read everything that a scenario names into one frozen value, and find all of its problems in one pass.
+# --- Reading a whole scenario
 
 
 @dataclass(frozen=True, kw_only=True)
 class Inputs:
-    """Rasters and the temperature are open and checked, but their values stay on disk. All else is in memory."""
+    """Inputs hold everything that a scenario names, read and checked.
 
-    grid: Grid  # with a cell size, a stand-in until ``extent.with_fitted_grid`` has been called
+    Rasters and the temperature are open, but their values stay on disk. All else is in memory.
+    """
+
+    grid: Grid  # with a cell size, a stand-in until ``inventory.with_fitted_grid`` has been called
     cell_size: CellSize | None
     shapes: Shapes
     population: Surface
@@ -369,7 +410,10 @@ class Inputs:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadResult:
-    """What came of reading. The last four fields hold what could be read, even where other inputs could not."""
+    """A read result holds the inputs, or the problems that were found in them.
+
+    The last four fields hold what could be read, even where other inputs could not.
+    """
 
     inputs: Inputs | None  # None if there are problems
     problems: list[str]
@@ -380,12 +424,14 @@ class ReadResult:
     totals: pd.DataFrame
 
     def complete(self) -> Inputs:
+        """Return the inputs, or raise an InputError with all of their problems."""
         if self.inputs is None:
             raise InputError(*self.problems)
         return self.inputs
 
 
 def read_inputs(scenario: Scenario) -> ReadResult:
+    """Return what came of reading every input of a scenario. Problems are gathered in the result, and not raised."""
     reader = Reader(scenario)
     source_names = reader.attempt(lambda: scenario.source_names) or SourceNames({})
     grid, cell_size = reader.attempt(reader.grid) or (None, None)
@@ -442,15 +488,16 @@ def read_inputs(scenario: Scenario) -> ReadResult:
     )
 
 
-# --- Every file that a run reads, so that its output replaces none.
+# --- Protecting the input files
 
 
 def raster_files(inputs: Inputs) -> tuple[Path, ...]:
-    """Tiles and sidecars, which are known only once the rasters are open."""
+    """Return the files behind the rasters, with tiles and sidecars, which are known only once the rasters are open."""
     surfaces = [inputs.population, *(surface for _, surface in rasters_of(inputs.proxies))]
     return files_behind(chain.from_iterable(surface.pixels.files for surface in surfaces))
 
 
 def check_output(scenario: Scenario, read: tuple[Path, ...]) -> None:
+    """Raise an InputError if the scenario's output cannot be written, or would replace a file that the run reads."""
     if scenario.output is not None:
         output_for(scenario.output_format, scenario.output, read).check()

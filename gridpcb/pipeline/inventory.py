@@ -1,4 +1,4 @@
-"""The inventory of a run: reported totals, estimates and sites together, and a grid that is fitted round them."""
+"""Join reported totals, estimates and sites into the inventory of a run, check it, and fit a grid round it."""
 
 from dataclasses import dataclass, replace
 
@@ -25,11 +25,13 @@ from gridpcb.sites.locations import OFFSHORE_DEGREES, country_at, is_near_countr
 from gridpcb.spatial.grid import CellSize, Grid
 from gridpcb.spatial.projection import Projection, nearest_turn, wrapped
 
-# --- Join estimates to the reported totals and sites, and check that together they hold what the run asks for.
+# --- Reported totals, estimates and sites
 
 
 @dataclass(frozen=True, kw_only=True)
 class Inventory:
+    """An inventory holds a run's reported and estimated totals, its sites and its years."""
+
     totals: pd.DataFrame
     sites: pd.DataFrame
     years: list[int]
@@ -38,7 +40,11 @@ class Inventory:
 
 
 def build_inventory(inputs: Inputs, *, has_reported: bool, with_base_years: bool) -> Inventory:
-    """Beside reported totals, an estimate only fills their gaps."""
+    """Return the inventory that joins the estimates to the reported totals and sites.
+
+    Beside reported totals, an estimate only fills their gaps. ``with_base_years`` also asks the estimates for the years
+    that a decline starts from.
+    """
     reported = inputs.totals
     sites = inputs.sites
     years = inputs.years
@@ -89,6 +95,7 @@ def _request(estimate: EstimateInput, inputs: Inputs, years: list[int], with_bas
 
 
 def _default_countries(inputs: Inputs) -> list[str]:
+    """Return the countries for an estimate that names none: those on the grid or, if it is fitted, with totals."""
     if inputs.cell_size is None:
         return _countries_on_grid(inputs.shapes, inputs.grid)
     with_totals = sorted(set(inputs.totals.country) & set(inputs.shapes.land))
@@ -107,7 +114,7 @@ def _countries_on_grid(shapes: Shapes, grid: Grid) -> list[str]:
 
 
 def _as_totals(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
-    """An estimate enters by the same door as a table that a user has stored."""
+    """Return an estimate as a table of totals, read in the same way as a table that a user has stored."""
     present = list(table.pollutant.unique())
     wanted = Selection(regions=selection.regions, countries=selection.countries, pollutants=present)
     totals = read_totals([table], TableOptions(), wanted).rows
@@ -129,7 +136,7 @@ def _wanted_pollutants(
 def _with_register(
     sites: pd.DataFrame, table: pd.DataFrame, totals: pd.DataFrame, selection: Selection
 ) -> pd.DataFrame:
-    """Add an estimate's sites, as a register of their own, in the countries where its totals are used."""
+    """Return the sites with an estimate's added as a register of their own, in the countries that use its totals."""
     if table.empty:
         return sites
     wanted = Selection(regions=selection.regions, pollutants=list(table.pollutant.unique()))
@@ -140,6 +147,10 @@ def _with_register(
 
 
 def check_inventory(inventory: Inventory, selection: Selection, shapes: Shapes) -> None:
+    """Raise an InputError unless the inventory holds what the run asks for and can be gridded.
+
+    It is refused if it lacks a chosen country or pollutant, has a country with no shape, or gives a source twice.
+    """
     totals = inventory.totals
     _refuse_lacking(inventory, selection)
     shapeless = set(totals.country) - {*shapes.territory, *SHAPELESS, UNKNOWN}
@@ -171,7 +182,7 @@ def _refuse_lacking(inventory: Inventory, selection: Selection) -> None:
         )
 
 
-# --- Fit a grid that was given as a CRS and a cell size round the run's countries and sites.
+# --- Fitted grids
 
 
 _OVERSEAS_DEGREES = 20  # our choice: the Azores and Alaska lie nearer to the rest, Hawaii and Guiana further
@@ -179,7 +190,11 @@ _OUTSIDE = "Their mass counts as outside the grid. To hold them, give a grid wit
 
 
 def with_fitted_grid(inputs: Inputs, inventory: Inventory) -> tuple[Inputs, Inventory]:
-    """Only now, with the estimates made, are the run's countries known."""
+    """Return the inputs with a grid fitted round the run's countries and sites, and the inventory with a note of it.
+
+    Only a grid that was given as a CRS and a cell size is fitted; with any other, both come back unchanged. Fitting
+    waits for the inventory because the run's countries are known only once the estimates are made.
+    """
     size = inputs.cell_size
     if size is None:
         return inputs, inventory
@@ -194,6 +209,7 @@ def with_fitted_grid(inputs: Inputs, inventory: Inventory) -> tuple[Inputs, Inve
 
 
 def _area(countries: set[str], inputs: Inputs, size: CellSize) -> shapely.Geometry:
+    """Return the territory to fit the grid round, and warn of far parts of countries that are left out."""
     kept = []
     cut = []
     for code in sorted(countries & set(inputs.shapes.territory)):
@@ -208,7 +224,10 @@ def _area(countries: set[str], inputs: Inputs, size: CellSize) -> shapely.Geomet
 
 
 def _is_within_reach(parts: Geometries, projection: Projection) -> Mask:
-    """A country's largest part, its parts in the CRS's area of use, and all that is linked to those by short hops."""
+    """Return which parts of a country the grid should hold.
+
+    These are its largest part, its parts in the CRS's area of use, and all that is linked to those by short hops.
+    """
     use = projection.crs.area_of_use
     if use is None or len(parts) < 2:
         return np.ones(len(parts), bool)
@@ -225,14 +244,18 @@ def _is_within_reach(parts: Geometries, projection: Projection) -> Mask:
 
 
 def _on_one_side(parts: Geometries, near: float) -> Geometries:
-    """Moved by whole turns, so that longitude 180 does not come between neighbours."""
+    """Return the parts moved by whole turns, so that longitude 180 does not come between neighbours."""
     lon = shapely.get_x(shapely.centroid(parts))
     shifts = nearest_turn(lon, near) - lon
     return np.array([translate(part, shift) for part, shift in zip(parts, shifts, strict=True)])
 
 
 def _positions(sites: pd.DataFrame, countries: set[str], inputs: Inputs) -> Floats:
-    """Of the sites that may emit in this run. They may lie at sea, or in a country that has no totals."""
+    """Return the longitude and latitude of the sites that may emit in this run, shaped (positions, 2).
+
+    They may lie at sea, or in a country that has no totals. Sites far from their stated country are left out, with a
+    warning.
+    """
     is_at_zero = (sites.lon == 0) & (sites.lat == 0)
     may_emit = (sites.pollutant != OTHER_POLLUTANT) | sites.country.isin(countries)
     sites = sites[may_emit & sites.lon.notna() & (sites.lat.abs() <= 90) & ~is_at_zero]
@@ -247,7 +270,7 @@ def _positions(sites: pd.DataFrame, countries: set[str], inputs: Inputs) -> Floa
 
 
 def _looks_swapped(sites: pd.DataFrame, countries: set[str], inputs: Inputs) -> Mask:
-    """Those with no country of their own, which will not be placed."""
+    """Return which sites state no country and lie in one of the run's only if swapped. They will not be placed."""
     lon = sites.lon.to_numpy()
     lat = sites.lat.to_numpy()
     fits = np.isin(country_at(lon, lat, inputs.shapes), list(countries))

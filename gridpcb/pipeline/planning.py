@@ -1,4 +1,4 @@
-"""All of a run but the gridding: totals through time, sites, speciation and temporal profiles."""
+"""Plan all of a run but the gridding: totals through time, sites, speciation, and vertical and temporal profiles."""
 
 from dataclasses import dataclass, replace
 
@@ -37,7 +37,7 @@ from gridpcb.totals import uncertainty
 from gridpcb.totals.decline import Rule
 from gridpcb.totals.time_series import with_notes
 
-# --- The time profile of each term: its factors, its clock and its temperature.
+# --- Temporal profiles
 
 
 Profiles = dict[Kind, TemporalProfile]
@@ -46,6 +46,11 @@ Profiles = dict[Kind, TemporalProfile]
 def assign_temporal_profiles(
     scenario: Scenario, inputs: Inputs, components: pd.DataFrame, annual_totals: pd.DataFrame, axis: TimeAxis
 ) -> TemporalAllocation:
+    """Return the run's distinct temporal profiles, and which one each component follows.
+
+    A profile has its factors, its clock and its temperature. With no time factors and no temperature, all components
+    share an even one.
+    """
     if inputs.time_factors is None and (scenario.time_zone or scenario.summer_time):
         warn("A time zone and summer time change nothing without --time-factors.")
     if inputs.time_factors is None and inputs.temperature is None:
@@ -64,7 +69,10 @@ def assign_temporal_profiles(
 
 
 def _kinds(components: pd.DataFrame, annual_totals: pd.DataFrame) -> tuple[list[Kind], Integers]:
-    """A total of 0 has no term, but its kind is still one of the run's."""
+    """Return the distinct kinds that timing depends on, and the number of each component's kind.
+
+    A total of 0 has no component, but its kind is still one of the run's.
+    """
     of_rows = annual_totals[["country", "pollutant"]].assign(
         total_source=annual_totals.source, source=annual_totals.source
     )
@@ -108,11 +116,13 @@ def _with_temperature(profiles: Profiles, scenario: Scenario, inputs: Inputs, ye
     return profiles | {kind: replace(profiles[kind], temperature=factors) for kind in following}
 
 
-# --- All of a run but the gridding: totals through time, sites, species and timing.
+# --- The plan of a run
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
+    """A plan holds all that a run works out before its components are put on the grid."""
+
     axis: TimeAxis
     allocation: Allocation
     sites: pd.DataFrame
@@ -127,6 +137,7 @@ class Plan:
 
 
 def take_inventory(scenario: Scenario, inputs: Inputs) -> Inventory:
+    """Return the checked inventory of a run, and warn if it falls back on Tier 1 or on the sites alone."""
     if not scenario.totals and not inputs.estimates:
         warn("No totals were given, and there is no estimate for this pollutant, so the run holds the sites alone.")
     elif not scenario.totals and not scenario.estimate:
@@ -149,6 +160,11 @@ def _warn_of_tier_1(rules: list[Rule]) -> None:
 
 
 def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Lookups) -> Plan:
+    """Return the plan of a run: its annual totals, components, output variables and profiles.
+
+    Raise an InputError if the format does not suit the grid or time axis, the species need a pollutant that the run
+    lacks, or the output would be too large.
+    """
     names = inputs.selection.source_names
     step = scenario.output_format.step_for(scenario.asked_step, bool(scenario.dates))
     axis = TimeAxis.of(inventory.years, step, scenario.dates)
@@ -223,7 +239,7 @@ def _require_pollutants(species: SpeciesRequest, annual_totals: pd.DataFrame) ->
 def _speciate_pcb(
     components: pd.DataFrame, annual_totals: pd.DataFrame, inputs: Inputs, names: SourceNames
 ) -> tuple[pd.DataFrame, list[OutputVariable]]:
-    """The terms with their mixes, and the layers that weight them."""
+    """Return the components with their congener mixes, and the output variables that weight them."""
     profiles = inputs.congener_profiles
     if profiles is None or PCB not in set(annual_totals.pollutant):
         return components, []
@@ -237,7 +253,7 @@ def _speciate_pcb(
 
 
 def species_table(planned: Plan) -> pd.DataFrame:
-    """kg of each species in each ledger row."""
+    """Return a table of the kg of each species in each annual total of its pollutant."""
     keys = planned.allocation.annual_totals[["country", "year", "source", "pollutant"]]
     components = planned.components
     frames = []

@@ -1,4 +1,4 @@
-"""What an output says about how it was made."""
+"""Record in an output how it was made, and find inputs that have changed when it is run again."""
 
 import hashlib
 import json
@@ -27,6 +27,7 @@ from gridpcb.spatial.raster import Surface
 
 
 def provenance(scenario: Scenario, inputs: Inputs, planned: Plan, understood: list[str]) -> dict[str, str]:
+    """Return the global attributes that say how an output was made, with its scenario and its inputs' checksums."""
     return {
         "title": scenario.title or f"Gridded emissions on {inputs.grid.name}",
         "source": f"gridpcb {__version__}",
@@ -39,7 +40,10 @@ def provenance(scenario: Scenario, inputs: Inputs, planned: Plan, understood: li
 
 
 def warn_of_changes(earlier: Mapping[str, str], scenario: Scenario, inputs: Inputs) -> None:
-    """``earlier`` are the checksums in the result that is run again, if there is one."""
+    """Warn of each input whose checksum differs from that in ``earlier``.
+
+    ``earlier`` are the checksums in the result that is run again, if there is one.
+    """
     if not earlier:
         return
     for name, checksum in _checksums(scenario, inputs).items():
@@ -48,7 +52,7 @@ def warn_of_changes(earlier: Mapping[str, str], scenario: Scenario, inputs: Inpu
 
 
 def _applied(scenario: Scenario, inputs: Inputs, planned: Plan) -> dict[str, object]:
-    """What the run took for the keys whose default depends on its inputs or on other keys."""
+    """Return the values that the run took for the keys whose default depends on its inputs or on other keys."""
     annual_totals = planned.allocation.annual_totals
     applied: dict[str, object] = {
         "years": sorted(set(annual_totals.year.tolist())),
@@ -77,7 +81,10 @@ def _surfaces(scenario: Scenario, inputs: Inputs) -> dict[str | int, Surface]:
 
 
 def _raster_files(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
-    """A moved raster must be known before it is opened. A GeoTIFF on its own is known by its checksum already."""
+    """Return the checksum of each raster's file by path, since a moved raster must be known before it is opened.
+
+    A GeoTIFF on its own is left out, as it is known by its checksum already.
+    """
     files = {}
     for name, surface in _surfaces(scenario, inputs).items():
         is_lone_geotiff = len(surface.pixels.files) == 1 and str(name).lower().endswith((".tif", ".tiff"))
@@ -87,7 +94,7 @@ def _raster_files(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
 
 
 def _users_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
-    """SHA-256 of each file by its path, and of each object's content by its type and number."""
+    """Return the SHA-256 of each file by its path, and of each object's content by its type and number."""
     surfaces = _surfaces(scenario, inputs)
     checksums = {}
     for number, source in enumerate(inputs_of(scenario), 1):
@@ -127,7 +134,10 @@ def _digest(source: object) -> str:
 
 
 def _content(source: object) -> bytes:
-    """Datasets and GeoDataFrames are known by their attributes, so that their libraries need not be loaded."""
+    """Return the bytes that the checksum of an object in memory is taken of.
+
+    Datasets and GeoDataFrames are known by their attributes, so that their libraries need not be loaded.
+    """
     if hasattr(source, "data_vars") and hasattr(source, "variables"):
         return "".join(map(_digest, source.variables.values())).encode()
     if hasattr(source, "to_wkb"):

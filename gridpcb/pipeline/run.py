@@ -1,4 +1,8 @@
-"""The run itself (read -> estimate -> decline -> place -> speciate -> time -> write), and a check of one."""
+"""Run a scenario, or check it without gridding.
+
+The stages of a run are read -> estimate -> decline -> place -> speciate -> time -> write. The last is left to the
+writers.
+"""
 
 from pathlib import Path
 
@@ -34,13 +38,14 @@ from gridpcb.spatial.grid import Grid, whole_world
 from gridpcb.spatial.kernel.overlay import connect, region_sums
 from gridpcb.spatial.raster import Surface
 
-# --- The run itself: read -> estimate -> decline -> place -> speciate -> time -> write.
+# --- Running a scenario
 
 
 def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], earlier: dict[str, str]) -> Emissions:
-    """``named`` are the scenario's files, and ``warnings`` is the list that is recording this run's warnings.
+    """Return the gridded emissions of a scenario, ready to be written.
 
-    ``earlier`` are the checksums in a result that is run again.
+    ``named`` are the scenario's files, and ``warnings`` is the list that is recording this run's warnings. ``earlier``
+    are the checksums in a result that is run again.
     """
     check_output(scenario, named)
     attempt = read_inputs(scenario)
@@ -80,7 +85,10 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
 
 
 def plan_national_sums(scenario: Scenario, inputs: Inputs, inventory: Inventory) -> Plan:
-    """Rasters are summed only if a measure for a site or an area makes the sums depend on them."""
+    """Return a plan for a caller that needs national sums and no map.
+
+    Rasters are summed only if a control measure for a site or an area makes the sums depend on them.
+    """
     if any(measure.is_local for measure in inputs.measures):
         return plan(scenario, inputs, inventory, _lookups(scenario, inputs))
     return plan(scenario, inputs, inventory, WITHOUT_RASTERS)
@@ -153,11 +161,15 @@ def _tables(planned: Plan, placement: Placement, spatial_allocation: SpatialAllo
     return tables
 
 
-# --- Go as far through a run as its inputs allow, without gridding, and gather what stands in its way.
+# --- Checking a scenario
 
 
 def check_run(scenario: Scenario, problems: Problems, earlier: dict[str, str]) -> list[str]:
-    """Add the run's problems to ``problems``, and return how each input was understood."""
+    """Add the run's problems to ``problems``, and return lines that say how each input was understood.
+
+    The check goes as far through the run as its inputs allow, without gridding. ``earlier`` are the checksums in a
+    result that is run again.
+    """
     attempt = read_inputs(scenario)
     understood = list(attempt.understood)
     totals = attempt.totals
@@ -175,7 +187,7 @@ def check_run(scenario: Scenario, problems: Problems, earlier: dict[str, str]) -
 
 
 def _survey_rasters(attempt: ReadResult, totals: pd.DataFrame, problems: Problems, is_users_population: bool) -> None:
-    """Sum the rasters by country, which finds bad pixels and implausible populations. It needs no grid."""
+    """Sum the rasters by country, which finds bad pixels and implausible populations and needs no grid."""
     if attempt.shapes is None:
         return
     if attempt.population is not None:
@@ -187,7 +199,7 @@ def _survey_rasters(attempt: ReadResult, totals: pd.DataFrame, problems: Problem
 
 
 def _territory(shapes: Shapes, totals: pd.DataFrame) -> dict[str, shapely.Geometry]:
-    """That of the countries with totals; or of all, if the totals could not be read."""
+    """Return the territory of each country with totals, or of all countries if the totals could not be read."""
     wanted = set(totals.country) or set(shapes.territory)
     return {code: shape for code, shape in shapes.territory.items() if code in wanted}
 

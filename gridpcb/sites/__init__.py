@@ -1,1 +1,1 @@
-"""The part of each total that lies at sites. ``pipeline/allocating.py`` shows the order."""
+"""Work out the part of each total that lies at sites. ``pipeline/allocation.py`` shows the order."""

@@ -1,4 +1,4 @@
-"""The annual totals while sites are taken out of them, and the table of sites that results."""
+"""Keep account of the annual totals while sites are subtracted from them, and make the resulting table of sites."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -14,7 +14,7 @@ from gridpcb.schema.status import FROM_LAST_REPORTS, Origin, as_given, with_stat
 from gridpcb.schema.tables import SITE_COLUMNS
 from gridpcb.totals.time_series import TimeSeries, joined, portion, with_notes
 
-# --- The ledger while sites are taken out of it.
+# --- Allocation of annual totals to sites
 
 
 ROUNDING = 1e-12  # sites of 0.1 and 0.2 kg fill a total of 0.3 kg
@@ -23,26 +23,28 @@ _NO_ROW = -1
 
 @dataclass(frozen=True, kw_only=True)
 class SiteAllocation:
-    """Some sites' emissions in one year, and the ledger rows that they come out of."""
+    """A site allocation holds some sites' emissions in one year, and the annual totals they are subtracted from."""
 
     sites: Integers  # rows of the table of sites
     kg: Floats  # of each site
-    how: Integers  # for each site; either all of these count as sites in the budget, or none does
+    how: Integers  # each site's AllocationMethod; either all of these count as sites in the budget, or none does
     source: str  # the sites' own
     rows: Integers
-    parts: Floats  # of the draw, from each row
+    parts: Floats  # the fraction of the sites' mass that comes from each row
 
 
 @dataclass(frozen=True, kw_only=True)
 class Allocation:
+    """An allocation holds the annual totals, each divided into point mass at sites and area mass to be spread."""
+
     annual_totals: pd.DataFrame
     site_allocations: list[SiteAllocation]
-    given_kg: Floats  # by ledger row: the total before sites were added to it
-    site_kg: Floats  # by ledger row and How
-    zone_kg: Floats  # what is spread, by ledger row and zone. Zone 0 is the whole country; measures may add others
+    given_kg: Floats  # by annual total: the total before sites were added to it
+    site_kg: Floats  # by annual total and AllocationMethod
+    zone_kg: Floats  # area mass, by annual total and zone. Zone 0 is the whole country; measures may add others
 
     def with_new_totals(self, notes: Mapping[int, str]) -> "Allocation":
-        """The rows that have ``notes`` get the total of what is still placed in them, and say why."""
+        """Return the allocation in which each row with a note gets that note, and its area and point mass as total."""
         if not notes:
             return self
         annual_totals = self.annual_totals
@@ -64,7 +66,10 @@ class Allocation:
         return replace(self, annual_totals=with_status(self.annual_totals.assign(projection=texts)))
 
     def with_notes_on_sites(self) -> "Allocation":
-        """Once the totals are final: each row says which part of it lies at sites, and why."""
+        """Return the allocation in which each row's note says which part of it lies at sites, and why.
+
+        Call this once the totals are final.
+        """
         notes = _notes_on_sites(self.site_kg, self.annual_totals.kg.to_numpy())
         return replace(self, annual_totals=self.annual_totals.assign(note=with_notes(self.annual_totals.note, notes)))
 
@@ -77,7 +82,11 @@ class _AddedRow:
 
 
 class Allocator:
-    """``total`` and ``left`` are kg by ledger row. Rows for sites with no total are added at the ledger's end."""
+    """An allocator tracks what is left of each annual total while sites are subtracted from it.
+
+    ``total`` and ``left`` are in kg, by row of the annual totals; an unknown total counts as 0. Rows for sites with no
+    total are added after the others.
+    """
 
     def __init__(self, time_series: TimeSeries, years: list[int]) -> None:
         annual_totals = time_series.annual_totals
@@ -96,16 +105,16 @@ class Allocator:
         self._row_of[annual_totals.series, np.searchsorted(years, annual_totals.year)] = annual_totals.index
 
     def rows(self, series: Integers, year_index: int) -> Integers:
-        """The ledger rows of some series in the year at ``year_index``."""
+        """Return the rows of the annual totals that some series have in the year at ``year_index``."""
         rows = self._row_of[series, year_index]
         return rows[rows != _NO_ROW]
 
     def has_anything_left(self) -> Mask:
-        """By series."""
+        """Return, for each series, whether it has mass left in any year."""
         return np.bincount(self.time_series.annual_totals.series, self.left, len(self.time_series.series)) > 0
 
     def take(self, rows: Integers, need: float) -> Floats:
-        """Take up to ``need`` kg from some rows, in proportion to what they have left."""
+        """Subtract up to ``need`` kg from some rows in proportion to what they have left, and return each one's kg."""
         offer = self.left[rows]
         if not offer.any():
             return offer
@@ -160,7 +169,7 @@ class Allocator:
     def add_row(
         self, *, country: str, pollutant: str, source: str, year: int, kg: float, spread_kg: float, note: str
     ) -> int:
-        """Add to the row at the ledger's end that has this key and note, and return its number."""
+        """Add mass to the extra annual total with this key and note, which is made if new, and return its row."""
         key = (country, pollutant, source, year, note)
         added = self._added.setdefault(key, _AddedRow(number=len(self.total) + len(self._added)))
         added.kg += kg
@@ -168,7 +177,7 @@ class Allocator:
         return added.number
 
     def note(self, row: int, text: str) -> None:
-        """Say something of one row in the budget."""
+        """Add a text to the note that one row has in the budget."""
         self._notes[row].append(text)
 
     def remark(self, text: str, case: str) -> None:
@@ -176,6 +185,7 @@ class Allocator:
         self._remarks[text].append(case)
 
     def close(self) -> Allocation:
+        """Return the finished allocation, with the totals lowered for closed sites, and issue the gathered warnings."""
         for text, cases in self._remarks.items():
             warn(f"{text}: {listed(cases, 5)}.")
         notes = {row: joined(*texts) for row, texts in self._notes.items()}
@@ -208,6 +218,7 @@ class Allocator:
 
 
 def kg_at_sites(site_allocations: list[SiteAllocation], rows: int) -> Floats:
+    """Return the point mass in kg, shaped (rows of the annual totals, allocation methods)."""
     at_sites = np.zeros((rows, len(AllocationMethod)))
     for site_allocation in site_allocations:
         at_sites[site_allocation.rows] += np.outer(
@@ -224,11 +235,11 @@ def _notes_on_sites(site_kg: Floats, total_kg: Floats) -> dict[int, str]:
     return notes
 
 
-# --- The table of sites that an output holds.
+# --- The output's table of sites
 
 
 def site_table(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
-    """A row for each site, pollutant, source and way in which it took mass, with a column of kg for each year."""
+    """Return a table of kg, with a row per site, pollutant, source and allocation method, and a column per year."""
     annual_totals = allocation.annual_totals
     site_allocations = allocation.site_allocations
     first_rows = [site_allocation.rows[0] for site_allocation in site_allocations]

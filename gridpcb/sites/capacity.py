@@ -1,4 +1,4 @@
-"""Sites with no emission, such as landfills, which share their source's total by capacity or by people served."""
+"""Share a source's total among its sites that give no emission, such as landfills, by capacity or people served."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ from gridpcb.spatial.kernel.overlay import overlay
 from gridpcb.spatial.projection import METRES_PER_DEGREE, polygonal
 from gridpcb.spatial.raster import Surface, even_surface
 
-# --- The people that each site serves: those of its country to whom it is the nearest, on the globe.
+# --- Catchments
 
 
 _STEPS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25)  # degrees
@@ -33,7 +33,7 @@ _SPLIT = 4
 
 
 class _Cells(NamedTuple):
-    """The small cells of a country that hold people."""
+    """These small cells are those of one country that hold people."""
 
     lon: Floats
     lat: Floats
@@ -43,7 +43,10 @@ class _Cells(NamedTuple):
 
 @dataclass(kw_only=True)
 class Catchments:
-    """People are summed exactly in small cells. A cell that may straddle two catchments is split 4 by 4."""
+    """Catchments count the people that each site serves: those of its country to whom it is nearest on the globe.
+
+    People are summed exactly in small cells. A cell that may straddle two catchments is split 4 by 4.
+    """
 
     surface: Surface
     shapes: Shapes
@@ -52,7 +55,10 @@ class Catchments:
     _cells: dict[str, _Cells] = field(default_factory=dict)
 
     def served(self, country: str, lon: Floats, lat: Floats) -> Floats:
-        """The people nearest to each site. Sites at one place share them equally."""
+        """Return the number of people nearest to each site. Sites at one place share them equally.
+
+        Each site gets 1 if all lie at one place, or if the country has no shape.
+        """
         positions = np.c_[lon, lat]
         places, place_of_site, sharers = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
         if len(places) == 1 or country not in self.shapes.territory:
@@ -63,7 +69,7 @@ class Catchments:
         return per_site[place_of_site.ravel()]
 
     def _populated_cells(self, country: str) -> _Cells:
-        """Where the raster holds nobody in the country, its land area stands in."""
+        """Return the country's small cells that hold people. Where the raster holds nobody, land area stands in."""
         territory = self._within_total(self.shapes.territory[country], country)
         step = self._step(territory)
         fine = whole_world(step)
@@ -75,13 +81,13 @@ class Catchments:
         return _Cells(lon=lon, lat=lat, people=people.data, step=step)
 
     def _within_total(self, shape: shapely.Geometry, country: str) -> shapely.Geometry:
-        """People beyond the grid have no part in a total that covers only the grid."""
+        """Return the shape, clipped to the grid if the total covers only that, as people beyond have no part in it."""
         if country not in self.inside_grid:
             return shape
         return polygonal(shape.intersection(self.grid.outline))
 
     def _step(self, territory: shapely.Geometry) -> float:
-        """The finest cell size that is no finer than the raster, and does not make too many cells."""
+        """Return the finest cell size in degrees that is no finer than the raster and does not make too many cells."""
         pixel = self.surface.lattice.pixel_metres / METRES_PER_DEGREE
         for_raster = min(pixel, _COARSEST_PIXEL) * _SLACK
         boxes = shapely.envelope(shapely.get_parts(territory))
@@ -92,7 +98,7 @@ class Catchments:
 
 
 def _nearest_people(places: Floats, cells: _Cells) -> Floats:
-    """The people to whom each place, a row of longitude and latitude, is the nearest."""
+    """Return the number of people to whom each place, a row of longitude and latitude, is the nearest."""
     from scipy.spatial import KDTree
 
     tree = KDTree(unit_vectors(*places.T))
@@ -112,12 +118,12 @@ def _nearest_people(places: Floats, cells: _Cells) -> Floats:
 
 
 def _split_offsets(step: float) -> Floats:
-    """From the centre of a cell to the centres of its parts, along one axis."""
+    """Return the offsets in degrees from the centre of a cell to the centres of its parts, along one axis."""
     fractions = (np.arange(_SPLIT) + 0.5) / _SPLIT
     return (fractions - 0.5) * step
 
 
-# --- Sites with no emission, such as landfills, share what is left of their source's total.
+# --- Sharing a total among sites
 
 
 Served = Callable[[str, Floats, Floats], Floats]  # country, lon, lat -> the people nearest to each site
@@ -129,11 +135,16 @@ _NOTHING_TO_SHARE = "These sites have no emission, and there is no total of thei
 
 
 def served_evenly(country: str, lon: Floats, lat: Floats) -> Floats:
-    """A stand-in for the people served, where no raster is to be read."""
+    """Return 1 for each site, as a stand-in for the people served where no raster is to be read."""
     return np.ones(len(lon))
 
 
 def allocate_by_capacity(allocator: Allocator, sites: pd.DataFrame, policy: SitePolicy, served: Served) -> None:
+    """Share what is left of each source's total among its sites that give no emission.
+
+    They share by capacity or, lacking one, by the people that they serve. A total of landfills that no open site takes
+    gets a note in the budget.
+    """
     series_keys = allocator.time_series.series.source.map(_sharing_key)
     shared: set[int] = set()
     if sites.kg.isna().any():
@@ -148,7 +159,7 @@ def allocate_by_capacity(allocator: Allocator, sites: pd.DataFrame, policy: Site
 def _share_all(
     allocator: Allocator, series_keys: pd.Series, sites: pd.DataFrame, policy: SitePolicy, served: Served
 ) -> set[int]:
-    """Returns the ledger rows that sites took from."""
+    """Share the totals of every country and source, and return the rows of the annual totals that sites took from."""
     series = allocator.time_series.series
     placed = _weighted_by_fuel(sites[sites.is_placed], policy)
     shared: set[int] = set()
@@ -165,7 +176,7 @@ def _share_all(
 
 
 def _sharing_key(source: str) -> str:
-    """A sector of a single code, as A_PublicPower is, and that code are one source."""
+    """Return the key that matches sites to series. A sector of a single code, like A_PublicPower, has that code's."""
     codes = codes_under(source)
     if len(codes) == 1:
         return source_key(min(codes))
@@ -179,7 +190,7 @@ def _weighted_by_fuel(sites: pd.DataFrame, policy: SitePolicy) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class _Sharers:
-    """The sites of one series: those that share it, and those that report an emission of their own."""
+    """Sharers are the sites of one series: those that share it, and those that report an emission of their own."""
 
     sites: pd.DataFrame
     years: Integers
@@ -188,7 +199,7 @@ class _Sharers:
     _known_weights: dict[bytes, Floats] = field(default_factory=dict)
 
     def weights(self, year_index: int) -> Floats:
-        """Each site's part in the year at ``year_index``. They add up to 1, or are all 0."""
+        """Return each site's part in the year at ``year_index``. The parts add up to 1, or are all 0."""
         reports = self._reports[:, year_index]
         shares = self._may_share[:, year_index] & ~self._is_among(reports)
         signature = shares.tobytes() + reports.tobytes()
@@ -200,7 +211,7 @@ class _Sharers:
 
     @cached_property
     def _reports(self) -> Mask:
-        """By site and year."""
+        """Return whether a row's own emission stands for each year, shaped (sites, years)."""
         sites = self.sites
         own_year = by_site(sites.year)
         serving = self.policy.register_years.serving_each(sites.register.to_numpy(), self.years)
@@ -210,7 +221,7 @@ class _Sharers:
 
     @cached_property
     def _may_share(self) -> Mask:
-        """By site and year."""
+        """Return whether a row gives no emission, is current and is of an emitting site, shaped (sites, years)."""
         has_no_emission = self.sites.kg.isna().to_numpy()
         may_share = has_no_emission[:, None] & self.policy.is_emitting(self.sites, self.years)
         may_share[has_no_emission] &= is_current(self.sites[has_no_emission], self.years)
@@ -218,20 +229,20 @@ class _Sharers:
 
     @cached_property
     def _identities(self) -> tuple[Integers, Integers]:
-        """A number for each site's identifier, or -1 if it has none, and one for its position."""
+        """Return a number for each site's identifier, or -1 if it has none, and one for its position."""
         identifier, _ = pd.factorize(self.sites.id.mask(self.sites.id == ""))
         position = self.sites.groupby(["lon", "lat"]).ngroup().to_numpy()
         return identifier, position
 
     def _is_among(self, chosen: Mask) -> Mask:
-        """The same site has the same identifier, or the same position."""
+        """Return which rows are of the same site as a chosen row, by their identifier or their position."""
         identifier, position = self._identities
         has_same_id = (identifier >= 0) & np.isin(identifier, identifier[chosen])
         return has_same_id | np.isin(position, position[chosen])
 
 
 def _share_series(allocator: Allocator, series: int, sharers: _Sharers, stated_coverage: float | None) -> set[int]:
-    """Share one series in each year, and return the ledger rows that sites took from."""
+    """Share one series in each year, and return the rows of the annual totals that sites took from."""
     coverage = 1.0
     if stated_coverage is not None:
         coverage = stated_coverage
@@ -261,7 +272,7 @@ def _note(count: int, coverage: float) -> str:
 
 
 def _weights(sharing: pd.DataFrame, reporting: pd.DataFrame, served: Served) -> Floats:
-    """Sites without a capacity take their part of the people; the others divide the rest by capacity."""
+    """Return each sharing site's part: that of the people if it has no capacity, else of the rest by capacity."""
     capacity = sharing.capacity.to_numpy()
     has_capacity = ~np.isnan(capacity)
     weights = np.zeros(len(sharing))
@@ -275,7 +286,10 @@ def _weights(sharing: pd.DataFrame, reporting: pd.DataFrame, served: Served) -> 
 
 
 def _parts_of_people(sharing: pd.DataFrame, reporting: pd.DataFrame, served: Served) -> Floats:
-    """A site with a reported emission takes no more, but the people nearest to it are its own."""
+    """Return each sharing site's part of the people that the sharing sites serve.
+
+    A site with a reported emission takes no more, but the people nearest to it are its own.
+    """
     both = pd.concat([sharing, reporting])
     people = served(sharing.country.iloc[0], both.lon.to_numpy(), both.lat.to_numpy())
     return as_parts(people[: len(sharing)])

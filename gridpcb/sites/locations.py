@@ -20,7 +20,11 @@ _IN_NO_COUNTRY = f"These sites lie in no country, and count as {UNKNOWN} unless 
 
 
 def locate_sites(sites: pd.DataFrame, shapes: Shapes, grid: Grid, with_totals: set[str]) -> pd.DataFrame:
-    """A site that has neither a usable position nor a country is named in a warning, and left out."""
+    """Return the sites with their ``country``, ``cell`` and ``is_placed``, and warn of doubtful positions.
+
+    A site is not placed if its coordinates are missing, are (0, 0) or look swapped. One that has neither a usable
+    position nor a country is named in a warning, and left out. ``with_totals`` are the countries that have totals.
+    """
     lon = sites.lon.to_numpy()
     lat = sites.lat.to_numpy()
     stated = sites.country.to_numpy(dtype=object)
@@ -53,7 +57,7 @@ def locate_sites(sites: pd.DataFrame, shapes: Shapes, grid: Grid, with_totals: s
 
 
 def _is_expected(found: Texts, stated: Texts, with_totals: set[str]) -> Mask:
-    """A site should lie in its stated country or, with none stated, in one that has totals."""
+    """Return whether each site is found in its stated country or, with none stated, in one that has totals."""
     has_totals = pd.Series(found).isin(with_totals)
     return np.where(stated != "", found == stated, has_totals)
 
@@ -73,7 +77,7 @@ def _warn_of(sites: pd.DataFrame, is_case: Mask | pd.Series, text: str) -> None:
 
 
 def country_at(lon: Floats, lat: Floats, shapes: Shapes) -> Texts:
-    """The code of the shape that holds each point, or "". On a border, the shape to the north-east has it."""
+    """Return the code of the shape that holds each point, or "". On a border, the shape to the north-east has it."""
     codes = np.array(list(shapes.territory), dtype=object)
     parts, owner = shapely.get_parts(list(shapes.territory.values()), return_index=True)
     west, south, east, north = shapely.total_bounds(parts)
@@ -90,7 +94,7 @@ def country_at(lon: Floats, lat: Floats, shapes: Shapes) -> Texts:
 
 
 def is_near_country(lon: Floats, lat: Floats, countries: Texts, shapes: Shapes, degrees: float = _NEAR_DEGREES) -> Mask:
-    """Whether each point lies in or beside the shape of its own country."""
+    """Return whether each point lies in the shape of its own country, or within ``degrees`` of it."""
     is_near = np.zeros(len(lon), bool)
     for code in set(countries) & set(shapes.territory):
         territory = shapes.territory[code]
@@ -101,7 +105,7 @@ def is_near_country(lon: Floats, lat: Floats, countries: Texts, shapes: Shapes, 
 
 
 def of_countries(sites: pd.DataFrame, countries: list[str]) -> pd.DataFrame:
-    """The located sites that lie in the chosen countries."""
+    """Return the located sites of the chosen countries. Warn of the rest if any of them emits or has no country."""
     is_chosen = sites.country.isin(countries)
     strays = sites[~is_chosen]
     if (strays.kg > 0).any() or (strays.country == UNKNOWN).any():
@@ -110,7 +114,7 @@ def of_countries(sites: pd.DataFrame, countries: list[str]) -> pd.DataFrame:
 
 
 def within_totals(sites: pd.DataFrame, inside_grid: list[str]) -> pd.DataFrame:
-    """Leave out the sites beyond the grid of countries whose totals cover only the grid."""
+    """Return the sites without those beyond the grid whose country's totals cover only the grid, and warn of those."""
     is_beyond = sites.is_placed & (sites.cell == OUTSIDE) & sites.country.isin(inside_grid)
     _warn_of(sites, is_beyond, "The totals cover only the grid, so these sites beyond it were left out")
     return sites[~is_beyond]

@@ -1,4 +1,4 @@
-"""The choices and assumptions that govern how sites meet totals."""
+"""Hold the choices and assumptions that govern how sites are matched to totals and subtracted from them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from gridpcb.core.files import shipped_table
 from gridpcb.schema.columns import NO_FACILITY
 from gridpcb.sites.registers import RegisterYears, is_open
 
-# --- The assumptions by which mass is allocated to plants. tables/placement.csv gives the unit and meaning of each.
+# --- Placement factors
 
 
 PlacementFactors = Mapping[str, float]
@@ -24,6 +24,11 @@ _HIGHEST_EXPONENT = 10
 
 
 def placement_factors(overrides: Mapping[str, float]) -> PlacementFactors:
+    """Return the assumptions by which mass is allocated to plants: the shipped factors, with the user's overrides.
+
+    ``tables/placement.csv`` gives the unit and meaning of each. Raise an InputError for unknown names and for values
+    out of range.
+    """
     table = _shipped()
     problems = Problems()
     for name, value in overrides.items():
@@ -50,11 +55,13 @@ def _check_range(name: str, value: float, unit: str) -> None:
         raise InputError(f"placement_factors: {name} is {value:g}. Give at most {_HIGHEST_EXPONENT}.")
 
 
-# --- The choices that govern how sites meet totals.
+# --- Site policy
 
 
 @dataclass(frozen=True, kw_only=True)
 class SitePolicy:
+    """A site policy holds a run's choices on when sites emit, and on how much of a total they take."""
+
     exceed: Literal["scale", "keep", "stop"]  # what to do where sites exceed their total
     coverage: Mapping[str, float]  # by source, the part of a total that sites without emissions share
     aftercare_years: int
@@ -64,15 +71,15 @@ class SitePolicy:
     activities: Activities | None  # None with placement by population, where a facility is part of its whole sector
 
     def is_emitting(self, sites: pd.DataFrame, years: Integers) -> Mask:
-        """By site and year: while a site is open, and through the aftercare of a landfill."""
+        """Return whether each site is open, or is a landfill in aftercare, shaped (sites, years)."""
         return is_open(sites, years, self.aftercare_of(sites))
 
     def aftercare_of(self, sites: pd.DataFrame) -> Integers:
-        """The years for which each site emits after it has closed."""
+        """Return the number of years for which each site emits after it has closed, which is 0 but for landfills."""
         return self.aftercare_years * self._is_landfill(sites).astype(int)
 
     def warn_of_no_aftercare(self, sites: pd.DataFrame, years: Integers) -> None:
-        """Landfills may stand under a name that does not show what they are."""
+        """Warn of closed sites that get no aftercare, since a landfill's source name may not show what it is."""
         if not self.aftercare_years:
             return
         would_emit = is_open(sites, years, self.aftercare_years) & ~self.is_emitting(sites, years)
@@ -89,11 +96,14 @@ class SitePolicy:
         return sites.source.isin(landfills).to_numpy()
 
 
-# --- Emitting sites that close. After the last given total, their emission goes with them.
+# --- Closures
 
 
 def with_closures(sites: pd.DataFrame, policy: SitePolicy) -> pd.DataFrame:
-    """Set ``gone_from`` on the last report of each site that closes, since that says how much it takes with it."""
+    """Return the sites with ``gone_from``, the first year with no emission, on the last report of each that closes.
+
+    After the last given total, a site that closes takes its emission with it, and its last report says how much.
+    """
     if sites.closed.isna().all():
         return sites
     reports = sites[sites.kg.notna()]

@@ -1,4 +1,8 @@
-"""Registers of facilities: which rows are one facility, which years they stand for, and when each operates."""
+"""Work out which rows of a register are one facility, which years they stand for, and when each facility operates.
+
+A facility's identifier, name or coordinates may change. Rows that plainly belong together form a *record*. Two records
+are one facility if they lie close together, look alike, and never stand in the same year of the same file.
+"""
 
 from bisect import bisect_right
 from collections.abc import Mapping
@@ -17,7 +21,7 @@ from gridpcb.schema.columns import OTHER_POLLUTANT
 from gridpcb.sites.locations import country_at, is_near_country
 from gridpcb.spatial.projection import EARTH_RADIUS
 
-# --- Which rows of a register stand for which year.
+# --- Years of a register
 
 
 NO_YEAR = 0
@@ -25,12 +29,13 @@ NO_YEAR = 0
 
 @dataclass(frozen=True)
 class RegisterYears:
-    """The years for which each register reports emissions, in order."""
+    """Register years list, in order, the years for which each register reports emissions."""
 
     by_register: Mapping[int, list[int]]
 
     @classmethod
     def of(cls, sites: pd.DataFrame) -> "RegisterYears":
+        """Return the years in which each register of a table of sites has a report."""
         reports = sites[is_report(sites)]
         by_register = {}
         for register, years in reports.groupby("register").year:
@@ -39,10 +44,11 @@ class RegisterYears:
 
     @property
     def every_year(self) -> list[int]:
+        """Return the sorted years for which any register reports."""
         return sorted(set().union(*self.by_register.values()))
 
     def serving(self, register: int, year: int) -> int:
-        """A register's year serves until its next one. Before its first, this is NO_YEAR."""
+        """Return the register's latest year up to ``year``, whose reports stand for it, or NO_YEAR before its first."""
         known = self.by_register.get(register, [])
         earlier = bisect_right(known, year)
         if not earlier:
@@ -50,7 +56,7 @@ class RegisterYears:
         return known[earlier - 1]
 
     def serving_each(self, registers: Integers, years: Integers) -> Integers:
-        """By site and year, given the register of each site."""
+        """Return the register year that stands for each year, shaped (sites, years), given each site's register."""
         distinct, place = np.unique(registers, return_inverse=True)
         serving = np.zeros((len(distinct), len(years)), int)
         for row, register in enumerate(distinct.tolist()):
@@ -59,13 +65,13 @@ class RegisterYears:
 
 
 def is_report(sites: pd.DataFrame) -> pd.Series:
-    """The rows that give an emission for one year, of a pollutant of the run or of another."""
+    """Return which rows give an emission for one year, of a pollutant of the run or of another."""
     has_emission = sites.kg.notna() | (sites.pollutant == OTHER_POLLUTANT)
     return has_emission & sites.year.notna()
 
 
 def in_years(sites: pd.DataFrame, register_years: RegisterYears, years: list[int]) -> pd.DataFrame:
-    """The rows that count in some year of a run, if only by closing."""
+    """Return the rows of the run's pollutants that count in some year of the run, if only by closing."""
     sites = sites[sites.pollutant != OTHER_POLLUTANT]
     is_wanted = ~is_report(sites) | (sites.gone_from <= max(years))
     for register in set(sites.register):
@@ -75,7 +81,10 @@ def in_years(sites: pd.DataFrame, register_years: RegisterYears, years: list[int
 
 
 def warn_of_gaps(sites: pd.DataFrame, register_years: RegisterYears, years: list[int]) -> None:
-    """With placement by population, a site is placed only in the years that it reports."""
+    """Warn of years that a register lacks, and of sites that drop out of it.
+
+    This is for placement by population, where a site is placed only in the years that it reports.
+    """
     reports = sites[is_report(sites) & (sites.kg > 0)]
     for register, known in register_years.by_register.items():
         serving = {year: register_years.serving(register, year) for year in years}
@@ -103,19 +112,26 @@ def _warn_of_vanished_sites(reports: pd.DataFrame, last_year: int) -> None:
 
 
 def by_site(values: pd.Series) -> Array:
-    """A column that pairs with a row of years."""
+    """Return the values as a column shaped (sites, 1), which broadcasts against a row of years."""
     return values.to_numpy()[:, None]
 
 
 def is_open(sites: pd.DataFrame, years: Integers, aftercare_years: int | Integers) -> Mask:
-    """By site and year. A year of opening or closing that is not known sets no limit."""
+    """Return whether each site is open or within ``aftercare_years`` of closing, shaped (sites, years).
+
+    A year of opening or closing that is not known sets no limit.
+    """
     first = by_site(sites.opened)
     last = (sites.closed.to_numpy() + aftercare_years)[:, None]
     return ~((years < first) | (years > last))
 
 
 def is_current(sites: pd.DataFrame, years: Integers) -> Mask:
-    """By site and year. Of a site with rows for several years, the latest up to a year; before its first, that one."""
+    """Return whether each row is the one that describes its site in each year, shaped (sites, years).
+
+    Of a site's rows for several years, that is the latest up to the year, or its first in the years before. A row with
+    no year is always current.
+    """
     is_undated = sites.year.isna()
     if is_undated.all():
         return np.ones((len(sites), len(years)), bool)
@@ -127,11 +143,7 @@ def is_current(sites: pd.DataFrame, years: Integers) -> Mask:
     return by_site(is_undated) | (own_year == np.where(np.isnan(latest), first, latest))
 
 
-# --- Which rows of the sites are one facility, although its identifier, name or coordinates change.
-#
-# Rows that plainly belong together form a *record*. Two records are one facility if they lie close together, look
-# alike,
-# and never stand in the same year of the same file.
+# --- Matching rows to facilities
 
 
 # Our assumptions. A works may be a mile across; under another name, only the very same spot will do.
@@ -144,9 +156,10 @@ Seen = set[tuple[int, float]]  # the files and years in which a record stands
 
 
 def record_numbers(sites: pd.DataFrame) -> Integers:
-    """By identifier, or else by name. E-PRTR's hold in all its files, and those of a plain table only within it.
+    """Return the number of each row's record, found by identifier or else by name.
 
-    Where one of them stands for several sites in a year, their sources tell them apart, and their positions.
+    E-PRTR's identifiers and names hold in all its files, and those of a plain table only within it. Where one of them
+    stands for several sites in a year, their sources and positions tell them apart.
     """
     has_activity = sites.activity != ""
     has_id = sites.id != ""
@@ -170,7 +183,7 @@ def _numbered(keys: pd.DataFrame) -> Integers:
 
 
 def facility_numbers(sites: pd.DataFrame, record: Integers) -> Integers:
-    """For each row. A facility has the number of one of its records."""
+    """Return the number of each row's facility, which is the number of one of that facility's records."""
     rows = sites.assign(record=record)
     pairs = _lookalikes(rows)
     facility = np.arange(record.max() + 1)
@@ -188,7 +201,10 @@ def facility_numbers(sites: pd.DataFrame, record: Integers) -> Integers:
 
 
 def _may_be_one(first: Seen, second: Seen, is_doubtful: bool) -> bool:
-    """A doubtful pair must follow each other in time, so that joining them drops no row."""
+    """Return whether two records may be one facility, which needs them never to stand in the same file and year.
+
+    A doubtful pair must follow each other in time, so that joining them drops no row.
+    """
     if not is_doubtful:
         return first.isdisjoint(second)
     first_years = {year for _, year in first}
@@ -197,7 +213,10 @@ def _may_be_one(first: Seen, second: Seen, is_doubtful: bool) -> bool:
 
 
 def _files_and_years(rows: pd.DataFrame) -> dict[int, Seen]:
-    """By record. The row that makes an E-PRTR facility a landfill has no year, and says nothing of this."""
+    """Return the files and years in which each record stands.
+
+    The row that makes an E-PRTR facility a landfill has no year, and says nothing of this.
+    """
     seen_in: dict[int, Seen] = {number: set() for number in rows.record.unique()}
     stated = rows[(rows.activity == "") | rows.year.notna()]
     entries = stated[["record", "file", "year"]].fillna({"year": _UNDATED}).drop_duplicates()
@@ -207,7 +226,7 @@ def _files_and_years(rows: pd.DataFrame) -> dict[int, Seen]:
 
 
 def _lookalikes(rows: pd.DataFrame) -> pd.DataFrame:
-    """Pairs of records that may be one facility, the likeliest first."""
+    """Return the pairs of records that may be one facility, the likeliest first."""
     is_somewhere = rows.lon.notna() & rows.lat.notna() & ((rows.lon != 0) | (rows.lat != 0))
     places = rows[is_somewhere].drop_duplicates(["record", "lon", "lat", "name", "source"])
     pairs = _neighbours(places[["record", "lon", "lat", "country", "id", "name", "source", "activity"]])
@@ -224,7 +243,7 @@ def _lookalikes(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _neighbours(places: pd.DataFrame) -> pd.DataFrame:
-    """Each place (columns ending in _a) with the few nearest within reach (_b), and the ``metres`` between them."""
+    """Return each place (columns ending in _a) with its few nearest within reach (_b), and the ``metres`` between."""
     from scipy.spatial import KDTree
 
     points = unit_vectors(places.lon.to_numpy(), places.lat.to_numpy())
@@ -237,14 +256,17 @@ def _neighbours(places: pd.DataFrame) -> pd.DataFrame:
 
 
 def _have_same_source(pairs: pd.DataFrame) -> pd.Series:
-    """A site of a plain table may be a facility of E-PRTR whatever its source, unless that is its equipment."""
+    """Return whether the two sites of each pair count as having the same source.
+
+    A site of a plain table may be a facility of E-PRTR whatever its source, unless that is its equipment.
+    """
     has_same_key = pairs.source_a.map(source_key) == pairs.source_b.map(source_key)
     is_one_in_eprtr = (pairs.activity_a != "") | (pairs.activity_b != "")
     is_equipment = (pairs.source_a.map(nfr_code) == EQUIPMENT_CODE) | (pairs.source_b.map(nfr_code) == EQUIPMENT_CODE)
     return has_same_key | (is_one_in_eprtr & ~is_equipment)
 
 
-# --- Give each country registers of its own, in which a facility counts once and has one place and one activity.
+# --- Consolidation
 
 
 _FAR_METRES = 10_000  # about a cell of the default grid
@@ -252,9 +274,13 @@ _WASTE_CHAPTER = "5"
 
 
 def consolidate(sites: pd.DataFrame, shapes: Shapes, activities: Activities, countries: list[str]) -> pd.DataFrame:
-    """The sites with their ``facility`` numbers, and with a ``register`` number for each country.
+    """Return the sites with their ``facility`` numbers, and with ``register`` numbers of each country's own.
 
-    ``countries`` are those that the run names, if any. All stay, since facilities are weighted against them all.
+    In these registers a facility counts once, and has one place and one activity. Undated rows of a single file come
+    back unchanged.
+
+    ``countries`` are those that the run names, if any, and limit only the warning of moved facilities. The sites of all
+    countries stay, since facilities are weighted against them all.
     """
     has_nothing_to_match = sites.year.isna().all() and sites.file.nunique() < 2
     if has_nothing_to_match:
@@ -271,7 +297,7 @@ def consolidate(sites: pd.DataFrame, shapes: Shapes, activities: Activities, cou
 
 
 def _home_countries(sites: pd.DataFrame, shapes: Shapes) -> pd.Series:
-    """The stated country; else that of the position."""
+    """Return each site's stated country, or else that of its position."""
     countries = sites.country.astype(object)
     unstated = sites[sites.country == ""]
     if len(unstated):
@@ -280,7 +306,7 @@ def _home_countries(sites: pd.DataFrame, shapes: Shapes) -> pd.Series:
 
 
 def _as_last_described(sites: pd.DataFrame, shapes: Shapes) -> pd.DataFrame:
-    """E-PRTR corrects itself over the years, so all of a facility's rows take its last description."""
+    """Return the sites with each E-PRTR facility as last described, since E-PRTR corrects itself over the years."""
     reports = sites[(sites.activity != "") & sites.year.notna()]
     if reports.empty:
         return sites
@@ -298,7 +324,7 @@ def _as_last_described(sites: pd.DataFrame, shapes: Shapes) -> pd.DataFrame:
 
 
 def _best_positions(positions: pd.DataFrame, shapes: Shapes) -> pd.DataFrame:
-    """By facility: the last position in its own country; with none, the last that could be one."""
+    """Return each facility's last position in its own country or, with none there, the last that could be one."""
     lon = positions.lon.to_numpy()
     lat = positions.lat.to_numpy()
     is_possible = (np.abs(lat) <= 90) & np.isfinite(lon) & ((lon != 0) | (lat != 0))
@@ -321,7 +347,10 @@ def _warn_of_moved(before: pd.DataFrame, after: pd.DataFrame) -> None:
 
 
 def _with_nfr_sources(sites: pd.DataFrame, activities: Activities) -> pd.DataFrame:
-    """A facility's source is the first code of its activity. One that is no longer a waste site is no landfill."""
+    """Return the sites with the first NFR code of each facility's activity as its source.
+
+    A facility that is no longer a waste site loses the row that makes it a landfill.
+    """
     first_codes = {code: activities.of(code).codes[0] for code in set(sites.activity) - {""}}
     is_in_eprtr = sites.activity != ""
     is_landfill_row = is_in_eprtr & sites.year.isna() & (sites.pollutant == "")
@@ -333,7 +362,10 @@ def _with_nfr_sources(sites: pd.DataFrame, activities: Activities) -> pd.DataFra
 
 
 def _counted_once(sites: pd.DataFrame) -> pd.DataFrame:
-    """Of a release that stands in two files, that of the later file counts. A row with no year stands for all."""
+    """Return the sites with each release counted once: where two files give it, the later file counts.
+
+    A row with no year stands for all years.
+    """
     if sites.file.nunique() < 2:
         return sites
     release = [sites.facility, sites.substance, sites.pollutant == OTHER_POLLUTANT]  # a blank overrules no report
@@ -349,7 +381,10 @@ def _counted_once(sites: pd.DataFrame) -> pd.DataFrame:
 
 
 def _until_superseded(sites: pd.DataFrame) -> pd.DataFrame:
-    """A report stands for later years only until the next of the same release, in whichever register that is."""
+    """Return the sites with ``until``, the last year for which each report may stand.
+
+    A report stands for later years only until the next of the same release, in whichever register that is.
+    """
     if sites.file.nunique() < 2:
         return sites
     key = ["facility", "substance", "year"]
@@ -360,7 +395,7 @@ def _until_superseded(sites: pd.DataFrame) -> pd.DataFrame:
 
 
 def facilities_of(sites: pd.DataFrame, activities: Activities) -> pd.DataFrame:
-    """One row for each facility that may be allocated mass, as it was last described. The row places nothing."""
+    """Return a row for each facility that may be allocated mass, as it was last described. The row places nothing."""
     taking = [code for code in set(sites.activity) - {""} if activities.of(code).share > 0]
     emitters = sites.facility[sites.kg > 0]
     may_take = sites.activity.isin(taking) | sites.facility.isin(emitters)
@@ -371,7 +406,7 @@ def facilities_of(sites: pd.DataFrame, activities: Activities) -> pd.DataFrame:
 
 
 def warn_of_repeats(sites: pd.DataFrame) -> None:
-    """Name the rows that look like copies of each other. So does a site in two registers."""
+    """Warn of rows that look like copies of each other, as those of a site in two registers do."""
     if len(sites) < 2:
         return
     used = sites[(sites.pollutant != OTHER_POLLUTANT) & sites.lon.notna()]
@@ -383,13 +418,14 @@ def warn_of_repeats(sites: pd.DataFrame) -> None:
         warn(f"These sites stand more than once, and each row counts: {listed(used.name[is_repeated])}.")
 
 
-# --- The years in which a register shows each facility to be there.
+# --- Operating periods
 
 
 def operating_periods(sites: pd.DataFrame, register_years: RegisterYears, patience: float) -> pd.DataFrame:
-    """By facility: its ``first`` and ``last`` year.
+    """Return the ``first`` and ``last`` year in which the registers show each facility, indexed by facility.
 
-    One that is there near an end of its register is taken to be there beyond that end too, so its year is infinite.
+    One that reports within ``patience`` years of an end of its register is taken to operate beyond that end too, so
+    that year is infinite.
     """
     reports = sites[is_report(sites)]
     known = register_years.by_register
@@ -403,7 +439,7 @@ def operating_periods(sites: pd.DataFrame, register_years: RegisterYears, patien
 def warn_of_operating_periods(
     sites: pd.DataFrame, periods: pd.DataFrame, register_years: RegisterYears, years: list[int]
 ) -> None:
-    """Say where a run reaches beyond the registers, and which emitters are taken to have closed."""
+    """Warn where a run reaches beyond the registers, and of the emitters that are taken to have closed."""
     emitting = sites[is_report(sites) & (sites.pollutant != OTHER_POLLUTANT)]
     early = []
     late = []

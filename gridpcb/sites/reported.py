@@ -1,4 +1,7 @@
-"""Point sources with an emission of their own, which is subtracted from their country's total."""
+"""Subtract point sources that have an emission of their own from their country's total for that source.
+
+``country_pollutant_series`` always holds the series of one country and pollutant, as rows of ``TimeSeries.series``.
+"""
 
 import math
 from collections import defaultdict
@@ -21,9 +24,7 @@ from gridpcb.sites.registers import by_site
 from gridpcb.totals.decline import Declines, Series, Stock
 from gridpcb.totals.time_series import TimeSeries
 
-# --- Which totals a source's sites are part of.
-#
-# A family is the series of one country and pollutant, as rows of ``TimeSeries.series``.
+# --- Matching sites to totals
 
 
 _LEAKING = ("capacitor", "transformer", "capacitor leakage")
@@ -31,16 +32,18 @@ _LEAKING = ("capacitor", "transformer", "capacitor leakage")
 
 @dataclass(frozen=True, kw_only=True)
 class MatchedTotals:
-    series: Integers  # all that the sites may draw on
+    """Matched totals are the series that a source's sites are part of, as row numbers of ``TimeSeries.series``."""
+
+    series: Integers  # all that the sites may be subtracted from
     own: Integers  # those of them that stand for the very source or activity
     lacks_sector: bool = False  # the source has no GNFR sector, and was taken for M_Other
     nfr_priority: tuple[Integers, ...] | None = (
-        None  # for an activity: its series, in the order in which they are drawn on
+        None  # for an activity: its series, in the order in which they are subtracted from
     )
 
     @property
     def followed(self) -> Integers:
-        """The series with which the sites rise and fall."""
+        """Return the series with which the sites rise and fall: their own, or with none, all that are matched."""
         if len(self.own):
             return self.own
         return self.series
@@ -49,7 +52,12 @@ class MatchedTotals:
 def match_totals(
     source: str, activity: str, country_pollutant_series: pd.DataFrame, policy: SitePolicy
 ) -> MatchedTotals:
-    """``activity`` is that of E-PRTR, if the sites have one."""
+    """Return the totals that the sites of a source are part of.
+
+    ``activity`` is that of E-PRTR, if the sites have one. With placement by sector, it matches by its NFR codes.
+    Otherwise the sites match their own source, a total with no source and, in a reported inventory, their GNFR sector.
+    Sites with no source match every series.
+    """
     names = policy.names
     is_own = _is_own(source, country_pollutant_series, names)
     is_inventory = country_pollutant_series.is_inventory.to_numpy(bool)
@@ -76,7 +84,10 @@ def match_totals(
 def _match_activity(
     source: str, activity_code: str, country_pollutant_series: pd.DataFrame, names: SourceNames, activities: Activities
 ) -> MatchedTotals | None:
-    """For a facility, or for a site whose NFR code is that of an activity. Its own code then comes first."""
+    """Return the matched totals of a facility, or of a site whose NFR code is that of an activity; else None.
+
+    Such a site's own code comes first.
+    """
     if activity_code:
         activity = activities.of(activity_code)
         own_codes = activity.codes
@@ -94,7 +105,10 @@ def _match_activity(
 def _nfr_priority(
     codes: Sequence[str], country_pollutant_series: pd.DataFrame, names: SourceNames
 ) -> tuple[Integers, ...]:
-    """For each code, the series that hold it: its own, that of its group or sector, or a total with no source."""
+    """Return the series that hold each code in turn: its own, that of its group or sector, or one with no source.
+
+    A series is listed only under its first code, and a code with no series is skipped.
+    """
     held = {}
     for number, source in zip(country_pollutant_series.index, country_pollutant_series.source, strict=True):
         held[number] = codes_under(names.code(source))
@@ -114,7 +128,10 @@ def _joined(nfr_priority: tuple[Integers, ...]) -> Integers:
 
 
 def _is_own(source: str, country_pollutant_series: pd.DataFrame, names: SourceNames) -> Mask:
-    """The series of the same name; else that of the source's NFR code, those under it, or the lumped leaks."""
+    """Return which series stand for the source itself.
+
+    These are the series of the same name; else that of the source's NFR code, those under it, or the lumped leaks.
+    """
     sources = country_pollutant_series.source.to_numpy(dtype=object)
     keys = np.array([source_key(name) for name in sources], dtype=object)
     codes = np.array([names.code(name) for name in sources], dtype=object)
@@ -132,14 +149,14 @@ def _numbers(country_pollutant_series: pd.DataFrame, is_chosen: pd.Series | Mask
     return country_pollutant_series.index.to_numpy()[np.asarray(is_chosen, dtype=bool)]
 
 
-# --- A site's emission in each year of a run. After its own year, it follows its source's total.
+# --- Site emissions through time
 
 
 _UNDATED = math.inf  # unlike NaN, it equals itself, and sorts last
 
 
 class SiteTimeSeries(NamedTuple):
-    """By site and year."""
+    """A site time series holds the emissions of some sites in each year of a run, shaped (sites, years)."""
 
     kg: Floats
     is_as_reported: Mask
@@ -148,13 +165,18 @@ class SiteTimeSeries(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class SiteExtrapolator:
+    """An extrapolator gives a site's emission in each year. After the site's own year, it follows its total."""
+
     time_series: TimeSeries
     declines: Declines
     policy: SitePolicy
     years: Integers
 
     def yearly(self, sites: pd.DataFrame, followed: Integers, country_pollutant_series: pd.DataFrame) -> SiteTimeSeries:
-        """For sites of one country, pollutant and source. ``followed`` are their total's series."""
+        """Return the emissions in each year of sites of one country, pollutant and source.
+
+        ``followed`` are their total's series.
+        """
         related = country_pollutant_series
         if len(followed):
             related = country_pollutant_series.loc[followed]
@@ -185,7 +207,10 @@ class SiteExtrapolator:
         return SiteTimeSeries(kg=kg, is_as_reported=is_as_reported, is_gone=is_gone)
 
     def _is_gone(self, sites: pd.DataFrame, followed: Integers, last_given: int) -> Mask:
-        """By site and year. Only a site that still emitted in the last given year is part of the total that goes on."""
+        """Return whether each site has closed and taken its emission out of the total, shaped (sites, years).
+
+        Only a site that still emitted in the last given year is part of the total that goes on.
+        """
         gone_from = by_site(sites.gone_from)
         was_in_total = (gone_from > last_given) & ~(by_site(sites.opened) > last_given)
         has_total = len(followed) > 0
@@ -194,7 +219,10 @@ class SiteExtrapolator:
         return is_gone & was_in_total & has_total & by_site(sites.is_placed)
 
     def _cohorts(self, sites: pd.DataFrame, source: Series) -> dict[tuple[int, float, str], Integers]:
-        """The sites that rise and fall together. The year made tells them apart only where stock retires."""
+        """Return the positions of the sites that rise and fall together, by register, year and year made.
+
+        The year made tells them apart only where stock retires.
+        """
         curve = self.declines.curve_for(source.country, source.pollutant, source.source)
         made = [""] * len(sites)
         if isinstance(curve, Stock):
@@ -211,14 +239,21 @@ class SiteExtrapolator:
         return int(related.last_year.max())
 
     def _year_of_undated(self, related: pd.DataFrame) -> int:
-        """A site with no year is as recent as its totals. But a method's own year, such as 1990, does not count."""
+        """Return the year that a site with no year counts for, which is the last of its totals.
+
+        A method's own year, such as 1990, does not count: the year is then no earlier than the run's first.
+        """
         last_year = self._last_year(related)
         if related.method.isin(PER_PERSON).any():
             return max(last_year, int(self.years[0]))
         return last_year
 
     def _factors(self, source: Series, followed: Integers, measured: int, counts: Mask) -> Floats:
-        """On the measured emission: in step with the total, or with none to follow, by the rule of decline."""
+        """Return the factor for each year on an emission from the year ``measured``.
+
+        It keeps step with the total. With no total to follow, or for stock with a year made, it follows the rule of
+        decline.
+        """
         factors = np.ones(len(self.years))
         is_later = counts & (self.years > measured)
         if not is_later.any():
@@ -233,12 +268,12 @@ class SiteExtrapolator:
         return self.declines.apply(replace(source, base=base), self.years).factors
 
 
-# --- A group of emitting sites, and what becomes of it where it has no total, or exceeds its total.
+# --- Site groups, missing totals and excess
 
 
 @dataclass(frozen=True, kw_only=True)
 class SiteGroup:
-    """The sites of one country, pollutant, source and activity."""
+    """A site group holds the sites of one country, pollutant, source and activity, with their yearly emissions."""
 
     country: str
     pollutant: str
@@ -252,10 +287,11 @@ class SiteGroup:
     is_gone: Mask  # by site and year: it has closed, and what it takes from a total is emitted nowhere
 
     def placed_kg(self, year_index: int) -> Floats:
+        """Return each site's kg in the year at ``year_index``, or 0 for a site that is not placed."""
         return self.kg[:, year_index] * self.is_placed
 
     def give(self, allocator: Allocator, year_index: int, rows: Integers, taken: Floats, scale: float = 1.0) -> None:
-        """Record that one year of these sites, times ``scale``, was ``taken`` from some ledger rows."""
+        """Record that one year of these sites, times ``scale``, was ``taken`` from some rows of the annual totals."""
         reported = AllocationMethod.AS_REPORTED
         if scale < 1:
             reported = AllocationMethod.SCALED_DOWN
@@ -267,7 +303,7 @@ class SiteGroup:
 
 
 def is_part_of_a_total(allocator: Allocator, group: SiteGroup, year_index: int) -> bool:
-    """Whether the sites' mass is subtracted from a total in this year. If not, it is added."""
+    """Return whether the sites' mass is subtracted from a total in this year. If not, it is added."""
     rows = allocator.rows(group.matched_totals.own, year_index)
     if not len(rows):
         rows = allocator.rows(group.matched_totals.series, year_index)
@@ -282,7 +318,10 @@ def is_part_of_a_total(allocator: Allocator, group: SiteGroup, year_index: int) 
 
 
 def add_unmatched(allocator: Allocator, group: SiteGroup, year_index: int) -> None:
-    """A site that cannot be placed has no total to stay in here, so its mass is spread by population."""
+    """Add one year of sites with no matching total to their country's annual totals, with a warning.
+
+    A site that cannot be placed has no total to stay in here, so its mass is spread by population.
+    """
     if not group.kg[:, year_index].any():
         return
     unplaced = group.kg[~group.is_placed, year_index].sum()
@@ -292,7 +331,7 @@ def add_unmatched(allocator: Allocator, group: SiteGroup, year_index: int) -> No
 
 
 def add(allocator: Allocator, group: SiteGroup, year_index: int, *, scale: float, spread_kg: float, note: str) -> None:
-    """Give the sites a ledger row of their own."""
+    """Give the sites an annual total of their own: their placed mass times ``scale``, plus ``spread_kg`` to spread."""
     row = allocator.add_row(
         country=group.country,
         pollutant=group.pollutant,
@@ -308,7 +347,10 @@ def add(allocator: Allocator, group: SiteGroup, year_index: int, *, scale: float
 def report_excess(
     allocator: Allocator, groups: list[SiteGroup], year_index: int, wanted: float, available: float, policy: SitePolicy
 ) -> str:
-    """Stop or warn, and return the budget's note."""
+    """Return the budget's note on sites that exceed their total, and keep the case for a warning.
+
+    ``wanted`` and ``available`` are in kg. Raise an InputError instead if the policy is to stop.
+    """
     first = groups[0]
     sources = listed(group.source for group in groups)
     name = f"{first.country} {allocator.years[year_index]} {first.pollutant} {sources}".strip()
@@ -324,16 +366,17 @@ def report_excess(
     return f"{note}: scaled down"
 
 
-# --- Facilities come out of the codes of their activity, one code after another.
-#
-# Activities share codes: cement and glass both burn fuel under 1A2f. So all ask for their first code at once, then for
-# their second, and where a code cannot serve them all, each gets the same part of what it asked for.
+# --- Subtraction by NFR priority
 
 
 def subtract_by_nfr_priority(
     allocator: Allocator, groups: list[SiteGroup], year_index: int, policy: SitePolicy
 ) -> None:
-    """Take one year of some groups whose pools have tiers."""
+    """Subtract one year of some groups from the NFR codes of their activities, one code after another.
+
+    Activities share codes: cement and glass both burn fuel under 1A2f. So all ask for their first code at once, then
+    for their second, and where a code cannot serve them all, each gets the same part of what it asked for.
+    """
     groups = [group for group in groups if group.placed_kg(year_index).any()]
     if not groups:
         return
@@ -355,7 +398,10 @@ def _rows_by_priority(allocator: Allocator, group: SiteGroup, year_index: int) -
 
 
 def _take_together(allocator: Allocator, rows: Integers, may_take: Mask, needs: Floats) -> Floats:
-    """By group and row. A group asks its rows in proportion to what they have left."""
+    """Subtract all groups' needs at once, and return the kg taken, shaped (groups, rows).
+
+    A group asks its rows in proportion to what they have left.
+    """
     left = allocator.left[rows]
     offers = may_take * left
     offered = offers.sum(axis=1, keepdims=True)
@@ -370,7 +416,7 @@ def _take_together(allocator: Allocator, rows: Integers, may_take: Mask, needs: 
 def _resolve_excess(
     allocator: Allocator, group: SiteGroup, year_index: int, rows: Integers, taken: Floats, policy: SitePolicy
 ) -> None:
-    """Sites that got less than they report are scaled down to that, or raise the total, or stop the run."""
+    """Record what a group took. If it reports more, scale it down to that, raise the total, or stop the run."""
     wanted = group.placed_kg(year_index).sum()
     available = taken.sum()
     if wanted <= available * (1 + 10 * ROUNDING):
@@ -394,13 +440,18 @@ def _resolve_excess(
         group.give(allocator, year_index, rows, taken, scale=available / wanted)
 
 
-# --- Sites with an emission of their own come out of their country's total for that source.
+# --- Subtraction of point sources
 
 
 _NO_SECTOR = f"These sources of sites have no GNFR sector, and count as {OTHER} unless [sectors] gives one"
 
 
 def subtract_point_sources(allocator: Allocator, sites: pd.DataFrame, declines: Declines, policy: SitePolicy) -> None:
+    """Subtract each site's emission from its country's matched totals, in every year of the run.
+
+    Sites with no matching total are added to the annual totals. Where sites exceed their total, ``policy.exceed``
+    decides.
+    """
     if sites.empty:
         return
     extrapolator = SiteExtrapolator(
@@ -439,7 +490,10 @@ def _group(sites: pd.DataFrame, country_pollutant_series: pd.DataFrame, extrapol
 
 
 def _take_groups(allocator: Allocator, groups: list[SiteGroup], policy: SitePolicy) -> None:
-    """Activities draw first. Sites with no source draw on all that the others leave, so the widest pool comes last."""
+    """Subtract the groups of one country and pollutant in every year, starting with those of activities.
+
+    Sites with no source are subtracted from all that the others leave, so the widest matched totals come last.
+    """
     year_indices = range(len(allocator.years))
     of_activities = [group for group in groups if group.matched_totals.nfr_priority is not None]
     for year_index in year_indices:
@@ -454,7 +508,7 @@ def _take_groups(allocator: Allocator, groups: list[SiteGroup], policy: SitePoli
 
 
 def _matched(allocator: Allocator, groups: list[SiteGroup], year_index: int) -> list[SiteGroup]:
-    """The groups that are part of a total. The others are added."""
+    """Return the groups that are part of a total, and add the others to the annual totals."""
     matched = []
     for group in groups:
         if is_part_of_a_total(allocator, group, year_index):
@@ -465,7 +519,7 @@ def _matched(allocator: Allocator, groups: list[SiteGroup], year_index: int) -> 
 
 
 def _take_from_totals(allocator: Allocator, groups: list[SiteGroup], year_index: int, policy: SitePolicy) -> None:
-    """Take one year of the groups that have the same pool."""
+    """Subtract one year of groups that have the same matched totals."""
     wanted = sum(group.placed_kg(year_index).sum() for group in groups)
     if wanted == 0:
         return
@@ -479,7 +533,7 @@ def _take_from_totals(allocator: Allocator, groups: list[SiteGroup], year_index:
 def _take_excess(
     allocator: Allocator, groups: list[SiteGroup], year_index: int, rows: Integers, policy: SitePolicy
 ) -> None:
-    """Sites that exceed their total are scaled down to it, or raise it, or stop the run."""
+    """Scale sites that exceed their total down to it, raise the total, or stop the run, as the policy says."""
     wanted = sum(group.placed_kg(year_index).sum() for group in groups)
     available = allocator.left[rows].sum()
     note = report_excess(allocator, groups, year_index, wanted, available, policy)
@@ -501,7 +555,7 @@ def _take_excess(
 
 
 def _subtract(allocator: Allocator, groups: list[SiteGroup], year_index: int, rows: Integers, scale: float) -> None:
-    """Each source draws on the rows of its own name; then all draw in proportion on what the pool has left."""
+    """Subtract each source from its own rows first, and then in proportion from what the matched totals have left."""
     before = allocator.left[rows]
     needs = [scale * group.placed_kg(year_index).sum() for group in groups]
     taken = np.zeros((len(groups), len(rows)))

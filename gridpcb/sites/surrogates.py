@@ -1,4 +1,4 @@
-"""Point surrogates: the facilities and power plants that take what remains of a total."""
+"""Allocate what remains of a total to sites that missed a report, and to point surrogates: facilities and plants."""
 
 import re
 from collections import defaultdict
@@ -24,7 +24,7 @@ from gridpcb.sites.reported import MatchedTotals, match_totals
 from gridpcb.spatial.grid import OUTSIDE, Grid
 from gridpcb.spatial.projection import EARTH_RADIUS
 
-# --- A site that misses a year of its register, or is older than the register, keeps its part of its total.
+# --- Reporting gaps
 
 
 _FILED = ["country", "source", "activity"]
@@ -32,7 +32,7 @@ _FILED = ["country", "source", "activity"]
 
 @dataclass(frozen=True, kw_only=True)
 class Facilities:
-    """The registers in all their years, and where each facility stands among the run's sites."""
+    """Facilities hold the registers in all their years, and the row that each facility has among the run's sites."""
 
     rows: pd.DataFrame  # consolidated
     located: pd.DataFrame  # one placed row of the run's sites for each facility, under its own row number
@@ -41,7 +41,10 @@ class Facilities:
 
 
 def fill_reporting_gaps(allocator: Allocator, facilities: Facilities, policy: SitePolicy) -> None:
-    """No total is raised for this: the sites take no more than those that did report have left."""
+    """Let a site that misses a year of its register, or is older than the register, keep its part of its total.
+
+    No total is raised for this: these sites take no more than those that did report have left.
+    """
     if facilities.located.empty:
         return
     located = facilities.located.reset_index(names="site").set_index("facility")
@@ -66,7 +69,7 @@ def fill_reporting_gaps(allocator: Allocator, facilities: Facilities, policy: Si
 
 
 def _as_last_filed(reports: pd.DataFrame, emitters: pd.DataFrame) -> pd.DataFrame:
-    """All of a facility's reports under the source of its last, so that it is filled in only once."""
+    """Return each facility's reports under the source and activity of its last, so that it is filled in only once."""
     by_facility = reports.sort_values("year", kind="stable").groupby("facility")
     return reports.assign(
         country=reports.facility.map(emitters.country),
@@ -78,7 +81,7 @@ def _as_last_filed(reports: pd.DataFrame, emitters: pd.DataFrame) -> pd.DataFram
 def _is_missing(
     emitters: pd.DataFrame, evidence: pd.DataFrame, years: Integers, policy: SitePolicy, patience: float
 ) -> pd.DataFrame:
-    """By facility and year: it is there, but no register has a row for it that stands for the year."""
+    """Return, by facility and year, whether it operates but no register has a row for it that stands for the year."""
     periods = operating_periods(evidence, policy.register_years, patience).loc[emitters.index]
     is_missing = (periods[["first"]].to_numpy() <= years) & (years <= periods[["last"]].to_numpy())
     is_missing &= is_open(emitters, years, aftercare_years=0)
@@ -91,7 +94,10 @@ def _is_missing(
 
 
 def _expected_kg(kg: pd.DataFrame, allocator: Allocator, matched_totals: MatchedTotals) -> Floats:
-    """By facility and year of the run. Its part of the total is linear between its reports, and held beyond them."""
+    """Return the kg expected of each facility, shaped (facilities, years of the run).
+
+    Its part of the total is linear between its reports, and held beyond them.
+    """
     time_series = allocator.time_series
     total_then = np.array([time_series.sum_in(year, matched_totals.followed) for year in kg.columns])
     total_now = np.array([time_series.sum_in(year, matched_totals.followed) for year in allocator.years])
@@ -119,7 +125,7 @@ def _allocate(
         )
 
 
-# --- The facilities and power plants that may take what remains of a total, and the weight of each.
+# --- Point surrogates and their weights
 
 
 _BESIDE_METRES = 5000
@@ -135,18 +141,18 @@ _TRACE = re.compile(
 
 @dataclass(frozen=True, kw_only=True)
 class PointSurrogate:
-    """The sites that take one source of one country."""
+    """A point surrogate holds the sites that take what remains of one source of one country, and their parts."""
 
     how: AllocationMethod
     sites: Integers
     parts: Floats  # by site and year: of what they are offered. A year's add up to 1 at most
-    passed_on: Floats  # by year: the part that they leave to the next takers, and not to population
+    passed_on: Floats  # by year: the part that they leave to the next point surrogate, and not to population
     remarks: list[str]  # by year: why they take less than usual, if they do
 
 
 @dataclass(frozen=True, kw_only=True)
 class RegisterSurrogates:
-    """The facilities of the user's register, each weighted by what it reports of any pollutant in any year."""
+    """Register surrogates are the user's facilities, each weighted by its releases of any pollutant in any year."""
 
     table: pd.DataFrame  # site, country, activity, lon, lat, score
     presence: Floats  # by facility and year, from 0 to 1
@@ -156,6 +162,10 @@ class RegisterSurrogates:
     def of(
         cls, facilities: Facilities, activities: Activities, factors: PlacementFactors, years: Integers
     ) -> "RegisterSurrogates":
+        """Return the located facilities with their mean yearly release scores and their presence in each year.
+
+        Presence is 0 while a facility is not open, and fades in each year after it has left its register.
+        """
         located = facilities.located
         if located.empty:
             return cls(table=_NO_FACILITIES, presence=np.zeros((0, len(years))), activities=activities)
@@ -170,7 +180,7 @@ class RegisterSurrogates:
         return cls(table=table, presence=presence, activities=activities)
 
     def facilities(self, country: str, codes: Collection[str]) -> pd.DataFrame:
-        """Those that may take some codes, each with the ``share`` of its activity."""
+        """Return a country's facilities that may take some NFR codes, each with the ``share`` of its activity."""
         rows = []
         shares = []
         for activity, own in self._scoring.get(country, {}).items():
@@ -184,7 +194,7 @@ class RegisterSurrogates:
 
     @cached_property
     def _scoring(self) -> dict[str, dict[str, list[int]]]:
-        """By country and activity: the rows of the facilities that have a score."""
+        """Return the rows of the facilities that have a score, by country and activity."""
         rows: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         scoring = self.table[self.table.score > 0]
         for row, country, activity in zip(scoring.index, scoring.country, scoring.activity, strict=True):
@@ -192,7 +202,10 @@ class RegisterSurrogates:
         return rows
 
     def surrogate(self, facilities: pd.DataFrame) -> PointSurrogate:
-        """Once all of them have left the register, they fade together, and pass on ever more."""
+        """Return the point surrogate in which some facilities share by score and presence.
+
+        Once all of them have left the register, they fade together, and pass on ever more.
+        """
         presence = self.presence[facilities.index]
         strongest = presence.max(axis=0, initial=0)
         parts = as_parts(by_site(facilities.score) * presence) * by_site(facilities.share) * strongest
@@ -212,7 +225,10 @@ class RegisterSurrogates:
 
 
 def at_home(facilities: Facilities, shapes: Shapes) -> Facilities:
-    """Without the facilities that lie abroad or far out at sea. Their own reports stand, but we add nothing to them."""
+    """Return the facilities that have an E-PRTR activity, without those that lie abroad or far out at sea.
+
+    Those are named in a warning. Their own reports stand, but nothing is added to them.
+    """
     if facilities.located.empty:
         return facilities
     located = facilities.located[facilities.located.activity != ""]
@@ -225,7 +241,10 @@ def at_home(facilities: Facilities, shapes: Shapes) -> Facilities:
 
 
 def _release_scores(rows: pd.DataFrame, trace_weight: float) -> pd.Series:
-    """By facility: the sum of its shares of each pollutant in the whole register."""
+    """Return, by facility, the sum of its shares of each pollutant in the whole register.
+
+    Metals and persistent organic pollutants count ``trace_weight`` times.
+    """
     releases = rows[rows.release > 0]
     shares = releases.release / releases.groupby("substance").release.transform("sum")
     traces = [name for name in releases.substance.unique() if _TRACE.search(name)]
@@ -234,7 +253,7 @@ def _release_scores(rows: pd.DataFrame, trace_weight: float) -> pd.Series:
 
 
 def locate_plants(plants: pd.DataFrame, shapes: Shapes, grid: Grid, countries: Collection[str]) -> pd.DataFrame:
-    """The bundled plants of some countries, with their cells. A region has those that lie in it."""
+    """Return the bundled plants of some countries, with their cells. A user's region has those that lie in it."""
     if shapes.are_countries:
         plants = plants[plants.country.isin(list(countries))]
         stated = plants.country.to_numpy(dtype=object)
@@ -246,25 +265,26 @@ def locate_plants(plants: pd.DataFrame, shapes: Shapes, grid: Grid, countries: C
 
 
 def plants_within_totals(plants: pd.DataFrame, inside_grid: Collection[str]) -> pd.DataFrame:
+    """Return the plants without those beyond the grid whose country's totals cover only the grid."""
     return plants[(plants.cell != OUTSIDE) | ~plants.country.isin(list(inside_grid))]
 
 
 def plants_as_sites(plants: pd.DataFrame) -> pd.DataFrame:
-    """Rows for the run's table of sites. They place nothing by themselves."""
+    """Return the plants as rows for the run's table of sites. These place nothing by themselves."""
     known = plants[["name", "country", "lon", "lat", "opened", "closed", "cell"]]
     return LOCATED_SITES.filled(known.assign(source=POWER_CODE, pollutant=OTHER_POLLUTANT, is_placed=True))
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlantSurrogates:
-    """The bundled plants, each weighted by its fuel and capacity in the years in which it is open."""
+    """Plant surrogates are the bundled plants, each weighted by its fuel and capacity in the years that it is open."""
 
     plants: pd.DataFrame  # under their row numbers among the run's sites
     factors: PlacementFactors
     years: Integers
 
     def surrogate(self, country: str, codes: Collection[str]) -> PointSurrogate | None:
-        """None for codes that are neither public power nor incineration."""
+        """Return a country's plants as a point surrogate, or None if no code is public power or incineration."""
         if POWER_CODE not in codes and _INCINERATION_CODE not in codes:
             return None
         plants = self.plants[self.plants.country == country]
@@ -273,7 +293,7 @@ class PlantSurrogates:
         return self._weighted(plants[plants.fuel == "waste"], self.factors["plants.enough-waste"], "incinerator")
 
     def part_beside(self, surrogate: PointSurrogate, facilities: pd.DataFrame) -> float:
-        """The part of some plants' weight that has one of a register's facilities beside it."""
+        """Return the fraction of some plants' weight that has one of a register's facilities within 5 km."""
         from scipy.spatial import KDTree
 
         plants = self.plants.loc[surrogate.sites]
@@ -282,6 +302,11 @@ class PlantSurrogates:
         return weights[chord * EARTH_RADIUS < _BESIDE_METRES].sum() / weights.sum()
 
     def _weighted(self, plants: pd.DataFrame, enough: float, kind: str) -> PointSurrogate:
+        """Return the point surrogate in which some plants share by fuel and capacity.
+
+        They take less where their weighted capacity is below ``enough`` MW of hard coal, and in years before the list
+        is complete.
+        """
         factors = self.factors
         megawatts = by_site(plants.megawatts)
         fuel = np.array([factors[f"fuel.{name}"] for name in plants.fuel])
@@ -313,7 +338,7 @@ def _remark(kind: str, thickness: float, completeness: float) -> str:
     return ""
 
 
-# --- What remains of a source goes to the facilities of its activity, or else to the bundled plants.
+# --- Allocation of residuals
 
 
 _POWER_SECTOR = "A_PublicPower"
@@ -326,13 +351,18 @@ _PARTIAL_REGISTER = (
 
 @dataclass(frozen=True, kw_only=True)
 class ResidualAllocator:
+    """A residual allocator gives what remains of a source to the facilities of its activity, or else to plants."""
+
     register: RegisterSurrogates
     plants: PlantSurrogates
     names: SourceNames
     factors: PlacementFactors
 
     def allocate(self, allocator: Allocator, with_proxy: Collection[tuple[str, str]]) -> None:
-        """``with_proxy`` are the countries and sources that follow a proxy of the user's instead."""
+        """Allocate what is left of each series to its point surrogates, and warn where the bundled plants are too few.
+
+        ``with_proxy`` are the countries and sources that follow a proxy of the user's instead.
+        """
         chains: dict[tuple[str, str], list[PointSurrogate]] = {}
         thin: list[str] = []
         series = allocator.time_series.series
@@ -352,7 +382,7 @@ class ResidualAllocator:
             )
 
     def _reach(self, source: str, pollutant: str) -> float:
-        """The part of a source that comes from plants of the kinds that are listed."""
+        """Return the fraction of a source that comes from plants of the kinds that are listed."""
         code = self.names.code(source)
         if not codes_under(code):
             return 0.0
@@ -364,7 +394,7 @@ class ResidualAllocator:
         return self.factors.get(f"sector.{code}", 0.0)
 
     def _chain(self, allocator: Allocator, country: str, source: str) -> list[PointSurrogate]:
-        """Those who may take a source, in the order in which they are asked."""
+        """Return the point surrogates that may take a source, in the order in which they are asked."""
         codes = codes_under(self.names.code(source))
         facilities = self.register.facilities(country, codes)
         plants = self.plants.surrogate(country, codes)
@@ -379,7 +409,7 @@ class ResidualAllocator:
 
 
 def _allocate_series(allocator: Allocator, series: int, chain: list[PointSurrogate], reach: float) -> bool:
-    """Returns whether a short list left most of any year to population."""
+    """Allocate each year of a series, and return whether a short list of plants left most of any to population."""
     is_thin = False
     for year_index in range(len(allocator.years)):
         rows = allocator.rows(np.array([series]), year_index)
@@ -389,6 +419,7 @@ def _allocate_series(allocator: Allocator, series: int, chain: list[PointSurroga
 
 
 def _allocate_row(allocator: Allocator, row: int, year_index: int, chain: list[PointSurrogate], reach: float) -> bool:
+    """Offer a row to each point surrogate in turn, and return whether a short list of plants took less than half."""
     is_thin = False
     offered_kg = allocator.left[row] * reach
     for surrogate in chain:
