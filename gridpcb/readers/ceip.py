@@ -1,4 +1,4 @@
-"""The rows of CEIP's gridded text, from one file or a folder of them."""
+"""Read CEIP's gridded text format, from one file or a folder of them."""
 
 import re
 from pathlib import Path
@@ -32,14 +32,18 @@ _CENTRE_TOLERANCE = 1e-4  # degrees
 
 
 def read_ceip_rows(path: Path) -> tuple[pd.DataFrame, Grid]:
-    """kg by country, year, source, pollutant, lon and lat, and the grid whose cell centres these are."""
+    """Return the emissions in a file or folder, and the grid on whose cell centres they lie.
+
+    The columns are country, year, source, pollutant, lon, lat, kg and the number of the file. A national total that is
+    kept has an empty source.
+    """
     rows, stated_grids = _read_files(path)
     rows = _counted_once(rows, path)
     return rows, _grid(rows.dropna(subset="lon"), stated_grids, path)
 
 
 def _read_files(path: Path) -> tuple[pd.DataFrame, set[str]]:
-    """All rows, each with the number of its file, and the grids that the files state."""
+    """Return all rows, each with the number of its file, and the grids that the files state."""
     frames = []
     stated_grids = set()
     for number, file in enumerate(_files_at(path)):
@@ -61,7 +65,7 @@ def _files_at(path: Path) -> list[Path]:
 
 
 def _read_file(path: Path) -> tuple[pd.DataFrame, str]:
-    """The rows, and the text of the first lines."""
+    """Return the rows of one file, and the text of its first lines."""
     sheets = read_sheets(path)
     sheet = sheets[0]
     separator = sheet.separator or " "
@@ -94,7 +98,7 @@ def _checked_rows(table: Table) -> pd.DataFrame:
 
 
 def _row_from_title(heading: str, path: Path) -> pd.DataFrame:
-    """A file with no rows stands for 0 kg of what its title names."""
+    """Return the row that a file with no rows stands for: 0 kg of what its title names, with no position."""
     title = _TITLE.search(heading)
     if not title:
         raise InputError(f"{path} has no rows, and no '# Content:' line to say what it stands for. Leave it out.")
@@ -128,6 +132,7 @@ def _kilograms(unit: object) -> float:
 
 
 def _counted_once(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Return the rows without memo items or totals beside their sectors, and refuse a key that is in two files."""
     rows = _without_memo_items(rows, path)
     rows = _sectors_before_totals(rows, path)
     repeated = rows.groupby(KEY).file.transform("nunique") > 1
@@ -138,6 +143,7 @@ def _counted_once(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 
 def _without_memo_items(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Return the rows that are not memo items, or all rows if there is nothing else."""
     is_memo = rows.source.isin(list(filter(is_memo_item, rows.source.unique())))
     if is_memo.all() or not is_memo.any():
         return rows
@@ -146,7 +152,7 @@ def _without_memo_items(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 
 def _sectors_before_totals(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """A national total is kept only for a pollutant and year that have no sectors."""
+    """Return the rows, keeping a national total only for a pollutant and year that have no sectors."""
     is_total = rows.source == NATIONAL_TOTAL
     in_sectors = _sum_for_pollutant_and_year(rows, ~is_total)
     in_totals = _sum_for_pollutant_and_year(rows, is_total)
@@ -158,13 +164,14 @@ def _sectors_before_totals(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 
 def _sum_for_pollutant_and_year(rows: pd.DataFrame, counted: pd.Series) -> pd.Series:
-    """Beside every row; NaN where none is counted."""
+    """Return for every row the counted kg of its pollutant and year, or NaN where none is counted."""
     kg = rows.kg.where(counted)
     groups = kg.groupby([rows.pollutant, rows.year])
     return groups.transform("sum", min_count=1)
 
 
 def _grid(rows: pd.DataFrame, stated: set[str], path: Path) -> Grid:
+    """Return the stated grid, or else the first usual one, provided that the rows lie at its cell centres."""
     files_agree = len(stated) < 2
     for name in stated or _USUAL_GRIDS:
         grid = read_grid(name)

@@ -1,4 +1,4 @@
-"""The horizontal axes and the time axis of a NetCDF input."""
+"""Read the horizontal axes (units, order and bounds) and the time axis (months and step lengths) of a NetCDF input."""
 
 import datetime
 import re
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-# --- Where the values of a NetCDF variable lie: the units, order and bounds of its horizontal axes.
+# --- Horizontal axes
 
 
 _EVEN = 0.01  # the part of a step by which a pixel centre may be off its place
@@ -29,7 +29,7 @@ _ANGLE = re.compile(r"deg|°|^(1|-|none|unknown|)$")  # or no unit at all
 
 @dataclass(frozen=True, kw_only=True)
 class Axis:
-    """In ascending order, in the unit of the CRS, and with no jump in longitude."""
+    """An axis holds coordinates in ascending order, in the unit of the CRS, and with no jump in longitude."""
 
     name: str
     order: Integers  # where each value is stored
@@ -38,15 +38,17 @@ class Axis:
 
     @property
     def is_stored_ascending(self) -> bool:
+        """Return whether the values are stored in ascending order."""
         return bool((np.diff(self.order) == 1).all())
 
     @property
     def is_stored_descending(self) -> bool:
+        """Return whether there are several values, stored in descending order."""
         return len(self.order) > 1 and bool((np.diff(self.order) == -1).all())
 
     @property
     def stored_order(self) -> slice | Integers:
-        """``order``, as a slice if it can be, which is quicker to read from a file."""
+        """Return ``order``, as a slice if it can be one, which is quicker to read from a file."""
         if self.is_stored_descending:
             return slice(None, None, -1)
         if self.is_stored_ascending:
@@ -55,7 +57,7 @@ class Axis:
 
     @property
     def centres(self) -> Floats:
-        """The points, unless the bounds show them to be corners."""
+        """Return the points, or the middles of the bounds if those show the points to be corners."""
         if self.bounds is None:
             return self.points
         widths = np.ptp(self.bounds, axis=1, keepdims=True)
@@ -66,6 +68,7 @@ class Axis:
 
 
 def read_axis(dataset: "xr.Dataset", name: str, projection: Projection, label: str, is_x: bool) -> Axis:
+    """Return the coordinate ``name`` as an ascending axis in the unit of the CRS, with its bounds if it has any."""
     coordinate = dataset[name]
     if coordinate.dtype.kind not in "iuf" or not np.isfinite(coordinate.values).all() or not coordinate.size:
         raise InputError(f"{label}: {name} needs a number for each cell. Correct its values.")
@@ -87,13 +90,14 @@ def read_axis(dataset: "xr.Dataset", name: str, projection: Projection, label: s
 
 
 def _decimals(values: Array) -> Floats:
-    """A float32 such as 10.1 is read as the decimal that it stood for."""
+    """Return the values as float64, reading a float32 such as 10.1 as the decimal that it stood for."""
     if values.dtype == np.float32:
         values = values.astype(str)
     return values.astype(float)
 
 
 def _stored_bounds(dataset: "xr.Dataset", axis: str, label: str) -> Array | None:
+    """Return the bounds of an axis in stored order and units, shaped (points, 2), or None if it has none."""
     name = netcdf.bounds_name(dataset[axis], dataset)
     if name is None:
         return None
@@ -111,13 +115,14 @@ def _stored_bounds(dataset: "xr.Dataset", axis: str, label: str) -> Array | None
 
 
 def _beside(bounds: Floats, lon: Floats) -> Floats:
-    """Bounds on the same turn as their longitudes. A cell that goes right round keeps its width."""
+    """Return the bounds on the same turn as their longitudes. A cell that goes right round keeps its width."""
     if len(lon) == 1 and np.ptp(bounds) == 360:
         return bounds
     return nearest_turn(bounds, lon[:, None])
 
 
 def _to_crs_unit(coordinate: "xr.DataArray", crs: pyproj.CRS, label: str) -> float:
+    """Return the factor that converts a coordinate from its stated units to the unit of the CRS."""
     units = str(coordinate.attrs.get("units", "")).strip()
     metres = netcdf.metres_in(units)
     if crs.is_geographic and units.lower() in ("rad", "radian", "radians"):
@@ -135,7 +140,10 @@ def _to_crs_unit(coordinate: "xr.DataArray", crs: pyproj.CRS, label: str) -> flo
 
 
 def _warn_of_lost_bounds(axis: Axis, coordinate: "xr.DataArray", label: str) -> None:
-    """Only where the values are whole multiples of their step, as corners usually are."""
+    """Warn if an axis names bounds that are missing, and its values look like corners.
+
+    They do where they are whole multiples of their step, as corners usually are.
+    """
     name = netcdf.reference(coordinate, "bounds")
     if not name or axis.bounds is not None or not are_even(axis.points):
         return
@@ -149,13 +157,17 @@ def _step(values: Floats) -> float:
 
 
 def are_even(values: Floats) -> bool:
+    """Return whether ascending values are distinct and evenly spaced, to within 1 % of a step."""
     step = _step(values)
     even = values[0] + step * np.arange(len(values))
     return bool(step) and np.allclose(values, even, rtol=0, atol=_EVEN * step)
 
 
 def pixel_edges(axis: Axis, label: str) -> Floats:
-    """From the bounds if they say more than the points do, and else from points that are evenly spaced centres."""
+    """Return the ascending edges of the pixels along an axis, in the unit of the CRS.
+
+    They come from the bounds if those say more than the points do, and else from points that are evenly spaced centres.
+    """
     if are_even(axis.points):
         step = _step(axis.points)
         edges = axis.points[0] - step / 2 + step * np.arange(len(axis.points) + 1)
@@ -171,7 +183,10 @@ def _are_centred(bounds: Floats, points: Floats) -> bool:
 
 
 def adjoining_edges(bounds: Floats, slack: float, axis: str, label: str) -> Floats:
-    """``slack`` is the gap or overlap that is allowed, as a part of the narrowest cell."""
+    """Return the n + 1 edges of n cells from their bounds, or raise an InputError if the cells do not adjoin.
+
+    ``slack`` is the gap or overlap that is allowed, as a fraction of the narrowest cell.
+    """
     lower, upper = bounds.T
     narrowest = np.ptp(bounds, axis=1).min()
     if not narrowest or not np.allclose(lower[1:], upper[:-1], rtol=0, atol=slack * narrowest):
@@ -179,7 +194,7 @@ def adjoining_edges(bounds: Floats, slack: float, axis: str, label: str) -> Floa
     return np.append(lower, upper[-1])
 
 
-# --- The steps of a NetCDF time axis: the month that each stands for, and its length.
+# --- Time axis
 
 
 Date: TypeAlias = "datetime.datetime | cftime.datetime"
@@ -195,7 +210,11 @@ class _Periods(NamedTuple):
 
 
 def years_and_months(dataset: "xr.Dataset", axis: str, label: str) -> tuple[Integers, Integers]:
-    """Of the middle of each step, as a stamp at its end would fall in the next month. A climatology has the year 0."""
+    """Return the year and the month (1 to 12) of each time step.
+
+    Where a step has bounds, its middle counts, as a stamp at its end would fall in the next month. A climatology has
+    the year 0.
+    """
     time = dataset[axis]
     periods = _periods(dataset, axis, label)
     if periods is not None:
@@ -209,7 +228,7 @@ def years_and_months(dataset: "xr.Dataset", axis: str, label: str) -> tuple[Inte
 
 
 def step_lengths(dataset: "xr.Dataset", axis: str, label: str) -> Floats:
-    """In any one unit. Without bounds, all are alike."""
+    """Return the length of each time step, in an arbitrary unit. Without usable bounds, all are 1."""
     name = netcdf.bounds_name(dataset[axis], dataset)
     lengths = np.ones(dataset.sizes[axis])
     periods = _periods(dataset, axis, label)
@@ -240,7 +259,7 @@ def _holds_month_numbers(time: "xr.DataArray") -> bool:
 
 
 def _periods(dataset: "xr.Dataset", axis: str, label: str) -> _Periods | None:
-    """None where the axis has no bounds that are dates."""
+    """Return the start and end of each step, or None where the axis has no bounds that are dates."""
     time = dataset[axis]
     name = netcdf.bounds_name(time, dataset)
     # Replacing an axis drops its attributes, and leaves the bounds of the former dates in the Dataset.
@@ -259,13 +278,14 @@ def _periods(dataset: "xr.Dataset", axis: str, label: str) -> _Periods | None:
 
 
 def _in_first_year(start: Date, end: Date) -> Date:
+    """Return the end of a climatological step, moved back by whole years to follow its start."""
     whole_years = (12 * (end.year - start.year) + end.month - start.month) // 12
     first_of_month = end.replace(year=end.year - whole_years, day=1)
     return first_of_month + datetime.timedelta(days=end.day - 1)
 
 
 def _dates(array: "xr.DataArray", time: "xr.DataArray", label: str) -> Array:
-    """Bounds take the units and the calendar of their axis."""
+    """Return the values of a time axis or of its bounds as dates. Bounds take the units and calendar of their axis."""
     import cftime
 
     if array.isnull().any():
@@ -289,11 +309,14 @@ def _dates(array: "xr.DataArray", time: "xr.DataArray", label: str) -> Array:
         ) from None
 
 
-# --- Hold a grid against the longitudes and latitudes that its file gives for each cell.
+# --- Checking a grid against its file's coordinates
 
 
 def cells_astray(lon: Floats, lat: Floats, grid: Grid) -> float:
-    """The greatest distance from a point to the centre of its cell, in cells. Missing points do not count."""
+    """Return the greatest distance from a point to the centre of its cell, in cells.
+
+    ``lon`` and ``lat`` are those that a file gives for each cell, shaped like the grid. Missing points do not count.
+    """
     is_given = np.isfinite(lon + lat)
     x, y = grid.projection.forward(lon, lat)
     if grid.is_lonlat:

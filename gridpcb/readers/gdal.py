@@ -1,4 +1,4 @@
-"""The pixels of a raster that GDAL reads, and every file that they depend on."""
+"""Read the pixels of a raster through GDAL, and find every file that they depend on."""
 
 import os
 import re
@@ -25,7 +25,7 @@ from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import ogr_name, sha256
 from gridpcb.spatial.raster import Read, extremes
 
-# --- Every file that the values of a GDAL raster depend on.
+# --- Files that a raster depends on
 
 
 _SOURCE_TAGS = ("SourceFilename", "SourceDataset")
@@ -37,7 +37,10 @@ _FILTERS_LOCK = threading.RLock()  # all threads share the filters of warnings
 
 @contextmanager
 def opened_raster(name: str, if_unplaced: Literal["error", "ignore"]) -> Iterator[DatasetReader]:
-    """``if_unplaced`` is what becomes of rasterio's warning that a raster is not georeferenced."""
+    """Open a raster with rasterio, and yield the dataset.
+
+    ``if_unplaced`` is what becomes of rasterio's warning that a raster is not georeferenced.
+    """
     with (
         _FILTERS_LOCK,
         warnings.catch_warnings(action=if_unplaced, category=NotGeoreferencedWarning),
@@ -47,7 +50,10 @@ def opened_raster(name: str, if_unplaced: Literal["error", "ignore"]) -> Iterato
 
 
 def files_behind(dataset: DatasetReader, label: str) -> tuple[str, ...]:
-    """The raster, its tiles through any depth of VRTs, and the masks, overviews and other sidecars of each."""
+    """Return the local paths of all files that a raster's values depend on.
+
+    These are the raster, its tiles through any depth of VRTs, and the masks, overviews and other sidecars of each.
+    """
     files = {dataset.name: _local_file(dataset.name, label)}
     waiting = _parts(dataset)
     for name in waiting:
@@ -58,7 +64,10 @@ def files_behind(dataset: DatasetReader, label: str) -> tuple[str, ...]:
 
 
 def _parts_of_file(name: str) -> list[str]:
-    """A tile need not be georeferenced, and most sidecars are no rasters."""
+    """Return the files that a tile or sidecar refers to, or none if it is not a raster.
+
+    A tile need not be georeferenced, and most sidecars are not rasters.
+    """
     try:
         with opened_raster(name, if_unplaced="ignore") as dataset:
             return _parts(dataset)
@@ -67,7 +76,10 @@ def _parts_of_file(name: str) -> list[str]:
 
 
 def _parts(dataset: DatasetReader) -> list[str]:
-    """GDAL's own list leaves out the sidecars of tiles, and the tiles of an index."""
+    """Return the files that a raster refers to directly.
+
+    GDAL's own list leaves out the sidecars of tiles, and the tiles of an index.
+    """
     parts = [_normal(name) for name in dataset.files]
     if dataset.driver == "VRT" and os.path.isfile(dataset.name):
         parts += _vrt_sources(Path(dataset.name))
@@ -77,7 +89,7 @@ def _parts(dataset: DatasetReader) -> list[str]:
 
 
 def _normal(name: str) -> str:
-    """One name for each file, so that VRTs that refer to each other come to an end."""
+    """Return one name for each file, so that following VRTs that refer to each other comes to an end."""
     if not os.path.isfile(name):
         return name
     folder, file = os.path.split(name)
@@ -85,7 +97,7 @@ def _normal(name: str) -> str:
 
 
 def _vrt_sources(path: Path) -> list[str]:
-    """Those of the bands, and also of masks and warps."""
+    """Return the sources of a VRT's bands, masks and warps."""
     names = []
     for element in _xml_elements(path):
         if element.tag in _SOURCE_TAGS and element.text:
@@ -97,7 +109,10 @@ def _vrt_sources(path: Path) -> list[str]:
 
 
 def _xml_elements(path: Path) -> list[ElementTree.Element]:
-    """GDAL's parser is more lenient than Python's, so a failure here does not make the raster unreadable."""
+    """Return all elements of an XML file, or none if it cannot be parsed.
+
+    GDAL's parser is more lenient than Python's, so a failure here does not make the raster unreadable.
+    """
     try:
         return list(ElementTree.fromstring(path.read_text(encoding="utf-8-sig", errors="surrogateescape")).iter())
     except (ElementTree.ParseError, UnicodeError):
@@ -105,7 +120,10 @@ def _xml_elements(path: Path) -> list[ElementTree.Element]:
 
 
 def _indexed_tiles(dataset: DatasetReader) -> list[str]:
-    """A tile index is a vector file with a row for each tile, or an XML file that names one."""
+    """Return the names of a tile index and of its tiles.
+
+    A tile index is a vector file with a row for each tile, or an XML file that names one.
+    """
     import pyogrio
 
     path = Path(dataset.name)
@@ -124,12 +142,13 @@ def _indexed_tiles(dataset: DatasetReader) -> list[str]:
 
 
 def _beside(path: Path, name: str) -> str:
+    """Return a GDAL name with its path taken as relative to the folder of ``path``."""
     file = _file_in(name)
     return name.replace(file, os.path.join(path.parent, file), 1)
 
 
 def _file_in(name: str) -> str:
-    """The part of one of GDAL's names that is a path."""
+    """Return the part of a GDAL name that is a path."""
     for pattern in (_VIRTUAL, _IN_ARCHIVE, _SUBDATASET):
         found = pattern.fullmatch(name)
         if found:
@@ -138,7 +157,7 @@ def _file_in(name: str) -> str:
 
 
 def _local_file(name: str, label: str) -> str:
-    """The file itself, or the archive or container that holds it."""
+    """Return the path of the file itself, or of the archive or container that holds it."""
     if os.path.isfile(name):
         return name
     path = Path(_file_in(name))
@@ -148,7 +167,7 @@ def _local_file(name: str, label: str) -> str:
     raise InputError(f"{label} refers to {name}, which is not a local file. Put that file in place.")
 
 
-# --- The pixels of a file that GDAL reads.
+# --- Reading pixels
 
 
 _BLOCK_CACHE_BYTES = 32 * 2**20
@@ -156,7 +175,7 @@ _NEARLY = 1e-5  # relative; well beyond what GDAL takes for the nodata
 
 
 class _BlockCache:
-    """GDAL has one cache for all threads. So the first reader shrinks it, and the last gives it back its size."""
+    """GDAL has one cache for all threads, so the first reader shrinks it and the last restores its size."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -182,7 +201,10 @@ _block_cache = _BlockCache()
 
 @contextmanager
 def small_block_cache() -> Iterator[None]:
-    """Each block is read once, so GDAL's cache (by default 5 % of all memory) would only grow."""
+    """Limit GDAL's block cache to 32 MiB within the context.
+
+    Each block is read once, so the cache (by default 5 % of all memory) would only grow.
+    """
     _block_cache.enter()
     try:
         with rasterio.Env():
@@ -193,6 +215,8 @@ def small_block_cache() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class FilePixels:
+    """The pixels of one band stay in their file, and are read through GDAL a window at a time."""
+
     name: str  # as GDAL opens it
     band: int  # counted from 1
     block: tuple[int, int]
@@ -200,6 +224,10 @@ class FilePixels:
 
     @contextmanager
     def open(self) -> Iterator[Read]:
+        """Open the file, and yield a function that returns the values in a window of rows and columns.
+
+        The values are unpacked. Masked pixels and nodata are 0, except that a nodata of NaN may stay NaN.
+        """
         try:
             with small_block_cache(), rasterio.open(self.name) as dataset:
                 yield partial(self._read, dataset)
@@ -222,11 +250,12 @@ class FilePixels:
         return values
 
     def checksum(self) -> str:
+        """Return one SHA-256 digest, in hex, of all files that the pixels depend on."""
         return sha256(*self.files)
 
 
 def _unpacked(stored: Array, nodata: float | None, scale: float, offset: float) -> Array:
-    """Stored values with the band's scale and offset applied, and its exact nodata as 0."""
+    """Return the stored values with the band's scale and offset applied, and its exact nodata as 0."""
     with np.errstate(over="ignore"):
         if scale != 1 or offset != 0:
             return np.where(stored == nodata, 0, stored * np.float64(scale) + offset)
@@ -236,7 +265,10 @@ def _unpacked(stored: Array, nodata: float | None, scale: float, offset: float) 
 
 
 def _may_hold(stored: Array, nodata: float | None) -> bool:
-    """GDAL also masks floats that are nearly the nodata. Its mask costs a second reading, so it is not always read."""
+    """Return whether the range of a window of floats comes near the nodata, so that GDAL's mask is needed.
+
+    GDAL also masks floats that are nearly the nodata. Its mask costs a second reading, so it is not always read.
+    """
     if not nodata or stored.dtype.kind != "f":
         return False
     least, most = extremes(stored)
@@ -245,7 +277,10 @@ def _may_hold(stored: Array, nodata: float | None) -> bool:
 
 
 def band_number(dataset: DatasetReader, label: str, wanted: int | str | None, option: str) -> int:
-    """The band that was asked for, or else the only one. An alpha band does not count."""
+    """Return the number, from 1, of the band that was asked for, or else of the only one.
+
+    An alpha band does not count. ``option`` is how the error tells the user to choose.
+    """
     roles = enumerate(dataset.colorinterp, 1)
     bands = [number for number, role in roles if role != ColorInterp.alpha]
     if wanted is None and len(bands) == 1:

@@ -1,4 +1,4 @@
-"""Grids by name, by ``lonlat:`` text, by CRS and cell size, or from a file."""
+"""Read a grid from its name, a ``lonlat:`` text, a CRS and cell size, or a file."""
 
 import math
 import os
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-# --- A grid that is given as a CRS and a cell size, such as ``EPSG:3035:10km``.
+# --- A CRS and a cell size
 
 
 _EXAMPLES = "as in EPSG:3035:10km or EPSG:4326:0.1"
@@ -43,7 +43,7 @@ _SIZES = (1e-9, 1e7)  # the least and the greatest, in any unit of a CRS
 
 
 def read_cell_size(spec: object) -> CellSize | None:
-    """None for any other kind of grid.
+    """Return the CRS and cell size in a text such as ``EPSG:3035:10km``, or None for any other kind of grid.
 
     >>> read_cell_size("EPSG:3035:10km").dx, read_cell_size("emep-0.1")
     (10000.0, None)
@@ -77,6 +77,7 @@ def _cell_size(found: re.Match[str], projection: Projection) -> CellSize:
 
 
 def _to_crs_unit(unit: str, projection: Projection, text: str) -> float:
+    """Return the factor that converts a cell size from ``unit`` to the unit of the CRS."""
     if not unit:
         return 1
     if projection.crs.is_geographic:
@@ -91,7 +92,7 @@ def _to_crs_unit(unit: str, projection: Projection, text: str) -> float:
     return metres / projection.metres_per_unit
 
 
-# --- The grid of a CF dataset.
+# --- The grid of a CF dataset
 
 
 _MAPPING_KEYS = {"grid_mapping_name", "crs_wkt"}
@@ -101,7 +102,7 @@ _MISPLACED = 0.25  # cells; how far a file's own longitudes and latitudes may li
 
 
 def checked_grid(dataset: "xr.Dataset", name: str) -> Grid:
-    """The grid of a CF dataset, held against its 2-D longitudes and latitudes if it has them."""
+    """Return the grid of a CF dataset, checked against its 2-D longitudes and latitudes if it has them."""
     grid = grid_of_dataset(dataset, name)
     lon = _own_centres(dataset, grid, name, names=("lon", "longitude"))
     lat = _own_centres(dataset, grid, name, names=("lat", "latitude"))
@@ -117,7 +118,7 @@ def checked_grid(dataset: "xr.Dataset", name: str) -> Grid:
 
 
 def _own_centres(dataset: "xr.Dataset", grid: Grid, label: str, names: tuple[str, str]) -> Floats | None:
-    """In the order of the grid's rows and columns."""
+    """Return a dataset's 2-D longitudes or latitudes in the order of the grid's rows and columns, or None."""
     y_name, x_name = netcdf.horizontal_dimensions(dataset, label)
     for name, variable in dataset.variables.items():
         is_named = str(name).lower() in names or variable.attrs.get("standard_name") in names
@@ -130,7 +131,7 @@ def _own_centres(dataset: "xr.Dataset", grid: Grid, label: str, names: tuple[str
 
 
 def grid_of_dataset(dataset: "xr.Dataset", name: str) -> Grid:
-    """The grid of a CF dataset, from its bounds if it has them, else from halfway between its centres."""
+    """Return the grid of a CF dataset, with edges from its bounds, or else halfway between its centres."""
     y_name, x_name = netcdf.horizontal_dimensions(dataset, name)
     crs = _crs(dataset, x_name, name)
     cell_count = dataset.sizes[x_name] * dataset.sizes[y_name]
@@ -149,7 +150,10 @@ def grid_of_dataset(dataset: "xr.Dataset", name: str) -> Grid:
 
 
 def _crs(dataset: "xr.Dataset", x_name: str, label: str) -> CrsLike:
-    """That of the first field that has one. Failing that, the x axis or the only grid mapping has to tell."""
+    """Return the CRS of the first field that has one.
+
+    Failing that, the x axis or the only grid mapping has to tell.
+    """
     for variable in netcdf.fields(dataset) or [x_name]:
         crs = netcdf.crs_of(dataset[variable], dataset, x_name)
         if crs:
@@ -177,6 +181,7 @@ def _edges(dataset: "xr.Dataset", name: str, projection: Projection, label: str,
 
 
 def _halfway(centres: Floats) -> Floats:
+    """Return the edges that lie halfway between centres, with the outer two extrapolated or at the poles."""
     if _has_half_polar_rows(centres):
         return np.hstack([-90, _halfway(centres[1:-1]), 90])
     inner = midpoints(centres)
@@ -186,7 +191,7 @@ def _halfway(centres: Floats) -> Floats:
 
 
 def _has_half_polar_rows(centres: Floats) -> bool:
-    """Whether the first and last centres lie a quarter of a row from the poles."""
+    """Return whether the first and last centres lie a quarter of a row from the poles."""
     if len(centres) <= 4:
         return False
     height = centres[2] - centres[1]
@@ -195,7 +200,7 @@ def _has_half_polar_rows(centres: Floats) -> bool:
 
 
 def _without_noise(edges: Floats) -> Floats:
-    """Even edges, if float32 cannot tell these from them."""
+    """Return evenly spaced edges if float32 cannot tell the given ones from them, and else the given ones."""
     even = np.linspace(edges[0], edges[-1], len(edges))
     noise = _FLOAT32_NOISE * np.abs(edges).max()
     if np.allclose(edges, even, rtol=0, atol=noise):
@@ -203,13 +208,15 @@ def _without_noise(edges: Floats) -> Floats:
     return edges
 
 
-# --- Grids by name, by ``lonlat:`` text, by CRS and cell size, or from a file.
+# --- Named grids, lonlat: texts and grid files
 
 
 _WHOLE = 1e-4  # cells; an extent this close to a whole number of them is one
 
 
 class GridFile(Strict):
+    """A TOML grid file gives a CRS, the south-west corner and cell size in its unit, and the numbers of cells."""
+
     description: str = ""
     crs: str | int = "EPSG:4326"
     x_min: float
@@ -222,11 +229,12 @@ class GridFile(Strict):
 
 
 def grid_names() -> list[str]:
+    """Return the sorted names of the bundled grids."""
     return sorted(path.stem for path in data_path("grids").glob("*.toml"))
 
 
 def split_entry(spec: str) -> tuple[str, str | None]:
-    """A grid's file, and the entry that ``FILE:NAME`` chooses in it."""
+    """Return a grid's file, and the entry that ``FILE:NAME`` chooses in it or None."""
     file, _, entry = spec.rpartition(":")
     if os.path.isfile(file) and not os.path.exists(spec):
         return file, entry
@@ -234,7 +242,7 @@ def split_entry(spec: str) -> tuple[str, str | None]:
 
 
 def read_grid(spec: GriddedSource) -> Grid:
-    """The grid that a name, a ``lonlat:`` text, a file or an xarray object describes."""
+    """Return the grid that a name, a ``lonlat:`` text, a file or an xarray object describes."""
     if netcdf.is_labelled(spec):
         return checked_grid(as_dataset(spec), "the dataset")
     text = str(spec).strip()
@@ -247,7 +255,7 @@ def read_grid(spec: GriddedSource) -> Grid:
 
 
 def read_grid_for(spec: GriddedSource, sources: list[Grid]) -> Grid:
-    """A grid to remap onto. A CRS and a cell size are fitted round what all the sources cover."""
+    """Return the grid to remap ``sources`` onto. A CRS and a cell size are fitted round what all of them cover."""
     size = read_cell_size(spec)
     if size is None:
         return read_grid(spec)
@@ -303,7 +311,7 @@ def _from_toml(path: Path) -> Grid:
 
 
 class _Extent(NamedTuple):
-    """The numbers of a ``lonlat:`` text."""
+    """An extent holds the numbers of a ``lonlat:`` text, in degrees."""
 
     west: float
     south: float

@@ -1,4 +1,7 @@
-"""The grids of CMAQ and WRF: GRIDDESC files, and files such as geo_em and wrfinput."""
+"""Read the grids of CMAQ and WRF from GRIDDESC files, and from WRF files such as geo_em and wrfinput.
+
+The two models share their projections, and both use a sphere of radius 6370 km.
+"""
 
 import re
 from collections.abc import Collection, Iterator
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-# --- The grids of a GRIDDESC file, and the projections that CMAQ shares with WRF. Both use a sphere of 6370 km.
+# --- Shared projections and GRIDDESC files
 
 
 MODEL_RADIUS = 6_370_000.0  # m
@@ -37,28 +40,36 @@ _GDTYP_MERCATOR = 7
 
 
 def on_sphere(definition: str) -> Projection:
+    """Return the projection that a PROJ string defines on the models' sphere of radius 6370 km."""
     return Projection(f"{definition} +R={MODEL_RADIUS:.0f}")
 
 
 def lambert(first: float, second: float, meridian: float, origin: float) -> str:
+    """Return the PROJ string of a Lambert conformal conic projection.
+
+    The arguments are the two standard parallels, the central meridian and the latitude of origin, in degrees.
+    """
     return f"+proj=lcc +lat_1={first} +lat_2={second} +lon_0={meridian} +lat_0={origin}"
 
 
 def polar(hemisphere: float, true_latitude: float, meridian: float) -> str:
+    """Return the PROJ string of a polar stereographic projection, about the pole with the sign of ``hemisphere``."""
     return f"+proj=stere +lat_0={np.copysign(90, hemisphere)} +lat_ts={true_latitude} +lon_0={meridian}"
 
 
 def mercator(true_latitude: float, meridian: float) -> str:
+    """Return the PROJ string of a Mercator projection that is true to scale at ``true_latitude``, in degrees."""
     return f"+proj=merc +lat_ts={true_latitude} +lon_0={meridian}"
 
 
 def projected(projection: Projection, lon: float, lat: float) -> tuple[float, float]:
+    """Return the x and y of one longitude and latitude, in the unit of the projection."""
     x, y = projection.forward(np.array(lon), np.array(lat))
     return float(x), float(y)
 
 
 class _ProjectionEntry(NamedTuple):
-    """In the order of a GRIDDESC file: GDTYP, P_ALP, P_BET, P_GAM, XCENT and YCENT."""
+    """The fields are in the order of a GRIDDESC file: GDTYP, P_ALP, P_BET, P_GAM, XCENT and YCENT."""
 
     kind: float
     alpha: float
@@ -69,7 +80,7 @@ class _ProjectionEntry(NamedTuple):
 
 
 class _GridEntry(NamedTuple):
-    """In the order of a GRIDDESC file."""
+    """The fields are in the order of a GRIDDESC file: COORD_NAME, XORIG, YORIG, XCELL, YCELL, NCOLS and NROWS."""
 
     projection: str
     x_min: float
@@ -81,14 +92,17 @@ class _GridEntry(NamedTuple):
 
     @property
     def can_only_be_degrees(self) -> bool:
-        """In metres, it would be a plot of a few hundred metres at the very origin of its projection."""
+        """Return whether the grid's extent lies within the ranges of longitude and latitude.
+
+        In metres, it would be a plot of a few hundred metres at the very origin of its projection.
+        """
         east = self.x_min + self.nx * self.dx
         north = self.y_min + self.ny * self.dy
         return self.x_min >= -180 and east <= 360 and self.y_min >= -90 and round(north, 6) <= 90
 
 
 def from_griddesc(path: Path, entry: str | None) -> Grid:
-    """The grid of a GRIDDESC file that was asked for, or else its only one."""
+    """Return the grid of a GRIDDESC file that ``entry`` names, or else its only one."""
     projections, grids = _griddesc_entries(path)
     name = _chosen_grid(grids, entry, path)
     cells = grids[name]
@@ -140,7 +154,7 @@ def _griddesc_projection(entry: _ProjectionEntry, label: str) -> Projection:
 
 
 def _warn_of_mcip(entry: _ProjectionEntry, label: str) -> None:
-    """Two kinds of entry mean one thing to the I/O API, and may mean another if MCIP wrote them."""
+    """Warn of the two kinds of entry that mean one thing to the I/O API, and may mean another to MCIP."""
     remedy = "If MCIP wrote this file, give the WRF file as the grid instead."
     if entry.kind == _GDTYP_MERCATOR and entry.alpha == 0:
         warn(f"{label} is read as true to scale at the equator, which MCIP states whatever WRF's TRUELAT1. {remedy}")
@@ -149,7 +163,10 @@ def _warn_of_mcip(entry: _ProjectionEntry, label: str) -> None:
 
 
 def _griddesc_entries(path: Path) -> tuple[dict[str, _ProjectionEntry], dict[str, _GridEntry]]:
-    """Projections have a name and six numbers; grids have two names and seven."""
+    """Return the projections and the grids of a GRIDDESC file, each by name.
+
+    Projections have a name and six numbers; grids have two names and seven.
+    """
     text = decode(path.read_bytes(), str(path)).text
     projections = {}
     grids = {}
@@ -168,7 +185,7 @@ def _griddesc_entries(path: Path) -> tuple[dict[str, _ProjectionEntry], dict[str
 
 
 def _records(text: str) -> Iterator[tuple[list[str], list[float]]]:
-    """Each line of numbers after the header, with the names that lead up to it."""
+    """Yield the names that lead up to each line of numbers after the header, and those numbers."""
     names: list[str] = []
     for line in text.splitlines()[1:]:
         content, _, _comment = line.partition("!")
@@ -185,12 +202,12 @@ def _names_in(line: str) -> list[str]:
 
 
 def _numbers_in(line: str) -> list[float]:
-    """Fortran may write an exponent with D."""
+    """Return the numbers outside quotes in a line. Fortran may write an exponent with D."""
     unquoted = _QUOTED.sub(" ", line)
     return [float(number.lower().replace("d", "e")) for number in _NUMBER.findall(unquoted)]
 
 
-# --- The grid of a WRF file, such as geo_em or wrfinput.
+# --- WRF files
 
 
 _WRF_LAMBERT = 1
@@ -206,7 +223,7 @@ _FLOAT32_NOISE = 1e-6  # relative
 
 
 class WrfGrid(Grid):
-    """A grid that CMAQ will know by MCIP's description of it."""
+    """A WRF grid comes from a WRF file, so CMAQ will know it by MCIP's description of it."""
 
 
 class _WrfDomain(NamedTuple):
@@ -225,7 +242,7 @@ class _WrfDomain(NamedTuple):
 
 
 def from_wrf(dataset: "xr.Dataset", path: Path) -> Grid:
-    """Built from the attributes, then held against the file's own cell centres."""
+    """Return the grid that a WRF file's attributes describe, checked against the file's own cell centres."""
     domain = _wrf_domain(dataset, path)
     limits.require(domain.nx * domain.ny, limits.CELLS, f"Cells in {path}", "Split the domain.")
     projection = _projection(domain, path)
@@ -255,7 +272,10 @@ def _edges(domain: _WrfDomain, projection: Projection) -> tuple[Floats, Floats]:
 
 
 def _in_degrees(metres: float) -> float:
-    """WPS stores a step in degrees as its length at the equator, in float32. A round step is given back."""
+    """Return in degrees a step that WPS stores as its length at the equator.
+
+    That length is a float32, so a step that is nearly a round one is given back as round.
+    """
     degrees = metres / _METRES_A_DEGREE
     simple = float(Fraction(degrees).limit_denominator(1000))
     if abs(simple - degrees) < _FLOAT32_NOISE * degrees:
@@ -286,7 +306,7 @@ def _wrf_domain(dataset: "xr.Dataset", path: Path) -> _WrfDomain:
 
 
 def _with_defaults(domain: _WrfDomain) -> _WrfDomain:
-    """WPS writes 1e20 for what its namelist leaves out."""
+    """Return the domain with defaults for what the namelist left out, which WPS writes as 1e20."""
     if abs(domain.second_parallel) > 90:
         domain = domain._replace(second_parallel=domain.first_parallel)
     if abs(domain.meridian) > 360:
@@ -295,7 +315,7 @@ def _with_defaults(domain: _WrfDomain) -> _WrfDomain:
 
 
 def _decimal(attribute: object) -> float:
-    """A float32 such as 10.1, as the decimal that it stood for."""
+    """Return a float32 such as 10.1 as the decimal that it stood for."""
     return float(str(attribute))
 
 

@@ -1,4 +1,7 @@
-"""What all NetCDF inputs share: opening, the CRS, packing and fill values."""
+"""Open NetCDF inputs and xarray objects, and interpret their axes, CRS, packing, fill values and valid ranges.
+
+xarray unpacks, and masks what equals a declared fill value. It leaves the rest of the conventions to its user.
+"""
 
 import os
 import re
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-# --- What all NetCDF inputs share: opening, axes and the CRS.
+# --- Opening, axes and the CRS
 
 
 Labelled: TypeAlias = "xr.DataArray | xr.Dataset"
@@ -47,17 +50,18 @@ _JUMP = 1.5  # a gap between longitudes is a jump if it is this many times every
 
 
 def is_labelled(data: object) -> TypeGuard[Labelled]:
-    """Known by its attributes, so that xarray need not be loaded."""
+    """Return whether an object is a DataArray or a Dataset, by its attributes, so that xarray need not be loaded."""
     return hasattr(data, "dims") and hasattr(data, "coords")
 
 
 def is_netcdf(path: Path) -> bool:
+    """Return whether a file starts with the signature of classic NetCDF or of HDF5."""
     with open(path, "rb") as file:
         return file.read(4) in _SIGNATURES
 
 
 def open_dataset(path: Path, *, decode_times: bool | None = None, by_step: bool = False) -> "xr.Dataset":
-    """Open a file lazily. Values that have been read are not kept in memory.
+    """Return a file as a lazy Dataset, which does not keep in memory the values that have been read.
 
     ``by_step`` says that maps will be read whole, one time step after another.
     """
@@ -76,7 +80,10 @@ def open_dataset(path: Path, *, decode_times: bool | None = None, by_step: bool 
 
 
 def _opened_by_step(path: str, decode_times: bool | None) -> "xr.Dataset":
-    """The library would keep up to 64 MB of each variable, though a chunk of one step is never wanted again."""
+    """Return a lazy Dataset with almost no chunk cache for the variables that are chunked by single steps.
+
+    The library would keep up to 64 MB of each variable, though a chunk of one step is never wanted again.
+    """
     import xarray as xr
 
     store = xr.backends.NetCDF4DataStore.open(path, lock=NETCDF_LOCK)
@@ -107,7 +114,7 @@ def _is_axis(coordinate: "xr.DataArray", axis: str) -> bool:
 
 
 def horizontal_dimensions(data: Labelled, label: str) -> tuple[str, str]:
-    """The names of the y and x dimensions."""
+    """Return the names of the y and x dimensions, or raise an InputError if either has no coordinate."""
     y = _axis_name(data, "y")
     x = _axis_name(data, "x")
     if not (x and y):
@@ -118,7 +125,7 @@ def horizontal_dimensions(data: Labelled, label: str) -> tuple[str, str]:
 
 
 def fields(dataset: "xr.Dataset") -> list[str]:
-    """The variables that lie on the horizontal axes."""
+    """Return the names of the data variables that lie on both horizontal axes."""
     return [cast(str, name) for name, array in dataset.data_vars.items() if _is_gridded(array)]
 
 
@@ -127,7 +134,10 @@ def _is_gridded(array: "xr.DataArray") -> bool:
 
 
 def only_field(dataset: "xr.Dataset", label: str, wanted: str | None, flag: str) -> "xr.DataArray":
-    """The gridded variable that was asked for, or else the only one."""
+    """Return the gridded variable that was asked for, or else the only one.
+
+    ``flag`` is how the error tells the user to choose.
+    """
     names = fields(dataset)
     if wanted in names:
         return dataset[wanted]
@@ -137,7 +147,10 @@ def only_field(dataset: "xr.Dataset", label: str, wanted: str | None, flag: str)
 
 
 def crs_of(array: "xr.DataArray", dataset: "xr.Dataset", x_name: str) -> CrsLike | None:
-    """From the CF grid mapping or a ``crs`` attribute; plain longitude and latitude need neither."""
+    """Return the CRS from an array's CF grid mapping or ``crs`` attribute, or None if it is unknown.
+
+    Plain longitude and latitude need neither, and are taken as EPSG:4326.
+    """
     mapping = reference(array, "grid_mapping") or "spatial_ref"
     if mapping in dataset.variables:
         return _from_grid_mapping(mapping, dataset[mapping].attrs, array[x_name])
@@ -149,7 +162,7 @@ def crs_of(array: "xr.DataArray", dataset: "xr.Dataset", x_name: str) -> CrsLike
 
 
 def bounds_name(coordinate: "xr.DataArray", dataset: "xr.Dataset") -> str | None:
-    """The variable that holds the bounds of a coordinate, if the dataset has one."""
+    """Return the name of the variable that holds the bounds of a coordinate, or None if the dataset has none."""
     stated = [reference(coordinate, key) for key in ("climatology", "bounds")]
     usual = [f"{coordinate.name}_{suffix}" for suffix in ("bnds", "bounds")]
     for name in [*stated, *usual]:
@@ -159,7 +172,10 @@ def bounds_name(coordinate: "xr.DataArray", dataset: "xr.Dataset") -> str | None
 
 
 def reference(array: "xr.DataArray", key: str) -> str | None:
-    """An attribute that names another variable. xarray may have moved it to the encoding."""
+    """Return the name of the variable that the attribute ``key`` refers to, or None.
+
+    xarray may have moved the attribute to the encoding.
+    """
     text = array.attrs.get(key) or array.encoding.get(key)
     if not isinstance(text, str):
         return None
@@ -175,7 +191,7 @@ def _from_grid_mapping(name: str, attributes: Mapping[str, object], x: "xr.DataA
 
 
 def _false_origin(attributes: Mapping[str, object], x: "xr.DataArray") -> dict[str, float]:
-    """In metres, as pyproj wants it. CF gives it in the unit of the axes."""
+    """Return the false easting and northing in m, as pyproj wants them. CF gives them in the unit of the axes."""
     metres = metres_in(str(x.attrs.get("units", ""))) or 1
     stated = {key: float(np.asarray(attributes[key]).item()) for key in _FALSE_ORIGIN if key in attributes}
     # Some files give metres beside axes in km. That shows where km would reach more than once round the Earth.
@@ -186,7 +202,7 @@ def _false_origin(attributes: Mapping[str, object], x: "xr.DataArray") -> dict[s
 
 
 def metres_in(units: str) -> float | None:
-    """The length of an axis's unit, or None if it is no length.
+    """Return the length of an axis's unit in m, or None if it is not a unit of length.
 
     >>> metres_in("kilometers"), metres_in("100 m"), metres_in("degrees")
     (1000.0, 100.0, None)
@@ -201,6 +217,7 @@ def metres_in(units: str) -> float | None:
 
 
 def is_longitude(coordinate: "xr.DataArray") -> bool:
+    """Return whether a coordinate's name, units or standard name mark it as longitude."""
     units = coordinate.attrs.get("units")
     standard_name = coordinate.attrs.get("standard_name")
     clues = f"{coordinate.name} {units} {standard_name}"
@@ -208,7 +225,7 @@ def is_longitude(coordinate: "xr.DataArray") -> bool:
 
 
 def unwrapped(lon: Floats) -> Floats:
-    """Longitudes as one unbroken run, where they jump at 180 or at 0."""
+    """Return longitudes as one unbroken run, taking 360 from those beyond a jump at 180 or at 0."""
     ordered = np.sort(lon)
     gaps = np.diff(ordered, append=ordered[0] + 360)
     widest = gaps.argmax()
@@ -220,9 +237,7 @@ def unwrapped(lon: Floats) -> Floats:
     return np.where(lon > ordered[widest], lon - 360, lon)
 
 
-# --- What the numbers of a NetCDF variable or a DataArray stand for: packing, fill values and valid ranges.
-#
-# xarray unpacks, and masks what equals a declared fill value. It leaves the rest of the conventions to its user.
+# --- Packing, fill values and valid ranges
 
 
 _FILL_KEYS = ("_FillValue", "missing_value", "nodata", "nodatavals")
@@ -254,7 +269,7 @@ class _Packing(NamedTuple):
         return self.stored.kind in "iu"
 
     def span(self, stored: float) -> tuple[float, float]:
-        """The unpacked values that one stored number may give, with room for rounding."""
+        """Return the lowest and highest unpacked value that one stored number may give, with room for rounding."""
         ends = span_around(stored)
         if self.is_in_integers:
             ends = (stored - 0.5, stored + 0.5)
@@ -267,7 +282,10 @@ def _is_unsigned(array: "xr.DataArray") -> bool:
 
 
 def decoded(dataset: "xr.Dataset") -> "xr.Dataset":
-    """Lazily, as xarray would have opened it. A Dataset that is decoded already stays as it is."""
+    """Return a Dataset unpacked lazily, as xarray would have opened it. One that is decoded already stays as it is.
+
+    Fill values in the attributes are not masked here, but left to ``missing_of``.
+    """
     for name, variable in dataset.variables.items():
         is_encoded = any(key in variable.attrs for key in _CODING_KEYS)
         if is_encoded and variable.dtype.kind in "iuf":
@@ -291,12 +309,13 @@ def _decoded_variable(name: Hashable, variable: "xr.Variable") -> "xr.Variable":
 
 
 def undeclared_fills(array: "xr.DataArray") -> UndeclaredFills:
+    """Return the check for undeclared fill values that suits an array's stored type and packing."""
     packing = _Packing.of(array)
     return UndeclaredFills.of(packing.stored, packing.scale, packing.offset)
 
 
 def missing_of(array: "xr.DataArray", label: str) -> Missing:
-    """What is still to be masked in a decoded array."""
+    """Return what is still to be masked in a decoded array: fill values, and values outside its valid range."""
     packing = _Packing.of(array)
     declared = _declared_fills(array, packing, label)
     fills = [*declared, *_default_fills(array, packing)]
@@ -307,7 +326,10 @@ def missing_of(array: "xr.DataArray", label: str) -> Missing:
 
 
 def _declared_fills(array: "xr.DataArray", packing: _Packing, label: str) -> list[float]:
-    """Those that xarray has moved to the encoding are masked already, but in floats only where they were exact."""
+    """Return the declared fill values that may still need masking, as stored numbers.
+
+    Those that xarray has moved to the encoding are masked already, but in floats only where they were exact.
+    """
     places = [array.attrs]
     if not packing.is_in_integers:
         places.append(array.encoding)
@@ -318,7 +340,10 @@ def _declared_fills(array: "xr.DataArray", packing: _Packing, label: str) -> lis
 
 
 def _default_fills(array: "xr.DataArray", packing: _Packing) -> list[float]:
-    """What NetCDF leaves where nothing was written. Bytes have too few values to spare one."""
+    """Return the value that NetCDF leaves where nothing was written, if that applies to the array.
+
+    Bytes have too few values to spare one.
+    """
     if not packing.is_in_integers:
         return [_FLOAT_DEFAULT_FILL]
     is_from_file = "source" in array.encoding
@@ -333,7 +358,7 @@ def _default_fills(array: "xr.DataArray", packing: _Packing) -> list[float]:
 
 
 def _valid_range(array: "xr.DataArray", packing: _Packing, label: str) -> tuple[float, float]:
-    """In unpacked values."""
+    """Return the lowest and highest valid value, unpacked."""
     both = _numbers(array.attrs, "valid_range", label)
     if len(both) not in (0, 2):
         raise InputError(f"{label}: its valid_range is {both}. It needs the lowest and the highest value.")
@@ -348,7 +373,10 @@ def _valid_range(array: "xr.DataArray", packing: _Packing, label: str) -> tuple[
 
 
 def _admitted(limit: np.number, open_end: float, array: "xr.DataArray", packing: _Packing) -> tuple[float, float]:
-    """The values from a limit to an infinity. A limit is a stored number, unless its type shows it to be unpacked."""
+    """Return the range of unpacked values from a limit to an infinity.
+
+    A limit is a stored number, unless its type shows it to be unpacked.
+    """
     is_integer = limit.dtype.kind in "iu"
     # Arithmetic on a DataArray keeps the limits, and loses the scale that gave them a meaning.
     has_lost_packing = is_integer and limit.itemsize <= 4 and not packing.is_in_integers and not _is_as_read(array)
@@ -367,14 +395,14 @@ def _is_as_read(array: "xr.DataArray") -> bool:
 
 
 def _as_stored(numbers: Array, array: "xr.DataArray") -> Array:
-    """Classic NetCDF holds unsigned numbers as signed ones."""
+    """Return numbers as unsigned if the array is, since classic NetCDF holds unsigned numbers as signed ones."""
     if _is_unsigned(array) and numbers.dtype.kind == "i":
         return numbers.astype(_Packing.of(array).stored)
     return numbers
 
 
 def _numbers(keys: Mapping[Hashable, object], key: str, label: str) -> Array:
-    """An attribute may hold one number or several, also as text."""
+    """Return the numbers in an attribute, which may be absent or hold one or several, also as text."""
     value = keys.get(key)
     if value is None:
         return np.array([])
@@ -389,14 +417,18 @@ def _numbers(keys: Mapping[Hashable, object], key: str, label: str) -> Array:
         raise InputError(f"{label}: its {key} is {keys[key]!r}, which is no number. Correct or remove it.") from None
 
 
-# --- A DataArray cannot hold its bounds or its grid mapping. They are fetched from the file that it was opened from.
+# --- Bounds and grid mappings of a user's xarray object
 
 
 FIELD = "the field"  # a DataArray's name in its Dataset
 
 
 def as_dataset(data: Labelled) -> "xr.Dataset":
-    """A user's xarray object, decoded, and with what its attributes refer to."""
+    """Return a user's xarray object as a decoded Dataset, with the variables that its attributes refer to.
+
+    A DataArray becomes the variable ``FIELD``. It cannot hold its bounds or its grid mapping, so they are fetched from
+    the file that it was opened from.
+    """
     import xarray as xr
 
     dataset = data
@@ -415,7 +447,10 @@ def as_dataset(data: Labelled) -> "xr.Dataset":
 
 
 def origins(dataset: "xr.Dataset") -> tuple[str, ...]:
-    """The files that its variables were opened from. Arithmetic on a field leaves that mark on its coordinates."""
+    """Return the paths of the files that a Dataset's variables were opened from.
+
+    Arithmetic on a field leaves that mark on its coordinates.
+    """
     encodings = [dataset.encoding, *(variable.encoding for variable in dataset.variables.values())]
     sources = [encoding.get("source") for encoding in encodings]
     files = [os.path.realpath(name) for name in sources if isinstance(name, str) and os.path.isfile(name)]
@@ -429,6 +464,7 @@ def _has_loose_references(dataset: "xr.Dataset") -> bool:
 
 
 def _grid_mappings(dataset: "xr.Dataset", origin: "xr.Dataset") -> dict[str, "xr.Variable"]:
+    """Return by name the grid mappings that the dataset refers to, and that only its original file has."""
     import xarray as xr
 
     names = [reference(array, "grid_mapping") for array in dataset.data_vars.values()]
@@ -437,6 +473,7 @@ def _grid_mappings(dataset: "xr.Dataset", origin: "xr.Dataset") -> dict[str, "xr
 
 
 def _bounds(dataset: "xr.Dataset", origin: "xr.Dataset") -> dict[str, "xr.Variable"]:
+    """Return by name the bounds that the dataset's axes lack, taken from its original file where they still fit."""
     import xarray as xr
 
     found = {}
@@ -455,7 +492,10 @@ def _bounds(dataset: "xr.Dataset", origin: "xr.Dataset") -> dict[str, "xr.Variab
 
 
 def _places(coordinate: "xr.DataArray", stored: "xr.DataArray") -> list[int] | None:
-    """Where each value stands in the file; None if the axis has been moved, coarsened or thinned since."""
+    """Return the index of each value in the file, or None if the axis has been moved, coarsened or thinned since.
+
+    A time axis may be thinned.
+    """
     is_time = " since " in str(stored.attrs.get("units"))
     if is_time and coordinate.dtype.kind in "MO":
         stored = _as_dates(stored, use_cftime=coordinate.dtype.kind == "O")
@@ -471,7 +511,10 @@ def _places(coordinate: "xr.DataArray", stored: "xr.DataArray") -> list[int] | N
 
 
 def _as_dates(time: "xr.DataArray", use_cftime: bool) -> "xr.DataArray":
-    """An axis that xarray cannot decode stays as it is, and then matches none of the user's dates."""
+    """Return a time axis decoded to dates.
+
+    An axis that xarray cannot decode stays as it is, and then matches none of the user's dates.
+    """
     import xarray as xr
 
     alone = xr.Dataset({"times": time.variable.to_base_variable()})
@@ -482,7 +525,7 @@ def _as_dates(time: "xr.DataArray", use_cftime: bool) -> "xr.DataArray":
 
 
 def _keys(coordinate: "xr.DataArray") -> list[object]:
-    """Longitudes are the same in every convention."""
+    """Return an axis's values as keys for matching, so that longitudes are the same in every convention."""
     values = coordinate.values
     if values.dtype.kind == "M":
         values = values.astype("datetime64[s]")

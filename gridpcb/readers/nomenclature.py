@@ -1,4 +1,4 @@
-"""Which nomenclature the sources of a table are in, and their names once that is known."""
+"""Detect the nomenclature of a table's sources (NFR09, SNAP or IPCC), and translate their codes."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -27,16 +27,20 @@ from gridpcb.readers.tables.headers import as_text
 from gridpcb.readers.tables.table import Table
 from gridpcb.schema.columns import TOTAL_KEY
 
-# --- Rows that are parts of one total: old codes that are one today, kinds of fuel, or a metal and its compounds.
+# --- Rows that are parts of one total
 
 
 def mark_parts(table: Table, marks: Texts) -> None:
-    """Rows of one total are added up if their marks differ. Otherwise they repeat each other."""
+    """Append a mark to each row's ``part`` column, to tell apart the rows that are parts of one total.
+
+    Such parts are old codes that are one today, kinds of fuel, or a metal and its compounds. Rows of one total are
+    added up if their marks differ. Otherwise they repeat each other.
+    """
     table.cells["part"] = table.text("part") + "|" + marks
 
 
 def added_up(totals: pd.DataFrame, marks: Texts) -> pd.DataFrame:
-    """One row for the parts of each total. Repeats stay as they are, to be refused."""
+    """Return the totals with the parts of each summed into one row. Repeats stay as they are, to be refused."""
     if len(set(marks)) < 2:
         return totals
     total = totals.groupby(TOTAL_KEY, sort=False).ngroup()
@@ -49,7 +53,10 @@ def added_up(totals: pd.DataFrame, marks: Texts) -> pd.DataFrame:
 
 
 def _sums(parts: pd.DataFrame, total: pd.Series) -> pd.DataFrame:
-    """The largest part lends its properties. With no mass at all, an unknown part makes the whole unknown."""
+    """Return one row for each total, with the summed kg and range, and the other properties of its largest part.
+
+    With no mass at all, an unknown part makes the whole unknown.
+    """
     kg = parts.kg.groupby(total).transform("sum")
     is_unknown = (kg == 0) & parts.kg.isna().groupby(total).transform("any")
     sums = parts.assign(kg=kg.mask(is_unknown))
@@ -62,7 +69,7 @@ def _sums(parts: pd.DataFrame, total: pd.Series) -> pd.DataFrame:
     return sums.loc[rank.groupby(total).idxmax()]
 
 
-# --- Which nomenclature the sources of a table are in, and their names once that is known.
+# --- Detecting and translating nomenclatures
 
 
 _HEADING_LINES = 10
@@ -92,7 +99,10 @@ def translate_sources(table: Table) -> None:
 
 
 def renamed_sources(tables: Iterable[Table], sources: Collection[str]) -> dict[str, str]:
-    """The new name of each translated code, with and without its spaces, unless that is among the ``sources``."""
+    """Return the new name of each translated code, keyed by the code with and without its spaces.
+
+    A spelling that is among the ``sources`` is left out.
+    """
     renamed: dict[str, str] = {}
     for table in tables:
         for code, name in table.renamed.items():
@@ -110,7 +120,8 @@ def translate_like_totals(table: Table, names: SourceNames) -> None:
 
 
 def name_in(nomenclature: str, text: str) -> str:
-    """
+    """Return today's NFR code for a code of another nomenclature, or else a name that shows that nomenclature.
+
     >>> [name_in(NFR09, text) for text in ("6 A", "6 B", "2 F")], name_in(IPCC2006, "4.C")
     (['5A', 'NFR09 6B', '2K'], 'IPCC2006 4C')
     """
@@ -124,7 +135,7 @@ def name_in(nomenclature: str, text: str) -> str:
 
 
 def _unlisted_name(nomenclature: str, text: str) -> str:
-    """A label keeps a code that we do not list from being taken for one of today's."""
+    """Return the name for a code that we do not list, with a prefix if it could be taken for one of today's."""
     compact = re.sub(r"[\s.]", "", without_title(text))
     is_as_today = nomenclature == NFR09 and compact.startswith("1")  # energy and nature
     if is_as_today or not compact[:1].isdigit():
@@ -145,7 +156,7 @@ def _translate(table: Table, written: pd.Series, nomenclature: str, rows: Mask) 
 
 
 def _mark(nomenclature: str, text: str) -> str:
-    """Tells apart the categories that have become one code of today."""
+    """Return the mark that tells apart the categories that have become one code of today."""
     category = category_in(nomenclature, text)
     if category is None:
         return ""
@@ -153,6 +164,7 @@ def _mark(nomenclature: str, text: str) -> str:
 
 
 def _stated(table: Table) -> str | None:
+    """Return the nomenclature that a table's heading or its header of sources names, or None."""
     heading = [as_text(row[0]) for row in table.sheet.rows[:_HEADING_LINES] if row]
     statements = [line for line in heading if folded(line).startswith("emissioncategory")]
     statements.append(table.titles.get("source", ""))
@@ -163,14 +175,17 @@ def _stated(table: Table) -> str | None:
 
 
 def _are_snap_codes(written: pd.Series) -> bool:
-    """More of them than of other names, which may be sums."""
+    """Return whether SNAP codes outnumber the other names, not counting names that may be sums."""
     names = [text for text in written.unique() if text and not may_be_sum(text)]
     codes = [text for text in names if _SNAP_CODE.fullmatch(without_title(text).upper())]
     return len(codes) > len(names) / 2
 
 
 def _rows_in_nfr09(table: Table, written: pd.Series) -> Mask:
-    """Those of the reports that have a code which only NFR09 knows, and none which only today's NFR knows."""
+    """Return a mask of the rows to read as NFR09, in a table that states no nomenclature.
+
+    They are those of the reports that have a code which only NFR09 knows, and none which only today's NFR knows.
+    """
     names = written.unique()
     older = list(filter(_is_only_in_nfr09, names))
     if not older:
@@ -186,7 +201,10 @@ def _rows_in_nfr09(table: Table, written: pd.Series) -> Mask:
 
 
 def _whole_transport(written: pd.Series) -> list[str]:
-    """Where NFR09 is only inferred, 1A3 is a memo item only beside its own codes."""
+    """Return the spellings of 1A3 if it stands for all of transport, and else none.
+
+    Where NFR09 is only inferred, 1A3 is a memo item only beside its own codes.
+    """
     keys = {text: code_key(without_title(text)) for text in written.unique()}
     transport = [text for text, key in keys.items() if key.startswith(_FUEL_USED)]
     if all(keys[text] == _FUEL_USED for text in transport):

@@ -1,4 +1,4 @@
-"""The bundled power plants and incinerators, and the user's own NFR codes for activities of E-PRTR."""
+"""Read the bundled thermal power plants and incinerators, and the user's own NFR codes for E-PRTR activities."""
 
 import re
 from collections.abc import Mapping
@@ -16,22 +16,26 @@ from gridpcb.core.types import TableSource
 from gridpcb.readers.tables.headers import Layout, TableOptions
 from gridpcb.readers.tables.opening import read_one
 
-# --- The bundled thermal power plants and incinerators.
+# --- Bundled plants
 
 
 def bundled_plants_path() -> Path:
+    """Return the path of the bundled CSV of thermal power plants and incinerators."""
     return data_path("grids", "power_plants.csv")
 
 
 @cache
 def bundled_plants() -> pd.DataFrame:
-    """name, country, lon, lat, fuel, megawatts, opened and closed. A year that is not known is NaN."""
+    """Return the bundled plants, with name, country, lon, lat, fuel, megawatts, opened and closed.
+
+    A year that is not known is NaN.
+    """
     return pd.read_csv(
         bundled_plants_path(), keep_default_na=False, na_values=[""], dtype={"opened": float, "closed": float}
     )
 
 
-# --- The user's own table of E-PRTR activities and their NFR codes.
+# --- The user's NFR codes for E-PRTR activities
 
 
 _COLUMNS = {"activity": [], "codes": ["nfr", "nfr codes"], "also": [], "share": []}
@@ -39,7 +43,10 @@ _LAYOUT = Layout("activities", _COLUMNS, ["activity", "codes"])
 
 
 def read_activities(source: "TableSource | Mapping[str, object] | None", table_options: TableOptions) -> Activities:
-    """The shipped table, with the user's rows laid over it. A row with no share keeps that of the shipped one."""
+    """Return the shipped table of E-PRTR activities and their NFR codes, with the user's rows laid over it.
+
+    A row with no share keeps that of the shipped one.
+    """
     shipped = shipped_activities()
     if source is None:
         return shipped
@@ -74,6 +81,7 @@ def _chapter_or_activity(text: str) -> str:
 
 
 def _checked_codes(text: str) -> str:
+    """Return the distinct NFR codes in a cell, joined by spaces, and refuse any that a facility cannot have."""
     codes = [source_name(code) for code in re.findall(r"[^\s,;]+", text)]
     if not codes:
         raise InputError("it names no code. Write NFR codes, such as 2C1 1A2a.")

@@ -1,4 +1,4 @@
-"""National population by year."""
+"""Read national population by year, from the bundled UN table or from the user's own."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -18,12 +18,16 @@ from gridpcb.readers.tables.table import Table
 
 
 def un_population_path() -> Path:
+    """Return the path of the bundled CSV of the UN's national populations."""
     return data_path("grids", "national_population.csv")
 
 
 @cache
 def un_population() -> pd.DataFrame:
-    """World Population Prospects 2024, medium variant: countries by every fifth year."""
+    """Return the number of people, with a row for each country and a column for every fifth year.
+
+    The source is World Population Prospects 2024, medium variant.
+    """
     table = pd.read_csv(un_population_path(), index_col=0, keep_default_na=False)
     return table.rename(columns=int)
 
@@ -35,7 +39,11 @@ def yearly_table(
     regions: Regions,
     table_options: TableOptions,
 ) -> tuple[pd.DataFrame, Table]:
-    """Country, year (NaN for any year) and ``value``, from a table or from a mapping of country to value."""
+    """Return a frame of country, year (NaN for any year) and value, and the table that it was read from.
+
+    ``source`` is a table or a mapping of country to value. ``name`` is the header of the values, and ``others`` are its
+    synonyms. Units are left to the caller.
+    """
     if isinstance(source, Mapping):
         source = pd.DataFrame({"country": list(source), name: list(source.values())})
     table = read_one(source, _yearly_layout(name, others), table_options)
@@ -80,7 +88,10 @@ def _keep_known_countries(table: Table, regions: Regions) -> Texts:
 
 
 def in_years(rows: pd.DataFrame, years: Sequence[int], what: str) -> Floats:
-    """Linear between the given years, and held beyond them."""
+    """Return one country's value in each of ``years``: linear between the given years, and held beyond them.
+
+    ``what`` names the quantity in the warning that a value was held.
+    """
     rows = rows.sort_values("year")
     if rows.year.isna().all():
         return np.full(len(years), rows.value.iloc[0])
@@ -92,7 +103,11 @@ def in_years(rows: pd.DataFrame, years: Sequence[int], what: str) -> Floats:
 
 
 def population_of(countries: list[str], years: Sequence[int], own: pd.DataFrame | None, named: bool) -> pd.DataFrame:
-    """Country, year and people. The user's own figures come first; ``named`` countries must have some."""
+    """Return a frame of country, year and people, from the user's own figures or else from the UN's.
+
+    A country with neither is left out with a warning. That is an InputError if the user ``named`` the countries, or if
+    none is left.
+    """
     people = {}
     for country in countries:
         if own is not None and country in own.country.to_numpy():

@@ -1,4 +1,4 @@
-"""Tables of profiles: congener profiles, vertical and temporal profiles, and curves of decline."""
+"""Read tables of congener profiles, vertical profiles, temporal profiles and decline curves."""
 
 import calendar
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from gridpcb.readers.tables.opening import read_one
 from gridpcb.readers.tables.table import Table
 from gridpcb.schema.columns import SERIES_KEY, TOTAL_KEY
 
-# --- Tables of congener profiles, and of the compositions of Aroclors.
+# --- Congener profiles
 
 
 SLACK = 0.02  # how far rounding may carry a printed profile's sum from 1
@@ -31,7 +31,10 @@ _CONGENER_LAYOUT = Layout(
 
 
 def read_compositions(source: TableSource, table_options: TableOptions) -> pd.DataFrame:
-    """Fractions by congener, with a column for each profile. NaN is "not analysed"."""
+    """Return fractions with a row for each congener number and a column for each profile or Aroclor.
+
+    NaN means "not analysed". Percentages are converted to fractions.
+    """
     table = read_one(source, _CONGENER_LAYOUT, table_options)
     congeners = table.convert("congener", _congener, None, float)
     table.refuse(pd.Series(congeners).duplicated(), "congener", "it stands twice. Keep one row.")
@@ -50,7 +53,7 @@ def _congener(cell: object) -> int:
 
 
 def _profile_titles(table: Table) -> dict[int, str]:
-    """The header of each column of numbers, by its position."""
+    """Return the header of each column of numbers, by its position."""
     titles = {}
     remarks = []
     for position in table.cells.columns.drop("congener"):
@@ -82,7 +85,7 @@ def _as_fractions(profiles: pd.DataFrame, label: str) -> pd.DataFrame:
     return profiles / 100
 
 
-# --- Tables of release heights: for each source, the fraction of its mass in each band above the ground.
+# --- Vertical profiles
 
 
 _HEIGHT_COLUMNS = {
@@ -98,7 +101,10 @@ _MOST_ROUNDED = 0.011  # what fractions that are printed to two digits may lack 
 
 
 class Band(NamedTuple):
-    """In m above the ground. Mass is even within it; with no depth, it is one height."""
+    """A band releases a fraction of a source's mass between two heights, in m above the ground.
+
+    Mass is even within it; with no depth, it is one height.
+    """
 
     bottom: float
     top: float
@@ -110,6 +116,8 @@ Profile = tuple[Band, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class VerticalProfiles:
+    """A table of vertical profiles gives, for each source, the fraction of its mass in each band of height."""
+
     label: str
     by_source: dict[str, Profile]
     edges: list[float]  # all that the table names, from 0
@@ -118,12 +126,14 @@ class VerticalProfiles:
 
 @cache
 def built_in_heights(name: str) -> VerticalProfiles:
+    """Return the vertical profiles in the shipped table ``heights_<name>.csv``."""
     rows = shipped_table(f"heights_{name}.csv").rename(columns={"bottom_m": "bottom", "top_m": "top"})
     label = f"the {name.upper()} profiles"
     return VerticalProfiles(label=label, by_source=_profiles(rows, label), edges=_edges(rows), is_built_in=True)
 
 
 def read_heights(source: TableSource, table_options: TableOptions) -> VerticalProfiles:
+    """Return the vertical profiles in a user's table. Rows that name no source stand under "all"."""
     table = read_one(source, _HEIGHT_LAYOUT, table_options)
     rows = pd.DataFrame(
         {
@@ -152,6 +162,7 @@ def _edges(rows: pd.DataFrame) -> list[float]:
 
 
 def _profiles(rows: pd.DataFrame, label: str) -> dict[str, Profile]:
+    """Return each source's bands with fractions scaled to sum to 1, and refuse sums beyond rounding."""
     problems = Problems()
     profiles = {}
     for source, own in rows.groupby("source"):
@@ -167,7 +178,7 @@ def _profiles(rows: pd.DataFrame, label: str) -> dict[str, Profile]:
     return profiles
 
 
-# --- Tables of monthly, weekday and hourly factors.
+# --- Temporal profiles
 
 
 _TIME_FACTOR_COLUMNS = {
@@ -191,7 +202,10 @@ BySource = dict[str, tuple[float, ...]]
 
 @dataclass(frozen=True, kw_only=True)
 class FactorSets:
-    """Whole sets of factors, by the source that their rows name. Rows that name none stand under "all"."""
+    """Complete sets of monthly, weekday and hourly factors are held by the source that their rows name.
+
+    Rows that name none stand under "all". The sets start with January, Monday and hour 0.
+    """
 
     month: BySource
     weekday: BySource
@@ -200,13 +214,18 @@ class FactorSets:
 
 @dataclass(frozen=True, kw_only=True)
 class TimeFactors:
+    """A table of temporal profiles has general factors, and may have others for single countries."""
+
     general: FactorSets  # of the rows that name no country
     by_country: dict[str, FactorSets]
     is_shipped: bool = False
 
 
 def tno_factors() -> TimeFactors:
-    """By GNFR sector. That TNO's hour 1 starts at midnight, local time, is our assumption."""
+    """Return TNO's monthly, weekday and hourly factors by GNFR sector.
+
+    That TNO's hour 1 starts at midnight, local time, is our assumption.
+    """
     sets: dict[str, BySource] = {period: {} for period in _INDICES}
     for row in shipped_table("time_factors_tno.csv").itertuples():
         sets[row.period][row.source] = tuple(map(float, row.factors.split()))
@@ -215,6 +234,7 @@ def tno_factors() -> TimeFactors:
 
 
 def read_time_factors(source: TableSource, table_options: TableOptions, regions: Regions) -> TimeFactors:
+    """Return the monthly, weekday and hourly factors in a user's table, by country and source."""
     table = read_one(source, _TIME_FACTOR_LAYOUT, table_options)
     _warn_of_unread_columns(table)
     rows = _rows(table, regions)
@@ -266,7 +286,7 @@ def _sets(rows: pd.DataFrame, where: str, problems: Problems) -> FactorSets:
 
 
 def _numbered(cell: object) -> object:
-    """The number of a month or weekday that is given by name."""
+    """Return the number of a month or weekday that is given by name, and any other cell as it is."""
     name = as_text(cell).lower()[:3]
     return _MONTHS.get(name) or _WEEKDAYS.get(name) or cell
 
@@ -278,6 +298,7 @@ def _period(text: str) -> str:
 
 
 def _whole_set(rows: pd.DataFrame, period: str, label: str) -> tuple[float, ...]:
+    """Return the factors of one period, or raise an InputError if its indices are wrong or all factors are 0."""
     wanted = list(_INDICES[period])
     found = list(rows["index"])
     if found != wanted or not rows.factor.any():
@@ -288,7 +309,7 @@ def _whole_set(rows: pd.DataFrame, period: str, label: str) -> tuple[float, ...]
     return tuple(rows.factor)
 
 
-# --- Tables of decline: a factor by year, and optionally by country, pollutant and source.
+# --- Decline curves
 
 
 _DECLINE_COLUMNS = ("year", "factor", "country", "source", "pollutant")
@@ -297,7 +318,10 @@ _DECLINE_LAYOUT = Layout("decline", {name: [] for name in _DECLINE_COLUMNS}, ["y
 
 @dataclass(frozen=True, kw_only=True)
 class TableCurve:
-    """The rows of one country, pollutant and source. An empty name stands for all."""
+    """A curve holds the decline factors by year of one country, pollutant and source.
+
+    An empty name stands for all.
+    """
 
     label: str
     country: str
@@ -307,6 +331,10 @@ class TableCurve:
 
 
 def read_decline_table(path: str, regions: Regions, table_options: TableOptions) -> list[TableCurve]:
+    """Return a curve for each country, pollutant and source in a table of decline factors by year.
+
+    Only the columns year and factor are required.
+    """
     table = read_one(path, _DECLINE_LAYOUT, table_options)
     rows = pd.DataFrame(
         {

@@ -1,4 +1,4 @@
-"""Population and proxy rasters: anything GDAL reads, NetCDF, and DataArrays."""
+"""Open population and proxy rasters as surfaces: anything that GDAL reads, NetCDF files and DataArrays."""
 
 import os
 import re
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-# --- Whether a raster's units are per area, and per how much.
+# --- Units per area
 
 
 _KM2_IN_SQUARE = {"km": 1, "m": 1e-6, "cm": 1e-10, "mi": 1.609344**2}
@@ -66,7 +66,7 @@ _NEGATIVE_POWER = re.compile(rf"({_LENGTH} ?\(?-2|\b{_AREA} ?\(?-1)(?!\d)")
 
 
 def km2_per_unit(units: str) -> float | None:
-    """The area in km2 that some units are per, or None if they are not per area.
+    """Return the area in km2 that some units are per, or None if they are not per area.
 
     >>> [km2_per_unit(units) for units in ("people per km2", "kg m-2 s-1", "t/ha/yr", "kg/yr", "m2")]
     [1.0, 1e-06, 0.01, None, None]
@@ -89,12 +89,12 @@ def _in_symbols(units: str) -> str:
     return " ".join(text.split())
 
 
-# --- What the user and a raster's own metadata say of it, whatever its format.
+# --- The user's options and a raster's metadata
 
 
 @dataclass(frozen=True, kw_only=True)
 class Role:
-    """How messages name the options of a population raster, or those of a proxy."""
+    """A role says how messages name the options of a population raster or a proxy, and whether time is averaged."""
 
     kind: str
     crs: str
@@ -121,7 +121,7 @@ PROXY = Role(
 
 @dataclass(frozen=True, kw_only=True)
 class Contents:
-    """What a raster says that it holds."""
+    """A raster's own metadata, whatever its format, gives its units, its title and the fill values to look for."""
 
     units: str
     title: str
@@ -130,7 +130,7 @@ class Contents:
 
 @dataclass(frozen=True, kw_only=True)
 class Stated:
-    """What the user says of a raster. It comes before what the raster says."""
+    """The user may state a raster's kind, CRS and band, and that overrides what the raster says."""
 
     label: str
     role: Role
@@ -139,6 +139,7 @@ class Stated:
     band: int | str | None = None
 
     def projection(self, own: CrsLike | None) -> Projection:
+        """Return the projection of the stated CRS, or else of the raster's own. With neither, raise an InputError."""
         crs = self.crs or own
         if crs is None:
             raise InputError(
@@ -147,6 +148,7 @@ class Stated:
         return Projection(crs)
 
     def surface(self, lattice: Lattice, pixels: Pixels, contents: Contents) -> Surface:
+        """Return the raster as a surface of counts or densities, by the stated kind or else by its units."""
         if lattice.projection.is_lonlat:
             self._require_degrees(lattice)
         km2 = km2_per_unit(contents.units)
@@ -182,7 +184,7 @@ class Stated:
             )
 
 
-# --- A NetCDF variable or a DataArray as a surface.
+# --- NetCDF variables and DataArrays
 
 
 _MOST_BLOCK_ROWS = 1024
@@ -192,13 +194,14 @@ _SUM_OVER_TIME = re.compile(r"\btime: *(\w+: *)*sum\b")
 
 
 class _Layout(NamedTuple):
-    """A lattice, and the stored rows in its order."""
+    """A layout holds a lattice, and the index that puts the stored rows in the lattice's order."""
 
     lattice: Lattice
     rows: slice | Integers
 
 
 def labelled_surface(dataset: "xr.Dataset", stated: Stated) -> Surface:
+    """Return the chosen variable of a Dataset as a surface, averaged over time if its role asks for that."""
     label = stated.label
     array = _field(dataset, stated)
     y_name, x_name = netcdf.horizontal_dimensions(array, label)
@@ -269,7 +272,10 @@ def _stored_columns(x: Axis) -> Integers | None:
 
 
 def _warn_of_stale_range(array: "xr.DataArray", missing: Missing, label: str) -> None:
-    """Arithmetic on a DataArray keeps its valid range, which may then cut off its largest values."""
+    """Warn if an array that is not straight from a file has values above its valid range.
+
+    Arithmetic on a DataArray keeps its valid range, which may then cut off its largest values.
+    """
     if "source" in array.encoding or np.isinf(missing.highest):
         return
     beyond = int((array > np.float64(missing.highest)).sum())
@@ -281,7 +287,10 @@ def _warn_of_stale_range(array: "xr.DataArray", missing: Missing, label: str) ->
 
 
 def _mean_over_time(array: "xr.DataArray", dataset: "xr.Dataset", missing: Missing, label: str) -> "xr.DataArray":
-    """Steps count by their lengths, unless each is a sum over its length already."""
+    """Return the mean over the time steps, with missing values as 0.
+
+    Steps are weighted by their lengths, unless each is a sum over its length already.
+    """
     lengths = step_lengths(dataset, "time", label)
     if _SUM_OVER_TIME.search(str(array.attrs.get("cell_methods"))):
         lengths = np.ones(len(lengths))
@@ -302,7 +311,7 @@ def _mean_over_time(array: "xr.DataArray", dataset: "xr.Dataset", missing: Missi
 
 
 def _only_map(array: "xr.DataArray", y_name: str, x_name: str, label: str) -> "xr.DataArray":
-    """An array as rows and columns. Any other dimension must have one value."""
+    """Return an array shaped (y, x). Any other dimension must have one value."""
     others = [name for name in array.dims if name not in (y_name, x_name)]
     array = array.squeeze([name for name in others if array.sizes[name] == 1])
     if array.ndim != 2:
@@ -317,7 +326,7 @@ def _block(array: "xr.DataArray", y_name: str, x_name: str) -> tuple[int, int]:
     return rows, columns
 
 
-# --- Population and proxy rasters: anything GDAL reads, NetCDF, and DataArrays.
+# --- Entry points and GDAL rasters
 
 
 __all__ = ["bundled_population_path", "read_proxy_surface", "read_surface", "small_block_cache"]
@@ -326,15 +335,17 @@ _ZIPPED = (".tif", ".tiff", ".asc", ".img", ".bil")
 
 
 def bundled_population_path() -> Path:
+    """Return the path of the bundled GeoTIFF of population counts."""
     return data_path("grids", "population.tif")
 
 
 def read_surface(
     source: "RasterSource | None", kind: str | None = None, crs: str | None = None, band: int | str | None = None
 ) -> Surface:
-    """Open a raster without reading its pixels. With no ``kind``, its units tell whether it is a density.
+    """Return a population raster as a surface, without reading its pixels. With no source, return the bundled one.
 
-    ``band`` is a band's number or a NetCDF variable's name.
+    With no ``kind``, the raster's units tell whether it is a density. ``band`` is a band's number or a NetCDF
+    variable's name.
     """
     if source is None:
         bundled = Stated(label="the bundled population surface", role=POPULATION, kind="count")
@@ -349,7 +360,10 @@ def read_surface(
 
 
 def read_proxy_surface(source: object, kind: str | None, crs: str | None, band: int | str | None) -> Surface:
-    """A labelled array may be a gridded inventory, so its time steps are averaged."""
+    """Return a proxy's raster file or xarray object as a surface.
+
+    A NetCDF variable or an xarray object may be a gridded inventory, so its time steps are averaged.
+    """
     stated = Stated(label="the proxy's array", role=PROXY, kind=kind, crs=crs, band=band)
     if isinstance(source, Path):
         return _from_path(existing(source, "raster"), replace(stated, label=str(source)))
@@ -388,7 +402,7 @@ def _from_gdal(path: Path, stated: Stated) -> Surface:
 
 
 def _band_contents(dataset: DatasetReader, band: int) -> Contents:
-    """Units may also stand among the tags, where a converter has put them."""
+    """Return the metadata of a band. Units may also stand among the tags, where a converter has put them."""
     index = band - 1
     tags = {key.lower(): text for key, text in (dataset.tags() | dataset.tags(band)).items()}
     return Contents(

@@ -1,4 +1,7 @@
-"""The shapes of countries and of the user's regions, with their codes and names."""
+"""Read the shapes of countries and of the user's regions, with their codes and names.
+
+The shapes are the bundled ones, or a user's in any vector format and CRS.
+"""
 
 import os
 import re
@@ -28,7 +31,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-# --- The code of each shape in a user's file: the field that holds it, and what to do where it is blank.
+# --- The code of each shape
 
 
 _CODE_FIELDS = ("country", "code", "region", "isoa2eh", "isoa2", "iso2", "iso", "cntrid", "isoa3", "iso3", "gid0")
@@ -40,12 +43,14 @@ _FIELDS_SHOWN = 4  # to tell the user which shape is meant
 
 
 class ShapeCodes(NamedTuple):
+    """Each shape in a file has a code, and the codes are taken either as countries or as the user's own regions."""
+
     codes: Texts
     are_countries: bool
 
 
 def code_field(frame: "GeoDataFrame", label: str, wanted: str | None) -> str:
-    """The field that was asked for; else the best that is known to hold codes; else the only one."""
+    """Return the field with the codes: the one asked for, else the best known to hold codes, else the only one."""
     columns = [name for name in frame.columns if name != frame.geometry.name]
     fields = {folded(str(name)): name for name in columns}
     names = [str(name) for name in fields.values()]
@@ -64,7 +69,11 @@ def code_field(frame: "GeoDataFrame", label: str, wanted: str | None) -> str:
 
 
 def read_codes(frame: "GeoDataFrame", field: str, label: str) -> ShapeCodes:
-    """ISO codes if most values name countries; else the values themselves, since a canton may be called BE."""
+    """Return the code of each shape, and whether the codes are countries.
+
+    They become ISO codes if most values name countries, and else stay as they are, since a canton may be called BE. A
+    blank code is recovered from the shape's other known fields.
+    """
     codes = np.array([as_text(value) for value in frame[field]], dtype=object)
     are_countries = _mostly_countries(codes)
     if are_countries:
@@ -88,7 +97,7 @@ def _mostly_countries(codes: Texts) -> bool:
 
 
 def _clues_to_blanks(frame: "GeoDataFrame", codes: Texts) -> dict[int, list[str]]:
-    """For each row with no code, what it has in the known fields."""
+    """Return, for each row with no code, what it has in the known fields."""
     fields = known_fields(frame)
     is_blank = np.isin(codes, _NO_CODE)
     clues = {}
@@ -99,6 +108,7 @@ def _clues_to_blanks(frame: "GeoDataFrame", codes: Texts) -> dict[int, list[str]
 
 
 def known_fields(frame: "GeoDataFrame") -> list[Hashable]:
+    """Return the frame's fields that are known to hold codes or names, the best first."""
     found = []
     for key in _KNOWN_FIELDS:
         found += [name for name in frame.columns if folded(str(name)) == key]
@@ -130,7 +140,7 @@ def _best_code(values: list[str], are_countries: bool) -> str:
     return values[0]
 
 
-# --- Country shapes: the bundled ones, or a user's in any vector format and CRS.
+# --- Country shapes
 
 
 _OVERLAP = 1e-4  # the part of a shape that may overlap another unremarked
@@ -143,7 +153,7 @@ _of_thread = threading.local()
 
 @dataclass(frozen=True)
 class Shapes:
-    """Lon-lat shapes by code. ``territory`` is where people count; ``land`` is the same without any sea."""
+    """Each code has two lon-lat shapes: ``territory`` is where people count, and ``land`` is the same without sea."""
 
     territory: dict[str, shapely.Geometry]
     land: dict[str, shapely.Geometry]
@@ -153,11 +163,15 @@ class Shapes:
 
 
 def bundled_shapes_path() -> Path:
+    """Return the path of the bundled GeoPackage of country shapes."""
     return data_path("boundaries", "countries.gpkg")
 
 
 def bundled_shapes() -> Shapes:
-    """Each thread has its own. Callers prepare them, and a prepared shape that two threads use can crash GEOS."""
+    """Return this thread's own copy of the bundled country shapes.
+
+    Callers prepare them, and a prepared shape that two threads use can crash GEOS.
+    """
     if not hasattr(_of_thread, "shapes"):
         _of_thread.shapes = _read_bundled()
     return _of_thread.shapes
@@ -172,14 +186,17 @@ def _read_bundled() -> Shapes:
 
 
 def _bundled_layer(layer: str) -> dict[str, shapely.Geometry]:
-    """A GeoPackage is an SQLite file, and reading it as one spares loading GDAL's vector drivers."""
+    """Return the shapes in one layer of the bundled GeoPackage, by code.
+
+    A GeoPackage is an SQLite file, and reading it as one spares loading GDAL's vector drivers.
+    """
     with closing(open_sqlite(bundled_shapes_path())) as file:
         features = file.execute(f"SELECT code, geom FROM {layer} ORDER BY fid").fetchall()
     return {code: shapely.from_wkb(_without_header(blob)) for code, blob in features}
 
 
 def _without_header(blob: bytes) -> bytes:
-    """The WKB in a GeoPackage's geometry. Three bits of its flags say which envelope stands before that."""
+    """Return the WKB in a GeoPackage's geometry. Three bits of its flags say which envelope stands before that."""
     envelope = (blob[3] >> 1) & 0b111
     return blob[_HEADER_BYTES + _ENVELOPE_BYTES[envelope] :]
 
@@ -187,7 +204,7 @@ def _without_header(blob: bytes) -> bytes:
 def read_shapes(
     source: "ShapesSource | None", field: str | None = None, crs: str | None = None, layer: str | None = None
 ) -> Shapes:
-    """One valid lon-lat shape for each code in a file or GeoDataFrame. With no source, the bundled shapes."""
+    """Return one valid lon-lat shape for each code in a file or GeoDataFrame, or the bundled shapes for None."""
     if source is None:
         return bundled_shapes()
     frame, label = opened(source, layer)
@@ -195,6 +212,10 @@ def read_shapes(
 
 
 def shapes_of(frame: "GeoDataFrame", label: str, field: str | None, crs: str | None = None) -> Shapes:
+    """Return a frame's polygons, repaired, merged by code and converted to lon-lat, and warn of overlaps.
+
+    ``crs`` overrides the frame's own. The same shapes serve as territory and as land.
+    """
     projection = projection_of(frame, label, crs, "--boundary-crs")
     frame = _only_polygons(frame, label)
     if projection.is_lonlat:
@@ -218,7 +239,7 @@ def shapes_of(frame: "GeoDataFrame", label: str, field: str | None, crs: str | N
 
 
 def read_area(source: "ShapesSource | tuple[float, float, float, float]") -> shapely.Geometry:
-    """A box of west, south, east and north, or all the polygons of a file or GeoDataFrame, as one lon-lat shape."""
+    """Return one lon-lat shape from a box (west, south, east, north), or from all polygons of a file or frame."""
     if isinstance(source, tuple):
         return wrapped(shapely.box(*source))
     frame, label = opened(source, None, "area")
@@ -236,7 +257,7 @@ def read_area(source: "ShapesSource | tuple[float, float, float, float]") -> sha
 
 
 def opened(source: ShapesSource, layer: str | None, what: str = "boundaries") -> tuple["GeoDataFrame", str]:
-    """The shapes as a frame, and what messages call them. A named index becomes a field."""
+    """Return the shapes as a GeoDataFrame, and what messages call them. A named index becomes a field."""
     if isinstance(source, str | os.PathLike):
         return read_vector(source, what, layer), str(source)
     if not (hasattr(source, "geometry") and hasattr(source, "crs")):
@@ -303,13 +324,13 @@ def _report_overlaps(shapes: dict[str, shapely.Geometry], label: str) -> None:
 
 
 def _part_shared(first: Geometries, second: Geometries) -> Floats:
-    """The area that each pair has in common, as a part of the smaller."""
+    """Return the area that each pair has in common, as a fraction of the smaller."""
     shared = shapely.area(shapely.intersection(first, second))
     smaller = np.minimum(shapely.area(first), shapely.area(second))
     return shared / smaller
 
 
-# --- The regions over which a user sums a result, with the names and the countries that their file gives them.
+# --- Regions for summing a result
 
 
 _COUNTRY_FIELD = re.compile(r"countr(y|ies)(code|name|id|iso)?|cntr(code|id)|iso(a?[23])?(eh)?|adm0a3|gid0")
@@ -322,6 +343,8 @@ _FLAGS = {"--boundary-field": "--field", "--boundary-crs": "a GIS (ogr2ogr -a_sr
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class UserRegions:
+    """The regions over which a user sums a result have codes, shapes, and any names and countries in their file."""
+
     codes: list[str]
     names: list[str]  # empty where the file has none
     shapes: Geometries  # in lon-lat
@@ -329,7 +352,11 @@ class UserRegions:
 
 
 def read_regions(source: ShapesSource, field: str | None, held: list[str], finest: bool = False) -> UserRegions:
-    """``held`` are a result's country codes. With ``finest``, the default field is the known one that parts most."""
+    """Return the regions in a file or GeoDataFrame, one for each code in ``field``.
+
+    ``held`` are a result's country codes. With ``finest``, the default field is the known one with the most distinct
+    values.
+    """
     frame, label = opened(source, None, "regions")
     if finest and not field:
         field = _finest_field(frame)
@@ -359,7 +386,7 @@ def _is_for_countries(field: object) -> bool:
 
 
 def _for_regions(message: str) -> str:
-    """The reader of shapes names the flags of a run."""
+    """Return an error message of ``shapes_of``, which names the flags of a run, reworded for regions."""
     message = re.sub(r"State it, as in --boundary-crs \S+", "Save it with one.", message)
     for flag, instead in _FLAGS.items():
         message = message.replace(flag, instead)
@@ -367,7 +394,7 @@ def _for_regions(message: str) -> str:
 
 
 def _names(features: pd.DataFrame, codes: list[str]) -> list[str]:
-    """A region that was merged from features with several names has none."""
+    """Return each region's name. It is empty if the file has none, or if the region's features have several."""
     fields = {folded(str(name)): name for name in features}
     for key in _REGION_NAME_FIELDS:
         if key in fields:
@@ -379,7 +406,11 @@ def _names(features: pd.DataFrame, codes: list[str]) -> list[str]:
 def _stated_countries(
     features: pd.DataFrame, shapes: dict[str, shapely.Geometry], known: Regions
 ) -> dict[str, frozenset[str]]:
-    """From a field that is named for it; else from any whose values the map bears out, since a canton may be BE."""
+    """Return the countries that the file gives each region, by its code.
+
+    They come from a field that is named for countries; else from any whose values the map bears out, since a canton may
+    be called BE.
+    """
     for name in filter(_is_for_countries, features):
         countries = _parsed(features[name], known)
         if countries.map(bool).any():
@@ -391,6 +422,7 @@ def _stated_countries(
 
 
 def _other_clues(features: pd.DataFrame) -> Iterator[pd.Series]:
+    """Yield each field of text, and then the country prefixes of each, as in ISO 3166-2 and NUTS codes."""
     columns = [column.map(as_text) for _, column in features.items() if column.dtype.kind == "O"]
     yield from columns
     for column in columns:
@@ -411,7 +443,7 @@ def _parsed(values: pd.Series, known: Regions) -> pd.Series:
 
 
 def _countries_in(text: str, known: Regions) -> frozenset[str]:
-    """One country, or a list such as "AT, CH". Empty unless all are known."""
+    """Return the codes of one country or of a list such as "AT, CH". The set is empty unless all are known."""
     for names in ([text], re.split(r"[,;/|+]", text)):
         codes = frozenset(map(known.code_or_blank, names))
         if "" not in codes:
@@ -420,6 +452,7 @@ def _countries_in(text: str, known: Regions) -> frozenset[str]:
 
 
 def _is_borne_out(countries: pd.Series, shapes: dict[str, shapely.Geometry]) -> bool:
+    """Return whether most regions intersect the bundled shape of a country that is given for them."""
     if countries.map(bool).mean() < _MOST_REGIONS:
         return False
     territory = bundled_shapes().territory
@@ -432,7 +465,7 @@ def _is_borne_out(countries: pd.Series, shapes: dict[str, shapely.Geometry]) -> 
 
 
 def _by_region(countries: pd.Series) -> dict[str, frozenset[str]]:
-    """A region has the countries of all its features, and none if one of them does not say."""
+    """Return for each region the countries of all its features, or none if one of them does not say."""
     found: dict[str, frozenset[str]] = {}
     for region, codes in countries.items():
         found[str(region)] = found.get(str(region), frozenset()) | codes

@@ -1,4 +1,4 @@
-"""What the columns of a table of sites say: medium, pollutant, years of operation, capacity, fuel and stack."""
+"""Interpret the columns of a table of sites: medium, pollutant, operating period, capacity, fuel and stack."""
 
 import re
 from collections.abc import Collection
@@ -15,7 +15,7 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.readers.tables.headers import Title, as_text, split_title, words
 from gridpcb.readers.tables.table import EMISSION_HEADER, Table
 
-# --- Only releases to air count.
+# --- Releases to air
 
 
 _AIR = "air"
@@ -27,7 +27,7 @@ _OF_ELSEWHERE = re.compile(r"water|land|soil|wasser|boden|sewer|transfer|^waste$
 
 
 def keep_releases_to_air(table: Table) -> None:
-    """For a plain table, where a row that names no medium is a release to air."""
+    """Drop a plain table's releases to other media than air. A row that names no medium is a release to air."""
     media = table.text("medium", _medium)
     _deal_with_unknown(table, media == _UNKNOWN_MEDIUM)
     is_elsewhere = media == _ELSEWHERE
@@ -38,7 +38,7 @@ def keep_releases_to_air(table: Table) -> None:
 
 
 def keep_stated_releases_to_air(table: Table) -> None:
-    """For a register of all media, where a row must say that it is a release to air."""
+    """Keep only the rows that say they are releases to air, for a register of all media."""
     media = table.text("medium", _medium, blank=_UNKNOWN_MEDIUM)
     is_unknown = media == _UNKNOWN_MEDIUM
     if is_unknown.any():
@@ -60,7 +60,10 @@ def _medium(text: str) -> str:
 
 
 def _deal_with_unknown(table: Table, is_unknown: Mask) -> None:
-    """A table with a single medium, in whatever language, was given for its releases to air."""
+    """Note unknown media as a problem if the table has several media, and else warn that air is assumed.
+
+    A table with a single medium, in whatever language, was given for its releases to air.
+    """
     if not is_unknown.any():
         return
     stated: Texts = table.text("medium", str.casefold)
@@ -74,7 +77,7 @@ def _quoted(table: Table, rows: Mask) -> str:
     return listed(map(repr, table.text("medium")[rows]))
 
 
-# --- A table with a column for each pollutant becomes one with a row for each site and pollutant.
+# --- A column for each pollutant
 
 
 _WORD_BREAK = re.compile(r"[\s_,:]+")
@@ -88,7 +91,10 @@ class _Column(NamedTuple):
 
 
 def melt_pollutant_columns(table: Table, wanted: Collection[str]) -> bool:
-    """Returns whether the table has such columns. Those of other pollutants stay unread."""
+    """Turn a column for each pollutant into a row for each site and pollutant, and return whether that was done.
+
+    The table is changed in place. The columns of pollutants that are not ``wanted`` stay unread.
+    """
     if "emission" in table or "pollutant" in table.titles or "capacity" in table.table_options.columns:
         return False
     columns = _columns(table, wanted)
@@ -116,7 +122,8 @@ def _columns(table: Table, wanted: Collection[str]) -> list[_Column]:
 
 
 def _name_and_mass(header: str) -> Title:
-    """
+    """Return a header's name and its unit of mass, which is empty if it has none.
+
     >>> [tuple(_name_and_mass(header)) for header in ("Hg [t]", "Hg kg per year", "Mercury (as Hg)")]
     [('Hg', 't'), ('Hg', 'kg per year'), ('Mercury (as Hg)', '')]
     """
@@ -156,7 +163,7 @@ def _rows_of(table: Table, column: _Column) -> pd.DataFrame:
     return rows.assign(unit=rows.get("unit", "kg"))
 
 
-# --- When a site is there: its years of opening and closing, and its status.
+# --- Operating periods and status
 
 
 _LAST_YEAR_OF_OPERATION = 9999
@@ -188,7 +195,10 @@ _STATUSES = {
 
 
 def adopt_years(table: Table) -> None:
-    """Other headers count only above years or dates: a column ``retired`` may as well hold yes and no."""
+    """Read ``opened`` and ``closed`` from columns with other headers, such as "commissioned", if they are missing.
+
+    Those headers count only above years or dates: a column ``retired`` may as well hold yes and no.
+    """
     for name, titles in _OTHER_HEADERS.items():
         if name in table:
             continue
@@ -200,7 +210,7 @@ def adopt_years(table: Table) -> None:
 
 
 def years_of_operation(table: Table, name: str) -> Floats:
-    """A date stands for its year."""
+    """Return each row's year in the column ``name``, or NaN where it is blank. A date stands for its year."""
     if name in table:
         table.cells = table.cells.assign(**{name: table.convert(name, _year_of_date, blank="")})
     return table.years(name, blank=np.nan, last=_LAST_YEAR_OF_OPERATION)
@@ -214,7 +224,11 @@ def _year_of_date(cell: object) -> object:
 
 
 def in_service(table: Table, frame: pd.DataFrame, shares: pd.Series) -> pd.Series:
-    """False for the sites that would share a total, but are not working and have no year that says when they are."""
+    """Return a mask that is false for the sites that their status keeps from sharing a total.
+
+    Those are the sites that would share one (``shares``), but are not working and have no year that says when they are,
+    or never will work.
+    """
     if "status" not in table:
         return pd.Series(True, index=frame.index)
     statuses = table.text("status", _status)
@@ -246,7 +260,7 @@ def _status(text: str) -> str:
     return _UNKNOWN_STATUS
 
 
-# --- Capacities are compared as they stand, so those that share one total must be in one unit.
+# --- Units of capacity
 
 
 _POWER = re.compile(r"(?P<prefix>[kmg])w ?(el?|th)?")
@@ -260,7 +274,11 @@ class _Unit(NamedTuple):
 
 
 def convert_to_one_unit(table: Table) -> None:
-    """For a table whose column of units may be that of its capacities. Each source takes the first of its units."""
+    """Convert the capacities of each country and source, in place, to the first of their units.
+
+    This is for a table whose column of units may be that of its capacities. Capacities are compared as they stand, so
+    those that share one total must be in one unit. Units that do not convert are noted as a problem.
+    """
     trial = table.on_trial()
     texts = trial.text("unit")
     known = {text: _unit(text) for text in set(texts)}
@@ -291,11 +309,15 @@ def _unit(text: str) -> _Unit:
     return _Unit(None, np.nan)
 
 
-# --- Power plants that share a total count by their fuel, and those that burn nothing take nothing.
+# --- Fuels
 
 
 def settle_fuel_column(table: Table) -> None:
-    """A user's own capacities may be weights already. So fuels count only on request, or if some plants burn none."""
+    """Leave the fuel column unread, unless the user assigned it or some plants in a list of capacities burn nothing.
+
+    Power plants that share a total are weighted by their fuel, and those that burn nothing take nothing. But a user's
+    own capacities may be weights already, so fuels do not count by default.
+    """
     if "fuel" not in table.titles or "fuel" in table.table_options.columns:
         return
     has_plants_without_fuel = (table.on_trial().text("fuel", fuel_class) == NO_FUEL).any()
@@ -306,7 +328,7 @@ def settle_fuel_column(table: Table) -> None:
 
 
 def burning(table: Table, frame: pd.DataFrame, shares: pd.Series) -> pd.Series:
-    """False for the sites that would share a total, but have no fuel that we can weight."""
+    """Return a mask that is false for the sites that would share a total, but have no fuel that we can weight."""
     is_unknown = shares & (frame.fuel == UNKNOWN_FUEL)
     if is_unknown.any():
         fuels = listed(map(repr, table.text("fuel")[is_unknown]))
@@ -314,7 +336,7 @@ def burning(table: Table, frame: pd.DataFrame, shares: pd.Series) -> pd.Series:
     return ~(is_unknown | (shares & (frame.fuel == NO_FUEL)))
 
 
-# --- How high a site releases. This moves no mass on the map, so a bad cell stops nothing.
+# --- Stack heights
 
 
 _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "ft": 0.3048, "feet": 0.3048}
@@ -322,7 +344,10 @@ _HEIGHT_CLASSES = (1, 2, 3, 4, 5)
 
 
 def stack_heights(table: Table) -> Floats:
-    """In metres."""
+    """Return each row's stack height in m, or NaN where it is unknown.
+
+    A height moves no mass on the map, so a bad cell only gives a warning.
+    """
     unit = table.units.get("stack_height", "m")
     if unit.lower() not in _METRES:
         warn(f"{table.label}: stack heights in {unit!r} were not read. Give them in m or ft.")
@@ -334,6 +359,10 @@ def stack_heights(table: Table) -> Floats:
 
 
 def height_classes(table: Table) -> Floats:
+    """Return each row's stack height class from 1 to 5, or NaN where it is unknown.
+
+    As with ``stack_heights``, a bad cell only gives a warning.
+    """
     trial = table.on_trial()
     classes = trial.numbers("height_class", small=True)
     is_class = np.isin(classes, _HEIGHT_CLASSES)

@@ -1,4 +1,8 @@
-"""Sites from plain tables, vector files and official registers."""
+"""Read sites from plain tables, vector files and official registers.
+
+A site with no emission takes a share of its source's total, so the table must plainly mean that. Rows that add up other
+rows are not sites, and are left out.
+"""
 
 import re
 from collections.abc import Sequence
@@ -35,11 +39,14 @@ from gridpcb.readers.tables.table import KEYS, UNKNOWN_KEYS, Table, checked_year
 from gridpcb.readers.vectors import POSITION_COLUMNS, LocatedTable, has_geometry, located_tables, positions
 from gridpcb.schema.columns import NO_FACILITY, OTHER_POLLUTANT, SITES
 
-# --- A site with no emission takes a share of its source's total, so the table must plainly mean that.
+# --- Sites that share their source's total
 
 
 def forget_lookalikes(table: Table) -> None:
-    """In a list of capacities, "unit" may be a generating unit, and "emissions" of no stated pollutant some other's."""
+    """Leave unread the columns of a list of capacities that only look like its emission and unit.
+
+    There, "unit" may be a generating unit, and "emissions" of no stated pollutant may be those of some other.
+    """
     if "capacity" not in table:
         return
     is_assigned = "capacity" in table.table_options.columns
@@ -54,7 +61,10 @@ def forget_lookalikes(table: Table) -> None:
 
 
 def check_all_may_share(table: Table) -> None:
-    """For a table with no emission column. To share a whole total is far off if that column was merely missed."""
+    """Raise an InputError, or warn, if a table with no emission column may have one under another header.
+
+    All its sites would share their source's whole total, which is far off if that column was merely missed.
+    """
     if "capacity" in table.table_options.columns:
         return
     is_plain = "capacity" in table or _are_landfills(table)
@@ -81,7 +91,10 @@ def _are_landfills(table: Table) -> bool:
 
 
 def _suspects(table: Table, is_plain: bool) -> list[str]:
-    """With no capacity, any column of masses is one, and so is any column of numbers beside a named pollutant."""
+    """Return the headers of the unread columns that may hold emissions.
+
+    With no capacity, any column of masses is one, and so is any column of numbers beside a named pollutant.
+    """
     suspects = []
     for place, title in table.unread_places().items():
         is_amount = has_mass_unit(title) or ("pollutant" in table and _holds_numbers(table, place))
@@ -98,7 +111,11 @@ def _holds_numbers(table: Table, place: int) -> bool:
 
 
 def not_meant_to_share(table: Table, frame: pd.DataFrame, lacks_emission: pd.Series, has_unit: Mask) -> pd.Series:
-    """The rows whose emission is merely blank. A landfill is meant to share, and so is a row with no pollutant."""
+    """Return a mask of the rows whose emission is merely blank, and which take no share of a total.
+
+    A landfill is meant to share. So is a row with no pollutant, and one with a capacity where no site of its country
+    and source reports an emission.
+    """
     if "emission" not in table or not lacks_emission.any():
         return pd.Series(False, index=frame.index)
     is_landfill = _is_landfill(frame)
@@ -121,7 +138,10 @@ def not_meant_to_share(table: Table, frame: pd.DataFrame, lacks_emission: pd.Ser
 
 
 def warn_of_blanks(table: Table, frame: pd.DataFrame) -> None:
-    """A blank has a meaning in these columns, which may not be the user's where the other rows are filled in."""
+    """Warn of sites that lack a capacity or a year where others have one.
+
+    A blank has a meaning in these columns, which may not be the user's where the other rows are filled in.
+    """
     shares = frame.kg.isna() & (frame.pollutant == "") & ~_is_landfill(frame)
     lacks_capacity = shares & frame.capacity.isna()
     if lacks_capacity.any() and frame.capacity[shares].notna().any():
@@ -136,7 +156,7 @@ def _is_landfill(frame: pd.DataFrame) -> pd.Series:
     return frame.source.map(source_key) == LANDFILL
 
 
-# --- Rows that add up other rows are no sites.
+# --- Rows that are sums of other rows
 
 
 _SUM_NAME = re.compile(r"\b((grand |sub ?)?totals?|totale|sum|summe|(ins)?gesamt|all (sites|plants|facilities))\b")
@@ -145,7 +165,10 @@ _ROUNDING = 0.005
 
 
 def drop_sums_without_place(table: Table) -> None:
-    """A works may be called Total, but then it has a position."""
+    """Drop the rows that are called only "Total" or the like, and have neither a position nor an id.
+
+    A works may be called Total, but then it has a position.
+    """
     has_coordinates = "lon" in table or "x" in table
     if "name" not in table or not has_coordinates:
         return
@@ -159,7 +182,10 @@ def drop_sums_without_place(table: Table) -> None:
 
 
 def are_no_sums(table: Table, frame: pd.DataFrame) -> pd.Series:
-    """False for a row that is named as a sum and equals one, and for a site's total beside its own sources."""
+    """Return a mask that is false for the rows that are sums of others, and warn of those.
+
+    A sum is a row that is named as one and equals one, or a site's total beside its own sources.
+    """
     sum_names = [name for name in set(frame.name.to_numpy()) if _is_sum_name(name)]
     is_named = frame.name.isin(sum_names) & (frame.id == "")
     is_of_all = table.matching("source", _is_all_sources) != ""
@@ -188,7 +214,10 @@ def _is_all_sources(text: str) -> bool:
 
 
 def _equals_the_others(frame: pd.DataFrame, is_named: pd.Series) -> pd.Series:
-    """Two or more others, of the whole table or of the row's own country or source."""
+    """Return a mask of the rows that are named as sums and equal the sum of two or more others.
+
+    The others are those of the whole table, or of the row's own country or source.
+    """
     amount = frame.kg.fillna(frame.capacity)
     is_equal = pd.Series(False, index=frame.index)
     for within in ([], [frame.country], [frame.source]):
@@ -203,7 +232,7 @@ def _warn(table: Table, rows: pd.Index) -> None:
         warn(f"{table.label}, row {listed(rows)}: taken for a sum of other rows, and passed over.")
 
 
-# --- Sites from plain tables, vector files and official registers.
+# --- Reading sites
 
 
 _PLAIN = Layout(
@@ -241,7 +270,7 @@ SITES_LAYOUT = with_official_headers(_PLAIN).plus(_VAGUE_HEADERS)
 def read_sites(
     sources: Sequence[TableSource], table_options: TableOptions, selection: Selection, crs: str | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
-    """One row for each site, pollutant and year, and a description of each input.
+    """Return a frame with one row for each site, pollutant and year, and a description of each input.
 
     ``kg`` is NaN for a site that shares its source's total. Files with the same columns share a ``register`` number.
     Rows of other pollutants stay, as ``OTHER_POLLUTANT``: they show which facilities there are, and how large.
@@ -298,7 +327,7 @@ def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: 
 
 
 def _prepare(table: Table, selection: Selection) -> SiteRules:
-    """Make a plain table with a row for each site and pollutant, and say what its rows mean."""
+    """Make the table a plain one with a row for each site and pollutant, and return the rules for its rows."""
     translate_like_totals(table, selection.source_names)
     layouts = prepare_official(table)
     rules = next((layout.site_rules for layout in layouts if layout.site_rules), SiteRules())
@@ -327,7 +356,7 @@ def _require_columns(table: Table) -> None:
 def _converted(
     table: Table, points: pd.DataFrame | None, selection: Selection, crs: str | None, rules: SiteRules
 ) -> pd.DataFrame:
-    """Columns are converted in the order in which their problems are told."""
+    """Return the table's cells as typed columns, converted in the order in which their problems are reported."""
     pollutants = _pollutants(table, selection, rules)
     is_other = pollutants == OTHER_POLLUTANT
     releases = np.full(len(table), np.nan)
@@ -367,7 +396,7 @@ def _converted(
 
 
 def _properties(table: Table) -> dict[str, Floats | Texts]:
-    """What a site is like, whatever it emits."""
+    """Return the columns that say what a site is like, whatever it emits."""
     fuel = np.full(len(table), "", dtype=object)
     if "fuel" in table:
         fuel = table.text("fuel", fuel_class, blank=UNKNOWN_FUEL)
@@ -384,7 +413,10 @@ def _properties(table: Table) -> dict[str, Floats | Texts]:
 
 
 def _other_releases(table: Table, is_other: Mask) -> Floats:
-    """kg of the pollutants that a run leaves out. They only weight facilities, so a bad cell stops nothing."""
+    """Return the releases in kg of the pollutants that a run leaves out, for the rows in ``is_other``.
+
+    They only weight facilities, so a bad cell stops nothing.
+    """
     others = table.on_trial()
     others.cells = table.cells.loc[is_other, ["emission", "unit"]].copy()
     others.expect_points("emission")
@@ -431,7 +463,7 @@ def _refuse_contradictions(table: Table, frame: pd.DataFrame, lacks_emission: pd
 def _without_unknown_emissions(
     table: Table, frame: pd.DataFrame, is_blank: pd.Series, rules: SiteRules
 ) -> pd.DataFrame:
-    """The rows, of which those with a blank or unknown emission place nothing."""
+    """Return all rows, marking those with a blank or unknown emission as ``OTHER_POLLUTANT`` to place nothing."""
     keys = notation_keys(table, could_be_key=(frame.kg == 0).to_numpy())
     is_unknown = np.isin(keys, list(UNKNOWN_KEYS))
     if not rules.blank_is_none:

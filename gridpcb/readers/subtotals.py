@@ -1,4 +1,4 @@
-"""Totals that stand beside their own parts, and must count only once."""
+"""Find the totals and subtotals that stand beside their own parts, so that each emission counts only once."""
 
 from collections import defaultdict
 from itertools import permutations
@@ -24,7 +24,7 @@ from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, in_kg, listed, warn
 
-# --- Rows of one table that may be sums of its other rows, under a label that does not settle it.
+# --- Subtotals under doubtful labels
 
 
 REPORT_KEY = ["country", "pollutant", "year"]  # one report has one national total
@@ -34,7 +34,10 @@ _TOTALS = (NATIONAL_TOTAL, GRID_TOTAL, *OTHER_TOTALS)
 
 
 def without_subtotals(totals: pd.DataFrame, label: str, names: SourceNames) -> pd.DataFrame:
-    """Leave out what its label and its value both show to be a sum. Name the doubtful rows, which count."""
+    """Return one table's totals without the rows that their label and their value both show to be sums.
+
+    This is for rows whose label alone does not settle it. Doubtful rows still count, and a warning names them.
+    """
     is_source = (totals.method == "") & ~totals.source.isin([*_TOTALS, ""])
     written = totals.source[is_source].unique()
     others = [name for name in written if not _is_code(name) and not names.stated_code(name)]
@@ -55,13 +58,17 @@ def without_subtotals(totals: pd.DataFrame, label: str, names: SourceNames) -> p
 
 
 def _is_code(name: str) -> bool:
-    """Of any nomenclature, or of a group. A name such as "capacitors" has a code, but is none."""
+    """Return whether a name is a code of any nomenclature, or of a group.
+
+    A name such as "capacitors" has a code, but is not one.
+    """
     if official_sector(name):
         return True
     return not name[:1].isalpha() and bool(codes_under(nfr_code(name)))
 
 
 def _subtotals(sources: pd.DataFrame, labels: list[str]) -> list[int]:
+    """Return the indices of the rows among ``labels`` that are called subtotals or equal a sum of other rows."""
     if not labels:
         return []
     is_labelled = sources.source.isin(labels)
@@ -79,7 +86,7 @@ def _subtotals(sources: pd.DataFrame, labels: list[str]) -> list[int]:
 
 
 def _is_sum_of_neighbours(kg: float, plain_kg: Floats, place: int) -> bool:
-    """Of the rows just above it, of those just below it, or of all."""
+    """Return whether ``kg`` is the sum of the rows just above ``place``, of those just below it, or of all."""
     above = np.cumsum(plain_kg[place::-1])
     below = np.cumsum(plain_kg[place:])
     sums = [*above, *below, plain_kg.sum()]
@@ -113,7 +120,7 @@ def _named(rows: pd.DataFrame) -> str:
     return listed(f"{first.source!r} (row {first.row})" for first in firsts.itertuples())
 
 
-# --- Totals that stand beside their own parts, and must count only once.
+# --- National totals beside their sectors
 
 
 _ROUNDING = 1e-6  # of the sum of the sectors
@@ -124,7 +131,11 @@ _OVER = "The sectors add up to more than the national total, and were used as th
 
 
 def counted_once(totals: pd.DataFrame) -> pd.DataFrame:
-    """Leave out a national total that stands beside its sectors; what they do not explain stays, as one more source."""
+    """Return the totals without any national total that stands beside its sectors.
+
+    What the sectors do not explain stays, as the source "unallocated". The result gains the column ``has_total``, and
+    loses ``file`` and ``row``.
+    """
     totals = _with_one_kind_of_total(totals)
     totals["has_total"] = False
     if (totals.source != "").any():
@@ -161,7 +172,10 @@ def _without_explained(totals: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
 
 
 def _with_one_kind_of_total(totals: pd.DataFrame) -> pd.DataFrame:
-    """The grid total stands in for a national total that is missing. The other kinds can only check the sectors."""
+    """Return the totals without any other kind of total than the national one.
+
+    The grid total stands in for a national total that is missing. The other kinds can only check the sectors.
+    """
     if not totals.source.isin([GRID_TOTAL, *OTHER_TOTALS]).any():
         return totals
     group = totals.groupby(REPORT_KEY, sort=False).ngroup()
@@ -176,7 +190,7 @@ def _with_one_kind_of_total(totals: pd.DataFrame) -> pd.DataFrame:
 
 
 def _check_against_others(totals: pd.DataFrame, group: pd.Series, is_other: pd.Series) -> None:
-    """Where there is no national total, the sectors should come near one of the other totals."""
+    """Warn where there is no national total, and the sectors come near none of the other totals."""
     is_stated = totals.key == ""
     has_national = _any_in_group((totals.source == NATIONAL_TOTAL) & is_stated, group)
     is_comparable = is_other & is_stated & ~has_national & _any_in_group(~is_other, group)
@@ -229,21 +243,30 @@ def _refuse_groups_with_their_codes(totals: pd.DataFrame, group: pd.Series) -> N
 
 
 def _is_from_same_categories(totals: pd.DataFrame, name: str) -> pd.Series:
-    """The rows of a table of IPCC categories. Those that have taken a code of today do not show it."""
+    """Return a mask of the rows from the tables in which ``name`` is an IPCC category.
+
+    The rows of such a table that have taken a code of today do not show where they came from.
+    """
     category = named_category(name)
     is_ipcc = category is not None and category.has_parts
     return totals.file.isin(totals.file[(totals.source == name) & is_ipcc])
 
 
 def _own_codes(name: str) -> frozenset[str]:
-    """Empty for a name such as "capacitors", which may stand beside the rest of its code."""
+    """Return the NFR codes that a source covers.
+
+    The set is empty for a name such as "capacitors", which may stand beside the rest of its code.
+    """
     if name[:1].isdigit():
         name = nfr_code(name)
     return codes_under(name)
 
 
 def _holds(outer: str, inner: str, codes: dict[str, frozenset[str]]) -> bool:
-    """The categories of another nomenclature fit today's codes only roughly, but never overlap each other."""
+    """Return whether the source ``outer`` already counts some or all of the source ``inner``.
+
+    The categories of another nomenclature fit today's codes only roughly, but never overlap each other.
+    """
     if is_nfr_code(outer):
         return False
     outer_category = named_category(outer)
@@ -264,7 +287,7 @@ def _warn_of_gaps(totals: pd.DataFrame, gap_kg: pd.Series, rows: pd.Series, verd
 
 
 def _pass_on_ranges(totals: pd.DataFrame, group: pd.Series, is_total: pd.Series, is_short: pd.Series) -> None:
-    """The national total's range serves those of its parts that have none, and they err together."""
+    """Give a national total's uncertainty range to those of its parts that have none, so that they err together."""
     low = totals.low.where(is_total).groupby(group).transform("max")
     high = totals.high.where(is_total).groupby(group).transform("max")
     inherits = low.notna() & totals.low.isna()
@@ -277,7 +300,7 @@ def _pass_on_ranges(totals: pd.DataFrame, group: pd.Series, is_total: pd.Series,
 def _pass_on_error_groups(
     totals: pd.DataFrame, group: pd.Series, is_total: pd.Series, errs_with_total: pd.Series
 ) -> None:
-    """A part that names no group of its own is in that of its total."""
+    """Put each part that names no error group of its own in that of its total."""
     is_named = totals.error != ""
     of_total = totals.error.where(is_total & is_named).groupby(group).transform("first")
     totals.loc[errs_with_total & ~is_named, "error"] = totals.country + "|" + totals.pollutant

@@ -1,4 +1,4 @@
-"""Gridded temperature, as a climatology or a series. Like a raster, it is opened and checked, and stays on disk."""
+"""Read gridded temperature, as a climatology or a series. Like a raster, it is checked but stays on disk."""
 
 import os
 from dataclasses import dataclass
@@ -30,6 +30,8 @@ _MONTHS = range(1, 13)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Temperature:
+    """A temperature field holds lazy values shaped (time, y, x), their axes, and each step's year and month."""
+
     label: str
     values: "xr.Variable"  # by time, and by ascending y and x
     missing: Missing
@@ -42,17 +44,21 @@ class Temperature:
 
     @property
     def is_series(self) -> bool:
+        """Return whether the time steps lie in more than one year."""
         return len(set(self.years)) > 1
 
     def own_year(self, year: int) -> int | None:
-        """The year itself if a series has all its months; else None, which stands for the mean of all years."""
+        """Return the year itself if a series has all its months, or else None, meaning the mean of all years."""
         months = set(self.months[self.years == year])
         if self.is_series and len(months) == len(_MONTHS):
             return year
         return None
 
     def monthly_means(self, year: int | None) -> Floats:
-        """In K, by y, x and month."""
+        """Return the monthly means in K, shaped (y, x, 12), of one year, or of all years for None.
+
+        Raise an InputError if a value lies beyond any weather on Earth.
+        """
         is_chosen = np.full(len(self.years), True)
         if year is not None:
             is_chosen = self.years == year
@@ -65,7 +71,10 @@ class Temperature:
         return stacked + self.to_kelvin
 
     def _steps(self, steps: Integers) -> Floats:
-        """Single steps are checked, as a few fill values would vanish in a mean."""
+        """Return the values of some time steps in the stored unit, with NaN where they are missing.
+
+        Single steps are checked, as a few fill values would vanish in a mean.
+        """
         stored = self.values[steps].values
         values = self.missing.blanked(stored.astype(np.result_type(stored, np.float32)))
         self._require_within(values, _COLDEST - _BRIEFLY, _HOTTEST + _BRIEFLY)
@@ -78,7 +87,7 @@ class Temperature:
 
 
 def read_temperature(source: GriddedSource, variable: str | None, years: list[int]) -> Temperature:
-    """The values of ``years`` are checked too."""
+    """Return the temperature in a NetCDF file or xarray object, after checking the values that ``years`` use."""
     label = "the temperature DataArray"
     if isinstance(source, str | os.PathLike):
         path = existing(source, "temperature")
@@ -140,7 +149,10 @@ def _nodes(axis: Axis, label: str) -> Floats:
 
 
 def _missing(array: "xr.DataArray", to_kelvin: float, label: str) -> Missing:
-    """Converting between K and degC often leaves the valid range behind. It then admits no weather at all."""
+    """Return what is to be masked, without a valid range that is in the other unit.
+
+    Converting between K and degC often leaves the valid range behind. It then admits no weather at all.
+    """
     missing = missing_of(array, label)
     is_in_other_unit = missing.highest + to_kelvin < _COLDEST or missing.lowest + to_kelvin > _HOTTEST
     if is_in_other_unit:
@@ -149,6 +161,7 @@ def _missing(array: "xr.DataArray", to_kelvin: float, label: str) -> Missing:
 
 
 def _to_kelvin(array: "xr.DataArray") -> float | None:
+    """Return what to add to the values to get K, or None if their units are neither K nor degC."""
     units = str(array.attrs.get("units", "")).lower()
     units = units.replace("_", "").replace(" ", "")
     if units in _KELVIN:

@@ -1,4 +1,4 @@
-"""TOML files, and the errors that come of checking them against a model."""
+"""Read TOML files, check them against a pydantic model, and word the errors for the user."""
 
 import re
 import tomllib
@@ -19,7 +19,7 @@ _BEFORE_ANY_QUOTE = re.compile(r"^[^\"'\n]*", re.MULTILINE)
 
 
 class Strict(BaseModel):
-    """A model that refuses unknown keys, and numbers that are not finite."""
+    """A strict model refuses unknown keys, and numbers that are not finite."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -28,7 +28,10 @@ Model = TypeVar("Model", bound=Strict)
 
 
 def read_toml(path: Path) -> dict[str, object]:
-    """The content of a file of this format version, not yet checked against a model."""
+    """Return the content of a TOML file, not yet checked against a model.
+
+    The key ``format_version`` is removed, and any version but ours is refused.
+    """
     text = decode(path.read_bytes(), str(path)).text
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = _BEFORE_ANY_QUOTE.sub(_with_plain_spaces, text)
@@ -42,7 +45,7 @@ def read_toml(path: Path) -> dict[str, object]:
 
 
 def _with_plain_spaces(found: re.Match[str]) -> str:
-    """Text that is pasted from a web page has no-break spaces."""
+    """Return the match with plain spaces for the no-break ones that come with text pasted from a web page."""
     return found[0].replace("\u00a0", " ")
 
 
@@ -57,7 +60,7 @@ def _parsed(text: str, path: Path) -> dict[str, object]:
 
 
 def validated(model: type[Model], content: Mapping[str, object], label: str) -> Model:
-    """An instance of the model, or an error that words each problem once."""
+    """Return the content as an instance of the model, or raise an InputError that words each problem once."""
     try:
         return model.model_validate(content)
     except ValidationError as error:
@@ -82,7 +85,7 @@ def _worded(problem: "ErrorDetails", model: type[BaseModel]) -> str:
 
 
 def _dotted_key(location: Sequence[int | str]) -> str:
-    """Without the list positions and type names that pydantic puts among the keys."""
+    """Return a dotted key, without the list positions and type names that pydantic puts among the keys."""
     keys = [part for part in location if isinstance(part, str) and "[" not in part]
     return ".".join(keys)
 
@@ -97,7 +100,7 @@ def _known_keys_hint(model: type[BaseModel], location: Sequence[int | str]) -> s
 
 
 def _model_within(annotation: object) -> type[BaseModel] | None:
-    """The outermost model in a type such as ``list[Decline] | None``."""
+    """Return the outermost model in a type such as ``list[Decline] | None``, or None if it has none."""
     waiting = [annotation]
     while waiting:
         kind = waiting.pop(0)

@@ -1,4 +1,4 @@
-"""National totals from plain tables and official layouts."""
+"""Read national totals from plain tables and official layouts."""
 
 import re
 from collections.abc import Sequence
@@ -33,20 +33,22 @@ from gridpcb.readers.tables.table import KEYS, ZERO_KEYS, Table, checked_years_m
 from gridpcb.schema.columns import TOTAL_KEY, TOTALS
 from gridpcb.schema.estimate_methods import METHODS
 
-# --- Which rows of the totals a run takes: its pollutants and countries, and no memo items.
+# --- Selecting pollutants, countries and sources
 
 
 @dataclass(frozen=True)
 class WantedPollutants:
+    """A run has one spelling for each pollutant that it takes."""
+
     spellings: dict[str, str]  # by pollutant_key
 
     def name(self, text: str) -> str:
-        """The run's name for a pollutant, or an empty text if the run leaves it out."""
+        """Return the run's name for a pollutant, or an empty text if the run leaves it out."""
         return self.spellings.get(pollutant_key(text), "")
 
 
 def wanted_pollutants(tables: Sequence[Table], named: list[str]) -> WantedPollutants:
-    """Those that the user names; else PCB and Hg; else all that the tables hold."""
+    """Return the pollutants of a run: those that the user names; else PCB and Hg; else all that the tables hold."""
     if not any(len(table) for table in tables):
         raise InputError(f"{tables[0].label} has a header and no rows. Add the totals.")
     present = _present_pollutants(tables)
@@ -70,7 +72,7 @@ def _chosen(present: list[str], named: list[str]) -> list[str]:
 
 
 def _named_among(present: list[str], named: list[str]) -> list[str]:
-    """The tables' own spelling of each name, or the user's where the tables have only another name for it."""
+    """Return the tables' own spelling of each name, or the user's where the tables have only another name for it."""
     asked = {(name.casefold(), pollutant_key(name)) for name in named}  # the key tells Co from CO
     held = set(map(pollutant_key, present))
     wanted = [name for name in present if (name.casefold(), pollutant_key(name)) in asked]
@@ -101,6 +103,10 @@ def _warn_of_related(present: list[str], wanted: list[str]) -> None:
 
 
 def keep_wanted_rows(table: Table, selection: Selection, wanted: WantedPollutants) -> None:
+    """Keep only the table's rows for the run's pollutants and countries, without memo items or sums of countries.
+
+    The rows for a metal's compounds are also marked, to be added to those of the metal.
+    """
     pollutants = table.text("pollutant", wanted.name, blank=None)
     table.keep(pollutants != "")
     _drop_memo_items(table)
@@ -110,7 +116,7 @@ def keep_wanted_rows(table: Table, selection: Selection, wanted: WantedPollutant
 
 
 def _mark_compounds(table: Table) -> None:
-    """A metal and its compounds add up, unless the table also has a name that includes both."""
+    """Mark a metal's compounds to be added to the metal, unless the table also has a name that includes both."""
     written = pd.unique(table.text("pollutant"))
     whole = {pollutant_name(text) for text in written if includes_compounds(text)}
     compounds = [text for text in written if is_compounds_alone(text) and pollutant_name(text) not in whole]
@@ -129,7 +135,10 @@ def _drop_memo_items(table: Table) -> None:
 
 
 def _keep_countries(table: Table, selection: Selection) -> None:
-    """Rows whose country cannot be read stay, so that their other problems are told too."""
+    """Drop the rows of countries that the run leaves out.
+
+    Rows whose country cannot be read stay, so that their other problems are reported too.
+    """
     _drop_sums_of_countries(table, selection)
     if selection.countries:
         _drop_unknown_countries(table, selection)
@@ -149,7 +158,10 @@ def _drop_sums_of_countries(table: Table, selection: Selection) -> None:
 
 
 def _drop_unknown_countries(table: Table, selection: Selection) -> None:
-    """They do not stop a run for other countries, unless one may be a chosen country misspelt."""
+    """Drop the rows of unknown countries, so that they do not stop a run for other countries.
+
+    A name that may be a chosen country misspelt stays, to be refused.
+    """
 
     def is_elsewhere(text: str) -> bool:
         is_unknown = selection.regions.find(text) is None and not text.startswith("#")
@@ -172,7 +184,7 @@ def _warn_of_domain_parts(table: Table, selection: Selection) -> None:
         )
 
 
-# --- National totals from plain tables and official layouts.
+# --- Reading totals
 
 
 _PLAIN = Layout(
@@ -207,13 +219,15 @@ _MOST_REPEATS_NAMED = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Totals:
+    """The totals of all inputs come with a description of each input, and the source codes that were translated."""
+
     rows: pd.DataFrame
     descriptions: list[str]  # one for each input
     renamed: dict[str, str]  # the new name of each code of another nomenclature
 
 
 def read_totals(sources: Sequence[TableSource], table_options: TableOptions, selection: Selection) -> Totals:
-    """One row for each country, pollutant, source and year.
+    """Return the checked totals of all inputs, with one row for each country, pollutant, source and year.
 
     ``kg`` is NaN where it is unknown. ``low`` and ``high`` are the 95 % range, as multiples of ``kg``.
     """
@@ -235,7 +249,7 @@ def read_totals(sources: Sequence[TableSource], table_options: TableOptions, sel
 
 
 def one_spelling(names: pd.Series) -> pd.Series:
-    """Give names that differ only in letter case the spelling that comes first."""
+    """Return the names, with those that differ only in letter case in the spelling that comes first."""
     first: dict[str, str] = {}
     spellings = {}
     for name in names.unique():
@@ -244,7 +258,7 @@ def one_spelling(names: pd.Series) -> pd.Series:
 
 
 def _descriptions(tables: list[Table]) -> list[str]:
-    """One for each file. A workbook is described by its last sheet."""
+    """Return a description of each file. A workbook is described by its last sheet."""
     forms = {}
     for table in tables:
         file, _, _ = table.label.partition(", sheet ")
@@ -253,7 +267,7 @@ def _descriptions(tables: list[Table]) -> list[str]:
 
 
 def _long_tables(source: TableSource, table_options: TableOptions, selection: Selection) -> list[Table]:
-    """Tables with one emission a row, whether the input has years as columns or a sheet a year."""
+    """Return tables with one emission a row, whether the input has years as columns or a sheet a year."""
     tables = read_any_layout(source, TOTALS_LAYOUT, table_options, selection)
     for table in tables:
         refuse_broken_lines(table)
@@ -308,7 +322,7 @@ def _years_by_place(header: list[str]) -> dict[int, str]:
 
 
 def _readable_rows(tables: list[Table], selection: Selection, problems: Problems) -> list[pd.DataFrame]:
-    """The wanted rows of each sound table. What is wrong with the others is added to ``problems``."""
+    """Return the wanted rows of each sound table, and add what is wrong with the others to ``problems``."""
     if not tables:
         return []
     frames = []
@@ -323,7 +337,7 @@ def _readable_rows(tables: list[Table], selection: Selection, problems: Problems
 
 
 def _converted(table: Table, selection: Selection, wanted: WantedPollutants) -> pd.DataFrame:
-    """Columns are converted in the order in which their problems are told."""
+    """Return the table's cells as typed columns, converted in the order in which their problems are reported."""
     emissions = table.numbers("emission", blank=None, skip=KEYS)
     keys = notation_keys(table, could_be_key=np.isnan(emissions))
     low, high = _relative_range(table, emissions)
@@ -352,7 +366,7 @@ def _converted(table: Table, selection: Selection, wanted: WantedPollutants) -> 
 
 
 def _relative_range(table: Table, emissions: Floats) -> tuple[Floats, Floats]:
-    """Low and high, as multiples of the emission."""
+    """Return the low and high ends of each row's range, as multiples of its emission."""
     low = table.numbers("low")
     high = table.numbers("high")
     is_outside = (low > emissions) | (high < emissions)

@@ -1,4 +1,4 @@
-"""Vector files, and tables of places with coordinates or geometry."""
+"""Read vector files, and tables of places that have longitude and latitude, x and y, or geometry."""
 
 import os
 import zipfile
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 
-# --- Opening vector files.
+# --- Opening vector files
 
 
 _SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".zip", ".fgb", ".gml", ".kml", ".sqlite")
@@ -32,11 +32,12 @@ ZIPPED_VECTORS = (".shp", ".gpkg", ".geojson")
 
 
 def is_vector(path: Path) -> bool:
+    """Return whether a path has the suffix of a vector format, or of a zip archive that may hold one."""
     return path.suffix.lower() in _SUFFIXES
 
 
 def companions(path: Path) -> list[Path]:
-    """All the files that make up one input."""
+    """Return the existing files that make up one input: a folder's files, a shapefile's parts, or the file itself."""
     if path.is_dir():
         parts = sorted(path.iterdir())
     elif path.suffix.lower() == ".shp":
@@ -47,7 +48,7 @@ def companions(path: Path) -> list[Path]:
 
 
 def _shapefile_part(path: Path, suffix: str) -> Path:
-    """GDAL looks for each suffix in lower case, and then in upper case."""
+    """Return the path of a shapefile's part. GDAL looks for each suffix in lower case, and then in upper case."""
     part = path.with_suffix(suffix)
     if part.is_file():
         return part
@@ -55,7 +56,7 @@ def _shapefile_part(path: Path, suffix: str) -> Path:
 
 
 def zip_member(path: Path, suffixes: tuple[str, ...], what: str) -> str:
-    """GDAL's name for the one file of some kind in an archive."""
+    """Return GDAL's name for the one file in a zip archive that has one of ``suffixes``."""
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.namelist()
@@ -71,7 +72,7 @@ def zip_member(path: Path, suffixes: tuple[str, ...], what: str) -> str:
 
 
 def read_vector(source: PathLike, what: str, layer: str | None = None) -> "GeoDataFrame":
-    """The layer that was asked for, or else the only one that has geometry."""
+    """Return the layer of a vector file that was asked for, or else the only one that has geometry."""
     import pyogrio
 
     path = expanded(source)
@@ -102,13 +103,16 @@ def _chosen_layer(layers: list[str], wanted: str | None, path: Path, what: str) 
 
 
 def projection_of(frame: "GeoDataFrame", label: str, stated: str | None, flag: str) -> Projection:
-    """The CRS that the user states, or else the frame's own."""
+    """Return the projection of the CRS that the user states, or else of the frame's own.
+
+    With neither, raise an InputError that points to ``flag``.
+    """
     if not stated and frame.crs is None:
         raise InputError(f"{label} has no CRS, so its coordinates have no meaning. State it, as in {flag} EPSG:4326.")
     return Projection(stated or frame.crs)
 
 
-# --- Tables of places: from longitude and latitude, from x and y, or from geometry.
+# --- Tables of places
 
 
 POSITION_COLUMNS: dict[str, list[str]] = {
@@ -122,12 +126,14 @@ _OFF_THE_EARTH = "the position is not on the Earth. If it is not in degrees, giv
 
 
 class LocatedTable(NamedTuple):
+    """A located table pairs a table with the positions that its geometry gives, if it has any."""
+
     table: Table
     points: pd.DataFrame | None  # lon and lat by row number, if they come from geometry
 
 
 def has_geometry(source: object) -> bool:
-    """True of a vector file and of a GeoDataFrame."""
+    """Return whether a source is a vector file or a GeoDataFrame."""
     if isinstance(source, str | os.PathLike):
         return is_vector(Path(source))
     return hasattr(source, "geometry") and hasattr(source, "crs")
@@ -136,7 +142,7 @@ def has_geometry(source: object) -> bool:
 def located_tables(
     source: TableSource, layout: Layout, table_options: TableOptions, crs: str | None
 ) -> list[LocatedTable]:
-    """The tables of an input, which may have geometry."""
+    """Return the tables of an input, with the longitude and latitude of each row if the input has geometry."""
     if not has_geometry(source):
         tables = read_tables(source, layout, table_options)
         return [LocatedTable(table=table, points=None) for table in tables]
@@ -166,7 +172,10 @@ def _from_geometry(
 
 
 def _overriding_crs(frame: "geopandas.GeoDataFrame", label: str, crs: str | None) -> str | None:
-    """A projected CRS may be meant for another file of the run. It never is for one that is rightly in degrees."""
+    """Return the stated CRS if it applies to this frame, and else None.
+
+    A projected CRS may be meant for another file of the run. It never is for one that is rightly in degrees.
+    """
     if not crs or frame.crs is None:
         return crs
     stated = Projection(crs).crs
@@ -179,7 +188,10 @@ def _overriding_crs(frame: "geopandas.GeoDataFrame", label: str, crs: str | None
 
 
 def positions(table: Table, points: pd.DataFrame | None, crs: str | None) -> tuple[Floats, Floats]:
-    """Longitude from -180 to 180, and latitude; NaN where a row has no position."""
+    """Return each row's longitude, from -180 to 180, and latitude, in degrees; NaN where it has no position.
+
+    Positions that are not on the Earth are noted among the table's problems.
+    """
     if points is not None:
         lon, lat = points.loc[table.cells.index].to_numpy().T
         table.refuse(_is_no_longitude(lon) | _is_no_latitude(lat), "name", _OFF_THE_EARTH)
@@ -195,12 +207,18 @@ def _is_no_longitude(values: Floats) -> Mask:
 
 
 def _is_no_latitude(values: Floats) -> Mask:
-    """A latitude up to 180 may be a swapped longitude, which is dealt with when sites meet the shapes."""
+    """Return a mask of the values beyond 180 degrees, north or south.
+
+    A latitude up to 180 may be a swapped longitude, which is dealt with when sites meet the shapes.
+    """
     return np.abs(values) > 180
 
 
 def _uses_x_and_y(table: Table, crs: str | None) -> bool:
-    """Beside a longitude, x and y count only if the user assigns them or names a CRS."""
+    """Return whether positions come from x and y.
+
+    Beside a longitude, x and y count only if the user assigns them or names a CRS.
+    """
     if "x" not in table or "y" not in table:
         return False
     assigned = table.table_options.columns
@@ -222,7 +240,10 @@ def _from_lon_and_lat(table: Table, crs: str | None) -> tuple[Floats, Floats]:
 
 
 def _needs_unprojecting(table: Table, crs: str | None) -> bool:
-    """One CRS is given for all files, so a projected one is not meant for a lon and lat that are plainly degrees."""
+    """Return whether the columns lon and lat are in another CRS than WGS 84.
+
+    One CRS is given for all files, so a projected one is not meant for a lon and lat that are plainly degrees.
+    """
     if not crs or Projection(crs).is_wgs84:
         return "crs" in table and not _holds_degrees(table)
     if "crs" in table or Projection(crs).crs.is_geographic:
@@ -231,7 +252,7 @@ def _needs_unprojecting(table: Table, crs: str | None) -> bool:
 
 
 def _holds_degrees(table: Table) -> bool:
-    """Whether half of the positions do, so that one slip does not change the meaning of the others."""
+    """Return whether at least half of the positions fit degrees, so that one slip does not change the others."""
     trial = table.on_trial()
     lon = trial.numbers("lon", signed=True, small=True)
     lat = trial.numbers("lat", signed=True, small=True)
@@ -241,7 +262,7 @@ def _holds_degrees(table: Table) -> bool:
 
 
 def _unprojected(table: Table, x_name: str, y_name: str, crs: str | None) -> tuple[Floats, Floats]:
-    """Longitude and latitude from two columns in each row's own CRS, or else in the given one."""
+    """Return longitude and latitude from two columns in each row's own CRS, or else in the given one."""
     if crs:
         table.fill("crs", crs)
     if "crs" not in table:
