@@ -1,1 +1,1 @@
-"""Spatial proxies: what mass is spread by, be that population or a map of the user's."""
+"""Turn spatial proxies, be they population or a user's maps, into each country's share in each grid cell."""

@@ -1,4 +1,4 @@
-"""What all kinds of proxy share."""
+"""Define the interface and the options that all kinds of proxy share."""
 
 import gzip
 from abc import ABC, abstractmethod
@@ -20,6 +20,8 @@ from gridpcb.spatial.raster import Surface
 
 @dataclass(frozen=True, kw_only=True)
 class ProxyOptions:
+    """Proxy options hold the user's settings for reading one proxy, with the run's regions and shapes."""
+
     source_name: str  # what the proxy is for
     kind: str | None
     crs: str | None
@@ -31,7 +33,10 @@ class ProxyOptions:
 
 
 class ProxyMap(ABC):
-    """This is a kind of proxy. A subclass is listed in ``kinds.KINDS``, and gives ``amounts`` or ``shares``."""
+    """A proxy map weights the spatial allocation of a source.
+
+    Each kind is a subclass that is listed in ``kinds.KINDS``, and implements ``amounts`` or ``shares``.
+    """
 
     label: str  # for messages
     surface: Surface | None = None  # of a raster, whose files are guarded and whose pixels are checked
@@ -65,7 +70,10 @@ _HEADING_BYTES = 4096
 
 
 def heading_of(path: Path) -> str:
-    """The start of a file, in upper case and without the zero bytes of UTF-16."""
+    """Return the first 4096 bytes of a file as upper-case ASCII, without the zero bytes of UTF-16.
+
+    A gzipped file is unpacked first, and a damaged one gives an empty string.
+    """
     with open(path, "rb") as file:
         start = file.read(_HEADING_BYTES)
     if start.startswith(GZIP_START):

@@ -1,4 +1,4 @@
-"""Weighted points, lines and polygons, from a vector file or from a table of points."""
+"""Use weighted points, lines and polygons as a proxy, from a vector file or from a table of points."""
 
 import os
 import re
@@ -50,7 +50,7 @@ _STEP_METRES = 2000  # of a line, before it is unprojected
 
 @dataclass(frozen=True, kw_only=True)
 class Features(ProxyMap):
-    """These are points, lines or polygons, each with a weight."""
+    """A feature proxy holds points, lines or polygons, each with a weight."""
 
     label: str
     geometry: Geometries  # in lon-lat
@@ -106,7 +106,10 @@ class Features(ProxyMap):
 
 
 def _read_features(source: TableSource, options: ProxyOptions) -> Features:
-    """With no column of weights, points count alike, lines by their length and polygons by their area."""
+    """Return the features of a vector source or a table of points.
+
+    With no column of weights, points count alike, lines by their length and polygons by their area.
+    """
     table_options = options.table_options
     if options.entry not in (None, ""):
         table_options = replace(table_options, columns={"weight": str(options.entry)})
@@ -208,7 +211,10 @@ def _warn_of_unread_numbers(table: Table) -> None:
 
 
 def _refuse_misplaced_points(features: Features, shapes: Shapes) -> None:
-    """A point with a country takes its part of that country's total wherever it lies, so a slip would move mass."""
+    """Raise an InputError if a point with a stated country lies at (0, 0), or has lon and lat swapped.
+
+    Such a point takes its part of that country's total wherever it lies, so a slip would move mass.
+    """
     parts, feature = _single_parts(features.geometry)
     is_stated_point = (shapely.get_dimensions(parts) == 0) & (features.countries[feature] != "")
     lon, lat = shapely.get_coordinates(parts[is_stated_point]).T
@@ -223,7 +229,7 @@ def _refuse_misplaced_points(features: Features, shapes: Shapes) -> None:
 
 
 def _single_parts(geometry: Geometries) -> tuple[Geometries, Integers]:
-    """Points, lines and polygons, each with the number of the shape that it is part of."""
+    """Return the single points, lines and polygons of some shapes, and the index of the shape that each is from."""
     members, outer = shapely.get_parts(geometry, return_index=True)
     parts, inner = shapely.get_parts(members, return_index=True)  # a collection may hold multi-part shapes
     is_there = ~shapely.is_empty(parts)
@@ -231,7 +237,7 @@ def _single_parts(geometry: Geometries) -> tuple[Geometries, Integers]:
 
 
 def _owners(parts: Geometries, stated: Texts, shapes: Shapes, label: str) -> Texts:
-    """The country that has each part whole: the stated one, or that which a point lies in. Else empty."""
+    """Return the country that has each part whole: the stated one, else the one that a point lies in, else empty."""
     owners = stated.copy()
     is_point = (stated == "") & (shapely.get_dimensions(parts) == 0)
     lon, lat = shapely.get_coordinates(parts[is_point]).T
@@ -243,7 +249,10 @@ def _owners(parts: Geometries, stated: Texts, shapes: Shapes, label: str) -> Tex
 
 
 def _pieces_in(country: str, parts: Geometries, owners: Texts, shapes: Shapes) -> tuple[Geometries, Integers]:
-    """A country's own parts, and what its shape cuts from the lines and polygons that have no owner."""
+    """Return a country's pieces, and the index of the part that each is from.
+
+    They are its own parts, and what its shape clips from the lines and polygons that have no owner.
+    """
     territory = shapes.territory[country]
     shapely.prepare(territory)
     is_free = (owners == "") & (shapely.get_dimensions(parts) > 0)
@@ -255,14 +264,14 @@ def _pieces_in(country: str, parts: Geometries, owners: Texts, shapes: Shapes) -
 
 
 def _cut_by(parts: Geometries, shape: shapely.Geometry | Geometries) -> tuple[Geometries, Integers]:
-    """What lies within a shape, as single parts of the same dimension, each with the number of the one it is from."""
+    """Return what lies within a shape as single parts of unchanged dimension, and the index that each is from."""
     cuts, index = _single_parts(shapely.intersection(parts, shape))
     is_alike = shapely.get_dimensions(cuts) == shapely.get_dimensions(parts[index])
     return cuts[is_alike], index[is_alike]
 
 
 def _holds_features(path: Path) -> bool:
-    """Archives, GeoPackages and text files may hold a raster instead."""
+    """Return whether a file holds features. Archives, GeoPackages and text files may hold a raster instead."""
     suffix = path.suffix.lower()
     if suffix == ".zip":
         return zipfile.is_zipfile(path) and _has_vector_member(path)
@@ -288,7 +297,7 @@ def _has_vector_layer(path: Path) -> bool:
 
 
 def _is_raster_text(heading: str) -> bool:
-    """An ASCII grid, or GDAL's XYZ with or without its header."""
+    """Return whether a file starts as an ASCII grid does, or as GDAL's XYZ with or without its header."""
     first_line = heading.partition("\n")[0]
     letters = "".join(filter(str.isalpha, first_line))
     has_only_numbers = bool(first_line.strip()) and not letters.strip("E")

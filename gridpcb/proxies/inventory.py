@@ -1,4 +1,4 @@
-"""A gridded inventory in CEIP's text format as a proxy."""
+"""Use a gridded inventory in CEIP's text format as a proxy."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +21,7 @@ from gridpcb.spatial.raster import ArrayPixels, CellLattice, Surface
 
 @dataclass(frozen=True, kw_only=True)
 class InventoryCells(ProxyMap):
-    """One sector of a gridded inventory. A cell on a border has a row for each country."""
+    """Inventory cells hold one sector of a gridded inventory. A cell on a border has a row for each country."""
 
     label: str
     grid: Grid
@@ -67,7 +67,7 @@ class InventoryCells(ProxyMap):
 
 
 def _one_sector(rows: pd.DataFrame, options: ProxyOptions, path: Path) -> pd.DataFrame:
-    """The sector that is named; else the only one; else that which the proxy is for."""
+    """Return the rows of the sector that is named, else of the only one, else of the one that the proxy is for."""
     sectors = list(rows.source.unique())
     if options.entry is None and len(sectors) == 1:
         return rows
@@ -82,7 +82,10 @@ def _one_sector(rows: pd.DataFrame, options: ProxyOptions, path: Path) -> pd.Dat
 def _cells_onto(
     grid: Grid, rows: pd.DataFrame, source: Grid, within: list[shapely.Geometry] | None, zone: shapely.Geometry | None
 ) -> Amounts:
-    """The kg of some cells of one grid in those of another: all of it, or what lies ``within`` each shape."""
+    """Return the kg of some cells of ``source`` remapped onto ``grid``, clipped to any ``zone``.
+
+    The result has one row for all of the mass, or a row for what lies ``within`` each shape.
+    """
     if rows.empty:
         count = len(within or [None])
         return Amounts(inside=sparse.csr_array((count, grid.size)), outside=np.zeros(count))

@@ -1,4 +1,7 @@
-"""The kinds of proxy, and each country's cell shares by a mix of them."""
+"""Read a proxy of any kind, and compute each country's cell shares by one proxy or a mix of them.
+
+In place of population, a source may follow a raster, a gridded inventory, or points, lines and polygons.
+"""
 
 import os
 from collections.abc import Mapping
@@ -19,12 +22,12 @@ from gridpcb.readers.rasters import read_proxy_surface
 from gridpcb.spatial.raster import Surface
 from gridpcb.totals.time_series import joined
 
-# --- What a source may follow in place of population: a raster, a gridded inventory, or points, lines and polygons.
+# --- Kinds of proxy
 
 
 @dataclass(frozen=True)
 class RasterProxy(ProxyMap):
-    """This is any raster, NetCDF variable or DataArray."""
+    """A raster proxy takes its weights from any raster, NetCDF variable or DataArray."""
 
     label: str
     surface: Surface = field()  # with no default
@@ -62,11 +65,13 @@ def read_proxy(source: object, options: ProxyOptions) -> ProxyMap:
     return kind.read(source, options)
 
 
-# --- Each country's cell shares by a user's proxy, or by a mix of them.
+# --- Mixes of proxies
 
 
 @dataclass(frozen=True, kw_only=True)
 class ProxyPart:
+    """A proxy part is one map of a mix, with the fraction of the source's mass that follows it."""
+
     source: object  # the path or object that it was read from
     map: ProxyMap | None  # None stands for population
     share: float  # the parts of one proxy add up to 1
@@ -80,7 +85,11 @@ def rasters_of(proxies: Mapping[str, list[ProxyPart]]) -> list[tuple[object, Sur
 
 @dataclass(frozen=True, kw_only=True)
 class ProxyShares:
-    """By country. What ``shares`` lack of 1 is ``rest``: the parts that are population, or are empty there."""
+    """Proxy shares hold each country's cell shares by a mix, and the fraction that the mix leaves unallocated.
+
+    ``rest``, shaped (countries,), is what ``shares`` lack of 1: the parts that are population, or are empty in that
+    country.
+    """
 
     shares: Shares
     rest: Floats
@@ -88,25 +97,29 @@ class ProxyShares:
 
 @dataclass(frozen=True, kw_only=True)
 class Proxies:
-    """The user's proxies by the source that each was given for. A proxy is summed once, for all of its countries."""
+    """This collection holds the user's proxies, by the source that each was given for.
+
+    A proxy is summed once for all of its countries, and the result is cached.
+    """
 
     parts: Mapping[str, list[ProxyPart]]
     cell_fractions: CellFractions
     _summed: dict[str, tuple[list[str], ProxyShares]] = field(default_factory=dict)
 
     def shares(self, name: str, countries: list[str]) -> tuple[list[str], ProxyShares]:
-        """The shares of at least these countries, and the order in which they stand."""
+        """Return a list of countries that includes these, and their shares by a source's proxy in that order."""
         if name not in self._summed or not set(countries) <= set(self._summed[name][0]):
             self._summed[name] = (countries, _mixed(name, self.parts[name], countries, self.cell_fractions))
         return self._summed[name]
 
     def holding(self, name: str, countries: list[str]) -> set[str]:
-        """Those of some countries in which a proxy holds anything."""
+        """Return those of the countries in which a source's proxy is not empty."""
         order, found = self.shares(name, countries)
         return set(countries) & set(compress(order, ~found.shares.is_empty))
 
 
 def _mixed(name: str, parts: list[ProxyPart], countries: list[str], cell_fractions: CellFractions) -> ProxyShares:
+    """Return the sum of the parts' cell shares, each weighted by its share, and warn where a part is empty."""
     inside = sparse.csr_array((len(countries), cell_fractions.grid.size))
     outside = np.zeros(len(countries))
     rest = np.zeros(len(countries))

@@ -1,4 +1,4 @@
-"""Each country's share in each cell, with the fallbacks and the checks on the raster."""
+"""Compute each country's share in each cell, with the fallback to land area and the checks on the raster."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
@@ -32,7 +32,11 @@ InZone = Callable[[shapely.Geometry], Amounts]  # gives the amounts of the count
 
 @dataclass(frozen=True, kw_only=True)
 class Shares:
-    """For each country, ``inside`` and ``outside`` add up to 1, or are both 0. Within a zone, to its part."""
+    """Shares give the fraction of each country's total in each cell, and the fraction beyond the grid.
+
+    For each country, ``inside`` and ``outside`` add up to 1, or are both 0. With a zone, they add up to the country's
+    fraction within that zone.
+    """
 
     inside: sparse.csr_array  # by country and cell
     outside: Floats
@@ -42,11 +46,14 @@ class Shares:
 
     @property
     def total(self) -> Floats:
+        """Return the sum of each country's shares inside and outside the grid, shaped (countries,)."""
         return self.inside.sum(axis=1) + self.outside
 
 
 @dataclass(frozen=True, kw_only=True)
 class CellFractions:
+    """Cell fractions turn a proxy into each country's shares, for one grid, set of shapes and optional zone."""
+
     shapes: Shapes
     grid: Grid
     inside_grid: Collection[str] = ()  # countries whose totals cover only their part inside the grid
@@ -55,7 +62,11 @@ class CellFractions:
     zone: shapely.Geometry | None = None  # only the shares within this are wanted
 
     def shares(self, surface: Surface, countries: list[str], compare_with_un: bool = False) -> Shares:
-        """By population. A country with nobody in it is spread by land area, and with no land either, lies outside."""
+        """Return each country's shares by population.
+
+        A country with nobody in it is allocated by land area, and with no land either, lies outside the grid. With
+        ``compare_with_un``, warn where the raster's population is far from the UN's.
+        """
         codes = np.array(countries, dtype=object)
         amounts = self._within_totals(self._amounts(surface, countries), countries)
         is_empty = amounts.total == 0
@@ -78,7 +89,7 @@ class CellFractions:
         return replace(shares, by_land_area=list(codes[is_empty]))
 
     def proxy_shares(self, surface: Surface, countries: list[str]) -> Shares:
-        """A country in which the raster is empty has no shares at all."""
+        """Return each country's shares by a proxy raster. A country in which the raster is empty has none at all."""
         amounts = self._within_totals(self._amounts(surface, countries), countries)
         holding = np.array(countries, dtype=object)[amounts.total > 0]
         in_zone = partial(self._amounts, surface, countries)
@@ -87,7 +98,11 @@ class CellFractions:
     def as_shares(
         self, amounts: Amounts, in_zone: InZone, countries: list[str], findings: Sequence[Notes] = ()
     ) -> Shares:
-        """``amounts`` are those of the whole countries."""
+        """Return a proxy's amounts as fractions of each country's whole amount, with the findings as notes.
+
+        ``amounts`` are those of the whole countries. With a zone, ``in_zone`` gives the amounts that are divided by
+        them.
+        """
         amounts = self._within_totals(amounts, countries)
         is_empty = amounts.total == 0
         whole = np.where(is_empty, 1, amounts.total)
@@ -99,7 +114,7 @@ class CellFractions:
         return Shares(inside=inside, outside=amounts.outside / whole, notes=notes, is_empty=is_empty)
 
     def _within_totals(self, amounts: Amounts, countries: list[str]) -> Amounts:
-        """What lies beyond the grid counts only where the total covers the whole country."""
+        """Return the amounts, with what lies beyond the grid kept only where the total covers the whole country."""
         is_whole = ~np.isin(countries, list(self.inside_grid))
         return Amounts(inside=amounts.inside, outside=amounts.outside * is_whole)
 
@@ -117,6 +132,7 @@ class CellFractions:
         return overlay(even_surface(), land, self.grid)
 
     def _check_coverage(self, surface: Surface, countries: list[str]) -> Notes:
+        """Warn of the countries whose land the raster covers only in part, and return a note on each."""
         extent = surface.lattice.outline
         shapely.prepare(extent)
         parts = {code: self._covered_part(code, extent) for code in countries}
@@ -136,6 +152,7 @@ class CellFractions:
 
 
 def clipped(shape: shapely.Geometry, zone: shapely.Geometry | None) -> shapely.Geometry:
+    """Return the polygonal part of a shape within a zone, or the whole shape if the zone is None."""
     if zone is None:
         return shape
     return polygonal(shape.intersection(zone))
@@ -146,7 +163,7 @@ def _notes_on(country: str, findings: list[Notes]) -> str:
 
 
 def _area(shape: shapely.Geometry) -> float:
-    """In proportion to the true area, as longitude and the sine of latitude span an equal-area plane."""
+    """Return a number in proportion to the true area: longitude and the sine of latitude span an equal-area plane."""
 
     def to_equal_area(points: Floats) -> Floats:
         lon, lat = points.T
@@ -156,6 +173,7 @@ def _area(shape: shapely.Geometry) -> float:
 
 
 def _check_population(surface: Surface, people: dict[str, float], inside_grid: Collection[str]) -> Notes:
+    """Warn of the countries whose population in the raster is far from the UN's, and return a note on each."""
     notes = {}
     cases = []
     for code, count in people.items():

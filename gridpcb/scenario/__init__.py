@@ -1,4 +1,4 @@
-"""The one validated description of a run, behind the command line, scenario files and Python alike."""
+"""Describe a run in one validated model, which the command line, scenario files and Python all share."""
 
 from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Factor, Forms, Measure, Proxy
 from gridpcb.scenario.model import Scenario

@@ -1,4 +1,4 @@
-"""The blocks within a scenario."""
+"""Define the blocks within a scenario, such as decline rules, control measures, estimates and proxies."""
 
 from typing import Annotated, Literal
 
@@ -28,6 +28,8 @@ TABLE_RULE = "table:"
 
 
 class Decline(Strict):
+    """A decline block sets the rule or phase-out year for the sources, countries and pollutants that it matches."""
+
     rule: str | None = None
     source: Names = []
     country: Names = []
@@ -37,13 +39,19 @@ class Decline(Strict):
 
     @property
     def table(self) -> str | None:
-        """The file that the rule names, if it names one."""
+        """Return the file that a ``table:FILE`` rule names, or None for any other rule."""
         if self.rule is None or not self.rule.lower().startswith(TABLE_RULE):
             return None
         return self.rule[len(TABLE_RULE) :]
 
 
 class Measure(Strict):
+    """A control measure reduces the emissions that it matches by the fraction ``cut``, on top of the baseline.
+
+    A ``cut`` of 1 closes a source, and a negative one is growth. It rises in equal steps from the year ``start`` to
+    ``full``.
+    """
+
     cut: Annotated[float, BeforeValidator(number_or_percentage)]
     start: Year | None = None
     full: Year | None = None
@@ -64,7 +72,7 @@ class Measure(Strict):
 
     @model_validator(mode="after")
     def _has_no_empty_list(self) -> "Measure":
-        """A filter that came out empty would cut everything."""
+        """Raise a ValueError for a filter that is given but empty, since the measure would then match everything."""
         for key in ("country", "source", "pollutant", "site"):
             if key in self.model_fields_set and not getattr(self, key):
                 raise ValueError(f"{key} is empty, so the measure matches nothing. Leave the key out to cut all.")
@@ -72,13 +80,15 @@ class Measure(Strict):
 
     @property
     def shapes(self) -> object:
-        """The file or GeoDataFrame that ``within`` names, if it is no box."""
+        """Return the file or GeoDataFrame that ``within`` names, or None if it is a box or is not set."""
         if isinstance(self.within, tuple):
             return None
         return self.within
 
 
 class Factor(Strict):
+    """A factor replaces one of an estimate's factors, in the same unit, with an optional range from low to high."""
+
     value: float = Field(ge=0)
     low: float | None = Field(None, ge=0)
     high: float | None = None
@@ -93,6 +103,8 @@ class Factor(Strict):
 
 
 class Estimate(Strict):
+    """An estimate block chooses a published method for national totals, and gives its scope and inputs."""
+
     method: Annotated[
         str,
         one_of(METHODS),
@@ -153,7 +165,10 @@ class Estimate(Strict):
 
 
 class Proxy(Strict):
-    """A proxy, or one part of a mix. ``raster`` is another name for ``file``."""
+    """A proxy block names the map for a source's spatial allocation, or one part of a mix of maps.
+
+    ``raster`` is another name for ``file``.
+    """
 
     file: ProxySource | None = None
     raster: ProxySource | None = None
@@ -174,6 +189,7 @@ class Proxy(Strict):
 
     @property
     def given(self) -> object:
+        """Return the path or object that was given as ``file`` or as ``raster``."""
         if self.file is None:
             return self.raster
         return self.file
@@ -192,11 +208,15 @@ ProxyMix = Annotated[list[Annotated[Proxy, table_or_its("file")]], BeforeValidat
 
 
 class Aroclors(Strict):
+    """An Aroclors block defines a congener profile by the compositions of Aroclors, weighted by their sales."""
+
     compositions: TableSource
     sales: dict[str, Annotated[float, Field(ge=0)]]
 
 
 class Forms(Strict):
+    """A forms block splits mercury into elemental, divalent and particulate fractions that add up to 1."""
+
     elemental: Fraction = 0
     divalent: Fraction = 0
     particulate: Fraction = 0

@@ -1,4 +1,4 @@
-"""Scenario files, and the files that a scenario names."""
+"""Load scenario files, and list the input files that a scenario names."""
 
 import os
 from collections.abc import Mapping
@@ -38,7 +38,10 @@ _BLOCKS_BY_NAME = ("proxies", "aroclors")
 
 
 def load(file: PathLike | None, overrides: Mapping[str, object]) -> Scenario:
-    """A scenario file, if any, with the given keys laid over it. A key that is None counts as not given."""
+    """Return the scenario in a TOML file, if any, with the given keys laid over it.
+
+    Relative paths in the file start from its folder. An override that is None counts as not given.
+    """
     content: dict[str, object] = {}
     label = "Options"
     if file is not None:
@@ -49,6 +52,10 @@ def load(file: PathLike | None, overrides: Mapping[str, object]) -> Scenario:
 
 
 def laid_over(content: dict[str, object], overrides: Mapping[str, object], label: str) -> Scenario:
+    """Return the validated scenario of ``content``, with the overrides that are not None replacing its keys.
+
+    ``label`` names the origin of the keys in error messages.
+    """
     given = {key: value for key, value in overrides.items() if value is not None}
     scenario = validated(Scenario, content | given, label)
     if scenario.temperature is None and scenario.d2 is not None:
@@ -57,12 +64,12 @@ def laid_over(content: dict[str, object], overrides: Mapping[str, object], label
 
 
 def is_input_key(key: str) -> bool:
-    """Whether its value may be a file, or an object that stands for one."""
+    """Return whether a key's value may be a file, or an object that stands for one."""
     return key in (*_INPUT_KEYS, *_PROXY_KEYS, "grid", "within")
 
 
 def built_in(key: str, value: object) -> str | None:
-    """The name of our table that a value stands for.
+    """Return the name of the bundled table that a key's value stands for, or None.
 
     >>> built_in("heights", "TNO"), built_in("heights", "tno.csv")
     ('tno', None)
@@ -73,7 +80,7 @@ def built_in(key: str, value: object) -> str | None:
 
 
 def _anchored(table: Mapping[str, object], folder: Path) -> dict[str, object]:
-    """A table in which each path starts from the scenario file's folder."""
+    """Return a copy of a TOML table in which each relative path starts from the scenario file's folder."""
     return {key: _anchored_value(key, value, folder) for key, value in table.items()}
 
 
@@ -114,7 +121,7 @@ def _anchored_text(key: str, text: str, folder: Path) -> str:
 
 
 def _anchored_proxy(text: str, folder: Path) -> str:
-    """The word for population stays as it is, and ``./population`` stays a path."""
+    """Return a proxy's path from the folder. The word ``population`` stays, and ``./population`` stays a path."""
     if text == POPULATION:
         return text
     path = _within(folder, text)
@@ -129,6 +136,7 @@ def _within(folder: Path, text: str) -> str:
 
 
 def grid_file(grid: object) -> str | None:
+    """Return the existing file that a grid's value names, without any ``:NAME``, or None for any other grid."""
     if not isinstance(grid, str | os.PathLike) or str(grid).lower() in grid_names():
         return None
     file, _ = split_entry(os.path.expanduser(str(grid).strip()))
@@ -138,7 +146,10 @@ def grid_file(grid: object) -> str | None:
 
 
 def proxy_source(proxy: Proxy) -> tuple[object, int | str | None]:
-    """The file or object, or None for population; and the band, sector or column that is chosen in it."""
+    """Return a proxy's file or object, and the band, sector or column that is chosen in it.
+
+    Both are None for population. A path may give the choice as ``FILE:NAME``.
+    """
     source = proxy.given
     entry = proxy.weight or proxy.band
     if not isinstance(source, str):
@@ -155,7 +166,7 @@ def proxy_source(proxy: Proxy) -> tuple[object, int | str | None]:
 
 
 def inputs_of(scenario: Scenario) -> list[object]:
-    """Every path and object that a run reads."""
+    """Return every path and object that a scenario names as an input, except a grid that is given as an object."""
     found: list[object] = []
     for block in [scenario, *scenario.estimate, *scenario.aroclors.values()]:
         for key in _INPUT_KEYS:
@@ -169,12 +180,12 @@ def inputs_of(scenario: Scenario) -> list[object]:
 
 
 def files_named(scenario: Scenario, file: PathLike | None) -> tuple[Path, ...]:
-    """The scenario's own file, and the files of all that it names."""
+    """Return the resolved paths of the scenario's own file, and of the files behind all inputs that it names."""
     return files_behind([file, *inputs_of(scenario), *grid_sources(scenario.grid)])
 
 
 def grid_sources(grid: object) -> list[object]:
-    """The file or the xarray object that a grid is read from, if any."""
+    """Return a list of one: the file or xarray object that a grid is read from, or None if there is neither."""
     if isinstance(grid, str | os.PathLike):
         return [grid_file(grid)]
     return [grid]

@@ -1,4 +1,4 @@
-"""The output formats and their options. Each format is written by the module of its name in ``gridpcb.writers``."""
+"""List the output formats and their options. Each is written by the module of its name in ``gridpcb.writers``."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ from gridpcb.scenario.values import AnyCase
 
 @dataclass(frozen=True)
 class Format:
-    """This is what a format can hold, and the names that imply it."""
+    """A format states which time steps and heights an output can hold, and the file suffixes that imply it."""
 
     name: str
     steps: tuple[str, ...] = ("year", "month", "day", "hour")  # the longest first
@@ -24,7 +24,7 @@ class Format:
     suffixes: tuple[str, ...] = ()  # of an output whose name implies this format
 
     def step_for(self, asked: str | None, has_dates: bool) -> str:
-        """The step that was asked for; else the longest that the format takes and the dates allow."""
+        """Return the time step that was asked for, or else the longest that the format takes and the dates allow."""
         if asked:
             return asked
         if has_dates:
@@ -50,7 +50,7 @@ GIS_SUFFIXES = tuple(_IMPLIED_BY_SUFFIX)
 
 
 class FormatOptions(Strict):
-    """These are the keys of a scenario that only writers read, as ``emissions.settings.options``."""
+    """Format options are the keys of a scenario that only writers read, as ``emissions.settings.options``."""
 
     model_names: Annotated[
         dict[str, str],
@@ -69,7 +69,7 @@ class FormatOptions(Strict):
 
 
 def format_for(output: PathLike | None, asked: str | None) -> Format:
-    """The format that was asked for; else the one that the output's name implies."""
+    """Return the format that was asked for, or else the one that the output's suffix implies, or else ``cf``."""
     suffix = Path(output or "").suffix.lower()
     implied = _IMPLIED_BY_SUFFIX.get(suffix, "cf")
     name = (asked or implied).lower()

@@ -1,4 +1,4 @@
-"""The defaults of earlier releases, with which their results run again."""
+"""List the defaults of earlier releases, with which their results run again."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ Release = tuple[int, int]
 
 
 class Former(NamedTuple):
+    """A former default gives the value that a key had before a release changed it, and where that matters."""
+
     changed_in: Release
     key: str
     value: object  # what gives the behaviour of all releases before that one
@@ -42,7 +44,9 @@ FORMER_DEFAULTS = (
 
 
 def fill_former_defaults(content: dict[str, object], release: Release, undo_corrections: bool = False) -> list[Former]:
-    """Set what a scenario of that release left unsaid, and return the defaults that were used.
+    """Set the keys that a scenario of that release left unset, in place, and return the defaults that were used.
+
+    A default whose results were wrong is used only with ``undo_corrections``.
 
     >>> [former.key for former in fill_former_defaults({"wind_down": 5}, (0, 1))]
     ['placement', 'closed_sites', 'hg_split']
@@ -60,7 +64,7 @@ def fill_former_defaults(content: dict[str, object], release: Release, undo_corr
 
 
 def _tables(content: dict[str, object], key: str | None) -> list[dict[str, object]]:
-    """The scenario itself, or the blocks under one of its keys, whether they are listed or named."""
+    """Return the scenario itself in a list, or the blocks under one of its keys, whether listed or named."""
     if key is None:
         return [content]
     blocks = content.get(key)

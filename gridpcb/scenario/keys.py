@@ -1,4 +1,4 @@
-"""What is said of each key, once: its flag, its line in ``--help`` and ``help()``, and its type for editors."""
+"""Describe each key once, for its flag, its line in ``--help`` and ``help()``, and its type for editors."""
 
 import inspect
 import textwrap
@@ -11,11 +11,11 @@ from typing import Annotated, Literal, NamedTuple, TypeVar, Union, get_args, get
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-# --- What is said of each key, once: its flag, its line in ``--help`` and ``help()``, and its type for editors.
+# --- Descriptions of keys
 
 
 class Topic(Enum):
-    """In the order in which help shows them."""
+    """A topic is a heading under which help groups keys. Help shows the topics in this order."""
 
     COMMON = "Common"
     TOTALS = "Totals"
@@ -31,6 +31,8 @@ class Topic(Enum):
 
 @dataclass(frozen=True)
 class Help:
+    """A help annotation gives a key's topic, its help text and the form of its flag."""
+
     topic: Topic
     text: str
     value: str = ""  # how the flag's value is shown, such as FILE. A key without one has no flag, unless it is a switch
@@ -40,12 +42,14 @@ class Help:
 
 @dataclass(frozen=True)
 class Accepts:
-    """What a Python caller may pass, as source code, where that is more than the validated type."""
+    """This annotation gives, as source code, what a Python caller may pass where that exceeds the validated type."""
 
     text: str
 
 
 class Key(NamedTuple):
+    """A key describes one field of a scenario by its name, help, accepted type as source code, and default."""
+
     name: str
     help: Help
     accepts: str
@@ -53,6 +57,7 @@ class Key(NamedTuple):
 
 
 def keys_of(model: type[BaseModel]) -> list[Key]:
+    """Return the keys of a model, sorted by topic. Each field must have exactly one ``Help`` annotation."""
     keys = []
     for name, field in model.model_fields.items():
         (said,) = [item for item in field.metadata if isinstance(item, Help)]
@@ -61,6 +66,7 @@ def keys_of(model: type[BaseModel]) -> list[Key]:
 
 
 def by_topic(keys: list[Key]) -> list[Key]:
+    """Return the keys in the order of ``Topic``, keeping their order within each topic."""
     order = list(Topic)
     return sorted(keys, key=lambda key: order.index(key.help.topic))
 
@@ -73,7 +79,8 @@ def _accepted_type(field: FieldInfo) -> str:
 
 
 def _as_source(kind: object) -> str:
-    """
+    """Return a type as source code, without None and without ``Annotated`` metadata.
+
     >>> _as_source(dict[str, int] | None), _as_source(Literal["a", "b"])
     ('dict[str, int]', 'Literal["a", "b"]')
     """
@@ -93,7 +100,7 @@ def _as_source(kind: object) -> str:
     return kind.__name__
 
 
-# --- Show a function's keys in ``help()``, and in all else that asks for its signature.
+# --- Keys in function signatures
 
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -101,7 +108,11 @@ _NEXT_SECTION = "Returns\n-------"
 
 
 def showing(keys: list[Key]) -> Callable[[Function], Function]:
-    """Put keys in place of a function's ``**options``, and describe them in its docstring."""
+    """Return a decorator that shows keys in place of a function's ``**options``, and adds them to its docstring.
+
+    They then appear in ``help()``, and in all else that asks for the signature. The docstring needs a "Returns"
+    section, before which they are described.
+    """
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)

@@ -1,4 +1,4 @@
-"""Every key of a run. The flags, the help and the types for editors are all made from this list."""
+"""Declare every key of a run. The flags, the help and the types for editors are all made from this list."""
 
 from typing import Annotated, Literal
 
@@ -36,7 +36,7 @@ from gridpcb.scenario.values import (
 )
 from gridpcb.schema.estimate_methods import PER_PERSON
 
-# --- Every key of a run. The flags, the help and the types for editors are all made from this list.
+# --- Keys of a run
 
 
 _BLOCKS = Accepts("str | Mapping[str, object] | Sequence[str | Mapping[str, object]]")
@@ -44,6 +44,8 @@ _DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
 
 
 class Scenario(FormatOptions):
+    """A scenario is the validated description of a run, with a field for each key."""
+
     output: Annotated[
         Path,
         Help(Topic.COMMON, "The file or folder to write.", "PATH"),
@@ -353,41 +355,42 @@ class Scenario(FormatOptions):
 
     @property
     def source_names(self) -> SourceNames:
+        """Return the resolver of source names, which knows the user's own from the key ``sectors``."""
         return SourceNames(self.sectors)
 
     @property
     def asked_format(self) -> str | None:
-        """None where the output's name is to decide."""
+        """Return the name of the format that the user set, or None where the output's name is to decide."""
         if "format" not in self.model_fields_set:
             return None
         return self.format
 
     @property
     def output_format(self) -> Format:
-        """This is the format that was asked for, or else the one that the output's name implies."""
+        """Return the format that was asked for, or else the one that the output's name implies."""
         return format_for(self.output, self.asked_format)
 
     @property
     def format_options(self) -> FormatOptions:
-        """These are the keys that only writers read."""
+        """Return the keys that only writers read."""
         return FormatOptions.model_construct(**{key: getattr(self, key) for key in FormatOptions.model_fields})
 
     @property
     def asked_step(self) -> str | None:
-        """None where the format and the dates are to decide."""
+        """Return the time step that the user set, or None where the format and the dates are to decide."""
         if "step" not in self.model_fields_set:
             return None
         return self.step
 
     @property
     def asked_population_kind(self) -> str | None:
-        """None where the raster's own units are to decide."""
+        """Return the population kind that the user set, or None where the raster's own units are to decide."""
         if "population_kind" not in self.model_fields_set:
             return None
         return self.population_kind
 
     def table_options(self, table: Literal["totals", "sites"] | None = None) -> TableOptions:
-        """What the user has said about tables in general, or about those of one kind."""
+        """Return the user's options for reading tables in general, or for reading the totals or the sites."""
         decimal = _DECIMAL_MARKS[self.decimal]
         if table == "totals":
             return TableOptions(self.encoding, decimal, columns=self.totals_columns, values=self.totals_values)
@@ -396,7 +399,7 @@ class Scenario(FormatOptions):
         return TableOptions(self.encoding, decimal)
 
 
-# --- The keys of an estimate that is made by itself: those of its block, and those of a scenario that it needs.
+# --- Keys of a standalone estimate
 
 
 _FROM_SCENARIO = ("boundaries", "boundary_field", "boundary_crs", "boundary_layer", "encoding", "decimal", "sites_crs")
@@ -407,6 +410,7 @@ _REWORDED = {
 
 
 def estimate_keys() -> list[Key]:
+    """Return the keys of an estimate made outside a run: those of its block, and the scenario keys that it needs."""
     of_scenario = {key.name: key for key in keys_of(Scenario)}
     keys = keys_of(Estimate)
     keys += [of_scenario[name]._replace(help=said) for name, said in _REWORDED.items()]

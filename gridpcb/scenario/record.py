@@ -1,4 +1,8 @@
-"""A scenario as the attributes of a result hold it, with the small tables that were given as objects."""
+"""Record a scenario in the attributes of a result, with the small inputs that were given as objects.
+
+Tables, shapes and mappings are stored exactly, as JSON that keeps each value's type and every digit. Reading them back
+runs no stored code.
+"""
 
 import base64
 import datetime
@@ -21,7 +25,7 @@ from gridpcb.readers.toml import FORMAT_VERSION
 from gridpcb.scenario.files import is_input_key
 from gridpcb.scenario.model import Scenario
 
-# --- Single values as JSON, with their types and every digit. Reading them back runs no stored code.
+# --- Single values as JSON
 
 
 Json: TypeAlias = "str | int | float | list[Json] | dict[str, Json] | None"
@@ -40,7 +44,9 @@ _SEQUENCES = {"list": list, "tuple": tuple}
 
 
 def packed_cell(value: object) -> Json:
-    """What JSON cannot hold as it is becomes a pair of its type and content. Other types raise a TypeError.
+    """Return a value as JSON: as it is where JSON can hold it, and otherwise as a pair of its type and content.
+
+    Raise a TypeError for a type that is not supported.
 
     >>> packed_cell("NA"), packed_cell(math.nan), packed_cell(np.float32(0.1))
     ('NA', ['float', 'nan'], ['float32', '0.1'])
@@ -62,6 +68,7 @@ def packed_cell(value: object) -> Json:
 
 
 def unpacked_cell(packed: Json) -> object:
+    """Return the value that ``packed_cell`` packed, with its original type."""
     if not isinstance(packed, list):
         return packed
     kind = str(packed[0])
@@ -73,7 +80,7 @@ def unpacked_cell(packed: Json) -> object:
     return np.dtype(kind).type(content)
 
 
-# --- Small tables, shapes and mappings that were given as objects, in a form that a result can hold exactly.
+# --- Tables, shapes and mappings
 
 
 MOST_VALUES = 100_000  # of one object: its cells, and the corners of its shapes
@@ -84,6 +91,8 @@ class _Packed(BaseModel):
 
 
 class Column(_Packed):
+    """A packed column holds the name, dtype and cells of a DataFrame's column or index level as JSON."""
+
     name: JsonValue
     dtype: str
     cells: list[JsonValue]
@@ -93,17 +102,24 @@ class Column(_Packed):
 
 
 class Frame(_Packed):
+    """A packed frame holds the index levels and columns of a DataFrame or GeoDataFrame."""
+
     index: list[Column]
     columns: list[Column]
     geometry: JsonValue = None  # the name of a GeoDataFrame's active column
 
 
 class Pairs(_Packed):
+    """Packed pairs hold the keys and values of a mapping as JSON."""
+
     pairs: list[tuple[JsonValue, JsonValue]]
 
 
 def packed(source: object) -> Frame | Pairs | None:
-    """None for what is too large, is of another kind, or would not come back the same."""
+    """Return a DataFrame or a mapping in the form in which a result stores it.
+
+    Return None for what is too large, is of another kind, or would not come back the same.
+    """
     with suppress(TypeError, ValueError):
         if isinstance(source, Mapping) and len(source) <= MOST_VALUES:
             return Pairs(pairs=[(packed_cell(key), packed_cell(value)) for key, value in source.items()])
@@ -115,12 +131,14 @@ def packed(source: object) -> Frame | Pairs | None:
 
 
 def unpacked(stored: Frame | Pairs) -> object:
+    """Return the DataFrame, GeoDataFrame or dict that ``packed`` stored."""
     if isinstance(stored, Pairs):
         return {unpacked_cell(key): unpacked_cell(value) for key, value in stored.pairs}
     return _unpacked_frame(stored)
 
 
 def _size(frame: pd.DataFrame) -> int:
+    """Return the number of a frame's cells plus the number of its shapes' vertices."""
     shapes = [column for _, column in frame.items() if column.dtype.name == "geometry"]
     return frame.size + sum(shapely.get_num_coordinates(column.to_numpy()).sum() for column in shapes)
 
@@ -148,7 +166,7 @@ def _packed_column(name: object, values: pd.Series | pd.Index) -> Column:
 
 
 def _cells_of(values: pd.Series | pd.Index) -> list[object]:
-    """Periods and durations go as text, from which their dtype makes them again."""
+    """Return a column's cells as a list, with periods and durations as text from which their dtype restores them."""
     if isinstance(values.dtype, pd.PeriodDtype) or values.dtype.kind == "m":
         return [str(cell) for cell in values]
     return values.tolist()
@@ -185,7 +203,7 @@ def _unpacked_column(stored: Column) -> pd.Series:
     return pd.Series(cells, dtype=stored.dtype, name=name)
 
 
-# --- A scenario as the attributes of a result hold it.
+# --- Attributes of a result
 
 
 SCENARIO = "gridpcb_scenario"
@@ -202,7 +220,7 @@ _MOST_BYTES = 20_000_000  # of all objects, before compression
 
 
 class RunEnvironment(BaseModel):
-    """What a rerun needs to know beside the keys. Releases 0.1 and 0.2 did not record it."""
+    """A run environment holds what a rerun needs beside the keys. Releases 0.1 and 0.2 did not record it."""
 
     model_config = ConfigDict(defer_build=True)
 
@@ -213,7 +231,11 @@ class RunEnvironment(BaseModel):
 
 
 def recorded(scenario: Scenario, applied: Mapping[str, object], files: dict[str, str]) -> dict[str, str]:
-    """``applied`` has what the run took for the keys whose default depends on other things."""
+    """Return the global attributes that record a scenario, its run environment and the input objects that fit.
+
+    ``applied`` has what the run took for the keys whose default depends on other things. ``files`` becomes
+    ``RunEnvironment.files``.
+    """
     worked_out = {key: value for key, value in applied.items() if _is_left_open(scenario, key)}
     keys = dict(scenario) | worked_out
     environment = RunEnvironment(release=__version__, folder=os.getcwd(), worked_out=list(worked_out), files=files)
@@ -229,6 +251,7 @@ def recorded(scenario: Scenario, applied: Mapping[str, object], files: dict[str,
 
 
 def stored_objects(attribute: str) -> StoredObjects:
+    """Return the address and packed form of each object in the text of the attribute ``gridpcb_objects``."""
     text = zlib.decompressobj().decompress(base64.b64decode(attribute), 2 * _MOST_BYTES)
     return TypeAdapter(StoredObjects).validate_python(json.loads(text))
 
@@ -238,12 +261,15 @@ def _is_left_open(scenario: Scenario, key: str) -> bool:
 
 
 def _says_nothing(value: object) -> bool:
-    """Such a key is left out of its block: to a measure, an empty list is not the same as none."""
+    """Return whether a value is None or an empty list, so that its key is left out of its block.
+
+    To a control measure, an empty list is not the same as none.
+    """
     return value is None or (isinstance(value, list) and not value)
 
 
 def _plain(value: object) -> object:
-    """As JSON can hold it. An object stands as the name of its type."""
+    """Return a value as JSON can hold it. Any other object stands as the name of its type, as in ``<DataFrame>``."""
     if isinstance(value, BaseModel):
         return {key: _plain(item) for key, item in value if not _says_nothing(item)}
     if isinstance(value, Mapping):
@@ -260,7 +286,7 @@ def _plain(value: object) -> object:
 
 
 def _objects(value: object, address: Address) -> Iterator[tuple[Address, object]]:
-    """Each table or mapping that stands where a file could, and the values of missing columns."""
+    """Yield the address and value of whatever stands where a file could, and of the values of missing columns."""
     if isinstance(value, list):
         for position, item in enumerate(value):
             yield from _objects(item, (*address, position))
@@ -275,7 +301,8 @@ def _objects(value: object, address: Address) -> Iterator[tuple[Address, object]
 
 
 def key_at(address: Address) -> str:
-    """
+    """Return the last key in an address, skipping list positions.
+
     >>> key_at(("estimate", 0, "scrap")), key_at(("totals", 1))
     ('scrap', 'totals')
     """
@@ -283,14 +310,17 @@ def key_at(address: Address) -> str:
 
 
 def holds_input(address: Address) -> bool:
-    """A name of the user's own, such as that of a source, stands second and is no key."""
+    """Return whether an address leads to an input file or object, or to the values of missing columns.
+
+    A name of the user's own, such as that of a source, stands second and is no key.
+    """
     is_users_name = len(address) == 2 and isinstance(address[1], str)
     key = key_at(address)
     return not is_users_name and (is_input_key(key) or key in VALUES_KEYS)
 
 
 def _that_fit(objects: Iterator[tuple[Address, object]]) -> list[str]:
-    """The JSON of each object that can be stored."""
+    """Return the JSON of each object that can be packed and fits within the limit on their combined size."""
     texts = []
     room = _MOST_BYTES
     for address, source in objects:

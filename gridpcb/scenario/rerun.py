@@ -1,4 +1,7 @@
-"""The scenario of a run, which may come from a TOML file or from an earlier result."""
+"""Load the scenario of a run from a TOML file or from an earlier result.
+
+The files that a result names are found from any working folder, and after a move.
+"""
 
 import json
 import os
@@ -42,7 +45,7 @@ from gridpcb.scenario.record import (
 )
 from gridpcb.schema.cf import GRIDDED_VERSION, Attributes
 
-# --- Read the scenario out of a result, or say why a file has none.
+# --- Reading a stored scenario
 
 
 _RELEASE = re.compile(r"gridpcb (\d+)\.(\d+)")
@@ -53,6 +56,8 @@ _REMEDY = "Give a NetCDF file as 'gridpcb run' wrote it, or a scenario in TOML."
 
 @dataclass(frozen=True, kw_only=True)
 class Stored:
+    """A stored run holds what a result's attributes record: its keys, release, checksums and input objects."""
+
     path: Path
     release: Release
     format: str  # that of the file, whatever its scenario asked for
@@ -63,6 +68,7 @@ class Stored:
 
 
 def read_stored(path: Path) -> Stored:
+    """Return the run that a NetCDF result records, or raise an InputError that says why the file has none."""
     attributes = _attributes(path)
     if SCENARIO not in attributes:
         raise InputError(f"{path} holds no scenario: {_why_no_scenario(attributes)}. {_REMEDY}")
@@ -76,6 +82,7 @@ def read_stored(path: Path) -> Stored:
 
 
 def _attributes(path: Path) -> Attributes:
+    """Return a file's global attributes, or raise an InputError if it is a comparison or joins several results."""
     try:
         with NETCDF_LOCK, netCDF4.Dataset(netcdf_name(path)) as file:
             attributes = {name: file.getncattr(name) for name in file.ncattrs()}
@@ -124,7 +131,10 @@ def _parsed(attributes: Attributes, path: Path) -> Stored:
 
 
 def _objects(attributes: Attributes) -> dict[Address, object] | None:
-    """cdo cuts long attributes short. The rest of the scenario is then still of use."""
+    """Return the stored input objects by address, or None if they are damaged.
+
+    cdo cuts long attributes short. The rest of the scenario is then still of use.
+    """
     if OBJECTS not in attributes:
         return {}
     try:
@@ -134,7 +144,10 @@ def _objects(attributes: Attributes) -> dict[Address, object] | None:
 
 
 def _release(attributes: Attributes, environment: RunEnvironment, path: Path) -> Release:
-    """Other tools write into ``source`` too, so the circumstances repeat it."""
+    """Return the major and minor version of the release that made a result.
+
+    Other tools write into the attribute ``source`` too, so the run environment repeats the release.
+    """
     found = _RELEASE.search(f"{attributes.get('source')} gridpcb {environment.release}")
     if found is None:
         raise InputError(
@@ -144,15 +157,19 @@ def _release(attributes: Attributes, environment: RunEnvironment, path: Path) ->
     return int(found[1]), int(found[2])
 
 
-# --- Find the files that a result names, from any working folder and after a move.
+# --- Finding the input files
 
 
 def file_checksum(path: str | os.PathLike[str]) -> str:
+    """Return the SHA-256 of a file together with its companions, such as the parts of a shapefile."""
     return sha256(*companions(expanded(path)))
 
 
 def locate(name: str, stored: Stored, remedy: str) -> Path:
-    """Where the file is now. Among several, the checksum decides; and only it can vouch for an unlikely place."""
+    """Return the present path of an input file that a result names, or raise an InputError ending in ``remedy``.
+
+    Among several candidates, the checksum decides. A file in an unlikely place is taken only if its checksum matches.
+    """
     wanted = stored.environment.files.get(name, stored.checksums[name])
     likely = _present(_likely_places(expanded(name), stored))
     if likely:
@@ -168,6 +185,7 @@ def locate(name: str, stored: Stored, remedy: str) -> Path:
 
 
 def _best_of(places: list[Path], wanted: str, remedy: str) -> Path:
+    """Return the first path with the wanted checksum, with a warning if it is not the first; else the first."""
     first, *others = places
     if not others or _has_checksum(first, wanted):
         return first
@@ -179,9 +197,10 @@ def _best_of(places: list[Path], wanted: str, remedy: str) -> Path:
 
 
 def _likely_places(path: Path, stored: Stored) -> list[Path]:
-    """A project that was copied whole reads its own copy, so the place beside the result comes first.
+    """Return the paths at which an input is expected, best first.
 
-    Where the working folder of that time is not known, the present one stands in.
+    A project that was copied whole reads its own copy, so the place beside the result comes first. Where the working
+    folder of that time is not known, the present one stands in.
     """
     then = Path(stored.environment.folder or "")
     now = stored.path.absolute().parent
@@ -195,7 +214,7 @@ def _likely_places(path: Path, stored: Stored) -> list[Path]:
 
 
 def _moved(path: Path, folder_then: Path, folder_now: Path) -> list[Path]:
-    """The place that lies to the result now as the input lay to it then, if that can be told."""
+    """Return the path that lies to the result now as the input lay to it then, in a list that is empty if unknown."""
     if path.anchor != folder_then.anchor:
         return []
     way = os.path.relpath(path, folder_then)
@@ -203,14 +222,17 @@ def _moved(path: Path, folder_then: Path, folder_now: Path) -> list[Path]:
 
 
 def _places_above(name: str, stored: Stored) -> list[Path]:
-    """Each end of the path, from the result's folder, from those above it, and from the working folder."""
+    """Return each tail of the path, joined to the result's folder, to those above it and to the working folder."""
     parts = [part for part in name.replace("\\", "/").split("/") if part not in ("", "..")]
     folders = [*resolved(stored.path).parents, Path()]
     return [folder.joinpath(*parts[start:]) for start in range(len(parts)) for folder in folders]
 
 
 def _present(places: Iterable[Path]) -> list[Path]:
-    """Each file once. A link keeps its own name, by which its kind and its companions are known."""
+    """Return the absolute paths that exist, each file once.
+
+    A link keeps its own name, by which its kind and its companions are known.
+    """
     by_file: dict[Path, Path] = {}
     for place in places:
         if os.path.exists(place):
@@ -225,7 +247,7 @@ def _has_checksum(place: Path, wanted: str) -> bool:
         return False
 
 
-# --- The scenario of a run, which may come from a TOML file or from an earlier result.
+# --- Describing a run
 
 
 # A result may come from anyone, so it never decides where a run writes or connects. Its format is that of the file.
@@ -235,12 +257,14 @@ _PLACEHOLDER = re.compile(r"<(\w+)>")
 
 @dataclass(frozen=True, kw_only=True)
 class Described:
+    """A described run holds its scenario and, for a rerun, the checksums that its inputs had before."""
+
     scenario: Scenario
     earlier: dict[str, str] = field(default_factory=dict)  # the checksums that a result recorded, by present name
 
 
 def describe(file: PathLike | None, overrides: Mapping[str, object]) -> Described:
-    """A scenario file or a result, if any, with the given keys laid over it."""
+    """Return the run that a scenario file or a result describes, if one is given, with the overrides laid over it."""
     if file is None or not is_result(file):
         return Described(scenario=load(file, overrides))
     stored = read_stored(existing(file, "scenario"))
@@ -252,6 +276,7 @@ def describe(file: PathLike | None, overrides: Mapping[str, object]) -> Describe
 
 
 def is_result(file: PathLike) -> bool:
+    """Return whether a file is NetCDF, and so a result rather than TOML. Raise an InputError for a GIS file."""
     if not isinstance(file, str | os.PathLike):
         raise InputError(f"The scenario must be the path of a TOML file or a result, not a {type(file).__name__}.")
     path = existing(file, "scenario")
@@ -263,6 +288,7 @@ def is_result(file: PathLike) -> bool:
 
 
 def _kept_keys(stored: Stored, given: Mapping[str, object]) -> dict[str, object]:
+    """Return the stored keys that a rerun keeps beside the given ones, with their release's defaults filled in."""
     dropped = {*_NEVER_TAKEN, *_worked_out_again(stored, given), *_replaced(stored, given)}
     keys = {key: value for key, value in deepcopy(stored.keys).items() if key not in dropped and value is not None}
     _give_way_in_time(keys, given)
@@ -277,12 +303,19 @@ def _kept_keys(stored: Stored, given: Mapping[str, object]) -> dict[str, object]
 
 
 def _replaced(stored: Stored, given: Mapping[str, object]) -> set[str]:
-    """A former default does not bear on a new input. An object that had to be passed again is no new input."""
+    """Return the given keys that replace stored ones, rather than supply an object that was not stored.
+
+    A former default does not bear on a new input. An object that had to be passed again is no new input.
+    """
     return {key for key in given if not _PLACEHOLDER.fullmatch(str(stored.keys.get(key)))}
 
 
 def _worked_out_again(stored: Stored, given: Mapping[str, object]) -> set[str]:
-    """What came of the inputs follows them again. The step came of the format asked for, which a file may not have."""
+    """Return the keys that were derived from the inputs, and that a rerun derives again.
+
+    The step is kept unless dates, years or a format are given: it came of the format asked for, which a file may not
+    have.
+    """
     keys = set(stored.environment.worked_out)
     if given.keys().isdisjoint(["dates", "years", "format"]):
         keys.discard("step")
@@ -290,7 +323,7 @@ def _worked_out_again(stored: Stored, given: Mapping[str, object]) -> set[str]:
 
 
 def _give_way_in_time(keys: dict[str, object], given: Mapping[str, object]) -> None:
-    """Dates and years both say when, so the one that is given replaces the other."""
+    """Drop the stored years if dates are given, or the stored dates if years are, since both set the period."""
     if "dates" in given:
         keys.pop("years", None)
     elif "years" in given and keys.pop("dates", None):
@@ -298,7 +331,10 @@ def _give_way_in_time(keys: dict[str, object], given: Mapping[str, object]) -> N
 
 
 def _drop_unasked_offset(keys: dict[str, object], stored: Stored) -> None:
-    """Releases without time zones recorded an offset of 0 where none was given, which would now override them."""
+    """Drop the UTC offset of 0 that releases without time zones recorded where none was given.
+
+    It would now override the time zones.
+    """
     if "time_zone" not in stored.keys and keys.get("utc_offset") == 0:
         del keys["utc_offset"]
 
@@ -316,7 +352,7 @@ def _use_former_defaults(keys: dict[str, object], stored: Stored, given: Mapping
 
 
 class _StoredInputs:
-    """Puts back each object, and the present path of each file. It gathers their problems and checksums."""
+    """Stored inputs restore each object and each file's present path, and gather their problems and checksums."""
 
     def __init__(self, stored: Stored) -> None:
         self.stored = stored
@@ -360,7 +396,10 @@ class _StoredInputs:
         )
 
     def _path(self, text: str, address: Address) -> str:
-        """A text is a path if it has a checksum. That of a grid or a proxy may end in ``:NAME``."""
+        """Return a text with the file's present path if it has a recorded checksum, and unchanged otherwise.
+
+        The path of a grid or a proxy may end in ``:NAME``.
+        """
         file, colon, entry = text.rpartition(":")
         for name, ending in ((text, ""), (file, colon + entry)):
             for spelling in (name, os.path.expanduser(name.strip())):

@@ -1,4 +1,7 @@
-"""The kinds of value that keys and arguments take, each with the loose forms in which users may write it."""
+"""Parse the kinds of value that keys and arguments take, in the loose forms in which users may write them.
+
+Arguments in Python may be written as they are on the command line.
+"""
 
 import datetime
 import re
@@ -12,7 +15,7 @@ from gridpcb.core.errors import InputError, suggestion
 from gridpcb.core.limits import FIRST_YEAR, LAST_YEAR
 from gridpcb.scenario.keys import Accepts
 
-# --- The kinds of value that keys take, each with the loose forms in which users may write it.
+# --- Values of keys
 
 
 if TYPE_CHECKING:
@@ -23,7 +26,8 @@ else:  # the readers check these, so pydantic need not load their libraries
 
 
 def parse_names(value: object) -> list[str]:
-    """
+    """Return the distinct names, in order, from a comma-separated text, an iterable or a single value.
+
     >>> parse_names("AT, CH,,AT"), parse_names(["2K"]), parse_names(2020)
     (['AT', 'CH'], ['2K'], ['2020'])
     """
@@ -37,7 +41,8 @@ def parse_names(value: object) -> list[str]:
 
 
 def parse_years(value: object) -> list[int]:
-    """
+    """Return the sorted, distinct years from single years and inclusive ``FIRST:LAST[:STEP]`` ranges.
+
     >>> parse_years("1990:2000:5,2020"), parse_years(2020)
     ([1990, 1995, 2000, 2020], [2020])
     """
@@ -65,6 +70,7 @@ def _range_of_years(text: str) -> range:
 
 
 def parse_dates(value: object) -> tuple[datetime.date, datetime.date]:
+    """Return the first and last day from ``FIRST:LAST``, a pair of ISO dates, or a single date."""
     parts = str(value).split(":")
     if isinstance(value, list | tuple):
         parts = [str(part) for part in value]
@@ -80,7 +86,8 @@ def parse_dates(value: object) -> tuple[datetime.date, datetime.date]:
 
 
 def parse_levels(value: object) -> list[float]:
-    """
+    """Return the ascending tops of the model layers in m above ground, without a leading 0.
+
     >>> parse_levels("0, 75, 150"), parse_levels([20])
     ([75.0, 150.0], [20.0])
     """
@@ -98,7 +105,8 @@ def parse_levels(value: object) -> list[float]:
 
 
 def parse_fraction(text: str) -> float:
-    """
+    """Return the number in a text, divided by 100 if it is a percentage. Its range is not checked.
+
     >>> parse_fraction("50%"), parse_fraction("0.5")
     (0.5, 0.5)
     """
@@ -112,20 +120,22 @@ def parse_fraction(text: str) -> float:
 
 
 def number_or_percentage(value: object) -> object:
+    """Return a text such as "0.5" or "50%" as a number, and any other value unchanged."""
     if isinstance(value, str):
         return parse_fraction(value)
     return value
 
 
 def whole_names(value: object) -> list[str]:
-    """A site's name may hold commas, so a text is one name."""
+    """Return a list of names in which a text counts as one, since a site's name may hold commas."""
     if isinstance(value, str):
         return parse_names([value])
     return parse_names(value)
 
 
 def is_box(text: str) -> bool:
-    """
+    """Return whether a text looks like a bounding box, with only numbers and commas, rather than a file name.
+
     >>> is_box("10, 46.5, 12, 48"), is_box("tyrol.gpkg")
     (True, False)
     """
@@ -133,7 +143,7 @@ def is_box(text: str) -> bool:
 
 
 def box_or_shapes(value: object) -> object:
-    """West, south, east and north become a tuple. A file or a GeoDataFrame is left to the reader."""
+    """Return a box as (west, south, east, north) in degrees, and a file or GeoDataFrame unchanged for its reader."""
     if isinstance(value, str) and is_box(value):
         value = value.split(",")
     if not isinstance(value, list | tuple | np.ndarray):
@@ -150,6 +160,7 @@ def box_or_shapes(value: object) -> object:
 
 
 def countries_or_all(value: object) -> list[str]:
+    """Return a list of country names, which is ``["all"]`` for True and empty for False."""
     if value is True:
         return ["all"]
     if value is False:
@@ -158,19 +169,21 @@ def countries_or_all(value: object) -> list[str]:
 
 
 def as_list(value: object) -> list[object]:
+    """Return a list or tuple as a new list, and any other value as a list of one."""
     if isinstance(value, list | tuple):
         return list(value)
     return [value]
 
 
 def lower_case(value: object) -> object:
+    """Return a text stripped and in lower case, and any other value unchanged."""
     if isinstance(value, str):
         return value.strip().lower()
     return value
 
 
 def table_or_its(key: str) -> BeforeValidator:
-    """Take a table, or the value of its main key alone."""
+    """Return a validator that takes a TOML table, or the value of its main key alone."""
 
     def as_table(value: object) -> object:
         if isinstance(value, dict):
@@ -181,7 +194,7 @@ def table_or_its(key: str) -> BeforeValidator:
 
 
 def blocks_or_their(key: str) -> BeforeValidator:
-    """Take one block or several. A text stands for a block with only its main key."""
+    """Return a validator that takes one block or several. A text stands for a block with only its main key."""
 
     def as_blocks(value: object) -> list[object]:
         blocks = as_list(value)
@@ -223,10 +236,11 @@ Gridded = Annotated[GriddedSource, Accepts("GriddedSource")]
 Values = Annotated[dict[str, object], Accepts("Mapping[str, object]")]
 
 
-# --- Arguments in Python may be written as they are in the command.
+# --- Arguments of Python functions
 
 
 def as_number(value: float | str | None, name: str) -> float | None:
+    """Return an argument as a float, or None for None. Raise an InputError that names it if it is no number."""
     if value is None:
         return None
     try:
@@ -236,7 +250,8 @@ def as_number(value: float | str | None, name: str) -> float | None:
 
 
 def as_whole(value: int | str | None, name: str) -> int | None:
-    """
+    """Return an argument as an int, or None for None. Raise an InputError that names it if it is not whole.
+
     >>> as_whole("2020", "year"), as_whole(None, "year")
     (2020, None)
     """
@@ -249,6 +264,7 @@ def as_whole(value: int | str | None, name: str) -> int | None:
 
 
 def as_fraction(value: float | str | None) -> float | None:
+    """Return an argument such as 0.5 or "50%" as a float, or None for None. Raise an InputError for other text."""
     if value is None:
         return None
     try:

@@ -1,6 +1,7 @@
-"""The layouts in which authorities publish totals and sites, told apart by content.
+"""Read totals and sites in the layouts in which authorities publish them, told apart by content.
 
-To add one, write a module with a subclass of ``OfficialLayout``, and list it in ``totals`` or ``sites``.
+To add one, write a subclass of ``OfficialLayout``, and list it in ``inventories.INVENTORY_LAYOUTS`` for totals or in
+``registers.REGISTER_LAYOUTS`` for sites.
 """
 
 import pandas as pd
@@ -17,7 +18,7 @@ LAYOUTS = {"totals": INVENTORY_LAYOUTS, "sites": REGISTER_LAYOUTS}
 
 
 def with_official_headers(layout: Layout) -> Layout:
-    """A plain layout with the official headers too, which rank below its own."""
+    """Return a plain layout extended with the official headers, which rank below its own."""
     for official in LAYOUTS[layout.what]:
         layout = layout.plus(official.headers)
     return layout
@@ -26,7 +27,7 @@ def with_official_headers(layout: Layout) -> Layout:
 def read_any_layout(
     source: TableSource, layout: Layout, table_options: TableOptions, selection: Selection
 ) -> list[Table]:
-    """The tables of an input, whether its sheets have a header and rows or a shape of their own."""
+    """Return the tables of an input, whether its sheets have a header and rows or an official shape of their own."""
     if isinstance(source, pd.DataFrame):
         return read_tables(source, layout, table_options)
     sheets = load_sheets(source, layout.what, table_options)
@@ -38,7 +39,7 @@ def read_any_layout(
 
 
 def prepare_official(table: Table) -> list[OfficialLayout]:
-    """Let each layout that recognises a table make a plain one of it, and return those that did."""
+    """Let each layout that recognises a table make it plain in place, and return the layouts that did."""
     recognised = []
     for official in LAYOUTS[table.layout.what]:
         if official.recognises(table):

@@ -1,4 +1,4 @@
-"""The official layouts of national totals."""
+"""Read national totals in the official layouts of LRTAP Annex I, EDGAR, the EEA, Eurostat and WebDab."""
 
 import re
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from gridpcb.readers.tables.headers import Layout, Selection, Spellings, TableOp
 from gridpcb.readers.tables.opening import from_sheets
 from gridpcb.readers.tables.table import Table
 
-# --- The Annex I workbook of the LRTAP Convention: a sheet a year, NFR codes down, pollutants across.
+# --- LRTAP Annex I
 
 
 _HEADER = ["country", "year", "source", "pollutant", "emission", "unit"]
@@ -44,11 +44,15 @@ class _Entry(NamedTuple):
 
 
 class AnnexI(OfficialLayout):
-    """Each sheet becomes a long table. It ends at the national total: all that follows is memo or repetition."""
+    """The Annex I workbook of the LRTAP Convention has a sheet per year, NFR codes down and pollutants across.
+
+    Each sheet becomes a long table. It ends at the national total: all that follows is memo items or repetition.
+    """
 
     def tables_in(
         self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
     ) -> list[Table]:
+        """Return a long table for each Annex I sheet, with a row for each emission that is filled in."""
         tables = []
         for sheet in sheets:
             top = _units_row(sheet)
@@ -66,7 +70,10 @@ class AnnexI(OfficialLayout):
 
 
 def _units_row(sheet: Sheet) -> int | None:
-    """The position of the row with "NFR Code" and the units, if this is such a sheet. Pollutants stand above it."""
+    """Return the position of the row with "NFR Code" and the units, or None if the sheet is not Annex I.
+
+    The pollutants stand in the row above it.
+    """
     for position, row in enumerate(sheet.rows[1:_ANNEX_HEADER_ROWS], 1):
         if len(row) <= _FIRST_POLLUTANT_COLUMN:
             continue
@@ -98,7 +105,7 @@ def _annex_cells(sheet: Sheet, top: int, selection: Selection) -> pd.DataFrame:
 
 
 def _entries(sheet: Sheet, top: int) -> Iterator[_Entry]:
-    """The cells that are filled in, down to the national total."""
+    """Yield the emission cells that are filled in, down to and including the national total."""
     columns = _pollutant_columns(names=sheet.rows[top - 1], units=sheet.rows[top])
     reported = set()
     first = top + 1
@@ -131,6 +138,7 @@ def _pollutant_columns(names: Row, units: Row) -> list[_Column]:
 
 
 def _year(sheet: Sheet, top: int) -> str:
+    """Return the year in the sheet's year cell, or else the sheet's name. Raise an InputError if they disagree."""
     stated = value_beside("year", sheet.rows[:top])
     name = sheet.name.strip()
     if not stated:
@@ -141,6 +149,7 @@ def _year(sheet: Sheet, top: int) -> str:
 
 
 def _country(sheet: Sheet, top: int, selection: Selection) -> str:
+    """Return the code of the sheet's country or, if that is unknown, of the run's only country, with a warning."""
     stated = value_beside("country", sheet.rows[:top])
     known = selection.regions.find(stated)
     if known:
@@ -156,7 +165,7 @@ def _country(sheet: Sheet, top: int, selection: Selection) -> str:
     return country
 
 
-# --- The workbooks of EDGAR, the JRC's global inventory, and their sheets saved as CSV.
+# --- EDGAR
 
 
 _COUNTRY = "Country_code_A3"
@@ -169,14 +178,21 @@ _STATED = {"unit": "unit", "compound": "pollutant"}  # a label above the table -
 
 
 class Edgar(OfficialLayout):
-    """A column a year, with fossil and bio fuels on rows of their own. A workbook holds the same mass three times."""
+    """EDGAR, the JRC's global inventory, has a column per year, and fossil and bio fuels on rows of their own.
+
+    This layout reads its workbooks, and their sheets saved as CSV. A workbook holds the same mass three times.
+    """
 
     headers: ClassVar[Spellings] = {"country": [_COUNTRY], "source": [_CODES_2006, _CODES_1996]}
 
     def tables_in(
         self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
     ) -> list[Table]:
-        """The sectors by the newer codes, and the national totals to check them."""
+        """Return the tables of a workbook's sectors by the newer IPCC codes, and of the national totals to check them.
+
+        With fewer than two of EDGAR's sheets nothing is repeated, so the list is empty and the file is opened as a
+        plain one.
+        """
         own = list(filter(_is_edgars, sheets))
         if len(own) < 2:
             return []
@@ -189,9 +205,14 @@ class Edgar(OfficialLayout):
         return tables
 
     def recognises(self, table: Table) -> bool:
+        """Return whether a table has EDGAR's country header and a year column such as ``Y_2020``."""
         return table.has_header(_COUNTRY) and any(map(_YEAR.fullmatch, table.header))
 
     def prepare(self, table: Table) -> None:
+        """Fill in the unit and pollutant stated above the table, and mark fossil and bio rows as parts of one total.
+
+        A table with no source column holds national totals.
+        """
         for row in table.sheet.rows[:_HEADING_ROWS]:
             if len(row) > 1 and as_text(row[1]):
                 _fill_stated(table, label=as_text(row[0]), value=as_text(row[1]))
@@ -206,7 +227,10 @@ def _is_edgars(sheet: Sheet) -> bool:
 
 
 def _without_repeats(sheets: list[Sheet], table_options: TableOptions) -> list[Sheet]:
-    """A column that the user names for the sources settles which sheet is meant."""
+    """Return the sheets, less those by the IPCC's 1996 codes if one has the 2006 codes.
+
+    A column that the user names for the sources settles which sheet is meant.
+    """
     named = [
         sheet
         for sheet in sheets
@@ -233,22 +257,27 @@ def _fill_stated(table: Table, label: str, value: str) -> None:
         table.fill(name, value)
 
 
-# --- The European Environment Agency's table of the totals reported to the LRTAP Convention.
+# --- European Environment Agency
 
 
 class EeaTotals(OfficialLayout):
-    """The headers of a plain table, but notation keys stand in a column of their own, beside an empty emission."""
+    """The European Environment Agency's table holds the totals reported to the LRTAP Convention.
+
+    It has the headers of a plain table, but notation keys stand in a column of their own, beside an empty emission.
+    """
 
     def recognises(self, table: Table) -> bool:
+        """Return whether a table has a column of notation keys as well as one of emissions."""
         return "notation" in table and "emission" in table
 
     def prepare(self, table: Table) -> None:
+        """Fill each empty emission with the notation key beside it."""
         emissions = table.cells["emission"]
         is_given = np.array([as_text(cell) != "" for cell in emissions.to_numpy()], dtype=bool)
         table.cells["emission"] = emissions.where(is_given, table.cells["notation"])
 
 
-# --- Eurostat's TSV download of env_air_emis: codes parted by commas in the first cell, and then a cell a year.
+# --- Eurostat
 
 
 _LAST_DIMENSION = re.compile(r"(?P<name>\w+)\\time(_period)?", re.IGNORECASE)
@@ -264,11 +293,15 @@ _NUMERAL = re.compile(r"(?<=\d[a-z])[iv]+|(?<=\()[iv]+")
 
 
 class EurostatTsv(OfficialLayout):
-    """A colon is a missing value, and letters after a value are flags."""
+    """Eurostat's TSV download of env_air_emis has comma-separated codes in the first cell, then a cell per year.
+
+    A colon is a missing value, and letters after a value are flags.
+    """
 
     def tables_in(
         self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
     ) -> list[Table]:
+        """Return a long table for each of Eurostat's sheets, with its codes, units and flags translated."""
         tables = []
         for sheet in sheets:
             top = _header_row(sheet)
@@ -290,7 +323,10 @@ class EurostatTsv(OfficialLayout):
 
 
 def _fields(row: Row) -> list[str]:
-    """The same whether the line was cut at its tabs or at its commas. A spreadsheet may save semicolons."""
+    """Return a row's fields, whether the line was split at its tabs or at its commas.
+
+    Semicolons count as tabs, since a spreadsheet may save them.
+    """
     texts = [as_text(cell) for cell in row]
     fields = re.split(r"[\t;]", "\t".join(texts))
     return [field.strip() for field in (*fields[0].split(","), *fields[1:])]
@@ -342,7 +378,7 @@ def _put_in_our_words(table: Table) -> None:
 
 
 def _emission(text: str) -> str:
-    """A number or a notation key. Anything else stays, to be refused."""
+    """Return a cell as a number without its flags, or as a notation key. Other text stays, to be refused later."""
     cell = _FLAGGED.fullmatch(text)
     if not cell:
         return text
@@ -358,7 +394,10 @@ def _source(text: str) -> str:
 
 @cache
 def _nfr_codes() -> dict[str, str]:
-    """Eurostat writes Roman numerals as digits: NFR1A3B2 is 1A3bii."""
+    """Return the NFR code for each of Eurostat's folded codes.
+
+    Eurostat writes Roman numerals as digits: NFR1A3B2 is 1A3bii.
+    """
     codes = {}
     for sector in (*GNFR, *MEMO_SECTORS):
         for code in codes_under(sector):
@@ -368,7 +407,10 @@ def _nfr_codes() -> dict[str, str]:
 
 
 def _set_negatives_aside(table: Table, selection: Selection) -> None:
-    """Eurostat has published a few, which should not keep the rest of the file from being used."""
+    """Replace negative emissions with NE, and warn of those in the selected countries.
+
+    Eurostat has published a few, which should not keep the rest of the file from being used.
+    """
     is_negative = table.matching("emission", re.compile(r"-[\d.]*[1-9][\d.]*").fullmatch) != ""
     table.cells.loc[is_negative, "emission"] = _UNKNOWN
     countries = pd.Series(table.text("country", selection.regions.code_or_blank))
@@ -377,7 +419,7 @@ def _set_negatives_aside(table: Table, selection: Selection) -> None:
         warn(f"{table.label}, row {listed(table.cells.index[is_told])}: a negative emission was taken as unknown.")
 
 
-# --- Exports from WebDab, the emission database of EMEP.
+# --- EMEP WebDab
 
 
 _EMISSION_HEADER = "number/flag"
@@ -385,14 +427,19 @@ _PROJECTED_YEAR = re.compile(r"\d{4}p")
 
 
 class WebDab(OfficialLayout):
-    """Semicolons with decimal points, and projections among the reported years."""
+    """An export from WebDab, EMEP's emission database, has semicolons as separators but decimal points.
+
+    Projections stand among the reported years.
+    """
 
     headers: ClassVar[Spellings] = {"emission": [_EMISSION_HEADER]}
 
     def recognises(self, table: Table) -> bool:
+        """Return whether a table has WebDab's ``NUMBER/FLAG`` header and a year column."""
         return table.has_header(_EMISSION_HEADER) and "year" in table
 
     def prepare(self, table: Table) -> None:
+        """Expect decimal points, translate EMEP's country codes that clash with ISO's, and drop projected years."""
         table.expect_points("emission")
         if table.has_header("iso2"):
             table.cells["country"] = table.cells["country"].replace(EMEP_HOMONYMS)
@@ -404,9 +451,10 @@ class WebDab(OfficialLayout):
         table.keep(~is_projected)
 
 
-# --- The official layouts of totals. They are tried, and their headers rank, in this order.
+# --- List of layouts
 
 
+# The layouts are tried, and their headers rank, in this order.
 INVENTORY_LAYOUTS: list[OfficialLayout] = [
     AnnexI(),
     WebDab(),

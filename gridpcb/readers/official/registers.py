@@ -1,4 +1,4 @@
-"""The official layouts of point sources."""
+"""Read point sources in the official layouts of LRTAP Annex VI, E-PRTR, the JRC and the US EPA."""
 
 import re
 from dataclasses import replace
@@ -17,14 +17,17 @@ from gridpcb.readers.tables.headers import Layout, Selection, Spellings, TableOp
 from gridpcb.readers.tables.opening import from_sheets, has_mass_unit
 from gridpcb.readers.tables.table import Table
 
-# --- The Annex VI workbook of the LRTAP Convention: large point sources down, pollutants across.
+# --- LRTAP Annex VI
 
 
 _HEADER_ROWS = 60
 
 
 class AnnexVI(OfficialLayout):
-    """The country and the year stand above the table, and a blank is no emission."""
+    """The Annex VI workbook of the LRTAP Convention has large point sources down and pollutants across.
+
+    The country and the year stand above the table, and a blank is no emission.
+    """
 
     headers: ClassVar[Spellings] = {"name": ["lps"], "id": ["e-prtr/prtr facility id"]}
     site_rules = SiteRules(lists_all_pollutants=True, blank_is_none=True)
@@ -32,6 +35,7 @@ class AnnexVI(OfficialLayout):
     def tables_in(
         self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
     ) -> list[Table]:
+        """Return the tables of an Annex VI file, with the country and year stated above each filled in."""
         if not any(map(_has_the_header, sheets)):
             return []
         sheets = [sheet for sheet in sheets if sheet.name != "Introduction" or _has_the_header(sheet)]
@@ -44,10 +48,11 @@ class AnnexVI(OfficialLayout):
         return tables
 
     def recognises(self, table: Table) -> bool:
+        """Return whether a table has the headers LPS and GNFR."""
         return table.has_header("LPS") and table.has_header("GNFR")
 
     def postprocess(self, table: Table) -> None:
-        """The template's other pollutants need no warning, unless the user has picked one column by hand."""
+        """Drop the template's other pollutants, which need no warning unless the user chose the emission column."""
         if "emission" not in table.table_options.columns:
             unread = table.unread_places()
             table.ignore_columns([place for place, title in unread.items() if has_mass_unit(title)])
@@ -58,7 +63,7 @@ def _has_the_header(sheet: Sheet) -> bool:
 
 
 def _stated(sheet: Sheet, key: str) -> str:
-    """The colon tells a label from the header of a column."""
+    """Return the text beside a label above the table. The colon tells a label from the header of a column."""
     labelled = [row for row in sheet.rows[:_HEADER_ROWS] if row and as_text(row[0]).endswith(":")]
     return value_beside(key, labelled)
 
@@ -73,11 +78,14 @@ def _fill_country(table: Table, selection: Selection) -> None:
         warn(f"{table.label}: the country cell says {stated!r}, which is not known. Each site counts where it lies.")
 
 
-# --- The European Pollutant Release and Transfer Register (E-PRTR).
+# --- E-PRTR releases
 
 
 def _landfills_in(releases: pd.DataFrame) -> pd.DataFrame:
-    """E-PRTR lists a landfill only in years with a large release, so one report of anything stands for all years."""
+    """Return a row for each landfill among the releases, with no pollutant, emission or year.
+
+    E-PRTR lists a landfill only in years with a large release, so one report of anything stands for all years.
+    """
     reports = releases[releases.source == LANDFILL]
     is_at_origin = (reports.lon == 0) & (reports.lat == 0)
     reports = reports.assign(
@@ -93,7 +101,10 @@ def _landfills_in(releases: pd.DataFrame) -> pd.DataFrame:
 
 
 class Eprtr(OfficialLayout):
-    """Releases of every pollutant to every medium, in kg, with an activity in place of a source."""
+    """The European Pollutant Release and Transfer Register (E-PRTR) lists every pollutant and medium.
+
+    Its releases are in kg, with an activity in place of a source.
+    """
 
     headers: ClassVar[Spellings] = {
         "id": ["facility inspire id"],
@@ -110,10 +121,12 @@ class Eprtr(OfficialLayout):
     )
 
     def recognises(self, table: Table) -> bool:
+        """Return whether a table has releases, and an activity in place of a source."""
         has_releases = any(name in table for name in ("emission", "pollutant", "medium"))
         return "activity" in table and "source" not in table and has_releases
 
     def prepare(self, table: Table) -> None:
+        """Keep the releases to air, take kg as the default unit, and skip broken lines with a warning."""
         table.require("medium", "year", "emission")
         table.fill("unit", "kg")
         keep_stated_releases_to_air(table)
@@ -131,7 +144,7 @@ def _pass_over_broken_lines(table: Table) -> None:
         table.sheet = replace(table.sheet, broken=[])
 
 
-# --- Lists of facilities with an activity of E-PRTR, such as 5(d), in place of a source.
+# --- Facilities by E-PRTR activity
 
 
 _ACTIVITY = re.compile(r"[1-9]\.? ?\([a-z]\).*")  # the bracket tells 5(d) from the NFR code 5D
@@ -143,15 +156,21 @@ _FACILITY_HEADERS = {
 
 
 class Facilities(OfficialLayout):
-    """Each comes out of the first NFR code of its activity. With no releases and no capacity, only landfills share."""
+    """A list of facilities gives an activity of E-PRTR, such as 5(d), in place of a source.
+
+    Each facility is subtracted from the total of its activity's first NFR code. With no releases and no capacity, only
+    landfills take a share of a total.
+    """
 
     def recognises(self, table: Table) -> bool:
+        """Return whether any source is an E-PRTR activity, or the table has activities but no sources or releases."""
         if "source" in table:
             return bool((table.on_trial().matching("source", _ACTIVITY.fullmatch) != "").any())
         has_releases = any(name in table for name in ("emission", "pollutant", "medium"))
         return not has_releases and ("activity" in table or table.has_header("main activity code"))
 
     def prepare(self, table: Table) -> None:
+        """Map the list's headers, and replace each activity with its first NFR code or the landfill source."""
         for name, titles in _FACILITY_HEADERS.items():
             table.map_column(name, *titles)
         table.map_column("activity", "main activity code")
@@ -161,6 +180,7 @@ class Facilities(OfficialLayout):
         table.cells["source"] = table.text("source", _source_of)
 
     def postprocess(self, table: Table) -> None:
+        """Drop the facilities other than landfills, with a warning, if the table has no emission and no capacity."""
         if "emission" in table or "capacity" in table:
             return
         has_no_size = table.cells["is facility"].to_numpy(bool) & (table.text("source") != LANDFILL)
@@ -179,21 +199,27 @@ def _source_of(text: str) -> str:
     return code
 
 
-# --- The open list of power plants of the Joint Research Centre (JRC-PPDB-OPEN): one row for each generating unit.
+# --- JRC power plants
 
 
 _UNIT_HEADERS = {"name": "name_g", "capacity": "capacity_g", "id": "eic_g", "fuel": "type_g", "status": "status_g"}
 
 
 class JrcUnits(OfficialLayout):
-    """Units with no emission, which share public power. A header in _p is the plant's, and one in _g the unit's."""
+    """The Joint Research Centre's open list of power plants (JRC-PPDB-OPEN) has a row per generating unit.
+
+    The units have no emission, and share the total of public power. A header that ends in _p is the plant's, and one in
+    _g the unit's.
+    """
 
     site_rules = SiteRules(weights_by_fuel=True)
 
     def recognises(self, table: Table) -> bool:
+        """Return whether a table has the headers ``capacity_g`` and ``type_g``."""
         return table.has_header("capacity_g") and table.has_header("type_g")
 
     def prepare(self, table: Table) -> None:
+        """Map the units' columns, default their source to public power, and keep each unit that burns fuel once."""
         for name, title in _UNIT_HEADERS.items():
             table.map_column(name, title)
         table.fill("source", POWER_CODE)
@@ -204,7 +230,7 @@ class JrcUnits(OfficialLayout):
 
 
 def _name_units(table: Table) -> None:
-    """A unit's own name may be no more than a number, or be missing."""
+    """Put the plant's name before each unit's, which may be no more than a number, or be missing."""
     table.map_column("plant", "name_p")
     if "name" in table.table_options.columns or "plant" not in table:
         return
@@ -231,7 +257,7 @@ def _keep_last_of_each_unit(table: Table) -> None:
         table.keep(~is_repeat)
 
 
-# --- The landfill workbook of the US EPA's Landfill Methane Outreach Program (LMOP).
+# --- US EPA landfills (LMOP)
 
 
 _TERRITORIES = ("PR", "GU", "VI", "AS", "MP")  # these have ISO codes of their own
@@ -239,7 +265,10 @@ _STATUS = "Current Landfill Status"  # not read, and worth a warning: some close
 
 
 class Lmop(OfficialLayout):
-    """Landfills with a state and no country, which share their total by the waste in place."""
+    """The workbook of the US EPA's Landfill Methane Outreach Program (LMOP) lists landfills by state.
+
+    They have no country, and share their total by the waste in place.
+    """
 
     headers: ClassVar[Spellings] = {
         "name": ["landfill name"],
@@ -250,9 +279,11 @@ class Lmop(OfficialLayout):
     }
 
     def recognises(self, table: Table) -> bool:
+        """Return whether a table has LMOP's headers for the landfill's ID and its waste in place."""
         return table.has_header("Landfill ID") and table.has_header("Waste in Place (tons)")
 
     def prepare(self, table: Table) -> None:
+        """Fill in the landfill source and each state's country, and drop all unread columns but the status."""
         table.fill("source", LANDFILL)
         table.fill("country", table.text("state", country_of_state, blank="US"))
         unread = table.unread_places()
@@ -260,12 +291,13 @@ class Lmop(OfficialLayout):
 
 
 def country_of_state(state: str) -> str:
+    """Return the ISO country code for a US postal code: a territory's own, or else "US"."""
     if state in _TERRITORIES:
         return state
     return "US"
 
 
-# --- The US EPA's Toxics Release Inventory (TRI), as its basic data files.
+# --- US EPA Toxics Release Inventory
 
 
 _TO_AIR = {"fugitive air": "5.1 - FUGITIVE AIR", "stack air": "5.2 - STACK AIR"}
@@ -278,13 +310,17 @@ _AS_TOTALS = (
 
 
 class Tri(OfficialLayout):
-    """A row for each facility and chemical, under numbered headers. Its release to air stands in two columns."""
+    """The basic data files of the US EPA's Toxics Release Inventory (TRI) have a row per facility and chemical.
+
+    The headers are numbered, and the release to air stands in two columns.
+    """
 
     site_rules = SiteRules(lists_all_pollutants=True, blank_is_unknown=True)
 
     def tables_in(
         self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
     ) -> list[Table]:
+        """Raise an InputError for TRI's summary by chemical, which names no site; otherwise return an empty list."""
         for sheet in sheets:
             if _is_summary(sheet, layout, table_options):
                 raise InputError(
@@ -294,9 +330,11 @@ class Tri(OfficialLayout):
         return []
 
     def recognises(self, table: Table) -> bool:
+        """Return whether a table has TRI's header for fugitive or stack releases to air."""
         return any(map(table.has_header, _TO_AIR.values()))
 
     def prepare(self, table: Table) -> None:
+        """Map TRI's headers, fill in the country, and sum fugitive and stack air if there is no emission column."""
         for name, title in _TRI_HEADERS.items():
             table.map_column(name, title)
         table.fill("country", table.text("state", country_of_state, blank="US"))
@@ -323,9 +361,10 @@ def _add_up_releases_to_air(table: Table) -> None:
     table.fill("emission", np.where(is_given, np.nansum(parts, axis=0), np.nan))
 
 
-# --- The official layouts of sites. They are tried, and their headers rank, in this order.
+# --- List of layouts
 
 
+# The layouts are tried, and their headers rank, in this order.
 REGISTER_LAYOUTS: list[OfficialLayout] = [
     Eprtr(),
     Facilities(),

@@ -1,1 +1,1 @@
-"""Tables from text files, workbooks and DataFrames. ``opening`` is the way in."""
+"""Read tables from text files, workbooks and DataFrames. The entry points are in ``opening``."""

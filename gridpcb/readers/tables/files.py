@@ -1,4 +1,4 @@
-"""From a text file or a workbook to rows of cells."""
+"""Read a text file or a workbook into rows of cells, detecting its encoding, separator and quoting."""
 
 import codecs
 import csv
@@ -16,7 +16,7 @@ from typing import NamedTuple
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError, listed, warn
 
-# --- From bytes to text, in the encoding that a file marks, that the user states, or that fits best.
+# --- Text encodings
 
 
 # The mark of UTF-32 LE starts with that of UTF-16 LE, so it comes first.
@@ -40,12 +40,19 @@ _CHAOS_TOLERANCE = 0.01
 
 
 class Decoded(NamedTuple):
+    """A decoded file holds its text and the name of the encoding in which it was read."""
+
     text: str
     encoding: str
 
 
 def decode(raw: bytes, label: str, encoding: str | None = None) -> Decoded:
-    """Text, and its encoding. A byte-order mark or valid UTF-8 settles it; a code page is a guess, and says so."""
+    """Return the text of a file's bytes, and their encoding.
+
+    A byte-order mark, evident UTF-16 or valid UTF-8 settles the encoding. Otherwise the user's ``encoding`` is taken,
+    or else the code page that fits best, with a warning that it is a guess. Raise an InputError if the bytes are not
+    text.
+    """
     not_text = f"{label} is not text in a known encoding. Save it as UTF-8, or give --encoding."
     try:
         text, name = _decoded(raw, label, encoding)
@@ -81,7 +88,7 @@ def _decoded(raw: bytes, label: str, stated: str | None) -> Decoded:
 
 
 def _evident_encoding(raw: bytes) -> str | None:
-    """From a byte-order mark, or from the zero bytes that UTF-16 has beside each Latin letter."""
+    """Return the encoding shown by a byte-order mark or by UTF-16's zero byte beside each Latin letter, or None."""
     for mark, name in _BYTE_ORDER_MARKS.items():
         if raw.startswith(mark):
             return name
@@ -96,7 +103,7 @@ def _evident_encoding(raw: bytes) -> str | None:
 
 
 def _is_mostly_utf8(text: str) -> bool:
-    """UTF-8 with something pasted in has more sound characters beyond ASCII than stray bytes."""
+    """Return whether sound non-ASCII characters outnumber stray bytes, as in UTF-8 with something pasted in."""
     strays = len(_STRAY_BYTE.findall(text))
     within_ascii = len(text.encode("ascii", "ignore"))
     sound = len(text) - within_ascii - strays
@@ -109,7 +116,7 @@ def _as_cp1252(stray: re.Match[str]) -> str:
 
 
 def _guess_code_page(raw: bytes) -> str:
-    """The detector sees only the words that need it."""
+    """Return the Windows code page that fits best. The detector sees only the words with bytes beyond ASCII."""
     words = re.findall(rb"[A-Za-z\x80-\xff]+", raw[:_BYTES_TO_TELL_PAGE])
     beyond_ascii = [word for word in words if not word.isascii()]
     sample = beyond_ascii[:_WORDS_TO_TELL_PAGE]
@@ -122,7 +129,7 @@ def _guess_code_page(raw: bytes) -> str:
 
 
 def _pages_for_script(words: list[bytes]) -> list[str]:
-    """Whole words beyond ASCII are not in a Latin script."""
+    """Return the candidate code pages for some words. Words wholly beyond ASCII are not in a Latin script."""
     long_words = [word for word in words if len(word) > _LONGEST_RUN_OF_ACCENTS]
     not_latin = [word for word in long_words if not re.search(rb"[A-Za-z]", word)]
     if len(not_latin) < len(words) / 3:
@@ -142,9 +149,7 @@ def _best_fitting(words: list[bytes], pages: list[str]) -> set[str]:
     return fitting
 
 
-# --- The cells of a workbook, with errors such as #REF! as their text.
-#
-# Calamine gives an error as an empty cell. So it is handed a copy in which each error is a cell of another type.
+# --- Workbooks and their error cells
 
 
 Book = dict[str, Sequence[Sequence[object]]]  # the rows of each sheet
@@ -168,7 +173,8 @@ _XLS_FORMULA = rb"(\x06\x00.{8})\x02(.\x%02x.{3}\xff\xff)"
 
 
 def is_error(text: str) -> bool:
-    """
+    """Return whether a text is a spreadsheet's error value.
+
     >>> [is_error(text) for text in ("#DIV/0!", "#N/A", "#WERT!", "#3", "# note")]
     [True, True, True, False, False]
     """
@@ -176,6 +182,10 @@ def is_error(text: str) -> bool:
 
 
 def read_book(raw: bytes, label: str) -> Book:
+    """Return the rows of each sheet of an .xlsx, .ods or .xls workbook, with errors such as #REF! as their text.
+
+    Calamine gives an error as an empty cell, so it is handed a copy in which each error is a cell of another type.
+    """
     from python_calamine import CalamineError
 
     try:
@@ -196,7 +206,7 @@ def _cells(raw: bytes) -> Book:
 
 
 def _with_errors_as_text(raw: bytes, label: str) -> bytes:
-    """An .xlsx or .ods file. One with no error is returned as it is."""
+    """Return an .xlsx or .ods file with its error cells retyped as text, or unchanged if it has none."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         limits.require(size, limits.TABLE_BYTES, f"Bytes in {label}", "Keep only the sheets that you need.")
@@ -223,12 +233,12 @@ def _retyped(name: str, part: bytes, label: str) -> bytes:
 
 
 def _ods_text_cell(cell: re.Match[bytes]) -> bytes:
-    """With no value among its attributes, a cell's value is the text that it shows."""
+    """Return a cell's opening tag without its value attributes, so that its value is the text that it shows."""
     return b'<table:table-cell office:value-type="string"%b>' % _ODS_VALUE.sub(b"", cell[1])
 
 
 def _warn_of_uncalculated(sheet: bytes, label: str) -> None:
-    """A program that writes a formula seldom writes its result."""
+    """Warn of formulas with no stored result: a program that writes a formula seldom writes its result."""
     if not any(ending in sheet for ending in _XLSX_NO_VALUE):
         return
     cells = [cell.decode() for cell in _XLSX_UNCALCULATED.findall(sheet)]
@@ -240,7 +250,10 @@ def _warn_of_uncalculated(sheet: bytes, label: str) -> None:
 
 
 def _xls_cells(raw: bytes) -> Book:
-    """The copy only shows where the errors are. So bytes that merely look like such a record change no cell."""
+    """Return the rows of each sheet of an .xls workbook, with errors as their text.
+
+    The patched copy only shows where the errors are, so bytes that merely look like such a record change no cell.
+    """
     book = _cells(raw)
     for code, text in _XLS_CODES.items():
         copy = re.sub(_XLS_CONSTANT % code, rb"\1\000", raw, flags=re.DOTALL)
@@ -260,7 +273,7 @@ def _with_error(rows: Sequence[Sequence[object]], marked: Sequence[Sequence[obje
     return mended
 
 
-# --- From a file to rows of cells: separators, quoting and workbooks.
+# --- Sheets, separators and quoting
 
 
 Row = Sequence[object]
@@ -275,7 +288,10 @@ _LINES_TO_TELL_SEPARATOR = 300
 
 @dataclass
 class Sheet:
-    """Rows as they stand. A workbook's numbers are numbers; every other cell is text, an error such as #REF! too."""
+    """A sheet holds the rows of a text file or a worksheet as they stand.
+
+    A workbook's numbers are numbers; every other cell is text, an error such as #REF! too.
+    """
 
     label: str
     rows: Sequence[Row]
@@ -287,7 +303,7 @@ class Sheet:
 
 
 def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
-    """The sheets of a workbook, or the one sheet of a text file, which may be gzipped."""
+    """Return the sheets of a workbook, or the one sheet of a text file, which may be gzipped."""
     limits.require(path.stat().st_size, limits.TABLE_BYTES, f"Bytes in {path}", FEWER_ROWS)
     raw = path.read_bytes()
     if raw.startswith((ZIP_START, XLS_START)):
@@ -339,7 +355,7 @@ def _delimited(text: str, label: str, encoding: str) -> Sheet:
 
 
 def _declared_separator(lines: list[str]) -> str | None:
-    """Excel's first line, such as ``sep=;``."""
+    """Return the separator that Excel declares in a first line such as ``sep=;``, or None."""
     if not lines:
         return None
     declared = _DECLARED_SEPARATOR.fullmatch(lines[0])
@@ -349,7 +365,7 @@ def _declared_separator(lines: list[str]) -> str | None:
 
 
 def _likeliest_separator(lines: list[str]) -> str:
-    """The one that cuts the most lines into the same number of cells."""
+    """Return the separator that splits the most lines into the same number of cells."""
     filled = [line for line in lines[:_LINES_TO_TELL_SEPARATOR] if line.strip()]
     sample = [_QUOTED.sub("", line) for line in filled if not line.startswith("#")]
     if not sample:
@@ -364,7 +380,10 @@ def _likeliest_separator(lines: list[str]) -> str:
 
 
 def _read_whole(lines: list[str], sheet: Sheet) -> Sheet | None:
-    """Standard CSV. None if quoting is damaged: an open quotation mark would swallow the rows after it."""
+    """Return the sheet parsed as standard CSV, or None if its quoting is damaged.
+
+    An open quotation mark would swallow the rows after it.
+    """
     reader = csv.reader(lines, delimiter=sheet.separator, strict=True, skipinitialspace=True)
     rows = []
     numbers = []
@@ -383,12 +402,13 @@ def _read_whole(lines: list[str], sheet: Sheet) -> Sheet | None:
 
 
 def _holds_a_row(lines: list[str], separator: str, width: int) -> bool:
-    """Whether a line within a quoted cell has enough separators to be a row of its own."""
+    """Return whether a line within a quoted cell has enough separators to be a row of its own."""
     enough = max(width - 1, 2)
     return any(line.count(separator) >= enough for line in lines)
 
 
 def _read_line_by_line(lines: list[str], sheet: Sheet) -> Sheet:
+    """Return the sheet with one row per line. Overlong lines and those with an open quote are listed as broken."""
     rows = []
     numbers = []
     broken = []

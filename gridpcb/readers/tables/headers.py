@@ -1,4 +1,8 @@
-"""The columns of a kind of table, how they and their units are found in a header, and what the user says of them."""
+"""Match the header of a table to known columns, and find the units that it states.
+
+A *name* is what gridpcb calls a column, a *title* is the text of a header cell, and a *place* is a column's position,
+counted from 0. Titles are compared *folded*: as letters and digits only, without case or accents.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -15,12 +19,12 @@ from gridpcb.core.errors import InputError
 from gridpcb.core.outputs import unguarded
 from gridpcb.readers.tables.files import Row
 
-# --- What the user has said about a table, and which of its rows a run wants.
+# --- Table options and row selection
 
 
 @dataclass(frozen=True)
 class TableOptions:
-    """What the user has said about a table."""
+    """Table options say how the user wants a table read: its encoding, decimal mark, headers and fixed values."""
 
     encoding: str | None = None
     decimal: str | None = None  # "." or ","
@@ -30,7 +34,10 @@ class TableOptions:
 
 @dataclass(frozen=True)
 class Selection:
-    """Which rows a run wants. An empty list means: all countries; PCB and Hg."""
+    """A selection says which rows a run wants, and how to resolve the names of their countries and sources.
+
+    An empty ``countries`` means all countries, and an empty ``pollutants`` means PCB and Hg.
+    """
 
     regions: Regions = field(default_factory=Regions)
     countries: list[str] = field(default_factory=list)
@@ -38,7 +45,7 @@ class Selection:
     source_names: SourceNames = field(default_factory=lambda: SourceNames({}))
 
 
-# --- The columns of a kind of table, and how they are found in a header.
+# --- Matching headers to columns
 
 
 Spellings = Mapping[str, Sequence[str]]  # our name of a column -> the other headers that it goes by, best first
@@ -51,7 +58,7 @@ _WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)")
 
 
 def as_text(cell: object) -> str:
-    """A cell as the user sees it.
+    """Return a cell's text as the user sees it, stripped, or an empty string for a missing value.
 
     >>> as_text(" Linz "), as_text(2020.0), as_text(None)
     ('Linz', '2020', '')
@@ -68,12 +75,14 @@ def as_text(cell: object) -> str:
 
 
 class Title(NamedTuple):
+    """A title is a column header split into its name and its unit, which may be empty."""
+
     name: str
     unit: str
 
 
 def split_title(title: str) -> Title:
-    """A header, and what may be its unit.
+    """Return a header's name, and the bracketed text or suffix that may be its unit.
 
     >>> [tuple(split_title(title)) for title in ("NOx (as NO2) (kt)", "mass_kg", "year")]
     [('NOx (as NO2)', 'kt'), ('mass', 'kg'), ('year', '')]
@@ -88,7 +97,8 @@ def split_title(title: str) -> Title:
 
 
 def words(title: str) -> str:
-    """
+    """Return the folded words of a header, joined by spaces.
+
     >>> words("dateOfStart_UTC"), words("Hg2019 (kg)")
     ('date of start utc', 'hg 2019 kg')
     """
@@ -96,7 +106,7 @@ def words(title: str) -> str:
 
 
 def title_keys(title: str) -> list[str]:
-    """A header folded: whole, and then without its unit or its number in a list.
+    """Return the folded forms of a header: first whole, then without its number in a list or its unit.
 
     >>> title_keys("12. Latitude"), title_keys("Hg (t)")
     (['12latitude', 'latitude'], ['hgt', 'hg'])
@@ -110,7 +120,7 @@ def title_keys(title: str) -> list[str]:
 
 @dataclass(frozen=True)
 class HeaderMatch:
-    """Where each known column stands, and any unit that its header states."""
+    """A match holds the candidate positions of each known column, and any unit that its header states."""
 
     places: dict[str, list[int]]
     units: dict[str, str]
@@ -118,7 +128,7 @@ class HeaderMatch:
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns of one kind of table, each with the other headers that it goes by."""
+    """A layout lists the columns of one kind of table, each with the other headers that it goes by."""
 
     what: str
     columns: Spellings
@@ -127,14 +137,14 @@ class Layout:
     reads_other_columns: bool = False  # whether its reader itself uses, or warns of, the columns that are not listed
 
     def plus(self, spellings: Spellings) -> "Layout":
-        """The layout with more headers, which rank below those that it has."""
+        """Return a copy of the layout with more headers, which rank below those that it has."""
         columns = dict(self.columns)
         for name, others in spellings.items():
             columns[name] = [*columns.get(name, []), *others]
         return replace(self, columns=columns)
 
     def match(self, header: Row, table_options: TableOptions) -> HeaderMatch:
-        """Find each known column by its best-ranked header."""
+        """Return the positions and units of the known columns in a row, each found by its best-ranked header."""
         titles = [as_text(cell) for cell in header]
         places_by_key = _places_by_key(titles)
         places = {}
@@ -152,7 +162,10 @@ class Layout:
         return _without_lookalikes(HeaderMatch(places=places, units=units), table_options)
 
     def _keys(self, name: str, table_options: TableOptions) -> list[str]:
-        """The folded headers that may stand for a column. One that the user has assigned stands for no other."""
+        """Return the folded headers that may stand for a column, best first.
+
+        A header that the user has assigned to one column stands for no other.
+        """
         if name in table_options.columns:
             return [folded(table_options.columns[name])]
         assigned = {folded(title) for title in table_options.columns.values()}
@@ -161,7 +174,10 @@ class Layout:
 
 
 def _without_lookalikes(match: HeaderMatch, table_options: TableOptions) -> HeaderMatch:
-    """With ``weight=emission (kg)``, that column is no emission, although it goes by that name without its unit."""
+    """Return the match with each column that the user has assigned kept for that name alone.
+
+    With ``weight=emission (kg)``, that column is no emission, although it goes by that name without its unit.
+    """
     assigned = {place for name in table_options.columns for place in match.places.get(name, [])}
     places = {}
     for name, found in match.places.items():
@@ -173,7 +189,7 @@ def _without_lookalikes(match: HeaderMatch, table_options: TableOptions) -> Head
 
 
 def _places_by_key(titles: list[str]) -> dict[str, list[int]]:
-    """The places of each folded title. A title also goes by its shorter names, if no other has that name."""
+    """Return the positions of each folded title. A title also goes by its shorter names, if no other has that name."""
     whole: dict[str, list[int]] = {}
     shortened: dict[str, list[int]] = {}
     for place, title in enumerate(titles):
@@ -184,7 +200,7 @@ def _places_by_key(titles: list[str]) -> dict[str, list[int]]:
     return shortened | whole
 
 
-# --- Units that stand in a header, or in a row under it.
+# --- Units in or under a header
 
 
 _MULTIPLE = re.compile(r"%|percent|thousand|million|mio|000|10\^", re.IGNORECASE)
@@ -200,13 +216,20 @@ _QUALIFIED_MASS = re.compile(r"(?P<mass>\w+) (\w+-)?TEQ(/\w+)?", re.IGNORECASE)
 
 
 def is_row_of_units(cells: Sequence[str]) -> bool:
-    """No row of data has "deg" for both of its coordinates, so such a row may hold units that we do not know."""
+    """Return whether a row holds units rather than data.
+
+    No row of data has "deg" for both of its coordinates, so such a row counts even if it holds units that we do not
+    know.
+    """
     has_degrees = sum(_DEGREES.fullmatch(cell) is not None for cell in cells) >= 2
     return has_degrees or (any(cells) and all(map(_is_unit_or_blank, cells)))
 
 
 def with_unit(title: str, unit: str, label: str) -> str:
-    """A header with the unit that stands under it."""
+    """Return a header with the unit that stands under it added in brackets.
+
+    A header that states a unit of mass itself is returned unchanged, and an InputError is raised if the two disagree.
+    """
     own = split_title(title).unit
     if not is_mass(own):
         return f"{title} ({unit})"
@@ -216,7 +239,8 @@ def with_unit(title: str, unit: str, label: str) -> str:
 
 
 def _is_unit_or_blank(text: str) -> bool:
-    """
+    """Return whether a text is empty or a known unit.
+
     >>> [_is_unit_or_blank(text) for text in ("deg", "kg/yr", "g I-Teq", "MW", "NE")]
     [True, True, True, True, False]
     """
@@ -224,13 +248,13 @@ def _is_unit_or_blank(text: str) -> bool:
 
 
 def is_qualified_mass(text: str) -> bool:
-    """A mass of toxic equivalents, in which dioxins are given."""
+    """Return whether a unit is a mass of toxic equivalents (TEQ), in which dioxins are given."""
     qualified = _QUALIFIED_MASS.fullmatch(text)
     return qualified is not None and is_mass(qualified["mass"])
 
 
 def refuse_other_units(units: Mapping[str, str], label: str) -> None:
-    """A unit in a header is either honoured or refused."""
+    """Raise an InputError if a header states a unit that the readers would not honour."""
     for name, unit in units.items():
         if not _is_honoured(name, unit, units.get("emission")):
             raise InputError(
@@ -240,7 +264,10 @@ def refuse_other_units(units: Mapping[str, str], label: str) -> None:
 
 
 def _is_honoured(name: str, unit: str, emission_unit: str | None) -> bool:
-    """Only an emission, a mass or scrap is converted. A capacity is a weight, for which any unit will do."""
+    """Return whether a column's values are read correctly in the unit that its header states.
+
+    Only an emission, a mass or scrap is converted. A capacity is a weight, for which any unit will do.
+    """
     if name in ("capacity", "weight", *_LABELS):
         return True
     if name in ("low", "high") and _PERCENTILE.match(unit):

@@ -1,4 +1,4 @@
-"""Numbers as they are written across Europe. One that can be read in two ways is never guessed."""
+"""Parse numbers as they are written across Europe. One that can be read in two ways is never guessed."""
 
 import math
 import re
@@ -22,14 +22,17 @@ _PLAIN_SPACES_AND_MINUS = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009":
 
 @dataclass(frozen=True)
 class Convention:
-    """What settles a number such as 1,234: the known decimal mark, and whether thousands are set off."""
+    """A convention settles a number such as 1,234 by the known decimal mark and whether thousands are set off."""
 
     decimal: str | None = None
     grouped: bool = False
 
 
 def convention_of(cells: Iterable[object], assumed: str | None = None) -> Convention:
-    """What the unambiguous numbers among some cells show. ``assumed`` is the decimal mark if they show nothing."""
+    """Return the convention that the unambiguous numbers among some cells show.
+
+    The decimal mark is ``assumed`` if they show none, and None if they show both.
+    """
     texts = [_tidied(cell) for cell in cells if isinstance(cell, str)]
     marks = set()
     grouped = False
@@ -51,14 +54,16 @@ def convention_of(cells: Iterable[object], assumed: str | None = None) -> Conven
 
 
 def is_two_way(cell: object) -> bool:
-    """Whether a cell's one mark could be a decimal mark, or could set off thousands."""
+    """Return whether a cell's one mark could be either a decimal mark or a thousands separator."""
     if not isinstance(cell, str):
         return False
     return _TWO_WAYS.fullmatch(_tidied(cell)) is not None
 
 
 def evident_number(cell: object) -> float:
-    """A short cut for the many cells that ``number`` reads alike under every convention. NaN for all others.
+    """Return a cell's value if it plainly reads alike under every convention, and NaN otherwise.
+
+    This is a fast path that spares most cells the call to ``number``.
 
     >>> [evident_number(cell) for cell in (2.5, "0.125", "1e3", "1.234", "0,5", "NE")]
     [2.5, 0.125, 1000.0, nan, nan, nan]
@@ -71,7 +76,9 @@ def evident_number(cell: object) -> float:
 
 
 def number(cell: object, convention: Convention | None = None) -> float:
-    """Read one cell. Without a convention the value is known to be below 1000, so any mark is a decimal one.
+    """Return a cell as a finite float, or raise an InputError if it is not one or is ambiguous.
+
+    Without a convention the value is known to be below 1000, so any mark is a decimal one.
 
     >>> number("1.234,5", Convention()), number("1 234", Convention()), number("1,234", Convention(","))
     (1234.5, 1234.0, 1.234)
@@ -108,7 +115,10 @@ def _parsed(text: str, convention: Convention | None) -> float:
 
 
 def _as_thousands(text: str, mark: str, convention: Convention) -> float:
-    """A two-way number whose mark is not known as the decimal one. It is refused unless thousands are set off."""
+    """Return an ambiguous number, whose mark is not the known decimal one, read as thousands.
+
+    Raise an InputError unless the convention has a decimal mark and sets off thousands.
+    """
     thousands = text.replace(mark, "")
     if convention.decimal and convention.grouped:
         return float(thousands)

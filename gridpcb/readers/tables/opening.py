@@ -1,4 +1,7 @@
-"""The one way into every table: find its header and body among titles, notes and sums."""
+"""Open a table, and find its header and body among titles, notes and sums.
+
+Every table is opened through this module. It also warns of columns that were not read and look as if they matter.
+"""
 
 import os
 import re
@@ -25,18 +28,19 @@ from gridpcb.readers.tables.headers import (
 )
 from gridpcb.readers.tables.table import Table
 
-# --- Columns that were not read, and look as if they matter.
+# --- Warnings of unread columns
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Topic:
-    """Something that a header may speak of."""
+    """A topic is a subject, such as the country or the year, that the header of an unread column may mention."""
 
     pattern: str  # of whole words
     settled_by: tuple[str, ...] = ()  # a table with one of these columns has said it already
     only_for: tuple[str, ...] = ()  # it matters only to the kinds of table that know one of these columns
 
     def is_open(self, table: Table) -> bool:
+        """Return whether the topic matters to this kind of table, and none of the columns read settles it."""
         is_of_kind = not self.only_for or any(name in table.layout.columns for name in self.only_for)
         return is_of_kind and not any(name in table for name in self.settled_by)
 
@@ -69,16 +73,21 @@ _REMARK = _Topic(pattern=r"notes?|comments?|remarks?|references?|descriptions?|n
 
 
 def is_like_emission(title: str) -> bool:
+    """Return whether a header mentions PCB, mercury, an emission or a release."""
     return _EMISSION.is_in(title)
 
 
 def has_mass_unit(title: str) -> bool:
+    """Return whether a header states a unit of mass, be it plain or in toxic equivalents."""
     unit = split_title(title).unit
     return is_mass(unit) or is_qualified_mass(unit)
 
 
 def warn_of_unread(table: Table) -> None:
-    """For registers and inventories, which have many columns of no concern."""
+    """Warn of the unread columns whose headers suggest that they matter.
+
+    This suits registers and inventories, which have many columns of no concern.
+    """
     topics = [topic for topic in _TOPICS if topic.is_open(table)]
 
     def matters(title: str) -> bool:
@@ -90,7 +99,10 @@ def warn_of_unread(table: Table) -> None:
 
 
 def warn_of_all_unread(table: Table) -> None:
-    """For a table that is made for gridpcb, where any column but a remark is there for a purpose."""
+    """Warn of every unread column that is not empty, a remark, or another spelling of a known column.
+
+    This suits a table that is made for gridpcb, where any column but a remark is there for a purpose.
+    """
     spellings = {folded(title) for name, titles in table.layout.columns.items() for title in (name, *titles)}
     unread = table.unread_places()
     places = [place for place, title in unread.items() if not _REMARK.is_in(title) and folded(title) not in spellings]
@@ -108,7 +120,7 @@ def _warn(table: Table, places: list[int]) -> None:
     warn(f"{table.label}: these columns may matter, and were not read: {listed(map(repr, titles))}. {remedy}.")
 
 
-# --- The one way into every table: find its header and body among titles, notes and sums.
+# --- Finding the header and body
 
 
 _HEADER_ROWS = 60  # how far down a header is looked for
@@ -129,7 +141,11 @@ class _Header:
 
 
 def read_one(source: TableSource, layout: Layout, table_options: TableOptions) -> Table:
-    """A table that must stand on one sheet, with all its required columns."""
+    """Return the only table of an input.
+
+    Raise an InputError unless it stands on one sheet, and has rows, all its required columns and no unclosed quotation
+    mark.
+    """
     table, *others = read_tables(source, layout, table_options)
     if others:
         raise InputError(f"{table.label} and {others[0].label} both hold a {layout.what} table. Keep one.")
@@ -143,7 +159,7 @@ def read_one(source: TableSource, layout: Layout, table_options: TableOptions) -
 
 
 def read_tables(source: TableSource, layout: Layout, table_options: TableOptions) -> list[Table]:
-    """One table for a text file or a DataFrame, and one for each sheet of a workbook that has the header."""
+    """Return one table for a text file or a DataFrame, or one for each sheet of a workbook that has the header."""
     if isinstance(source, pd.DataFrame):
         return [from_frame(source, f"the {layout.what} DataFrame", layout, table_options)]
     sheets = load_sheets(source, layout.what, table_options)
@@ -151,6 +167,7 @@ def read_tables(source: TableSource, layout: Layout, table_options: TableOptions
 
 
 def load_sheets(source: object, what: str, table_options: TableOptions) -> list[Sheet]:
+    """Return the sheets of the file at a path. ``what`` names the input in error messages."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{what} must be a path or a DataFrame, not a {type(source).__name__}.")
     path = existing(source, what)
@@ -158,6 +175,7 @@ def load_sheets(source: object, what: str, table_options: TableOptions) -> list[
 
 
 def refuse_broken_lines(table: Table) -> None:
+    """Raise an InputError if a line of the table's file has a quotation mark that is not closed."""
     if table.sheet.broken:
         raise InputError(
             f"{table.label}, row {listed(table.sheet.broken)}: a quotation mark is not closed. "
@@ -168,7 +186,7 @@ def refuse_broken_lines(table: Table) -> None:
 def from_frame(
     frame: pd.DataFrame, label: str, layout: Layout, table_options: TableOptions, form: str = "table"
 ) -> Table:
-    """A table whose rows are numbered from 1. A named index counts as a column."""
+    """Return a DataFrame as a table whose rows are numbered from 1. A named index counts as a column."""
     limits.require(len(frame), limits.TABLE_ROWS, f"Rows in {label}", FEWER_ROWS)
     index_names = [name for name in frame.index.names if name is not None]
     if any(name not in frame.columns for name in index_names):
@@ -185,7 +203,7 @@ def from_frame(
 
 
 def _widened(frame: pd.DataFrame) -> pd.DataFrame:
-    """Read float32 columns as the decimals that they stand for."""
+    """Return the frame with its float32 columns as the float64 values of the decimals that they stand for."""
     narrow = frame.select_dtypes("float32").columns
     if narrow.empty:
         return frame
@@ -194,7 +212,10 @@ def _widened(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def from_sheets(sheets: list[Sheet], layout: Layout, table_options: TableOptions) -> list[Table]:
-    """One table for each sheet that has the header."""
+    """Return one table for each sheet that has the header, or raise an InputError if none has.
+
+    A sheet that has content but no such header is skipped with a warning.
+    """
     sheets = [sheet for sheet in sheets if _has_content(sheet)] or sheets[:1]
     headers = [_best_header(sheet, layout, table_options) for sheet in sheets]
     sheets, headers = _without_templates(sheets, headers, layout)
@@ -223,7 +244,7 @@ def _fewest_known_columns(layout: Layout) -> int:
 def _without_templates(
     sheets: list[Sheet], headers: list[_Header], layout: Layout
 ) -> tuple[list[Sheet], list[_Header]]:
-    """A sheet with a header and nothing under it is passed over, if another has a header and rows."""
+    """Return the sheets and their headers, less those with nothing under the header if another has rows."""
     fewest = _fewest_known_columns(layout)
     pairs = zip(sheets, headers, strict=True)
     kept = [(sheet, header) for sheet, header in pairs if header.known_columns < fewest or _has_rows(sheet, header)]
@@ -254,7 +275,7 @@ def _describe_start(sheet: Sheet) -> str:
 
 
 def _best_header(sheet: Sheet, layout: Layout, table_options: TableOptions) -> _Header:
-    """The first row of those that name the most known columns."""
+    """Return the header that names the most known columns, or the first of several that tie."""
     best = _Header(cells=[], position=0, known_columns=0)
     for position, row in enumerate(sheet.rows[:_HEADER_ROWS]):
         cells = _uncommented(row)
@@ -282,7 +303,7 @@ def _table_under(header: _Header, sheet: Sheet, layout: Layout, table_options: T
 
 
 def _with_units_row(header: _Header, sheet: Sheet) -> _Header:
-    """Take a row of units under the header into it, as if it read "emission (kg)"."""
+    """Return the header with any row of units under it merged in, as if it read "emission (kg)"."""
     below = header.position + 1
     if below >= len(sheet.rows):
         return header
@@ -298,7 +319,7 @@ def _with_units_row(header: _Header, sheet: Sheet) -> _Header:
 
 
 def _body(sheet: Sheet, header: _Header) -> pd.DataFrame:
-    """The rows under the header, without empty rows, comments, footnotes and repeats of the header."""
+    """Return the rows under the header by row number, without empty rows, comments, notes and repeated headers."""
     titles = tuple(header.cells)
     width = len(titles)
     usable_width = _usable_width(sheet, header)
@@ -328,14 +349,20 @@ def _body(sheet: Sheet, header: _Header) -> pd.DataFrame:
 
 
 def _usable_width(sheet: Sheet, header: _Header) -> int:
-    """In a text file, a cell beyond the last title comes of a stray separator. In a workbook it is a remark."""
+    """Return how many cells of a row may be filled.
+
+    In a text file, a cell beyond the last title comes of a stray separator. In a workbook it is a remark.
+    """
     if sheet.separator:
         return max(_filled_places(header.cells)) + 1
     return len(header.cells)
 
 
 def _is_surely_data(row: Row) -> bool:
-    """Nearly all rows are, and need no look at each cell: they are full, or begin as no note or sum does."""
+    """Return whether a row is full, or begins as no note or sum does.
+
+    That is true of nearly all rows, which then need no look at each cell.
+    """
     if "" not in row and as_text(row[-1]):
         return True
     first = as_text(row[0])
@@ -348,7 +375,7 @@ def _is_comment(row: Row, width: int) -> bool:
 
 
 def _is_note(cells: list[str], width: int) -> bool:
-    """A footnote, or a spreadsheet's sum of the columns. ``cells`` are those of a row that are filled."""
+    """Return whether a row is a footnote or a spreadsheet's sum of the columns, given its filled ``cells``."""
     first, *others = cells
     if folded(first) in _SUM_LABELS:
         return not any(_LETTER_OF_NO_NUMBER.search(cell.lower()) for cell in others)

@@ -1,4 +1,8 @@
-"""A table under our column names, and the conversion of its cells with errors that give the row."""
+"""Hold a table under gridpcb's column names, and convert its cells with errors that give the row.
+
+The module also reads the columns that totals and sites share: an emission with its unit or notation key, and mixes that
+are written in one cell.
+"""
 
 import copy
 import re
@@ -18,7 +22,7 @@ from gridpcb.readers.tables.files import Row, Sheet, is_error
 from gridpcb.readers.tables.headers import Layout, TableOptions, as_text, refuse_other_units, title_keys
 from gridpcb.readers.tables.numbers import Convention, convention_of, evident_number, is_two_way, number
 
-# --- A table under our column names, and the conversion of its cells with errors that give the row.
+# --- Tables and cell conversion
 
 
 EMISSION_HEADER = "emission header"  # where several columns have become one, this says which each cell came from
@@ -29,9 +33,10 @@ _NO_DECIMALS = Convention(decimal="?", grouped=True)  # so that any mark before 
 
 
 class Table:
-    """Cells under our column names, indexed by row number. Conversions gather problems instead of stopping.
+    """A table holds cells under gridpcb's column names, indexed by row number.
 
-    A column that we do not know keeps its position as its name.
+    Conversions gather their errors in ``problems`` instead of stopping. A column that we do not know is *unread*, and
+    keeps its position as its name.
     """
 
     def __init__(self, sheet: Sheet, cells: pd.DataFrame, header: Row, layout: Layout, table_options: TableOptions):
@@ -85,23 +90,25 @@ class Table:
         return len(self.cells)
 
     def has_header(self, title: str) -> bool:
+        """Return whether any column, read or not, has this header, ignoring case, punctuation and any unit."""
         return any(folded(title) in title_keys(own) for own in self.header)
 
     def unread(self) -> list[str]:
-        """The headers of the columns that stand for nothing that we know."""
+        """Return the headers of the columns that match no known column."""
         return list(self.unread_places().values())
 
     def unread_places(self) -> dict[int, str]:
+        """Return the header of each unread column by its position, leaving out columns with no header."""
         places = [column for column in self.cells.columns if isinstance(column, int)]
         return {place: self.header[place] for place in places if self.header[place]}
 
     def find_unread(self, *titles: str) -> list[int]:
-        """The unread columns that have one of some headers, in the order of those."""
+        """Return the positions of the unread columns that have one of these headers, in the order of ``titles``."""
         unread = {place: title_keys(own) for place, own in self.unread_places().items()}
         return [place for title in titles for place, keys in unread.items() if folded(title) in keys]
 
     def map_column(self, name: str, *titles: str) -> None:
-        """Read a column that the table lacks from the first of some headers that it has."""
+        """Rename the first unread column with one of these headers to ``name``, unless the table has that column."""
         places = self.find_unread(*titles)
         if places and name not in self:
             self.cells = self.cells.rename(columns={places[0]: name})
@@ -120,25 +127,26 @@ class Table:
         self.cells = self.cells.drop(columns=list(places))
 
     def is_blank(self, name: str | int) -> Mask:
+        """Return a mask of the rows in which a column is empty, which is all of them if the column is missing."""
         if name not in self.cells:
             return np.ones(len(self), bool)
         index_of_row, distinct = pd.factorize(self.cells[name].to_numpy(dtype=object), use_na_sentinel=False)
         return np.array([as_text(cell) == "" for cell in distinct], dtype=bool)[index_of_row]
 
     def only(self, rows: Mask) -> "Table":
-        """Some of the rows, to be read. Their problems are noted as those of the whole table."""
+        """Return a copy for reading the rows for which a mask is true. It shares the whole table's ``problems``."""
         part = copy.copy(self)
         part.keep(rows)
         return part
 
     def on_trial(self) -> "Table":
-        """A copy whose problems are its own, for columns that must not stop a run."""
+        """Return a shallow copy with its own ``problems``, for reading columns that must not stop a run."""
         trial = copy.copy(self)
         trial.problems = Problems()
         return trial
 
     def describe(self) -> str:
-        """The file's form, and which of its headers were taken for which columns."""
+        """Return a line that gives the file's form, and which of its headers were taken for which columns."""
         description = f"{self.sheet.form}; columns {', '.join(self.titles)}"
         renamed = []
         for name, title in self.titles.items():
@@ -149,7 +157,7 @@ class Table:
         return description
 
     def fill(self, name: str, value: object) -> None:
-        """Stand in for a column that the table lacks."""
+        """Add a column from one value or a value per row, unless the table has that column."""
         if name not in self:
             self.cells[name] = pd.Series(value, index=self.cells.index, dtype=object)
 
@@ -160,7 +168,7 @@ class Table:
             self.cells = self.cells[is_kept]
 
     def require(self, *names: str) -> None:
-        """Stop at once if a column is missing."""
+        """Raise an InputError at once if any of these columns is missing."""
         missing = [self.table_options.columns.get(name, name) for name in names if name not in self]
         if not missing:
             return
@@ -197,7 +205,12 @@ class Table:
         blank: object = None,
         dtype: type = object,
     ) -> Array:
-        """Apply a function once to each distinct cell. With ``blank`` None, an empty cell is a problem."""
+        """Return a column converted by a function, which is called once for each distinct filled cell.
+
+        An empty cell or a missing column gives ``blank``; with ``blank`` None, an empty cell is a problem. An
+        InputError from the function is noted as a problem too. Such cells give an empty string, or NaN if ``dtype`` is
+        not object.
+        """
         if name not in self:
             return np.full(len(self), blank, dtype=dtype)
         cells = self.cells[name].to_numpy(dtype=object)
@@ -219,10 +232,11 @@ class Table:
         return values[index_of_row]
 
     def text(self, name: str, function: Callable[[str], str] = str, blank: str | None = "") -> Texts:
+        """Return the text of each cell of a column, passed through ``function``, with ``blank`` as in ``convert``."""
         return self.convert(name, lambda cell: function(as_text(cell)), blank)
 
     def matching(self, name: str, predicate: Callable[[str], object]) -> Texts:
-        """The text of the cells that meet a condition, and an empty text for the others."""
+        """Return the text of each cell of a column that meets a condition, and an empty string for the others."""
 
         def if_matching(text: str) -> str:
             if predicate(text):
@@ -239,7 +253,11 @@ class Table:
         small: bool = False,
         skip: Collection[str] = (),
     ) -> Floats:
-        """``small`` values are below 1000, such as degrees. Words in ``skip`` give NaN."""
+        """Return a column as floats, with ``blank`` as in ``convert``.
+
+        A negative value is a problem unless ``signed``. ``small`` says that the values are below 1000, such as degrees,
+        so that any mark is a decimal one. The upper-case words in ``skip`` give NaN.
+        """
         if name not in self:
             return np.full(len(self), blank, dtype=float)
         values = np.fromiter(map(evident_number, self.cells[name].to_numpy(dtype=object)), float)
@@ -263,6 +281,8 @@ class Table:
         return values + 0.0  # turns -0 into 0
 
     def years(self, name: str, blank: float | None = None, last: int = limits.LAST_YEAR) -> Floats:
+        """Return a column of years as floats, noting as a problem any that is not whole or is out of range."""
+
         def read(cell: object) -> float:
             year = number(as_text(cell), _NO_DECIMALS)
             is_in_range = limits.FIRST_YEAR <= year <= last
@@ -273,7 +293,10 @@ class Table:
         return self.convert(name, read, blank, float)
 
     def expect_points(self, name: str) -> None:
-        """For a format that has decimal points, unless a spreadsheet has saved the file again with commas."""
+        """Take the point as the table's decimal mark, unless the user has set one or this column holds a comma.
+
+        This is for a format that has decimal points, unless a spreadsheet has saved the file again with commas.
+        """
         if self.table_options.decimal:
             return
         has_commas = any("," in as_text(cell) for cell in self.cells[name])
@@ -281,7 +304,7 @@ class Table:
             self.table_options = replace(self.table_options, decimal=".")
 
     def _convention(self, name: str, doubtful: Iterable[object]) -> Convention:
-        """What settles a number such as 1,234: the user's word, else its own column, else the whole table."""
+        """Return what settles a number such as 1,234: the user's setting, else its column, else the whole table."""
         if self.table_options.decimal:
             return Convention(decimal=self.table_options.decimal, grouped=True)
         two_way = [str(cell) for cell in doubtful if is_two_way(cell)]
@@ -310,14 +333,17 @@ class Table:
 
 
 def _unknown_values(count: int, dtype: type) -> Array:
-    """What stands for the cells that cannot be read."""
+    """Return an array of the placeholder for cells that cannot be read: an empty string, or NaN."""
     if dtype is object:
         return np.full(count, "", dtype=object)
     return np.full(count, np.nan, dtype=dtype)
 
 
 def _is_filled(name: str, text: str) -> bool:
-    """An error is refused, unless it stands for a mere label."""
+    """Return whether a cell holds a value.
+
+    A spreadsheet's error raises an InputError, except in a name or an id, where it counts as empty.
+    """
     if not is_error(text):
         return text != ""
     if name in ("name", "id"):
@@ -331,7 +357,7 @@ def _allowed_blank(blank: object) -> object:
     return blank
 
 
-# --- The columns that totals and sites share: an emission with its unit, and mixes written in one cell.
+# --- Notation keys, units and mixes
 
 
 ZERO_KEYS = {"NA": "not applicable", "NO": "not occurring", "IE": "included elsewhere", "NR": "not relevant"}
@@ -340,7 +366,10 @@ KEYS = ZERO_KEYS | UNKNOWN_KEYS
 
 
 def notation_keys(table: Table, could_be_key: Mask) -> Texts:
-    """The key that stands in place of each emission, if any. Only the rows that could hold one are looked at."""
+    """Return the notation key that stands in place of each row's emission, or an empty string.
+
+    Only the rows in ``could_be_key`` are looked at.
+    """
     keys = np.full(len(table), "", dtype=object)
     keys[could_be_key] = table.on_trial().only(could_be_key).text("emission", _notation_key)
     return keys
@@ -354,7 +383,10 @@ def _notation_key(text: str) -> str:
 
 
 def unit_factors(table: Table, needed: Mask) -> Floats:
-    """Kilograms in each row's unit, from the unit column or the emission's header."""
+    """Return the kg per unit of each row's emission, from the unit column or the emission's header.
+
+    Rows outside ``needed`` need no unit: their cells in the unit column are overwritten with the header's unit, or kg.
+    """
     stated = table.units.get("emission")
     if stated:
         table.fill("unit", stated)
@@ -371,7 +403,7 @@ def unit_factors(table: Table, needed: Mask) -> Floats:
 
 
 def parse_mix(text: str) -> dict[str, float]:
-    """Names with weights, as fractions that add up to 1.
+    """Return the fraction of each name in a text of ``name:weight`` pairs. The fractions add up to 1.
 
     >>> parse_mix("1975:3 1980:1"), parse_mix("capacitor")
     ({'1975': 0.75, '1980': 0.25}, {'capacitor': 1.0})
@@ -391,7 +423,7 @@ def parse_mix(text: str) -> dict[str, float]:
 
 
 def mix_text(weights: Mapping[object, float]) -> str:
-    """The text that ``parse_mix`` reads."""
+    """Return the positive weights as fractions, in the ``name:weight`` text that ``parse_mix`` reads."""
     whole = sum(weights.values())
     items = []
     for name, weight in weights.items():
@@ -401,7 +433,10 @@ def mix_text(weights: Mapping[object, float]) -> str:
 
 
 def checked_years_made(text: str) -> str:
-    """A year of manufacture, or a mix of them. ``unknown`` may stand for one."""
+    """Return a year of manufacture or a mix of them unchanged, or raise an InputError if it is neither.
+
+    ``unknown`` may stand for a year.
+    """
     for year in parse_mix(text):
         if year != "unknown" and not _is_year(year):
             raise InputError("it is not a year. Write one year, or a mix such as 1975:3 1980:1.")
