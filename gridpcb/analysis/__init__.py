@@ -1,1 +1,1 @@
-"""Looking at results: hotspots, comparisons, pictures and reports."""
+"""Analyse results: rank hotspots and regions, compare scenarios, and make plots and reports."""

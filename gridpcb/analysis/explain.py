@@ -1,4 +1,4 @@
-"""Why a cell holds what it holds."""
+"""Break the mass in one cell down by country, source and site."""
 
 import numpy as np
 import pandas as pd
@@ -109,6 +109,7 @@ def _locate(grid: Grid, lon: Floats, lat: Floats) -> int:
 
 
 def _variables(dataset: xr.Dataset, variable: str | None) -> list[str]:
+    """Return the name of the chosen flux or, by default, those of all whole pollutants."""
     if variable is None and named(dataset, "total"):
         return named(dataset, "total")
     flux = flux_of(dataset, variable)
@@ -118,6 +119,7 @@ def _variables(dataset: xr.Dataset, variable: str | None) -> list[str]:
 
 
 def _ordered(parts: pd.DataFrame) -> pd.DataFrame:
+    """Return the parts with their source names and shares, the largest first within each variable and year."""
     whole = parts.groupby(["variable", "year"]).kg.transform("sum")
     table = parts.assign(source_name=parts.source.map(plain_name), share=parts.kg / whole)
     table = table.sort_values(["variable", "year", "kg"], ascending=[True, True, False], ignore_index=True)

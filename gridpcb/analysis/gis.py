@@ -1,4 +1,4 @@
-"""A ranked table with outlines, as CSV or as a layer for GIS with its QGIS style."""
+"""Write a ranked table with outlines as CSV, or as a GIS layer with a QGIS style."""
 
 import io
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from gridpcb.core.outputs import Output, SideFile, write_csv
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.writers.gpkg import geopackage_options
 
-# --- A QGIS layer style. QGIS applies a .qml file that lies beside a layer and has its name.
+# --- QGIS layer styles
 
 
 _MARK = "Written by gridpcb, which replaces this file for as long as this comment is in it."
@@ -27,17 +27,20 @@ _JUST_ABOVE = 1.001
 
 
 def style_beside(layer: Path) -> SideFile:
-    """It is left out where the user has saved a style."""
+    """Return the side file for a layer's QGIS style, which is not written where the user has saved a style.
+
+    QGIS applies a .qml file that lies beside a layer and has its name.
+    """
     return SideFile(path=layer.parent / f"{layer.stem}.qml", is_our_text=_has_mark, is_certain=False)
 
 
 def _has_mark(text: str) -> bool:
-    """QGIS drops our mark when it saves a style."""
+    """Return whether a style is still ours. QGIS drops our mark when it saves a style."""
     return _MARK in text
 
 
 def graduated_style(field: str, values: Floats) -> str:
-    """Five classes, evenly spaced in the logarithm."""
+    """Return the QML that colours a field by its absolute value, in five logarithmically spaced classes."""
     expression = field
     if (values < 0).any():
         expression = f'abs("{field}")'
@@ -84,7 +87,7 @@ def _symbol(name: str, colour: str) -> Element:
     return symbol
 
 
-# --- A ranked table with outlines, as CSV or as a layer for GIS.
+# --- Output files
 
 
 RATE = "g_km2_yr"
@@ -93,12 +96,15 @@ _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON"}
 
 @dataclass(frozen=True, kw_only=True)
 class LayerFile:
+    """A layer file is where a ranked table goes: a GeoPackage, GeoJSON or CSV file, as its suffix says."""
+
     path: Path
     read: tuple[Path, ...]
     layer: str
-    columns: str  # a pattern for those of a layer that may be replaced
+    columns: str  # a pattern that an existing layer's columns must match for it to be replaced
 
     def check(self) -> None:
+        """Raise an InputError if the path may not be written, or if its suffix names no supported format."""
         self._output.check()
         if self.path.suffix.lower() not in (".csv", *_DRIVERS):
             raise InputError(
@@ -107,6 +113,7 @@ class LayerFile:
             )
 
     def write(self, table: gpd.GeoDataFrame) -> None:
+        """Write the table as a GIS layer, or as CSV without its outlines."""
         suffix = self.path.suffix.lower()
         if suffix == ".csv":
             write_csv(pd.DataFrame(table.drop(columns="geometry")), self._output)
@@ -119,7 +126,7 @@ class LayerFile:
         return Output(path=path, read=self.read, beside=(style_beside(path),), layers={self.layer: self.columns})
 
     def _write_layer(self, table: gpd.GeoDataFrame, driver: str) -> None:
-        """With a QGIS style beside it."""
+        """Write the layer, with a QGIS style beside it unless the user has saved one."""
         output = self._output
         options = {}
         if driver == "GPKG":

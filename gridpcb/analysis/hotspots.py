@@ -1,4 +1,4 @@
-"""Hotspots: the cells, or clusters of touching cells, that emit the most for their area, and what lies behind them."""
+"""Rank the cells, or clusters of touching cells, that emit the most per area, and say what lies behind them."""
 
 import json
 from collections.abc import Iterable
@@ -34,7 +34,7 @@ from gridpcb.sites.locations import country_at
 from gridpcb.spatial.grid import Grid, cell_polygons, circles_globe
 from gridpcb.spatial.projection import nearest_turn
 
-# --- Choosing the cells that emit the most for their area, and joining those that touch.
+# --- Choosing and clustering cells
 
 
 _DEFAULT_COUNT = 50
@@ -44,7 +44,7 @@ _NEIGHBOURS = ((0, 1), (1, -1), (1, 0), (1, 1))  # rows up and columns right; th
 
 @dataclass(frozen=True)
 class Choice:
-    """How many cells are hotspots: a count, those from a percentile up, or the fewest that hold a share."""
+    """A choice says which cells are hotspots: a count, those from a percentile up, or the fewest that hold a share."""
 
     top: int | None
     percentile: float | None
@@ -67,7 +67,7 @@ class Choice:
         return False
 
     def cells(self, mass: Floats, area: Floats) -> Integers:
-        """The chosen cells, from the highest mass per area down."""
+        """Return the numbers of the chosen cells, from the highest mass per area down."""
         emitting = np.flatnonzero(mass > 0)
         if not len(emitting):
             return emitting
@@ -88,7 +88,10 @@ class Choice:
 
 
 def touching_groups(cells: Integers, grid: Grid) -> Integers:
-    """Number the groups of cells that share an edge or a corner, round the back of a global grid too."""
+    """Return a group number for each cell, the same for cells that are joined by edges or corners.
+
+    Cells also touch across the seam of a global grid.
+    """
     known = pd.Index(cells)
     pairs = []
     for up, right in _NEIGHBOURS:
@@ -103,7 +106,7 @@ def touching_groups(cells: Integers, grid: Grid) -> Integers:
 
 
 def _shifted(cells: Integers, grid: Grid, up: int, right: int) -> Integers:
-    """The cell so many rows and columns from each; -1 beyond the sides of the grid."""
+    """Return the cell so many rows and columns from each cell, or -1 beyond the sides of the grid."""
     columns = grid.shape[1]
     row, column = np.divmod(cells, columns)
     column = column + right
@@ -114,7 +117,7 @@ def _shifted(cells: Integers, grid: Grid, up: int, right: int) -> Integers:
     return np.where(on_grid, shifted, -1)
 
 
-# --- What lies behind each hotspot: its town and its sites.
+# --- Towns and sites
 
 
 _LEAST_PART = 0.05  # of a hotspot; a plant that was allocated less does not explain it, and is not named
@@ -123,7 +126,7 @@ _MOST = 0.5  # of a hotspot; a site that holds so much is the place that its tow
 
 @dataclass(frozen=True, eq=False)
 class Spots:
-    """The chosen cells of one flux, and the hotspot that each belongs to."""
+    """Spots are the chosen ``cells`` of one flux, with the number of each cell's hotspot in ``groups``."""
 
     dataset: xr.Dataset
     flux: xr.DataArray
@@ -135,29 +138,33 @@ class Spots:
 
     @cached_property
     def count(self) -> int:
+        """Return the number of hotspots."""
         return len(np.unique(self.groups))
 
     @cached_property
     def centres(self) -> tuple[Floats, Floats]:
-        """The longitude and latitude of each hotspot's highest cell."""
+        """Return the longitude and latitude in degrees of the cell that emits the most per area in each hotspot."""
         peaks = pd.Series(self.cells).groupby(self.groups).first()
         return self.grid.centres(peaks.to_numpy())
 
     @cached_property
     def sites(self) -> pd.DataFrame:
-        """Those in the hotspots, the largest first, each with its ``part`` of the hotspot."""
+        """Return the sites in the hotspots, the largest first, each with its ``part`` of its hotspot's mass."""
         sites = self.holding(self.span.sites(self.dataset, self.flux))
         return sites.assign(part=sites.kg / self.whole_mass[sites.group])
 
     def holding(self, points: pd.DataFrame) -> pd.DataFrame:
-        """The rows whose lon and lat lie in a hotspot, with its number as ``group``."""
+        """Return the rows whose lon and lat lie in a hotspot, with the hotspot's number as ``group``."""
         places = pd.Index(self.cells).get_indexer(self.grid.locate(points.lon, points.lat))
         is_held = places >= 0
         return points[is_held].assign(group=self.groups[places[is_held]])
 
     @cached_property
     def whole_mass(self) -> Floats:
-        """kg in each hotspot over the span. Sites hold their whole pollutant, so for a species this is that."""
+        """Return the absolute mass in each hotspot in kg, summed over the years of the span.
+
+        For a species it is the mass of the whole pollutant, since that is what the table of sites holds.
+        """
         kg = self.kg
         totals = named(self.dataset, "total", self.flux.attrs.get("pollutant"))
         if totals and self.flux.attrs.get("role") in SPECIES_ROLES:
@@ -166,10 +173,10 @@ class Spots:
 
 
 def towns_of(spots: Spots, countries: Texts) -> tuple[Texts, Floats]:
-    """The main town of each hotspot, and its km from the centre.
+    """Return the name of each hotspot's main town, and its distance in km from the hotspot's centre.
 
-    A large cell's centre says little. So it is sought from the site that holds most of the hotspot, or else from the
-    largest town in it.
+    A large cell's centre says little. So the town is sought from the site that holds most of the hotspot, or else from
+    the largest town in it.
     """
     lon, lat = spots.centres
     places = pd.DataFrame({"lon": lon, "lat": lat})
@@ -180,7 +187,7 @@ def towns_of(spots: Spots, countries: Texts) -> tuple[Texts, Floats]:
 
 
 def _largest_towns(spots: Spots, countries: Texts) -> pd.DataFrame:
-    """The towns in the hotspots, the largest first. If its country has any, a hotspot takes no others."""
+    """Return the towns in the hotspots, the largest first. If its country has any, a hotspot takes no others."""
     towns = spots.holding(all_towns())
     wanted = pd.Series(countries[towns.group], index=towns.index)
     is_fit = (towns.country == wanted) | ~wanted.isin(all_towns().country)
@@ -188,7 +195,10 @@ def _largest_towns(spots: Spots, countries: Texts) -> pd.DataFrame:
 
 
 def site_names(spots: Spots) -> pd.Series:
-    """For each hotspot that has sites, their names, each once and the largest first."""
+    """Return, for each hotspot that has sites worth naming, their names in one text, each once and the largest first.
+
+    A site whose mass was wholly or partly allocated is marked as such.
+    """
     sites = _by_name(spots.sites)
     sites = sites[(sites.own_kg > 0) | (sites.part >= _LEAST_PART)]
     marks = np.select(
@@ -201,7 +211,10 @@ def site_names(spots: Spots) -> pd.Series:
 
 
 def _by_name(sites: pd.DataFrame) -> pd.DataFrame:
-    """Registers give one name to several stacks, and move or respell a site from year to year."""
+    """Return the sites summed by hotspot and name, the largest first.
+
+    Registers give one name to several stacks, and move or respell a site from year to year.
+    """
     names = sites.name.map(said_once).astype(object)
     sites = sites.assign(name=names, key=names.map(name_key))
     grouped = sites.groupby(["group", "key"], sort=False)
@@ -209,14 +222,18 @@ def _by_name(sites: pd.DataFrame) -> pd.DataFrame:
     return merged.reset_index().sort_values("kg", ascending=False, kind="stable")
 
 
-# --- The country and the source that emit the most in each hotspot.
+# --- Leading countries and sources
 
 
-_NOTABLE = 0.25  # of a hotspot; with more at sites, what is spread in its country does not say which code leads
+_NOTABLE = 0.25  # of a hotspot; with more at sites, its country's area emissions do not say which code leads
 
 
 def dominant_contributors(spots: Spots, decomposition: Decomposition | None) -> pd.DataFrame:
-    """By hotspot: country, source (as the variables group them), source_code (as the budget has it) and source_name."""
+    """Return the country and the source that emit the most, in a row for each hotspot.
+
+    The columns are ``country``, ``source`` (as the output variables group them), ``source_code`` (as the budget has it)
+    and ``source_name``.
+    """
     if decomposition is not None and spots.count:
         table = _from_decomposition(spots, decomposition)
     else:
@@ -237,7 +254,7 @@ def _from_decomposition(spots: Spots, decomposition: Decomposition) -> pd.DataFr
 
 
 def _parts(spots: Spots, decomposition: Decomposition) -> pd.DataFrame:
-    """kg by hotspot, country and source. No map is read, and only the hotspots' cells are computed."""
+    """Return the kg by hotspot, country and source. No map is read, and only the hotspots' cells are computed."""
     cells = spots.cells
     ones = np.ones(len(cells))
     size = decomposition.grid.size
@@ -254,21 +271,24 @@ def _parts(spots: Spots, decomposition: Decomposition) -> pd.DataFrame:
 
 
 def _leading(parts: pd.DataFrame, column: str) -> pd.Series:
-    """For each hotspot, the value of a column that has the most kg, whatever their sign."""
+    """Return, for each hotspot, the value of a column that has the most kg, whatever their sign."""
     sums = parts.groupby(["group", column]).kg.sum()
     ascending = sums.abs().sort_values(kind="stable").reset_index(level=column)
     return ascending.groupby(level=0)[column].last()
 
 
 def _from_maps(spots: Spots) -> pd.DataFrame:
-    """For a result with no make-up."""
+    """Return each hotspot's leading country, source and source code, for a result with no decomposition."""
     cells = pd.DataFrame({"group": spots.groups, "kg": spots.kg, "country": _countries_of_cells(spots)})
     table = pd.DataFrame({"country": _leading(cells, "country")}).assign(source=_leading_sectors(spots))
     return table.assign(source_code=_evident_codes(spots, table))
 
 
 def _countries_of_cells(spots: Spots) -> Texts:
-    """The country that leads in each cell over the whole run, if it emits here at all; else that at the centre."""
+    """Return the country that leads in each chosen cell over the whole run.
+
+    Where that is not recorded, or it emits none of this flux in these years, take the country at the cell's centre.
+    """
     lon, lat = spots.grid.centres(spots.cells)
     countries = country_at(nearest_turn(lon, 0), lat, bundled_shapes())
     budget = table_of(spots.dataset, "budget")
@@ -286,7 +306,7 @@ def _countries_of_cells(spots: Spots) -> Texts:
 
 
 def _recorded_countries(spots: Spots, variable: str) -> Texts | None:
-    """None if the run's record is gone, or no longer holds whole numbers."""
+    """Return each chosen cell's recorded leading country, or None if the record is gone or no longer holds integers."""
     record = spots.dataset.get(f"leading_country_{variable}")
     if record is None or record.dtype.kind != "i" or record.shape != spots.grid.shape:
         return None
@@ -296,7 +316,7 @@ def _recorded_countries(spots: Spots, variable: str) -> Texts | None:
 
 
 def _leading_sectors(spots: Spots) -> Texts | str:
-    """The source variable that emits the most in each hotspot, or "" if the result names none."""
+    """Return the source of the output variable that emits the most in each hotspot, or "" if the result has none."""
     names = _source_variables(spots)
     if not names:
         return ""
@@ -310,7 +330,10 @@ def _leading_sectors(spots: Spots) -> Texts | str:
 
 
 def _source_variables(spots: Spots) -> list[str]:
-    """Species are not stored by source, so theirs are the sources of the whole pollutant."""
+    """Return the names of the source variables behind the flux.
+
+    Species are not stored by source, so theirs are the sources of the whole pollutant.
+    """
     flux = spots.flux
     if flux.attrs.get("role") == "source":
         return [str(flux.name)]
@@ -318,7 +341,10 @@ def _source_variables(spots: Spots) -> list[str]:
 
 
 def _evident_codes(spots: Spots, table: pd.DataFrame) -> list[str] | str:
-    """The code with most of the country's sector, in a hotspot with no site; else that of the leading site."""
+    """Return each hotspot's source code as far as the tables show it, and otherwise "".
+
+    Where sites matter, it is the code of the leading sites. Elsewhere it is the code with most of the country's sector.
+    """
     budget = table_of(spots.dataset, "budget")
     if budget is None or not spots.count:
         return ""
@@ -331,7 +357,7 @@ def _evident_codes(spots: Spots, table: pd.DataFrame) -> list[str] | str:
 
 
 def _spread_codes(budget: pd.DataFrame, sites: pd.DataFrame) -> dict[tuple[str, str], str]:
-    """By country and sector: the code that holds more of it, away from sites, than all else in the sector does."""
+    """Return, by country and sector, the code that holds more than half of the sector's mass away from sites."""
     on_grid = (budget.area_kg + budget.sites_kg).groupby([budget.country, budget.source]).sum()
     at_sites = sites.groupby(["country", "source"]).kg.sum().reindex(on_grid.index, fill_value=0)
     codes = on_grid.reset_index(name="kg").assign(spread_kg=(on_grid - at_sites).to_numpy())
@@ -341,7 +367,7 @@ def _spread_codes(budget: pd.DataFrame, sites: pd.DataFrame) -> dict[tuple[str, 
 
 
 def _site_codes(spots: Spots, sites: pd.DataFrame, codes: set[str]) -> dict[int, str]:
-    """For each hotspot in which sites matter: the code of those that hold most of it, or ""."""
+    """Return, for each hotspot in which sites matter, the code whose sites hold most of its mass, or else ""."""
     whole = spots.whole_mass
     sums = sites.groupby(["group", "source"], as_index=False).kg.sum()
     matter = sums.group[sums.groupby("group").kg.transform("sum") > whole[sums.group] * _NOTABLE]
@@ -349,7 +375,7 @@ def _site_codes(spots: Spots, sites: pd.DataFrame, codes: set[str]) -> dict[int,
     return dict.fromkeys(matter, "") | dict(zip(leading.group, leading.source, strict=True))
 
 
-# --- The cells, or clusters of touching cells, that emit the most for their area.
+# --- The ranked table
 
 
 _COLUMNS = (
@@ -446,7 +472,7 @@ def hotspots(
 
 
 def _with_fitting_tables(dataset: xr.Dataset, variable: str | None) -> xr.Dataset:
-    """The Dataset in the standard layout, with only such tables as may name its sites and countries."""
+    """Return the Dataset in the standard layout, without tables too stale to name its sites and countries."""
     fitting = standard(without_stale_tables(dataset, str(flux_of(dataset, variable).name)))
     if "budget" in dataset.variables and "budget" not in fitting.variables:
         warn(
@@ -457,7 +483,7 @@ def _with_fitting_tables(dataset: xr.Dataset, variable: str | None) -> xr.Datase
 
 
 def _described(spots: Spots, leading: pd.DataFrame, mass: Floats, area: Floats) -> pd.DataFrame:
-    """A row for each hotspot, from the kg a year and the km2 of every cell of the grid."""
+    """Return a row for each hotspot, given the kg a year and the km2 of every cell of the grid."""
     members = pd.DataFrame({"kg": spots.kg, "km2": area[spots.cells]})
     grouped = members.groupby(spots.groups)
     kg = grouped.kg.sum()

@@ -1,4 +1,4 @@
-"""What a picture is of: a flux, its sources and its countries, in plain words."""
+"""Name a plot's flux, sources and countries in plain words."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -20,37 +20,45 @@ _MOST_NAMED = 4
 
 @dataclass(frozen=True, eq=False)
 class PlotData:
-    """One Dataset in the standard layout, of which any number of pictures may be drawn."""
+    """Plot data wraps one Dataset in the standard layout, from which any number of plots may be drawn."""
 
     dataset: xr.Dataset
 
     @cached_property
     def budget(self) -> pd.DataFrame | None:
-        """Only for its names and status, which outlast arithmetic on the fluxes."""
+        """Return the budget with its status, or None if the Dataset has no budget.
+
+        It may be stale, and is meant for its names and status, which outlast arithmetic on the fluxes.
+        """
         return budget_with_status(self.dataset)
 
     @property
     def countries(self) -> list[str]:
-        """Those that were chosen; none for a whole result."""
+        """Return the codes of the selected countries, or an empty list for a whole result."""
         return chosen_countries(self.dataset)
 
     def flux(self, variable: str | None) -> xr.DataArray:
+        """Return the flux that ``variable`` names or, by default, the first flux."""
         return flux_of(self.dataset, variable)
 
     def status(self, flux: xr.DataArray) -> DataStatus:
+        """Return the status of the totals behind a flux; without a budget, that of its whole pollutant."""
         if self.budget is None:
             return DataStatus.of(self.dataset).for_pollutant(flux.attrs.get("pollutant"))
         return DataStatus.of_rows(rows_of_flux(self.budget, flux))
 
     def heading(self, flux: xr.DataArray) -> str:
-        """Such as "emission of Hg from industry, Austria"."""
+        """Return a plot's heading for a flux, such as "emission of Hg from industry, Austria"."""
         text = str(flux.attrs.get("long_name", flux.name))
         if "source" in flux.attrs:
             text = text.replace(f"from {flux.attrs['source']}", f"from {self.source_of(flux)[1]}")
         return with_countries(text, self.countries)
 
     def source_of(self, flux: xr.DataArray) -> tuple[str, str]:
-        """The source whose colour a variable takes, and its name. The variable of industry also holds equipment."""
+        """Return the source whose colour a flux takes, and its plain name.
+
+        The output variable of industry also holds equipment, so it is named for whichever of the two emit.
+        """
         if "source" not in flux.attrs:
             return "", plain_name("")
         source = flux.attrs["source"]
@@ -68,7 +76,9 @@ class PlotData:
 
 
 def chart_sources(sources: pd.Series) -> pd.Series:
-    """NFR codes are grouped by sector. Equipment stands apart, since no reader would look for it under industry.
+    """Return the sources as charts group them: NFR codes by GNFR sector, and other names as they are.
+
+    Equipment stands apart, since no reader would look for it under industry.
 
     >>> chart_sources(pd.Series(["2K", "2C1", "kiln"])).tolist()
     ['2K', 'B_Industry', 'kiln']
@@ -78,11 +88,13 @@ def chart_sources(sources: pd.Series) -> pd.Series:
 
 
 def chosen_countries(dataset: xr.Dataset) -> list[str]:
+    """Return the codes of the countries that a Dataset was restricted to, or an empty list for a whole result."""
     return [code for code in dataset.attrs.get(COUNTRIES, "").split(", ") if code]
 
 
 def with_countries(text: str, codes: list[str]) -> str:
-    """
+    """Return the text followed by the names of the countries, or by their codes if there are more than four.
+
     >>> with_countries("emission of Hg", ["AT", "CH"]), with_countries("emission of Hg", [])
     ('emission of Hg, Austria and Switzerland', 'emission of Hg')
     """
@@ -94,7 +106,7 @@ def with_countries(text: str, codes: list[str]) -> str:
 
 
 def country_name(code: str) -> str:
-    """A code of the user's own shapes is kept."""
+    """Return the name of the country with an ISO alpha-2 code. A code of the user's own shapes comes back as it is."""
     import pycountry
 
     country = pycountry.countries.get(alpha_2=code)
@@ -104,7 +116,8 @@ def country_name(code: str) -> str:
 
 
 def in_words(items: Iterable[str]) -> str:
-    """
+    """Return one or more items as a list in English prose.
+
     >>> in_words("abc"), in_words("a")
     ('a, b and c', 'a')
     """

@@ -1,4 +1,4 @@
-"""A result summed over the user's regions: year by year, or ranked."""
+"""Sum a result over the user's regions, year by year or as a ranking."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -35,13 +35,10 @@ from gridpcb.spatial.projection import nearest_turn, polygonal
 from gridpcb.spatial.raster import even_surface
 from gridpcb.spatial.remap import Remapper
 
-# --- The countries that a region belongs to, where its file does not say.
-#
-# Borders are drawn a little differently in every file. A sliver of a neighbour must not bring that neighbour's mass
-# into
-# a region, while a river basin truly spans countries. The limits here are our assumptions.
+# --- The countries of each region
 
 
+# These limits are our assumptions.
 _MAIN_PART = 0.25  # of a region's land; a country with so much is one of its own
 _MOST = 0.5
 _CONVEX = 0.98  # of its hull's area
@@ -50,7 +47,12 @@ _STRAIGHT_DEGREES = 0.005  # points that lie this near a straight line add nothi
 
 
 def countries_of(regions: UserRegions) -> list[frozenset[str]]:
-    """For each region, the countries whose mass it may hold. Empty for one that may hold any."""
+    """Return, for each region, the countries whose mass it may hold. The set is empty if it may hold any.
+
+    Where the region's file does not say, they are found from the bundled shapes. Borders are drawn a little differently
+    in every file, so a sliver of a neighbour must not bring that neighbour's mass into a region, while a river basin
+    truly spans countries.
+    """
     is_convex = shapely.area(regions.shapes) >= _CONVEX * shapely.area(shapely.convex_hull(regions.shapes))
     are_geometric = is_convex.mean() > _MOST  # boxes and circles follow no border, and are taken as they are drawn
     if all(regions.stated) or are_geometric:
@@ -65,7 +67,7 @@ def countries_of(regions: UserRegions) -> list[frozenset[str]]:
 
 
 def _by_the_map(shape: shapely.Geometry, lands: dict[str, shapely.Geometry]) -> frozenset[str]:
-    """A region that is mostly sea belongs to no country."""
+    """Return the countries that a region covers more than a sliver of. One that is mostly sea belongs to none."""
     shapely.prepare(list(lands.values()))
     parts = {code: _on_land(shape, land) for code, land in lands.items() if land.intersects(shape)}
     on_land = sum(part.area for part in parts.values())
@@ -85,19 +87,20 @@ def _on_land(shape: shapely.Geometry, land: shapely.Geometry) -> shapely.Geometr
 
 
 def _tolerance(shape: shapely.Geometry) -> float:
-    """An outline with long edges cuts more corners."""
+    """Return how many degrees an outline may stray over a border. One with long edges cuts more corners."""
     outline = shape.simplify(_STRAIGHT_DEGREES)
     edge = outline.length / shapely.get_num_coordinates(outline)
     return float(np.clip(edge, *_SLIVER_DEGREES))
 
 
 def _strays_far(part: shapely.Geometry, lands: list[shapely.Geometry], degrees: float) -> bool:
+    """Return whether any vertex of ``part`` lies more than ``degrees`` from all of the lands."""
     points = shapely.points(shapely.get_coordinates(part))
     is_near = [shapely.dwithin(land, points, degrees) for land in lands]
     return not np.any(is_near, axis=0).all()
 
 
-# --- One flux, parted into what each country spreads over the cells and what lies at sites.
+# --- Area and point mass
 
 
 ANY_COUNTRY = ""  # of mass whose country is not known
@@ -107,13 +110,15 @@ _STRAY_DEGREES = 1  # how far from its country we take a remapping to have moved
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AreaAndPointMass:
+    """The mass of one flux is split into each country's area emissions by cell, and the point emissions of sites."""
+
     keys: pd.DataFrame  # the country and year of each row of ``spread``
     spread: sparse.csr_array  # kg, by key and cell of the Dataset
     sites: pd.DataFrame  # year, country, name, lon, lat, kg
 
 
 def held_countries(dataset: xr.Dataset) -> list[str]:
-    """Those that a run or a comparison names, even if its fluxes were changed since."""
+    """Return the codes of the countries that a run or a comparison names, even if its fluxes were changed since."""
     for name in ("budget", "changes"):
         table = table_of(dataset, name)
         if table is not None and "country" in table:
@@ -122,7 +127,7 @@ def held_countries(dataset: xr.Dataset) -> list[str]:
 
 
 def area_and_point_mass(decomposition: Decomposition, variable: str, years: list[int]) -> AreaAndPointMass:
-    """Return the kg of a variable in some years: those that each country spreads, and those at each site."""
+    """Return the kg of a variable in some years, as area emissions by country and point emissions by site."""
     is_spread = decomposition.components.share_row < decomposition.spread_rows
     spread = decomposition.of_components(is_spread)
     keys, masses = zip(*(spread.yearly_mass_by(variable, year, ["country", "year"]) for year in years), strict=True)
@@ -136,7 +141,11 @@ def area_and_point_mass(decomposition: Decomposition, variable: str, years: list
 
 
 def shared_by_land(masses: AreaAndPointMass, grid: Grid, countries: list[str], are_certain: bool) -> AreaAndPointMass:
-    """Return holdings in which countries share each cell by their land in it, for want of an exact make-up."""
+    """Return the masses with each cell's area emissions shared among countries by their land in it.
+
+    This stands in for an exact decomposition. With no ``countries``, they are inferred from the cells that have mass.
+    If they ``are_certain``, mass just beyond them goes to the nearest one.
+    """
     cells = np.unique(masses.spread.indices)
     countries = countries or _evident_countries(grid, cells)
     parts = _parts_of_cells(grid, countries)
@@ -148,7 +157,7 @@ def shared_by_land(masses: AreaAndPointMass, grid: Grid, countries: list[str], a
 
 
 def _evident_countries(grid: Grid, cells: Integers) -> list[str]:
-    """Those that meet the cells with mass, but for any that has cells to itself, and mass in none of them."""
+    """Return the countries that meet cells with mass, except any that has cells to itself and mass in none of them."""
     territory = bundled_shapes().territory
     codes = [code for code, shape in territory.items() if shape.envelope.intersects(grid.outline)]
     if not codes:
@@ -161,7 +170,10 @@ def _evident_countries(grid: Grid, cells: Integers) -> list[str]:
 
 
 def _parts_of_cells(grid: Grid, countries: list[str]) -> sparse.csr_array:
-    """By country and cell, adding up to 1: by land, else by coastal waters, else to a last row for any country."""
+    """Return each country's share of each cell, shaped (countries + 1, cells). Each column adds up to 1.
+
+    A cell is shared by land, or else by coastal waters, or else goes to the last row, which stands for any country.
+    """
     shapes = bundled_shapes()
     parts = sparse.csr_array((len(countries), grid.size))
     is_free = np.ones(grid.size, bool)
@@ -179,7 +191,10 @@ def _parts_of_cells(grid: Grid, countries: list[str]) -> sparse.csr_array:
 def _with_strays_at_home(
     parts: sparse.csr_array, grid: Grid, cells: Integers, countries: list[str]
 ) -> sparse.csr_array:
-    """Remapping moves some mass into cells just beyond its country. Those go to the nearest one."""
+    """Return the shares with unclaimed cells given to the nearest country, if one is close.
+
+    Remapping moves some mass into cells just beyond its country.
+    """
     territory = bundled_shapes().territory
     strays = np.intersect1d(parts[[-1]].indices, cells)
     if not set(countries) <= territory.keys() or not len(strays):
@@ -193,11 +208,11 @@ def _with_strays_at_home(
     return parts + gained - lost
 
 
-# --- Each country's mass, shared out among the regions that belong to it.
+# --- Apportioning mass to regions
 
 
 NO_REGION = -1
-_NEARLY_ALL = 0.9  # of a country's spread mass; a shape whose cells hold less is not that country's
+_NEARLY_ALL = 0.9  # of a country's area emissions; a shape whose cells hold less is not that country's
 _SPECK = 1e-7  # of a cell's area; less is rounding error
 _OVERLAP = 1e-4  # of a cell's area; regions that share less only touch
 _DEGREES_AT_ONCE = 100
@@ -207,21 +222,26 @@ _SHARED_COLUMNS = ["region", "country", "year", "kg"]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Apportioner:
+    """An apportioner shares each country's mass on a grid among the regions that belong to that country."""
+
     grid: Grid
     regions: UserRegions
 
     @cached_property
     def countries(self) -> list[frozenset[str]]:
-        """Those whose mass each region may hold. Empty for any."""
+        """Return, for each region, the countries whose mass it may hold. The set is empty if it may hold any."""
         return countries_of(self.regions)
 
     @cached_property
     def km2(self) -> Amounts:
-        """Of each region, in each cell and beyond the grid."""
+        """Return the area of each region in km2, in each cell and beyond the grid."""
         return _km2(list(self.regions.shapes), self.grid)
 
     def shared(self, masses: AreaAndPointMass) -> pd.DataFrame:
-        """kg by region (its number, or NO_REGION), country and year. The rows of sites also have their ``name``."""
+        """Return a table of kg by region (its number, or NO_REGION), country and year.
+
+        The rows of sites also have their ``name``.
+        """
         frames = [pd.DataFrame({"region": 0, "country": "", "year": 0, "kg": 0.0, "name": ""}, index=[])]
         for country in sorted({*masses.keys.country, *masses.sites.country}):
             rows = np.flatnonzero(masses.keys.country == country)
@@ -238,7 +258,7 @@ class Apportioner:
         return table[table.kg != 0]
 
     def _land_of(self, country: str, mass: Floats) -> shapely.Geometry | None:
-        """The region that is the country itself, else its bundled land. None if its mass lies in neither."""
+        """Return the region that is the country itself, else its bundled land, or None if its mass lies in neither."""
         if country in self.regions.codes:
             number = self.regions.codes.index(country)
             if _holds_nearly_all(self.km2.inside[[number]], mass):
@@ -249,7 +269,10 @@ class Apportioner:
         return None
 
     def _is_open_to(self, country: str, mass: Floats, has_land: bool) -> Mask:
-        """A code with no land, such as a sea or a canton, is bound only by regions that name it and meet its mass."""
+        """Return whether each region may hold a country's mass.
+
+        A code with no land, such as a sea or a canton, is bound only by regions that name it and meet its mass.
+        """
         is_stated = self._is_stated(country)
         if has_land:
             is_itself = np.array(self.regions.codes) == country
@@ -259,12 +282,14 @@ class Apportioner:
         return np.ones(len(is_stated), bool)
 
     def _is_stated(self, country: str) -> Mask:
+        """Return whether the regions' file assigns each region to this country."""
         return np.array([country in own for own in self.regions.stated])
 
     def _shares(self, country: str, land: shapely.Geometry | None, is_open: Mask, has_mass: Mask) -> sparse.csr_array:
-        """The part of each cell's mass that lies in no region (the first row), and in each region.
+        """Return the part of each cell's mass that lies in no region (the first row), and in each region.
 
-        The mass is taken to be even over the country's part of the cell; or over the cell, where it has no land there.
+        The shape is (regions + 1, cells). The mass is taken to be even over the country's part of the cell, or over the
+        cell where it has no land there.
         """
         shares = sparse.csr_array((len(is_open) + 1, self.grid.size))
         if land is not None and has_mass.any():
@@ -278,7 +303,7 @@ class Apportioner:
         return shares + sparse.csr_array((np.ones(len(cells)), (np.zeros_like(cells), cells)), shares.shape)
 
     def _ground(self, country: str, land: shapely.Geometry, is_open: Mask) -> shapely.Geometry:
-        """Where a country's mass may lie. Along borders, the user's regions overrule our shape."""
+        """Return the shape in which a country's mass may lie. Along borders, the user's regions overrule our shape."""
         foreign = np.setdiff1d(self._meeting(land), np.flatnonzero(is_open))
         kept = shapely.difference(land, self._union(foreign))
         if len(foreign):  # regions may overlap
@@ -287,6 +312,7 @@ class Apportioner:
         return polygonal(kept.union(self._union(own)))
 
     def _even_shares(self, ground: shapely.Geometry, is_open: Mask, is_wanted: Mask) -> sparse.csr_array:
+        """Return shares as ``_shares`` does, for mass that is even over ``ground`` in each of the wanted cells."""
         met = self._meeting(ground, is_open)
         covered = self._union(met)
         pieces = [_within(shape, ground) for shape in self.regions.shapes[met]]
@@ -298,7 +324,10 @@ class Apportioner:
         return to_rows @ km2[:-1] @ sparse.diags_array(per_km2)
 
     def _holding(self, sites: pd.DataFrame, is_open: Mask) -> pd.DataFrame:
-        """A row for each site and region that it lies in. On a border, the region to the north-east has it."""
+        """Return a row for each site and open region that it lies in, with NO_REGION for a site in none.
+
+        A site on a border goes to the region to the north-east.
+        """
         placed = []
         for nudge in (_NUDGE_DEGREES, 0):
             points = shapely.points(sites.lon.to_numpy(float) + nudge, sites.lat.to_numpy(float) + nudge)
@@ -312,6 +341,7 @@ class Apportioner:
         return shapely.STRtree(self.regions.shapes)
 
     def _meeting(self, shape: shapely.Geometry, is_allowed: Mask | None = None) -> Integers:
+        """Return the numbers of the regions, or of the allowed ones, that intersect a shape."""
         met = np.sort(self._tree.query(shape, predicate="intersects"))
         if is_allowed is None:
             return met
@@ -325,7 +355,10 @@ class Apportioner:
 
 
 def _km2(shapes: list[shapely.Geometry], grid: Grid) -> Amounts:
-    """A few shapes at a time, since the kernel's memory grows with the length of all their outlines."""
+    """Return the area of each shape in km2, in each cell and beyond the grid.
+
+    A few shapes are overlaid at a time, since the kernel's memory grows with the length of all their outlines.
+    """
     batches = np.cumsum(shapely.length(shapes)) // _DEGREES_AT_ONCE
     groups = np.split(np.array(shapes, dtype=object), np.flatnonzero(np.diff(batches)) + 1)
     parts = [overlay(even_surface(), list(group), grid) for group in groups]
@@ -336,9 +369,10 @@ def _km2(shapes: list[shapely.Geometry], grid: Grid) -> Amounts:
 
 
 def _whole_areas(km2: sparse.csr_array, cell_km2: Floats) -> Floats:
-    """The ground in each cell, from rows for no region, for each region, and for all together. Specks become 0.
+    """Return the km2 of ground in each cell, from rows for no region, for each region, and for all together.
 
-    Unless regions overlap, it is the very sum of the parts, so that no mass is lost to rounding.
+    Specks in ``km2`` are set to 0 in place. Unless regions overlap, the area is the very sum of the parts, so that no
+    mass is lost to rounding.
     """
     km2.data[km2.data < _SPECK * cell_km2[km2.indices]] = 0
     of_parts = km2[:-1].sum(axis=0)
@@ -357,7 +391,7 @@ def _holds_nearly_all(km2: sparse.csr_array, mass: Floats) -> bool:
     return mass[km2.indices[km2.data > 0]].sum() >= _NEARLY_ALL * mass.sum()
 
 
-# --- A result summed over the user's regions: year by year, or ranked.
+# --- Ranked and yearly tables
 
 
 IN_NO_REGION = "(in no region)"
@@ -441,7 +475,10 @@ def regions(
 def sums_by_region(
     dataset: xr.Dataset, source: ShapesSource, field: str | None, variable: str | None, by_area: bool
 ) -> pd.DataFrame:
-    """kg in each region and year, after a column for each dimension that the user has added."""
+    """Return a table of ``region``, ``year`` and ``kg``, after a column for each dimension that the user has added.
+
+    With ``by_area``, a cell's mass is shared by area alone, without regard to countries or sites.
+    """
     stack = standard_stack(dataset)
     require_steps_within_years(stack)
     flux = flux_of(stack, variable)
@@ -477,6 +514,7 @@ def _yearly_sums(dataset: xr.Dataset, variable: str, apportioner: Apportioner, b
 
 
 def _masses(dataset: xr.Dataset, variable: str, years: list[int]) -> AreaAndPointMass:
+    """Return a variable's area and point mass, from the decomposition or else approximated from the maps."""
     tidy = standard_stack(dataset)
     decomposition = decomposition_for(dataset, [variable])
     if decomposition is not None:
@@ -508,12 +546,12 @@ def _warn_of_no_decomposition(countries: list[str]) -> None:
 
 
 def _size(masses: AreaAndPointMass) -> float:
-    """All kg, whatever their sign."""
+    """Return the sum of all kg, whatever their sign."""
     return float(abs(masses.spread).sum() + masses.sites.kg.sum())
 
 
 def _left_over(shared: pd.DataFrame, whole: float) -> pd.DataFrame:
-    """By country, the kg in no region."""
+    """Return the kg that lie in no region by country, the largest first."""
     sums = _summed(shared[shared.region == NO_REGION], "country")
     sums = sums[sums.mass_kg.abs() > _ROUNDING**2 * whole]
     return sums.sort_values("mass_kg", key=abs, ascending=False)
@@ -561,7 +599,10 @@ def _ranked(apportioner: Apportioner, shared: pd.DataFrame, whole: float) -> gpd
 
 
 def _described(apportioner: Apportioner, shared: pd.DataFrame) -> pd.DataFrame:
-    """A region beyond the grid has no mass that we know of. One that is partly on it has the rate of that part."""
+    """Return a row for each region, with its mass, area, emission per area and outline.
+
+    A region beyond the grid has no mass that we know of. One that is partly on it has the rate of that part.
+    """
     given = apportioner.regions
     area = apportioner.km2.total
     on_grid = apportioner.km2.inside.sum(axis=1)

@@ -1,4 +1,4 @@
-"""How firm each year's totals are: given, filled in or projected, and how much of them is the Tier 1 estimate."""
+"""Tell whether each year's totals are given, filled in or projected, and how much is the Tier 1 estimate."""
 
 import json
 from dataclasses import dataclass
@@ -27,14 +27,17 @@ _SOME = 0.01
 
 @dataclass(frozen=True)
 class DataStatus:
-    """For each pollutant and year, the parts that are ``projected``, ``filled`` in, and from ``tier1``."""
+    """A data status says how firm the totals of each pollutant and year are.
+
+    ``parts`` has a row for each, with the fractions (0 to 1) that are ``projected``, ``filled`` in, and from ``tier1``.
+    """
 
     parts: pd.DataFrame
     says_tier1: bool = False  # for a Dataset that has lost its budget
 
     @classmethod
     def of(cls, *datasets: xr.Dataset) -> "DataStatus":
-        """Several results are as firm as the least firm."""
+        """Return the status of one or more Datasets. Several results are as firm as the least firm."""
         rows = [row for dataset in datasets for row in _rows(dataset)]
         parts = pd.DataFrame(rows, columns=_COLUMNS)
         says_tier1 = any("tier1" in estimate_methods(dataset) for dataset in datasets)
@@ -42,20 +45,27 @@ class DataStatus:
 
     @classmethod
     def of_rows(cls, budget: pd.DataFrame) -> "DataStatus":
+        """Return the status of some rows of a budget."""
         return cls(parts=_parts(budget))
 
     def as_attribute(self) -> str:
+        """Return the fractions as JSON, for the ``STATUS_SHARES`` attribute of a comparison."""
         return json.dumps(self.parts.to_dict("records"))
 
     def for_pollutant(self, pollutant: str | None) -> "DataStatus":
+        """Return the status with only the rows of one pollutant."""
         return DataStatus(parts=self.parts[self.parts.pollutant == pollutant], says_tier1=self.says_tier1)
 
     def kinds(self, years: Integers | list[int]) -> list[str]:
+        """Return a label for each of the years: GIVEN, FILLED, PARTLY_PROJECTED or PROJECTED."""
         by_year = {row.year: _kind(row.projected, row.filled) for row in self.parts.itertuples()}
         return [by_year.get(year, GIVEN) for year in years]
 
     def kind(self, years: list[int]) -> str:
-        """That of the mean of some years."""
+        """Return the label for the mean of some years.
+
+        If their labels differ, it is PARTLY_PROJECTED where any year is at least partly projected, and otherwise GIVEN.
+        """
         kinds = set(self.kinds(years))
         if len(kinds) == 1:
             return kinds.pop()
@@ -64,10 +74,11 @@ class DataStatus:
         return GIVEN
 
     def is_rough(self, years: Integers | list[int]) -> bool:
+        """Return whether at least half of the mass is the Tier 1 estimate, on average over these years."""
         return self._tier1(years) >= _MOST
 
     def caveat(self, years: Integers | list[int]) -> str:
-        """What a reader must know of Tier 1, if any of these years rests on it."""
+        """Return what a reader must know of Tier 1 if any of these years rests on it, and otherwise ""."""
         part = self._tier1(years)
         if part > 1 - RESIDUE:
             return "A rough estimate (Tier 1): one factor per person. Reported totals can differ twentyfold or more."
@@ -78,6 +89,7 @@ class DataStatus:
         return ""
 
     def _tier1(self, years: Integers | list[int]) -> float:
+        """Return the mean over these years of the fraction that is Tier 1, or 0 if it is not known."""
         parts = self.parts.tier1[self.parts.year.isin(years)].dropna()
         if parts.empty:
             return 0
@@ -85,6 +97,7 @@ class DataStatus:
 
 
 def is_tier1(budget: pd.DataFrame) -> pd.Series:
+    """Return whether each row of a budget is a Tier 1 estimate."""
     return budget.method == "tier1"
 
 
@@ -99,6 +112,7 @@ def _kind(projected: float, filled: float) -> str:
 
 
 def _rows(dataset: xr.Dataset) -> list[dict[str, object]]:
+    """Return the fractions as records, from a comparison's attribute or else from the budget."""
     if STATUS_SHARES in dataset.attrs:
         return json.loads(dataset.attrs[STATUS_SHARES])
     budget = budget_with_status(dataset)
@@ -108,7 +122,11 @@ def _rows(dataset: xr.Dataset) -> list[dict[str, object]]:
 
 
 def _parts(budget: pd.DataFrame) -> pd.DataFrame:
-    """A series weighs as its largest year does, so that one which was cut to nothing still counts as projected."""
+    """Return the fractions that are projected, filled in and Tier 1, by pollutant and year.
+
+    For the first two, a series weighs as its largest year does, so that one which a control measure took to zero still
+    counts as projected. The Tier 1 fraction is of the mass on the grid.
+    """
     is_added = budget.origin == Origin.SITES
     is_projected = budget.status == Status.PROJECTED
     is_filled = budget.status.isin([Status.INTERPOLATED, Status.HELD])

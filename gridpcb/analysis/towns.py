@@ -1,4 +1,4 @@
-"""The town that names a place."""
+"""Choose the town that names a place, and tidy the names of sites."""
 
 from functools import cache
 
@@ -23,13 +23,16 @@ _TIMES_A_DISTRICT = 3  # a city has at least so many times the people of a distr
 
 @cache
 def all_towns() -> pd.DataFrame:
-    """Their name, country, lon, lat and population. The table is shared, so do not change it."""
+    """Return the bundled towns with their name, country, lon, lat and population.
+
+    The table is shared, so do not change it.
+    """
     return pd.read_csv(data_path("grids", "towns.csv.gz"), keep_default_na=False)
 
 
 @cache
 def _towns_of(country: str) -> tuple[pd.DataFrame, KDTree]:
-    """All towns, for a code that has none."""
+    """Return a country's towns and a tree of their positions; all towns for "" or for a code that has none."""
     towns = all_towns()
     is_own = towns.country == country
     if country and not is_own.any():
@@ -40,14 +43,14 @@ def _towns_of(country: str) -> tuple[pd.DataFrame, KDTree]:
 
 
 def nearest_towns(lon: Floats, lat: Floats) -> tuple[Texts, Floats]:
-    """The name of the town nearest to each point, and its distance in km."""
+    """Return the name of the town nearest to each point, and its distance in km."""
     towns, tree = _towns_of("")
     chord, nearest = tree.query(_positions(lon, lat))
     return towns.name.to_numpy()[nearest], _along_the_ground(chord)
 
 
 def main_town_rows(lon: Floats, lat: Floats, countries: Texts) -> pd.DataFrame:
-    """For each point, the town of its country with the most people for the cube of its distance.
+    """Return, for each point, the row of its country's town with the most people for the cube of its distance.
 
     A district or suburb gives way to its city. Where the country is "" or far away, a town of any country will do.
     """
@@ -62,13 +65,13 @@ def main_town_rows(lon: Floats, lat: Floats, countries: Texts) -> pd.DataFrame:
 
 
 def km_to(towns: pd.DataFrame, lon: Floats, lat: Floats) -> Floats:
-    """From each point to its own row of towns."""
+    """Return the great-circle distance in km from each point to the town in the matching row of ``towns``."""
     offsets = _positions(towns.lon.to_numpy(), towns.lat.to_numpy()) - _positions(lon, lat)
     return _along_the_ground(np.linalg.norm(offsets, axis=1))
 
 
 def _homes(points: Floats, countries: Texts) -> Texts:
-    """The country whose towns may name each point, or "" for any."""
+    """Return the country whose towns may name each point, or "" for any country."""
     homes = np.full(len(points), "", dtype=object)
     for country in set(countries):
         rows = np.flatnonzero(countries == country)
@@ -79,6 +82,7 @@ def _homes(points: Floats, countries: Texts) -> Texts:
 
 
 def _main(points: Floats, tree: KDTree, people: Integers) -> Integers:
+    """Return the index in ``tree`` of each point's main town."""
     nearest_km, _ = tree.query(points)
     chosen = []
     for point, reach in zip(points, nearest_km + _FARTHER_KM, strict=True):
@@ -90,7 +94,7 @@ def _main(points: Floats, tree: KDTree, people: Integers) -> Integers:
 
 
 def _city_of(town: int, tree: KDTree, people: Integers) -> int:
-    """The largest city that a town lies within, or the town itself."""
+    """Return the index of the largest city that a town lies within, or else that of the town itself."""
     near = np.array(tree.query_ball_point(tree.data[town], _WIDEST_CITY_KM, return_sorted=True))
     km = np.linalg.norm(tree.data[near] - tree.data[town], axis=1)
     radius = np.sqrt(people[near] / _PEOPLE_PER_KM2 / np.pi)
@@ -101,17 +105,18 @@ def _city_of(town: int, tree: KDTree, people: Integers) -> int:
 
 
 def _positions(lon: Floats, lat: Floats) -> Floats:
-    """In km from the centre of the Earth."""
+    """Return Cartesian positions in km from the centre of the Earth, shaped (points, 3)."""
     return unit_vectors(np.asarray(lon, dtype=float), np.asarray(lat, dtype=float)) * _RADIUS_KM
 
 
 def _along_the_ground(chord: Floats) -> Floats:
+    """Return the great-circle distances for chords, both in km, rounded to 0.1 km."""
     angle = 2 * np.arcsin(chord / _RADIUS_KM / 2)
     return np.round(angle * _RADIUS_KM, 1)
 
 
 def said_once(name: str) -> str:
-    r"""Some names in E-PRTR repeat themselves on several lines.
+    r"""Return a site's name on one line, without the repeated lines that some names in E-PRTR have.
 
     >>> said_once("Balti Elektrijaam\n   Balti elektrijaam")
     'Balti Elektrijaam'
@@ -123,4 +128,5 @@ def said_once(name: str) -> str:
 
 
 def name_key(name: str) -> str:
+    """Return only the letters and digits of a name, case-folded, so that variant spellings compare equal."""
     return "".join(filter(str.isalnum, name.casefold()))

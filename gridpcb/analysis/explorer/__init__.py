@@ -1,1 +1,4 @@
-"""A map to explore in a browser. Read ``explore``, then ``scenes``; the page's own code is in ``page/``."""
+"""Build a map to explore in a browser.
+
+Read the module ``explore`` first, and then ``scenes``. The page's own code is in ``page/``.
+"""

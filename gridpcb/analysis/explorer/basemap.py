@@ -1,4 +1,4 @@
-"""A grid in its own plane with the land and the towns on it, packed as blocks for the page."""
+"""Lay out a grid in its own plane with the land and the towns on it, and pack it as blocks for the page."""
 
 import base64
 import json
@@ -22,14 +22,18 @@ from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.spatial.grid import BORDER_STEP, OUTSIDE, Grid, squeeze_at, turns_between
 from gridpcb.spatial.projection import nearest_turn, polygonal, with_margin
 
-# --- Arrays as compressed blocks of text, which ``page/unpacking.js`` reads back.
+# --- Compressed blocks
 
 
 Record: TypeAlias = dict[str, object]  # of JSON
 
 
 class Blocks:
-    """Each method stores an array and gives what stands for it in the page's JSON. Equal arrays are stored once."""
+    """Blocks are the page's arrays as compressed text, which ``page/unpacking.js`` reads back.
+
+    Each method stores an array and returns the reference that stands for it in the page's JSON. Equal arrays are stored
+    once.
+    """
 
     def __init__(self, precision: str) -> None:
         self._precision = precision
@@ -37,24 +41,31 @@ class Blocks:
 
     @property
     def stored(self) -> list[str]:
+        """Return the base64 text of every block, in the order of their numbers."""
         return [text for text, _ in self._numbers]
 
     def amounts(self, values: ArrayLike) -> Record:
-        """Numbers that enter a mass."""
+        """Store numbers that enter a mass at the page's precision, and return their reference."""
         return self._add(_by_byte(np.asarray(values, self._precision)), self._precision)
 
     def doubles(self, values: ArrayLike) -> Record:
+        """Store numbers as float64, and return their reference."""
         return self._add(_by_byte(np.asarray(values, "float64")), "float64")
 
     def singles(self, values: ArrayLike) -> Record:
+        """Store numbers as float32, and return their reference."""
         return self._add(_by_byte(np.asarray(values, "float32")), "float32")
 
     def integers(self, values: ArrayLike) -> Record:
-        """Steps between neighbours are small, and so compress well."""
+        """Store integers as int32 differences between neighbours, and return their reference.
+
+        The differences are small, and so compress well.
+        """
         steps = np.diff(np.asarray(values, np.int32), prepend=np.int32(0))
         return self._add(_by_byte(steps), "int32")
 
     def texts(self, values: Iterable[object]) -> Record:
+        """Store values as a JSON list of strings, and return their reference."""
         return self._add(json.dumps([str(value) for value in values]).encode(), "texts")
 
     def _add(self, content: bytes, kind: str) -> Record:
@@ -64,19 +75,19 @@ class Blocks:
 
 
 def _by_byte(values: Array) -> bytes:
-    """The first byte of every number, then the second, and so on: like bytes together compress far better."""
+    """Return the first byte of every number, then the second, and so on. Like bytes together compress far better."""
     little_endian = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     return little_endian.view(np.uint8).reshape(-1, values.itemsize).T.tobytes()
 
 
-# --- A town to name each emitting cell by.
+# --- Town names for cells
 
 
 _MOST_MAIN_TOWNS = 5000  # They are slow to find. Where little is emitted there are few suburbs, so the nearest will do.
 
 
 def places_of(grid: Grid, cells: Integers, results: list[Factors]) -> pd.DataFrame:
-    """For each cell, the ``name`` of a town and its distance in ``km``, which is 0 for a main town within the cell."""
+    """Return, by cell, the ``name`` of a town and its distance in ``km``, which is 0 for a main town in the cell."""
     lon, lat = grid.centres(cells)
     names, km = nearest_towns(lon, lat)
     places = pd.DataFrame({"name": names, "km": km}, index=cells)
@@ -89,7 +100,7 @@ def places_of(grid: Grid, cells: Integers, results: list[Factors]) -> pd.DataFra
 
 
 def _by_cell_and_country(factors: Factors) -> pd.DataFrame:
-    """The kg of all pollutants and years."""
+    """Return the kg by cell and country, summed over all pollutants and years."""
     components = factors.components
     country, codes = pd.factorize(components.country)
     by_row = sparse.csr_array((components.kg, (country, components.row)), (len(codes), factors.shares.shape[0]))
@@ -99,7 +110,10 @@ def _by_cell_and_country(factors: Factors) -> pd.DataFrame:
 
 
 def _main_towns(grid: Grid, cells: Integers, countries: Texts) -> pd.DataFrame:
-    """A large cell's centre says little, so the search starts from the largest town in it."""
+    """Return the ``name`` of each cell's main town, and its distance in ``km``.
+
+    A large cell's centre says little, so the search starts from the largest town in it.
+    """
     lon, lat = grid.centres(cells)
     starts = pd.DataFrame({"lon": lon, "lat": lat}, index=cells)
     by_size = all_towns().sort_values("population", ascending=False, kind="stable")
@@ -110,7 +124,7 @@ def _main_towns(grid: Grid, cells: Integers, countries: Texts) -> pd.DataFrame:
     return pd.DataFrame({"name": towns.name.to_numpy(), "km": km}, index=cells)
 
 
-# --- A grid in its own plane, in km, with the land and the towns on it. So cells are rectangles in any projection.
+# --- The grid's plane
 
 
 _BORDER_DETAIL = 12_000  # parts of the grid's longer side; finer bends of a border are left out
@@ -122,6 +136,8 @@ _MARGIN = 0.06  # of the first view
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plane:
+    """A plane is a grid in its own coordinates, scaled to km, so that cells are rectangles in any projection."""
+
     grid: Grid
     cells: Integers  # those that ever emit, in rising order
     places: pd.DataFrame  # the name of a town for each of those, and its km
@@ -129,26 +145,29 @@ class Plane:
 
     @cached_property
     def _km_per_unit(self) -> tuple[float, float]:
-        """In x and in y."""
+        """Return the km in one unit of the grid's x and y coordinates."""
         km = self.grid.projection.metres_per_unit / METRES_PER_KM
         return km * self.squeeze, km
 
     @property
     def x_edges(self) -> Floats:
+        """Return the x of the cell edges in km, shaped (columns + 1,)."""
         return self.grid.x_edges * self._km_per_unit[0]
 
     @property
     def y_edges(self) -> Floats:
+        """Return the y of the cell edges in km, shaped (rows + 1,)."""
         return self.grid.y_edges * self._km_per_unit[1]
 
     def points(self, places: pd.DataFrame) -> tuple[Floats, Floats]:
-        """For rows with a lon and a lat on the grid."""
+        """Return the x and y in km of rows whose ``lon`` and ``lat`` lie on the grid."""
         x, y = self.grid.projection.forward(places.lon.to_numpy(float), places.lat.to_numpy(float))
         if self.grid.is_lonlat:
             x = nearest_turn(x, self.grid.x_edges[[0, -1]].mean())
         return x * self._km_per_unit[0], y * self._km_per_unit[1]
 
     def packed(self, blocks: Blocks) -> Record:
+        """Return the page's record of the grid, its emitting cells, land and towns, with the arrays in ``blocks``."""
         lon, lat = self.grid.centres(self.cells)
         lon = nearest_turn(lon, 0)
         place, places = pd.factorize(self.places["name"])
@@ -169,7 +188,7 @@ class Plane:
         }
 
     def _first_view(self) -> list[list[float]]:
-        """The south-west and north-east corners, each as y and x."""
+        """Return the south-west and north-east corners of the opening view, each as y and x in km."""
         cells = self.cells
         if not len(cells):
             cells = np.array([0, self.grid.size - 1])
@@ -190,6 +209,7 @@ class Plane:
 
     @cached_property
     def _rings(self) -> Geometries:
+        """Return the simplified rings of the land within the grid's frame, in km."""
         frame = shapely.box(self.x_edges[0], self.y_edges[0], self.x_edges[-1], self.y_edges[-1])
         tolerance = max(np.ptp(self.x_edges), np.ptp(self.y_edges)) / _BORDER_DETAIL
         near = shapely.intersection(list(bundled_shapes().land.values()), with_margin(self.grid.outline))
@@ -199,14 +219,17 @@ class Plane:
         return shapely.get_rings(polygons[shapely.area(polygons) > (2 * tolerance) ** 2])
 
     def _in_plane(self, land: shapely.Geometry, tolerance: float) -> shapely.Geometry:
-        """Shapes are cut at longitude 180, which is no border, so their halves are joined again."""
+        """Return land projected into the plane and simplified.
+
+        Shapes are cut at longitude 180, which is no border, so their halves are joined again.
+        """
         fine = shapely.get_parts(shapely.segmentize(land, BORDER_STEP))
         parts = np.concatenate([shapely.transform(fine, self._projected(turn)) for turn in self._turns()])
         simple = shapely.make_valid(shapely.simplify(parts, tolerance, preserve_topology=False))
         return shapely.union_all(shapely.buffer(simple, _HAIR, join_style="bevel"))
 
     def _turns(self) -> list[int]:
-        """The shifts of longitude that bring some of the world onto the grid."""
+        """Return the shifts of longitude, in degrees, that bring some of the world onto the grid."""
         if not self.grid.is_lonlat:
             return [0]
         west, east = self.grid.x_edges[[0, -1]]
@@ -221,7 +244,7 @@ class Plane:
 
 
 def squeeze_of(grid: Grid, cells: Integers) -> float:
-    """A degree of longitude over one of latitude, amid the cells that emit; 1 on a projected grid."""
+    """Return the length of a degree of longitude over one of latitude amid the cells, or 1 on a projected grid."""
     if not grid.projection.crs.is_geographic:
         return 1
     latitudes = grid.y
@@ -231,6 +254,7 @@ def squeeze_of(grid: Grid, cells: Integers) -> float:
 
 
 def _range(edges: Floats, positions: Integers) -> list[float]:
+    """Return limits along one axis that take in all but the outermost of the cells, with a margin."""
     first, last = np.quantile(positions, [_STRAY_CELLS, 1 - _STRAY_CELLS], method="nearest")
     margin = _MARGIN * (edges[last + 1] - edges[first])
     return [edges[first] - margin, edges[last + 1] + margin]

@@ -1,4 +1,4 @@
-"""One HTML file with a map to explore, kept small enough to send."""
+"""Write one HTML file with a map to explore, kept small enough to send."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
 from gridpcb.scenario.values import parse_years
 
-# --- The page itself: its data, its own scripts, and Leaflet as the package XStatic-Leaflet carries it.
+# --- Rendering the page
 
 
 _SCRIPTS = (
@@ -46,7 +46,7 @@ _SHADES = 128
 
 
 def planes_of(scenes: list[Scene]) -> list[Plane]:
-    """One for each scene. Scenes on the same cells share theirs, and all lon-lat grids are squeezed alike."""
+    """Return a plane for each scene. Scenes on the same cells share one, and all lon-lat grids are squeezed alike."""
     planes: list[Plane] = []
     for scene in scenes:
         same = [plane for plane in planes if plane.grid.same_cells(scene.grid)]
@@ -63,6 +63,10 @@ def _new_plane(scene: Scene, scenes: list[Scene], earlier: list[Plane]) -> Plane
 
 
 def rendered(scenes: list[Scene], planes: list[Plane], title: str, precision: str, thinned: list[str]) -> bytes:
+    """Return the page as UTF-8, with its data, its own scripts, and Leaflet from the package XStatic-Leaflet.
+
+    ``precision`` is the float type of the shares and cell areas, and ``thinned`` has the notes on what was left out.
+    """
     blocks = Blocks(precision)
     distinct = list(dict.fromkeys(planes))
     scenarios = []
@@ -129,7 +133,7 @@ def _packed_components(components: pd.DataFrame, blocks: Blocks) -> Record:
 
 
 def _packed_shares(scene: Scene, plane: Plane, blocks: Blocks) -> Record:
-    """In the page, the targets are the plane's emitting cells, and then the sites."""
+    """Return the shares as packed CSR arrays. In the page, targets are the plane's emitting cells, then the sites."""
     factors = scene.factors
     sites = factors.cell_count + np.arange(len(factors.sites))
     shares: sparse.csr_array = factors.shares[:, np.r_[plane.cells, sites]]
@@ -163,12 +167,12 @@ def _own_file(name: str) -> str:
 
 
 def _leaflet_file(name: str) -> str:
-    """With its copyright notice, but without the lines that point to other files."""
+    """Return the text of a Leaflet file, with its copyright notice but without the lines that point to other files."""
     text = Path(leaflet.BASE_DIR, name).read_text(encoding="utf-8")
     return re.sub(r"(?m)^(//# sourceMappingURL=|\s*background-image: url\().*", "", text)
 
 
-# --- One HTML file with a map to explore, kept small enough to send.
+# --- Writing a page of limited size
 
 
 MOST_BYTES = 25_000_000
@@ -275,7 +279,10 @@ def _default_title(first: xr.Dataset, names: list[str]) -> str:
 
 
 def _fitting_page(scenes: list[Scene], title: str) -> bytes:
-    """The fullest page that is small enough. If none is, years are not given up in vain."""
+    """Return the fullest page that is small enough, and warn of what was thinned.
+
+    If none is small enough, the page keeps all its years, so that they are not given up in vain.
+    """
     planes = planes_of(scenes)
     for thinner, precision in _ever_thinner(scenes):
         thinned = _what_was_thinned(thinner, precision)
@@ -296,6 +303,7 @@ def _fitting_page(scenes: list[Scene], title: str) -> bytes:
 
 
 def _ever_thinner(scenes: list[Scene]) -> Iterator[tuple[list[Scene], str]]:
+    """Yield the scenes and the precision to try, from the fullest page to the smallest."""
     yield scenes, "float64"
     yield scenes, "float32"
     for stride in _STRIDES:

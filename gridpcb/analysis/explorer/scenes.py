@@ -1,4 +1,4 @@
-"""What the page shows of one result, in the form in which the page multiplies it out."""
+"""Prepare what the explorer shows of one result, as the factors that its page multiplies out."""
 
 from dataclasses import dataclass, replace
 
@@ -32,11 +32,7 @@ from gridpcb.schema.time_axis import PartOfYear
 from gridpcb.schema.variables import source_groups
 from gridpcb.spatial.grid import Grid
 
-# --- A result as the page multiplies it out, and how a make-up becomes that.
-#
-# kg(variable, year, target) = sum over the year's terms of kg x weight(kind, variable) x share(row, target)
-#
-# A target is a cell or, after the last cell, a site.
+# --- Factors from a decomposition
 
 
 LABELS = ["country", "source", "group", "basis", "followed"]
@@ -47,8 +43,15 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Factors:
+    """The factors hold a result in the form in which the page multiplies it out.
+
+    kg(variable, year, target) = sum over the year's components of kg x weight(kind, variable) x share(row, target)
+
+    A target is a cell or, after the last cell, a site.
+    """
+
     years: list[int]
-    components: pd.DataFrame  # year, LABELS, kg, kind, row, and tier1: the part of the term that is that estimate
+    components: pd.DataFrame  # year, LABELS, kg, kind, row, and tier1: the part of the component that is that estimate
     shares: sparse.csr_array  # by row and target
     sites: pd.DataFrame  # of SITE_COLUMNS
     weights: pd.DataFrame  # by kind, with a column for each variable
@@ -56,14 +59,16 @@ class Factors:
 
     @property
     def cell_count(self) -> int:
+        """Return the number of cells in the grid, which is also the number of the first target that is a site."""
         return self.shares.shape[1] - len(self.sites)
 
     @property
     def cell_of_target(self) -> Integers:
+        """Return the cell of each target: a cell's own number, or that of the cell in which a site lies."""
         return np.r_[np.arange(self.cell_count), self.sites.cell.to_numpy(int)]
 
     def in_years(self, years: list[int]) -> "Factors":
-        """Without the rows of shares that those years have no use for."""
+        """Return the factors of some years, without empty components and the rows of shares that no others use."""
         components = self.components[self.components.year.isin(years) & (self.components.kg > 0)]
         used, row = np.unique(components.row.to_numpy(int), return_inverse=True)
         shares = self.shares[used]
@@ -74,7 +79,7 @@ class Factors:
 def factors_of_decomposition(
     decomposition: Decomposition, tidy: xr.Dataset, variables: list[str], years: list[int]
 ) -> Factors:
-    """Return the page's factors for some years, from a make-up on the Dataset's own cells."""
+    """Return the page's factors for some years, from a decomposition on the Dataset's own cells."""
     factors = Factors(
         years=years,
         components=_components(decomposition, tidy),
@@ -91,7 +96,7 @@ def factors_of_decomposition(
 
 
 def _components(decomposition: Decomposition, tidy: xr.Dataset) -> pd.DataFrame:
-    """Return the terms with their labels, and with the part of each that is the Tier 1 estimate."""
+    """Return the components with their labels, and with the part of each that is the Tier 1 estimate."""
     components = decomposition.components.reset_index(drop=True)
     components = components.assign(basis=decomposition.spread_basis, row=components.share_row.astype(int))
     if not decomposition.is_exact:
@@ -106,7 +111,10 @@ def _components(decomposition: Decomposition, tidy: xr.Dataset) -> pd.DataFrame:
 
 
 def _components_of_map(components: pd.DataFrame, tidy: xr.Dataset, spread_rows: int) -> pd.DataFrame:
-    """Return the terms of one stored map. A sector with a single code goes by it, so that 2K is not called industry."""
+    """Return the components of one stored map, with their labels and Tier 1 part.
+
+    A sector with a single code goes by that code, so that 2K is not called industry.
+    """
     flux = tidy[components.flux.iloc[0]]
     components = components.assign(group=flux.attrs.get("source", ""), tier1=0.0)
     budget = budget_with_status(tidy)
@@ -138,12 +146,13 @@ def _within_steps(factors: Factors, part: PartOfYear) -> Factors:
 
 
 def _with_own_rows(factors: Factors, is_chosen: pd.Series, places: Integers, shares: sparse.csr_array) -> Factors:
+    """Return the factors with ``shares`` appended, and the chosen components pointed at their ``places`` in it."""
     components = factors.components.copy()
     components.loc[is_chosen, "row"] = factors.shares.shape[0] + places
     return replace(factors, components=components, shares=sparse.vstack([factors.shares, shares], format="csr"))
 
 
-# --- What the page shows of one result, and what it has to say about that.
+# --- Scenes
 
 
 _NO_PERCENTILES = "The percentiles of this result are not shown. 'gridpcb plot --variable' draws them."
@@ -151,6 +160,8 @@ _NO_PERCENTILES = "The percentiles of this result are not shown. 'gridpcb plot -
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scene:
+    """A scene holds what the page shows of one result, and the notes that go with it."""
+
     name: str
     grid: Grid
     factors: Factors
@@ -160,13 +171,16 @@ class Scene:
     notes: list[str]
 
     def with_every(self, stride: int) -> "Scene":
-        """With one year in ``stride``, counted back from the last."""
+        """Return the scene with one year in every ``stride``, counted back from the last."""
         years = sorted(self.factors.years[::-stride])
         return replace(self, factors=self.factors.in_years(years))
 
 
 def scene_of(dataset: xr.Dataset, name: str, years: list[int] | None, most_values: int) -> Scene:
-    """``most_values`` limits what is read of a result with no make-up."""
+    """Return the scene of a result in some years, or in all of them if ``years`` is None.
+
+    ``most_values`` limits how many map values are read of a result with no decomposition.
+    """
     variables = _variables(dataset, name)
     tidy = standard(without_stale_tables(dataset))
     require_steps_within_years(tidy)
@@ -192,7 +206,10 @@ def scene_of(dataset: xr.Dataset, name: str, years: list[int] | None, most_value
 
 
 def _from_maps(tidy: xr.Dataset, variables: list[str], years: list[int], most_values: int) -> Decomposition:
-    """Return a make-up of as many years as ``most_values`` has room for, and at least the last. No other is read."""
+    """Return an approximate decomposition of as many years as ``most_values`` has room for.
+
+    The last year is always among them, and the years left out are not read.
+    """
     decomposition = approximate_decomposition(tidy, variables, years[-1:])
     shown = _ends_first(years)[: most_values // max(decomposition.spread_shares.nnz, 1)]
     if len(shown) > 1:
@@ -208,7 +225,7 @@ def _from_maps(tidy: xr.Dataset, variables: list[str], years: list[int], most_va
 
 
 def _ends_first(years: list[int]) -> list[int]:
-    """The last, the first, and then always the one that lies furthest from those.
+    """Return the years in order of priority: the last, the first, and then always the one furthest from those.
 
     >>> _ends_first([2000, 2001, 2002, 2003, 2004])
     [2004, 2000, 2002, 2001, 2003]
@@ -230,7 +247,7 @@ def _notes(dataset: xr.Dataset) -> list[str]:
 
 
 def _variables(dataset: xr.Dataset, name: str) -> list[str]:
-    """A total's sources are left to the page's own selector."""
+    """Return the additive variables that the page offers. A total's sources are left to the page's own selector."""
     require_fluxes(dataset)
     if named(dataset, "difference"):
         raise InputError(

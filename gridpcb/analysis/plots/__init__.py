@@ -1,1 +1,1 @@
-"""Maps and charts. ``plot`` chooses among them."""
+"""Draw maps and charts. The module ``plot`` chooses among them."""

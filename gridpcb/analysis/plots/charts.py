@@ -1,4 +1,4 @@
-"""Charts: time series of one result or of several scenarios, and bars of congeners."""
+"""Draw time series of one result or of several scenarios, and bar charts of congeners."""
 
 import textwrap
 from typing import NamedTuple
@@ -37,16 +37,21 @@ from gridpcb.gridded.decomposition import Decomposition
 from gridpcb.schema.tables import RESIDUE, readable
 from gridpcb.schema.time_axis import TimeAxis
 
-# --- The mass of each source in each time step.
+# --- Mass by source and time step
 
 
 class Stack(NamedTuple):
+    """A stack holds the mass of each source in each time step, and the sources' names for the legend."""
+
     kg: pd.DataFrame  # a row for each step and a column for each source, the largest first
     names: list[str]
 
 
 def stack_of(plot_data: PlotData, flux: xr.DataArray, steps: Integers) -> Stack:
-    """The make-up gives it with no map read, unless the timing differs from cell to cell."""
+    """Return a flux's kg on the grid by source, in each of some time steps.
+
+    The decomposition gives it with no map read, unless a temporal profile differs from cell to cell.
+    """
     decomposition = decomposition_for(plot_data.dataset, [str(flux.name)])
     if decomposition is not None and not decomposition.times.is_by_cell.any():
         kg = _from_decomposition(decomposition, str(flux.name)).iloc[steps]
@@ -58,6 +63,7 @@ def stack_of(plot_data: PlotData, flux: xr.DataArray, steps: Integers) -> Stack:
 
 
 def _from_decomposition(decomposition: Decomposition, variable: str) -> pd.DataFrame:
+    """Return the kg on the grid, with a row for every time step and a column for each source."""
     components = decomposition.components
     weights = decomposition.weights[variable].to_numpy()[components.kind]
     kg = components.kg * weights * decomposition.cell_shares.sum(axis=1)[components.share_row]
@@ -71,7 +77,7 @@ def _from_decomposition(decomposition: Decomposition, variable: str) -> pd.DataF
 
 
 def _from_maps(plot_data: PlotData, flux: xr.DataArray, steps: Integers) -> tuple[pd.DataFrame, dict[str, str]]:
-    """A column for each source of a total, or one for the flux itself."""
+    """Return the kg by step, in a column for each source of a total or one for the flux itself, and their names."""
     dataset = plot_data.dataset
     variables = []
     if flux.attrs.get("role") == "total":
@@ -92,7 +98,11 @@ def _from_maps(plot_data: PlotData, flux: xr.DataArray, steps: Integers) -> tupl
 
 
 def _as_in_budget(plot_data: PlotData, flux: xr.DataArray, years: Integers, kg: Floats) -> pd.DataFrame | None:
-    """Equipment and the rest of industry share a variable. The budget parts them, if it has that mass in each step."""
+    """Return the kg of industry split into equipment and the rest, or None for any other flux.
+
+    The two share an output variable. The budget parts them only if it has the same mass in each step; if not, the
+    answer is None too.
+    """
     if plot_data.budget is None or flux.attrs.get("source") != INDUSTRY:
         return None
     rows = rows_of_flux(plot_data.budget, flux)
@@ -104,7 +114,10 @@ def _as_in_budget(plot_data: PlotData, flux: xr.DataArray, years: Integers, kg: 
 
 
 def _largest_sources(table: pd.DataFrame) -> pd.DataFrame:
-    """The largest first, and no more than a reader can tell apart. One that never emits needs no colour."""
+    """Return the columns with the largest first, and the smallest summed if a reader could not tell so many apart.
+
+    A source that never emits needs no colour, and is dropped.
+    """
     sizes = table.abs().sum().sort_values(ascending=False, kind="stable")
     table = table[sizes.index[sizes > 0]]
     if len(table.columns) <= len(COLOURS):
@@ -113,7 +126,7 @@ def _largest_sources(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[:, :kept].assign(**{OTHERS: table.iloc[:, kept:].sum(axis=1)})
 
 
-# --- Time series and congener bars.
+# --- Time series and congener bars
 
 
 _CHOSEN_COLOUR = "#d55e00"
@@ -131,7 +144,7 @@ Keys = list[tuple[Artist, str]]  # the entries of a legend
 
 
 def draw_series(plot_data: PlotData, variable: str | None, year: int | None, axes: Axes) -> None:
-    """Mass on the grid in each time step, stacked by source. Years with no given total are hatched."""
+    """Draw the kg on the grid in each time step, stacked by source. Years with no given total are hatched."""
     flux = plot_data.flux(variable)
     steps = Span.of(plot_data.dataset, year).steps
     axis = axis_of(plot_data.dataset.isel(time=steps))
@@ -149,7 +162,7 @@ def draw_series(plot_data: PlotData, variable: str | None, year: int | None, axe
 
 
 def _source_keys(sources: list[str], names: list[str]) -> Keys:
-    """From the top of the stack down."""
+    """Return the legend entries of the sources, from the top of the stack down."""
     keys: Keys = []
     for source, name, pattern in zip(sources, names, patterns_of(sources), strict=True):
         keys.insert(0, (_swatch(colour_of(source), pattern), name))
@@ -184,7 +197,7 @@ def _stack_bars(table: pd.DataFrame, years: Integers, kinds: list[str], axes: Ax
 
 
 def _add_bars(bars: list[Rectangle], heights: Floats, axes: Axes) -> None:
-    """``Axes.bar`` traces each bar's outline for the limits, which takes longer than drawing it."""
+    """Add bars without ``Axes.bar``, which traces each outline for the limits and so takes longer than the drawing."""
     for bar in bars:
         bar.set_in_layout(False)
         axes.add_artist(bar)
@@ -213,7 +226,7 @@ def _stack_areas(table: pd.DataFrame, axis: TimeAxis, kinds: list[str], axes: Ax
 
 
 def draw_congeners(plot_data: PlotData, variable: str | None, year: int | None, axes: Axes) -> None:
-    """A bar for each congener or homologue. If ``variable`` is one of them, its bar stands out."""
+    """Draw a bar in kg a year for each congener or homologue. If ``variable`` is one of them, its bar stands out."""
     dataset = plot_data.dataset
     span = Span.of(dataset, year)
     flux = _pcb_or_species(dataset, variable)
@@ -235,6 +248,7 @@ def draw_congeners(plot_data: PlotData, variable: str | None, year: int | None, 
 
 
 def _unspeciated(dataset: xr.Dataset, span: Span) -> str:
+    """Return a clause for the title on the PCB that has no congener profile, or "" if there is none."""
     kg = sum(float(np.nansum(span.yearly_mass(dataset, name))) for name in named(dataset, "unspeciated"))
     if not kg:
         return ""
@@ -253,7 +267,7 @@ def _pcb_or_species(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
 
 
 def _species_in_order(dataset: xr.Dataset, flux: xr.DataArray) -> list[str]:
-    """Congeners by their numbers; homologues as they are stored."""
+    """Return the names of the variables to draw: congeners by their numbers, homologues as they are stored."""
     names = species_names(dataset)
     if flux.attrs.get("role") == "homologue":
         names = named(dataset, "homologue")
@@ -291,6 +305,7 @@ def _species_caption(labels: list[str]) -> str:
 
 
 def legend_beside(axes: Axes, keys: Keys) -> None:
+    """Draw a legend to the right of the axes, if there are any entries."""
     if not keys:
         return
     handles = [handle for handle, _ in keys]
@@ -299,6 +314,7 @@ def legend_beside(axes: Axes, keys: Keys) -> None:
 
 
 def tick_whole_years(axes: Axes, years: Integers) -> None:
+    """Put the ticks of the x axis on whole years."""
     if len(years) <= _FEW_YEARS:
         axes.set_xticks(years)
         return
@@ -307,6 +323,7 @@ def tick_whole_years(axes: Axes, years: Integers) -> None:
 
 
 def finish(axes: Axes, title: str, units: str) -> None:
+    """Set a chart's title and y axis, and hide its top and right edges. The axis starts at 0 unless data lie below."""
     set_title(axes, title)
     axes.set_ylabel(units)
     axes.yaxis.set_major_formatter(readable_ticks())
@@ -317,7 +334,7 @@ def finish(axes: Axes, title: str, units: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-# --- Charts that show all scenarios of a comparison together.
+# --- Charts of all scenarios
 
 
 _DASHES = ("-", "--", ":", "-.")
@@ -326,12 +343,12 @@ _SHADES = {PROJECTED: "0.88", PARTLY_PROJECTED: "0.95", FILLED: "#f6efdc"}
 
 
 def draw_scenarios(plot_data: PlotData, time_series: ScenarioTimeSeries, axes: Axes) -> None:
-    """The mass in each time step, for the base and for every scenario."""
+    """Draw the kg in each time step, for the base and for every scenario."""
     _draw(plot_data, time_series, axes, first_colour=0)
 
 
 def draw_avoided(plot_data: PlotData, time_series: ScenarioTimeSeries, axes: Axes) -> None:
-    """The base minus each scenario. A scenario has the same colour as in the series."""
+    """Draw the base minus each scenario, in kg a time step. A scenario has the same colour as in the series."""
     base_name = time_series.kg.columns[0]
     base = time_series.kg[base_name]
     avoided = time_series.kg.drop(columns=base_name).rsub(base, axis=0)
@@ -341,6 +358,7 @@ def draw_avoided(plot_data: PlotData, time_series: ScenarioTimeSeries, axes: Axe
 
 
 def _draw(plot_data: PlotData, time_series: ScenarioTimeSeries, axes: Axes, first_colour: int) -> None:
+    """Draw a line for each scenario, or a bar for each if there is only one time step."""
     kg, axis = time_series.kg, time_series.axis
     numbers = range(first_colour, first_colour + len(kg.columns))
     status = DataStatus.of(plot_data.dataset).for_pollutant(time_series.pollutant)
@@ -358,7 +376,7 @@ def _draw(plot_data: PlotData, time_series: ScenarioTimeSeries, axes: Axes, firs
 
 
 def _shade(axis: TimeAxis, kinds: list[str], axes: Axes) -> Keys:
-    """A band behind the years that have no given total."""
+    """Draw a band behind the years that have no given total, and return the bands' legend entries."""
     edges = np.column_stack([axis.start, axis.end]).ravel()
     if axis.step == "year":
         edges = np.column_stack([axis.years - 0.5, axis.years + 0.5]).ravel()

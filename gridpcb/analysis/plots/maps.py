@@ -1,4 +1,4 @@
-"""Maps of emissions and of differences, drawn in the grid's own plane."""
+"""Draw maps of emissions and of differences in the grid's own plane."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ from gridpcb.schema.tables import RESIDUE, readable
 from gridpcb.spatial.grid import BORDER_STEP, Grid, circles_globe, squeeze_at, turns_between
 from gridpcb.spatial.projection import with_margin
 
-# --- What a map shows: the user's extent and colour limits, and the part of the grid that is in view.
+# --- Extent and colour limits
 
 
 Numbers = str | Sequence[float] | None
@@ -44,12 +44,15 @@ _LIMITS = "a lower and a higher number in g per km2 a year, such as 0.1,100"
 
 @dataclass(frozen=True, kw_only=True)
 class View:
+    """A view holds a map's extent in degrees and its colour limits in g per km2 a year. None lets the map choose."""
+
     extent: Extent | None = None
     limits: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, *, extent: Numbers, limits: Numbers) -> "View":
-        """
+        """Return the checked view for the user's extent and limits, each given as numbers or comma-separated text.
+
         >>> View.of(extent="170,50,-170,60", limits=[1, 10])
         View(extent=(170.0, 50.0, 190.0, 60.0), limits=(1.0, 10.0))
         """
@@ -57,7 +60,7 @@ class View:
 
 
 class Window(NamedTuple):
-    """The cells in view, and the limits of the picture in the grid's plane."""
+    """A window holds the cells in view, and the limits of the map in the grid's plane."""
 
     rows: slice
     columns: Integers  # which may run on from the last to the first, on a grid around the globe
@@ -102,7 +105,7 @@ def _numbers(given: str | Sequence[float], count: int, problem: str) -> list[flo
 
 
 def window_of(grid: Grid, emits: Mask, extent: Extent | None, countries: list[str]) -> Window:
-    """The extent; or else the cells that emit and the chosen countries' land, with a margin."""
+    """Return the window on the extent, or else on the emitting cells and the chosen countries' land, with a margin."""
     if extent is not None:
         return _within(grid, extent)
     rows, columns = _around(emits | _outlined(grid, countries))
@@ -114,7 +117,7 @@ def window_of(grid: Grid, emits: Mask, extent: Extent | None, countries: list[st
 
 
 def _outlined(grid: Grid, countries: list[str]) -> Mask:
-    """So that a country whose mass is all at one plant is still seen whole."""
+    """Return a mask of cells on the countries' outlines, so that one whose mass is all at one plant is seen whole."""
     is_on_border = np.zeros(grid.size, bool)
     for code in countries:
         land = bundled_shapes().land.get(code)
@@ -125,6 +128,7 @@ def _outlined(grid: Grid, countries: list[str]) -> Mask:
 
 
 def _around(shown: Mask) -> tuple[slice, slice]:
+    """Return the rows and columns that enclose the shown cells with a margin, or the whole grid if none is shown."""
     height, width = shown.shape
     if not shown.any():
         return slice(0, height), slice(0, width)
@@ -157,7 +161,7 @@ def _within(grid: Grid, extent: Extent) -> Window:
 
 
 def _repeated_edges(grid: Grid) -> Floats:
-    """A grid around the globe goes on for a turn to either side, so that an extent may span its seam."""
+    """Return the x edges. Those of a global grid repeat a turn to either side, so that an extent may span its seam."""
     edges = grid.x_edges
     if circles_globe(grid):
         return np.concatenate([edges[:-1] - 360, edges[:-1], edges + 360])
@@ -165,7 +169,10 @@ def _repeated_edges(grid: Grid) -> Floats:
 
 
 def _in_plane(grid: Grid, extent: Extent) -> tuple[tuple[float, float], tuple[float, float]]:
-    """On a projected grid, the smallest rectangle that holds the extent, as far as the grid reaches."""
+    """Return the x and y limits of an extent in the grid's plane.
+
+    On a projected grid, they are the smallest rectangle that holds the extent, as far as the grid reaches.
+    """
     west, south, east, north = extent
     if grid.is_lonlat:
         turn = 360 * round((grid.x.mean() - (west + east) / 2) / 360)
@@ -181,12 +188,13 @@ def _range(positions: Floats, edges: Floats) -> tuple[float, float]:
 
 
 def _reached(edges: Floats, limits: tuple[float, float]) -> slice:
+    """Return the slice of cells along one axis that overlap the limits."""
     start = int(np.searchsorted(edges, limits[0], side="right")) - 1
     stop = int(np.searchsorted(edges, limits[1], side="left"))
     return slice(max(start, 0), min(stop, len(edges) - 1))
 
 
-# --- The colour scales of maps.
+# --- Colour scales
 
 
 _DECADES = 4
@@ -195,13 +203,18 @@ _TOP_PERCENTILE = 99.9
 
 
 class Scale(NamedTuple):
+    """A scale maps values to colours, and says which ends of its colour bar are open."""
+
     norm: colors.Normalize
     palette: colors.Colormap
     extend: str  # the ends of the colour bar beyond which there are values
 
 
 def chosen_scale(values: Floats, limits: tuple[float, float], is_difference: bool) -> Scale:
-    """Between the user's limits, for values that are not 0. A scale that takes in 0 is linear."""
+    """Return the colour scale between given limits, for values that are not 0. A scale that takes in 0 is linear.
+
+    For a difference, positive limits give a symmetric logarithmic scale from ``-high`` to ``high``.
+    """
     low, high = limits
     if is_difference and low > 0:
         norm = colors.SymLogNorm(low, vmin=-high, vmax=high)
@@ -219,7 +232,7 @@ def _rising() -> colors.Colormap:
 
 
 def _white_at_zero(low: float, high: float) -> colors.Colormap:
-    """Blue stays a fall and red a rise, however lopsided the limits."""
+    """Return a diverging palette in which blue stays a fall and red a rise, however lopsided the limits."""
     places = np.linspace(low, high, 255) / max(abs(low), abs(high))
     palette = colormaps[_DIVERGING]
     shades = colors.ListedColormap(palette((places + 1) / 2))
@@ -227,12 +240,12 @@ def _white_at_zero(low: float, high: float) -> colors.Colormap:
 
 
 def logarithmic_scale(values: Floats) -> Scale:
-    """For values above 0."""
+    """Return a logarithmic colour scale over whole decades, for values above 0."""
     return chosen_scale(values, decades(values), is_difference=False)
 
 
 def decades(values: Floats) -> tuple[float, float]:
-    """Limits that span from one to four whole decades, for values above 0."""
+    """Return colour limits that span from one to four whole decades, for values above 0."""
     if not len(values):
         return 0.1, 10
     high = _top(values)
@@ -242,7 +255,7 @@ def decades(values: Floats) -> tuple[float, float]:
 
 
 def diverging_scale(sizes: Floats) -> Scale:
-    """The same on both sides of 0, for differences of these absolute sizes."""
+    """Return a colour scale that is symmetric about 0, for differences of these absolute sizes."""
     high: float = 1
     if len(sizes):
         high = _top(sizes)
@@ -252,7 +265,7 @@ def diverging_scale(sizes: Floats) -> Scale:
 
 
 def colour_bar_ticks(scale: Scale) -> list[float]:
-    """For a logarithmic scale that is too short to hold two powers of ten: its ends and its middle."""
+    """Return ticks at the ends and middle of a logarithmic scale too short to hold two powers of ten, else none."""
     norm = scale.norm
     if not isinstance(norm, colors.LogNorm) or norm.vmin is None or norm.vmax is None:
         return []
@@ -262,7 +275,7 @@ def colour_bar_ticks(scale: Scale) -> list[float]:
 
 
 def _top(values: Floats) -> float:
-    """The power of ten that only a few extreme values exceed."""
+    """Return the power of ten that only a few extreme values exceed."""
     nearly_highest = np.percentile(values, _TOP_PERCENTILE)
     return 10 ** np.ceil(np.log10(nearly_highest))
 
@@ -279,7 +292,7 @@ def _open_ends(values: Floats, low: float, high: float) -> str:
     return "neither"
 
 
-# --- Sites on a map, as open rings that leave their cells in sight.
+# --- Site markers
 
 
 _COLOUR = "#00a0c6"  # seen on both ends of the colour scale
@@ -292,7 +305,10 @@ _KEY_DROP = 0.5  # inches, to clear the axis and its label
 
 
 def draw_sites(sites: pd.DataFrame, grid: Grid, window: Window, axes: Axes) -> None:
-    """``sites`` has the largest first. The axes must have their limits and aspect."""
+    """Draw the largest sites in view as open rings, which leave their cells in sight.
+
+    ``sites`` must have the largest first, and the axes must already have their limits and aspect.
+    """
     places = _in_view(sites[sites.own_kg > 0], grid, window)  # a ring around every power plant would hide the map
     if not len(places):
         return
@@ -309,6 +325,7 @@ def draw_sites(sites: pd.DataFrame, grid: Grid, window: Window, axes: Axes) -> N
 
 
 def _in_view(sites: pd.DataFrame, grid: Grid, window: Window) -> Floats:
+    """Return the x and y in the grid's plane of the sites within the window, shaped (sites, 2)."""
     x, y = grid.projection.forward(sites.lon.to_numpy(float), sites.lat.to_numpy(float))
     if grid.is_lonlat:
         west = window.x[0]
@@ -318,7 +335,7 @@ def _in_view(sites: pd.DataFrame, grid: Grid, window: Window) -> Floats:
 
 
 def _ring_width(size: Floats, window: Window) -> float:
-    """Wide enough to clear a small cell, even from a site in its corner."""
+    """Return a ring's width in points: enough to clear a small cell, even from a site in its corner."""
     counts = np.array([len(window.columns), window.rows.stop - window.rows.start])
     diagonal = float(np.hypot(*(size / counts)))
     if diagonal > _LARGE_CELL:
@@ -327,7 +344,10 @@ def _ring_width(size: Floats, window: Window) -> float:
 
 
 def _apart(points: Floats, width: float) -> list[int]:
-    """A ring that overlapped an earlier one would run through its cell."""
+    """Return the indices of the points that get a ring.
+
+    A ring that overlapped an earlier one would run through its cell, and is left out.
+    """
     chosen: list[int] = []
     for number, point in enumerate(points):
         distances = np.hypot(*(points[chosen] - point).T)
@@ -339,7 +359,7 @@ def _apart(points: Floats, width: float) -> list[int]:
 
 
 def _draw_key(axes: Axes) -> None:
-    """Below the map, where it covers no cell."""
+    """Draw the legend below the map, where it covers no cell."""
     below = axes.transAxes + ScaledTranslation(0, -_KEY_DROP, axes.figure.dpi_scale_trans)
     axes.legend(
         loc="upper right",
@@ -353,7 +373,7 @@ def _draw_key(axes: Axes) -> None:
     )
 
 
-# --- Maps of emissions and of differences, drawn in the grid's own plane.
+# --- Drawing the map
 
 
 _UNITS = "g per km² a year"
@@ -363,7 +383,7 @@ _COLOUR_BAR_BOX = (1.02, 0.05, 0.025, 0.9)  # left, bottom, width and height, as
 
 
 def draw_map(plot_data: PlotData, variable: str | None, year: int | None, axes: Axes, view: View) -> None:
-    """Emission per area, with borders and sites."""
+    """Draw a flux in g per km2 a year, with borders and, unless it is a difference, with sites."""
     dataset = plot_data.dataset
     flux = plot_data.flux(variable)
     span = Span.of(dataset, year)
@@ -386,7 +406,10 @@ def draw_map(plot_data: PlotData, variable: str | None, year: int | None, axes: 
 
 
 def shared_view(datasets: list[xr.Dataset], variable: str, year: int) -> View:
-    """One colour scale for several results in the standard layout. On a scale of its own, a cut may look darker."""
+    """Return a view with one colour scale for several results in the standard layout.
+
+    On a scale of its own, a scenario with control measures may look darker than its base.
+    """
     values = []
     for dataset in datasets:
         rate = _rate(Span.of(dataset, year).yearly_mass(dataset, variable), dataset)
@@ -395,6 +418,7 @@ def shared_view(datasets: list[xr.Dataset], variable: str, year: int) -> View:
 
 
 def _rate(mass: Floats, dataset: xr.Dataset) -> Floats:
+    """Return each cell's emission in g per km2 a year, given its kg a year. Masked cells get 0."""
     return np.nan_to_num(mass * _FROM_KG_PER_M2 / dataset["cell_area"].values)
 
 
@@ -438,6 +462,7 @@ def _label(plot_data: PlotData, flux: xr.DataArray, span: Span, mass: Floats, ax
 
 
 def _amount(flux: xr.DataArray, mass: Floats) -> str:
+    """Return the end of a map's title, which gives the mass on the grid or its change."""
     role = flux.attrs.get("role")
     if role == "percentile":  # which do not add up
         return ""
@@ -447,7 +472,7 @@ def _amount(flux: xr.DataArray, mass: Floats) -> str:
 
 
 def _change(mass: Floats) -> str:
-    """The change in total and the mass that changed cell, which is the smaller of gains and losses."""
+    """Return, in words, the net change and the mass that changed cell, which is the smaller of gains and losses."""
     gained = float(mass[mass > 0].sum())
     lost = abs(float(mass[mass < 0].sum()))
     amount = readable(gained - lost)
@@ -462,7 +487,7 @@ def _change(mass: Floats) -> str:
 
 
 def _borders(grid: Grid, window: Window) -> list[Floats]:
-    """Coasts and borders as lines in the grid's plane."""
+    """Return coasts and borders as lines in the grid's plane."""
     lines = _lonlat_borders(grid.outline)
     if not grid.is_lonlat:
         return [np.column_stack(grid.projection.forward(*line.T)) for line in lines]
@@ -473,7 +498,7 @@ def _borders(grid: Grid, window: Window) -> list[Floats]:
 
 @lru_cache(maxsize=1)
 def _lonlat_borders(outline: shapely.Geometry) -> list[Floats]:
-    """The maps of a report share them."""
+    """Return the coasts and borders near an outline as lon-lat lines, cached since a report's maps share them."""
     land = list(bundled_shapes().land.values())
     uncut = shapely.box(-179.999, -89, 179.999, 90)  # shapes are cut at longitude 180, which is no border
     near = shapely.intersection(with_margin(outline), uncut)

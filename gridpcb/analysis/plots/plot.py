@@ -1,4 +1,4 @@
-"""Choosing a picture, and saving it."""
+"""Choose the kind of plot, draw it and save it."""
 
 import io
 from collections.abc import Callable, Iterable, Sequence
@@ -124,6 +124,7 @@ def _as_list(result: ResultSource | Sequence[ResultSource]) -> list[ResultSource
 
 
 def _chosen(results: list[ResultSource], countries: Countries) -> PlotData | Comparison:
+    """Return the plot data of one result, or the comparison of several, with only the chosen countries' mass."""
     if len(results) == 1 and isinstance(results[0], Comparison):
         return _comparison_of(results[0], countries)
     if len(results) == 1:
@@ -140,12 +141,14 @@ def _comparison_of(comparison: Comparison, countries: Countries) -> Comparison:
 
 
 def plot_data_of(dataset: xr.Dataset) -> PlotData:
+    """Return a Dataset as plot data, in the standard layout."""
     return PlotData(standard(dataset))
 
 
 def drawing(
     chosen: PlotData | Comparison, variable: str | None, kind: str, year: int | None, view: View
 ) -> Callable[[Axes], None]:
+    """Return a function that draws one kind of plot on the axes that it is given."""
     plot_data = _as_plot_data(chosen)
     dataset = plot_data.dataset
     if kind == "map":
@@ -166,7 +169,10 @@ def _as_plot_data(chosen: PlotData | Comparison) -> PlotData:
 
 
 def _shows_all_scenarios(dataset: xr.Dataset, variable: str | None, kind: str) -> bool:
-    """The series of a variable such as pcb_difference is that difference alone."""
+    """Return whether the plot shows all scenarios of a comparison together.
+
+    The series of a variable such as pcb_difference is that difference alone.
+    """
     is_comparison = bool(named(dataset, "difference"))
     if kind == "avoided" and not is_comparison:
         raise InputError("The mass avoided is drawn from two or more results. Give them all, with the base first.")
@@ -176,11 +182,12 @@ def _shows_all_scenarios(dataset: xr.Dataset, variable: str | None, kind: str) -
 
 
 def _is_held(dataset: xr.Dataset, variable: str | None) -> bool:
+    """Return whether ``variable`` names one of the Dataset's own fluxes."""
     return folded(str(variable)) in map(folded, flux_names(dataset))
 
 
 def _new_axes(kind: str) -> Axes:
-    """Axes that pyplot does not know of, so no window opens."""
+    """Return axes that pyplot does not know of, so that no window opens."""
     figure = Figure(figsize=_INCHES[kind], layout="constrained")
     return figure.subplots()
 
@@ -210,7 +217,10 @@ def _save(axes: Axes, output: Output) -> None:
 
 
 def as_png(draw: Callable[[Axes], None], kind: str, least_dpi: int) -> tuple[bytes, str]:
-    """A picture for a page, and its title. Its size is free, so it is cropped, which takes half as long as a layout."""
+    """Return a plot as PNG bytes for a web page, and its title.
+
+    Its size is free, so it is cropped, which takes half as long as a layout.
+    """
     figure = Figure(figsize=_INCHES[kind])
     canvas = FigureCanvasAgg(figure)
     axes = figure.add_axes(_AXES_ON_A_PAGE)
@@ -225,7 +235,7 @@ def as_png(draw: Callable[[Axes], None], kind: str, least_dpi: int) -> tuple[byt
 
 
 def _resolution(axes: Axes, least: int) -> int:
-    """Dots per inch that give each cell of a map a pixel, since a hotspot that got none would vanish."""
+    """Return the dots per inch, up to a limit, that give each map cell a pixel. A hotspot with none would vanish."""
     inches = _figure_of(axes).get_size_inches() * _WIDTH_OF_MAP
     needed = least
     for mesh in axes.collections:

@@ -1,4 +1,4 @@
-"""Text and colours in plots."""
+"""Style the text and colours of plots."""
 
 import textwrap
 import zlib
@@ -11,7 +11,7 @@ from gridpcb.analysis.status import DataStatus
 from gridpcb.codes.sectors import source_key
 from gridpcb.schema.tables import readable
 
-# --- Text in pictures.
+# --- Text
 
 
 _LONGEST_LINE = 90  # characters
@@ -19,21 +19,23 @@ _CAVEAT_COLOUR = "#9c2f00"
 
 
 def plain(text: object) -> str:
-    """Keep matplotlib from reading users' text as mathematics."""
+    """Return the text with its dollar signs escaped, so that matplotlib does not read users' text as mathematics."""
     return str(text).replace("$", r"\$")
 
 
 def set_title(axes: Axes, title: str) -> None:
+    """Set the title of the axes, with its first letter in upper case."""
     set_own_title(axes, title[0].upper() + title[1:])
 
 
 def set_own_title(axes: Axes, title: str) -> None:
+    """Set a left-aligned title as it is worded, wrapping its long lines."""
     lines = [textwrap.fill(line, _LONGEST_LINE) for line in title.splitlines()]
     axes.set_title(plain("\n".join(lines)), loc="left", fontsize=11)
 
 
 def set_caption(axes: Axes, *lines: str) -> None:
-    """Below the picture, where it stays whatever title the user gives."""
+    """Put the lines that are not empty below the plot, where they stay whatever title the user gives."""
     text = "\n".join(filter(None, lines))
     if not text:
         return
@@ -51,7 +53,7 @@ def set_caption(axes: Axes, *lines: str) -> None:
 
 
 def period_label(span: Span, status: DataStatus) -> str:
-    """Such as "2035 (projected)"."""
+    """Return the label of a span with its status, such as "2035 (projected)"."""
     kind = status.kind(span.years)
     if not kind:
         return span.label
@@ -59,11 +61,11 @@ def period_label(span: Span, status: DataStatus) -> str:
 
 
 def readable_ticks() -> ticker.Formatter:
-    """With no offset or power of ten at the end of the axis, which is easily missed."""
+    """Return a tick formatter that puts no offset or power of ten at the end of the axis, where it is easily missed."""
     return ticker.FuncFormatter(lambda value, _: readable(value))
 
 
-# --- The colour of each source. It depends on the name alone, so it is the same in every chart of every file.
+# --- Source colours
 
 
 OTHERS = "the smaller sources together"
@@ -108,12 +110,16 @@ _PATTERNS = ("", "..", "--", "||", "oo", "++", "**", "xx")
 
 
 def colour_of(source: str) -> str:
+    """Return a source's colour. It depends on the name alone, so it is the same in every chart of every file."""
     key = source_key(source)
     spare = _OF_OWN_NAMES[zlib.crc32(key.encode()) % len(_OF_OWN_NAMES)]
     return _KNOWN.get(key, spare)
 
 
 def patterns_of(sources: list[str]) -> list[str]:
-    """Two of the user's names may draw one colour. Each then keeps it, and a pattern tells them apart."""
+    """Return a hatch pattern for each source, which is "" unless an earlier source has the same colour.
+
+    Two of the user's names may get one colour. Each then keeps it, and the pattern tells them apart.
+    """
     colours = [colour_of(source) for source in sources]
     return [_PATTERNS[colours[:place].count(colour)] for place, colour in enumerate(colours)]

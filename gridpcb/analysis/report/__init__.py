@@ -1,1 +1,4 @@
-"""The static report. ``page`` shows the order, and its templates are in ``analysis/templates``."""
+"""Build the static HTML report.
+
+The module ``page`` shows the order of the steps, and the templates are in ``analysis/templates``.
+"""

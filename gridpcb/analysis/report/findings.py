@@ -1,4 +1,4 @@
-"""What a result or a comparison shows in plain sentences, and its warnings by topic."""
+"""State what a result or a comparison shows in plain sentences, and group its warnings by topic."""
 
 import re
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from gridpcb.codes.sectors import plain_name
 from gridpcb.schema.status import Origin
 from gridpcb.schema.tables import RESIDUE, percent, readable
 
-# --- What a result or a comparison shows, in plain sentences.
+# --- Findings
 
 
 _MOST_NAMED = 3
@@ -25,7 +25,10 @@ _WAYS = {
 
 
 def pollutant_findings(budget: pd.DataFrame, placement: pd.DataFrame | None, year: int) -> list[str]:
-    """``budget`` and ``placement`` hold one pollutant, in every year."""
+    """Return sentences on a pollutant's total in a year: its status, trend, main contributors and spatial allocation.
+
+    ``budget`` and ``placement`` must hold one pollutant, in every year.
+    """
     rows = budget[budget.year == year]
     status = DataStatus.of_rows(budget)
     pollutant = budget.pollutant.iloc[0]
@@ -47,7 +50,8 @@ def pollutant_findings(budget: pd.DataFrame, placement: pd.DataFrame | None, yea
 
 
 def name_with_code(source: str) -> str:
-    """
+    """Return a source's plain name, followed by its code in brackets where the two differ.
+
     >>> name_with_code("2K"), name_with_code("kiln")
     ('equipment and products (2K)', 'kiln')
     """
@@ -66,6 +70,7 @@ def _total(rows: pd.DataFrame, pollutant: str, year: int) -> str:
 
 
 def _firmness(budget: pd.DataFrame, status: DataStatus, year: int) -> str:
+    """Return what it means that a year is projected or filled in, or "" if its totals are given."""
     kind = status.kind([year])
     if kind == GIVEN:
         return ""
@@ -90,7 +95,10 @@ def _outside(rows: pd.DataFrame) -> str:
 
 
 def _trend(budget: pd.DataFrame, status: DataStatus, year: int) -> str:
-    """A country that joins the run later would pass for a rise, so only those with rows in both years count."""
+    """Return a sentence on the change since the run's first year, or "" if there is nothing to compare with.
+
+    A country that joins the run later would pass for a rise, so only those with rows in both years count.
+    """
     first = budget.year.min()
     kg = budget.groupby(["country", "year"]).total_kg.sum().unstack()
     both = kg[[first, year]].dropna()
@@ -115,6 +123,10 @@ def _relative(change: float) -> str:
 
 
 def _largest_contributors(rows: pd.DataFrame, column: str, name: Callable[[str], str], several: str, one: str) -> str:
+    """Return a sentence on the values of a column that emit the most.
+
+    It opens with ``several`` or, if only one value emits, with ``one``. It is "" if that opening or value is empty.
+    """
     kg = rows.groupby(column).total_kg.sum().sort_values(ascending=False)
     parts = kg[kg > 0] / kg.sum()
     if len(parts) > 1:
@@ -133,6 +145,7 @@ def _unknown(rows: pd.DataFrame) -> str:
 
 
 def _placing(rows: pd.DataFrame) -> list[str]:
+    """Return sentences on how the mass was placed, and on sites that are in no national total."""
     whole = rows.given_kg.sum() + rows.added_kg.sum()
     parts = {text: rows[column].sum() / whole for column, text in _WAYS.items()}
     ways = [f"{percent(part)} {text}" for text, part in parts.items() if part > RESIDUE]
@@ -148,6 +161,7 @@ def _placing(rows: pd.DataFrame) -> list[str]:
 
 
 def hotspot_findings(spots: pd.DataFrame, rate: str) -> list[str]:
+    """Return a sentence on the first hotspot, if there is any. ``rate`` names the column in g per km2 a year."""
     if spots.empty:
         return []
     top = spots.iloc[0]
@@ -158,7 +172,10 @@ def hotspot_findings(spots: pd.DataFrame, rate: str) -> list[str]:
 
 
 def scenario_findings(avoided: pd.DataFrame, base: str, status: DataStatus) -> list[str]:
-    """``avoided`` holds one scenario and pollutant, up to the year to be told."""
+    """Return sentences that compare a scenario's emission of a pollutant with the base's.
+
+    ``avoided`` must hold one scenario and pollutant, up to the report's year.
+    """
     last = avoided.iloc[-1]
     kind = status.kind([last.year])
     when = str(last.year)
@@ -189,7 +206,10 @@ def _over_the_years(avoided: pd.DataFrame) -> str:
 
 
 def measure_findings(measures: pd.DataFrame, year: int) -> list[str]:
-    """``measures`` holds one scenario, pollutant and year."""
+    """Return a sentence on the control measure that avoids the most, if at least two avoid any mass.
+
+    ``measures`` must hold one scenario, pollutant and year.
+    """
     avoiding = measures[measures.alone_kg.notna() & (measures.avoided_kg > 0)]
     if len(avoiding) < 2:
         return []
@@ -197,7 +217,7 @@ def measure_findings(measures: pd.DataFrame, year: int) -> list[str]:
     return [f"The measure that avoids the most in {year} is “{top.measure}”: {readable(top.avoided_kg)} kg."]
 
 
-# --- A run's warnings, sorted by what they are about.
+# --- Warnings by topic
 
 
 _OTHER = "Other"
@@ -215,7 +235,8 @@ _TOPICS = {
 
 
 def warnings_by_topic(warnings: list[str]) -> dict[str, list[str]]:
-    """
+    """Return the warnings grouped by topic, with the shortest first in each group.
+
     >>> warnings_by_topic(["Something else.", "These sites have closed: A, B."])
     {'Sites and plants': ['These sites have closed: A, B.'], 'Other': ['Something else.']}
     """
@@ -226,7 +247,10 @@ def warnings_by_topic(warnings: list[str]) -> dict[str, list[str]]:
 
 
 def _topic(warning: str) -> str:
-    """Lists of names, which could hold any word, follow a colon. So may a warning's own words, after a file's name."""
+    """Return the topic of the first colon-separated part of a warning that fits one.
+
+    Lists of names, which could hold any word, follow a colon. So may a warning's own words, after a file's name.
+    """
     for part in warning.split(": "):
         words = re.sub(r"\S*[/\\]\S*|\S+\.\w+", "", part)
         for topic, pattern in _TOPICS.items():

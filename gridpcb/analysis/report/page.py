@@ -1,4 +1,4 @@
-"""One self-contained HTML page on a result or a comparison."""
+"""Write one self-contained HTML page on a result or a comparison."""
 
 import json
 import re
@@ -34,7 +34,7 @@ from gridpcb.scenario.values import as_whole
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.tables import with_readable_masses
 
-# --- Taking the folders out of text that others will read. A file keeps its name.
+# --- Removing folders from paths
 
 
 _SEPARATOR = r"[/\\]+"
@@ -54,7 +54,9 @@ _NAMES_FILE = re.compile(rf"\.{_SUFFIX}$|^[/~]|^[A-Za-z]:[/\\]|^\\\\", re.IGNORE
 
 
 class Paths:
-    """The paths that results record are known exactly, whatever their characters. Others are known by their shape.
+    """A ``Paths`` object takes the folders out of text that others will read. A file keeps its name.
+
+    The paths that results record are known exactly, whatever their characters. Others are known by their shape.
 
     >>> Paths([]).without_folders(r"totals: /home/ann lee/eea.csv and C:\\Data\\sites.xlsx, in kg/m2/s")
     'totals: eea.csv and sites.xlsx, in kg/m2/s'
@@ -65,6 +67,7 @@ class Paths:
         self._names = {long: shorter[long] for long in sorted(shorter, key=len, reverse=True)}
 
     def without_folders(self, text: str) -> str:
+        """Return the text with each path reduced to its file name. Web addresses stay whole."""
         if "/" not in text and "\\" not in text:
             return text
         for path, name in self._names.items():
@@ -72,7 +75,7 @@ class Paths:
         return _FOLDERS.sub(lambda match: match["address"] or "", text)
 
     def within(self, value: object) -> object:
-        """The same for every text in what JSON can hold."""
+        """Return a JSON-like value with the folders taken out of every text in it, including its keys."""
         if isinstance(value, str):
             return self.without_folders(value)
         if isinstance(value, dict):
@@ -83,7 +86,10 @@ class Paths:
 
 
 def _shorter_forms(dataset: xr.Dataset) -> Iterator[tuple[str, str]]:
-    """Messages may give a path as it was typed, or with the working folder or the home folder written out."""
+    """Yield each form that a recorded path may take in a message, with the text that replaces it.
+
+    Messages may give a path as it was typed, or with the working folder or the home folder written out.
+    """
     start = json.loads(dataset.attrs.get("gridpcb_circumstances", "{}")).get("folder") or ""
     if _LAST_PART.fullmatch(start.lstrip("/")):
         yield from ((start + separator, "") for separator in "/\\")
@@ -98,6 +104,7 @@ def _shorter_forms(dataset: xr.Dataset) -> Iterator[tuple[str, str]]:
 
 
 def _recorded(dataset: xr.Dataset) -> Iterator[str]:
+    """Yield the paths that a Dataset records in its checksums and its scenario."""
     scenario = json.loads(dataset.attrs.get("gridpcb_scenario", "{}"))
     yield from json.loads(dataset.attrs.get("gridpcb_checksums", "{}"))
     yield scenario.get("output") or ""
@@ -118,7 +125,7 @@ def _texts(value: object) -> Iterator[str]:
             yield from _texts(item)
 
 
-# --- One self-contained HTML page on a result or a comparison, and the summary that a notebook shows.
+# --- The page
 
 
 Groups = dict[str, list[str]]
@@ -201,7 +208,10 @@ def _page(datasets: list[xr.Dataset], names: list[str], year: int | None, title:
 
 
 def _remarks(dataset: xr.Dataset) -> list[str]:
-    """A report sets the tables beside the maps, so stale ones are refused, and those of a larger run are marked."""
+    """Return the remarks for a Dataset that holds only some cells, years, dates or countries.
+
+    A report sets the tables beside the maps, so stale ones are refused, and those of a larger run are marked.
+    """
     tidy = standard(dataset)
     applies = {
         _OF_A_PART: not is_whole_run(tidy, fitting_budget_of(dataset)),
@@ -212,7 +222,10 @@ def _remarks(dataset: xr.Dataset) -> list[str]:
 
 
 def _warnings(comparison: ComparisonSection | None, scenarios: list[ScenarioSection]) -> dict[str, Groups]:
-    """By what follows the topic in each heading. Scenarios mostly share their warnings, which are then told once."""
+    """Return the warnings by the suffix that follows the topic in their heading, and then by topic.
+
+    Scenarios mostly share their warnings, which are then given once.
+    """
     if comparison is None:
         return {"": warnings_by_topic(scenarios[0].warnings)}
     shared = [text for text in scenarios[0].warnings if all(text in one.warnings for one in scenarios)]
@@ -223,7 +236,10 @@ def _warnings(comparison: ComparisonSection | None, scenarios: list[ScenarioSect
 
 
 def _report_template(paths: Paths) -> jinja2.Template:
-    """Every text passes through ``shared`` on its way into the page, so no part of it can give a folder away."""
+    """Return the report's template, set up so that no part of the page can give a folder away.
+
+    Every text passes through ``shared`` on its way into the page.
+    """
 
     def shared(value: object) -> object:
         is_markup = hasattr(value, "__html__")

@@ -1,4 +1,4 @@
-"""What a report says of each result, and of their comparison. The template reads these fields by name."""
+"""Gather what a report says of each result, and of their comparison. The template reads these fields by name."""
 
 import base64
 import json
@@ -36,12 +36,16 @@ _OWN_VIEW = View()  # a map chooses its extent and its colours
 
 @dataclass(frozen=True)
 class Image:
+    """An image is a plot to embed in the page, with the plot's title as its ``text``."""
+
     data: bytes  # a PNG in base 64
     text: str
 
 
 @dataclass(frozen=True)
 class PollutantSection:
+    """A pollutant section holds the findings, plots and hotspots of one pollutant in one result."""
+
     name: str
     findings: list[str]
     pictures: list[Image]
@@ -50,6 +54,8 @@ class PollutantSection:
 
 @dataclass(frozen=True)
 class Provenance:
+    """The provenance says how a result was made: its history, its scenario's keys and its inputs' checksums."""
+
     made: list[str]
     scenario: dict[str, object]
     checksums: dict[str, str]
@@ -57,7 +63,10 @@ class Provenance:
 
 @dataclass(frozen=True)
 class ScenarioSection:
-    """Tables are for ``year``, unless they have a column of years."""
+    """A scenario section holds all that a report says of one result.
+
+    Its tables are for ``year``, unless they have a column of years.
+    """
 
     name: str
     title: str
@@ -76,6 +85,8 @@ class ScenarioSection:
 
 @dataclass(frozen=True)
 class ComparisonSection:
+    """A comparison section holds the findings, tables and plots that set each scenario against the base."""
+
     title: str
     basis: str
     year: int
@@ -89,14 +100,14 @@ class ComparisonSection:
 
 
 def year_told(dataset: xr.Dataset, year: int | None) -> int:
-    """The latest, or else one that the Dataset is checked to hold."""
+    """Return the year to report on: the given one, which the Dataset must hold, or by default the latest."""
     if year is None:
         return int(axis_of(dataset).years.max())
     return int(Span.of(dataset, year).years[0])
 
 
 def shared_views(datasets: list[xr.Dataset], year: int) -> dict[str, View]:
-    """For the map of each pollutant's total, by its variable."""
+    """Return, by the variable of each pollutant's total, a view that gives its maps one colour scale in all results."""
     holders: dict[str, list[xr.Dataset]] = {}
     for dataset in map(standard, datasets):
         for variable in named(dataset, "total"):
@@ -105,6 +116,10 @@ def shared_views(datasets: list[xr.Dataset], year: int) -> dict[str, View]:
 
 
 def scenario_section(dataset: xr.Dataset, name: str, year: int | None, views: dict[str, View]) -> ScenarioSection:
+    """Return the section on one result, for a year or by default the latest.
+
+    ``views`` has the shared colour scales by variable. A map that has none chooses its own.
+    """
     plot_data = plot_data_of(dataset)
     year = year_told(plot_data.dataset, year)
     budget = budget_of(dataset)
@@ -166,7 +181,7 @@ def _pictures(plot_data: PlotData, variable: str, year: int, view: View, has_sou
 
 
 def _hotspot_table(spots: pd.DataFrame) -> pd.DataFrame:
-    """A sector stands in where the result cannot tell the NFR code."""
+    """Return the hotspots with the report's columns. A sector stands in where the result cannot tell the NFR code."""
     sources = spots.source_code.where(spots.source_code != "", spots.source)
     return _in_plain_names(spots[_HOTSPOT_COLUMNS].assign(source=sources))
 
@@ -182,6 +197,7 @@ def _largest_first(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def _by_year(budget: pd.DataFrame) -> pd.DataFrame:
+    """Return the budget summed by pollutant and year, with each year's status as ``note`` unless all are given."""
     sums = summarised(budget, ["pollutant", "year"]).sort_values(["pollutant", "year"], ascending=[True, False])
     status = DataStatus.of_rows(budget)
     kinds = []
@@ -193,7 +209,7 @@ def _by_year(budget: pd.DataFrame) -> pd.DataFrame:
 
 
 def _latest_first(table: pd.DataFrame, year: int) -> pd.DataFrame:
-    """The year that is told comes before all, since a long table is cut short."""
+    """Return the rows with the report's year first, since a long table is cut short, and then the latest first."""
     return table.sort_values("year", key=lambda years: -years.mask(years == year, years.max() + 1), kind="stable")
 
 
@@ -223,6 +239,7 @@ def _provenance(dataset: xr.Dataset) -> Provenance:
 
 
 def comparison_section(comparison: Comparison, year: int | None) -> ComparisonSection:
+    """Return the section that compares the scenarios with the base, for a year or by default the latest."""
     year = year_told(comparison.dataset, year)
     avoided = comparison.avoided
     moved = moved_without_residue(comparison.moved, avoided)
@@ -248,6 +265,7 @@ def _in_year(table: pd.DataFrame, year: int) -> pd.DataFrame:
 
 
 def _changes(comparison: Comparison, year: int) -> dict[str, pd.DataFrame]:
+    """Return the tables of changes, by their headings."""
     tables = {"Changes in each year": _latest_first(comparison.by("year"), year)}
     if comparison.basis == "budgets":
         for column in ("country", "source"):
@@ -282,7 +300,7 @@ def _comparison_pictures(comparison: Comparison, year: int) -> list[Image]:
 
 
 def _total_differences(dataset: xr.Dataset, pollutant: str) -> list[str]:
-    """For each scenario, the difference in a pollutant's total, which is its first variable."""
+    """Return, for each scenario, the name of the difference in a pollutant's total, which is its first variable."""
     first: dict[str, str] = {}
     for name in named(dataset, "difference", pollutant):
         scenario = dataset[name].attrs["scenario"]
