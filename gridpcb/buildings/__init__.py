@@ -1,4 +1,6 @@
-"""PCB from caulk and light ballasts: the models of Guo et al. 2011 (US EPA, PCB contamination in buildings, Part 1).
+"""Model the PCB that caulk and light ballasts emit in buildings.
+
+The models are those of Guo et al. 2011 (US EPA, PCB contamination in buildings, Part 1).
 
 Contents are in ug/g, vapour pressures in torr and temperatures in degrees Celsius. The constants come from a few
 samples in test chambers, and the caulk correlations err by 30 to 35 % (Table 5.1).

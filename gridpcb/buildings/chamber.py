@@ -1,4 +1,7 @@
-"""PCB from caulk and light ballasts, by the correlations of the US EPA's chamber studies."""
+"""Compute PCB emissions from caulk and light ballasts, by the correlations of the US EPA's chamber studies.
+
+The constants, measured ranges, equations and tables are those of Guo et al. 2011 ("the report").
+"""
 
 from collections.abc import Mapping
 from functools import cache
@@ -10,7 +13,7 @@ from gridpcb.codes.units import ZERO_CELSIUS
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import shipped_table
 
-# --- The constants that Guo et al. 2011 publish, and the ranges that they were measured over.
+# --- Constants and measured ranges
 
 
 PURE_CONTENT = 1e6  # ug/g
@@ -18,7 +21,7 @@ NORMAL_CONTENT = 1000  # ug/g, the content that a normalised emission N refers t
 
 
 class Range(NamedTuple):
-    """What the chamber tests covered."""
+    """A range spans the values that the chamber tests covered, with both ends."""
 
     lowest: float
     highest: float
@@ -26,7 +29,7 @@ class Range(NamedTuple):
 
 @cache
 def constants(quantity: str, sample: str = "") -> dict[int, float]:
-    """One quantity of tables/buildings.csv, by congener."""
+    """Return one quantity of tables/buildings.csv by congener number, for a sample if it depends on one."""
     table = shipped_table("buildings.csv").fillna({"sample": ""})
     table = table[table.quantity == quantity]
     rows = table[table["sample"] == sample.upper()]
@@ -36,6 +39,7 @@ def constants(quantity: str, sample: str = "") -> dict[int, float]:
 
 
 def constant(quantity: str, congener: int, sample: str = "", remedy: str = "Choose one of them.") -> float:
+    """Return one congener's value of a quantity, or raise an InputError that ends in ``remedy`` if it has none."""
     known = constants(quantity, sample)
     if congener not in known:
         others = listed(sorted(known), most=20)
@@ -44,13 +48,14 @@ def constant(quantity: str, congener: int, sample: str = "", remedy: str = "Choo
 
 
 def pressure_of(congener: int, given: float | None) -> float:
-    """The vapour pressure in torr: the one given, or else the report's."""
+    """Return a congener's vapour pressure in torr: the one given, or the report's if that is None or 0."""
     if given is not None and given < 0:
         raise InputError(f"A vapour pressure of {given:g} torr is impossible. Give one above 0.")
     return given or constant("vapour_pressure", congener, remedy="Give its vapour_pressure in torr.")
 
 
 def warn_if_outside(value: float, measured: Range, what: str) -> None:
+    """Warn that the result is an extrapolation if a value lies outside the measured range."""
     if not measured.lowest <= value <= measured.highest:
         warn(
             f"{what} lies outside the measured range of {measured.lowest:g} to {measured.highest:g}: "
@@ -59,12 +64,13 @@ def warn_if_outside(value: float, measured: Range, what: str) -> None:
 
 
 def check_content(content: float, measured: Range, substance: str) -> None:
+    """Raise an InputError if a content in ug/g is impossible, and warn if it lies outside the measured range."""
     if not 0 <= content <= PURE_CONTENT:
         raise InputError(f"A content of {content:g} ug/g is impossible. Give one from 0 to 1,000,000.")
     warn_if_outside(content, measured, f"A content of {substance} (ug/g)")
 
 
-# --- What caulk emits, by the correlations of Guo et al. 2011.
+# --- Caulk
 
 
 CHAMBER_CELSIUS = 22.0  # Table A.1
@@ -75,7 +81,7 @@ _CONGENERS_AVERAGED = Range(3, 5)
 
 
 def caulk_xe(content: float, congener: int, vapour_pressure: float | None = None) -> float:
-    """A congener's emission by the x-E correlation, E = a x (equation 4.4).
+    """Return a congener's emission from caulk in ug/m2/h, by the x-E correlation, E = a x (equation 4.4).
 
     The slope a is that of Table 4.3, or else 1805 P (equation 4.8).
 
@@ -106,7 +112,9 @@ def caulk_xe(content: float, congener: int, vapour_pressure: float | None = None
 
 
 def caulk_pn(content: float, congener: int, vapour_pressure: float | None = None) -> float:
-    """A congener's emission by the P-N correlation, ln N = 14.02 + 0.976 ln P (equation 4.6), with E = N x / 1000.
+    """Return a congener's emission from caulk in ug/m2/h, by the P-N correlation (equation 4.6).
+
+    That is ln N = 14.02 + 0.976 ln P, with E = N x / 1000.
 
     Parameters
     ----------
@@ -136,7 +144,9 @@ def caulk_pn(content: float, congener: int, vapour_pressure: float | None = None
 
 
 def caulk_emission(content: float, congener: int, vapour_pressure: float | None = None) -> float:
-    """A congener's emission as section 5.1.4 recommends: by equation 4.4 if it is in Table 4.3, else by 4.6.
+    """Return a congener's emission from caulk in ug/m2/h, by the correlation that section 5.1.4 recommends.
+
+    That is equation 4.4 if the congener is in Table 4.3, and else equation 4.6.
 
     Parameters
     ----------
@@ -163,7 +173,7 @@ def caulk_emission(content: float, congener: int, vapour_pressure: float | None 
 
 
 def caulk_aroclor_1254(content: float) -> float:
-    """The emission as Aroclor 1254, E = 0.0600 x (equation 4.18).
+    """Return the emission from caulk as Aroclor 1254 in ug/m2/h, by E = 0.0600 x (equation 4.18).
 
     Parameters
     ----------
@@ -185,7 +195,7 @@ def caulk_aroclor_1254(content: float) -> float:
 
 
 def aroclor_from_congeners(contents: Mapping[int, float], fractions: Mapping[int, float] | None = None) -> float:
-    """An Aroclor's content, as the mean of content / weight fraction (equations 4.14 to 4.16).
+    """Return an Aroclor's content in ug/g, as the mean of content / weight fraction (equations 4.14 to 4.16).
 
     Parameters
     ----------
@@ -221,7 +231,7 @@ def aroclor_from_congeners(contents: Mapping[int, float], fractions: Mapping[int
 def caulk_temperature_factor(
     celsius: float, congener: int = 52, sample: str = "CK-11", reference: float = CHAMBER_CELSIUS
 ) -> float:
-    """The emission at one temperature over that at another, by ln N = d1 - d2 / T (equation 4.10).
+    """Return caulk's emission at one temperature over that at another, by ln N = d1 - d2 / T (equation 4.10).
 
     Parameters
     ----------
@@ -253,13 +263,13 @@ def caulk_temperature_factor(
 
 
 def _check_congener_content(content: float, congener: int) -> None:
-    """A congener that was not measured is held to the highest content of any."""
+    """Check a congener's content in caulk. One that was not measured is held to the highest content of any."""
     measured = constants("highest_content")
     highest = measured.get(congener, max(measured.values()))
     check_content(content, Range(0, highest), f"PCB-{congener}")
 
 
-# --- What light ballasts emit, intact and after a burst (Guo et al. 2011).
+# --- Light ballasts
 
 
 USUAL_SAMPLE = "BL-02"
@@ -273,7 +283,9 @@ _FIRST_HOURS = 10  # of a burst, over which Table 4.15 was sampled
 def ballast_intact(
     content: float = 91_400, congener: int = 18, celsius: float = USUAL_CELSIUS, sample: str = USUAL_SAMPLE
 ) -> float:
-    """A congener's emission from one intact ballast, by ln N = f1 - f2 / T (equation 4.22), with R = N x / 1000.
+    """Return a congener's emission from one intact ballast in ug/h (equation 4.22).
+
+    The correlation is ln N = f1 - f2 / T, with R = N x / 1000.
 
     Parameters
     ----------
@@ -306,7 +318,7 @@ def ballast_intact(
 
 
 def ballast_burst(hours: float) -> dict[int, float]:
-    """What one burst ballast emits until it is cleaned up (Tables 4.15 and 4.16).
+    """Return the mass in ug, by congener, that one burst ballast emits until it is cleaned up (Tables 4.15 and 4.16).
 
     Our assumption: the rates of Table 4.15 hold for 10 hours, and those measured after a week from then on.
 

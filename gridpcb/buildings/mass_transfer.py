@@ -1,4 +1,8 @@
-"""Diffusion of PCB through caulk and other slabs, its ageing, and the air of a room."""
+"""Model how PCB enters the air of a well-mixed room, by diffusion out of caulk or evaporation from a spill.
+
+The ageing of caulk (Appendix C) and the concentrations in a room follow Guo et al. 2011 ("the report"), to which the
+numbers of equations, tables and appendices refer.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +18,7 @@ from gridpcb.codes.pollutants import molar_mass
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
 
-# --- Two ways into a well-mixed room: diffusion out of a slab, and evaporation from a pool.
+# --- Slab diffusion and pool evaporation
 
 
 HOURS_A_YEAR = 8766.0
@@ -31,7 +35,7 @@ _SHORTEST_HOURS = 1e-9  # the solver needs a span of time
 
 
 class _Modes(NamedTuple):
-    """The terms of the series: how fast each decays, and its part of the initial mass in the slab and in the air."""
+    """Each term of the series has a decay rate, and a fraction of the initial mass in the slab and in the air."""
 
     decay: Floats  # 1/h
     in_slab: Floats
@@ -40,9 +44,10 @@ class _Modes(NamedTuple):
 
 @dataclass(frozen=True)
 class Slab:
-    """The series solution of Little et al. 1994: a sealed back, and a face in equilibrium with the room's air.
+    """A slab has a sealed back, and loses PCB by diffusion through a face in equilibrium with the room's air.
 
-    Results are parts of the initial mass, at ages in years. They hold from about a day on.
+    It follows the series solution of Little et al. 1994. Results are fractions of the initial mass, at ages in years.
+    They hold from about a day on.
     """
 
     thickness: float  # m
@@ -52,7 +57,7 @@ class Slab:
     air_flow: float  # ventilation per slab area, m/h
 
     def remaining(self, years: ArrayLike) -> Floats:
-        """What is still in the slab, by the series of Little et al. 1994.
+        """Return the fraction of the initial mass that is still in the slab, by the series of Little et al. 1994.
 
         Parameters
         ----------
@@ -62,7 +67,7 @@ class Slab:
         Returns
         -------
         numpy.ndarray
-            The part of the initial mass, from 0 to 1.
+            The fraction of the initial mass, from 0 to 1.
 
         Examples
         --------
@@ -75,7 +80,7 @@ class Slab:
         return self._series(years, self._modes.in_slab, at_start=1)
 
     def emitted(self, years: ArrayLike) -> Floats:
-        """What has left the slab: 1 - ``remaining``.
+        """Return the fraction of the initial mass that has left the slab: 1 - ``remaining``.
 
         Parameters
         ----------
@@ -85,7 +90,7 @@ class Slab:
         Returns
         -------
         numpy.ndarray
-            The part of the initial mass, from 0 to 1.
+            The fraction of the initial mass, from 0 to 1.
 
         Examples
         --------
@@ -96,7 +101,7 @@ class Slab:
         return 1 - self.remaining(years)
 
     def airborne(self, years: ArrayLike) -> Floats:
-        """What is in the room's air, by the series of Little et al. 1994.
+        """Return the fraction of the initial mass that is in the room's air, by the series of Little et al. 1994.
 
         Parameters
         ----------
@@ -106,7 +111,7 @@ class Slab:
         Returns
         -------
         numpy.ndarray
-            The part of the initial mass. Times that mass, over the room's volume, it is the concentration.
+            The fraction of the initial mass. Times that mass, over the room's volume, it is the concentration.
 
         Examples
         --------
@@ -142,7 +147,7 @@ class Slab:
 
 
 def _roots(h: float, k: float, depth: float) -> Floats:
-    """The roots of q tan(qL) = h - k q^2, of which each branch of the tangent has one."""
+    """Return the first roots of q tan(qL) = h - k q^2, in 1/m. Each branch of the tangent has one."""
     branches = np.arange(_TERMS)
     low = np.maximum(branches - 0.5, 0) * np.pi / depth
     high = (branches + 0.5) * np.pi / depth
@@ -156,7 +161,7 @@ def _roots(h: float, k: float, depth: float) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class Pool:
-    """A spilt mixture. Each array has an entry for each compound."""
+    """A pool is a spilt liquid mixture. Each array has an entry for each compound."""
 
     area: float  # m2
     grams: Floats
@@ -165,13 +170,16 @@ class Pool:
     diffusivity: Floats  # in air, m2/h
 
     def saturation(self) -> Floats:
-        """ug/m3 above each pure compound."""
+        """Return the saturation concentration above each pure compound at 25 degrees Celsius, in ug/m3."""
         pascals = self.torr * _PASCALS_A_TORR
         grams = pascals * self.molar_masses / (_GAS_CONSTANT * _ROOM_KELVIN)
         return grams * _MICROGRAMS_A_GRAM
 
     def transfer(self, air_speed: float) -> Floats:
-        """m3/h, for laminar flow over a flat plate."""
+        """Return each compound's mass-transfer coefficient times the pool's area, in m3/h.
+
+        The air is taken to flow as a laminar stream over a flat plate, at ``air_speed`` in m/s.
+        """
         length = self.area**0.5
         reynolds = air_speed * length / _AIR_VISCOSITY
         schmidt = _AIR_VISCOSITY * _SECONDS_AN_HOUR / self.diffusivity
@@ -180,7 +188,10 @@ class Pool:
 
 
 def pool_concentrations(hours: Floats, pool: Pool, *, volume: float, air_changes: float, air_speed: float) -> Floats:
-    """ug/m3 by time and compound, with Raoult's law at the pool's surface."""
+    """Return the concentrations in a room's air in ug/m3, shaped (times, compounds), as a pool evaporates.
+
+    Raoult's law holds at the pool's surface. ``volume`` is in m3, ``air_changes`` in 1/h and ``air_speed`` in m/s.
+    """
     from scipy.integrate import solve_ivp
 
     transfer = pool.transfer(air_speed)
@@ -202,14 +213,14 @@ def pool_concentrations(hours: Floats, pool: Pool, *, volume: float, air_changes
     return np.maximum(air.T, 0)
 
 
-# --- How caulk loses its PCB over the years (Guo et al. 2011, Appendix C).
+# --- Ageing of caulk
 
 
 _DIFFUSION_OF_PCB_52 = 2.25e-11  # m2/h
 
 
 def partition_coefficient(congener: int, vapour_pressure: float | None = None) -> float:
-    """The partition between caulk and air, ln K = 8.78 - 0.785 ln P (equation C.2).
+    """Return a congener's partition coefficient between caulk and air, by ln K = 8.78 - 0.785 ln P (equation C.2).
 
     Parameters
     ----------
@@ -233,7 +244,9 @@ def partition_coefficient(congener: int, vapour_pressure: float | None = None) -
 
 
 def diffusion_coefficient(congener: int) -> float:
-    """Diffusion in caulk: that of PCB-52, in proportion to molar mass to the power -6.63 (equation C.3).
+    """Return a congener's diffusion coefficient in caulk, in m2/h (equation C.3).
+
+    It is that of PCB-52, scaled in proportion to molar mass to the power -6.63.
 
     Parameters
     ----------
@@ -262,7 +275,9 @@ def caulk_ageing(
     air_changes: float = 1,
     vapour_pressure: float | None = None,
 ) -> Slab:
-    """Caulk in a room, as a slab that PCB diffuses out of (equations C.2 and C.3). The defaults are Appendix C.3's.
+    """Return caulk in a room as a slab that a congener diffuses out of (equations C.2 and C.3).
+
+    The defaults are those of Appendix C.3.
 
     Parameters
     ----------
@@ -282,7 +297,7 @@ def caulk_ageing(
     Returns
     -------
     Slab
-        Its ``remaining``, ``emitted`` and ``airborne`` give parts of the initial mass, at ages in years.
+        Its ``remaining``, ``emitted`` and ``airborne`` give fractions of the initial mass, at ages in years.
 
     Examples
     --------
@@ -300,11 +315,13 @@ def caulk_ageing(
     )
 
 
-# --- PCB in the air of a well-mixed room (Guo et al. 2011).
+# --- Room air
 
 
 def room_concentration(ventilation: float, rates: Sequence[float], areas: Sequence[float] | None = None) -> float:
-    """The steady concentration: sum(R) / Q (equation 5.10) or, with areas, sum(A E) / Q (equation 5.9).
+    """Return the steady concentration in a well-mixed room, in ug/m3.
+
+    It is sum(R) / Q (equation 5.10) or, with areas, sum(A E) / Q (equation 5.9).
 
     Parameters
     ----------
@@ -341,7 +358,7 @@ def spill_evaporation(
     air_changes: float = 0.5,
     air_speed: float = 0.1,
 ) -> pd.DataFrame:
-    """The concentrations in a room after a spill of Aroclor 1242 (Appendix D).
+    """Return the concentrations in a room in ug/m3, by time and congener, after a spill of Aroclor 1242 (Appendix D).
 
     The appendix gives these inputs (20 mL at 1.35 g/cm3) but no equations. The model, the air speed and the total,
     in which the other congeners evaporate as the six main ones do, are our assumptions.

@@ -1,1 +1,1 @@
-"""National totals by published methods, for countries that report none."""
+"""Estimate national totals by published methods, for countries that report none."""

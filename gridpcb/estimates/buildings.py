@@ -1,4 +1,7 @@
-"""PCB from the caulk and ballasts in a table of buildings, as yearly totals and sites."""
+"""Estimate PCB from the caulk and ballasts in a table of buildings, as annual totals and sites.
+
+Each total and each site has its own congener mix.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -31,7 +34,7 @@ from gridpcb.readers.tables.table import Table, mix_text
 from gridpcb.scenario import Estimate
 from gridpcb.schema.time_axis import whole_year
 
-# --- What one row of a buildings table emits: caulk, intact ballasts or bursts.
+# --- Emissions of one row
 
 
 AROCLOR = 0  # stands where a congener's number would
@@ -46,7 +49,7 @@ _SECONDS_AN_HOUR = 3600
 
 
 class Row(NamedTuple):
-    """A row's cells. An empty number is NaN."""
+    """A row holds the cells of one line of a buildings table. An empty number is NaN."""
 
     type: str
     congener: float
@@ -63,22 +66,31 @@ class Row(NamedTuple):
 
 
 class Release(NamedTuple):
+    """A release is what one source emits indoors in each year, in ug.
+
+    Caulk ``runs_out`` if it would emit more PCB than it holds. Its release is not possible if it would have lost more
+    before the survey than it weighs.
+    """
+
     micrograms: Floats  # in each year
     runs_out: bool = False
     is_possible: bool = True
 
 
 class Source(Protocol):
+    """A source models what one row of a buildings table emits: caulk, intact ballasts or bursts."""
+
     @property
-    def mix(self) -> Mix: ...
+    def mix(self) -> Mix:
+        """Return the congeners' weights in the emission, which need not add up to 1."""
 
     def release(self, years: Integers, survey: int) -> Release:
-        """What is emitted indoors in some years, given the year in which the row was surveyed."""
+        """Return the ug emitted indoors in each of some rising years, given the year of the row's survey."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Caulk:
-    """The correlation gives the rate in the year of the survey; diffusion gives the other years in proportion."""
+    """Caulk emits at the correlation's rate in the year of the survey, and in other years as diffusion scales it."""
 
     mix: Mix
     rate: float  # ug/h
@@ -88,6 +100,7 @@ class Caulk:
     loss_by_age: Floats | None  # None if the year built is not known
 
     def release(self, years: Integers, survey: int) -> Release:
+        """Return the ug emitted indoors in each year. From the survey on, their sum is limited to the stock."""
         first = min(years[0], survey)
         last = max(years[-1], survey)
         span = np.arange(first, last + 1)
@@ -107,27 +120,33 @@ class Caulk:
 
 @dataclass(frozen=True, kw_only=True)
 class Ballasts:
+    """Intact ballasts emit at a steady rate from the year built on, or in all years if that is not known."""
+
     mix: Mix
     rate: float  # ug/h
     built: float
 
     def release(self, years: Integers, survey: int) -> Release:
+        """Return the ug emitted indoors in each year: the rate times the year's hours, or 0 before the year built."""
         micrograms = self.rate * _hours(years)
         return Release(micrograms=np.where(years < self.built, 0, micrograms))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bursts:
+    """Bursting ballasts emit the same mass each year from the year built on, or in all years if that is not known."""
+
     mix: Mix
     micrograms: float  # a year
     built: float
 
     def release(self, years: Integers, survey: int) -> Release:
+        """Return the ug emitted indoors in each year, which is 0 before the year built."""
         return Release(micrograms=np.where(years < self.built, 0, self.micrograms))
 
 
 def source_of(row: Row, factors: Factors) -> Source:
-    """A row that the models cannot take is refused."""
+    """Return the caulk, ballasts or bursts that a row describes. Raise an InputError if the models cannot take it."""
     if row.type == "caulk":
         return _caulk(row, factors)
     if row.type == "burst":
@@ -157,7 +176,7 @@ def _caulk(row: Row, factors: Factors) -> Caulk:
 
 
 def _chamber_rate(content: float, congener: int, pressure: float | None) -> float:
-    """ug/m2/h."""
+    """Return the emission of caulk at the test chamber's temperature, in ug/m2/h."""
     if congener == AROCLOR:
         return buildings.caulk_aroclor_1254(content)
     return buildings.caulk_emission(content, congener, pressure)
@@ -186,14 +205,14 @@ def _caulk_mix(congener: int) -> Mix:
 
 @cache
 def _loss_by_age(congener: int, thickness: float, pressure: float | None) -> Floats:
-    """The part of the initial mass that is lost in each year of the caulk's life."""
+    """Return the fraction of the initial mass that caulk loses in each year of its age."""
     slab = buildings.caulk_ageing(congener, thickness, vapour_pressure=pressure)
     remaining = slab.remaining(np.arange(_OLDEST_AGE + 2))
     return -np.diff(remaining)
 
 
 def _ageing(loss_by_age: Floats, built: int, years: Integers, survey: int) -> Floats:
-    """Each year's loss over that in the year of the survey."""
+    """Return each year's loss over that in the year of the survey."""
     ages = np.maximum(years - built, 0)
     losses = np.where(years >= built, loss_by_age[ages], 0)
     with np.errstate(all="ignore"):  # the caller refuses what is not finite
@@ -242,7 +261,7 @@ def _hours_in(year: int) -> float:
     return whole_year(year).seconds / _SECONDS_AN_HOUR
 
 
-# --- From a table of buildings to yearly totals and sites, each with its own congener mix.
+# --- Totals and sites
 
 
 _NUMBERS = ("area", "content", "count", "hours", "thickness", "density", "vapour_pressure")
@@ -268,7 +287,7 @@ _MICROGRAMS_A_KG = 1e9
 
 
 class _Emission(NamedTuple):
-    """What one row emits to outdoor air in one year."""
+    """This record holds what one row emits to outdoor air in one year."""
 
     name: str
     lon: float
@@ -281,7 +300,7 @@ class _Emission(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class BuildingStock:
-    """A checked table of buildings, with a source for each row of ``places``."""
+    """A building stock is a checked table of buildings, with a source for each row of ``places``."""
 
     label: str
     places: pd.DataFrame  # its year is that of the survey
@@ -289,7 +308,7 @@ class BuildingStock:
     built: StartYears
 
     def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables:
-        """Totals, and the rows with coordinates as sites."""
+        """Return the PCB that reaches outdoor air in kg, by country and year, and rows with coordinates as sites."""
         outdoors = factors["buildings.outdoors"].value
         emissions = self._emissions(self._years(request), outdoors)
         totals = _summed(emissions, ["country", "year"])
@@ -341,7 +360,7 @@ class BuildingStock:
 
 
 def _summed(emissions: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """The emission of each group of rows, with the profile of their mixes together."""
+    """Return the emission of each group of rows in kg, with the congener profile of their mixes together."""
     sums: defaultdict[tuple[object, ...], Mix] = defaultdict(dict)
     columns = emissions[[*keys, "emission", "mix"]]
     for *key, kg, mix in columns.itertuples(index=False, name=None):
@@ -361,6 +380,7 @@ def _add_mix(kg_by_congener: Mix, mix: Mix, kg: float) -> None:
 
 
 def read_buildings(block: Estimate, options: RegisterOptions, factors: Factors) -> BuildingStock:
+    """Return the block's table of buildings, read and checked, with an emission model for each row."""
     register = open_register(block.buildings, BUILDINGS, options)
     table, places = register
     _check_units(table)
@@ -373,7 +393,10 @@ def read_buildings(block: Estimate, options: RegisterOptions, factors: Factors) 
 
 
 def _warn_of_repeated_surveys(label: str, places: pd.DataFrame, cells: pd.DataFrame) -> None:
-    """The table does not say whether they are of the same caulk, or of another part of the building."""
+    """Warn of buildings that were surveyed in several years, as they may count twice.
+
+    The table does not say whether the rows are of the same caulk, or of another part of the building.
+    """
     rows = places.assign(type=cells.type, congener=cells.congener)
     surveys = rows.groupby(["country", "name", "type", "congener"]).year.transform("nunique")
     repeated = rows.name[surveys > 1]
@@ -393,7 +416,7 @@ def _check_units(table: Table) -> None:
 
 
 def _read_cells(table: Table) -> pd.DataFrame:
-    """A column for each field of ``Row``."""
+    """Return the parsed cells, with a column for each field of ``Row``."""
     columns = {
         "area": table.numbers("area"),
         "content": table.numbers("content"),

@@ -1,4 +1,4 @@
-"""The detailed method: PCB from a register of transformers and capacitors (Guidebook 2000, section 5)."""
+"""Estimate PCB from a register of transformers and capacitors, by the detailed method (Guidebook 2000, section 5)."""
 
 import re
 from dataclasses import dataclass
@@ -53,7 +53,7 @@ _MADE_TOO_LATE = "it is later than the year of the estimate. Correct it, or add 
 
 @dataclass(frozen=True, kw_only=True)
 class Equipment:
-    """A checked register. Each array has an entry for each row of ``places``."""
+    """Equipment is a checked register of units that hold PCB. Each array has an entry for each row of ``places``."""
 
     label: str
     places: pd.DataFrame
@@ -64,7 +64,7 @@ class Equipment:
     made: StartYears
 
     def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables:
-        """Totals, and the rows with coordinates as sites."""
+        """Return PCB to air in kg by country, year and kind of equipment, and the rows with coordinates as sites."""
         if request.years and not has_own_years(self.places):
             self.made.refuse_later_than(min(request.years))
         rows = self._emissions(factors)
@@ -73,7 +73,7 @@ class Equipment:
         return EstimateTables(totals=_totals(yearly), sites=sites)
 
     def _emissions(self, factors: Factors) -> pd.DataFrame:
-        """Only the part of a leak that reaches the air is the emission."""
+        """Return each row's leak and emission in kg a year. The emission is the part of a leak that reaches the air."""
         leaks = [factors[f"leak.{kind}.{region}"] for kind, region in zip(self.kinds, self.regions, strict=True)]
         to_air = [factors[f"to-air.{kind}"] for kind in self.kinds]
         pairs = list(zip(leaks, to_air, strict=True))
@@ -116,12 +116,13 @@ def _totals(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _years_made(rows: pd.DataFrame) -> str:
-    """The mix of years of manufacture, weighted by emission."""
+    """Return the mix of years of manufacture as text, weighted by emission."""
     by_year = rows.groupby("made").emission.sum()
     return mix_text(by_year.to_dict())
 
 
 def read_equipment(block: Estimate, options: RegisterOptions, factors: Factors) -> Equipment:
+    """Return the block's register of equipment, read and checked. Ballasts count as capacitors."""
     register = open_register(block.equipment, EQUIPMENT, options)
     table, places = register
     kinds = table.text("type", partial(_choice, _KINDS), blank=None)
@@ -157,7 +158,10 @@ def _regions(own: Texts, countries: pd.Series, chosen: str | None) -> Texts:
 
 
 def _stock_kg(table: Table, kinds: Texts, factors: Factors) -> Floats:
-    """PCB in each row. ``mass`` is the fluid in one unit; the Guidebook's default masses are PCB already."""
+    """Return the PCB in each row in kg.
+
+    ``mass`` is the fluid in one unit; the Guidebook's default masses are PCB already.
+    """
     fraction = _pcb_fractions(table, factors)
     fluid_kg = masses(table, "mass", default_unit="kg")
     table.refuse(np.isnan(fraction), "fluid", "its PCB content is not known. Give it in a pcb_fraction column.")
@@ -172,7 +176,7 @@ def _stock_kg(table: Table, kinds: Texts, factors: Factors) -> Floats:
 
 
 def _pcb_fractions(table: Table, factors: Factors) -> Floats:
-    """The row's own fraction, else that of its fluid. With neither, the fluid is taken to be pure PCB."""
+    """Return each row's own PCB fraction, or else its fluid's. With neither, the fluid is taken to be pure PCB."""
     own = table.numbers("pcb_fraction", small=True)
     table.refuse(own > 1, "pcb_fraction", "it is over 1. Write 65 % as 0.65.")
     by_fluid = table.convert("fluid", partial(_fraction_in_fluid, factors), blank=1.0, dtype=float)
@@ -186,7 +190,7 @@ def _fraction_in_fluid(factors: Factors, cell: object) -> float:
 
 
 def _first_value(factors: Factors, *names: str) -> float:
-    """The value of the first of these factors that exists, or NaN."""
+    """Return the value of the first of these factors that exists, or NaN."""
     for name in names:
         if name in factors:
             return factors[name].value

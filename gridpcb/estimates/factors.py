@@ -1,4 +1,4 @@
-"""Emission factors with their units and references, and the user's own in their place."""
+"""Provide the published emission factors with their units and references, or the user's own in their place."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -15,6 +15,8 @@ from gridpcb.core.files import shipped_table
 
 @dataclass(frozen=True, kw_only=True)
 class Factor:
+    """A factor is an emission factor or other parameter of a method, with its range, unit, quality and reference."""
+
     name: str
     value: float
     low: float  # the ends of the published range, or NaN
@@ -25,16 +27,19 @@ class Factor:
 
     @cached_property
     def lowest(self) -> float:
-        """The low end of the range or, with no range, the value."""
+        """Return the low end of the range or, with no range, the value."""
         return np.nan_to_num(self.low, nan=self.value)
 
     @cached_property
     def highest(self) -> float:
-        """The high end of the range or, with no range, the value."""
+        """Return the high end of the range or, with no range, the value."""
         return np.nan_to_num(self.high, nan=self.value)
 
     def times(self, activity: pd.Series) -> dict[str, object]:
-        """The columns of an estimate, from an activity that is scaled to give kg."""
+        """Return the columns of an estimate: the emission and its range in kg, and the factor's own details.
+
+        The activity must be scaled so that its product with the factor is in kg.
+        """
         return {
             "emission": activity * self.value,
             "low": activity * self.low,
@@ -51,17 +56,21 @@ Factors = Mapping[str, Factor]
 
 
 class Term(NamedTuple):
+    """A term is one factor and its weight in the weighted sum that ``combined`` makes."""
+
     factor: Factor
     weight: float
 
 
 @cache
 def published_factors() -> dict[str, Factor]:
+    """Return the factors of tables/factors.csv by name. The dict is cached, so copy it before changing it."""
     table = shipped_table("factors.csv").fillna({"quality": ""})
     return {row["name"]: Factor(**row) for row in table.to_dict("records")}
 
 
 def factors_with(overrides: Mapping[str, scenario.Factor]) -> dict[str, Factor]:
+    """Return all factors by name, with the user's own in place. Raise an InputError if a name is not known."""
     factors = dict(published_factors())
     problems = Problems()
     for name, own in overrides.items():
@@ -74,7 +83,7 @@ def factors_with(overrides: Mapping[str, scenario.Factor]) -> dict[str, Factor]:
 
 
 def _overridden(published: Factor, own: scenario.Factor) -> Factor:
-    """The published range does not carry over to a value of the user's own."""
+    """Return a factor with the user's value and range. The published range does not carry over."""
     factor = replace(published, value=own.value, low=np.nan, high=np.nan, quality="", reference="the user's")
     if own.low is None or own.high is None:
         return factor
@@ -82,7 +91,10 @@ def _overridden(published: Factor, own: scenario.Factor) -> Factor:
 
 
 def combined(name: str, terms: list[Term], reference: str) -> Factor:
-    """A weighted sum of factors. Their errors are taken to move together, which gives the widest range."""
+    """Return a weighted sum of factors, with the unit and quality of the first.
+
+    Their errors are taken to move together, which gives the widest range.
+    """
     value = low = high = 0.0
     for factor, weight in terms:
         value += weight * factor.value
@@ -110,18 +122,23 @@ def _region_table(scheme: str) -> pd.DataFrame:
 
 
 def region_names(scheme: str) -> list[str]:
-    """The first is the one for countries that no region lists."""
+    """Return the regions of a scheme in tables/regions.csv. The first serves countries that no region lists."""
     return list(_region_table(scheme).region)
 
 
 def check_region(scheme: str, chosen: str) -> None:
+    """Raise an InputError unless the chosen region is one of the scheme's."""
     names = region_names(scheme)
     if chosen not in names:
         raise InputError(f"{chosen!r} is not a region of this method. Choose one of {listed(names)}.")
 
 
 def regions_of(countries: Iterable[str], scheme: str, chosen: str | None) -> dict[str, str]:
-    """Whose factors each country takes. The Guidebook lists no countries, so the table is our assumption."""
+    """Return the region whose factors each country takes: the ``chosen`` one, or else that in tables/regions.csv.
+
+    The Guidebook lists no countries, so the table is our assumption. A country that is not in it takes the scheme's
+    first region, with a warning.
+    """
     if chosen:
         return dict.fromkeys(countries, chosen)
     known = {}

@@ -1,4 +1,4 @@
-"""Setting estimates beside each other and beside reported totals, so that nothing counts twice."""
+"""Fill gaps in reported totals with estimates, and see that no emission counts twice."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -15,14 +15,14 @@ from gridpcb.schema.estimate_methods import METHODS
 
 
 class _Claim(NamedTuple):
-    """The sources that one estimated row accounts for."""
+    """A claim names the sources that one estimated row accounts for."""
 
     method: str
     sources: set[str]
 
 
 class _Category(NamedTuple):
-    """What a row of totals is about. An empty source stands for the national total."""
+    """A category says what a row of totals is about. An empty source stands for the national total."""
 
     country: str
     pollutant: str
@@ -32,13 +32,13 @@ class _Category(NamedTuple):
         return self._replace(source="")
 
     def meanings(self, names: SourceNames) -> set["_Category"]:
-        """Itself, and the NFR codes that it stands for under any name."""
+        """Return the category itself, and one for each NFR code that its source stands for under any name."""
         sources = {source_key(self.source), *codes_under(names.code(self.source))}
         return {self._replace(source=source) for source in sources}
 
 
 class _Reported:
-    """What the reported totals give a number for, and what they list without one (NE, C)."""
+    """This index tells what the reported totals give a number for, and what they list without one (NE, C)."""
 
     def __init__(self, totals: pd.DataFrame, names: SourceNames) -> None:
         self.names = names
@@ -72,7 +72,7 @@ def _categories(rows: pd.DataFrame) -> Iterator[_Category]:
 
 
 def refuse_alternatives(totals: pd.DataFrame) -> None:
-    """Estimates by two methods that account for the same emission."""
+    """Raise an InputError if estimates by two methods account for the same emission in one country."""
     methods = set(totals.method.unique()) - {""}
     if len(methods) < 2:
         return
@@ -100,6 +100,7 @@ def _refuse_overlap(claims: Iterator[_Claim], country: str, pollutant: str) -> N
 
 
 def refuse_estimates_of_reported(totals: pd.DataFrame, names: SourceNames) -> None:
+    """Raise an InputError if a totals table holds an estimate of an emission that a reported total in it covers."""
     is_estimate = totals.method != ""
     estimated = totals[is_estimate].drop_duplicates(["country", "pollutant", "source"])
     if estimated.empty:
@@ -114,14 +115,18 @@ def refuse_estimates_of_reported(totals: pd.DataFrame, names: SourceNames) -> No
 
 
 def is_gap(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str, names: SourceNames) -> Mask:
-    """Whether nothing reported stands for each estimated row."""
+    """Return for each estimated row whether it fills a gap, so that no reported number stands for it.
+
+    With ``fill="sources"``, any such row counts. With ``"countries"``, it counts only if the country reports no number
+    for the pollutant, or lists what covers the source as unknown (NE, C).
+    """
     report = _Reported(reported, names)
     gaps = [report.has_gap(category, fill) for category in _categories(estimated)]
     return np.array(gaps, dtype=bool)
 
 
 def filling_gaps(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str, names: SourceNames) -> Mask:
-    """As ``is_gap``, with a warning that names the rows left unused."""
+    """Return which estimated rows fill a gap, as ``is_gap`` does, and warn of the rows that are left unused."""
     gaps = is_gap(estimated, reported, fill, names)
     unused = estimated[~gaps]
     if len(unused):
@@ -132,7 +137,10 @@ def filling_gaps(estimated: pd.DataFrame, reported: pd.DataFrame, fill: str, nam
 
 
 def is_filled(reported: pd.DataFrame, estimated: pd.DataFrame, names: SourceNames) -> Mask:
-    """The unknown rows (NE, C) that an estimate stands in for. One for a whole sector stays unknown."""
+    """Return which reported rows are unknown (NE, C) and have an estimate to stand in for them.
+
+    A row for a whole sector stays unknown.
+    """
     categories = _distinct_categories(estimated)
     covered = _meanings(categories, names) | {category.national() for category in categories}
     is_unknown = reported.kg.isna().to_numpy()

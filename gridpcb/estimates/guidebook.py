@@ -1,4 +1,4 @@
-"""The Guidebook's estimates per person (Tier 1, the simple method, mercury in products), and its audit of products."""
+"""Estimate by the Guidebook's per-person methods (Tier 1, simple, mercury in products) or its audit of products."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ from gridpcb.readers.tables.headers import Layout, TableOptions
 from gridpcb.readers.tables.table import Table
 from gridpcb.scenario import Estimate
 
-# --- The Guidebook's estimates from population: Tier 1, the simple method, and mercury in products.
+# --- Per-person equations
 
 
 PRODUCTS = ("batteries", "measuring", "electrical", "lighting")
@@ -43,14 +43,21 @@ _SPLIT_REFERENCE = "split by Tables 3.1 and 3.2 (the release rates are our assum
 
 
 def tier1(people: pd.DataFrame, factors: Factors) -> pd.DataFrame:
-    """Guidebook 2013, 2.K, Table 3.1: emission = factor x population."""
+    """Return PCB and mercury in kg as factor x population (Guidebook 2013, 2.K, Table 3.1).
+
+    ``people`` has a row for each country and year, and the result has each of those once for each pollutant.
+    """
     pcb = _estimate(people, "people", factors["tier1.pcb"], source=EQUIPMENT_CODE, pollutant=PCB)
     mercury = _estimate(people, "people", factors["tier1.hg"], source=EQUIPMENT_CODE, pollutant=HG)
     return pd.concat([pcb, mercury])
 
 
 def simple(people: pd.DataFrame, factors: Factors) -> pd.DataFrame:
-    """Guidebook 2000, electrical equipment, section 4. Where ``scrap`` (t) is known, fragmentisers follow it."""
+    """Return PCB from leaks and fragmentisers in kg, by country and year.
+
+    The method is that of Guidebook 2000, electrical equipment, section 4. Where ``scrap`` (t) is known, fragmentisers
+    follow it, and not the population.
+    """
     with_scrap = people[people.scrap.notna()]
     without_scrap = people[people.scrap.isna()]
     parts = [
@@ -62,7 +69,11 @@ def simple(people: pd.DataFrame, factors: Factors) -> pd.DataFrame:
 
 
 def mercury_products(people: pd.DataFrame, factors: Factors, region: str | None) -> pd.DataFrame:
-    """Guidebook 2000, products containing mercury, equation 1. With no ``region``, each country takes its own."""
+    """Return mercury from products in kg, by country, year and pathway (landfill or breakage).
+
+    The method is that of Guidebook 2000, products containing mercury, equation 1. With no ``region``, each country
+    takes its own.
+    """
     regions = regions_of(people.country.unique(), "mercury", region)
     parts = []
     for own_region, rows in people.groupby(people.country.map(regions)):
@@ -72,7 +83,7 @@ def mercury_products(people: pd.DataFrame, factors: Factors, region: str | None)
 
 
 def pathway_parts(product: str, region: str, factors: Factors) -> dict[str, float]:
-    """How a product's emission divides between landfill and breakage (Tables 3.1 and 3.2)."""
+    """Return the fractions of a product's emission that come from landfill and breakage (Tables 3.1 and 3.2)."""
     landfill = factors[f"landfill.{product}.{region}"].value
     broken = factors[f"breakage.{product}.{region}"].value
     breakage = broken * factors["mercury.breakage-rate"].value
@@ -83,7 +94,7 @@ def pathway_parts(product: str, region: str, factors: Factors) -> dict[str, floa
 
 
 def _by_pathway(people: pd.DataFrame, region: str, pathway: str, factors: Factors) -> pd.DataFrame:
-    """One pathway's estimate, with a column for each product's part in it."""
+    """Return one pathway's estimate, with a column for the kg that each product adds to it."""
     terms = []
     by_product = {}
     for product in PRODUCTS:
@@ -97,16 +108,13 @@ def _by_pathway(people: pd.DataFrame, region: str, pathway: str, factors: Factor
 
 
 def _estimate(rows: pd.DataFrame, activity_column: str, factor: Factor, *, source: str, pollutant: str) -> pd.DataFrame:
-    """The factor is in grams."""
+    """Return the rows with the emission in kg from an activity column and a factor in grams."""
     activity = rows[activity_column]
     columns = factor.times(activity / GRAMS_PER_KG)
     return rows.assign(source=source, pollutant=pollutant, activity=activity, **columns)
 
 
-# --- Mercury from the user's own audit of products (Guidebook 2000, products containing mercury, equation 2).
-#
-# The chapter prints divisions where it means products. For each pathway:
-# mass an item x items a year x distribution factor x release rate.
+# --- Mercury audit
 
 
 _PROCESSES = ("manufacturing_kg", "recycling_kg", "fragmentising_kg")
@@ -133,6 +141,8 @@ _SHARE_TOLERANCE = 1e-9
 
 
 class Pathway(NamedTuple):
+    """A pathway is a way by which mercury in products reaches the air: landfill or breakage."""
+
     name: str
     share: Floats  # of each row's mercury that takes this way
     rate: Floats  # the part of that which reaches the air
@@ -140,7 +150,11 @@ class Pathway(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Audit:
-    """A checked audit. Each array has an entry for each row of ``places``."""
+    """An audit is the user's checked table of products. Each array has an entry for each row of ``places``.
+
+    It follows Guidebook 2000, products containing mercury, equation 2, which prints divisions where it means products.
+    Each pathway emits: mass an item x items a year x distribution factor x release rate.
+    """
 
     label: str
     places: pd.DataFrame
@@ -149,6 +163,7 @@ class Audit:
     process_kg: Floats | None  # emitted in manufacturing, recycling and fragmentising
 
     def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables:
+        """Return mercury totals in kg by country, year and source, with no sites."""
         yearly = in_each_year(self._emissions(), request.years, self.label)
         groups = yearly.groupby(["country", "year", "source"], as_index=False)
         totals = groups[["emission", "activity"]].sum()
@@ -172,6 +187,7 @@ class Audit:
 
 
 def read_audit(source: TableSource, options: RegisterOptions, factors: Factors, region: str | None) -> Audit:
+    """Return the checked audit in a table. An empty share takes the Guidebook's for the product and region."""
     table, places = open_register(source, AUDIT, options)
     table.numbers("mass", blank=None)  # refuses empty cells, which masses() lets pass
     used_kg = masses(table, "mass", default_unit=None) * table.numbers("items", blank=None)
@@ -196,7 +212,7 @@ def read_audit(source: TableSource, options: RegisterOptions, factors: Factors, 
 
 
 def _product(text: str) -> str:
-    """The Guidebook's product that a cell names, or nothing."""
+    """Return the Guidebook's product that a cell names, or an empty string."""
     for product in PRODUCTS:
         if folded(text).startswith(product[:_TELLING_LETTERS]):
             return product
@@ -227,7 +243,7 @@ def _read_processes(table: Table) -> Floats | None:
     return np.sum(columns, axis=0)
 
 
-# --- Estimates per person: the user's population and scrap, and the countries and years that a method is applied to.
+# --- Population and scrap
 
 
 Equations = Callable[[pd.DataFrame, Factors], pd.DataFrame]  # from people by country and year to totals
@@ -235,7 +251,10 @@ Equations = Callable[[pd.DataFrame, Factors], pd.DataFrame]  # from people by co
 
 @dataclass(frozen=True, kw_only=True)
 class PerPerson:
-    """What a per-person method works from. The tables have a country, a year (NaN for any) and a value."""
+    """A per-person method applies its equations to the population and scrap of some countries and years.
+
+    The tables have a country, a year (NaN for any) and a value.
+    """
 
     equations: Equations
     countries: list[str]  # as named by the user; empty if they named none
@@ -244,6 +263,10 @@ class PerPerson:
     scrap: pd.DataFrame  # t
 
     def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables:
+        """Return totals in kg by country, year, source and pollutant, with no sites.
+
+        If the request asks for base years, those years are estimated too, and each row gets its ``base_year``.
+        """
         if not request.years:
             raise InputError("An estimate needs years. Give them, for example --years 2020.")
         years = self._years(request)
@@ -274,7 +297,7 @@ class PerPerson:
         return sorted(years)
 
     def _base_years(self, totals: pd.DataFrame) -> pd.Series:
-        """The year that each row declines from. The years of a series of scrap are given years."""
+        """Return the year that each row declines from. The years of a series of scrap count as given years."""
         last_given = totals.scrap_until.where(totals.source == "fragmentisers")
         usual = self.base_year or totals.pollutant.map(OWN_YEAR)
         return last_given.fillna(usual)
@@ -333,7 +356,7 @@ def _read_scrap(source: TableSource, regions: Regions, table_options: TableOptio
 
 
 def _with_scrap(people: pd.DataFrame, scrap: pd.DataFrame, years: list[int]) -> pd.DataFrame:
-    """Add each country's scrap, and the last year that it is given for."""
+    """Return the rows with each country's scrap in t, and the last year that it is given for."""
     people = people.assign(scrap=np.nan, scrap_until=np.nan)
     wanted = scrap[scrap.country.isin(people.country)]
     for country, rows in wanted.groupby("country"):

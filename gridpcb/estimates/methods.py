@@ -1,4 +1,4 @@
-"""An estimate in two steps: read and check all that a block names, then compute its tables for a request."""
+"""Make an estimate in two steps: read and check all that a block names, then compute its tables for a request."""
 
 from dataclasses import dataclass
 from importlib import import_module
@@ -36,14 +36,15 @@ COLUMNS = [
 
 
 class Activity(Protocol):
-    """The checked data that a method works from: people, an audit, equipment or buildings."""
+    """Activity data are the checked input of a method: population, an audit, equipment or buildings."""
 
-    def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables: ...
+    def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables:
+        """Return the totals and sites that these data give with some factors, with emissions in kg a year."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateInput:
-    """An [estimate] block, with all that it names read and checked."""
+    """An estimate's input is an [estimate] block, with all that it names read and checked."""
 
     block: Estimate
     factors: Factors
@@ -53,6 +54,8 @@ class EstimateInput:
 
 
 class ActivityReader(Protocol):
+    """A reader loads the activity data of one method, and is named in its ``EstimateMethod.reader``."""
+
     def __call__(self, block: Estimate, options: RegisterOptions, factors: Factors, /) -> Activity:
         """Return the checked data of a method. The block's region is a known one, and its register is given."""
 
@@ -75,7 +78,10 @@ def _has_register(block: Estimate) -> bool:
 def read_estimate(
     block: Estimate, *, regions: Regions, table_options: TableOptions, countries: list[str], crs: str | None
 ) -> EstimateInput:
-    """Do all reading and checking that needs no years. ``countries`` are those that the run names, if any."""
+    """Return a block's input, after all the reading and checking that needs no years.
+
+    ``countries`` are those that the run names, if any. The problems found are raised together.
+    """
     problems = Problems()
     _check_tables(block, problems)
     own_countries = _country_codes(block, regions, problems)
@@ -124,7 +130,10 @@ def _country_codes(block: Estimate, regions: Regions, problems: Problems) -> lis
 
 
 def _checked_region(block: Estimate, problems: Problems) -> str | None:
-    """A region that is refused gives way to the method's first, so that the tables can still be checked."""
+    """Return the block's region, or None if it has none or the method takes none.
+
+    A region that is refused gives way to the method's first, so that the tables can still be checked.
+    """
     scheme = METHODS[block.method].region_scheme
     if not (scheme and block.region):
         return None
@@ -135,14 +144,20 @@ def _checked_region(block: Estimate, problems: Problems) -> str | None:
 
 
 def _can_read(block: Estimate, known_countries: list[str]) -> bool:
-    """A register must be given, and so must the countries whose rows matter."""
+    """Return whether the activity data can be read.
+
+    Unless the estimate is per person, a register must be given, and the countries whose rows matter must be known.
+    """
     if uses_population(block):
         return True
     return _has_register(block) and len(known_countries) == len(block.countries)
 
 
 def estimate_tables(given: EstimateInput, request: EstimateRequest) -> EstimateTables:
-    """A totals table and a sites table, both as ``run`` reads them. No file of the user's is opened."""
+    """Return the totals and sites of the block's pollutants and sources in kg, as tables that ``run`` can read.
+
+    No file of the user's is opened. Raise an InputError if the method gives none of what is asked for.
+    """
     method = given.block.method
     totals, sites = given.activity.estimate(given.factors, request)
     chosen = _chosen(totals, given)
@@ -164,7 +179,7 @@ def _chosen(rows: pd.DataFrame, given: EstimateInput) -> pd.DataFrame:
 
 
 def _as_totals(rows: pd.DataFrame, method: str) -> pd.DataFrame:
-    """The columns that all methods share come first."""
+    """Return the rows as a sorted totals table in kg, with the columns that all methods share first."""
     totals = rows.assign(unit="kg", method=method).astype({"year": int})
     own_columns = [name for name in totals if name not in COLUMNS]
     totals = totals.reindex(columns=COLUMNS + own_columns)

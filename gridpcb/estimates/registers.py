@@ -1,4 +1,7 @@
-"""What the methods share: the request, the tables that they give, and the reading of registers."""
+"""Define the request and the result that all estimation methods share, and read their registers.
+
+The readers of registers share each row's country and place, masses with units, and years.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +19,7 @@ from gridpcb.readers.tables.opening import refuse_broken_lines
 from gridpcb.readers.tables.table import Table
 from gridpcb.readers.vectors import POSITION_COLUMNS, located_tables, positions
 
-# --- What an estimate is asked for, and what it answers with.
+# --- Requests and results
 
 
 SITE_COLUMNS = ["name", "lon", "lat", "country", "year", "source", "pollutant", "emission"]
@@ -24,7 +27,7 @@ SITE_COLUMNS = ["name", "lon", "lat", "country", "year", "source", "pollutant", 
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateRequest:
-    """The run that an estimate is made for."""
+    """A request names the years and countries of the run that an estimate is made for."""
 
     years: list[int]
     default_countries: list[str]  # for an estimate per person, where the user named none
@@ -32,17 +35,18 @@ class EstimateRequest:
 
 
 class EstimateTables(NamedTuple):
-    """The sites are part of the totals."""
+    """An estimate gives a table of totals and a table of sites, whose emissions are part of those totals."""
 
     totals: pd.DataFrame
     sites: pd.DataFrame
 
 
 def without_sites(totals: pd.DataFrame) -> EstimateTables:
+    """Return the totals with an empty table of sites."""
     return EstimateTables(totals=totals, sites=pd.DataFrame(columns=SITE_COLUMNS))
 
 
-# --- What the readers of registers share: each row's country and place, masses with units, and years.
+# --- Reading registers
 
 
 PLACE_COLUMNS = {"name": ["site", "building"], "country": ["country code"], "year": [], **POSITION_COLUMNS}
@@ -51,7 +55,7 @@ KG_A_TONNE = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class RegisterOptions:
-    """How a register is read, and which of its rows are wanted."""
+    """These options say how a register is read, and which of its rows are wanted."""
 
     countries: list[str]  # as named by the user; empty if they named none
     regions: Regions
@@ -60,13 +64,15 @@ class RegisterOptions:
 
 
 class OpenRegister(NamedTuple):
+    """An open register pairs a table that is still being read with the place and year of each row."""
+
     table: Table
     places: pd.DataFrame  # each row's name, country, year, lon and lat
 
 
 @dataclass(frozen=True, kw_only=True)
 class StartYears:
-    """When each row was made or built, which cannot be later than the year that the row stands for.
+    """Start years say when each row was made or built, which cannot be later than the year that it stands for.
 
     In a register with no year column, that year is the request's, so the check outlives the table.
     """
@@ -79,7 +85,7 @@ class StartYears:
     row_numbers: list[int]
 
     def refuse_later_than(self, year: int) -> None:
-        """The message has the form of ``Table.refuse``."""
+        """Raise an InputError, worded as by ``Table.refuse``, if a row was made or built after ``year``."""
         late = np.flatnonzero(self.years > year)
         if not len(late):
             return
@@ -92,7 +98,10 @@ class StartYears:
 
 
 def check_start_years(register: OpenRegister, column: str, years: Floats, reason: str) -> StartYears:
-    """Check the rows against their own years, and keep what is needed to check them against a request's."""
+    """Return the start years, with what is needed to check them against a request's years.
+
+    A row that starts after its own year is added to the table's problems.
+    """
     table = register.table
     table.refuse(years > register.places.year, column, reason)
     return StartYears(
@@ -106,7 +115,10 @@ def check_start_years(register: OpenRegister, column: str, years: Floats, reason
 
 
 def open_register(source: TableSource, layout: Layout, options: RegisterOptions) -> OpenRegister:
-    """The rows of the wanted countries."""
+    """Return a register's rows for the wanted countries, with their places, and warn of unknown columns.
+
+    If just one country is wanted, the table needs no country column. Raise an InputError if no row is left.
+    """
     table, points = _only_table(source, layout, options)
     refuse_broken_lines(table)
     if len(options.countries) == 1:
@@ -148,14 +160,17 @@ def _places(table: Table, points: pd.DataFrame | None, options: RegisterOptions)
 
 
 def _years(table: Table) -> Floats:
-    """Either every row has a year, or none has."""
+    """Return each row's year, or NaN throughout: either every row has a year, or none has."""
     if "year" in table:
         return table.years("year", blank=None)
     return np.full(len(table), np.nan)
 
 
 def masses(table: Table, name: str, default_unit: str | None) -> Floats:
-    """A column in kg, with its unit from the unit column or from its header."""
+    """Return a column in kg, with NaN for empty cells.
+
+    The unit comes from the unit column, or else from the column's header, or else is ``default_unit``.
+    """
     values = table.numbers(name)
     stated = table.units.get(name, default_unit)
     stated_kg = np.nan
@@ -171,17 +186,18 @@ def masses(table: Table, name: str, default_unit: str | None) -> Floats:
 
 
 def has_own_years(rows: pd.DataFrame) -> bool:
+    """Return whether every row has a year, as in a register with a year column."""
     return bool(rows.year.notna().all())
 
 
 def require_years(years: list[int], label: str) -> None:
-    """For a register with no years of its own."""
+    """Raise an InputError if no years are asked for. Call it for a register with no years of its own."""
     if not years:
         raise InputError(f"{label} has no year column. Add one, or give --years.")
 
 
 def in_each_year(rows: pd.DataFrame, years: list[int], label: str) -> pd.DataFrame:
-    """A register with no year of its own stands for every year that is asked for."""
+    """Return the rows as they are if they have years of their own, and else a copy for each of ``years``."""
     if has_own_years(rows):
         return rows
     require_years(years, label)

@@ -1,1 +1,1 @@
-"""Grids, projections, rasters, and conservative remapping."""
+"""Describe grids, projections and rasters, and remap mass between them conservatively."""

@@ -1,4 +1,4 @@
-"""Overlays kept on disk, under a key made from all that they depend on."""
+"""Cache overlays on disk, under a key made from all that they depend on."""
 
 import hashlib
 import os
@@ -24,6 +24,7 @@ _UNREADABLE = (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError,
 
 
 def cache_folder() -> Path:
+    """Return gridpcb's folder under XDG_CACHE_HOME if that is set, and else in the platform's user cache."""
     home = os.environ.get("XDG_CACHE_HOME")
     if home:
         return Path(home) / "gridpcb"
@@ -31,13 +32,17 @@ def cache_folder() -> Path:
 
 
 def entries() -> list[Path]:
+    """Return the paths of all cached overlays, sorted by name."""
     return sorted(cache_folder().glob("shares-*.npz"))
 
 
 def cached_overlay(
     surface: Surface, shapes: Sequence[shapely.Geometry], grid: Grid, scheduler: str | None = None
 ) -> Amounts:
-    """Entries appear by an atomic rename, so runs may share the cache. A damaged one fails its CRC, and is rebuilt."""
+    """Return a surface's amounts by shape and cell from the cache, or compute them with ``overlay`` and store them.
+
+    Entries appear by an atomic rename, so runs may share the cache. A damaged one fails its CRC, and is rebuilt.
+    """
     stem = f"shares-{_geometry_key(surface, shapes, grid)}"
     # With no entry for this geometry, the raster's checksum is not needed yet, and is worked out alongside.
     with ThreadPoolExecutor(1) as pool:
@@ -54,7 +59,7 @@ def cached_overlay(
 
 
 def _entry_path(stem: str, surface: Surface) -> Path:
-    """Slow, as the checksum reads the whole raster."""
+    """Return the path of a surface's entry. This is slow, as the checksum reads the whole raster."""
     return cache_folder() / f"{stem}-{surface.checksum}.npz"
 
 
@@ -87,7 +92,7 @@ def _store(path: Path, amounts: Amounts) -> None:
 
 
 def _geometry_key(surface: Surface, shapes: Sequence[shapely.Geometry], grid: Grid) -> str:
-    """All that an overlay depends on, but the raster's content."""
+    """Return a digest of all that an overlay depends on, except the raster's content."""
     lattice = surface.lattice
     band = getattr(surface.pixels, "band", 0)
     raster = (band, surface.is_density, surface.density_km2, surface.fills, lattice.affine, lattice.shape)

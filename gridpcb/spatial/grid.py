@@ -1,4 +1,8 @@
-"""A rectilinear grid in any CRS: its cells, their true areas and outlines, and the cell of a point."""
+"""Define rectilinear grids in any CRS, with their cells' true areas and outlines, and find the cell of a point.
+
+The module also keeps sparse matrices with a column for each cell as small as they can be, and holds the helpers with
+which figures, hotspots and the explorer all lay the Earth out on a map.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +18,7 @@ from gridpcb.core.arrays import Array, Floats, Geometries, Integers, Mask
 from gridpcb.core.errors import InputError
 from gridpcb.spatial.projection import EARTH_RADIUS, LONLAT, Projection
 
-# --- A rectilinear grid in any CRS: its cells, their true areas, and the cell of a point.
+# --- Grids
 
 
 OUTSIDE = -1  # the cell number of everything beyond the grid
@@ -28,19 +32,23 @@ _GAUSS_POINTS = (-(12**-0.5), 12**-0.5)  # in cell widths from the centre
 
 
 class Slabs(NamedTuple):
-    """The lines of one axis, which cut the whole plane into slabs. Slab k lies below line k."""
+    """The grid lines of one axis cut the whole plane into slabs, of which slab k lies below line k."""
 
     lines: Floats
     cells: Integers  # the column or row of each slab, or OUTSIDE
 
     def cell_at(self, position: Floats) -> Integers:
+        """Return the column or row of each position, or OUTSIDE. A position on a line goes to the slab above it."""
         slab = np.searchsorted(self.lines, position, "right")
         return self.cells[slab]
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Cells are numbered row by row from the south-west corner."""
+    """A grid is a rectangle of cells in one CRS, numbered row by row from the south-west corner.
+
+    Its edges are in the unit of the CRS and rise strictly, but need not be evenly spaced.
+    """
 
     name: str
     projection: Projection
@@ -66,7 +74,7 @@ class Grid:
             )
 
     def _require_corners_on_earth(self) -> None:
-        """The corner cells must come back to their place from a trip to longitude and latitude."""
+        """Raise an InputError unless the corner cells come back to their place from a round trip to lon-lat."""
         ends = [0, -1]
         x, y = np.meshgrid(self.x[ends], self.y[ends])
         lon, lat = self.projection.inverse(x, y)
@@ -81,7 +89,7 @@ class Grid:
     def regular(
         cls, name: str, projection: Projection, corner: tuple[float, float], step: tuple[float, float], nx: int, ny: int
     ) -> "Grid":
-        """Equal cells, from the south-west corner."""
+        """Return a grid of ``nx`` by ``ny`` equal cells from the south-west ``corner``, in the unit of the CRS."""
         limits.require(nx * ny, limits.CELLS, f"Cells in grid {name}", "Check the cell size, or split the domain.")
         west, south = corner
         dx, dy = step
@@ -94,39 +102,45 @@ class Grid:
 
     @property
     def is_lonlat(self) -> bool:
+        """Return whether the coordinates are degrees of longitude and latitude, with no rotated pole."""
         return self.projection.is_lonlat
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Return the number of rows and the number of columns."""
         return len(self.y_edges) - 1, len(self.x_edges) - 1
 
     @property
     def size(self) -> int:
+        """Return the number of cells."""
         rows, columns = self.shape
         return rows * columns
 
     @property
     def dimensions(self) -> tuple[str, str]:
+        """Return the names of the row and column dimensions: lat and lon, or else y and x."""
         if self.is_lonlat:
             return "lat", "lon"
         return "y", "x"
 
     @property
     def x(self) -> Floats:
+        """Return the x of each column's centre, from west to east, in the unit of the CRS."""
         return np.round(midpoints(self.x_edges), DECIMALS)
 
     @property
     def y(self) -> Floats:
+        """Return the y of each row's centre, from south to north, in the unit of the CRS."""
         return np.round(midpoints(self.y_edges), DECIMALS)
 
     @property
     def is_even(self) -> bool:
-        """Whether all cells have one size in the grid's own coordinates."""
+        """Return whether all cells have one size in the grid's own coordinates."""
         return _are_even(self.x_edges) and _are_even(self.y_edges)
 
     @property
     def step(self) -> tuple[float, float]:
-        """Mean width and height of a cell."""
+        """Return the mean width and height of a cell, in the unit of the CRS."""
         rows, columns = self.shape
         width = np.ptp(self.x_edges) / columns
         height = np.ptp(self.y_edges) / rows
@@ -134,19 +148,19 @@ class Grid:
 
     @cached_property
     def outline(self) -> shapely.Geometry:
-        """What the grid covers, in lon-lat."""
+        """Return the area that the grid covers, as a lon-lat shape."""
         box = shapely.box(self.x_edges[0], self.y_edges[0], self.x_edges[-1], self.y_edges[-1])
         return self.projection.outline(box)
 
     def centres(self, cells: Integers | None = None) -> tuple[Floats, Floats]:
-        """Longitude and latitude of some cell centres, or of all as 2-D arrays."""
+        """Return the longitudes and latitudes of the centres of some cells, or of all, shaped (rows, columns)."""
         if cells is None:
             return self.projection.inverse(*np.meshgrid(self.x, self.y))
         row, column = np.divmod(cells, self.shape[1])
         return self.projection.inverse(self.x[column], self.y[row])
 
     def boxes(self, cells: Integers) -> Geometries:
-        """Cells as rectangles in the grid's own CRS."""
+        """Return the given cells as rectangles in the grid's own CRS."""
         row, column = np.divmod(cells, self.shape[1])
         return shapely.box(
             xmin=self.x_edges[column],
@@ -157,7 +171,10 @@ class Grid:
 
     @cached_property
     def area(self) -> Floats:
-        """True cell areas in m2: on the grid's own ellipsoid if it is projected, else on a sphere of 6371 km."""
+        """Return the true area of each cell in m2, shaped (rows, columns).
+
+        It is measured on the grid's own ellipsoid if the grid is projected, and else on a sphere of radius 6371 km.
+        """
         if self.projection.crs.is_geographic:
             return self._geographic_area()
         return self._projected_area()
@@ -171,7 +188,7 @@ class Grid:
         return area
 
     def _projected_area(self) -> Floats:
-        """A few rows at a time, as PROJ works out a dozen numbers for each point."""
+        """Return the cell areas in m2, computed a few rows at a time, as PROJ works out a dozen numbers a point."""
         area = np.empty(self.shape)
         rows_at_once = max(_AREAS_AT_ONCE // self.shape[1], 1)
         for first in range(0, self.shape[0], rows_at_once):
@@ -180,7 +197,10 @@ class Grid:
         return area
 
     def _projected_area_of(self, rows: slice) -> Floats:
-        """The two-point Gauss rule on each axis: its error falls with the fourth power of the cell size."""
+        """Return the cell areas of some rows in m2, by the two-point Gauss rule on each axis.
+
+        The rule's error falls with the fourth power of the cell size.
+        """
         dx = np.diff(self.x_edges)
         dy = np.diff(self.y_edges)[rows]
         scales = []
@@ -193,11 +213,11 @@ class Grid:
         return np.mean(scales, axis=0) * np.outer(dy, dx)
 
     def area_on_sphere(self, radius: float) -> Floats:
-        """Areas of a lon-lat grid as a model with another Earth radius computes them."""
+        """Return a lon-lat grid's cell areas in m2, as a model with another Earth radius (in m) computes them."""
         return self.area * (radius / EARTH_RADIUS) ** 2
 
     def slabs(self) -> tuple[Slabs, Slabs]:
-        """For x and y. Longitudes repeat every 360 degrees, so any convention finds its column."""
+        """Return the slabs of x and of y. Longitudes repeat every 360 degrees, so any convention finds its column."""
         rows = np.arange(self.shape[0])
         y_slabs = Slabs(lines=self.y_edges, cells=np.r_[OUTSIDE, rows, OUTSIDE])
         return self._x_slabs(), y_slabs
@@ -215,7 +235,9 @@ class Grid:
         return Slabs(lines=lines, cells=np.r_[OUTSIDE, columns, OUTSIDE])
 
     def locate(self, lon: Array, lat: Array) -> Integers:
-        """The cell of each point. A cell owns its west and south edges; the top row also owns the pole.
+        """Return the number of the cell that holds each lon-lat point, or OUTSIDE.
+
+        A cell owns its west and south edges; the top row also owns the pole.
 
         >>> Grid.regular("example", LONLAT, (10, 50), (0.1, 0.1), 3, 1).locate([10.1, 10.3], [50, 50]).tolist()
         [1, -1]
@@ -230,7 +252,7 @@ class Grid:
         return np.where(is_inside, row * self.shape[1] + column, OUTSIDE)
 
     def _onto_edges(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """Move points that all but lie on an edge into the cell that owns it."""
+        """Return the points, with those that all but lie on an edge moved into the cell that owns it."""
         if self.is_lonlat:
             x = np.round(x, DECIMALS)
             y = np.round(y, DECIMALS)
@@ -239,7 +261,7 @@ class Grid:
         return x + nudge, y + nudge
 
     def same_cells(self, other: "Grid") -> bool:
-        """Whether two grids are one, however their CRSs are written."""
+        """Return whether two grids have the same cells in the same places, however their CRSs are written."""
         if self.shape != other.shape or self.is_lonlat != other.is_lonlat:
             return False
         probes = np.array([0, self.shape[1] - 1, self.size // 2, self.size - 1])
@@ -251,16 +273,18 @@ class Grid:
 
 
 def even_edges(first: float, step: float, count: int) -> Floats:
+    """Return the ``count`` + 1 edges of equal cells from ``first`` on, rounded to ``DECIMALS`` places."""
     edges = first + step * np.arange(count + 1, dtype=float)
     return np.round(edges, DECIMALS)
 
 
 def midpoints(values: Floats) -> Floats:
+    """Return the point halfway between each value and the next."""
     return (values[:-1] + values[1:]) / 2
 
 
 def whole_world(step: float) -> Grid:
-    """A global lon-lat grid for sparse use, to which the limit on cells does not apply."""
+    """Return a global lon-lat grid of ``step`` degrees for sparse use, to which the limit on cells does not apply."""
     nx = round(360 / step)
     ny = round(180 / step)
     return Grid(
@@ -292,7 +316,7 @@ def _within_180(lon: Floats) -> Floats:
 
 
 def _meridians(edges: Floats) -> Floats:
-    """Edges repeated at every turn of longitude, from just beyond 181 W to just beyond 181 E."""
+    """Return the edges repeated at every turn of longitude, from just beyond 181 W to just beyond 181 E."""
     turns = 360 * np.arange(-2, 3)
     lines = np.unique(np.round(edges + turns[:, None], DECIMALS))
     is_distinct = np.r_[True, np.diff(lines) > _HAIR]
@@ -302,7 +326,7 @@ def _meridians(edges: Floats) -> Floats:
     return lines[first : last + 1]
 
 
-# --- Lay cells of a given size round some shapes, with their edges on whole multiples of that size.
+# --- Grids fitted to an area
 
 
 _STEP_DEGREES = 0.02  # between the points of an outline; a side this short bends by centimetres
@@ -313,7 +337,7 @@ _ROUND_TRIP = 0.01  # degrees
 
 @dataclass(frozen=True, kw_only=True)
 class CellSize:
-    """A grid that lacks only its extent."""
+    """A cell size and a CRS describe a grid that lacks only its extent."""
 
     name: str
     projection: Projection
@@ -321,7 +345,10 @@ class CellSize:
     dy: float
 
     def around(self, area: shapely.Geometry, sites: Floats | None = None) -> Grid:
-        """The least grid that holds a lon-lat area, and some rows of longitude and latitude."""
+        """Return the smallest grid that holds a lon-lat area and some sites, given as rows of longitude and latitude.
+
+        Its edges lie on whole multiples of the cell size.
+        """
         outline = shapely.get_coordinates(shapely.segmentize(area, _STEP_DEGREES))
         if sites is None:
             sites = np.empty((0, 2))
@@ -348,7 +375,7 @@ class CellSize:
         return x, y
 
     def _in_one_run(self, lon: Floats) -> Floats:
-        """Count on past 180 where the widest empty stretch of longitude lies elsewhere."""
+        """Return the longitudes, counted on past 180 if their widest empty stretch lies elsewhere."""
         ordered = np.unique(lon)
         gaps = np.diff(ordered, append=ordered[0] + 360)
         widest = gaps.argmax()
@@ -368,13 +395,13 @@ class CellSize:
 
 
 def _multiples(cells: Floats, is_site: Mask) -> range:
-    """The edges round some positions, counted in cells from zero. A site on an edge lies in the cell beyond it."""
+    """Return the edges round some positions, counted in cells from zero. A site on an edge lies in the next cell."""
     cells = cells.round(_WHOLE_DECIMALS)
     ends = np.where(is_site, np.floor(cells) + 1, np.ceil(cells))
     return range(int(np.floor(cells.min())), int(ends.max()) + 1)
 
 
-# --- Grid cells as lon-lat polygons that are valid everywhere, at the poles and across longitude 180 too.
+# --- Cell polygons
 
 
 _STEP_M = 10_000
@@ -382,6 +409,7 @@ _WIDEST = 90  # degrees; a cell that seems wider may hold a pole, or cross longi
 
 
 def cell_polygons(grid: Grid, cells: Integers) -> Geometries:
+    """Return cells as lon-lat polygons that are valid everywhere, even at the poles and across longitude 180."""
     boxes = grid.boxes(cells)
     shapes = _point_by_point(boxes, grid.projection)
     west, _, east, _ = shapely.bounds(shapes).T
@@ -392,7 +420,7 @@ def cell_polygons(grid: Grid, cells: Integers) -> Geometries:
 
 
 def _point_by_point(boxes: Geometries, projection: Projection) -> Geometries:
-    """Boxes in lon-lat, quickly, with no care for the poles or longitude 180."""
+    """Return the boxes in lon-lat, transformed quickly, with no care for the poles or longitude 180."""
     if projection.is_wgs84:
         return boxes.copy()
 
@@ -403,24 +431,28 @@ def _point_by_point(boxes: Geometries, projection: Projection) -> Geometries:
     return shapely.transform(dense, to_lonlat)
 
 
-# --- Sparse matrices that have a column for each cell of a grid, in as little memory as they need.
+# --- Sparse matrix indices
 
 
 def index_type_for(largest: int) -> type[np.signedinteger]:
+    """Return int32 if it can hold the index ``largest``, and else int64."""
     if largest > np.iinfo(np.int32).max:
         return np.int64
     return np.int32
 
 
 def compact(matrix: sparse.csr_array) -> sparse.csr_array:
-    """With 32-bit indices. SciPy gives 64-bit ones to all that is made from a matrix that has them, however small."""
+    """Return the matrix with 32-bit indices if they suffice, to save memory.
+
+    SciPy gives 64-bit ones to all that is made from a matrix that has them, however small.
+    """
     index_type = index_type_for(max(matrix.nnz, *matrix.shape))
     indices = matrix.indices.astype(index_type, copy=False)
     pointers = matrix.indptr.astype(index_type, copy=False)
     return sparse.csr_array((matrix.data, indices, pointers), shape=matrix.shape)
 
 
-# --- How figures, hotspots and the explorer all lay the Earth out on a map.
+# --- Map layout
 
 
 BORDER_STEP = 0.5  # degrees between the points of a border, so that it bends with the projection
@@ -428,17 +460,17 @@ _LEAST_COSINE = 0.3  # of the latitude, so that a map near a pole keeps some wid
 
 
 def squeeze_at(latitude: float) -> float:
-    """The length of a degree of longitude over that of a degree of latitude."""
+    """Return the length of a degree of longitude over that of a degree of latitude, but at least 0.3."""
     return max(float(np.cos(np.radians(latitude))), _LEAST_COSINE)
 
 
 def circles_globe(grid: Grid) -> bool:
-    """Whether its last column touches its first."""
+    """Return whether a grid is a lon-lat one whose last column touches its first."""
     return bool(grid.is_lonlat and np.isclose(np.ptp(grid.x_edges), 360))
 
 
 def turns_between(west: float, east: float) -> list[int]:
-    """The shifts of longitude that bring some of the world between two meridians.
+    """Return the shifts of longitude, in degrees, that bring some of the world between two meridians.
 
     >>> turns_between(-30, 90), turns_between(0, 360)
     ([0], [0, 360])

@@ -1,4 +1,4 @@
-"""Moving points and shapes between any CRS and longitude-latitude."""
+"""Transform points and shapes between any CRS and longitude-latitude."""
 
 from functools import cached_property
 from typing import TypeAlias
@@ -25,10 +25,10 @@ _MARGIN_TOLERANCE = 0.2  # degrees
 
 
 class Projection:
-    """A CRS with x east and y north, whatever its official axis order."""
+    """A projection converts between lon-lat and a CRS, with x east and y north whatever the official axis order."""
 
     def __init__(self, crs: CrsLike, middle: float = 0) -> None:
-        """Longitudes about a rotated pole are counted to half a turn either side of ``middle``."""
+        """Parse and check the CRS. Rotated longitudes are counted to half a turn either side of ``middle``."""
         self._middle = middle
         self.crs = _parsed(crs)
         if not (self.crs.is_geographic or self.crs.is_projected):
@@ -42,19 +42,21 @@ class Projection:
         return pyproj.Transformer.from_crs(4326, self.crs, always_xy=True)
 
     def forward(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        """Return the x and y of lon-lat points, in the unit of the CRS."""
         x, y = self._transform(lon, lat, TransformDirection.FORWARD)
         if self._middle:
             return nearest_turn(x, self._middle), y
         return x, y
 
     def spanning(self, west: float, east: float) -> "Projection":
-        """The same CRS, with the seam of rotated longitudes moved out of a grid that runs past 180."""
+        """Return the same CRS, with the seam of rotated longitudes moved out of a grid that runs past 180."""
         is_rotated = self.crs.is_geographic and self.crs.is_derived
         if is_rotated and max(-west, east) > 180:
             return Projection(self.crs, middle=(west + east) / 2)
         return self
 
     def inverse(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Return the longitude and latitude, in degrees, of points in the CRS."""
         return self._transform(x, y, TransformDirection.INVERSE)
 
     def _transform(self, x: Floats, y: Floats, direction: TransformDirection) -> tuple[Floats, Floats]:
@@ -67,7 +69,7 @@ class Projection:
         return new_x, new_y
 
     def true_area(self, x: Floats, y: Floats) -> Floats:
-        """Square metres on the Earth for each square unit of the plane; 0 off the Earth."""
+        """Return the m2 on the Earth for each square unit of the plane at some points, or 0 off the Earth."""
         square_unit = self.metres_per_unit**2
         if self.crs.is_geographic:
             return square_unit * np.cos(y * self.metres_per_unit / EARTH_RADIUS)
@@ -76,7 +78,11 @@ class Projection:
         return square_unit / np.where(scale > 0, scale, np.inf)
 
     def to_lonlat(self, geometry: shapely.Geometry, step_m: float = 2000) -> shapely.Geometry:
-        """A valid shape within 180 W to 180 E, cut at that meridian and closed over a pole if need be."""
+        """Return polygons of this CRS as a valid lon-lat shape within 180 W to 180 E.
+
+        The shape is cut at that meridian and closed over a pole if need be. Sides are followed through the projection
+        in steps of at most ``step_m`` metres.
+        """
         if self.is_wgs84:
             return wrapped(geometry)
         dense = shapely.segmentize(geometry, step_m / self.metres_per_unit)
@@ -104,7 +110,7 @@ class Projection:
         return wrapped(polygonal(shapely.make_valid(polygon)))
 
     def outline(self, box: shapely.Polygon) -> shapely.Geometry:
-        """What a rectangle of the plane covers, in lon-lat; the world if it reaches off the Earth."""
+        """Return the lon-lat shape that a rectangle of the plane covers, or the world if it reaches off the Earth."""
         step = box.length / _OUTLINE_STEPS
         dense = shapely.segmentize(box, step)
         x, y = shapely.get_coordinates(dense).T
@@ -126,7 +132,7 @@ def _parsed(crs: CrsLike) -> pyproj.CRS:
 
 
 def axis_unit(crs: pyproj.CRS) -> float:
-    """The unit of a CRS in metres, or in radians if it is geographic."""
+    """Return the unit of a CRS in metres, or in radians if it is geographic."""
     return crs.axis_info[0].unit_conversion_factor
 
 
@@ -137,7 +143,7 @@ def _metres_per_unit(crs: pyproj.CRS) -> float:
 
 
 def _is_lonlat(crs: pyproj.CRS) -> bool:
-    """Whether coordinates are degrees from Greenwich and the equator, with no rotated pole."""
+    """Return whether coordinates are degrees from Greenwich and the equator, with no rotated pole."""
     if not crs.is_geographic or crs.is_derived:
         return False
     is_in_degrees = bool(np.isclose(axis_unit(crs), np.radians(1)))
@@ -146,7 +152,10 @@ def _is_lonlat(crs: pyproj.CRS) -> bool:
 
 
 def _takes_wgs84_coordinates(crs: pyproj.CRS) -> bool:
-    """Model spheres take WGS 84 coordinates as they are; ETRS89 and NAD83 are within 2 m of them."""
+    """Return whether WGS 84 coordinates need no datum shift in a CRS.
+
+    Model spheres take them as they are; ETRS89 and NAD83 are within 2 m of them.
+    """
     ellipsoid = crs.ellipsoid
     if ellipsoid is None:
         return False
@@ -158,12 +167,12 @@ LONLAT = Projection(4326)
 
 
 def nearest_turn(lon: Floats, near: Floats | float) -> Floats:
-    """Add whole turns to longitudes to bring them closest to ``near``."""
+    """Return the longitudes, shifted by whole turns to lie closest to ``near``."""
     return lon + 360 * np.round((near - lon) / 360)
 
 
 def polygonal(geometry: shapely.Geometry) -> shapely.Geometry:
-    """Leave out the stray points and lines that overlays produce."""
+    """Return the polygons of a geometry, without the stray points and lines that overlays produce."""
     if geometry.geom_type in ("Polygon", "MultiPolygon"):
         return geometry
     parts = shapely.get_parts(shapely.get_parts(geometry))
@@ -172,7 +181,7 @@ def polygonal(geometry: shapely.Geometry) -> shapely.Geometry:
 
 
 def wrapped(geometry: shapely.Geometry) -> shapely.Geometry:
-    """Move whatever lies beyond longitude 180, east or west, round to the other side."""
+    """Return a shape with whatever lies beyond longitude 180, east or west, moved round to the other side."""
     west, _, east, _ = geometry.bounds
     is_within = west >= -180 and east <= 180
     if geometry.is_empty or is_within:
@@ -187,7 +196,10 @@ def wrapped(geometry: shapely.Geometry) -> shapely.Geometry:
 
 
 def with_margin(outline: shapely.Geometry) -> shapely.Geometry:
-    """A simple shape that safely holds an outline: near enough for its projection to stay well behaved."""
+    """Return a simple lon-lat shape that holds an outline with a margin of about a degree.
+
+    That is wide enough to be safe, and near enough for the outline's projection to stay well behaved.
+    """
     grown = outline.buffer(_MARGIN, quad_segs=2)
     simple = wrapped(grown.simplify(_MARGIN_TOLERANCE))
     return polygonal(simple.intersection(WORLD))

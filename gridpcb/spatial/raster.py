@@ -1,4 +1,4 @@
-"""A raster as the kernel sees it: where its pixels lie, which are missing, and their amounts."""
+"""Present a raster to the kernel: where its pixels lie, which are missing, and their amounts, a window at a time."""
 
 import hashlib
 from collections.abc import Callable, Collection
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-# --- Where the pixels of a raster lie, and how large they are.
+# --- Pixel positions and areas
 
 
 _KNOT_SPACING = 20_000  # m; between the points of a row at which a projection's scale is computed
@@ -28,19 +28,24 @@ _KNOT_SPACING = 20_000  # m; between the points of a row at which a projection's
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Pixel (row, column) covers column to column + 1 and row to row + 1 in pixel coordinates."""
+    """A lattice says where the pixels of a raster lie, and how large they are.
+
+    Pixel (row, column) covers column to column + 1 and row to row + 1 in pixel coordinates.
+    """
 
     projection: Projection
     affine: tuple[float, ...]  # x = a column + b row + c, y = d column + e row + f
     shape: tuple[int, int]
 
     def to_plane(self, column: Array, row: Array) -> tuple[Floats, Floats]:
+        """Return the x and y in the raster's CRS of points in pixel coordinates."""
         a, b, c, d, e, f = self.affine
         x = a * column + b * row + c
         y = d * column + e * row + f
         return x, y
 
     def to_pixels(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        """Return the fractional column and row of lon-lat points."""
         a, b, c, d, e, f = self.affine
         x, y = self.projection.forward(lon, lat)
         x = x - c
@@ -59,27 +64,27 @@ class Lattice:
 
     @property
     def is_plain(self) -> bool:
-        """Whether parallels and meridians are the rows and columns themselves."""
+        """Return whether the rows and columns are themselves parallels and meridians of WGS 84."""
         return self.projection.is_wgs84 and not self._is_rotated
 
     def keeps_lines_straight(self, grid: Grid) -> bool:
-        """Whether a straight line in lon-lat is straight both here and on a grid, with parallels along the rows."""
+        """Return whether straight lon-lat lines stay straight here and on a grid, with parallels along the rows."""
         return self.is_plain and grid.projection.is_wgs84
 
     @property
     def pixel_area(self) -> float:
-        """In square units of the plane."""
+        """Return the area of a pixel in square units of the plane."""
         a, b, _, d, e, _ = self.affine
         return abs(a * e - b * d)
 
     @property
     def pixel_metres(self) -> float:
-        """The side of a square as large as a pixel."""
+        """Return the side, in m, of a square as large as a pixel in the plane."""
         return self.pixel_area**0.5 * self.projection.metres_per_unit
 
     @property
     def box(self) -> shapely.Polygon:
-        """What the raster covers, in its own plane."""
+        """Return the polygon that the raster covers, in its own CRS."""
         rows, columns = self.shape
         x, y = self.to_plane(
             column=np.array([0, columns, columns, 0]),
@@ -89,30 +94,30 @@ class Lattice:
 
     @cached_property
     def outline(self) -> shapely.Geometry:
-        """What the raster covers, in lon-lat."""
+        """Return the area that the raster covers, as a lon-lat shape."""
         return self.projection.outline(self.box)
 
     def square_kilometres(self, rows: slice, columns: slice) -> Floats:
-        """True pixel areas, in an array that can be broadcast over the window."""
+        """Return the true pixel areas of a window in km2, in an array that can be broadcast over it."""
         row = np.arange(rows.start, rows.stop)[:, None] + 0.5
         column = np.arange(columns.start, columns.stop) + 0.5
         return self._scale(column, row) * self.pixel_area / M2_PER_KM2
 
     def _scale(self, column: Floats, row: Floats) -> Floats:
-        """Square metres for each square unit of the plane."""
+        """Return the m2 on the Earth for each square unit of the plane."""
         if self.is_plain:
             return self._scale_of_rows(column[:1], row)
         return self._interpolated_scale(column, row)
 
     def _scale_of_rows(self, column: Floats, row: Floats) -> Floats:
-        """The exact mean over each row's band of latitude."""
+        """Return the exact mean scale over each row's band of latitude."""
         half_height = np.radians(abs(self.affine[4])) / 2
         at_centre = self.projection.true_area(*self.to_plane(column, row))
         mean = at_centre * np.sin(half_height) / half_height
         return np.maximum(mean, 0)
 
     def _interpolated_scale(self, column: Floats, row: Floats) -> Floats:
-        """A projection's scale varies smoothly, so it is interpolated along each row."""
+        """Return the scale at each pixel. It varies smoothly, so it is interpolated along each row."""
         spacing = _KNOT_SPACING / self.projection.metres_per_unit
         stride = max(int(spacing / self.pixel_area**0.5), 1)
         knots = np.unique(np.r_[column[::stride], column[-1]])
@@ -129,17 +134,22 @@ def _between_knots(column: Floats, knots: Floats, scale: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class CellLattice(Lattice):
-    """A model grid read as a raster. Its cells may differ in size, and mass is even over their true area."""
+    """A cell lattice reads a model grid as a raster. Cells may differ in size; mass is even over their true area."""
 
     grid: Grid
 
     @classmethod
     def of(cls, grid: Grid) -> "CellLattice":
+        """Return the lattice whose pixels are the cells of a grid."""
         dx, dy = grid.step
         affine = (dx, 0, grid.x_edges[0], 0, dy, grid.y_edges[0])
         return cls(projection=grid.projection, affine=affine, shape=grid.shape, grid=grid)
 
     def to_pixels(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        """Return the fractional column and row of lon-lat points.
+
+        In a cell of a lon-lat grid, the row is linear in the sine of latitude, and so in true area.
+        """
         x, y = self.projection.forward(lon, lat)
         y_edges = self.grid.y_edges
         if self.grid.is_lonlat:
@@ -150,10 +160,11 @@ class CellLattice(Lattice):
         return column, row
 
     def keeps_lines_straight(self, grid: Grid) -> bool:
-        """Never, as pixel coordinates are not linear in longitude and latitude."""
+        """Return False, as pixel coordinates are not linear in longitude and latitude."""
         return False
 
     def square_kilometres(self, rows: slice, columns: slice) -> Floats:
+        """Return the true cell areas of a window in km2, shaped (rows, columns)."""
         return self.grid.area[rows, columns] / M2_PER_KM2
 
 
@@ -164,7 +175,7 @@ def _fractional_index(values: Floats, edges: Floats) -> Floats:
     return cell + (values - edges[cell]) / widths[cell]
 
 
-# --- Pixels that stand for no data: those that a raster declares, and those that it forgot to.
+# --- Nodata and fill values
 
 
 FLOAT32_SLACK = 5e-7  # relative; about what GDAL allows between a pixel and the nodata value
@@ -177,14 +188,14 @@ _DOUBTFUL_FILLS = (9999, 32_767, 65_535, 99_999, 999_999, 9_999_999, 99_999_999,
 
 @dataclass(frozen=True)
 class Missing:
-    """The values that a raster's metadata declares to be no data."""
+    """A raster's metadata declares these values to be nodata: some spans, and all outside the valid range."""
 
     spans: tuple[tuple[float, float], ...] = ()  # each from low to high, with both ends
     lowest: float = -np.inf  # of the valid values
     highest: float = np.inf
 
     def blanked(self, values: Array) -> Array:
-        """Set these values to NaN, or in integers to 0, in place."""
+        """Set the nodata values in an array to NaN, or in integers to 0, in place, and return the array."""
         blank = 0.0
         if values.dtype.kind == "f":
             blank = np.nan
@@ -193,7 +204,7 @@ class Missing:
         return values
 
     def _spans_among(self, values: Array) -> list[tuple[float, float]]:
-        """Most windows reach none of them, which is quick to see."""
+        """Return the nodata spans that the range of the values reaches. For most windows, that quickly gives none."""
         spans = list(self.spans)
         if np.isfinite(self.lowest):
             spans.append((-np.inf, np.nextafter(self.lowest, -np.inf)))
@@ -206,30 +217,31 @@ class Missing:
 
 
 def extremes(values: Array) -> tuple[float, float]:
-    """The lowest and highest value, NaN apart."""
+    """Return the lowest and the highest value, ignoring NaN."""
     return float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
 
 
 def span_around(fill: float) -> tuple[float, float]:
-    """What a fill value may have become on its way through float32."""
+    """Return the lowest and highest value that a fill value may have become on its way through float32."""
     slack = abs(fill) * FLOAT32_SLACK
     return fill - slack, fill + slack
 
 
 @dataclass(frozen=True)
 class UndeclaredFills:
-    """Looks out for fill values that a user's raster does not declare."""
+    """This detector looks out for fill values that a user's raster does not declare."""
 
     ceiling: float | None = None  # what the largest number of its integer type stands for
 
     @classmethod
     def of(cls, stored: np.dtype, scale: float = 1, offset: float = 0) -> "UndeclaredFills":
+        """Return a detector for values stored as a data type, and unpacked with a scale and an offset."""
         if stored.kind not in "iu":
             return cls()
         return cls(ceiling=float(np.iinfo(stored).max * scale + offset))
 
     def catch(self, values: Array, found: set[float]) -> None:
-        """Set to 0 what can only be a fill value, in place. Add it to ``found``, and also what may be one."""
+        """Set to 0, in place, what can only be a fill value. Add it to ``found``, and also what may be one."""
         highest = float(values.max())
         if highest >= span_around(_SURE_FILLS[0])[0]:
             is_fill = _is_sure_fill(values)
@@ -254,6 +266,7 @@ def _is_sure_fill(values: Array) -> Mask:
 
 
 def warn_of_fills(label: str, found: Collection[float]) -> None:
+    """Warn of undeclared fill values: the sure ones, which count as empty, and the doubtful, which count in full."""
     values = np.array(sorted(found))
     is_sure = _is_sure_fill(values)
     remedy = "declare it as the raster's nodata value (gdal_edit -a_nodata VALUE, or _FillValue in NetCDF)"
@@ -273,7 +286,7 @@ def _as_text(values: Array) -> str:
     return listed(f"{value:.10g}" for value in values)
 
 
-# --- A raster as the kernel sees it: where its pixels lie, and their amounts, a window at a time.
+# --- Pixel values and surfaces
 
 
 Read = Callable[[slice, slice], Array]  # from rows and columns to a window of values
@@ -282,25 +295,26 @@ _CHECKSUM_ROWS = 256  # read at a time
 
 
 class Pixels(Protocol):
-    """Stored values. It can be pickled, so that a worker may open it for itself."""
+    """A pixel source holds a raster's stored values. It can be pickled, so that a worker may open it for itself."""
 
     @property
     def block(self) -> tuple[int, int]:
-        """The rows and columns that are stored together."""
+        """Return the numbers of rows and columns that are stored together."""
 
     @property
     def files(self) -> tuple[str, ...]:
-        """Every file that the values depend on."""
+        """Return the path of every file that the values depend on."""
 
     def open(self) -> AbstractContextManager[Read]:
-        """A function that gives a window, with missing values as 0 or NaN."""
+        """Return a context manager whose function reads a window, with missing values as 0 or NaN."""
 
-    def checksum(self) -> str: ...
+    def checksum(self) -> str:
+        """Return a digest that changes whenever the values do."""
 
 
 @dataclass(frozen=True, eq=False)
 class ArrayPixels:
-    """A numpy array, or the values of a DataArray that may still be on disk."""
+    """This pixel source reads a numpy array, or the values of a DataArray that may still be on disk."""
 
     values: "Array | xr.Variable"
     missing: Missing = field(default_factory=Missing)
@@ -309,6 +323,7 @@ class ArrayPixels:
     stored_columns: Integers | None = None  # where each column is stored, if not in its own place
 
     def open(self) -> AbstractContextManager[Read]:
+        """Return a context manager whose function copies out a window, with missing values as 0 or NaN."""
         return nullcontext(self._read)
 
     def _read(self, rows: slice, columns: slice) -> Array:
@@ -320,12 +335,13 @@ class ArrayPixels:
         return self.missing.blanked(np.hstack(runs))
 
     def _read_run(self, rows: slice, columns: Integers) -> Array:
-        """Neighbouring columns as one slice, which NetCDF reads many times faster than a list."""
+        """Return neighbouring columns, read as one slice, which NetCDF does many times faster than a list."""
         first = columns.min()
         window = np.asarray(self.values[rows, first : columns.max() + 1])
         return window[:, columns - first]
 
     def checksum(self) -> str:
+        """Return the SHA-256 of the shape, the data type and all values, in hexadecimal."""
         header = (self.values.shape, self.values.dtype, None)  # as in the checksums that stored results hold
         digest = hashlib.sha256(repr(header).encode())
         for row in range(0, self.values.shape[0], _CHECKSUM_ROWS):
@@ -336,7 +352,7 @@ class ArrayPixels:
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """People, or any other proxy, on a lattice."""
+    """A surface is population, or any other proxy, on a lattice, as counts per pixel or as densities."""
 
     name: str
     lattice: Lattice
@@ -347,6 +363,7 @@ class Surface:
 
     @cached_property
     def checksum(self) -> str:
+        """Return the checksum of the pixels. The first call may read the whole raster."""
         return self.pixels.checksum()
 
     def describe(self) -> str:
@@ -358,7 +375,11 @@ class Surface:
         return f"{self.name}: {columns} x {rows} pixels of {kind}, in {self.lattice.projection.crs.name}"
 
     def amounts(self, read: Read, rows: slice, columns: slice, found: set[float]) -> Array:
-        """A window as amounts per pixel, all finite and none negative. Undeclared fill values go into ``found``."""
+        """Return a window as amounts per pixel, all finite and none negative, shaped (rows, columns).
+
+        Missing pixels count as 0, and a negative or infinite one raises an InputError. Undeclared fill values go into
+        ``found``.
+        """
         values = read(rows, columns)
         lowest = values.min()
         if np.isnan(lowest):
@@ -387,7 +408,10 @@ def _reaches_infinity(values: Array) -> bool:
 
 
 def even_surface() -> Surface:
-    """One unit per km2 everywhere, so that sums are areas. Rows of 0.01 degree follow the curve of the Earth."""
+    """Return a global surface of one unit per km2, so that its sums are areas in km2.
+
+    Its rows of 0.01 degree follow the curve of the Earth.
+    """
     shape = (18_000, 1)
     return Surface(
         name="land area",

@@ -1,4 +1,4 @@
-"""Conservative remapping between grids, and of points, lines and polygons onto a grid."""
+"""Remap mass conservatively between grids, and measure points, lines and polygons on a grid."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -15,14 +15,18 @@ from gridpcb.spatial.kernel.pieces import trace
 from gridpcb.spatial.projection import with_margin
 from gridpcb.spatial.raster import ArrayPixels, CellLattice, Surface, even_surface
 
-# --- Moving mass from the cells of one grid to those of another, or to regions, by the placement kernel.
+# --- Grids to grids or regions
 
 
 _WHOLLY = 0.99  # of a cell's area; the slack allows for different Earth shapes
 
 
 class Remapper:
-    """Mass is taken to be even within each source cell. Lon-lat ``shapes`` keep their parts apart."""
+    """A remapper moves mass from the cells of one grid to those of another, or to regions, by the overlay kernel.
+
+    Mass is taken to be even within each source cell, and is passed in arrays shaped like the source grid. Lon-lat
+    ``shapes`` are the regions: the mass in each is kept apart, and mass outside them all is left out.
+    """
 
     def __init__(
         self, source: Grid, target: Grid | None = None, shapes: Sequence[shapely.Geometry] | None = None
@@ -36,16 +40,16 @@ class Remapper:
         self.network = trace(self.shapes, self.lattice, self.target)
 
     def cells(self, mass: Floats) -> Floats:
-        """The mass in each cell of the target."""
+        """Return the mass in each cell of the target, shaped (rows, columns), in the unit of ``mass``."""
         return _signed(self._into_cells, mass)
 
     def regions(self, mass: Floats) -> Floats:
-        """The mass in each shape."""
+        """Return the mass in each shape, in the unit of ``mass``, including any that lies beyond the target."""
         return _signed(self._into_regions, mass)
 
     @cached_property
     def covered(self) -> Mask:
-        """The target cells that lie wholly within the source."""
+        """Return which target cells lie wholly within the source, shaped (rows, columns)."""
         return self.cells(self.source.area) > _WHOLLY * self.target.area
 
     def _into_cells(self, mass: Floats) -> Floats:
@@ -56,20 +60,20 @@ class Remapper:
         return self._positive_amounts(mass).total
 
     def _positive_amounts(self, mass: Floats) -> Amounts:
-        """Negative values and NaN count as 0."""
+        """Return the mass by shape and target cell. Negative values and NaN count as 0."""
         pixels = ArrayPixels(values=np.fmax(mass, 0))
         surface = Surface(name="the emissions", lattice=self.lattice, pixels=pixels)
         return sum_pieces(self.network, surface, (len(self.shapes), self.target.size))
 
 
 def _signed(move_positive: Callable[[Floats], Floats], mass: Floats) -> Floats:
-    """The kernel takes no negative amount, so a difference goes through it in two halves."""
+    """Return the moved mass. The kernel takes no negative amount, so a difference goes through it in two halves."""
     if (mass < 0).any():
         return move_positive(mass) - move_positive(-mass)
     return move_positive(mass)
 
 
-# --- How much of some points, lines or polygons lies in each cell.
+# --- Points, lines and polygons
 
 
 _STEP_DEGREES = 0.02  # over which a line is taken to be straight in every projection
@@ -77,7 +81,10 @@ _EARTH = pyproj.Geod(ellps="WGS84")
 
 
 def measure(parts: Geometries, grid: Grid) -> Amounts:
-    """By part and cell: 1 for a point, km of a line, and km2 of a polygon. Parts are single shapes in lon-lat."""
+    """Return how much of each part lies in each cell: 1 for a point, km of a line, and km2 of a polygon.
+
+    Parts are single shapes in lon-lat.
+    """
     dimensions = shapely.get_dimensions(parts)
     points = _count_points(parts, np.flatnonzero(dimensions == 0), grid)
     lines = _measure_lines(parts, np.flatnonzero(dimensions == 1), grid)
@@ -109,7 +116,7 @@ def _measure_lines(parts: Geometries, chosen: Integers, grid: Grid) -> Amounts:
 
 
 def _pieces(start: Floats, end: Floats, grid: Grid) -> tuple[Integers, Floats, Floats]:
-    """Cut steps at the grid lines. Returns each piece's step, and where it begins and ends along it, from 0 to 1."""
+    """Cut steps at the grid lines. Return each piece's step, and where it begins and ends along it, from 0 to 1."""
     start_x, start_y = grid.projection.forward(*start.T)
     end_x, end_y = grid.projection.forward(*end.T)
     (x_lines, _), (y_lines, _) = grid.slabs()
@@ -126,7 +133,7 @@ def _pieces(start: Floats, end: Floats, grid: Grid) -> tuple[Integers, Floats, F
 
 
 def _crossings(start: Floats, end: Floats, lines: Floats) -> tuple[Integers, Floats]:
-    """The step and the part of its length at which each line is crossed. A step off the map crosses none."""
+    """Return the step, and the fraction of its length, at each crossing of a line. Steps off the map cross none."""
     first = np.searchsorted(lines, np.minimum(start, end), side="right")
     beyond = np.searchsorted(lines, np.maximum(start, end), side="left")
     is_on_map = np.isfinite(start) & np.isfinite(end)

@@ -1,4 +1,4 @@
-"""The exact overlay of a raster with regions and grid cells.
+"""Overlay a raster exactly with regions and grid cells.
 
 The kernel sums a raster within each *piece*, which is what one region has in one cell. It does so by integrating
 along the piece's boundary (see "The kernel" in docs/method.md). Read ``overlay`` first, and then:

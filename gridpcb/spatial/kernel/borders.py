@@ -1,4 +1,8 @@
-"""The borders of countries as segments, and a walk along them that stops at every grid line."""
+"""Break the borders of regions into segments, and walk along them with a stop at every grid line.
+
+The lines of one axis cut the plane into *slabs*: slab k lies below line k. From one stop to the next, the border stays
+in one slab of each axis, and so in one cell.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +16,7 @@ from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import Projection, with_margin
 from gridpcb.spatial.raster import Lattice
 
-# --- Lon-lat shapes as flat arrays of segments, cut so that both projections in play can take them.
+# --- Rings of vertices
 
 
 BORDER_CHORD = 0.05  # degrees; a border is followed through a projection in steps no longer than this
@@ -22,7 +26,10 @@ _NEARLY_TOUCHING = 0.01  # degrees; a part this close to a raster counts as meet
 
 @dataclass(frozen=True)
 class Rings:
-    """Polygons ("parts") and their vertices. Segment k runs from vertex ``start[k]`` to the next."""
+    """Rings hold polygons ("parts") as flat arrays of vertices.
+
+    Segment k runs from vertex ``start[k]`` to the next vertex.
+    """
 
     region: Integers  # of each part
     middle: Floats  # longitude of each part
@@ -35,7 +42,7 @@ class Rings:
 
 
 class _Parts(NamedTuple):
-    """Polygons, and the region that each belongs to."""
+    """Each part is a polygon, with the region that it belongs to."""
 
     polygons: Geometries
     region: Integers
@@ -51,7 +58,10 @@ class _Parts(NamedTuple):
 
 
 def flatten(geometries: Geometries, lattice: Lattice, grid: Grid) -> Rings:
-    """The vertices of some regions, with the land to the left of every ring."""
+    """Return the vertices of some lon-lat regions, with the land to the left of every ring.
+
+    The regions are cut so that both the raster's projection and the grid's can take them.
+    """
     parts = _parts_of(geometries, region=np.arange(len(geometries)))
     parts = _narrowed(parts)
     if not lattice.projection.is_lonlat:
@@ -78,7 +88,7 @@ def flatten(geometries: Geometries, lattice: Lattice, grid: Grid) -> Rings:
 
 
 def _parts_of(geometries: Geometries, region: Integers) -> _Parts:
-    """Every polygon in some geometries, which may be collections of multipolygons."""
+    """Return every polygon in some geometries, which may be collections of multipolygons."""
     members, geometry_of_member = shapely.get_parts(geometries, return_index=True)
     singles, member_of_single = shapely.get_parts(members, return_index=True)
     is_polygon = shapely.get_type_id(singles) == shapely.GeometryType.POLYGON
@@ -88,7 +98,7 @@ def _parts_of(geometries: Geometries, region: Integers) -> _Parts:
 
 
 def _narrowed(parts: _Parts) -> _Parts:
-    """Cut parts that span half the world, so that a longitude near a part is never ambiguous."""
+    """Return the parts, with those over half the world wide cut, so that a longitude near one is never ambiguous."""
     west, _, east, _ = shapely.bounds(parts.polygons).T
     is_wide = east - west > 180
     wide = parts.take(is_wide)
@@ -100,7 +110,7 @@ def _narrowed(parts: _Parts) -> _Parts:
 
 
 def _split_at_reach(parts: _Parts, grid: Grid) -> tuple[_Parts, Mask]:
-    """Cut parts where the grid's projection stops being safe, and say which lie on the near side."""
+    """Return the parts, cut where the grid's projection stops being safe, and which lie on the near side."""
     if grid.is_lonlat:
         return parts, np.ones(len(parts.region), bool)
     reach = with_margin(grid.outline)
@@ -125,13 +135,13 @@ def _outside(parts: _Parts, window: shapely.Geometry) -> _Parts:
 
 
 def _relation(parts: _Parts, window: shapely.Geometry) -> tuple[Mask, Mask]:
-    """Which parts a window covers, and which it touches at all."""
+    """Return which parts a window covers, and which it touches at all."""
     shapely.prepare(window)
     return shapely.covers(window, parts.polygons), shapely.intersects(window, parts.polygons)
 
 
 def _turns_onto(lattice: Lattice, polygons: Geometries) -> tuple[Integers, Floats]:
-    """List each part once for every turn of longitude at which it meets a lon-lat raster."""
+    """Return a part's index and shift in degrees for every turn of longitude at which it meets a lon-lat raster."""
     if not lattice.projection.is_lonlat:
         return np.arange(len(polygons)), np.zeros(len(polygons))
     raster_west, raster_south, raster_east, raster_north = lattice.box.bounds
@@ -150,7 +160,7 @@ def _middle_longitude(polygons: Geometries) -> Floats:
 
 
 def _densified(points: Floats, ring: Integers) -> tuple[Floats, Integers]:
-    """Add points, evenly along each segment, until none is longer than ``BORDER_CHORD``."""
+    """Return the points and their rings, with points added evenly until no segment exceeds ``BORDER_CHORD``."""
     to_next = np.diff(points, axis=0, append=points[-1:])
     ring_ends = np.flatnonzero(ring[:-1] != ring[1:])
     to_next[ring_ends] = 0
@@ -165,10 +175,7 @@ def _chords_along(vectors: Floats) -> Integers:
     return np.maximum(np.ceil(length / BORDER_CHORD), 1).astype(int)
 
 
-# --- A walk along every border, which stops at each vertex and wherever it crosses a grid line.
-#
-# The lines of one axis cut the plane into *slabs*: slab k lies below line k. From one stop to the next, the border
-# stays in one slab of each axis, and so in one cell.
+# --- The walk along borders
 
 
 X, Y = 0, 1  # the axes, as indices into an XY
@@ -178,14 +185,14 @@ _TORN = 3e6  # m; a segment is this long only if a projection has torn it
 
 
 class XY(NamedTuple):
-    """An array for each axis."""
+    """An XY holds an array for each axis, and can be indexed with ``X`` and ``Y``."""
 
     x: Array
     y: Array
 
 
 class Walk(NamedTuple):
-    """The stops, in order along each ring."""
+    """A walk lists its stops in order along each ring: every vertex, and every crossing of a grid line."""
 
     part: Integers
     pixel: XY  # the position on the raster
@@ -196,7 +203,7 @@ class Walk(NamedTuple):
 
 
 class _Crossings(NamedTuple):
-    """Where the border crosses grid lines."""
+    """A crossing is a point at which the border passes over a grid line."""
 
     vertex: Integers  # the first of the segment that crosses
     fraction: Floats  # of the way along that segment
@@ -205,7 +212,10 @@ class _Crossings(NamedTuple):
 
 
 class _Stops:
-    """Each vertex, followed by the crossings on the way to the next. Carries values from vertices to stops."""
+    """The stops are each vertex, followed by the crossings on the way to the next.
+
+    The methods carry values from vertices to stops.
+    """
 
     def __init__(self, crossings: _Crossings, vertex_count: int) -> None:
         self.crossings = crossings
@@ -230,13 +240,17 @@ class _Stops:
         return moves
 
     def slabs(self, slab_of_vertex: Integers, moves: Integers) -> Integers:
-        """The slab of the latest vertex, plus the moves made since."""
+        """Return the slab at each stop: that of the latest vertex, plus the moves made since."""
         moved = np.cumsum(moves)
         at_latest_vertex = np.arange(len(self.vertex)) - self.place
         return slab_of_vertex[self.vertex] + moved - moved[at_latest_vertex]
 
 
 def walk_borders(rings: Rings, lattice: Lattice, grid: Grid) -> Walk:
+    """Return the walk along all rings, with each stop's position on the raster and on the grid.
+
+    Raise an InputError if either projection tears a ring apart.
+    """
     pixel = _on_raster(rings, lattice)
     x_slabs, y_slabs = grid.slabs()
     lines = XY(x=x_slabs.lines, y=y_slabs.lines)
@@ -264,7 +278,7 @@ def walk_borders(rings: Rings, lattice: Lattice, grid: Grid) -> Walk:
 
 
 def snapped(pixels: Floats) -> Floats:
-    """Pixel coordinates, with those that all but lie on a pixel edge put on it."""
+    """Return pixel coordinates, with those that all but lie on a pixel edge put on it."""
     edge = np.rint(pixels)
     is_close = np.abs(pixels - edge) < _SNAP
     return np.where(is_close, edge, pixels)
@@ -278,7 +292,7 @@ def _on_raster(rings: Rings, lattice: Lattice) -> XY:
 
 
 def _on_grid(rings: Rings, projection: Projection, lines: XY) -> XY:
-    """The vertices in the grid's plane. Parts too far away to be projected are put at one point outside the grid."""
+    """Return the vertices in the grid's plane. Parts too far away to be projected go to one point outside it."""
     near = rings.near_grid[rings.part]
     x = np.full(len(near), lines.x[0] - 1)
     y = np.full(len(near), lines.y[0] - 1)
@@ -289,7 +303,7 @@ def _on_grid(rings: Rings, projection: Projection, lines: XY) -> XY:
 
 
 def _require_unbroken(points: XY, start: Integers, metres_per_unit: float, projection: Projection) -> None:
-    """Refuse a shape that a projection tears apart: summing over it would give a plausible, wrong number."""
+    """Raise an InputError if a projection tears a shape apart: its sum would be a plausible, wrong number."""
     if projection.is_lonlat:
         return
     with np.errstate(invalid="ignore"):
@@ -304,12 +318,15 @@ def _require_unbroken(points: XY, start: Integers, metres_per_unit: float, proje
 
 
 def _change(values: Array, vertex: Integers) -> Array:
-    """From some vertices to the next."""
+    """Return the change in the values from each of some vertices to the next."""
     return values[vertex + 1] - values[vertex]
 
 
 def _slab_of_vertices(axis: int, plane: XY, lines: Floats, start: Integers) -> Integers:
-    """A border that runs along a grid line counts to the side of its own land, and leaves no sliver on the other."""
+    """Return the slab of each vertex on one axis.
+
+    A border that runs along a grid line counts to the side of its own land, and leaves no sliver on the other.
+    """
     tolerance = _ON_LINE * (lines[1] - lines[0])
     below = np.searchsorted(lines, plane[axis] - tolerance)
     above = np.searchsorted(lines, plane[axis] + tolerance)
@@ -324,7 +341,7 @@ def _slab_of_vertices(axis: int, plane: XY, lines: Floats, start: Integers) -> I
 
 
 def _along_one_line(below: Integers, above: Integers, start: Integers) -> Integers:
-    """The segments with both ends on the same grid line, given the slabs just below and above each vertex."""
+    """Return the segments with both ends on one grid line, given the slabs just below and above each vertex."""
     on_line = start[below[start] < above[start]]
     same_below = _change(below, on_line) == 0
     same_above = _change(above, on_line) == 0
@@ -332,7 +349,10 @@ def _along_one_line(below: Integers, above: Integers, start: Integers) -> Intege
 
 
 def _with_land_below(axis: int, plane: XY, start: Integers) -> Integers:
-    """The land lies to the left: west of a border that runs north, and south of one that runs west."""
+    """Return those of the segments along a grid line that have their land in the slab below it.
+
+    The land lies to the left: west of a border that runs north, and south of one that runs west.
+    """
     if axis == X:
         runs_north = _change(plane.y, start) > 0
         return start[runs_north]
@@ -341,7 +361,7 @@ def _with_land_below(axis: int, plane: XY, start: Integers) -> Integers:
 
 
 def _close_rings(slab: Integers, start: Integers) -> None:
-    """The first and last vertex of a ring are one point, so put them in one slab, in place."""
+    """Put the first and last vertex of each ring in one slab, in place, as they are one point."""
     opens_ring = np.diff(start, prepend=-2) > 1
     closes_ring = np.diff(start, append=len(slab) + 1) > 1
     first = start[opens_ring]
@@ -352,7 +372,7 @@ def _close_rings(slab: Integers, start: Integers) -> None:
 
 
 def _crossings(axis: int, position: Floats, slab: Integers, lines: Floats, start: Integers) -> _Crossings:
-    """Where segments cross the lines of one axis."""
+    """Return where segments cross the lines of one axis."""
     slabs_gained = _change(slab, start)
     segment, place = expand(np.abs(slabs_gained))
     vertex = start[segment]

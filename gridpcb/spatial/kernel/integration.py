@@ -1,4 +1,8 @@
-"""Line integrals of a raster's running row sum, one band of rows at a time."""
+"""Integrate a raster's running row sum along segments, one band of rows at a time.
+
+With F(x, y) the sum of a row up to x, Green's theorem gives the amount inside a closed path as the integral of F dy
+along it. F is linear within a pixel, so the midpoint rule is exact there.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,7 +15,7 @@ from gridpcb.core.arrays import Array, Floats, Integers, expand, groups
 from gridpcb.spatial.kernel.pieces import Segments
 from gridpcb.spatial.raster import Surface
 
-# --- A raster cut into bands of rows, one for each task, and each band into tiles that are read one at a time.
+# --- Bands and tiles
 
 
 _WINDOW_PIXELS = 2**18
@@ -22,7 +26,7 @@ Tiles = Mapping[int, Sequence[int]]  # by the first row of a band
 
 @dataclass(frozen=True)
 class Band:
-    """One task: a row of raster tiles, and the segments that cross it."""
+    """A band is one task: a row of raster tiles, which are read one at a time, and the segments that cross it."""
 
     surface: Surface
     rows: slice
@@ -32,25 +36,33 @@ class Band:
 
     @property
     def column_count(self) -> int:
+        """Return the width of the whole raster in pixels."""
         return self.surface.lattice.shape[1]
 
     def columns_of(self, tile: int) -> slice:
+        """Return the raster columns of a tile. The last tile may be narrower than the others."""
         first = tile * self.tile_width
         return slice(first, min(first + self.tile_width, self.column_count))
 
     def by_tile(self, x: Floats) -> dict[int, Integers]:
-        """Which of some points on the raster lie in each tile."""
+        """Return the indices of the points in each tile, by tile number, given their x in pixel coordinates."""
         column = np.minimum(x.astype(int), self.column_count - 1)
         return groups(column // self.tile_width)
 
     def tiles_to_read(self) -> list[int]:
-        """Every strip starts its running sum from the same tiles, so that even rounding is as in one whole."""
+        """Return the tiles under the band's parts, and the shared ones west of the last of those, from west to east.
+
+        Every strip starts its running sum from the same tiles, so that even rounding is as for the grid in one piece.
+        """
         own = self.tiles_under_parts()
         further_west = [tile for tile in self.shared_tiles if tile < own[-1]]
         return sorted({*own, *further_west})
 
     def tiles_under_parts(self) -> list[int]:
-        """Tiles between the ends of some part. What lies elsewhere is inside no path, so it may count as zero."""
+        """Return the tiles between the west and east ends of any part.
+
+        What lies elsewhere is inside no path, so it may count as zero.
+        """
         tile_count = math.ceil(self.column_count / self.tile_width)
         west, east = _ends_of_parts(self.segments)
         first = np.clip(west // self.tile_width, 0, tile_count - 1).astype(int)
@@ -62,12 +74,13 @@ class Band:
 
 
 def tiles_within(surface: Surface, border: Segments) -> Tiles:
+    """Return the tiles that lie under the parts of a border, by the first row of each band."""
     bands = split_into_bands(surface, border, shared={})
     return {band.rows.start: band.tiles_under_parts() for _, band in bands}
 
 
 def split_into_bands(surface: Surface, segments: Segments, shared: Tiles) -> list[tuple[Integers, Band]]:
-    """Each band that a segment crosses, with the numbers of its segments. The others are never read."""
+    """Return a pair of segment indices and band for each band that a segment crosses. The others are never read."""
     row_count = surface.lattice.shape[0]
     height, width = _tile_shape(surface)
     segment, band_number = _bands_crossed(segments, row_count, height)
@@ -88,7 +101,7 @@ def split_into_bands(surface: Surface, segments: Segments, shared: Tiles) -> lis
 
 
 def _tile_shape(surface: Surface) -> tuple[int, int]:
-    """Rows and columns of a tile, in whole blocks of the file, so that no block is read twice."""
+    """Return the rows and columns of a tile, in whole blocks of the file, so that no block is read twice."""
     column_count = surface.lattice.shape[1]
     block_rows, block_columns = surface.pixels.block
     height = _BAND_ROWS
@@ -106,7 +119,7 @@ def _whole_blocks(pixels: int, block: int) -> int:
 
 
 def _bands_crossed(segments: Segments, row_count: int, height: int) -> tuple[Integers, Integers]:
-    """Every pair of a segment and a band that it crosses."""
+    """Return the segment and the band of every pair in which the one crosses the other."""
     low, high = segments.y_range(0, row_count)
     first = (low / height).astype(int)
     counts = np.ceil(high / height).astype(int) - first
@@ -115,7 +128,7 @@ def _bands_crossed(segments: Segments, row_count: int, height: int) -> tuple[Int
 
 
 def _ends_of_parts(segments: Segments) -> tuple[Floats, Floats]:
-    """The lowest and highest x of each part that has a segment."""
+    """Return the lowest and highest x of each part that has a segment."""
     west = np.full(segments.part.max() + 1, np.inf)
     east = -west
     np.minimum.at(west, segments.part, np.minimum(segments.x0, segments.x1))
@@ -124,7 +137,7 @@ def _ends_of_parts(segments: Segments) -> tuple[Floats, Floats]:
     return west[is_present], east[is_present]
 
 
-# --- F(x, y), the sum of a raster row up to x, over the rows of one band.
+# --- Running row sums
 
 
 _PAIR = 2  # rows that are summed together; in memory, also the distance from one column to the next
@@ -132,9 +145,10 @@ _SUMS_AT_ONCE = 2**19
 
 
 class RunningSum:
-    """F over one tile after another, from west to east. Rows count from the band's first, and x from the raster's.
+    """A running sum gives F(x, y), the sum of a raster row up to x, over a band's tiles from west to east.
 
-    Each pair of rows is summed as the two halves of one complex row: the additions are the same, in 60 % of the time.
+    Rows count from the band's first, and x from the raster's first column. Each pair of rows is summed as the two
+    halves of one complex row: the additions are the same, in 60 % of the time.
     """
 
     def __init__(self, row_count: int, width: int) -> None:
@@ -147,7 +161,7 @@ class RunningSum:
         self._at_east_edge = np.zeros(row_count)
 
     def advance(self, amounts: Array, first_column: int) -> None:
-        """Move on to the next tile."""
+        """Move on to the next tile, given its amounts, shaped (rows, columns), and its first column on the raster."""
         self._at_west_edge = self._at_east_edge
         self._first_column = first_column
         self._width = amounts.shape[1]
@@ -167,7 +181,7 @@ class RunningSum:
         np.cumsum(sums, axis=1, out=sums)
 
     def at(self, row: Integers, x: Floats) -> Floats:
-        """F at points in the tile. ``row`` and ``x`` are broadcast together."""
+        """Return F at points in the current tile. ``row`` and ``x`` are broadcast together."""
         if self._is_empty:
             return self._at_west_edge[row] + np.zeros_like(x)
         column = np.minimum(x.astype(int) - self._first_column, self._width - 1)
@@ -179,7 +193,10 @@ class RunningSum:
         return self._at_west_edge[row] + sums
 
     def down(self, x: Floats, low: Floats, high: Floats) -> Floats:
-        """The integral along segments that keep one x. Most share theirs, so F is looked up once for each line."""
+        """Return the integral of F dy from ``low`` to ``high`` along each segment of constant x.
+
+        Most segments share their x, so F is looked up once for each line.
+        """
         lines, line = np.unique(x, return_inverse=True)
         lines_at_once = max(_SUMS_AT_ONCE // self._row_count, 1)
         if len(lines) <= lines_at_once:
@@ -192,7 +209,7 @@ class RunningSum:
         return integrals
 
     def _down_lines(self, lines: Floats, line: Integers, low: Floats, high: Floats) -> Floats:
-        """``line`` is each segment's place among the ``lines``."""
+        """Return the integrals of ``down`` for some ``lines``. ``line`` is each segment's index among them."""
         first_row = low.astype(int)
         last_row = np.ceil(high).astype(int) - 1
         rows = np.arange(first_row.min(), last_row.max() + 1)  # a band may reach from pole to pole
@@ -207,7 +224,7 @@ class RunningSum:
 
 
 def _sums_between(values: Floats, first: Integers, last: Integers) -> Floats:
-    """The sum of the values that stand strictly between each pair of positions."""
+    """Return the sum of the values that stand strictly between each pair of positions."""
     # reduceat also sums from the end of each range to the start of the next. In sorted order, that is little work.
     order = np.argsort(first)
     limits = np.c_[first + 1, last][order].ravel()
@@ -216,10 +233,12 @@ def _sums_between(values: Floats, first: Integers, last: Integers) -> Floats:
     return np.where(last > first + 1, sums, 0)
 
 
-# --- Slanted segments, cut into steps that each lie in one pixel.
+# --- Steps within pixels
 
 
 class PixelSteps(NamedTuple):
+    """Each of these steps is the stretch of a slanted segment that lies in one pixel."""
+
     segment: Integers
     row: Integers
     x: Floats  # of the step's middle, or of the raster's edge if it lies beyond
@@ -227,7 +246,7 @@ class PixelSteps(NamedTuple):
 
 
 class _RowSteps(NamedTuple):
-    """Steps that each lie in one row, but may cross columns."""
+    """Each of these steps lies in one row, but may cross columns."""
 
     segment: Integers
     row: Integers
@@ -237,7 +256,7 @@ class _RowSteps(NamedTuple):
 
 
 def pixel_steps(segments: Segments, rows: slice, column_count: int) -> PixelSteps:
-    """Cut segments at pixel edges, as far as they lie in some rows."""
+    """Return the steps into which pixel edges cut some segments, as far as they lie in the given rows."""
     steps = _cut_at_rows(segments, rows)
     parent, x, height = _cut_at_columns(steps, column_count)
     steps.height[parent] = 0  # its children take its place
@@ -262,7 +281,7 @@ def _cut_at_rows(segments: Segments, rows: slice) -> _RowSteps:
 
 
 def _x_range(segments: Segments, segment: Integers, bottom: Floats, top: Floats) -> tuple[Floats, Floats]:
-    """The lowest and highest x of some segments between two values of y. Rounding takes none past its ends."""
+    """Return the lowest and highest x of some segments between two values of y, never rounded past their ends."""
     x0, y0, x1, y1, _ = segments
     slope = ((x1 - x0) / (y1 - y0))[segment]
     start_x = x0[segment]
@@ -283,7 +302,10 @@ class _Children(NamedTuple):
 
 
 def _cut_at_columns(steps: _RowSteps, column_count: int) -> _Children:
-    """One child a column for each step that crosses a column edge. All that is off the raster is one column."""
+    """Return a child in each column for every step that crosses a column edge.
+
+    All that lies off the raster on one side counts as one column.
+    """
     first_column = np.clip(np.floor(steps.west), -1, column_count)
     end_column = np.clip(np.ceil(steps.east), 0, column_count + 1)
     counts = (end_column - first_column).astype(int)
@@ -300,19 +322,18 @@ def _cut_at_columns(steps: _RowSteps, column_count: int) -> _Children:
     return _Children(parent=parent, x=(left + right) / 2, height=height)
 
 
-# --- Line integrals of a raster's running row sum, one band of rows at a time.
-#
-# With F(x, y) the sum of a row up to x, Green's theorem gives the amount inside a closed path as the integral of
-# F dy along it. F is linear within a pixel, so the midpoint rule is exact there.
+# --- Line integrals
 
 
 class BandSums(NamedTuple):
+    """These sums hold the integral of F dy along each segment, and the undeclared fill values that were met."""
+
     integrals: Floats
-    fills: set[float]  # the undeclared fill values that were met
+    fills: set[float]
 
 
 def integrate_band(band: Band) -> BandSums:
-    """The integral along each segment, as far as it lies in the band."""
+    """Return the signed integral of F dy along each of a band's segments, as far as it lies in the band."""
     slanted = _Slanted(band)
     upright = _Upright(band)
     running = RunningSum(
@@ -335,7 +356,7 @@ def integrate_band(band: Band) -> BandSums:
 
 
 class _Slanted:
-    """The segments whose x changes. They are integrated pixel by pixel, from F at the middle of each step."""
+    """Segments whose x changes are integrated pixel by pixel, from F at the middle of each step."""
 
     def __init__(self, band: Band) -> None:
         self.index = np.flatnonzero(band.segments.x0 != band.segments.x1)
@@ -357,7 +378,7 @@ class _Slanted:
 
 
 class _Upright:
-    """The segments that keep one x. Each lies in one tile, and is integrated whole."""
+    """Segments of constant x each lie in one tile, and are integrated whole."""
 
     def __init__(self, band: Band) -> None:
         self.index = np.flatnonzero(band.segments.x0 == band.segments.x1)

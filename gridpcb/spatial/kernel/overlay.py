@@ -1,4 +1,4 @@
-"""The exact amount of a raster in each region and cell, on threads or on a Dask cluster."""
+"""Sum a raster exactly within each region and cell, on threads or on a Dask cluster."""
 
 import logging
 import os
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-# --- Run tasks on threads, or on a Dask cluster.
+# --- Threads and Dask
 
 
 Task = TypeVar("Task")
@@ -40,7 +40,10 @@ _WORKER_SECONDS = 60
 def run_tasks(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], scheduler: str | None, label: str
 ) -> list[Outcome]:
-    """Apply a function to each task. Results keep the order of the tasks, so sums do not depend on timing."""
+    """Return a function's outcome for each task, computed on threads or on the Dask cluster at ``scheduler``.
+
+    Outcomes keep the order of the tasks, so sums do not depend on timing.
+    """
     is_one_local_task = scheduler is None and len(tasks) == 1
     if not tasks or is_one_local_task:
         return [function(task) for task in tasks]
@@ -63,7 +66,10 @@ def _on_threads(
 
 
 def _thread_count(tasks: int) -> int:
-    """As many as Dask would use. For a few tasks that is not worth its import, unless the user has turned to Dask."""
+    """Return the number of threads that Dask would use.
+
+    A few tasks are not worth its import, so they get the usable cores, unless the user has turned to Dask.
+    """
     may_be_configured = "dask" in sys.modules or "DASK_NUM_WORKERS" in os.environ
     if tasks <= _FEW_TASKS and not may_be_configured:
         return usable_cores()
@@ -106,7 +112,7 @@ def _gathered(
 
 
 def connect(scheduler: str) -> "Client":
-    """A client of the scheduler, or an error within seconds."""
+    """Return a client of the Dask scheduler at an address, or raise an InputError within seconds."""
     try:
         from distributed import Client
     except ImportError:
@@ -121,7 +127,7 @@ def connect(scheduler: str) -> "Client":
         ) from None
 
 
-# --- The exact amount of a surface in each region and cell.
+# --- Amounts by region and cell
 
 
 METHOD_VERSION = 2  # part of the cache key: raise it with any change that moves a result
@@ -129,20 +135,24 @@ METHOD_VERSION = 2  # part of the cache key: raise it with any change that moves
 
 @dataclass(frozen=True)
 class Amounts:
+    """Amounts say how much of a surface each region has in each cell, and how much it has beyond the grid."""
+
     inside: sparse.csr_array  # regions by cells
     outside: Floats  # of each region, beyond the grid
     fills: tuple[float, ...] = ()  # the undeclared fill values that were met in the raster
 
     def plus(self, other: "Amounts") -> "Amounts":
+        """Return the sum of two sets of amounts for the same regions and cells. Their ``fills`` are not kept."""
         return Amounts(inside=self.inside + other.inside, outside=self.outside + other.outside)
 
     @property
     def total(self) -> Floats:
+        """Return each region's whole amount, inside and beyond the grid, shaped (regions,)."""
         return self.inside.sum(axis=1) + self.outside
 
 
 def overlay(surface: Surface, shapes: Sequence[shapely.Geometry], grid: Grid, scheduler: str | None = None) -> Amounts:
-    """Sum a surface within each lon-lat shape and grid cell. A pixel counts by the fraction that is covered."""
+    """Return the sum of a surface within each lon-lat shape and cell. A pixel counts by its covered fraction."""
     tracer = Tracer(np.array(shapes, dtype=object), surface.lattice, grid)
     strips = tracer.strips()
     if len(strips) == 1:
@@ -154,18 +164,22 @@ def overlay(surface: Surface, shapes: Sequence[shapely.Geometry], grid: Grid, sc
 
 
 def region_sums(surface: Surface, shapes: Sequence[shapely.Geometry]) -> Floats:
+    """Return the sum of a surface within each lon-lat shape, shaped (shapes,)."""
     return overlay(surface, shapes, whole_world(180)).total
 
 
 def sum_pieces(network: Network, surface: Surface, shape: tuple[int, int], scheduler: str | None = None) -> Amounts:
-    """The second half of ``overlay``, for callers that sum many surfaces over one network."""
+    """Return the sum of a surface within each piece of a traced network. ``shape`` is (regions, cells).
+
+    This is the second half of ``overlay``, for callers that sum many surfaces over one network.
+    """
     sums = _Sums(surface, shape, scheduler, shared={})
     sums.add(network, label=f"Summing {surface.name}")
     return sums.amounts()
 
 
 class _Sums:
-    """Gathers the pieces of one network after another."""
+    """This accumulator gathers the pieces of one network after another."""
 
     def __init__(self, surface: Surface, shape: tuple[int, int], scheduler: str | None, shared: Tiles) -> None:
         self._surface = surface
@@ -197,7 +211,7 @@ class _Sums:
         return Amounts(inside=inside, outside=self._outside, fills=tuple(self._fills))
 
     def _integrate(self, segments: Segments, label: str) -> BandSums:
-        """The integral along each segment, added up over the bands that it crosses."""
+        """Return the integral along each segment, summed over the bands that it crosses, and the fill values met."""
         bands = split_into_bands(self._surface, segments, self._shared)
         tasks = [band for _, band in bands]
         results = run_tasks(integrate_band, tasks, self._scheduler, label)

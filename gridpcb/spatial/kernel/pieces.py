@@ -1,4 +1,8 @@
-"""The boundary of every piece "region within cell", as directed segments in pixel coordinates."""
+"""Trace the boundary of every piece "region within cell", as directed segments in pixel coordinates.
+
+No polygon is clipped. A piece is bounded by the stretches of border inside its cell, and by the stretches of cell edge
+inside its region. Both follow from where the border crosses the grid lines. See docs/method.md.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,11 +17,11 @@ from gridpcb.spatial.kernel.borders import Rings, Walk, X, Y, flatten, snapped, 
 from gridpcb.spatial.projection import nearest_turn
 from gridpcb.spatial.raster import Lattice
 
-# --- Directed segments in pixel coordinates, and the pieces on their two sides.
+# --- Segments and their sides
 
 
 class Segments(NamedTuple):
-    """Each runs from (x0, y0) to (x1, y1), and bounds a piece of one part."""
+    """Each segment runs from (x0, y0) to (x1, y1) in pixel coordinates, and bounds a piece of one part."""
 
     x0: Floats
     y0: Floats
@@ -26,10 +30,11 @@ class Segments(NamedTuple):
     part: Integers
 
     def take(self, index: Integers) -> "Segments":
+        """Return the segments at the given indices, in that order."""
         return Segments._make(column[index] for column in self)
 
     def y_range(self, first_row: int, end_row: int) -> tuple[Floats, Floats]:
-        """The lowest and highest y of each segment, as far as it lies within some rows."""
+        """Return the lowest and highest y of each segment, clipped to ``first_row`` and ``end_row``."""
         low = np.clip(np.minimum(self.y0, self.y1), first_row, end_row)
         high = np.clip(np.maximum(self.y0, self.y1), first_row, end_row)
         return low, high
@@ -44,12 +49,14 @@ class Sides(NamedTuple):
 
 
 class Boundary(NamedTuple):
+    """A boundary pairs directed segments with the slots of the pieces on their two sides."""
+
     segments: Segments
     sides: Sides
 
 
 def joined(boundaries: list[Boundary]) -> Boundary:
-    """Several boundaries, one after the other."""
+    """Return one boundary that holds the segments of several, one after the other."""
     segment_columns = zip(*(boundary.segments for boundary in boundaries), strict=True)
     side_columns = zip(*(boundary.sides for boundary in boundaries), strict=True)
     return Boundary(
@@ -58,7 +65,7 @@ def joined(boundaries: list[Boundary]) -> Boundary:
     )
 
 
-# --- A fine grid is summed in strips of rows, as a segment takes twenty times the memory of the piece that it bounds.
+# --- Strips of grid rows
 
 
 STEPS_IN_STRIP = 2**18  # along meridians, or other lines of constant x; there is about one for each piece
@@ -66,19 +73,25 @@ _FEW_STRIPS = 4
 
 
 class Strip(NamedTuple):
-    """The pieces that are summed together."""
+    """A strip is a run of grid rows whose pieces are summed together.
+
+    A fine grid is summed in strips, as a segment takes twenty times the memory of the piece that it bounds.
+    """
 
     rows: range  # of the grid
     has_outside: bool  # all that lies beyond the grid, on any side
 
     @property
     def slabs(self) -> range:
-        """Slab 0 lies below the first row."""
+        """Return the y slabs of the strip's rows. Slab 0 lies below the grid's first row."""
         return range(self.rows.start + 1, self.rows.stop + 1)
 
 
 def split_into_strips(steps_in_row: Integers) -> list[Strip]:
-    """From south to north, after one for the outside. That may read the raster twice, so a few strips stay whole."""
+    """Return a strip for all beyond the grid, and then strips of about ``STEPS_IN_STRIP`` steps, south to north.
+
+    Splitting may read the raster twice, so a grid that would make only a few strips stays whole, as one.
+    """
     row_count = len(steps_in_row)
     if steps_in_row.sum() <= _FEW_STRIPS * STEPS_IN_STRIP:
         return [Strip(rows=range(row_count), has_outside=True)]
@@ -89,13 +102,14 @@ def split_into_strips(steps_in_row: Integers) -> list[Strip]:
     return [Strip(rows=range(0), has_outside=True), *inside]
 
 
-# --- A number for every piece that a part may have, so that pieces can be summed in one flat array.
+# --- Slots of pieces
 
 
 class Slots:
-    """Each part has one slot for all that is outside the grid, and then the block of slabs that it spans, by rows.
+    """Slots number every piece that a part may have, so that pieces can be summed in one flat array.
 
-    The number ``count``, one past the last slot, stands for no piece at all, or for one of another strip.
+    Each part has one slot for all that is outside the grid, and then the block of slabs that it spans, by rows. The
+    number ``count``, one past the last slot, stands for no piece at all, or for one of another strip.
     """
 
     def __init__(self, walk: Walk, grid: Grid, part_count: int, strip: Strip) -> None:
@@ -118,6 +132,7 @@ class Slots:
         self._origin = block_start - self._south * self._width - self._west  # where slab (0, 0) would come
 
     def number(self, part: Integers, x_slab: Integers, y_slab: Integers) -> Integers:
+        """Return the slot of each part's piece in an x slab and a y slab, or ``count`` if it is in another strip."""
         slot = self._origin[part] + y_slab * self._width[part] + x_slab
         slot[(y_slab < self.strip.slabs.start) | (y_slab >= self.strip.slabs.stop)] = self.count
         has_no_column = self._column_of_slab == OUTSIDE
@@ -130,7 +145,7 @@ class Slots:
         return slot
 
     def part_and_cell(self, slot: Integers) -> tuple[Integers, Integers]:
-        """The inverse of ``number``."""
+        """Return the part and the grid cell (or OUTSIDE) of each slot, as the inverse of ``number``."""
         part = np.searchsorted(self._first_slot, slot, "right") - 1
         place_in_block = slot - self._first_slot[part] - 1
         cell = self._cell(part, np.maximum(place_in_block, 0))
@@ -144,17 +159,13 @@ class Slots:
 
 
 def _span(slab: Integers, first_stop: Integers) -> tuple[Integers, Integers]:
-    """The lowest slab of each part, and the one past its highest."""
+    """Return the lowest slab of each part, and the one past its highest."""
     lowest = np.minimum.reduceat(slab, first_stop)
     highest = np.maximum.reduceat(slab, first_stop)
     return lowest, highest + 1
 
 
-# --- The stretches of grid line that lie inside each part.
-#
-# Along a grid line, a *stretch* runs from one crossing of the border to the next. It is cut into *steps* at the line's
-# *nodes*: the cell corners, and enough points between them to follow the line through a projection. Gap k of a line
-# is what lies below its node k.
+# --- Cell edges
 
 
 # A cell edge is followed through a projection in steps no longer than these, in metres. A projected grid may hold
@@ -164,7 +175,7 @@ _PROJECTED_CHORD = 5_000
 
 
 class _Nodes(NamedTuple):
-    """The same for every line of one axis."""
+    """The nodes are the same for every line of one axis."""
 
     position: Floats  # along the line
     slab_of_gap: Integers  # of the other axis
@@ -192,7 +203,12 @@ class _Steps(NamedTuple):
 
 @dataclass(frozen=True)
 class CellEdges:
-    """Traces the grid lines of one axis through the parts."""
+    """Cell edges are the stretches of the grid lines of one axis that lie inside each part.
+
+    Along a grid line, a *stretch* runs from one crossing of the border to the next. It is cut into *steps* at the
+    line's *nodes*: the cell corners, and enough points between them to follow the line through a projection. Gap k of a
+    line is what lies below its node k.
+    """
 
     axis: int
     rings: Rings
@@ -209,7 +225,7 @@ class CellEdges:
         return _stretches(self.walk, self.axis, self._nodes)
 
     def steps_in_slabs(self) -> Integers:
-        """How many steps lie in each slab of the other axis."""
+        """Return the number of steps in each slab of the other axis."""
         gap_count = len(self._nodes.slab_of_gap)
         first = self._stretches.first_gap
         begun = np.bincount(first, minlength=gap_count + 1)
@@ -218,7 +234,7 @@ class CellEdges:
         return np.bincount(self._nodes.slab_of_gap, steps_in_gap).astype(int)
 
     def boundary(self, slots: Slots) -> Boundary:
-        """The steps along the lines, but for those that add nothing to any piece of the slots' strip."""
+        """Return the steps along the lines, except those that add nothing to any piece of the slots' strip."""
         stretches = self._stretches_near(slots.strip)
         steps = _steps(stretches, self.walk)
         segments = self._segments(stretches, steps)
@@ -235,7 +251,7 @@ class CellEdges:
         return Boundary(segments=segments.take(useful), sides=sides)
 
     def _stretches_near(self, strip: Strip) -> _Stretches:
-        """All that may bound a piece of the strip. The rest would only take time and memory."""
+        """Return the stretches that may bound a piece of the strip. The rest would only take time and memory."""
         stretches = self._stretches.take(self._lines_near(strip)[self._stretches.line])
         if self.axis == X and not strip.has_outside:
             return _cut_to(strip.slabs, stretches, self._nodes)
@@ -251,7 +267,7 @@ class CellEdges:
         return is_in_strip[:-1] | is_in_strip[1:]
 
     def _chord(self) -> float:
-        """The longest step, in the grid's own unit."""
+        """Return the greatest length of a step, in the grid's own unit."""
         projection = self.grid.projection
         if self.lattice.is_plain and projection.is_wgs84:
             return np.inf
@@ -266,7 +282,7 @@ class CellEdges:
         return Segments(x0=x0, y0=y0, x1=x1, y1=y1, part=steps.part)
 
     def _nodes_on_raster(self, steps: _Steps) -> tuple[Floats, Floats]:
-        """Pixel coordinates of the nodes at which steps begin."""
+        """Return the pixel coordinates of the nodes at which steps begin."""
         lon, lat = self._nodes_on_earth(steps)
         part = steps.part[steps.from_node]
         if not self.grid.is_lonlat:
@@ -282,7 +298,7 @@ class CellEdges:
         return self.grid.projection.inverse(along, across)
 
     def _slots_beside(self, slots: Slots, steps: _Steps) -> tuple[Integers, Integers]:
-        """The slots below and above the line, at each step."""
+        """Return the slots below and above the line, at each step."""
         slab = self._nodes.slab_of_gap[steps.gap]
         if self.axis == X:
             below = slots.number(steps.part, x_slab=steps.line, y_slab=slab)
@@ -294,7 +310,7 @@ class CellEdges:
 
 
 def _nodes(other_axis: Slabs, chord: float) -> _Nodes:
-    """The corners along a line, with nodes between them inside the grid, at most a chord apart."""
+    """Return the corners along a line, with nodes between them inside the grid, at most a chord apart."""
     corners = other_axis.lines
     widths = np.diff(corners)
     is_in_grid = other_axis.cells[1:-1] != OUTSIDE
@@ -326,7 +342,7 @@ def _stretches(walk: Walk, axis: int, nodes: _Nodes) -> _Stretches:
 
 
 def _crossings_by_line(walk: Walk, axis: int) -> tuple[Integers, Integers]:
-    """The stops that cross a line of one axis, and that line: sorted by part, by line, and then along the line."""
+    """Return the stops that cross a line of one axis, and that line, sorted by part, by line, and along the line."""
     stop = np.flatnonzero(walk.move[axis])
     entered = walk.slab[axis][stop]
     is_rising = walk.move[axis][stop] > 0
@@ -339,7 +355,7 @@ def _crossings_by_line(walk: Walk, axis: int) -> tuple[Integers, Integers]:
 
 
 def _gap_at(nodes: _Nodes, position: Floats, slab: Integers) -> Integers:
-    """The gap in which each crossing lies. At a corner, the slab that the walk is in decides."""
+    """Return the gap in which each crossing lies. At a corner, the slab that the walk is in decides."""
     gap = np.searchsorted(nodes.position, position, "right")
     first_of_slab = np.searchsorted(nodes.slab_of_gap, slab, "left")
     last_of_slab = np.searchsorted(nodes.slab_of_gap, slab, "right") - 1
@@ -347,7 +363,7 @@ def _gap_at(nodes: _Nodes, position: Floats, slab: Integers) -> Integers:
 
 
 def _cut_to(slabs: range, stretches: _Stretches, nodes: _Nodes) -> _Stretches:
-    """The steps in some slabs, and one more on each side.
+    """Return the stretches, cut down to their steps in some slabs and one more on each side.
 
     A stretch begins and ends on the border, so those extra steps lead astray. They bound no piece, and are dropped.
     """
@@ -369,7 +385,7 @@ def _steps(stretches: _Stretches, walk: Walk) -> _Steps:
 
 
 def _step_ends(stretches: _Stretches, steps: _Steps, at_stops: Floats, at_nodes: Floats) -> tuple[Floats, Floats]:
-    """One pixel coordinate of both ends of each step. A stretch begins and ends on the border."""
+    """Return one pixel coordinate of both ends of each step. A stretch begins and ends on the border."""
     last = np.cumsum(stretches.step_count) - 1
     first = last - stretches.step_count + 1
     begin = np.empty(len(steps.stretch))
@@ -380,16 +396,15 @@ def _step_ends(stretches: _Stretches, steps: _Steps, at_stops: Floats, at_nodes:
     return begin, end
 
 
-# --- The boundary of every piece "region within cell", as directed segments in pixel coordinates.
-#
-# No polygon is clipped. A piece is bounded by the stretches of border inside its cell, and by the stretches of cell
-# edge inside its region. Both follow from where the border crosses the grid lines. See docs/method.md.
+# --- Networks of segments
 
 
 _ROUNDING = 5e-14  # of the terms that cancel in a piece
 
 
 class Pieces(NamedTuple):
+    """Each piece has a region, a cell (or OUTSIDE) and an amount. A region of several parts may repeat a cell."""
+
     region: Integers
     cell: Integers
     amount: Floats
@@ -397,13 +412,15 @@ class Pieces(NamedTuple):
 
 @dataclass(frozen=True)
 class Network:
+    """A network holds the segments that bound all pieces of one strip, and serves any surface on its lattice."""
+
     segments: Segments
     sides: Sides
     slots: Slots
     region: Integers  # of each part
 
     def pieces(self, integrals: Floats) -> Pieces:
-        """Each piece that holds something, from the integral along each segment."""
+        """Return the pieces that hold more than rounding error, given the integral along each segment."""
         terms = integrals * self.sides.weight
         amount = self._by_slot(self.sides.left, terms) - self._by_slot(self.sides.right, terms)
         # In an empty piece large terms cancel. What rounding leaves of them is not people.
@@ -416,13 +433,13 @@ class Network:
         return self._by_slot(self.sides.left, sizes) + self._by_slot(self.sides.right, sizes)
 
     def _by_slot(self, slot: Integers, terms: Floats) -> Floats:
-        """Sums of terms, without those that belong to no piece."""
+        """Return the sum of the terms in each slot, without those that belong to no piece."""
         sums = np.bincount(slot, terms, self.slots.count + 1)
         return sums[:-1].astype(float, copy=False)
 
 
 class Tracer:
-    """Lays lon-lat shapes and a grid over a raster's lattice. It holds only what grows with the borders' length."""
+    """A tracer lays lon-lat shapes and a grid over a lattice. It holds only what grows with the borders' length."""
 
     def __init__(self, geometries: Geometries, lattice: Lattice, grid: Grid) -> None:
         rings = flatten(geometries, lattice, grid)
@@ -438,13 +455,16 @@ class Tracer:
         self._edges = [CellEdges(axis=axis, rings=rings, walk=self._walk, lattice=lattice, grid=grid) for axis in axes]
 
     def border(self) -> Segments:
+        """Return the segments of all borders, except those along a raster row, whose integral is zero."""
         return _border(self._walk, self._stops)
 
     def strips(self) -> list[Strip]:
+        """Return the strips in which to sum the grid: a single one, unless the shapes span very many cells."""
         steps_in_row = self._edges[X].steps_in_slabs()[1:-1]
         return split_into_strips(steps_in_row)
 
     def network(self, strip: Strip) -> Network:
+        """Return the network of borders and cell edges that bound the pieces of one strip."""
         slots = Slots(self._walk, self._grid, len(self._region), strip)
         cell_edges = [edges.boundary(slots) for edges in self._edges]
         segments, sides = joined([self._own_border(slots), *cell_edges])
@@ -452,7 +472,7 @@ class Tracer:
         return Network(segments=segments, sides=sides, slots=slots, region=self._region)
 
     def _own_border(self, slots: Slots) -> Boundary:
-        """The border that has a piece of the strip on its left."""
+        """Return the border that has a piece of the strip on its left."""
         walk = self._walk
         stop = self._stops
         left = slots.number(walk.part[stop], walk.slab.x[stop], walk.slab.y[stop])
@@ -462,25 +482,25 @@ class Tracer:
 
 
 def trace(geometries: Geometries, lattice: Lattice, grid: Grid) -> Network:
-    """The whole network at once, for callers that sum many surfaces over it."""
+    """Return the network of the whole grid as one strip, for callers that sum many surfaces over it."""
     everything = Strip(rows=range(grid.shape[0]), has_outside=True)
     return Tracer(geometries, lattice, grid).network(everything)
 
 
 def _stops_with_height(walk: Walk) -> Integers:
-    """Those from which the border goes on to another y. Along a row, the integral is zero."""
+    """Return the stops from which the border goes on to another y. Along a row, the integral is zero."""
     y = walk.pixel.y
     return walk.start[y[walk.start] != y[walk.start + 1]]
 
 
 def _border(walk: Walk, stop: Integers) -> Segments:
-    """From each of some stops to the next."""
+    """Return the segment from each of some stops to the next."""
     x, y = walk.pixel
     return Segments(x0=x[stop], y0=y[stop], x1=x[stop + 1], y1=y[stop + 1], part=walk.part[stop])
 
 
 def _orientation(border: Segments, part_count: int) -> Floats:
-    """+1 or -1 for each part. A raster stored north-up is a mirror image, in which rings run the other way round."""
+    """Return +1 or -1 for each part. A north-up raster is a mirror image, in which rings run the other way round."""
     shoelace = (border.x0 + border.x1) * (border.y1 - border.y0)
     doubled_area = np.bincount(border.part, shoelace, part_count)
     return np.sign(doubled_area)
