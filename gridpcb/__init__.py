@@ -1,4 +1,9 @@
-"""Spread national PCB and mercury emissions and point sources onto grids."""
+"""Allocate national PCB and mercury emission totals and point sources to grids.
+
+``run`` grids an inventory and returns a ``Result``, and ``check`` validates its inputs first. ``estimate`` and
+``congeners`` give national tables without gridding. ``open`` reads an earlier output as an xarray Dataset, and
+``compare``, ``explain``, ``explore``, ``hotspots``, ``plot``, ``regions`` and ``report`` analyse results.
+"""
 
 import sys
 from importlib import import_module

@@ -1,1 +1,3 @@
+"""Declare the version of the package."""
+
 __version__ = "0.3.1"

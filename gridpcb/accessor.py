@@ -1,4 +1,4 @@
-"""``dataset.gridpcb``: masses, totals and units, so that nobody multiplies by area and seconds by hand.
+"""Register ``dataset.gridpcb``, which gives masses and totals so that nobody multiplies by area and seconds by hand.
 
 Each member imports its function late, since ``import gridpcb`` loads this module whenever xarray is already loaded.
 """
@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 
 @xr.register_dataset_accessor("gridpcb")
 class Accessor:
-    """What gridpcb can tell of a Dataset of its fluxes, reached as ``dataset.gridpcb``.
+    """The accessor ``dataset.gridpcb`` gives the masses, totals and run tables of a Dataset of gridpcb's fluxes.
 
     Parameters
     ----------
     dataset : xarray.Dataset
-        From a run, a comparison or ``gridpcb.open``. It may have been selected, masked, scaled or stacked. What no
-        longer settles an answer, such as most averages, raises ``InputError``.
+        The Dataset of a run or a comparison, or one from ``gridpcb.open``. It may have been selected, masked, scaled
+        or stacked. If it no longer determines an answer, as after most averaging, an ``InputError`` is raised.
 
     Examples
     --------
@@ -42,81 +42,103 @@ class Accessor:
 
     @property
     def variables(self) -> list[str]:
-        """The names of the fluxes, which are the variables in kg m-2 s-1."""
+        """Return the names of the fluxes, which are the variables in kg m-2 s-1."""
         from gridpcb.gridded.datasets import flux_names
 
         return flux_names(self._dataset)
 
     @property
     def grid(self) -> "Grid":
-        """The grid that the Dataset's coordinates describe."""
+        """Return the grid that the Dataset's coordinates describe."""
         from gridpcb.analysis.datasets.layout import grid_of_any
 
         return grid_of_any(self._dataset)
 
     @property
     def budget(self) -> pd.DataFrame:
-        """The budget of the whole run in kg, whatever part of it the Dataset selects. Refused once it is stale."""
+        """Return the mass budget in kg a year, with a row for each country, year, source and pollutant.
+
+        It covers the whole run, whatever part of it the Dataset selects, and has the columns of ``Result.budget``.
+        Raise an ``InputError`` if the fluxes no longer match it, because they were changed, masked, averaged or joined
+        with others. The run's other tables are refused in the same way.
+        """
         from gridpcb.analysis.datasets.consistency import fitting_budget_of
 
         return fitting_budget_of(self._dataset)
 
     @property
     def placement(self) -> pd.DataFrame:
-        """Beside each row of the budget: the kg that were given and added, and those that followed each thing."""
+        """Return the origin and the spatial allocation of the mass in each row of the budget, in kg a year.
+
+        ``given_kg`` came from the totals or an estimate, and ``added_kg`` from sites beyond those. The same mass is
+        split by where it went, on the grid or beyond it: to the sites that reported it (``reported_kg``), to other
+        sites and plants (``allocated_kg``), by a proxy of yours (``proxy_kg``), by population (``population_kg``), or
+        nowhere, for a code that has no shape (``unplaced_kg``).
+        """
         from gridpcb.analysis.datasets.consistency import placement_of
 
         return placement_of(self._dataset)
 
     @property
     def status(self) -> pd.DataFrame:
-        """Beside each row of the budget, this says whether it was reported, estimated, interpolated or projected."""
+        """Return a table of whether each budget row's total was reported, estimated, interpolated or projected."""
         from gridpcb.analysis.datasets.consistency import status_of
 
         return status_of(self._dataset)
 
     @property
     def measures(self) -> pd.DataFrame:
-        """The kg a year that each measure avoids, in each row of the budget that it changes."""
+        """Return the kg a year that each control measure avoids, in each row of the budget that it changes.
+
+        ``avoided_kg`` counts on top of the measures listed before it, and ``alone_kg`` as if it were the only one.
+        The table is empty for a run with no measures.
+        """
         from gridpcb.analysis.datasets.consistency import measures_of
 
         return measures_of(self._dataset)
 
     @property
     def intervals(self) -> pd.DataFrame:
-        """National 95 % intervals in kg, from a run with ``uncertainty``."""
+        """Return the 95 % uncertainty intervals of the national totals, in kg a year.
+
+        Raise an ``InputError`` unless the run was made with ``uncertainty``.
+        """
         from gridpcb.analysis.datasets.consistency import intervals_of
 
         return intervals_of(self._dataset)
 
     @property
     def sites(self) -> pd.DataFrame:
-        """The kg of each site, by pollutant and year. ``basis`` says whether they were reported or allocated."""
+        """Return the emission of each site in kg, in a row for each pollutant and year in which it emits.
+
+        ``basis`` says whether the mass was reported or allocated. The table is empty for a run with no sites,
+        and for a comparison.
+        """
         from gridpcb.analysis.datasets.consistency import sites_of
 
         return sites_of(self._dataset)
 
     @property
     def warnings(self) -> list[str]:
-        """The warnings that were issued when the result was made."""
+        """Return the text of each warning that was issued when the result was made."""
         from gridpcb.analysis.datasets.layout import warnings_of
 
         return warnings_of(self._dataset)
 
     @property
     def seconds(self) -> xr.DataArray:
-        """The length of each time step, in seconds."""
+        """Return the length of each time step, in seconds."""
         from gridpcb.analysis.datasets.units import step_seconds
 
         return step_seconds(self._dataset)
 
     def flux(self, variable: str | None = None) -> xr.DataArray:
-        """Find a flux by any spelling of its name.
+        """Return a flux in kg m-2 s-1, found by any spelling of its name.
 
         Parameters
         ----------
         variable : str, optional
-            Such as "hg" or "PCB-153". By default, the first flux.
+            The name of a flux, such as "hg" or "PCB-153". By default, the first flux.
 
         Returns
         -------
@@ -135,7 +157,7 @@ class Accessor:
         return flux_of(self._dataset, variable)
 
     def mass(self, variable: str | None = None) -> xr.DataArray:
-        """Turn a flux into the mass in each cell and time step.
+        """Return the mass that a flux emits in each cell and time step, in kg.
 
         Parameters
         ----------
@@ -162,15 +184,15 @@ class Accessor:
         return mass_of(self._dataset, variable)
 
     def convert(self, variable: str | None = None, units: str = "g km-2 yr-1") -> xr.DataArray:
-        """Give a flux in other units.
+        """Return a flux converted to other units, by default g km-2 yr-1.
 
         Parameters
         ----------
         variable : str, optional
             The name of a flux. By default, the first.
         units : str
-            Such as "t/yr" or "ng m-2 h-1". With no area it is per cell, and with no time per step. A year is the
-            calendar year that the step lies in.
+            The new units, such as "t/yr" or "ng m-2 h-1". Units with no area are per cell, and units with no time are
+            per time step. A year is the calendar year that the step lies in.
 
         Returns
         -------
@@ -190,7 +212,7 @@ class Accessor:
         return converted(self._dataset, variable, units)
 
     def totals(self, *variables: str) -> pd.DataFrame:
-        """Sum the mass on the grid in each year.
+        """Return the mass on the grid in each year, in kg.
 
         Parameters
         ----------
@@ -200,8 +222,8 @@ class Accessor:
         Returns
         -------
         pandas.DataFrame
-            kg, with a row for each year and a column for each variable. A dimension that you have added, as by
-            ``xarray.concat``, comes before the year in the index.
+            The mass in kg, with a row for each year and a column for each variable. A dimension that you have added,
+            as by ``xarray.concat``, comes before the year in the index.
 
         Examples
         --------
@@ -217,7 +239,7 @@ class Accessor:
     def by_region(
         self, shapes: ShapesSource, field: str | None = None, variable: str | None = None, *, by_area: bool = False
     ) -> pd.DataFrame:
-        """Sum the mass in each of your own regions, as ``gridpcb.regions`` does, for each year.
+        """Return the mass in each of your own regions and each year in kg, summed as ``gridpcb.regions`` does.
 
         Parameters
         ----------
@@ -250,7 +272,7 @@ class Accessor:
         return sums_by_region(self._dataset, shapes, field, variable, by_area)
 
     def remap(self, grid: GriddedSource) -> xr.Dataset:
-        """Move the emissions to another grid. The mass that both grids cover is kept.
+        """Return the emissions remapped to another grid, conserving the mass in the area that both grids cover.
 
         Parameters
         ----------

@@ -1,1 +1,1 @@
-"""The functions and classes that the package exports for making results and estimates."""
+"""Define the public functions and classes that make results and estimates."""

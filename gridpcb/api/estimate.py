@@ -1,4 +1,4 @@
-"""Make an estimate by itself, as tables that a run reads."""
+"""Estimate national totals outside a run, as tables that a run can read."""
 
 import csv
 import io
@@ -59,23 +59,25 @@ def estimate(
     output: PathLike | None = None,
     **options: Unpack[EstimateKeys],
 ) -> pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]:
-    """Estimate national totals by a published method, as a table that ``run`` reads.
+    """Return national totals estimated by a published method, as a table that ``run`` reads.
 
     Parameters
     ----------
     method : str
-        One of the methods that docs/estimates.md describes, such as "tier1" or "detailed".
+        "tier1", "simple" or "mercury", which can work from population alone, or "detailed" or "buildings", which need a
+        register. docs/estimates.md describes them.
     years : int, str or iterable of int, optional
-        Such as 2020 or "1990:2050:5". A register with years of its own needs none.
+        The years to estimate, such as 2020 or "1990:2050:5". A register with years of its own needs none.
     with_sites : bool
-        Also return the rows of a register that have coordinates.
+        Also return the rows of a register that have coordinates, as a table of sites.
     output : path, optional
         A CSV file for the totals. Any sites go to NAME-sites.csv beside it.
 
     Returns
     -------
     pandas.DataFrame, or with ``with_sites`` a pair of them
-        The ``emission`` is in kg a year. Each total has its activity, factor, range and reference.
+        The totals, or the totals and the sites. The ``emission`` is in kg a year. Each total has its activity, emission
+        factor, range and reference.
 
     Examples
     --------
@@ -99,7 +101,7 @@ def estimate(
 
 
 def _as_scenario(options: Mapping[str, object]) -> Scenario:
-    """A scenario with one [estimate] block. The countries stay outside it, as those of the whole run."""
+    """Return a scenario with one [estimate] block. The countries stay outside it, as those of the whole run."""
     block_keys = set(Estimate.model_fields) - {"countries"}
     given = {key: value for key, value in options.items() if value is not None}
     block = {key: value for key, value in given.items() if key in block_keys}
@@ -108,6 +110,7 @@ def _as_scenario(options: Mapping[str, object]) -> Scenario:
 
 
 def _estimated(scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the totals and the sites of a scenario's estimate, and warn of years that its register lacks."""
     regions = Regions(shapes_of(scenario).territory)
     selection = Selection(regions=regions, countries=[regions.code(name) for name in scenario.countries])
     given = estimate_input(scenario.estimate[0], scenario, selection)
@@ -130,7 +133,10 @@ def _write(totals: pd.DataFrame, sites: pd.DataFrame, path: PathLike, read: tupl
 
 
 def _is_table_of_our_sites(text: str) -> bool:
-    """Its last column is the format's version, which a column or a row that the user has added would not keep."""
+    """Return whether a CSV text is a table of sites that gridpcb wrote, and so may be replaced.
+
+    The last column must be the format's version, which a column or a row that the user has added would not keep.
+    """
     try:
         header, *rows = filter(None, csv.reader(io.StringIO(text)))
     except (csv.Error, ValueError):  # not CSV, or empty
@@ -140,5 +146,6 @@ def _is_table_of_our_sites(text: str) -> bool:
 
 
 def sites_path(totals: PathLike) -> Path:
+    """Return the path of the table of sites, NAME-sites.csv, that goes beside a file of estimated totals."""
     path = Path(totals)
     return path.with_name(f"{path.stem}-sites.csv")

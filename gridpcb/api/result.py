@@ -1,4 +1,4 @@
-"""What ``gridpcb.run`` returns."""
+"""Define ``Result``, the finished run that ``gridpcb.run`` returns."""
 
 from functools import cached_property
 from pathlib import Path
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A finished run. No grid is computed until it is read or written.
+    """A result holds a finished run: its gridded fluxes, and the tables that account for their mass.
+
+    ``gridpcb.run`` makes one. No map is computed until it is read from ``dataset`` or saved with ``write``.
 
     Examples
     --------
@@ -39,7 +41,11 @@ class Result:
 
     @cached_property
     def dataset(self) -> "xarray.Dataset":
-        """The fluxes in kg m-2 s-1, laid out as in the CF file, as Dask arrays of one time step a chunk."""
+        """Return the fluxes in kg m-2 s-1 as an xarray Dataset, laid out as in the CF file.
+
+        The fluxes are lazy Dask arrays with one time step in each chunk. ``dataset.gridpcb`` turns them into masses,
+        totals and other units.
+        """
         import gridpcb.accessor  # noqa: F401  (importing it registers .gridpcb)
         from gridpcb.gridded.datasets import lazy_dataset
 
@@ -47,61 +53,82 @@ class Result:
 
     @property
     def budget(self) -> pd.DataFrame:
-        """Where every kilogram went: kg a year, in a row for each country, year, source and pollutant."""
+        """Return the mass budget in kg a year, with a row for each country, year, source and pollutant.
+
+        ``total_kg`` is the sum of ``area_kg`` (spread onto the grid, or allocated to plants on it), ``sites_kg`` (put
+        onto the grid by sites) and ``outside_kg`` (not on the grid). ``note`` says what was done to the total.
+        """
         return self._emissions.tables["budget"].copy()
 
     @property
     def placement(self) -> pd.DataFrame:
-        """Beside each row of the budget: the kg that were given and added, and those that followed each thing."""
+        """Return the origin and the spatial allocation of the mass in each row of the budget, in kg a year.
+
+        ``given_kg`` came from the totals or an estimate, and ``added_kg`` from sites beyond those. The same mass is
+        split by where it went, on the grid or beyond it: to the sites that reported it (``reported_kg``), to other
+        sites and plants (``allocated_kg``), by a proxy of yours (``proxy_kg``), by population (``population_kg``), or
+        nowhere, for a code that has no shape (``unplaced_kg``).
+        """
         return self._emissions.tables["placement"].copy()
 
     @property
     def status(self) -> pd.DataFrame:
-        """Beside each row of the budget, this says whether it was reported, estimated, interpolated or projected."""
+        """Return a table of whether each budget row's total was reported, estimated, interpolated or projected."""
         return self._emissions.tables["status"].copy()
 
     @property
     def measures(self) -> pd.DataFrame:
-        """The kg a year that each measure avoids, in each row of the budget that it changes."""
+        """Return the kg a year that each control measure avoids, in each row of the budget that it changes.
+
+        ``avoided_kg`` counts on top of the measures listed before it, and ``alone_kg`` as if it were the only one.
+        The table is empty for a run with no measures.
+        """
         return self._emissions.tables.get("measures", MEASURES.empty()).copy()
 
     @property
     def sites(self) -> pd.DataFrame:
-        """This table has the kg of each site by pollutant and year, and whether they were reported or allocated."""
+        """Return the emission of each site in kg, in a row for each pollutant and year in which it emits.
+
+        ``basis`` says whether the mass was reported or allocated. The table is empty for a run with no sites.
+        """
         return sites_by_year(self._emissions.tables.get("sites"))
 
     @property
     def intervals(self) -> pd.DataFrame:
-        """This table has the national 95 % intervals in kg a year. It needs a run with ``uncertainty``."""
+        """Return the 95 % uncertainty intervals of the national totals, in kg a year.
+
+        Raise an ``InputError`` unless the run was made with ``uncertainty``.
+        """
         if "intervals" not in self._emissions.tables:
             raise InputError("This result has no intervals. Run with --uncertainty.")
         return self._emissions.tables["intervals"].copy()
 
     @property
     def warnings(self) -> list[str]:
-        """The text of each warning that the run and its writers gave."""
+        """Return the text of each warning that was issued while the result was made or written."""
         return list(self._emissions.warnings)
 
     def summary(self) -> pd.DataFrame:
-        """Sum the budget and the placement over countries and sources.
+        """Return the masses of ``budget`` and ``placement``, summed over countries and sources.
 
         Returns
         -------
         pandas.DataFrame
-            kg a year, in a row for each pollutant and year.
+            The masses in kg a year, with a row for each pollutant and year.
         """
         by = ["pollutant", "year"]
         return summarised(self.budget, by).merge(summarised(self.placement, by), on=by)
 
     def write(self, path: PathLike, format: str | None = None) -> Path:
-        """Write the result. An earlier output is replaced only once the new one is complete.
+        """Write the result to a file or folder, replacing an earlier output only once the new one is complete.
 
         Parameters
         ----------
         path : path
             A file, or a folder for the formats that have many files.
         format : str, optional
-            One of those of ``run``. Default: the scenario's, or else the one that the name implies.
+            One of "cf", "emep", "hemco", "glemos", "cmaq", "ceip", "geotiff" and "gpkg". Default: the scenario's, or
+            else the one that the name implies.
 
         Returns
         -------

@@ -1,4 +1,4 @@
-"""Make a run, check it, or give its species without gridding."""
+"""Make a run, check its inputs, or speciate its national totals without gridding."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ from gridpcb.scenario.rerun import Described, describe
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """What ``check`` found.
+    """Findings hold what ``gridpcb.check`` learned about the inputs of a run.
 
     Attributes
     ----------
@@ -44,7 +44,7 @@ class Findings:
 
 @showing(keys_of(Scenario))
 def run(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Result:
-    """Spread national totals and sites onto a grid.
+    """Allocate national totals and point sources to a grid, and return the result.
 
     Each key of a scenario file is a keyword here, and overrides the file. Tables may be DataFrames, shapes and sites
     GeoDataFrames, and rasters DataArrays. None stands for the file's value, or else the default.
@@ -53,8 +53,9 @@ def run(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Result:
     Parameters
     ----------
     scenario : path, optional
-        A TOML file, in which paths are relative to it. Or a result in NetCDF, whose scenario is run again, with a
-        warning for each input that has changed. A result's own ``output`` and ``scheduler`` are not used.
+        A TOML scenario file, whose paths are relative to the file itself, or an earlier result in NetCDF. A result's
+        scenario is run again, with a warning for each input that has changed; its own ``output`` and ``scheduler``
+        are not used.
 
     Returns
     -------
@@ -64,7 +65,7 @@ def run(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Result:
     Raises
     ------
     InputError
-        For input that cannot be used. All else that you should know is a ``GridpcbWarning``.
+        If an input cannot be used. Anything else that you should know is issued as a ``GridpcbWarning``.
 
     Examples
     --------
@@ -85,7 +86,9 @@ def run(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Result:
 
 @showing(keys_of(Scenario))
 def check(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Findings:
-    """Say how each input of a run is understood, and list the problems of all of them, without gridding.
+    """Return how each input of a run is understood, with the problems of all of them, without gridding.
+
+    It takes the same keywords as ``run``, and writes no output.
 
     Parameters
     ----------
@@ -95,7 +98,7 @@ def check(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Findi
     Returns
     -------
     Findings
-        With the lists ``understood``, ``warnings`` and ``problems``. No problem is raised.
+        The lists ``understood``, ``warnings`` and ``problems``. Problems are listed there instead of being raised.
 
     Examples
     --------
@@ -117,9 +120,9 @@ def check(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> Findi
 
 @showing(keys_of(Scenario))
 def congeners(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> pd.DataFrame:
-    """Give national emissions by species, without gridding. By default, these are all 209 congeners.
+    """Return national emissions by species, without gridding. By default, the species are all 209 PCB congeners.
 
-    It takes the keys of ``run``, but writes nothing, whatever ``output`` names.
+    It takes the same keywords as ``run``, but writes nothing, whatever ``output`` names.
 
     Parameters
     ----------
@@ -129,7 +132,7 @@ def congeners(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> p
     Returns
     -------
     pandas.DataFrame
-        With the columns ``country``, ``year``, ``source``, ``pollutant``, ``species`` and ``kg``, in kg a year.
+        The columns ``country``, ``year``, ``source``, ``pollutant``, ``species`` and ``kg``, which is in kg a year.
 
     Examples
     --------
@@ -151,7 +154,7 @@ def congeners(scenario: PathLike | None = None, **options: Unpack[RunKeys]) -> p
 
 
 def write_congeners(file: PathLike | None, options: Mapping[str, object], path: PathLike) -> pd.DataFrame:
-    """What ``congeners`` gives, written as CSV too."""
+    """Write the table that ``congeners`` gives to ``path`` as CSV, and return it."""
     with recording():
         described = _with_species(file, options)
         scenario = described.scenario
@@ -166,6 +169,7 @@ def write_congeners(file: PathLike | None, options: Mapping[str, object], path: 
 
 
 def _with_species(file: PathLike | None, options: Mapping[str, object]) -> Described:
+    """Return the description of a run, with all species selected unless the user has chosen some."""
     described = describe(file, options)
     described.scenario.species = described.scenario.species or ["all"]
     return described

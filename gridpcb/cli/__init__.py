@@ -1,4 +1,4 @@
-"""The ``gridpcb`` command. Nothing heavy is imported until a command runs."""
+"""Assemble the ``gridpcb`` command. Nothing heavy is imported until a command runs."""
 
 import atexit
 import gc
@@ -70,6 +70,10 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: object, *
 
 
 def main() -> None:
+    """Run the command line, with warnings, errors and progress on standard error.
+
+    The exit status is 2 for input that cannot be used, and 1 if memory runs out.
+    """
     # Imports make millions of objects that live to the end. Sweeping them, on the way or at exit, frees nothing.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

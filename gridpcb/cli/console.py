@@ -1,4 +1,4 @@
-"""What the command prints: results to standard output, all else to standard error."""
+"""Print results to standard output, and everything else to standard error."""
 
 import re
 import sys
@@ -13,15 +13,17 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def say(text: str) -> None:
+    """Print a message to standard error, with each control character but tab and newline replaced by ``?``."""
     print(_CONTROL.sub("?", text), file=sys.stderr)
 
 
 def show(text: str) -> None:
+    """Print a result to standard output, with each control character but tab and newline replaced by ``?``."""
     print(_CONTROL.sub("?", text))
 
 
 def show_table(table: "pd.DataFrame", as_csv: bool = False) -> None:
-    """CSV keeps every digit."""
+    """Print a table to standard output, rounded and in aligned columns, or as CSV with every digit."""
     from gridpcb.core.outputs import csv_text
     from gridpcb.schema.tables import as_text
 
@@ -35,7 +37,7 @@ def show_table(table: "pd.DataFrame", as_csv: bool = False) -> None:
 
 
 def _aligned(column: "pd.Series", is_number: bool) -> list[str]:
-    """A column under its name. Numbers stand to the right, and text to the left."""
+    """Return a column's name and values padded to one width, with numbers to the right and text to the left."""
     cells = [" ".join(str(value).split()) for value in [column.name, *column]]
     width = max(map(len, cells))
     if is_number:
@@ -45,6 +47,7 @@ def _aligned(column: "pd.Series", is_number: bool) -> list[str]:
 
 @contextmanager
 def progress_bar(description: str, total: int) -> Iterator[Callable[[], None]]:
+    """Yield a function that advances a bar of ``total`` steps, which is shown only if standard error is a terminal."""
     if not sys.stderr.isatty():
         yield lambda: None
         return

@@ -1,4 +1,4 @@
-"""Commands whose flags are made from the keys of a scenario, and whose help groups them by topic."""
+"""Make the flags of a command from the keys of a scenario, and group them by topic in its help."""
 
 import inspect
 from collections import defaultdict
@@ -18,13 +18,18 @@ if TYPE_CHECKING:
 
 
 def option(value: str, text: str, *names: str, topic: str | None = None) -> OptionInfo:
+    """Return a Typer option whose help shows the placeholder ``value`` and the ``text``, under a ``topic``."""
     return typer.Option(*names, metavar=value or None, help=text, show_default=False, rich_help_panel=topic)
 
 
 class RunCommand(TyperCommand):
-    """Its function finds the flags that were given in ``context.obj``, as keys. They are made only when needed."""
+    """A run command takes the keys of a scenario as flags, which are made only when they are needed.
+
+    The command's function finds the flags that were given in ``context.obj``, as keys.
+    """
 
     def keys(self) -> list["Key"]:
+        """Return the keys of a scenario, from which the flags are made."""
         from gridpcb.scenario import Scenario
         from gridpcb.scenario.keys import keys_of
 
@@ -39,10 +44,12 @@ class RunCommand(TyperCommand):
         return _flags_for(self._flagged_keys)
 
     def get_params(self, ctx: "Context") -> list["Parameter"]:
+        """Return the command's own arguments, then the flags made from the keys, then ``--help``."""
         *arguments, help_flag = super().get_params(ctx)
         return [*arguments, *self._flags, help_flag]
 
     def invoke(self, ctx: "Context") -> object:
+        """Move the flags that were given into ``ctx.obj`` as keys, and call the command's function."""
         ctx.obj = {}
         for key in self._flagged_keys:
             value = ctx.params.pop(key.name)
@@ -51,7 +58,10 @@ class RunCommand(TyperCommand):
         return super().invoke(ctx)
 
     def format_options(self, ctx: "Context", formatter: "HelpFormatter") -> None:
-        """Typer itself groups flags only in its boxed style of help, which is slow to start and hard to search."""
+        """Write the help of the flags, in a section for each topic.
+
+        Typer itself groups flags only in its boxed style of help, which is slow to start and hard to search.
+        """
         sections = defaultdict(list)
         for parameter in self.get_params(ctx):
             record = parameter.get_help_record(ctx)
@@ -63,7 +73,10 @@ class RunCommand(TyperCommand):
 
 
 class EstimateCommand(RunCommand):
+    """An estimate command takes the keys of an estimate as flags, in place of those of a whole scenario."""
+
     def keys(self) -> list["Key"]:
+        """Return the keys of ``gridpcb.estimate``, from which the flags are made."""
         from gridpcb.scenario.model import estimate_keys
 
         return estimate_keys()
@@ -91,7 +104,10 @@ def _spellings(key: "Key") -> list[str]:
 
 
 def _annotation(key: "Key") -> object:
-    """Values arrive as text, and the scenario checks them as it checks those of a file."""
+    """Return the annotation from which Typer makes a key's flag.
+
+    Values arrive as text, and the scenario checks them as it checks those of a file.
+    """
     kind: object = str | None
     text = key.help.text
     if _is_switch(key):
@@ -103,7 +119,7 @@ def _annotation(key: "Key") -> object:
 
 
 def _flags_for(keys: list["Key"]) -> list["Parameter"]:
-    """Typer's only stable way to make flags is from a function's signature."""
+    """Return a flag for each key, by way of a function's signature, which is Typer's only stable way to make flags."""
 
     def command() -> None: ...
 
@@ -116,6 +132,7 @@ def _flags_for(keys: list["Key"]) -> list["Parameter"]:
 
 
 def _as_key(value: str | bool | tuple[str, ...], key: "Key") -> object:
+    """Return a flag's value as the scenario takes it, with NAME=VALUE pairs gathered into a dictionary."""
     if isinstance(value, str | bool) or not _takes_pairs(key):
         return value
     pairs = {}

@@ -1,4 +1,4 @@
-"""Why some of a run's mass is "outside", in words."""
+"""Explain in words why some of a run's mass lies outside the grid."""
 
 import pandas as pd
 import pycountry
@@ -17,7 +17,10 @@ _REMEDY = (
 
 
 def why_outside(budget: pd.DataFrame, placement: pd.DataFrame, by_name: bool) -> list[str]:
-    """Lines that say whose mass lies outside, for each pollutant that has any. Countries go by name or by code."""
+    """Return lines that say whose mass lies outside the grid, for each pollutant that has any.
+
+    Countries are given by name if ``by_name`` is true, and otherwise by code.
+    """
     rows = budget.assign(unplaced_kg=placement.unplaced_kg.to_numpy())
     sums = rows.groupby(["pollutant", "country"])[["total_kg", "outside_kg", "unplaced_kg"]].sum()
     sums["beyond_kg"] = sums.outside_kg - sums.unplaced_kg
@@ -53,7 +56,8 @@ def _of_pollutant(pollutant: str, countries: pd.DataFrame) -> list[str]:
 
 
 def _name(code: str) -> str:
-    """
+    """Return the name of a country or a sea, or its code if it has no name that suits a list.
+
     >>> [_name(code) for code in ("CN", "IR", "BAS", "ZZ")]
     ['China', 'Iran', 'Baltic Sea', 'ZZ']
     """
@@ -68,7 +72,7 @@ def _name(code: str) -> str:
 
 
 def _percent(part: float) -> str:
-    """A little is never shown as none, nor nearly all as all.
+    """Return a fraction as a percentage, never showing a little as none, nor nearly all as all.
 
     >>> [_percent(part) for part in (0.634, 0.0001, 0.9999, 1.0)]
     ['63.4%', 'under 0.1%', 'over 99.9%', '100%']

@@ -1,4 +1,4 @@
-"""The commands that look at results."""
+"""Define the commands that analyse results."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-# --- The commands that work on results.
+# --- Budgets, hotspots, comparisons, plots and reports
 
 
 Text = str | None
@@ -202,7 +202,7 @@ def report(
     show(f"Wrote {path}.")
 
 
-# --- The command that explains a cell.
+# --- Explaining a cell
 
 
 WITH_NEGATIVE_NUMBERS = {"ignore_unknown_options": True}  # so that -3.2 is a longitude, and no flag
@@ -251,13 +251,13 @@ def _show_variable(name: str, parts: "pd.DataFrame") -> None:
 
 
 def _shortened(name: str) -> str:
-    """Some operators' names would fill the screen's width. CSV has them whole."""
+    """Return a site's name cut short, since some operators' names would fill the screen. CSV has them whole."""
     if len(name) <= _LONGEST_NAME:
         return name
     return name[: _LONGEST_NAME - 3] + "..."
 
 
-# --- The command that ranks a user's regions.
+# --- Ranking regions
 
 
 def regions(
@@ -302,7 +302,7 @@ def _show_regions(table: "pd.DataFrame", is_written: bool) -> None:
         show_table(emitting[columns])
 
 
-# --- The command that writes a map to explore.
+# --- The interactive map
 
 
 _MEGABYTE = 1e6

@@ -1,4 +1,7 @@
-"""The commands that make results, and those that list what a run can be made from."""
+"""Define the commands that make results, and those that list what a run can be made from.
+
+The commands that make results get their flags from ``flags.RunCommand`` or ``flags.EstimateCommand``.
+"""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-# --- The commands that make results. Their flags are added by ``flags.RunCommand``.
+# --- Making results
 
 
 ScenarioFile = Annotated[
@@ -57,6 +60,7 @@ def run(context: typer.Context, scenario: ScenarioFile = None) -> None:
 
 
 def _period(result: "gridpcb.Result") -> str:
+    """Return the years that a result's budget covers, in words."""
     from gridpcb.api.result import holds_whole_years
 
     years = sorted(set(result.budget.year))
@@ -123,14 +127,15 @@ def estimate(context: typer.Context) -> None:
 
 
 def _factor(text: str) -> dict[str, str]:
-    """
+    """Return the parts of an emission factor that is written as VALUE or VALUE:LOW:HIGH.
+
     >>> _factor("0.05"), _factor("0.05:0.01:0.2")
     ({'value': '0.05'}, {'value': '0.05', 'low': '0.01', 'high': '0.2'})
     """
     return dict(zip(("value", "low", "high"), text.split(":", 2), strict=False))
 
 
-# --- The commands that list what a run can be made from.
+# --- Listing grids, factors and the cache
 
 
 def grids() -> None:

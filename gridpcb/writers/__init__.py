@@ -1,4 +1,4 @@
-"""Writing a run in one of the formats of ``scenario.formats``.
+"""Write a run in one of the formats of ``scenario.formats``.
 
 A format's module is imported when it is first used, since some need heavy libraries. It has these functions:
 
@@ -33,7 +33,7 @@ def _module(format: Format) -> ModuleType:
 
 
 def check_format(format: Format, grid: Grid, axis: TimeAxis) -> None:
-    """Refuse a grid or a time axis that a format cannot hold."""
+    """Raise an InputError if a format cannot hold a grid or a time axis."""
     if axis.step not in format.steps:
         choices = " or ".join(format.steps)
         raise InputError(f"The {format.name} format cannot hold steps of one {axis.step}. Use --step {choices}.")
@@ -78,6 +78,7 @@ def write(format: Format, emissions: Emissions, path: PathLike) -> None:
 
 
 def _warn_about_heights(format: Format, emissions: Emissions) -> None:
+    """Warn if the format drops the run's heights, or if it expects heights and stacks would emit at the ground."""
     if emissions.heights is not None and format.heights == "none":
         warn(f"The {format.name} format holds no heights, so it has the sum over all levels.")
     if emissions.heights is not None or format.heights != "expected":

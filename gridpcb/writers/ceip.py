@@ -1,4 +1,4 @@
-"""CEIP's gridded text: Mg by country and cell, one file for each pollutant, GNFR sector and year."""
+"""Write CEIP's gridded text: Mg by country and cell, in a file for each pollutant, GNFR sector and year."""
 
 import datetime
 import re
@@ -34,7 +34,7 @@ _LINE_END = "\r\n"
 
 @dataclass(frozen=True, kw_only=True)
 class _Content:
-    """What one file is about."""
+    """A content names the substance, GNFR sector and year of one file."""
 
     substance: str
     sector: str
@@ -45,10 +45,12 @@ class _Content:
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
+    """Raise an InputError unless the grid is a regular longitude-latitude one."""
     require_even_lonlat(grid, "The CEIP format")
 
 
 def file_names(emissions: Emissions) -> list[str]:
+    """Return the names of the files that ``write`` will put in the folder."""
     variables = substances(emissions)
     sectors = sectors_of_rows(emissions)
     names = _names(emissions, variables, datetime.datetime.now(datetime.UTC).year)
@@ -59,6 +61,7 @@ def file_names(emissions: Emissions) -> list[str]:
 
 
 def write(emissions: Emissions, folder: Path) -> None:
+    """Write a text file into the folder for each substance, GNFR sector and year."""
     now = datetime.datetime.now(datetime.UTC)
     variables = substances(emissions)
     sectors = sectors_of_rows(emissions)
@@ -76,7 +79,7 @@ def write(emissions: Emissions, folder: Path) -> None:
 def _contents(
     emissions: Emissions, variable: OutputVariable, period: Period, names: dict[str, str], sectors: pd.Series
 ) -> list[_Content]:
-    """One for each sector that has the layer's pollutant."""
+    """Return the content of a file for each sector that has the output variable's pollutant."""
     own = sectors[emissions.budget.pollutant == variable.pollutant].unique()
     return [_Content(substance=names[variable.name], sector=sector, year=period.year) for sector in own]
 

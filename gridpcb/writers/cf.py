@@ -1,4 +1,4 @@
-"""CF NetCDF, the native format."""
+"""Write CF NetCDF, the native format."""
 
 from pathlib import Path
 
@@ -10,10 +10,11 @@ from gridpcb.writers.netcdf import Group, write_cf
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
-    """CF holds any grid and any time axis."""
+    """Accept any grid and any time axis, since CF can hold them all."""
 
 
 def write(emissions: Emissions, path: Path) -> None:
+    """Write the fluxes in kg m-2 s-1 to one NetCDF file, with the run's tables and its decomposition."""
     arrays = as_arrays(emissions.decomposition)
     mark = {CHECKSUM: checksum_of(arrays)}
     budget = emissions.extras["budget"]

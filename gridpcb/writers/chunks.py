@@ -1,4 +1,8 @@
-"""Filling a NetCDF-4 file with chunks that threads have computed and compressed."""
+"""Fill the variables of a NetCDF-4 file with chunks that threads have computed and compressed.
+
+The NetCDF library compresses with zlib on one thread, and takes no finished chunk. HDF5, which lies under it, does.
+So each map is cut into chunks here, and each is compressed as HDF5's deflate filter would, but several times as fast.
+"""
 
 import contextvars
 import math
@@ -22,7 +26,7 @@ from gridpcb.core.threads import NETCDF_LOCK, usable_cores
 from gridpcb.core.types import PathLike
 from gridpcb.schema.variables import PlannedMap, SparseField
 
-# --- Cut a map into chunks, and compress each as HDF5's deflate filter would, but several times as fast.
+# --- Compressing chunks
 
 
 _LEVEL = 1
@@ -30,7 +34,10 @@ _LEVEL = 1
 
 @dataclass(frozen=True, kw_only=True)
 class Chunking:
-    """A chunk holds whole rows, so it is one stretch of the flattened map. The last is filled up."""
+    """A chunking says how the maps of a variable are cut into chunks.
+
+    A chunk holds whole rows, so it is one stretch of the flattened map. The last chunk is padded to full length.
+    """
 
     dtype: np.dtype
     length: int  # of a chunk, in values
@@ -39,6 +46,7 @@ class Chunking:
 
 
 def deflated(planned: PlannedMap, chunking: Chunking) -> list[bytes]:
+    """Compute a planned map, and return its compressed chunks in order."""
     values = planned.compute()
     if isinstance(values, SparseField):
         return _of_scattered(values, chunking)
@@ -47,7 +55,10 @@ def deflated(planned: PlannedMap, chunking: Chunking) -> list[bytes]:
 
 
 def _stretch(values: Array, first: int, length: int) -> Array:
-    """Rows that are only views of one another, as areas may be, are never spelt out all at once."""
+    """Return up to ``length`` values of the flattened map, starting at ``first``.
+
+    Only these rows are flattened, so rows that are views of one another, as areas may be, are never all copied at once.
+    """
     row_length = values.size // len(values)
     return values[first // row_length : (first + length) // row_length].ravel()
 
@@ -89,6 +100,7 @@ def _compressed(chunk: Array, chunking: Chunking) -> bytes:
 
 
 def _content(chunk: Array, chunking: Chunking) -> memoryview:
+    """Return a chunk's bytes, reordered as by HDF5's shuffle filter if the variable uses it."""
     content = chunk.view(np.uint8)
     if chunking.is_shuffled:
         content = content.reshape(len(chunk), -1).T.ravel()
@@ -97,14 +109,15 @@ def _content(chunk: Array, chunking: Chunking) -> memoryview:
 
 @lru_cache(maxsize=16)
 def _empty(chunking: Chunking, background: float = 0) -> bytes:
-    """A field has no fill value, so even an empty chunk has to be in the file."""
+    """Return a compressed chunk that holds only the background value.
+
+    A field has no fill value, so even an empty chunk has to be in the file.
+    """
     chunk = np.full(chunking.length, background, chunking.dtype)
     return zlib.compress(_content(chunk, chunking))
 
 
-# --- Fill the variables of a NetCDF-4 file with chunks that threads have computed and compressed.
-#
-# The NetCDF library compresses with zlib on one thread, and takes no finished chunk. HDF5, which lies under it, does.
+# --- Filling the file
 
 
 _MOST_THREADS = 8  # beyond these, the one that writes is the limit
@@ -115,7 +128,7 @@ Chunks = Future[list[bytes]]
 
 
 class Entry(NamedTuple):
-    """A map and its place in a file."""
+    """An entry holds a planned map and its place in a file."""
 
     variable: str
     place: tuple[int, ...]  # along the dimensions before the map's own, such as time and height
@@ -124,7 +137,10 @@ class Entry(NamedTuple):
 
 
 def fill(path: PathLike, entries: Iterable[Entry], count: int, steps: int) -> None:
-    """``count`` is that of the entries, and ``steps`` the length of the file's unlimited dimension."""
+    """Compute and compress the entries' maps on threads, and write them into a file that is already laid out.
+
+    ``count`` is the number of entries, and ``steps`` the length of the file's unlimited dimension.
+    """
     threads = min(usable_cores(), _MOST_THREADS)
     with flushing(path), _opened(path) as file, _pool(threads) as pool, progress.bar("Writing", count) as advance:
         targets = _Targets(file, steps)
@@ -141,7 +157,7 @@ def fill(path: PathLike, entries: Iterable[Entry], count: int, steps: int) -> No
 
 
 def _is_long_enough(waiting: deque[tuple[Entry, Chunks]], threads: int) -> bool:
-    """Enough distinct maps are under way to keep the threads busy; more would only fill the memory."""
+    """Return whether enough distinct maps are under way to keep the threads busy; more would only fill the memory."""
     distinct = {chunks for _, chunks in waiting}
     return len(distinct) > 2 * threads or len(waiting) > 16 * threads
 
@@ -157,7 +173,10 @@ def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
 
 @contextmanager
 def _opened(path: PathLike) -> Iterator[h5py.File]:
-    """On a full disk, closing fails too, with a RuntimeError that would hide the first error."""
+    """Yield the file opened for update with h5py, and close it afterwards.
+
+    On a full disk, closing fails too, with a RuntimeError that must not hide the first error.
+    """
     with NETCDF_LOCK:
         file = h5py.File(path, "r+")
     try:
@@ -180,7 +199,7 @@ class _Target(NamedTuple):
 
 
 class _Targets:
-    """The variables of a file, each opened when it is first wanted."""
+    """The targets are the variables of a file, each opened when it is first needed."""
 
     def __init__(self, file: h5py.File, steps: int) -> None:
         self._file = file
@@ -188,6 +207,7 @@ class _Targets:
         self._open: dict[str, _Target] = {}
 
     def chunking(self, entry: Entry) -> Chunking:
+        """Return the chunking of an entry's variable, opening the variable if need be."""
         if entry.variable not in self._open:
             with NETCDF_LOCK:
                 self._open[entry.variable] = self._target(entry)
@@ -206,6 +226,7 @@ class _Targets:
         return _Target(dataset=dataset, chunking=chunking, offsets=offsets)
 
     def write(self, entry: Entry, chunks: Chunks) -> None:
+        """Wait for an entry's chunks, and write them at its place in the file."""
         target = self._open[entry.variable]
         contents = chunks.result()
         write_chunk = target.dataset.id.write_direct_chunk
@@ -216,7 +237,7 @@ class _Targets:
 
 
 class _Recent:
-    """Starts the work on each map, unless the same one is under way or was done a short while ago."""
+    """This cache starts the work on each map, unless the same one is under way or was done a short while ago."""
 
     def __init__(self, pool: ThreadPoolExecutor) -> None:
         self._pool = pool
@@ -225,6 +246,7 @@ class _Recent:
         self._bytes = 0  # of those that are done
 
     def chunks_of(self, planned: PlannedMap, chunking: Chunking) -> Chunks:
+        """Return the future of a map's compressed chunks, which is shared with any recent map of the same key."""
         key = (planned.key, chunking)
         if key in self._by_key:
             self._by_key.move_to_end(key)

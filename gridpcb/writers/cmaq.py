@@ -1,4 +1,7 @@
-"""Hourly I/O API files for CMAQ: one a day, with 25 records, a GRIDDESC, and the rules for DESID."""
+"""Write hourly I/O API files for CMAQ, one a day with 25 records, with a GRIDDESC and the rules for DESID.
+
+DESID is the module of CMAQ that maps a file's variables to the model's species.
+"""
 
 import datetime
 import re
@@ -28,7 +31,7 @@ from gridpcb.writers import netcdf
 from gridpcb.writers.common import NameRule, default_names, model_names, substances
 from gridpcb.writers.ioapi import grid_description, warn_of_mcip
 
-# --- The rules with which CMAQ's module DESID maps a file's variables to the model's species.
+# --- DESID rules
 
 
 STREAM = "GRIDPCB"
@@ -50,7 +53,7 @@ _OWN_SPECIES = "   ! The species below are taken as gases. Your mechanism must h
 
 
 class Emitted(NamedTuple):
-    """A variable of the files."""
+    """An emitted variable is a variable of the files, as a DESID rule needs to know it."""
 
     variable: str  # our name for it
     name: str
@@ -58,6 +61,7 @@ class Emitted(NamedTuple):
 
 
 def desid_namelist(variables: Sequence[Emitted]) -> str:
+    """Return the text of the DESID namelist that maps the files' variables to the model's species."""
     _warn_of_small_letters(variables)
     stock = [_rule(one) for one in variables if one.variable in _STOCK_SPECIES]
     own = [_rule(one) for one in variables if one.variable not in _STOCK_SPECIES]
@@ -74,7 +78,11 @@ def _warn_of_small_letters(variables: Sequence[Emitted]) -> None:
 
 
 def _rule(variable: Emitted) -> str:
-    """UNIT converts nothing, so it would take a gas's grams for moles. MASS divides by the species' molar mass."""
+    """Return the DESID rule that adds a variable to its species.
+
+    A gas in grams needs the basis MASS, which divides by the species' molar mass. UNIT converts nothing, so it would
+    take the grams for moles.
+    """
     species = _STOCK_SPECIES.get(variable.variable, variable.name)
     phase = "GAS"
     basis = "UNIT"
@@ -85,7 +93,7 @@ def _rule(variable: Emitted) -> str:
     return f"   'EVERYWHERE', '{STREAM}', '{variable.name}', '{species}', '{phase}', 1.0, '{basis}', 'a',\n"
 
 
-# --- Hourly I/O API files for CMAQ: one a day, with 25 records, a GRIDDESC, and the rules for DESID.
+# --- Daily I/O API files
 
 
 _MERCURY = {"hg0": "HGNRVA", "hg2": "HGIIGAS", "hgp": "PHGI"}
@@ -117,10 +125,12 @@ class _Species:
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
+    """Raise an InputError if the I/O API cannot describe the grid."""
     grid_description(grid)
 
 
 def file_names(emissions: Emissions) -> list[str]:
+    """Return the names of the GRIDDESC, the DESID namelist and the daily files that ``write`` will make."""
     variables = substances(emissions, needs_forms=True)
     grid_name = _names(emissions, variables)["grid"]
     daily = [_file_name(grid_name, day) for day in _days(emissions.axis)]
@@ -144,6 +154,7 @@ def _rules_name(grid_name: str) -> str:
 
 
 def write(emissions: Emissions, folder: Path) -> None:
+    """Write a file for each day into the folder, in moles/s or g/s per cell, then the GRIDDESC and the DESID rules."""
     grid = emissions.grid
     variables = substances(emissions, needs_forms=True)
     names = _names(emissions, variables)
@@ -195,7 +206,10 @@ def _names(emissions: Emissions, variables: list[OutputVariable]) -> dict[str, s
 
 
 def _molar_mass(variable: OutputVariable) -> float | None:
-    """Gases are written in moles. A mixture has no one molar mass, and is written in grams, as aerosol is."""
+    """Return the molar mass in g/mol of a gas, which is written in moles, or None for what is written in grams.
+
+    A mixture has no single molar mass, so it is written in grams, as aerosol is.
+    """
     if variable.role == "congener":
         congener = int(variable.name.removeprefix("pcb"))
         return molar_mass(congener)
@@ -218,7 +232,10 @@ def _require_room(folder: Path, values: int) -> None:
 
 
 def _periods(hours: Array, years: set[int]) -> list[Period]:
-    """The last record is the next day's first hour. Beyond the run's years, it repeats the hour before."""
+    """Return the hour that each of a day's records holds.
+
+    The last record is the next day's first hour. If that lies beyond the run's years, it repeats the hour before.
+    """
     periods = [Period(hour, hour + np.timedelta64(1, "h")) for hour in hours]
     if periods[-1].year not in years:
         periods[-1] = periods[-2]
@@ -253,7 +270,7 @@ def _attributes(emissions: Emissions, grid_name: str, species: list[_Species], s
 
 
 def _vertical_attributes(heights: Heights | None) -> dict[str, object]:
-    """A surface layer fits any vertical grid."""
+    """Return VGTYP, VGTOP and VGLVLS. With no heights, they describe a surface layer, which fits any vertical grid."""
     kind = _MISSING
     edges: Floats = np.zeros(2)
     if heights is not None:

@@ -1,4 +1,4 @@
-"""What several writers share: species, names, sectors, attributes, and the marks of our own side files."""
+"""Provide what several writers share: species, names, sectors, attributes, and the marks of gridpcb's own files."""
 
 import re
 import zlib
@@ -22,14 +22,14 @@ from gridpcb.schema.time_axis import Period
 from gridpcb.schema.variables import SPECIES_ROLES, OutputVariable
 from gridpcb.spatial.grid import Grid
 
-# --- What several writers share: which species they carry, under which names and sectors, and with which attributes.
+# --- Species, names, sectors and attributes
 
 
 KG_A_TONNE = 1000
 
 
 class NameRule(NamedTuple):
-    """The names that a model can take."""
+    """A name rule says which names a model can take, as a regular expression and in words."""
 
     pattern: str
     in_words: str
@@ -39,14 +39,14 @@ IDENTIFIER = NameRule(pattern=r"[A-Za-z]\w*", in_words="letters, digits and _")
 
 
 class RowGroups(NamedTuple):
-    """The budget's rows, numbered by the values of some columns."""
+    """Row groups number the rows of the budget by the values of some columns."""
 
     of_row: Integers
     keys: list[tuple[str, ...]]  # each group's values
 
 
 class Record(NamedTuple):
-    """Where one group of rows emits, and how much."""
+    """A record holds the cells in which one group of budget rows emits, and the kg in each."""
 
     key: tuple[str, ...]
     cells: Integers
@@ -54,7 +54,11 @@ class Record(NamedTuple):
 
 
 def substances(emissions: Emissions, needs_forms: bool = False) -> list[OutputVariable]:
-    """A pollutant's species if any were asked for, else its total; never both, which a model would count twice."""
+    """Return the output variables for a model: each pollutant's species if any were asked for, else its total.
+
+    A pollutant never gets both, since a model would count it twice. With ``needs_forms``, total mercury is replaced by
+    its elemental, divalent and particulate forms.
+    """
     species = [variable for variable in emissions.variables if variable.role in SPECIES_ROLES]
     speciated = {variable.pollutant for variable in species}
     whole = [variable for variable in emissions.total_variables.values() if variable.pollutant not in speciated]
@@ -68,12 +72,15 @@ def substances(emissions: Emissions, needs_forms: bool = False) -> list[OutputVa
 
 
 def default_names(variables: Sequence[OutputVariable], stock: Mapping[str, str]) -> dict[str, str]:
-    """The model's own names for its ``stock`` species, and ours in capitals for the rest."""
+    """Return each variable's default name in a model: its name in ``stock``, or else ours in capitals."""
     return {variable.name: stock.get(variable.name, variable.name.upper()) for variable in variables}
 
 
 def model_names(chosen: Mapping[str, str], defaults: Mapping[str, str], rule: NameRule) -> dict[str, str]:
-    """Default names with the user's [model_names] laid over them."""
+    """Return the default names with the user's [model_names] laid over them.
+
+    Warn of keys that match nothing, and raise an InputError for a name that is repeated or breaks the rule.
+    """
     for key in chosen.keys() - defaults.keys():
         warn(f"model_names: this output has nothing called {key!r}.{suggestion(key, defaults)}")
     names = {key: chosen.get(key, default) for key, default in defaults.items()}
@@ -88,7 +95,7 @@ def model_names(chosen: Mapping[str, str], defaults: Mapping[str, str], rule: Na
 
 
 def sectors_of_rows(emissions: Emissions) -> pd.Series:
-    """The GNFR sector of each row of the budget."""
+    """Return the GNFR sector of each budget row. A source with none goes to M_Other, with a warning."""
     source_names = emissions.settings.source_names
     sources = emissions.budget.source
     sectors = {source: source_names.sector(source) for source in sources.unique()}
@@ -99,6 +106,7 @@ def sectors_of_rows(emissions: Emissions) -> pd.Series:
 
 
 def row_groups(*columns: pd.Series) -> RowGroups:
+    """Return the budget's rows grouped by the values of some columns, with the groups numbered in sorted order."""
     index = pd.MultiIndex.from_arrays(columns)
     numbers, keys = index.factorize(sort=True)
     return RowGroups(of_row=np.asarray(numbers), keys=list(keys))
@@ -107,7 +115,7 @@ def row_groups(*columns: pd.Series) -> RowGroups:
 def records_by_group(
     emissions: Emissions, variable: OutputVariable, period: Period, groups: RowGroups
 ) -> Iterator[Record]:
-    """A record for each group that has mass."""
+    """Yield a record for each group that has mass in a period, with its cells in ascending order."""
     mass = emissions.mass_by(variable, period, groups.of_row)
     mass.eliminate_zeros()
     mass.sort_indices()
@@ -119,6 +127,7 @@ def records_by_group(
 
 
 def require_even_lonlat(grid: Grid, reader: str) -> None:
+    """Raise an InputError that names ``reader`` unless the grid is a regular longitude-latitude one."""
     if not (grid.is_lonlat and grid.is_even):
         raise InputError(
             f"{reader} takes only regular longitude-latitude grids, and {grid.name} is not one. "
@@ -127,25 +136,26 @@ def require_even_lonlat(grid: Grid, reader: str) -> None:
 
 
 def model_attributes(emissions: Emissions, format: str) -> dict[str, object]:
+    """Return the global attributes of a model's NetCDF file: those of a CF file, and the name of the format."""
     return global_attributes(emissions.grid, emissions.attributes) | {"gridpcb_format": format}
 
 
 def gis_metadata(emissions: Emissions, format: str) -> dict[str, object]:
-    """The attributes for a file that is not NetCDF, and so cannot claim the CF conventions."""
+    """Return the global attributes for a file that is not NetCDF, and so cannot claim the CF conventions."""
     attributes = model_attributes(emissions, format)
     del attributes["Conventions"]
     attributes.pop(OBJECTS, None)  # too long for a tag, and only NetCDF is run again
     return attributes
 
 
-# --- How to know our earlier output in a GeoPackage, and in the files that go beside an output.
+# --- Recognising earlier output
 
 
 _SITES_OF_FORMAT_1 = "name,lon,lat,country,source,pollutant,year,kg"
 
 
 def geopackage_layers() -> dict[str, str]:
-    """The layers of a run, each with a pattern for its columns."""
+    """Return a regular expression for the columns of each GeoPackage layer of a run, to recognise earlier output."""
     sites = ",".join(sites_by_year(None).columns)
     return {
         "cells": r"([^,]+_kg,)+([^,]+_g_km2_yr,)+year,period,lon,lat,area_km2",
@@ -154,5 +164,5 @@ def geopackage_layers() -> dict[str, str]:
 
 
 def signature(text: str) -> str:
-    """For a file's first line, which then shows whether anyone has edited the others."""
+    """Return a line with a text's checksum, to stand first in a file and show whether anyone has edited the rest."""
     return f"Written by gridpcb. Checksum {zlib.crc32(text.encode()):08x}"

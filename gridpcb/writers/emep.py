@@ -1,4 +1,8 @@
-"""The NetCDF of the EMEP MSC-W model, with a variable for each species, country and sector, and its namelist."""
+"""Write the country-variable NetCDF of the EMEP MSC-W model, and the lines for its namelist.
+
+The file has a variable for each species, country and GNFR sector. It is checked against the sizes that version 5.6 of
+the model is built with, which a file can exceed.
+"""
 
 import re
 from collections import defaultdict
@@ -39,7 +43,7 @@ from gridpcb.writers.common import (
     substances,
 )
 
-# --- The sizes that the EMEP model 5.6 is built with, and that a file can exceed.
+# --- The model's size limits
 
 
 _MOST_IN_A_CELL = 500  # NEmis_source_ijMAX in EmisDef_mod.f90
@@ -49,7 +53,10 @@ _LONGEST_NAME = 64  # TXTLEN_NAME in OwnDataTypes_mod.f90
 
 
 def require_short_names(names: Iterable[str]) -> None:
-    """The model cuts a name off, and then finds no variable or another one."""
+    """Raise an InputError if a variable's name is too long for the model.
+
+    The model would cut the name off, and then find no variable or another one.
+    """
     longest = max(names, key=len, default="")
     if len(longest) > _LONGEST_NAME:
         raise InputError(
@@ -59,7 +66,10 @@ def require_short_names(names: Iterable[str]) -> None:
 
 
 def warn_of_counts(variables: int, in_a_cell: int) -> None:
-    """No refusal, since whoever adds our species builds the model anew, and it passes over those that it lacks."""
+    """Warn if the file has more variables, in all or in one cell, than the model is built for.
+
+    This is no error, since whoever adds our species builds the model anew, and it skips the species that it lacks.
+    """
     if in_a_cell + _STOCK_IN_A_CELL > _MOST_IN_A_CELL:
         _warn_of(f"Up to {in_a_cell:,} variables emit in one cell", _MOST_IN_A_CELL, "NEmis_source_ijMAX")
     if variables > _MOST_VARIABLES:
@@ -73,7 +83,7 @@ def _warn_of(found: str, limit: int, constant: str) -> None:
     )
 
 
-# --- The sector that the EMEP model is told for each source, since it takes heights from nothing else.
+# --- Sectors and release heights
 
 
 _AT_THE_GROUND = ("C", "E", "F", "I", "K", "L")  # the sectors that the model does not lift (EmisDef_mod.f90)
@@ -84,14 +94,23 @@ _AS_FILED = "as_filed"
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Release:
-    """Emissions in which each row of the budget is released in one way."""
+    """A release holds emissions in which each row of the budget is released in one way.
 
-    emissions: Emissions  # a row that was split is there twice, so only the terms have the right masses
+    The model takes release heights from the sector and nothing else, so the sector that it is told for a row may differ
+    from the one that the row is filed under.
+    """
+
+    emissions: Emissions  # a row that was split is there twice, so only the components have the right masses
     filed_as: pd.Series  # the GNFR sector of each row
     released_as: pd.Series  # the sector that the model is told
 
 
 def release_of(emissions: Emissions, for_evaporation: str) -> Release:
+    """Return the emissions with the GNFR sector that each budget row is filed under, and the one it is released as.
+
+    Sources that evaporate within a sector that the model lifts are released as the sector ``for_evaporation``, unless
+    that is "as_filed".
+    """
     _check_sector(for_evaporation)
     if for_evaporation == _AS_FILED:
         sectors = sectors_of_rows(emissions)
@@ -112,7 +131,10 @@ def _check_sector(for_evaporation: str) -> None:
 
 
 def _with_evaporation_apart(emissions: Emissions) -> tuple[Emissions, Mask]:
-    """Landfills within a wider total, such as J_Waste, get a copy of its row. The mask has the rows that evaporate."""
+    """Return the emissions with evaporation in budget rows of its own, and a mask of the rows that evaporate.
+
+    Landfills within a wider total, such as J_Waste, get a copy of its row.
+    """
     budget = emissions.budget
     components = emissions.components
     names = emissions.settings.source_names
@@ -143,7 +165,7 @@ def _warn_of_lifted_equipment(lifted: pd.DataFrame, names: SourceNames) -> None:
         )
 
 
-# --- The lines for the EMEP model's namelist, with the factor that lifts small fluxes over the model's threshold.
+# --- The namelist and the flux threshold
 
 
 THRESHOLD = 1e-20  # kg m-2 s-1; the model drops a source of this or less in a cell (Emissions_mod.f90, EmisUpdate)
@@ -159,24 +181,32 @@ _ENTRY = "Emis_sourceFiles(2)"  # the stock configuration has its own emissions 
 
 @dataclass
 class Fluxes:
-    """Each species' kg, by the number of factors of ten that its flux lacks to pass the threshold."""
+    """This tally holds each species' kg, by the decades that its flux lacks to pass the model's threshold."""
 
     kg: dict[str, Floats] = field(default_factory=lambda: defaultdict(partial(np.zeros, _MOST_DECADES + 1)))
 
     def add(self, species: str, kg: Floats, flux: Floats) -> None:
+        """Add masses in kg to a species' tally, each by its flux in kg m-2 s-1."""
         emits = flux > 0
         lacking = np.floor(np.log10(THRESHOLD / flux[emits])) + 1
         decades = np.clip(lacking, 0, _MOST_DECADES).astype(int)
         self.kg[species] += np.bincount(decades, kg[emits], _MOST_DECADES + 1)
 
     def dropped(self, decades: int = 0) -> dict[str, float]:
-        """The share that is lost under a factor of so many decades, for the species where it counts; largest first."""
+        """Return the fraction of each species' mass that the model drops, given a factor of ``10 ** decades``.
+
+        The largest comes first, and species that lose a negligible part are left out.
+        """
         shares = {name: float(kg[decades + 1 :].sum() / kg.sum()) for name, kg in self.kg.items() if kg.any()}
         largest_first = sorted(shares, key=lambda name: -shares[name])
         return {name: shares[name] for name in largest_first if shares[name] > _NEGLIGIBLE}
 
     @property
     def factor(self) -> float:
+        """Return the power of ten that lifts all but a negligible mass over the threshold, with two decades to spare.
+
+        It is 1 if no factor is needed.
+        """
         if not self.dropped():
             return 1
         enough = next(decades for decades in range(_MOST_DECADES + 1) if not self.dropped(decades))
@@ -184,6 +214,7 @@ class Fluxes:
 
 
 def warn_of_threshold(fluxes: Fluxes, namelist: str) -> None:
+    """Warn of the mass that the model would drop without the factor in the file called ``namelist``."""
     shares = [f"{_in_percent(share)} of {species}" for species, share in fluxes.dropped().items()]
     if shares:
         warn(
@@ -193,7 +224,8 @@ def warn_of_threshold(fluxes: Fluxes, namelist: str) -> None:
 
 
 def _in_percent(share: float) -> str:
-    """
+    """Return a fraction as a percentage with two significant digits, never showing nearly all as all.
+
     >>> [_in_percent(share) for share in (1, 0.997, 0.0924, 2.1e-6)]
     ['100%', 'over 99%', '9.2%', '0.00021%']
     """
@@ -203,12 +235,14 @@ def _in_percent(share: float) -> str:
 
 
 def warn_of_file_name(name: str) -> None:
+    """Warn if a file's name holds a keyword that the model replaces, such as YY or GRID."""
     keywords = _REPLACED_IN_NAMES.findall(name)
     if keywords:
         warn(f"The EMEP model replaces {listed(keywords)} in a file's name, and will not find {name}. Rename the file.")
 
 
 def namelist_lines(file_name: str, fluxes: Fluxes, about_heights: list[str]) -> str:
+    """Return the lines for config_emep.nml, with the factor that lifts small fluxes over the model's threshold."""
     quoted = file_name.replace("'", "''")
     lines = [
         "! Paste these lines into &Model_config in config_emep.nml. Put the file's folder before its name, and",
@@ -232,7 +266,7 @@ def _about_factor(factor: float) -> list[str]:
     ]
 
 
-# --- The country-variable NetCDF of the EMEP MSC-W model: one variable for each species, country and GNFR sector.
+# --- The NetCDF file
 
 
 class _Timing(NamedTuple):
@@ -241,9 +275,11 @@ class _Timing(NamedTuple):
 
     @property
     def is_rate(self) -> bool:
+        """Return whether the values are in kg/s, as opposed to tonnes per time step."""
         return self.units == "kg/s"
 
     def kg_a_unit(self, period: Period) -> float:
+        """Return the kg that a value of 1 in the file stands for over a period."""
         if self.is_rate:
             return period.seconds
         return KG_A_TONNE
@@ -256,7 +292,7 @@ class _Country(NamedTuple):
 
 
 class _Source(NamedTuple):
-    """What one variable of a species holds."""
+    """A source is the country and sector that one variable of a species holds."""
 
     code: str
     country: _Country
@@ -265,6 +301,7 @@ class _Source(NamedTuple):
     is_split_off: bool  # from a variable that holds the rest of the sector
 
     def name_for(self, species: str) -> str:
+        """Return the name of this source's variable for a species, such as pcb_AT_sec02."""
         name = f"{species}_{self.country.slug}_sec{GNFR.index(self.sector) + 1:02d}"
         if self.is_split_off:
             return f"{name}_ground"
@@ -272,6 +309,7 @@ class _Source(NamedTuple):
 
     @property
     def label(self) -> str:
+        """Return the country and sector in words, for the variable's long name."""
         if self.released_as == self.sector:
             return f"{self.code}, {self.sector}"
         return f"{self.code}, evaporation in {self.sector}, released as {self.released_as}"
@@ -291,6 +329,10 @@ _MONTHS_A_YEAR = 12
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
+    """Raise an InputError if the model cannot read the grid or the time axis.
+
+    It needs evenly spaced cells, two or more each way, and exactly one whole year in a yearly or monthly file.
+    """
     if not grid.is_even or min(grid.shape) < 2:
         raise InputError(
             f"The EMEP model needs evenly spaced cells, two or more each way, unlike {grid.name}. Use --grid emep-0.1."
@@ -306,6 +348,10 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
+    """Write the NetCDF file, and the lines for the model's namelist beside it.
+
+    Values are per cell: in tonnes per time step for years and months, and in kg/s for days and hours.
+    """
     variables = substances(emissions)
     defaults = {variable.name: variable.name for variable in variables} | {EVAPORATION: GROUND_SECTOR}
     names = model_names(emissions.settings.options.model_names, defaults, IDENTIFIER)
@@ -406,7 +452,10 @@ def _add_field(
 
 
 def _fluxes(emissions: Emissions, variables: list[OutputVariable], group_of_row: Integers) -> tuple[Fluxes, int]:
-    """With the most variables that emit in one cell. They come before the file, which is to hold their warnings."""
+    """Return the tally of fluxes against the model's threshold, and the most variables that emit in one cell.
+
+    Both are worked out before the file is made, since it is to hold their warnings.
+    """
     fluxes = Fluxes()
     area = emissions.grid.area.ravel()
     most_in_a_cell = 0
@@ -437,7 +486,10 @@ def _of_group(amounts: sparse.csr_array, group: int) -> SparseField:
 
 
 def _time_variables(axis: TimeAxis) -> dict[str, cf.Variable]:
-    """Days since 1900. A rate is stamped with the end of its period, and a mass with the start."""
+    """Return the time coordinate and its bounds, in days since 1900.
+
+    A rate is stamped with the end of its period, and a mass with the start.
+    """
     usual = cf.time_variables(axis)
     bounds = usual["time_bnds"]
     new_year = axis.start[0].astype("datetime64[Y]")
@@ -459,7 +511,7 @@ def _grid_variables(grid: Grid) -> dict[str, cf.Variable]:
 
 
 def _countries(placed: list[str], every: list[str]) -> dict[str, _Country]:
-    """How the model knows each country that has mass on the grid."""
+    """Return the model's code and number for each country that has mass on the grid."""
     table = shipped_table("emep_countries.csv")
     known = {row.country: (row.emep_code, row.number) for row in table.itertuples()}
     others = [code for code in placed if code not in known]
@@ -477,10 +529,12 @@ def _countries(placed: list[str], every: list[str]) -> dict[str, _Country]:
 
 
 def side_file(output: Path) -> SideFile:
+    """Return the side file that holds the lines for the namelist, NAME.config_emep.nml."""
     return SideFile(path=output.parent / f"{output.stem}.config_emep.nml", is_our_text=_is_signed_namelist)
 
 
 def signed_namelist(lines: str) -> str:
+    """Return namelist lines under a comment with their checksum, which shows whether they are later edited."""
     return f"! {signature(lines)}\n{lines}"
 
 

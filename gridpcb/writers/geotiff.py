@@ -1,4 +1,4 @@
-"""A cloud-optimised GeoTIFF: a band for each variable and time step, in g per km2 a year, then the cell areas."""
+"""Write a cloud-optimised GeoTIFF, with the fluxes in g per km2 a year."""
 
 from itertools import product
 from pathlib import Path
@@ -25,6 +25,7 @@ _KG_M2_TO_G_KM2 = GRAMS_PER_KG * M2_PER_KM2
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
+    """Raise an InputError unless the grid's cells are evenly spaced."""
     if not grid.is_even:
         raise InputError(
             f"A GeoTIFF needs cells of one size, unlike {grid.name}. Use --format gpkg, or --grid global-1."
@@ -32,6 +33,7 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
+    """Write a band for each output variable and time step in g per km2 a year, then a band of cell areas in km2."""
     bands = list(product(emissions.variables, emissions.axis.periods))
     remedy = "Ask for fewer time steps or species, or use --format cf."
     limits.require(len(bands), limits.BANDS, "Bands in a GeoTIFF", remedy)
@@ -102,11 +104,12 @@ def _write_rate(file: DatasetWriter, band: int, emissions: Emissions, variable: 
 
 
 def side_file(output: Path) -> SideFile:
-    """GDAL puts there a CRS that a GeoTIFF cannot hold, such as a rotated pole."""
+    """Return the .aux.xml side file, where GDAL puts a CRS that a GeoTIFF cannot hold, such as a rotated pole."""
     return SideFile(path=Path(f"{output}.aux.xml"), is_our_text=_describes_our_bands, is_certain=False)
 
 
 def _describes_our_bands(text: str) -> bool:
+    """Return whether an .aux.xml text holds only what GDAL writes there for a GeoTIFF of ours."""
     try:
         root = ElementTree.fromstring(text)
     except ElementTree.ParseError:

@@ -1,4 +1,7 @@
-"""The text files of GLEMOS: tonnes by country, cell and layer, in a file for each substance, form and period."""
+"""Write the text files of GLEMOS: tonnes by country, cell and layer, in a file for each substance, form and period.
+
+The grids, time steps, lists of sources and model layers are those that GLEMOS 2.3.0 ships with.
+"""
 
 import re
 import zlib
@@ -31,7 +34,7 @@ from gridpcb.writers.common import (
     substances,
 )
 
-# --- How GLEMOS 2.3.0 is set up as it ships: its grids, steps, lists of sources and layers.
+# --- The model's stock configuration
 
 
 MERCURY = "Hg"
@@ -70,7 +73,7 @@ _EXPONENT = 0.190263
 
 
 def code_of_cells(grid: Grid) -> str | None:
-    """The model's code for these cells, whatever they are called here."""
+    """Return the code of the model's grid that has the same cells, whatever they are called here, or else None."""
     for code in GRID_CODES:
         if read_grid(code).same_cells(grid):
             return code
@@ -78,7 +81,11 @@ def code_of_cells(grid: Grid) -> str | None:
 
 
 def default_code(grid: Grid) -> str:
-    """The model's code; else the grid's name if the model can take it; else one made from the cells."""
+    """Return the grid code to use if the user gives none.
+
+    That is the model's code for these cells; else the grid's name, if the model can take it; else a code made from the
+    cells.
+    """
     code = code_of_cells(grid)
     if code is not None:
         return code
@@ -90,7 +97,10 @@ def default_code(grid: Grid) -> str:
 
 
 def check_code(code: str, grid: Grid) -> None:
-    """The model takes indices on trust, so its code on other cells would move every source in silence."""
+    """Raise an InputError if the code is that of one of the model's grids, and this grid has other cells.
+
+    The model takes indices on trust, so its code on other cells would silently move every source.
+    """
     known = _as_the_model_spells(code)
     if known is None or read_grid(known).same_cells(grid):
         return
@@ -105,6 +115,7 @@ def _as_the_model_spells(code: str) -> str | None:
 
 
 def cells_in_words(grid: Grid) -> str:
+    """Return a grid's size, resolution and south-west corner in words, for messages and file headers."""
     dx, dy = grid.step
     rows, columns = grid.shape
     west = grid.x_edges[0]
@@ -113,7 +124,9 @@ def cells_in_words(grid: Grid) -> str:
 
 
 def expected_step(grid_code: str | None, substance: str) -> str | None:
-    """From Atm_props_*.dat; None for a grid or a substance that has none.
+    """Return the time step in which the model reads a substance on a grid, or None if it is not set up for them.
+
+    The steps are from Atm_props_*.dat.
 
     >>> expected_step("EMEP_04x04", "Hg"), expected_step("EMEP_04x04", "PCB-153"), expected_step("ALPS", "Hg")
     ('month', 'year', None)
@@ -126,17 +139,23 @@ def expected_step(grid_code: str | None, substance: str) -> str | None:
 
 
 def listed_sources(grid_code: str, substance: str) -> list[str]:
-    """A source-receptor run stops if one of these has no record, or if a file holds any other."""
+    """Return the source codes that the model lists for a grid and a substance, or an empty list.
+
+    A source-receptor run stops if one of these has no record, or if a file holds any other.
+    """
     return _SOURCES.get(substance, {}).get(grid_code, "").split()
 
 
 def layer_edges() -> Floats:
-    """m above the ground. The model's layers are in sigma; to take them in a standard atmosphere is our assumption."""
+    """Return the edges of the model's lower layers in m above the ground, from the ground up.
+
+    The model's layers are in sigma; to take them in a standard atmosphere is our assumption.
+    """
     pressure = _TOP_PA + np.array(_SIGMA_BOUNDS) * (_SURFACE_PA - _TOP_PA)
     return _SURFACE_K / _LAPSE_K_PER_M * (1 - (pressure / _SURFACE_PA) ** _EXPONENT)
 
 
-# --- What a run's grid, substances and countries are called in the files for GLEMOS.
+# --- Names in the files
 
 
 _STOCK = {"hg0": "Hg/0_gas", "hg2": "Hg/II_gas", "hgp": "Hg/_part", "pcb153": "PCB-153/_gas"}
@@ -146,14 +165,20 @@ _SOURCE_CODE = re.compile(r"[A-Za-z0-9_.-]{1,20}")
 
 @dataclass(frozen=True, kw_only=True)
 class Names:
+    """These names are what a run's grid, dataset, substances, forms and countries are called in the files."""
+
     grid: str
     dataset: str
-    substances: dict[str, str]  # by the name of the layer
+    substances: dict[str, str]  # by the name of the output variable
     forms: dict[str, str]  # likewise
     sources: dict[str, str]  # by country; several may share one
 
 
 def names_of(emissions: Emissions, variables: list[OutputVariable]) -> Names:
+    """Return the names for a run's files, with the user's [model_names] laid over the defaults.
+
+    Raise an InputError for a name that the model cannot take.
+    """
     sources = _source_codes(emissions)
     defaults = default_names(variables, _STOCK)
     defaults["grid"] = default_code(emissions.grid)
@@ -193,7 +218,7 @@ def _source_codes(emissions: Emissions) -> dict[str, str]:
     return codes
 
 
-# --- The text files of GLEMOS: tonnes by country, cell and layer, one file for each substance, form and period.
+# --- The text files
 
 
 _RESOLUTION = {"year": "yearly", "month": "monthly", "day": "daily"}
@@ -203,7 +228,7 @@ _MOST_LAYERS_IN_FULL = 15
 
 @dataclass(frozen=True, kw_only=True)
 class _File:
-    """What one file is about, under the model's names."""
+    """A file holds one output variable in one period, under the model's names."""
 
     variable: OutputVariable
     period: Period
@@ -212,33 +237,40 @@ class _File:
 
     @property
     def substance(self) -> str:
+        """Return the model's name for the substance, such as Hg."""
         return self.names.substances[self.variable.name]
 
     @property
     def form(self) -> str:
+        """Return the model's name for the form, such as II_gas, or an empty text if there is none."""
         return self.names.forms[self.variable.name]
 
     @property
     def stamp(self) -> str:
+        """Return the period as YYYY, YYYYMM or YYYYMMDD."""
         return self.period.label(self.step).replace("-", "")
 
     @property
     def path(self) -> Path:
+        """Return the file's path within the output folder."""
         dataset = self.names.dataset
         name = f"{self.substance}{self.form}_{self.stamp}{dataset}.dat"
         return Path(self.names.grid, f"{self.substance}{dataset}", str(self.period.year), name)
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
+    """Raise an InputError unless the grid is a regular longitude-latitude one."""
     require_even_lonlat(grid, "GLEMOS")
 
 
 def file_names(emissions: Emissions) -> list[str]:
+    """Return the paths of the files that ``write`` will make, relative to the folder."""
     variables = _substances(emissions)
     return [file.path.as_posix() for file in _files(emissions, variables, names_of(emissions, variables))]
 
 
 def write(emissions: Emissions, folder: Path) -> None:
+    """Write a text file into the folder for each substance, form and period, in tonnes per cell and layer."""
     emissions = _on_model_layers(emissions)
     variables = _substances(emissions)
     names = names_of(emissions, variables)
@@ -253,7 +285,10 @@ def write(emissions: Emissions, folder: Path) -> None:
 
 
 def _substances(emissions: Emissions) -> list[OutputVariable]:
-    """PCB-153 that nobody asked for stands beside the total. A model run reads the folder of one substance."""
+    """Return the output variables to write, with total PCB beside any PCB-153 that the user did not ask for.
+
+    Both can stand together, since a model run reads the folder of one substance.
+    """
     variables = substances(emissions, needs_forms=True)
     if not emissions.settings.has_implied_species or PCB not in emissions.total_variables:
         return variables
@@ -261,7 +296,10 @@ def _substances(emissions: Emissions) -> list[OutputVariable]:
 
 
 def _on_model_layers(emissions: Emissions) -> Emissions:
-    """All files get the same number of layers: the model keeps that of the last one that it read."""
+    """Return the emissions with their vertical profiles on the model's layers, unless the user gave levels.
+
+    All files get the same number of layers: the model keeps that of the last one that it read.
+    """
     heights = emissions.heights
     if heights is None:
         return emissions
@@ -284,7 +322,7 @@ def _files(emissions: Emissions, variables: list[OutputVariable], names: Names) 
 
 
 def _axis_for(emissions: Emissions, grid_code: str, substance: str) -> TimeAxis:
-    """The steps that were asked for; else those in which the model reads the substance."""
+    """Return the time steps that were asked for, or else those in which the model reads the substance."""
     axis = emissions.axis
     expected = expected_step(grid_code, substance)
     if expected is None or expected == axis.step:
@@ -317,7 +355,7 @@ def _warn_of_names(emissions: Emissions, names: Names) -> None:
 
 
 def _required_sources(emissions: Emissions, variable: OutputVariable, names: Names) -> list[str]:
-    """The codes that get a record in each of a layer's files, if only one of zero."""
+    """Return the source codes that get a record in each file of an output variable, if only a record of zero."""
     budget = emissions.budget
     emits = (budget.pollutant == variable.pollutant) & (budget.area_kg + budget.sites_kg > 0)
     ours = set(budget.country[emits].map(names.sources))
@@ -373,7 +411,10 @@ def _records(emissions: Emissions, file: _File, sources: RowGroups, required: li
 
 
 def _lines(code: str, cells: Integers, kg: Floats, grid: Grid) -> list[str]:
-    """A line for each cell, with its layers from the ground up. GLEMOS counts columns and rows from 1."""
+    """Return a line for each cell, with its tonnes in each layer from the ground up.
+
+    ``kg`` is shaped (cells, layers). GLEMOS counts columns and rows from 1.
+    """
     count = kg.shape[1]
     number = " %.10E"
     if count > _MOST_LAYERS_IN_FULL:

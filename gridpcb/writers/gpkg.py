@@ -1,4 +1,4 @@
-"""A GeoPackage: a polygon for each cell that emits in each time step, and a layer of sites."""
+"""Write a GeoPackage with a polygon for each cell that emits in each time step, and a layer of sites."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,7 +21,10 @@ _WGS84 = 4326
 
 
 def geopackage_options(metadata: Mapping[str, object]) -> dict[str, object]:
-    """Version 1.2, since the GDAL in many installed copies of QGIS warns about later ones."""
+    """Return the keywords of ``GeoDataFrame.to_file`` that create a GeoPackage with this metadata.
+
+    They ask for version 1.2, since the GDAL in many installed copies of QGIS warns about later ones.
+    """
     return {
         "dataset_options": {"VERSION": "1.2"},
         "dataset_metadata": {key: str(value) for key, value in metadata.items()},
@@ -29,10 +32,11 @@ def geopackage_options(metadata: Mapping[str, object]) -> dict[str, object]:
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
-    """Polygons can show any grid, in any time step."""
+    """Accept any grid and any time axis, since polygons can show them all."""
 
 
 def write(emissions: Emissions, path: Path) -> None:
+    """Write the layer ``cells``, in kg per time step and g km-2 yr-1, and the layer ``sites`` if the run has any."""
     _limit_polygons(emissions)
     metadata = gis_metadata(emissions, "gpkg")
     with plainly_named(path) as draft:

@@ -1,4 +1,4 @@
-"""NetCDF for HEMCO (GEOS-Chem), with the lines for HEMCO_Config.rc beside it."""
+"""Write NetCDF for HEMCO (GEOS-Chem), with the lines for HEMCO_Config.rc beside it."""
 
 import re
 import zlib
@@ -29,11 +29,7 @@ from gridpcb.writers import netcdf
 from gridpcb.writers.chunks import Entry
 from gridpcb.writers.common import IDENTIFIER, default_names, model_attributes, model_names, signature, substances
 
-# --- The grid of a HEMCO file: the run's cells, within a border of zeros.
-#
-# HEMCO 3.12 gives nothing to the model's row across a file's southern edge, and repeats the row across its northern
-# edge
-# up to the pole. It cannot take a regional file that passes longitude 180.
+# --- The border of zeros
 
 
 _WIDEST_MODEL_CELL = 5  # degrees, in GEOS-Chem's 4 x 5
@@ -44,12 +40,18 @@ _HAIR = 1e-6  # of a degree or of a cell
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Frame:
+    """A frame is the grid of a HEMCO file: the run's cells within a border of zeros.
+
+    HEMCO 3.12 gives nothing to the model's row across a file's southern edge, and repeats the row across its northern
+    edge up to the pole. It cannot take a regional file that passes longitude 180.
+    """
+
     grid: Grid
     rows: slice  # where the run's rows lie in it
     columns: Integers
 
     def around(self, values: Floats) -> Floats:
-        """A map of the run, on the file's grid."""
+        """Return a map of the run on the file's grid, shaped (lat, lon), with zeros in the border."""
         if values.shape == self.grid.shape and self.columns[0] == 0:
             return values
         framed = np.zeros(self.grid.shape)
@@ -58,7 +60,10 @@ class Frame:
 
 
 def frame_of(grid: Grid, border: float) -> Frame:
-    """``border`` is in degrees. With none, the grid stays just as it is."""
+    """Return the frame that adds ``border`` degrees of zeros around a grid. With 0, the grid stays just as it is.
+
+    Warn if the border of a regional grid is narrower than the model's widest cell.
+    """
     south, north = _margins(grid.y_edges, max(grid.y_edges[0] - border, -90), min(grid.y_edges[-1] + border, 90))
     y_edges = np.r_[south, grid.y_edges, north]
     x_edges, columns = _longitudes(grid.x_edges, border)
@@ -76,11 +81,12 @@ def frame_of(grid: Grid, border: float) -> Frame:
 
 
 def goes_round(x_edges: Floats) -> bool:
+    """Return whether the longitude edges span all 360 degrees."""
     return bool(np.ptp(x_edges) > 360 - _HAIR)
 
 
 def _longitudes(edges: Floats, border: float) -> tuple[Floats, Integers]:
-    """The file's edges, and the place of each of the run's columns."""
+    """Return the file's longitude edges, and the place of each of the run's columns in the file."""
     columns = np.arange(len(edges) - 1)
     if border == 0:
         return edges, columns
@@ -95,7 +101,7 @@ def _longitudes(edges: Floats, border: float) -> tuple[Floats, Integers]:
 
 
 def _round_the_earth(edges: Floats, columns: Integers) -> tuple[Floats, Integers]:
-    """Close the circle, and cut it at the last edge up to 180 E."""
+    """Return the edges and the columns' places once the circle is closed, and cut at the last edge up to 180 E."""
     circle = np.r_[edges, _fill(edges[-1], edges[0] + 360, edges[-1] - edges[-2])]
     count = len(circle) - 1
     cut = np.searchsorted(circle, 180 + _HAIR) - 1
@@ -104,26 +110,32 @@ def _round_the_earth(edges: Floats, columns: Integers) -> tuple[Floats, Integers
 
 
 def _margins(edges: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-    """The edges to put before and after an axis, so that it reaches from ``low`` to ``high``."""
+    """Return the edges to put before and after an axis, so that it reaches from ``low`` to ``high``."""
     before = _fill(edges[0], low, edges[1] - edges[0])
     after = _fill(edges[-1], high, edges[-1] - edges[-2])
     return before[::-1], after
 
 
 def _fill(start: float, end: float, width: float) -> Floats:
-    """The edges after ``start`` of equal cells, at most ``width`` wide, up to ``end``."""
+    """Return the edges after ``start`` of equal cells up to ``end``.
+
+    The cells are at most ``width`` wide, or ``_FINEST_FILL`` if that is wider.
+    """
     count = ceil(abs(end - start) / max(width, _FINEST_FILL) - _HAIR)
     return np.round(np.linspace(start, end, count + 1)[1:], DECIMALS)
 
 
-# --- Where a run takes the place of the model's own inventories.
+# --- Replacing the stock inventories
 
 
 _FEWEST_SECTORS = 3  # our assumption: totals for fewer GNFR sectors are only part of an inventory
 
 
 def stock_masks(emissions: Emissions, path: Path) -> dict[str, Floats]:
-    """For each pollutant that replaces anything, the part of each cell in which it does."""
+    """Return the fraction of each cell in which the run replaces the model's own inventories, by pollutant.
+
+    Each mask is shaped (lat, lon) on the run's grid. A pollutant that replaces nothing has none.
+    """
     if emissions.settings.options.hemco_stock == "add":
         return {}
     replacing = {pollutant: _replacing(emissions, pollutant) for pollutant in emissions.total_variables}
@@ -142,6 +154,7 @@ def _countries(emissions: Emissions, pollutant: str) -> list[str]:
 
 
 def _replacing(emissions: Emissions, pollutant: str) -> tuple[str, ...]:
+    """Return the countries in which the run replaces the model's own inventories of a pollutant."""
     settings = emissions.settings
     countries = [code for code in _countries(emissions, pollutant) if code in settings.shapes.territory]
     if settings.options.hemco_stock == "replace":
@@ -166,7 +179,7 @@ def _do_without_mask(emissions: Emissions, path: Path) -> None:
 
 
 def _say_what_happens(emissions: Emissions, replacing: tuple[str, ...]) -> None:
-    """Only mercury has stock inventories."""
+    """Warn of where the run adds to the model's mercury or replaces it. Only mercury has stock inventories."""
     adding = [code for code in _countries(emissions, HG) if code not in replacing]
     if adding:
         warn(
@@ -181,7 +194,10 @@ def _say_what_happens(emissions: Emissions, replacing: tuple[str, ...]) -> None:
 
 
 def _part_of_cells(emissions: Emissions, countries: tuple[str, ...]) -> Floats:
-    """Of the part of a cell that lies in any country: the open sea holds none of an inventory."""
+    """Return these countries' fraction of the area that any country has in each cell.
+
+    The open sea does not count, since it holds none of an inventory.
+    """
     grid = emissions.grid
     territory = emissions.settings.shapes.territory
     ours = _area_in_cells([territory[code] for code in countries], grid)
@@ -192,7 +208,7 @@ def _part_of_cells(emissions: Emissions, countries: tuple[str, ...]) -> Floats:
 
 
 def _countries_near(is_chosen: Mask, grid: Grid) -> list[shapely.Geometry]:
-    """Those at the latitudes of some cells."""
+    """Return the bundled shapes of the countries that reach into the grid at the latitudes of the chosen cells."""
     rows = np.flatnonzero(is_chosen.any(axis=1))
     band = shapely.box(-180, grid.y_edges[rows[0]], 180, grid.y_edges[rows[-1] + 1])
     window = band.intersection(grid.outline)
@@ -206,11 +222,7 @@ def _area_in_cells(shapes: Iterable[shapely.Geometry], grid: Grid) -> Floats:
     return area.reshape(grid.shape)
 
 
-# --- The lines for HEMCO_Config.rc.
-#
-# A mask cuts the field that cites it, and HEMCO rounds it to whole cells of the model. So our fluxes cite none, and
-# have
-# a category of their own. What replaces the stock inventories is a field of zeros that does cite it, in their category.
+# --- The lines for HEMCO_Config.rc
 
 
 UNITS = "kg/m2/s"
@@ -225,7 +237,7 @@ _BASE = "### BEGIN SECTION BASE EMISSIONS"
 
 
 class Flux(NamedTuple):
-    """A variable of the file."""
+    """A flux is one variable of the file: a species, on one model level if the run has heights."""
 
     name: str
     species: str
@@ -234,12 +246,19 @@ class Flux(NamedTuple):
 
 
 def must_match_exactly(emissions: Emissions) -> bool:
-    """Whether the model is to stop at a time that the file lacks."""
+    """Return whether the model is to stop at a time that the file lacks, as for chosen dates in steps under a year."""
     return emissions.settings.has_dates and emissions.axis.step != "year"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Configuration:
+    """A configuration holds what is needed to write the lines for HEMCO_Config.rc.
+
+    A mask cuts the field that cites it, and HEMCO rounds it to whole cells of the model. So our fluxes cite none, and
+    have a category of their own. What replaces the stock inventories is a field of zeros that does cite the mask, in
+    their category.
+    """
+
     emissions: Emissions
     file_name: str
     file_grid: Grid
@@ -247,6 +266,7 @@ class Configuration:
     masks: dict[str, str]  # the variable for each pollutant that has one
 
     def text(self) -> str:
+        """Return the lines to include among the base emissions: one for each flux, then any zeros and masks."""
         lines = [
             "# Put the NetCDF file in $ROOT. Among the base emissions, write >>>include and the path of this file.",
             *self._remarks(),
@@ -265,7 +285,10 @@ class Configuration:
         return [*remarks, "# These fields replace nothing: switch off any inventory that holds the same sources."]
 
     def _number(self, name: str) -> int:
-        """HEMCO wants unique names and numbers, also where a run reads several of our files."""
+        """Return a five-digit number made from the file's name and ``name``.
+
+        HEMCO needs unique names and numbers, also where a run reads several of our files.
+        """
         return _NUMBERS[zlib.crc32(f"{self.file_name} {name}".encode()) % len(_NUMBERS)]
 
     def _label(self, name: str) -> str:
@@ -321,7 +344,10 @@ class Configuration:
         ]
 
     def _zero_line(self, species: str, mask: str, category: int) -> str:
-        """Without the flag R, HEMCO drops the lower hierarchies whole where the mask's box covers its domain."""
+        """Return the line for a field of zeros that replaces a species' inventories of one category within a mask.
+
+        Without the flag R, HEMCO drops the lower hierarchies whole where the mask's box covers its domain.
+        """
         label = self._label(f"{species}_not_{category}")
         return (
             f"0 {label} 0.0 - {self._first_day()} R xy {UNITS} {species} {self._number(mask)} {category} {_HIERARCHY}"
@@ -342,7 +368,7 @@ class Configuration:
         return f"{floor(west)}/{floor(south)}/{ceil(east)}/{ceil(north)}"
 
 
-# --- NetCDF for HEMCO (GEOS-Chem), with the lines for HEMCO_Config.rc beside it.
+# --- The NetCDF file
 
 
 RADIUS = 6_371_007.2  # m
@@ -356,6 +382,7 @@ _LEVEL_EDGES = (
 
 
 def check(grid: Grid, axis: TimeAxis) -> None:
+    """Raise an InputError unless the grid is in longitude and latitude."""
     if not grid.is_lonlat:
         raise InputError(
             f"HEMCO takes only longitude-latitude grids, and {grid.name} is projected. "
@@ -364,6 +391,7 @@ def check(grid: Grid, axis: TimeAxis) -> None:
 
 
 def write(emissions: Emissions, path: Path) -> None:
+    """Write the fluxes in kg/m2/s and any masks to a NetCDF file, and the lines for HEMCO_Config.rc beside it."""
     if re.search(r"[\s#$]", path.name):
         raise InputError(f"HEMCO_Config.rc cannot name the file {path.name!r}. Choose a name without blanks, # or $.")
     emissions = _on_model_levels(emissions)
@@ -385,7 +413,10 @@ def write(emissions: Emissions, path: Path) -> None:
 
 
 def _on_model_levels(emissions: Emissions) -> Emissions:
-    """Up to the highest that gets anything. Heights in metres would crash a HEMCO that has no meteorology."""
+    """Return the emissions on GEOS-Chem's levels, up to the highest that gets any mass, unless the user gave levels.
+
+    Heights in metres would crash a HEMCO that has no meteorology.
+    """
     if emissions.heights is None:
         return emissions
     if emissions.heights.are_users_levels:
@@ -404,7 +435,7 @@ def _fluxes(emissions: Emissions) -> list[Flux]:
 
 
 def _by_level(emissions: Emissions, variable: OutputVariable, species: str) -> list[Flux]:
-    """A line of the configuration has one height, so each level needs a variable."""
+    """Return a flux for each level of an output variable, since a line of the configuration has only one height."""
     if emissions.heights is None:
         return [Flux(name=species, species=species, variable=variable, level=None)]
     parts = enumerate(emissions.by_level(variable), start=1)
@@ -412,7 +443,10 @@ def _by_level(emissions: Emissions, variable: OutputVariable, species: str) -> l
 
 
 def _file_axis(emissions: Emissions) -> TimeAxis:
-    """HEMCO's search for an exact time never finds the last record, so an empty one of no length follows ours."""
+    """Return the file's time axis: the run's, with an empty step of no length at the end if times must match exactly.
+
+    HEMCO's search for an exact time never finds the last record.
+    """
     axis = emissions.axis
     if not must_match_exactly(emissions):
         return axis
@@ -470,10 +504,12 @@ def _framed(planned: PlannedMap, grid: Grid, frame: Frame) -> Floats:
 
 
 def side_file(output: Path) -> SideFile:
+    """Return the side file that holds the lines of configuration, NAME.HEMCO_Config.rc."""
     return SideFile(path=output.parent / f"{output.stem}.HEMCO_Config.rc", is_our_text=_is_our_configuration)
 
 
 def signed_configuration(configuration: str) -> str:
+    """Return configuration lines under a comment with their checksum, which shows whether they are later edited."""
     return f"# {signature(configuration)}.\n{configuration}"
 
 

@@ -1,4 +1,4 @@
-"""A grid as the I/O API describes it, in a file's attributes and in a GRIDDESC."""
+"""Describe a grid as the I/O API does, in a file's attributes and in a GRIDDESC."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -18,7 +18,7 @@ _ORIGIN_DECIMALS = 3  # of a cell; CMAQ rounds an origin to these
 
 
 class Kind(IntEnum):
-    """The values of GDTYP."""
+    """A kind is a type of map projection, numbered as in the I/O API's GDTYP."""
 
     LONLAT = 1
     LAMBERT = 2
@@ -34,7 +34,7 @@ _KIND_OF_MAPPING = {
 
 
 class Angles(NamedTuple):
-    """A projection's parameters in degrees, under the I/O API's names. Longitude-latitude has none."""
+    """The angles are a projection's parameters in degrees, under the I/O API's names. Longitude-latitude has none."""
 
     p_alp: float = 0.0
     p_bet: float = 0.0
@@ -44,7 +44,10 @@ class Angles(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """The grid's south-west corner, measured from the centre, and the size of a cell."""
+    """Cells are given by the grid's south-west corner, measured from the projection's centre, and the size of a cell.
+
+    Both are in m, or in degrees on a longitude-latitude grid.
+    """
 
     xorig: float
     yorig: float
@@ -61,6 +64,8 @@ class _Centre(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class GridDescription:
+    """A grid description holds the numbers by which the I/O API defines a horizontal grid."""
+
     kind: Kind
     angles: Angles
     cells: Cells
@@ -68,6 +73,7 @@ class GridDescription:
     columns: int
 
     def attributes(self) -> dict[str, object]:
+        """Return the global attributes of an I/O API file that give the projection, the origin and the cell size."""
         attributes: dict[str, object] = {"GDTYP": np.int32(self.kind)}
         numbers = self.angles._asdict() | self.cells._asdict()
         for name, number in numbers.items():
@@ -75,7 +81,7 @@ class GridDescription:
         return attributes
 
     def griddesc(self, name: str) -> str:
-        """The text of a GRIDDESC in which the grid and its projection have one name."""
+        """Return the text of a GRIDDESC in which both the grid and its projection are called ``name``."""
         lines = [
             "' '",
             f"'{name}'",
@@ -89,7 +95,7 @@ class GridDescription:
 
 
 def grid_description(grid: Grid) -> GridDescription:
-    """The I/O API's numbers for a grid. A grid that it cannot describe is refused."""
+    """Return the I/O API's description of a grid, or raise an InputError if it cannot describe the grid."""
     kind = _kind(grid)
     if kind is None or not grid.is_even:
         raise InputError(
@@ -109,7 +115,12 @@ def grid_description(grid: Grid) -> GridDescription:
 
 
 def warn_of_mcip(grid: Grid) -> None:
-    """For two kinds of WRF domain, MCIP's numbers do not describe the cells. Ours do, so they differ."""
+    """Warn if CMAQ may refuse or misread files on a projected WRF grid, once MCIP has processed that domain.
+
+    For two kinds of domain, MCIP's numbers do not describe the cells: a polar stereographic one that is off the pole,
+    and a Mercator one whose true latitude is not the equator. Ours do, so they differ. Any other domain may be read one
+    cell off once it is trimmed.
+    """
     if not isinstance(grid, WrfGrid) or grid.is_lonlat:
         return
     description = grid_description(grid)
@@ -138,7 +149,10 @@ def _warn_of_trimming(name: str, description: GridDescription) -> None:
 
 
 def _misread_trims(origin: float, count: int) -> list[int]:
-    """CMAQ finds its domain in a larger file by truncating a difference of origins, so 5.999... cells count as 5."""
+    """Return each number of trimmed cells at which CMAQ would read an axis one cell off. ``origin`` is in cells.
+
+    CMAQ finds its domain in a larger file by truncating a difference of origins, so 5.999... cells count as 5.
+    """
     trims = np.arange(1, count)
     of_file = np.round(origin, _ORIGIN_DECIMALS)
     of_model = np.round(of_file + trims, _ORIGIN_DECIMALS)
@@ -189,7 +203,7 @@ def _projection(grid: Grid, kind: Kind) -> tuple[_Centre, Angles]:
 
 
 def _centre(grid: Grid, origin_lon: float, origin_lat: float) -> _Centre:
-    """The point x = y = 0 if that is a round position, and otherwise the projection's own origin."""
+    """Return the point x = y = 0 if that is a round position, and otherwise the projection's own origin."""
     projection = grid.projection
     zero = np.array(0.0)
     lon, lat = np.round(projection.inverse(zero, zero), _CENTRE_DECIMALS)

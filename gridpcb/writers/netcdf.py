@@ -1,4 +1,4 @@
-"""What the NetCDF writers share. The NetCDF library lays a file out, and ``filling`` adds all that is large."""
+"""Lay out NetCDF files for the writers. The NetCDF library makes the layout, and ``chunks`` adds all that is large."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -33,7 +33,7 @@ _STEPS_AT_ONCE = 12  # of one variable, so that the months that repeat come clos
 
 
 class Group(NamedTuple):
-    """Plain arrays, each with dimensions of its own."""
+    """A group holds plain arrays for a NetCDF group, each with dimensions of its own."""
 
     name: str
     arrays: Mapping[str, Array]
@@ -42,6 +42,10 @@ class Group(NamedTuple):
 
 @contextmanager
 def created(path: PathLike, attributes: Attributes, flavour: Flavour = "NETCDF4") -> Iterator[netCDF4.Dataset]:
+    """Yield a new NetCDF file with its global attributes set, and close it afterwards.
+
+    ``NETCDF_LOCK`` is not held within the block, so the caller must take it for each call into the file.
+    """
     with plainly_named(Path(path)) as draft:
         with NETCDF_LOCK:
             file = netCDF4.Dataset(draft, "w", format=flavour)
@@ -61,7 +65,7 @@ def created(path: PathLike, attributes: Attributes, flavour: Flavour = "NETCDF4"
 
 @contextmanager
 def drafted(path: PathLike, attributes: Attributes) -> Iterator["Draft"]:
-    """A NetCDF-4 file. Its maps are computed and written once the block has laid it out."""
+    """Yield the draft of a NetCDF-4 file, whose maps are computed and written once the block has laid it out."""
     with created(path, attributes) as file:
         draft = Draft(file)
         yield draft
@@ -69,7 +73,10 @@ def drafted(path: PathLike, attributes: Attributes) -> Iterator["Draft"]:
 
 
 class Draft:
-    """Variables have no fill value: an empty cell holds 0."""
+    """A draft lays out a NetCDF-4 file, and collects the maps that will fill it.
+
+    Its variables have no fill value: an empty cell holds 0.
+    """
 
     def __init__(self, file: netCDF4.Dataset) -> None:
         self._file = file
@@ -78,11 +85,16 @@ class Draft:
         self.steps = 0
 
     def add_variables(self, variables: Mapping[str, cf.Variable]) -> None:
+        """Add variables with their values and dimensions.
+
+        A large one that is no coordinate and has no time dimension is compressed, and written later with the maps.
+        """
         with NETCDF_LOCK:
             for name, variable in variables.items():
                 self._add_variable(self._file, name, variable, shuffle=False)
 
     def add_group(self, content: Group) -> None:
+        """Add a NetCDF group with its attributes and arrays."""
         with NETCDF_LOCK:
             group = self._file.createGroup(content.name)
             group.setncatts(dict(content.attributes))
@@ -91,14 +103,14 @@ class Draft:
                 self._add_variable(group, key, cf.Variable(dimensions, values, {}), shuffle=True)
 
     def add_field(self, name: str, dtype: str, dimensions: tuple[str, ...], attributes: Attributes) -> None:
-        """Its last two dimensions are those of a map. Give the maps with ``add_maps``."""
+        """Declare a compressed variable whose last two dimensions are those of a map. Give its maps to ``add_maps``."""
         with NETCDF_LOCK:
             shape = tuple(len(self._file.dimensions[dimension]) for dimension in dimensions[-2:])
             chunks = [1] * (len(dimensions) - 2) + _chunk_shape(shape)
             _deflated_variable(self._file, name, dtype, dimensions, chunks, shuffle=False).setncatts(dict(attributes))
 
     def add_maps(self, entries: Iterable[Entry], count: int) -> None:
-        """``entries`` are gone through only when the file is filled."""
+        """Queue ``count`` maps for writing. ``entries`` is iterated only when the file is filled."""
         self.entries.append(entries)
         self.count += count
 
@@ -124,7 +136,7 @@ class Draft:
 
 
 def _in_blocks(variable: str, values: Array | ByRows, rows_in_chunk: int) -> Iterator[Entry]:
-    """So that no large array is held whole a second time, whether computed or compressed."""
+    """Yield an array in blocks of rows, so that it is never held whole a second time, computed or compressed."""
     rows_in_block = rows_in_chunk * _CHUNKS_AT_ONCE
     for first in range(0, len(values), rows_in_block):
         planned = PlannedMap(compute=partial(values.__getitem__, slice(first, first + rows_in_block)))
@@ -142,7 +154,7 @@ def _add_dimensions(group: netCDF4.Dataset, variable: cf.Variable) -> None:
 
 
 def _chunk_shape(shape: tuple[int, ...]) -> list[int]:
-    """Whole rows, as evenly as they divide."""
+    """Return the shape of a chunk of whole rows, with the rows divided among the chunks as evenly as they go."""
     rows, *across = shape
     most_rows = max(_CHUNK_VALUES // math.prod(across), 1)
     count = math.ceil(rows / most_rows)
@@ -158,7 +170,10 @@ def _deflated_variable(
 
 
 def in_writing_order(names: Iterable[str], steps: int) -> Iterator[tuple[str, int]]:
-    """Each variable and time step."""
+    """Yield each pair of a variable's name and a time step, with up to 12 steps of one variable in a row.
+
+    Months that repeat then come close together, and share their compressed chunks.
+    """
     for first, name in product(range(0, steps, _STEPS_AT_ONCE), names):
         for step in range(first, min(first + _STEPS_AT_ONCE, steps)):
             yield name, step
@@ -174,6 +189,10 @@ def write_cf(
     dtype: str = "float64",
     group: Group | None = None,
 ) -> None:
+    """Write a CF NetCDF file that holds ``fields`` on a grid and a time axis.
+
+    ``extras`` are further variables, such as tables and the height axis. ``group`` becomes a NetCDF group.
+    """
     shared = cf.field_attributes(grid)
     resolution = Resolution.of(grid, axis)
     axes = noted_axes(grid, axis, {name: field.attributes for name, field in fields.items()})
