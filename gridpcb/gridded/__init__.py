@@ -1,1 +1,1 @@
-"""Gridded emissions: as a run's factors, and as xarray Datasets."""
+"""Represent gridded emissions as the sparse factors of a run, and as xarray Datasets."""

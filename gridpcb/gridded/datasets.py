@@ -1,4 +1,4 @@
-"""Results as xarray Datasets, from a run or from a file, with the tables that belong to them."""
+"""Make xarray Datasets of results, from a run or from a file, with the tables that belong to them."""
 
 import math
 import os
@@ -46,11 +46,11 @@ if TYPE_CHECKING:
     from gridpcb.gridded.emissions import Emissions
 
 
-# --- CEIP's gridded text as the parts of a Dataset.
+# --- CEIP gridded text
 
 
 class CeipGrids(NamedTuple):
-    """What a Dataset is assembled from."""
+    """CEIP's grids are held as the parts that ``assemble`` makes a Dataset from."""
 
     grid: Grid
     axis: TimeAxis
@@ -60,7 +60,7 @@ class CeipGrids(NamedTuple):
 
 
 def read_ceip(path: Path) -> CeipGrids:
-    """Fluxes for each pollutant and sector, with a budget of what lies on the grid."""
+    """Return CEIP gridded text as fluxes for each pollutant and sector, with a budget of what lies on the grid."""
     rows, grid = read_ceip_rows(path)
     axis = TimeAxis.of(sorted(rows.year.unique()), "year")
     sums = rows.groupby(KEY, as_index=False).kg.sum()
@@ -79,6 +79,7 @@ def read_ceip(path: Path) -> CeipGrids:
 def _fluxes(
     rows: pd.DataFrame, totals: pd.DataFrame, grid: Grid, axis: TimeAxis
 ) -> dict[str, tuple[Floats, Attributes]]:
+    """Return each variable's flux in kg m-2 s-1, shaped (years, y, x), with its attributes."""
     cell = np.maximum(grid.locate(rows.lon, rows.lat), 0)  # the row of an empty file has no place, and no mass
     step = np.searchsorted(axis.years, rows.year)
     position = step * grid.size + cell
@@ -96,6 +97,7 @@ def _fluxes(
 
 
 def _budget(totals: pd.DataFrame) -> pd.DataFrame:
+    """Return a budget of the totals that name a country, in which all mass counts as area mass on the grid."""
     national = totals[totals.country != ""]
     return national.assign(
         area_kg=national.total_kg,
@@ -105,7 +107,7 @@ def _budget(totals: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-# --- Results as xarray Datasets, from a run or from a file, with the tables that belong to them.
+# --- Datasets of runs and files
 
 
 HELD_DECOMPOSITION = "gridpcb_make_up"  # in the encoding of the budget, for a Dataset that has no file
@@ -114,10 +116,11 @@ _OUR_TIME_UNITS = re.compile(r"hours since \d{4}-01-01 00:00:00")  # xarray and 
 
 
 class HasDataset(Protocol):
-    """The result of a run, or a comparison."""
+    """An object that has a Dataset is the result of a run, or a comparison."""
 
     @property
-    def dataset(self) -> xr.Dataset: ...
+    def dataset(self) -> xr.Dataset:
+        """Return the object's grids and tables as an xarray Dataset."""
 
 
 ResultSource: TypeAlias = PathLike | xr.Dataset | HasDataset
@@ -132,7 +135,10 @@ def assemble(
     extras: Mapping[str, cf.Variable],
     read: tuple[Path, ...],
 ) -> xr.Dataset:
-    """A CF dataset from (time, y, x) arrays and their attributes. ``read`` are the files that they come from."""
+    """Return a CF Dataset made of some fields and their attributes, with the variables of ``extras`` beside them.
+
+    Each field is shaped (time, y, x) or (time, height, y, x). ``read`` are the files that they come from.
+    """
     variables = _as_tuples(noted_axes(grid, axis, {name: own for name, (_, own) in fields.items()}))
     resolution = Resolution.of(grid, axis)
     for name, (values, own) in fields.items():
@@ -198,13 +204,13 @@ def _as_tuples(variables: Mapping[str, cf.Variable]) -> dict[str, tuple[object, 
 
 
 def _tidied(dataset: xr.Dataset) -> xr.Dataset:
-    """Bounds are coordinates, so that arithmetic on a Dataset leaves them alone."""
+    """Return the Dataset with its bounds and the like as coordinates, so that arithmetic leaves them alone."""
     names = [name for name in dataset.data_vars if describes_cells(str(name))]
     return dataset.set_coords(names)
 
 
 def flux_names(dataset: xr.Dataset) -> list[str]:
-    """The variables in kg m-2 s-1, and those that were so before arithmetic took all their attributes."""
+    """Return the names of the variables in kg m-2 s-1, including those whose attributes arithmetic has dropped."""
     noted = []
     if "time" in dataset.variables:
         noted = dataset.variables["time"].attrs.get(FLUXES, "").split()
@@ -220,7 +226,10 @@ def flux_names(dataset: xr.Dataset) -> list[str]:
 def lazy_field(
     compute: MapOfStep, axis: TimeAxis, grid: Grid, dtype: str = "float64", levels: tuple[int, ...] = ()
 ) -> "dask.array.Array":
-    """A Dask array that calls ``compute`` for each time step that is read. It can be pickled if ``compute`` can."""
+    """Return a Dask array shaped (time, *levels, y, x) that calls ``compute`` for each time step that is read.
+
+    It can be pickled if ``compute`` can.
+    """
     import dask.array
 
     sizes = [*levels, *grid.shape]
@@ -234,13 +243,14 @@ def lazy_field(
 
 
 def _block(compute: MapOfStep, dtype: str, block_id: tuple[int, ...] = (0,)) -> Floats:
-    """Dask gives the place of a chunk to a parameter that is named ``block_id``."""
+    """Return the chunk of one time step. Dask gives the place of a chunk to a parameter that is named ``block_id``."""
     step = block_id[0]
     values = compute(step)
     return values[np.newaxis].astype(dtype, copy=False)
 
 
 def lazy_dataset(emissions: "Emissions") -> xr.Dataset:
+    """Return a run as a Dataset that carries its decomposition, and computes each flux map when it is read."""
     grid = emissions.grid
     axis = emissions.axis
     fields = {}
@@ -256,6 +266,7 @@ def lazy_dataset(emissions: "Emissions") -> xr.Dataset:
 
 
 def map_of_step(field: Field, shape: tuple[int, ...], step: int) -> Floats:
+    """Return the values of a field in one time step as a dense array of ``shape``: (y, x) or (levels, y, x)."""
     maps = [planned.dense(shape[-2:]) for planned in field.plan(step)]
     if len(maps) == 1:
         return maps[0].reshape(shape)
@@ -323,13 +334,17 @@ def _open_netcdf(path: Path) -> xr.Dataset:
 
 
 def _format_attributes(stored: xr.Dataset) -> cf.Attributes:
-    """A result that xarray saved may have lost its global attributes, but its time axis still shows what it is."""
+    """Return the global attributes by which to check the version of a file's format.
+
+    A result that xarray saved may have lost its global attributes, but its time axis still shows what it is.
+    """
     if "time" in stored.variables and FLUXES in stored["time"].attrs:
         return {"gridpcb_format_version": cf.GRIDDED_VERSION} | stored.attrs
     return stored.attrs
 
 
 def _chunked(dataset: xr.Dataset, name: str) -> xr.Variable:
+    """Return a flux with one time step a chunk, and with its resolution in its Dask name and its attributes."""
     flux = dataset.variables[name]
     if "time" not in flux.dims:
         return flux.chunk()
@@ -342,7 +357,10 @@ def _chunked(dataset: xr.Dataset, name: str) -> xr.Variable:
 
 
 def _largest_cell(dataset: xr.Dataset, flux: xr.Variable) -> float:
-    """Infinite where the file has no bounds, so that it is never taken for the finer of two."""
+    """Return the greatest width of a cell times the greatest height, in the units of the axes.
+
+    It is infinite where the file has no bounds, so that the file is never taken for the finer of two.
+    """
     names = [f"{axis}_bnds" for axis in flux.dims if axis in ("lat", "lon", "y", "x")]
     if len(names) != 2 or not all(name in dataset.variables and "bnds" in dataset[name].dims for name in names):
         return math.inf
@@ -350,7 +368,7 @@ def _largest_cell(dataset: xr.Dataset, flux: xr.Variable) -> float:
 
 
 def _note_as_written(dataset: xr.Dataset) -> None:
-    """Files before format 3 lack the notes on their axes."""
+    """Note that the fluxes match the budget, and add the notes on the axes, which files before format 3 lack."""
     _note_values_as_made(dataset)
     dataset.variables["time"].attrs.setdefault(FLUXES, " ".join(flux_names(dataset)))
     for name in ("lat", "lon", "y", "x"):
@@ -361,7 +379,7 @@ def _note_as_written(dataset: xr.Dataset) -> None:
 
 
 def as_dataset(source: ResultSource) -> xr.Dataset:
-    """From a result, a Dataset or a path."""
+    """Return the Dataset of a result, a comparison or a path. A Dataset is returned as it is."""
     if isinstance(source, xr.Dataset):
         return source
     if isinstance(source, str | os.PathLike):
@@ -372,7 +390,7 @@ def as_dataset(source: ResultSource) -> xr.Dataset:
 
 
 def files_of(sources: Iterable[ResultSource]) -> tuple[Path, ...]:
-    """The files that some results are read or were made from. None is opened."""
+    """Return the files that some results are read from or were made from, without opening any."""
     return files_behind(map(_path_or_dataset, sources))
 
 

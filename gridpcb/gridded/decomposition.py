@@ -1,4 +1,13 @@
-"""The sparse factors of a result, their product, and the NetCDF group that stores them."""
+"""Hold the sparse factors of a result, multiply them out, and store them as the arrays of a NetCDF group.
+
+The factors are multiplied out only when a map or a cell is asked for, and only on the cells in which a run has
+anything. The mass of a variable in a step and a cell is this sum over the components::
+
+    kg x weight(kind, variable) x part(profile, step) x share(row, cell)
+
+A file holds the arrays in a group because xarray, GDAL and the CF checker pass a group by. Among the fluxes, they would
+be broadcast over the grid by ``where``; as attributes, they would fill the screen of ``ncdump -h``.
+"""
 
 import json
 import zlib
@@ -17,14 +26,14 @@ from gridpcb.schema.time_axis import PartOfYear, TimeAxis
 from gridpcb.schema.variables import OutputVariable, SparseField
 from gridpcb.spatial.grid import Grid, compact
 
-# --- Multiply kg by cell shares, on only the cells in which a run has anything.
+# --- Mass in the occupied cells
 
 
 class Load(NamedTuple):
-    """These are the kg that some terms are to spread."""
+    """A load holds the kg of some components that can be allocated to cells at once."""
 
     components: Integers
-    rows: Integers  # of shares, one for each term
+    rows: Integers  # of shares, one for each component
     kg: Floats
     key: Hashable  # equal for loads that give the same mass in every cell
     by_cell: Callable[[Integers], Floats | float] | None  # what is then to scale each cell; None if the kg are final
@@ -32,7 +41,7 @@ class Load(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OccupiedShares:
-    """The cell shares, with a column only for each cell that has any."""
+    """The occupied shares are the cell shares with a column only for each cell that has any."""
 
     cells: Integers
     spread: sparse.csr_array  # the first rows: few, long, and used in every year
@@ -40,6 +49,7 @@ class OccupiedShares:
 
     @classmethod
     def of(cls, shares: sparse.csr_array, spread_rows: int) -> "OccupiedShares":
+        """Return the cell shares without their empty columns, parted after the first ``spread_rows`` rows."""
         is_occupied = np.zeros(shares.shape[1], bool)
         is_occupied[shares.indices] = True
         column_of_cell = np.cumsum(is_occupied, dtype=np.int32) - 1
@@ -57,7 +67,7 @@ class OccupiedShares:
         )
 
     def mass(self, loads: Sequence[Load]) -> Floats:
-        """kg in each of ``cells``."""
+        """Return the mass that some loads put into each of ``cells``, in kg."""
         if len(loads) == 1 and loads[0].by_cell is None:
             return self._placed(loads[0])
         mass = np.zeros(len(self.cells))
@@ -72,7 +82,7 @@ class OccupiedShares:
         return mass
 
     def _placed(self, load: Load) -> Floats:
-        """Before its profile scales it."""
+        """Return the kg of a load in each of ``cells``, before its temporal profile scales each cell."""
         spread_rows = self.spread.shape[0]
         rows, kg = self._summed_by_row(load)
         is_spread = rows < spread_rows
@@ -84,7 +94,7 @@ class OccupiedShares:
         return mass
 
     def _summed_by_row(self, load: Load) -> tuple[Integers, Floats]:
-        """The rows ascend."""
+        """Return the share rows that a load uses, in ascending order, and the kg of each."""
         places = (np.zeros(len(load.kg), int), load.rows)
         summed = sparse.csr_array((load.kg, places), shape=(1, self.spread.shape[0] + self.at_sites.shape[0]))
         summed.sum_duplicates()
@@ -95,9 +105,7 @@ class OccupiedShares:
         np.add.at(mass, chosen.indices, np.repeat(kg, np.diff(chosen.indptr)) * chosen.data)
 
 
-# --- What a result is made of: its factors, which are multiplied out only when a map or a cell is asked for.
-#
-# kg(variable, step, cell) = sum over terms of kg x weight(kind, variable) x part(profile, step) x share(row, cell)
+# --- The factors of a result
 
 
 PART_COLUMNS = ["cell", "year", "country", "source", "pollutant", "variable", "site", "basis", "followed", "kg"]
@@ -106,7 +114,10 @@ MONTHS = 12
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TemporalFactors:
-    """This is the part of a year's mass that falls in each step. Where it follows temperature, it differs by cell."""
+    """Temporal factors give the part of a year's mass that falls in each step.
+
+    Where that part follows temperature, it differs by cell.
+    """
 
     weights: Floats  # by profile and step; the parts themselves, for a profile that is the same in all cells
     is_by_cell: Integers  # by profile, 0 or 1
@@ -140,7 +151,10 @@ class TemporalFactors:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Decomposition:
-    """These are the factors of a result. A run, its file and every analysis all use this one product of them."""
+    """A decomposition holds the factors of a result: its components, their cell shares, weights and temporal factors.
+
+    A run, its file and every analysis all use this one product of them.
+    """
 
     grid: Grid
     axis: TimeAxis
@@ -149,7 +163,7 @@ class Decomposition:
     cell_shares: sparse.csr_array  # by row and cell: first the rows that are spread, then those at sites
     site_shares: sparse.csr_array  # the rows at sites once more, by row and row of ``sites``
     sites: pd.DataFrame  # name, lon, lat, cell, basis, followed: a row for each site and each way in which it took mass
-    weights: pd.DataFrame  # by kind of term, with a column for each variable that adds up
+    weights: pd.DataFrame  # by kind of component, with a column for each variable that adds up
     totals: list[str]  # the variables that are whole pollutants
     times: TemporalFactors
     is_exact: bool = True  # False where it was approximated from the maps of a result that does not hold its own
@@ -160,12 +174,12 @@ class Decomposition:
 
     @property
     def spread_rows(self) -> int:
-        """This many rows of shares come before those at sites."""
+        """Return the number of rows of cell shares that come before those at sites."""
         return self.cell_shares.shape[0] - self.site_shares.shape[0]
 
     @property
     def spread_shares(self) -> sparse.csr_array:
-        """These are the rows of cell shares that are not those of sites. They share their memory."""
+        """Return the rows of cell shares that are not those of sites, sharing the memory of ``cell_shares``."""
         shares = self.cell_shares
         stop = shares.indptr[self.spread_rows]
         content = (shares.data[:stop], shares.indices[:stop], shares.indptr[: self.spread_rows + 1])
@@ -173,17 +187,17 @@ class Decomposition:
 
     @property
     def spread_basis(self) -> str:
-        """This is the ``basis`` of the mass that lies at no site."""
+        """Return the ``basis`` of the mass that lies at no site, which an approximate decomposition does not record."""
         if self.is_exact:
             return SPREAD_BASIS
         return NOT_RECORDED
 
     def of_components(self, is_chosen: pd.Series) -> "Decomposition":
-        """Return the make-up of some of the terms."""
+        """Return the decomposition of only the chosen components."""
         return replace(self, components=self.components[is_chosen])
 
     def in_steps(self, steps: Integers) -> "Decomposition":
-        """Return the make-up of some of the time steps."""
+        """Return the decomposition of only some of the time steps."""
         times = replace(
             self.times,
             weights=self.times.weights[:, steps],
@@ -195,7 +209,10 @@ class Decomposition:
         )
 
     def in_cells(self, grid: Grid, cells: Integers, is_held: Mask) -> "Decomposition":
-        """Return the make-up on a part of the grid. ``cells`` are its cells' former numbers; some may be left empty."""
+        """Return the decomposition on ``grid``, which is a part of the present grid.
+
+        ``cells`` gives the former number of each of its cells. Those for which ``is_held`` is false are left empty.
+        """
         held = np.flatnonzero(is_held)
         to_part = sparse.csr_array((np.ones(len(held)), (cells[held], held)), (self.grid.size, grid.size))
         place = pd.Index(cells[held]).get_indexer(self.sites.cell)
@@ -211,7 +228,7 @@ class Decomposition:
         )
 
     def variable(self, name: str) -> OutputVariable:
-        """Return one of the variables as a weight on each kind of term."""
+        """Return one of the output variables as a weight on each kind of component."""
         weights = self.weights[name].to_numpy()
         pollutants = self.components.pollutant.iloc[np.flatnonzero(weights[self.components.kind])[:1]]
         return OutputVariable(
@@ -229,7 +246,7 @@ class Decomposition:
 
     @cached_property
     def _components_by_year(self) -> dict[tuple[int, str], dict[str, Array]]:
-        """These are the numeric columns of the terms, by year and pollutant. Plain arrays keep an hourly run quick."""
+        """Return the components' numeric columns by year and pollutant, as plain arrays to keep an hourly run quick."""
         columns = {name: column.to_numpy() for name, column in self.components.select_dtypes("number").items()}
         columns["position"] = np.arange(len(self.components))
         found = {}
@@ -238,7 +255,7 @@ class Decomposition:
         return found
 
     def loads(self, variable: OutputVariable, part: PartOfYear) -> list[Load]:
-        """Return the kg of a variable in a part of a year, in loads that can each be spread at once."""
+        """Return the kg of a variable in a part of a year, in loads that can each be allocated to cells at once."""
         components = self._components_by_year.get((part.year, variable.pollutant))
         if components is None:
             return []
@@ -253,11 +270,11 @@ class Decomposition:
 
     @cached_property
     def occupied(self) -> OccupiedShares:
-        """These are the cell shares on only the cells that have any."""
+        """Return the cell shares on only the cells that have any."""
         return OccupiedShares.of(self.cell_shares, self.spread_rows)
 
     def mass(self, variable: OutputVariable, part: PartOfYear) -> Floats:
-        """Return the kg of a variable in a part of a year, as a map."""
+        """Return the kg of a variable in a part of a year, as a map shaped (y, x)."""
         return SparseField(self.occupied.cells, self.occupied.mass(self.loads(variable, part))).dense(self.grid.shape)
 
     def mass_by(
@@ -276,7 +293,7 @@ class Decomposition:
         return mass
 
     def yearly_mass_by(self, name: str, year: int, by: Sequence[str]) -> tuple[pd.DataFrame, sparse.csr_array]:
-        """Return the groups that some columns make of a year's terms, and the kg of each group in each cell."""
+        """Return the groups that some columns make of a year's components, and their kg, shaped (groups, cells)."""
         variable = self.variable(name)
         part = self.part_of_year(year)
         emitting = np.concatenate([np.zeros(0, int), *(load.components for load in self.loads(variable, part))])
@@ -324,7 +341,7 @@ class Decomposition:
 
 
 def _load(components: dict[str, Array], kg: Floats) -> Load:
-    """Return the load of those terms that have any kg."""
+    """Return the load of those components that have any kg."""
     emits = kg > 0
     rows = components["share_row"][emits]
     kg = kg[emits]
@@ -351,10 +368,7 @@ def with_basis(sites: pd.DataFrame) -> pd.DataFrame:
     return sites.assign(basis=basis[sites.how], followed=followed[sites.how])
 
 
-# --- A make-up as the arrays of a NetCDF group.
-#
-# xarray, GDAL and the CF checker pass a group by. Among the fluxes, these arrays would be broadcast over the grid by
-# ``where``; as attributes, they would fill the screen of ``ncdump -h``.
+# --- Storage in a NetCDF group
 
 
 GROUP = "make_up"
@@ -369,7 +383,10 @@ _MATRIX_PARTS = ("data", "indices", "indptr")
 
 
 def as_arrays(decomposition: Decomposition) -> dict[str, Array]:
-    """A column of text becomes numbers, which count its distinct texts in ``words``."""
+    """Return a decomposition as numeric arrays by name, to be stored in a NetCDF group.
+
+    A column of text becomes numbers, which index its distinct texts in the JSON array ``words``.
+    """
     arrays = {f"times_{field.name}": getattr(decomposition.times, field.name) for field in fields(TemporalFactors)}
     rates = [of_set() for of_set in decomposition.times.rates]
     arrays["times_rates"] = np.array(rates or np.zeros((0, MONTHS, 0)))
@@ -395,6 +412,7 @@ def as_arrays(decomposition: Decomposition) -> dict[str, Array]:
 
 
 def checksum_of(arrays: Mapping[str, Array]) -> str:
+    """Return the CRC-32 of the bytes of some arrays, in their order, as eight hexadecimal digits."""
     checksum = 0
     for values in arrays.values():
         checksum = zlib.crc32(np.ascontiguousarray(values).ravel().data, checksum)
@@ -402,6 +420,7 @@ def checksum_of(arrays: Mapping[str, Array]) -> str:
 
 
 def from_arrays(arrays: Mapping[str, Array], grid: Grid, axis: TimeAxis) -> Decomposition:
+    """Return the decomposition that ``as_arrays`` stored, on the grid and time axis of its file."""
     words = json.loads(arrays[_WORDS].tobytes())
     sites = _table("sites", arrays, words["texts"])
     site_shares = _matrix("site_shares", arrays, len(sites))

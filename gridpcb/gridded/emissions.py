@@ -1,4 +1,4 @@
-"""A finished run, multiplied out one slice at a time when a writer asks."""
+"""Hold a finished run as its factors, and multiply them out one map at a time when a writer asks."""
 
 import json
 import math
@@ -25,7 +25,7 @@ from gridpcb.schema.variables import Field, OutputVariable, PlannedMap, SparseFi
 from gridpcb.spatial.grid import Grid, compact
 from gridpcb.totals.uncertainty import PERCENTILES, Samples
 
-# --- Which group has the most mass in each cell.
+# --- Dominant contributors
 
 
 _LEAST_AT_ONCE = 2**20  # cells
@@ -33,7 +33,10 @@ _MOST_BLOCKS = 16  # as each costs a pass over all the shares
 
 
 def dominant_contributors(kg: sparse.csr_array, shares: sparse.csr_array) -> Integers:
-    """By cell: the group, counted from 1, or 0 for none. ``kg`` is by group and row of ``shares``."""
+    """Return the group with the most mass in each cell, counted from 1, or 0 for none, shaped (cells,).
+
+    ``kg`` is shaped (groups, share rows), and ``shares`` is shaped (share rows, cells).
+    """
     cell_count = shares.shape[1]
     at_once = max(math.ceil(cell_count / _MOST_BLOCKS), _LEAST_AT_ONCE)
     dominant = np.zeros(cell_count, np.int32)
@@ -44,7 +47,7 @@ def dominant_contributors(kg: sparse.csr_array, shares: sparse.csr_array) -> Int
 
 
 def _largest_rows(by_cell: sparse.csr_array) -> Integers:
-    """Of equals, the last."""
+    """Return the row of each column's largest entry, counted from 1, or 0 for none. Of equals, the last wins."""
     mass = by_cell.tocoo()
     most = np.zeros(mass.shape[1])
     np.maximum.at(most, mass.col, mass.data)
@@ -54,12 +57,12 @@ def _largest_rows(by_cell: sparse.csr_array) -> Integers:
     return dominant
 
 
-# --- A run as its factors, multiplied out one slice at a time when a writer asks.
+# --- The emissions of a run
 
 
 @dataclass(frozen=True, kw_only=True)
 class OutputSettings:
-    """What the writers need to know of a scenario."""
+    """The output settings hold what the writers need to know of a scenario."""
 
     format: str | None  # None if the output's name is to decide
     dtype: str
@@ -76,10 +79,12 @@ class OutputSettings:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Emissions:
+    """The emissions of a finished run hold its factors and tables, and compute each map on request."""
+
     settings: OutputSettings
     decomposition: Decomposition
     variables: list[OutputVariable]
-    budget: pd.DataFrame  # in the order of the ledger, which ``components.row`` refers to
+    budget: pd.DataFrame  # in the order of the annual totals, which ``components.row`` refers to
     components: pd.DataFrame
     temporal_allocation: TemporalAllocation  # for any period, since a model may need others than the run's steps
     heights: Heights | None
@@ -90,16 +95,17 @@ class Emissions:
 
     @property
     def attributes(self) -> dict[str, str]:
+        """Return the run's global attributes: its provenance, and its warnings as JSON."""
         return self.provenance | {"gridpcb_warnings": json.dumps(self.warnings)}
 
     @property
     def grid(self) -> Grid:
-        """This is the grid of the run."""
+        """Return the grid of the run."""
         return self.decomposition.grid
 
     @property
     def axis(self) -> TimeAxis:
-        """These are the time steps of the run."""
+        """Return the time steps of the run."""
         return self.decomposition.axis
 
     def mass_by(self, variable: OutputVariable, period: Period, group_of_row: Integers) -> sparse.csr_array:
@@ -118,7 +124,7 @@ class Emissions:
         return self.grid.area.ravel()[self.decomposition.occupied.cells]
 
     def mass(self, variable: OutputVariable, period: Period) -> Floats:
-        """kg in each cell in a period."""
+        """Return the mass of a variable in each cell during a period, in kg, shaped (y, x)."""
         if variable.percentile is None:
             return self.decomposition.mass(variable, self.temporal_allocation.part_of_year(period))
         level = PERCENTILES.index(variable.percentile)
@@ -130,11 +136,14 @@ class Emissions:
         return mass.reshape(self.grid.shape)
 
     def flux(self, variable: OutputVariable, period: Period) -> Floats:
-        """kg m-2 s-1."""
+        """Return the mean flux of a variable during a period, in kg m-2 s-1, shaped (y, x)."""
         return self.planned_flux(variable, period).dense(self.grid.shape)
 
     def planned_flux(self, variable: OutputVariable, period: Period, area: Floats | None = None) -> PlannedMap:
-        """``area`` stands in for the grid's own cell areas."""
+        """Return a variable's mean flux during a period, in kg m-2 s-1, as a map that is yet to be computed.
+
+        ``area``, in m2, stands in for the grid's own cell areas, except for a percentile.
+        """
         if variable.percentile is not None:
             return PlannedMap(compute=lambda: self.mass(variable, period) / self.grid.area / period.seconds)
         loads = self.decomposition.loads(variable, self.temporal_allocation.part_of_year(period))
@@ -152,7 +161,11 @@ class Emissions:
         return SparseField(cells, values)
 
     def by_level(self, variable: OutputVariable) -> list[OutputVariable]:
-        """From the ground up. Percentiles do not add up, so they have no levels."""
+        """Return a variable for the mass that is released in each level, from the ground up.
+
+        In a run without heights, the list holds only the variable itself. The same goes for percentiles, which do not
+        add up and so have no levels.
+        """
         if self.heights is None or variable.percentile is not None:
             return [variable]
         whole: Floats | int = 1
@@ -164,6 +177,7 @@ class Emissions:
         ]
 
     def fields(self) -> dict[str, Field]:
+        """Return the attributes and the planned flux maps of each output variable, by its name."""
         fields = {}
         for variable in self.variables:
             attributes = variable.attributes
@@ -177,12 +191,12 @@ class Emissions:
 
     @property
     def total_variables(self) -> dict[str, OutputVariable]:
-        """By pollutant."""
+        """Return the output variable that holds each pollutant's total, by pollutant."""
         return {variable.pollutant: variable for variable in self.variables if variable.role == "total"}
 
     @cached_property
     def extras(self) -> dict[str, Variable]:
-        """What a CF output holds beside its fluxes."""
+        """Return what a CF output holds beside its fluxes, by name: heights, leading countries and tables."""
         variables: dict[str, Variable] = {}
         if self.heights is not None:
             variables |= height_variables(self.heights.edges, self.heights.description)
@@ -206,7 +220,10 @@ class Emissions:
 
 @lru_cache(maxsize=4)
 def _percentiles(emissions: Emissions, pollutant: str, period: Period) -> Floats:
-    """kg by percentile and cell. Both percentiles come of one sampling, and are written one after the other."""
+    """Return the percentiles of a pollutant's mass during a period, in kg, shaped (percentiles, cells).
+
+    They are cached, since both come of one sampling and are written one after the other.
+    """
     samples = emissions.samples
     assert samples is not None
     kg_by_class = emissions.mass_by(emissions.total_variables[pollutant], period, samples.class_of_row)

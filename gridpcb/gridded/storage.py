@@ -1,4 +1,4 @@
-"""The occupied cells of a file's maps, straight from its compressed chunks.
+"""Read the occupied cells of a file's maps straight from its compressed chunks.
 
 The NetCDF library inflates every chunk with zlib, on one thread at a time, though most are empty. These are the same
 values bit for bit, several times as fast. Whatever is not laid out as gridpcb writes it is left to the library.
@@ -26,7 +26,7 @@ _SHORT = 2000  # bytes of a compressed chunk
 
 
 class _Stamp(NamedTuple):
-    """Changes when a file is replaced or written to."""
+    """A stamp identifies the state of a file, and changes when the file is replaced or written to."""
 
     inode: int
     size: int
@@ -39,7 +39,7 @@ class _Stamp(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Chunks:
-    """Each holds whole rows of one time step."""
+    """The chunks of a stored flux each hold whole rows of one time step."""
 
     places: Integers  # by step and chunk: the first byte in the file, and the number of bytes
     dtype: np.dtype
@@ -67,6 +67,7 @@ class _Chunks:
 
 
 def _inflated(content: bytes, dtype: np.dtype, length: int, is_shuffled: bool) -> SparseField:
+    """Return the occupied cells of one compressed chunk, counted from the start of the chunk."""
     plain = np.frombuffer(isal_zlib.decompress(content, bufsize=length * dtype.itemsize), np.uint8)
     if not is_shuffled:
         return SparseField.of(plain.view(dtype))
@@ -86,6 +87,7 @@ class _StoredFlux:
     graph: str  # the name of its Dask array, which any selection or arithmetic changes
 
     def read(self, step: int) -> SparseField | None:
+        """Return the map of one time step, or None if the file has changed or has another layout."""
         with open(self.path, "rb") as file:
             if _Stamp.of(os.fstat(file.fileno())) != self.stamp or self._chunks is None:
                 return None
@@ -93,6 +95,7 @@ class _StoredFlux:
 
     @cached_property
     def _chunks(self) -> _Chunks | None:
+        """Return the index of the variable's chunks, or None if they are not laid out as gridpcb writes them."""
         import h5py
 
         with NETCDF_LOCK, h5py.File(self.path, "r") as file:
@@ -121,7 +124,10 @@ class _StoredFlux:
 
 
 def note_as_stored(dataset: xr.Dataset, names: list[str]) -> None:
-    """For the fluxes of a Dataset that has just been opened."""
+    """Note in the encoding of each named flux where it is stored, so that ``stored_map`` can read it.
+
+    The Dataset must just have been opened. A flux that has heights, or is scaled or masked on reading, gets no note.
+    """
     for name in names:
         flux = dataset.variables[name]
         is_decoded = any(flux.encoding.get(key) is not None for key in _DECODED_BY)
@@ -132,7 +138,10 @@ def note_as_stored(dataset: xr.Dataset, names: list[str]) -> None:
 
 
 def stored_map(flux: xr.Variable, step: int) -> SparseField | None:
-    """None unless the flux is still all that a file holds of it, the file is unchanged, and no cell is masked."""
+    """Return the occupied cells of a flux in one time step, in kg m-2 s-1, read straight from its file.
+
+    Return None unless the flux is still all that a file holds of it, the file is unchanged, and no cell is masked.
+    """
     stored = flux.encoding.get(_STORED)
     if stored is None or not flux.chunks or flux.data.name != stored.graph:
         return None

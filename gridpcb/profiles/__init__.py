@@ -1,1 +1,1 @@
-"""Profiles that divide a total further: among congeners, forms of mercury, time steps and heights."""
+"""Divide a total further by profiles: among congeners, forms of mercury, time steps and heights."""

@@ -1,4 +1,7 @@
-"""Speciation of PCB: congener profiles, their mixtures, and the species that a run may ask for."""
+"""Speciate PCB by congener profiles and their mixes, into the species that a run asks for.
+
+A mix is an array of 210 mass fractions: congener n stands at n, and the unspeciated rest at 0.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -26,7 +29,7 @@ from gridpcb.readers.profiles import SLACK
 from gridpcb.readers.tables.table import parse_mix
 from gridpcb.schema.variables import OutputVariable
 
-# --- Congener profiles, and which of them each source takes.
+# --- Congener profiles
 
 
 NO_PROFILE = "unspeciated"
@@ -34,7 +37,7 @@ _SHIFTED = frozenset((81, 82, 117, 118))
 
 
 def profile_from_aroclors(compositions: pd.DataFrame, sales: Mapping[str, float]) -> pd.Series:
-    """Compositions weighted by sales (Conolly 2001, section 1.2.1).
+    """Return the mean of Aroclor compositions, weighted by sales, by congener (Conolly 2001, section 1.2.1).
 
     >>> profile_from_aroclors(pd.DataFrame({"a": [1.0, 0.0], "b": [0.5, 0.5]}, [28, 52]), {"a": 3, "b": 1}).tolist()
     [0.875, 0.125]
@@ -55,7 +58,7 @@ def profile_from_aroclors(compositions: pd.DataFrame, sales: Mapping[str, float]
 
 @dataclass(frozen=True, kw_only=True)
 class CongenerProfiles:
-    """Turns a profile's name, or a mix of names and congeners, into 210 fractions that add up to 1."""
+    """The congener profiles turn a profile's name, or a mix of names and congeners, into 210 fractions with sum 1."""
 
     named: Mapping[str, Floats]  # NaN where a congener was not analysed
     suspect: frozenset[str]  # the shipped profiles in use that are as printed, with two values a row too high up
@@ -66,7 +69,10 @@ class CongenerProfiles:
     def of(
         cls, own: Mapping[str, pd.Series], assigned: Mapping[str, str], fallback: str | None, *, mended: bool = False
     ) -> "CongenerProfiles":
-        """The shipped profiles, with the user's ``own`` beside them or in their place."""
+        """Return the shipped profiles, with the user's ``own`` beside them or in their place.
+
+        With ``mended``, the values that look shifted by a row in print are shifted back.
+        """
         shipped = shipped_table("congener_profiles.csv").set_index("congener")
         named = {name: _as_mix(fractions) for name, fractions in shipped.items()}
         shifted_back = _shifted_back(shipped)
@@ -86,6 +92,7 @@ class CongenerProfiles:
         return profiles
 
     def of_sources(self, sources: Iterable[str], names: SourceNames) -> dict[str, str]:
+        """Return the text of each source's mix: the user's choice, else the shipped default, else "unspeciated"."""
         table = shipped_table("sources.csv").dropna(subset="profile")
         usual: dict[str, str] = dict(zip(table.source.map(folded), table.profile, strict=True))
         defaults = {}
@@ -95,7 +102,7 @@ class CongenerProfiles:
         return defaults | names.look_up(self.assigned, defaults, "source_profiles")
 
     def parts(self, text: str) -> dict[str | int, float]:
-        """The profiles and single congeners that a mix is made of."""
+        """Return the weight of each profile (by name) and single congener (by number) in the text of a mix."""
         try:
             weights = parse_mix(text)
         except InputError as error:
@@ -113,7 +120,7 @@ class CongenerProfiles:
         return slug(name)
 
     def mix(self, text: str) -> Floats:
-        """What the text leaves unspeciated takes the fallback, if there is one."""
+        """Return the 210 fractions of a mix. What its text leaves unspeciated takes the fallback, if there is one."""
         mix = self._mix_as_written(text)
         if not self.fallback:
             return mix
@@ -131,7 +138,10 @@ class CongenerProfiles:
         return mix
 
     def refuse_printed(self, texts: Iterable[str]) -> None:
-        """For the TEQ of 2022, whose factor for PCB-81 is twenty times that of 2005."""
+        """Raise an InputError if any of the mixes rests on a printed profile whose values look shifted by a row.
+
+        This guards the TEQ of 2022, whose factor for PCB-81 is twenty times that of 2005.
+        """
         suspect = sorted(self._names_behind(texts) & self.suspect)
         if suspect:
             raise InputError(
@@ -141,7 +151,7 @@ class CongenerProfiles:
             )
 
     def warn_about(self, texts: Iterable[str], congeners: list[int]) -> None:
-        """Say what the asked-for congeners rest on."""
+        """Warn where some congeners rest on values that look shifted, or were not analysed in the mixes' profiles."""
         used = self._names_behind(texts)
         suspect = sorted(used & self.suspect)
         if suspect and not _SHIFTED.isdisjoint(congeners):
@@ -156,7 +166,7 @@ class CongenerProfiles:
             warn(f"Some of the congeners were not analysed in the profiles {listed(gaps)}, which add nothing to them.")
 
     def _names_behind(self, texts: Iterable[str]) -> set[str]:
-        """The profiles that give the mixes any mass, with those of the fallback where it is needed."""
+        """Return the profiles that give the mixes any mass, with those of the fallback where it is needed."""
         names: set[str] = set()
         for text in texts:
             names |= self._names_in(text)
@@ -169,20 +179,23 @@ class CongenerProfiles:
 
 
 def _shifted_back(printed: pd.DataFrame) -> dict[str, Floats]:
-    """The profiles that have mended values, with these in place of the printed ones."""
+    """Return the profiles that have mended values, with these in place of the printed ones."""
     values = shipped_table("mended_profiles.csv").set_index("congener").drop(columns=["unit", "reference"])
     return {name: _as_mix(values[name].combine_first(printed[name])) for name in values}
 
 
 def only(congener: int) -> Floats:
-    """The mix that is all one congener, or all UNSPECIATED."""
+    """Return the 210 fractions of the mix that is all one congener, or all UNSPECIATED."""
     mix = np.zeros(COUNT + 1)
     mix[congener] = 1
     return mix
 
 
 def _as_mix(fractions: pd.Series) -> Floats:
-    """A sum near 1 is scaled to 1, so that mass is kept. What a smaller sum lacks is unspeciated."""
+    """Return a profile as 210 fractions.
+
+    A sum near 1 is scaled to 1, so that mass is kept. What a smaller sum lacks is unspeciated.
+    """
     mix = fractions.reindex(range(COUNT + 1)).to_numpy(dtype=float, copy=True)
     whole = np.nansum(mix)
     if abs(whole - 1) <= SLACK:
@@ -192,11 +205,13 @@ def _as_mix(fractions: pd.Series) -> Floats:
     return mix
 
 
-# --- The congener mix of each term.
+# --- The mix of each component
 
 
 @dataclass(frozen=True, kw_only=True)
 class Mixes:
+    """The mixes of a run hold its congener fractions, and say which of them each component takes."""
+
     of_component: Integers  # a row of ``fractions``
     fractions: Floats  # by mix and congener
     used: list[str]  # the texts of the mixes that hold any PCB
@@ -205,7 +220,10 @@ class Mixes:
 def assign_mixes(
     components: pd.DataFrame, annual_totals: pd.DataFrame, profiles: CongenerProfiles, names: SourceNames
 ) -> Mixes:
-    """A site's own profile comes first, then that of its total's row, then that of its source, then its total's."""
+    """Return the congener mix of each component.
+
+    A site's own profile comes first, then that of its total's row, then that of its source, then its total's.
+    """
     row = components.row.to_numpy()
     row_is_pcb = (annual_totals.pollutant == PCB).to_numpy()
     row_has_own = (annual_totals.profile != "").to_numpy()
@@ -232,7 +250,10 @@ def assign_mixes(
 
 
 def _with_remainders(mixes: Mixes, components: pd.DataFrame, has_own: Mask, mix_of_row: Integers) -> Mixes:
-    """A row with a mix of its own includes its sites. What is spread is what they leave of each congener."""
+    """Return the mixes with a new one for what the sites leave of each total that has a mix of its own.
+
+    Such a total includes its sites, so the rest of its mass takes what they leave of each congener.
+    """
     of_component = mixes.of_component.copy()
     fractions = list(mixes.fractions)
     for row, own in components.groupby("row"):
@@ -247,7 +268,7 @@ def _with_remainders(mixes: Mixes, components: pd.DataFrame, has_own: Mask, mix_
     return Mixes(of_component=of_component, fractions=np.array(fractions), used=mixes.used)
 
 
-# --- The species that the names given to --species stand for.
+# --- Requested species
 
 
 _MERCURY_FORMS = "hg-forms"
@@ -258,6 +279,8 @@ _TEQ = re.compile(r"teq(?:[-:]?(?:who-?)?(\d{4}))?")
 
 @dataclass(frozen=True, kw_only=True)
 class Species:
+    """A species is a weighted sum of congeners: one congener, a homologue, a TEQ or the unspeciated rest."""
+
     name: str
     role: str
     label: str
@@ -266,17 +289,21 @@ class Species:
 
 @dataclass(frozen=True, kw_only=True)
 class SpeciesRequest:
+    """A species request holds the PCB species that a run asks for, and whether it asks for the forms of mercury."""
+
     of_pcb: list[Species]
     mercury_forms: bool
     is_implied: bool = False  # the format chose the PCB species, so a run without PCB is no mistake
 
     @property
     def has_teq_2022(self) -> bool:
+        """Return whether the toxic equivalents of WHO 2022 are asked for."""
         return any(species.name == "pcb_teq2022" for species in self.of_pcb)
 
 
 def parse_species(names: list[str]) -> SpeciesRequest:
-    """
+    """Return the species that the names given to --species stand for. Any PCB species adds ``pcb_unspeciated``.
+
     >>> [species.name for species in parse_species(["PCB-153", "teq-2005"]).of_pcb]
     ['pcb153', 'pcb_teq2005', 'pcb_unspeciated']
     """
@@ -338,13 +365,14 @@ def _toxic_equivalents(key: str) -> Species:
     return Species(name=name, role="teq", label=f"PCB toxic equivalents (WHO {year})", of_congeners=factors[year])
 
 
-# --- The output layers of congeners.
+# --- Output variables
 
 
 STANDARD_NAME = "tendency_of_atmosphere_mass_content_of_{}_due_to_emission"
 
 
 def pcb_variables(species: list[Species], mixes: Mixes) -> list[OutputVariable]:
+    """Return an output variable for each species, whose factor is the species' amount in 1 kg of each mix."""
     variables = []
     for one in species:
         attributes = {}
@@ -360,7 +388,7 @@ def pcb_variables(species: list[Species], mixes: Mixes) -> list[OutputVariable]:
 
 
 def named_congeners(species: list[Species]) -> list[int]:
-    """Those that are written by themselves, or count in toxic equivalents."""
+    """Return the sorted numbers of the congeners that are written by themselves, or count in toxic equivalents."""
     numbers: set[int] = set()
     for one in species:
         if one.role in ("congener", "teq"):
@@ -369,6 +397,7 @@ def named_congeners(species: list[Species]) -> list[int]:
 
 
 def warn_of_unspeciated(components: pd.DataFrame, annual_totals: pd.DataFrame, mixes: Mixes) -> None:
+    """Warn if any of the PCB has no congener profile, and say how much."""
     is_pcb = (annual_totals.pollutant == PCB).to_numpy()[components.row]
     kg = components.kg.to_numpy() * is_pcb
     unspeciated = kg @ mixes.fractions[mixes.of_component, UNSPECIATED]

@@ -1,4 +1,4 @@
-"""The output layers of the forms of mercury."""
+"""Split mercury into its elemental, divalent and particulate forms."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,17 +28,25 @@ _BY_SECTOR = (
 
 @dataclass(frozen=True, kw_only=True)
 class MercurySplit:
+    """A mercury split says where each source's fractions of the three forms come from."""
+
     given: Mapping[str, Forms]  # the user's, by source
     is_by_sector: bool  # for the other sources; if not, they are elemental
 
     @classmethod
     def of(cls, scenario: Scenario) -> "MercurySplit":
+        """Return the split that a scenario's keys ``hg_forms`` and ``hg_split`` ask for."""
         return cls(given=scenario.hg_forms, is_by_sector=scenario.hg_split == "sector")
 
 
 def mercury_variables(
     components: pd.DataFrame, annual_totals: pd.DataFrame, split: MercurySplit, names: SourceNames
 ) -> list[OutputVariable]:
+    """Return the output variables hg0, hg2 and hgp, each with its fraction of every component.
+
+    The user's fractions come first, then the published ones if the split is by sector. Any other mercury is taken to be
+    elemental, with a warning.
+    """
     is_mercury = (annual_totals.pollutant == HG).to_numpy()[components.row]
     given = names.look_up(split.given, components.source[is_mercury].unique(), "hg_forms")
     is_given = components.source.isin(list(given))
@@ -71,7 +79,7 @@ def _fractions(sources: pd.Series, forms: Mapping[str, Forms], form: str) -> pd.
 
 
 def _comment(given: Mapping[str, Forms], published: Mapping[str, Forms], unknown: list[str]) -> str:
-    """What the output says of its fractions. Mercury that is elemental for want of better draws a warning."""
+    """Return what the output says of its fractions, and warn of mercury that is elemental for want of better."""
     sentences = []
     if given:
         sentences.append("Fractions as given by the user.")
@@ -90,7 +98,10 @@ def _published_for(sources: list[str], names: SourceNames) -> dict[str, Forms]:
 
 
 def _published_forms(source: str, names: SourceNames) -> Forms | None:
-    """Those of its NFR codes, if they agree; else those of its sector."""
+    """Return the fractions of a source's NFR codes if they agree, else those of its sector, else None.
+
+    A source that evaporates is all elemental.
+    """
     if names.evaporates(source):
         return _ELEMENTAL
     table = _table()
@@ -103,7 +114,7 @@ def _published_forms(source: str, names: SourceNames) -> Forms | None:
 
 @cache
 def _table() -> dict[str, Forms]:
-    """By NFR code and GNFR sector."""
+    """Return the shipped fractions of the forms, by NFR code and by GNFR sector."""
     table: dict[str, Forms] = {}
     for row in shipped_table("hg_forms.csv").itertuples():
         forms = Forms(elemental=row.elemental, divalent=row.divalent, particulate=row.particulate)

@@ -1,4 +1,4 @@
-"""Temporal profiles: the part of a year's mass in each period, by time factors or by temperature."""
+"""Assign temporal profiles, which divide a year's mass among periods evenly, by time factors or by temperature."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from gridpcb.schema.time_axis import PartOfYear, Period, TimeAxis, year_start
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import nearest_turn
 
-# --- Monthly emission rates from a gridded temperature: rate ~ exp(-d2 / T) (Guo et al. 2011, equation 4.10).
+# --- Monthly rates from temperature
 
 
 # K. The energies of octanol-air transfer over R, weighted by the capacitor profile, which is our calculation.
@@ -27,12 +27,20 @@ EVAPORATION_D2 = 9800.0
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TemperatureFactors:
+    """Temperature factors give monthly emission rates from a gridded temperature.
+
+    The rate is proportional to exp(-d2 / T) (Guo et al. 2011, equation 4.10).
+    """
+
     temperature: Temperature
     d2: float  # K
     grid: Grid
 
     def rates(self, year: int) -> Floats:
-        """By month and cell, relative to the cell's warmest month. A year that is lacking takes the mean of all."""
+        """Return the emission rates of a year, relative to each cell's warmest month, shaped (months, cells).
+
+        A year that the temperature lacks takes the mean of all years.
+        """
         return _rates(self, self.temperature.own_year(year))
 
     def check(self, years: list[int]) -> None:
@@ -59,7 +67,7 @@ def _rates(factors: TemperatureFactors, year: int | None) -> Floats:
 
 
 def _at_cell_centres(temperature: Temperature, year: int | None, grid: Grid) -> Floats:
-    """K by month and cell, by bilinear interpolation."""
+    """Return the monthly mean temperature in K, shaped (months, cells), by bilinear interpolation."""
     from scipy.interpolate import RegularGridInterpolator
 
     kelvin = temperature.monthly_means(year)
@@ -83,13 +91,16 @@ def _goes_round_the_earth(lon: Floats) -> bool:
 
 
 def _drawn_in(values: Floats, axis: Floats) -> Floats:
-    """The outermost values hold for one more step, which takes in the edge of the file's own cells and the poles."""
+    """Return coordinates with those that lie up to one step beyond an axis moved onto its ends.
+
+    The outermost values hold for one more step, which takes in the edge of the file's own cells and the poles.
+    """
     nearest = np.clip(values, axis[0], axis[-1])
     is_near = np.abs(values - nearest) <= np.diff(axis).max()
     return np.where(is_near, nearest, values)
 
 
-# --- What part of a year's mass falls in a period: even, by a table of factors, or by temperature.
+# --- The part of a year in a period
 
 
 _THURSDAY = 3  # the weekday of 1 January 1970, with Monday as 0
@@ -97,7 +108,10 @@ _THURSDAY = 3  # the weekday of 1 January 1970, with Monday as 0
 
 @dataclass(frozen=True, kw_only=True)
 class TemporalProfile:
-    """Factors are relative rates, so a longer month has more mass. Each year is scaled to keep its total."""
+    """A temporal profile weighs the hours of a year by month, weekday and hour, and perhaps by temperature.
+
+    Factors are relative rates, so a longer month has more mass. Each year is scaled to keep its total.
+    """
 
     month: tuple[float, ...] = (1,) * 12
     weekday: tuple[float, ...] = (1,) * 7
@@ -107,10 +121,14 @@ class TemporalProfile:
 
     @property
     def needs_clock(self) -> bool:
+        """Return whether the factors differ by weekday or by hour, so that local time matters."""
         return len(set(self.weekday)) > 1 or len(set(self.hour)) > 1
 
     def part(self, period: Period, cells: Integers | None = None) -> Floats | float:
-        """One number, or one for each of the cells, which by default are all."""
+        """Return the fraction of a year's mass that falls in a period.
+
+        It is one number or, where temperature makes it differ, one for each of ``cells``, which by default are all.
+        """
         hours = _hours(self, period.year)
         by_month = hours.by_month(period.hours)
         is_whole_year = period.hours == slice(0, len(hours.weight))
@@ -127,12 +145,15 @@ class TemporalProfile:
         return in_period / known[key]
 
     def parts_of_months(self, year: int) -> Floats:
-        """Before any temperature."""
+        """Return the fraction of a year's mass in each month, before any temperature is applied, shaped (12,)."""
         of_months = _hours(self, year).of_months
         return of_months / of_months.sum()
 
     def parts_of_steps(self, axis: TimeAxis) -> Floats:
-        """Before any temperature. Within a year, the steps follow one another with no gap."""
+        """Return the fraction of its year's mass in each step, before any temperature is applied, shaped (steps,).
+
+        Within a year, the steps must follow one another with no gap.
+        """
         parts = np.zeros(len(axis))
         for year in np.unique(axis.years).tolist():
             steps = np.flatnonzero(axis.years == year)
@@ -145,12 +166,15 @@ class TemporalProfile:
 
 @lru_cache(maxsize=2)
 def _yearly_weights(temperature: TemperatureFactors, year: int) -> dict[tuple[TemporalProfile, bytes], Floats]:
-    """A store, by profile and cells. Every step asks for the same few cells, and whole maps would fill the memory."""
+    """Return the store of a year's whole weights, by profile and cells, which the caller fills.
+
+    Every step asks for the same few cells, and whole maps would fill the memory.
+    """
     return {}
 
 
 class _Hours(NamedTuple):
-    """For each hour of a year."""
+    """The hours of a year each have a weight and a month."""
 
     weight: Floats
     month: Integers  # from 0
@@ -162,7 +186,10 @@ class _Hours(NamedTuple):
 
 @lru_cache(maxsize=512)  # every profile of a run is asked for in each step; 140 kB each
 def _hours(profile: TemporalProfile, year: int) -> _Hours:
-    """Each hour of UTC is weighed once, by what the local clock shows, so summer time loses and doubles none."""
+    """Return the weight that a profile gives to each hour of a year.
+
+    Each hour of UTC is weighed once, by what the local clock shows, so summer time loses and doubles none.
+    """
     utc = np.arange(year_start(year), year_start(year + 1))
     month = utc.astype("datetime64[M]").astype(int) % 12
     local, overlap = np.divmod(profile.clock.local(utc.astype(int)), 1)
@@ -179,18 +206,19 @@ def _local_rate(profile: TemporalProfile, hours_since_1970: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class SourceProfiles:
-    """The profiles of one source."""
+    """A source has a general temporal profile, and may have others for single countries."""
 
     general: TemporalProfile
     by_country: dict[str, TemporalProfile]
 
     def in_country(self, country: str) -> TemporalProfile:
+        """Return a country's own profile, or else the general one."""
         return self.by_country.get(country, self.general)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TemporalAllocation:
-    """The distinct profiles of a run, and the one that each term follows."""
+    """A temporal allocation holds the distinct profiles of a run, and says which one each component follows."""
 
     profiles: list[TemporalProfile]
     profile_of_component: Integers
@@ -215,7 +243,10 @@ def _part_of_year(temporal_allocation: TemporalAllocation, period: Period) -> Pa
 def profiles_by_source(
     sources: Collection[str], factors: TimeFactors | None, names: SourceNames
 ) -> dict[str, SourceProfiles]:
-    """A country's own factors come before the general ones."""
+    """Return the temporal profiles of each source, which are even where no factors are given.
+
+    A country's own factors come before the general ones.
+    """
     general = dict.fromkeys(sources, TemporalProfile())
     by_country = {}
     if factors is not None:
@@ -231,7 +262,7 @@ def profiles_by_source(
 def _with_factors(
     profiles: dict[str, TemporalProfile], sets: FactorSets, names: SourceNames
 ) -> dict[str, TemporalProfile]:
-    """Each of month, weekday and hour takes the set of factors that names the source most closely."""
+    """Return the profiles with the factors for month, weekday and hour that each name the source most closely."""
     hour = names.look_up(sets.hour, profiles, "time_factors")
     month = names.look_up(sets.month, profiles, "time_factors")
     weekday = names.look_up(sets.weekday, profiles, "time_factors")
@@ -246,14 +277,14 @@ def _with_factors(
     return changed
 
 
-# --- Which factors each kind of mass takes, and whether it follows the temperature.
+# --- The profile of each kind of mass
 
 
 _INDUSTRY = "B_Industry"
 
 
 class Kind(NamedTuple):
-    """All that the timing of a term depends on."""
+    """A kind holds all that the temporal profile of a component depends on."""
 
     country: str
     pollutant: str
@@ -261,13 +292,17 @@ class Kind(NamedTuple):
     source: str  # a site's own, or else that of the total
 
     def evaporates(self, names: SourceNames) -> bool:
+        """Return whether its own source or that of its total emits by evaporation."""
         return names.evaporates(self.source) or names.evaporates(self.total_source)
 
 
 def chosen_factors(
     kg: Mapping[Kind, float], factors: TimeFactors | None, names: SourceNames
 ) -> dict[Kind, TemporalProfile]:
-    """A user's table is followed to the letter, by the source of each total."""
+    """Return the temporal profile of each kind, before any clock or temperature is added.
+
+    The shipped factors go by GNFR sector. A user's table is followed to the letter, by the source of each total.
+    """
     if factors is not None and factors.is_shipped:
         return _by_sector(kg, factors.general, names)
     sources = list(dict.fromkeys(kind.total_source for kind in kg))
@@ -279,7 +314,7 @@ def chosen_factors(
 
 
 def _by_sector(kg: Mapping[Kind, float], sets: FactorSets, names: SourceNames) -> dict[Kind, TemporalProfile]:
-    """Evaporation keeps no working hours, and stays even."""
+    """Return the profile of each kind's GNFR sector. Evaporation keeps no working hours, and stays even."""
     profiles = dict.fromkeys(kg, TemporalProfile())
     lacking = []
     for kind in kg:
@@ -311,7 +346,10 @@ def _warn_of_lumped_equipment(kg: Mapping[Kind, float]) -> None:
 
 
 def _warn_of_idle_countries(named: set[str], in_run: set[str]) -> None:
-    """A table may hold more countries than a run. It is suspect only if it also lacks some."""
+    """Warn if a table names countries that the run lacks, and also lacks some that the run has.
+
+    A table may well hold more countries than a run, so that alone is not suspect.
+    """
     idle = sorted(named - in_run)
     lacking = sorted(in_run - named)
     if idle and lacking:
@@ -335,14 +373,17 @@ def _warn_of_evaporation_in_sectors(sources: list[str], factors: TimeFactors, na
 
 
 def following_temperature(kinds: list[Kind], chosen: list[str], names: SourceNames) -> list[Kind]:
-    """With the user's own d2: all mass of the ``chosen`` totals, or of all."""
+    """Return the kinds that follow temperature with the user's own d2: those of the ``chosen`` totals, or else all."""
     sources = dict.fromkeys(kind.total_source for kind in kinds)
     following = names.look_up(dict.fromkeys(chosen or ["all"]), sources, "temperature_sources")
     return [kind for kind in kinds if kind.total_source in following]
 
 
 def evaporating_pcb(kinds: list[Kind], chosen: list[str], names: SourceNames) -> list[Kind]:
-    """What the default d2 holds for, narrowed to the ``chosen`` sources."""
+    """Return the kinds that the default d2 holds for: PCB that evaporates, narrowed to any ``chosen`` sources.
+
+    Raise an InputError if there is none.
+    """
     sources = dict.fromkeys(source for kind in kinds for source in (kind.source, kind.total_source))
     named = names.look_up(dict.fromkeys(chosen or ["all"]), sources, "temperature_sources")
     pcb = [kind for kind in kinds if kind.pollutant == PCB and (kind.source in named or kind.total_source in named)]

@@ -1,4 +1,7 @@
-"""The local time of each country: its time zone and its summer time."""
+"""Find the local time of each country or region: its time zone and its summer time.
+
+The zones come from the IANA database's list of zones by country.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -18,18 +21,21 @@ from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.readers.shapes import Shapes, bundled_shapes
 from gridpcb.schema.time_axis import SECONDS_PER_HOUR, year_start
 
-# --- What a local clock shows at each hour of UTC.
+# --- Local clocks
 
 
 @dataclass(frozen=True, kw_only=True)
 class Clock:
-    """Zones that keep the same time through a run have equal clocks, and so share their profiles."""
+    """A clock gives the local time at each hour of UTC.
+
+    Zones that keep the same time through a run have equal clocks, and so share their profiles.
+    """
 
     offsets: tuple[float, ...]  # hours east of UTC
     changes: tuple[int, ...] = ()  # the hours since 1970 at which each offset after the first begins
 
     def local(self, utc: Integers) -> Floats:
-        """Both in hours since 1970."""
+        """Return the local time at some hours of UTC, both in hours since 1970."""
         return utc + np.take(self.offsets, np.searchsorted(self.changes, utc, "right"))
 
 
@@ -37,7 +43,8 @@ UTC = Clock(offsets=(0,))
 
 
 def clock_of(zone: str, years: list[int], *, summer_time: bool) -> Clock:
-    """
+    """Return the clock of an IANA time zone through some years, with or without summer time.
+
     >>> clock_of("Europe/Dublin", [2019], summer_time=False).offsets
     (0.0,)
     >>> clock_of("Europe/Vienna", [2019], summer_time=True).offsets
@@ -55,7 +62,7 @@ def clock_of(zone: str, years: list[int], *, summer_time: bool) -> Clock:
 
 @lru_cache(maxsize=1024)
 def _offsets_in(zone: str, year: int, summer_time: bool) -> list[tuple[int, float]]:
-    """The offset from each hour on which it may change."""
+    """Return each hour since 1970 at which a year's offset may change, with the hours east of UTC from then on."""
     readings = list(_readings(ZoneInfo(zone), year))
     if summer_time:
         return [(hour, offset) for hour, offset, _ in readings]
@@ -65,7 +72,7 @@ def _offsets_in(zone: str, year: int, summer_time: bool) -> list[tuple[int, floa
 
 
 def _readings(zone: ZoneInfo, year: int) -> Iterator[tuple[int, float, float]]:
-    """The year's first hour, and all hours of the days on which the clock changes, with their offset and saving."""
+    """Yield the year's first hour, and all hours of the days on which the clock changes, with offset and saving."""
     first = int(year_start(year).astype(int))
     stop = int(year_start(year + 1).astype(int))
     before = _reading(zone, first)
@@ -78,6 +85,7 @@ def _readings(zone: ZoneInfo, year: int) -> Iterator[tuple[int, float, float]]:
 
 
 def _reading(zone: ZoneInfo, hour: int) -> tuple[float, float]:
+    """Return a zone's offset from UTC and its daylight saving, both in hours, at an hour since 1970."""
     moment = datetime.fromtimestamp(hour * SECONDS_PER_HOUR, zone)
     offset = moment.utcoffset()
     saving = moment.dst()
@@ -85,7 +93,7 @@ def _reading(zone: ZoneInfo, hour: int) -> tuple[float, float]:
     return offset.total_seconds() / SECONDS_PER_HOUR, saving.total_seconds() / SECONDS_PER_HOUR
 
 
-# --- The time zone of a country or region, from the IANA database's list of zones by country.
+# --- Zones of countries and regions
 
 
 LOCAL = "local"
@@ -122,13 +130,16 @@ def _cities() -> list[_City]:
 
 
 def _degrees(text: str, digits: int) -> float:
-    """From a sign, so many digits of degrees, and minutes."""
+    """Return decimal degrees from a text with a sign, ``digits`` digits of degrees, and minutes."""
     sign = text[0]
     return float(text[: digits + 1]) + float(sign + text[digits + 1 : digits + 3]) / 60
 
 
 def stated_zones(given: Mapping[str, str], regions: Regions) -> dict[str, str]:
-    """The user's zones by code, in the database's spelling."""
+    """Return the user's time zones by country or region code, in the database's spelling.
+
+    Raise an InputError for a zone that is not known.
+    """
     if not given:
         return {}
     known = {zone.lower(): zone for zone in (*available_timezones(), LOCAL)}
@@ -145,7 +156,7 @@ def stated_zones(given: Mapping[str, str], regions: Regions) -> dict[str, str]:
 
 
 def local_zones(codes: list[str], shapes: Shapes, year: int) -> dict[str, str]:
-    """One zone for each code, with a warning where it is not the only one that could be meant."""
+    """Return one time zone for each code, and warn where it is not the only one that could be meant."""
     zones = {}
     doubtful = []
     for code in codes:
@@ -162,6 +173,7 @@ def local_zones(codes: list[str], shapes: Shapes, year: int) -> dict[str, str]:
 
 
 def _zone_and_country(code: str, shapes: Shapes) -> tuple[str, str]:
+    """Return the time zone of a code, and the country that it lies in or an empty text."""
     country = iso_code(code) or ""
     if shapes.are_countries and _cities_in(country):
         return _MAIN_ZONES.get(country, _cities_in(country)[0].zone), country
@@ -177,7 +189,7 @@ def _cities_in(country: str) -> list[_City]:
 
 
 def _keeps_one_time(country: str, year: int) -> bool:
-    """False also for what lies in no country."""
+    """Return whether all zones of a country share one standard time in a year; False for what lies in no country."""
     clocks = {clock_of(city.zone, [year], summer_time=False) for city in _cities_in(country)}
     return bool(country) and len(clocks) <= 1
 
@@ -196,7 +208,7 @@ def _country_at(point: shapely.Point) -> str:
 
 
 def _nearest(cities: list[_City], point: shapely.Point) -> _City:
-    """By the great circle."""
+    """Return the city that is nearest to a point by the great circle."""
     east = np.radians([city.lon - point.x for city in cities])
     lat = np.radians([city.lat for city in cities])
     own_lat = np.radians(point.y)

@@ -1,4 +1,4 @@
-"""Vertical profiles: the part of each source's mass that is released at each height."""
+"""Assign vertical profiles, which give the part of each source's mass that is released at each height."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import listed, suggestion, warn
 from gridpcb.readers.profiles import Band, Profile, VerticalProfiles, built_in_heights
 
-# --- Profiles of release, remapped to layers so that all their mass is kept.
+# --- Profiles remapped to levels
 
 
 GROUND: Profile = (Band(bottom=0, top=0, fraction=1),)
@@ -21,6 +21,8 @@ GROUND: Profile = (Band(bottom=0, top=0, fraction=1),)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Heights:
+    """The heights of a run hold each component's vertical profile, and remap it to levels so that all mass is kept."""
+
     edges: Floats  # of the levels, in m above the ground, from 0
     profiles: list[Profile]
     profile_of_component: Integers
@@ -31,33 +33,38 @@ class Heights:
         return len(self.edges) - 1
 
     def remapped(self, edges: Sequence[float] | Floats) -> "Heights":
+        """Return the same profiles on other levels, whose edges are in m above the ground, from 0."""
         return replace(self, edges=np.array(edges, float))
 
     def without_empty_top(self) -> "Heights":
-        """Up to the highest level in which any term is released."""
+        """Return the same profiles on only the levels up to the highest in which any component is released."""
         used = [level for level in range(len(self)) if self.of_components(level).any()]
         count = max(used, default=0) + 1
         return self.remapped(self.edges[: count + 1])
 
     def of_components(self, level: int) -> Floats:
-        """The part of each term that is released in a level. The top one also takes all that lies above it."""
+        """Return the fraction of each component that is released in a level, shaped (components,).
+
+        The top level also takes all that lies above it.
+        """
         return self._fractions[self.profile_of_component, level]
 
     @property
     def above_top(self) -> Floats:
-        """By term."""
+        """Return the fraction of each component that is released above the top level, shaped (components,)."""
         limits = np.array([0, np.nextafter(self.edges[-1], np.inf), np.inf])
         parts = np.array([parts_between(profile, limits)[1] for profile in self.profiles])
         return parts[self.profile_of_component]
 
     @cached_property
     def _fractions(self) -> Floats:
+        """Return the fraction of each profile in each level, shaped (profiles, levels)."""
         limits = np.append(self.edges[:-1], np.inf)
         return np.array([parts_between(profile, limits) for profile in self.profiles])
 
 
 def parts_between(profile: Profile, limits: Floats) -> Floats:
-    """A level owns its lower edge.
+    """Return the fraction of a profile in each level between ascending limits in m. A level owns its lower edge.
 
     >>> profile = (Band(0, 100, 0.75), Band(50, 50, 0.25))
     >>> parts_between(profile, np.array([0, 50, 200])).tolist()
@@ -73,7 +80,7 @@ def parts_between(profile: Profile, limits: Floats) -> Floats:
     return parts
 
 
-# --- The profile of each term: its sites' own stack, the ground for what evaporates, or that of its source.
+# --- The profile of each component
 
 
 # In m. Annex VI's highest class has no upper end, so it stands at its lower one.
@@ -84,13 +91,15 @@ _ALL = "all"
 
 @dataclass(frozen=True, kw_only=True)
 class HeightRequest:
+    """A height request holds the vertical profiles, levels and plume rise that a run asks for."""
+
     profiles: VerticalProfiles
     levels: list[float]  # their tops; empty for those of the profiles
     plume_rise: float  # m
 
 
 def stack_ranges(sites: pd.DataFrame) -> tuple[Floats, Floats]:
-    """The least and the greatest height of each site's stack, in m; NaN where it is not known."""
+    """Return the least and the greatest height of each site's stack, in m; NaN where it is not known."""
     if sites.height_class.isna().all():
         return sites.stack_height.to_numpy(float), sites.stack_height.to_numpy(float)
     least = sites.stack_height.fillna(sites.height_class.map(_CLASS_BOTTOMS))
@@ -101,6 +110,11 @@ def stack_ranges(sites: pd.DataFrame) -> tuple[Floats, Floats]:
 def assign_vertical_profiles(
     components: pd.DataFrame, annual_totals: pd.DataFrame, request: HeightRequest, names: SourceNames
 ) -> Heights:
+    """Return the levels of a run with the vertical profile of each component.
+
+    A component takes its sites' own stack plus the plume rise, the ground if it evaporates, or else the profile of its
+    source.
+    """
     has_stack = components.stack_bottom.notna().to_numpy()
     process_of_component, processes = pd.factorize(components.process[~has_stack])
     by_process = _profiles_of(list(processes), request.profiles, names)
@@ -134,6 +148,7 @@ def _described(request: HeightRequest) -> str:
 
 
 def _profiles_of(sources: list[str], table: VerticalProfiles, names: SourceNames) -> list[Profile]:
+    """Return the vertical profile of each source. One that the table lacks is released at the ground."""
     rows = {key: name for name in table.by_source for key in names.spellings(name)}
     profiles = []
     lacking = []
@@ -158,7 +173,10 @@ def _profiles_of(sources: list[str], table: VerticalProfiles, names: SourceNames
 
 
 def _keys_of(source: str, names: SourceNames) -> list[str]:
-    """The rows that may give a source its profile, the closest first. What evaporates is lifted only by name."""
+    """Return the keys of the rows that may give a source its profile, the closest first.
+
+    What evaporates is lifted only by a row that names it.
+    """
     if names.evaporates(source):
         own = [names.key(source)]
         if len(codes_under(names.code(source))) == 1:
@@ -168,7 +186,7 @@ def _keys_of(source: str, names: SourceNames) -> list[str]:
 
 
 def _warn_of_unknown_rows(idle: list[str], sources: list[str], names: SourceNames) -> None:
-    """A table may hold codes that a run does not. Any other idle name is suspect."""
+    """Warn of unused rows of the table that name no code. A table may well hold codes that a run does not."""
     unknown = [name for name in idle if name.lower() != _ALL and not codes_under(names.code(name))]
     if unknown:
         warn(f"heights: this run has no source {listed(map(repr, unknown))}.{suggestion(unknown[0], sources)}")
@@ -200,7 +218,10 @@ def _holds_equipment(source: str, names: SourceNames) -> bool:
 
 
 def part_from_stacks(components: pd.DataFrame, names: SourceNames) -> float:
-    """The part of the mass that belongs above the ground: that of sites with a stack, and of sectors that TNO lifts."""
+    """Return the fraction of all mass that belongs above the ground.
+
+    That is the mass of sites with a stack, and of the sectors that TNO's profiles lift.
+    """
     table = built_in_heights("tno").by_source
     lifted_sectors = [sector for sector, profile in table.items() if len(profile) > 1]
     sources = [name for name in components.process.unique() if not names.evaporates(name)]

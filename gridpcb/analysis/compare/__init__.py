@@ -1,1 +1,1 @@
-"""Results set against a base. ``comparison`` shows the order."""
+"""Compare results with a base. The module ``comparison`` shows the order of the steps."""

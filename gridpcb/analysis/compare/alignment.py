@@ -1,4 +1,4 @@
-"""Bringing several results to the variables, periods and cells that they share, and their differences there."""
+"""Align several results on the variables, periods and cells that they share, and find their differences there."""
 
 import threading
 from collections.abc import Callable
@@ -23,12 +23,12 @@ from gridpcb.schema.variables import FLUX_UNITS, Field, PlannedMap, SparseField,
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.remap import Remapper
 
-# --- Bringing several results to the variables, periods and cells that they share.
+# --- Shared variables, periods and cells
 
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One of the results, and the way from its own steps and cells to the common ones."""
+    """A member is one of the results, with the way from its own steps and cells to the common ones."""
 
     name: str
     dataset: xr.Dataset
@@ -36,7 +36,7 @@ class Member:
     remapper: Remapper | None  # None if it is on the common grid already
 
     def own_mass(self, variable: str, steps: Integers) -> SparseField:
-        """kg in its own cells."""
+        """Return the kg of a variable over some of the member's own steps, in the occupied cells of its own grid."""
         return occupied_mass(self.dataset.variables[variable], steps, self._seconds, self._area)
 
     @cached_property
@@ -48,6 +48,7 @@ class Member:
         return self.dataset["cell_area"].values
 
     def on_common_grid(self, mass: SparseField) -> SparseField:
+        """Return a map of kg in the member's own cells, remapped to the common grid."""
         if self.remapper is None:
             return mass
         return SparseField.of(self.remapper.cells(mass.dense(self._area.shape)))
@@ -55,7 +56,7 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """Results and what they share. The first member is the base."""
+    """An alignment holds some results and the variables, periods and grid that they share. The first is the base."""
 
     members: list[Member]
     variables: list[str]
@@ -65,14 +66,16 @@ class Alignment:
 
     @cached_property
     def covers_all(self) -> bool:
+        """Return whether every cell of the common grid lies within every result's grid."""
         return bool(self.covered.all())
 
     def mass(self, position: int, variable: str, period: int) -> SparseField:
-        """kg of one member in the common cells that all cover."""
+        """Return the kg of one member's variable in one common period, in the common cells that all results cover."""
         member = self.members[position]
         return self.in_compared_cells(member, member.own_mass(variable, member.steps[period]))
 
     def in_compared_cells(self, member: Member, own: SparseField) -> SparseField:
+        """Return a map of kg in a member's own cells, remapped to the common cells that all results cover."""
         mass = member.on_common_grid(own)
         if self.covers_all:
             return mass
@@ -127,7 +130,7 @@ def _warn_of_other_variables(name: str, own: list[str], common: list[str]) -> No
 
 
 def _common_periods(axes: list[TimeAxis]) -> TimeAxis:
-    """The longest kind of step, where every result covers it whole."""
+    """Return the steps of the coarsest axis that every result covers whole."""
     coarse = max(axes, key=_longest_step)
     covered = [_covers_whole(axis, coarse) for axis in axes]
     kept = np.all(covered, axis=0)
@@ -148,7 +151,7 @@ def _covers_whole(axis: TimeAxis, periods: TimeAxis) -> Mask:
 
 
 def _steps_within(axis: TimeAxis, periods: TimeAxis) -> list[Integers]:
-    """For each period, the steps of ``axis`` that start in it."""
+    """Return, for each period, the steps of ``axis`` that start in it."""
     firsts = np.searchsorted(axis.start, periods.start)
     stops = np.searchsorted(axis.start, periods.end)
     return [np.arange(first, stop) for first, stop in zip(firsts, stops, strict=True)]
@@ -188,7 +191,7 @@ def _covered_by_all(members: list[Member], grid: Grid) -> Mask:
     return covered
 
 
-# --- The mass that aligned results hold in each year, and how much of it changed cell.
+# --- Annual masses
 
 
 YEARLY_KEY = ["scenario", "pollutant", "year"]
@@ -197,7 +200,10 @@ _ROUNDING = 1e-12  # relative
 
 
 def tabled_variables(alignment: Alignment) -> dict[str, str]:
-    """The variable behind each "pollutant" of the tables: its total or, if that is not shared, each of its parts."""
+    """Return the variable behind each "pollutant" of the tables.
+
+    That is the pollutant's total. If the results do not share it, each of its parts stands under its own name.
+    """
     base = alignment.members[0].dataset
     shared = [variable for variable in alignment.variables if _is_of_one_pollutant(alignment, variable)]
     totals = [variable for variable in shared if base[variable].attrs.get("role") == "total"]
@@ -212,9 +218,10 @@ def _is_of_one_pollutant(alignment: Alignment, variable: str) -> bool:
 
 
 def annual_mass_changes(alignment: Alignment, variables: dict[str, str]) -> pd.DataFrame:
-    """A row for each result (the base too), pollutant and year. Each map is read once.
+    """Return a table of kg held, gained and lost, with a row for each result (the base too), pollutant and year.
 
-    ``own_kg`` is on the result's own grid. The other masses are in the cells that all results cover.
+    ``own_kg`` is on the result's own grid. The other masses are in the cells that all results cover. Each map is read
+    once.
     """
     rows = []
     for pollutant in sorted(variables):
@@ -253,7 +260,7 @@ def _own_mass(alignment: Alignment, member: Member, variable: str, year: int) ->
 
 
 def yearly_kg(alignment: Alignment, member: Member, variable: str) -> dict[int, float]:
-    """kg of one result's variable in the cells and periods compared."""
+    """Return the kg of one result's variable in the cells and periods compared, by year."""
     masses = {}
     for year in np.unique(alignment.axis.years):
         own = _own_mass(alignment, member, variable, year)
@@ -262,18 +269,22 @@ def yearly_kg(alignment: Alignment, member: Member, variable: str) -> dict[int, 
 
 
 def difference(first: Floats | pd.Series, second: Floats | pd.Series) -> Floats:
-    """First minus second, and exactly 0 where they differ only by rounding."""
+    """Return ``first`` minus ``second``, and exactly 0 where they differ only by rounding."""
     change = np.asarray(first - second, float)
     return np.where(np.abs(change) <= _ROUNDING * np.abs(second), 0, change)
 
 
 def in_order_of(table: pd.DataFrame, column: str, order: list[str]) -> pd.DataFrame:
+    """Return a table sorted so that a column's values follow ``order``. Rows with the same value keep their order."""
     places = {name: place for place, name in enumerate(order)}
     return table.sort_values(column, key=lambda names: names.map(places), kind="stable", ignore_index=True)
 
 
 def moved_mass(annual_masses: pd.DataFrame, base_name: str) -> pd.DataFrame:
-    """What the cells gained and lost. The smaller of the two changed cell, and the rest is the change in total."""
+    """Return the kg that the cells gained and lost against the base, for each scenario, pollutant and year.
+
+    The smaller of the two changed cell (``moved_kg``), and the rest is the change in total (``change_on_grid_kg``).
+    """
     others = annual_masses[annual_masses.scenario != base_name].reset_index(drop=True)
     return others[[*YEARLY_KEY, "gained_kg", "lost_kg"]].assign(
         change_on_grid_kg=difference(others.kg, others.base_kg),
@@ -282,6 +293,7 @@ def moved_mass(annual_masses: pd.DataFrame, base_name: str) -> pd.DataFrame:
 
 
 def warn_of_other_cells(alignment: Alignment, annual_masses: pd.DataFrame) -> None:
+    """Warn if any result was remapped, and say how much of each one's mass lies outside the cells compared."""
     if all(member.remapper is None for member in alignment.members):
         return
     losses = []
@@ -296,7 +308,7 @@ def warn_of_other_cells(alignment: Alignment, annual_masses: pd.DataFrame) -> No
     )
 
 
-# --- Maps of differences and ratios between aligned results.
+# --- Maps of differences and ratios
 
 
 _BASE = 0
@@ -316,7 +328,7 @@ class _MapKey(NamedTuple):
 
 
 class _Reading:
-    """The masses of one map. The first thread that asks reads them, and any other waits for it."""
+    """A reading holds the masses of one map. The first thread that asks reads them, and any other waits for it."""
 
     def __init__(self, alignment: Alignment, key: _MapKey) -> None:
         self._alignment = alignment
@@ -337,18 +349,24 @@ class _Reading:
 
 
 class Differences:
-    """Each result against the base. The latest maps are kept, so a difference and its ratio read them only once."""
+    """The differences set each result against the base, as maps of differences and of ratios.
+
+    The latest maps are kept, so a difference and its ratio read them only once.
+    """
 
     def __init__(self, alignment: Alignment) -> None:
         self._alignment = alignment
         self._recent: dict[_MapKey, _Reading] = {}  # the oldest first
 
     def __getstate__(self) -> dict[str, object]:
-        """The kept maps are large, and can be read again."""
+        """Return the state to pickle, without the kept maps, which are large and can be read again."""
         return self.__dict__ | {"_recent": {}}
 
     def fields(self, names: list[str]) -> dict[str, Field]:
-        """With more than two results, names end in the scenario's."""
+        """Return a field of differences and one of ratios for each variable and each result but the base, by name.
+
+        With more than two results, each name ends in that of its scenario.
+        """
         slugs = unique_slugs(names)
         fields: dict[str, Field] = {}
         for position, name in enumerate(names[1:], start=1):
@@ -363,7 +381,7 @@ class Differences:
         return fields
 
     def difference(self, position: int, variable: str, period: int) -> SparseField | Floats:
-        """Other minus base, in kg m-2 s-1; NaN in the cells that not all results cover."""
+        """Return the map of other minus base in one period, in kg m-2 s-1; NaN where not all results cover a cell."""
         cells, base, other = self._masses(position, variable, period)
         area = self._area[cells]
         seconds = self._alignment.axis.seconds[period]
@@ -373,7 +391,7 @@ class Differences:
         return np.where(self._alignment.covered, change.dense(self._alignment.grid.shape), np.nan)
 
     def ratio(self, position: int, variable: str, period: int) -> SparseField:
-        """Other over base; NaN where the base emits nothing."""
+        """Return the map of other over base in one period; NaN where the base emits nothing."""
         cells, base, other = self._masses(position, variable, period)
         emits = base > 0
         return SparseField(cells=cells[emits], values=other[emits] / base[emits], background=np.nan)
@@ -407,7 +425,7 @@ class Differences:
         return masses
 
     def _keeps_too_much(self) -> bool:
-        """One map is kept however large it is."""
+        """Return whether too many maps or cells are kept. One map is kept however large it is."""
         count = len(self._recent)
         cells = sum(table_options.cell_count for table_options in self._recent.values())
         return count > _MOST_MAPS or (count > 1 and cells > _MOST_CELLS)

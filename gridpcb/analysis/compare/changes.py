@@ -1,4 +1,8 @@
-"""Tables of the changes between results, from their budgets or their grids, and the effect of each measure."""
+"""Tabulate the changes between results, and the effect of each control measure.
+
+The changes are those of national totals if the budgets still describe the grids that are compared, and else those of
+the mass in the cells.
+"""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +17,7 @@ from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.schema.status import Origin, budget_with_status
 from gridpcb.schema.tables import table_of
 
-# --- The budgets of aligned results, if they still describe the grids that are compared.
+# --- Budgets that fit
 
 
 KEY = ["country", "source", "pollutant", "year"]
@@ -21,7 +25,10 @@ _DOUBLE_TOLERANCE = 1e-9  # relative
 
 
 def fitting_budgets(alignment: Alignment, annual_masses: pd.DataFrame) -> list[pd.DataFrame] | None:
-    """Each result's rows for the pollutants and years compared. None, with a warning, unless all fit their grids."""
+    """Return each result's budget rows for the pollutants and years compared, with a column ``on_grid_kg``.
+
+    Return None, with a warning, unless all budgets fit their grids.
+    """
     budgets = []
     for member in alignment.members:
         budget = budget_with_status(member.dataset)
@@ -35,6 +42,7 @@ def fitting_budgets(alignment: Alignment, annual_masses: pd.DataFrame) -> list[p
 
 
 def compared_rows(table: pd.DataFrame, annual_masses: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of a table whose year and pollutant are among those compared."""
     return table[table.year.isin(annual_masses.year) & table.pollutant.isin(annual_masses.pollutant)]
 
 
@@ -58,7 +66,7 @@ def _misfit(member: Member, budget: pd.DataFrame | None, annual_masses: pd.DataF
 
 
 def _tolerance(member: Member) -> float:
-    """A Dataset may have been stored in single precision."""
+    """Return the relative tolerance for a result's masses, which is wider if it was stored in single precision."""
     for variable in member.dataset.variables.values():
         if np.float32 in (variable.dtype, variable.encoding.get("dtype")):
             return SAME_MASS
@@ -73,16 +81,17 @@ def _warn_of_other_pollutants(budgets: list[pd.DataFrame], annual_masses: pd.Dat
 
 
 def any_from_ceip(budgets: list[pd.DataFrame]) -> bool:
-    """CEIP's grids hold only sectors, and only what lies on the grid."""
+    """Return whether any budget comes from CEIP's grids, which hold only sectors, and only what lies on the grid."""
     return any((budget.origin == Origin.CEIP).any() for budget in budgets)
 
 
 def by_sector(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with each source replaced by its GNFR sector, or by OTHER if it has none. No rows are summed."""
     names = SourceNames({})
     return table.assign(source=[names.sector(source) or OTHER for source in table.source])
 
 
-# --- Tables of the changes between results: of national totals from their budgets, or else of the mass in their cells.
+# --- Tables of changes
 
 
 _TOLERANCE = 1e-5  # relative; allows for single precision and for remapping
@@ -91,7 +100,10 @@ _ON_GRID = "change_on_grid_kg"
 
 
 def national_changes(names: list[str], budgets: list[pd.DataFrame], annual_masses: pd.DataFrame) -> pd.DataFrame:
-    """The base's and each other result's kg for every country, source, pollutant and year."""
+    """Return the base's and each other result's kg, and the change, for every country, source, pollutant and year.
+
+    If any budget is CEIP's, the sources become sectors and only the mass on the grid counts.
+    """
     if any_from_ceip(budgets):
         budgets = [by_sector(budget).assign(total_kg=budget.on_grid_kg) for budget in budgets]
     base, *others = [budget.groupby(KEY)[["total_kg", "on_grid_kg"]].sum() for budget in budgets]
@@ -112,12 +124,12 @@ def _side_by_side(base: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
 
 
 def compares_all_mass(annual_masses: pd.DataFrame) -> bool:
-    """Whether the cells that all results cover hold all that is on their own grids."""
+    """Return whether the cells that all results cover hold all the mass that is on their own grids."""
     return bool(np.allclose(annual_masses.kg, annual_masses.own_kg, rtol=_TOLERANCE, atol=0))
 
 
 def gridded_changes(annual_masses: pd.DataFrame, base_name: str) -> pd.DataFrame:
-    """The same columns from the cells compared, which name no country or source."""
+    """Return the columns of ``national_changes`` from the cells compared, which name no country or source."""
     others = annual_masses[annual_masses.scenario != base_name].reset_index(drop=True)
     table = others.assign(country="", source="", other_kg=others.base_kg + difference(others.kg, others.base_kg))
     table[_ON_GRID] = table.other_kg - table.base_kg
@@ -125,7 +137,10 @@ def gridded_changes(annual_masses: pd.DataFrame, base_name: str) -> pd.DataFrame
 
 
 def gridded_changes_by_source(alignment: Alignment, annual_masses: pd.DataFrame) -> pd.DataFrame:
-    """The changes in the variables of single sources, which are read only now."""
+    """Return the base's and each other result's kg in the cells compared, by source, pollutant and year.
+
+    The variables of single sources are read only now. Raise an InputError unless they add up to their totals.
+    """
     base, *others = [_kg_by_source(alignment, member, annual_masses) for member in alignment.members]
     frames = [_side_by_side(base, other) for other in others]
     names = [member.name for member in alignment.members[1:]]
@@ -151,7 +166,7 @@ def _kg_by_source(alignment: Alignment, member: Member, annual_masses: pd.DataFr
 
 
 def summed_changes(changes: pd.DataFrame, moved: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    """The changes for each scenario and pollutant, summed over all but some of country, source and year."""
+    """Return the changes in kg by scenario and pollutant, summed over all but some of country, source and year."""
     key = ["scenario", "pollutant", *columns]
     groups = changes.groupby(key, as_index=False)
     if not set(key) <= set(YEARLY_KEY):
@@ -161,7 +176,7 @@ def summed_changes(changes: pd.DataFrame, moved: pd.DataFrame, columns: list[str
 
 
 def avoided_mass(changes: pd.DataFrame, moved: pd.DataFrame) -> pd.DataFrame:
-    """The changes by year, with the kg avoided in each year and up to it."""
+    """Return the changes by scenario, pollutant and year, with the kg avoided in each year and up to it."""
     yearly = summed_changes(changes, moved, ["year"])
     table = yearly.drop(columns=[_ON_GRID, "moved_kg"])
     table["avoided_kg"] = 0 - table.change_kg  # negating would give -0
@@ -172,6 +187,7 @@ def avoided_mass(changes: pd.DataFrame, moved: pd.DataFrame) -> pd.DataFrame:
 
 
 def _cumulative(years: pd.Series, kg: pd.Series) -> Floats:
+    """Return the running sum of kg at each of some years. Years between them count by linear interpolation."""
     every_year = np.arange(years.min(), years.max() + 1)
     if len(every_year) > len(years):
         warn("Some years lie between those compared. The cumulative mass takes them in by linear interpolation.")
@@ -180,7 +196,7 @@ def _cumulative(years: pd.Series, kg: pd.Series) -> Floats:
 
 
 def _with_change(table: pd.DataFrame) -> pd.DataFrame:
-    """The change and its percentage, right after the two masses."""
+    """Return a table with the change and its percentage inserted right after the two masses."""
     change = table.other_kg - table.base_kg
     base = table.base_kg.where(table.base_kg > 0)
     percent = 100 * change / base
@@ -199,7 +215,7 @@ def _warn_of_lone_countries(base_name: str, base: pd.DataFrame, other_name: str,
         warn(f"Only one of {base_name} and {other_name} holds {listed(lone)}; the other counts as 0 there.")
 
 
-# --- How much of the mass that a scenario avoids is due to each measure.
+# --- Effects of control measures
 
 
 _REST = "other differences"
@@ -209,11 +225,15 @@ _ROUNDING = 1e-9  # of the total
 
 
 def has_measures(alignment: Alignment) -> bool:
+    """Return whether any of the results carries a table of control measures."""
     return any("measures" in member.dataset.variables for member in alignment.members)
 
 
 def measure_effects(alignment: Alignment, changes: pd.DataFrame, against_ceip: bool) -> pd.DataFrame:
-    """For each row of the changes, what each measure avoids beyond what it avoids in the base, and then the rest."""
+    """Return, for each row of the changes, the kg that each control measure avoids, and then the rest.
+
+    A measure counts only with what it avoids beyond what it avoids in the base.
+    """
     base, *others = [_measures_of(member, changes, against_ceip) for member in alignment.members]
     frames = []
     for member, own in zip(alignment.members[1:], others, strict=True):
@@ -237,7 +257,10 @@ def _measures_of(member: Member, changes: pd.DataFrame, against_ceip: bool) -> p
 
 
 def _beyond_base(own: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
-    """A measure of the base alone counts against the scenario, and its label says so."""
+    """Return what each measure avoids in a scenario, less what it avoids in the base.
+
+    A measure of the base alone counts against the scenario, and its label says so.
+    """
     held = set(own.index.unique("measure"))
     dropped = {label: f"without {label}" for label in base.index.unique("measure") if label not in held}
     undone = (0 - base).rename(index=dropped, level="measure")
@@ -246,6 +269,7 @@ def _beyond_base(own: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rest(changes: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFrame:
+    """Return the avoided kg that no measure accounts for, in rows labelled "other differences"."""
     changes = changes.set_index(KEY)
     whole = pd.DataFrame({"avoided_kg": 0 - changes.change_kg, "avoided_on_grid_kg": 0 - changes.change_on_grid_kg})
     rest = whole.sub(effects.groupby(KEY)[_ADDITIVE].sum(), fill_value=0)
@@ -255,7 +279,10 @@ def _rest(changes: pd.DataFrame, effects: pd.DataFrame) -> pd.DataFrame:
 
 
 def summed_effects(effects: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    """Summed over all but some columns. Each scenario's measures keep their order, and the rest comes last."""
+    """Return the effects in kg for each scenario and pollutant, summed over all but some columns.
+
+    The columns must include "measure". Each scenario's measures keep their order, and the rest comes last.
+    """
     frames = []
     for _, rows in effects.groupby("scenario"):
         sums = rows.groupby(["scenario", "pollutant", *columns], as_index=False)[_EFFECT_MASSES].sum(min_count=1)

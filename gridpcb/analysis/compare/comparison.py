@@ -1,4 +1,4 @@
-"""Two or more scenarios, aligned in space, time and species, each set against the first."""
+"""Compare two or more scenarios with the first, once they are aligned in space, time and species."""
 
 import json
 import os
@@ -50,7 +50,7 @@ from gridpcb.schema.tables import RESIDUE, table_of, table_variable
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.schema.variables import Field
 
-# --- The names of the results in a comparison, and of the columns that its tables are grouped by.
+# --- Names and groupings
 
 
 _GROUPINGS = ("country", "source", "year", "measure")
@@ -58,7 +58,10 @@ _ALWAYS_APART = ("scenario", "pollutant")
 
 
 def names_for(sources: Sequence[ResultSource], names: Sequence[str] | None) -> list[str]:
-    """A different name for each of two or more results."""
+    """Return a different name for each of two or more results: those given, or else the defaults.
+
+    Raise an InputError if there are fewer results, or if the given names are not one for each and all different.
+    """
     if len(sources) < 2:
         raise InputError("A comparison needs two or more results, each as an argument of its own: compare(*results).")
     if names is None:
@@ -74,7 +77,7 @@ def names_for(sources: Sequence[ResultSource], names: Sequence[str] | None) -> l
 
 
 def default_names(sources: Sequence[ResultSource]) -> list[str]:
-    """A file's stem, or "scenario 2". Names that would be the same get their number."""
+    """Return a name for each result: a file's stem, or such as "scenario 2". Equal names get their number added."""
     names = [_default_name(source, number) for number, source in enumerate(sources, start=1)]
     distinct = []
     for number, name in enumerate(names, start=1):
@@ -91,7 +94,10 @@ def _default_name(source: ResultSource, number: int) -> str:
 
 
 def groupings(columns: Sequence[str | Sequence[str]]) -> list[str]:
-    """
+    """Return the columns that the user asks to group changes by, or raise an InputError for one that is not known.
+
+    Scenario and pollutant are left out, since they are always kept apart.
+
     >>> groupings(["Country, source", ["year", "pollutant"]])
     ['country', 'source', 'year']
     """
@@ -103,16 +109,19 @@ def groupings(columns: Sequence[str | Sequence[str]]) -> list[str]:
     return kept
 
 
-# --- The mass of one variable through time, in every result of a comparison.
+# --- Time series
 
 
 class ScenarioTimeSeries(NamedTuple):
+    """A time series holds the mass of one variable through time, in every result of a comparison."""
+
     kg: pd.DataFrame  # a row for each step of the axis, and a column for each result; the base is the first
     axis: TimeAxis
     heading: str
     pollutant: str | None
 
     def within(self, year: int | None) -> "ScenarioTimeSeries":
+        """Return the steps of one year, or all for None. Raise an InputError if the series lacks the year."""
         if year is None:
             return self
         kept = self.axis.years == year
@@ -123,7 +132,7 @@ class ScenarioTimeSeries(NamedTuple):
 
 
 def tabled_time_series(alignment: Alignment, avoided: pd.DataFrame, heading: str) -> ScenarioTimeSeries:
-    """From one pollutant's rows of the table by year."""
+    """Return each result's kg a year, from one pollutant's rows of the table of avoided mass."""
     base_name, *others = [member.name for member in alignment.members]
     kg = avoided.pivot(index="year", columns="scenario", values="other_kg")
     kg[base_name] = avoided.groupby("year").base_kg.first()
@@ -132,7 +141,10 @@ def tabled_time_series(alignment: Alignment, avoided: pd.DataFrame, heading: str
 
 
 def stored_time_series(dataset: xr.Dataset, variable: str | None) -> ScenarioTimeSeries:
-    """From the grids of a comparison, which hold only differences, so that the base is 0 throughout."""
+    """Return the change in kg on the grid in each step, from the Dataset of a comparison.
+
+    Its grids hold only differences, so the base is 0 throughout.
+    """
     stem = variable or named(dataset, "difference")[0].partition("_difference")[0]
     names = differences_in(dataset, stem) or [str(flux_of(dataset, variable).name)]
     first = dataset[names[0]]
@@ -149,7 +161,10 @@ def stored_time_series(dataset: xr.Dataset, variable: str | None) -> ScenarioTim
 
 
 def base_kg(dataset: xr.Dataset, difference: xr.DataArray) -> float:
-    """The least yearly total of a comparison's base, against which a difference may be mere rounding; else 0."""
+    """Return the least yearly total in kg of a comparison's base, or 0 if that is not known.
+
+    It is the scale against which a difference in the same pollutant may be mere rounding.
+    """
     avoided = table_of(dataset, "avoided")
     if avoided is None:
         return 0
@@ -158,7 +173,7 @@ def base_kg(dataset: xr.Dataset, difference: xr.DataArray) -> float:
 
 
 def gridded_time_series(alignment: Alignment, variable: str) -> ScenarioTimeSeries:
-    """From the cells compared."""
+    """Return each result's kg of a variable in each common period, summed over the cells compared."""
     require_like_steps(alignment.axis)
     periods = range(len(alignment.axis))
     columns = {}
@@ -172,11 +187,11 @@ def gridded_time_series(alignment: Alignment, variable: str) -> ScenarioTimeSeri
     )
 
 
-# --- Two or more scenarios, aligned in space, time and species, each set against the first.
+# --- The comparison
 
 
 class Comparison:
-    """Results set against the first. Differences are "other minus base", and ratios "other over base".
+    """A comparison sets results against the first. Differences are "other minus base", and ratios "other over base".
 
     Parameters
     ----------
@@ -285,7 +300,7 @@ class Comparison:
 
     @property
     def measures(self) -> pd.DataFrame:
-        """The mass that each measure avoids, for each scenario, pollutant and year.
+        """Return the mass that each control measure avoids, in kg, for each scenario, pollutant and year.
 
         Returns
         -------
@@ -317,7 +332,10 @@ class Comparison:
         return self.basis == "budgets" and has_measures(self._alignment)
 
     def _time_series(self, variable: str | None) -> ScenarioTimeSeries:
-        """A variable in every result: as the tables have it if the steps are years, and else from the grids."""
+        """Return a variable's time series in every result: from the tables if they hold its steps, else from the grids.
+
+        The tables hold them only where the steps are years.
+        """
         alignment = self._alignment
         name = str(flux_of(alignment.members[0].dataset[alignment.variables], variable).name)
         pollutants = {tabled: pollutant for pollutant, tabled in tabled_variables(alignment).items()}
@@ -331,7 +349,7 @@ class Comparison:
 
     @cached_property
     def dataset(self) -> xr.Dataset:
-        """The grids of differences and ratios, computed when they are read.
+        """Return the grids of differences and ratios, which are computed when they are read.
 
         Returns
         -------
@@ -419,7 +437,7 @@ def _files_read(sources: Sequence[ResultSource], grid: "GriddedSource | None") -
 
 
 def check_output(path: PathLike, sources: Sequence[ResultSource], grid: "GriddedSource | None") -> None:
-    """Refuse an output before the results are compared."""
+    """Raise an error if the output cannot be written or would replace an input, before the results are compared."""
     Output(path=resolved(path), read=_files_read(sources, grid)).check()
 
 

@@ -1,1 +1,1 @@
-"""From a Dataset, in whatever state it comes, to sound fluxes, masses and tables."""
+"""Get sound fluxes, masses and tables from a Dataset, in whatever state it comes."""

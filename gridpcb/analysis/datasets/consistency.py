@@ -1,4 +1,4 @@
-"""Whether a Dataset's fluxes are still those of its run, and the run's tables while they are."""
+"""Check whether a Dataset's fluxes are still those of its run, and give the run's tables while they are."""
 
 import math
 import os
@@ -64,7 +64,7 @@ def matches_run(dataset: xr.Dataset, variables: Iterable[str] = ()) -> bool:
 
 
 def fluxes_match_run(dataset: xr.Dataset, names: list[str]) -> bool:
-    """Return whether some fluxes have the values of the run's make-up or, with none, the sums of its budget."""
+    """Return whether some fluxes have the values of the run's decomposition or, with none, the sums of its budget."""
     doubtful = [name for name in dict.fromkeys(names) if not is_known(dataset, name)]
     if not doubtful:
         return True
@@ -92,7 +92,7 @@ def _one_result(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _has_values_of(decomposition: Decomposition, sound: xr.Dataset, name: str) -> bool:
-    """Return whether each cell of a flux has the make-up's mass in each year. A masked cell counts as empty."""
+    """Return whether each cell of a flux has the decomposition's mass in each year. A masked cell counts as empty."""
     axis = axis_of(sound)
     cells = _cells_of(decomposition.grid, sound)
     run_steps = steps_within(decomposition.axis, axis)
@@ -177,7 +177,7 @@ def _time_notes(dataset: xr.Dataset) -> Attributes:
 
 
 def carried_decomposition(dataset: xr.Dataset) -> Decomposition | None:
-    """Return the make-up that belongs to a Dataset's budget, whether or not the fluxes still match it."""
+    """Return the decomposition that belongs to a Dataset's budget, if any, whether or not the fluxes match it."""
     if "budget" not in dataset.variables:
         return None
     budget = dataset.variables["budget"]
@@ -191,7 +191,10 @@ def carried_decomposition(dataset: xr.Dataset) -> Decomposition | None:
 
 @lru_cache(maxsize=2)
 def _read(path: str, checksum: str, modified: int) -> Decomposition | None:
-    """The checksum shows whether the file is still the one that was opened. ``modified`` keeps the cache true."""
+    """Return the decomposition that a file stores, or None if it has none with this checksum.
+
+    The checksum shows whether the file is still the one that was opened. ``modified`` keeps the cache true.
+    """
     with NETCDF_LOCK, netCDF4.Dataset(path) as file:
         group = file.groups.get(GROUP)
         if group is None or group.getncattr(CHECKSUM) != checksum:
@@ -210,13 +213,13 @@ def without_stale_tables(dataset: xr.Dataset, *variables: str) -> xr.Dataset:
 
 
 def run_tables(dataset: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """Those that the Dataset carries, by name, whether or not they fit."""
+    """Return the run's tables that the Dataset carries, by name, whether or not they fit its fluxes."""
     tables = {name: table_of(dataset, name) for name in RUN_TABLES}
     return {name: table for name, table in tables.items() if table is not None}
 
 
 def is_whole_run(tidy: xr.Dataset, budget: pd.DataFrame) -> bool:
-    """Whether a Dataset in the standard layout has all the years of its budget and, as far as is known, all cells."""
+    """Return whether a Dataset in the standard layout has all years of its budget and, as far as known, all cells."""
     size = tidy["cell_area"].size
     has_all_years = set(budget.year) <= set(tidy["time"].dt.year.values)
     return has_all_years and _time_notes(tidy).get(CELLS, size) == size
@@ -231,10 +234,12 @@ def budget_of(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def fitting_budget_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """Return the stored budget, or raise an InputError if it is missing or no longer fits the fluxes."""
     return _fitting_table(dataset, "budget", _NO_BUDGET)
 
 
 def placement_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """Return the table of what each total's mass followed, or raise an InputError if it is missing or stale."""
     missing = "This result does not say what its mass followed. Use the output of a run of 0.2 or later."
     return _fitting_table(dataset, "placement", missing)
 
@@ -246,18 +251,25 @@ def status_of(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def intervals_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """Return the table of uncertainty intervals, or raise an InputError if it is missing or stale."""
     return _fitting_table(dataset, "intervals", "This result has no intervals. Run with --uncertainty.")
 
 
 def measures_of(dataset: xr.Dataset) -> pd.DataFrame:
-    """Empty for a run with no measure."""
+    """Return the table of the kg that each control measure avoids, which is empty for a run with none.
+
+    Raise an InputError if it no longer fits the fluxes.
+    """
     if "measures" not in dataset.variables and matches_run(dataset):
         return MEASURES.empty()
     return _fitting_table(dataset, "measures", _NO_BUDGET)
 
 
 def sites_of(dataset: xr.Dataset) -> pd.DataFrame:
-    """Empty for a run with no sites, and for a comparison."""
+    """Return the table of sites by year, which is empty for a run with no sites and for a comparison.
+
+    Raise an InputError if it was lost or no longer fits the fluxes.
+    """
     if "sites" not in dataset.variables and (named(dataset, "difference") or matches_run(dataset)):
         return sites_by_year(None)
     missing = "This Dataset has lost its table of sites. Ask the run's own, with all its variables."

@@ -1,4 +1,4 @@
-"""The sparse factors of a Dataset, exact or approximate, and the Dataset and tables of some of its countries."""
+"""Find a Dataset's decomposition, exact or approximate, and select some countries from its fluxes and tables."""
 
 from collections.abc import Collection, Iterable
 from functools import partial
@@ -40,7 +40,7 @@ from gridpcb.schema.tables import sites_by_year, summarised, table_of, table_var
 from gridpcb.schema.variables import OutputVariable, SparseField, source_groups
 from gridpcb.spatial.grid import OUTSIDE
 
-# --- The make-up of a Dataset, and the Dataset of some of its countries.
+# --- Exact decompositions and single countries
 
 
 COUNTRIES = "gridpcb_countries"  # a global attribute of a Dataset that holds only some of its run's
@@ -48,7 +48,11 @@ _SAME_COORDINATE = 1e-6
 
 
 def decomposition_of(dataset: xr.Dataset, variables: Collection[str] = ()) -> Decomposition | None:
-    """Return the make-up on the run's whole grid, in the Dataset's own steps, if it still gives some variables."""
+    """Return the decomposition on the run's whole grid, in the Dataset's own steps.
+
+    Return None unless the Dataset still matches its run, with all levels and with steps that were not resampled, and
+    the decomposition gives all of ``variables``.
+    """
     decomposition = carried_decomposition(dataset)
     if decomposition is None or not set(variables) <= set(decomposition.weights) or not matches_run(dataset, variables):
         return None
@@ -65,7 +69,7 @@ def decomposition_of(dataset: xr.Dataset, variables: Collection[str] = ()) -> De
 
 
 def decomposition_for(dataset: xr.Dataset, variables: Collection[str]) -> Decomposition | None:
-    """Return the make-up on the Dataset's own cells and steps, or None unless it still gives these variables."""
+    """Return the decomposition on the Dataset's own cells and steps, or None unless it still gives these variables."""
     decomposition = decomposition_of(dataset, variables)
     if decomposition is None:
         return None
@@ -79,7 +83,7 @@ def decomposition_for(dataset: xr.Dataset, variables: Collection[str]) -> Decomp
 
 
 def country_codes(dataset: xr.Dataset, countries: str | Iterable[str]) -> list[str]:
-    """The codes of some countries, each of which the result must hold."""
+    """Return the distinct codes of some countries, or raise an InputError if the result holds nothing of one."""
     held = sorted(set(fitting_budget_of(dataset).country))
     regions = Regions(held)
     codes = [regions.code(name) for name in parse_names(countries)]
@@ -90,7 +94,11 @@ def country_codes(dataset: xr.Dataset, countries: str | Iterable[str]) -> list[s
 
 
 def of_countries(dataset: xr.Dataset, countries: str | Iterable[str] | None) -> xr.Dataset:
-    """Their own mass, wherever it lies, and not all that lies within their borders. Heights are summed."""
+    """Return a Dataset of only some countries' emissions, or the Dataset itself if none is named.
+
+    It holds their own mass, wherever that lies, and not all that lies within their borders. Heights are summed, unless
+    the countries are all that the result holds.
+    """
     if countries is None:
         return dataset
     names = parse_names(countries)
@@ -135,6 +143,7 @@ def _tables(dataset: xr.Dataset, codes: list[str]) -> dict[str, cf.Variable]:
 
 
 def _same_cells(whole: xr.Dataset, selection: xr.Dataset) -> xr.Dataset:
+    """Return the cells of ``whole`` that ``selection`` holds."""
     places = {name: selection[name].values for name in horizontal_axes(selection)}
     if all(np.array_equal(values, whole[name]) for name, values in places.items()):
         return whole
@@ -144,7 +153,7 @@ def _same_cells(whole: xr.Dataset, selection: xr.Dataset) -> xr.Dataset:
         raise InputError("The Dataset's axes are no longer the run's. Choose the countries first.") from None
 
 
-# --- A make-up for a result that does not hold its own: each stored map is a term, less the sites that fit into it.
+# --- Approximate decompositions
 
 
 NO_DECOMPOSITION = (
@@ -158,9 +167,10 @@ _ROUNDING = 1e-9
 def approximate_decomposition(
     tidy: xr.Dataset, variables: list[str], years: list[int], by_source: bool = True
 ) -> Decomposition:
-    """Return a make-up whose product is some variables of a Dataset in the standard layout, in some years.
+    """Return a decomposition whose product is some variables of a Dataset in the standard layout, in some years.
 
-    The Dataset must carry only tables that fit it. Each term names the stored ``flux`` that it is part of.
+    This serves a result that does not hold its own. Each stored map is a component, less the sites that fit into it,
+    and each component names the stored ``flux`` that it is part of. The Dataset must carry only tables that fit it.
     """
     grid = grid_of(tidy)
     axis = axis_of(tidy)
@@ -211,7 +221,7 @@ def approximate_decomposition(
 
 
 def _sources_of(dataset: xr.Dataset, variable: str) -> list[str]:
-    """The variables of a total's sources, if the result's tables vouch that they still add up to it."""
+    """Return the variables of a total's sources if the tables vouch that they add up to it; else only the variable."""
     attributes = dataset[variable].attrs
     budget = table_of(dataset, "budget")
     if attributes.get("role") != "total" or budget is None:
@@ -242,7 +252,7 @@ def _without_sites(mass: SparseField, sites: pd.DataFrame, can_hold_sites: bool)
     return sites[do_fit[place]], rest
 
 
-# --- A run's tables, for some countries and summed.
+# --- Rows and sums of tables
 
 
 _KEYS = ("measure", "country", "year", "source", "sector", "pollutant")
@@ -250,14 +260,17 @@ _OTHER_NAMES = {"countries": "country", "nfr": "source", "gnfr": "sector"} | {f"
 
 
 def rows_of_countries(table: pd.DataFrame, dataset: xr.Dataset, countries: str | Iterable[str] | None) -> pd.DataFrame:
-    """The rows of one of the Dataset's tables. With no country, all."""
+    """Return some countries' rows of one of the Dataset's tables, or all rows if no country is named."""
     if not countries or not parse_names(countries):
         return table
     return table[table.country.isin(country_codes(dataset, countries))]
 
 
 def sums_by(table: pd.DataFrame, by: str | Iterable[str]) -> pd.DataFrame:
-    """The masses of a budget or of measures, summed over all but some columns. Pollutants are never added up."""
+    """Return the kg of a budget or of control measures, summed over all but some columns.
+
+    Pollutants are never added up.
+    """
     table = table.assign(sector=source_groups(table.source))
     kept = _columns(by, [key for key in _KEYS if key in table])
     years = sorted(set(table.year))

@@ -1,4 +1,4 @@
-"""Bringing a Dataset that has been selected, sorted or passed through other tools back to the layout of a run."""
+"""Bring a Dataset that has been selected, sorted or passed through other tools back to the layout of a run."""
 
 import json
 from collections.abc import Iterable
@@ -34,7 +34,7 @@ from gridpcb.schema.variables import FLUX_UNITS
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.projection import nearest_turn
 
-# --- Bringing back what xarray drops or spreads out: the units of fluxes, and the bounds of steps and cells.
+# --- Lost units and bounds
 
 
 _PERCENTILES = ("_p025", "_p975")
@@ -43,14 +43,17 @@ _IS_GAP = "gridpcb_is_gap_in_{}"  # a coordinate on an axis that was filled
 
 
 def restored(dataset: xr.Dataset) -> xr.Dataset:
-    """The Dataset with all that its axes still settle. The rest is left for the checks to refuse."""
+    """Return the Dataset with what xarray dropped or repeated put right: flux units, and bounds of steps and cells.
+
+    Only what its axes still settle is restored. The rest is left for the checks to refuse.
+    """
     require_no_clash_of_cells(dataset, horizontal_axes(dataset))
     dataset = _with_own_dimensions(with_flux_attributes(dataset))
     return _with_cell_bounds(_with_time_bounds(_without_foreign_notes(dataset)))
 
 
 def horizontal_axes(dataset: xr.Dataset) -> list[str]:
-    """The names of the grid's y and x, which ``sel`` may have made single values."""
+    """Return the names of those of the grid's y and x that remain, even if ``sel`` has made them single values."""
     try:
         return list(netcdf.horizontal_dimensions(dataset, "The Dataset"))
     except InputError:
@@ -61,6 +64,7 @@ def horizontal_axes(dataset: xr.Dataset) -> list[str]:
 
 
 def with_flux_attributes(dataset: xr.Dataset) -> xr.Dataset:
+    """Return the Dataset with units put back, with a warning, on the fluxes whose attributes arithmetic dropped."""
     bare = [name for name in flux_names(dataset) if not dataset.variables[name].attrs]
     if not bare:
         return dataset
@@ -77,7 +81,10 @@ def with_flux_attributes(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _with_own_dimensions(dataset: xr.Dataset) -> xr.Dataset:
-    """``concat`` and ``where`` may repeat bounds and areas along other dimensions."""
+    """Return the Dataset with its bounds and cell areas on only their own dimensions.
+
+    ``concat`` and ``where`` may repeat bounds and areas along other dimensions.
+    """
     axes = horizontal_axes(dataset)
     if "cell_area" in dataset.data_vars and set(axes) <= set(dataset.dims):
         dataset = dataset.drop_vars("cell_area")  # arithmetic has had its way with it, and the grid gives it again
@@ -104,6 +111,7 @@ def _own_dimensions(dataset: xr.Dataset, name: str, axes: list[str]) -> set[obje
 
 
 def _once(array: xr.DataArray, repeats: list[str]) -> xr.Variable:
+    """Return one copy of an array that is repeated along some dimensions. Raise an InputError if the copies differ."""
     variable = array.variable.compute()
     own = [name for name in variable.dims if name not in repeats]
     copies = variable.transpose(*repeats, *own).values.reshape(-1, *(variable.sizes[name] for name in own))
@@ -118,7 +126,10 @@ def _once(array: xr.DataArray, repeats: list[str]) -> xr.Variable:
 
 
 def _without_foreign_notes(dataset: xr.Dataset) -> xr.Dataset:
-    """A flux that is assigned from another grid brings the notes of its axes along. The bounds stay true."""
+    """Return the Dataset without the notes of cell edges that its bounds contradict.
+
+    A flux that is assigned from another grid brings the notes of its axes along. The bounds stay true.
+    """
     for name in horizontal_axes(dataset):
         edges = noted_edges(dataset[name].attrs)
         bounds = dataset.variables.get(f"{name}_bnds")
@@ -158,7 +169,10 @@ def _with_cell_bounds(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def is_as_noted(axis: xr.DataArray) -> bool:
-    """Whether each value of a horizontal axis is the centre of one of the run's cells, in the run's own turn."""
+    """Return whether each value of a horizontal axis is the centre of one of the run's cells.
+
+    A longitude must also lie in the run's own turn, and not 360 degrees from it.
+    """
     edges = noted_edges(axis.attrs)
     if edges is None or places_among(axis, edges) is None:
         return False
@@ -166,7 +180,7 @@ def is_as_noted(axis: xr.DataArray) -> bool:
 
 
 def places_among(axis: xr.DataArray, edges: Floats) -> Integers | None:
-    """The position of each value among the run's cells, if it is the centre of one."""
+    """Return the position of each value among the cells between ``edges``, or None unless all are their centres."""
     values = axis.values
     if axis.name == "lon":
         values = (values - edges[0]) % 360 + edges[0]
@@ -183,7 +197,10 @@ def _bounds(edges: Floats, places: Integers) -> Floats:
 
 
 def with_gaps_filled(dataset: xr.Dataset, axes: tuple[str, str]) -> xr.Dataset:
-    """Put back, as NaN, the rows and columns that were dropped from between others. The axes must ascend."""
+    """Return the Dataset with the rows and columns that were dropped from between others put back, as NaN.
+
+    The axes must ascend.
+    """
     for name in axes:
         edges = noted_edges(dataset[name].attrs)
         if edges is None or not is_as_noted(dataset[name]):
@@ -213,7 +230,7 @@ def without_gaps(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def is_in_gap(tidy: xr.Dataset) -> Mask:
-    """For each cell of a Dataset in the standard layout, whether it is one that ``with_gaps_filled`` put back."""
+    """Return whether ``with_gaps_filled`` put back each cell of a Dataset in the standard layout, shaped (cells,)."""
     in_row, in_column = (_gaps_along(tidy, name) for name in horizontal_axes(tidy))
     return np.logical_or.outer(in_row, in_column).ravel()
 
@@ -224,7 +241,7 @@ def _gaps_along(tidy: xr.Dataset, axis: str) -> Mask:
     return tidy[_IS_GAP.format(axis)].values
 
 
-# --- Fluxes that have a dimension for the height of release, as whole columns or level by level.
+# --- Heights of release
 
 
 _OWN_DIMENSIONS = {"time", "lat", "lon", "y", "x"}
@@ -236,7 +253,7 @@ _VERTICAL = (HEIGHT, f"{HEIGHT}_bnds")
 
 
 def summed_over_height(dataset: xr.Dataset) -> xr.Dataset:
-    """The sum of the levels that the Dataset still holds."""
+    """Return the Dataset with each flux summed over the levels of height that it still holds."""
     if HEIGHT not in dataset.variables and HEIGHT not in dataset.dims:
         return _if_whole_columns(dataset)
     for name in flux_names(dataset):
@@ -257,7 +274,10 @@ def has_all_levels(flux: xr.DataArray) -> bool:
 
 
 def _require_own_levels(flux: xr.DataArray) -> None:
-    """xarray repeats a flat result in every level of another, and keeps only the levels that two results share."""
+    """Raise an InputError if a flux has levels that are not its run's, or has lost the attributes that list them.
+
+    xarray repeats a flat result in every level of another, and keeps only the levels that two results share.
+    """
     is_marked = BY_HEIGHT.items() <= flux.attrs.items()
     is_flat = HEIGHT not in flux.dims and not is_marked
     if is_flat or HEIGHT not in flux.coords:
@@ -269,7 +289,10 @@ def _require_own_levels(flux: xr.DataArray) -> None:
 
 
 def _if_whole_columns(dataset: xr.Dataset) -> xr.Dataset:
-    """Where the heights are gone, only the budget can tell a sum over them from a mean."""
+    """Return a Dataset with no heights as it is, or raise an InputError if a flux may be a mean over them.
+
+    Where the heights are gone, only the budget can tell a sum over them from a mean.
+    """
     marked = [dataset[name] for name in flux_names(dataset) if BY_HEIGHT.items() <= dataset[name].attrs.items()]
     reduced = [str(flux.name) for flux in marked if not keeps_encoding(flux)]
     if reduced and not equals_budget(dataset, reduced):
@@ -295,7 +318,7 @@ def _whole_column(flux: xr.Variable) -> xr.Variable:
 
 
 def _sum_of_levels(values: Floats, axis: int, is_stack: bool) -> Floats:
-    """NaN only where every level is masked."""
+    """Return the sum along the axis of height, which is NaN only where every level is masked."""
     if is_stack and _has_repeated_column(values, axis):
         raise InputError(
             f"A member of the Dataset is the same in every level, as concat makes a flat one. {_HEIGHTS_REMEDY}"
@@ -314,25 +337,28 @@ def _has_repeated_column(values: Floats, axis: int) -> bool:
 
 
 def levels_of(dataset: xr.Dataset) -> list[xr.Dataset]:
-    """Empty if the Dataset has no heights."""
+    """Return a Dataset for each level of height, or an empty list if there are no heights."""
     return [dataset.isel({HEIGHT: [level]}) for level in range(dataset.sizes.get(HEIGHT, 0))]
 
 
 def height_variables_of(dataset: xr.Dataset) -> dict[str, Variable]:
+    """Return the height coordinate and its bounds by name, or nothing if the Dataset has no such dimension."""
     if HEIGHT not in dataset.dims:
         return {}
     held = [dataset[name] for name in _VERTICAL if name in dataset.variables]
     return {str(one.name): Variable(tuple(map(str, one.dims)), one.values, dict(one.attrs)) for one in held}
 
 
-# --- Fluxes that were resampled to days, months or years.
-#
-# xarray does not record whether it took a mean, a sum or a maximum, nor of which steps. Only the budget can show that
-# the new values are the mean fluxes of their periods.
+# --- Resampled time steps
 
 
 def as_calendar_means(dataset: xr.Dataset) -> xr.Dataset | None:
-    """The Dataset with the bounds of whole years, months or days, if those give each year the mass in the budget."""
+    """Return a resampled Dataset with the bounds of whole years, months or days.
+
+    Return None unless those give each year the mass in the budget. xarray does not record whether it took a mean, a sum
+    or a maximum, nor of which steps, so only the budget can show that the new values are the mean fluxes of their
+    periods.
+    """
     if not _could_be_resampled(dataset):
         return None
     stamps = dataset["time"].values
@@ -350,7 +376,7 @@ def as_calendar_means(dataset: xr.Dataset) -> xr.Dataset | None:
 
 
 def _could_be_resampled(dataset: xr.Dataset) -> bool:
-    """``resample`` repeats the tables along time."""
+    """Return whether the Dataset is one result whose tables are repeated along time, as ``resample`` leaves them."""
     if not {"time", "budget", "cell_area"} <= set(dataset.variables):
         return False
     has_dates = dataset["time"].dtype.kind == "M" and dataset["time"].dims == ("time",)
@@ -359,14 +385,17 @@ def _could_be_resampled(dataset: xr.Dataset) -> bool:
     return has_dates and is_one_result and "time" in dataset["budget"].dims and bears_own_mark(dataset)
 
 
-# --- Bring a Dataset that has been selected, sorted or passed through other tools back to the layout of a run.
+# --- The standard layout
 
 
 _REMEDY = "Select with sel, isel or drop_vars, change the grid with .gridpcb.remap, and average only after converting."
 
 
 def standard(dataset: xr.Dataset) -> xr.Dataset:
-    """(time, y, x) with ascending axes and cell areas. Other dimensions, and averaged cells or steps, are refused."""
+    """Return the Dataset in the standard layout: fluxes shaped (time, y, x), with ascending axes and cell areas.
+
+    Heights are summed. Other dimensions with several entries, and averaged cells or steps, raise an InputError.
+    """
     return only_member(standard_stack(dataset))
 
 
@@ -383,7 +412,7 @@ def only_member(dataset: xr.Dataset, beside: Iterable[str] = ()) -> xr.Dataset:
 
 
 def standard_stack(dataset: xr.Dataset) -> xr.Dataset:
-    """As ``standard``, but dimensions that the user has added are kept, after the three."""
+    """Return the Dataset as ``standard`` does, but keep the dimensions that the user has added, after the three."""
     dataset = with_dimension(with_sound_steps(dataset), "time")
     for name in horizontal_axes(dataset):
         dataset = with_dimension(dataset, name)
@@ -403,7 +432,7 @@ def standard_stack(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def extra_dimensions(dataset: xr.Dataset, beside: Iterable[str] = ()) -> list[str]:
-    """The dimensions of the fluxes beside time and the grid's, such as that of a ``concat`` of scenarios."""
+    """Return the fluxes' dimensions other than time, the grid's and ``beside``, as from a ``concat`` of scenarios."""
     own = ("time", *horizontal_axes(dataset), *beside)
     found = [str(name) for flux in flux_names(dataset) for name in dataset.variables[flux].dims if name not in own]
     return list(dict.fromkeys(found))
@@ -417,7 +446,10 @@ def _selection(dataset: xr.Dataset, name: str) -> str:
 
 
 def with_sound_steps(dataset: xr.Dataset) -> xr.Dataset:
-    """The Dataset with all that can be restored, if the length of each step is known. Heights are summed."""
+    """Return the Dataset with all that can be restored, and with its heights summed.
+
+    Raise an InputError if it is empty, or unless each step occurs once, has a known length and holds its own values.
+    """
     dataset = summed_over_height(restored(dataset))
     if any(dataset.variables[name].size == 0 for name in flux_names(dataset)):
         raise InputError("The Dataset is empty. Check the selection: its axes ascend, and slices must do so too.")
@@ -439,7 +471,10 @@ def _refuse_steps(dataset: xr.Dataset) -> NoReturn:
 
 
 def require_steps_within_years(dataset: xr.Dataset) -> None:
-    """For sums by year. cdo's mean of several years is one step, whose mass belongs to none of them."""
+    """Raise an InputError if a time step reaches into a second year, which sums by year cannot take.
+
+    cdo's mean of several years is one step, whose mass belongs to none of them.
+    """
     bounds = dataset["time_bnds"].compute()
     last_moment = bounds.isel(bnds=1) - np.timedelta64(1, "s")
     if (bounds.isel(bnds=0).dt.year != last_moment.dt.year).any():
@@ -447,7 +482,7 @@ def require_steps_within_years(dataset: xr.Dataset) -> None:
 
 
 def with_dimension(dataset: xr.Dataset, name: str) -> xr.Dataset:
-    """Bring back a dimension that ``sel`` made a single value."""
+    """Return the Dataset with a dimension that ``sel`` made a single value brought back, with a length of 1."""
     if name in dataset.dims:
         return dataset
     if dataset.variables[name].dims:
@@ -480,7 +515,7 @@ def _require_on_axes(dataset: xr.Dataset, dimensions: tuple[str, ...]) -> None:
 
 
 def _with_unbroken_longitudes(dataset: xr.Dataset) -> xr.Dataset:
-    """Remove a jump at 180 or at 0, and move the bounds by whole turns to follow their centres."""
+    """Return the Dataset with no jump at 180 or at 0, and with bounds moved by whole turns to follow their centres."""
     lon = netcdf.unwrapped(dataset.lon.values)
     if is_as_noted(dataset.lon):  # a gap between selected columns is no jump
         lon = dataset.lon.values
@@ -514,10 +549,11 @@ def _require_within_bounds(coordinate: xr.DataArray, edges: Floats) -> None:
         raise InputError(f"The Dataset's {coordinate.name} no longer lies within its bounds. {_REMEDY}")
 
 
-# --- Finding the fluxes, tables and grid that a result holds.
+# --- Finding fluxes and the grid
 
 
 def require_fluxes(dataset: xr.Dataset) -> list[str]:
+    """Return the names of the Dataset's fluxes, or raise an InputError if it has none."""
     names = flux_names(dataset)
     if not names:
         raise InputError(
@@ -528,7 +564,10 @@ def require_fluxes(dataset: xr.Dataset) -> list[str]:
 
 
 def flux_of(dataset: xr.Dataset, variable: str | None = None) -> xr.DataArray:
-    """A flux by any spelling of its name; by default, the first."""
+    """Return a flux by any spelling of its name; by default, the first.
+
+    In a comparison of two results, "hg" finds hg_difference. A name that finds no single flux raises an InputError.
+    """
     names = require_fluxes(dataset)
     if variable in names:
         return dataset[variable]
@@ -545,13 +584,13 @@ def flux_of(dataset: xr.Dataset, variable: str | None = None) -> xr.DataArray:
 
 
 def differences_in(dataset: xr.Dataset, variable: str) -> list[str]:
-    """In a comparison, "hg" stands for hg_difference."""
+    """Return the names of a comparison's differences in a variable, one for each scenario: hg_difference for "hg"."""
     names = named(dataset, "difference")
     return [name for name in names if folded(name.partition("_difference")[0]) == folded(variable)]
 
 
 def named(dataset: xr.Dataset, role: str, pollutant: str | None = None) -> list[str]:
-    """The fluxes that play one role, for one pollutant or for all."""
+    """Return the names of the fluxes that play one role, such as "total", for one pollutant or for all."""
     names = []
     for name in flux_names(dataset):
         attributes = dataset[name].attrs
@@ -562,24 +601,29 @@ def named(dataset: xr.Dataset, role: str, pollutant: str | None = None) -> list[
 
 
 def additive_names(dataset: xr.Dataset) -> list[str]:
-    """All fluxes but percentiles, whose sums and differences are no percentiles of the sum or the difference."""
+    """Return the names of all fluxes but percentiles.
+
+    Sums and differences of percentiles are no percentiles of the sum or the difference.
+    """
     percentiles = named(dataset, "percentile")
     return [name for name in flux_names(dataset) if name not in percentiles]
 
 
 def species_names(dataset: xr.Dataset) -> list[str]:
-    """The congeners or, if there are none, the homologues."""
+    """Return the names of the fluxes of congeners or, if there are none, of homologues."""
     return named(dataset, "congener") or named(dataset, "homologue")
 
 
 def grid_of(dataset: xr.Dataset) -> Grid:
+    """Return the grid that a Dataset's coordinates and bounds describe."""
     return grid_of_dataset(dataset, "the dataset")
 
 
 def grid_of_any(dataset: xr.Dataset) -> Grid:
-    """The grid of a Dataset that may have lost its bounds."""
+    """Return the grid of a Dataset that may have lost its bounds."""
     return grid_of(restored(dataset))
 
 
 def warnings_of(dataset: xr.Dataset) -> list[str]:
+    """Return the warnings that a result recorded in its global attributes."""
     return json.loads(dataset.attrs.get("gridpcb_warnings", "[]"))

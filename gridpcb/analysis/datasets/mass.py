@@ -1,4 +1,4 @@
-"""The mass in a Dataset: one map out of many variables and steps, and its sums beside the budget."""
+"""Sum a Dataset's fluxes to maps of mass, and set their totals against the budget."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.time_axis import MOST_HOURS, TimeAxis, whole_year
 from gridpcb.schema.variables import SparseField, source_groups
 
-# --- The mass on a Dataset's grid, set against its budget.
+# --- Mass against the budget
 
 
 ROLES_IN_BUDGET = ("total", "source")
@@ -57,14 +57,14 @@ def equals_budget(dataset: xr.Dataset, names: list[str]) -> bool:
 
 
 def rows_of_flux(budget: pd.DataFrame, flux: xr.DataArray) -> pd.DataFrame:
-    """Those of its pollutant and, if it has one, of its source."""
+    """Return the budget's rows for a flux's pollutant and, if it has one, for its source."""
     rows = budget[budget.pollutant == flux.attrs.get("pollutant")]
     if "source" in flux.attrs:
         return rows[source_groups(rows.source) == flux.attrs["source"]]
     return rows
 
 
-# --- One map of mass out of a result with many variables and time steps.
+# --- Mass over time steps
 
 
 STEPS = [*MOST_HOURS, "year"]  # the shortest first
@@ -72,36 +72,44 @@ _ROUNDING = 1e-9  # years
 
 
 def axis_of(dataset: xr.Dataset) -> TimeAxis:
+    """Return the time axis that a Dataset's bounds give. If its steps differ in kind, the longest names the axis."""
     bounds = dataset["time_bnds"].values.astype("datetime64[h]")
     start, end = bounds.reshape(-1, 2).T
     return TimeAxis(step=kinds_of_steps(start, end)[-1], start=start, end=end)
 
 
 def kinds_of_steps(start: Array, end: Array) -> list[str]:
-    """The shortest first. There are several only where results were joined along time."""
+    """Return the kinds of step, from "hour" to "year", that occur between some bounds, the shortest first.
+
+    There are several only where results were joined along time.
+    """
     hours = (end - start) / np.timedelta64(1, "h")
     places = np.searchsorted(list(MOST_HOURS.values()), hours)
     return [STEPS[place] for place in np.unique(places)]
 
 
 def require_like_steps(axis: TimeAxis) -> None:
-    """For a chart of the mass in each step."""
+    """Raise an InputError if an axis mixes kinds of step, which a chart of the mass in each step cannot show."""
     kinds = kinds_of_steps(axis.start, axis.end)
     if len(kinds) > 1:
         raise InputError(f"A series cannot mix steps of these kinds: {listed(kinds)}. Draw each period by itself.")
 
 
 def mass_in(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
-    """kg in each cell, summed over some time steps. Steps are read one by one, so memory stays flat.
+    """Return the mass in each cell in kg, summed over some time steps, shaped (y, x).
 
-    A cell is NaN only if it is masked in every step.
+    Steps are read one by one, so memory stays flat. A cell is NaN only if it is masked in every step.
     """
     kg_per_m2 = mass_per_area(dataset.variables[variable], steps, axis_of(dataset).seconds)
     return kg_per_m2 * dataset["cell_area"].values
 
 
 def occupied_mass(flux: xr.Variable, steps: Integers, seconds: Floats, area: Floats) -> SparseField:
-    """As ``mass_in``, for the cells that hold any. What was masked, as by ``where``, emits nothing."""
+    """Return the kg of a flux over some time steps, in only the cells that hold any.
+
+    ``seconds`` has the length of every step of the axis, and ``area`` the m2 of every cell. What was masked, as by
+    ``where``, emits nothing.
+    """
     stored = None
     if len(steps) == 1:
         stored = stored_map(flux, steps[0])
@@ -113,7 +121,7 @@ def occupied_mass(flux: xr.Variable, steps: Integers, seconds: Floats, area: Flo
 
 
 def mass_by_step(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
-    """kg on the grid in each of some time steps."""
+    """Return the mass on the whole grid in each of some time steps, in kg."""
     flux = dataset.variables[variable]
     seconds = axis_of(dataset).seconds
     area = dataset["cell_area"].values
@@ -143,7 +151,7 @@ def mass_per_area(flux: xr.Variable, steps: Integers, seconds: Floats) -> Floats
 
 @dataclass(frozen=True)
 class Span:
-    """The time steps of one year, or of all years, over which a map is averaged."""
+    """A span holds the time steps of one year, or of all years, over which a map is averaged."""
 
     steps: Integers
     years: list[int]
@@ -151,6 +159,7 @@ class Span:
 
     @classmethod
     def of(cls, dataset: xr.Dataset, year: int | None) -> "Span":
+        """Return the span of one year, or of all years for None. Raise an InputError if the Dataset lacks the year."""
         axis = axis_of(dataset)
         steps = np.arange(len(axis))
         if year is not None:
@@ -164,10 +173,12 @@ class Span:
 
     @property
     def has_only_some_dates(self) -> bool:
+        """Return whether the steps leave out part of their years."""
         return self.length < len(self.years) - _ROUNDING
 
     @property
     def label(self) -> str:
+        """Return the span in words, such as "2020" or "mean of 2018 to 2020"."""
         label = str(self.years[0])
         if len(self.years) > 1:
             label = f"mean of {self.years[0]} to {self.years[-1]}"
@@ -176,15 +187,18 @@ class Span:
         return label
 
     def can_hold_sites(self, flux: xr.DataArray) -> bool:
-        """The table of sites has whole years of whole pollutants."""
+        """Return whether the table of sites applies to a flux in this span, which must be a total or a source.
+
+        The table of sites has whole years of whole pollutants.
+        """
         return flux.attrs.get("role") in ROLES_IN_BUDGET and not self.has_only_some_dates
 
     def yearly_mass(self, dataset: xr.Dataset, variable: Hashable) -> Floats:
-        """kg a year in each cell."""
+        """Return a variable's mean emission in each cell over the span, in kg a year, shaped (y, x)."""
         return mass_in(dataset, variable, self.steps) / self.length
 
     def rows_of(self, table: pd.DataFrame, flux: xr.DataArray) -> pd.DataFrame:
-        """The rows of a budget or of sites that bear on a flux in these years."""
+        """Return the rows of a budget or of sites that bear on a flux in these years."""
         of_pollutant = table.pollutant == flux.attrs.get("pollutant")
         table = table[of_pollutant & table.year.isin(self.years)]
         if "source" not in flux.attrs:
@@ -196,7 +210,7 @@ class Span:
         return table[table.source.isin(names[in_sector | in_group])]
 
     def sites(self, dataset: xr.Dataset, flux: xr.DataArray) -> pd.DataFrame:
-        """The sites that bear on a flux in these years, the largest first.
+        """Return the sites that bear on a flux, with their kg summed over these years, the largest first.
 
         ``own_kg`` leaves out what a site was given only as one of many plants of its kind. The caller has dropped the
         Dataset's tables if they are stale.

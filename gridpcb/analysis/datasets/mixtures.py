@@ -1,4 +1,4 @@
-"""Refusing what xarray makes of results with different steps or cells.
+"""Refuse what xarray makes of results with different steps or cells.
 
 It pairs values by their labels: a year with its January, and a large cell with the small one at its centre. The flux of
 that part would then stand for the whole, or the whole would shrink to that part. Each flux is stamped with its
@@ -28,7 +28,7 @@ _SAME_GRID = "Bring both to one grid with .gridpcb.remap first. gridpcb.compare 
 
 
 def require_own_steps(dataset: xr.Dataset) -> None:
-    """Refuse a flux whose values are those of other time steps. The Dataset needs sound bounds of time."""
+    """Raise an InputError if a flux has the values of other time steps. The Dataset needs sound bounds of time."""
     start, end = dataset["time_bnds"].transpose(..., "bnds").values.reshape(-1, 2).T
     kinds = kinds_of_steps(start, end)
     longest = kinds[-1]
@@ -85,7 +85,10 @@ def _stamp(dataset: xr.Dataset, name: str, key: str, remedy: str) -> set:
 
 
 def _is_only_in_first_parts(flux: xr.Variable, start: Array, step: str) -> bool:
-    """A flux may well be repeated in the parts of its step. xarray by itself fills all but the first with NaN."""
+    """Return whether a flux has empty steps, and values only in those that begin a longer ``step``.
+
+    A flux may well be repeated in the parts of its step. xarray by itself fills all but the first with NaN.
+    """
     is_held = _is_held_along(flux, "time")
     if is_held.all():
         return False
@@ -96,7 +99,10 @@ def _is_only_in_first_parts(flux: xr.Variable, start: Array, step: str) -> bool:
 
 
 def require_own_cells(dataset: xr.Dataset, grid: Grid) -> None:
-    """The Dataset needs the standard order of dimensions."""
+    """Raise an InputError if a flux has the values of larger or smaller cells than the grid's.
+
+    The Dataset needs the standard order of dimensions.
+    """
     widths = [np.diff(grid.x_edges), np.diff(grid.y_edges)]
     smallest = math.prod(map(np.min, widths))
     largest = math.prod(map(np.max, widths))
@@ -115,7 +121,10 @@ def require_own_cells(dataset: xr.Dataset, grid: Grid) -> None:
 
 
 def _is_only_in_lone_lines(flux: xr.Variable, axis: Hashable) -> bool:
-    """A flux may well be repeated in the parts of its cell. xarray by itself fills all but the middle one with NaN."""
+    """Return whether a flux has empty rows or columns along an axis, and values in no two that are neighbours.
+
+    A flux may well be repeated in the parts of its cell. xarray by itself fills all but the middle one with NaN.
+    """
     is_held = _is_held_along(flux, axis)
     has_neighbours = (is_held[1:] & is_held[:-1]).any()
     return not (is_held.all() or has_neighbours)
@@ -127,7 +136,10 @@ def _is_held_along(flux: xr.Variable, dimension: Hashable) -> Mask:
 
 
 def require_no_clash_of_cells(dataset: xr.Dataset, axes: list[str]) -> None:
-    """Arithmetic drops the coordinates in which two results differ, and keeps the rest. Loaded values show that too."""
+    """Raise an InputError if a Dataset has lost its cell areas and outlines, as in arithmetic on different grids.
+
+    Arithmetic drops the coordinates in which two results differ, and keeps the rest. Loaded values show that too.
+    """
     has_lost_areas = cf.MAPPING in dataset.coords and "cell_area" not in dataset.variables
     outlines = {"lat", *(f"{axis}_bnds" for axis in axes)}
     has_lost_outlines = not outlines <= set(dataset.variables)

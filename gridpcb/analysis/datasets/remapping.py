@@ -1,4 +1,4 @@
-"""A result moved to another grid."""
+"""Remap a result to another grid."""
 
 from functools import partial
 
@@ -21,7 +21,10 @@ from gridpcb.spatial.remap import Remapper
 
 
 def remapped(dataset: xr.Dataset, target: GriddedSource) -> xr.Dataset:
-    """The fluxes on another grid, lazily. Percentiles do not add up, so they are left out."""
+    """Return a Dataset of the fluxes on another grid, which are computed when they are read.
+
+    Heights are kept, and so are the run's tables if they still fit. Percentiles do not add up, so they are left out.
+    """
     read = files_behind([dataset, *grid_sources(target)])
     levels = [standard(level) for level in levels_of(dataset)]
     extras = height_variables_of(dataset)

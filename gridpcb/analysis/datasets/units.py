@@ -1,4 +1,4 @@
-"""Fluxes as masses, yearly totals and rates in other units."""
+"""Convert fluxes to masses, yearly totals and rates in other units."""
 
 import numpy as np
 import pandas as pd
@@ -26,14 +26,14 @@ _NO_AREAS = "The Dataset has lost its cell areas. Select with sel or isel, and a
 
 
 def step_seconds(dataset: xr.Dataset) -> xr.DataArray:
-    """The length of each time step."""
+    """Return the length of each time step in seconds."""
     bounds = with_sound_steps(dataset)["time_bnds"].compute().reset_coords(drop=True)
     lengths = bounds.isel(bnds=1) - bounds.isel(bnds=0)
     return lengths / np.timedelta64(1, "s")
 
 
 def cell_areas(dataset: xr.Dataset) -> xr.Variable:
-    """The area of each cell in m2, in the Dataset's own order."""
+    """Return the area of each cell in m2, in the Dataset's own order."""
     dataset = restored(dataset)
     axes = horizontal_axes(dataset)
     if len(axes) < 2:
@@ -52,14 +52,17 @@ def cell_areas(dataset: xr.Dataset) -> xr.Variable:
 
 
 def _may_be_own_cells(dataset: xr.Dataset, axes: list[str]) -> bool:
-    """Whether cells that were picked one by one, as for a list of stations, are those of the run."""
+    """Return whether cells that were picked one by one, as for a list of stations, may be those of the run."""
     is_picked = not set(axes) & set(dataset.dims)
     noted = [dataset[name] for name in axes if noted_edges(dataset[name].attrs) is not None]
     return is_picked and all(map(is_as_noted, noted))
 
 
 def converted(dataset: xr.Dataset, variable: str | None, units: str) -> xr.DataArray:
-    """A flux in other units. With no area it is per cell, and with no time per step."""
+    """Return a flux in other units, such as "g km-2 yr-1".
+
+    Units with no area are per cell, and units with no time are per step.
+    """
     flux = flux_of(dataset, variable)
     kilograms, square_metres, duration = split_rate(units)
     dataset = with_flux_attributes(_without_added_fluxes(dataset, [flux]))
@@ -72,7 +75,10 @@ def converted(dataset: xr.Dataset, variable: str | None, units: str) -> xr.DataA
 
 
 def _without_added_fluxes(dataset: xr.Dataset, wanted: list[xr.DataArray]) -> xr.Dataset:
-    """A flux that the user has added beside the run's may be unsound, but has no bearing on another's mass."""
+    """Return the Dataset with only the run's own fluxes and the ``wanted`` ones.
+
+    A flux that the user has added beside the run's may be unsound, but has no bearing on another's mass.
+    """
     if "time" not in dataset.variables or FLUXES not in dataset["time"].attrs:
         return dataset
     kept = {*dataset["time"].attrs[FLUXES].split(), *(flux.name for flux in wanted)}
@@ -80,7 +86,7 @@ def _without_added_fluxes(dataset: xr.Dataset, wanted: list[xr.DataArray]) -> xr
 
 
 def _seconds_in(duration: float | str | None, dataset: xr.Dataset) -> xr.DataArray | float:
-    """A year is the calendar year that a step lies in."""
+    """Return the seconds in a unit of time. None stands for each step, and "year" for the step's calendar year."""
     if duration is None:
         return step_seconds(dataset)
     if duration == "year":
@@ -92,12 +98,12 @@ def _seconds_in(duration: float | str | None, dataset: xr.Dataset) -> xr.DataArr
 
 
 def mass_of(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
-    """kg in each cell and time step."""
+    """Return the mass of a flux in each cell and time step, in kg."""
     return converted(dataset, variable, "kg")
 
 
 def yearly_totals(dataset: xr.Dataset, variables: tuple[str, ...]) -> pd.DataFrame:
-    """kg on the grid: a column for each of some variables, or of all, and a row for each year.
+    """Return the kg on the grid, with a column for each of some variables, or of all, and a row for each year.
 
     Dimensions that the user has added come before the year in the index.
     """
@@ -117,7 +123,7 @@ def yearly_totals(dataset: xr.Dataset, variables: tuple[str, ...]) -> pd.DataFra
 
 
 def _mass_by_step(dataset: xr.Dataset, fluxes: list[xr.DataArray]) -> xr.Dataset:
-    """kg on the grid. In a stack, it is NaN where a member has no value at all."""
+    """Return the kg of each flux on the grid in each step. In a stack, it is NaN where a member has no value at all."""
     area = cell_areas(dataset)
     rates = {}
     for flux in fluxes:
@@ -132,7 +138,10 @@ def _mass_by_step(dataset: xr.Dataset, fluxes: list[xr.DataArray]) -> xr.Dataset
 
 
 def _require_same_periods(by_step: xr.Dataset, extra: list[str]) -> None:
-    """``concat`` fills the steps that a member lacks with NaN, which would count as no emission."""
+    """Raise an InputError if the members of a stack do not all cover the same time steps.
+
+    ``concat`` fills the steps that a member lacks with NaN, which would count as no emission.
+    """
     is_held = by_step.to_dataarray().notnull().any("variable")
     is_partly_held = is_held.any(extra) & ~is_held.all(extra)
     has_some = is_held.any("time").all()
