@@ -1,4 +1,8 @@
-"""Control measures: cuts on top of the baseline, what each applies to, and the mass that it avoids."""
+"""Apply control measures on top of the baseline: find what each applies to, and the mass that it avoids.
+
+Measures work on portions, the smallest masses that one can take or leave. A portion is what one annual total has at one
+site, or what it has as an area source in one zone.
+"""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -23,11 +27,13 @@ from gridpcb.spatial.projection import WORLD, polygonal
 from gridpcb.totals.decline import Scope
 from gridpcb.totals.time_series import joined
 
-# --- A measure as a run uses it: how much it cuts in each year, and what it names.
+# --- Reading control measures
 
 
 @dataclass(frozen=True, kw_only=True)
 class ControlMeasure:
+    """A control measure is a scenario's block as a run uses it, with its label, its scope and its area resolved."""
+
     label: str
     block: Measure
     scope: Scope
@@ -35,11 +41,14 @@ class ControlMeasure:
 
     @property
     def is_local(self) -> bool:
-        """Whether it takes only some places of the totals that it names."""
+        """Return whether the measure names an area or sites, and so applies to only some places of its totals."""
         return self.area is not None or bool(self.block.site)
 
     def part_cut(self, years: Integers) -> Floats:
-        """A cut that grows takes its first step in ``start``, and its last in ``full``."""
+        """Return the fraction of the emission that the measure removes in each year, which is negative for growth.
+
+        A measure that is phased in takes its first step in ``start``, and its last in ``full``.
+        """
         start = self.block.start
         if start is None:
             return np.full(len(years), self.block.cut)
@@ -49,6 +58,7 @@ class ControlMeasure:
 
 
 def read_measure(block: Measure, selection: Selection) -> ControlMeasure:
+    """Return the control measure of a scenario's block, reading its area if it has one."""
     area = None
     if block.within is not None:
         area = read_area(block.within)
@@ -57,7 +67,7 @@ def read_measure(block: Measure, selection: Selection) -> ControlMeasure:
 
 
 def with_distinct_labels(measures: Sequence[ControlMeasure]) -> list[ControlMeasure]:
-    """Measures that read alike get their numbers."""
+    """Return the measures, with their numbers in the list, from 1, added to any labels that are the same."""
     labels = [measure.label for measure in measures]
     distinct = []
     for number, measure in enumerate(measures, start=1):
@@ -68,7 +78,8 @@ def with_distinct_labels(measures: Sequence[ControlMeasure]) -> list[ControlMeas
 
 
 def _described(block: Measure) -> str:
-    """
+    """Return a label in words for a measure that has no name.
+
     >>> _described(Measure(cut="50%", start=2025, full=2030, source="2K", country="AT,CH"))
     '50% cut of 2K in AT, CH from 2025, in full from 2030'
     """
@@ -100,7 +111,7 @@ def _name_of_area(block: Measure) -> str:
     return "the given shapes"
 
 
-# --- Divide the Earth into zones, each of which lies wholly inside or outside the area of each measure.
+# --- Zones
 
 
 _NUDGE = 1e-9  # degrees
@@ -108,12 +119,14 @@ _NUDGE = 1e-9  # degrees
 
 @dataclass(frozen=True, kw_only=True)
 class Zone:
+    """A zone is a part of the Earth that lies wholly inside or wholly outside the area of each measure."""
+
     shape: shapely.Geometry
     within: frozenset[str]  # the labels of the measures whose area holds it
 
 
 def zones_of(measures: Sequence[ControlMeasure]) -> list[Zone]:
-    """With no area, there is nothing to divide, and no zone."""
+    """Return the zones into which the measures' areas divide the Earth, or an empty list if no measure has an area."""
     with_area = [measure for measure in measures if measure.area is not None]
     if not with_area:
         return []
@@ -130,25 +143,31 @@ def _halves(zone: Zone, measure: ControlMeasure) -> tuple[Zone, Zone]:
 
 
 def owning_south_west(area: shapely.Geometry) -> shapely.Geometry:
-    """For points and lines on its edge: an area owns its west and south edges, as a cell does."""
+    """Return an area moved a hair to the south-west, so that it owns its west and south edges as a cell does.
+
+    This decides for the points and lines that lie on its edge.
+    """
     return shapely.transform(area, lambda points: points - _NUDGE)
 
 
-# --- Which portions of the ledger a measure takes.
+# --- Matching portions
 
 
 @dataclass(frozen=True, kw_only=True)
 class Matcher:
+    """A matcher finds the annual totals, sites and portions that a control measure applies to."""
+
     annual_totals: pd.DataFrame
     sites: pd.DataFrame
     given_sites: pd.DataFrame  # as they were read, with those of other pollutants and years
     names: SourceNames
 
     def rows(self, measure: ControlMeasure) -> Mask:
-        """The ledger rows of its countries, pollutants and sources."""
+        """Return a mask of the annual totals of a measure's countries, pollutants and sources."""
         return self.rows_of_any_source(measure) & self._is_named_source(measure, self.annual_totals.source)
 
     def rows_of_any_source(self, measure: ControlMeasure) -> Mask:
+        """Return a mask of the annual totals of a measure's countries and pollutants, whatever their source."""
         is_named = np.ones(len(self.annual_totals), bool)
         if measure.scope.countries:
             is_named &= self.annual_totals.country.isin(measure.scope.countries).to_numpy()
@@ -162,6 +181,7 @@ class Matcher:
         return is_named
 
     def portions(self, measure: ControlMeasure, portions: pd.DataFrame, zones: list[Zone]) -> Mask:
+        """Return a mask of the portions that a measure applies to, by country, pollutant, source, site and area."""
         is_taken = self.rows(measure)[portions.row]
         if measure.scope.sources:
             is_taken |= self.rows_of_any_source(measure)[portions.row] & self._is_named_by_site(measure, portions)
@@ -175,11 +195,11 @@ class Matcher:
         return is_taken
 
     def sites_named(self, names: list[str]) -> pd.Index:
-        """The rows of the sites that have one of some names or identifiers, in any letter case."""
+        """Return the row labels of the sites that have one of some names or identifiers, in any letter case."""
         return self.sites.index[_is_named(self.sites, names)]
 
     def is_listed(self, name: str) -> bool:
-        """Whether any input has such a site, in this run or not."""
+        """Return whether any input has a site of this name or identifier, in this run or not."""
         return any(_is_named(sites, [name]).any() for sites in (self.sites, self.given_sites))
 
     def _is_named_source(self, measure: ControlMeasure, sources: pd.Series) -> Mask:
@@ -189,7 +209,10 @@ class Matcher:
         return sources.isin(named).to_numpy()
 
     def _is_named_by_site(self, measure: ControlMeasure, portions: pd.DataFrame) -> Mask:
-        """A site's own source counts where it says more than its total's: 2C1 within B_Industry, but not in 1A2a."""
+        """Return a mask of the portions whose site's own source the measure names.
+
+        That source counts only where it says more than its total's: 2C1 within B_Industry, but not in 1A2a.
+        """
         is_named = self._is_named_source(measure, portions.source).copy()
         own = portions.source[is_named]
         pairs = list(zip(own, self.annual_totals.source.to_numpy()[portions.row[is_named]], strict=True))
@@ -217,11 +240,15 @@ def _site_key(name: str) -> str:
     return " ".join(name.split()).casefold()
 
 
-# --- A measure that misses would pass for a policy with no effect, so each name in it has to match.
+# --- Checking the match
 
 
 def check_match(measure: ControlMeasure, matcher: Matcher, portions: pd.DataFrame, is_taken: Mask) -> None:
-    """Refuse a measure that matches nothing, and warn of one that takes less, or more, than the user may think."""
+    """Raise an InputError if a measure, or any name in it, matches nothing.
+
+    A measure that misses would pass for a policy with no effect. Also warn of one that applies to less, or more, than
+    the user may think.
+    """
     misses = [
         *_missing_countries_and_pollutants(measure, matcher),
         *_missing_sources(measure, matcher, portions),
@@ -262,7 +289,7 @@ def _missing_sources(measure: ControlMeasure, matcher: Matcher, portions: pd.Dat
 
 
 def _wider_sources(name: str, sources: pd.Series, matcher: Matcher) -> list[str]:
-    """Those that hold some of a named source, and other things too."""
+    """Return those of ``sources`` that may hold some of a named source, and other things too."""
     names = matcher.names
     codes = codes_of_group(nfr_code(source_name(names.translated(name))))
     wider = []
@@ -323,13 +350,14 @@ def _warn_of_namesakes(measure: ControlMeasure, matcher: Matcher, taken: pd.Data
             warn(f"{places} sites are named {name!r}, and {measure.label!r} takes them all. Give an id to take one.")
 
 
-# --- The ledger as portions: the smallest masses that a measure can take or leave.
-#
-# A portion is what one ledger row has at one site, or what it spreads in one zone.
+# --- Portions of the annual totals
 
 
 def portions_of(allocation: Allocation, sites: pd.DataFrame, spread_on_grid: Floats) -> pd.DataFrame:
-    """Those that are spread, and then those of each draw in turn. ``spread_on_grid`` is by ledger row and zone."""
+    """Return the table of portions: those of area sources, and then those of each site allocation in turn.
+
+    ``spread_on_grid`` is the fraction of area mass that lies on the grid, shaped (annual totals, zones).
+    """
     row, zone = np.nonzero(allocation.zone_kg)
     blocks = [
         {
@@ -358,7 +386,10 @@ def portions_of(allocation: Allocation, sites: pd.DataFrame, spread_on_grid: Flo
 
 
 def scaled(allocation: Allocation, factors: Floats) -> Allocation:
-    """With a factor on each portion, in the order of ``portions_of``. The ledger's totals are not yet touched."""
+    """Return the allocation with each portion multiplied by its factor, in the order of ``portions_of``.
+
+    The column ``kg`` of the annual totals is not yet changed: ``Allocation.with_new_totals`` does that.
+    """
     zone_kg = allocation.zone_kg.copy()
     first = np.count_nonzero(zone_kg)
     zone_kg[zone_kg != 0] *= factors[:first]
@@ -380,7 +411,10 @@ def scaled(allocation: Allocation, factors: Floats) -> Allocation:
 
 
 def _scaled_site_allocation(site_allocation: SiteAllocation, factors: Floats) -> Iterator[SiteAllocation]:
-    """``factors`` are by row and site. A measure may name only some of the rows, so each gets a draw of its own."""
+    """Yield a site allocation scaled by ``factors``, which are shaped (its annual totals, its sites).
+
+    A measure may name only some of the totals, so each gets a site allocation of its own, unless all factors are 1.
+    """
     if (factors == 1).all():
         yield site_allocation
         return
@@ -398,20 +432,26 @@ def _scaled_site_allocation(site_allocation: SiteAllocation, factors: Floats) ->
             )
 
 
-# --- Multiply the measures, and keep account of what each avoids.
+# --- Avoided emissions
 
 
 @dataclass(frozen=True, kw_only=True)
 class Effects:
+    """Effects hold what all measures do together: a factor on each portion, notes, and a table of the avoided kg."""
+
     factors: Floats  # on each portion
-    notes: dict[int, str]  # for each ledger row that changes
+    notes: dict[int, str]  # for each annual total that changes
     table: pd.DataFrame
 
 
 def effects_of(
     measures: Sequence[ControlMeasure], taken: Sequence[Mask], portions: pd.DataFrame, annual_totals: pd.DataFrame
 ) -> Effects:
-    """``taken`` has the portions of each cut. Each works on what those before it have left."""
+    """Return the effects of the measures in turn, each working on what those before it have left.
+
+    ``taken`` has a mask of the portions for each measure. A measure that changes nothing gets a warning, unless it is
+    one of 0 %.
+    """
     years = annual_totals.year.to_numpy()[portions.row]
     factors = np.ones(len(portions))
     notes: dict[int, str] = {}
@@ -431,7 +471,10 @@ def effects_of(
 
 
 def _avoided(portions: pd.DataFrame, part: Floats, earlier: Floats, annual_totals: pd.DataFrame) -> pd.DataFrame:
-    """The ledger rows that one cut changes. ``earlier`` are the factors of the cuts before it."""
+    """Return the kg that one measure avoids, with a row for each annual total that it changes.
+
+    ``part`` is the fraction that it removes from each portion, and ``earlier`` the factors of the measures before it.
+    """
 
     def by_row(kg: pd.Series) -> Floats:
         return np.bincount(portions.row, kg, len(annual_totals)).astype(float)

@@ -1,1 +1,1 @@
-"""The vocabularies of inventories: countries, sectors, pollutants and units."""
+"""Define the vocabularies of emission inventories: countries, sectors, pollutants and units."""

@@ -1,4 +1,4 @@
-"""Country names and codes, to ISO 3166 alpha-2."""
+"""Translate country names and codes to ISO 3166 alpha-2, or to the codes of EMEP's regions and the user's shapes."""
 
 import difflib
 import re
@@ -110,12 +110,13 @@ _SUM_OF_COUNTRIES = re.compile(r"(grand|global|world)?total|sum|world|global|all
 
 
 def is_aggregate(code: str) -> bool:
-    """EU27 and the like, which repeat the totals of their members."""
+    """Return whether a code is EU27, EEA or the like, which repeat the totals of their members."""
     return re.fullmatch(r"(EU|EEA)[- ]?\d*(_\d{4})?", code.upper()) is not None
 
 
 def is_sum_of_countries(text: str) -> bool:
-    """
+    """Return whether a code or label stands for a sum over countries, such as the EU or the world.
+
     >>> [is_sum_of_countries(text) for text in ("EU27_2020", "GLOBAL TOTAL", "European Union (28)", "Austria")]
     [True, True, True, False]
     """
@@ -151,7 +152,7 @@ def _folded_codes() -> dict[str, str]:
 
 
 def iso_code(text: str) -> str | None:
-    """The alpha-2 code for any ISO code or English name, or None.
+    """Return the alpha-2 code for any ISO code or English country name, or None if it is unknown.
 
     >>> [iso_code(name) for name in ("aut", "UK", "Namibia", "NA", "Atlantis")]
     ['AT', 'GB', 'NA', 'NA', None]
@@ -160,14 +161,14 @@ def iso_code(text: str) -> str | None:
 
 
 class Regions:
-    """The codes that a run knows: those of its shapes first, then ISO's and EMEP's."""
+    """Regions resolve names to the codes that a run knows: those of its shapes first, then ISO's and EMEP's."""
 
     def __init__(self, codes: Iterable[str] = ()) -> None:
         self.codes = list(codes)
         self._own = {code.casefold(): code for code in self.codes}
 
     def find(self, text: str) -> str | None:
-        """The code for a name, or None. A shape whose code stands for the same country comes before ISO's code."""
+        """Return the code for a name, or None. A shape's code for the same country takes precedence over ISO's."""
         text = text.strip()
         if text.casefold() in self._own:
             return self._own[text.casefold()]
@@ -184,10 +185,11 @@ class Regions:
         return iso
 
     def code_or_blank(self, text: str) -> str:
+        """Return the code for a name, or an empty string if it is unknown."""
         return self.find(text) or ""
 
     def closest(self, text: str) -> str | None:
-        """The code of the name that a misspelt one is most like."""
+        """Return the code of the known name that is most like a misspelt one, or None if none is close."""
         names = {name.casefold(): name for name in (*self.codes, *_iso_codes())}
         close = difflib.get_close_matches(text.casefold(), names, n=1, cutoff=_LEAST_LIKENESS)
         if not close:
@@ -195,7 +197,7 @@ class Regions:
         return self.find(names[close[0]])
 
     def code(self, text: str) -> str:
-        """The code for a name that must be known."""
+        """Return the code for a name, or raise an InputError if it is unknown."""
         found = self.find(text)
         if found is None:
             hint = suggestion(text, [*self.codes, *_iso_codes()])

@@ -1,4 +1,4 @@
-"""The names of pollutants, and facts about the 209 PCB congeners."""
+"""Recognise the names of pollutants, and give the properties of the 209 PCB congeners."""
 
 import re
 from functools import cache
@@ -9,7 +9,7 @@ from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Array
 from gridpcb.core.files import shipped_table
 
-# --- The spellings of pollutants.
+# --- Pollutant names
 
 
 PCB = "PCB"
@@ -59,7 +59,7 @@ _RELATED = {
 
 @cache
 def _names() -> dict[str, str]:
-    """Our name for each folded spelling."""
+    """Return the canonical pollutant name for each folded spelling."""
     names = {folded(name): name for name in (PCB, *_METALS, *_SPELLINGS, *_WITH_ONE_SPELLING)}
     for name, others in (_SPELLINGS | _METALS | {PCB: _PCB_NAMES}).items():
         for spelling in others:
@@ -69,7 +69,10 @@ def _names() -> dict[str, str]:
 
 @cache
 def _phrases() -> dict[str, re.Pattern[str]]:
-    """For PCB and each metal, the folded phrases that name all of it, such as "Mercury and its compounds (as Hg)"."""
+    """Return, for PCB and each metal, a pattern for the folded phrases that name all of it.
+
+    "Mercury and its compounds (as Hg)" is such a phrase.
+    """
     phrases = {}
     for name, others in (_METALS | {PCB: _PCB_NAMES}).items():
         word = "|".join(map(folded, (name, *others)))
@@ -79,7 +82,7 @@ def _phrases() -> dict[str, re.Pattern[str]]:
 
 
 def pollutant_name(text: str) -> str:
-    """Our spelling of a pollutant; any other name is kept.
+    """Return the canonical name of a pollutant. An unknown name is kept, with its spacing tidied.
 
     >>> [pollutant_name(text) for text in ("pcbs", "Lead and compounds (as Pb)", "7439-97-6", "Co", "Lindane")]
     ['PCB', 'Pb', 'Hg', 'Co', 'Lindane']
@@ -93,7 +96,10 @@ def pollutant_name(text: str) -> str:
 
 
 def _named_by_symbol(text: str) -> str | None:
-    """A name in any language may end in its symbol. But "Methylmercury (as Hg)" is only a part of mercury."""
+    """Return the pollutant whose symbol ends a name in any language, in brackets, or None.
+
+    A form does not count: "Methylmercury (as Hg)" is only a part of mercury.
+    """
     symbol = _symbol_at_end(text)
     if symbol == _COBALT:
         return symbol
@@ -112,7 +118,7 @@ def _symbol_at_end(text: str) -> str:
 
 @cache
 def pollutant_key(text: str) -> str:
-    """The same for every spelling of one pollutant."""
+    """Return a key that is the same for every spelling of one pollutant, and differs for Co and CO."""
     name = pollutant_name(text)
     if name == _COBALT:
         return "cobalt"
@@ -120,7 +126,10 @@ def pollutant_key(text: str) -> str:
 
 
 def pollutant_label(text: str) -> str:
-    """What a result calls a pollutant. A metal other than mercury keeps the user's name, which programs look it up by.
+    """Return the name that a result gives a pollutant.
+
+    A metal other than mercury keeps the user's name, which programs look it up by. Lead and cadmium become Pb and Cd
+    wherever the text gives the symbol.
 
     >>> [pollutant_label(text) for text in ("Quecksilber", "lead", "PB", "Lead and compounds (as Pb)")]
     ['Hg', 'lead', 'Pb', 'Pb']
@@ -143,20 +152,24 @@ def _named_by_phrase(key: str) -> str | None:
 
 
 def is_compounds_alone(text: str) -> bool:
-    """Some registers list "Mercury compounds" beside "Mercury", and the two add up."""
+    """Return whether a name stands for a metal's compounds without the metal itself.
+
+    Some registers list "Mercury compounds" beside "Mercury", and the two add up.
+    """
     return folded(text) in _TRI_COMPOUNDS or _ONLY_COMPOUNDS.fullmatch(text) is not None
 
 
 def includes_compounds(text: str) -> bool:
+    """Return whether a name covers a metal and its compounds together, judged by "and", "&" or "total" in it."""
     return not is_compounds_alone(text) and _INCLUSIVE.search(text) is not None
 
 
 def is_related(text: str, pollutant: str) -> bool:
-    """Whether another name may be that of a form or a part of PCB or mercury."""
+    """Return whether a name may be that of a form or a part of ``pollutant``. Only PCB and Hg have such names."""
     return pollutant in _RELATED and _RELATED[pollutant].search(text) is not None
 
 
-# --- Facts about the 209 congeners.
+# --- PCB congeners
 
 
 COUNT = 209
@@ -171,7 +184,7 @@ _ATOMIC_WEIGHTS = {"C": 12.011, "H": 1.008, "Cl": 35.453}
 
 
 def congener_number(text: str) -> int | None:
-    """The number in a congener's name, or None.
+    """Return the number, from 1 to 209, in a congener's name, or None if the text names no congener.
 
     >>> [congener_number(text) for text in ("PCB-153", "pcb 28", "#52", "7", "210")]
     [153, 28, 52, 7, None]
@@ -186,7 +199,7 @@ def congener_number(text: str) -> int | None:
 
 
 def molar_mass(congener: int) -> float:
-    """g/mol of C12 H(10-n) Cl(n), from the standard atomic weights."""
+    """Return a congener's molar mass in g/mol, as C12 H(10-n) Cl(n) with the standard atomic weights."""
     chlorine_atoms = CHLORINE[congener]
     carbon = _CARBON_ATOMS * _ATOMIC_WEIGHTS["C"]
     hydrogen = (_POSITIONS - chlorine_atoms) * _ATOMIC_WEIGHTS["H"]
@@ -195,7 +208,7 @@ def molar_mass(congener: int) -> float:
 
 
 def toxic_equivalency_factors() -> dict[str, Array]:
-    """Each WHO set by its year, laid out as a mix."""
+    """Return each WHO set of TEFs in kg TEQ/kg by its year, shaped (210,) like a mix, with congener n at index n."""
     factors: dict[str, Array] = {}
     for year, rows in shipped_table("tef.csv").groupby("set"):
         factors[str(year)] = np.bincount(rows.congener, weights=rows.tef, minlength=COUNT + 1)

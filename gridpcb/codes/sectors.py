@@ -1,4 +1,8 @@
-"""Source categories: NFR codes, GNFR sectors, memo items, and the codes of other nomenclatures."""
+"""Recognise source categories: NFR codes, GNFR sectors, memo items, and the codes of other nomenclatures.
+
+The labels of rows that are not sources are recognised here too: totals of several kinds, and what is reported beside a
+total.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -11,7 +15,7 @@ from gridpcb.codes.text import code_key, folded
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.files import shipped_table
 
-# --- The labels of rows that are no sources: totals of several kinds, and what is reported beside a total.
+# --- Labels of totals
 
 
 NATIONAL_TOTAL = "NATIONAL TOTAL"
@@ -38,7 +42,8 @@ _SUM_WORD = re.compile(r"(?<![a-z])((sub)?totals?|sum|(zwischen)?summe|gesamt)(?
 
 
 def total_kind(label: str) -> str | None:
-    """
+    """Return the kind of total that a row's label names: NATIONAL_TOTAL, GRID_TOTAL, one of OTHER_TOTALS, or None.
+
     >>> [total_kind(label) for label in ("Grand total", "National total (fuel used)", "Total refinery")]
     ['NATIONAL TOTAL', 'FU TOTAL', None]
     """
@@ -51,19 +56,22 @@ def total_kind(label: str) -> str | None:
 
 
 def is_beside_total(label: str) -> bool:
-    """Adjustments, totals for compliance, transport by fuel used, and what calls itself a memo item."""
+    """Return whether a label names a row that is reported beside the national total.
+
+    Such rows are adjustments, totals for compliance, transport by fuel used, and what calls itself a memo item.
+    """
     return bool(_NOT_EMISSIONS.fullmatch(folded(label)) or _MEMO_WORD.search(label))
 
 
 def may_be_sum(label: str) -> bool:
-    """True of "Subtotal" and "Industry, total", but also of a works that belongs to Total."""
+    """Return whether a label has a word for a sum in it.
+
+    That is true of "Subtotal" and "Industry, total", but also of a works that belongs to Total.
+    """
     return _SUM_WORD.search(label) is not None
 
 
-# --- The codes of other nomenclatures than today's NFR, and what each stands for in today's.
-#
-# A code such as 6A means one thing in NFR09 and another today. So a source that is no single NFR code of today has its
-# nomenclature in its name, as in "NFR09 6B" or "SNAP 1". The names of GNFR09 and Eurostat need no such label.
+# --- Other nomenclatures
 
 
 NFR09 = "NFR09"
@@ -77,6 +85,8 @@ _TITLE = re.compile(r":? (- )?(?!(iii|vii|viii)\b)[^\W\d]{3}.*", re.IGNORECASE)
 
 @dataclass(frozen=True, kw_only=True)
 class Category:
+    """A category is a code of another nomenclature than today's NFR, with what it stands for in today's."""
+
     nomenclature: str
     code: str
     present: tuple[str, ...]  # today's NFR codes, groups of codes or GNFR sectors
@@ -84,13 +94,18 @@ class Category:
 
     @property
     def name(self) -> str:
+        """Return the category's name as a source, such as "NFR09 6B" or "SNAP 1".
+
+        A code such as 6A means one thing in NFR09 and another today, so a source that is no single NFR code of today
+        has its nomenclature in its name. The names of GNFR09 and Eurostat need no such label.
+        """
         if self.nomenclature in _UNLABELLED:
             return self.code
         return f"{self.nomenclature} {self.code}"
 
     @property
     def has_parts(self) -> bool:
-        """Whether longer codes lie within it, which are not listed."""
+        """Return whether longer codes, which are not listed, lie within the category, as they do in IPCC's."""
         return self.nomenclature in (IPCC2006, IPCC1996)
 
 
@@ -110,7 +125,8 @@ def _by_name() -> dict[str, Category]:
 
 
 def without_title(text: str) -> str:
-    """
+    """Return a code without the title in words that follows it.
+
     >>> without_title("1 A 3 b iii Heavy duty vehicles"), without_title("2K: Consumption")
     ('1 A 3 b iii', '2K')
     """
@@ -118,7 +134,7 @@ def without_title(text: str) -> str:
 
 
 def category_in(nomenclature: str, text: str) -> Category | None:
-    """The category of a code whose nomenclature is known.
+    """Return the category of a code in a given nomenclature, or None if that has no such code.
 
     >>> category_in(NFR09, "6 A").present, category_in(SNAP, "S01").name
     (('5A',), 'SNAP 1')
@@ -131,7 +147,9 @@ def category_in(nomenclature: str, text: str) -> Category | None:
 
 
 def named_category(name: str) -> Category | None:
-    """The category of a name that shows its nomenclature. A part of an IPCC category has the meaning of the whole.
+    """Return the category of a source name that shows its nomenclature, or None.
+
+    A part of an IPCC category has the meaning of the whole.
 
     >>> [named_category(name).sector for name in ("snap_07", "N_WasteIncin", "IPCC2006 1A3b_RES")]
     ['F_RoadTransport', 'J_Waste', 'F_RoadTransport']
@@ -145,7 +163,7 @@ def named_category(name: str) -> Category | None:
     return _by_name().get(key)
 
 
-# --- Source names: NFR codes, GNFR sectors and memo items.
+# --- NFR codes, GNFR sectors and memo items
 
 
 # In the order of their numbers in the EMEP model.
@@ -203,7 +221,7 @@ def _named_codes() -> dict[str, str]:
 
 
 def source_name(text: str) -> str:
-    """The official spelling of a code or sector; any other name is kept.
+    """Return the official spelling of a code, a sector or a total. Any other name is kept, with its spacing tidied.
 
     >>> [source_name(text) for text in ("1.A.1.a", "N14 b_industry", "GNFR_J", "Landfills", "Total", "Caulk")]
     ['1A1a', 'B_Industry', 'J_Waste', 'landfill', 'NATIONAL TOTAL', 'Caulk']
@@ -228,20 +246,20 @@ def _official_spelling(text: str) -> str | None:
 
 
 def source_key(source: str) -> str:
-    """Equal for two names of one source."""
+    """Return a key that is equal for two names of one source, such as 5A and landfill, whatever their case."""
     if source == LANDFILL_CODE:
         return LANDFILL
     return source.replace(f"{SNAP} ", "S").casefold()
 
 
 def is_memo_item(source: str) -> bool:
-    """Reported beside the national total, and no part of it."""
+    """Return whether a source is reported beside the national total, and is no part of it."""
     return official_sector(source) in MEMO_SECTORS or is_beside_total(source)
 
 
 @lru_cache(maxsize=_MOST_NAMES)
 def official_sector(source: str) -> str | None:
-    """The GNFR sector of an NFR code, of a sector's own name, or of a category of another nomenclature."""
+    """Return the GNFR sector of an NFR code, a sector's own name or another nomenclature's category, else None."""
     if source in GNFR or source in MEMO_SECTORS:
         return source
     category = named_category(source)
@@ -251,13 +269,13 @@ def official_sector(source: str) -> str | None:
 
 
 def is_nfr_code(source: str) -> bool:
-    """One of today's, and not a group of them."""
+    """Return whether a source is a single code of today's NFR, and not a group of codes."""
     return source in _nfr_sectors()
 
 
 @lru_cache(maxsize=_MOST_NAMES)
 def nfr_code(source: str) -> str:
-    """The NFR code, group or GNFR sector of a source that gridpcb knows by name; any other is returned as it is.
+    """Return the NFR code, group or GNFR sector of a source that gridpcb knows by name, and any other unchanged.
 
     >>> [nfr_code(source) for source in ("capacitors", "SNAP 9", "1.A.4", "kiln")]
     ['2K', 'J_Waste', '1A4', 'kiln']
@@ -276,13 +294,13 @@ def _group_spelling(source: str) -> str | None:
 
 
 def looks_like_nfr(source: str) -> bool:
-    """Also true of older codes, and of those for a whole group, such as 1A4."""
+    """Return whether a source has the form of an NFR code, as older codes and groups such as 1A4 also do."""
     return re.fullmatch(r"\d{1,2}[A-Z]\d{0,2}[a-z]*(\([iv]+\))?", source) is not None
 
 
 @cache
 def codes_under(source: str) -> frozenset[str]:
-    """The NFR codes that a code, a group of codes, a GNFR sector or an older category stands for.
+    """Return the NFR codes that a code, a group of codes, a GNFR sector or an older category stands for.
 
     >>> [sorted(codes_under(source)) for source in ("2B1", "1A1", "A_PublicPower", "kiln")]
     [['2B1'], ['1A1a', '1A1b', '1A1c'], ['1A1a'], []]
@@ -299,7 +317,7 @@ def codes_under(source: str) -> frozenset[str]:
 
 
 def _is_in_group(code: str, group: str) -> bool:
-    """A Roman numeral is read whole: 1A3di holds 1A3di(ii), but not 1A3dii."""
+    """Return whether a group holds a code. A Roman numeral is read whole: 1A3di holds 1A3di(ii), but not 1A3dii."""
     if _ENDS_IN_NUMERAL.search(group):
         return code.startswith(f"{group}(")
     return code.startswith(group)
@@ -307,7 +325,7 @@ def _is_in_group(code: str, group: str) -> bool:
 
 @cache
 def _parents(source: str) -> tuple[str, ...]:
-    """The groups of NFR codes that hold all of a code, group or sector.
+    """Return the groups of NFR codes that hold all of a code, group or sector, the narrowest first.
 
     >>> _parents("1A2gviii"), _parents("2B10a"), _parents("A_PublicPower"), _parents("B_Industry")
     (('1A2g', '1A2', '1A', '1'), ('2B10', '2B', '2'), ('1A1', '1A', '1'), ())
@@ -323,19 +341,26 @@ def _parents(source: str) -> tuple[str, ...]:
 
 
 def codes_of_group(group: str) -> frozenset[str]:
-    """As ``codes_under``, but a bare number is a whole chapter: 2 is all of industrial processes."""
+    """Return the NFR codes as ``codes_under`` does, but read a bare number as a whole chapter.
+
+    So 2 is all of industrial processes.
+    """
     if not group.isdecimal():
         return codes_under(group)
     return frozenset(code for code in _nfr_sectors() if re.match(rf"{group}[A-Z]", code))
 
 
 class SourceNames:
-    """Matches the sources that options name. An NFR code or a GNFR sector takes in all that lies under it."""
+    """Source names match the sources that options name to those of a run.
+
+    An NFR code or a GNFR sector takes in all that lies under it.
+    """
 
     def __init__(self, sectors: Mapping[str, str], renamed: Mapping[str, str] | None = None) -> None:
-        """``sectors`` is the user's own table of source to NFR code or GNFR sector.
+        """Keep the user's mappings, and raise an InputError if a source is mapped to no NFR code or GNFR sector.
 
-        ``renamed`` has the run's name for each code of another nomenclature that the totals use.
+        ``sectors`` is the user's own table of source to NFR code or GNFR sector. ``renamed`` has the run's name for
+        each code of another nomenclature that the totals use.
         """
         self._sectors = sectors
         self._renamed = renamed or {}
@@ -348,54 +373,71 @@ class SourceNames:
                 )
 
     def with_renamed(self, renamed: Mapping[str, str]) -> "SourceNames":
+        """Return a copy with ``renamed`` as the run's names for the codes of another nomenclature."""
         return SourceNames(self._sectors, renamed)
 
     def translated(self, text: str) -> str:
-        """A code that the totals use means what it means there."""
+        """Return the run's name for a code that the totals use in another nomenclature, and any other text unchanged.
+
+        So a code in an option means what it means in the totals.
+        """
         return self._renamed.get(" ".join(text.split()), text)
 
     def key(self, text: str) -> str:
+        """Return the key of a source as an option names it, reading a code as the totals use it."""
         return name_key(self.translated(text))
 
     def stated_code(self, source: str) -> str:
+        """Return the NFR code or GNFR sector that the user's table gives a source, or an empty string."""
         return self._chosen.get(source_key(source), "")
 
     def code(self, source: str) -> str:
+        """Return a source's NFR code, group or sector: the user's choice, else gridpcb's, else the name itself."""
         return self.stated_code(source) or nfr_code(source)
 
     def sector(self, source: str) -> str | None:
+        """Return the GNFR sector of a source's code, or None if it has none of its own."""
         return official_sector(self.code(source))
 
     def evaporates(self, source: str) -> bool:
-        """Equipment, products and landfills: no fire, no stack and no working hours, whatever their sector."""
+        """Return whether a source is equipment, products or a landfill.
+
+        Such sources have no fire, no stack and no working hours, whatever their sector.
+        """
         codes = {self.code(source), nfr_code(source)}
         return not codes.isdisjoint(_EVAPORATING) or LANDFILL in source.casefold()
 
     def common_sector(self, source: str) -> str | None:
-        """As ``sector``, but also for a group of codes that all lie in one, such as 2C."""
+        """Return the GNFR sector as ``sector`` does, but also for a group of codes that all lie in one, such as 2C."""
         sectors = {official_sector(code) for code in codes_under(self.code(source))}
         if len(sectors) == 1:
             return self.sector(source) or sectors.pop()
         return self.sector(source)
 
     def lineage(self, source: str) -> list[str]:
-        """The keys of the source, of its NFR code and of its sector."""
+        """Return the keys of a source, of its NFR code and of its GNFR sector, in that order."""
         code = self.code(source)
         sector = self.sector(source) or source
         return [source_key(name) for name in (source, code, sector)]
 
     def ancestry(self, source: str) -> list[str]:
-        """The lineage with the parent codes, such as 1A, each placed by how many codes it holds."""
+        """Return the keys of a source and its code, then of its sector and parent groups such as 1A, narrowest first.
+
+        The sector and the groups are ordered by how many NFR codes each holds.
+        """
         code = self.code(source)
         wider = sorted([self.sector(source) or source, *_parents(code)], key=lambda name: len(codes_of_group(name)))
         return [source_key(name) for name in (source, code, *wider)]
 
     def spellings(self, text: str) -> set[str]:
-        """The keys under which an ancestry may hold a name: 1.A is also 1A."""
+        """Return the keys under which an ancestry may hold a name: 1.A is also 1A."""
         return {self.key(text), source_key(_group_spelling(self.translated(text)) or self.key(text))}
 
     def look_up(self, table: Mapping[str, Value], sources: Iterable[str], option: str) -> dict[str, Value]:
-        """The entry of a user's table that names each source most closely. The key "all" stands for the rest."""
+        """Return, by source, the entry of a user's table that names it most closely. The key "all" stands for the rest.
+
+        A source that no entry names is left out. An entry that names no source gets a warning, which cites ``option``.
+        """
         names = {self._entry_key(name): name for name in table}
         lineages = {source: [*self.lineage(source), _ALL] for source in sources}
         _warn_of_idle_entries(names, lineages, option)
@@ -421,18 +463,18 @@ def _warn_of_idle_entries(names: Mapping[str, str], lineages: Mapping[str, list[
 
 
 def name_key(text: str) -> str:
-    """The key of a source as a user types it."""
+    """Return the key of a source as a user types it, which is the same for every spelling of a code."""
     return source_key(source_name(text))
 
 
-# --- What codes mean, in a few words of our own.
+# --- Plain names of codes
 
 
 _NO_SOURCE = "all sources"
 
 
 def plain_name(source: str) -> str:
-    """A name that is no code says it already.
+    """Return what a code means in a few words of our own. A name that is no code is returned as it is.
 
     >>> [plain_name(source) for source in ("2K", "B_Industry", "capacitors", "")]
     ['equipment and products', 'industry', 'capacitors', 'all sources']

@@ -1,4 +1,4 @@
-"""Comparing names as people type them."""
+"""Normalise names as people type them, for comparing them and for naming variables and files."""
 
 import re
 import unicodedata
@@ -9,7 +9,7 @@ _LONGEST_SLUG = 80
 
 @lru_cache(maxsize=65_536)
 def folded(text: str) -> str:
-    """Letters and digits only, without case or accents.
+    """Return only the letters and digits of a text, in lower case and without accents.
 
     >>> folded(" Côte d'Ivoire "), folded("Country_Code")
     ('cotedivoire', 'countrycode')
@@ -19,7 +19,9 @@ def folded(text: str) -> str:
 
 
 def code_key(text: str) -> str:
-    """A sector's code without spacing, case or prefix. Brackets are kept: 1A3di(i) is a memo item, and 1A3dii is not.
+    """Return a sector's code in lower case, without separators or a prefix such as NFR.
+
+    Brackets are kept: 1A3di(i) is a memo item, and 1A3dii is not.
 
     >>> code_key("NFR 1.A.3.d.i(i)"), code_key("N09 B_IndustrialComb")
     ('1a3di(i)', 'bindustrialcomb')
@@ -29,7 +31,7 @@ def code_key(text: str) -> str:
 
 
 def slug(text: str) -> str:
-    """A name that is safe as a variable and in a file name.
+    """Return a lower-case ASCII form of a text, at most 80 characters, that is safe in variable and file names.
 
     >>> slug("Incineration - Clinical Waste"), slug("../é")
     ('incineration_clinical_waste', 'e')
@@ -41,7 +43,7 @@ def slug(text: str) -> str:
 
 
 def unique_slugs(names: list[str], reserved: frozenset[str] = frozenset()) -> dict[str, str]:
-    """Slugs that differ from each other, numbered where two names would collide."""
+    """Return a distinct slug for each name, numbered where it would collide with an earlier or a ``reserved`` one."""
     taken = set(reserved)
     slugs = {}
     for name in names:

@@ -1,4 +1,4 @@
-"""Units of mass, and of mass a year."""
+"""Parse units of mass, of mass a year, and of mass per area and time."""
 
 import re
 from typing import Literal, NamedTuple
@@ -48,7 +48,10 @@ _SECONDS: dict[str, float | Literal["year"]] = {
 
 
 class Rate(NamedTuple):
-    """The parts of a unit. None where it has no such part; "year" for a calendar year."""
+    """A rate holds the size of a unit's mass, area and time in kg, m2 and seconds.
+
+    A part that the unit lacks is None, and ``seconds`` is "year" for a calendar year.
+    """
 
     kilograms: float
     square_metres: float | None
@@ -67,11 +70,14 @@ def _factor(mass: str) -> float | None:
 
 
 def is_mass(unit: str) -> bool:
+    """Return whether a text is an unambiguous unit of mass, with or without a trailing "per year"."""
     return _factor(_without_per_year(unit)) is not None
 
 
 def kilograms(unit: str) -> float:
-    """Kilograms in one of a unit. A trailing "per year" is understood.
+    """Return the kilograms in one unit of mass, which may end in "per year".
+
+    Raise an InputError if the unit is unknown, or ambiguous as "MG" and "ton" are.
 
     >>> kilograms("Mg"), kilograms("mg"), kilograms("Tonnes/yr"), kilograms("KG a-1")
     (1000.0, 1e-06, 1000.0, 1.0)
@@ -88,7 +94,7 @@ def kilograms(unit: str) -> float:
 
 
 def split_rate(unit: str) -> Rate:
-    """The kg, m2 and seconds of a unit.
+    """Return the mass, area and time of a unit in kg, m2 and seconds, or raise an InputError if it is unknown.
 
     >>> split_rate("g km-2 yr-1")
     Rate(kilograms=0.001, square_metres=1000000.0, seconds='year')

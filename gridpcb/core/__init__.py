@@ -1,1 +1,1 @@
-"""What every layer uses: errors, limits, files, progress and arrays."""
+"""Provide the errors, limits, file handling, progress hook and array helpers that every other package uses."""

@@ -1,4 +1,4 @@
-"""Array types, and small steps on arrays that several layers take."""
+"""Define the array types, and the small array operations that several packages share."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ Geometries = NDArray[np.object_]  # of shapely
 
 
 def expand(counts: Integers) -> tuple[Integers, Integers]:
-    """Give each item ``counts`` children: the parent of each child, and its place among its siblings.
+    """Return the parent of each child and its index among its siblings, where item i has ``counts[i]`` children.
 
     >>> [part.tolist() for part in expand(np.array([2, 0, 1]))]
     [[0, 0, 2], [0, 1, 0]]
@@ -26,7 +26,7 @@ def expand(counts: Integers) -> tuple[Integers, Integers]:
 
 
 def groups(keys: Integers) -> dict[int, Integers]:
-    """The positions at which each value of a non-negative integer array stands."""
+    """Return the ascending positions at which each value occurs in an array of non-negative integers."""
     counts = np.bincount(keys)
     if len(counts) < 2**16:
         keys = keys.astype(np.uint16)  # numpy sorts 16-bit keys by radix, in linear time
@@ -38,7 +38,7 @@ def groups(keys: Integers) -> dict[int, Integers]:
 
 
 def as_parts(weights: Floats) -> Floats:
-    """Scaled so that they add up to 1, or stay 0. In a matrix, each column is scaled by itself.
+    """Return weights scaled to add up to 1; all zeros stay 0. In a matrix, each column is scaled by itself.
 
     >>> as_parts(np.array([[1.0, 0.0], [3.0, 0.0]])).tolist()
     [[0.25, 0.0], [0.75, 0.0]]
@@ -48,7 +48,10 @@ def as_parts(weights: Floats) -> Floats:
 
 
 def unit_vectors(lon: Floats, lat: Floats) -> Floats:
-    """Points on the unit sphere. The nearest by straight line is the nearest by great circle too."""
+    """Return the points on the unit sphere, shaped (..., 3), of longitudes and latitudes in degrees.
+
+    The nearest point by straight line is the nearest by great circle too.
+    """
     lon = np.radians(lon)
     lat = np.radians(lat)
     x = np.cos(lat) * np.cos(lon)

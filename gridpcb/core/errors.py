@@ -1,4 +1,4 @@
-"""The one error and the one warning that gridpcb raises, and helpers to word them."""
+"""Define the one error and the one warning that gridpcb raises, and the helpers that word their messages."""
 
 import difflib
 import warnings
@@ -11,10 +11,11 @@ _LEAST_LIKENESS = 0.7  # of a word and the choice that is suggested for it, from
 
 
 class InputError(ValueError):
-    """Input that cannot be used. Each entry of ``problems`` names a cause and a remedy."""
+    """This error reports input that cannot be used. Each entry of ``problems`` names a cause and a remedy."""
 
     @property
     def problems(self) -> list[str]:
+        """Return the message of each problem that the error was raised with."""
         return [str(problem) for problem in self.args]
 
     def __str__(self) -> str:
@@ -22,7 +23,7 @@ class InputError(ValueError):
 
 
 class GridpcbWarning(UserWarning):
-    """Something that the run handled, and that the user should know about."""
+    """This warning reports something that the run handled, and that the user should know about."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,10 @@ class _Recording:
     whole_lists: dict[str, str] = field(default_factory=dict)  # by the short form that ``listed`` last gave for each
 
     def in_full(self, message: str) -> str:
-        """The longest forms go first, since "a and 1 more" is also the end of "b, a and 1 more"."""
+        """Return a message in which each list that ``listed`` shortened is written out in full.
+
+        The longest short forms are replaced first, since "a and 1 more" is also the end of "b, a and 1 more".
+        """
         shortened = sorted((short for short in self.whole_lists if short in message), key=len, reverse=True)
         for short in shortened:
             message = message.replace(short, self.whole_lists[short])
@@ -43,7 +47,10 @@ _recording: ContextVar[_Recording | None] = ContextVar("recording", default=None
 
 
 def warn(message: str) -> None:
-    """Issue a warning, once. It is kept for the result and the output file with its lists in full."""
+    """Issue a GridpcbWarning, unless the current recording is quiet or already has the message.
+
+    The recording keeps the message, with its lists in full, for the result and the output file.
+    """
     record = _recording.get()
     if record is not None:
         whole = record.in_full(message)
@@ -55,7 +62,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def recording(earlier: list[str] | None = None) -> Iterator[list[str]]:
-    """Collect the text of every warning issued in the block, in a new list or after ``earlier`` ones."""
+    """Yield a list that collects the text of every warning in the block: ``earlier`` if given, else a new one."""
     messages = earlier
     if messages is None:
         messages = []
@@ -68,7 +75,7 @@ def recording(earlier: list[str] | None = None) -> Iterator[list[str]]:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """For work that is done a second time, and has had its warnings."""
+    """Silence ``warn`` in the block, for work that is done a second time and has already issued its warnings."""
     token = _recording.set(_Recording([], is_quiet=True))
     try:
         yield
@@ -77,18 +84,19 @@ def quietly() -> Iterator[None]:
 
 
 class Problems:
-    """Gathers errors, so that the user sees them all in one go."""
+    """A collector gathers the problems of several InputErrors, so that the user sees them all at once."""
 
     def __init__(self) -> None:
         self.found: list[str] = []
 
     def add(self, problem: str) -> None:
+        """Keep the message of a problem, unless it is already there."""
         if problem not in self.found:
             self.found.append(problem)
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
-        """Run a block, and keep its errors for later."""
+        """Run a block, and keep the problems of an InputError from it instead of letting it propagate."""
         try:
             yield
         except InputError as error:
@@ -96,12 +104,15 @@ class Problems:
                 self.add(problem)
 
     def raise_any(self) -> None:
+        """Raise one InputError with all the problems that were gathered, if there are any."""
         if self.found:
             raise InputError(*self.found)
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
-    """Name distinct items in a message. A warning that is recorded has them all.
+    """Return the first ``most`` distinct items, joined by commas for a message, and a count of the rest.
+
+    The recorded text of a warning has them all.
 
     >>> listed("abcab", most=2)
     'a, b and 1 more'
@@ -118,14 +129,14 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 
 def in_kg(mass: float) -> str:
-    """A mass for a message: whole kilograms if it is large, and four digits if it is small."""
+    """Return a mass in kg as text for a message: whole kilograms from 1,000 up, and four significant digits below."""
     if abs(mass) >= 1000:
         return f"{mass:,.0f} kg"
     return f"{mass:.4g} kg"
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the closest choice, or nothing."""
+    """Return " Did you mean ...?" with the choice closest to a word, or an empty string if none is close."""
     folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=_LEAST_LIKENESS)
     if not close:

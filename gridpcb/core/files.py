@@ -1,4 +1,4 @@
-"""Finding input files and shipped data, and writing so that a failure never costs the user what was there before."""
+"""Find input files and shipped data, and write so that a failure never costs the user what was there before."""
 
 import errno
 import hashlib
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-# --- Finding input files, and writing so that a failure never costs the user what was there before.
+# --- Input files and safe writing
 
 
 MANIFEST = ".gridpcb-files"
@@ -42,7 +42,7 @@ def expanded(path: PathLike) -> Path:
 
 
 def existing(path: PathLike, what: str) -> Path:
-    """The path of an input file that can be read."""
+    """Return the expanded path of a readable input file, or raise an InputError that calls it the ``what`` file."""
     path = expanded(path)
     if path.is_dir():
         raise InputError(f"The {what} file {path} is a folder, not a file. Check the path.")
@@ -54,6 +54,7 @@ def existing(path: PathLike, what: str) -> Path:
 
 
 def sha256(*paths: PathLike) -> str:
+    """Return the hexadecimal SHA-256 digest of the contents of some files, taken one after the other."""
     digest = hashlib.sha256()
     for path in paths:
         with open(path, "rb") as file:
@@ -63,7 +64,7 @@ def sha256(*paths: PathLike) -> str:
 
 
 def resolved(path: PathLike) -> Path:
-    """Where a path leads, past any ``~``, ``..`` and symbolic link."""
+    """Return the absolute path that a path leads to, past any ``~``, ``..`` and symbolic link."""
     return Path(os.path.realpath(os.path.expanduser(path)))
 
 
@@ -142,6 +143,7 @@ def _scratch_for(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def explaining_failure(path: Path) -> Iterator[None]:
+    """Turn a storage or encoding failure in the block into an InputError that says why ``path`` was not written."""
     try:
         yield
     except UnicodeEncodeError as error:
@@ -169,14 +171,17 @@ def _refuse_clashing_hdf5(error: Exception) -> None:
 
 
 def _cause(error: Exception) -> str:
-    """HDF5's own account runs over several lines, so the system's words come first."""
+    """Return the cause of a failure, in the system's words if possible: HDF5's own account runs over several lines."""
     if isinstance(error, OSError) and (error.errno or 0) > 0:
         return os.strerror(error.errno or 0)
     return str(getattr(error, "strerror", None) or error)
 
 
 def _is_storage_failure(error: Exception) -> bool:
-    """netCDF4 reports a full disk as a RuntimeError, and GDAL's bindings as errors of their own."""
+    """Return whether an error may come from the file system.
+
+    netCDF4 reports a full disk as a RuntimeError, and GDAL's bindings as errors of their own.
+    """
     library, _, _ = type(error).__module__.partition(".")
     is_from_gdal = library in ("rasterio", "pyogrio")
     is_from_netcdf = type(error) is RuntimeError and str(error).startswith(("NetCDF", *_SYSTEM_ERRORS))
@@ -185,9 +190,10 @@ def _is_storage_failure(error: Exception) -> bool:
 
 @contextmanager
 def replacing(path: PathLike, durable: bool = True) -> Iterator[Path]:
-    """Give a temporary path, and rename it once the block has finished. Files written beside it follow it.
+    """Yield a temporary path, and rename it to ``path`` after the block. Files written beside it move too.
 
-    It replaces whatever is there. A user's output goes through ``guard.Output``.
+    With ``durable``, each file is flushed to disk first. Whatever is there is replaced, so a user's output goes through
+    ``outputs.Output`` instead.
     """
     path = resolved(path)
     with _scratch_for(path) as folder:
@@ -227,7 +233,10 @@ def flushing(path: PathLike) -> Iterator[None]:
 
 @contextmanager
 def replacing_folder(path: PathLike) -> Iterator[Path]:
-    """The same for many files. Only those that gridpcb wrote earlier are replaced, and none is removed."""
+    """Yield a temporary folder, and move its files into the folder ``path`` after the block.
+
+    Only files that gridpcb wrote earlier are replaced, and none is removed.
+    """
     path = resolved(path)
     with _scratch_for(path) as scratch:
         folder = scratch / "new"
@@ -255,7 +264,7 @@ def _move_into_place(folder: Path, output: Path) -> None:
 
 
 def refuse_foreign_files(output: Path, names: Iterable[str]) -> None:
-    """``names`` are those of the files that are to be written into a folder."""
+    """Raise an InputError if writing the files ``names`` into a folder would replace any that gridpcb did not write."""
     new_names = set(names) - written_before(output)
     foreign = sorted(name for name in new_names if os.path.lexists(output / name))
     if foreign:
@@ -268,6 +277,7 @@ def _warn_of_leftovers(output: Path, names: set[str]) -> None:
 
 
 def written_before(folder: Path) -> set[str]:
+    """Return the relative names of the files that a folder's manifest lists as gridpcb's, and that still exist."""
     manifest = folder / MANIFEST
     if not manifest.is_file():
         return set()
@@ -275,14 +285,17 @@ def written_before(folder: Path) -> set[str]:
     return {name for name in names if (folder / name).is_file()}
 
 
-# --- Where the shipped data lies, in a checkout and once installed.
+# --- Shipped data
 
 
 _PACKAGE = Path(__file__).parent.parent
 
 
 def data_path(folder: str, name: str = "") -> Path:
-    """A file of the top-level ``grids`` or ``boundaries`` folder."""
+    """Return the path of the shipped ``grids`` or ``boundaries`` folder, or of the file ``name`` in it.
+
+    These folders lie at the top level of a checkout, and under ``_data`` in the package once it is installed.
+    """
     installed = _PACKAGE / "_data"
     if installed.is_dir():
         return installed / folder / name
@@ -290,7 +303,7 @@ def data_path(folder: str, name: str = "") -> Path:
 
 
 def shipped_table(name: str) -> "pd.DataFrame":
-    """One of the package's factor tables. Only an empty cell is missing: NA is Namibia."""
+    """Return a CSV table from ``gridpcb/tables``. Only an empty cell counts as missing, since NA is Namibia."""
     import pandas as pd  # late, so that --help need not wait for it
 
     return pd.read_csv(_PACKAGE / "tables" / name, keep_default_na=False, na_values=[""])

@@ -1,4 +1,4 @@
-"""Sizes beyond which a request is taken for a typing mistake, and refused before any allocation."""
+"""Set the sizes beyond which a request is taken for a typing mistake, and refused before memory is allocated."""
 
 from gridpcb.core.errors import InputError
 
@@ -14,6 +14,6 @@ LAST_YEAR = 2200
 
 
 def require(amount: float, limit: int, what: str, remedy: str) -> None:
-    """Refuse an amount that is over its limit, or NaN."""
+    """Raise an InputError that names ``what`` and the ``remedy`` if an amount is over its limit, or is NaN."""
     if not amount <= limit:
         raise InputError(f"{what}: {amount:,.0f} is over the limit of {limit:,}. {remedy}")

@@ -1,4 +1,8 @@
-"""What an output may replace and what it may not, and CSV in which users' text stays text."""
+"""Guard users' files against being replaced by an output, and write CSV in which their text stays text.
+
+A GeoPackage is inspected as the SQLite database that it is, since GDAL's vector drivers show neither raster tiles nor
+all tables.
+"""
 
 import csv
 import os
@@ -23,9 +27,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-# --- What would be lost if a GeoPackage were replaced, and whether a new one is whole.
-#
-# It is read as the SQLite database that it is: GDAL's vector drivers show neither raster tiles nor all tables.
+# --- GeoPackage contents
 
 
 _SIGNATURE = b"SQLite format 3\0"
@@ -38,7 +40,10 @@ _BOOKKEEPING = re.compile(
 
 
 def refuse_losing_contents(path: Path, layers: Mapping[str, str]) -> None:
-    """``layers`` are those that may be replaced, each with a pattern for its column names, joined by commas."""
+    """Raise an InputError if ``path`` is a GeoPackage with contents that gridpcb did not write, or is unreadable.
+
+    ``layers`` are the GIS layers that may be replaced, each with a pattern for its column names, joined by commas.
+    """
     try:
         if not _is_database(path):
             return
@@ -60,7 +65,7 @@ def _is_database(path: Path) -> bool:
 
 
 def _foreign_contents(database: sqlite3.Connection, layers: Mapping[str, str]) -> str:
-    """In words, or empty if all is ours."""
+    """Return, in words, what a database holds that gridpcb did not write, or an empty string if there is nothing."""
     names = _texts(database, "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")
     metadata = []
     if "gpkg_metadata" in names:
@@ -89,7 +94,10 @@ def _texts(database: sqlite3.Connection, query: str, *parameters: str) -> list[s
 
 
 def require_spatial_indexes(path: Path) -> None:
-    """Raise an ``OSError`` if a layer lacks its index. GDAL adds that on closing, and ignores a full disk then."""
+    """Raise an OSError if a layer of a new GeoPackage lacks its spatial index.
+
+    GDAL adds the index on closing the file, and ignores a full disk then.
+    """
     try:
         with closing(open_sqlite(path)) as database:
             indexes = _texts(database, "SELECT 'rtree_' || table_name || '_' || column_name FROM gpkg_geometry_columns")
@@ -100,12 +108,12 @@ def require_spatial_indexes(path: Path) -> None:
         raise OSError("its spatial index is missing")
 
 
-# --- The guard before every write: what an output may replace, and what it may not.
+# --- The guard before every write
 
 
 @dataclass(frozen=True, kw_only=True)
 class SideFile:
-    """A file that goes beside an output. The user never named it, so it may replace only one of ours."""
+    """A side file goes beside an output. The user never named it, so it may replace only a file that gridpcb wrote."""
 
     path: Path
     is_our_text: Callable[[str], bool]
@@ -113,6 +121,7 @@ class SideFile:
 
     @property
     def is_users_own(self) -> bool:
+        """Return whether something exists at the path that is not a readable file with gridpcb's own text."""
         if not os.path.lexists(self.path):
             return False
         is_readable = self.path.is_file() and os.access(self.path, os.R_OK)
@@ -123,7 +132,10 @@ class SideFile:
 
 @dataclass(frozen=True, kw_only=True)
 class Output:
-    """A file or folder that is to be written. ``check`` it before the work; ``replacing`` checks it again."""
+    """An output is a file or folder that is to be written, together with the inputs that it must not replace.
+
+    Call ``check`` before the work starts; ``replacing`` checks again.
+    """
 
     path: Path  # as ``files.resolved`` gives it
     read: tuple[Path, ...]  # every file that the content was made from
@@ -132,6 +144,10 @@ class Output:
     layers: Mapping[str, str] = field(default_factory=dict)  # what it may replace in a GeoPackage
 
     def check(self) -> None:
+        """Raise an InputError if writing would destroy an input, a user's side file or a user's GeoPackage contents.
+
+        A folder where a file is to go is refused too, and so is the reverse.
+        """
         with explaining_failure(self.path):
             self._refuse_replacing_inputs()
             self._refuse_other_kind()
@@ -142,7 +158,7 @@ class Output:
 
     @contextmanager
     def replacing(self) -> Iterator[Path]:
-        """Give a temporary path. What is written there, or beside it, moves into place once the block has finished."""
+        """Yield a temporary path, and move what is written there, or beside it, into place after the block."""
         self.check()
         if self.is_folder:
             with replacing_folder(self.path) as folder:
@@ -174,7 +190,10 @@ class Output:
             )
 
     def _refuse_foreign_neighbours(self, temporary: Path) -> None:
-        """A library may write a file that no format declares."""
+        """Raise an InputError if a file written beside ``temporary`` would replace one of the user's.
+
+        A library may write a file that no format declares.
+        """
         replaceable = [self.path, *(side.path for side in self.beside if not side.is_users_own)]
         for file in temporary.parent.iterdir():
             target = self.path.with_name(file.name)
@@ -189,7 +208,7 @@ class Output:
 
 
 def _identity(path: Path) -> tuple[int, int] | None:
-    """The same for all names of a file, whatever their links or letter case."""
+    """Return a file's device and inode, which all its names share whatever their links or letter case, or None."""
     try:
         status = path.stat()
     except OSError:
@@ -197,7 +216,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-# --- The files behind inputs, which no output may replace.
+# --- The files behind inputs
 
 
 _KEY = "gridpcb_files"  # in a variable's encoding, which stays with it through selection and is not saved
@@ -214,7 +233,10 @@ _PARTS = {
 
 
 def files_behind(sources: Iterable[object]) -> tuple[Path, ...]:
-    """The files of some paths and xarray objects, resolved now, since the working folder may change."""
+    """Return the distinct files behind some paths and xarray objects, with parts such as a shapefile's sidecars.
+
+    No output may replace them. They are resolved now, since the working folder may change.
+    """
     found: list[Path] = []
     for source in sources:
         for path in _paths_of(source):
@@ -223,7 +245,7 @@ def files_behind(sources: Iterable[object]) -> tuple[Path, ...]:
 
 
 def note_files(dataset: "xr.Dataset", files: tuple[Path, ...]) -> None:
-    """Have a Dataset, and each array that is taken from it, remember what it was made from."""
+    """Record in each variable's encoding the files that a Dataset was made from, so that its arrays keep them too."""
     names = tuple(map(str, files))
     for variable in dataset.variables.values():
         variable.encoding[_KEY] = names
@@ -240,7 +262,10 @@ def _paths_of(source: object) -> set[str]:
 
 
 def _labelled_parts(source: object) -> list[object]:
-    """After arithmetic, only the coordinates of an xarray object still know its file."""
+    """Return an xarray object and its variables, or an empty list for anything else.
+
+    After arithmetic, only the coordinates of an xarray object still know its file.
+    """
     if not (hasattr(source, "dims") and hasattr(source, "coords")):
         return []
     variables = getattr(source, "variables", source.coords.variables)
@@ -260,7 +285,7 @@ def _with_parts(path: Path) -> list[Path]:
 
 
 def _members(folder: Path) -> list[Path]:
-    """Of a folder of CEIP text only that text is read; of a geodatabase, all."""
+    """Return the files that are read from an input folder: all of a geodatabase, but only the text of CEIP's."""
     entries = _entries(folder)
     if folder.suffix.lower() == ".gdb":
         return entries
@@ -268,7 +293,7 @@ def _members(folder: Path) -> list[Path]:
 
 
 def _entries(folder: Path) -> list[Path]:
-    """The reader says what is wrong with a folder that cannot be listed."""
+    """Return a folder's sorted entries, or none if it cannot be listed: the reader reports that."""
     try:
         return sorted(folder.iterdir())
     except OSError:
@@ -276,7 +301,7 @@ def _entries(folder: Path) -> list[Path]:
 
 
 def _vector_sources(path: Path) -> list[Path]:
-    """What a VRT of shapes refers to. The tiles of a raster's VRT are known once it is open."""
+    """Return the files that a vector VRT refers to. The tiles of a raster VRT are known once it is open."""
     try:
         elements = list(ElementTree.parse(path).iter("SrcDataSource"))
     except (ElementTree.ParseError, OSError):
@@ -286,7 +311,7 @@ def _vector_sources(path: Path) -> list[Path]:
     return [part for source in sources if source.suffix.lower() != ".vrt" for part in _with_parts(source)]
 
 
-# --- CSV in which users' text stays text.
+# --- Formula-safe CSV
 
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -294,7 +319,7 @@ _BOTH_BREAKS = "\r\n"  # the csv module quotes a cell only for the line breaks w
 
 
 def csv_text(frame: pd.DataFrame, *, sep: str = ",", header: bool = True, lineterminator: str = "\n") -> str:
-    """CSV in which no text can be taken for a formula: such a cell gains a leading apostrophe."""
+    """Return a table as CSV, with a leading apostrophe on any text that a spreadsheet would take for a formula."""
     lines: list[str] = []
     writer = csv.writer(SimpleNamespace(write=lines.append), delimiter=sep, lineterminator=_BOTH_BREAKS)
     if header:
@@ -305,7 +330,7 @@ def csv_text(frame: pd.DataFrame, *, sep: str = ",", header: bool = True, linete
 
 
 def _cells(column: pd.Series) -> list[object]:
-    """As pandas writes them, in a fraction of its time. What is missing is empty."""
+    """Return a column's cells as pandas writes them, in a fraction of its time. Missing values are empty."""
     if column.dtype == np.float64:
         cells = _float_texts(column.to_numpy())
     elif column.dtype.kind == "O":
@@ -319,7 +344,10 @@ def _cells(column: pd.Series) -> list[object]:
 
 
 def _float_texts(values: Floats) -> Texts:
-    """Each distinct value is spelt once. Their bits tell them apart, since -0.0 equals 0.0."""
+    """Return the ``repr`` of each float, formatting each distinct value only once.
+
+    Values are told apart by their bits, since -0.0 equals 0.0.
+    """
     place, bits = pd.factorize(values.view(np.int64))
     texts = [repr(value) for value in bits.view(np.float64).tolist()]
     return np.array(texts, dtype=object)[place]
@@ -332,12 +360,13 @@ def _guarded(cell: object) -> object:
 
 
 def unguarded(text: str) -> str:
-    """Undo what ``csv_text`` does to a cell."""
+    """Return a cell's text without the apostrophe that ``csv_text`` puts before a would-be formula."""
     if text[:1] == "'" and _FORMULA.match(text):
         return text[1:]
     return text
 
 
 def write_csv(frame: pd.DataFrame, output: Output) -> None:
+    """Write a table to an output as UTF-8 CSV, with formulas guarded as in ``csv_text``."""
     with output.replacing() as temporary:
         temporary.write_text(csv_text(frame), encoding="utf-8", newline="")

@@ -1,4 +1,4 @@
-"""A hook through which long loops report progress without printing anything themselves."""
+"""Let long loops report their progress through a hook, without printing anything themselves."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -19,7 +19,7 @@ _display: ContextVar[Display] = ContextVar("display", default=_silent)
 
 @contextmanager
 def shown_by(display: Display) -> Iterator[None]:
-    """Send the progress of a block to a display."""
+    """Send the progress that is reported within the block to a display."""
     token = _display.set(display)
     try:
         yield
@@ -28,13 +28,13 @@ def shown_by(display: Display) -> Iterator[None]:
 
 
 def bar(description: str, total: int) -> Bar:
-    """A context that gives a function to call after each unit of work."""
+    """Return a context manager that yields a function to call after each of ``total`` units of work."""
     display = _display.get()
     return display(description, total)
 
 
 def track(items: Sequence[Item], description: str) -> Iterator[Item]:
-    """The items, each of which counts as one unit of work."""
+    """Yield the items, and report each as one unit of work once the caller has dealt with it."""
     with bar(description, len(items)) as advance:
         for item in items:
             yield item

@@ -1,20 +1,24 @@
-"""Threads: how many can work at once, and the lock on the NetCDF and HDF5 libraries."""
+"""Count the usable cores, and serialise calls into the NetCDF and HDF5 libraries.
+
+Those libraries crash the interpreter if two threads are in them at once, so every call holds ``NETCDF_LOCK``.
+"""
 
 import os
 import sys
 import threading
 from typing import Protocol
 
-# --- How many threads can work at once.
+# --- Usable cores
 
 
 def usable_cores() -> int:
+    """Return the number of cores that this process may run on, and so how many threads can work at once."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
-# --- One thread at a time in the NetCDF and HDF5 libraries, which crash the interpreter otherwise.
+# --- The NetCDF and HDF5 lock
 
 
 class _Lock(Protocol):
@@ -24,7 +28,7 @@ class _Lock(Protocol):
 
 
 class _NetcdfLock:
-    """Re-entrant. It takes xarray's own lock too, since the user may be reading other files with xarray.
+    """This re-entrant lock takes xarray's own lock too, since the user may be reading other files with xarray.
 
     Never compute a map while holding it: Dask's threads may need it to read.
     """
@@ -67,12 +71,12 @@ class _NetcdfLock:
         self.release()
 
     def __reduce__(self) -> str:
-        """Each process has its own."""
+        """Return the lock's global name for pickling, so that each process uses its own lock."""
         return "NETCDF_LOCK"
 
 
 def _xarrays_lock() -> _Lock | None:
-    """A plain run does not import xarray."""
+    """Return xarray's NetCDF lock, or None if its backend is not loaded: a plain run does not import xarray."""
     backend = sys.modules.get("xarray.backends.netCDF4_")
     return getattr(backend, "NETCDF4_PYTHON_LOCK", None)
 

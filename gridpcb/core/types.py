@@ -1,4 +1,7 @@
-"""The forms in which users may hand over an input. The libraries are named, and not imported: they are slow to load."""
+"""Name the types in which users may hand over an input.
+
+The libraries are named in strings, and not imported at run time, since they are slow to load.
+"""
 
 import os
 from typing import TYPE_CHECKING, TypeAlias

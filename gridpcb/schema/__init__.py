@@ -1,1 +1,1 @@
-"""How tables, time axes and CF outputs are laid out."""
+"""Declare how tables, time axes and CF outputs are laid out."""

@@ -1,4 +1,8 @@
-"""The layout of a CF output, shared by the file writer and the lazy Dataset."""
+"""Lay out a CF output, for both the file writer and the lazy Dataset.
+
+xarray drops the bounds from ``dataset[["pcb"]]``, and may drop a flux's units in arithmetic. It keeps the attributes of
+the axes, so enough is noted there to bring both back.
+"""
 
 import datetime
 import os
@@ -17,7 +21,7 @@ from gridpcb.schema.variables import FLUX_UNITS, ByRows
 from gridpcb.spatial.grid import Grid, midpoints
 from gridpcb.spatial.projection import nearest_turn
 
-# --- The layout of a CF output, shared by the file writer and the lazy Dataset.
+# --- CF variables and attributes
 
 
 FORMAT_VERSION = 1  # of estimates, hotspots, reports, and the files for GLEMOS, CMAQ and CEIP
@@ -39,12 +43,15 @@ _DEGREES = {
 
 
 class Variable(NamedTuple):
+    """A variable holds the dimensions, values and attributes of one NetCDF variable, but not its name."""
+
     dimensions: tuple[str, ...]
     values: Array | ByRows
     attributes: Attributes
 
 
 def global_attributes(grid: Grid, own: Attributes) -> Attributes:
+    """Return a file's global attributes: ``own``, the CF convention, the format version and the grid's name."""
     return {
         "Conventions": "CF-1.8",
         **own,
@@ -54,7 +61,7 @@ def global_attributes(grid: Grid, own: Attributes) -> Attributes:
 
 
 def check_version(attributes: Attributes, path: object) -> None:
-    """Refuse a file that is not a CF output which this version can read."""
+    """Raise an InputError unless a file's global attributes are those of a CF output that this version can read."""
     version = attributes.get("gridpcb_format_version")
     if version is None:
         raise InputError(f"{path} was not written by gridpcb. Give the output of 'gridpcb run', or CEIP gridded text.")
@@ -66,12 +73,13 @@ def check_version(attributes: Attributes, path: object) -> None:
 
 
 def history_line(action: str) -> str:
+    """Return a line for the ``history`` attribute, which stamps an action with the present time in UTC."""
     now = datetime.datetime.now(datetime.UTC)
     return f"{now:%Y-%m-%dT%H:%M:%SZ}: gridpcb {action}"
 
 
 def located(grid: Grid) -> dict[str, str]:
-    """The attributes that tie a variable to its grid."""
+    """Return the attributes that tie a variable to its grid: the grid mapping and, unless lon-lat, the coordinates."""
     attributes = {"grid_mapping": MAPPING}
     if not grid.is_lonlat:
         attributes["coordinates"] = "lat lon"
@@ -79,6 +87,7 @@ def located(grid: Grid) -> dict[str, str]:
 
 
 def field_attributes(grid: Grid) -> dict[str, str]:
+    """Return the cell methods, cell measures and grid attributes of a flux that is not split by height."""
     return {
         **OF_WHOLE_COLUMN,
         "cell_measures": "area: cell_area",
@@ -87,17 +96,22 @@ def field_attributes(grid: Grid) -> dict[str, str]:
 
 
 def field_dimensions(grid: Grid, attributes: Mapping[str, object]) -> tuple[str, ...]:
+    """Return a field's dimensions: time, then height if its attributes mark it so, then the grid's y and x."""
     if BY_HEIGHT.items() <= attributes.items():
         return ("time", HEIGHT, *grid.dimensions)
     return ("time", *grid.dimensions)
 
 
 def height_attributes(edges: Floats) -> dict[str, str]:
+    """Return the attributes that mark a flux as split by height, and list the middles of its levels in m."""
     return BY_HEIGHT | {LEVELS: " ".join(map(repr, midpoints(edges).tolist()))}
 
 
 def height_variables(edges: Floats, comment: str) -> dict[str, Variable]:
-    """A flux holds what is released within each level, so its sum over them is the whole."""
+    """Return the height coordinate and its bounds, for level edges in m above the ground.
+
+    A flux holds what is released within each level, so its sum over them is the whole.
+    """
     bounds = np.column_stack([edges[:-1], edges[1:]])
     attributes = {
         "standard_name": "height",
@@ -115,7 +129,10 @@ def height_variables(edges: Floats, comment: str) -> dict[str, Variable]:
 
 
 def time_variables(axis: TimeAxis) -> dict[str, Variable]:
-    """A step is stamped with its start."""
+    """Return the time coordinate and its bounds, in hours since the start of the first year.
+
+    A step is stamped with its start.
+    """
     origin = axis.start[0].astype("datetime64[Y]")
     edges = np.column_stack([axis.start, axis.end])
     hours = (edges - origin.astype("datetime64[h]")).astype(float)
@@ -134,7 +151,7 @@ def time_variables(axis: TimeAxis) -> dict[str, Variable]:
 
 
 def grid_variables(grid: Grid, area: Array | None = None) -> dict[str, Variable]:
-    """Coordinates, bounds, cell areas and the CRS. ``area`` stands in for the grid's own areas, in m2."""
+    """Return a grid's coordinates, bounds, cell areas and CRS by name. ``area``, in m2, replaces its own areas."""
     y_name, x_name = grid.dimensions
     variables = _axis_variables(grid, y_name, "Y", grid.y, grid.y_edges)
     variables |= _axis_variables(grid, x_name, "X", grid.x, grid.x_edges)
@@ -174,7 +191,10 @@ def _length_units(metres: float) -> str:
 
 
 def _lonlat_variables(grid: Grid) -> dict[str, Variable]:
-    """Where the centres and corners of a projected grid's cells lie on the Earth. They take 80 bytes a cell."""
+    """Return the longitudes and latitudes of a projected grid's cell centres and corners.
+
+    They take 80 bytes a cell, so they are computed by rows on request.
+    """
     variables = _with_corners(grid, "lon", "X", partial(_centres, grid, _LON), partial(_corner_longitudes, grid))
     variables |= _with_corners(grid, "lat", "Y", partial(_centres, grid, _LAT), partial(_corners, grid, _LAT))
     return variables
@@ -190,7 +210,7 @@ def _corner_longitudes(grid: Grid, rows: slice) -> Floats:
 
 
 def _corners(grid: Grid, coordinate: int, rows: slice) -> Floats:
-    """The four nodes of each cell, anticlockwise from the lower left."""
+    """Return one coordinate of each cell's corners, anticlockwise from the lower left, shaped (rows, columns, 4)."""
     y_edges = grid.y_edges[rows.start : rows.stop + 1]
     nodes = grid.projection.inverse(*np.meshgrid(grid.x_edges, y_edges))[coordinate]
     lower = nodes[:-1]
@@ -268,15 +288,14 @@ def _projection_parameters(crs: pyproj.CRS) -> list[tuple[str, float]]:
 
 
 def _names_a_part(key: str) -> bool:
-    """The names of a CRS's parts are in crs_wkt. CF takes them only as a full set from a fixed list."""
+    """Return whether an attribute names a part of a CRS, such as its datum.
+
+    Those names are in crs_wkt. CF takes them only as a full set from a fixed list.
+    """
     return key.endswith("_name") and key != "grid_mapping_name"
 
 
-# --- What a result's axes say of themselves.
-#
-# xarray drops the bounds from ``dataset[["pcb"]]``, and may drop a flux's units in arithmetic. It keeps the attributes
-# of
-# the axes, so enough is noted there to bring both back.
+# --- Notes on the axes
 
 
 STEP = "gridpcb_step"  # of time, of each flux, and of the whole Dataset: year, month, day or hour
@@ -291,7 +310,7 @@ _ARRAY_NAME = re.compile(r"flux-(?P<step>[a-z]+)-(?P<cell_size>.+)-[0-9a-f]+")
 
 
 class Resolution(NamedTuple):
-    """These are the steps and cells of a flux as it was made or opened."""
+    """A resolution holds the time step and the cell size that a flux had when it was made or opened."""
 
     step: str
     cell_size: float  # the greatest width times the greatest height, in the units of its axes
@@ -325,7 +344,10 @@ class Resolution(NamedTuple):
 
 
 def noted_axes(grid: Grid, axis: TimeAxis, fields: Mapping[str, Mapping[str, object]]) -> dict[str, Variable]:
-    """The time and grid variables of a result, with their notes. ``fields`` are the attributes of its variables."""
+    """Return a result's time and grid variables, with the attributes from which bounds and units can be restored.
+
+    ``fields`` are the attributes of its variables, by name.
+    """
     variables = time_variables(axis) | grid_variables(grid)
     y_name, x_name = grid.dimensions
     fluxes = [name for name, attributes in fields.items() if attributes.get("units") == FLUX_UNITS]
@@ -336,11 +358,15 @@ def noted_axes(grid: Grid, axis: TimeAxis, fields: Mapping[str, Mapping[str, obj
 
 
 def describes_cells(name: str) -> bool:
-    """Such variables are coordinates, so that arithmetic on a Dataset leaves them alone."""
+    """Return whether a variable holds bounds, cell areas or the CRS.
+
+    Such variables are made coordinates, so that arithmetic on a Dataset leaves them alone.
+    """
     return name.endswith("_bnds") or name in ("cell_area", MAPPING)
 
 
 def edge_notes(edges: Floats) -> Attributes:
+    """Return the attributes that record an axis's cell count and edges: only the outer two if evenly spaced."""
     count = np.int32(len(edges) - 1)
     short = {_EDGES: edges[[0, -1]], _COUNT: count}
     if np.allclose(_even_edges(short), edges, rtol=1e-13, atol=10.0**-_DECIMALS):
@@ -349,11 +375,12 @@ def edge_notes(edges: Floats) -> Attributes:
 
 
 def without_edge_notes(attributes: Attributes) -> Attributes:
+    """Return a copy of an axis's attributes without those that ``edge_notes`` gives."""
     return {key: value for key, value in attributes.items() if key not in (_EDGES, _COUNT)}
 
 
 def noted_edges(attributes: Attributes) -> Floats | None:
-    """The edges that an axis had when it was made."""
+    """Return the cell edges that an axis had when it was made, or None if its attributes do not record them."""
     if _EDGES not in attributes or _COUNT not in attributes:
         return None
     if len(attributes[_EDGES]) == 2:

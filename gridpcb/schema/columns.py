@@ -1,4 +1,4 @@
-"""The tables that travel between the stages of a run: each column once, with its type, unit and meaning."""
+"""Declare the tables that travel between the stages of a run: each column once, with its type, unit and meaning."""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-# --- Why a site holds a mass: because it reported it, or because we allocated it.
+# --- Allocation methods
 
 
 REPORTED = "reported"
@@ -19,6 +19,8 @@ NOT_RECORDED = "not recorded"  # in files of format 1
 
 
 class AllocationMethod(IntEnum):
+    """An allocation method says why a site holds a mass: it reported it, or gridpcb allocated it by some rule."""
+
     AS_REPORTED = 0
     SCALED_DOWN = 1
     FROM_LAST_REPORT = 2
@@ -29,23 +31,24 @@ class AllocationMethod(IntEnum):
 
     @property
     def basis(self) -> str:
+        """Return REPORTED for a mass that the site reported, even if scaled down, and ALLOCATED for any other."""
         if self <= AllocationMethod.SCALED_DOWN:
             return REPORTED
         return ALLOCATED
 
     @property
     def text(self) -> str:
-        """In the table of sites, beside the basis."""
+        """Return the words for the method in the table of sites, where they stand beside the basis."""
         return _WORDS[self].text
 
     @property
     def note(self) -> str:
-        """In the budget, after a percentage."""
+        """Return the words for the method in a note of the budget, where they follow a percentage."""
         return _WORDS[self].note
 
     @property
     def counts_as_site(self) -> bool:
-        """Whether the budget has it in ``sites_kg``. The rest is in ``area_kg``."""
+        """Return whether the budget counts such mass in ``sites_kg``, and not in ``area_kg``."""
         return self <= AllocationMethod.AS_A_SHARE
 
 
@@ -69,7 +72,7 @@ _WORDS = {
 }
 
 
-# --- The tables that travel between the stages of a run: each column once, with its type, unit and meaning.
+# --- Table declarations
 
 
 _UNKNOWN = {str: "", int: -1, float: math.nan, bool: False}
@@ -77,7 +80,7 @@ _UNKNOWN = {str: "", int: -1, float: math.nan, bool: False}
 
 @dataclass(frozen=True)
 class Column:
-    """An empty text, or NaN, means that nothing is known."""
+    """A column has a type, a meaning and a unit. An empty text, or NaN, in it means that nothing is known."""
 
     kind: type[str] | type[int] | type[float] | type[bool]
     meaning: str
@@ -86,17 +89,22 @@ class Column:
 
 @dataclass(frozen=True)
 class Columns:
+    """A table's declaration holds its name and its columns, in their order."""
+
     name: str
     columns: Mapping[str, Column]
 
     @property
     def names(self) -> list[str]:
+        """Return the names of the columns in their declared order."""
         return list(self.columns)
 
     def plus(self, name: str, columns: Mapping[str, Column]) -> "Columns":
+        """Return the declaration of a table called ``name`` that has these columns and then some more."""
         return Columns(name, {**self.columns, **columns})
 
     def empty(self) -> pd.DataFrame:
+        """Return a new table with the declared columns and types, and no rows."""
         return self._empty.copy()
 
     @cached_property
@@ -104,12 +112,15 @@ class Columns:
         return pd.DataFrame({name: pd.Series(dtype=column.kind) for name, column in self.columns.items()})
 
     def filled(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """A table with the columns that it lacks, in which nothing is known."""
+        """Return a conformed table in which the columns that it lacked are unknown: empty, -1, NaN or False by type."""
         lacking = {name: _UNKNOWN[column.kind] for name, column in self.columns.items() if name not in frame}
         return self.conform(pd.concat([frame, pd.DataFrame(lacking, index=frame.index)], axis=1))
 
     def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """A table with exactly these columns, in their order and of their types. Any other is a fault in gridpcb."""
+        """Return a table with its columns in the declared order, and those that are not text cast to their types.
+
+        Raise a TypeError if a column is missing or undeclared, which is a fault in gridpcb.
+        """
         present = frame.columns.tolist()
         differences = set(present) ^ set(self.columns)
         if differences:
@@ -138,7 +149,7 @@ _PROPERTIES = {
 
 SERIES_KEY = ["country", "pollutant", "source"]  # one series has one total a year
 TOTAL_KEY = [*SERIES_KEY, "year"]
-PROPERTIES = list(_PROPERTIES)  # what a total passes on to the ledger
+PROPERTIES = list(_PROPERTIES)  # what a total passes on to the annual totals
 
 # One row for each total that was given or estimated.
 TOTALS = Columns(
@@ -225,8 +236,8 @@ ANNUAL_TOTALS = Columns(
     },
 )
 
-# One row for each part of a ledger row that has a single place on the map and a single congener profile.
-SPREAD = -1  # the draw of a term that no site takes
+# One row for each part of an annual total that has a single place on the map and a single congener profile.
+SPREAD = -1  # the site allocation of a component that no site takes
 COMPONENTS = Columns(
     "components",
     {
@@ -255,7 +266,7 @@ PLACED_COMPONENTS = COMPONENTS.plus(
     },
 )
 
-# The ledger as users see it. The three parts add up to the total.
+# The annual totals as users see them. The three parts add up to the total.
 BUDGET = Columns(
     "budget",
     {

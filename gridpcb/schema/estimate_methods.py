@@ -1,4 +1,4 @@
-"""The methods of estimating totals. Choices, help and checks all follow from this one list."""
+"""List the methods of estimating totals. Choices, help and checks all follow from this one list."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,7 +8,10 @@ from gridpcb.codes.pollutants import HG, PCB
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateMethod:
-    """This is all that the rest of gridpcb knows of a method. Its tables are keys of the [estimate] block."""
+    """This record holds all that the rest of gridpcb knows of a method.
+
+    Its tables are keys of the [estimate] block.
+    """
 
     name: str
     reader: str  # MODULE.FUNCTION in gridpcb.estimates, which fits ``methods.ActivityReader``
@@ -23,7 +26,7 @@ class EstimateMethod:
 
     @property
     def tables(self) -> list[str]:
-        """These are the keys of all tables that belong to this method alone."""
+        """Return the keys of all tables that belong to this method alone, with its register first."""
         return [key for key in (self.register, *self.other_tables) if key is not None]
 
 

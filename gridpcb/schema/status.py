@@ -1,4 +1,4 @@
-"""Whether a total is reported, estimated, interpolated or projected, as the table ``status`` holds it."""
+"""Record in the table ``status`` whether each total is reported, estimated, interpolated or projected."""
 
 import re
 from typing import TYPE_CHECKING
@@ -19,7 +19,7 @@ FROM_LAST_REPORTS = "the sites' last reports"
 
 
 class Status:
-    """The values of the column ``status``."""
+    """A status, the value of the column ``status``, says how the total of one year was arrived at."""
 
     REPORTED = "reported"
     ESTIMATED = "estimated"
@@ -30,7 +30,7 @@ class Status:
 
 
 class Origin:
-    """The values of the column ``origin``."""
+    """An origin, the value of the column ``origin``, says what a total's series rests on."""
 
     TOTALS = "totals"
     ESTIMATE = "estimate"

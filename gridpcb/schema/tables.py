@@ -1,4 +1,10 @@
-"""A run's tables as a CF dataset carries them, and as people read them."""
+"""Store a run's tables in a CF dataset, read them back, and format them for people.
+
+In a dataset, each table is CSV text in an attribute of a scalar variable. Groups and character arrays would make cdo
+and the CF checker complain. An attribute also stays with a Dataset through selection and saving.
+
+Tables for people have few digits, and no residue of floating-point arithmetic. CSV keeps every digit.
+"""
 
 import base64
 import gzip
@@ -22,10 +28,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-# --- Tables inside a CF dataset: each is CSV text in an attribute of a scalar variable.
-#
-# Groups and character arrays would make cdo and the CF checker complain. An attribute also stays with a Dataset
-# through selection and saving.
+# --- Tables in a CF dataset
 
 
 SITE_COLUMNS = ["name", "lon", "lat", "country", "source", "pollutant", "basis", "how"]  # then kg for each year
@@ -46,7 +49,7 @@ _MARKS = 2**24  # so that float32 holds each exactly
 
 
 def _read_float(text: str) -> float:
-    """Python's own float() gives back every digit that was written."""
+    """Return a cell as a float, or NaN if it is empty. Python's own float() gives back every digit that was written."""
     return float(text or "nan")
 
 
@@ -55,7 +58,7 @@ _READERS = {"text": unguarded, "int": int, "float": _read_float}
 
 
 def table_variable(name: str, table: pd.DataFrame) -> Variable:
-    """A scalar variable that carries a table. Its value is the number of rows."""
+    """Return a scalar variable that carries a table as CSV, compressed if it is large. Its value is the row count."""
     types = [_TYPE_OF_KIND.get(dtype.kind, "text") for dtype in table.dtypes]
     attributes = {"long_name": f"table: {name}", "column_types": " ".join(types)}
     if table.size <= _MOST_PLAIN_CELLS:
@@ -77,7 +80,7 @@ def _packed(table: pd.DataFrame) -> str:
 
 
 def table_of(dataset: "xr.Dataset", name: str) -> pd.DataFrame | None:
-    """The table that a variable carries, if the dataset has it."""
+    """Return the table that the variable ``name`` carries, or None if the dataset lacks it or has lost its text."""
     if name not in dataset.variables:
         return None
     attributes = dataset.variables[name].attrs
@@ -91,7 +94,7 @@ def table_of(dataset: "xr.Dataset", name: str) -> pd.DataFrame | None:
 
 @lru_cache(maxsize=8)
 def _parsed(text: str, column_types: str, is_packed: bool) -> pd.DataFrame:
-    """A report asks for the same few tables again and again."""
+    """Return the table in an attribute's text. It is cached, since a report asks for the same few again and again."""
     content = text.encode()
     if is_packed:
         content = gzip.decompress(base64.b64decode(content))
@@ -101,9 +104,10 @@ def _parsed(text: str, column_types: str, is_packed: bool) -> pd.DataFrame:
 
 
 def with_mark(variables: Mapping[str, Variable]) -> dict[str, Variable]:
-    """Add a checksum of a run's tables, both as a value and as an attribute.
+    """Return a run's table variables with one more, which holds their checksum both as a value and as an attribute.
 
-    ``concat`` keeps each member's values but only the first one's attributes, so the two then disagree.
+    ``concat`` keeps each member's values but only the first one's attributes, so the two then disagree. Without a
+    budget, no checksum is added.
     """
     if "budget" not in variables:
         return dict(variables)
@@ -117,7 +121,10 @@ def with_mark(variables: Mapping[str, Variable]) -> dict[str, Variable]:
 
 
 def bears_own_mark(dataset: "xr.Dataset") -> bool:
-    """``where`` leaves NaN or 0 in the mark, which says nothing. Files before format 3 have none."""
+    """Return whether the checksum's values agree with its attribute, as they do unless runs were combined.
+
+    ``where`` leaves NaN or 0 in the checksum, which says nothing, and files before format 3 have none. Both pass.
+    """
     if MARK not in dataset.variables:
         return True
     mark = dataset[MARK]
@@ -126,7 +133,10 @@ def bears_own_mark(dataset: "xr.Dataset") -> bool:
 
 
 def sites_by_year(sites: pd.DataFrame | None, years: Collection[int] | None = None) -> pd.DataFrame:
-    """One row for each site, pollutant and year in which it was given mass. By default, of all years."""
+    """Return the table of sites with one row for each site, pollutant and year in which it was given mass, in kg.
+
+    ``sites`` has a column for each year. ``years`` selects among them; by default, all are kept.
+    """
     if sites is None:
         sites = pd.DataFrame(columns=[*SITE_COLUMNS, "0"])
     if "basis" not in sites:  # format 1
@@ -140,7 +150,7 @@ def sites_by_year(sites: pd.DataFrame | None, years: Collection[int] | None = No
 
 
 def readable(value: float) -> str:
-    """Four significant digits.
+    """Return a number as text with four significant digits, or an empty string for NaN.
 
     >>> [readable(value) for value in (3456.36549, 12345678.9, 0.000032, 1.23456e-9, -0.0, float("nan"))]
     ['3,456', '12,350,000', '0.000032', '1.235e-09', '0', '']
@@ -155,13 +165,13 @@ def readable(value: float) -> str:
 
 
 def summarised(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """The masses of a budget or of a placement, summed over all but some columns."""
+    """Return the ``_kg`` columns of a budget or a placement table, summed within the groups of the columns ``by``."""
     masses = [name for name in table if name.endswith("_kg")]
     return table.groupby(by, as_index=False)[masses].sum()
 
 
 def placement_shares(placement: pd.DataFrame) -> pd.DataFrame:
-    """By pollutant: the kg that were given and added, and the per cent of their sum that followed each thing."""
+    """Return, by pollutant, the kg that were given and added, and the per cent of their sum placed in each way."""
     sums = summarised(placement, ["pollutant"])
     whole = sums.given_kg + sums.added_kg
     table = pd.DataFrame({"pollutant": sums.pollutant, "given (kg)": sums.given_kg, "added sites (kg)": sums.added_kg})
@@ -171,7 +181,7 @@ def placement_shares(placement: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-# --- Tables as people read them: few digits, and no residue of floating-point arithmetic. CSV keeps every digit.
+# --- Tables for people
 
 
 RESIDUE = 1e-11  # of the masses that a number was worked out from
@@ -180,7 +190,8 @@ _MASS_IN_TEXT = re.compile(r"(?<![\w.,])\d+(\.\d+)?(e[-+]\d+)?(?= kg\b)")
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """
+    """Return a table with each cell as readable text, and with floating-point residue shown as 0.
+
     >>> as_text(pd.DataFrame({"lon": [100.05], "base_kg": [502.951559], "change_kg": [-5.684e-14]})).values.tolist()
     [['100.05', '503', '0']]
     """
@@ -189,7 +200,10 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _without_residue(table: pd.DataFrame) -> pd.DataFrame:
-    """A mass is measured against the largest in its row, so one that is merely small is kept."""
+    """Return a copy of a table with 0 for the masses and percentages that are only floating-point residue.
+
+    A mass is measured against the largest in its row, so one that is merely small is kept.
+    """
     floats = table.select_dtypes(float)
     masses = floats.filter(regex=r"_kg$|\(kg\)$")
     percentages = floats.filter(regex=r"_percent$")
@@ -203,7 +217,10 @@ def _without_residue(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def moved_without_residue(moved: pd.DataFrame, avoided: pd.DataFrame) -> pd.DataFrame:
-    """What cells gained and lost may all be residue, which only the base's total can show."""
+    """Return a comparison's table ``moved`` with 0 for the masses that are only floating-point residue.
+
+    What cells gained and lost may all be residue, which only the base's total in ``avoided`` can show.
+    """
     keys = ["scenario", "pollutant", "year"]
     base = moved[keys].merge(avoided, how="left", on=keys).base_kg.to_numpy()
     masses = moved.filter(regex="_kg$")
@@ -221,7 +238,8 @@ def _texts(column: pd.Series) -> list[str]:
 
 
 def with_readable_masses(text: str) -> str:
-    """
+    """Return a text in which each number before "kg" is rounded to four significant digits.
+
     >>> with_readable_masses("7279 rows; 3456.36549 kg in 2019")
     '7279 rows; 3,456 kg in 2019'
     """
@@ -229,7 +247,7 @@ def with_readable_masses(text: str) -> str:
 
 
 def percent(part: float) -> str:
-    """A part of 1, for a sentence. It is never rounded to all or nothing.
+    """Return a fraction as a percentage for a sentence. It is never rounded to all or nothing.
 
     >>> [percent(part) for part in (0.6532, 0.0123, 0.0001, 0.9999, 1, 2.5)]
     ['65%', '1.2%', 'under 0.1%', 'over 99%', '100%', '250%']

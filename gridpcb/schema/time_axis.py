@@ -1,4 +1,4 @@
-"""The time steps of a run, with their real lengths."""
+"""Describe the time steps of a run, with their real lengths."""
 
 import datetime
 from collections.abc import Callable, Hashable, Mapping
@@ -19,7 +19,7 @@ _EPOCH = 1970  # the year from which numpy counts
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
-    """Steps from ``start`` up to ``end``, in hours of UTC on the standard calendar."""
+    """A time axis holds steps from ``start`` up to ``end``, in whole hours of UTC on the standard calendar."""
 
     step: str
     start: Array
@@ -27,7 +27,11 @@ class TimeAxis:
 
     @classmethod
     def of(cls, years: list[int], step: str, dates: tuple[datetime.date, datetime.date] | None = None) -> "TimeAxis":
-        """With ``dates``, only the steps that touch those days."""
+        """Return the axis of some years in steps of a year, month, day or hour.
+
+        With ``dates``, keep only the steps that touch the days from the first date to the second, inclusive. Raise an
+        InputError if there are too many steps.
+        """
         if dates is None:
             remedy = "Run fewer years at once, or a longer step."
             limits.require(len(years) * _MOST_IN_YEAR[step], limits.TIME_STEPS, "Time steps", remedy)
@@ -48,55 +52,59 @@ class TimeAxis:
 
     @property
     def years(self) -> Integers:
-        """The year of each step."""
+        """Return the calendar year of each step."""
         return self.start.astype("datetime64[Y]").astype(int) + _EPOCH
 
     @property
     def months(self) -> Integers:
-        """This is the month of each step, counted from 0."""
+        """Return the month in which each step starts, from 0 for January to 11."""
         return self.start.astype("datetime64[M]").astype(int) % 12
 
     @property
     def seconds(self) -> Floats:
-        """The length of each step."""
+        """Return the length of each step in seconds."""
         hours = self.end - self.start
         return hours.astype(float) * SECONDS_PER_HOUR
 
     @property
     def periods(self) -> list["Period"]:
+        """Return each step as a Period, in order."""
         return [self.period(step) for step in range(len(self))]
 
     def period(self, index: int) -> "Period":
+        """Return the step at an index as a Period."""
         return Period(start=self.start[index], end=self.end[index])
 
 
 @dataclass(frozen=True)
 class Period:
-    """Whole hours within one year."""
+    """A period is a span of whole hours within one year, from ``start`` up to but not including ``end``."""
 
     start: np.datetime64
     end: np.datetime64
 
     @property
     def year(self) -> int:
+        """Return the calendar year that the period lies in."""
         since_epoch = self.start.astype("datetime64[Y]").astype(int)
         return int(since_epoch) + _EPOCH
 
     @property
     def seconds(self) -> float:
+        """Return the length of the period in seconds."""
         hours = self.end - self.start
         return float(hours.astype(int)) * SECONDS_PER_HOUR
 
     @property
     def hours(self) -> slice:
-        """Its place among the hours of its year."""
+        """Return the slice that selects the period from the hours of its year."""
         new_year = year_start(self.year)
         first = (self.start - new_year).astype(int)
         stop = (self.end - new_year).astype(int)
         return slice(int(first), int(stop))
 
     def label(self, step: str) -> str:
-        """Its start, to the precision of a step: "2020-02" for a month."""
+        """Return the period's start as ISO text, to the precision of a step: "2020-02" for a month."""
         return str(self.start.astype(DATE_TYPES[step]))
 
 
@@ -107,10 +115,12 @@ def following(dates: Array) -> Array:
 
 
 def year_start(year: int) -> np.datetime64:
+    """Return midnight at the start of 1 January of a year, as a datetime64 in hours."""
     return np.datetime64(f"{year}-01-01T00", "h")
 
 
 def whole_year(year: int) -> Period:
+    """Return the period from 1 January of a year up to 1 January of the next."""
     return Period(start=year_start(year), end=year_start(year + 1))
 
 
@@ -122,7 +132,7 @@ def _steps_in(year: int, step: str) -> Array:
 
 
 class PartOfYear(NamedTuple):
-    """This is the part of a year's mass that each temporal profile puts into some time within that year."""
+    """A part of a year holds the fraction of the annual mass that each temporal profile puts into some time in it."""
 
     year: int
     when: Hashable  # equal for the same time

@@ -1,4 +1,4 @@
-"""The variables of an output, and their maps as a run hands them to a writer."""
+"""Describe the variables of an output, and the maps, yet to be computed, that a run hands to a writer."""
 
 import math
 from collections.abc import Callable, Hashable, Mapping
@@ -14,7 +14,7 @@ from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.core.errors import InputError
 
-# --- The variables of an output, each a weighted selection of the run's terms.
+# --- Output variables
 
 
 FLUX_UNITS = "kg m-2 s-1"
@@ -28,19 +28,20 @@ _SUFFIXES = frozenset((*HOMOLOGUES, "teq", "teq2005", "teq2022", "unspeciated", 
 
 @dataclass(frozen=True, eq=False)
 class OutputVariable:
-    """One flux variable of an output."""
+    """An output variable is one flux field of an output: a weighted selection of the run's components."""
 
     name: str
     pollutant: str
     role: str  # total, source, percentile, or one of SPECIES_ROLES
     label: str
-    by: str = "row"  # the column of the terms that indexes ``factor``
+    by: str = "row"  # the column of the components that indexes ``factor``
     factor: Array | None = None
     extra: Mapping[str, str] = field(default_factory=dict)
     percentile: float | None = None
 
     @property
     def attributes(self) -> dict[str, str]:
+        """Return the variable's NetCDF attributes: its long name, units, pollutant, role and any extra ones."""
         return {
             "long_name": f"emission of {self.label}",
             "units": FLUX_UNITS,
@@ -51,7 +52,10 @@ class OutputVariable:
 
 
 def require_distinct_names(variables: list[OutputVariable]) -> None:
-    """A pollutant such as "PCB TEQ" has the name of a part of PCB, and one variable would hide the other."""
+    """Raise an InputError if two output variables have the same name, so that one would hide the other.
+
+    A pollutant such as "PCB TEQ" has the name of a part of PCB.
+    """
     by_name: dict[str, OutputVariable] = {}
     for variable in variables:
         first = by_name.setdefault(variable.name, variable)
@@ -63,7 +67,7 @@ def require_distinct_names(variables: list[OutputVariable]) -> None:
 
 
 def source_groups(sources: pd.Series) -> pd.Series:
-    """NFR codes are grouped by GNFR sector; other sources stand alone."""
+    """Return the group of each source: the GNFR sector of a code, else the source itself, or "unspecified" if empty."""
     groups = {name: _source_group(name) for name in sources.unique()}
     return sources.map(groups)
 
@@ -73,7 +77,7 @@ def _source_group(source: str) -> str:
 
 
 def basic_variables(annual_totals: pd.DataFrame) -> list[OutputVariable]:
-    """Each pollutant's total and, if its totals name sources, a layer for each."""
+    """Return an output variable for each pollutant's total and, if its totals name sources, for each source group."""
     pollutants = sorted(annual_totals.pollutant.unique(), key=_pcb_then_mercury)
     stems = _stems(pollutants)
     totals = [OutputVariable(name=stems[name], pollutant=name, role="total", label=name) for name in pollutants]
@@ -85,7 +89,7 @@ def _pcb_then_mercury(pollutant: str) -> tuple[bool, bool, str]:
 
 
 def _stems(pollutants: list[str]) -> dict[str, str]:
-    """How the names of each pollutant's variables begin: with a letter, and unlike any other variable."""
+    """Return how the names of each pollutant's variables begin: with a letter, and unlike any other variable."""
     taken = _COORDINATES
     if "Hg" in pollutants:
         taken = taken | _MERCURY_FORMS
@@ -120,11 +124,11 @@ def _source_variables(
     return variables
 
 
-# --- Maps that are yet to be computed, as a run hands them to a writer.
+# --- Planned maps
 
 
 class SparseField(NamedTuple):
-    """A map that is 0, or another background, in all cells but some, which ascend."""
+    """A sparse field is a map that is 0, or another background, in all but some cells, whose numbers ascend."""
 
     cells: Integers
     values: Floats
@@ -132,11 +136,13 @@ class SparseField(NamedTuple):
 
     @classmethod
     def of(cls, whole: Floats) -> "SparseField":
+        """Return the sparse form of a full map, which keeps the cells that are not 0."""
         flat = whole.ravel()
         cells = np.flatnonzero(flat != 0)
         return cls(cells=cells, values=flat[cells])
 
     def dense(self, shape: tuple[int, ...]) -> Floats:
+        """Return the full map in the given shape, with the background in every cell that is not listed."""
         whole = np.zeros(math.prod(shape))
         if self.background:
             whole.fill(self.background)
@@ -145,7 +151,7 @@ class SparseField(NamedTuple):
 
 
 def on_same_cells(first: SparseField, second: SparseField) -> tuple[Integers, Floats, Floats]:
-    """The cells of either of two maps with a background of 0, and the values of each in them."""
+    """Return the union of the cells of two maps with a background of 0, and the values of each map in those cells."""
     if np.array_equal(first.cells, second.cells):
         return first.cells, first.values, second.values
     both = np.sort(np.concatenate([first.cells, second.cells]), kind="stable")  # which merges two sorted runs
@@ -161,12 +167,16 @@ def _values_in(cells: Integers, scattered: SparseField) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class PlannedMap:
-    """Within one file, maps with the same key are the same bit for bit, and are computed and compressed only once."""
+    """A planned map holds the function that will compute a map, and a key that identifies the outcome.
+
+    Within one file, maps with the same key are the same bit for bit, and are computed and compressed only once.
+    """
 
     compute: Callable[[], Array | SparseField]
     key: Hashable | None = None
 
     def dense(self, shape: tuple[int, ...]) -> Array:
+        """Compute the map and return it as a full array. ``shape`` is used only to expand a sparse one."""
         values = self.compute()
         if isinstance(values, SparseField):
             return values.dense(shape)
@@ -175,7 +185,7 @@ class PlannedMap:
 
 @dataclass(frozen=True, kw_only=True)
 class ByRows:
-    """An array of floats that is too large to keep. A slice of its rows is worked out when it is asked for."""
+    """This stand-in for a float array that is too large to keep computes a slice of its rows on request."""
 
     shape: tuple[int, ...]
     compute: Callable[[slice], Floats]
@@ -184,6 +194,7 @@ class ByRows:
 
     @property
     def size(self) -> int:
+        """Return the number of elements in the whole array, without computing any."""
         return math.prod(self.shape)
 
     def __len__(self) -> int:
@@ -197,7 +208,7 @@ class ByRows:
 
 
 class Field(NamedTuple):
-    """A variable on the grid."""
+    """A field is a variable on the grid, held as its attributes and a function that plans the maps of a time step."""
 
     plan: Callable[[int], list[PlannedMap]]  # from a time step to a map for each level of height, or to one
     attributes: Mapping[str, object]

@@ -1,1 +1,1 @@
-"""National totals through time: between the given years, after them, and their uncertainty."""
+"""Carry national totals through time, between the given years and after them, and sample their uncertainty."""

@@ -1,4 +1,4 @@
-"""Decline: its curves, the rules that choose among them, and their application to each series."""
+"""Project totals beyond their last given year with curves of decline, and the rules that choose among them."""
 
 import math
 import re
@@ -19,7 +19,7 @@ from gridpcb.readers.profiles import TableCurve
 from gridpcb.readers.tables.table import parse_mix
 from gridpcb.scenario.blocks import Decline
 
-# --- The curves along which an emission falls after its last given year.
+# --- Curves of decline
 
 
 LAST_PCB_MADE = 1988  # Guidebook 2000, electrical equipment, section 3.1
@@ -31,7 +31,7 @@ _FORMS = "rate:5%, half-life:10, linear:2028, trend, trend:10, stock, stock:20-3
 
 @dataclass(frozen=True, kw_only=True)
 class Series:
-    """One country's emission of a pollutant from a source, as far as a rule needs to know it."""
+    """A series is one country's emission of a pollutant from a source, as far as a rule needs to know it."""
 
     country: str
     pollutant: str
@@ -47,38 +47,51 @@ class Series:
 
 
 class DeclineFactors(NamedTuple):
+    """Decline factors are what a curve gives: a multiple of the base year's emission for each year, and a remark."""
+
     factors: Floats  # on the base year's emission
     remark: str = ""  # what the user should know of this series
 
 
 class Curve(Protocol):
+    """A curve says how an emission falls after its base year, which is the last given year."""
+
     def factors(self, series: Series, years: Floats) -> DeclineFactors:
-        """``years`` all lie after the series' base year."""
+        """Return the factor on the base year's emission for each of ``years``, which all lie after the base year."""
 
 
 @dataclass(frozen=True)
 class Rate:
+    """A rate takes a fixed percentage off the emission each year."""
+
     percent: float  # a year
 
     def factors(self, series: Series, years: Floats) -> DeclineFactors:
+        """Return the fraction of the base year's emission that is left in each year, with the rate compounded."""
         kept = 1 - self.percent / 100
         return DeclineFactors(kept ** (years - series.base))
 
 
 @dataclass(frozen=True)
 class HalfLife:
+    """A half-life is the number of years in which the emission halves."""
+
     years: float
 
     def factors(self, series: Series, years: Floats) -> DeclineFactors:
+        """Return the fraction of the base year's emission that exponential decay leaves in each year."""
         halvings = (years - series.base) / self.years
         return DeclineFactors(0.5**halvings)
 
 
 @dataclass(frozen=True)
 class Linear:
+    """A linear decline falls in equal steps from the base year to zero in the year ``end``."""
+
     end: int  # the first year with no emission
 
     def factors(self, series: Series, years: Floats) -> DeclineFactors:
+        """Return the fraction of the base year's emission left in each year: all 0 unless ``end`` is after the base."""
         if self.end <= series.base:
             remark = f"linear:{self.end} ends before the last given year, so the emission stops at once"
             return DeclineFactors(np.zeros(len(years)), remark)
@@ -88,11 +101,15 @@ class Linear:
 
 @dataclass(frozen=True)
 class Trend:
-    """A least-squares line through the logarithms, continued from the last given value."""
+    """A trend is a least-squares line through the logarithms of the emissions, continued from the last given value."""
 
     window: float = math.inf  # years, of which the base year is the last
 
     def factors(self, series: Series, years: Floats) -> DeclineFactors:
+        """Return the fraction of the base year's emission that the fitted trend leaves in each year.
+
+        If the trend rises, or fewer than two years in the window have an emission, all are 1 and a remark says why.
+        """
         is_fitted = (series.kg > 0) & (series.years > series.base - self.window)
         if is_fitted.sum() < 2:
             return DeclineFactors(
@@ -107,15 +124,20 @@ class Trend:
 
 @dataclass(frozen=True, kw_only=True)
 class Stock:
-    """Equipment that retires. The default life in years is from the Guidebook 2000, electrical equipment, 3.3.1."""
+    """A stock is equipment whose emission falls as it retires.
+
+    The default service life, in years, is from the Guidebook 2000, electrical equipment, section 3.3.1.
+    """
 
     shortest_life: float = 20.0
     longest_life: float = 30.0
     last_made: int | None = None
-    wind_down: float | None = None  # years; by default, the width of the range of lives
+    wind_down: float | None = None  # years; by default, the width of the range of service lives
 
     def surviving(self, age: Array) -> Floats:
-        """The part of a year's equipment still in use. That it retires evenly over the range is our assumption.
+        """Return the fraction of equipment that is still in use at each age in years.
+
+        That it retires evenly between the shortest and the longest service life is our assumption.
 
         >>> Stock().surviving(np.array([20, 25, 30])).tolist()
         [1.0, 0.5, 0.0]
@@ -124,6 +146,7 @@ class Stock:
         return np.clip(years_left / (self.longest_life - self.shortest_life), 0, 1)
 
     def factors(self, series: Series, years: Floats) -> DeclineFactors:
+        """Return the fraction of the base year's stock still in use in each year, over all years of manufacture."""
         factors = np.zeros(len(years))
         remark = ""
         for made, part in parse_mix(series.made or "unknown").items():
@@ -133,9 +156,10 @@ class Stock:
         return DeclineFactors(factors, remark)
 
     def _factors_of(self, made: str, series: Series, years: Floats) -> DeclineFactors:
-        """By age alone, a stock in its last year would vanish at once, although it has just been reported.
+        """Return the factors for the equipment of one year of manufacture, which may be "unknown".
 
-        So it retires no faster than evenly over the years of its wind-down. That is our assumption.
+        By age alone, a stock in its last year would vanish at once, although it has just been reported. So it retires
+        no faster than evenly over the years of its wind-down. That is our assumption.
         """
         cohorts = self._cohorts(made, series)
         at_base = self.surviving(series.base - cohorts).sum()
@@ -151,7 +175,10 @@ class Stock:
         return DeclineFactors(np.maximum(by_age, slowest), remark)
 
     def _cohorts(self, made: str, series: Series) -> Array:
-        """Years of manufacture, the latest first. With none given, as much was made in each year up to the last."""
+        """Return the years of manufacture, the latest first.
+
+        With none given, as much is taken to have been made in each year up to the last.
+        """
         if made != "unknown":
             return np.array([int(made)])
         last_made = self.last_made or series.base
@@ -178,12 +205,16 @@ class Stock:
 
 @dataclass(frozen=True)
 class Tabulated:
-    """Linear between a table's years, and relative to its value in the base year: 1 if it starts later."""
+    """A tabulated curve is linear between the years of a user's table, and holds its last factor after them."""
 
     points: Mapping[float, float]  # year -> factor
     label: str
 
     def factors(self, series: Series, years: Floats) -> DeclineFactors:
+        """Return the table's factor in each year, relative to that in the base year, which is 1 if it starts later.
+
+        Raise an InputError if the table starts after the base year with a factor over 2.
+        """
         points = self._from_base_year(series.base)
         known = sorted(points)
         factors = [points[year] for year in known]
@@ -206,7 +237,10 @@ class Tabulated:
 
 
 def parse_curve(text: str, last_made: int | None = None, wind_down: float | None = None) -> Curve | None:
-    """
+    """Return the curve that a rule's text describes, or None for "none". Raise an InputError if it is not understood.
+
+    ``last_made`` and ``wind_down`` apply only to a stock. A table's curves are made in ``rules_of``.
+
     >>> parse_curve("Rate: 2,5 %"), parse_curve("trend:10"), parse_curve("none")
     (Rate(percent=2.5), Trend(window=10), None)
     """
@@ -254,22 +288,23 @@ def _parse_stock(rule: str, usual: Stock) -> Stock | None:
     return None
 
 
-# --- The rules of decline that a scenario states, and the series that each applies to.
+# --- Rules and their scopes
 
 
 class Rank(NamedTuple):
-    """How closely a rule names a series. The fields are compared in this order."""
+    """A rank says how closely a rule names a series. Its fields are compared in their order."""
 
     names: int = 0  # how many of source, country and pollutant it names
     closeness: int = 0  # highest for the source's own name, then its code, then ever wider groups
 
     def plus(self, other: "Rank") -> "Rank":
+        """Return the field-by-field sum of two ranks."""
         return Rank(self.names + other.names, self.closeness + other.closeness)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scope:
-    """The series that something applies to. An empty set means all."""
+    """A scope selects the series that a rule or a control measure applies to. An empty set means all."""
 
     countries: frozenset[str]
     pollutants: frozenset[str]
@@ -284,6 +319,7 @@ class Scope:
         regions: Regions,
         names: SourceNames,
     ) -> "Scope":
+        """Return the scope of names as a user types them, skipping blanks. An unknown country raises an InputError."""
         return cls(
             countries=frozenset(regions.code(name) for name in countries if name),
             pollutants=frozenset(pollutant_key(name) for name in pollutants if name),
@@ -291,7 +327,10 @@ class Scope:
         )
 
     def rank(self, country: str, pollutant: str, lineage: list[str]) -> Rank | None:
-        """None for a series that is not in scope. ``lineage`` has the keys of its source and of all above it."""
+        """Return how closely the scope names a series, or None if the series is not in scope.
+
+        ``lineage`` has the keys of its source and of all above it, the narrowest first.
+        """
         if self.countries and country not in self.countries:
             return None
         if self.pollutants and pollutant_key(pollutant) not in self.pollutants:
@@ -311,7 +350,7 @@ class Scope:
 
 @dataclass(frozen=True, kw_only=True)
 class Rule:
-    """A curve, or the year of a phase-out; with neither, an exemption from wider rules."""
+    """A rule gives some series a curve or a phase-out year. With neither, it exempts them from wider rules."""
 
     text: str
     scopes: tuple[Scope, ...]  # a table's rule has two: that of its block, and that of its rows
@@ -321,11 +360,12 @@ class Rule:
 
     @property
     def is_plain_none(self) -> bool:
-        """Whether it only says that nothing declines, and so is not meant to change anything."""
+        """Return whether the rule only says that nothing declines, and so is not meant to change anything."""
         names_some = any(scope.countries or scope.pollutants or scope.sources for scope in self.scopes)
         return self.curve is None and self.phase_out is None and not names_some
 
     def rank(self, country: str, pollutant: str, lineage: list[str]) -> Rank | None:
+        """Return the sum of a series' ranks in the rule's scopes, or None if any of them leaves it out."""
         whole = Rank()
         for scope in self.scopes:
             rank = scope.rank(country, pollutant, lineage)
@@ -338,7 +378,10 @@ class Rule:
 def rules_of(
     block: Decline, table: Sequence[TableCurve], regions: Regions, names: SourceNames, wind_down: float | None
 ) -> list[Rule]:
-    """``table`` holds the curves of the file that the block names, if it names one."""
+    """Return the rules that one decline block of a scenario states: its phase-out, and its curve or curves.
+
+    ``table`` holds the curves of the file that the block names, if it names one.
+    """
     scope = Scope.of(block.country, block.pollutant, block.source, regions, names)
     sources = tuple(block.source)
     rules = []
@@ -359,7 +402,10 @@ def rules_of(
 
 
 def warn_of_idle_keys(block: Decline, rules: Sequence[Rule]) -> None:
-    """``rules`` are the block's own. It takes none from a wider block, though a user may expect that."""
+    """Warn if a decline block has no rule, or sets ``last_made`` without the rule "stock".
+
+    ``rules`` are the block's own. It takes none from a wider block, though a user may expect that.
+    """
     name = _described("block", block)
     has_stock = any(isinstance(rule.curve, Stock) for rule in rules)
     if block.last_made and not has_stock:
@@ -376,7 +422,7 @@ def _described(rule: str, block: Decline) -> str:
 
 
 def closest(rules: Sequence[Rule], country: str, pollutant: str, lineage: list[str]) -> Rule | None:
-    """The rule that names a series most closely; among equals, the last."""
+    """Return the rule that names a series most closely, the last among equals, or None if none applies."""
     best = None
     best_rank = Rank()
     for rule in rules:
@@ -387,18 +433,21 @@ def closest(rules: Sequence[Rule], country: str, pollutant: str, lineage: list[s
     return best
 
 
-# --- Apply the rules of decline to series, and keep account of what they did.
+# --- Applying the rules
 
 
 class Declined(NamedTuple):
-    """By year: the factor on the emission, and the text of the rule that sets it."""
+    """A declined series holds, by year, the factor on its emission and the text of the rule that sets it."""
 
     factors: Floats
     rules: Texts
 
 
 class Declines:
-    """A series takes one curve and one phase-out, which are chosen apart."""
+    """Declines apply a run's rules to its series, and keep account of what the rules did.
+
+    A series takes one curve and one phase-out, which are chosen independently.
+    """
 
     def __init__(self, rules: Sequence[Rule], names: SourceNames) -> None:
         self._curves = [rule for rule in rules if not rule.phase_out]
@@ -411,12 +460,17 @@ class Declines:
         return bool(self._curves or self._phase_outs)
 
     def curve_for(self, country: str, pollutant: str, source: str) -> Curve | None:
+        """Return the curve of the rule that names a series most closely, or None if it has no rule or is exempt."""
         rule = closest(self._curves, country, pollutant, self.names.ancestry(source))
         if rule is None:
             return None
         return rule.curve
 
     def apply(self, series: Series, years: Integers) -> Declined:
+        """Return a series' factor and rule text in each year, and note for ``report`` which rules were used.
+
+        In a year that no rule changes, the factor is 1 and the text is empty.
+        """
         declined = Declined(factors=np.ones(len(years)), rules=np.full(len(years), "", dtype=object))
         self._apply_curve(series, years, declined)
         self._apply_phase_out(series, years, declined)
@@ -443,7 +497,10 @@ class Declines:
             self._remarks[decline.remark].append(str(series))
 
     def _apply_phase_out(self, series: Series, years: Integers, declined: Declined) -> None:
-        """It ends an estimate in any year, but a reported total only after its last given year."""
+        """Set the factors to 0 from the phase-out on: for a reported total, only after its last given year.
+
+        An estimate can end in any year.
+        """
         rule = self._closest(self._phase_outs, series)
         if rule is None or rule.phase_out is None:
             return
@@ -470,7 +527,10 @@ class Declines:
         self._warn_of_unknown_sources([rule for rule in rules if rule.text in self._used], sources)
 
     def _warn_of_unknown_sources(self, used: list[Rule], sources: Collection[str]) -> None:
-        """A rule that applies to one of its sources would hide a slip in the name of another."""
+        """Warn of sources that a used rule names, but that the run does not have.
+
+        A rule that applies to one of its sources would otherwise hide a slip in the name of another.
+        """
         named = [name for rule in used for name in rule.sources]
         if not named:
             return

@@ -1,4 +1,8 @@
-"""National totals for any year: given, interpolated between given years, held, or declined."""
+"""Work out national totals for any year: given, interpolated between given years, held, or declined.
+
+A series is one country's emission of one pollutant from one source. The budget's notes and the warnings that say where
+a year's total came from are both written from the status columns of the annual totals.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -31,14 +35,18 @@ from gridpcb.schema.columns import ANNUAL_TOTALS, PROPERTIES, SERIES_KEY, TOTALS
 from gridpcb.schema.status import Origin, with_status
 from gridpcb.totals.decline import Declines, Series
 
-# --- One source under two names, which must not be held or interpolated into the years of the other.
+# --- Aliases of sources
 
 
 _COUNTRY_POLLUTANT = ["country", "pollutant"]
 
 
 def under_one_name(totals: pd.DataFrame, names: SourceNames) -> pd.DataFrame:
-    """Join two names of one source that never stand in the same year. ``is_renamed`` marks the rows that changed."""
+    """Return the totals with two names of one source joined where they never stand in the same year, and warn of it.
+
+    Otherwise each would be held or interpolated into the years of the other. The added column ``is_renamed`` marks the
+    rows that changed.
+    """
     totals = totals.assign(is_renamed=False)
     is_reported = totals.method == ""
     joined = []
@@ -63,7 +71,7 @@ def _any_by(condition: pd.Series, totals: pd.DataFrame, key: list[str]) -> pd.Se
 
 
 def _aliases(totals: pd.DataFrame, names: SourceNames) -> Iterator[tuple[str, str]]:
-    """Each other name, and the one that it goes under: its NFR code, or the spelling of the latest year."""
+    """Yield each alias of a source with the name that it goes under: its NFR code, or the latest year's spelling."""
     latest_first = totals.sort_values("year", ascending=False, kind="stable").source.unique()
     codes = set(filter(is_nfr_code, latest_first))
     spellings: dict[str, str] = {}
@@ -78,14 +86,14 @@ def _aliases(totals: pd.DataFrame, names: SourceNames) -> Iterator[tuple[str, st
 
 
 def _spelling_key(source: str) -> str:
-    """Without case, spacing or plural. Marks among digits matter: 1.10 is not 11.0."""
+    """Return a name without case, spacing or plural. One with digits is kept as it is, since 1.10 is not 11.0."""
     if any(map(str.isdigit, source)):
         return source
     return folded(source).removesuffix("s") or source
 
 
 def superseded(series: pd.DataFrame, is_listed: Mask, names: SourceNames) -> Mask:
-    """By series and year: whether the year gives the same emission under another name.
+    """Return whether a year gives a series' emission under another name, shaped (series, given years).
 
     So "capacitors" in one year are not added to the 2K or B_Industry of another, unless some year lists both.
     """
@@ -112,14 +120,17 @@ def _parts_and_wholes(sources: list[str], names: SourceNames) -> Iterator[tuple[
             yield part, whole
 
 
-# --- The totals as they were given, laid out by series and year.
+# --- Given totals
 
 
 NOT_LISTED = -1
 
 
 class Neighbours(NamedTuple):
-    """By series and wanted year, the columns of the given years on either side; beyond the ends, the nearest twice."""
+    """Neighbours are the columns of the given years on either side of a year, each shaped (series, wanted years).
+
+    Beyond the first or last given year, both are the nearest one.
+    """
 
     before: Integers
     after: Integers
@@ -127,18 +138,19 @@ class Neighbours(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class GivenTotals:
-    """The arrays have a row for each series and a column for each of ``years``.
+    """Given totals are laid out in arrays with a row for each series and a column for each of ``years``.
 
-    A family is all the series of one country and pollutant.
+    The column ``country_pollutant`` of ``series`` has a number that the series of one country and pollutant share.
     """
 
-    series: pd.DataFrame  # country, pollutant, source, method, family, is_inventory, last_year
+    series: pd.DataFrame  # country, pollutant, source, method, country_pollutant, is_inventory, last_year
     years: Integers
     row: Integers  # in the totals, or NOT_LISTED
     kg: Floats  # NaN where it is unknown, and 0 where it is not listed
     is_given: Mask  # listed, or left out of a year that is given as a whole
 
     def neighbours(self, wanted: Integers) -> Neighbours:
+        """Return the columns of each series' nearest given years at or before, and at or after, each wanted year."""
         count = len(self.years)
         columns = np.arange(count)
 
@@ -159,7 +171,10 @@ class GivenTotals:
 
 
 def lay_out(totals: pd.DataFrame, by_series: DataFrameGroupBy, names: SourceNames) -> GivenTotals:
-    """``totals`` are as ``under_one_name`` returns them, and ``by_series`` groups them in order."""
+    """Return the totals as they were given, laid out by series and year.
+
+    ``totals`` are as ``under_one_name`` returns them, and ``by_series`` groups them in order.
+    """
     series = by_series.method.last().reset_index()
     years, column = np.unique(totals.year, return_inverse=True)
     row = np.full((len(series), len(years)), NOT_LISTED)
@@ -177,7 +192,7 @@ def lay_out(totals: pd.DataFrame, by_series: DataFrameGroupBy, names: SourceName
 
 
 def _is_reported_beside(series: pd.DataFrame, is_chosen: Mask) -> Mask:
-    """The reported series whose family has a reported series that is chosen."""
+    """Return which series are reported, and share their country and pollutant with a chosen reported series."""
     country_pollutant = series.country_pollutant.to_numpy()
     is_reported = (series.method == "").to_numpy()
     has_chosen = np.bincount(country_pollutant, is_chosen & is_reported) > 0
@@ -190,7 +205,10 @@ def _has_official_name(series: pd.DataFrame) -> Mask:
 
 
 def _is_part_of_a_whole(series: pd.DataFrame) -> Mask:
-    """The codes of an NFR or GNFR inventory, and the series of a family that has totals with no source."""
+    """Return which series are codes of an NFR or GNFR inventory, or are reported beside totals with no source.
+
+    Totals with no source count for all reported series of their country and pollutant, their own included.
+    """
     codes = [name for name in series.source.unique() if looks_like_nfr(name)]
     is_code = _has_official_name(series) | series.source.isin(codes).to_numpy()
     has_no_source = (series.source == "").to_numpy()
@@ -198,7 +216,7 @@ def _is_part_of_a_whole(series: pd.DataFrame) -> Mask:
 
 
 def _in_any_source(series: pd.DataFrame, is_chosen: Mask) -> Mask:
-    """By series and year: whether any series of its family is chosen."""
+    """Return whether any series of the same country and pollutant is chosen, shaped (series, given years)."""
     country_pollutant = series.country_pollutant.to_numpy()
     for_any_source = np.zeros(is_chosen.shape, bool)
     np.logical_or.at(for_any_source, country_pollutant, is_chosen)
@@ -206,9 +224,10 @@ def _in_any_source(series: pd.DataFrame, is_chosen: Mask) -> Mask:
 
 
 def _is_in_whole_year(series: pd.DataFrame, is_listed: Mask, has_total: Mask) -> Mask:
-    """An inventory, or a table with its national total, is given as a whole: what a year does not list is zero.
+    """Return whether a series counts as given since its year is given as a whole, shaped (series, given years).
 
-    A source from elsewhere may be added to an inventory, but not to a national total.
+    An inventory, or a table with its national total, is given as a whole: what a year does not list is zero. A source
+    from elsewhere may be added to an inventory, but not to a national total.
     """
     is_whole = has_total | (is_listed & _is_part_of_a_whole(series)[:, None])
     is_ever_whole = is_whole.any(axis=1, keepdims=True)
@@ -217,7 +236,7 @@ def _is_in_whole_year(series: pd.DataFrame, is_listed: Mask, has_total: Mask) ->
 
 
 def warn_of_unlisted(given: GivenTotals, years: list[int]) -> None:
-    """Name the sources that emit, but count as zero in a given year that the run rests on, which leaves them out."""
+    """Warn of sources that emit, but count as zero because a given year that the run rests on leaves them out."""
     is_used = np.zeros(given.row.shape, bool)
     for columns in given.neighbours(np.array(years)):
         np.put_along_axis(is_used, columns, True, axis=1)
@@ -228,7 +247,7 @@ def warn_of_unlisted(given: GivenTotals, years: list[int]) -> None:
 
 
 def warn_of_borrowed(given: GivenTotals, years: list[int]) -> None:
-    """Name the sources that are interpolated into a year for which other sources are given."""
+    """Warn of sources that are interpolated into a year of the run for which other sources are given."""
     is_reported = (given.series.method == "").to_numpy()[:, None]
     is_reported_year = _in_any_source(given.series, (given.row != NOT_LISTED) & is_reported)
     before, after = given.neighbours(given.years)
@@ -241,7 +260,7 @@ def warn_of_borrowed(given: GivenTotals, years: list[int]) -> None:
 
 
 def _first_cases(given: GivenTotals, is_case: Mask) -> list[str]:
-    """Each series with the first year in which it is chosen."""
+    """Return, for a message, the name of each chosen series with the first year in which it is chosen."""
     has_case = is_case.any(axis=1)
     if not has_case.any():
         return []
@@ -250,9 +269,7 @@ def _first_cases(given: GivenTotals, is_case: Mask) -> list[str]:
     return [f"{' '.join(name).strip()} {year}" for name, year in zip(names, first_years, strict=True)]
 
 
-# --- What the budget and the warnings say of where a year's total came from.
-#
-# Both are written from the status columns of the annual totals.
+# --- Notes and warnings
 
 
 _ROUNDING = 1e-12
@@ -260,6 +277,7 @@ _HELD_CASE = ["country", "pollutant", "year_before"]
 
 
 def warn_of_held(entries: pd.DataFrame) -> None:
+    """Warn of annual totals that are held at the nearest given year's value, with no rule of decline."""
     is_beyond = (entries.year_before == entries.year_after) & (entries.year != entries.year_before)
     if not is_beyond.any():
         return
@@ -271,6 +289,7 @@ def warn_of_held(entries: pd.DataFrame) -> None:
 
 
 def warn_of_unknown(entries: pd.DataFrame) -> None:
+    """Warn of annual totals that are unknown (NE or C), for which nothing is placed."""
     unknown = entries[entries.kg.isna()]
     if unknown.empty:
         return
@@ -318,7 +337,8 @@ def _on_year(year: int, before: int, after: int) -> str:
 
 
 def joined(*notes: str) -> str:
-    """
+    """Return the notes that are not empty, joined by semicolons.
+
     >>> joined("held at 2019", "", "shared among 3 sites")
     'held at 2019; shared among 3 sites'
     """
@@ -326,7 +346,8 @@ def joined(*notes: str) -> str:
 
 
 def portion(part: float, text: str) -> str:
-    """
+    """Return a note for a fraction of a total: empty for none, ``text`` for all, else ``text`` after a percentage.
+
     >>> portion(1, "spread"), portion(0.3333, "spread"), portion(0, "spread")
     ('spread', '33.3% spread', '')
     """
@@ -338,25 +359,27 @@ def portion(part: float, text: str) -> str:
 
 
 def with_notes(notes: pd.Series, more: Mapping[int, str]) -> Texts:
-    """The ledger's notes, with more text for some rows."""
+    """Return the notes of the annual totals, with the text in ``more`` appended to the rows that it names."""
     texts = notes.to_numpy(dtype=object, copy=True)
     for row, text in more.items():
         texts[row] = joined(texts[row], text)
     return texts
 
 
-# --- Totals for any year: given, interpolated between given years, held, or declined.
+# --- Totals for any year
 
 
 @dataclass(frozen=True, kw_only=True)
 class TimeSeries:
+    """A time series holds the kg of every series in every year that is needed, and the run's annual totals."""
+
     series: pd.DataFrame  # as in GivenTotals
     years: Integers  # those of the run, and those that sites need
     kg: Floats  # by series and year; NaN is unknown
     annual_totals: pd.DataFrame  # for the run's years, with nothing taken by sites
 
     def country_pollutant_series(self, country: str, pollutant: str) -> pd.DataFrame:
-        """The series of one country and pollutant."""
+        """Return the rows of ``series`` for one country and pollutant; there may be none."""
         return self.series.iloc[self._by_country_pollutant.get((country, pollutant), [])]
 
     @cached_property
@@ -364,14 +387,14 @@ class TimeSeries:
         return self.series.groupby(["country", "pollutant"]).indices
 
     def sum_in(self, year: int, series: Integers) -> float:
-        """The known kg of some series in one of ``years``."""
+        """Return the sum in kg of some series in one of ``years``, leaving out unknown totals."""
         column = np.searchsorted(self.years, year)
         return float(np.nansum(self.kg[series, column]))
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Filled:
-    """The totals before any decline. The arrays have a row for each series and a column for each of ``years``."""
+    """Filled totals are those before any decline, in arrays shaped (series, years)."""
 
     years: Integers
     kg: Floats
@@ -381,7 +404,10 @@ class _Filled:
 
 
 def build_time_series(totals: pd.DataFrame, years: list[int], declines: Declines, site_years: list[int]) -> TimeSeries:
-    """``site_years`` are further years whose totals the sites need."""
+    """Return the totals interpolated, held or declined to the run's years, and warn of what had to be assumed.
+
+    ``site_years`` are further years whose totals the sites need.
+    """
     if totals.empty:
         return _without_totals(np.unique([*years, *site_years]))
     totals = under_one_name(_up_to_base_years(totals, declines), declines.names)
@@ -410,13 +436,16 @@ def build_time_series(totals: pd.DataFrame, years: list[int], declines: Declines
 
 
 def _without_totals(years: Integers) -> TimeSeries:
-    """For a run of sites alone."""
+    """Return a time series with no totals, for a run of sites alone."""
     series = TOTALS.empty()[[*SERIES_KEY, "method"]].assign(country_pollutant=0, is_inventory=False, last_year=0)
     return TimeSeries(series=series, years=years, kg=np.zeros((0, len(years))), annual_totals=ANNUAL_TOTALS.empty())
 
 
 def _up_to_base_years(totals: pd.DataFrame, declines: Declines) -> pd.DataFrame:
-    """An estimate is made for every year, but one that declines does so from its method's own year."""
+    """Return the totals without the rows that follow the base year of an estimate that declines.
+
+    An estimate is made for every year, but one that declines does so from its method's own year.
+    """
     if not declines:
         return totals.reset_index(drop=True)
     later = totals[totals.year > totals.base_year]
@@ -428,7 +457,7 @@ def _up_to_base_years(totals: pd.DataFrame, declines: Declines) -> pd.DataFrame:
 
 
 def _interpolated(given: GivenTotals, years: Integers) -> _Filled:
-    """Linear between the given years, and held beyond them."""
+    """Return the totals in ``years``, linear between the given years and held beyond them."""
     before, after = given.neighbours(years)
     year_before = given.years[before]
     year_after = given.years[after]
@@ -455,7 +484,7 @@ def _interpolated(given: GivenTotals, years: Integers) -> _Filled:
 def _decline_factors(
     totals: pd.DataFrame, given: GivenTotals, filled: _Filled, declines: Declines, until: int
 ) -> tuple[Floats, Texts]:
-    """By series and year: the factor on the total, and the text of the rule that sets it."""
+    """Return the factor on each total, and the text of the rule that sets it, both shaped (series, years)."""
     factors = np.ones(filled.kg.shape)
     rules = np.full(filled.kg.shape, "", dtype=object)
     if not declines:
@@ -481,7 +510,7 @@ def _decline_factors(
 
 
 def _entries(totals: pd.DataFrame, given: GivenTotals, filled: _Filled, is_chosen: Mask) -> pd.DataFrame:
-    """A row for each chosen series and year, with the properties of the nearest given total."""
+    """Return a row for each chosen series and year, with the properties of the nearest given total."""
     series, column = np.nonzero(is_chosen)
     names = given.series.iloc[series][SERIES_KEY]
     nearest = totals.iloc[filled.nearest_row[is_chosen]][[*PROPERTIES, "key"]]

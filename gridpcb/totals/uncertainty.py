@@ -1,4 +1,4 @@
-"""Sampling the ranges of totals. The error of placement is not included."""
+"""Sample the uncertainty ranges of totals by Monte Carlo. The error of spatial allocation is not included."""
 
 import zlib
 from dataclasses import dataclass
@@ -18,13 +18,16 @@ _VALUES_AT_ONCE = 5_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class Samples:
-    """Ledger rows with the same error and range form a class, and share their draws."""
+    """Samples hold random multipliers for each class of annual totals: those with the same error group and range."""
 
     class_of_row: Integers
     multipliers: Floats  # by class and draw
 
     def percentiles(self, kg_by_class: sparse.sparray) -> Floats:
-        """For each column of a classes-by-anything matrix of kg, the percentiles of its sampled sum."""
+        """Return the 2.5th and 97.5th percentiles of each column's sampled sum in kg, shaped (2, columns).
+
+        ``kg_by_class`` is shaped (classes, columns), where a column may be a cell, a country or anything else.
+        """
         kg_by_class = sparse.csc_array(kg_by_class)
         whole = kg_by_class.sum(axis=0)
         filled = np.flatnonzero(whole)
@@ -34,7 +37,10 @@ class Samples:
         return levels
 
     def _relative_percentiles(self, parts: sparse.csr_array) -> Floats:
-        """Most cells of a country hold the same classes in the same proportions, and need sampling only once."""
+        """Return the percentiles of the multiplier on each row of a (rows, classes) matrix of shares, shaped (2, rows).
+
+        Most cells of a country hold the same classes in the same proportions, and need sampling only once.
+        """
         probe = np.random.default_rng(0).random(parts.shape[1])
         signature = np.round(parts @ probe, 13)
         _, distinct, kind = np.unique(signature, return_index=True, return_inverse=True)
@@ -47,7 +53,10 @@ class Samples:
         return np.hstack(levels)[:, kind]
 
     def intervals(self, annual_totals: pd.DataFrame) -> pd.DataFrame:
-        """National intervals, and under the country "all" that of their sum."""
+        """Return a table of totals and their 95 % intervals in kg, by country, year and pollutant.
+
+        The country "all" has the interval of the sum over countries.
+        """
         both = pd.concat([annual_totals, annual_totals.assign(country="all")])
         groups = both.groupby(["country", "year", "pollutant"])
         index = (np.tile(self.class_of_row, 2), groups.ngroup())
@@ -58,7 +67,10 @@ class Samples:
 
 
 def sample(annual_totals: pd.DataFrame, count: int, seed: int) -> Samples:
-    """Rows that name one error group err together, in every country and year. Any other range errs by itself."""
+    """Return ``count`` random multipliers for each class of annual totals, or raise an InputError if none has a range.
+
+    Rows that name one error group err together, in every country and year. Any other series errs by itself.
+    """
     has_range = annual_totals.low.notna() & (annual_totals.kg > 0)
     if not has_range.any():
         raise InputError("No total has a range to sample. Give the totals low and high columns, or a factor its range.")
@@ -90,7 +102,7 @@ def _warn_of_exact_totals(annual_totals: pd.DataFrame, has_range: pd.Series) -> 
 
 
 def _normal_deviates(group: str, count: int, seed: int) -> Floats:
-    """One draw from each of ``count`` equally likely strata, scaled so that -1 to 1 is the 95 % interval.
+    """Return one draw from each of ``count`` equally likely strata, scaled so that -1 to 1 is the 95 % interval.
 
     A group's draws depend on the seed and its name alone. scipy's Latin hypercube would do the same job, but with other
     numbers for a seed that users have stored.
@@ -104,9 +116,10 @@ def _normal_deviates(group: str, count: int, seed: int) -> Floats:
 
 
 def _multipliers(deviates: Floats, low: float, high: float) -> Floats:
-    """Two half log-normals that meet at the median 1, with ``low`` and ``high`` at 2.5 and 97.5 %: our assumption.
+    """Return the multiplier for each deviate, with the median at 1 and ``low`` and ``high`` at 2.5 and 97.5 %.
 
-    A range that starts at 0 has no logarithm; its lower half is a normal, cut off at 0.
+    The distribution is two half log-normals that meet at the median, which is our assumption. A range that starts at 0
+    has no logarithm; its lower half is a normal, cut off at 0.
     """
     above = high ** np.abs(deviates)
     below = low ** np.abs(deviates)
@@ -116,6 +129,7 @@ def _multipliers(deviates: Floats, low: float, high: float) -> Floats:
 
 
 def percentile_variables(variables: list[OutputVariable]) -> list[OutputVariable]:
+    """Return an output variable for each of PERCENTILES and each pollutant's total among ``variables``."""
     totals = [variable for variable in variables if variable.role == "total"]
     percentiles = []
     for total in totals:
