@@ -23,8 +23,12 @@ from gridpcb.core.types import GriddedSource, PathLike, ProxySource, RasterSourc
 '''
 
 
-def typed_dict(name: str, keys: list[Key]) -> str:
-    lines = [f"class {name}(TypedDict, total=False):"]
+def typed_dict(name: str, function: str, keys: list[Key]) -> str:
+    lines = [
+        f"class {name}(TypedDict, total=False):",
+        f'    """These are the keywords that ``{function}`` takes."""',
+        "",
+    ]
     for key in keys:
         lines.append(f"    {key.name}: {key.accepts} | None")
         lines.append(f'    """{key.help.text}"""')
@@ -33,7 +37,8 @@ def typed_dict(name: str, keys: list[Key]) -> str:
 
 def source() -> str:
     of_estimate = [key for key in estimate_keys() if key.name not in OWN_PARAMETERS_OF_ESTIMATE]
-    return "\n\n".join([HEADER, typed_dict("RunKeys", keys_of(Scenario)), typed_dict("EstimateKeys", of_estimate)])
+    classes = [typed_dict("RunKeys", "run", keys_of(Scenario)), typed_dict("EstimateKeys", "estimate", of_estimate)]
+    return "\n\n".join([HEADER, *classes])
 
 
 if __name__ == "__main__":

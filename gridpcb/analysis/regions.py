@@ -540,8 +540,8 @@ def _warn_of_no_decomposition(countries: list[str]) -> None:
         )
     elif len(countries) > 1:
         warn(
-            "This result does not hold its make-up, so its countries share a cell on their border by their land in it. "
-            "For a file of 0.1 or 0.2, 'gridpcb run OLD.nc -o NEW.nc' adds it."
+            "This result does not hold its decomposition, so its countries share a cell on their border by their "
+            "land in it. For a file of 0.1 or 0.2, 'gridpcb run OLD.nc -o NEW.nc' adds it."
         )
 
 

@@ -10,6 +10,8 @@ from gridpcb.core.types import GriddedSource, PathLike, ProxySource, RasterSourc
 
 
 class RunKeys(TypedDict, total=False):
+    """These are the keywords that ``run`` takes."""
+
     output: PathLike | None
     """The file or folder to write."""
     totals: TableSource | Sequence[TableSource] | None
@@ -37,7 +39,7 @@ class RunKeys(TypedDict, total=False):
     estimate: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
     """Use this estimate: tier1, simple, mercury. Beside totals, it fills gaps."""
     measure: Mapping[str, object] | Sequence[Mapping[str, object]] | None
-    """Cuts on top of the baseline: cut, start, full, country, source, pollutant, site, within."""
+    """Control measures, each with: cut, start, full, country, source, pollutant, site, within."""
     phase_out: int | None
     """Nothing is emitted from this year on."""
     wind_down: float | None
@@ -149,6 +151,8 @@ class RunKeys(TypedDict, total=False):
 
 
 class EstimateKeys(TypedDict, total=False):
+    """These are the keywords that ``estimate`` takes."""
+
     countries: str | Iterable[str] | None
     """The countries to estimate for, by code or name."""
     pollutants: str | Iterable[str] | None

@@ -56,7 +56,7 @@ def assign_temporal_profiles(
     if inputs.time_factors is None and inputs.temperature is None:
         return TemporalAllocation(profiles=[TemporalProfile()], profile_of_component=np.zeros(len(components), int))
     if axis.step == "year" and not writers.has_own_steps(scenario, inputs.grid, set(annual_totals.pollutant)):
-        warn("A time profile changes nothing in yearly steps. Add --step month.")
+        warn("A temporal profile changes nothing in yearly steps. Add --step month.")
     years = np.unique(axis.years).tolist()
     kinds, kind_of_component = _kinds(components, annual_totals)
     kg = dict(zip(kinds, np.bincount(kind_of_component, components.kg, len(kinds)), strict=True))

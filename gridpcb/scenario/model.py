@@ -113,7 +113,7 @@ class Scenario(FormatOptions):
         list[Measure],
         BeforeValidator(as_list),
         Accepts("Mapping[str, object] | Sequence[Mapping[str, object]]"),
-        Help(Topic.TOTALS, "Cuts on top of the baseline: cut, start, full, country, source, pollutant, site, within."),
+        Help(Topic.TOTALS, "Control measures, each with: cut, start, full, country, source, pollutant, site, within."),
     ] = []
     phase_out: Annotated[
         Year | None,

@@ -221,13 +221,13 @@ _STATUS = {
 
 # One row for each country, pollutant, source and year of a run.
 ANNUAL_TOTALS = Columns(
-    "ledger",
+    "annual totals",
     {
         "country": _COUNTRY,
         "pollutant": _POLLUTANT,
         "source": _SOURCE,
         "year": _YEAR,
-        "series": Column(int, "the row's series in the timeline; -1 for a row that was added for sites"),
+        "series": Column(int, "the row's time series; -1 for a row that was added for sites"),
         "kg": Column(float, "the total; NaN while it is unknown, which counts as 0 once sites are out", "kg a year"),
         "spread_kg": Column(float, "the part of it that no site has taken", "kg a year"),
         **_PROPERTIES,
@@ -241,25 +241,25 @@ SPREAD = -1  # the site allocation of a component that no site takes
 COMPONENTS = Columns(
     "components",
     {
-        "row": Column(int, "the ledger row that the term is part of"),
+        "row": Column(int, "the annual total that the component is part of"),
         "kg": Column(float, "its mass, with any part that lies outside the grid", "kg a year"),
-        "site_allocation": Column(int, "the number of the draw of sites that takes it, or SPREAD"),
+        "site_allocation": Column(int, "the number of the site allocation that takes it, or SPREAD"),
         "part": Column(
-            int, "which of that draw's sites, grouped by profile and stack; or the zone that it is spread in"
+            int, "which of that allocation's sites, grouped by profile and stack; or the zone that it is spread in"
         ),
         "profile": Column(str, "those sites' own congener profile"),
-        "source": Column(str, "those sites' own source if it says more than the ledger's; else the ledger's"),
+        "source": Column(str, "those sites' own source if it says more than the total's; else the total's"),
         "process": Column(str, "whichever of the two sources says how it is released"),
         "has_stack": Column(bool, "whether any of those sites gives the height or the class of its stack"),
         "stack_bottom": Column(float, "the least height of their stacks, in a run with heights", "m"),
         "stack_top": Column(float, "the greatest", "m"),
         "is_at_sites": Column(bool, "whether the budget counts it in sites_kg, and not in area_kg"),
-        "component": Column(int, "the term's own number"),
+        "component": Column(int, "the component's own number"),
         "mix": Column(int, "the number of its congener mix; 0 in a run with no congeners"),
     },
 )
 PLACED_COMPONENTS = COMPONENTS.plus(
-    "placed terms",
+    "placed components",
     {
         "share_row": Column(int, "its row in the matrix of cell shares"),
         "followed": Column(str, "what it is spread by, in words; empty at sites"),
@@ -323,7 +323,7 @@ NO_SITE = -1
 PORTIONS = Columns(
     "portions",
     {
-        "row": Column(int, "the ledger row that the portion is part of"),
+        "row": Column(int, "the annual total that the portion is part of"),
         "kg": Column(float, "its mass before any measure", "kg a year"),
         "zone": Column(int, "the zone that it is spread in, counted from 1; 0 for a whole country, or for a site"),
         "site": Column(int, "its row among the run's sites, or NO_SITE"),

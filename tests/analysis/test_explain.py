@@ -85,7 +85,7 @@ def test_a_selection_is_explained_as_it_is():
 def test_an_altered_dataset_is_never_explained_from_its_run():
     half = toy(**WORLD).dataset * 0.5
     assert decomposition_of(half) is None
-    with pytest.warns(GridpcbWarning, match="does not hold its make-up"):
+    with pytest.warns(GridpcbWarning, match="does not hold its decomposition"):
         close(gridpcb.explain(half, 11, 51).kg.sum(), 20)
 
 

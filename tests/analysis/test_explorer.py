@@ -160,7 +160,7 @@ def test_stored_files_give_what_explain_gives(opened, name):
             row, column = np.unravel_index(cell, dataset.cell_area.shape)
             point = float(dataset.lon[column]), float(dataset.lat[row])
         close(click(page, cell)[1], gridpcb.explain(path, *point, year=year, variable=variable).kg)
-    assert "does not hold its make-up" in page.inner_text("#notes")
+    assert "does not hold its decomposition" in page.inner_text("#notes")
 
 
 def test_a_variable_that_the_user_changed_is_shown_as_it_is_now(tmp_path):

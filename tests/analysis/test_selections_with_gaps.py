@@ -1,4 +1,4 @@
-"""Rows or columns that are left out between others hold nothing, though the run's make-up still has their mass."""
+"""Rows or columns that are left out between others hold nothing, though the decomposition still has their mass."""
 
 import pytest
 from helpers import close, people, shapes, sites, toy

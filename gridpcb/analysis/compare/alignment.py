@@ -416,8 +416,8 @@ class Differences:
     def _masses(self, position: int, variable: str, period: int) -> _Masses:
         key = _MapKey(position=position, variable=variable, period=period)
         with _KEEPING:
-            table_options = self._recent.setdefault(key, _Reading(self._alignment, key))
-        masses = table_options.masses()
+            reading = self._recent.setdefault(key, _Reading(self._alignment, key))
+        masses = reading.masses()
         with _KEEPING:
             while self._keeps_too_much():
                 oldest = next(iter(self._recent))
@@ -427,7 +427,7 @@ class Differences:
     def _keeps_too_much(self) -> bool:
         """Return whether too many maps or cells are kept. One map is kept however large it is."""
         count = len(self._recent)
-        cells = sum(table_options.cell_count for table_options in self._recent.values())
+        cells = sum(reading.cell_count for reading in self._recent.values())
         return count > _MOST_MAPS or (count > 1 and cells > _MOST_CELLS)
 
 

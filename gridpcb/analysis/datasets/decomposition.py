@@ -110,8 +110,8 @@ def of_countries(dataset: xr.Dataset, countries: str | Iterable[str] | None) -> 
     decomposition = decomposition_of(dataset)
     if decomposition is None:
         raise InputError(
-            "This result does not hold its make-up, which is needed to tell its countries apart. Only a run's own "
-            "result does, or a selection of its cells and steps. For a file of 0.1 or 0.2, run "
+            "This result does not hold its decomposition, which is needed to tell its countries apart. Only a run's "
+            "own result does, or a selection of its cells and steps. For a file of 0.1 or 0.2, run "
             "'gridpcb run OLD.nc -o NEW.nc'."
         )
     decomposition = decomposition.of_components(decomposition.components.country.isin(codes))
@@ -157,8 +157,8 @@ def _same_cells(whole: xr.Dataset, selection: xr.Dataset) -> xr.Dataset:
 
 
 NO_DECOMPOSITION = (
-    "This result does not hold its make-up, so its parts are whole sectors, and their country is known only in a run "
-    "of one. For a file of 0.1 or 0.2, 'gridpcb run OLD.nc -o NEW.nc' adds it."
+    "This result does not hold its decomposition, so its parts are whole sectors, and their country is known only in "
+    "a run of one. For a file of 0.1 or 0.2, 'gridpcb run OLD.nc -o NEW.nc' adds it."
 )
 _SITE_KEY = ["name", "lon", "lat", "cell", "basis", "followed"]
 _ROUNDING = 1e-9

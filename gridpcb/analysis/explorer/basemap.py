@@ -93,8 +93,8 @@ def places_of(grid: Grid, cells: Integers, results: list[Factors]) -> pd.DataFra
     places = pd.DataFrame({"name": names, "km": km}, index=cells)
     if not len(cells):
         return places
-    dominant_contributors = pd.concat(map(_by_cell_and_country, results)).sort_values("kg", ascending=False)
-    largest = dominant_contributors.drop_duplicates("cell").head(_MOST_MAIN_TOWNS)
+    by_mass = pd.concat(map(_by_cell_and_country, results)).sort_values("kg", ascending=False)
+    largest = by_mass.drop_duplicates("cell").head(_MOST_MAIN_TOWNS)
     places.update(_main_towns(grid, largest.cell.to_numpy(), largest.country.to_numpy(object)))
     return places
 

@@ -11,7 +11,7 @@ function sourceTitle(scenario, source) {
   return `${name} (${source})`;
 }
 
-// Each sector, followed by its codes. A result with no make-up has maps of whole sectors only.
+// Each sector, followed by its codes. A result with no decomposition has maps of whole sectors only.
 function sourceOptions(scenario, variable) {
   const options = [{ value: ALL_SOURCES, text: "all sources" }];
   const groups = scenario.sourcesOf(variable);
