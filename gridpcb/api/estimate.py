@@ -24,6 +24,7 @@ from gridpcb.scenario.files import files_named, load
 from gridpcb.scenario.keys import showing
 from gridpcb.scenario.model import estimate_keys
 from gridpcb.schema.cf import FORMAT_VERSION
+from gridpcb.schema.estimate_methods import METHODS
 
 Years = int | str | Iterable[int] | None
 
@@ -114,7 +115,8 @@ def _estimated(scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
     regions = Regions(shapes_of(scenario).territory)
     selection = Selection(regions=regions, countries=[regions.code(name) for name in scenario.countries])
     given = estimate_input(scenario.estimate[0], scenario, selection)
-    totals, sites = estimate_tables(given, EstimateRequest(years=scenario.years, default_countries=[]))
+    years = scenario.years or list(METHODS[given.block.method].years or [])
+    totals, sites = estimate_tables(given, EstimateRequest(years=years, default_countries=[]))
     absent = sorted(set(scenario.years) - set(totals.year))
     if absent:
         warn(

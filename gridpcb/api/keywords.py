@@ -37,7 +37,7 @@ class RunKeys(TypedDict, total=False):
     format: str | None
     """One of cf, emep, hemco, glemos, cmaq, ceip, geotiff, gpkg. Default: by the output's name, else cf."""
     estimate: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
-    """Use this estimate: tier1, simple, mercury. Beside totals, it fills gaps."""
+    """Use this estimate: tier1, simple, mercury, mass-balance. Beside totals, it fills gaps."""
     measure: Mapping[str, object] | Sequence[Mapping[str, object]] | None
     """Control measures, each with: cut, start, full, country, source, pollutant, site, within."""
     phase_out: int | None
@@ -173,10 +173,12 @@ class EstimateKeys(TypedDict, total=False):
     """For mercury: your own audit of products."""
     buildings: TableSource | None
     """For buildings: the table of buildings."""
+    use: TableSource | None
+    """For mass-balance: your own table of the PCB that countries used."""
     base_year: int | None
     """In a run: the year from which a decline starts."""
-    fill: Literal["countries", "sources"] | None
-    """In a run: which gaps in reported totals to fill. Default: countries."""
+    fill: Literal["countries", "codes", "sources"] | None
+    """In a run: which gaps in the totals to fill. Default: countries, or codes for mass-balance."""
     boundaries: ShapesSource | None
     """Country or region shapes. Default: the bundled ones."""
     boundary_field: str | None

@@ -155,10 +155,14 @@ def grids() -> None:
 def factors(
     csv: Csv = False,
     placement: Annotated[bool, typer.Option("--placement", help="Those that allocate mass to plants.")] = False,
+    mass_balance: Annotated[bool, typer.Option("--mass-balance", help="The figures of the mass balance.")] = False,
 ) -> None:
     """List the factors of the estimates, with units and references."""
     if placement:
         show_table(shipped_table("placement.csv"), csv)
+    elif mass_balance:
+        table = shipped_table("mass_balance.csv")
+        show_table(table.assign(value=table.value.map("{:g}".format)), csv)  # or a year would get a comma
     else:
         show_table(shipped_table("factors.csv").fillna({"quality": ""}), csv)
 

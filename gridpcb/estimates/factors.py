@@ -11,6 +11,9 @@ import pandas as pd
 from gridpcb import scenario
 from gridpcb.core.errors import InputError, Problems, listed, suggestion, warn
 from gridpcb.core.files import shipped_table
+from gridpcb.readers.population import un_population
+
+WORLD = "world"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +25,7 @@ class Factor:
     low: float  # the ends of the published range, or NaN
     high: float
     unit: str
-    quality: str
+    quality: str = ""
     reference: str
 
     @cached_property
@@ -51,6 +54,21 @@ class Factor:
             "reference": self.reference,
         }
 
+    def multiplied(self, share: "Factor") -> "Factor":
+        """Return this factor times a share, with the widest range that the two allow."""
+        product = replace(
+            self, value=self.value * share.value, reference=f"{self.reference}; to air: {share.reference}"
+        )
+        if np.isnan(self.low) and np.isnan(share.low):
+            return product
+        return replace(product, low=self.lowest * share.lowest, high=self.highest * share.highest)
+
+    def with_range_of(self, other: "Factor") -> "Factor":
+        """Return this factor with its own range or, if it has none, with a range as wide as the other's."""
+        if not np.isnan(self.low) or not other.value:
+            return self
+        return replace(self, low=self.value * other.low / other.value, high=self.value * other.high / other.value)
+
 
 Factors = Mapping[str, Factor]
 
@@ -63,23 +81,50 @@ class Term(NamedTuple):
 
 
 @cache
-def published_factors() -> dict[str, Factor]:
-    """Return the factors of tables/factors.csv by name. The dict is cached, so copy it before changing it."""
-    table = shipped_table("factors.csv").fillna({"quality": ""})
+def _factors_in(name: str) -> dict[str, Factor]:
+    table = shipped_table(name).fillna({"quality": ""})
     return {row["name"]: Factor(**row) for row in table.to_dict("records")}
+
+
+def mass_balance_factors() -> Factors:
+    """Return the figures of tables/mass_balance.csv by name."""
+    return _factors_in("mass_balance.csv")
+
+
+def published_factors() -> dict[str, Factor]:
+    """Return the factors and figures of all methods by name."""
+    return {**_factors_in("factors.csv"), **mass_balance_factors()}
 
 
 def factors_with(overrides: Mapping[str, scenario.Factor]) -> dict[str, Factor]:
     """Return all factors by name, with the user's own in place. Raise an InputError if a name is not known."""
-    factors = dict(published_factors())
+    factors = published_factors()
     problems = Problems()
     for name, own in overrides.items():
-        if name in factors:
-            factors[name] = _overridden(factors[name], own)
+        published = factors.get(name) or _of_other_place_or_year(name)
+        if published is not None:
+            factors[name] = _overridden(replace(published, name=name), own)
         else:
-            problems.add(f"{name!r} is not a factor.{suggestion(name, factors)} List them with: gridpcb factors")
+            problems.add(
+                f"{name!r} is not a factor.{suggestion(name, factors)} List them with: gridpcb factors [--mass-balance]"
+            )
     problems.raise_any()
     return factors
+
+
+def _of_other_place_or_year(name: str) -> Factor | None:
+    """Return a figure of the mass balance whose name differs only in the place or the year that it ends in, or None."""
+    pattern = _as_pattern(name)
+    return next((factor for own, factor in mass_balance_factors().items() if _as_pattern(own) == pattern), None)
+
+
+def _as_pattern(name: str) -> str:
+    stem, _, last = name.rpartition(".")
+    if last.isdecimal() and len(last) == len("1970"):
+        return f"{stem}.YEAR"
+    if last == WORLD or last in mass_balance_regions() or last in un_population().index:
+        return f"{stem}.PLACE"
+    return name
 
 
 def _overridden(published: Factor, own: scenario.Factor) -> Factor:
@@ -124,6 +169,12 @@ def _region_table(scheme: str) -> pd.DataFrame:
 def region_names(scheme: str) -> list[str]:
     """Return the regions of a scheme in tables/regions.csv. The first serves countries that no region lists."""
     return list(_region_table(scheme).region)
+
+
+@cache
+def mass_balance_regions() -> dict[str, frozenset[str]]:
+    """Return the countries of each region that a figure of the mass balance may be for, in the table's order."""
+    return {row.region: frozenset(row.countries.split()) for row in _region_table("mass-balance").itertuples()}
 
 
 def check_region(scheme: str, chosen: str) -> None:

@@ -47,6 +47,7 @@ class _Reported:
         self.known_meanings = _meanings(self.known, names)
         self.unknown_meanings = _meanings(self.unknown, names)
         self.reporting = {category.national() for category in self.known}
+        self.with_own_names = {one.national() for one in self.known if not codes_under(names.code(one.source))}
 
     def has_gap(self, category: _Category, fill: str) -> bool:
         if category in self.unknown and category not in self.known:
@@ -56,7 +57,8 @@ class _Reported:
             return False
         reports_nothing = category.national() not in self.reporting
         is_listed_as_unknown = bool(covering & self.unknown_meanings)
-        return fill == "sources" or reports_nothing or is_listed_as_unknown
+        is_surely_lacking = fill == "codes" and category.national() not in self.with_own_names
+        return fill == "sources" or is_surely_lacking or reports_nothing or is_listed_as_unknown
 
 
 def _distinct_categories(rows: pd.DataFrame) -> set[_Category]:
@@ -85,7 +87,8 @@ def refuse_alternatives(totals: pd.DataFrame) -> None:
 
 def _claims(rows: pd.DataFrame, pollutant: str) -> Iterator[_Claim]:
     for method, source in zip(rows.method, rows.source, strict=True):
-        yield _Claim(method=method, sources=METHODS[method].covers.get(pollutant, {source}))
+        covers = METHODS[method].covers
+        yield _Claim(method=method, sources=covers.get(source) or covers.get(pollutant, {source}))
 
 
 def _refuse_overlap(claims: Iterator[_Claim], country: str, pollutant: str) -> None:

@@ -65,9 +65,9 @@ def _reader(method: EstimateMethod) -> ActivityReader:
     return getattr(import_module(f"gridpcb.estimates.{module}"), function)
 
 
-def uses_population(block: Estimate) -> bool:
-    """Return whether a block's estimate is per person, and not from a register."""
-    return METHODS[block.method].is_per_person and not _has_register(block)
+def covers_any_country(block: Estimate) -> bool:
+    """Return whether a block's estimate is for whichever countries are asked for, and not those of a register."""
+    return not METHODS[block.method].needs_register and not _has_register(block)
 
 
 def _has_register(block: Estimate) -> bool:
@@ -117,7 +117,7 @@ def _check_tables(block: Estimate, problems: Problems) -> None:
                 problems.add(
                     f"The {key} table belongs to the method {method.name!r}, not {chosen.name!r}. Change one of them."
                 )
-    if not (chosen.is_per_person or _has_register(block)):
+    if chosen.needs_register and not _has_register(block):
         problems.add(f"The method {chosen.name!r} works from a register. Give it with --{chosen.register} FILE.")
 
 
@@ -146,9 +146,9 @@ def _checked_region(block: Estimate, problems: Problems) -> str | None:
 def _can_read(block: Estimate, known_countries: list[str]) -> bool:
     """Return whether the activity data can be read.
 
-    Unless the estimate is per person, a register must be given, and the countries whose rows matter must be known.
+    A method that needs a register must have it, and the countries whose rows matter must be known.
     """
-    if uses_population(block):
+    if covers_any_country(block):
         return True
     return _has_register(block) and len(known_countries) == len(block.countries)
 

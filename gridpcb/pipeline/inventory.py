@@ -12,7 +12,7 @@ from gridpcb.codes.pollutants import pollutant_key
 from gridpcb.core.arrays import Floats, Geometries, Mask
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.estimates.gap_filling import filling_gaps, is_filled, refuse_alternatives
-from gridpcb.estimates.methods import EstimateInput, estimate_tables, uses_population
+from gridpcb.estimates.methods import EstimateInput, covers_any_country, estimate_tables
 from gridpcb.estimates.registers import EstimateRequest
 from gridpcb.pipeline.inputs import Inputs, describe_fitted_grid
 from gridpcb.readers.shapes import Shapes
@@ -84,7 +84,7 @@ def _years_of_sites(sites: pd.DataFrame) -> list[int]:
 def _request(estimate: EstimateInput, inputs: Inputs, years: list[int], with_base_years: bool) -> EstimateRequest:
     block = estimate.block
     default_countries = []
-    if uses_population(block):
+    if covers_any_country(block):
         if not block.countries and not inputs.selection.countries:
             default_countries = _default_countries(inputs)
     elif METHODS[block.method].is_register_of_one_year:

@@ -31,7 +31,7 @@ from gridpcb.readers.tables.headers import Layout, Selection, TableOptions
 from gridpcb.readers.tables.opening import refuse_broken_lines
 from gridpcb.readers.tables.table import KEYS, ZERO_KEYS, Table, checked_years_made, notation_keys, unit_factors
 from gridpcb.schema.columns import TOTAL_KEY, TOTALS
-from gridpcb.schema.estimate_methods import METHODS
+from gridpcb.schema.estimate_methods import METHODS, STOCK_COLUMNS
 
 # --- Selecting pollutants, countries and sources
 
@@ -273,6 +273,8 @@ def _long_tables(source: TableSource, table_options: TableOptions, selection: Se
         refuse_broken_lines(table)
     tables = [table for table in tables if len(table)] or tables
     for table in tables:
+        if _is_estimate(table):
+            table.ignore_columns(table.find_unread(*STOCK_COLUMNS))
         prepare_official(table)
         if "emission" not in table and "year" not in table:
             _melt_year_columns(table)
@@ -377,8 +379,13 @@ def _relative_range(table: Table, emissions: Floats) -> tuple[Floats, Floats]:
     return low / scale, high / scale
 
 
+def _is_estimate(table: Table) -> bool:
+    """Return whether ``gridpcb estimate`` made a table. A compiler's own column of methods does not show that."""
+    return table.has_header("factor_unit")
+
+
 def _methods(table: Table) -> Texts:
-    is_estimate = table.has_header("factor_unit")  # a compiler's own column of methods does not make it one
+    is_estimate = _is_estimate(table)
     return table.matching("method", lambda text: is_estimate and text in METHODS)
 
 

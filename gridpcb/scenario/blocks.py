@@ -1,6 +1,6 @@
 """Define the blocks within a scenario, such as decline rules, control measures, estimates and proxies."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -22,7 +22,7 @@ from gridpcb.scenario.values import (
     one_of,
     table_or_its,
 )
-from gridpcb.schema.estimate_methods import METHODS
+from gridpcb.schema.estimate_methods import METHODS, Fill
 
 TABLE_RULE = "table:"
 
@@ -154,14 +154,26 @@ class Estimate(Strict):
         Table,
         Help(Topic.TOTALS, "For buildings: the table of buildings.", "FILE"),
     ] = None
+    use: Annotated[
+        Table,
+        Help(Topic.TOTALS, "For mass-balance: your own table of the PCB that countries used.", "FILE"),
+    ] = None
     base_year: Annotated[
         Year | None,
         Help(Topic.TOTALS, "In a run: the year from which a decline starts."),
     ] = None
     fill: Annotated[
-        Literal["countries", "sources"],
-        Help(Topic.TOTALS, "In a run: which gaps in reported totals to fill. Default: countries."),
+        Fill,
+        Help(
+            Topic.TOTALS, "In a run: which gaps in the totals to fill. Default: countries, or codes for mass-balance."
+        ),
     ] = "countries"
+
+    @model_validator(mode="after")
+    def _has_the_fill_of_its_method(self) -> "Estimate":
+        if "fill" not in self.model_fields_set and METHODS[self.method].fill != self.fill:
+            self.fill = METHODS[self.method].fill
+        return self
 
 
 class Proxy(Strict):

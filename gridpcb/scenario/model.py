@@ -34,11 +34,12 @@ from gridpcb.scenario.values import (
     parse_levels,
     table_or_its,
 )
-from gridpcb.schema.estimate_methods import PER_PERSON
+from gridpcb.schema.estimate_methods import METHODS
 
 # --- Keys of a run
 
 
+_READY_METHODS = [name for name, method in METHODS.items() if not method.needs_register]
 _BLOCKS = Accepts("str | Mapping[str, object] | Sequence[str | Mapping[str, object]]")
 _DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
 
@@ -107,7 +108,7 @@ class Scenario(FormatOptions):
         list[Estimate],
         blocks_or_their("method"),
         _BLOCKS,
-        Help(Topic.TOTALS, f"Use this estimate: {', '.join(PER_PERSON)}. Beside totals, it fills gaps.", "METHOD"),
+        Help(Topic.TOTALS, f"Use this estimate: {', '.join(_READY_METHODS)}. Beside totals, it fills gaps.", "METHOD"),
     ] = []
     measure: Annotated[
         list[Measure],

@@ -2,8 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from gridpcb.codes.pollutants import HG, PCB
+
+MASS_BALANCE = "mass-balance"
+FACTOR_YEARS = {PCB: 1990, HG: 1995}  # what the factors per person describe, and so where a decline starts
+# The tonnes in a table of the mass balance, from 1930 to the end of a row's year. The others add up to the first.
+STOCK_COLUMNS = ("used_t", "in_use_t", "landfilled_t", "destroyed_t", "emitted_t")
+
+Fill = Literal["countries", "codes", "sources"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,14 +23,21 @@ class EstimateMethod:
 
     name: str
     reader: str  # MODULE.FUNCTION in gridpcb.estimates, which fits ``methods.ActivityReader``
-    is_per_person: bool = False  # it needs no register, and covers the run's countries
+    is_per_person: bool = False  # it works from population, unless it is given a register
+    years: range | None = None  # those of a model that brings its own data; `estimate` gives all by default
+    fill: Fill = "countries"  # the default of the block's key
     register: str | None = None  # the table that it works from, in place of population
     is_register_of_one_year: bool = False  # in a run, a register with no years of its own stands for the base year
     other_tables: tuple[str, ...] = ()
     region_scheme: str | None = None  # in tables/regions.csv
-    # By pollutant, the emissions that its rows account for; by default, each row's own source.
+    # By source or else by pollutant, the emissions that its rows account for; by default, each row's own source.
     # Two methods that share an entry would count one emission twice.
     covers: Mapping[str, set[str]] = field(default_factory=dict)
+
+    @property
+    def needs_register(self) -> bool:
+        """Return whether the method has nothing to work from unless the user gives its register."""
+        return not self.is_per_person and self.years is None
 
     @property
     def tables(self) -> list[str]:
@@ -56,6 +71,15 @@ _METHODS = (
         covers={HG: {"products"}},
     ),
     EstimateMethod(name="buildings", reader="buildings.read_buildings", register="buildings"),
+    EstimateMethod(
+        name=MASS_BALANCE,
+        reader="mass_balance.read_mass_balance",
+        years=range(1930, 2101),
+        fill="codes",
+        other_tables=("use",),
+        covers={"capacitors": {"leaks"}, "transformers": {"leaks"}, "open uses": {"buildings"}},
+        region_scheme="leaks",
+    ),
 )
 METHODS = {method.name: method for method in _METHODS}
 PER_PERSON = [method.name for method in _METHODS if method.is_per_person]

@@ -205,7 +205,7 @@ def _places_by_key(titles: list[str]) -> dict[str, list[int]]:
 
 _MULTIPLE = re.compile(r"%|percent|thousand|million|mio|000|10\^", re.IGNORECASE)
 _PERCENTILE = re.compile(r"\d[\d.]* ?%")
-_CONVERTED_MASSES = ("emission", "mass", "scrap")
+_CONVERTED_MASSES = ("emission", "mass", "scrap", "use")
 _LABELS = ("name", "id", "country", "source", "status", "fuel", "type")  # in these, an ending such as _g is no unit
 _OTHER_UNIT = re.compile(
     r"|-|°\s?[NEC]?|(decimal )?deg\w*|WGS ?84|m[23²³]?(/[sh])?|ft|h|year|yyyy|[uµ]g/g|[kmg]w ?(h|el?|th)?",
