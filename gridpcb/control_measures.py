@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridpcb.codes.pollutants import pollutant_key
+from gridpcb.codes.pollutants import pollutant_key, pollutant_keys
 from gridpcb.codes.sectors import SourceNames, codes_of_group, codes_under, nfr_code, official_sector, source_name
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, in_kg, listed, suggestion, warn
@@ -172,11 +172,7 @@ class Matcher:
         if measure.scope.countries:
             is_named &= self.annual_totals.country.isin(measure.scope.countries).to_numpy()
         if measure.scope.pollutants:
-            pollutants = [
-                name
-                for name in self.annual_totals.pollutant.unique()
-                if pollutant_key(name) in measure.scope.pollutants
-            ]
+            pollutants = list(filter(measure.scope.names_pollutant, self.annual_totals.pollutant.unique()))
             is_named &= self.annual_totals.pollutant.isin(pollutants).to_numpy()
         return is_named
 
@@ -269,7 +265,7 @@ def _missing_countries_and_pollutants(measure: ControlMeasure, matcher: Matcher)
         yield f"this run has no total for {code}. Choose from {listed(countries, 20)}."
     pollutants = sorted(set(matcher.annual_totals.pollutant))
     for name in measure.block.pollutant:
-        if pollutant_key(name) not in map(pollutant_key, pollutants):
+        if not any(pollutant_key(name) in pollutant_keys(pollutant) for pollutant in pollutants):
             yield f"this run has no {name}.{suggestion(name, pollutants)} Choose from {listed(pollutants)}."
 
 

@@ -90,6 +90,9 @@ def pollutant_name(text: str) -> str:
     text = " ".join(text.split())
     if text == _COBALT:
         return text
+    congener = congener_of(text)
+    if congener is not None:
+        return f"{PCB}-{congener}"
     key = _CAS_PADDING.sub("", folded(text))
     known = _names().get(key) or _named_by_phrase(key)
     return known or _named_by_symbol(text) or text
@@ -125,17 +128,25 @@ def pollutant_key(text: str) -> str:
     return name.casefold()
 
 
+def pollutant_keys(pollutant: str) -> set[str]:
+    """Return the keys by which a rule may name a run's pollutant: its own and, for a congener, that of PCB."""
+    if is_pcb(pollutant):
+        return {pollutant_key(pollutant), pollutant_key(PCB)}
+    return {pollutant_key(pollutant)}
+
+
 def pollutant_label(text: str) -> str:
     """Return the name that a result gives a pollutant.
 
-    A metal other than mercury keeps the user's name, which programs look it up by. Lead and cadmium become Pb and Cd
-    wherever the text gives the symbol.
+    A congener, or a metal other than mercury, keeps the user's name, which programs look it up by. Lead and cadmium
+    become Pb and Cd wherever the text gives the symbol.
 
     >>> [pollutant_label(text) for text in ("Quecksilber", "lead", "PB", "Lead and compounds (as Pb)")]
     ['Hg', 'lead', 'Pb', 'Pb']
     """
     name = pollutant_name(text)
-    if name == HG or name not in _METALS:
+    keeps_spelling = (name != HG and name in _METALS) or congener_of(name) is not None
+    if not keeps_spelling:
         return name
     text = " ".join(text.split())
     symbol = _symbol_at_end(text) or text
@@ -196,6 +207,22 @@ def congener_number(text: str) -> int | None:
     if 1 <= number <= COUNT:
         return number
     return None
+
+
+def congener_of(pollutant: str) -> int | None:
+    """Return the number of a pollutant that is one congener, or None. A bare number is no name of a pollutant.
+
+    >>> [congener_of(text) for text in ("PCB-153", "CB 28", "PCB", "153")]
+    [153, 28, None, None]
+    """
+    if not pollutant.strip().lower().startswith(("pcb", "cb")):
+        return None
+    return congener_number(pollutant)
+
+
+def is_pcb(pollutant: str) -> bool:
+    """Return whether a run's pollutant is total PCB or one of its congeners."""
+    return pollutant == PCB or congener_of(pollutant) is not None
 
 
 def molar_mass(congener: int) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb import writers
-from gridpcb.codes.pollutants import HG, PCB
+from gridpcb.codes.pollutants import HG, PCB, is_pcb
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core import limits
 from gridpcb.core.arrays import Integers
@@ -229,8 +229,11 @@ def _with_note_on_dates(allocation: Allocation, axis: TimeAxis) -> Allocation:
 
 def _require_pollutants(species: SpeciesRequest, annual_totals: pd.DataFrame) -> None:
     is_needed = {PCB: bool(species.of_pcb) and not species.is_implied, HG: species.mercury_forms}
+    held = set(annual_totals.pollutant)
+    if is_needed[PCB] and PCB not in held and any(map(is_pcb, held)):
+        raise InputError("The totals are given by congener, so there is no total PCB to split. Leave out --species.")
     for pollutant, needed in is_needed.items():
-        if needed and pollutant not in set(annual_totals.pollutant):
+        if needed and pollutant not in held:
             raise InputError(
                 f"The species need {pollutant}, which this run does not hold. Change --species or --pollutants."
             )

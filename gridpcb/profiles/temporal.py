@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridpcb.codes.pollutants import PCB
+from gridpcb.codes.pollutants import is_pcb
 from gridpcb.codes.sectors import OTHER, SourceNames
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, warn
@@ -337,7 +337,7 @@ def _by_sector(kg: Mapping[Kind, float], sets: FactorSets, names: SourceNames) -
 
 
 def _warn_of_lumped_equipment(kg: Mapping[Kind, float]) -> None:
-    lumped = {kind.country for kind in kg if kind.pollutant == PCB and kind.source == _INDUSTRY and kg[kind] > 0}
+    lumped = {kind.country for kind in kg if is_pcb(kind.pollutant) and kind.source == _INDUSTRY and kg[kind] > 0}
     if lumped:
         warn(
             f"The PCB of {_INDUSTRY} in {listed(sorted(lumped))} is timed as industry, with any equipment (2K) that it "
@@ -386,7 +386,7 @@ def evaporating_pcb(kinds: list[Kind], chosen: list[str], names: SourceNames) ->
     """
     sources = dict.fromkeys(source for kind in kinds for source in (kind.source, kind.total_source))
     named = names.look_up(dict.fromkeys(chosen or ["all"]), sources, "temperature_sources")
-    pcb = [kind for kind in kinds if kind.pollutant == PCB and (kind.source in named or kind.total_source in named)]
+    pcb = [kind for kind in kinds if is_pcb(kind.pollutant) and (kind.source in named or kind.total_source in named)]
     following = [kind for kind in pcb if kind.evaporates(names)]
     rule = f"Without --d2, only PCB from equipment, products and landfills follows temperature ({EVAPORATION_D2:g} K)"
     remedy = "Give a source that evaporates the code 2K or 5A in [sectors], or give --d2."

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.pollutants import PCB
+from gridpcb.codes.pollutants import is_pcb
 from gridpcb.codes.sectors import EQUIPMENT_CODE, SourceNames, codes_under
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import listed, suggestion, warn
@@ -205,7 +205,7 @@ def _warn_of_top(heights: Heights, components: pd.DataFrame) -> None:
 def _warn_of_lifted_equipment(components: pd.DataFrame, annual_totals: pd.DataFrame, names: SourceNames) -> None:
     wide = [name for name in components.process.unique() if _holds_equipment(name, names)]
     rows = annual_totals.iloc[components.row[components.process.isin(wide)].unique()]
-    countries = rows.country[rows.pollutant == PCB]
+    countries = rows.country[rows.pollutant.map(is_pcb).astype(bool)]
     if len(countries):
         warn(
             f"The PCB of {listed(wide)} may hold leaks from equipment, which belong at the ground, and takes the "

@@ -14,6 +14,7 @@ from gridpcb.codes.pollutants import (
     PCB,
     includes_compounds,
     is_compounds_alone,
+    is_pcb,
     is_related,
     pollutant_key,
     pollutant_label,
@@ -86,6 +87,8 @@ def _usual_among(present: list[str]) -> list[str]:
     wanted = [name for name in present if name in (PCB, HG)]
     if not wanted:
         return present
+    if PCB not in present:
+        wanted += filter(is_pcb, present)
     others = [name for name in present if name not in wanted]
     if others:
         warn(f"The totals also hold {listed(others)}, which this run leaves out. Name what you want with --pollutants.")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.pollutants import HOMOLOGUES
+from gridpcb.codes.pollutants import HOMOLOGUES, congener_of
 from gridpcb.codes.sectors import official_sector
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Array, Floats, Integers
@@ -40,6 +40,11 @@ class OutputVariable:
     percentile: float | None = None
 
     @property
+    def congener(self) -> int | None:
+        """Return the number of the one congener that this variable holds all of, or None."""
+        return congener_in(self.name, self.attributes)
+
+    @property
     def attributes(self) -> dict[str, str]:
         """Return the variable's NetCDF attributes: its long name, units, pollutant, role and any extra ones."""
         return {
@@ -49,6 +54,15 @@ class OutputVariable:
             "role": self.role,
             **self.extra,
         }
+
+
+def congener_in(name: str, attributes: Mapping[str, str]) -> int | None:
+    """Return the number of a variable's congener, whether it was split from total PCB or given as a total, or None."""
+    if attributes.get("role") == "congener":
+        return congener_of(name)
+    if attributes.get("role") == "total":
+        return congener_of(attributes.get("pollutant", ""))
+    return None
 
 
 def require_distinct_names(variables: list[OutputVariable]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.activities import Activities
-from gridpcb.codes.pollutants import PCB, pollutant_name
+from gridpcb.codes.pollutants import is_pcb, pollutant_name
 from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, POWER_CODE, SourceNames, codes_under
 from gridpcb.core.arrays import Floats, Integers, as_parts, unit_vectors
 from gridpcb.core.errors import listed, warn
@@ -133,8 +133,8 @@ _NO_FACILITIES = pd.DataFrame(columns=["site", "country", "activity", "lon", "la
 _INCINERATION_CODE = "5C1a"
 # Metals and persistent organic pollutants, by their symbols or by words in E-PRTR's names for them.
 _TRACE = re.compile(
-    r"^(Hg|Pb|Cd|As|Cr|Cu|Ni|Zn|PCB|HCB)$|mercury|lead|cadmium|arsenic|chromium|copper|nickel|zinc|dioxin|PCDD|PAH"
-    r"|polycyclic|hexachlorobenzene",
+    r"^(Hg|Pb|Cd|As|Cr|Cu|Ni|Zn|PCB|P?CB[\W_]*\d+|HCB)$|mercury|lead|cadmium|arsenic|chromium|copper|nickel|zinc"
+    r"|dioxin|PCDD|PAH|polycyclic|hexachlorobenzene",
     re.IGNORECASE,
 )
 
@@ -388,7 +388,7 @@ class ResidualAllocator:
             return 0.0
         if code not in GNFR or code == _POWER_SECTOR:
             return 1.0
-        may_be_equipment = pollutant == PCB and EQUIPMENT_CODE in codes_under(code)
+        may_be_equipment = is_pcb(pollutant) and EQUIPMENT_CODE in codes_under(code)
         if may_be_equipment:
             return 0.0
         return self.factors.get(f"sector.{code}", 0.0)

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gridpcb.codes.countries import Regions
-from gridpcb.codes.pollutants import PCB, pollutant_key
+from gridpcb.codes.pollutants import congener_of, is_pcb, pollutant_key, pollutant_keys
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array, Floats, Integers, Texts
 from gridpcb.core.errors import InputError, listed, suggestion, warn
@@ -182,7 +182,7 @@ class Stock:
         if made != "unknown":
             return np.array([int(made)])
         last_made = self.last_made or series.base
-        if series.pollutant == PCB:
+        if is_pcb(series.pollutant):
             last_made = self.last_made or LAST_PCB_MADE
         return min(last_made, series.base) - np.arange(self.longest_life + 1)
 
@@ -296,10 +296,11 @@ class Rank(NamedTuple):
 
     names: int = 0  # how many of source, country and pollutant it names
     closeness: int = 0  # highest for the source's own name, then its code, then ever wider groups
+    congener: int = 0  # 1 if it names the very congener, and not just PCB
 
     def plus(self, other: "Rank") -> "Rank":
         """Return the field-by-field sum of two ranks."""
-        return Rank(self.names + other.names, self.closeness + other.closeness)
+        return Rank(self.names + other.names, self.closeness + other.closeness, self.congener + other.congener)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -333,13 +334,18 @@ class Scope:
         """
         if self.countries and country not in self.countries:
             return None
-        if self.pollutants and pollutant_key(pollutant) not in self.pollutants:
+        if self.pollutants and not self.names_pollutant(pollutant):
             return None
         closeness = self._closeness(lineage)
         if self.sources and not closeness:
             return None
         names = bool(self.sources) + bool(self.countries) + bool(self.pollutants)
-        return Rank(names=names, closeness=closeness)
+        is_by_own_name = congener_of(pollutant) is not None and pollutant_key(pollutant) in self.pollutants
+        return Rank(names=names, closeness=closeness, congener=is_by_own_name)
+
+    def names_pollutant(self, pollutant: str) -> bool:
+        """Return whether the scope names a pollutant. PCB takes in totals that are given by congener."""
+        return not self.pollutants.isdisjoint(pollutant_keys(pollutant))
 
     def _closeness(self, lineage: list[str]) -> int:
         for distance, key in enumerate(lineage):

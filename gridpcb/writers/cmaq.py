@@ -210,9 +210,8 @@ def _molar_mass(variable: OutputVariable) -> float | None:
 
     A mixture has no single molar mass, so it is written in grams, as aerosol is.
     """
-    if variable.role == "congener":
-        congener = int(variable.name.removeprefix("pcb"))
-        return molar_mass(congener)
+    if variable.congener is not None:
+        return molar_mass(variable.congener)
     if variable.role == "homologue":
         chlorine_atoms = HOMOLOGUES.index(variable.name.removeprefix("pcb_")) + 1
         first_congener = int(np.searchsorted(CHLORINE, chlorine_atoms))

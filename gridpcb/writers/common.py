@@ -73,7 +73,17 @@ def substances(emissions: Emissions, needs_forms: bool = False) -> list[OutputVa
 
 def default_names(variables: Sequence[OutputVariable], stock: Mapping[str, str]) -> dict[str, str]:
     """Return each variable's default name in a model: its name in ``stock``, or else ours in capitals."""
-    return {variable.name: stock.get(variable.name, variable.name.upper()) for variable in variables}
+    return {name: stock.get(usual, usual.upper()) for name, usual in _usual_names(variables).items()}
+
+
+def _usual_names(variables: Sequence[OutputVariable]) -> dict[str, str]:
+    """Return each variable's name. A total by congener takes that of the species, such as pcb153, if it is free."""
+    names = {variable.name: variable.name for variable in variables}
+    for variable in variables:
+        as_species = f"pcb{variable.congener}"
+        if variable.congener is not None and as_species not in names:
+            names[variable.name] = as_species
+    return names
 
 
 def model_names(chosen: Mapping[str, str], defaults: Mapping[str, str], rule: NameRule) -> dict[str, str]:

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridpcb.codes.pollutants import PCB
+from gridpcb.codes.pollutants import is_pcb
 from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, SourceNames, codes_under
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Floats, Integers, Mask
@@ -156,7 +156,7 @@ def _may_hold_equipment(source: str, names: SourceNames) -> bool:
 
 def _warn_of_lifted_equipment(lifted: pd.DataFrame, names: SourceNames) -> None:
     wide = [name for name in lifted.source.unique() if _may_hold_equipment(name, names)]
-    rows = lifted[lifted.source.isin(wide) & (lifted.pollutant == PCB) & (lifted.area_kg > 0)]
+    rows = lifted[lifted.source.isin(wide) & lifted.pollutant.map(is_pcb).astype(bool) & (lifted.area_kg > 0)]
     if len(rows):
         warn(
             f"The PCB of {listed(name or 'totals with no source' for name in rows.source)} may hold leaks from "

@@ -1,6 +1,7 @@
 """Align several results on the variables, periods and cells that they share, and find their differences there."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -12,6 +13,7 @@ import xarray as xr
 
 from gridpcb.analysis.datasets.layout import additive_names, grid_of
 from gridpcb.analysis.datasets.mass import axis_of, occupied_mass
+from gridpcb.codes.pollutants import PCB
 from gridpcb.codes.text import unique_slugs
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, listed, warn
@@ -19,7 +21,7 @@ from gridpcb.core.types import GriddedSource
 from gridpcb.readers.grids import read_grid_for
 from gridpcb.schema.cf import Attributes
 from gridpcb.schema.time_axis import TimeAxis
-from gridpcb.schema.variables import FLUX_UNITS, Field, PlannedMap, SparseField, on_same_cells
+from gridpcb.schema.variables import FLUX_UNITS, Field, PlannedMap, SparseField, congener_in, on_same_cells
 from gridpcb.spatial.grid import Grid
 from gridpcb.spatial.remap import Remapper
 
@@ -85,6 +87,7 @@ class Alignment:
 
 def align(names: list[str], datasets: list[xr.Dataset], target: "GriddedSource | None") -> Alignment:
     """Align results on the ``target`` grid, or on the coarsest of theirs, and warn of variables and years left out."""
+    datasets = _with_matched_congeners(datasets)
     variables = _common_variables(names, datasets)
     axes = [axis_of(dataset) for dataset in datasets]
     axis = _common_periods(axes)
@@ -108,6 +111,30 @@ def align(names: list[str], datasets: list[xr.Dataset], target: "GriddedSource |
         grid=grid,
         covered=_covered_by_all(members, grid),
     )
+
+
+def _with_matched_congeners(datasets: list[xr.Dataset]) -> list[xr.Dataset]:
+    """Return the Datasets with one name for each congener that all hold, but not in the same way.
+
+    One result may have split it from total PCB, and another been given it as a total, in any spelling.
+    """
+    held = [_congener_names(dataset) for dataset in datasets]
+    matched = list(datasets)
+    for congener in set(held[0]).intersection(*held):
+        fluxes = [dataset[names[congener]] for dataset, names in zip(datasets, held, strict=True)]
+        if len({(flux.name, flux.attrs["pollutant"]) for flux in fluxes}) == 1:
+            continue
+        for position, flux in enumerate(fluxes):
+            as_total = flux.assign_attrs(pollutant=f"{PCB}-{congener}", role="total")
+            matched[position] = matched[position].drop_vars(str(flux.name)).assign({f"pcb{congener}": as_total})
+    return matched
+
+
+def _congener_names(dataset: xr.Dataset) -> dict[int, str]:
+    """Return the name of the flux of each congener that a Dataset holds just once."""
+    congeners = {name: congener_in(name, dataset[name].attrs) for name in additive_names(dataset)}
+    counts = Counter(congeners.values())
+    return {number: name for name, number in congeners.items() if number is not None and counts[number] == 1}
 
 
 def _common_variables(names: list[str], datasets: list[xr.Dataset]) -> list[str]:
