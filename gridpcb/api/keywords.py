@@ -80,6 +80,8 @@ class RunKeys(TypedDict, total=False):
     """The variable that holds the temperature."""
     temperature_sources: str | Iterable[str] | None
     """The sources that follow the temperature. Default: evaporating PCB; with d2, all."""
+    temperature_at: Literal["mass", "centre"] | None
+    """Where in a coarse cell the temperature is taken. Default: mass."""
     d2: float | None
     """The constant in exp(-d2 / T), in K. Default: 9800, for evaporating PCB alone."""
     heights: TableSource | None

@@ -44,6 +44,7 @@ from gridpcb.sites.surrogates import (
     plants_as_sites,
     plants_within_totals,
 )
+from gridpcb.spatial.grid import Grid
 from gridpcb.totals.decline import Declines
 from gridpcb.totals.time_series import build_time_series
 
@@ -59,6 +60,7 @@ class Lookups:
     spread: Callable[
         [pd.DataFrame, dict[str, str], shapely.Geometry | None], SpatialAllocation
     ]  # see SpatialAllocator.spread
+    on_grid: Callable[[Grid], "Lookups"] | None = None  # the same for another grid
 
 
 # Sites share evenly, and every proxy is taken to be everywhere. Only a local measure would notice in a national sum.

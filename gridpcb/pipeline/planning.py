@@ -1,6 +1,8 @@
 """Plan all of a run but the gridding: totals through time, sites, speciation, and vertical and temporal profiles."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,8 +12,8 @@ from gridpcb.codes.pollutants import HG, PCB, is_pcb
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core import limits
 from gridpcb.core.arrays import Integers
-from gridpcb.core.errors import InputError, warn
-from gridpcb.pipeline.allocation import Lookups, Measured, allocate, apply_measures
+from gridpcb.core.errors import InputError, quietly, warn
+from gridpcb.pipeline.allocation import Allocated, Lookups, Measured, allocate, apply_measures
 from gridpcb.pipeline.gridding import SiteKinds, components_of
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.inventory import Inventory, build_inventory, check_inventory
@@ -20,19 +22,24 @@ from gridpcb.profiles.mercury import MercurySplit, mercury_variables
 from gridpcb.profiles.temporal import (
     EVAPORATION_D2,
     Kind,
+    MassInCells,
     TemperatureFactors,
     TemporalAllocation,
     TemporalProfile,
     chosen_factors,
     evaporating_pcb,
     following_temperature,
+    subgrid_for,
 )
 from gridpcb.profiles.time_zones import EVERYWHERE, LOCAL, Clock, clock_of, local_zones, stated_zones
 from gridpcb.profiles.vertical import Heights, assign_vertical_profiles
+from gridpcb.readers.temperature import Temperature
 from gridpcb.scenario import Scenario
+from gridpcb.schema.columns import SPREAD
 from gridpcb.schema.time_axis import TimeAxis
 from gridpcb.schema.variables import SPECIES_ROLES, OutputVariable, basic_variables, require_distinct_names
 from gridpcb.sites.allocation import Allocation
+from gridpcb.spatial.grid import Grid
 from gridpcb.totals import uncertainty
 from gridpcb.totals.decline import Rule
 from gridpcb.totals.time_series import with_notes
@@ -41,10 +48,16 @@ from gridpcb.totals.time_series import with_notes
 
 
 Profiles = dict[Kind, TemporalProfile]
+MassOn = Callable[[Grid, pd.DataFrame], MassInCells | None]  # where some components lie on another grid
 
 
 def assign_temporal_profiles(
-    scenario: Scenario, inputs: Inputs, components: pd.DataFrame, annual_totals: pd.DataFrame, axis: TimeAxis
+    scenario: Scenario,
+    inputs: Inputs,
+    components: pd.DataFrame,
+    annual_totals: pd.DataFrame,
+    axis: TimeAxis,
+    mass_on: MassOn,
 ) -> TemporalAllocation:
     """Return the run's distinct temporal profiles, and which one each component follows.
 
@@ -62,7 +75,14 @@ def assign_temporal_profiles(
     kg = dict(zip(kinds, np.bincount(kind_of_component, components.kg, len(kinds)), strict=True))
     profiles = chosen_factors(kg, inputs.time_factors, inputs.selection.source_names)
     profiles = _with_clocks(profiles, scenario, inputs, years)
-    profiles = _with_temperature(profiles, scenario, inputs, years)
+    if inputs.temperature is not None:
+        following, factors = _temperature_factors(kinds, scenario, inputs.temperature, inputs)
+        subgrid = subgrid_for(inputs.temperature, inputs.grid)
+        if subgrid is not None and scenario.temperature_at == "mass":
+            is_following = np.array([kind in following for kind in kinds])
+            factors = replace(factors, mass=mass_on(subgrid, components[is_following[kind_of_component]]))
+        factors.check(years)
+        profiles |= {kind: replace(profiles[kind], temperature=factors) for kind in following}
     places = {profile: place for place, profile in enumerate(dict.fromkeys(profiles.values()))}
     place_of_kind = np.array([places[profiles[kind]] for kind in kinds])
     return TemporalAllocation(profiles=list(places), profile_of_component=place_of_kind[kind_of_component])
@@ -102,18 +122,44 @@ def _clocks(codes: list[str], scenario: Scenario, inputs: Inputs, years: list[in
     return {code: clock_of(zone, years, summer_time=scenario.summer_time) for code, zone in zones.items()}
 
 
-def _with_temperature(profiles: Profiles, scenario: Scenario, inputs: Inputs, years: list[int]) -> Profiles:
-    if inputs.temperature is None:
-        return profiles
+def _temperature_factors(
+    kinds: list[Kind], scenario: Scenario, temperature: Temperature, inputs: Inputs
+) -> tuple[set[Kind], TemperatureFactors]:
+    """Return the kinds that follow the temperature, and their factors at the centres of the cells."""
     d2 = scenario.d2
     choose = following_temperature
     if d2 is None:
         d2 = EVAPORATION_D2
         choose = evaporating_pcb
-    following = choose(list(profiles), scenario.temperature_sources, inputs.selection.source_names)
-    factors = TemperatureFactors(temperature=inputs.temperature, d2=d2, grid=inputs.grid)
-    factors.check(years)
-    return profiles | {kind: replace(profiles[kind], temperature=factors) for kind in following}
+    following = choose(kinds, scenario.temperature_sources, inputs.selection.source_names)
+    return set(following), TemperatureFactors(temperature=temperature, d2=d2, grid=inputs.grid)
+
+
+def _mass_on(
+    allocated: Allocated, allocation: Allocation, lookups: Lookups, grid: Grid, components: pd.DataFrame
+) -> MassInCells | None:
+    """Return the centres of the cells of a grid that hold some components, with their kg in all years together.
+
+    Return None if the rasters are not being summed, or nothing lies on the grid.
+    """
+    if lookups.on_grid is None:
+        return None
+    with quietly():  # the run's own grid draws the same warnings
+        spread = lookups.on_grid(grid).spread(allocated.allocation.annual_totals, allocated.proxy_of, None)
+    area = components[components.site_allocation == SPREAD]
+    kg = np.bincount(spread.share_row[area.row, 0], area.kg, spread.inside.shape[0]) @ spread.inside
+    at_sites = np.zeros(len(allocated.sites))
+    for number in set(components.site_allocation) - {SPREAD}:
+        site_allocation = allocation.site_allocations[number]
+        np.add.at(at_sites, site_allocation.sites, site_allocation.kg)
+    sites = allocated.sites[at_sites > 0]
+    cells = grid.locate(sites.lon, sites.lat)
+    np.add.at(kg, cells[cells >= 0], at_sites[at_sites > 0][cells >= 0])
+    occupied = np.flatnonzero(kg > 0)
+    if not len(occupied):
+        return None
+    lon, lat = grid.centres(occupied)
+    return MassInCells(lon=lon, lat=lat, kg=kg[occupied])
 
 
 # --- The plan of a run
@@ -204,7 +250,8 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     size = inputs.grid.size * len(axis) * len(variables) * len(heights or [0]) * np.dtype(scenario.dtype).itemsize
     remedy = "Ask for fewer years, dates or species."
     limits.require(size, limits.OUTPUT_BYTES, "Bytes of output before compression", remedy)
-    temporal_allocation = assign_temporal_profiles(scenario, inputs, components, annual_totals, axis)
+    mass_on = partial(_mass_on, allocated, allocation, lookups)
+    temporal_allocation = assign_temporal_profiles(scenario, inputs, components, annual_totals, axis, mass_on)
     return Plan(
         proxy_of=allocated.proxy_of,
         axis=axis,

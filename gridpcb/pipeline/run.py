@@ -4,6 +4,7 @@ The stages of a run are read -> estimate -> decline -> place -> speciate -> time
 writers.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -114,6 +115,7 @@ def _lookups(scenario: Scenario, inputs: Inputs) -> Lookups:
         served=catchments.served,
         holding=surfaces.proxies.holding,
         spread=SpatialAllocator(cell_fractions=cell_fractions, surfaces=surfaces).spread,
+        on_grid=lambda grid: _lookups(scenario, replace(inputs, grid=grid)),
     )
 
 

@@ -1,5 +1,6 @@
 """Assign temporal profiles, which divide a year's mass among periods evenly, by time factors or by temperature."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -16,13 +17,47 @@ from gridpcb.readers.profiles import FactorSets, TimeFactors
 from gridpcb.readers.temperature import Temperature
 from gridpcb.schema.time_axis import PartOfYear, Period, TimeAxis, year_start
 from gridpcb.spatial.grid import Grid
-from gridpcb.spatial.projection import nearest_turn
+from gridpcb.spatial.projection import Projection, nearest_turn
 
 # --- Monthly rates from temperature
 
 
 # K. The energies of octanol-air transfer over R, weighted by the capacitor profile, which is our calculation.
 EVAPORATION_D2 = 9800.0
+_COARSE = 2  # a cell is divided if it is more than this many times as wide as the temperature's
+_MOST_SUBCELLS = 2_000_000
+_METRES_A_DEGREE = 111_195
+_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+
+
+class MassInCells(NamedTuple):
+    """These points say where in its cell the mass lies that follows the temperature."""
+
+    lon: Floats
+    lat: Floats
+    kg: Floats
+
+
+def subgrid_for(temperature: Temperature, grid: Grid) -> Grid | None:
+    """Return the grid with its cells divided until they are as fine as the temperature, or None if they nearly are."""
+    ratio = _in_metres(grid.y_edges, grid.projection) / _in_metres(temperature.y, temperature.projection)
+    parts = min(round(ratio), math.isqrt(_MOST_SUBCELLS // grid.size))
+    if ratio <= _COARSE or parts < 2:
+        return None
+    return Grid(grid.name, grid.projection, _divided(grid.x_edges, parts), _divided(grid.y_edges, parts))
+
+
+def _in_metres(axis: Floats, projection: Projection) -> float:
+    """Return the usual step of a y axis in m."""
+    step = float(np.median(np.diff(axis)))
+    if projection.crs.is_geographic:
+        return step * _METRES_A_DEGREE
+    return step * projection.crs.axis_info[0].unit_conversion_factor
+
+
+def _divided(edges: Floats, parts: int) -> Floats:
+    places = np.arange((len(edges) - 1) * parts + 1) / parts
+    return np.interp(places, np.arange(len(edges)), edges)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,6 +70,7 @@ class TemperatureFactors:
     temperature: Temperature
     d2: float  # K
     grid: Grid
+    mass: MassInCells | None = None  # on a coarse grid; without it, the temperature is that at each cell's centre
 
     def rates(self, year: int) -> Floats:
         """Return the emission rates of a year, relative to each cell's warmest month, shaped (months, cells).
@@ -55,24 +91,42 @@ class TemperatureFactors:
 @lru_cache(maxsize=2)
 def _rates(factors: TemperatureFactors, year: int | None) -> Floats:
     label = factors.temperature.label
-    kelvin = _at_cell_centres(factors.temperature, year, factors.grid)
-    is_missing = np.isnan(kelvin).any(axis=0)
+    lon, lat = factors.grid.centres()
+    rates = _rates_at(lon.ravel(), lat.ravel(), factors, year)
+    if factors.mass is not None:
+        _weigh_by_mass(rates, factors.mass, factors, year)
+    is_missing = np.isnan(rates).any(axis=0)
     if is_missing.all():
         raise InputError(f"{label} has no value within the grid. Give a file that covers it.")
     if is_missing.any():
         warn(f"{label} has no value for {is_missing.mean():.1%} of the cells, whose months stay even.")
-    warmest = kelvin.max(axis=0)
-    rates = np.exp(-factors.d2 * (1 / kelvin - 1 / warmest))
     return np.ascontiguousarray(np.where(is_missing, 1, rates))
 
 
-def _at_cell_centres(temperature: Temperature, year: int | None, grid: Grid) -> Floats:
-    """Return the monthly mean temperature in K, shaped (months, cells), by bilinear interpolation."""
+def _rates_at(lon: Floats, lat: Floats, factors: TemperatureFactors, year: int | None) -> Floats:
+    """Return the rates at some points, relative to their warmest month, shaped (months, points), or else NaN."""
+    kelvin = _interpolated(factors.temperature, year, lon, lat)
+    warmest = kelvin.max(axis=0)
+    return np.exp(-factors.d2 * (1 / kelvin - 1 / warmest))
+
+
+def _weigh_by_mass(rates: Floats, mass: MassInCells, factors: TemperatureFactors, year: int | None) -> None:
+    """Give each cell that holds mass the mean season of that mass, in place. Mass with no temperature stays even."""
+    own = _rates_at(mass.lon, mass.lat, factors, year)
+    is_known = ~np.isnan(own).any(axis=0)
+    own[:, ~is_known] = 1
+    kg_a_day = mass.kg * own / (_DAYS @ own)
+    cells, place = np.unique(factors.grid.locate(mass.lon, mass.lat), return_inverse=True)
+    sums = np.array([np.bincount(place, of_month, len(cells)) for of_month in kg_a_day])
+    rates[:, cells] = np.where(np.bincount(place, is_known, len(cells)) > 0, sums / sums.max(axis=0), np.nan)
+
+
+def _interpolated(temperature: Temperature, year: int | None, lon: Floats, lat: Floats) -> Floats:
+    """Return the monthly mean temperature in K, shaped (months, points), by bilinear interpolation."""
     from scipy.interpolate import RegularGridInterpolator
 
     kelvin = temperature.monthly_means(year)
-    lon, lat = grid.centres()
-    x, y = temperature.projection.forward(lon.ravel(), lat.ravel())
+    x, y = temperature.projection.forward(lon, lat)
     x_axis = temperature.x
     if temperature.projection.crs.is_geographic:  # a rotated pole's longitudes go round too
         if _goes_round_the_earth(x_axis):

@@ -40,6 +40,7 @@ FORMER_DEFAULTS = (
     Former(changed_in=(0, 3), key="hg_split", value="elemental"),
     Former(changed_in=(0, 3), key="hemco_stock", value="add", format="hemco"),
     Former(changed_in=(0, 3), key="hemco_border", value=0, format="hemco", is_corrected=True),
+    Former(changed_in=(0, 4), key="temperature_at", value="centre", needs="temperature", is_corrected=True),
 )
 
 

@@ -212,6 +212,11 @@ class Scenario(FormatOptions):
         Names,
         Help(Topic.TIME, "The sources that follow the temperature. Default: evaporating PCB; with d2, all.", "LIST"),
     ] = []
+    temperature_at: Annotated[
+        Literal["mass", "centre"],
+        AnyCase,
+        Help(Topic.TIME, "Where in a coarse cell the temperature is taken. Default: mass.", "mass|centre"),
+    ] = "mass"
     d2: Annotated[
         float | None,
         Field(ge=0, le=50_000),
