@@ -65,10 +65,11 @@ def estimate(
     Parameters
     ----------
     method : str
-        "tier1", "simple" or "mercury", which can work from population alone, or "detailed" or "buildings", which need a
-        register. docs/estimates.md describes them.
+        "tier1", "simple" or "mercury", which can work from population alone; "mass-balance", which needs nothing; or
+        "detailed" or "buildings", which need a register. docs/estimates.md describes them.
     years : int, str or iterable of int, optional
-        The years to estimate, such as 2020 or "1990:2050:5". A register with years of its own needs none.
+        The years to estimate, such as 2020 or "1990:2050:5". A register with years of its own needs none, and the mass
+        balance gives 1930 to 2100.
     with_sites : bool
         Also return the rows of a register that have coordinates, as a table of sites.
     output : path, optional
@@ -78,7 +79,7 @@ def estimate(
     -------
     pandas.DataFrame, or with ``with_sites`` a pair of them
         The totals, or the totals and the sites. The ``emission`` is in kg a year. Each total has its activity, emission
-        factor, range and reference.
+        factor, range and reference. The mass balance adds the tonnes used, in use, landfilled, destroyed and emitted.
 
     Examples
     --------

@@ -31,7 +31,7 @@ class RunKeys(TypedDict, total=False):
     step: Literal["year", "month", "day", "hour"] | None
     """The length of a time step. Default: year."""
     decline: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
-    """rate:5%, half-life:10 (years), linear:2028, trend, stock or table:FILE."""
+    """rate:5%, half-life:10 (years), linear:2028, trend, stock, mass-balance or table:FILE."""
     species: str | Iterable[str] | None
     """PCB-153, indicator, homologues, dioxin-like, teq, teq-2022, all, hg-forms."""
     format: str | None

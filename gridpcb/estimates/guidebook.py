@@ -31,14 +31,13 @@ from gridpcb.readers.population import in_years, population_of, yearly_table
 from gridpcb.readers.tables.headers import Layout, TableOptions
 from gridpcb.readers.tables.table import Table
 from gridpcb.scenario import Estimate
+from gridpcb.schema.estimate_methods import FACTOR_YEARS
 
 # --- Per-person equations
 
 
 PRODUCTS = ("batteries", "measuring", "electrical", "lighting")
 PATHWAYS = (LANDFILL, "breakage")
-# The years that the per-person factors describe. A decline starts from them.
-OWN_YEAR = {PCB: 1990, HG: 1995}
 _SPLIT_REFERENCE = "split by Tables 3.1 and 3.2 (the release rates are our assumption)"
 
 
@@ -293,13 +292,13 @@ class PerPerson:
             if self.base_year:
                 years.add(self.base_year)
             else:
-                years.update(OWN_YEAR.values())
+                years.update(FACTOR_YEARS.values())
         return sorted(years)
 
     def _base_years(self, totals: pd.DataFrame) -> pd.Series:
         """Return the year that each row declines from. The years of a series of scrap count as given years."""
-        last_given = totals.scrap_until.where(totals.source == "fragmentisers")
-        usual = self.base_year or totals.pollutant.map(OWN_YEAR)
+        last_given = totals.scrap_until.clip(upper=totals.year).where(totals.source == "fragmentisers")
+        usual = self.base_year or totals.pollutant.map(FACTOR_YEARS)
         return last_given.fillna(usual)
 
 

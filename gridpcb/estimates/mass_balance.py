@@ -6,17 +6,17 @@ has reached the end of its life is retired, and what a deadline calls for is rem
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes.pollutants import PCB
-from gridpcb.codes.sectors import LANDFILL
+from gridpcb.codes.sectors import LANDFILL, source_key
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, Problems, listed, warn
-from gridpcb.estimates.factors import Factor, Factors, mass_balance_factors
+from gridpcb.estimates.factors import Factor, Factors, mass_balance_factors, published_factors
 from gridpcb.estimates.pcb_use import (
     APPLICATIONS,
     CAPACITORS,
@@ -207,6 +207,12 @@ class MassBalance:
         use = [yearly_use(country, self._production, self.own_use.get(country)) for country in countries]
         return follow(np.array(use), rates_for(countries, self.factors, self.region))
 
+    @cached_property
+    def emitted(self) -> dict[str, Floats]:
+        """Return the tonnes to air of each known country, shaped (SOURCES, YEARS)."""
+        countries = self.known_countries
+        return dict(zip(countries, self.stocks(countries).emitted, strict=True))
+
     def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables:
         """Return each source's kg to air by country and year, beside the tonnes that have met each fate by then."""
         years = list(request.years)
@@ -217,7 +223,7 @@ class MassBalance:
             base_year = self.base_year
             years = sorted({*years, base_year})
         countries = self._countries(request)
-        totals = _as_table(self.stocks(countries), countries, year_places(years))
+        totals = _as_table(self.stocks(countries), countries, _year_places(years))
         of_sources = [
             _source_columns(source, factor) for source, factor in emission_factors(factors, self.region).items()
         ]
@@ -241,7 +247,28 @@ class MassBalance:
         return [country for country in wanted if country in known]
 
 
-def year_places(years: list[int] | Integers) -> Integers:
+def national_history(balances: list[MassBalance], country: str, source: str, years: Integers) -> Floats | None:
+    """Return a country's modelled tonnes to air in some years, or None if it has no use of PCB.
+
+    They are those of the ``source`` if the mass balance has one of that name, and else of all. The first of a run's
+    ``balances`` that is for this country gives them or, if there is none, the one with our own figures.
+    """
+    own = (balance for balance in balances if country in balance.countries or not balance.countries)
+    emitted = next(own, _usual_balance()).emitted.get(country)
+    if emitted is None:
+        return None
+    is_same = [source_key(source).removesuffix("s") == name.removesuffix("s") for name in SOURCES]
+    if any(is_same):
+        emitted = emitted[is_same]
+    return emitted.sum(axis=0)[_year_places(years)]
+
+
+@cache
+def _usual_balance() -> MassBalance:
+    return MassBalance(factors=published_factors(), region=_USUAL_REGION, countries=[], base_year=None, own_use={})
+
+
+def _year_places(years: list[int] | Integers) -> Integers:
     """Return the places of some years in YEARS, or raise an InputError if one lies beyond them."""
     if min(years) < YEARS[0] or max(years) > YEARS[-1]:
         raise InputError(f"The mass balance runs from {YEARS[0]} to {YEARS[-1]}. Choose years within that.")

@@ -6,6 +6,7 @@ Reading also yields lines that say how each input was understood, for ``check`` 
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import ParamSpec, TypeVar
@@ -22,6 +23,7 @@ from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.outputs import files_behind
 from gridpcb.core.types import TableSource
 from gridpcb.estimates.gap_filling import refuse_estimates_of_reported
+from gridpcb.estimates.mass_balance import MassBalance, national_history
 from gridpcb.estimates.methods import EstimateInput, read_estimate
 from gridpcb.profiles.congeners import CongenerProfiles, SpeciesRequest, parse_species, profile_from_aroclors
 from gridpcb.profiles.vertical import HeightRequest
@@ -210,8 +212,10 @@ class Reader:
         self.understood.append(f"proxy for {name}: {proxy.describe()}")
         return ProxyPart(source=source, map=proxy, share=share)
 
-    def decline_rules(self, selection: Selection) -> list[Rule]:
+    def decline_rules(self, selection: Selection, estimates: list[EstimateInput]) -> list[Rule]:
         """Return the rules of decline, with that of the scenario's ``phase_out`` first, and record any problems."""
+        balances = [given.activity for given in estimates if isinstance(given.activity, MassBalance)]
+        history = partial(national_history, balances)
         blocks = self.scenario.decline
         if self.scenario.phase_out:
             blocks = [Decline(phase_out=self.scenario.phase_out), *blocks]
@@ -221,7 +225,9 @@ class Reader:
                 table = []
                 if block.table is not None:
                     table = read_decline_table(block.table, selection.regions, self.scenario.table_options())
-                own = rules_of(block, table, selection.regions, selection.source_names, self.scenario.wind_down)
+                own = rules_of(
+                    block, table, selection.regions, selection.source_names, self.scenario.wind_down, history
+                )
                 warn_of_idle_keys(block, own)
                 rules += own
         return rules
@@ -444,12 +450,12 @@ def read_inputs(scenario: Scenario) -> ReadResult:
     congener_profiles = reader.attempt(reader.congener_profiles, species)
     asked_years = reader.attempt(reader.years)
     totals, selection = reader.totals(selection)
-    decline_rules = reader.decline_rules(selection)
     measures = reader.measures(selection)
     years = asked_years or sorted(set(totals.year.tolist()))
     sites = reader.sites(selection, totals)
     sector = reader.attempt(reader.sector)
     estimates = reader.estimates(selection, sites)
+    decline_rules = reader.decline_rules(selection, estimates)
     time_factors = reader.attempt(reader.time_factors, selection.regions)
     temperature = reader.attempt(reader.temperature, years)
     heights = reader.attempt(reader.heights)

@@ -178,7 +178,7 @@ def _refuse_lacking(inventory: Inventory, selection: Selection) -> None:
     if is_empty or lacking:
         raise InputError(
             f"The totals hold nothing for {listed(lacking) or 'this run'}. Change --countries or --pollutants, "
-            "or fill the gaps with --estimate tier1."
+            "or fill the gaps with --estimate mass-balance or tier1."
         )
 
 

@@ -201,7 +201,8 @@ def _warn_of_tier_1(rules: list[Rule]) -> None:
         scope = "for product use (NFR 2K) alone, and kept at the rate per person of about 1990 until any phase-out"
     warn(
         f"No totals were given, so these are the Guidebook's Tier 1 estimates: a rough default of quality E, {scope}. "
-        "Reported totals can differ twentyfold or more; give them with --totals."
+        "Reported totals can differ twentyfold or more; give them with --totals. For PCB with no reports, "
+        "--estimate mass-balance agrees far better with measured air."
     )
 
 

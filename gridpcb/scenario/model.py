@@ -92,7 +92,11 @@ class Scenario(FormatOptions):
         list[Decline],
         blocks_or_their("rule"),
         _BLOCKS,
-        Help(Topic.COMMON, "rate:5%, half-life:10 (years), linear:2028, trend, stock or table:FILE.", "RULE"),
+        Help(
+            Topic.COMMON,
+            "rate:5%, half-life:10 (years), linear:2028, trend, stock, mass-balance or table:FILE.",
+            "RULE",
+        ),
     ] = []
     species: Annotated[
         Names,

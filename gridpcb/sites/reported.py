@@ -21,7 +21,7 @@ from gridpcb.schema.estimate_methods import PER_PERSON
 from gridpcb.sites.allocation import ROUNDING, Allocator
 from gridpcb.sites.policy import SitePolicy
 from gridpcb.sites.registers import by_site
-from gridpcb.totals.decline import Declines, Series, Stock
+from gridpcb.totals.decline import Declines, Modelled, Series, Stock
 from gridpcb.totals.time_series import TimeSeries
 
 # --- Matching sites to totals
@@ -252,20 +252,24 @@ class SiteExtrapolator:
         """Return the factor for each year on an emission from the year ``measured``.
 
         It keeps step with the total. With no total to follow, or for stock with a year made, it follows the rule of
-        decline.
+        decline. Only along the mass balance's curve does it change before that year too.
         """
         factors = np.ones(len(self.years))
-        is_later = counts & (self.years > measured)
-        if not is_later.any():
+        is_carried = counts & (self.years > measured)
+        if isinstance(self.declines.curve_for(source.country, source.pollutant, source.source), Modelled):
+            is_carried = counts & (self.years != measured)
+        if not is_carried.any():
             return factors
         total_then = self.time_series.sum_in(measured, followed)
         if total_then > 0 and not source.made:
-            factors[is_later] = [self.time_series.sum_in(year, followed) / total_then for year in self.years[is_later]]
+            factors[is_carried] = [
+                self.time_series.sum_in(year, followed) / total_then for year in self.years[is_carried]
+            ]
             return factors
         base = measured
         if len(followed):
             base = max(measured, source.base)
-        return self.declines.apply(replace(source, base=base), self.years).factors
+        return self.declines.apply(replace(source, base=base, first=measured), self.years).factors
 
 
 # --- Site groups, missing totals and excess

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import NamedTuple, Protocol
@@ -11,13 +11,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gridpcb.codes.countries import Regions
-from gridpcb.codes.pollutants import congener_of, is_pcb, pollutant_key, pollutant_keys
-from gridpcb.codes.sectors import SourceNames
+from gridpcb.codes.pollutants import congener_of, is_pcb, pollutant_key, pollutant_keys, pollutant_name
+from gridpcb.codes.sectors import EQUIPMENT_CODE, SourceNames, codes_under
+from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Array, Floats, Integers, Texts
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.readers.profiles import TableCurve
 from gridpcb.readers.tables.table import parse_mix
 from gridpcb.scenario.blocks import Decline
+from gridpcb.schema.estimate_methods import MASS_BALANCE
 
 # --- Curves of decline
 
@@ -26,7 +28,15 @@ LAST_PCB_MADE = 1988  # Guidebook 2000, electrical equipment, section 3.1
 _LONGEST_LIFE = 200  # years
 _FLAT = 1e-12  # a slope or a difference below this is rounding error
 _NUMBER = r"(\d+(?:\.\d+)?)"
-_FORMS = "rate:5%, half-life:10, linear:2028, trend, trend:10, stock, stock:20-30, table:FILE or none"
+_STEEPEST = 100  # our choice
+_STEEP = (
+    f"The mass balance makes these over {_STEEPEST} times their given year, and any error in that year grows with them"
+)
+_OF_BY_PRODUCTS = (
+    "The mass balance follows PCB that was made for use, and these are by-products of fire or industry. They follow it "
+    "too, unless you give them a rule of their own"
+)
+_FORMS = "rate:5%, half-life:10, linear:2028, trend, trend:10, stock, stock:20-30, mass-balance, table:FILE or none"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +47,7 @@ class Series:
     pollutant: str
     source: str
     base: int  # the last given year
+    first: int | None = None  # the first given year, for a curve that also runs backwards
     made: str = ""
     is_estimate: bool = False
     years: Integers = field(default_factory=lambda: np.empty(0, int))
@@ -227,6 +238,15 @@ class Tabulated:
             return DeclineFactors(relative, f"{self.label} ends in {known[-1]:.0f}, and its last factor is held")
         return DeclineFactors(relative)
 
+    def on_rows_before(self, first_given: int) -> str:
+        """Return a remark if the table starts before the first given year, or else an empty text."""
+        if min(self.points) >= first_given:
+            return ""
+        return (
+            f"A table acts forwards only, so {self.label} is not used before the first given year, which is held. Give "
+            "the earlier years as totals, or carry PCB back with --decline mass-balance"
+        )
+
     def _from_base_year(self, base: int) -> Mapping[float, float]:
         first = min(self.points)
         if first <= base:
@@ -234,6 +254,32 @@ class Tabulated:
         if self.points[first] > 2:
             raise InputError(f"{self.label} starts after {base} with a factor over 2. Add a row for {base}.")
         return {base: 1.0, **self.points}
+
+
+NationalHistory = Callable[[str, str, Integers], Floats | None]  # a country's modelled kg of a source in some years
+
+
+@dataclass(frozen=True)
+class Modelled:
+    """A modelled curve is a country's emission in the mass balance of PCB. It alone also runs backwards."""
+
+    history: NationalHistory
+    names: SourceNames
+
+    def factors(self, series: Series, years: Floats) -> DeclineFactors:
+        """Return the modelled emission in each year, relative to that in the base year, which may lie after them."""
+        kg = self.history(series.country, series.source, np.append(years, series.base).astype(int))
+        if kg is None:
+            return DeclineFactors(np.ones(len(years)), "The mass balance knows no use of PCB here, so these are held")
+        if kg[-1] == 0:
+            return DeclineFactors(np.ones(len(years)), "The mass balance has nothing in the given year, so it is held")
+        factors = kg[:-1] / kg[-1]
+        codes = codes_under(self.names.code(series.source))
+        if codes and EQUIPMENT_CODE not in codes and not self.names.evaporates(series.source):
+            return DeclineFactors(factors, _OF_BY_PRODUCTS)
+        if factors.max() > _STEEPEST:
+            return DeclineFactors(factors, _STEEP)
+        return DeclineFactors(factors)
 
 
 def parse_curve(text: str, last_made: int | None = None, wind_down: float | None = None) -> Curve | None:
@@ -310,6 +356,7 @@ class Scope:
     countries: frozenset[str]
     pollutants: frozenset[str]
     sources: frozenset[str]
+    is_for_pcb: bool = False  # by its nature, which does not count as naming it
 
     @classmethod
     def of(
@@ -335,6 +382,8 @@ class Scope:
         if self.countries and country not in self.countries:
             return None
         if self.pollutants and not self.names_pollutant(pollutant):
+            return None
+        if self.is_for_pcb and not is_pcb(pollutant):
             return None
         closeness = self._closeness(lineage)
         if self.sources and not closeness:
@@ -382,7 +431,12 @@ class Rule:
 
 
 def rules_of(
-    block: Decline, table: Sequence[TableCurve], regions: Regions, names: SourceNames, wind_down: float | None
+    block: Decline,
+    table: Sequence[TableCurve],
+    regions: Regions,
+    names: SourceNames,
+    wind_down: float | None,
+    history: NationalHistory,
 ) -> list[Rule]:
     """Return the rules that one decline block of a scenario states: its phase-out, and its curve or curves.
 
@@ -397,7 +451,9 @@ def rules_of(
     if block.rule is None:
         return rules
     text = _described(block.rule, block)
-    if block.table is None:
+    if folded(block.rule) == folded(MASS_BALANCE):
+        rules.append(Rule(text=text, scopes=(_of_pcb(scope, block),), curve=Modelled(history, names), sources=sources))
+    elif block.table is None:
         curve = parse_curve(block.rule, block.last_made, wind_down)
         rules.append(Rule(text=text, scopes=(scope,), curve=curve, sources=sources))
     for rows in table:
@@ -405,6 +461,14 @@ def rules_of(
         curve = Tabulated(rows.points, rows.label)
         rules.append(Rule(text=text, scopes=(scope, own_scope), curve=curve, sources=sources))
     return rules
+
+
+def _of_pcb(scope: Scope, block: Decline) -> Scope:
+    """Return a block's scope narrowed to PCB, or raise an InputError if it names another pollutant."""
+    others = [name for name in block.pollutant if not is_pcb(pollutant_name(name))]
+    if others:
+        raise InputError(f"The decline mass-balance is for PCB alone. Give {listed(others)} another rule.")
+    return replace(scope, is_for_pcb=True)
 
 
 def warn_of_idle_keys(block: Decline, rules: Sequence[Rule]) -> None:
@@ -487,20 +551,29 @@ class Declines:
 
     def _apply_curve(self, series: Series, years: Integers, declined: Declined) -> None:
         rule = self._closest(self._curves, series)
-        is_later = years > series.base
         if rule is None:
             return
         if rule.curve is None:
             self._used.add(rule.text)
             return
-        if not is_later.any():
-            return
-        decline = rule.curve.factors(series, years[is_later].astype(float))
-        declined.factors[is_later] = decline.factors
-        declined.rules[is_later] = f"declined from {series.base}: {rule.text}"
-        self._used.add(rule.text)
-        if decline.remark:
-            self._remarks[decline.remark].append(str(series))
+        stretches = [("declined", series, years > series.base)]
+        if series.first is not None:
+            is_earlier = years < series.first
+            if isinstance(rule.curve, Modelled):
+                stretches.append(("carried back", replace(series, base=series.first), is_earlier))
+            elif isinstance(rule.curve, Tabulated) and is_earlier.any():
+                self._remark(rule.curve.on_rows_before(series.first), series)
+        for verb, anchored, is_chosen in stretches:
+            if is_chosen.any():
+                decline = rule.curve.factors(anchored, years[is_chosen].astype(float))
+                declined.factors[is_chosen] = decline.factors
+                declined.rules[is_chosen] = f"{verb} from {anchored.base}: {rule.text}"
+                self._used.add(rule.text)
+                self._remark(decline.remark, series)
+
+    def _remark(self, remark: str, series: Series) -> None:
+        if remark:
+            self._remarks[remark].append(str(series))
 
     def _apply_phase_out(self, series: Series, years: Integers, declined: Declined) -> None:
         """Set the factors to 0 from the phase-out on: for a reported total, only after its last given year.

@@ -32,8 +32,9 @@ from gridpcb.core.arrays import Floats, Integers, Mask, Texts
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.tables.table import KEYS, UNKNOWN_KEYS
 from gridpcb.schema.columns import ANNUAL_TOTALS, PROPERTIES, SERIES_KEY, TOTALS
+from gridpcb.schema.estimate_methods import FACTOR_YEARS, PER_PERSON
 from gridpcb.schema.status import Origin, with_status
-from gridpcb.totals.decline import Declines, Series
+from gridpcb.totals.decline import Declines, Modelled, Series
 
 # --- Aliases of sources
 
@@ -143,7 +144,7 @@ class GivenTotals:
     The column ``country_pollutant`` of ``series`` has a number that the series of one country and pollutant share.
     """
 
-    series: pd.DataFrame  # country, pollutant, source, method, country_pollutant, is_inventory, last_year
+    series: pd.DataFrame  # country, pollutant, source, method, country_pollutant, is_inventory, first_year, last_year
     years: Integers
     row: Integers  # in the totals, or NOT_LISTED
     kg: Floats  # NaN where it is unknown, and 0 where it is not listed
@@ -186,6 +187,7 @@ def lay_out(totals: pd.DataFrame, by_series: DataFrameGroupBy, names: SourceName
     has_total = is_listed & totals.has_total.to_numpy(bool)[row]
     is_as_written = is_listed & ~totals.is_renamed.to_numpy(bool)[row]
     is_given = is_listed | _is_in_whole_year(series, is_as_written, has_total) | superseded(series, is_listed, names)
+    series["first_year"] = years[is_given.argmax(axis=1)]
     series["last_year"] = np.where(is_given, years, 0).max(axis=1)
     kg = np.where(is_listed, totals.kg.to_numpy()[row], 0)
     return GivenTotals(series=series, years=years, row=row, kg=kg, is_given=is_given)
@@ -304,11 +306,13 @@ def warn_of_unknown(entries: pd.DataFrame) -> None:
 
 def notes_for(entries: pd.DataFrame) -> list[str]:
     """Return the note that each annual total's status gives."""
-    columns = ["method", "notation_key", "origin", "projection", "year", "year_before", "year_after"]
+    columns = ["method", "notation_key", "origin", "projection", "year", "year_before", "year_after", "is_factor_held"]
     notes = []
-    for method, key, origin, projection, year, before, after in entries[columns].to_numpy(dtype=object).tolist():
+    for method, key, origin, projection, year, before, after, is_factor_held in (
+        entries[columns].to_numpy(dtype=object).tolist()
+    ):
         on_key = _on_key(key, is_unknown=origin == Origin.UNKNOWN, is_interpolated=before != after)
-        notes.append(joined(_on_method(method), on_key, projection or _on_year(year, before, after)))
+        notes.append(joined(_on_method(method), on_key, projection or _on_year(year, before, after, is_factor_held)))
     return notes
 
 
@@ -328,9 +332,11 @@ def _on_key(key: str, is_unknown: bool, is_interpolated: bool) -> str:
     return ""
 
 
-def _on_year(year: int, before: int, after: int) -> str:
+def _on_year(year: int, before: int, after: int, is_factor_held: bool) -> str:
     if year == before:
         return ""
+    if is_factor_held:
+        return f"factor held at {before}"
     if before == after:
         return f"held at {before}"
     return f"interpolated between {before} and {after}"
@@ -426,8 +432,8 @@ def build_time_series(totals: pd.DataFrame, years: list[int], declines: Declines
     is_in_run = (filled.nearest_row != NOT_LISTED) & np.isin(filled.years, years)
     entries = _entries(totals, given, filled, is_in_run)
     entries = entries.assign(kg=kg[is_in_run], spread_kg=kg[is_in_run], projection=rules[is_in_run])
-    entries = with_status(entries.assign(origin=_origins(entries)))
     warn_of_held(entries)
+    entries = with_status(_with_held_factors(entries).assign(origin=_origins(entries)))
     warn_of_unknown(entries)
     annual_totals = entries.assign(note=notes_for(entries))[ANNUAL_TOTALS.names]
     return TimeSeries(
@@ -437,22 +443,27 @@ def build_time_series(totals: pd.DataFrame, years: list[int], declines: Declines
 
 def _without_totals(years: Integers) -> TimeSeries:
     """Return a time series with no totals, for a run of sites alone."""
-    series = TOTALS.empty()[[*SERIES_KEY, "method"]].assign(country_pollutant=0, is_inventory=False, last_year=0)
+    series = TOTALS.empty()[[*SERIES_KEY, "method"]].assign(
+        country_pollutant=0, is_inventory=False, first_year=0, last_year=0
+    )
     return TimeSeries(series=series, years=years, kg=np.zeros((0, len(years))), annual_totals=ANNUAL_TOTALS.empty())
 
 
 def _up_to_base_years(totals: pd.DataFrame, declines: Declines) -> pd.DataFrame:
     """Return the totals without the rows that follow the base year of an estimate that declines.
 
-    An estimate is made for every year, but one that declines does so from its method's own year.
+    An estimate is made for every year, but one that declines does so from its method's own year. If its curve also runs
+    backwards, the rows before that year go too.
     """
     if not declines:
         return totals.reset_index(drop=True)
-    later = totals[totals.year > totals.base_year]
     replaced = []
-    for (country, pollutant, source), rows in later.groupby(SERIES_KEY):
-        if declines.curve_for(country, pollutant, source):
-            replaced.extend(rows.index)
+    for (country, pollutant, source), rows in totals[totals.base_year.notna()].groupby(SERIES_KEY):
+        curve = declines.curve_for(country, pollutant, source)
+        if curve:
+            replaced.extend(rows.index[rows.year > rows.base_year])
+        if isinstance(curve, Modelled):
+            replaced.extend(rows.index[rows.year < rows.base_year])
     return totals.drop(replaced).reset_index(drop=True)
 
 
@@ -498,6 +509,7 @@ def _decline_factors(
             pollutant=one.pollutant,
             source=one.source,
             base=one.last_year,
+            first=one.first_year,
             made=totals.made.iloc[last_row[one.Index]],
             is_estimate=bool(one.method),
             years=given.years,
@@ -513,7 +525,7 @@ def _entries(totals: pd.DataFrame, given: GivenTotals, filled: _Filled, is_chose
     """Return a row for each chosen series and year, with the properties of the nearest given total."""
     series, column = np.nonzero(is_chosen)
     names = given.series.iloc[series][SERIES_KEY]
-    nearest = totals.iloc[filled.nearest_row[is_chosen]][[*PROPERTIES, "key"]]
+    nearest = totals.iloc[filled.nearest_row[is_chosen]][[*PROPERTIES, "key", "base_year"]]
     nearest = nearest.rename(columns={"key": "notation_key"})
     entries = pd.concat([names.reset_index(drop=True), nearest.reset_index(drop=True)], axis=1)
     return entries.assign(
@@ -522,6 +534,23 @@ def _entries(totals: pd.DataFrame, given: GivenTotals, filled: _Filled, is_chose
         year_before=filled.year_before[is_chosen],
         year_after=filled.year_after[is_chosen],
     )
+
+
+def _with_held_factors(entries: pd.DataFrame) -> pd.DataFrame:
+    """Return the entries with those of a declining estimate marked as held before the year that its factor is for."""
+    factor_year = entries.pollutant.map(FACTOR_YEARS)
+    is_per_person = entries.method.isin(PER_PERSON)
+    is_held = is_per_person & (entries.year < entries.base_year.clip(upper=factor_year)) & (entries.projection == "")
+    entries = entries.assign(is_factor_held=is_held)
+    if not is_held.any():
+        return entries
+    cases = [f"{name} before {FACTOR_YEARS[name]}" for name in entries.pollutant[is_held].unique()]
+    warn(
+        f"The factors per person are held for {listed(cases)}, so those years show only how the population changed. "
+        "For a history of PCB, use --estimate mass-balance."
+    )
+    given_year = entries.year_before.mask(is_held, factor_year).astype(int)
+    return entries.assign(year_before=given_year, year_after=entries.year_after.mask(is_held, given_year))
 
 
 def _origins(entries: pd.DataFrame) -> Texts:

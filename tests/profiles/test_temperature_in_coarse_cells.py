@@ -33,7 +33,10 @@ def test_july_by_hand():
     "options",
     [
         {"sites": sites({"lon": 13.5}, {"lon": 10.5, "emission": 5}, source="2K")},
-        {"totals": totals({"source": "2K"}, {"source": "1A4bi"}, year=2021), "proxies": {"1A4bi": people([[0, 0, 0, 1]] * 4)}},
+        {
+            "totals": totals({"source": "2K"}, {"source": "1A4bi"}, year=2021),
+            "proxies": {"1A4bi": people([[0, 0, 0, 1]] * 4)},
+        },
         {"proxies": {"2K": people([[1, 0, 0, 9]] * 4)}},
     ],
 )
