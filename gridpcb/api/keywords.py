@@ -35,7 +35,7 @@ class RunKeys(TypedDict, total=False):
     species: str | Iterable[str] | None
     """PCB-153, indicator, homologues, dioxin-like, teq, teq-2022, all, hg-forms."""
     format: str | None
-    """One of cf, emep, hemco, glemos, cmaq, ceip, geotiff, gpkg. Default: by the output's name, else cf."""
+    """One of cf, emep, hemco, glemos, cmaq, betr, ceip, geotiff, gpkg. Default: by the output's name, else cf."""
     estimate: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
     """Use this estimate: tier1, simple, mercury, mass-balance. Beside totals, it fills gaps."""
     measure: Mapping[str, object] | Sequence[Mapping[str, object]] | None
@@ -142,6 +142,8 @@ class RunKeys(TypedDict, total=False):
     """The width of the zeros round a regional file for HEMCO. Default: 5."""
     hemco_stock: Literal["auto", "replace", "add"] | None
     """What becomes of GEOS-Chem's own inventories. Default: auto."""
+    betr_version: int | None
+    """3 for BETR-Research 3.0, or 4 for BETR Global 4.0. Default: 3."""
     title: str | None
     """The output's title."""
     dtype: Literal["float64", "float32"] | None

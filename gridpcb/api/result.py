@@ -127,8 +127,8 @@ class Result:
         path : path
             A file, or a folder for the formats that have many files.
         format : str, optional
-            One of "cf", "emep", "hemco", "glemos", "cmaq", "ceip", "geotiff" and "gpkg". Default: the scenario's, or
-            else the one that the name implies.
+            One of "cf", "emep", "hemco", "glemos", "cmaq", "betr", "ceip", "geotiff" and "gpkg". Default: the
+            scenario's, or else the one that the name implies.
 
         Returns
         -------

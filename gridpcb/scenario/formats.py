@@ -40,6 +40,7 @@ _FORMATS = (
     Format("hemco", heights="expected"),
     Format("glemos", heights="expected", steps=("year", "month", "day"), is_folder=True),
     Format("cmaq", heights="expected", steps=("hour",), is_folder=True),
+    Format("betr", steps=("year", "month"), is_folder=True),
     Format("ceip", steps=("year",), is_folder=True),
     Format("geotiff", suffixes=(".tif", ".tiff")),
     Format("gpkg", suffixes=(".gpkg",)),
@@ -66,6 +67,11 @@ class FormatOptions(Strict):
         AnyCase,
         Help(Topic.OUTPUT, "What becomes of GEOS-Chem's own inventories. Default: auto.", "auto|replace|add"),
     ] = "auto"
+    betr_version: Annotated[
+        int,
+        Field(ge=3, le=4),
+        Help(Topic.OUTPUT, "3 for BETR-Research 3.0, or 4 for BETR Global 4.0. Default: 3.", "3|4"),
+    ] = 3
 
 
 def format_for(output: PathLike | None, asked: str | None) -> Format:

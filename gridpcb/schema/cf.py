@@ -24,7 +24,7 @@ from gridpcb.spatial.projection import nearest_turn
 # --- CF variables and attributes
 
 
-FORMAT_VERSION = 1  # of estimates, hotspots, reports, and the files for GLEMOS, CMAQ and CEIP
+FORMAT_VERSION = 1  # of estimates, hotspots, reports, and the files for GLEMOS, CMAQ, BETR and CEIP
 GRIDDED_VERSION = 4  # of all other outputs; docs/outputs.md says what the earlier ones lack
 MAPPING = "crs"
 HEIGHT = "height"
