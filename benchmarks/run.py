@@ -1,7 +1,7 @@
 """Time gridpcb and its peers side by side, and print the tables of docs/performance.md.
 
     pip install -e ".[bench]"
-    python benchmarks/run.py CENSUS.tif [--only census,rasters,commands,growth] [--folder DIR]
+    python benchmarks/run.py CENSUS.tif [--only census,rasters,commands,growth,history] [--folder DIR]
 
 CENSUS.tif is the Eurostat census grid of 2021, at 1 km in EPSG:3035. Made-up inputs need 2 GB in the folder.
 """
@@ -113,8 +113,17 @@ def growth(_: Path, folder: Path) -> None:
         )
 
 
+def history(_: Path, folder: Path) -> None:
+    table("PCB of the world, 1950 to 2100", "Tier 1, s", "Mass balance, s", "Times Tier 1", "Peak MB")
+    for grid in ("betr-3.75", "global-1", "global-0.5"):
+        flags = ("--years", "1950:2100", "--grid", grid, "--pollutants", "PCB")
+        tier_1, _ = gridpcb_run(folder, "--estimate", "tier1", *flags)
+        seconds, memory = gridpcb_run(folder, "--estimate", "mass-balance", *flags)
+        row(grid, tier_1, seconds, seconds / tier_1, round(memory))
+
+
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (census, rasters, commands, growth)}
+    sections = {section.__name__: section for section in (census, rasters, commands, growth, history)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("census", type=Path)
     parser.add_argument("--only", default=",".join(sections))

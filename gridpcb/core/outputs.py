@@ -334,7 +334,7 @@ def _cells(column: pd.Series) -> list[object]:
     if column.dtype == np.float64:
         cells = _float_texts(column.to_numpy())
     elif column.dtype.kind == "O":
-        cells = np.fromiter(map(_guarded, column.tolist()), dtype=object, count=len(column))
+        cells = _guarded_cells(column.to_numpy(dtype=object, copy=True))
     elif column.dtype.kind in "iub":
         cells = column.to_numpy(dtype=object, copy=True)
     else:
@@ -351,6 +351,13 @@ def _float_texts(values: Floats) -> Texts:
     place, bits = pd.factorize(values.view(np.int64))
     texts = [repr(value) for value in bits.view(np.float64).tolist()]
     return np.array(texts, dtype=object)[place]
+
+
+def _guarded_cells(cells: Texts) -> Texts:
+    """Return the cells with any would-be formulas guarded. Most columns repeat a few texts, and have none."""
+    if all(_guarded(cell) is cell for cell in set(cells)):
+        return cells
+    return np.fromiter(map(_guarded, cells), dtype=object, count=len(cells))
 
 
 def _guarded(cell: object) -> object:

@@ -149,10 +149,10 @@ def allocate_by_capacity(allocator: Allocator, sites: pd.DataFrame, policy: Site
     shared: set[int] = set()
     if sites.kg.isna().any():
         shared = _share_all(allocator, series_keys, sites, policy, served)
-    is_landfill = (series_keys == LANDFILL).to_numpy()[allocator.time_series.annual_totals.series]
-    for row in np.flatnonzero(is_landfill & (allocator.left > 0)).tolist():
-        is_covered = policy.coverage.get(allocator.time_series.annual_totals.source[row]) != 0
-        if is_covered and row not in shared:
+    is_covered = allocator.time_series.series.source.map(policy.coverage.get) != 0
+    is_for_landfills = ((series_keys == LANDFILL) & is_covered).to_numpy()[allocator.time_series.annual_totals.series]
+    for row in np.flatnonzero(is_for_landfills & (allocator.left > 0)).tolist():
+        if row not in shared:
             allocator.note(row, "no open landfill is known to take it")
 
 
