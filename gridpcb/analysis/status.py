@@ -1,4 +1,4 @@
-"""Tell whether each year's totals are given, filled in or projected, and how much is the Tier 1 estimate."""
+"""Tell whether each year's totals are given, filled in or projected, and how much is Tier 1 or the mass balance."""
 
 import json
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb.core.arrays import Integers
+from gridpcb.schema.estimate_methods import MASS_BALANCE
 from gridpcb.schema.status import Origin, Status, budget_with_status, estimate_methods
 from gridpcb.schema.tables import RESIDUE, percent
 
@@ -20,7 +21,8 @@ MEANINGS = {
     PARTLY_PROJECTED: "This is partly a projection: some totals were declined, held or cut",
     FILLED: "This year has no totals of its own: they were interpolated, or held from a later year",
 }
-_COLUMNS = ["pollutant", "year", "projected", "filled", "tier1"]
+MODELLED = "A modelled estimate (mass balance), not reported: a country's emission can be out by a factor of ten."
+_COLUMNS = ["pollutant", "year", "projected", "filled", "tier1", "modelled"]
 _MOST = 0.5
 _SOME = 0.01
 
@@ -29,7 +31,8 @@ _SOME = 0.01
 class DataStatus:
     """A data status says how firm the totals of each pollutant and year are.
 
-    ``parts`` has a row for each, with the fractions (0 to 1) that are ``projected``, ``filled`` in, and from ``tier1``.
+    ``parts`` has a row for each, with the fractions (0 to 1) that are ``projected``, ``filled`` in, from ``tier1``,
+    and ``modelled`` by the mass balance.
     """
 
     parts: pd.DataFrame
@@ -75,11 +78,22 @@ class DataStatus:
 
     def is_rough(self, years: Integers | list[int]) -> bool:
         """Return whether at least half of the mass is the Tier 1 estimate, on average over these years."""
-        return self._tier1(years) >= _MOST
+        return self._part("tier1", years) >= _MOST
 
     def caveat(self, years: Integers | list[int]) -> str:
-        """Return what a reader must know of Tier 1 if any of these years rests on it, and otherwise ""."""
-        part = self._tier1(years)
+        """Return a line each on Tier 1 and the mass balance if any of these years rests on it, and otherwise ""."""
+        return "\n".join(filter(None, [self._on_tier1(years), self._on_mass_balance(years)]))
+
+    def _on_mass_balance(self, years: Integers | list[int]) -> str:
+        part = self._part("modelled", years)
+        if part > 1 - RESIDUE:
+            return MODELLED
+        if part > 0:
+            return f"Partly a modelled estimate: {percent(part)} of the mass is from the mass balance of PCB."
+        return ""
+
+    def _on_tier1(self, years: Integers | list[int]) -> str:
+        part = self._part("tier1", years)
         if part > 1 - RESIDUE:
             return "A rough estimate (Tier 1): one factor per person. Reported totals can differ twentyfold or more."
         if part > 0:
@@ -88,9 +102,9 @@ class DataStatus:
             return "Some or all of this is a rough estimate (Tier 1), from one factor per person."
         return ""
 
-    def _tier1(self, years: Integers | list[int]) -> float:
-        """Return the mean over these years of the fraction that is Tier 1, or 0 if it is not known."""
-        parts = self.parts.tier1[self.parts.year.isin(years)].dropna()
+    def _part(self, column: str, years: Integers | list[int]) -> float:
+        """Return the mean of one fraction over these years, or 0 if it is not known."""
+        parts = self.parts[column][self.parts.year.isin(years)].dropna()
         if parts.empty:
             return 0
         return float(parts.mean())
@@ -122,10 +136,10 @@ def _rows(dataset: xr.Dataset) -> list[dict[str, object]]:
 
 
 def _parts(budget: pd.DataFrame) -> pd.DataFrame:
-    """Return the fractions that are projected, filled in and Tier 1, by pollutant and year.
+    """Return the fractions that are projected, filled in, Tier 1 and modelled, by pollutant and year.
 
     For the first two, a series weighs as its largest year does, so that one which a control measure took to zero still
-    counts as projected. The Tier 1 fraction is of the mass on the grid.
+    counts as projected. The other two are of the mass on the grid.
     """
     is_added = budget.origin == Origin.SITES
     is_projected = budget.status == Status.PROJECTED
@@ -138,10 +152,14 @@ def _parts(budget: pd.DataFrame) -> pd.DataFrame:
         "projected": weight.where(is_projected, 0),
         "filled": weight.where(is_filled, 0),
         "tier1": on_grid.where(is_tier1(budget), 0),
+        "modelled": on_grid.where(budget.method == MASS_BALANCE, 0),
     }
     table = budget[["pollutant", "year"]].assign(weight=weight, on_grid=on_grid, **chosen)
     sums = table.groupby(["pollutant", "year"], as_index=False).sum()
     parts = sums.assign(
-        projected=sums.projected / sums.weight, filled=sums.filled / sums.weight, tier1=sums.tier1 / sums.on_grid
+        projected=sums.projected / sums.weight,
+        filled=sums.filled / sums.weight,
+        tier1=sums.tier1 / sums.on_grid,
+        modelled=sums.modelled / sums.on_grid,
     )
     return parts[_COLUMNS]

@@ -162,7 +162,7 @@ def plot(
     output: Target,
     variable: Variable = None,
     year: Year = None,
-    kind: Annotated[str, option("map|series|congeners|avoided", "Default: map.")] = "map",
+    kind: Annotated[str, option("map|series|congeners|avoided|stocks", "Default: map.")] = "map",
     countries: Annotated[
         Text, option("LIST", "Only these countries' mass, such as AT,CH. A map zooms to them.")
     ] = None,
@@ -172,7 +172,8 @@ def plot(
 ) -> None:
     """Draw a map or a chart.
 
-    It shows a result, the difference of two, or the series of several and the mass that they avoid.
+    It shows a result, the difference of two, or the series of several and the mass that they avoid. A table
+    of 'gridpcb estimate --method mass-balance' is drawn as its stocks.
     """
     if len(files) > 2 and kind == "map" and not variable:
         raise InputError("A map shows one result, or the difference of two. Give fewer files, or --kind series.")

@@ -20,7 +20,7 @@ from gridpcb.estimates.factors import WORLD, Factors, mass_balance_regions
 from gridpcb.estimates.registers import KG_A_TONNE, RegisterOptions, masses
 from gridpcb.readers.population import un_population
 from gridpcb.readers.tables.headers import Layout
-from gridpcb.readers.tables.opening import read_one, warn_of_all_unread
+from gridpcb.readers.tables.opening import read_one
 from gridpcb.schema.estimate_methods import MASS_BALANCE, METHODS
 
 YEARS = np.array(METHODS[MASS_BALANCE].years)
@@ -172,7 +172,6 @@ USE = Layout(
 def read_use(source: TableSource, options: RegisterOptions) -> pd.DataFrame:
     """Return the rows of a table of use: country, year (or NaN), application (or "") and tonnes."""
     table = read_one(source, USE, options.table_options)
-    warn_of_all_unread(table)
     table.numbers("use", blank=None)  # refuses empty cells, which masses() lets pass
     rows = pd.DataFrame(
         {

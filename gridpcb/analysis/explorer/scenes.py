@@ -27,7 +27,8 @@ from gridpcb.analysis.status import DataStatus, is_tier1
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.gridded.decomposition import Decomposition
-from gridpcb.schema.status import budget_with_status
+from gridpcb.schema.estimate_methods import MASS_BALANCE
+from gridpcb.schema.status import budget_with_status, estimate_methods
 from gridpcb.schema.time_axis import PartOfYear
 from gridpcb.schema.variables import source_groups
 from gridpcb.spatial.grid import Grid
@@ -155,6 +156,9 @@ def _with_own_rows(factors: Factors, is_chosen: pd.Series, places: Integers, sha
 # --- Scenes
 
 
+_MASS_BALANCE = (
+    "PCB from the mass balance is modelled, not reported: a country's emission can be out by a factor of ten."
+)
 _NO_PERCENTILES = "The percentiles of this result are not shown. 'gridpcb plot --variable' draws them."
 
 
@@ -241,6 +245,8 @@ def _notes(dataset: xr.Dataset) -> list[str]:
     notes = []
     if COUNTRIES in dataset.attrs:
         notes.append(f"Only the mass of {dataset.attrs[COUNTRIES]} is shown.")
+    if MASS_BALANCE in estimate_methods(dataset):
+        notes.append(_MASS_BALANCE)
     if named(dataset, "percentile"):
         notes.append(_NO_PERCENTILES)
     return notes

@@ -4,9 +4,10 @@ import io
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import TypeAlias, cast
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -19,16 +20,17 @@ from gridpcb.analysis.datasets.layout import named, standard
 from gridpcb.analysis.labels import PlotData
 from gridpcb.analysis.plots.charts import draw_avoided, draw_congeners, draw_scenarios, draw_series
 from gridpcb.analysis.plots.maps import Numbers, View, draw_map
+from gridpcb.analysis.plots.stocks import draw_stocks, is_table, read_stocks
 from gridpcb.analysis.plots.style import set_own_title
 from gridpcb.codes.text import folded
 from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import resolved
 from gridpcb.core.outputs import Output
-from gridpcb.core.types import PathLike
+from gridpcb.core.types import PathLike, TableSource
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of, flux_names
 from gridpcb.scenario.values import as_whole
 
-_INCHES = {"map": (9, 7), "series": (9, 4), "congeners": (9, 4), "avoided": (9, 4)}
+_INCHES = {"map": (9, 7), "series": (9, 4), "congeners": (9, 4), "avoided": (9, 4), "stocks": (9, 4)}
 _OF_ONE_DATASET = {"series": draw_series, "congeners": draw_congeners}
 _OF_ALL_SCENARIOS = {"series": draw_scenarios, "avoided": draw_avoided}
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
@@ -39,10 +41,11 @@ _AXES_ON_A_PAGE = (0.1, 0.1, 0.8, 0.82)  # left, bottom, width and height, as pa
 _PADDING = 0.1  # inches
 
 Countries = str | Iterable[str] | None
+Plottable: TypeAlias = ResultSource | pd.DataFrame
 
 
 def plot(
-    result: ResultSource | Sequence[ResultSource],
+    result: ResultSource | Sequence[ResultSource] | pd.DataFrame,
     variable: str | None = None,
     *,
     kind: str = "map",
@@ -54,23 +57,24 @@ def plot(
     ax: Axes | None = None,
     output: PathLike | None = None,
 ) -> Axes:
-    """Draw a map, a time series, bars of congeners, or the mass that scenarios avoid.
+    """Draw a map, a time series, bars of congeners, the mass that scenarios avoid, or the mass balance's stocks.
 
     Parameters
     ----------
     result : Result, Comparison, xarray.Dataset or path, or a list of results
         The emissions. Several results are compared with the first. A comparison is mapped on a diverging scale, and
-        its series has a line for each scenario; the series of one result is stacked by source.
+        its series has a line for each scenario; the series of one result is stacked by source. A table of the mass
+        balance from ``estimate``, as a DataFrame or a file, is drawn as its stocks.
     variable : str, optional
         Such as "hg" or "pcb153". By default, the first flux.
-    kind : {"map", "series", "congeners", "avoided"}
-        A map is in g per km2 a year, congeners in kg a year, and the others in kg a time step.
+    kind : {"map", "series", "congeners", "avoided", "stocks"}
+        A map is in g per km2 a year, congeners in kg a year, stocks in tonnes, and the others in kg a time step.
     year : int, optional
         By default, maps and congeners show the mean of all years, and the others each year.
     countries : str or list of str, optional
         Draw only these countries' own mass, such as "AT,CH". A map zooms to them.
     title : str, optional
-        In place of the usual one; "" for none. A caveat on Tier 1 stays below the picture.
+        In place of the usual one; "" for none. A caveat on an estimate stays below the picture.
     extent : four numbers, optional
         The west, south, east and north of a map, in degrees, on any grid. By default, the cells that emit.
     limits : two numbers, optional
@@ -96,16 +100,18 @@ def plot(
     2020: 63.06 kg a year on the grid
     >>> axes = gridpcb.plot(result, kind="series", output="series.png")  # doctest: +SKIP
     """
-    if kind not in _INCHES:
-        raise InputError(f"{kind!r} is not a kind of picture. Choose from {listed(_INCHES)}.")
+    results = _as_list(result)
+    kind = _kind_for(results, kind)
     view = View.of(extent=extent, limits=limits)
     if kind != "map" and view != View():
         raise InputError(f"An extent and colour limits are for a map. Leave them out for the kind {kind!r}.")
-    results = _as_list(result)
     target = None
     if output is not None:
         target = _checked_output(Path(output), results)
-    draw = drawing(_chosen(results, countries), variable, kind, as_whole(year, "year"), view)
+    if kind == "stocks":
+        draw = _drawing_of_stocks(results, countries, has_choice=bool(variable or year))
+    else:
+        draw = drawing(_chosen(results, countries), variable, kind, as_whole(year, "year"), view)
     if ax is None and output is None:
         ax = _pyplot_axes(kind)
     axes = ax or _new_axes(kind)
@@ -117,10 +123,29 @@ def plot(
     return axes
 
 
-def _as_list(result: ResultSource | Sequence[ResultSource]) -> list[ResultSource]:
+def _as_list(result: Plottable | Sequence[Plottable]) -> list[Plottable]:
     if isinstance(result, Sequence) and not isinstance(result, str):
         return list(result)
     return [result]
+
+
+def _drawing_of_stocks(results: list[Plottable], countries: Countries, has_choice: bool) -> Callable[[Axes], None]:
+    if len(results) != 1 or not is_table(results[0]):
+        raise InputError("Stocks are drawn from one table. Write it with 'gridpcb estimate --method mass-balance'.")
+    if has_choice:
+        raise InputError("Stocks are those of total PCB in every year of the table. Leave out the variable and year.")
+    return partial(draw_stocks, read_stocks(cast(TableSource, results[0]), countries))
+
+
+def _kind_for(results: list[Plottable], asked: str) -> str:
+    """Return the kind that was asked for or, for a table, "stocks" in place of the default."""
+    if asked not in _INCHES:
+        raise InputError(f"{asked!r} is not a kind of picture. Choose from {listed(_INCHES)}.")
+    if not any(map(is_table, results)):
+        return asked
+    if asked not in ("map", "stocks"):
+        raise InputError(f"The kind {asked!r} is drawn from a gridded result, not a table. Grid it with 'gridpcb run'.")
+    return "stocks"
 
 
 def _chosen(results: list[ResultSource], countries: Countries) -> PlotData | Comparison:
@@ -203,8 +228,9 @@ def _figure_of(axes: Axes) -> Figure:
     return cast(Figure, axes.figure)
 
 
-def _checked_output(path: Path, results: list[ResultSource]) -> Output:
-    output = Output(path=resolved(path), read=files_of(results))
+def _checked_output(path: Path, results: list[Plottable]) -> Output:
+    read = files_of(result for result in results if not isinstance(result, pd.DataFrame))
+    output = Output(path=resolved(path), read=read)
     output.check()
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"A picture cannot be written as {path.name}. End the name with .png, .pdf, .svg or .jpg.")

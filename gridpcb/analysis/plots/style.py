@@ -97,6 +97,7 @@ _OF_SOURCES = {
     "breakage": "#66ccee",
     "products": "#7b5ea7",
     "buildings": "#ee7733",
+    "open uses": "#ddaa33",
     "": "#5b7c99",
     "unspecified": "#5b7c99",
     OTHERS: "#bbbbbb",

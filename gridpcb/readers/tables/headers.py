@@ -276,6 +276,6 @@ def _is_honoured(name: str, unit: str, emission_unit: str | None) -> bool:
         return False
     if name in _CONVERTED_MASSES or not is_mass(unit):
         return True
-    if name.endswith("_kg"):
-        return unit == "kg"
+    if name.endswith(("_kg", "_t")):
+        return name.endswith(f"_{unit}")
     return unit == emission_unit
