@@ -500,17 +500,21 @@ def _decline_factors(
     rules = np.full(filled.kg.shape, "", dtype=object)
     if not declines:
         return factors, rules
-    is_needed = filled.years <= until
-    last_row = filled.nearest_row[:, -1]
-    can_decline = (last_row != NOT_LISTED) & (filled.kg > 0).any(axis=1)
-    for one in given.series[can_decline].itertuples():
+    for one in given.series[(filled.kg > 0).any(axis=1)].itertuples():
+        is_needed = filled.years <= until
+        row = filled.nearest_row[one.Index, -1]
+        if row == NOT_LISTED:  # the source has ceased, and can only be carried back
+            is_needed &= filled.years < one.first_year
+            row = filled.nearest_row[one.Index, 0]
+        if row == NOT_LISTED or not is_needed.any():
+            continue
         history = Series(
             country=one.country,
             pollutant=one.pollutant,
             source=one.source,
             base=one.last_year,
             first=one.first_year,
-            made=totals.made.iloc[last_row[one.Index]],
+            made=totals.made.iloc[row],
             is_estimate=bool(one.method),
             years=given.years,
             kg=given.kg[one.Index],

@@ -33,6 +33,12 @@ def test_given_years_stay_and_the_curve_leaves_from_the_nearer_end():
     assert not said(result, "held")
 
 
+def test_a_source_that_has_ceased_is_still_carried_back():
+    curve = modelled()
+    result = in_germany({}, {"year": 2010, "source": "2C1", "emission": 0}, years=[1970, 2030])
+    close(yearly(result), [100 * curve[1970] / curve[2000], 0])
+
+
 def test_a_curve_by_hand_from_the_scenarios_own_use():
     """One cohort of capacitors loses 0.2 % a year, and there is nothing before it."""
     use = pd.DataFrame({"country": ["DE"], "year": 1990, "application": "capacitors", "use (t)": 5})
