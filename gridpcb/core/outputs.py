@@ -4,7 +4,6 @@ A GeoPackage is inspected as the SQLite database that it is, since GDAL's vector
 all tables.
 """
 
-import csv
 import os
 import re
 import sqlite3
@@ -12,12 +11,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import SimpleNamespace
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from gridpcb.core.arrays import Floats, Texts
 from gridpcb.core.errors import InputError, listed
@@ -315,49 +314,55 @@ def _vector_sources(path: Path) -> list[Path]:
 
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_BOTH_BREAKS = "\r\n"  # the csv module quotes a cell only for the line breaks with which it ends its own rows
+_QUOTED_FOR = '"\r\n'  # and for the separator (RFC 4180)
 
 
 def csv_text(frame: pd.DataFrame, *, sep: str = ",", header: bool = True, lineterminator: str = "\n") -> str:
-    """Return a table as CSV, with a leading apostrophe on any text that a spreadsheet would take for a formula."""
-    lines: list[str] = []
-    writer = csv.writer(SimpleNamespace(write=lines.append), delimiter=sep, lineterminator=_BOTH_BREAKS)
+    """Return a table as CSV, with a leading apostrophe on any text that a spreadsheet would take for a formula.
+
+    The text is that of pandas. Each distinct value is formatted only once, which takes a fraction of its time.
+    """
+    is_float = (frame.dtypes == np.float64).to_numpy()
+    cells = np.empty(frame.shape, dtype=object)
+    cells[:, is_float] = _float_texts(frame.loc[:, is_float].to_numpy(np.float64))
+    for place in np.flatnonzero(~is_float):
+        cells[:, place] = _other_texts(frame.iloc[:, place], sep)
+    rows = cells.tolist()
     if header:
-        writer.writerow(map(_guarded, frame.columns))
-    columns = [_cells(column) for _, column in frame.items()]
-    writer.writerows(zip(*columns, strict=True))
-    return "".join(line.removesuffix(_BOTH_BREAKS) + lineterminator for line in lines)
-
-
-def _cells(column: pd.Series) -> list[object]:
-    """Return a column's cells as pandas writes them, in a fraction of its time. Missing values are empty."""
-    if column.dtype == np.float64:
-        cells = _float_texts(column.to_numpy())
-    elif column.dtype.kind == "O":
-        cells = _guarded_cells(column.to_numpy(dtype=object, copy=True))
-    elif column.dtype.kind in "iub":
-        cells = column.to_numpy(dtype=object, copy=True)
-    else:
-        cells = column.astype(str).to_numpy(dtype=object, copy=True)
-    cells[column.isna().to_numpy()] = ""
-    return cells.tolist()
+        rows.insert(0, [_field(title, sep) for title in frame.columns])
+    lines = [sep.join(row) or '""' for row in rows]  # an empty line would be no row
+    return lineterminator.join([*lines, ""])
 
 
 def _float_texts(values: Floats) -> Texts:
-    """Return the ``repr`` of each float, formatting each distinct value only once.
+    """Return the ``repr`` of each float, or an empty text for NaN.
 
     Values are told apart by their bits, since -0.0 equals 0.0.
     """
-    place, bits = pd.factorize(values.view(np.int64))
-    texts = [repr(value) for value in bits.view(np.float64).tolist()]
-    return np.array(texts, dtype=object)[place]
+    place, bits = pd.factorize(values.ravel().view(np.int64))
+    distinct = bits.view(np.float64)
+    texts = np.array(list(map(repr, distinct.tolist())), dtype=object)
+    texts[np.isnan(distinct)] = ""
+    return texts[place].reshape(values.shape)
 
 
-def _guarded_cells(cells: Texts) -> Texts:
-    """Return the cells with any would-be formulas guarded. Most columns repeat a few texts, and have none."""
-    if all(_guarded(cell) is cell for cell in set(cells)):
-        return cells
-    return np.fromiter(map(_guarded, cells), dtype=object, count=len(cells))
+def _other_texts(column: pd.Series, sep: str) -> Texts:
+    """Return each cell of a column as a field of CSV, which is empty for a missing value."""
+    if column.dtype == object and infer_dtype(column) != "string":  # 1, 1.0 and True are equal, but read otherwise
+        fields = np.array([_field(cell, sep) for cell in column], dtype=object)
+        return np.where(column.isna(), "", fields)
+    if column.dtype.kind not in "Oiub":
+        column = column.astype(str).mask(column.isna())
+    place, distinct = pd.factorize(column)
+    texts = [_field(cell, sep) for cell in distinct.tolist()]
+    return np.array([*texts, ""], dtype=object)[place]
+
+
+def _field(cell: object, sep: str) -> str:
+    text = str(_guarded(cell))
+    if any(mark in text for mark in (sep, *_QUOTED_FOR)):
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def _guarded(cell: object) -> object:

@@ -118,7 +118,9 @@ def _as_totals(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
     present = list(table.pollutant.unique())
     wanted = Selection(regions=selection.regions, countries=selection.countries, pollutants=present)
     totals = read_totals([table], TableOptions(), wanted).rows
-    base_years = table.reindex(columns=[*TOTAL_KEY, "base_year"])
+    if "base_year" not in table:
+        return totals
+    base_years = table[[*TOTAL_KEY, "base_year"]]
     return TOTALS.conform(totals.drop(columns="base_year").merge(base_years, on=TOTAL_KEY, how="left"))
 
 

@@ -43,7 +43,7 @@ _SHARE_TITLES = {
 }
 _RARE_SHARES = ("proxy_kg", "unplaced_kg")
 _MOST_PLAIN_CELLS = 20_000
-_ROWS_AT_ONCE = 5_000
+_ROWS_AT_ONCE = 20_000
 _LEAST_WRITTEN_OUT = 1e-6
 _MARKS = 2**24  # so that float32 holds each exactly
 

@@ -306,14 +306,19 @@ def warn_of_unknown(entries: pd.DataFrame) -> None:
 
 def notes_for(entries: pd.DataFrame) -> list[str]:
     """Return the note that each annual total's status gives."""
-    columns = ["method", "notation_key", "origin", "projection", "year", "year_before", "year_after", "is_factor_held"]
+    is_given = (entries.year == entries.year_before) | (entries.projection != "")
+    cases = entries[["method", "notation_key", "origin", "projection", "is_factor_held"]].assign(
+        is_interpolated=entries.year_before != entries.year_after,
+        before=entries.year_before.mask(is_given, 0),
+        after=entries.year_after.mask(is_given, 0),
+    )
+    case_of_entry = cases.groupby(list(cases), sort=False, dropna=False).ngroup().to_numpy(int)
     notes = []
-    for method, key, origin, projection, year, before, after, is_factor_held in (
-        entries[columns].to_numpy(dtype=object).tolist()
-    ):
-        on_key = _on_key(key, is_unknown=origin == Origin.UNKNOWN, is_interpolated=before != after)
-        notes.append(joined(_on_method(method), on_key, projection or _on_year(year, before, after, is_factor_held)))
-    return notes
+    for case in cases.drop_duplicates().itertuples():
+        on_key = _on_key(case.notation_key, case.origin == Origin.UNKNOWN, case.is_interpolated)
+        on_year = case.projection or _on_year(case.before, case.after, case.is_factor_held)
+        notes.append(joined(_on_method(case.method), on_key, on_year))
+    return np.array(notes, dtype=object)[case_of_entry].tolist()
 
 
 def _on_method(method: str) -> str:
@@ -332,8 +337,9 @@ def _on_key(key: str, is_unknown: bool, is_interpolated: bool) -> str:
     return ""
 
 
-def _on_year(year: int, before: int, after: int, is_factor_held: bool) -> str:
-    if year == before:
+def _on_year(before: int, after: int, is_factor_held: bool) -> str:
+    """Return the note on a year that follows from the given years before and after it. Both are 0 for a given year."""
+    if not before:
         return ""
     if is_factor_held:
         return f"factor held at {before}"
