@@ -168,7 +168,7 @@ class EstimateKeys(TypedDict, total=False):
     factors: Mapping[str, float | Mapping[str, float]] | None
     """Replace a factor from 'gridpcb factors', in its unit."""
     region: str | None
-    """west or east (mercury); europe, north-america or cis (detailed)."""
+    """west or east (mercury); europe, north-america or cis (detailed, mass-balance)."""
     scrap: TableSource | Mapping[str, float] | None
     """For simple: tonnes of ferrous scrap a year, by country."""
     equipment: TableSource | None

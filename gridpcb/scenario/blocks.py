@@ -135,7 +135,7 @@ class Estimate(Strict):
     region: Annotated[
         str | None,
         AnyCase,
-        Help(Topic.TOTALS, "west or east (mercury); europe, north-america or cis (detailed).", "NAME"),
+        Help(Topic.TOTALS, "west or east (mercury); europe, north-america or cis (detailed, mass-balance).", "NAME"),
     ] = None
     scrap: Annotated[
         TableSource | None,
