@@ -50,7 +50,7 @@ FORMER_STATES = {
 }
 # ISO gives these codes to the Emirates and American Samoa, so they are EMEP's only in EMEP's own files.
 EMEP_HOMONYMS = {"ARE": "EMEP-ARE", "ASM": "EMEP-ASM"}
-# Most are from the list of the EMEP MSC-W model, Country_mod.f90. AIR is EDGAR's, and VOL is WebDab's.
+# Most are from the list of the EMEP MSC-W model, Country_mod.f90. AIR is EDGAR's; VOL and ARO are WebDab's.
 SHAPELESS = FORMER_STATES | {
     "BAS": "Baltic Sea",
     "NOS": "North Sea",
@@ -84,6 +84,7 @@ SHAPELESS = FORMER_STATES | {
     "EMEP-ASM": "remaining Asian areas",
     "NAX": "North Africa outside the EMEP domain",
     "ARL": "Aral Lake",
+    "ARO": "Aral Lake in the first EMEP domain",
     "EMEP-ARE": "rest of the Aral Lake",
     "ATX": "Atlantic outside the EMEP domain",
     "AOE": "Arctic Ocean",
@@ -154,10 +155,11 @@ def _folded_codes() -> dict[str, str]:
 def iso_code(text: str) -> str | None:
     """Return the alpha-2 code for any ISO code or English country name, or None if it is unknown.
 
-    >>> [iso_code(name) for name in ("aut", "UK", "Namibia", "NA", "Atlantis")]
-    ['AT', 'GB', 'NA', 'NA', None]
+    >>> [iso_code(name) for name in ("aut", "UK", "Namibia", "NA", "Congo, Democratic Republic of the", "Atlantis")]
+    ['AT', 'GB', 'NA', 'NA', 'CD', None]
     """
-    return _folded_codes().get(folded(text))
+    first, _, qualifier = text.partition(",")
+    return _folded_codes().get(folded(text)) or _folded_codes().get(folded(qualifier + first))
 
 
 class Regions:

@@ -32,6 +32,7 @@ _METALS: dict[str, tuple[str, ...]] = {  # those of the LRTAP Convention: the CA
     "Se": ("7782-49-2", "selenium"),
     "Zn": ("7440-66-6", "zinc"),
 }
+_LONGEST_SYMBOL = 3  # letters; the case of a symbol matters, since As is also a word
 _LABELLED_BY_SYMBOL = ("Pb", "Cd")  # wherever the text gives the symbol
 _PCB_NAMES = (
     "1336-36-3",
@@ -41,8 +42,25 @@ _PCB_NAMES = (
     "polychlorinated biphenyls (Aroclors)",
     "polychlorierte Biphenyle",
 )
+DIOXINS = "PCDD/F"  # as toxic equivalents
+PAH = "PAH"
+# Each register has its own name for these mixtures. The patterns are for folded names.
+_MIXTURES = {
+    DIOXINS: re.compile(
+        r"(?!pcd[df]s?$)(diox|pcd[df]s?|dioxin[ea]?[ns]?|furan[eo]?[ns]?|fs?|and|und|et|en|y|as|als|exprimes|i?teq)+"
+    ),
+    PAH: re.compile(
+        r"(total|sum|of|4|14|pahs?|haps?|paks?|polycyclicaromatic(hydrocarbons|compounds)"
+        r"|hydrocarburesaromatiquespolycycliques|poly[cz]y[ck]lischearomatische(kohlenwasserstoffe|koolwaterstoffen))+"
+    ),
+}
+_MIXTURE_WORDS = {
+    DIOXINS: re.compile(r"diox(?!ide|id|yde)|pcd[df]", re.IGNORECASE),
+    PAH: re.compile(r"(?<![a-z])(pahs?|hap|pak)(?![a-z])|poly[cz]y[ck]l|^total ?1-4$", re.IGNORECASE),
+}
 _TRI_COMPOUNDS = {"n458": HG, "n420": "Pb", "n078": "Cd"}  # the US Toxics Release Inventory's codes for compounds
-_WITH_COMPOUNDS = "(?:and|und|et|en)?(?:its|seine|ses)?(?:compounds?|verbindungen|composes|verbindingen)"
+_AND = "(?:and|und|et|en)?(?:its|seine|ses)?"
+_COMPOUNDS = "(?:compounds?|verbindungen|composes|verbindingen)"
 _ONLY_COMPOUNDS = re.compile(r"\w+ compounds?( \(.*\))?", re.IGNORECASE)
 _INCLUSIVE = re.compile(r"and|&|total", re.IGNORECASE)
 _CAS_PADDING = re.compile(r"^(cas(no|nr|rn|number)?)?0*(?=\d)")
@@ -53,7 +71,8 @@ _FORM = re.compile(
 )
 _RELATED = {
     HG: re.compile(r"mercur|(?<![a-z])hg", re.IGNORECASE),
-    PCB: re.compile("pcb|biphenyl|aroclor", re.IGNORECASE),
+    PCB: re.compile("pcb|chlor.*biph[eé]nyl|biph[eé]nyl.*chlor|aroclor", re.IGNORECASE),
+    **_MIXTURE_WORDS,
 }
 
 
@@ -77,7 +96,8 @@ def _phrases() -> dict[str, re.Pattern[str]]:
     for name, others in (_METALS | {PCB: _PCB_NAMES}).items():
         word = "|".join(map(folded, (name, *others)))
         again = f"(?:as|als|en|cas)?(?:{word})"
-        phrases[name] = re.compile(f"(?:total)?(?:{word})(?:{_WITH_COMPOUNDS}|total|{again}){{0,3}}")
+        compounds = f"{_AND}(?:{word})?{_COMPOUNDS}"
+        phrases[name] = re.compile(f"(?:total)?(?:{word})(?:{compounds}|total|{again}){{0,3}}")
     return phrases
 
 
@@ -95,7 +115,30 @@ def pollutant_name(text: str) -> str:
         return f"{PCB}-{congener}"
     key = _CAS_PADDING.sub("", folded(text))
     known = _names().get(key) or _named_by_phrase(key)
-    return known or _named_by_symbol(text) or text
+    return known or _named_mixture(text) or _named_by_symbol(text) or text
+
+
+def _named_mixture(text: str) -> str | None:
+    """Return DIOXINS or PAH if a text names all of that mixture, and else None.
+
+    >>> [_named_mixture(text) for text in ("PCDD + PCDF (dioxins + furans) (as Teq)", "Total 1-4", "Pyrene (PAH)")]
+    ['PCDD/F', 'PAH', None]
+    """
+    for name, pattern in _MIXTURES.items():
+        if _MIXTURE_WORDS[name].search(text) and pattern.fullmatch(folded(text)):
+            return name
+    return None
+
+
+def is_known_pollutant(text: str) -> bool:
+    """Return whether gridpcb knows a name as that of a pollutant."""
+    name = pollutant_name(text)
+    return folded(name) in _names() or name in _MIXTURES or congener_of(name) is not None
+
+
+def is_in_teq(text: str) -> bool:
+    """Return whether a pollutant is measured in toxic equivalents, as dioxins are."""
+    return pollutant_name(text) == DIOXINS or "teq" in text.casefold()
 
 
 def _named_by_symbol(text: str) -> str | None:
@@ -138,14 +181,14 @@ def pollutant_keys(pollutant: str) -> set[str]:
 def pollutant_label(text: str) -> str:
     """Return the name that a result gives a pollutant.
 
-    A congener, or a metal other than mercury, keeps the user's name, which programs look it up by. Lead and cadmium
-    become Pb and Cd wherever the text gives the symbol.
+    A congener, dioxins, PAHs or a metal other than mercury keeps the user's name, which programs look it up by. Lead
+    and cadmium become Pb and Cd wherever the text gives the symbol.
 
     >>> [pollutant_label(text) for text in ("Quecksilber", "lead", "PB", "Lead and compounds (as Pb)")]
     ['Hg', 'lead', 'Pb', 'Pb']
     """
     name = pollutant_name(text)
-    keeps_spelling = (name != HG and name in _METALS) or congener_of(name) is not None
+    keeps_spelling = (name != HG and name in _METALS) or name in _MIXTURES or congener_of(name) is not None
     if not keeps_spelling:
         return name
     text = " ".join(text.split())
@@ -176,8 +219,19 @@ def includes_compounds(text: str) -> bool:
 
 
 def is_related(text: str, pollutant: str) -> bool:
-    """Return whether a name may be that of a form or a part of ``pollutant``. Only PCB and Hg have such names."""
-    return pollutant in _RELATED and _RELATED[pollutant].search(text) is not None
+    """Return whether a text holds a name of ``pollutant``, and so may be that of a form or a part of it.
+
+    >>> [is_related(*pair) for pair in [("Hg0", "Hg"), ("Tetraethyl lead", "Pb"), ("Chlorine (as HCl)", "As")]]
+    [True, True, False]
+    """
+    name = pollutant_name(pollutant)
+    if name in _RELATED and _RELATED[name].search(text):
+        return True
+    words = _METALS.get(name, ())
+    if len(name) > _LONGEST_SYMBOL:
+        words = (*words, name)
+    has_symbol = re.search(rf"(?<![A-Za-z]){re.escape(name)}(?![a-z])", text) and not is_known_pollutant(text)
+    return bool(has_symbol) or any(re.search(rf"\b{re.escape(word)}\b", text, re.IGNORECASE) for word in words)
 
 
 # --- PCB congeners

@@ -35,8 +35,9 @@ _KINDS = {  # the first that matches a folded label
     ),
 }
 _NOT_EMISSIONS = re.compile(
-    r"adjustments.*|compliancetotal.*|nationaltotalforcompliance.*|1a3b[iv]*(fu|.*fuelused)|memoitems?.*"
+    r"adjustments.*|compliancetotal.*|(nt|nationaltotal)(for)?compliance.*|1a3(b[iv]*fu|.*fuelused)|memoitems?.*"
 )
+_EDITION = re.compile(r"^n(09|14)")  # WebDab puts that of the NFR before each label
 _MEMO_WORD = re.compile(r"^memo\b|\(memo( item)?\)", re.IGNORECASE)
 _SUM_WORD = re.compile(r"(?<![a-z])((sub)?totals?|sum|(zwischen)?summe|gesamt)(?![a-z])", re.IGNORECASE)
 
@@ -50,7 +51,7 @@ def total_kind(label: str) -> str | None:
     if is_beside_total(label):
         return None
     for kind, pattern in _KINDS.items():
-        if pattern.fullmatch(folded(label)):
+        if pattern.fullmatch(_label_key(label)):
             return kind
     return None
 
@@ -60,7 +61,11 @@ def is_beside_total(label: str) -> bool:
 
     Such rows are adjustments, totals for compliance, transport by fuel used, and what calls itself a memo item.
     """
-    return bool(_NOT_EMISSIONS.fullmatch(folded(label)) or _MEMO_WORD.search(label))
+    return bool(_NOT_EMISSIONS.fullmatch(_label_key(label)) or _MEMO_WORD.search(label))
+
+
+def _label_key(label: str) -> str:
+    return _EDITION.sub("", folded(label))
 
 
 def may_be_sum(label: str) -> bool:
@@ -78,6 +83,11 @@ NFR09 = "NFR09"
 SNAP = "SNAP"
 IPCC2006 = "IPCC2006"
 IPCC1996 = "IPCC1996"
+# The IPCC's international bunkers and multilateral operations: memo items of a country, but all that a sea emits.
+BUNKERS = (
+    *(f"{IPCC2006} {code}" for code in ("1A3ai", "1A3di", "1A5c")),
+    *(f"{IPCC1996} {code}" for code in ("1A3ai", "1A3di", "1C", "1C1", "1C2")),
+)
 _UNLABELLED = ("GNFR09", "Eurostat")
 _SNAP_NUMBER = re.compile(r"(snap|s|sector|sec)?0?(?P<number>\d{1,2})")
 _TITLE = re.compile(r":? (- )?(?!(iii|vii|viii)\b)[^\W\d]{3}.*", re.IGNORECASE)
@@ -277,8 +287,8 @@ def is_nfr_code(source: str) -> bool:
 def nfr_code(source: str) -> str:
     """Return the NFR code, group or GNFR sector of a source that gridpcb knows by name, and any other unchanged.
 
-    >>> [nfr_code(source) for source in ("capacitors", "SNAP 9", "1.A.4", "kiln")]
-    ['2K', 'J_Waste', '1A4', 'kiln']
+    >>> [nfr_code(source) for source in ("capacitors", "SNAP 7", "1.A.4", "kiln")]
+    ['2K', 'F_RoadTransport', '1A4', 'kiln']
     """
     category = named_category(source)
     if category and len(category.present) == 1 and official_sector(category.present[0]):

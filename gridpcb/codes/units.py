@@ -1,6 +1,7 @@
 """Parse units of mass, of mass a year, and of mass per area and time."""
 
 import re
+import unicodedata
 from typing import Literal, NamedTuple
 
 from gridpcb.core.errors import InputError
@@ -9,7 +10,7 @@ ZERO_CELSIUS = 273.15  # K
 GRAMS_PER_KG = 1000
 METRES_PER_KM = 1000
 M2_PER_KM2 = 1e6
-_SYMBOLS = {"ng": 1e-12, "ug": 1e-9, "µg": 1e-9, "μg": 1e-9, "mg": 1e-6, "Mg": 1e3, "Gg": 1e6, "Tg": 1e9}
+_SYMBOLS = {"ng": 1e-12, "pg": 1e-15, "ug": 1e-9, "µg": 1e-9, "μg": 1e-9, "mg": 1e-6, "Mg": 1e3, "Gg": 1e6, "Tg": 1e9}
 _ANY_CASE = {"g": 1e-3, "kg": 1.0, "t": 1e3, "kt": 1e6, "gg": 1e6, "lb": 0.45359237}
 _WORDS = {
     "microgram": 1e-9,
@@ -33,6 +34,7 @@ _WORDS = {
 }
 _YEAR = r"(?:year|yr|y|a|annum|an|jahr)"
 _PER_YEAR = re.compile(rf"(?:\s*/\s*{_YEAR}|\s+per\s+{_YEAR}|[\s.·*_]+{_YEAR}(?:\^?-1|⁻¹))\.?$", re.IGNORECASE)
+_FACTOR_BREAK = re.compile(r"[\s.·*]+")
 _SQUARE_METRES = {"m2": 1.0, "km2": 1e6, "cm2": 1e-4, "ha": 1e4, "cell": None}
 _SECONDS: dict[str, float | Literal["year"]] = {
     "s": 1.0,
@@ -101,15 +103,19 @@ def split_rate(unit: str) -> Rate:
     >>> split_rate("t/h")
     Rate(kilograms=1000.0, square_metres=None, seconds=3600.0)
     """
-    plain = re.sub(r"\bper\b|\^|\*\*", "", unit.replace("²", "2"))
-    mass, *divisors = re.split(r"[\s/]+", plain.strip())
-    names = [_without_negative_power(divisor) for divisor in divisors]
+    plain = re.sub(r"\^|\*\*", "", unicodedata.normalize("NFKC", unit).replace("\N{MINUS SIGN}", "-"))
+    above, *below = re.split(r"/|\bper\b", plain)
+    mass, *factors = _FACTOR_BREAK.split(above.strip())
+    divisors = _FACTOR_BREAK.split(" ".join(below).strip())
+    names = [_without_negative_power(text) for text in (*factors, *divisors) if text]
+    multiplies = not all(text.endswith(("-1", "-2")) for text in factors)
     areas = [_SQUARE_METRES[name] for name in names if name in _SQUARE_METRES]
     times = [_SECONDS[name] for name in names if name in _SECONDS]
-    has_unknown_part = len(areas) + len(times) < len(names)
-    if has_unknown_part or len(areas) > 1 or len(times) > 1:
+    has_unknown_part = len(areas) + len(times) < len(names) or not is_mass(mass)
+    if has_unknown_part or multiplies or len(areas) > 1 or len(times) > 1:
         raise InputError(
-            f"The unit {unit!r} is not understood. Write a mass, then any of m2, km2 or ha, and s, h, day or yr."
+            f"The unit {unit!r} is not understood. Write a mass, such as kg or t, divided by any of m2, km2 or ha, "
+            "and s, h, day or yr, as in kg m-2 s-1 or t/km2/yr."
         )
     return Rate(
         kilograms=kilograms(mass),

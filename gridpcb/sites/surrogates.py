@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridpcb.codes.activities import Activities
 from gridpcb.codes.pollutants import is_pcb, pollutant_name
-from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, POWER_CODE, SourceNames, codes_under
+from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, POWER_CODE, SourceNames, codes_under, named_category
 from gridpcb.core.arrays import Floats, Integers, as_parts, unit_vectors
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
@@ -386,6 +386,9 @@ class ResidualAllocator:
         code = self.names.code(source)
         if not codes_under(code):
             return 0.0
+        category = named_category(code)
+        if category and category.present[0] in GNFR:  # a whole sector, and a few codes of others
+            code = category.present[0]
         if code not in GNFR or code == _POWER_SECTOR:
             return 1.0
         may_be_equipment = is_pcb(pollutant) and EQUIPMENT_CODE in codes_under(code)

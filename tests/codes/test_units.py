@@ -11,6 +11,7 @@ from gridpcb.readers.rasters import km2_per_unit
 POUND = 453.59237  # g
 FOOT = 12 * 0.0254  # m
 GRAMS_IN = {
+    1e-12: ["pg"],
     1e-9: ["ng"],
     1e-6: ["ug", "\N{MICRO SIGN}g", "\N{GREEK SMALL LETTER MU}g", "microgram"],
     1e-3: ["mg", "milligram"],
