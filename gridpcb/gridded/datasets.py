@@ -300,6 +300,10 @@ def open_output(source: PathLike) -> xr.Dataset:
     path = expanded(source)
     if path.suffix.lower() in GIS_SUFFIXES and not _is_netcdf(path):
         raise InputError(f"{path} is a file for GIS. Give a result in the cf format, or CEIP gridded text.")
+    if path.is_file() and not path.stat().st_size:
+        raise InputError(f"{path} is empty. Make the result again.")
+    if path.suffix.lower() == ".nc" and not path.is_dir() and not _is_netcdf(path):
+        raise InputError(f"{path} is damaged, or is no NetCDF file. Make or fetch it again.")
     if path.is_dir() or not _is_netcdf(path):
         return _open_ceip(path)
     return _open_netcdf(path)

@@ -290,7 +290,10 @@ def parse_curve(text: str, last_made: int | None = None, wind_down: float | None
     >>> parse_curve("Rate: 2,5 %"), parse_curve("trend:10"), parse_curve("none")
     (Rate(percent=2.5), Trend(window=10), None)
     """
-    rule = "".join(text.lower().split()).replace(",", ".")
+    rule = "".join(text.lower().split())
+    if re.fullmatch(r"half-?life:[1-9]\d{0,2},\d{3}", rule):
+        raise InputError(f"In the decline {text!r}, the comma may set off thousands or decimals. Use a point, or none.")
+    rule = rule.replace(",", ".")
     if rule == "none":
         return None
     curve = (
