@@ -65,11 +65,12 @@ def test_a_run_against_its_own_ceip_files(tmp_path):
     assert abs(gridpcb.compare(result, tmp_path / "ceip").avoided.avoided_kg[0]) < 1e-9
 
 
-def test_ceip_files_of_species_give_grids_and_say_why_they_give_no_table(tmp_path):
+def test_ceip_files_of_species_give_grids_and_a_table_of_their_cells(tmp_path):
     result = toy(totals=totals(source="2K"), species="153")
     comparison = gridpcb.compare(result, result.write(tmp_path / "ceip", "ceip"))
     close(comparison.dataset.pcb153_ratio, np.ones((2, 2)))
-    assert comparison.changes.empty and said(comparison, "tables of changes leave them out", "PCB")
+    close(comparison.changes.other_kg, kg(result, "pcb153").sum())
+    assert said(comparison, "summed from the cells compared", "PCB-153")
 
 
 def test_a_difference_can_be_remapped_and_ranked():
