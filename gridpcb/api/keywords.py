@@ -14,9 +14,9 @@ class RunKeys(TypedDict, total=False):
 
     output: PathLike | None
     """The file or folder to write."""
-    totals: TableSource | Sequence[TableSource] | None
+    totals: TableSource | Mapping[str, object] | Sequence[TableSource | Mapping[str, object]] | None
     """Tables of national totals. Default: the Tier 1 estimate."""
-    sites: TableSource | Sequence[TableSource] | None
+    sites: TableSource | Mapping[str, object] | Sequence[TableSource | Mapping[str, object]] | None
     """Tables of point sources or landfills."""
     population: RasterSource | None
     """A raster of people. Default: the bundled, modelled surface."""

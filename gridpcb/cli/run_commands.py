@@ -91,7 +91,7 @@ def check(context: typer.Context, scenario: ScenarioFile = None) -> None:
     show("\n".join(findings.understood))
     if findings.problems:
         raise InputError(*findings.problems)
-    show(f"No problem stops this run. Warnings: {len(findings.warnings)}.")
+    show(f"\nNo problem stops this run. Warnings: {len(findings.warnings)}.")
 
 
 def congeners(context: typer.Context, scenario: ScenarioFile = None) -> None:

@@ -56,7 +56,7 @@ class Lookups:
     """Lookups answer the questions of planning that only rasters can answer."""
 
     served: Served
-    holding: Callable[[str, list[str]], Collection[str]]  # a proxy, countries -> those in which it holds anything
+    holding: Callable[[str, list[str], list[int]], Collection[str]]  # see Proxies.holding
     spread: Callable[
         [pd.DataFrame, dict[str, str], shapely.Geometry | None], SpatialAllocation
     ]  # see SpatialAllocator.spread
@@ -66,7 +66,7 @@ class Lookups:
 # Sites share evenly, and every proxy is taken to be everywhere. Only a local measure would notice in a national sum.
 WITHOUT_RASTERS = Lookups(
     served=served_evenly,
-    holding=lambda proxy, countries: countries,
+    holding=lambda proxy, countries, years: countries,
     spread=lambda annual_totals, proxy_of, zone: SpatialAllocation.nowhere(annual_totals, cells=1),
 )
 
@@ -205,7 +205,7 @@ def _with_proxy(
     series = series[series.country.isin(list(inputs.shapes.territory)) & series.source.isin(list(proxy_of))]
     pairs: set[tuple[str, str]] = set()
     for proxy, own in series.groupby(series.source.map(proxy_of)):
-        holding = lookups.holding(proxy, sorted(set(own.country)))
+        holding = lookups.holding(proxy, sorted(set(own.country)), allocator.years.tolist())
         own = own[own.country.isin(list(holding))]
         pairs.update(zip(own.country, own.source, strict=True))
     return pairs

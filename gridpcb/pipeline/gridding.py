@@ -169,7 +169,9 @@ def _spread(
     spatial_allocation.remarks[shapeless.index] = "no shape: not placed"
 
     rows = rows[has_shape].assign(proxy=rows.source.map(defaultdict(str, proxy_of)))
-    by_pair = rows.groupby(["proxy", "country"])
+    by_pair = rows.assign(map_year=_first_years_of_maps(rows, surfaces.proxies)).groupby(
+        ["proxy", "map_year", "country"]
+    )
     pairs = _Pairs.of(by_pair.size().index.to_frame(index=False), cell_fractions, surfaces)
     _warn_of_shapeless(shapeless)
     pair = by_pair.ngroup().to_numpy(int)
@@ -185,9 +187,21 @@ def _spread(
     )
 
 
+def _first_years_of_maps(rows: pd.DataFrame, proxies: Proxies) -> Integers:
+    """Return for each row the first of the rows' years in which its proxy has the same maps. It is 0 with no proxy."""
+    first_years = np.zeros(len(rows), int)
+    for name in set(rows.proxy) - {""}:
+        is_own = (rows.proxy == name).to_numpy()
+        firsts: dict[tuple[int, ...], int] = {}
+        years = np.unique(rows.year[is_own]).tolist()
+        first_of = {year: firsts.setdefault(proxies.years_of_maps(name, year), year) for year in years}
+        first_years[is_own] = rows.year[is_own].map(first_of)
+    return first_years
+
+
 @dataclass(kw_only=True)
 class _Pairs:
-    """Each pair of a proxy and a country has one row of cell shares. The proxy "" is plain population."""
+    """Each pair of a proxy's map and a country has one row of cell shares. The proxy "" is plain population."""
 
     inside: sparse.csr_array
     outside: Floats
@@ -205,8 +219,8 @@ class _Pairs:
             remarks=[""] * len(keys),
             is_by_land_area=np.zeros(len(keys), bool),
         )
-        for name, countries in keys[keys.proxy != ""].groupby("proxy").country:
-            order, found = surfaces.proxies.shares(name, list(countries))
+        for (name, year), countries in keys[keys.proxy != ""].groupby(["proxy", "map_year"]).country:
+            order, found = surfaces.proxies.shares(name, list(countries), year)
             rows = pd.Index(order).get_indexer(countries)
             pairs.by_population[countries.index] = found.rest[rows]
             pairs._add(countries.index, found.shares, rows, np.ones(len(rows)))

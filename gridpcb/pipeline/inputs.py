@@ -17,7 +17,7 @@ from gridpcb import writers
 from gridpcb.codes.activities import Activities
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_label
-from gridpcb.codes.sectors import SourceNames
+from gridpcb.codes.sectors import SourceNames, source_key
 from gridpcb.control_measures import ControlMeasure, read_measure, with_distinct_labels
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.outputs import files_behind
@@ -30,6 +30,7 @@ from gridpcb.profiles.vertical import HeightRequest
 from gridpcb.proxies.base import ProxyOptions
 from gridpcb.proxies.kinds import ProxyPart, rasters_of, read_proxy
 from gridpcb.readers.grids import read_cell_size, read_grid
+from gridpcb.readers.layers import CLASSES, class_weights, split_choices
 from gridpcb.readers.plants import bundled_plants, read_activities
 from gridpcb.readers.profiles import (
     TimeFactors,
@@ -87,14 +88,18 @@ def describe_totals(totals: pd.DataFrame, files: list[str]) -> list[str]:
     return lines
 
 
-def describe_sites(sites: pd.DataFrame, files: list[str]) -> list[str]:
+def describe_sites(sites: pd.DataFrame, files: list[str], countries: list[str]) -> list[str]:
     """Return a line for each file of sites, and one for each pollutant with its numbers of rows and their kg."""
     lines = [f"sites: {text}" for text in files]
     used = sites[sites.pollutant != OTHER_POLLUTANT]
+    where = "all years and countries"
+    if countries:
+        used = used[used.country.isin([*countries, ""])]
+        where = "all years"
     for pollutant, kg in used.groupby("pollutant").kg:
         lines.append(
-            f"sites of {pollutant or 'any pollutant'}: {kg.count()} rows with {kg.sum():.9g} kg in all years "
-            f"and countries, and {kg.isna().sum()} that share a total"
+            f"sites of {pollutant or 'any pollutant'}: {kg.count()} rows with {kg.sum():.9g} kg in {where}, "
+            f"and {kg.isna().sum()} that share a total"
         )
     return lines
 
@@ -198,11 +203,20 @@ class Reader:
             share = block.share
         if source is None:
             return ProxyPart(source=None, map=None, share=share)
+        choices = dict(block.select)
+        if block.weight is None:  # which is the whole header of a column
+            entry, typed = split_choices(entry)
+            choices |= typed
+        classes = block.classes
+        if CLASSES in choices:
+            classes = class_weights(choices.pop(CLASSES))
         options = ProxyOptions(
             source_name=name,
             kind=block.kind,
             crs=block.crs,
             entry=entry,
+            choices=choices,
+            classes=classes,
             layer=block.layer,
             table_options=self.scenario.table_options(),
             regions=regions,
@@ -282,7 +296,9 @@ class Reader:
         """
         if self.scenario.totals:
             with self.problems.attempt():
-                totals = read_totals(self.scenario.totals, self.scenario.table_options("totals"), selection)
+                totals = read_totals(
+                    self.scenario.table_files("totals"), self.scenario.table_options("totals"), selection
+                )
                 source_names = selection.source_names.with_renamed(totals.renamed)
                 refuse_estimates_of_reported(totals.rows, source_names)
                 self.understood += describe_totals(totals.rows, totals.descriptions)
@@ -297,11 +313,18 @@ class Reader:
         scenario = self.scenario
         names = [*(selection.pollutants or [PCB, HG]), *totals.pollutant.unique()]
         spellings = {pollutant_key(name): name for name in names}
-        wanted = replace(selection, countries=[], pollutants=list(spellings.values()))
+        wanted = replace(
+            selection,
+            pollutants=list(spellings.values()),
+            total_sources=frozenset(map(source_key, totals.source.unique())),
+            names_sites=any(block.site for block in scenario.measure),
+        )
+        if not scenario.estimate:
+            wanted = replace(wanted, with_totals=frozenset(totals.country.unique()))
         if scenario.sites:
             with self.problems.attempt():
-                sites, files = read_sites(scenario.sites, scenario.table_options("sites"), wanted, scenario.sites_crs)
-                self.understood += describe_sites(sites, files)
+                sites, files = read_sites(scenario.table_files("sites"), scenario.table_options("sites"), wanted)
+                self.understood += describe_sites(sites, files, selection.countries)
                 return sites
         return SITES.empty()
 
@@ -418,12 +441,13 @@ class Inputs:
 class ReadResult:
     """A read result holds the inputs, or the problems that were found in them.
 
-    The last four fields hold what could be read, even where other inputs could not.
+    The last five fields hold what could be read, even where other inputs could not.
     """
 
     inputs: Inputs | None  # None if there are problems
     problems: list[str]
     understood: list[str]
+    selection: Selection
     shapes: Shapes | None
     population: Surface | None
     proxies: dict[str, list[ProxyPart]]
@@ -487,6 +511,7 @@ def read_inputs(scenario: Scenario) -> ReadResult:
         inputs=inputs,
         problems=reader.problems.found,
         understood=reader.understood,
+        selection=selection,
         shapes=shapes,
         population=population,
         proxies=proxies,

@@ -29,7 +29,9 @@ from gridpcb.pipeline.provenance import provenance, warn_of_changes
 from gridpcb.profiles.mercury import MercurySplit
 from gridpcb.proxies.kinds import Proxies, rasters_of
 from gridpcb.proxies.shares import CellFractions
+from gridpcb.readers.inspection import describe_tables
 from gridpcb.readers.shapes import Shapes
+from gridpcb.readers.tables.table import Table, collecting_tables
 from gridpcb.scenario import Scenario
 from gridpcb.schema.columns import SERIES_KEY
 from gridpcb.schema.status import status_table
@@ -172,7 +174,9 @@ def check_run(scenario: Scenario, problems: Problems, earlier: dict[str, str]) -
     The check goes as far through the run as its inputs allow, without gridding. ``earlier`` are the checksums in a
     result that is run again.
     """
-    attempt = read_inputs(scenario)
+    tables: list[Table] = []
+    with collecting_tables(tables):
+        attempt = read_inputs(scenario)
     understood = list(attempt.understood)
     totals = attempt.totals
     with problems.attempt():
@@ -185,7 +189,7 @@ def check_run(scenario: Scenario, problems: Problems, earlier: dict[str, str]) -
         totals = inventory.totals
         plan_national_sums(scenario, inputs, inventory)
     _survey_rasters(attempt, totals, problems, is_users_population=scenario.population is not None)
-    return understood
+    return understood + describe_tables(tables, attempt.selection, attempt.problems)
 
 
 def _survey_rasters(attempt: ReadResult, totals: pd.DataFrame, problems: Problems, is_users_population: bool) -> None:

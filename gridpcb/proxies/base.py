@@ -2,6 +2,7 @@
 
 import gzip
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ import shapely
 
 from gridpcb.codes.countries import Regions
 from gridpcb.proxies.shares import CellFractions, Shares
+from gridpcb.readers.layers import Choices
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.tables.files import GZIP_START
 from gridpcb.readers.tables.headers import TableOptions
@@ -26,6 +28,8 @@ class ProxyOptions:
     kind: str | None
     crs: str | None
     entry: int | str | None  # a raster's band or variable, an inventory's sector, or the features' column of weights
+    choices: Choices  # along a variable's dimensions, or among a table's rows
+    classes: Mapping[int, float] | None  # of land cover, each with its weight
     layer: str | None
     table_options: TableOptions
     regions: Regions
@@ -54,6 +58,14 @@ class ProxyMap(ABC):
     @abstractmethod
     def describe(self) -> str:
         """Return how the proxy was understood, in a line for ``check``."""
+
+    def year_for(self, year: int) -> int:
+        """Return the year of the map that serves a year of the run. It is 0 for a proxy that has only one map."""
+        return 0
+
+    def of_year(self, year: int) -> "ProxyMap":
+        """Return the map that serves a year of the run."""
+        return self
 
     def amounts(self, countries: list[str], shapes: Shapes, grid: Grid, zone: shapely.Geometry | None) -> Amounts:
         """Return each country's amount of the proxy in each cell and beyond the grid, within any ``zone``."""

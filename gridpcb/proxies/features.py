@@ -12,15 +12,20 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
+from gridpcb.codes.text import folded
 from gridpcb.control_measures import owning_south_west
 from gridpcb.core.arrays import Floats, Geometries, Integers, Texts
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import ogr_name
 from gridpcb.core.types import TableSource
 from gridpcb.proxies.base import TABLE_SUFFIXES, ProxyMap, ProxyOptions, heading_of
+from gridpcb.readers import netcdf
+from gridpcb.readers.guessing import guess_columns, warn_of_guesses
+from gridpcb.readers.layers import Choices
 from gridpcb.readers.official.registers import JrcUnits
+from gridpcb.readers.selection import keep_each_site_once
 from gridpcb.readers.shapes import Shapes
-from gridpcb.readers.tables.headers import Layout, TableOptions
+from gridpcb.readers.tables.headers import Layout, Selection, TableOptions, as_text
 from gridpcb.readers.tables.opening import from_frame, read_tables, refuse_broken_lines, warn_of_unread
 from gridpcb.readers.tables.table import Table
 from gridpcb.readers.vectors import (
@@ -41,7 +46,7 @@ from gridpcb.spatial.remap import measure
 if TYPE_CHECKING:
     import geopandas
 
-_COLUMNS = {"weight": ["capacity"], "country": ["country code"], "name": [], "id": ["fid"]}
+_COLUMNS = {"weight": ["capacity", "capacity_mw"], "country": ["country code"], "name": [], "id": ["fid"]}
 _ATTRIBUTES = Layout("proxy", _COLUMNS, [])
 _POINTS = Layout("proxy", _COLUMNS | POSITION_COLUMNS, ["lon", "lat"])
 _ABOUT_TIME = re.compile("year|open|clos|status|shut|commission|retire", re.IGNORECASE)
@@ -113,6 +118,9 @@ def _read_features(source: TableSource, options: ProxyOptions) -> Features:
     table_options = options.table_options
     if options.entry not in (None, ""):
         table_options = replace(table_options, columns={"weight": str(options.entry)})
+    if isinstance(source, Path) and netcdf.is_netcdf(source):
+        source = _listed_points(source, options)
+        table_options = TableOptions()
     if has_geometry(source):
         table, geometry = _read_shapes(source, options, table_options)
     else:
@@ -149,6 +157,10 @@ def _read_points(source: TableSource, options: ProxyOptions, table_options: Tabl
     if not len(table):
         raise InputError(f"{table.label} has a header and no rows. Add the points.")
     refuse_broken_lines(table)
+    _choose_rows(table, options.choices)
+    keep_each_site_once(table)
+    guess_columns(table, ["country"], Selection(regions=options.regions))
+    warn_of_guesses(table)
     lon, lat = positions(table, None, options.crs)
     table.refuse(np.abs(lat) > 90, "lat", "it is beyond the pole. Check that lon and lat are not swapped.")
     table.problems.raise_any()
@@ -166,7 +178,39 @@ def _read_shapes(source: TableSource, options: ProxyOptions, table_options: Tabl
     if frame.empty:
         raise InputError(f"{label} holds no feature. Give points, lines or polygons.")
     table = from_frame(frame.drop(columns=frame.geometry.name), label, _ATTRIBUTES, table_options)
-    return table, _in_lonlat(frame, label, options.crs)
+    _choose_rows(table, options.choices)
+    return table, _in_lonlat(frame.iloc[table.cells.index - 1], label, options.crs)
+
+
+def _choose_rows(table: Table, choices: Choices) -> None:
+    """Keep the rows that have one of the chosen values under each header."""
+    for title, values in choices.items():
+        places = [place for place, own in enumerate(table.header) if folded(own) == folded(title)]
+        if not places:
+            raise InputError(f"{table.label} has no column {title!r} to choose by. It has {listed(table.header, 20)}.")
+        column = next((name for name, place in table.places.items() if place == places[0]), places[0])
+        texts = table.cells[column].map(as_text)
+        lacking = set(values).difference(texts)
+        if lacking:
+            raise InputError(
+                f"{table.label} has no {title} {listed(sorted(lacking))}. Choose from {listed(texts, 20)}."
+            )
+        table.leave_out(~texts.isin(values), f"another {title}")
+        table.notes.roles[places[0]] = "chooses the rows"
+
+
+def _listed_points(path: Path, options: ProxyOptions) -> pd.DataFrame:
+    """Return the points that a NetCDF file lists, weighted by the variable that is named, or else by the only one."""
+    with netcdf.open_dataset(path, decode_times=False) as dataset:
+        points = netcdf.point_list(dataset)
+        assert points is not None
+        names = [name for name in points.amounts if options.entry in (None, name)]
+        if len(names) != 1:
+            raise InputError(
+                f"{path} lists points with {listed(points.amounts)}. Name one, as in {path}:{points.amounts[0]}"
+            )
+        columns = {"lon": points.lon, "lat": points.lat, "weight": names[0]}
+        return pd.DataFrame({own: dataset[name].values for own, name in columns.items()})
 
 
 def _in_lonlat(frame: "geopandas.GeoDataFrame", label: str, crs: str | None) -> Geometries:
@@ -273,6 +317,9 @@ def _cut_by(parts: Geometries, shape: shapely.Geometry | Geometries) -> tuple[Ge
 def _holds_features(path: Path) -> bool:
     """Return whether a file holds features. Archives, GeoPackages and text files may hold a raster instead."""
     suffix = path.suffix.lower()
+    if netcdf.is_netcdf(path):
+        with netcdf.open_dataset(path, decode_times=False) as dataset:
+            return netcdf.point_list(dataset) is not None
     if suffix == ".zip":
         return zipfile.is_zipfile(path) and _has_vector_member(path)
     if suffix == ".gpkg":

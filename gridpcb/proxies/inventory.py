@@ -41,6 +41,10 @@ class InventoryCells(ProxyMap):
     def read(cls, source: object, options: ProxyOptions) -> "InventoryCells":
         """Return the cells of one sector, pollutant and year of a file or a folder."""
         path = Path(str(source))
+        if options.choices:
+            raise InputError(
+                f"{path} is CEIP's gridded text, in which only a sector can be chosen. Give it as FILE:SECTOR."
+            )
         rows, grid = read_ceip_rows(path)
         rows = _one_sector(rows, options, path).dropna(subset="lon")
         for column in ("pollutant", "year"):

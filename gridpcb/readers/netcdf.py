@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeGuard, cast
 import numpy as np
 import pyproj
 
+from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Array, Floats
 from gridpcb.core.errors import InputError, listed
 from gridpcb.core.files import netcdf_name
@@ -36,6 +37,9 @@ _AXES = {
     "x": ("lon", "longitude", "x", "rlon", "easting", "projection_x_coordinate", "grid_longitude", "degrees_east"),
     "y": ("lat", "latitude", "y", "rlat", "northing", "projection_y_coordinate", "grid_latitude", "degrees_north"),
 }
+_CELL_AREA = re.compile(
+    r"(surface)?area|areacell[ao]|(the)?(grid)?(cell|box|grid)s?(surface)?areas?|areaof(the|each)?(grid)?(cell|box)s?"
+)
 _LONGITUDE = re.compile(r"\blon(gitude)?\b|degrees?_e")
 _LENGTH = re.compile(r"(?P<count>\d[\d.]*(e[+-]?\d+)?)? *(?P<unit>[a-z_ ]+)")
 _METRES = {
@@ -136,14 +140,47 @@ def _is_gridded(array: "xr.DataArray") -> bool:
 def only_field(dataset: "xr.Dataset", label: str, wanted: str | None, flag: str) -> "xr.DataArray":
     """Return the gridded variable that was asked for, or else the only one.
 
-    ``flag`` is how the error tells the user to choose.
+    The areas of the cells are taken only if they are asked for. ``flag`` is how the error tells the user to choose.
     """
     names = fields(dataset)
     if wanted in names:
         return dataset[wanted]
-    if not wanted and len(names) == 1:
-        return dataset[names[0]]
-    raise InputError(f"{label} has {len(names)} gridded variables ({listed(names)}). Name one with {flag}.")
+    amounts = [name for name in names if not is_cell_area(dataset[name])]
+    if not wanted and len(amounts) == 1:
+        return dataset[amounts[0]]
+    if names and not amounts:
+        raise InputError(
+            f"{label} has no gridded variable but {listed(names)}, the area of its cells. Give a map of amounts."
+        )
+    raise InputError(f"{label} has {len(amounts)} gridded variables ({listed(amounts)}). Name one with {flag}.")
+
+
+def is_cell_area(array: "xr.DataArray") -> bool:
+    """Return whether a variable holds the areas of its cells, by its standard name, its long name or its name."""
+    names = [array.attrs.get("standard_name"), array.attrs.get("long_name") or array.name]
+    return any(_CELL_AREA.fullmatch(folded(str(name))) for name in names)
+
+
+class PointList(NamedTuple):
+    """A point list names the variables of a file that give point sources along one dimension."""
+
+    lon: str
+    lat: str
+    amounts: list[str]
+
+
+def point_list(dataset: "xr.Dataset") -> PointList | None:
+    """Return the variables of a list of points, or None if a Dataset has none, or also has a map of amounts."""
+    if not all(is_cell_area(dataset[name]) for name in fields(dataset)):
+        return None
+    columns = [dataset[name] for name in dataset.variables if dataset[name].ndim == 1 and name not in dataset.dims]
+    for lon in filter(is_longitude, columns):
+        beside = [column for column in columns if column.dims == lon.dims and column.name != lon.name]
+        lat = next((column for column in beside if _is_axis(column, "y")), None)
+        amounts = [str(column.name) for column in beside if column is not lat and column.dtype.kind == "f"]
+        if lat is not None and amounts:
+            return PointList(lon=str(lon.name), lat=str(lat.name), amounts=amounts)
+    return None
 
 
 def crs_of(array: "xr.DataArray", dataset: "xr.Dataset", x_name: str) -> CrsLike | None:

@@ -9,6 +9,7 @@ import pandas as pd
 from gridpcb.codes.sectors import (
     IPCC1996,
     IPCC2006,
+    NATIONAL_TOTAL,
     NFR09,
     SNAP,
     SourceNames,
@@ -73,14 +74,19 @@ def _sums(parts: pd.DataFrame, total: pd.Series) -> pd.DataFrame:
 
 
 _HEADING_LINES = 10
+NFR = "NFR"  # today's, since 2014
+_NFR14_PREFIX = "N14 "
 _STATEMENTS = {  # how a folded heading line, or the header of the sources, names a nomenclature
+    NFR: re.compile(r"(emissioncategory)?nfr(20)?14(code|sector|level\d)?"),
     NFR09: re.compile(r"(emissioncategory)?nfr(20)?0[1289](code|sector|level\d)?"),
     SNAP: re.compile(r"(emissioncategory)?snap(97)?(code|sector|level1)?"),
     IPCC2006: re.compile(r"ipcc(code)?2006(code|forstandardreport)?"),
     IPCC1996: re.compile(r"ipcc(code)?1996(code|forstandardreport)?"),
 }
+NOMENCLATURES = list(_STATEMENTS)
+_IPCC = re.compile(r"ipcc(code|sector|category)?")
 _SNAP_CODE = re.compile(r"S(0?[1-9]|1[01])")
-_FUEL_USED = "1a3"  # a memo item in NFR09; elsewhere, all of transport
+_FUEL_USED = "1a3"  # a memo item in NFR09 and NFR14; elsewhere, all of transport
 
 
 def translate_sources(table: Table) -> None:
@@ -88,14 +94,44 @@ def translate_sources(table: Table) -> None:
     if "source" not in table:
         return
     written = pd.Series(table.text("source"))
-    stated = _stated(table)
-    if stated:
+    stated = table.table_options.nomenclature or _stated(table) or _edition_of_ipcc(table, written)
+    if stated == NFR or written.str.startswith(_NFR14_PREFIX).any():
+        _mark_fuel_used(table, written)
+    elif stated:
         _translate(table, written, stated, np.ones(len(table), bool))
     elif _are_snap_codes(written):
         warn(f"{table.label}: {listed(written)} were read as SNAP sectors. If they are not, give them other names.")
         _translate(table, written, SNAP, np.ones(len(table), bool))
     else:
         _translate(table, written, NFR09, _rows_in_nfr09(table, written))
+
+
+def _mark_fuel_used(table: Table, written: pd.Series) -> None:
+    """Mark 1A3 as a memo item where it stands beside its own codes, as transport by fuel used does in NFR14."""
+    if _whole_transport(written):
+        return
+    spellings = [text for text in written.unique() if code_key(without_title(text)) == _FUEL_USED]
+    table.cells["source"] = written.mask(written.isin(spellings), "1A3 (fuel used)").to_numpy(dtype=object)
+
+
+def _edition_of_ipcc(table: Table, written: pd.Series) -> str | None:
+    """Return the nomenclature that has most of the codes under a header "IPCC" with no year, or None for another.
+
+    Reports to the UNFCCC go by that name too, and their codes are those of today's NFR.
+    """
+    if not _IPCC.fullmatch(folded(table.titles.get("source", ""))):
+        return None
+    codes = [text for text in written.unique() if text[:1].isdigit()]
+    counts = {NFR: sum(bool(codes_under(nfr_code(source_name(text)))) for text in codes)}
+    for edition in (IPCC2006, IPCC1996):
+        counts[edition] = sum(bool(codes_under(nfr_code(name_in(edition, text)))) for text in codes)
+    likeliest = max(counts, key=counts.__getitem__)
+    table.notes.advice.append(f'nomenclature = "{likeliest}"  # a guess; or {", ".join(NOMENCLATURES)}')
+    warn(
+        f"{table.label}: its header does not say which of the IPCC's lists the codes are from. They were read as "
+        f"{likeliest}, which fits best. If they are not, give the nomenclature in this file's block."
+    )
+    return likeliest
 
 
 def renamed_sources(tables: Iterable[Table], sources: Collection[str]) -> dict[str, str]:
@@ -125,6 +161,8 @@ def name_in(nomenclature: str, text: str) -> str:
     >>> [name_in(NFR09, text) for text in ("6 A", "6 B", "2 F")], name_in(IPCC2006, "4.C")
     (['5A', 'NFR09 6B', '2K'], 'IPCC2006 4C')
     """
+    if nomenclature in (IPCC2006, IPCC1996) and without_title(text) == "0":
+        return NATIONAL_TOTAL
     category = category_in(nomenclature, text)
     if category is None:
         return _unlisted_name(nomenclature, text)

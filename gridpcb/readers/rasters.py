@@ -3,23 +3,38 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from rasterio.enums import ColorInterp
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
-from gridpcb.core.arrays import Integers
+from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import data_path, existing, gdal_name
 from gridpcb.core.types import RasterSource
 from gridpcb.readers import netcdf
 from gridpcb.readers.coordinates import Axis, are_even, pixel_edges, read_axis, step_lengths
 from gridpcb.readers.gdal import FilePixels, band_number, files_behind, opened_raster, small_block_cache
+from gridpcb.readers.layers import (
+    ALL,
+    CLASSES,
+    Choices,
+    ClassPixels,
+    chosen,
+    class_weights,
+    codes_among,
+    describe_axis,
+    labels_of,
+    split_choices,
+    time_dimension,
+    years_of_maps,
+)
 from gridpcb.readers.netcdf import FIELD, as_dataset, missing_of, origins, undeclared_fills
 from gridpcb.readers.vectors import zip_member
 from gridpcb.spatial.grid import Grid
@@ -92,6 +107,9 @@ def _in_symbols(units: str) -> str:
 # --- The user's options and a raster's metadata
 
 
+_MOST_CLASSES = 255  # GIS programs call any raster of whole numbers thematic, also one of people
+
+
 @dataclass(frozen=True, kw_only=True)
 class Role:
     """A role says how messages name the options of a population raster or a proxy, and whether time is averaged."""
@@ -100,6 +118,7 @@ class Role:
     crs: str
     crs_example: str
     band: str
+    choosing: str  # how a choice is typed
     averages_time: bool
 
 
@@ -108,6 +127,7 @@ POPULATION = Role(
     crs="--population-crs",
     crs_example="--population-crs EPSG:4326",
     band="--population-band",
+    choosing="--population-band {choice}",
     averages_time=False,
 )
 PROXY = Role(
@@ -115,28 +135,32 @@ PROXY = Role(
     crs="the proxy's key crs",
     crs_example='the proxy\'s key crs = "EPSG:4326"',
     band="FILE:VARIABLE or the proxy's key band",
+    choosing="{file}:{choice}",
     averages_time=True,
 )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Contents:
-    """A raster's own metadata, whatever its format, gives its units, its title and the fill values to look for."""
+    """A raster's own metadata, whatever its format, gives its units, its title, and the kind of its values."""
 
     units: str
     title: str
     fills: UndeclaredFills | None
+    is_thematic: bool  # whether it says that its values are classes
 
 
 @dataclass(frozen=True, kw_only=True)
 class Stated:
-    """The user may state a raster's kind, CRS and band, and that overrides what the raster says."""
+    """The user may state a raster's kind, CRS, band and classes, and that overrides what the raster says."""
 
     label: str
     role: Role
     kind: str | None = None
     crs: str | None = None
     band: int | str | None = None
+    choices: Choices = field(default_factory=dict)  # along the other dimensions of a variable
+    classes: Mapping[int, float] | None = None  # the weight per area of each class of land cover
 
     def projection(self, own: CrsLike | None) -> Projection:
         """Return the projection of the stated CRS, or else of the raster's own. With neither, raise an InputError."""
@@ -151,6 +175,10 @@ class Stated:
         """Return the raster as a surface of counts or densities, by the stated kind or else by its units."""
         if lattice.projection.is_lonlat:
             self._require_degrees(lattice)
+        if self.classes is not None:
+            return self._of_classes(self.classes, lattice, pixels)
+        if contents.is_thematic and self.kind is None:
+            self._refuse_classes(lattice, pixels)
         km2 = km2_per_unit(contents.units)
         is_density = self.kind == "density" or (self.kind is None and km2 is not None)
         if self.kind is None and not is_density:
@@ -162,6 +190,26 @@ class Stated:
             is_density=is_density,
             density_km2=km2 or 1,
             fills=contents.fills,
+        )
+
+    def _of_classes(self, classes: Mapping[int, float], lattice: Lattice, pixels: Pixels) -> Surface:
+        if 0 in classes:
+            raise InputError(
+                f"{self.label}: class 0 cannot be told from a missing pixel. Give that class another code."
+            )
+        weights = ClassPixels(codes=pixels, weights=classes)
+        return Surface(name=self.label, lattice=lattice, pixels=weights, is_density=self.kind != "count")
+
+    def _refuse_classes(self, lattice: Lattice, pixels: Pixels) -> None:
+        """Raise an InputError for a raster of classes. One with a single class is a mask, and may be a weight."""
+        codes = codes_among(pixels, lattice.shape)
+        if not 1 < len(codes) <= _MOST_CLASSES:
+            return
+        shown = [f"{code:g}" for code in codes]
+        raise InputError(
+            f"{self.label} says that it is thematic, so its values ({listed(shown)}) are classes, not amounts. Choose "
+            f"some, as in {self.role.choosing.format(file=self.label, choice='classes=' + shown[0])}. If they are "
+            f"amounts after all, state count or density with {self.role.kind}."
         )
 
     def _warn_of_possible_density(self, contents: Contents) -> None:
@@ -201,9 +249,11 @@ class _Layout(NamedTuple):
 
 
 def labelled_surface(dataset: "xr.Dataset", stated: Stated) -> Surface:
-    """Return the chosen variable of a Dataset as a surface, averaged over time if its role asks for that."""
+    """Return the chosen variable of a Dataset as a surface. Chosen time steps are averaged, and other layers summed."""
     label = stated.label
     array = _field(dataset, stated)
+    dataset = chosen(dataset, array, stated.choices, label)
+    array = dataset[array.name]
     y_name, x_name = netcdf.horizontal_dimensions(array, label)
     projection = stated.projection(stated.crs or netcdf.crs_of(array, dataset, x_name))
     x = read_axis(dataset, x_name, projection, label, is_x=True)
@@ -213,11 +263,12 @@ def labelled_surface(dataset: "xr.Dataset", stated: Stated) -> Surface:
     contents = _array_contents(array)
     missing = missing_of(array, label)
     _warn_of_stale_range(array, missing, label)
-    if stated.role.averages_time and array.sizes.get("time", 1) > 1:
-        array = _mean_over_time(array, dataset, missing, label)
+    weights = _weights_of_layers(array, dataset, (y_name, x_name), stated)
+    if weights:
+        array = _weighted_sum(array, weights, missing, label)
         contents = replace(contents, fills=None)
         missing = Missing()
-    array = _only_map(array, y_name, x_name, label)
+    array = array.squeeze([name for name in array.dims if name not in (y_name, x_name)]).transpose(y_name, x_name)
     pixels = ArrayPixels(
         values=array.variable[layout.rows],
         missing=missing,
@@ -243,6 +294,7 @@ def _array_contents(array: "xr.DataArray") -> Contents:
         units=attributes.get("units") or attributes.get("unit", ""),
         title=attributes.get("long_name") or attributes.get("standard_name", ""),
         fills=undeclared_fills(array),
+        is_thematic="flag_values" in attributes or "flag_meanings" in attributes,
     )
 
 
@@ -286,37 +338,58 @@ def _warn_of_stale_range(array: "xr.DataArray", missing: Missing, label: str) ->
         )
 
 
-def _mean_over_time(array: "xr.DataArray", dataset: "xr.Dataset", missing: Missing, label: str) -> "xr.DataArray":
-    """Return the mean over the time steps, with missing values as 0.
+def _weights_of_layers(
+    array: "xr.DataArray", dataset: "xr.Dataset", horizontal: tuple[str, str], stated: Stated
+) -> dict[str, Floats]:
+    """Return the weights along each other dimension that has several values, or raise an InputError if none is chosen.
 
-    Steps are weighted by their lengths, unless each is a sum over its length already.
+    Time steps are weighted by their lengths, unless each is a sum over its length already.
     """
-    lengths = step_lengths(dataset, "time", label)
-    if _SUM_OVER_TIME.search(str(array.attrs.get("cell_methods"))):
-        lengths = np.ones(len(lengths))
+    weights: dict[str, Floats] = {}
+    for name in map(str, array.dims):
+        if name in horizontal or array.sizes[name] == 1:
+            continue
+        is_time = name == time_dimension(array)
+        is_settled = name in stated.choices or (is_time and stated.role.averages_time)
+        if not is_settled or stated.classes is not None:
+            raise _unchosen(dataset, name, array, stated)
+        weights[name] = np.ones(array.sizes[name])
+        if is_time and not _SUM_OVER_TIME.search(str(array.attrs.get("cell_methods"))):
+            weights[name] = step_lengths(dataset, name, stated.label)
+        if is_time:
+            weights[name] /= weights[name].sum()
+    return weights
+
+
+def _unchosen(dataset: "xr.Dataset", name: str, array: "xr.DataArray", stated: Stated) -> InputError:
+    choice = f"{name}={labels_of(dataset[name])[0][0]}"
+    if stated.band is not None:
+        choice = f"{stated.band},{choice}"
+    example = stated.role.choosing.format(file=stated.label, choice=choice)
+    return InputError(
+        f"{stated.label} has the dimensions {listed(array.dims)}. Choose a {name} from "
+        f"{describe_axis(dataset, name, stated.label)}, as in {example}. "
+        f"Several are joined by +, and {name}={ALL} takes them all."
+    )
+
+
+def _weighted_sum(array: "xr.DataArray", weights: dict[str, Floats], missing: Missing, label: str) -> "xr.DataArray":
+    """Return the sum over some dimensions, each layer times its weights, with missing values as 0."""
     fills = undeclared_fills(array)
     found: set[float] = set()
-    first = array.isel(time=0, drop=True)
-    mean = np.zeros(first.shape)
+    first = array.isel(dict.fromkeys(weights, 0), drop=True)
+    total = np.zeros(first.shape)
     lowest = np.zeros(first.shape)
-    for step, part in enumerate(lengths / lengths.sum()):  # one at a time, so that memory stays flat
-        one = missing.blanked(np.array(array.isel(time=step)))
+    for places in np.ndindex(*map(len, weights.values())):  # one at a time, so that memory stays flat
+        layer = dict(zip(weights, places, strict=True))
+        one = missing.blanked(np.array(array.isel(layer)))
         one = np.nan_to_num(one, posinf=np.inf, neginf=-np.inf)
         fills.catch(one, found)
-        mean += part * one
+        total += np.prod([weights[name][place] for name, place in layer.items()]) * one
         np.minimum(lowest, one, out=lowest)
     warn_of_fills(label, found)
-    # A negative fill value must not vanish in the mean: the kernel refuses it, if it lies under a country.
-    return first.copy(data=np.where(lowest <= _HIGHEST_NEGATIVE_FILL, lowest, mean))
-
-
-def _only_map(array: "xr.DataArray", y_name: str, x_name: str, label: str) -> "xr.DataArray":
-    """Return an array shaped (y, x). Any other dimension must have one value."""
-    others = [name for name in array.dims if name not in (y_name, x_name)]
-    array = array.squeeze([name for name in others if array.sizes[name] == 1])
-    if array.ndim != 2:
-        raise InputError(f"{label} has the dimensions {listed(array.dims)}. Select one map from it.")
-    return array.transpose(y_name, x_name)
+    # A negative fill value must not vanish in the sum: the kernel refuses it, if it lies under a country.
+    return first.copy(data=np.where(lowest <= _HIGHEST_NEGATIVE_FILL, lowest, total))
 
 
 def _block(array: "xr.DataArray", y_name: str, x_name: str) -> tuple[int, int]:
@@ -329,7 +402,7 @@ def _block(array: "xr.DataArray", y_name: str, x_name: str) -> tuple[int, int]:
 # --- Entry points and GDAL rasters
 
 
-__all__ = ["bundled_population_path", "read_proxy_surface", "read_surface", "small_block_cache"]
+__all__ = ["bundled_population_path", "read_proxy_raster", "read_surface", "small_block_cache"]
 
 _ZIPPED = (".tif", ".tiff", ".asc", ".img", ".bil")
 
@@ -350,26 +423,51 @@ def read_surface(
     if source is None:
         bundled = Stated(label="the bundled population surface", role=POPULATION, kind="count")
         return replace(_from_gdal(bundled_population_path(), bundled), fills=None)
+    band, choices = split_choices(band)
+    stated = Stated(label="", role=POPULATION, kind=kind, crs=crs, band=band, choices=choices)
+    if CLASSES in choices:
+        stated = replace(stated, classes=class_weights(choices.pop(CLASSES)))
     if isinstance(source, str | os.PathLike):
         path = existing(source, "raster")
-        return _from_path(path, Stated(label=str(path), role=POPULATION, kind=kind, crs=crs, band=band))
+        return _from_path(path, replace(stated, label=str(path)))
     if not _is_data_array(source):
         raise InputError(f"A raster must be a path or a DataArray, not a {type(source).__name__}.")
     label = f"the DataArray {source.name or ''}".strip()
-    return labelled_surface(as_dataset(source), Stated(label=label, role=POPULATION, kind=kind, crs=crs))
+    return labelled_surface(as_dataset(source), replace(stated, label=label))
 
 
-def read_proxy_surface(source: object, kind: str | None, crs: str | None, band: int | str | None) -> Surface:
-    """Return a proxy's raster file or xarray object as a surface.
+class ProxyRaster(NamedTuple):
+    """A proxy's raster is one surface or, in a file of several years, also one for each of its ``years``."""
 
-    A NetCDF variable or an xarray object may be a gridded inventory, so its time steps are averaged.
-    """
-    stated = Stated(label="the proxy's array", role=PROXY, kind=kind, crs=crs, band=band)
+    surface: Surface  # of all time steps
+    years: list[int]
+    of_year: Callable[[int], Surface]
+
+
+def read_proxy_raster(source: object, stated: Stated) -> ProxyRaster:
+    """Return a proxy's raster file or xarray object. It may be a gridded inventory, so time steps are averaged."""
     if isinstance(source, Path):
-        return _from_path(existing(source, "raster"), replace(stated, label=str(source)))
-    if not netcdf.is_labelled(source):
+        stated = replace(stated, label=str(source))
+        path = existing(source, "raster")
+        if not netcdf.is_netcdf(path):
+            surface = _from_gdal(path, stated)
+            return ProxyRaster(surface=surface, years=[], of_year=lambda _: surface)
+        dataset = netcdf.open_dataset(path, decode_times=False)
+    elif netcdf.is_labelled(source):
+        dataset = as_dataset(source)
+    else:
         raise InputError(f"A proxy must be a path, an xarray object or a DataFrame, not a {type(source).__name__}.")
-    return labelled_surface(as_dataset(source), stated)
+    time = time_dimension(_field(dataset, stated))
+    years = []
+    if time is not None and time not in stated.choices:
+        years = years_of_maps(dataset, time, stated.label)
+
+    def of_year(year: int) -> Surface:
+        return labelled_surface(dataset, replace(stated, choices={**stated.choices, str(time): [str(year)]}))
+
+    if years and stated.classes is not None:  # which have no mean
+        return ProxyRaster(surface=of_year(years[-1]), years=years, of_year=of_year)
+    return ProxyRaster(surface=labelled_surface(dataset, stated), years=years, of_year=of_year)
 
 
 def _is_data_array(source: object) -> bool:
@@ -383,6 +481,8 @@ def _from_path(path: Path, stated: Stated) -> Surface:
 
 
 def _from_gdal(path: Path, stated: Stated) -> Surface:
+    if stated.choices:
+        raise InputError(f"{stated.label} has bands, and no dimension {listed(stated.choices)}. Choose a band instead.")
     name = _gdal_name(path)
     with _georeferenced(name, stated.label) as dataset:
         band = band_number(dataset, stated.label, stated.band, stated.role.band)
@@ -409,7 +509,15 @@ def _band_contents(dataset: DatasetReader, band: int) -> Contents:
         units=dataset.units[index] or tags.get("units") or tags.get("unit", ""),
         title=dataset.descriptions[index] or tags.get("long_name", ""),
         fills=UndeclaredFills.of(np.dtype(dataset.dtypes[index]), dataset.scales[index], dataset.offsets[index]),
+        is_thematic=_is_thematic(dataset, index, tags),
     )
+
+
+def _is_thematic(dataset: DatasetReader, index: int, tags: dict[str, str]) -> bool:
+    """Return whether a band of whole numbers has a colour table, or a tag that calls it thematic."""
+    is_tagged = any(tags.get(key, "").lower() == "thematic" for key in ("datatype", "representationtype", "layer_type"))
+    has_palette = dataset.colorinterp[index] == ColorInterp.palette
+    return np.dtype(dataset.dtypes[index]).kind in "iu" and (is_tagged or has_palette)
 
 
 def _is_zip(path: Path) -> bool:

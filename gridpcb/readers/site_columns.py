@@ -1,19 +1,27 @@
-"""Interpret the columns of a table of sites: medium, pollutant, operating period, capacity, fuel and stack."""
+"""Interpret the columns of a table of sites: medium, operating period, capacity, fuel and stack."""
 
 import re
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridpcb.codes.activities import NO_FUEL, UNKNOWN_FUEL, fuel_class
-from gridpcb.codes.pollutants import pollutant_key
 from gridpcb.codes.units import is_mass, kilograms
 from gridpcb.core.arrays import Floats, Mask, Texts
-from gridpcb.core.errors import InputError, listed, warn
-from gridpcb.readers.tables.headers import Title, as_text, split_title, words
-from gridpcb.readers.tables.table import EMISSION_HEADER, Table
+from gridpcb.core.errors import InputError, listed, quietly, warn
+from gridpcb.readers.tables.headers import as_text, toml_text, words
+from gridpcb.readers.tables.table import Table
+
+ABROAD = "is abroad"  # a column that marks the rows of the countries that a run leaves out
+
+
+def is_abroad(table: Table) -> Mask:
+    """Return a mask of the rows of the countries that a run leaves out, of which no warning need tell."""
+    if ABROAD not in table:
+        return np.zeros(len(table), bool)
+    return table.cells[ABROAD].to_numpy(bool)
+
 
 # --- Releases to air
 
@@ -21,9 +29,18 @@ from gridpcb.readers.tables.table import EMISSION_HEADER, Table
 _AIR = "air"
 _ELSEWHERE = "elsewhere"
 _UNKNOWN_MEDIUM = "unknown"
+_NOT_TO_AIR = "not released to air"
+_MOST_ADVISED = 20
 _FLAGS = dict.fromkeys(["1", "1.0", "true", "yes"], _AIR) | dict.fromkeys(["0", "0.0", "false", "no"], _ELSEWHERE)
-_OF_AIR = re.compile(r"\b(air|atmospher\w+|stack|fugitive|luft|lucht|aire|aria)\b")
-_OF_ELSEWHERE = re.compile(r"water|land|soil|wasser|boden|sewer|transfer|^waste$|\b(eaux?|sol|agua|suelo)\b")
+_OF_AIR = re.compile(r"\b(air|atmos[fp]h?er\w*|stack|fugitive|(ab)?luft|lucht|aire|aria|ar|powietrze|ilma|ovzdusi)\b")
+_OF_ELSEWHERE = re.compile(
+    r"\b(\w*(water|wasser)s?|land|soils?|boden|bodem|sewers?|transfers?|disposals?|eaux?|sols?|aguas?|suelos?|acqua|suolo"
+    r"|solo|woda|gleba|vatten|vann|vand|mark|jord|vesi|voda)\b|^(waste|abfall|dechets?|landfills?|underground)$"
+)
+_BESIDE_A_MEDIUM = re.compile(
+    r"\b(releases?|emissions?|discharges?|rejets?|to|into|in|the|dans|l|le|la|a|al|au|and|or|(in)?direc?k?t\w*|surface"
+    r"|bodies|total|on|off|site|point|sources?|controlled|inland|coastal|for|of|waste|treatment|recycling)\b"
+)
 
 
 def keep_releases_to_air(table: Table) -> None:
@@ -34,7 +51,7 @@ def keep_releases_to_air(table: Table) -> None:
     if is_elsewhere.any():
         others = listed(table.text("medium")[is_elsewhere])
         warn(f"{table.label}: only releases to air count, so the rows for {others} were left out.")
-        table.keep(~is_elsewhere)
+        table.leave_out(is_elsewhere, _NOT_TO_AIR)
 
 
 def keep_stated_releases_to_air(table: Table) -> None:
@@ -46,7 +63,31 @@ def keep_stated_releases_to_air(table: Table) -> None:
             f"{table.label}, row {listed(table.cells.index[is_unknown], 5)}: the medium {_quoted(table, is_unknown)} "
             "is not known, so these releases stay in their country's total. Write AIR, WATER or LAND."
         )
+        _advise_replacing(table, "medium", is_unknown, "air")
+    table.note_left_out(is_unknown, "an unknown medium")
+    table.note_left_out(media == _ELSEWHERE, _NOT_TO_AIR)
     table.keep(media == _AIR)
+
+
+def is_air(text: str) -> bool:
+    """Return whether a text names air, in words or as a flag."""
+    return _medium(text) == _AIR
+
+
+def is_plain_medium(text: str) -> bool:
+    """Return whether a text names a medium and nothing else, so that a column of such texts holds media.
+
+    >>> [is_plain_medium(text) for text in ("Eau (direct)", "Releases to Air", "Air Liquide", "1")]
+    [True, True, False, False]
+    """
+    others, media = _OF_AIR.subn("", words(text))
+    others, more = _OF_ELSEWHERE.subn("", others)
+    return media + more > 0 and not _BESIDE_A_MEDIUM.sub("", others).strip()
+
+
+def _advise_replacing(table: Table, name: str, rows: Mask, example: str) -> None:
+    for text in pd.unique(table.text(name)[rows])[:_MOST_ADVISED]:
+        table.notes.advice.append(f"# replace.{name}.{toml_text(text)} = {toml_text(example)}")
 
 
 def _medium(text: str) -> str:
@@ -66,6 +107,7 @@ def _deal_with_unknown(table: Table, is_unknown: Mask) -> None:
     """
     if not is_unknown.any():
         return
+    _advise_replacing(table, "medium", is_unknown, "air")
     stated: Texts = table.text("medium", str.casefold)
     if len(np.unique(stated[stated != ""])) > 1:
         table.refuse(is_unknown, "medium", "it is not a known medium. Write air, water or land.")
@@ -77,136 +119,88 @@ def _quoted(table: Table, rows: Mask) -> str:
     return listed(map(repr, table.text("medium")[rows]))
 
 
-# --- A column for each pollutant
-
-
-_WORD_BREAK = re.compile(r"[\s_,:]+")
-_FILLER = re.compile(r"emissions?|releases?|emitted|annual|to|in|of|air|-", re.IGNORECASE)
-
-
-class _Column(NamedTuple):
-    place: int
-    pollutant: str
-    unit: str
-
-
-def melt_pollutant_columns(table: Table, wanted: Collection[str]) -> bool:
-    """Turn a column for each pollutant into a row for each site and pollutant, and return whether that was done.
-
-    The table is changed in place. The columns of pollutants that are not ``wanted`` stay unread.
-    """
-    if "emission" in table or "pollutant" in table.titles or "capacity" in table.table_options.columns:
-        return False
-    columns = _columns(table, wanted)
-    is_unfilled = all(table.is_blank(column.place).all() for column in columns)
-    if not columns or (is_unfilled and "capacity" in table):
-        return False
-    _refuse_repeats(table, columns)
-    parts = [_rows_of(table, column) for column in columns]
-    table.cells = pd.concat(parts).sort_index(kind="stable")
-    table.ignore_columns([column.place for column in columns])
-    table.titles["emission"] = ", ".join(table.header[column.place] for column in columns)
-    return True
-
-
-def _columns(table: Table, wanted: Collection[str]) -> list[_Column]:
-    spellings = {pollutant_key(name): name for name in wanted}
-    columns = []
-    for place, header in table.unread_places().items():
-        title = _name_and_mass(header)
-        bare = " ".join(word for word in _WORD_BREAK.split(title.name) if not _FILLER.fullmatch(word))
-        key = pollutant_key(bare)
-        if key in spellings:
-            columns.append(_Column(place=place, pollutant=spellings[key], unit=title.unit))
-    return columns
-
-
-def _name_and_mass(header: str) -> Title:
-    """Return a header's name and its unit of mass, which is empty if it has none.
-
-    >>> [tuple(_name_and_mass(header)) for header in ("Hg [t]", "Hg kg per year", "Mercury (as Hg)")]
-    [('Hg', 't'), ('Hg', 'kg per year'), ('Mercury (as Hg)', '')]
-    """
-    title = split_title(header)
-    if is_mass(title.unit):
-        return title
-    for gap in _WORD_BREAK.finditer(header):
-        ending = re.sub(r"_(?:per_)?(?=(?:year|yr|y|a)$)", "/", header[gap.end() :])
-        if is_mass(ending):
-            return Title(name=header[: gap.start()], unit=ending)
-    return Title(name=header, unit="")
-
-
-def _refuse_repeats(table: Table, columns: list[_Column]) -> None:
-    first: dict[str, int] = {}
-    for column in columns:
-        place = first.setdefault(column.pollutant, column.place)
-        if place != column.place:
-            raise InputError(
-                f"{table.label}: both {table.header[place]!r} and {table.header[column.place]!r} give "
-                f"{column.pollutant}. Keep one, or name it with --sites-column emission=HEADER and --sites-value "
-                f"pollutant={column.pollutant}."
-            )
-
-
-def _rows_of(table: Table, column: _Column) -> pd.DataFrame:
-    header = table.header[column.place]
-    rows = table.cells.assign(pollutant=column.pollutant, emission=table.cells[column.place])
-    rows[EMISSION_HEADER] = header
-    if column.unit:
-        return rows.assign(unit=column.unit)
-    if "unit" not in table and not table.is_blank(column.place).all():
-        raise InputError(
-            f"{table.label}: the column {header!r} has no unit. Head it '{header} (kg)', or give --sites-value "
-            "unit=kg. If it holds no emissions, remove it."
-        )
-    return rows.assign(unit=rows.get("unit", "kg"))
-
-
 # --- Operating periods and status
 
 
 _LAST_YEAR_OF_OPERATION = 9999
-_OTHER_HEADERS = {
-    "opened": ["commissioned", "year commissioned", "commissioning year", "commissioning", "start year", "date in"],
+_OTHER_HEADERS = {  # the best first: what has happened, and then what is planned
+    "opened": [
+        *["commissioned", "year commissioned", "commissioning year", "commissioning", "start year", "date in"],
+        *["start date", "opening date", "planned start", "planned commissioning", "expected start"],
+    ],
     "closed": [
         *["shutdown", "shutdown year", "decommissioned", "year decommissioned", "decommissioning year"],
         *["retired", "retired year", "retirement year", "closure", "closure date", "end year", "date out"],
+        *["retired date", "closing date", "planned retirement", "planned retire", "planned retirement year"],
+        *["planned closure", "planned shutdown", "expected closure"],
     ],
 }
-_DATE = re.compile(r"(?P<first>\d{4})-\d\d(-\d\d.*)?|\d\d?[./]\d\d?[./](?P<last>\d{4})")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DAY_OR_MONTH = rf"(\d\d?(st|nd|rd|th)?|{_MONTH})"
+_GAP = r"[-./, ]+"
+_DATE = re.compile(
+    rf"(?P<first>\d{{4}})(-\d\d|([-./ ]{_DAY_OR_MONTH}){{2}}|/\d\d)([T ][\d:.+Z-]*)?"
+    rf"|({_DAY_OR_MONTH}{_GAP}){{1,2}}(?P<last>\d{{4}})( [\d:]*)?",
+    re.IGNORECASE,
+)
+_DATE_WITH_SHORT_YEAR = re.compile(rf"({_DAY_OR_MONTH}{_GAP}){{2}}\d\d", re.IGNORECASE)
 
 _WORKING = "working"
+_STILL_WORKING = "still working"
 _GONE = "gone"
 _TO_COME = "to come"
 _NEVER = "never"
 _UNKNOWN_STATUS = "unknown"
-_ENDED = r"closed|shut ?down|shut|decommissioned|retired|mothballed|demolished|dismantled|inactive|disused|abandoned"
+_ENDED = (
+    r"closed|shut ?down|shut|decommissioned|retired|mothballed|demolished|dismantled|inactive|disused|abandoned|idled?"
+    r"|suspended|ceased|stillgelegt|geschlossen|ausser betrieb|fermee?|a l arret|cerrad[oa]|chius[oa]|gesloten"
+)
+_MOST_WORDS_OF_STATUS = 3
 _AT_WORK = r"(in )?(operat\w+|service|active|use|open|functional)"
 _BEGUN = r"opened|commissioned|built"
 # The first that fits counts.
 _STATUSES = {
     _NEVER: rf"cancell?ed|shelved|never ({_AT_WORK}|{_BEGUN})",
-    _UNKNOWN_STATUS: rf"part(ly|ially)|(not|not yet|to be) ({_ENDED})",
+    _STILL_WORKING: rf"part(ly|ially) ({_ENDED}|{_AT_WORK})|(not|not yet|to be) ({_ENDED})",
     _GONE: rf"{_ENDED}|(not|non|out of|no longer|formerly|previously) {_AT_WORK}",
-    _TO_COME: rf"planned|proposed|announced|construction|(not yet|pre) {_AT_WORK}|(not|not yet|to be) ({_BEGUN})",
-    _WORKING: r"open|operating|operational|in operation|in service|active|commissioned|functional|reserve|standby",
+    _TO_COME: r"planned|proposed|announced|construction|permit(ted)?|geplant|im bau|en projet"
+    rf"|(not yet|pre) {_AT_WORK}|(not|not yet|to be) ({_BEGUN})",
+    _WORKING: r"open|operating|operational|in operation|in service|active|commissioned|functional|reserve|standby"
+    r"|in use|running|working|online|existing|in betrieb|aktiv|en service|en activite|ouverte?|activ[oa]|in bedrijf",
 }
 
 
 def adopt_years(table: Table) -> None:
-    """Read ``opened`` and ``closed`` from columns with other headers, such as "commissioned", if they are missing.
+    """Read ``opened`` and ``closed`` from columns with other headers too, such as "commissioned".
 
-    Those headers count only above years or dates: a column ``retired`` may as well hold yes and no.
+    Those headers count only above years or dates: a column ``retired`` may as well hold yes and no. Where a table has
+    several, a planned year fills in for the rows that have no other.
     """
     for name, titles in _OTHER_HEADERS.items():
-        if name in table:
+        if name in table.table_options.columns or name in table.table_options.ignored:
             continue
-        table.map_column(name, *titles)
-        trial = table.on_trial()
-        years_of_operation(trial, name)
-        if trial.problems.found:
-            table.forget(name)
+        for place in table.find_unread(*titles):
+            if place in table.cells and _holds_years(table, place):
+                _adopt(table, name, place)
+
+
+def _holds_years(table: Table, place: int) -> bool:
+    trial = table.on_trial()
+    trial.idle = table.idle
+    trial.excused = []
+    trial.cells = table.cells[[place]].set_axis(["year"], axis=1)
+    with quietly():
+        years = years_of_operation(trial, "year")
+    return not trial.problems.found and not (trial.excused and np.isnan(years).all())
+
+
+def _adopt(table: Table, name: str, place: int) -> None:
+    if name not in table:
+        table.read_as(name, place)
+        return
+    table.cells[name] = table.cells[name].mask(table.is_blank(name), table.cells[place])
+    table.notes.roles[place] = f"{name}, if blank"
+    table.ignore_columns([place])
 
 
 def years_of_operation(table: Table, name: str) -> Floats:
@@ -220,37 +214,81 @@ def _year_of_date(cell: object) -> object:
     date = _DATE.fullmatch(as_text(cell))
     if date:
         return date["first"] or date["last"]
+    if _DATE_WITH_SHORT_YEAR.fullmatch(as_text(cell)):
+        raise InputError("it is a date whose century is not known. Write all four digits of the year.")
     return cell
 
 
-def in_service(table: Table, frame: pd.DataFrame, shares: pd.Series) -> pd.Series:
-    """Return a mask that is false for the sites that their status keeps from sharing a total.
+def is_out_of_service(table: Table) -> Mask:
+    """Return a mask of the sites whose status does not say that they work, and that have no year which says when."""
+    if "status" not in table:
+        return np.zeros(len(table), bool)
+    statuses = _statuses(table)
+    is_gone = np.isin(statuses, [_GONE, _UNKNOWN_STATUS]) & table.is_blank("closed")
+    is_to_come = (statuses == _TO_COME) & table.is_blank("opened")
+    return is_gone | is_to_come | (statuses == _NEVER)
 
-    Those are the sites that would share one (``shares``), but are not working and have no year that says when they are,
-    or never will work.
-    """
+
+def _statuses(table: Table) -> Texts:
+    """Return what each row's status means. A word that all rows have, and that we do not know, is no status."""
+    trial = table.on_trial()
+    statuses = trial.text("status", _status)
+    is_uniform = len(table) > 1 and len(set(trial.text("status"))) == 1
+    if is_uniform and statuses[0] == _UNKNOWN_STATUS:
+        warn(f"{table.label}: every site has the status {trial.text('status')[0]!r}, which is not known, and not used.")
+        return np.full(len(table), "", dtype=object)
+    return statuses
+
+
+def in_service(table: Table, frame: pd.DataFrame, shares: pd.Series) -> pd.Series:
+    """Return a mask that is false for the sites that would share a total, but are out of service, and warn of those."""
     if "status" not in table:
         return pd.Series(True, index=frame.index)
-    statuses = table.text("status", _status)
-    is_idle = ((statuses == _GONE) & frame.closed.isna()) | ((statuses == _TO_COME) & frame.opened.isna())
-    is_idle |= statuses == _NEVER
-    takes_nothing = is_idle & shares
-    is_doubtful = is_idle & (frame.kg > 0) & frame.year.isna()
-    is_unknown = statuses == _UNKNOWN_STATUS
-    if takes_nothing.any():
-        warn(
-            f"{table.label}: by their status these sites are not working, and no year says when they are, so they "
-            f"take no share in any year: {listed(frame.name[takes_nothing])}."
-        )
-    if is_doubtful.any():
-        warn(
-            f"{table.label}: by their status these sites are not working, but their emission counts in every year "
-            f"until you give 'opened' or 'closed': {listed(frame.name[is_doubtful])}."
-        )
-    if is_unknown.any():
-        unknown = listed(map(repr, table.text("status")[is_unknown]))
-        warn(f"{table.label}: the status {unknown} is not known, and counts as open. Write open, closed or planned.")
+    is_out = is_out_of_service(table)
+    is_told = ~is_abroad(table)
+    is_unknown = _statuses(table) == _UNKNOWN_STATUS
+    takes_nothing = is_out & shares
+    is_doubtful = is_out & ~is_unknown & (frame.kg > 0) & frame.year.isna()
+    table.note_left_out(takes_nothing & ~is_unknown, "not working")
+    table.note_left_out(takes_nothing & is_unknown, "an unknown status")
+    _warn_of_sites(
+        table,
+        frame.name[takes_nothing & ~is_unknown & is_told],
+        "by their status these sites are not working, and no year says when they are, so they take no share in "
+        "any year",
+    )
+    _warn_of_sites(
+        table,
+        frame.name[is_doubtful & is_told],
+        "by their status these sites are not working, but their emission counts in every year until you give "
+        "'opened' or 'closed'",
+    )
+    _warn_of_unknown_statuses(table, frame, is_unknown & is_told, takes_nothing)
     return ~takes_nothing
+
+
+def _warn_of_sites(table: Table, names: pd.Series, text: str) -> None:
+    if len(names):
+        warn(f"{table.label}: {text}: {listed(names)}.")
+
+
+def _warn_of_unknown_statuses(table: Table, frame: pd.DataFrame, is_unknown: Mask, takes_nothing: pd.Series) -> None:
+    if not is_unknown.any():
+        return
+    _advise_replacing(table, "status", is_unknown, "open")
+    unknown = listed(map(repr, table.text("status")[is_unknown]))
+    result = "and changes nothing for a site with an emission or a closing year"
+    if takes_nothing[is_unknown].any():
+        result = f"so these take no share: {listed(frame.name[takes_nothing & is_unknown])}"
+    warn(
+        f"{table.label}: the status {unknown} is not known, {result}. Write open, closed or planned, or say which it "
+        "means in the block that 'gridpcb check' prints."
+    )
+
+
+def is_plain_status(text: str) -> bool:
+    """Return whether a text of a few words is a status that we know."""
+    return len(words(text).split()) <= _MOST_WORDS_OF_STATUS and _status(text) != _UNKNOWN_STATUS
 
 
 def _status(text: str) -> str:
@@ -329,11 +367,16 @@ def settle_fuel_column(table: Table) -> None:
 
 def burning(table: Table, frame: pd.DataFrame, shares: pd.Series) -> pd.Series:
     """Return a mask that is false for the sites that would share a total, but have no fuel that we can weight."""
-    is_unknown = shares & (frame.fuel == UNKNOWN_FUEL)
-    if is_unknown.any():
-        fuels = listed(map(repr, table.text("fuel")[is_unknown]))
-        warn(f"{table.label}: the fuel {fuels} is not known, so these take no share: {listed(frame.name[is_unknown])}.")
-    return ~(is_unknown | (shares & (frame.fuel == NO_FUEL)))
+    is_unknown = (shares & (frame.fuel == UNKNOWN_FUEL)).to_numpy()
+    burns_nothing = shares & (frame.fuel == NO_FUEL)
+    table.note_left_out(burns_nothing, "no fuel")
+    table.note_left_out(is_unknown, "an unknown fuel")
+    is_told = is_unknown & ~is_abroad(table)
+    if is_told.any():
+        _advise_replacing(table, "fuel", is_told, "gas")
+        fuels = listed(map(repr, table.text("fuel")[is_told]))
+        warn(f"{table.label}: the fuel {fuels} is not known, so these take no share: {listed(frame.name[is_told])}.")
+    return ~(is_unknown | burns_nothing)
 
 
 # --- Stack heights

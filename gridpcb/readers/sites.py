@@ -5,38 +5,59 @@ rows are not sites, and are left out.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.activities import UNKNOWN_FUEL, activity_code, fuel_class
+from gridpcb.codes.activities import NO_FUEL, UNKNOWN_FUEL, activity_code, fuel_class
 from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_name
 from gridpcb.codes.sectors import LANDFILL, NATIONAL_TOTAL, name_key, source_key, source_name
 from gridpcb.codes.units import is_mass
 from gridpcb.core.arrays import Floats, Mask, Texts
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.types import TableSource
+from gridpcb.readers.guessing import guess_columns, settle_stated_values, warn_of_guesses
+from gridpcb.readers.joining import has_positions, joined
 from gridpcb.readers.nomenclature import translate_like_totals
-from gridpcb.readers.official import prepare_official, read_any_layout, with_official_headers
+from gridpcb.readers.official import is_official, prepare_official, read_any_layout, with_official_headers
 from gridpcb.readers.official.layout import SiteRules
+from gridpcb.readers.selection import (
+    condense_sites,
+    is_of_known_other,
+    is_of_other_pollutant,
+    is_of_unknown_other,
+    keep_each_site_once,
+    warn_of_related,
+)
 from gridpcb.readers.site_columns import (
+    ABROAD,
     adopt_years,
     burning,
     convert_to_one_unit,
     height_classes,
     in_service,
+    is_abroad,
+    is_out_of_service,
     keep_releases_to_air,
-    melt_pollutant_columns,
     settle_fuel_column,
     stack_heights,
     years_of_operation,
 )
-from gridpcb.readers.tables.headers import Layout, Selection, TableOptions, as_text, words
-from gridpcb.readers.tables.opening import has_mass_unit, is_like_emission, refuse_broken_lines, warn_of_unread
+from gridpcb.readers.tables.headers import Layout, Selection, TableFile, TableOptions, as_text, with_options, words
+from gridpcb.readers.tables.opening import (
+    has_mass_unit,
+    is_like_emission,
+    once_for_all_sheets,
+    refuse_broken_lines,
+    refuse_unused_columns,
+    warn_of_unread,
+)
 from gridpcb.readers.tables.table import KEYS, UNKNOWN_KEYS, Table, checked_years_made, notation_keys, unit_factors
 from gridpcb.readers.vectors import POSITION_COLUMNS, LocatedTable, has_geometry, located_tables, positions
+from gridpcb.readers.wide_tables import melt_pollutant_columns
 from gridpcb.schema.columns import NO_FACILITY, OTHER_POLLUTANT, SITES
 
 # --- Sites that share their source's total
@@ -162,6 +183,7 @@ def _is_landfill(frame: pd.DataFrame) -> pd.Series:
 _SUM_NAME = re.compile(r"\b((grand |sub ?)?totals?|totale|sum|summe|(ins)?gesamt|all (sites|plants|facilities))\b")
 _LIKE_SUM = re.compile("tot|sum|samt|all", re.IGNORECASE)
 _ROUNDING = 0.005
+_SUMS = "sums of other rows"
 
 
 def drop_sums_without_place(table: Table) -> None:
@@ -178,7 +200,7 @@ def drop_sums_without_place(table: Table) -> None:
         return
     is_sum = names.isin(sum_names).to_numpy() & table.is_blank("lon") & table.is_blank("x") & table.is_blank("id")
     _warn(table, table.cells.index[is_sum])
-    table.keep(~is_sum)
+    table.leave_out(is_sum, _SUMS)
 
 
 def are_no_sums(table: Table, frame: pd.DataFrame) -> pd.Series:
@@ -197,6 +219,7 @@ def are_no_sums(table: Table, frame: pd.DataFrame) -> pd.Series:
         has_parts = (frame.source != "").groupby(site, dropna=False).transform("any")
         is_sum |= is_of_all & has_parts
     _warn(table, table.cells.index[is_sum])
+    table.note_left_out(is_sum, _SUMS)
     return ~is_sum
 
 
@@ -263,53 +286,77 @@ _PLAIN = Layout(
     required=["name", "lon", "lat", "source"],
     dispensable=["status", "fuel", "stack_height", "height_class"],
 )
+_NOT_KNOWN = ("N/A", "NA", "UNKNOWN", "-")  # in place of a capacity
 _VAGUE_HEADERS = {"emission": ["amount"]}  # these rank last
 SITES_LAYOUT = with_official_headers(_PLAIN).plus(_VAGUE_HEADERS)
 
 
 def read_sites(
-    sources: Sequence[TableSource], table_options: TableOptions, selection: Selection, crs: str | None = None
+    sources: Sequence["TableSource | TableFile"], table_options: TableOptions, selection: Selection
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return a frame with one row for each site, pollutant and year, and a description of each input.
 
     ``kg`` is NaN for a site that shares its source's total. Files with the same columns share a ``register`` number.
-    Rows of other pollutants stay, as ``OTHER_POLLUTANT``: they show which facilities there are, and how large.
+    Rows of other pollutants stay, as ``OTHER_POLLUTANT``: they show which facilities there are, and how large. So do
+    those of other countries, since facilities are weighted against them all; in a long file they are summed.
     """
     problems = Problems()
+    tables = []
+    for file in with_options(sources, table_options):
+        with problems.attempt():
+            tables += _tables(file, selection)
+    with problems.attempt():
+        if not problems.found:
+            refuse_unused_columns([one.table for one in tables], table_options)
+            tables = joined(tables, selection)
     frames: list[pd.DataFrame] = []
     descriptions = []
     registers: dict[tuple[str, ...], int] = {}
-    for source in sources:
+    is_unjoined = bool(problems.found)
+    for located in tables:
+        table = located.table
+        if is_unjoined and not has_positions(located):
+            continue
         with problems.attempt():
-            for table, points in _tables(source, table_options, selection, crs):
-                descriptions.append(f"{table.label}: {table.describe()}")
-                titles = tuple(sorted(table.titles.values()))
-                register = registers.setdefault(titles, len(registers))
-                frame = _rows(table, points, selection, crs)
-                frames.append(frame.assign(file=len(frames), register=register))
-    problems.raise_any()
+            register = registers.setdefault(tuple(sorted(table.titles.values())), len(registers))
+            frames.append(_rows(table, located.points, selection).assign(file=len(frames), register=register))
+            descriptions.append(f"{table.label}: {table.describe()}")
+    if problems.found:
+        raise InputError(*once_for_all_sheets(problems.found))
     sites = pd.concat(frames, ignore_index=True)
     sites = sites.assign(until=np.nan, gone_from=np.nan, facility=NO_FACILITY)  # later stages fill these in
     return SITES.conform(sites), descriptions
 
 
-def _tables(
-    source: TableSource, table_options: TableOptions, selection: Selection, crs: str | None
-) -> list[LocatedTable]:
+def _tables(file: TableFile, selection: Selection) -> list[LocatedTable]:
+    source, table_options = file
     if has_geometry(source):
-        return located_tables(source, SITES_LAYOUT, table_options, crs)
-    tables = read_any_layout(source, SITES_LAYOUT, table_options, selection)
-    return [LocatedTable(table=table, points=None) for table in tables]
+        located = located_tables(source, SITES_LAYOUT, table_options, table_options.crs)
+    else:
+        condense = partial(condense_sites, selection=selection)
+        tables = read_any_layout(source, SITES_LAYOUT, table_options, selection, condense)
+        located = [LocatedTable(table=table, points=None) for table in tables]
+    for table, _ in located:
+        settle_stated_values(table, selection)
+        has_releases = "emission" in table or "pollutant" in table
+        if has_releases or not ("capacity" in table or is_official(table)):
+            guess_columns(table, ["medium"], selection)
+        if not is_official(table):
+            guess_columns(table, ["country", "name"], selection)
+    return located
 
 
-def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: str | None) -> pd.DataFrame:
+def _rows(table: Table, points: pd.DataFrame | None, selection: Selection) -> pd.DataFrame:
     if not len(table):
         warn(f"{table.label} has a header and no sites.")
     rules = _prepare(table, selection)
+    warn_of_guesses(table)
     _require_columns(table)
     warn_of_unread(table)
+    warn_of_related(table, selection.pollutants, selection)
     has_unit = ~table.is_blank("unit") & ("unit" in table.titles)  # in its own cell, before blanks are filled in
-    frame = _converted(table, points, selection, crs, rules)
+    _note_unplaced(table, selection)
+    frame = _converted(table, points, selection, rules)
     lacks_emission = table.is_blank("emission") & (frame.pollutant != OTHER_POLLUTANT)
     is_site = are_no_sums(table, frame)
     is_blank = lacks_emission
@@ -318,9 +365,10 @@ def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: 
     shares = lacks_emission & ~is_blank & is_site
     _refuse_contradictions(table, frame, lacks_emission, shares)
     table.problems.raise_any()
-    takes_part = is_site & burning(table, frame, shares) & in_service(table, frame, shares)
-    frame = _without_unknown_emissions(table, frame, is_blank, rules)[takes_part]
-    warn_of_blanks(table, frame)
+    takes_part = is_site & burning(table, frame, shares) & in_service(table, frame, shares) & _are_sound(table, frame)
+    frame = _without_unknown_emissions(table, frame, is_blank, rules)
+    warn_of_blanks(table, frame[takes_part & ~is_abroad(table)])
+    frame = frame[takes_part]
     if rules.implied_sites:
         return pd.concat([frame, rules.implied_sites(frame)], ignore_index=True)
     return frame
@@ -329,20 +377,67 @@ def _rows(table: Table, points: pd.DataFrame | None, selection: Selection, crs: 
 def _prepare(table: Table, selection: Selection) -> SiteRules:
     """Make the table a plain one with a row for each site and pollutant, and return the rules for its rows."""
     translate_like_totals(table, selection.source_names)
+    table.excuse(_is_of_other_country(table, selection.countries, selection))
     layouts = prepare_official(table)
     rules = next((layout.site_rules for layout in layouts if layout.site_rules), SiteRules())
     refuse_broken_lines(table)
     drop_sums_without_place(table)
-    keep_releases_to_air(table)
-    adopt_years(table)
     if melt_pollutant_columns(table, selection.pollutants or [PCB, HG]):
         rules = replace(rules, blank_is_none=True)
+    table.excuse(is_of_other_pollutant(table, selection.pollutants))
+    keep_releases_to_air(table)
     for layout in layouts:
         layout.postprocess(table)
-    forget_lookalikes(table)
+    _excuse_other_countries(table, selection)
+    adopt_years(table)
+    if not layouts:
+        guess_columns(table, ["status"], selection)
+    if "emission" not in table and not rules.weights_by_fuel:
+        guess_columns(table, ["capacity"], selection)
     if not rules.weights_by_fuel:
         settle_fuel_column(table)
+    burns_nothing = table.on_trial().text("fuel", fuel_class) == NO_FUEL
+    table.excuse(table.is_blank("emission") & (burns_nothing | is_out_of_service(table)))
+    forget_lookalikes(table)
+    if "emission" not in table and "year" not in table:
+        keep_each_site_once(table)
     return rules
+
+
+def _excuse_other_countries(table: Table, selection: Selection) -> None:
+    """Mark the rows of the countries that the run leaves out, and those with no emission where there is no total."""
+    has_nothing_to_share = _is_of_other_country(table, selection.with_totals, selection) & table.is_blank("emission")
+    table.cells[ABROAD] = has_nothing_to_share | _is_of_other_country(table, selection.countries, selection)
+    table.excuse(is_abroad(table))
+
+
+def _is_of_other_country(table: Table, countries: Collection[str], selection: Selection) -> Mask:
+    """Return a mask of the rows that state another country than these.
+
+    An unknown name counts as another only if the table also names one of these, and so has no other name for them.
+    """
+    if not countries or "country" not in table:
+        return np.zeros(len(table), bool)
+    is_other = is_of_known_other(table, countries, selection.regions)
+    is_unknown = is_of_unknown_other(table, countries, selection.regions)
+    names_own = (~is_other & ~is_unknown & ~table.is_blank("country")).any()
+    return is_other | (is_unknown & names_own)
+
+
+def _note_unplaced(table: Table, selection: Selection) -> None:
+    table.note_left_out(is_abroad(table), "other countries")
+    table.note_left_out(is_of_other_pollutant(table, selection.pollutants) & ~is_abroad(table), "other pollutants")
+
+
+def _are_sound(table: Table, frame: pd.DataFrame) -> Mask:
+    """Return a mask that is false for the rows that have a fault but cannot matter to the run, and warn of those."""
+    is_faulty = table.is_excused()
+    if is_faulty.any():
+        warn(
+            f"These sites have a fault, but take no part in this run, and were passed over: "
+            f"{listed(frame.name[is_faulty], 4)}. The first is in {table.excused[0].message.partition('. ')[0]}."
+        )
+    return ~is_faulty
 
 
 def _require_columns(table: Table) -> None:
@@ -353,9 +448,7 @@ def _require_columns(table: Table) -> None:
     check_all_may_share(table)
 
 
-def _converted(
-    table: Table, points: pd.DataFrame | None, selection: Selection, crs: str | None, rules: SiteRules
-) -> pd.DataFrame:
+def _converted(table: Table, points: pd.DataFrame | None, selection: Selection, rules: SiteRules) -> pd.DataFrame:
     """Return the table's cells as typed columns, converted in the order in which their problems are reported."""
     pollutants = _pollutants(table, selection, rules)
     is_other = pollutants == OTHER_POLLUTANT
@@ -368,7 +461,7 @@ def _converted(
         table.cells["emission"] = table.cells["emission"].astype(object).mask(is_other, "")
     emissions = table.numbers("emission", skip=KEYS)
     keys = notation_keys(table, could_be_key=np.isnan(emissions))
-    lon, lat = positions(table, points, crs)
+    lon, lat = positions(table, points, table.table_options.crs)
     countries = table.text("country", selection.regions.code)
     years = table.years("year", blank=np.nan)
     sources = table.text(rules.source_column, rules.source_of)
@@ -390,8 +483,8 @@ def _converted(
             "release": np.where(is_other, releases, kg),
         }
     )
-    row_names = [f"row {row}" for row in table.cells.index]
-    frame["name"] = frame.name.where(frame.name != "", row_names)
+    is_nameless = (frame.name == "").to_numpy()
+    frame.loc[is_nameless, "name"] = [f"row {row}" for row in table.cells.index[is_nameless]]
     return frame
 
 
@@ -401,7 +494,7 @@ def _properties(table: Table) -> dict[str, Floats | Texts]:
     if "fuel" in table:
         fuel = table.text("fuel", fuel_class, blank=UNKNOWN_FUEL)
     return {
-        "capacity": table.numbers("capacity"),
+        "capacity": table.numbers("capacity", skip=_NOT_KNOWN),
         "fuel": fuel,
         "stack_height": stack_heights(table),
         "height_class": height_classes(table),
@@ -418,7 +511,7 @@ def _other_releases(table: Table, is_other: Mask) -> Floats:
     They only weight facilities, so a bad cell stops nothing.
     """
     others = table.on_trial()
-    others.cells = table.cells.loc[is_other, ["emission", "unit"]].copy()
+    others.cells = table.cells.loc[is_other, ["pollutant", "emission", "unit"]].copy()
     others.expect_points("emission")
     emissions = others.numbers("emission", skip=KEYS)
     kg = emissions * unit_factors(others, needed=~np.isnan(emissions))
@@ -468,7 +561,8 @@ def _without_unknown_emissions(
     is_unknown = np.isin(keys, list(UNKNOWN_KEYS))
     if not rules.blank_is_none:
         is_unknown |= is_blank.to_numpy()
-    if is_unknown.any():
-        names = listed(frame.name[is_unknown])
+    is_told = is_unknown & ~is_abroad(table)
+    if is_told.any():
+        names = listed(frame.name[is_told])
         warn(f"{table.label}: the emission is unknown, and stays in the country's total, for {names}.")
     return frame.assign(pollutant=frame.pollutant.mask(is_unknown | is_blank, OTHER_POLLUTANT))

@@ -1,5 +1,6 @@
 """Find the totals and subtotals that stand beside their own parts, so that each emission counts only once."""
 
+import re
 from collections import defaultdict
 from itertools import permutations
 
@@ -10,6 +11,7 @@ from gridpcb.codes.sectors import (
     GRID_TOTAL,
     LANDFILL,
     NATIONAL_TOTAL,
+    NFR09,
     OTHER_TOTALS,
     UNALLOCATED,
     SourceNames,
@@ -19,9 +21,10 @@ from gridpcb.codes.sectors import (
     named_category,
     nfr_code,
     official_sector,
+    without_title,
 )
-from gridpcb.codes.text import folded
-from gridpcb.core.arrays import Floats
+from gridpcb.codes.text import code_key, folded
+from gridpcb.core.arrays import Floats, Mask, Texts
 from gridpcb.core.errors import InputError, in_kg, listed, warn
 
 # --- Subtotals under doubtful labels
@@ -120,6 +123,58 @@ def _named(rows: pd.DataFrame) -> str:
     return listed(f"{first.source!r} (row {first.row})" for first in firsts.itertuples())
 
 
+# --- Groups beside their own codes
+
+
+_LEVELS = re.compile(r"(\d+)(?:([a-z])(\d+)?([a-z])?([ivx]+|\d+)?(\(.*\))?)?")
+
+
+def are_sums_of_codes(totals: pd.DataFrame, written: Texts, is_translated: bool) -> Mask:
+    """Return a mask of the rows whose code is a group, such as 1A4, and whose mass is that of the codes within it.
+
+    ``written`` are the codes as the table has them, in any nomenclature. If they have been translated, raise an
+    InputError for a group that holds more than its codes, since later steps cannot tell.
+    """
+    levels = {text: _levels(text) for text in set(written)}
+    is_sum = np.zeros(len(totals), bool)
+    parents = {own[:depth] for own in levels.values() for depth in range(1, len(own))}
+    groups = [text for text, own in levels.items() if own in parents]
+    if not groups:
+        return is_sum
+    report = totals.groupby(REPORT_KEY, sort=False).ngroup()
+    codes = pd.Series(written)
+    for group in sorted(groups, key=lambda text: -len(levels[text])):
+        depth = len(levels[group])
+        inner = [text for text, own in levels.items() if len(own) > depth and own[:depth] == levels[group]]
+        is_inner = codes.isin(inner) & ~is_sum
+        inner_kg = _sum_in_group(totals.kg.where(is_inner), report)
+        is_beside = (codes == group) & _any_in_group(is_inner, report)
+        is_equal = np.isclose(totals.kg, inner_kg, rtol=_SUBTOTAL_ROUNDING, atol=0) | ~(totals.kg > 0)
+        is_sum |= (is_beside & is_equal).to_numpy()
+        is_more = is_beside & ~is_equal & (totals.kg > inner_kg) & (inner_kg > 0)
+        if is_translated and is_more.any():
+            raise InputError(
+                f"{_describe_first(totals[is_more])} is given for {group} and for codes within it "
+                f"({listed(codes[is_inner])}), which would count it twice. Keep one of the two."
+            )
+    if is_sum.any():
+        sums = listed(codes[is_sum])
+        warn(f"{totals.file.iloc[0]}: these are sums of the codes within them, and were left out: {sums}.")
+    return is_sum
+
+
+def _levels(text: str) -> tuple[str, ...]:
+    """Return the levels of a code, or none for any other name.
+
+    >>> _levels("1.A.3.b.ii"), _levels("2B10a"), _levels("kiln")
+    (('1', 'a', '3', 'b', 'ii'), ('2', 'b', '10', 'a'), ())
+    """
+    found = _LEVELS.fullmatch(code_key(without_title(text)))
+    if not found:
+        return ()
+    return tuple(filter(None, found.groups()))
+
+
 # --- National totals beside their sectors
 
 
@@ -133,8 +188,7 @@ _OVER = "The sectors add up to more than the national total, and were used as th
 def counted_once(totals: pd.DataFrame) -> pd.DataFrame:
     """Return the totals without any national total that stands beside its sectors.
 
-    What the sectors do not explain stays, as the source "unallocated". The result gains the column ``has_total``, and
-    loses ``file`` and ``row``.
+    What the sectors do not explain stays, as the source "unallocated". The result gains the column ``has_total``.
     """
     totals = _with_one_kind_of_total(totals)
     totals["has_total"] = False
@@ -143,7 +197,7 @@ def counted_once(totals: pd.DataFrame) -> pd.DataFrame:
         _refuse_unnamed_beside_named(totals, group)
         _refuse_groups_with_their_codes(totals, group)
         totals = _without_explained(totals, group)
-    return totals.drop(columns=["file", "row"]).reset_index(drop=True)
+    return totals.reset_index(drop=True)
 
 
 def _without_explained(totals: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
@@ -243,13 +297,14 @@ def _refuse_groups_with_their_codes(totals: pd.DataFrame, group: pd.Series) -> N
 
 
 def _is_from_same_categories(totals: pd.DataFrame, name: str) -> pd.Series:
-    """Return a mask of the rows from the tables in which ``name`` is an IPCC category.
+    """Return a mask of the rows from the tables in which ``name`` is a category of the IPCC or of NFR09.
 
-    The rows of such a table that have taken a code of today do not show where they came from.
+    The rows of such a table that have taken a code of today do not show where they came from. Its groups have been
+    found already, by the codes as they were written.
     """
     category = named_category(name)
-    is_ipcc = category is not None and category.has_parts
-    return totals.file.isin(totals.file[(totals.source == name) & is_ipcc])
+    is_translated = category is not None and (category.has_parts or category.nomenclature == NFR09)
+    return totals.file.isin(totals.file[(totals.source == name) & is_translated])
 
 
 def _own_codes(name: str) -> frozenset[str]:

@@ -8,29 +8,36 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.countries import DOMAIN_PARTS, is_sum_of_countries
+from gridpcb.codes.countries import DOMAIN_PARTS, SHAPELESS, is_sum_of_countries
 from gridpcb.codes.pollutants import (
     HG,
     PCB,
     includes_compounds,
     is_compounds_alone,
     is_pcb,
-    is_related,
     pollutant_key,
     pollutant_label,
     pollutant_name,
 )
-from gridpcb.codes.sectors import LANDFILL, LANDFILL_CODE, is_memo_item, source_name
-from gridpcb.core.arrays import Floats, Texts
+from gridpcb.codes.sectors import BUNKERS, LANDFILL, LANDFILL_CODE, UNALLOCATED, is_memo_item, source_name
+from gridpcb.core.arrays import Floats, Mask, Texts
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.types import TableSource
+from gridpcb.readers.guessing import guess_columns, settle_stated_values, warn_of_guesses
 from gridpcb.readers.nomenclature import added_up, mark_parts, renamed_sources, translate_sources
 from gridpcb.readers.official import prepare_official, read_any_layout, with_official_headers
-from gridpcb.readers.subtotals import counted_once, without_subtotals
-from gridpcb.readers.tables.files import is_error
-from gridpcb.readers.tables.headers import Layout, Selection, TableOptions
-from gridpcb.readers.tables.opening import refuse_broken_lines
+from gridpcb.readers.selection import TotalsCondenser, is_of_unknown_other, is_total_or_memo, warn_of_related
+from gridpcb.readers.site_columns import keep_releases_to_air
+from gridpcb.readers.subtotals import are_sums_of_codes, counted_once, without_subtotals
+from gridpcb.readers.tables.headers import Layout, Selection, TableFile, TableOptions, with_options
+from gridpcb.readers.tables.opening import (
+    once_for_all_sheets,
+    refuse_broken_lines,
+    refuse_unused_columns,
+    warn_of_unread,
+)
 from gridpcb.readers.tables.table import KEYS, ZERO_KEYS, Table, checked_years_made, notation_keys, unit_factors
+from gridpcb.readers.wide_tables import is_wide_title, melt_totals
 from gridpcb.schema.columns import TOTAL_KEY, TOTALS
 from gridpcb.schema.estimate_methods import METHODS, STOCK_COLUMNS
 
@@ -54,7 +61,6 @@ def wanted_pollutants(tables: Sequence[Table], named: list[str]) -> WantedPollut
         raise InputError(f"{tables[0].label} has a header and no rows. Add the totals.")
     present = _present_pollutants(tables)
     wanted = _chosen(present, named)
-    _warn_of_related(present, wanted)
     first_spellings = {pollutant_key(name): name for name in reversed(wanted)}
     return WantedPollutants(spellings=first_spellings)
 
@@ -95,27 +101,27 @@ def _usual_among(present: list[str]) -> list[str]:
     return wanted
 
 
-def _warn_of_related(present: list[str], wanted: list[str]) -> None:
-    for pollutant in dict.fromkeys(wanted):
-        related = [name for name in present if name not in wanted and is_related(name, pollutant)]
-        if related:
-            warn(
-                f"The totals also hold {listed(map(repr, related))}, which was not counted as {pollutant}. "
-                f"If it belongs to the total of {pollutant}, add it to that."
-            )
-
-
 def keep_wanted_rows(table: Table, selection: Selection, wanted: WantedPollutants) -> None:
     """Keep only the table's rows for the run's pollutants and countries, without memo items or sums of countries.
 
     The rows for a metal's compounds are also marked, to be added to those of the metal.
     """
-    pollutants = table.text("pollutant", wanted.name, blank=None)
-    table.keep(pollutants != "")
-    _drop_memo_items(table)
+    warn_of_related(table, list(wanted.spellings.values()), selection)
     _keep_countries(table, selection)
+    _leave_out(table, table.text("pollutant", wanted.name, blank=None) == "", "other pollutants")
+    table.text("country", selection.regions.code, blank=None)
+    keep_releases_to_air(table)
+    _drop_memo_items(table, selection)
     _warn_of_domain_parts(table, selection)
     _mark_compounds(table)
+
+
+def _leave_out(table: Table, rows: Mask, cause: str) -> None:
+    """Drop some rows, and note the totals and memo items among them apart, so that no mass is told twice."""
+    is_sum = is_total_or_memo(table)
+    table.note_left_out(rows & ~is_sum, cause)
+    table.note_left_out(rows & is_sum, f"national totals and memo items of {cause}")
+    table.keep(~rows)
 
 
 def _mark_compounds(table: Table) -> None:
@@ -128,53 +134,39 @@ def _mark_compounds(table: Table) -> None:
         mark_parts(table, np.where(is_compounds, "compounds", "").astype(object))
 
 
-def _drop_memo_items(table: Table) -> None:
-    sources = table.matching("source", lambda text: is_memo_item(source_name(text)))
-    is_memo = sources != ""
+def _drop_memo_items(table: Table, selection: Selection) -> None:
+    """Drop the memo items. International bunkers are such for a country, but are all that seas and the air emit."""
+    sources = table.text("source")
+    is_of_country = table.matching("country", lambda text: selection.regions.find(text) not in SHAPELESS) != ""
+    is_memo = table.matching("source", lambda text: is_memo_item(source_name(text))) != ""
+    is_memo |= is_of_country & (table.matching("source", BUNKERS.__contains__) != "")
     if is_memo.any():
         items = listed(sources[is_memo])
         warn(f"{table.label}: memo items are no part of a national total, and were left out: {items}.")
-        table.keep(~is_memo)
+        table.leave_out(is_memo, "memo items")
 
 
 def _keep_countries(table: Table, selection: Selection) -> None:
     """Drop the rows of countries that the run leaves out.
 
-    Rows whose country cannot be read stay, so that their other problems are reported too.
+    With no country chosen, or if it may be a chosen one misspelt, an unknown name stays, to be refused.
     """
-    _drop_sums_of_countries(table, selection)
-    if selection.countries:
-        _drop_unknown_countries(table, selection)
-    countries = table.text("country", selection.regions.code, blank=None)
-    if selection.countries:
-        table.keep(pd.Series(countries).isin([*selection.countries, ""]))
-
-
-def _drop_sums_of_countries(table: Table, selection: Selection) -> None:
     regions = selection.regions
     sums = table.matching("country", lambda text: is_sum_of_countries(text) and regions.find(text) not in regions.codes)
     is_sum = sums != ""
     if is_sum.any() and not selection.countries:
         names = listed(sorted(set(sums[is_sum])))
         warn(f"{table.label}: {names} repeat the totals of their members, and were left out.")
-    table.keep(~is_sum)
-
-
-def _drop_unknown_countries(table: Table, selection: Selection) -> None:
-    """Drop the rows of unknown countries, so that they do not stop a run for other countries.
-
-    A name that may be a chosen country misspelt stays, to be refused.
-    """
-
-    def is_elsewhere(text: str) -> bool:
-        is_unknown = selection.regions.find(text) is None and not text.startswith("#")
-        return is_unknown and selection.regions.closest(text) not in selection.countries
-
-    unknown = table.matching("country", is_elsewhere)
-    is_unknown = unknown != ""
+    _leave_out(table, is_sum, "sums of countries")
+    if not selection.countries:
+        return
+    is_unknown = is_of_unknown_other(table, selection.countries, regions)
     if is_unknown.any():
-        warn(f"{table.label}: these are not known countries, and were passed over: {listed(unknown[is_unknown])}.")
-        table.keep(~is_unknown)
+        names = listed(table.text("country")[is_unknown])
+        warn(f"{table.label}: these are not known countries, and were passed over: {names}.")
+        _leave_out(table, is_unknown, "unknown countries")
+    is_other = table.matching("country", lambda text: regions.find(text) not in (None, *selection.countries)) != ""
+    _leave_out(table, is_other, "other countries")
 
 
 def _warn_of_domain_parts(table: Table, selection: Selection) -> None:
@@ -199,6 +191,7 @@ _PLAIN = Layout(
         "pollutant": ["pollutant name", "substance"],
         "emission": ["emissions"],
         "unit": ["units"],
+        "medium": [],
         "notation": [],
         "low": [],
         "high": [],
@@ -208,15 +201,17 @@ _PLAIN = Layout(
         "made": ["year made"],
     },
     required=["country", "year", "pollutant", "emission", "unit"],
+    dispensable=["medium"],
+    is_wide_title=is_wide_title,
 )
+_IPCC_HEADERS = ["ipcc 2006", "ipcc 2006 code", "ipcc 1996", "ipcc 1996 code", "ipcc", "ipcc code", "ipcc sector"]
 _VAGUE_HEADERS = {  # these rank last
     "emission": ["value", "amount"],
-    "source": ["nfr09", "gnfr09", "snap", "snap code", "snap sector"],
+    "source": ["nfr09", "gnfr09", "snap", "snap code", "snap sector", "nfr14", *_IPCC_HEADERS],
 }
 TOTALS_LAYOUT = with_official_headers(_PLAIN).plus(_VAGUE_HEADERS)
 
-_YEAR_HEADER = re.compile(r"([XY][_ ]?)?(?P<year>\d{4})(\.0)?", re.IGNORECASE)
-_LIKE_A_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
+_WRITTEN_CODE = "written code"  # a column with the sources as they stood before any translation
 _MOST_REPEATS_NAMED = 10
 
 
@@ -229,26 +224,46 @@ class Totals:
     renamed: dict[str, str]  # the new name of each code of another nomenclature
 
 
-def read_totals(sources: Sequence[TableSource], table_options: TableOptions, selection: Selection) -> Totals:
+def read_totals(
+    sources: Sequence["TableSource | TableFile"], table_options: TableOptions, selection: Selection
+) -> Totals:
     """Return the checked totals of all inputs, with one row for each country, pollutant, source and year.
 
     ``kg`` is NaN where it is unknown. ``low`` and ``high`` are the 95 % range, as multiples of ``kg``.
     """
     problems = Problems()
     tables = []
-    for source in sources:
+    for file in with_options(sources, table_options):
         with problems.attempt():
-            tables += _long_tables(source, table_options, selection)
+            tables += _long_tables(file, selection)
+    if not problems.found:
+        refuse_unused_columns(tables, table_options)
     frames = _readable_rows(tables, selection, problems)
     if frames:
-        totals = pd.concat(frames, ignore_index=True)
-        totals["source"] = one_spelling(totals.source)
+        given = pd.concat(frames, ignore_index=True)
+        given = given.assign(source=one_spelling(given.source), number=given.index)
         with problems.attempt():
-            _refuse_repeats(totals)
-    problems.raise_any()
-    totals = counted_once(totals).assign(base_year=np.nan)
+            _refuse_repeats(given)
+    if problems.found:
+        raise InputError(*once_for_all_sheets(problems.found))
+    totals = counted_once(given.copy(deep=True)).assign(base_year=np.nan)
+    _note_sums(tables, given, totals)
     renamed = renamed_sources(tables, set(totals.source.unique()))
-    return Totals(rows=TOTALS.conform(totals), descriptions=_descriptions(tables), renamed=renamed)
+    rows = TOTALS.conform(totals.drop(columns=["file", "row", "number"]))
+    return Totals(rows=rows, descriptions=_descriptions(tables), renamed=renamed)
+
+
+def _note_sums(tables: list[Table], given: pd.DataFrame, counted: pd.DataFrame) -> None:
+    """Note on each table the national totals that stood beside their sectors, and do not count themselves."""
+    sums = given[~given.number.isin(counted.number[counted.source != UNALLOCATED])]
+    for table in tables:
+        _note_left_out(table, sums[sums.file == table.label], "totals beside their sectors")
+
+
+def _note_left_out(table: Table, rows: pd.DataFrame, cause: str) -> None:
+    if len(rows):
+        masses = rows.groupby("pollutant", as_index=False).kg.agg(rows="size", kg="sum")
+        table.notes.left_out.append(masses.assign(cause=cause))
 
 
 def one_spelling(names: pd.Series) -> pd.Series:
@@ -264,66 +279,33 @@ def _descriptions(tables: list[Table]) -> list[str]:
     """Return a description of each file. A workbook is described by its last sheet."""
     forms = {}
     for table in tables:
-        file, _, _ = table.label.partition(", sheet ")
-        forms[file] = table.describe()
+        forms[table.sheet.file] = table.describe()
     return [f"{file}: {form}" for file, form in forms.items()]
 
 
-def _long_tables(source: TableSource, table_options: TableOptions, selection: Selection) -> list[Table]:
-    """Return tables with one emission a row, whether the input has years as columns or a sheet a year."""
-    tables = read_any_layout(source, TOTALS_LAYOUT, table_options, selection)
+def _long_tables(file: TableFile, selection: Selection) -> list[Table]:
+    """Return tables with one emission a row, whether the input is long, wide or has a sheet a year."""
+    tables = read_any_layout(file.source, TOTALS_LAYOUT, file.table_options, selection, TotalsCondenser(selection))
     for table in tables:
         refuse_broken_lines(table)
     tables = [table for table in tables if len(table)] or tables
     for table in tables:
         if _is_estimate(table):
             table.ignore_columns(table.find_unread(*STOCK_COLUMNS))
-        prepare_official(table)
-        if "emission" not in table and "year" not in table:
-            _melt_year_columns(table)
+        settle_stated_values(table, selection)
+        table.forget("medium")  # which may stand between low and high, so that its values must show it
+        guess_columns(table, ["country", "medium"], selection)
+        layouts = prepare_official(table)
+        melt_totals(table, selection)
         if re.fullmatch(r"\d{4}", table.sheet.name):
             table.fill("year", table.sheet.name)
+        warn_of_guesses(table)
+        warn_of_unread(table)
         table.require("country", "year", "pollutant", "emission")
+        if "source" in table and all(layout.may_have_subtotals for layout in layouts):
+            table.cells[_WRITTEN_CODE] = table.cells["source"]
         translate_sources(table)
     return tables
-
-
-def _melt_year_columns(table: Table) -> None:
-    years = _years_by_place(table.header)
-    if not years:
-        return
-    _warn_of_unread_years(table)
-    long = table.cells.melt(
-        id_vars=[name for name in table.cells.columns if isinstance(name, str)],
-        value_vars=list(years),
-        var_name="year",
-        value_name="emission",
-        ignore_index=False,
-    )
-    long["year"] = long.year.map(years)
-    table.cells = long.sort_index(kind="stable")
-    table.keep(table.text("emission") != "")
-    table.titles |= {"year": "the headers", "emission": "the year columns"}
-
-
-def _warn_of_unread_years(table: Table) -> None:
-    others = [title for title in table.unread() if not _YEAR_HEADER.fullmatch(title)]
-    doubtful = [title for title in others if _is_like_a_year(title)]
-    if doubtful:
-        warn(f"{table.label}: these columns were not read: {listed(doubtful)}. Head a year with its four digits alone.")
-
-
-def _is_like_a_year(title: str) -> bool:
-    return bool(_LIKE_A_YEAR.search(title) or is_error(title)) and not title.lower().startswith("ipcc")
-
-
-def _years_by_place(header: list[str]) -> dict[int, str]:
-    years = {}
-    for place, title in enumerate(header):
-        found = _YEAR_HEADER.fullmatch(title)
-        if found:
-            years[place] = found["year"]
-    return years
 
 
 def _readable_rows(tables: list[Table], selection: Selection, problems: Problems) -> list[pd.DataFrame]:
@@ -336,9 +318,17 @@ def _readable_rows(tables: list[Table], selection: Selection, problems: Problems
         for table in tables:
             with problems.attempt():
                 keep_wanted_rows(table, selection, wanted)
-                rows = added_up(_converted(table, selection, wanted), table.text("part"))
-                frames.append(without_subtotals(rows, table.label, selection.source_names))
+                frames.append(_sources_of(table, _converted(table, selection, wanted), selection))
     return frames
+
+
+def _sources_of(table: Table, rows: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+    """Return a table's rows with the parts of each total added up, and without the subtotals."""
+    is_group = are_sums_of_codes(rows, table.text(_WRITTEN_CODE), is_translated=bool(table.renamed))
+    parts = added_up(rows[~is_group].reset_index(drop=True), table.text("part")[~is_group])
+    sources = without_subtotals(parts, table.label, selection.source_names)
+    _note_left_out(table, pd.concat([rows[is_group], parts.drop(sources.index)]), "subtotals")
+    return sources
 
 
 def _converted(table: Table, selection: Selection, wanted: WantedPollutants) -> pd.DataFrame:

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Floats, Mask
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.files import existing, expanded, gdal_name, ogr_name
 from gridpcb.core.types import PathLike, TableSource
-from gridpcb.readers.tables.headers import Layout, TableOptions
+from gridpcb.readers.tables.headers import Layout, TableOptions, toml_text
 from gridpcb.readers.tables.opening import from_frame, read_tables
 from gridpcb.readers.tables.table import Table
 from gridpcb.spatial.projection import Projection
@@ -276,13 +277,50 @@ def _unprojected(table: Table, x_name: str, y_name: str, crs: str | None) -> tup
     lat = y.copy()
     for system, projection in projections.items():
         rows = (systems == system) & ~np.isnan(x + y)
-        lon[rows], lat[rows] = projection.inverse(x[rows], y[rows])
+        lon[rows], lat[rows] = _in_their_order(table, projection, x[rows], y[rows], is_bare=x_name == "x")
     # Either cell may be at fault. The larger is the likelier, and the message names both.
     is_off = ~np.isnan(x + y) & (_is_no_longitude(lon) | _is_no_latitude(lat))
     reason = f"the position is not on the Earth. Check {x_name}, {y_name} and their CRS."
     table.refuse(is_off & (np.abs(x) >= np.abs(y)), x_name, reason)
     table.refuse(is_off & (np.abs(x) < np.abs(y)), y_name, reason)
     return lon, lat
+
+
+def _in_their_order(table: Table, projection: Projection, x: Floats, y: Floats, is_bare: bool) -> tuple[Floats, Floats]:
+    """Return longitude and latitude, taking x for the easting unless the positions show that it is the northing.
+
+    Some systems, such as Poland's and Gauss-Krueger's, define X as the northing. Surveyors follow that, and GIS
+    programs do not. Where both orders fit the system's area, a warning says which was taken.
+    """
+    as_easting = projection.inverse(x, y)
+    is_open = is_bare and "x" not in table.table_options.columns and folded(table.titles.get("x", "")) == "x"
+    first_axis = projection.crs.axis_info[0]
+    if not (is_open and len(x) and first_axis.abbrev.upper() == "X" and first_axis.direction == "north"):
+        return as_easting
+    as_northing = projection.inverse(y, x)
+    fitting = _count_in_area(projection, *as_easting)
+    fitting_if_swapped = _count_in_area(projection, *as_northing)
+    if fitting_if_swapped < fitting:
+        return as_easting
+    easting, northing = (toml_text(table.titles[name]) for name in ("x", "y"))
+    taken, result = "easting", as_easting
+    if fitting_if_swapped > fitting:
+        easting, northing = northing, easting
+        taken, result = "northing", as_northing
+    table.notes.advice += [f"columns.x = {easting}  # the easting: a guess", f"columns.y = {northing}  # the northing"]
+    warn(
+        f"{table.label}: {projection.crs.name} defines X as the northing, but many files have the easting there. "
+        f"The column {table.titles['x']!r} was read as the {taken}. Settle it by naming the easting as the column x, "
+        "and the northing as y."
+    )
+    return result
+
+
+def _count_in_area(projection: Projection, lon: Floats, lat: Floats) -> int:
+    area = projection.crs.area_of_use
+    if area is None:
+        return 0
+    return int(((lon >= area.west) & (lon <= area.east) & (lat >= area.south) & (lat <= area.north)).sum())
 
 
 def _wrapped(lon: Floats) -> Floats:

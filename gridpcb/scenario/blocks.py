@@ -1,8 +1,9 @@
 """Define the blocks within a scenario, such as decline rules, control measures, estimates and proxies."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from gridpcb.readers.toml import Strict
 from gridpcb.scenario.keys import Accepts, Help, Topic
@@ -20,11 +21,63 @@ from gridpcb.scenario.values import (
     as_list,
     number_or_percentage,
     one_of,
+    parse_names,
     table_or_its,
 )
 from gridpcb.schema.estimate_methods import METHODS, Fill
 
 TABLE_RULE = "table:"
+
+
+class TableBlock(Strict):
+    """A table block names one file of totals or sites, with the options that hold for it alone.
+
+    They win over the options for all files, and over anything that gridpcb would guess.
+    """
+
+    file: TableSource
+    columns: dict[str, str] = {}  # an empty header leaves that column unread
+    values: dict[str, object] = {}
+    replace: dict[str, dict[str, object]] = {}
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+
+    @model_validator(mode="after")
+    def _gives_each_column_once(self) -> "TableBlock":
+        twice = [name for name in self.values if self.columns.get(name)]
+        if twice:
+            raise ValueError(f"{twice[0]} stands among both the columns and the values. Keep one.")
+        return self
+
+
+class TotalsBlock(TableBlock):
+    """A totals block may also say which nomenclature its sources are in."""
+
+    nomenclature: Literal["NFR", "NFR09", "SNAP", "IPCC2006", "IPCC1996"] | None = None
+
+
+class SitesBlock(TableBlock):
+    """A sites block may also give the CRS of its coordinates."""
+
+    crs: str | None = None
+
+
+def files_or_blocks(block: type[TableBlock]) -> PlainValidator:
+    """Return a validator that takes one table or several, each a path, a DataFrame or a block."""
+
+    def checked(value: object) -> list[object]:
+        items = as_list(value)
+        for number, item in enumerate(items):
+            if isinstance(item, Mapping):
+                items[number] = block.model_validate(item)
+        return items
+
+    return PlainValidator(checked)
+
+
+_TABLES = Accepts("TableSource | Mapping[str, object] | Sequence[TableSource | Mapping[str, object]]")
+TotalsTables = Annotated[list[TotalsBlock | TableSource], files_or_blocks(TotalsBlock), _TABLES]
+SitesTables = Annotated[list[SitesBlock | TableSource], files_or_blocks(SitesBlock), _TABLES]
 
 
 class Decline(Strict):
@@ -176,6 +229,12 @@ class Estimate(Strict):
         return self
 
 
+def _weighted_alike(classes: object) -> object:
+    if isinstance(classes, Mapping):
+        return classes
+    return dict.fromkeys(parse_names(classes), 1)
+
+
 class Proxy(Strict):
     """A proxy block names the map for a source's spatial allocation, or one part of a mix of maps.
 
@@ -190,6 +249,8 @@ class Proxy(Strict):
     band: int | str | None = None
     weight: str | None = None
     layer: str | None = None
+    select: dict[str, WholeNames] = {}
+    classes: Annotated[dict[int, Annotated[float, Field(ge=0)]], BeforeValidator(_weighted_alike)] | None = None
 
     @model_validator(mode="after")
     def _names_one_map(self) -> "Proxy":

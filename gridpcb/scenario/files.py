@@ -10,7 +10,7 @@ from gridpcb.core.outputs import files_behind
 from gridpcb.core.types import PathLike
 from gridpcb.readers.grids import grid_names, split_entry
 from gridpcb.readers.toml import read_toml, validated
-from gridpcb.scenario.blocks import TABLE_RULE, Proxy
+from gridpcb.scenario.blocks import TABLE_RULE, Proxy, TableBlock
 from gridpcb.scenario.model import Scenario
 from gridpcb.scenario.values import as_list, is_box
 from gridpcb.schema.estimate_methods import METHODS
@@ -33,6 +33,7 @@ _INPUT_KEYS = (
 BUILT_IN = {"heights": ("tno", "emep", "none"), "time_factors": ("tno",), "profiles": ("mended",)}
 _PROXY_KEYS = ("file", "raster")
 POPULATION = "population"  # as the file of a proxy
+TABLE_KEYS = ("totals", "sites")  # each of their files may be a block
 _BLOCK_KEYS = ("estimate", "decline", "measure")
 _BLOCKS_BY_NAME = ("proxies", "aroclors")
 
@@ -89,6 +90,8 @@ def _anchored_value(key: str, value: object, folder: Path) -> object:
         return _anchored_text(key, value, folder)
     if isinstance(value, list):
         return [_anchored_value(key, item, folder) for item in value]
+    if isinstance(value, dict) and key in TABLE_KEYS and isinstance(value.get("file"), str):
+        return value | {"file": _within(folder, value["file"])}
     if isinstance(value, dict) and key in _BLOCK_KEYS:
         return _anchored(value, folder)
     if isinstance(value, dict) and key in _BLOCKS_BY_NAME:
@@ -171,6 +174,7 @@ def inputs_of(scenario: Scenario) -> list[object]:
     for block in [scenario, *scenario.estimate, *scenario.aroclors.values()]:
         for key in _INPUT_KEYS:
             found += [item for item in as_list(getattr(block, key, None)) if not built_in(key, item)]
+    found = [item.file if isinstance(item, TableBlock) else item for item in found]
     for parts in scenario.proxies.values():
         found += [proxy_source(part)[0] for part in parts]
     found += [block.table for block in scenario.decline]

@@ -1,13 +1,24 @@
 """Declare every key of a run. The flags, the help and the types for editors are all made from this list."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core import limits
-from gridpcb.readers.tables.headers import TableOptions
-from gridpcb.scenario.blocks import Aroclors, Decline, Estimate, Forms, Measure, ProxyMix
+from gridpcb.readers.tables.headers import TableFile, TableOptions
+from gridpcb.scenario.blocks import (
+    Aroclors,
+    Decline,
+    Estimate,
+    Forms,
+    Measure,
+    ProxyMix,
+    SitesTables,
+    TableBlock,
+    TotalsTables,
+)
 from gridpcb.scenario.formats import FORMATS, Format, FormatOptions, format_for
 from gridpcb.scenario.keys import Accepts, Help, Key, Topic, by_topic, keys_of
 from gridpcb.scenario.values import (
@@ -22,7 +33,6 @@ from gridpcb.scenario.values import (
     Raster,
     Shapes,
     Table,
-    Tables,
     TableSource,
     Values,
     Year,
@@ -52,11 +62,11 @@ class Scenario(FormatOptions):
         Help(Topic.COMMON, "The file or folder to write.", "PATH"),
     ] = None
     totals: Annotated[
-        Tables,
+        TotalsTables,
         Help(Topic.COMMON, "Tables of national totals. Default: the Tier 1 estimate.", "FILE", is_repeated=True),
     ] = []
     sites: Annotated[
-        Tables,
+        SitesTables,
         Help(Topic.COMMON, "Tables of point sources or landfills.", "FILE", is_repeated=True),
     ] = []
     population: Annotated[
@@ -402,11 +412,56 @@ class Scenario(FormatOptions):
     def table_options(self, table: Literal["totals", "sites"] | None = None) -> TableOptions:
         """Return the user's options for reading tables in general, or for reading the totals or the sites."""
         decimal = _DECIMAL_MARKS[self.decimal]
+        general = TableOptions(self.encoding, decimal)
         if table == "totals":
-            return TableOptions(self.encoding, decimal, columns=self.totals_columns, values=self.totals_values)
+            return _for_all_files(general, self.totals_columns, self.totals_values, len(self.totals))
         if table == "sites":
-            return TableOptions(self.encoding, decimal, columns=self.sites_columns, values=self.sites_values)
-        return TableOptions(self.encoding, decimal)
+            options = _for_all_files(general, self.sites_columns, self.sites_values, len(self.sites))
+            return replace(options, crs=self.sites_crs)
+        return general
+
+    def table_files(self, table: Literal["totals", "sites"]) -> list[TableFile]:
+        """Return each file of the totals or of the sites, with the options of its block laid over those for all."""
+        for_all = self.table_options(table)
+        files = []
+        for given in getattr(self, table):
+            if isinstance(given, TableBlock):
+                files.append(TableFile(given.file, _for_one_file(for_all, given)))
+            else:
+                files.append(TableFile(given, for_all))
+        return files
+
+
+def _for_all_files(
+    general: TableOptions, columns: dict[str, str], values: dict[str, object], files: int
+) -> TableOptions:
+    options = replace(
+        general,
+        columns={name: title for name, title in columns.items() if title},
+        ignored=frozenset(name for name, title in columns.items() if not title),
+        values=values,
+    )
+    if files > 1:
+        return replace(options, shared=frozenset([*columns, *values]))
+    return options
+
+
+def _for_one_file(for_all: TableOptions, block: TableBlock) -> TableOptions:
+    own = {*block.columns, *block.values}
+    columns = {name: title for name, title in for_all.columns.items() if name not in own} | block.columns
+    unread = {name for name, title in columns.items() if not title}
+    return TableOptions(
+        encoding=block.encoding or for_all.encoding,
+        decimal=_DECIMAL_MARKS[block.decimal] or for_all.decimal,
+        columns={name: title for name, title in columns.items() if title},
+        values={name: value for name, value in for_all.values.items() if name not in own},
+        overrides=block.values,
+        replacements=block.replace,
+        ignored=(for_all.ignored - own) | unread,
+        shared=for_all.shared - own,
+        crs=getattr(block, "crs", None) or for_all.crs,
+        nomenclature=getattr(block, "nomenclature", None),
+    )
 
 
 # --- Keys of a standalone estimate

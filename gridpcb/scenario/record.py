@@ -22,7 +22,7 @@ from pydantic import BaseModel, ConfigDict, JsonValue, TypeAdapter
 
 from gridpcb._version import __version__
 from gridpcb.readers.toml import FORMAT_VERSION
-from gridpcb.scenario.files import is_input_key
+from gridpcb.scenario.files import TABLE_KEYS, is_input_key
 from gridpcb.scenario.model import Scenario
 
 # --- Single values as JSON
@@ -261,11 +261,11 @@ def _is_left_open(scenario: Scenario, key: str) -> bool:
 
 
 def _says_nothing(value: object) -> bool:
-    """Return whether a value is None or an empty list, so that its key is left out of its block.
+    """Return whether a value is None or an empty list or table, so that its key is left out of its block.
 
     To a control measure, an empty list is not the same as none.
     """
-    return value is None or (isinstance(value, list) and not value)
+    return value is None or (isinstance(value, list | dict) and not value)
 
 
 def _plain(value: object) -> object:
@@ -314,6 +314,8 @@ def holds_input(address: Address) -> bool:
 
     A name of the user's own, such as that of a source, stands second and is no key.
     """
+    if address[0] in TABLE_KEYS and len(address) > 2:
+        return address[2:] in [("file",), ("values",)]
     is_users_name = len(address) == 2 and isinstance(address[1], str)
     key = key_at(address)
     return not is_users_name and (is_input_key(key) or key in VALUES_KEYS)

@@ -24,7 +24,7 @@ from gridpcb.core.types import PathLike
 from gridpcb.readers.netcdf import is_netcdf
 from gridpcb.readers.vectors import companions
 from gridpcb.scenario.blocks import TABLE_RULE
-from gridpcb.scenario.files import laid_over, load
+from gridpcb.scenario.files import TABLE_KEYS, laid_over, load
 from gridpcb.scenario.formats import GIS_SUFFIXES
 from gridpcb.scenario.former import Release, fill_former_defaults
 from gridpcb.scenario.model import Scenario
@@ -372,6 +372,9 @@ class _StoredInputs:
         return value
 
     def _text(self, text: str, address: Address) -> str:
+        is_in_block = address[0] in TABLE_KEYS and len(address) > 2
+        if is_in_block and address[2] not in ("file", "values"):
+            return text
         is_in_mapping = len(address) > 1 and holds_input(address[:-1])
         if holds_input(address) or is_in_mapping:
             self._refuse_placeholder(text, address)

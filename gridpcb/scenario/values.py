@@ -229,7 +229,6 @@ Fraction = Annotated[float, BeforeValidator(number_or_percentage), Field(ge=0, l
 Kind = Annotated[Literal["count", "density"], AnyCase]
 Path = Annotated[PathLike | None, Accepts("PathLike")]
 Table = Annotated[TableSource | None, Accepts("TableSource")]
-Tables = Annotated[list[TableSource], BeforeValidator(as_list), Accepts("TableSource | Sequence[TableSource]")]
 Raster = Annotated[RasterSource | None, Accepts("RasterSource")]
 Shapes = Annotated[ShapesSource | None, Accepts("ShapesSource")]
 Gridded = Annotated[GriddedSource, Accepts("GriddedSource")]

@@ -18,9 +18,9 @@ from gridpcb.scenario.record import MOST_VALUES, OBJECTS, packed, recorded, stor
 
 
 def through_a_result(source):
-    attribute = recorded(Scenario(totals=[source]), {}, {})[OBJECTS]
+    attribute = recorded(Scenario(activities=source), {}, {})[OBJECTS]
     ((address, stored),) = stored_objects(attribute)
-    assert address == ("totals", 0)
+    assert address == ("activities",)
     return unpacked(stored)
 
 

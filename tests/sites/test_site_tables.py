@@ -78,7 +78,7 @@ def test_a_blank_overrules_no_report_of_another_file():
         ({"NOx (kt)": 1}, "looks like one"),
         ({"pollutant": "PCB", "Menge": 1}, "looks like one"),
         ({"lat": [50.5, 5e6]}, "row 2, lat '5000000'"),
-        ({"pcb_kg": 1, "medium": ["air", "vesi"]}, "row 2, medium 'vesi'"),
+        ({"pcb_kg": 1, "medium": ["air", "uisce"]}, "row 2, medium 'uisce'"),
     ],
 )
 def test_what_cannot_be_settled_is_refused(columns, cause):
@@ -115,7 +115,7 @@ def test_a_year_wins_over_a_status():
     assert taken(run(SHARING.assign(status="retired", closed=2022))) == {"West": 25, "East": 75}
 
 
-@pytest.mark.parametrize("header", ["Nation", "retired", "isActive", "Fuel", "data_year", "NOx (t)", "status"])
+@pytest.mark.parametrize("header", ["Nation", "retired", "isActive", "Fuel", "data_year", "NOx (t)"])
 def test_a_column_that_may_matter_is_named(header):
     result = run(SHARING.assign(**{header: ["x", "y"]}))
     assert taken(result) == {"West": 25, "East": 75} and said(result, header)

@@ -116,7 +116,7 @@ def test_old_power_sectors_reach_the_plants(category, code, webdab):
 )
 def test_a_group_beside_what_it_holds_is_refused(pair):
     with pytest.raises(InputError, match="count it twice"):
-        toy(totals=table(dict.fromkeys(pair, 5)))
+        toy(totals=table(dict(zip(pair, (5, 3), strict=True))))
 
 
 @pytest.mark.parametrize(

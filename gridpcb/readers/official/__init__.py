@@ -11,7 +11,7 @@ from gridpcb.readers.official.inventories import INVENTORY_LAYOUTS
 from gridpcb.readers.official.layout import OfficialLayout
 from gridpcb.readers.official.registers import REGISTER_LAYOUTS
 from gridpcb.readers.tables.headers import Layout, Selection, TableOptions
-from gridpcb.readers.tables.opening import from_sheets, load_sheets, read_tables, warn_of_unread
+from gridpcb.readers.tables.opening import Condense, from_sheets, load_sheets, read_tables
 from gridpcb.readers.tables.table import Table
 
 LAYOUTS = {"totals": INVENTORY_LAYOUTS, "sites": REGISTER_LAYOUTS}
@@ -25,7 +25,7 @@ def with_official_headers(layout: Layout) -> Layout:
 
 
 def read_any_layout(
-    source: TableSource, layout: Layout, table_options: TableOptions, selection: Selection
+    source: TableSource, layout: Layout, table_options: TableOptions, selection: Selection, condense: Condense
 ) -> list[Table]:
     """Return the tables of an input, whether its sheets have a header and rows or an official shape of their own."""
     if isinstance(source, pd.DataFrame):
@@ -35,7 +35,12 @@ def read_any_layout(
         tables = official.tables_in(sheets, layout, table_options, selection)
         if tables:
             return tables
-    return from_sheets(sheets, layout, table_options)
+    return from_sheets(sheets, layout, table_options, condense)
+
+
+def is_official(table: Table) -> bool:
+    """Return whether an official layout recognises a table."""
+    return any(official.recognises(table) for official in LAYOUTS[table.layout.what])
 
 
 def prepare_official(table: Table) -> list[OfficialLayout]:
@@ -45,6 +50,4 @@ def prepare_official(table: Table) -> list[OfficialLayout]:
         if official.recognises(table):
             official.prepare(table)
             recognised.append(official)
-    if table.layout.what == "totals":  # the reader of sites may yet find a use for a column, and warns by itself
-        warn_of_unread(table)
     return recognised

@@ -1,4 +1,4 @@
-"""Read national totals in the official layouts of LRTAP Annex I, EDGAR, the EEA, Eurostat and WebDab."""
+"""Read national totals in the official layouts of LRTAP Annex I, EDGAR, CEDS, the EEA, Eurostat and WebDab."""
 
 import re
 from collections.abc import Iterator
@@ -60,10 +60,10 @@ class AnnexI(OfficialLayout):
                 continue
             table = Table(
                 sheet=replace(sheet, form="Annex I workbook"),
-                cells=_annex_cells(sheet, top, selection),
+                cells=_annex_cells(sheet.whole(), top, selection, table_options),
                 header=_HEADER,
                 layout=layout,
-                table_options=TableOptions(decimal=table_options.decimal),
+                table_options=replace(table_options, columns={}, values={}),
             )
             tables.append(table)
         return tables
@@ -90,11 +90,11 @@ def _text_at(row: Row, place: int) -> str:
     return ""
 
 
-def _annex_cells(sheet: Sheet, top: int, selection: Selection) -> pd.DataFrame:
+def _annex_cells(sheet: Sheet, top: int, selection: Selection, table_options: TableOptions) -> pd.DataFrame:
     entries = list(_entries(sheet, top))
     if not entries:  # a template that nobody filled in need not name a country or a year
         return pd.DataFrame(columns=_HEADER, dtype=object)
-    country = _country(sheet, top, selection)
+    country = table_options.overrides.get("country") or _country(sheet, top, selection)
     year = _year(sheet, top)
     rows = []
     lines = []
@@ -154,7 +154,7 @@ def _country(sheet: Sheet, top: int, selection: Selection) -> str:
     known = selection.regions.find(stated)
     if known:
         return known
-    file = sheet.label.removesuffix(f", sheet {sheet.name!r}")
+    file = sheet.file
     if len(selection.countries) != 1:
         raise InputError(
             f"{file}: the country cell says {stated!r}, which is not a known country. "
@@ -184,6 +184,7 @@ class Edgar(OfficialLayout):
     """
 
     headers: ClassVar[Spellings] = {"country": [_COUNTRY], "source": [_CODES_2006, _CODES_1996]}
+    may_have_subtotals = False
 
     def tables_in(
         self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection
@@ -217,9 +218,13 @@ class Edgar(OfficialLayout):
             if len(row) > 1 and as_text(row[1]):
                 _fill_stated(table, label=as_text(row[0]), value=as_text(row[1]))
         table.fill("source", NATIONAL_TOTAL)
-        for place, title in enumerate(table.header):
-            if folded(title) == folded(_FUEL) and place in table.cells:
-                mark_parts(table, table.cells[place].map(as_text).to_numpy(dtype=object))
+        _add_up_fuels(table, _FUEL)
+
+
+def _add_up_fuels(table: Table, title: str) -> None:
+    table.map_column("fuel", title)
+    if "fuel" in table:
+        mark_parts(table, table.text("fuel"))
 
 
 def _is_edgars(sheet: Sheet) -> bool:
@@ -257,6 +262,39 @@ def _fill_stated(table: Table, label: str, value: str) -> None:
         table.fill(name, value)
 
 
+# --- CEDS
+
+
+_CEDS_YEAR = re.compile(r"X\d{4}")
+_CEDS_MEMO_ITEM = re.compile(r"(6B|11[A-C])_.*")
+_CEDS_UNIT = re.compile(r"^kt[A-Z]\w*$")  # such as ktSO2
+
+
+class Ceds(OfficialLayout):
+    """CEDS, the Community Emissions Data System, has a column per year, and its pollutant under the header ``em``.
+
+    Its country "global" is no sum. It holds what belongs to no country: international shipping, and aviation.
+    """
+
+    headers: ClassVar[Spellings] = {"pollutant": ["em"]}
+
+    def recognises(self, table: Table) -> bool:
+        """Return whether a table has the header ``em`` and a year column such as ``X2020``."""
+        return table.has_header("em") and any(map(_CEDS_YEAR.fullmatch, table.header))
+
+    def prepare(self, table: Table) -> None:
+        """Give "global" the code for ships or for aircraft, add up the fuels, and mark the memo items."""
+        table.require("country")
+        is_global = table.text("country", str.lower) == "global"
+        is_aviation = table.matching("source", lambda text: "aviation" in text.lower()) != ""
+        table.cells.loc[is_global, "country"] = np.where(is_aviation[is_global], "AIR", "SEA")
+        if "source" in table:
+            table.cells["source"] = table.text("source", lambda text: _CEDS_MEMO_ITEM.sub(r"\g<0> (memo)", text))
+        if "unit" in table:
+            table.cells["unit"] = table.text("unit", lambda text: _CEDS_UNIT.sub("kt", text))
+        _add_up_fuels(table, "fuel")
+
+
 # --- European Environment Agency
 
 
@@ -272,9 +310,7 @@ class EeaTotals(OfficialLayout):
 
     def prepare(self, table: Table) -> None:
         """Fill each empty emission with the notation key beside it."""
-        emissions = table.cells["emission"]
-        is_given = np.array([as_text(cell) != "" for cell in emissions.to_numpy()], dtype=bool)
-        table.cells["emission"] = emissions.where(is_given, table.cells["notation"])
+        table.cells["emission"] = table.cells["emission"].mask(table.is_blank("emission"), table.cells["notation"])
 
 
 # --- Eurostat
@@ -307,13 +343,13 @@ class EurostatTsv(OfficialLayout):
             top = _header_row(sheet)
             if top is None:
                 continue
-            cells = _eurostat_cells(sheet, top)
+            cells = _eurostat_cells(sheet.whole(), top)
             table = Table(
                 sheet=replace(sheet, form="Eurostat TSV"),
                 cells=cells,
                 header=list(cells.columns),
                 layout=layout,
-                table_options=TableOptions(decimal=table_options.decimal, values=table_options.values),
+                table_options=replace(table_options, columns={}),
             )
             table.expect_points("emission")
             _put_in_our_words(table)
@@ -411,7 +447,7 @@ def _set_negatives_aside(table: Table, selection: Selection) -> None:
 
     Eurostat has published a few, which should not keep the rest of the file from being used.
     """
-    is_negative = table.matching("emission", re.compile(r"-[\d.]*[1-9][\d.]*").fullmatch) != ""
+    is_negative = table.matching("emission", re.compile(r"-[\d.,]*[1-9][\d.,]*([eE][-+]?\d+)?").fullmatch) != ""
     table.cells.loc[is_negative, "emission"] = _UNKNOWN
     countries = pd.Series(table.text("country", selection.regions.code_or_blank))
     is_told = is_negative & countries.isin(selection.countries or countries).to_numpy()
@@ -448,7 +484,7 @@ class WebDab(OfficialLayout):
         if is_projected.any():
             projected = sorted(years[is_projected])
             warn(f"{table.label}: projections were left out ({listed(projected)}). To use one, remove its p.")
-        table.keep(~is_projected)
+        table.leave_out(is_projected, "projections")
 
 
 # --- List of layouts
@@ -460,5 +496,6 @@ INVENTORY_LAYOUTS: list[OfficialLayout] = [
     WebDab(),
     EeaTotals(),
     Edgar(),
+    Ceds(),
     EurostatTsv(),
 ]

@@ -53,6 +53,7 @@ class OfficialLayout:
 
     headers: ClassVar[Spellings] = {}  # these work in any table of the same kind
     site_rules: ClassVar[SiteRules | None] = None  # for the tables that it recognises
+    may_have_subtotals: ClassVar[bool] = True  # if not, a code beside longer ones holds only what those leave
 
     def tables_in(
         self, sheets: list[Sheet], layout: Layout, table_options: TableOptions, selection: Selection

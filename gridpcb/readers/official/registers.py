@@ -108,9 +108,12 @@ class Eprtr(OfficialLayout):
 
     headers: ClassVar[Spellings] = {
         "id": ["facility inspire id"],
+        "name": ["name of feature"],
+        "lon": ["point geometry lon"],
+        "lat": ["point geometry lat"],
         "activity": ["eprtr annex i main activity code", "eprtr annex i main activity"],
         "medium": ["target release", "air"],
-        "emission": ["releases"],
+        "emission": ["releases", "total pollutant quantity kg"],
     }
     site_rules = SiteRules(
         source_column="activity",
@@ -147,12 +150,7 @@ def _pass_over_broken_lines(table: Table) -> None:
 # --- Facilities by E-PRTR activity
 
 
-_ACTIVITY = re.compile(r"[1-9]\.? ?\([a-z]\).*")  # the bracket tells 5(d) from the NFR code 5D
-_FACILITY_HEADERS = {
-    "name": ["name of feature"],
-    "lon": ["point geometry lon"],
-    "lat": ["point geometry lat"],
-}
+ACTIVITY = re.compile(r"[1-9]\.? ?\([a-z]\).*")  # the bracket tells 5(d) from the NFR code 5D
 
 
 class Facilities(OfficialLayout):
@@ -165,19 +163,17 @@ class Facilities(OfficialLayout):
     def recognises(self, table: Table) -> bool:
         """Return whether any source is an E-PRTR activity, or the table has activities but no sources or releases."""
         if "source" in table:
-            return bool((table.on_trial().matching("source", _ACTIVITY.fullmatch) != "").any())
+            return bool((table.on_trial().matching("source", ACTIVITY.fullmatch) != "").any())
         has_releases = any(name in table for name in ("emission", "pollutant", "medium"))
         return not has_releases and ("activity" in table or table.has_header("main activity code"))
 
     def prepare(self, table: Table) -> None:
-        """Map the list's headers, and replace each activity with its first NFR code or the landfill source."""
-        for name, titles in _FACILITY_HEADERS.items():
-            table.map_column(name, *titles)
+        """Replace each activity with its first NFR code or the landfill source."""
         table.map_column("activity", "main activity code")
         if "source" not in table:
             table.fill("source", table.text("activity", activity_code))
-        table.cells["is facility"] = table.matching("source", _ACTIVITY.fullmatch) != ""
-        table.cells["source"] = table.text("source", _source_of)
+        table.cells["is facility"] = table.matching("source", ACTIVITY.fullmatch) != ""
+        table.cells["source"] = table.text("source", source_of_activity)
 
     def postprocess(self, table: Table) -> None:
         """Drop the facilities other than landfills, with a warning, if the table has no emission and no capacity."""
@@ -187,11 +183,12 @@ class Facilities(OfficialLayout):
         if np.any(has_no_size):
             names = listed(table.text("name")[has_no_size])
             warn(f"{table.label}: with no release and no capacity, only landfills take a share, and not {names}.")
-            table.keep(~has_no_size)
+            table.leave_out(has_no_size, "no release and no capacity")
 
 
-def _source_of(text: str) -> str:
-    if not _ACTIVITY.fullmatch(text):
+def source_of_activity(text: str) -> str:
+    """Return the first NFR code of an activity of E-PRTR, or the landfill source. Any other text stays as it is."""
+    if not ACTIVITY.fullmatch(text):
         return text
     code = shipped_activities().of(activity_code(text)).codes[0]
     if code == LANDFILL_CODE:
@@ -223,7 +220,7 @@ class JrcUnits(OfficialLayout):
         for name, title in _UNIT_HEADERS.items():
             table.map_column(name, title)
         table.fill("source", POWER_CODE)
-        table.keep(table.text("fuel", fuel_class) != NO_FUEL)
+        table.leave_out(table.text("fuel", fuel_class) == NO_FUEL, "no fuel")
         _name_units(table)
         _keep_last_of_each_unit(table)
         table.ignore_columns(table.find_unread("capacity_p", "water_type", "water_withdrawal", "water_consumption"))
@@ -254,7 +251,7 @@ def _keep_last_of_each_unit(table: Table) -> None:
     is_repeat = pd.Series(codes).duplicated(keep="last").to_numpy() & (codes != "")
     if is_repeat.any():
         warn(f"{table.label}: these units stand twice, and count once: {listed(table.text('name')[is_repeat])}.")
-        table.keep(~is_repeat)
+        table.leave_out(is_repeat, "repeats")
 
 
 # --- US EPA landfills (LMOP)
@@ -334,10 +331,13 @@ class Tri(OfficialLayout):
         return any(map(table.has_header, _TO_AIR.values()))
 
     def prepare(self, table: Table) -> None:
-        """Map TRI's headers, fill in the country, and sum fugitive and stack air if there is no emission column."""
+        """Map TRI's headers, and fill in the country."""
         for name, title in _TRI_HEADERS.items():
             table.map_column(name, title)
         table.fill("country", table.text("state", country_of_state, blank="US"))
+
+    def postprocess(self, table: Table) -> None:
+        """Sum fugitive and stack air if there is no emission column, and drop the columns of no concern."""
         if "emission" not in table:
             _add_up_releases_to_air(table)
         unused_air = table.find_unread(*_TO_AIR.values())

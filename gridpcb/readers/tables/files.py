@@ -8,10 +8,14 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
+
+import pandas as pd
 
 from gridpcb.core import limits
 from gridpcb.core.errors import InputError, listed, warn
@@ -30,6 +34,7 @@ _BYTE_ORDER_MARKS = {
 _LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257"]
 _OTHER_PAGES = ["cp1251", "cp1253"]
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_STRAYS_AS_CP1252 = "gridpcb.cp1252"  # the name of an error handler
 _DOS_END_OF_FILE = "\x1a"
 _BYTES_TO_TELL_UTF16 = 400
 _BYTES_TO_TELL_PAGE = 10_000_000
@@ -47,44 +52,77 @@ class Decoded(NamedTuple):
 
 
 def decode(raw: bytes, label: str, encoding: str | None = None) -> Decoded:
-    """Return the text of a file's bytes, and their encoding.
+    """Return the text of a file's bytes and their encoding, or raise an InputError if the bytes are not text."""
+    name = _encoding_of([raw], label, encoding)
+    text = b"".join(_as_utf8([raw], name, label)).decode()
+    return Decoded(text=text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE), encoding=name.shown)
 
-    A byte-order mark, evident UTF-16 or valid UTF-8 settles the encoding. Otherwise the user's ``encoding`` is taken,
-    or else the code page that fits best, with a warning that it is a guess. Raise an InputError if the bytes are not
-    text.
+
+class _Encoding(NamedTuple):
+    codec: str
+    errors: str = "strict"
+
+    @property
+    def shown(self) -> str:
+        if self.errors == _STRAYS_AS_CP1252:
+            return "utf-8 with some cp1252"
+        return self.codec.removesuffix("-sig")
+
+
+def _encoding_of(pieces: Iterable[bytes], label: str, stated: str | None) -> _Encoding:
+    """Return the encoding of a file, given in pieces that end with a line.
+
+    A byte-order mark, evident UTF-16 or valid UTF-8 settles it. Otherwise the user's is taken, or else the code page
+    that fits best, with a warning that it is a guess.
     """
-    not_text = f"{label} is not text in a known encoding. Save it as UTF-8, or give --encoding."
+    sample = b""
+    is_utf8 = True
+    for number, piece in enumerate(pieces):
+        if number == 0 and (evident := _evident_encoding(piece)):
+            return _Encoding(evident)
+        if piece.isascii():
+            continue
+        is_sound = _is_utf8(piece)
+        is_telling = len(sample) < _BYTES_TO_TELL_PAGE or (is_utf8 and not is_sound)
+        if is_telling:
+            sample += piece
+        is_utf8 &= is_sound
+    if is_utf8:
+        return _Encoding("utf-8")
+    if stated:
+        return _Encoding(stated)
+    guess = _Encoding("utf-8", _STRAYS_AS_CP1252)
+    if not _is_mostly_utf8(sample.decode("utf-8", "surrogateescape")):
+        guess = _Encoding(_guess_code_page(sample), "replace")
+    warn(
+        f"{label} is not UTF-8, and was read as {guess.shown}. If names look wrong, give --encoding. "
+        "Numbers are unaffected."
+    )
+    return guess
+
+
+def _is_utf8(raw: bytes) -> bool:
     try:
-        text, name = _decoded(raw, label, encoding)
+        raw.decode()
+    except UnicodeError:
+        return False
+    return True
+
+
+def _as_utf8(pieces: Iterable[bytes], encoding: _Encoding, label: str) -> Iterator[bytes]:
+    """Yield the pieces of a file in UTF-8, or raise an InputError if they are not text in that encoding."""
+    not_text = f"{label} is not text in a known encoding. Save it as UTF-8, or give --encoding."
+    if encoding != _Encoding("utf-8"):
+        pieces = (text.encode() for text in codecs.iterdecode(pieces, *encoding))
+    try:
+        for piece in pieces:
+            if b"\0" in piece:
+                raise InputError(not_text)
+            yield piece
     except UnicodeError:
         raise InputError(not_text) from None
     except LookupError:
-        raise InputError(f"{encoding!r} is not a known encoding. Try utf-8, cp1252 or cp1250.") from None
-    if "\x00" in text:
-        raise InputError(not_text)
-    return Decoded(
-        text=text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE),
-        encoding=name.removesuffix("-sig"),
-    )
-
-
-def _decoded(raw: bytes, label: str, stated: str | None) -> Decoded:
-    evident = _evident_encoding(raw)
-    if evident:
-        return Decoded(text=raw.decode(evident), encoding=evident)
-    text = raw.decode("utf-8", "surrogateescape")
-    if text.isascii() or not _STRAY_BYTE.search(text):
-        return Decoded(text=text, encoding="utf-8")
-    if stated:
-        return Decoded(text=raw.decode(stated), encoding=stated)
-    if _is_mostly_utf8(text):
-        name = "utf-8 with some cp1252"
-        text = _STRAY_BYTE.sub(_as_cp1252, text)
-    else:
-        name = _guess_code_page(raw)
-        text = raw.decode(name, "replace")
-    warn(f"{label} is not UTF-8, and was read as {name}. If names look wrong, give --encoding. Numbers are unaffected.")
-    return Decoded(text=text, encoding=name)
+        raise InputError(f"{encoding.codec!r} is not a known encoding. Try utf-8, cp1252 or cp1250.") from None
 
 
 def _evident_encoding(raw: bytes) -> str | None:
@@ -110,14 +148,17 @@ def _is_mostly_utf8(text: str) -> bool:
     return sound > strays
 
 
-def _as_cp1252(stray: re.Match[str]) -> str:
-    byte = stray[0].encode("utf-8", "surrogateescape")
-    return byte.decode("cp1252", "replace")
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAYS_AS_CP1252, _as_cp1252)
 
 
 def _guess_code_page(raw: bytes) -> str:
     """Return the Windows code page that fits best. The detector sees only the words with bytes beyond ASCII."""
-    words = re.findall(rb"[A-Za-z\x80-\xff]+", raw[:_BYTES_TO_TELL_PAGE])
+    words = re.findall(rb"[A-Za-z\x80-\xff]+", raw)
     beyond_ascii = [word for word in words if not word.isascii()]
     sample = beyond_ascii[:_WORDS_TO_TELL_PAGE]
     pages = _pages_for_script(sample)
@@ -286,11 +327,24 @@ _QUOTED = re.compile(r'"[^"]*"')
 _LINES_TO_TELL_SEPARATOR = 300
 
 
+FIRST_CHUNK_BYTES = 250_000
+CHUNK_BYTES = 4_000_000
+_MOST_LINES_IN_CELL = 100
+
+
+class Chunk(NamedTuple):
+    """A chunk holds some whole lines of a text file in UTF-8, each ending in a line feed."""
+
+    first_line: int
+    text: bytes
+
+
 @dataclass
 class Sheet:
     """A sheet holds the rows of a text file or a worksheet as they stand.
 
-    A workbook's numbers are numbers; every other cell is text, an error such as #REF! too.
+    A workbook's numbers are numbers; every other cell is text, an error such as #REF! too. Of a long text file,
+    ``rows`` holds only the start, and ``chunks`` reads the rest.
     """
 
     label: str
@@ -300,30 +354,141 @@ class Sheet:
     name: str = ""
     separator: str = ""
     broken: list[int] = field(default_factory=list)  # lines with a quotation mark that never closes
+    chunks: Callable[[], Iterator[Chunk]] | None = None
+
+    @property
+    def file(self) -> str:
+        """Return the label without the name of the sheet."""
+        return self.label.removesuffix(f", sheet {self.name!r}")
+
+    def of_chunk(self, chunk: Chunk) -> "Sheet":
+        """Return a sheet with the rows of one chunk, and add its broken lines to those of this sheet."""
+        lines = chunk.text.decode().split("\n")[:-1]
+        lines = [line + "\n" for line in lines]
+        empty = replace(self, broken=[], chunks=None)
+        part = _read_whole(lines, empty, chunk.first_line) or _read_line_by_line(lines, empty, chunk.first_line)
+        self.broken += part.broken
+        return part
+
+    def whole(self) -> "Sheet":
+        """Return the sheet with all of its rows, for a layout that is not a header over a body."""
+        if self.chunks is None:
+            return self
+        parts = [self, *map(self.of_chunk, self.chunks())]
+        rows = [row for part in parts for row in part.rows]
+        lines = [line for part in parts for line in part.lines]
+        return replace(self, rows=rows, lines=lines, chunks=None)
 
 
 def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
     """Return the sheets of a workbook, or the one sheet of a text file, which may be gzipped."""
     limits.require(path.stat().st_size, limits.TABLE_BYTES, f"Bytes in {path}", FEWER_ROWS)
-    raw = path.read_bytes()
-    if raw.startswith((ZIP_START, XLS_START)):
-        return _workbook(path, raw)
-    if raw.startswith(GZIP_START):
-        raw = _gunzipped(path, raw)
-    limits.require(raw.count(b"\n"), limits.TABLE_ROWS, f"Rows in {path}", FEWER_ROWS)
-    label = str(path)
-    text, encoding = decode(raw, label, encoding)
-    return [_delimited(text, label, encoding)]
+    if _start_of(path).startswith((ZIP_START, XLS_START)):
+        return _workbook(path, path.read_bytes())
+    found = _encoding_of(_pieces(path), str(path), encoding)
+    with closing(_chunks(path, found)) as chunks:
+        first = next(chunks, Chunk(first_line=1, text=b""))
+        is_long = next(chunks, None) is not None
+    sheet = _delimited(first, str(path), found.shown)
+    if is_long:
+        sheet.chunks = lambda: islice(_chunks(path, found), 1, None)
+    return [sheet]
 
 
-def _gunzipped(path: Path, raw: bytes) -> bytes:
-    file = gzip.GzipFile(fileobj=io.BytesIO(raw))
+def _start_of(path: Path) -> bytes:
+    with open(path, "rb") as file:
+        return file.read(len(ZIP_START))
+
+
+def _pieces(path: Path) -> Iterator[bytes]:
+    """Yield the bytes of a file, unpacked if it is gzipped, in pieces that end with a line."""
+    file: io.BufferedIOBase = open(path, "rb")  # noqa: SIM115
+    size = FIRST_CHUNK_BYTES
+    read = 0
+    with file:
+        if _start_of(path).startswith(GZIP_START):
+            file = gzip.GzipFile(fileobj=file)
+        try:
+            while piece := file.read(size) + file.readline(limits.TABLE_BYTES):
+                read += len(piece)
+                limits.require(read, limits.TABLE_BYTES, f"Bytes in {path}", FEWER_ROWS)
+                yield piece
+                size = CHUNK_BYTES
+        except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+            raise InputError(f"{path} is a damaged gzip file ({error}). Fetch it again.") from None
+
+
+def _chunks(path: Path, encoding: _Encoding) -> Generator[Chunk, None, None]:
+    """Yield a text file in chunks that do not end within a quoted cell."""
+    line = 1
+    rest = b""
+    for piece in _as_utf8(_pieces(path), encoding, str(path)):
+        text = rest + piece
+        end = _end_of_rows(text)
+        rest = text[end:]
+        if end:
+            chunk = _chunk(text[:end], line)
+            line += chunk.text.count(b"\n")
+            limits.require(line - 1, limits.TABLE_ROWS, f"Rows in {path}", FEWER_ROWS)
+            yield chunk
+    rest = rest.rstrip(_DOS_END_OF_FILE.encode())
+    if rest:
+        yield _chunk(rest.removesuffix(b"\n") + b"\n", line)
+
+
+def _end_of_rows(text: bytes) -> int:
+    """Return the position after the last line that leaves no quotation mark open.
+
+    If many lines leave one open, it is a stray one, and the text ends with its last line. A text that does not fill a
+    chunk is the end of its file, and is kept for that.
+    """
+    if len(text) < FIRST_CHUNK_BYTES:
+        return 0
+    last = end = text.rfind(b"\n") + 1
+    quotes = text.count(b'"', 0, end)
+    for _ in range(_MOST_LINES_IN_CELL):
+        if quotes % 2 == 0:
+            return end
+        start = text.rfind(b"\n", 0, end - 1) + 1
+        quotes -= text.count(b'"', start, end)
+        end = start
+    return last
+
+
+def _chunk(text: bytes, first_line: int) -> Chunk:
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    while first_line == 1 and text.startswith(codecs.BOM_UTF8):
+        text = text.removeprefix(codecs.BOM_UTF8)
+    return Chunk(first_line=first_line, text=text)
+
+
+def regular_rows(chunk: Chunk, separator: str, width: int) -> pd.DataFrame | None:
+    """Return the cells of a chunk by line number, as pandas' fast parser reads them, with short rows filled up.
+
+    Return None if a line is a comment, is too long or is no row of its own. Those need ``Sheet.of_chunk``.
+    """
+    has_comment = chunk.text.startswith(b"#") or b"\n#" in chunk.text
+    if has_comment or not separator.isascii():
+        return None
+    first_row = separator.join("-" * width).encode() + b"\n"  # from which pandas takes the width
     try:
-        unpacked = file.read(limits.TABLE_BYTES + 1)
-    except (OSError, EOFError) as error:
-        raise InputError(f"{path} is a damaged gzip file ({error}). Fetch it again.") from None
-    limits.require(len(unpacked), limits.TABLE_BYTES, f"Bytes in {path}", FEWER_ROWS)
-    return unpacked
+        cells = pd.read_csv(
+            io.BytesIO(first_row + chunk.text),
+            sep=separator,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+    except pd.errors.ParserError:
+        return None
+    count = chunk.text.count(b"\n")
+    if len(cells) != count + 1:
+        return None
+    return cells.iloc[1:].set_axis(range(chunk.first_line, chunk.first_line + count))
 
 
 def _workbook(path: Path, raw: bytes) -> list[Sheet]:
@@ -340,8 +505,8 @@ def _workbook(path: Path, raw: bytes) -> list[Sheet]:
     return sheets
 
 
-def _delimited(text: str, label: str, encoding: str) -> Sheet:
-    lines = io.StringIO(text, newline=None).readlines()
+def _delimited(first: Chunk, label: str, encoding: str) -> Sheet:
+    lines = first.text.decode().split("\n", _LINES_TO_TELL_SEPARATOR)
     separator = _declared_separator(lines) or _likeliest_separator(lines)
     separator_name = _SEPARATORS.get(separator, separator)
     empty = Sheet(
@@ -351,13 +516,11 @@ def _delimited(text: str, label: str, encoding: str) -> Sheet:
         form=f"{encoding}, {separator_name}-separated",
         separator=separator,
     )
-    return _read_whole(lines, empty) or _read_line_by_line(lines, empty)
+    return empty.of_chunk(first)
 
 
 def _declared_separator(lines: list[str]) -> str | None:
     """Return the separator that Excel declares in a first line such as ``sep=;``, or None."""
-    if not lines:
-        return None
     declared = _DECLARED_SEPARATOR.fullmatch(lines[0])
     if not declared:
         return None
@@ -379,7 +542,7 @@ def _likeliest_separator(lines: list[str]) -> str:
     return max(_SEPARATORS, key=agreement)
 
 
-def _read_whole(lines: list[str], sheet: Sheet) -> Sheet | None:
+def _read_whole(lines: list[str], sheet: Sheet, first_line: int) -> Sheet | None:
     """Return the sheet parsed as standard CSV, or None if its quoting is damaged.
 
     An open quotation mark would swallow the rows after it.
@@ -394,7 +557,7 @@ def _read_whole(lines: list[str], sheet: Sheet) -> Sheet | None:
             if inner_lines and _holds_a_row(inner_lines, sheet.separator, len(row)):
                 return None
             rows.append(tuple(row))  # the garbage collector soon stops visiting a tuple of texts, but never a list
-            numbers.append(lines_read + 1)
+            numbers.append(first_line + lines_read)
             lines_read = reader.line_num
     except csv.Error:
         return None
@@ -407,12 +570,12 @@ def _holds_a_row(lines: list[str], separator: str, width: int) -> bool:
     return any(line.count(separator) >= enough for line in lines)
 
 
-def _read_line_by_line(lines: list[str], sheet: Sheet) -> Sheet:
+def _read_line_by_line(lines: list[str], sheet: Sheet, first_line: int) -> Sheet:
     """Return the sheet with one row per line. Overlong lines and those with an open quote are listed as broken."""
     rows = []
     numbers = []
     broken = []
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(lines, first_line):
         has_open_quote = line.count('"') % 2 == 1
         if has_open_quote or len(line) > csv.field_size_limit():
             broken.append(number)

@@ -4,8 +4,9 @@ A *name* is what gridpcb calls a column, a *title* is the text of a header cell,
 counted from 0. Titles are compared *folded*: as letters and digits only, without case or accents.
 """
 
+import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from gridpcb.codes.text import folded
 from gridpcb.codes.units import is_mass, kilograms
 from gridpcb.core.errors import InputError
 from gridpcb.core.outputs import unguarded
+from gridpcb.core.types import TableSource
 from gridpcb.readers.tables.files import Row
 
 # --- Table options and row selection
@@ -30,6 +32,37 @@ class TableOptions:
     decimal: str | None = None  # "." or ","
     columns: Mapping[str, str] = field(default_factory=dict)  # our name -> their header
     values: Mapping[str, object] = field(default_factory=dict)  # our name -> the value of a missing column
+    overrides: Mapping[str, object] = field(default_factory=dict)  # the same, but also for a column that is there
+    replacements: Mapping[str, Mapping[str, object]] = field(default_factory=dict)  # our name -> their text -> ours
+    ignored: frozenset[str] = frozenset()  # our names that no column is to be read as
+    shared: frozenset[str] = frozenset()  # those of ``columns`` and ``values`` that may be meant for another file
+    crs: str | None = None
+    nomenclature: str | None = None
+
+    def for_header(self, header: Row) -> "TableOptions":
+        """Return the options without the shared columns that a header lacks."""
+        if not self.shared:
+            return self
+        keys = {key for cell in header for key in title_keys(as_text(cell))}
+        own = {name: title for name, title in self.columns.items() if name not in self.shared or folded(title) in keys}
+        return replace(self, columns=own)
+
+
+class TableFile(NamedTuple):
+    """A table file pairs a path or a DataFrame with the options for it alone."""
+
+    source: TableSource
+    table_options: TableOptions
+
+
+def with_options(sources: Sequence["TableSource | TableFile"], table_options: TableOptions) -> list[TableFile]:
+    """Return each source with its own options, or with ``table_options`` if it has none."""
+    files = []
+    for source in sources:
+        if not isinstance(source, TableFile):
+            source = TableFile(source, table_options)
+        files.append(source)
+    return files
 
 
 @dataclass(frozen=True)
@@ -43,6 +76,9 @@ class Selection:
     countries: list[str] = field(default_factory=list)
     pollutants: list[str] = field(default_factory=list)
     source_names: SourceNames = field(default_factory=lambda: SourceNames({}))
+    with_totals: frozenset[str] = frozenset()  # the countries that have totals; empty if any may have
+    total_sources: frozenset[str] = frozenset()  # the keys of those totals' sources
+    names_sites: bool = False  # whether a control measure names a site, which may be one of another country
 
 
 # --- Matching headers to columns
@@ -72,6 +108,11 @@ def as_text(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return str(cell)
+
+
+def toml_text(text: object) -> str:
+    """Return a text in quotation marks, as it can be pasted into a scenario file."""
+    return json.dumps(str(text), ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 class Title(NamedTuple):
@@ -135,6 +176,7 @@ class Layout:
     required: Sequence[str]
     dispensable: Sequence[str] = ()  # these stay unread where several headers could stand for one
     reads_other_columns: bool = False  # whether its reader itself uses, or warns of, the columns that are not listed
+    is_wide_title: Callable[[str], bool] | None = None  # whether a title heads one of a wide table's emissions
 
     def plus(self, spellings: Spellings) -> "Layout":
         """Return a copy of the layout with more headers, which rank below those that it has."""
@@ -145,6 +187,7 @@ class Layout:
 
     def match(self, header: Row, table_options: TableOptions) -> HeaderMatch:
         """Return the positions and units of the known columns in a row, each found by its best-ranked header."""
+        table_options = table_options.for_header(header)
         titles = [as_text(cell) for cell in header]
         places_by_key = _places_by_key(titles)
         places = {}
@@ -166,6 +209,8 @@ class Layout:
 
         A header that the user has assigned to one column stands for no other.
         """
+        if name in table_options.ignored or name in table_options.overrides:
+            return []
         if name in table_options.columns:
             return [folded(table_options.columns[name])]
         assigned = {folded(title) for title in table_options.columns.values()}
@@ -212,7 +257,7 @@ _OTHER_UNIT = re.compile(
     re.IGNORECASE,
 )
 _DEGREES = re.compile(r"°\s?[NE]?|(decimal )?deg(rees)?", re.IGNORECASE)
-_QUALIFIED_MASS = re.compile(r"(?P<mass>\w+) (\w+-)?TEQ(/\w+)?", re.IGNORECASE)
+_TEQ = re.compile(r"[ _-]?\(?((i|who[\d-]*)[ _-]?)?TEQ\)?", re.IGNORECASE)
 
 
 def is_row_of_units(cells: Sequence[str]) -> bool:
@@ -249,8 +294,16 @@ def _is_unit_or_blank(text: str) -> bool:
 
 def is_qualified_mass(text: str) -> bool:
     """Return whether a unit is a mass of toxic equivalents (TEQ), in which dioxins are given."""
-    qualified = _QUALIFIED_MASS.fullmatch(text)
-    return qualified is not None and is_mass(qualified["mass"])
+    return without_teq(text) != text and is_mass(without_teq(text))
+
+
+def without_teq(unit: str) -> str:
+    """Return a unit without its mention of toxic equivalents.
+
+    >>> without_teq("g I-TEQ/yr"), without_teq("g WHO2005-TEQ"), without_teq("kg")
+    ('g/yr', 'g', 'kg')
+    """
+    return _TEQ.sub("", unit)
 
 
 def refuse_other_units(units: Mapping[str, str], label: str) -> None:

@@ -6,6 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from gridpcb.core.arrays import Array, Floats
 from gridpcb.core.errors import InputError
 
 _PLAIN = re.compile(r"[+-]?(?:\d+(?P<mark>[.,])?\d*|(?P<leading_mark>[.,])\d+)(?:[eE][+-]?\d+)?", re.ASCII)
@@ -73,6 +78,14 @@ def evident_number(cell: object) -> float:
     if isinstance(cell, str) and _EVIDENT.fullmatch(cell):
         return float(cell)
     return math.nan
+
+
+def evident_numbers(cells: Array) -> Floats:
+    """Return the ``evident_number`` of each cell. A text that many cells hold is read only once."""
+    if infer_dtype(cells, skipna=False) != "string":
+        return np.fromiter(map(evident_number, cells), float)
+    index_of_cell, distinct = pd.factorize(cells)
+    return np.fromiter(map(evident_number, distinct), float)[index_of_cell]
 
 
 def number(cell: object, convention: Convention | None = None) -> float:

@@ -5,17 +5,23 @@ Every table is opened through this module. It also warns of columns that were no
 
 import os
 import re
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
+import numpy as np
 import pandas as pd
 
 from gridpcb.codes.text import folded
 from gridpcb.codes.units import is_mass
 from gridpcb.core import limits
-from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.arrays import Mask
+from gridpcb.core.errors import InputError, listed, quietly, warn
 from gridpcb.core.files import existing
 from gridpcb.core.types import TableSource
-from gridpcb.readers.tables.files import FEWER_ROWS, Row, Sheet, is_error, read_sheets
+from gridpcb.readers.tables.files import FEWER_ROWS, Chunk, Row, Sheet, is_error, read_sheets, regular_rows
 from gridpcb.readers.tables.headers import (
     Layout,
     TableOptions,
@@ -23,10 +29,11 @@ from gridpcb.readers.tables.headers import (
     is_qualified_mass,
     is_row_of_units,
     split_title,
+    toml_text,
     with_unit,
     words,
 )
-from gridpcb.readers.tables.table import Table
+from gridpcb.readers.tables.table import SEE_CHECK, Table, collecting_tables
 
 # --- Warnings of unread columns
 
@@ -48,6 +55,7 @@ class _Topic:
         return re.search(rf"\b(?:{self.pattern})\b", words(title)) is not None
 
 
+CAPACITY_WORDS = r"capacit(?:y|ies|e|a|eit)|kapazitat|capacidade?|leistung|puissance|potencia|[mg]w\w{0,2}"
 _EMISSION = _Topic(pattern=r"pcbs?|hg|mercury|emis\w*|emitted|releases?|released")
 _TOPICS = [
     _Topic(pattern=r"countr\w+|nation|iso|cntr|member state|land|staat|pays|pais", settled_by=("country",)),
@@ -63,8 +71,8 @@ _TOPICS = [
     ),
     _Topic(pattern=r"pollutants?|substances?|chemical|species", settled_by=("pollutant",), only_for=("pollutant",)),
     _Topic(pattern=r"medium|media|compartment|pathway|air|water", settled_by=("medium",), only_for=("emission",)),
-    _Topic(pattern=r"fuels?|technology", settled_by=("emission", "fuel"), only_for=("capacity", "weight")),
-    _Topic(pattern=r"capacit(?:y|ies)|mw\w*|size|weight", settled_by=("emission",), only_for=("capacity",)),
+    _Topic(pattern=r"fuels?|coal|technology", settled_by=("emission", "fuel"), only_for=("capacity", "weight")),
+    _Topic(pattern=rf"{CAPACITY_WORDS}|size|weight", settled_by=("emission",), only_for=("capacity",)),
     _Topic(pattern=r"(?:stack|chimney) height", settled_by=("stack_height",), only_for=("stack_height",)),
     _Topic(pattern=r"amount|quantity|value|menge", only_for=("emission",)),
 ]
@@ -117,6 +125,7 @@ def _warn(table: Table, places: list[int]) -> None:
     remedy = f"A {what} table has the columns {', '.join(table.layout.columns)}"
     if what in ("totals", "sites"):
         remedy = f"To use one, name it with --{what}-column NAME=HEADER"
+        table.notes.advice += [f"# columns.NAME = {toml_text(title)}" for title in titles]
     warn(f"{table.label}: these columns may matter, and were not read: {listed(map(repr, titles))}. {remedy}.")
 
 
@@ -130,7 +139,11 @@ _LONGEST_QUOTED = 40  # characters of a cell
 _COMMENT_MARK = re.compile(r"^#\s*(Format:)?", re.IGNORECASE)
 _SUM_LABELS = ("total", "sum", "grandtotal")
 _LETTER_OF_NO_NUMBER = re.compile("[a-df-z]")
+_BLANKS = np.array(["", "\t", "\N{NO-BREAK SPACE}"], dtype=object)
 _UNSPLIT_ROW = re.compile(r"\d.*[,;\t]|[,;\t].*\d.*[,;\t]")
+
+
+Condense = Callable[[Table], None]
 
 
 @dataclass(frozen=True)
@@ -174,6 +187,16 @@ def load_sheets(source: object, what: str, table_options: TableOptions) -> list[
     return read_sheets(path, table_options.encoding)
 
 
+def refuse_unused_columns(tables: list[Table], table_options: TableOptions) -> None:
+    """Raise an InputError if the user names a header for all files, and none of them has it."""
+    for name, title in table_options.columns.items():
+        if name in table_options.shared and not any(table.has_header(title) for table in tables):
+            files = listed(table.sheet.file for table in tables)
+            raise InputError(
+                f"None of {files} has a column {title!r}. Correct --{tables[0].layout.what}-column {name}."
+            )
+
+
 def refuse_broken_lines(table: Table) -> None:
     """Raise an InputError if a line of the table's file has a quotation mark that is not closed."""
     if table.sheet.broken:
@@ -211,10 +234,13 @@ def _widened(frame: pd.DataFrame) -> pd.DataFrame:
     return as_decimals.astype(dict.fromkeys(narrow, float))
 
 
-def from_sheets(sheets: list[Sheet], layout: Layout, table_options: TableOptions) -> list[Table]:
+def from_sheets(
+    sheets: list[Sheet], layout: Layout, table_options: TableOptions, condense: Condense | None = None
+) -> list[Table]:
     """Return one table for each sheet that has the header, or raise an InputError if none has.
 
-    A sheet that has content but no such header is skipped with a warning.
+    A sheet that has content but no such header is skipped with a warning. ``condense`` is called on each chunk of a
+    long text file, to shed what the run does not need before the next is read.
     """
     sheets = [sheet for sheet in sheets if _has_content(sheet)] or sheets[:1]
     headers = [_best_header(sheet, layout, table_options) for sheet in sheets]
@@ -223,7 +249,8 @@ def from_sheets(sheets: list[Sheet], layout: Layout, table_options: TableOptions
     if most_known < _fewest_known_columns(layout):
         remedy = f"It needs the columns {', '.join(layout.required)}."
         if layout.what in ("totals", "sites"):
-            remedy += f" If they have other headers, name them with --{layout.what}-column NAME=HEADER."
+            remedy += f" If they have other headers, name them with --{layout.what}-column NAME=HEADER. {SEE_CHECK}."
+            _open_for_inspection(sheets[0], layout, table_options)
         raise InputError(
             f"{sheets[0].label} has no header with {layout.what} columns. {_describe_start(sheets[0])} {remedy}"
         )
@@ -231,10 +258,21 @@ def from_sheets(sheets: list[Sheet], layout: Layout, table_options: TableOptions
     tables = []
     for sheet, header in zip(sheets, headers, strict=True):
         if header.known_columns >= enough:
-            tables.append(_table_under(header, sheet, layout, table_options))
+            tables.append(_table_under(header, sheet, layout, table_options, condense))
         else:
             warn(f"{sheet.label} has no header with {layout.what} columns, and was passed over.")
     return tables
+
+
+def _open_for_inspection(sheet: Sheet, layout: Layout, table_options: TableOptions) -> None:
+    """Open the start of a sheet under its first full row, so that ``gridpcb check`` can show its columns."""
+    widths = [len(_filled_places(row)) for row in sheet.rows[:_HEADER_ROWS]]
+    if not any(widths):
+        return
+    position = widths.index(max(widths))
+    header = _Header(cells=sheet.rows[position], position=position, known_columns=0)
+    with quietly(), suppress(InputError):
+        _table_under(header, replace(sheet, chunks=None), layout, table_options)
 
 
 def _fewest_known_columns(layout: Layout) -> int:
@@ -275,13 +313,22 @@ def _describe_start(sheet: Sheet) -> str:
 
 
 def _best_header(sheet: Sheet, layout: Layout, table_options: TableOptions) -> _Header:
-    """Return the header that names the most known columns, or the first of several that tie."""
+    """Return the header that names the most known columns, or the first of several that tie.
+
+    Only where no row names two do the emissions of a wide table count as one.
+    """
     best = _Header(cells=[], position=0, known_columns=0)
+    wide: dict[int, _Header] = {}  # the first row with each number of such columns
     for position, row in enumerate(sheet.rows[:_HEADER_ROWS]):
         cells = _uncommented(row)
         known_columns = len(layout.match(cells, table_options).places)
         if known_columns > best.known_columns:
             best = _Header(cells=cells, position=position, known_columns=known_columns)
+        if known_columns == 1 and layout.is_wide_title:
+            count = sum(map(layout.is_wide_title, map(as_text, cells)))
+            wide[count] = wide.get(count) or _Header(cells=cells, position=position, known_columns=2)
+    if best.known_columns == 1 and max(wide, default=0) > 0:
+        return wide[max(wide)]
     return best
 
 
@@ -291,15 +338,31 @@ def _uncommented(row: Row) -> Row:
     return row
 
 
-def _table_under(header: _Header, sheet: Sheet, layout: Layout, table_options: TableOptions) -> Table:
+def _table_under(
+    header: _Header, sheet: Sheet, layout: Layout, table_options: TableOptions, condense: Condense | None = None
+) -> Table:
     header = _with_units_row(header, sheet)
-    return Table(
-        sheet=sheet,
-        cells=_body(sheet, header),
-        header=header.cells,
-        layout=layout,
-        table_options=table_options,
-    )
+    body = _Body(titles=tuple(header.cells), usable_width=_usable_width(sheet, header))
+    first = header.position + 1
+    cells = body.of_rows(sheet.lines[first:], sheet.rows[first:])
+    if sheet.chunks is None:
+        body.report_odd_rows(sheet)
+    table = Table(sheet=sheet, cells=cells, header=header.cells, layout=layout, table_options=table_options)
+    if sheet.chunks is not None:
+        _add_chunks(table, (body.of_chunk(chunk, sheet) for chunk in sheet.chunks()), condense)
+        body.report_odd_rows(sheet)
+    return table
+
+
+def _add_chunks(table: Table, chunks: Iterable[pd.DataFrame], condense: Condense | None) -> None:
+    parts = []
+    with collecting_tables(None):
+        others = (Table(table.sheet, cells, table.header, table.layout, table.table_options) for cells in chunks)
+        for part in chain([table], others):
+            if condense:
+                condense(part)
+            parts.append(part.cells)
+    table.cells = pd.concat(parts)
 
 
 def _with_units_row(header: _Header, sheet: Sheet) -> _Header:
@@ -318,34 +381,78 @@ def _with_units_row(header: _Header, sheet: Sheet) -> _Header:
     return replace(header, cells=titles, position=below)
 
 
-def _body(sheet: Sheet, header: _Header) -> pd.DataFrame:
-    """Return the rows under the header by row number, without empty rows, comments, notes and repeated headers."""
-    titles = tuple(header.cells)
-    width = len(titles)
-    usable_width = _usable_width(sheet, header)
-    first = header.position + 1
-    rows = []
-    lines = []
-    notes = []
-    overlong = []
-    for line, row in zip(sheet.lines[first:], sheet.rows[first:], strict=True):
-        if tuple(row) == titles:
-            continue
-        is_ordinary = len(row) == width == usable_width and _is_surely_data(row)
-        if not is_ordinary:
-            filled = _filled_places(row)
-            if not filled or _is_comment(row, width):
+@dataclass(kw_only=True)
+class _Body:
+    """A body takes the rows under a header, without empty rows, comments, notes and repeated headers."""
+
+    titles: tuple[object, ...]
+    usable_width: int
+    notes: list[int] = field(default_factory=list)  # by row number
+    overlong: list[int] = field(default_factory=list)
+
+    def of_rows(self, numbers: Iterable[int], given: Iterable[Row]) -> pd.DataFrame:
+        """Return the rows of data among some rows, by row number."""
+        width = len(self.titles)
+        rows = []
+        lines = []
+        for line, row in zip(numbers, given, strict=True):
+            if tuple(row) == self.titles:
                 continue
-            if _is_note([as_text(row[place]) for place in filled], width):
-                notes.append(line)
-                continue
-            if filled[-1] >= usable_width:
-                overlong.append(line)
-            row = _fitted(row, width)
-        rows.append(row)
-        lines.append(line)
-    _report_odd_rows(sheet, overlong, notes)
-    return pd.DataFrame(rows, index=lines, columns=range(width), dtype=object)
+            is_ordinary = len(row) == width == self.usable_width and _is_surely_data(row)
+            if not is_ordinary:
+                filled = _filled_places(row)
+                if not filled or _is_comment(row, width):
+                    continue
+                if _is_note([as_text(row[place]) for place in filled], width):
+                    self.notes.append(line)
+                    continue
+                if filled[-1] >= self.usable_width:
+                    self.overlong.append(line)
+                row = _fitted(row, width)
+            rows.append(row)
+            lines.append(line)
+        return pd.DataFrame(rows, index=pd.Index(lines, dtype=int), columns=range(width), dtype=object)
+
+    def of_chunk(self, chunk: Chunk, sheet: Sheet) -> pd.DataFrame:
+        """Return the rows of data in a chunk of a text file. Only those that may be something else are looked at."""
+        cells = regular_rows(chunk, sheet.separator, len(self.titles))
+        if cells is None:
+            part = sheet.of_chunk(chunk)
+            return self.of_rows(part.lines, part.rows)
+        is_odd = self._may_be_odd(cells)
+        if not is_odd.any():
+            return cells
+        odd = self.of_rows(cells.index[is_odd], cells[is_odd].to_numpy().tolist())
+        return pd.concat([cells[~is_odd], odd]).sort_index()
+
+    def _may_be_odd(self, cells: pd.DataFrame) -> Mask:
+        first, *others = (column.to_numpy() for _, column in cells.items())
+        starts = [text for text in pd.unique(first) if not text.isdigit() and _may_start_no_data(text)]
+        is_odd = cells[0].isin([*starts, self.titles[0]]).to_numpy(copy=True)
+        standing_alone = np.arange(len(cells))
+        for column in others:
+            standing_alone = standing_alone[np.isin(column[standing_alone], _BLANKS)]
+        is_odd[standing_alone] = True
+        for column in others[self.usable_width - 1 :]:
+            is_odd |= column != ""
+        return is_odd
+
+    def report_odd_rows(self, sheet: Sheet) -> None:
+        """Raise an InputError for the rows that were too long, and warn of those that were taken for notes."""
+        if self.overlong:
+            raise InputError(
+                f"{sheet.label}, row {listed(self.overlong)}: more cells than the header has. "
+                f"Put quotation marks round any value that holds a {sheet.separator!r}."
+            )
+        if self.notes:
+            warn(
+                f"{sheet.label}, row {listed(self.notes)}: taken for a note or a sum under the table, and passed over."
+            )
+
+
+def _may_start_no_data(cell: str) -> bool:
+    text = as_text(cell)
+    return not text or folded(text) in _SUM_LABELS
 
 
 def _usable_width(sheet: Sheet, header: _Header) -> int:
@@ -388,11 +495,27 @@ def _fitted(row: Row, width: int) -> Row:
     return [*row[:width], *padding]
 
 
-def _report_odd_rows(sheet: Sheet, overlong: list[int], notes: list[int]) -> None:
-    if overlong:
-        raise InputError(
-            f"{sheet.label}, row {listed(overlong)}: more cells than the header has. "
-            f"Put quotation marks round any value that holds a {sheet.separator!r}."
-        )
-    if notes:
-        warn(f"{sheet.label}, row {listed(notes)}: taken for a note or a sum under the table, and passed over.")
+# --- Problems of several sheets
+
+
+_ON_SHEET = re.compile(
+    r"(?P<file>.+), sheet (?P<sheet>'[^']*'), rows? \d[\d, ]*(and \d+ more, )?(?P<fault>.+)", re.DOTALL
+)
+
+
+def once_for_all_sheets(problems: list[str]) -> list[str]:
+    """Return the problems, with one that stands on several sheets of a workbook given once, and those sheets named."""
+    firsts: dict[object, str] = {}
+    sheets = defaultdict(list)
+    for problem in problems:
+        found = _ON_SHEET.fullmatch(problem)
+        if not found:
+            firsts[problem] = problem
+            continue
+        key = (found["file"], found["fault"])
+        firsts.setdefault(key, problem)
+        sheets[key].append(found["sheet"])
+    for key, (_, *others) in sheets.items():
+        if others:
+            firsts[key] += f" The same holds on the sheets {listed(others, 4)}."
+    return list(firsts.values())

@@ -6,30 +6,76 @@ are written in one cell.
 
 import copy
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gridpcb.codes.pollutants import is_in_teq
 from gridpcb.codes.text import folded
 from gridpcb.codes.units import is_mass, kilograms
 from gridpcb.core import limits
-from gridpcb.core.arrays import Array, Floats, Mask, Texts
-from gridpcb.core.errors import InputError, Problems, listed, suggestion, warn
+from gridpcb.core.arrays import Array, Floats, Integers, Mask, Texts
+from gridpcb.core.errors import InputError, Problems, listed, quietly, suggestion, warn
 from gridpcb.readers.tables.files import Row, Sheet, is_error
-from gridpcb.readers.tables.headers import Layout, TableOptions, as_text, refuse_other_units, title_keys
-from gridpcb.readers.tables.numbers import Convention, convention_of, evident_number, is_two_way, number
+from gridpcb.readers.tables.headers import (
+    Layout,
+    TableOptions,
+    as_text,
+    is_qualified_mass,
+    refuse_other_units,
+    title_keys,
+    without_teq,
+)
+from gridpcb.readers.tables.numbers import Convention, convention_of, evident_numbers, is_two_way, number
 
 # --- Tables and cell conversion
 
 
+SEE_CHECK = "'gridpcb check' prints a block that does so for this file alone"
 EMISSION_HEADER = "emission header"  # where several columns have become one, this says which each cell came from
+ROW_COUNT = "row count"  # where rows that a run leaves out have been summed, this says how many each stands for
 _MOST_NAMED = 10  # bad values of one column
+_ROWS_TO_TELL_COLUMN = 5000
 _LONGEST_QUOTED = 80  # characters of a bad value
 _NUMERIC_COLUMNS = ("lon", "lat", "x", "y", "low", "high")
 _NO_DECIMALS = Convention(decimal="?", grouped=True)  # so that any mark before three digits sets off thousands
+_SPLIT_YEAR = re.compile(r"(FY ?)?(?P<first>\d{4}) ?[/\N{EN DASH}-] ?(?P<second>\d\d|\d{4})", re.IGNORECASE)
+
+_opened: ContextVar["list[Table] | None"] = ContextVar("opened tables", default=None)
+
+
+@contextmanager
+def collecting_tables(tables: "list[Table] | None") -> Iterator[None]:
+    """Add each table that the block opens to a list, and let it note what it leaves out. None collects nothing."""
+    token = _opened.set(tables)
+    try:
+        yield
+    finally:
+        _opened.reset(token)
+
+
+class Fault(NamedTuple):
+    """A fault is a problem with some rows, which are given by their numbers."""
+
+    rows: pd.Index
+    message: str
+
+
+@dataclass(kw_only=True)
+class ReadingNotes:
+    """Reading notes hold what ``gridpcb check`` says of a table, beyond the columns that it has."""
+
+    first_rows: pd.DataFrame  # by position, as they stand in the file
+    guessed: set[str] = field(default_factory=set)  # the names of the columns that no header or option settled
+    roles: dict[int, str] = field(default_factory=dict)  # of the columns that a wide table's emissions stand in
+    left_out: list[pd.DataFrame] = field(default_factory=list)  # each with a cause, pollutant, rows and kg
+    advice: list[str] = field(default_factory=list)  # the lines of a block that would settle a doubt
 
 
 class Table:
@@ -43,29 +89,38 @@ class Table:
         self.sheet = sheet
         self.label = sheet.label
         self.layout = layout
-        self.table_options = table_options
+        self.table_options = table_options.for_header(header)
         self.header = [as_text(cell) for cell in header]
+        self.cells = cells.set_axis(range(len(header)), axis=1)
         self.problems = Problems()
         self.renamed: dict[str, str] = {}  # the sources that were in another nomenclature, and their new names
+        self.titles: dict[str, str] = {}
+        self.places: dict[str, int] = {}
+        self.idle = pd.Index([], dtype=int)  # the rows that cannot matter to the run, so that their faults stop nothing
+        self.excused: list[Fault] = []  # those faults
+        self.notes = ReadingNotes(first_rows=self.cells.head(_ROWS_TO_TELL_COLUMN).copy())
+        collected = _opened.get()
+        self._is_collected = collected is not None
+        if collected is not None:
+            collected.append(self)
 
         match = layout.match(header, table_options)
         self.units = match.units
         self._refuse_unknown_names()
         places = self._single_places(match.places)
         refuse_other_units(self.units, self.label)
-
-        self.titles = {name: self.header[place] for name, place in places.items()}
-        self._places = places
-        names = {place: name for name, place in places.items()}
-        numbered = cells.set_axis(range(len(header)), axis=1)
-        self.cells = numbered.rename(columns=names)
-        for name, value in table_options.values.items():
+        for name, place in places.items():
+            self.read_as(name, place)
+        if "unit" in table_options.overrides:
+            self.units.pop("emission", None)
+        for name, value in {**table_options.values, **table_options.overrides}.items():
             self.fill(name, value)
-        self.require(*table_options.columns)
+        self.require(*self.table_options.columns)
 
     def _refuse_unknown_names(self) -> None:
         known = self.layout.columns
-        for name in (*self.table_options.columns, *self.table_options.values):
+        options = self.table_options
+        for name in (*options.columns, *options.values, *options.overrides, *options.replacements, *options.ignored):
             if name not in known:
                 raise InputError(
                     f"A {self.layout.what} table has no column {name!r}.{suggestion(name, known)} "
@@ -110,15 +165,29 @@ class Table:
     def map_column(self, name: str, *titles: str) -> None:
         """Rename the first unread column with one of these headers to ``name``, unless the table has that column."""
         places = self.find_unread(*titles)
-        if places and name not in self:
-            self.cells = self.cells.rename(columns={places[0]: name})
-            self.titles[name] = self.header[places[0]]
-            self._places[name] = places[0]
+        if places and self.lacks(name):
+            self.read_as(name, places[0])
+
+    def lacks(self, name: str) -> bool:
+        """Return whether the table has no such column, although the user would have it read."""
+        return name not in self and name not in self.table_options.ignored
+
+    def read_as(self, name: str, place: int) -> None:
+        """Give the unread column at a position one of our names, and make the user's replacements in it."""
+        self.cells = self.cells.rename(columns={place: name})
+        self.titles[name] = self.header[place]
+        self.places[name] = place
+        replacements = {as_text(old): new for old, new in self.table_options.replacements.get(name, {}).items()}
+        if replacements:
+            index_of_row, distinct = pd.factorize(self.cells[name].to_numpy(dtype=object), use_na_sentinel=False)
+            replaced = np.array([replacements.get(as_text(cell), cell) for cell in distinct], dtype=object)
+            self.cells[name] = pd.Series(replaced[index_of_row], index=self.cells.index, dtype=object)
 
     def forget(self, name: str) -> None:
         """Leave a column unread after all, unless the user has assigned it."""
-        if name in self._places and name not in self.table_options.columns:
-            self.cells = self.cells.rename(columns={name: self._places.pop(name)})
+        if name in self.places and name not in self.table_options.columns:
+            self.cells = self.cells.rename(columns={name: self.places.pop(name)})
+            self.notes.guessed.discard(name)
             del self.titles[name]
             self.units.pop(name, None)
 
@@ -143,6 +212,7 @@ class Table:
         """Return a shallow copy with its own ``problems``, for reading columns that must not stop a run."""
         trial = copy.copy(self)
         trial.problems = Problems()
+        trial.idle = pd.Index([], dtype=int)
         return trial
 
     def describe(self) -> str:
@@ -167,6 +237,31 @@ class Table:
         if not is_kept.all():
             self.cells = self.cells[is_kept]
 
+    def leave_out(self, rows: ArrayLike, cause: str) -> None:
+        """Drop the rows for which a mask is true, and note why."""
+        self.note_left_out(rows, cause)
+        self.keep(~np.asarray(rows, dtype=bool))
+
+    def note_left_out(self, rows: ArrayLike, cause: str) -> None:
+        """Note for ``gridpcb check`` that a run does not place some rows, with their number and mass."""
+        is_chosen = np.asarray(rows, dtype=bool)
+        if self._is_collected and is_chosen.any():
+            self.notes.left_out.append(masses(self.only(is_chosen)).assign(cause=cause))
+
+    def excuse(self, rows: ArrayLike) -> None:
+        """Mark the rows for which a mask is true as unable to matter to the run, so that their faults stop nothing.
+
+        A line of a wide table has become several rows, and the mask must be true for all of them.
+        """
+        is_chosen = np.asarray(rows, dtype=bool)
+        if is_chosen.any():
+            lines = self.cells.index
+            self.idle = self.idle.union(lines[is_chosen].difference(lines[~is_chosen]))
+
+    def is_excused(self) -> Mask:
+        """Return a mask of the rows that have a fault, and cannot matter to the run."""
+        return self.cells.index.isin([row for fault in self.excused for row in fault.rows])
+
     def require(self, *names: str) -> None:
         """Raise an InputError at once if any of these columns is missing."""
         missing = [self.table_options.columns.get(name, name) for name in names if name not in self]
@@ -175,18 +270,28 @@ class Table:
         what = self.layout.what
         remedy = "Add or rename the column"
         if what in ("totals", "sites"):
-            remedy += f", or give --{what}-column NAME=HEADER or --{what}-value NAME=VALUE"
+            remedy += f", or give --{what}-column NAME=HEADER or --{what}-value NAME=VALUE. {SEE_CHECK}"
         raise InputError(
             f"{self.label} has no column {listed(map(repr, missing))}; its header is: {listed(self.header, 20)}. "
             f"{remedy}."
         )
 
     def refuse(self, rows: ArrayLike, name: str, reason: str) -> None:
-        """Note a problem with the rows for which a mask is true, and quote the first one's cell."""
+        """Note a problem with the rows for which a mask is true, and quote the first one's cell.
+
+        The fault of a row that cannot matter to the run goes to ``excused`` instead.
+        """
         is_chosen = np.asarray(rows, dtype=bool)
         if not is_chosen.any():
             return
         chosen = self.cells.loc[is_chosen]
+        is_idle = chosen.index.isin(self.idle)
+        if is_idle.any():
+            self.excused.append(Fault(chosen.index[is_idle], self._message(chosen[is_idle], name, reason)))
+        if not is_idle.all():
+            self.problems.add(self._message(chosen[~is_idle], name, reason))
+
+    def _message(self, chosen: pd.DataFrame, name: str, reason: str) -> str:
         value = ""
         if name in self:
             value = as_text(chosen[name].iloc[0])
@@ -196,7 +301,7 @@ class Table:
         where = f"{self.label}, {noun} {listed(chosen.index, 5)}"
         if name == "emission" and EMISSION_HEADER in self:
             name = listed(chosen[EMISSION_HEADER])
-        self.problems.add(f"{where}, {name} {value[:_LONGEST_QUOTED]!r}: {reason}")
+        return f"{where}, {name} {value[:_LONGEST_QUOTED]!r}: {reason}"
 
     def convert(
         self,
@@ -216,7 +321,7 @@ class Table:
         cells = self.cells[name].to_numpy(dtype=object)
         index_of_row, distinct = pd.factorize(cells, use_na_sentinel=False)
         values = _unknown_values(len(distinct), dtype)
-        failures = 0
+        reasons = {}
         for index, cell in enumerate(distinct):
             try:
                 if _is_filled(name, as_text(cell)):
@@ -224,12 +329,23 @@ class Table:
                 else:
                     values[index] = _allowed_blank(blank)
             except InputError as error:
-                failures += 1
-                if failures <= _MOST_NAMED:
-                    self.refuse(index_of_row == index, name, str(error))
-        if failures > _MOST_NAMED:
-            self.problems.add(f"{self.label}: {failures - _MOST_NAMED} more values of {name} cannot be read either.")
+                reasons[index] = str(error)
+        if reasons:
+            self._refuse_values(name, index_of_row, reasons)
         return values[index_of_row]
+
+    def _refuse_values(self, name: str, index_of_row: Integers, reasons: dict[int, str]) -> None:
+        """Note a problem for each of the first few bad values, and one for all the others. Those that matter lead."""
+        mattering = set(index_of_row[~self.cells.index.isin(self.idle)].tolist())
+        bad = sorted(reasons, key=lambda index: index not in mattering)
+        for index in bad[:_MOST_NAMED]:
+            self.refuse(index_of_row == index, name, reasons[index])
+        others = bad[_MOST_NAMED:]
+        count = len(mattering.intersection(others))
+        if count:
+            self.problems.add(f"{self.label}: {count} more values of {name} cannot be read either.")
+        elif others:
+            self.refuse(np.isin(index_of_row, others), name, reasons[others[0]])
 
     def text(self, name: str, function: Callable[[str], str] = str, blank: str | None = "") -> Texts:
         """Return the text of each cell of a column, passed through ``function``, with ``blank`` as in ``convert``."""
@@ -260,7 +376,7 @@ class Table:
         """
         if name not in self:
             return np.full(len(self), blank, dtype=float)
-        values = np.fromiter(map(evident_number, self.cells[name].to_numpy(dtype=object)), float)
+        values = evident_numbers(self.cells[name].to_numpy(dtype=object))
         is_sound = np.isfinite(values) & (signed | (values >= 0))
         others = self.only(~is_sound)
         convention = None
@@ -281,16 +397,31 @@ class Table:
         return values + 0.0  # turns -0 into 0
 
     def years(self, name: str, blank: float | None = None, last: int = limits.LAST_YEAR) -> Floats:
-        """Return a column of years as floats, noting as a problem any that is not whole or is out of range."""
+        """Return a column of years as floats, noting as a problem any that is not whole or is out of range.
+
+        A reporting year such as 2019/20 counts as the first of the two, with a warning.
+        """
+        split_years = []
 
         def read(cell: object) -> float:
-            year = number(as_text(cell), _NO_DECIMALS)
+            text = as_text(cell)
+            first = first_of_split_year(text)
+            if first:
+                split_years.append(text)
+            year = number(first or text, _NO_DECIMALS)
             is_in_range = limits.FIRST_YEAR <= year <= last
             if not (year.is_integer() and is_in_range):
                 raise InputError(f"it is not a year from {limits.FIRST_YEAR} to {last}. Write all four digits.")
             return year
 
-        return self.convert(name, read, blank, float)
+        years = self.convert(name, read, blank, float)
+        if split_years:
+            example = split_years[-1]
+            warn(
+                f"{self.label}: years such as {example} span two calendar years, and were read as the first, "
+                f"{first_of_split_year(example)}."
+            )
+        return years
 
     def expect_points(self, name: str) -> None:
         """Take the point as the table's decimal mark, unless the user has set one or this column holds a comma.
@@ -299,7 +430,7 @@ class Table:
         """
         if self.table_options.decimal:
             return
-        has_commas = any("," in as_text(cell) for cell in self.cells[name])
+        has_commas = any("," in cell for cell in self.cells[name].to_numpy() if isinstance(cell, str))
         if not has_commas:
             self.table_options = replace(self.table_options, decimal=".")
 
@@ -330,6 +461,18 @@ class Table:
         if self.sheet.separator in ("", ","):
             return convention_of(cells, assumed=".")
         return convention_of(cells)
+
+
+def first_of_split_year(text: str) -> str:
+    """Return the first year of a text that names two in a row, and an empty string for any other.
+
+    >>> [first_of_split_year(text) for text in ("2019/2020", "1999-00", "2019-2021", "2019")]
+    ['2019', '1999', '', '']
+    """
+    found = _SPLIT_YEAR.fullmatch(text)
+    if found and str(int(found["first"]) + 1).endswith(found["second"]):
+        return found["first"]
+    return ""
 
 
 def _unknown_values(count: int, dtype: type) -> Array:
@@ -395,11 +538,45 @@ def unit_factors(table: Table, needed: Mask) -> Floats:
     if "unit" not in table:
         return np.ones(len(table))
     table.cells.loc[~needed, "unit"] = stated or "kg"
-    factors = table.convert("unit", lambda cell: kilograms(str(cell)), blank=None, dtype=float)
+    _read_teq_as_mass(table)
+    factors = table.convert("unit", _kilograms, blank=None, dtype=float)
     if stated and is_mass(stated):
         disagrees = np.abs(factors - kilograms(stated)) > 0  # false for NaN, a unit that is refused already
         table.refuse(disagrees, "unit", f"the emission's header says {stated!r}. Make them agree.")
     return factors
+
+
+def _read_teq_as_mass(table: Table) -> None:
+    """Put the plain mass in place of a unit such as g I-TEQ, in the rows of the pollutants that are measured so."""
+    trial = table.on_trial()
+    units = trial.matching("unit", is_qualified_mass)
+    if (units != "").any():
+        is_plain = (units != "") & (trial.matching("pollutant", is_in_teq) != "")
+        table.cells.loc[is_plain, "unit"] = [without_teq(unit) for unit in units[is_plain]]
+
+
+def _kilograms(cell: object) -> float:
+    if is_qualified_mass(str(cell)):
+        raise InputError(
+            "toxic equivalents are not this pollutant's own mass. Give its mass, or put TEQ into the pollutant's name."
+        )
+    return kilograms(str(cell))
+
+
+def masses(table: Table) -> pd.DataFrame:
+    """Return the number of ``rows`` and their ``kg`` by ``pollutant``, as far as they can be read.
+
+    This is for telling the user of rows that are left out, so nothing in them draws an error or a warning.
+    """
+    trial = table.on_trial()
+    trial.cells = table.cells.filter(["pollutant", "emission", "unit", ROW_COUNT]).copy()
+    trial.fill(ROW_COUNT, 1)
+    trial.fill("unit", table.units.get("emission", ""))
+    with quietly():
+        emissions = trial.numbers("emission", signed=True)
+    kg = emissions * unit_factors(trial, needed=~np.isnan(emissions))
+    rows = pd.DataFrame({"pollutant": trial.text("pollutant"), "rows": trial.cells[ROW_COUNT].to_numpy(int), "kg": kg})
+    return rows.groupby("pollutant", sort=False, as_index=False).sum(min_count=1)
 
 
 def parse_mix(text: str) -> dict[str, float]:
