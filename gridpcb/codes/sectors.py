@@ -15,6 +15,8 @@ from gridpcb.codes.text import code_key, folded
 from gridpcb.core.errors import InputError, listed, suggestion, warn
 from gridpcb.core.files import shipped_table
 
+_MOST_NAMES = 65_536  # that are remembered
+
 # --- Labels of totals
 
 
@@ -42,6 +44,7 @@ _MEMO_WORD = re.compile(r"^memo\b|\(memo( item)?\)", re.IGNORECASE)
 _SUM_WORD = re.compile(r"(?<![a-z])((sub)?totals?|sum|(zwischen)?summe|gesamt)(?![a-z])", re.IGNORECASE)
 
 
+@lru_cache(maxsize=_MOST_NAMES)
 def total_kind(label: str) -> str | None:
     """Return the kind of total that a row's label names: NATIONAL_TOTAL, GRID_TOTAL, one of OTHER_TOTALS, or None.
 
@@ -202,7 +205,6 @@ _EVAPORATING = (EQUIPMENT_CODE, LANDFILL_CODE)
 _SECTOR_LETTER = re.compile(r"gnfr(?P<letter>[a-m])")
 _LEVELS = re.compile(r"(\d+)([A-Z])(\d*)([a-z]?)")  # 1, A, 2 and g
 _ENDS_IN_NUMERAL = re.compile(r"\d[a-z][iv]+$")
-_MOST_NAMES = 65_536  # that are remembered
 _ALL = "all"
 
 Value = TypeVar("Value")
@@ -230,6 +232,7 @@ def _named_codes() -> dict[str, str]:
     return dict(zip(table.source.map(folded), table.nfr, strict=True))
 
 
+@lru_cache(maxsize=_MOST_NAMES)
 def source_name(text: str) -> str:
     """Return the official spelling of a code, a sector or a total. Any other name is kept, with its spacing tidied.
 
@@ -255,6 +258,7 @@ def _official_spelling(text: str) -> str | None:
     return _official().get(code_key(text))
 
 
+@lru_cache(maxsize=_MOST_NAMES)
 def source_key(source: str) -> str:
     """Return a key that is equal for two names of one source, such as 5A and landfill, whatever their case."""
     if source == LANDFILL_CODE:
@@ -262,6 +266,7 @@ def source_key(source: str) -> str:
     return source.replace(f"{SNAP} ", "S").casefold()
 
 
+@lru_cache(maxsize=_MOST_NAMES)
 def is_memo_item(source: str) -> bool:
     """Return whether a source is reported beside the national total, and is no part of it."""
     return official_sector(source) in MEMO_SECTORS or is_beside_total(source)
@@ -350,6 +355,7 @@ def _parents(source: str) -> tuple[str, ...]:
     return tuple(group for group in reversed(holding) if not is_nfr_code(group))
 
 
+@lru_cache(maxsize=_MOST_NAMES)
 def codes_of_group(group: str) -> frozenset[str]:
     """Return the NFR codes as ``codes_under`` does, but read a bare number as a whole chapter.
 

@@ -8,6 +8,7 @@ from gridpcb.codes.pollutants import pollutant_key
 from gridpcb.core.errors import in_kg, listed
 from gridpcb.readers.guessing import clues, places_with, values_in
 from gridpcb.readers.tables.headers import Selection, toml_text
+from gridpcb.readers.tables.opening import has_mass_unit
 from gridpcb.readers.tables.table import Table
 
 # --- Columns and rows
@@ -107,7 +108,8 @@ def _block(table: Table, selection: Selection, has_failed: bool) -> list[str]:
     for name, replacements in options.replacements.items():
         lines += [f"replace.{name}.{toml_text(old)} = {toml_text(new)}" for old, new in replacements.items()]
     if has_failed:
-        lines += _lines_to_fill_in(table, {*table.cells, *columns})
+        emission_title, _ = columns.get("emission", (table.titles.get("emission", ""), ""))
+        lines += _lines_to_fill_in(table, {*table.cells, *columns}, has_mass_unit(emission_title))
     taken = [toml_text(title) for title, _ in columns.values()]
     return lines + [line for line in dict.fromkeys(table.notes.advice) if not line.endswith(tuple(taken))]
 
@@ -131,7 +133,7 @@ def _suggestions(table: Table, selection: Selection) -> dict[str, str]:
     return suggestions
 
 
-def _lines_to_fill_in(table: Table, present: set[object]) -> list[str]:
+def _lines_to_fill_in(table: Table, present: set[object], has_unit: bool) -> list[str]:
     """Return a commented line for each thing that the table needs, and that no column seems to give."""
     needed = list(table.layout.required)
     lines = []
@@ -142,9 +144,11 @@ def _lines_to_fill_in(table: Table, present: set[object]) -> list[str]:
         needs_crs = "x" in present and present.isdisjoint(["lon", "crs"]) and not table.table_options.crs
         if needs_crs:
             lines.append('# crs = "EPSG:..."  # that of x and y')
+    if table.layout.what == "totals" and "source" not in present:
+        lines.append('# columns.source = "HEADER"  # if a country has several rows a year')
     if "activity" in present:
         present = present | {"source"}
-    if "emission" in table.units:
+    if has_unit:
         present = present | {"unit"}
     return lines + [
         f'# values.{name} = "..."  # or columns.{name} = "HEADER"' for name in needed if name not in present

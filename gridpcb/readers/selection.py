@@ -56,7 +56,10 @@ def warn_of_related(table: Table, wanted: Collection[str], selection: Selection)
     """Warn of the pollutants that a run leaves out although their names hold one of its own, and give their mass."""
     trial = table.on_trial()
     keys = set(map(pollutant_key, wanted))
-    others = [text for text in pd.unique(trial.text("pollutant")) if pollutant_key(text) not in keys]
+    if "pollutant" not in table:
+        return
+    _, written = table.distinct("pollutant")
+    others = [text for text in map(as_text, written) if pollutant_key(text) not in keys]
     for pollutant in dict.fromkeys(wanted):
         related = [text for text in others if is_related(text, pollutant)]
         if not related:
@@ -153,19 +156,20 @@ class TotalsCondenser:
         if not _is_plain_and_long(table):
             return
         selection = self.selection
-        is_abroad = is_of_known_other(table, selection.countries, selection.regions)
-        is_left_out = is_abroad | self._is_of_other_pollutant(table)
-        for name in {"country", "source"}.intersection(table.cells):
-            is_left_out &= table.cells[name].duplicated().to_numpy()
-        trial = table.on_trial()
+        trial = _labels_of(table, "country", "source", "pollutant", "year")
+        is_abroad = is_of_known_other(trial, selection.countries, selection.regions)
+        is_left_out = is_abroad | self._is_of_other_pollutant(trial)
+        for name in {"country", "source"}.intersection(trial.cells):
+            is_left_out &= trial.cells[name].duplicated().to_numpy()
         is_sum = trial.matching("country", is_sum_of_countries) != ""
         is_projection = trial.matching("year", str.isdigit) == ""
-        _sum_rows(table, is_left_out, [is_abroad, is_sum, is_projection, is_total_or_memo(table)], {})
+        _sum_rows(table, is_left_out, [is_abroad, is_sum, is_projection, is_total_or_memo(trial)], {})
 
     def _is_of_other_pollutant(self, table: Table) -> Mask:
         if self.selection.pollutants:
             return is_of_other_pollutant(table, self.selection.pollutants)
-        present = set(table.on_trial().text("pollutant", pollutant_name))
+        _, written = table.distinct("pollutant")
+        present = {pollutant_name(as_text(cell)) for cell in written}
         self.has_usual |= not present.isdisjoint([PCB, HG])
         if not self.has_usual:
             return np.zeros(len(table), bool)
@@ -186,6 +190,13 @@ def condense_sites(table: Table, selection: Selection) -> None:
     keys = [table.cells[name].to_numpy() for name in ("country", "year") if name in table]
     labels = dict.fromkeys(["name", "id"], _OTHER_SITES) | dict.fromkeys(["lon", "lat", "x", "y"], "")
     _sum_rows(table, is_abroad, [*keys, table.is_blank("activity")], labels)
+
+
+def _labels_of(table: Table, *names: str) -> Table:
+    labels = table.on_trial()
+    labels.cells = table.cells.filter(names).copy()
+    labels.compact(*names)
+    return labels
 
 
 def _is_plain_and_long(table: Table) -> bool:

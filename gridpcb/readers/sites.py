@@ -377,6 +377,7 @@ def _rows(table: Table, points: pd.DataFrame | None, selection: Selection) -> pd
 def _prepare(table: Table, selection: Selection) -> SiteRules:
     """Make the table a plain one with a row for each site and pollutant, and return the rules for its rows."""
     translate_like_totals(table, selection.source_names)
+    table.compact("country")
     table.excuse(_is_of_other_country(table, selection.countries, selection))
     layouts = prepare_official(table)
     rules = next((layout.site_rules for layout in layouts if layout.site_rules), SiteRules())
@@ -384,6 +385,7 @@ def _prepare(table: Table, selection: Selection) -> SiteRules:
     drop_sums_without_place(table)
     if melt_pollutant_columns(table, selection.pollutants or [PCB, HG]):
         rules = replace(rules, blank_is_none=True)
+    table.compact("pollutant", "medium", "activity")
     table.excuse(is_of_other_pollutant(table, selection.pollutants))
     keep_releases_to_air(table)
     for layout in layouts:

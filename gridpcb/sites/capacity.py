@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,9 @@ from gridpcb.spatial.kernel.overlay import overlay
 from gridpcb.spatial.projection import METRES_PER_DEGREE, polygonal
 from gridpcb.spatial.raster import Surface, even_surface
 
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
 # --- Catchments
 
 
@@ -30,6 +33,8 @@ _COARSEST_PIXEL = 0.025  # degrees; a coarser raster does not make the cells any
 _SLACK = 0.99  # lets a cell be a little smaller than a pixel
 _MOST_CELLS = 1_500_000
 _SPLIT = 4
+_CELLS_ACROSS_TILE = 8
+_CELLS_AT_ONCE = 100_000
 
 
 class _Cells(NamedTuple):
@@ -39,6 +44,9 @@ class _Cells(NamedTuple):
     lat: Floats
     people: Floats
     step: float  # degrees
+
+    def only(self, chosen: Integers) -> "_Cells":
+        return _Cells(lon=self.lon[chosen], lat=self.lat[chosen], people=self.people[chosen], step=self.step)
 
 
 @dataclass(kw_only=True)
@@ -52,7 +60,7 @@ class Catchments:
     shapes: Shapes
     grid: Grid
     inside_grid: Collection[str]  # countries whose totals cover only their part inside the grid
-    _cells: dict[str, _Cells] = field(default_factory=dict)
+    _nearest: dict[str, "_NearestPlaces"] = field(default_factory=dict)
 
     def served(self, country: str, lon: Floats, lat: Floats) -> Floats:
         """Return the number of people nearest to each site. Sites at one place share them equally.
@@ -63,9 +71,9 @@ class Catchments:
         places, place_of_site, sharers = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
         if len(places) == 1 or country not in self.shapes.territory:
             return np.ones(len(lon))
-        if country not in self._cells:
-            self._cells[country] = self._populated_cells(country)
-        per_site = _nearest_people(places, self._cells[country]) / sharers
+        if country not in self._nearest:
+            self._nearest[country] = _NearestPlaces(self._populated_cells(country))
+        per_site = self._nearest[country].people(places) / sharers
         return per_site[place_of_site.ravel()]
 
     def _populated_cells(self, country: str) -> _Cells:
@@ -97,24 +105,68 @@ class Catchments:
         return min(large_enough, default=_STEPS[-1])
 
 
-def _nearest_people(places: Floats, cells: _Cells) -> Floats:
-    """Return the number of people to whom each place, a row of longitude and latitude, is the nearest."""
-    from scipy.spatial import KDTree
+class _NearestPlaces:
+    """This counter keeps, for tiles of a country's cells, the people who are nearest to each place.
 
-    tree = KDTree(unit_vectors(*places.T))
+    From one year to the next few sites open or close, so only the tiles within their reach are counted again.
+    """
+
+    def __init__(self, cells: _Cells) -> None:
+        self._cells = cells
+        size = cells.step * _CELLS_ACROSS_TILE
+        corners = np.floor(cells.lon / size) + 1j * np.floor(cells.lat / size)
+        self._tile_of_cell, distinct = pd.factorize(corners)
+        self._centres = unit_vectors((distinct.real + 0.5) * size, (distinct.imag + 0.5) * size)
+        self._diagonal = np.radians(size) * 2**0.5
+        self._numbers: dict[tuple[float, float], int] = {}  # of every place that has been asked about
+        self._open: set[tuple[float, float]] = set()  # the places that were last counted
+        self._distance = np.full(len(distinct), np.inf)  # from the centre of each tile to the nearest of those
+        self._counts = pd.DataFrame({"tile": [], "place": [], "people": []}).astype({"tile": int, "place": int})
+        self._known: dict[bytes, Floats] = {}
+
+    def people(self, places: Floats) -> Floats:
+        """Return the number of people to whom each place, a row of longitude and latitude, is the nearest."""
+        if places.tobytes() not in self._known:
+            self._known[places.tobytes()] = self._recounted(places)
+        return self._known[places.tobytes()]
+
+    def _recounted(self, places: Floats) -> Floats:
+        from scipy.spatial import KDTree
+
+        keys = [(lon, lat) for lon, lat in places.tolist()]
+        numbers = np.array([self._numbers.setdefault(key, len(self._numbers)) for key in keys])
+        changed = np.array(list(self._open.symmetric_difference(keys)))
+        to_change, _ = KDTree(unit_vectors(*changed.T)).query(self._centres)
+        is_stale = to_change <= self._distance + self._diagonal
+        tree = KDTree(unit_vectors(*places.T))
+        counts = [self._counts[~is_stale[self._counts.tile]]]
+        stale_cells = np.flatnonzero(is_stale[self._tile_of_cell])
+        for first in range(0, len(stale_cells), _CELLS_AT_ONCE):
+            batch = stale_cells[first : first + _CELLS_AT_ONCE]
+            cell, place, people = _nearest_people(tree, self._cells.only(batch))
+            parts = pd.DataFrame({"tile": self._tile_of_cell[batch][cell], "place": numbers[place], "people": people})
+            counts.append(parts.groupby(["tile", "place"], as_index=False).sum())
+        self._counts = pd.concat(counts)
+        self._distance[is_stale], _ = tree.query(self._centres[is_stale])
+        self._open = set(keys)
+        return np.bincount(self._counts.place, self._counts.people, len(self._numbers))[numbers]
+
+
+def _nearest_people(tree: "KDTree", cells: _Cells) -> tuple[Integers, Integers, Floats]:
+    """Return the cell, the nearest of a tree's places and the people, for each whole cell and each part of another."""
     distance, two_nearest = tree.query(unit_vectors(cells.lon, cells.lat), k=2, workers=-1)
     diagonal = np.radians(cells.step) * 2**0.5
     may_straddle = distance[:, 1] - distance[:, 0] < diagonal
-    is_whole = ~may_straddle
-    served = np.bincount(two_nearest[is_whole, 0], cells.people[is_whole], len(places)).astype(float)
-
-    lon = cells.lon[may_straddle]
-    lat = cells.lat[may_straddle]
-    people = cells.people[may_straddle]
-    for east, north in product(_split_offsets(cells.step), repeat=2):
-        _, nearest = tree.query(unit_vectors(lon + east, lat + north), workers=-1)
-        served += np.bincount(nearest, people, len(places)) / _SPLIT**2
-    return served
+    whole = np.flatnonzero(~may_straddle)
+    split = np.flatnonzero(may_straddle)
+    east, north = np.array(list(product(_split_offsets(cells.step), repeat=2))).T
+    parts = unit_vectors((cells.lon[split, None] + east).ravel(), (cells.lat[split, None] + north).ravel())
+    _, nearest = tree.query(parts, workers=-1)
+    return (
+        np.concatenate([whole, np.repeat(split, _SPLIT**2)]),
+        np.concatenate([two_nearest[whole, 0], nearest]),
+        np.concatenate([cells.people[whole], np.repeat(cells.people[split] / _SPLIT**2, _SPLIT**2)]),
+    )
 
 
 def _split_offsets(step: float) -> Floats:

@@ -171,9 +171,12 @@ def record_numbers(sites: pd.DataFrame) -> Integers:
             "label": sites.id.where(has_id, sites.name),
         }
     )
+    label = _numbered(keys)
+    keys = pd.DataFrame({"label": label}, index=sites.index)
     release = keys.assign(file=sites.file, year=sites.year, substance=sites.substance)
-    is_shared = release.duplicated(keep=False).groupby(_numbered(keys)).transform("any")
-    needs_position = ~has_id & (is_shared | sites.name.str.fullmatch(r"row \d+"))
+    is_shared = release.duplicated(keep=False).groupby(label).transform("any")
+    is_nameless = sites.name[~has_id].str.fullmatch(r"row \d+").reindex(sites.index, fill_value=False)
+    needs_position = ~has_id & (is_shared | is_nameless)
     keys["source"] = sites.source.where(is_shared & ~has_activity)
     return _numbered(keys.assign(lon=sites.lon.where(needs_position), lat=sites.lat.where(needs_position)))
 
@@ -187,7 +190,7 @@ def facility_numbers(sites: pd.DataFrame, record: Integers) -> Integers:
     rows = sites.assign(record=record)
     pairs = _lookalikes(rows)
     facility = np.arange(record.max() + 1)
-    involved = rows[rows.record.isin([*pairs.record_a, *pairs.record_b])]
+    involved = rows.loc[rows.record.isin([*pairs.record_a, *pairs.record_b]), ["record", "activity", "file", "year"]]
     seen_in = _files_and_years(involved)
     members = {number: [number] for number in involved.record.unique()}
     for a, b, is_doubtful in zip(pairs.record_a, pairs.record_b, pairs.is_doubtful, strict=True):
@@ -228,9 +231,9 @@ def _files_and_years(rows: pd.DataFrame) -> dict[int, Seen]:
 def _lookalikes(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the pairs of records that may be one facility, the likeliest first."""
     is_somewhere = rows.lon.notna() & rows.lat.notna() & ((rows.lon != 0) | (rows.lat != 0))
-    places = rows[is_somewhere].drop_duplicates(["record", "lon", "lat", "name", "source"])
-    pairs = _neighbours(places[["record", "lon", "lat", "country", "id", "name", "source", "activity"]])
-    pairs = pairs[(pairs.record_a != pairs.record_b) & (pairs.country_a == pairs.country_b)]
+    places = rows.loc[is_somewhere, ["record", "lon", "lat", "country", "id", "name", "source", "activity"]]
+    pairs = _neighbours(places.drop_duplicates(["record", "lon", "lat", "name", "source"]))
+    pairs = pairs[pairs.country_a == pairs.country_b]
     has_same_name = np.equal(list(map(folded, pairs.name_a)), list(map(folded, pairs.name_b))).astype(bool)
     has_same_id = (pairs.id_a == pairs.id_b) & (pairs.id_a != "")
     are_in_eprtr = (pairs.activity_a != "") & (pairs.activity_b != "")
@@ -243,13 +246,14 @@ def _lookalikes(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _neighbours(places: pd.DataFrame) -> pd.DataFrame:
-    """Return each place (columns ending in _a) with its few nearest within reach (_b), and the ``metres`` between."""
+    """Return each place (columns ending in _a) with those of other records near it (_b), and the ``metres`` between."""
     from scipy.spatial import KDTree
 
     points = unit_vectors(places.lon.to_numpy(), places.lat.to_numpy())
     reach = _METRES_WITH_SAME_NAME / EARTH_RADIUS
     chord, nearest = KDTree(points).query(points, k=_NEIGHBOURS, distance_upper_bound=reach)
-    a, rank = np.nonzero(np.isfinite(chord))
+    record = np.append(places.record, -1)  # the tree gives the position after the last where it finds nothing
+    a, rank = np.nonzero(np.isfinite(chord) & (record[nearest] != record[:-1, None]))
     first = places.iloc[a].add_suffix("_a").reset_index(drop=True)
     second = places.iloc[nearest[a, rank]].add_suffix("_b").reset_index(drop=True)
     return pd.concat([first, second], axis=1).assign(metres=chord[a, rank] * EARTH_RADIUS)
@@ -290,8 +294,10 @@ def consolidate(sites: pd.DataFrame, shapes: Shapes, activities: Activities, cou
     layout = sites.register.mask(sites.activity != "", -1)  # all of E-PRTR's layouts are one register
     sites = sites.assign(facility=facility, register=at_home.groupby([layout, "country"]).ngroup())
     described = _as_last_described(sites, shapes)
-    is_of_run = at_home.country.isin(countries or at_home.country)
-    _warn_of_moved(sites[is_of_run], described[is_of_run])
+    is_told = sites.kg > 0
+    if countries:
+        is_told &= at_home.country.isin(countries)
+    _warn_of_moved(sites[is_told], described[is_told])
     sites = _with_nfr_sources(described, activities)
     return _until_superseded(_counted_once(sites))
 
@@ -307,20 +313,18 @@ def _home_countries(sites: pd.DataFrame, shapes: Shapes) -> pd.Series:
 
 def _as_last_described(sites: pd.DataFrame, shapes: Shapes) -> pd.DataFrame:
     """Return the sites with each E-PRTR facility as last described, since E-PRTR corrects itself over the years."""
-    reports = sites[(sites.activity != "") & sites.year.notna()]
+    is_in_eprtr = sites.activity != ""
+    description = ["facility", "year", "file", "country", "name", "activity", "lon", "lat"]
+    reports = sites.loc[is_in_eprtr & sites.year.notna(), description]
     if reports.empty:
         return sites
     distinct = reports.sort_values(["year", "file"], kind="stable")
     last = distinct.drop_duplicates("facility", keep="last").set_index("facility")
     places = _best_positions(distinct.drop_duplicates(["facility", "lon", "lat"], keep="last"), shapes)
-    is_in_eprtr = sites.activity != ""
-    facility = sites.facility[is_in_eprtr]
-    described = sites.copy()
-    for column in ("name", "activity"):
-        described.loc[is_in_eprtr, column] = facility.map(last[column])
-    for column in ("lon", "lat"):
-        described.loc[is_in_eprtr, column] = facility.map(places[column])
-    return described
+    latest = {"name": last.name, "activity": last.activity, "lon": places.lon, "lat": places.lat}
+    return sites.assign(
+        **{name: sites[name].mask(is_in_eprtr, sites.facility.map(values)) for name, values in latest.items()}
+    )
 
 
 def _best_positions(positions: pd.DataFrame, shapes: Shapes) -> pd.DataFrame:
@@ -335,12 +339,11 @@ def _best_positions(positions: pd.DataFrame, shapes: Shapes) -> pd.DataFrame:
 
 
 def _warn_of_moved(before: pd.DataFrame, after: pd.DataFrame) -> None:
-    emits = before.kg > 0
-    old = unit_vectors(before.lon[emits], before.lat[emits])
-    new = unit_vectors(after.lon[emits], after.lat[emits])
+    old = unit_vectors(before.lon, before.lat)
+    new = unit_vectors(after.lon, after.lat)
     is_far = np.linalg.norm(new - old, axis=-1) * EARTH_RADIUS > _FAR_METRES
     if is_far.any():
-        names = listed(after.name[emits][is_far], 5)
+        names = listed(after.name[is_far], 5)
         warn(
             f"The coordinates of these facilities change by over 10 km, and their last are used in all years: {names}."
         )
@@ -351,13 +354,15 @@ def _with_nfr_sources(sites: pd.DataFrame, activities: Activities) -> pd.DataFra
 
     A facility that is no longer a waste site loses the row that makes it a landfill.
     """
-    first_codes = {code: activities.of(code).codes[0] for code in set(sites.activity) - {""}}
-    is_in_eprtr = sites.activity != ""
+    number, codes = pd.factorize(sites.activity)
+    is_in_eprtr = (codes != "")[number]
+    is_of_waste = codes.str.startswith(_WASTE_CHAPTER)[number]
+    first_codes = pd.Series([code and activities.of(code).codes[0] for code in codes], dtype=object)
+    nfr_source = first_codes.replace(LANDFILL_CODE, LANDFILL).to_numpy()[number]
     is_landfill_row = is_in_eprtr & sites.year.isna() & (sites.pollutant == "")
-    nfr_source = sites.activity.map(first_codes).replace(LANDFILL_CODE, LANDFILL)
     source = sites.source.mask(is_in_eprtr & ~is_landfill_row, nfr_source)
     is_repeat = sites.facility.where(is_landfill_row).duplicated(keep="last")
-    is_void = is_landfill_row & (is_repeat | ~sites.activity.str.startswith(_WASTE_CHAPTER))
+    is_void = is_landfill_row & (is_repeat | ~is_of_waste)
     return sites.assign(source=source)[~is_void]
 
 
@@ -401,7 +406,8 @@ def facilities_of(sites: pd.DataFrame, activities: Activities) -> pd.DataFrame:
     may_take = sites.activity.isin(taking) | sites.facility.isin(emitters)
     reports = sites[is_report(sites) & may_take]
     in_order = np.lexsort((reports.file, reports.year, reports.activity != ""))  # E-PRTR's description comes last
-    last = reports.iloc[in_order].drop_duplicates("facility", keep="last")
+    is_last = ~reports.facility.iloc[in_order].duplicated(keep="last")
+    last = reports.iloc[in_order[is_last]]
     return last.assign(pollutant=OTHER_POLLUTANT, kg=np.nan, year=np.nan)
 
 

@@ -11,13 +11,15 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from gridpcb.core import limits
+from gridpcb.core.arrays import Array, Integers
 from gridpcb.core.errors import InputError, listed, warn
 
 # --- Text encodings
@@ -328,7 +330,7 @@ _LINES_TO_TELL_SEPARATOR = 300
 
 
 FIRST_CHUNK_BYTES = 250_000
-CHUNK_BYTES = 4_000_000
+CHUNK_BYTES = 8_000_000
 _MOST_LINES_IN_CELL = 100
 
 
@@ -463,18 +465,52 @@ def _chunk(text: bytes, first_line: int) -> Chunk:
     return Chunk(first_line=first_line, text=text)
 
 
-def regular_rows(chunk: Chunk, separator: str, width: int) -> pd.DataFrame | None:
-    """Return the cells of a chunk by line number, as pandas' fast parser reads them, with short rows filled up.
+class ParsedChunk(NamedTuple):
+    """A parsed chunk holds the cells of its regular lines by line number, and the runs of lines that are left."""
 
-    Return None if a line is a comment, is too long or is no row of its own. Those need ``Sheet.of_chunk``.
+    cells: pd.DataFrame
+    left: list[Chunk]
+
+
+def parsed(chunk: Chunk, separator: str, width: int) -> ParsedChunk:
+    """Return a chunk as far as pandas' fast parser can read it, with short rows filled up.
+
+    Comments, and rows that span several lines or leave a quotation mark open, are left for ``Sheet.of_chunk``. So is
+    the whole chunk if a row is too long.
     """
-    has_comment = chunk.text.startswith(b"#") or b"\n#" in chunk.text
-    if has_comment or not separator.isascii():
-        return None
+    codes = np.frombuffer(chunk.text, np.uint8)
+    starts = np.append(0, np.flatnonzero(codes == ord("\n")) + 1)  # of each line, and the end of the last
+    runs = _irregular_runs(codes, starts)
+    left = [Chunk(chunk.first_line + first, chunk.text[starts[first] : starts[end]]) for first, end in runs]
+    edges = [0, *chain.from_iterable(runs), len(starts) - 1]
+    between = list(zip(edges[::2], edges[1::2], strict=True))
+    lines = chunk.first_line + np.concatenate([np.arange(first, end) for first, end in between])
+    cells = _fast_cells([chunk.text[starts[first] : starts[end]] for first, end in between], separator, width)
+    if cells is None or len(cells) != len(lines):
+        return ParsedChunk(cells=pd.DataFrame(columns=range(width), index=lines[:0], dtype=object), left=[chunk])
+    return ParsedChunk(cells=pd.DataFrame(cells, index=lines, dtype=object, copy=False), left=left)
+
+
+def _irregular_runs(codes: Array, starts: Integers) -> list[tuple[int, int]]:
+    """Return the first line and the end of each comment, and of each run from an open quotation mark to the next."""
+    quotes = np.diff(np.searchsorted(np.flatnonzero(codes == ord('"')), starts))
+    is_irregular = codes[starts[:-1]] == ord("#")
+    unbalanced = np.flatnonzero(quotes % 2)
+    is_irregular[unbalanced] = True
+    for first, last in pairwise(unbalanced.tolist()):
+        if last - first <= _MOST_LINES_IN_CELL:
+            is_irregular[first:last] = True
+    edges = np.flatnonzero(np.diff(is_irregular, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def _fast_cells(texts: list[bytes], separator: str, width: int) -> Array | None:
     first_row = separator.join("-" * width).encode() + b"\n"  # from which pandas takes the width
+    if not separator.isascii():
+        return None
     try:
         cells = pd.read_csv(
-            io.BytesIO(first_row + chunk.text),
+            io.BytesIO(b"".join([first_row, *texts])),
             sep=separator,
             header=None,
             dtype=object,
@@ -485,10 +521,7 @@ def regular_rows(chunk: Chunk, separator: str, width: int) -> pd.DataFrame | Non
         )
     except pd.errors.ParserError:
         return None
-    count = chunk.text.count(b"\n")
-    if len(cells) != count + 1:
-        return None
-    return cells.iloc[1:].set_axis(range(chunk.first_line, chunk.first_line + count))
+    return cells.to_numpy()[1:]
 
 
 def _workbook(path: Path, raw: bytes) -> list[Sheet]:

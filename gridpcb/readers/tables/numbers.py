@@ -85,7 +85,10 @@ def evident_numbers(cells: Array) -> Floats:
     if infer_dtype(cells, skipna=False) != "string":
         return np.fromiter(map(evident_number, cells), float)
     index_of_cell, distinct = pd.factorize(cells)
-    return np.fromiter(map(evident_number, distinct), float)[index_of_cell]
+    is_evident = np.fromiter(map(bool, map(_EVIDENT.fullmatch, distinct)), bool, len(distinct))
+    values = np.full(len(distinct), np.nan)
+    values[is_evident] = distinct[is_evident].astype(float)
+    return values[index_of_cell]
 
 
 def number(cell: object, convention: Convention | None = None) -> float:

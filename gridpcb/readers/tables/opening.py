@@ -6,7 +6,8 @@ Every table is opened through this module. It also warns of columns that were no
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -17,11 +18,11 @@ import pandas as pd
 from gridpcb.codes.text import folded
 from gridpcb.codes.units import is_mass
 from gridpcb.core import limits
-from gridpcb.core.arrays import Mask
+from gridpcb.core.arrays import Array, Mask
 from gridpcb.core.errors import InputError, listed, quietly, warn
 from gridpcb.core.files import existing
 from gridpcb.core.types import TableSource
-from gridpcb.readers.tables.files import FEWER_ROWS, Chunk, Row, Sheet, is_error, read_sheets, regular_rows
+from gridpcb.readers.tables.files import FEWER_ROWS, Chunk, ParsedChunk, Row, Sheet, is_error, parsed, read_sheets
 from gridpcb.readers.tables.headers import (
     Layout,
     TableOptions,
@@ -33,7 +34,7 @@ from gridpcb.readers.tables.headers import (
     with_unit,
     words,
 )
-from gridpcb.readers.tables.table import SEE_CHECK, Table, collecting_tables
+from gridpcb.readers.tables.table import SEE_CHECK, Table
 
 # --- Warnings of unread columns
 
@@ -139,7 +140,6 @@ _LONGEST_QUOTED = 40  # characters of a cell
 _COMMENT_MARK = re.compile(r"^#\s*(Format:)?", re.IGNORECASE)
 _SUM_LABELS = ("total", "sum", "grandtotal")
 _LETTER_OF_NO_NUMBER = re.compile("[a-df-z]")
-_BLANKS = np.array(["", "\t", "\N{NO-BREAK SPACE}"], dtype=object)
 _UNSPLIT_ROW = re.compile(r"\d.*[,;\t]|[,;\t].*\d.*[,;\t]")
 
 
@@ -349,19 +349,17 @@ def _table_under(
         body.report_odd_rows(sheet)
     table = Table(sheet=sheet, cells=cells, header=header.cells, layout=layout, table_options=table_options)
     if sheet.chunks is not None:
-        _add_chunks(table, (body.of_chunk(chunk, sheet) for chunk in sheet.chunks()), condense)
+        _add_chunks(table, body.of_chunks(sheet.chunks(), sheet), condense)
         body.report_odd_rows(sheet)
     return table
 
 
 def _add_chunks(table: Table, chunks: Iterable[pd.DataFrame], condense: Condense | None) -> None:
     parts = []
-    with collecting_tables(None):
-        others = (Table(table.sheet, cells, table.header, table.layout, table.table_options) for cells in chunks)
-        for part in chain([table], others):
-            if condense:
-                condense(part)
-            parts.append(part.cells)
+    for part in chain([table], map(table.of_other_rows, chunks)):
+        if condense:
+            condense(part)
+        parts.append(part.cells)
     table.cells = pd.concat(parts)
 
 
@@ -413,25 +411,39 @@ class _Body:
             lines.append(line)
         return pd.DataFrame(rows, index=pd.Index(lines, dtype=int), columns=range(width), dtype=object)
 
-    def of_chunk(self, chunk: Chunk, sheet: Sheet) -> pd.DataFrame:
-        """Return the rows of data in a chunk of a text file. Only those that may be something else are looked at."""
-        cells = regular_rows(chunk, sheet.separator, len(self.titles))
-        if cells is None:
-            part = sheet.of_chunk(chunk)
-            return self.of_rows(part.lines, part.rows)
-        is_odd = self._may_be_odd(cells)
-        if not is_odd.any():
-            return cells
-        odd = self.of_rows(cells.index[is_odd], cells[is_odd].to_numpy().tolist())
-        return pd.concat([cells[~is_odd], odd]).sort_index()
+    def of_chunks(self, chunks: Iterator[Chunk], sheet: Sheet) -> Iterator[pd.DataFrame]:
+        """Yield the rows of data in each chunk of a text file, while a second thread parses the next."""
 
-    def _may_be_odd(self, cells: pd.DataFrame) -> Mask:
-        first, *others = (column.to_numpy() for _, column in cells.items())
-        starts = [text for text in pd.unique(first) if not text.isdigit() and _may_start_no_data(text)]
-        is_odd = cells[0].isin([*starts, self.titles[0]]).to_numpy(copy=True)
+        def parse_next() -> ParsedChunk | None:
+            chunk = next(chunks, None)
+            return chunk and parsed(chunk, sheet.separator, len(self.titles))
+
+        with ThreadPoolExecutor(1) as pool:
+            coming = pool.submit(parse_next)
+            while chunk := coming.result():
+                coming = pool.submit(parse_next)
+                yield self._of_chunk(chunk, sheet)
+
+    def _of_chunk(self, chunk: ParsedChunk, sheet: Sheet) -> pd.DataFrame:
+        """Return the rows of data in a chunk. Only those that may be something else are looked at one by one."""
+        cells = chunk.cells
+        is_odd = self._may_be_odd(cells.to_numpy())
+        if not is_odd.any() and not chunk.left:
+            return cells
+        odd = dict(zip(cells.index[is_odd], cells[is_odd].to_numpy().tolist(), strict=True))
+        for part in map(sheet.of_chunk, chunk.left):
+            odd.update(zip(part.lines, part.rows, strict=True))
+        lines = sorted(odd)
+        return pd.concat([cells[~is_odd], self.of_rows(lines, map(odd.__getitem__, lines))]).sort_index()
+
+    def _may_be_odd(self, cells: Array) -> Mask:
+        """Return a mask of the rows that start as no data does, hold one cell alone, or are too long."""
+        first, *others = cells.T
+        starts = [text for text in set(first) if not text.isdigit() and _may_start_no_data(text)]
+        is_odd = pd.Series(first, dtype=object).isin([*starts, self.titles[0]]).to_numpy(copy=True)
         standing_alone = np.arange(len(cells))
         for column in others:
-            standing_alone = standing_alone[np.isin(column[standing_alone], _BLANKS)]
+            standing_alone = standing_alone[column[standing_alone] <= " "]
         is_odd[standing_alone] = True
         for column in others[self.usable_width - 1 :]:
             is_odd |= column != ""

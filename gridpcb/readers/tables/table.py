@@ -51,8 +51,8 @@ _opened: ContextVar["list[Table] | None"] = ContextVar("opened tables", default=
 
 
 @contextmanager
-def collecting_tables(tables: "list[Table] | None") -> Iterator[None]:
-    """Add each table that the block opens to a list, and let it note what it leaves out. None collects nothing."""
+def collecting_tables(tables: "list[Table]") -> Iterator[None]:
+    """Add each table that the block opens to a list, and let it note what it leaves out."""
     token = _opened.set(tables)
     try:
         yield
@@ -96,9 +96,11 @@ class Table:
         self.renamed: dict[str, str] = {}  # the sources that were in another nomenclature, and their new names
         self.titles: dict[str, str] = {}
         self.places: dict[str, int] = {}
-        self.idle = pd.Index([], dtype=int)  # the rows that cannot matter to the run, so that their faults stop nothing
+        self.idle: Integers = np.zeros(
+            0, int
+        )  # the rows that cannot matter to the run, so that their faults stop nothing
         self.excused: list[Fault] = []  # those faults
-        self.notes = ReadingNotes(first_rows=self.cells.head(_ROWS_TO_TELL_COLUMN).copy())
+        self.notes = ReadingNotes(first_rows=self.cells.head(_ROWS_TO_TELL_COLUMN).copy(deep=True))
         collected = _opened.get()
         self._is_collected = collected is not None
         if collected is not None:
@@ -113,9 +115,21 @@ class Table:
             self.read_as(name, place)
         if "unit" in table_options.overrides:
             self.units.pop("emission", None)
-        for name, value in {**table_options.values, **table_options.overrides}.items():
-            self.fill(name, value)
+        self._fill_stated()
         self.require(*self.table_options.columns)
+
+    def _fill_stated(self) -> None:
+        for name, value in {**self.table_options.values, **self.table_options.overrides}.items():
+            self.fill(name, value)
+
+    def of_other_rows(self, cells: pd.DataFrame) -> "Table":
+        """Return a copy that holds further rows of the same file, given by position, under the same names."""
+        part = copy.copy(self)
+        part.cells = cells.rename(columns={place: name for name, place in self.places.items()})
+        for name in self.places:
+            part._replace_in(name)
+        part._fill_stated()
+        return part
 
     def _refuse_unknown_names(self) -> None:
         known = self.layout.columns
@@ -177,9 +191,12 @@ class Table:
         self.cells = self.cells.rename(columns={place: name})
         self.titles[name] = self.header[place]
         self.places[name] = place
+        self._replace_in(name)
+
+    def _replace_in(self, name: str) -> None:
         replacements = {as_text(old): new for old, new in self.table_options.replacements.get(name, {}).items()}
         if replacements:
-            index_of_row, distinct = pd.factorize(self.cells[name].to_numpy(dtype=object), use_na_sentinel=False)
+            index_of_row, distinct = self.distinct(name)
             replaced = np.array([replacements.get(as_text(cell), cell) for cell in distinct], dtype=object)
             self.cells[name] = pd.Series(replaced[index_of_row], index=self.cells.index, dtype=object)
 
@@ -199,12 +216,31 @@ class Table:
         """Return a mask of the rows in which a column is empty, which is all of them if the column is missing."""
         if name not in self.cells:
             return np.ones(len(self), bool)
-        index_of_row, distinct = pd.factorize(self.cells[name].to_numpy(dtype=object), use_na_sentinel=False)
+        index_of_row, distinct = self.distinct(name)
         return np.array([as_text(cell) == "" for cell in distinct], dtype=bool)[index_of_row]
 
-    def only(self, rows: Mask) -> "Table":
-        """Return a copy for reading the rows for which a mask is true. It shares the whole table's ``problems``."""
+    def distinct(self, name: str | int) -> tuple[Integers, Array]:
+        """Return the number of each row's cell among a column's distinct cells, and those in their first order."""
+        column = self.cells[name]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            index_of_row, distinct = pd.factorize(column, use_na_sentinel=False)
+            return index_of_row, distinct.to_numpy(dtype=object)
+        return pd.factorize(column.to_numpy(dtype=object), use_na_sentinel=False)
+
+    def compact(self, *names: str) -> None:
+        """Hold some columns as categories, which are many times quicker to read again, but take no new value."""
+        for name in filter(self.__contains__, names):
+            index_of_row, distinct = pd.factorize(self.cells[name].to_numpy(dtype=object))
+            self.cells[name] = pd.Categorical.from_codes(index_of_row, pd.Index(distinct, dtype=object), validate=False)
+
+    def only(self, rows: Mask, *names: str) -> "Table":
+        """Return a copy for reading the rows for which a mask is true, in some columns or else in all.
+
+        It shares the whole table's ``problems``.
+        """
         part = copy.copy(self)
+        if names:
+            part.cells = self.cells.filter([*names, EMISSION_HEADER])
         part.keep(rows)
         return part
 
@@ -212,7 +248,7 @@ class Table:
         """Return a shallow copy with its own ``problems``, for reading columns that must not stop a run."""
         trial = copy.copy(self)
         trial.problems = Problems()
-        trial.idle = pd.Index([], dtype=int)
+        trial.idle = np.zeros(0, int)
         return trial
 
     def describe(self) -> str:
@@ -255,8 +291,12 @@ class Table:
         """
         is_chosen = np.asarray(rows, dtype=bool)
         if is_chosen.any():
-            lines = self.cells.index
-            self.idle = self.idle.union(lines[is_chosen].difference(lines[~is_chosen]))
+            lines = self.cells.index.to_numpy()
+            is_idle = np.zeros(max(lines.max(), self.idle.max(initial=0)) + 1, bool)
+            is_idle[lines[is_chosen]] = True
+            is_idle[lines[~is_chosen]] = False
+            is_idle[self.idle] = True
+            self.idle = np.flatnonzero(is_idle)
 
     def is_excused(self) -> Mask:
         """Return a mask of the rows that have a fault, and cannot matter to the run."""
@@ -318,8 +358,7 @@ class Table:
         """
         if name not in self:
             return np.full(len(self), blank, dtype=dtype)
-        cells = self.cells[name].to_numpy(dtype=object)
-        index_of_row, distinct = pd.factorize(cells, use_na_sentinel=False)
+        index_of_row, distinct = self.distinct(name)
         values = _unknown_values(len(distinct), dtype)
         reasons = {}
         for index, cell in enumerate(distinct):
@@ -378,7 +417,7 @@ class Table:
             return np.full(len(self), blank, dtype=float)
         values = evident_numbers(self.cells[name].to_numpy(dtype=object))
         is_sound = np.isfinite(values) & (signed | (values >= 0))
-        others = self.only(~is_sound)
+        others = self.only(~is_sound, name)
         convention = None
         if not small:
             convention = self._convention(name, others.cells[name].unique())
@@ -514,7 +553,7 @@ def notation_keys(table: Table, could_be_key: Mask) -> Texts:
     Only the rows in ``could_be_key`` are looked at.
     """
     keys = np.full(len(table), "", dtype=object)
-    keys[could_be_key] = table.on_trial().only(could_be_key).text("emission", _notation_key)
+    keys[could_be_key] = table.on_trial().only(could_be_key, "emission").text("emission", _notation_key)
     return keys
 
 
