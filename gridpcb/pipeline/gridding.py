@@ -168,7 +168,7 @@ def _spread(
     shapeless = rows.country[~has_shape]
     spatial_allocation.remarks[shapeless.index] = "no shape: not placed"
 
-    rows = rows[has_shape].assign(proxy=rows.source.map(defaultdict(str, proxy_of)))
+    rows = rows.assign(proxy=rows.source.map(defaultdict(str, proxy_of)))[has_shape]
     by_pair = rows.assign(map_year=_first_years_of_maps(rows, surfaces.proxies)).groupby(
         ["proxy", "map_year", "country"]
     )

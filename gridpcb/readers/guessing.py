@@ -117,7 +117,7 @@ def guess_columns(table: Table, names: list[str], selection: Selection) -> None:
         places = places_with(known[name], table, list(table.unread_places()))
         if not places:
             continue
-        if name == "medium" and not _lists_air(table, places[0]):
+        if name == "medium" and not _may_list_air(table, places[0]):
             title = table.header[places[0]]
             warn(f"{table.label}: the column {title!r} seems to hold media, none of them air, and was not read.")
             table.notes.advice.append(f"# columns.medium = {toml_text(title)}")
@@ -126,8 +126,9 @@ def guess_columns(table: Table, names: list[str], selection: Selection) -> None:
         table.notes.guessed.add(name)
 
 
-def _lists_air(table: Table, place: int) -> bool:
-    return any(is_air(as_text(cell)) for cell in table.cells[place].unique())
+def _may_list_air(table: Table, place: int) -> bool:
+    texts = filter(None, map(as_text, table.cells[place].unique()))
+    return any(is_air(text) or not is_plain_medium(text) for text in texts)
 
 
 def warn_of_guesses(table: Table) -> None:

@@ -48,7 +48,7 @@ def _column_lines(table: Table) -> list[str]:
         values = [text[:_LONGEST_EXAMPLE] for text in values_in(table, place)[:2]]
         if title or values:
             examples = ", ".join(map(repr, values)) or "empty"
-            lines.append(f"  {title!r:{min(width, 40)}}  {roles.get(place, _NOT_READ):20}  {examples}")
+            lines.append(f"  {title!r:{min(width, 40)}}  {roles.get(place, _NOT_READ):21}  {examples}")
     given = {**table.table_options.values, **table.table_options.overrides}
     for name, value in given.items():
         if name not in table.titles:

@@ -153,20 +153,33 @@ class _NearestPlaces:
 
 
 def _nearest_people(tree: "KDTree", cells: _Cells) -> tuple[Integers, Integers, Floats]:
-    """Return the cell, the nearest of a tree's places and the people, for each whole cell and each part of another."""
-    distance, two_nearest = tree.query(unit_vectors(cells.lon, cells.lat), k=2, workers=-1)
+    """Return a cell, one of a tree's places, and the people of that cell to whom the place is nearest, for each pair.
+
+    Most cells lie in one catchment, and most of the others in two.
+    """
+    distance, nearest = tree.query(unit_vectors(cells.lon, cells.lat), k=3, workers=-1)
     diagonal = np.radians(cells.step) * 2**0.5
-    may_straddle = distance[:, 1] - distance[:, 0] < diagonal
-    whole = np.flatnonzero(~may_straddle)
-    split = np.flatnonzero(may_straddle)
+    catchments = (distance - distance[:, :1] < diagonal).sum(axis=1)
+    whole, in_two, in_more = (np.flatnonzero(catchments == count) for count in (1, 2, 3))
+    first, second = nearest[in_two, 0], nearest[in_two, 1]
+    of_first = _part_on_side(cells.only(in_two), tree.data[first] - tree.data[second])
     east, north = np.array(list(product(_split_offsets(cells.step), repeat=2))).T
-    parts = unit_vectors((cells.lon[split, None] + east).ravel(), (cells.lat[split, None] + north).ravel())
-    _, nearest = tree.query(parts, workers=-1)
-    return (
-        np.concatenate([whole, np.repeat(split, _SPLIT**2)]),
-        np.concatenate([two_nearest[whole, 0], nearest]),
-        np.concatenate([cells.people[whole], np.repeat(cells.people[split] / _SPLIT**2, _SPLIT**2)]),
-    )
+    parts = unit_vectors((cells.lon[in_more, None] + east).ravel(), (cells.lat[in_more, None] + north).ravel())
+    _, of_parts = tree.query(parts, workers=-1)
+    cell = np.concatenate([whole, in_two, in_two, np.repeat(in_more, _SPLIT**2)])
+    fractions = np.concatenate([np.ones(len(whole)), of_first, 1 - of_first, np.full(len(parts), 1 / _SPLIT**2)])
+    return cell, np.concatenate([nearest[whole, 0], first, second, of_parts]), cells.people[cell] * fractions
+
+
+def _part_on_side(cells: _Cells, normals: Floats) -> Floats:
+    """Return the fraction of each cell's parts that lie on the side of a great circle to which its normal points."""
+    offsets = _split_offsets(cells.step)
+    lon = np.radians(cells.lon[:, None] + offsets)
+    lat = np.radians(cells.lat[:, None] + offsets)
+    x, y, z = normals.T[:, :, None]
+    level = np.cos(lon) * x + np.sin(lon) * y
+    is_on_side = level[:, :, None] > -(np.tan(lat) * z)[:, None, :]
+    return is_on_side.mean(axis=(1, 2))
 
 
 def _split_offsets(step: float) -> Floats:

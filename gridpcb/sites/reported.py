@@ -389,9 +389,15 @@ def subtract_by_nfr_priority(
     rows = np.unique(np.concatenate(rows_of))
     wanted = np.array([group.placed_kg(year_index).sum() for group in groups])
     taken = np.zeros((len(groups), len(rows)))
-    for turn in range(max(map(len, nfr_priority))):
-        may_take = np.array([np.isin(rows, own[turn : turn + 1]) for own in nfr_priority])
-        taken += _take_together(allocator, rows, may_take, wanted - taken.sum(axis=1))
+    turns = np.full(taken.shape, -1)  # in which each group asks each row
+    for number, codes in enumerate(nfr_priority):
+        for turn, of_code in enumerate(codes):
+            turns[number, np.searchsorted(rows, of_code)] = turn
+    for turn in range(turns.max(initial=-1) + 1):
+        needs = wanted - taken.sum(axis=1)
+        may_take = (turns == turn) & (needs > 0)[:, None]
+        if may_take.any():
+            taken += _take_together(allocator, rows, may_take, needs)
     for number, group in enumerate(groups):
         own = np.searchsorted(rows, rows_of[number])
         _resolve_excess(allocator, group, year_index, rows_of[number], taken[number, own], policy)

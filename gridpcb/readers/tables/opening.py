@@ -306,7 +306,7 @@ def _filled_places(row: Row) -> list[int]:
 
 def _describe_start(sheet: Sheet) -> str:
     for row in sheet.rows:
-        if any(row):
+        if any(row) and not (len(row) == 1 and _COMMENT_MARK.match(as_text(row[0]))):
             texts = [as_text(cell)[:_LONGEST_QUOTED] for cell in row]
             return f"Its first row is: {listed(texts, 12)}."
     return "It is empty."
