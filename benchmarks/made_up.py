@@ -8,6 +8,7 @@ import rasterio
 from rasterio.features import rasterize
 from rasterio.windows import Window, transform
 
+from gridpcb.readers.plants import bundled_plants
 from gridpcb.readers.shapes import bundled_shapes
 
 NODATA = -9999
@@ -66,3 +67,72 @@ def time_factors(folder: Path) -> Path:
     table = pd.DataFrame(rows, columns=["period", "index"]).assign(factor=random.uniform(0.5, 1.5, len(rows)))
     table.to_csv(folder / "factors.csv", index=False)
     return folder / "factors.csv"
+
+
+REPORTING = (
+    "AT BE BG CH CY CZ DE DK EE ES FI FR GB GR HR HU IE IS IT LT LU LV ME MK MT NL NO PL PT RO RS SE SI SK TR UA"
+)
+POLLUTANTS = "Hg PCB NOx SOx NH3 NMVOC CO PM2.5 PM10 TSP BC Pb Cd As Cr Cu Ni Se Zn HCB PAH BaP BbF BkF Indeno PCP"
+TITLE = "a title of about the length that the real one has"
+
+
+def national_reports(folder: Path, rows: int) -> Path:
+    """Totals in the EEA's layout: 36 countries, 30 years and 29 codes, for as many pollutants as make up the rows."""
+    path = folder / f"reports-{rows}.tsv"
+    if path.exists():
+        return path
+    codes = "1A1a 1A1b 1A1c 1A2a 1A2b 1A2c 1A2d 1A2f 1A2gviii 1A3bi 1A3biii 1A3c 1A4ai 1A4bi 1A4ci 1B1b 2A1 2A3 2B10a"
+    codes += " 2C1 2C3 2C7a 2G 2K 3F 5A 5C1a 5C1bv 5E"
+    keys = pd.MultiIndex.from_product([REPORTING.split(), range(1990, 2020), codes.split()])
+    one = keys.to_frame(index=False, name=["Country_Code", "Year", "Sector_code"])
+    names = [*POLLUTANTS.split(), *(f"substance {number}" for number in range(1000))][: round(rows / len(one))]
+    random = np.random.default_rng(0)
+    for name in names:
+        table = one.assign(Country=one.Country_Code, Pollutant_name=name, Format_name="NFR 2014-1", Unit="kg")
+        table = table.assign(Emissions=random.lognormal(4, 1, len(one)), Notation="", VersionId=2)
+        table = table.assign(Parent_sector_code="NATIONAL TOTAL", Sector_name=TITLE, Sector_label_EEA=TITLE[:20])
+        table.to_csv(path, sep="\t", index=False, mode="a", header=name == names[0])
+    return path
+
+
+def register(folder: Path, facilities: int = 27_000) -> Path:
+    """A register in E-PRTR's layout, with 15 releases for each facility. They lie near the bundled power plants."""
+    path = folder / f"register-{facilities}.tsv"
+    if path.exists():
+        return path
+    random = np.random.default_rng(0)
+    plants = bundled_plants()
+    near = plants[plants.country.isin(REPORTING.split())].sample(facilities, replace=True, random_state=0)
+    activities = ["1(c)", "2(b)", "2(e)(ii)", "3(c)(i)", "4(a)", "5(b)", "5(d)", "7(a)(ii)", "8(b)", "9(c)"]
+    sites = pd.DataFrame(
+        {
+            "Country": near.country.to_numpy(),
+            "eprtrSectorName": TITLE[:30],
+            "EPRTRAnnexIMainActivityCode": random.choice(activities, facilities),
+            "EPRTRAnnexIMainActivityLabel": 2 * TITLE,
+            "FacilityInspireID": [f"XX.MADE-UP/{number:013}.FACILITY" for number in range(facilities)],
+            "facilityName": [f"Made-up works number {number}" for number in range(facilities)],
+            "Longitude": (near.lon.to_numpy() + random.uniform(-0.2, 0.2, facilities)).round(5),
+            "Latitude": (near.lat.to_numpy() + random.uniform(-0.2, 0.2, facilities)).round(5),
+            "City": "Made-up town",
+        }
+    )
+    names = np.array([f"Made-up compounds of {name} (as {name})" for name in POLLUTANTS.split()])
+    rows = sites.loc[sites.index.repeat(15)].reset_index(drop=True)
+    first_year = random.integers(2007, 2017, facilities).repeat(15)
+    first_name = random.integers(len(names), size=facilities).repeat(15)
+    rows["Pollutant"] = names[(first_name + rows.index % 3) % len(names)]
+    rows["Emissions"] = random.lognormal(1, 1, len(rows)).round(3)
+    rows["Year"] = first_year + rows.index % 15 // 3
+    rows.assign(Air=1, Water=0).sort_values(["Country", "Year"]).to_csv(path, sep="\t")
+    return path
+
+
+def landfills(folder: Path, count: int) -> Path:
+    """Landfills in the United States with no capacity, which open and close in all years."""
+    random, path = np.random.default_rng(0), folder / f"landfills-{count}.csv"
+    opened = random.integers(1950, 2015, count)
+    places = {"name": range(count), "lon": random.uniform(-115, -82, count), "lat": random.uniform(33, 42, count)}
+    table = pd.DataFrame(places).assign(source="5A", opened=opened, closed=opened + random.integers(20, 70, count))
+    table.to_csv(path, index=False)
+    return path

@@ -1,7 +1,7 @@
 """Time gridpcb and its peers side by side, and print the tables of docs/performance.md.
 
     pip install -e ".[bench]"
-    python benchmarks/run.py CENSUS.tif [--only census,rasters,commands,growth,history] [--folder DIR]
+    python benchmarks/run.py CENSUS.tif [--only census,rasters,commands,growth,history,reading] [--folder DIR]
 
 CENSUS.tif is the Eurostat census grid of 2021, at 1 km in EPSG:3035. Made-up inputs need 2 GB in the folder.
 """
@@ -122,8 +122,34 @@ def history(_: Path, folder: Path) -> None:
         row(grid, tier_1, seconds, seconds / tier_1, round(memory))
 
 
+PANDAS = "import pandas, sys; [pandas.read_csv(file, sep='\\t', dtype='category') for file in sys.argv[1:]]"
+
+
+def reading(_: Path, folder: Path) -> None:
+    table("Whole downloads", "Seconds", "pandas reading them, s", "Times pandas", "Peak MB")
+    totals, sites = made_up.national_reports(folder, 800_000), made_up.register(folder)
+    both = ("--totals", totals, "--sites", sites)
+    alps = ("--countries", "AT,CH", "--years", 2019, "--grid", "lonlat:5.5,45.5,17.5,49.5,0.1")
+    long = made_up.national_reports(folder, 5_000_000)
+    cases = {
+        "two countries, one year": ((*both, *alps), (totals, sites)),
+        "all countries, thirty years": (both, (totals, sites)),
+        "one country from 5 million rows": (("--totals", long, "--countries", "AT"), (long,)),
+    }
+    for name, (flags, files) in cases.items():
+        reference, _ = python("-c", PANDAS, *files, repeats=3)
+        seconds, memory = gridpcb_run(folder, *flags, repeats=3)
+        row(name, seconds, reference, seconds / reference, round(memory))
+    table("2,000 landfills that share by people", "Seconds", "Peak MB")
+    (folder / "5A.csv").write_text("country,year,source,pollutant,emission,unit\nUS,1991,5A,Hg,100,kg\n")
+    flags = ("--totals", folder / "5A.csv", "--sites", made_up.landfills(folder, 2000), "--grid", "global-1")
+    for years in ("1991", "1991:2020"):
+        seconds, memory = gridpcb_run(folder, *flags, "--years", years, "--decline", "rate:1%", repeats=3)
+        row(years, seconds, round(memory))
+
+
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (census, rasters, commands, growth, history)}
+    sections = {section.__name__: section for section in (census, rasters, commands, growth, history, reading)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("census", type=Path)
     parser.add_argument("--only", default=",".join(sections))
