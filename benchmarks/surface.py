@@ -54,4 +54,4 @@ def misplaced(raster: Path | None, census: Path) -> float:
 
 if __name__ == "__main__":
     for raster in (None, *map(Path, sys.argv[2:])):
-        print(f"{raster.name if raster else 'the bundled surface'}: {misplaced(raster, Path(sys.argv[1])):.1%}")
+        print(f"{raster.name if raster else 'the bundled surface'}: {misplaced(raster, Path(sys.argv[1])):.3%}")

@@ -3,16 +3,19 @@
 import inspect
 import json
 import re
+import shutil
 from functools import partial, partialmethod
 from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 import survey
 from jobs import JOBS, world
 
 import gridpcb
 from gridpcb.accessor import Accessor
+from gridpcb.readers import rasters
 from gridpcb.scenario.former import fill_former_defaults
 
 RELEASES = {"0.1": (0, 1), "0.2": (0, 2), "0.3": (0, 3)}
@@ -67,8 +70,19 @@ def run_as(release, **keys):
     return gridpcb.run(**keys)
 
 
+@pytest.fixture(scope="module")
+def former_population(tmp_path_factory):
+    """The bundled surface of 0.1 to 0.3, which differs from today's only in Austria."""
+    path = shutil.copy(rasters.bundled_population_path(), tmp_path_factory.mktemp("former"))
+    austria = Path(__file__).parent / "former-population-of-austria.tif"
+    with rasterio.open(austria) as part, rasterio.open(path, "r+") as whole:
+        whole.write(part.read(), window=whole.window(*part.bounds).round())
+    return Path(path)
+
+
 @pytest.mark.parametrize(("release", "job"), [(one, job) for one in RELEASES for job in recorded(one, "results")])
-def test_results_are_those_of_the_release(release, job, tmp_path, monkeypatch):
+def test_results_are_those_of_the_release(release, job, tmp_path, monkeypatch, former_population):
+    monkeypatch.setattr(rasters, "bundled_population_path", lambda: former_population)
     is_before_0_3 = RELEASES[release] < (0, 3)
     if is_before_0_3:  # as CHANGELOG.md says
         monkeypatch.setattr(Accessor, "by_region", partialmethod(Accessor.by_region, by_area=True))
