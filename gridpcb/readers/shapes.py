@@ -159,6 +159,7 @@ class Shapes:
     land: dict[str, shapely.Geometry]
     description: str
     are_countries: bool = True
+    is_bundled: bool = False
     features: "DataFrame | None" = None  # the fields of a user's features, by code
 
 
@@ -179,6 +180,7 @@ def bundled_shapes() -> Shapes:
 
 def _read_bundled() -> Shapes:
     return Shapes(
+        is_bundled=True,
         territory=_bundled_layer("territory"),
         land=_bundled_layer("land"),
         description="the bundled Natural Earth shapes, extended 25 km out to sea",

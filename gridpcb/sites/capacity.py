@@ -196,6 +196,10 @@ _ONE_LANDFILL = (
     "One landfill takes most of a national total. If the register lists only some, as E-PRTR does, give their part "
     "with --coverage; if it lists all, give --coverage 1"
 )
+_MOST = 0.5
+_MOSTLY_CLOSED = (
+    "Closed landfills hold most of the listed capacity, and get nothing. If they still emit, give --aftercare-years"
+)
 _NOTHING_TO_SHARE = "These sites have no emission, and there is no total of their source to share"
 
 
@@ -274,6 +278,23 @@ class _Sharers:
             self._known_weights[signature] = weights
         return self._known_weights[signature]
 
+    def closed_part(self, year_index: int) -> float:
+        """Return the part of the landfills' listed capacity that has closed by a year, and takes no share of it."""
+        is_gone = self.years[year_index] > self._last_years
+        capacity = self._landfill_capacity[:, year_index]
+        return capacity[is_gone].sum() / (capacity.sum() or 1)
+
+    @cached_property
+    def _last_years(self) -> Floats:
+        return self.sites.closed.to_numpy() + self.policy.aftercare_of(self.sites)
+
+    @cached_property
+    def _landfill_capacity(self) -> Floats:
+        """Return the capacity of each sharing landfill that has opened, shaped (sites, years), and 0 for any other."""
+        sites = self.sites
+        is_listed = by_site(sites.kg.isna() & self.policy.is_landfill(sites)) & is_current(sites, self.years)
+        return by_site(sites.capacity.fillna(0)) * (is_listed & ~(by_site(sites.opened) > self.years))
+
     @cached_property
     def _reports(self) -> Mask:
         """Return whether a row's own emission stands for each year, shaped (sites, years)."""
@@ -318,6 +339,8 @@ def _share_series(allocator: Allocator, series: int, sharers: _Sharers, stated_c
         rows = allocator.rows(np.array([series]), year_index)
         for row in rows[allocator.left[rows] > 0].tolist():
             parts = coverage * sharers.weights(year_index)
+            if coverage and sharers.closed_part(year_index) > _MOST:
+                allocator.remark(_MOSTLY_CLOSED, sites.country.iloc[0])
             if not parts.any():
                 continue
             largest = parts.argmax()

@@ -8,10 +8,11 @@ from gridpcb.codes.countries import UNKNOWN
 from gridpcb.core.arrays import Floats, Mask, Texts
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
-from gridpcb.schema.columns import LOCATED_SITES
+from gridpcb.schema.columns import LOCATED_SITES, OTHER_POLLUTANT
 from gridpcb.spatial.grid import OUTSIDE, Grid
 
 OFFSHORE_DEGREES = 5  # offshore platforms lie within this of their country
+OUTLINE_ERROR_DEGREES = 0.03  # our assumption: the bundled borders stray by up to 2 or 3 km
 _NEAR_DEGREES = 0.25  # where a border runs near the diagonal, a site this close also fits when swapped
 _NUDGE_DEGREES = 1e-9
 _NUDGE_REACH = 2 * _NUDGE_DEGREES
@@ -32,6 +33,8 @@ def locate_sites(sites: pd.DataFrame, shapes: Shapes, grid: Grid, with_totals: s
     is_at_zero = (lon == 0) & (lat == 0)
 
     found = country_at(lon, lat, shapes)
+    if shapes.is_bundled:
+        found = _within_error_of_outlines(sites, found, shapes, with_totals)
     is_astray = ~(is_missing | is_at_zero | _is_expected(found, stated, with_totals))
     distance = _degrees_from_stated_country(sites, is_astray, shapes)
     is_just_outside = (stated != "") & (distance <= _NEAR_DEGREES)
@@ -54,6 +57,29 @@ def locate_sites(sites: pd.DataFrame, shapes: Shapes, grid: Grid, with_totals: s
     cell[is_placed] = grid.locate(lon[is_placed], lat[is_placed])
     located = sites.assign(country=np.where(country == "", UNKNOWN, country), cell=cell, is_placed=is_placed)
     return LOCATED_SITES.conform(located[is_placed | (country != "")])
+
+
+def _within_error_of_outlines(sites: pd.DataFrame, found: Texts, shapes: Shapes, with_totals: set[str]) -> Texts:
+    """Return the country of each position, which is one with totals for a site that lies just beyond its outline.
+
+    That holds only for a site with no stated country, in a country that has no totals.
+    """
+    doubtful = np.flatnonzero(
+        (sites.country == "") & ~pd.Series(found).isin(with_totals).to_numpy() & sites.lon.notna()
+    )
+    codes = sorted(with_totals.intersection(shapes.territory))
+    if not len(doubtful) or not codes:
+        return found
+    points = shapely.points(sites.lon.to_numpy()[doubtful], sites.lat.to_numpy()[doubtful])
+    outlines = [shapes.territory[code] for code in codes]
+    outline, point = shapely.STRtree(points).query(outlines, predicate="dwithin", distance=OUTLINE_ERROR_DEGREES)
+    farthest_first = np.argsort(-shapely.distance(np.array(outlines)[outline], points[point]))
+    moved = found.copy()
+    moved[doubtful[point[farthest_first]]] = np.array(codes, dtype=object)[outline[farthest_first]]
+    _warn_of(
+        sites, moved != found, "These sites lie just beyond our outline of a country with totals, and count for it"
+    )
+    return moved
 
 
 def _is_expected(found: Texts, stated: Texts, with_totals: set[str]) -> Mask:
@@ -105,11 +131,10 @@ def is_near_country(lon: Floats, lat: Floats, countries: Texts, shapes: Shapes, 
 
 
 def of_countries(sites: pd.DataFrame, countries: list[str]) -> pd.DataFrame:
-    """Return the located sites of the chosen countries. Warn of the rest if any of them emits or has no country."""
+    """Return the located sites of the chosen countries, and warn of the others that would have emitted."""
     is_chosen = sites.country.isin(countries)
-    strays = sites[~is_chosen]
-    if (strays.kg > 0).any() or (strays.country == UNKNOWN).any():
-        _warn_of(sites, ~is_chosen, "These sites lie outside the chosen countries, and were left out")
+    would_emit = (sites.pollutant != OTHER_POLLUTANT) & (sites.kg != 0)
+    _warn_of(sites, ~is_chosen & would_emit, "These sites lie outside the chosen countries, and were left out")
     return sites[is_chosen]
 
 

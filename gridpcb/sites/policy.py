@@ -76,7 +76,7 @@ class SitePolicy:
 
     def aftercare_of(self, sites: pd.DataFrame) -> Integers:
         """Return the number of years for which each site emits after it has closed, which is 0 but for landfills."""
-        return self.aftercare_years * self._is_landfill(sites).astype(int)
+        return self.aftercare_years * self.is_landfill(sites).astype(int)
 
     def warn_of_no_aftercare(self, sites: pd.DataFrame, years: Integers) -> None:
         """Warn of closed sites that get no aftercare, since a landfill's source name may not show what it is."""
@@ -90,7 +90,8 @@ class SitePolicy:
                 f"are landfills, name their source {LANDFILL!r}, or give it the code {LANDFILL_CODE} under [sectors]."
             )
 
-    def _is_landfill(self, sites: pd.DataFrame) -> Mask:
+    def is_landfill(self, sites: pd.DataFrame) -> Mask:
+        """Return whether each site's source has the code 5A, or the word landfill in its name."""
         sources = sites.source.unique()
         landfills = [name for name in sources if self.names.code(name) == LANDFILL_CODE or LANDFILL in name.casefold()]
         return sites.source.isin(landfills).to_numpy()

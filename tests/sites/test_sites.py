@@ -204,3 +204,10 @@ def test_landfills_serve_only_the_people_that_their_total_covers(row, inside_gri
         inside_grid=inside_grid,
     )
     close(kg(result), [expected, [0, 0]])
+
+
+@pytest.mark.parametrize(("aftercare", "is_told"), [(0, True), (30, False)])
+def test_closed_landfills_that_hold_most_of_the_capacity_and_get_nothing_are_told_of(aftercare, is_told):
+    tips = landfills({"lon": 10.5, "capacity": 1000, "closed": 2005}, {"lon": 11.5, "capacity": 1})
+    result = toy(totals=totals(source="5A"), sites=tips, aftercare_years=aftercare)
+    assert said(result, "Closed landfills hold most") == is_told
