@@ -217,7 +217,7 @@ class Accessor:
         Parameters
         ----------
         *variables : str
-            Names of fluxes. By default, all.
+            Names of fluxes. By default, all but the percentiles, which do not add up.
 
         Returns
         -------

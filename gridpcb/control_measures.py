@@ -8,20 +8,30 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from gridpcb.codes.activities import UNKNOWN_FUEL
 from gridpcb.codes.pollutants import pollutant_key, pollutant_keys
-from gridpcb.codes.sectors import SourceNames, codes_of_group, codes_under, nfr_code, official_sector, source_name
+from gridpcb.codes.sectors import (
+    POWER_CODE,
+    SourceNames,
+    codes_of_group,
+    codes_under,
+    nfr_code,
+    official_sector,
+    source_name,
+)
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, in_kg, listed, suggestion, warn
 from gridpcb.readers.shapes import read_area
 from gridpcb.readers.tables.headers import Selection
 from gridpcb.scenario import Measure
-from gridpcb.schema.columns import MEASURES, NO_SITE, PORTIONS, TOTAL_KEY
-from gridpcb.sites.allocation import Allocation, SiteAllocation, kg_at_sites
+from gridpcb.schema.columns import MEASURES, NO_FACILITY, NO_SITE, PORTIONS, TOTAL_KEY, AllocationMethod
+from gridpcb.sites.allocation import IS_SITES_OWN, Allocation, SiteAllocation, kg_at_sites
 from gridpcb.spatial.grid import OUTSIDE
 from gridpcb.spatial.projection import WORLD, polygonal
 from gridpcb.totals.decline import Scope
@@ -41,8 +51,13 @@ class ControlMeasure:
 
     @property
     def is_local(self) -> bool:
-        """Return whether the measure names an area or sites, and so applies to only some places of its totals."""
-        return self.area is not None or bool(self.block.site)
+        """Return whether the measure names an area, sites or fuels, and so applies to only parts of its totals."""
+        return self.area is not None or bool(self.block.site or self.block.fuel)
+
+    @property
+    def is_lasting(self) -> bool:
+        """Return whether the measure removes mass that the baseline may later pass on to other places."""
+        return self.is_local and self.block.cut > 0
 
     def part_cut(self, years: Integers) -> Floats:
         """Return the fraction of the emission that the measure removes in each year, which is negative for growth.
@@ -89,6 +104,7 @@ def _described(block: Measure) -> str:
     narrowing = {
         "of": listed([*block.pollutant, *block.source]),
         "at": listed(block.site),
+        "burning": listed(block.fuel),
         "in": listed(block.country),
         "within": _name_of_area(block),
         "from": block.start,
@@ -184,15 +200,22 @@ class Matcher:
         is_at_site = (portions.site != NO_SITE).to_numpy()
         if measure.block.site:
             is_taken &= portions.site.isin(self.sites_named(measure.block.site)).to_numpy()
+        if measure.block.fuel:
+            is_taken &= portions.site.isin(self.sites.index[self.sites.burns.isin(measure.block.fuel)]).to_numpy()
         if measure.area is not None:
             is_in_area = np.array([False, *(measure.label in zone.within for zone in zones)])[portions.zone]
-            is_in_area[is_at_site] = self._is_within(measure.area)[portions.site[is_at_site]]
+            is_in_area[is_at_site] = self.is_within(measure.area)[portions.site[is_at_site]]
             is_taken &= is_in_area
         return is_taken
 
     def sites_named(self, names: list[str]) -> pd.Index:
-        """Return the row labels of the sites that have one of some names or identifiers, in any letter case."""
-        return self.sites.index[_is_named(self.sites, names)]
+        """Return the row labels of the sites that have one of some names or identifiers, in any letter case.
+
+        A facility is named in all of its rows, whatever it was called in other years and files.
+        """
+        is_named = _is_named(self.sites, names)
+        facilities = set(self.sites.facility[is_named]) - {NO_FACILITY}
+        return self.sites.index[is_named | self.sites.facility.isin(facilities)]
 
     def is_listed(self, name: str) -> bool:
         """Return whether any input has a site of this name or identifier, in this run or not."""
@@ -221,7 +244,8 @@ class Matcher:
             return True
         return codes_under(own) < codes_under(self.names.code(of_total))
 
-    def _is_within(self, area: shapely.Geometry) -> Mask:
+    def is_within(self, area: shapely.Geometry) -> Mask:
+        """Return a mask of the sites that lie within an area."""
         area = owning_south_west(area)
         shapely.prepare(area)
         return shapely.intersects_xy(area, self.sites.lon.to_numpy(), self.sites.lat.to_numpy())
@@ -250,13 +274,43 @@ def check_match(measure: ControlMeasure, matcher: Matcher, portions: pd.DataFram
         *_missing_sources(measure, matcher, portions),
         *_missing_sites(measure, matcher, portions),
     ]
-    is_empty = not is_taken.any() and (measure.is_local or not matcher.rows(measure).any())
-    if is_empty and not misses:
+    if not (is_taken.any() or misses or _has_nothing_left(measure, matcher, portions)):
         misses = [_why_nothing(measure)]
     if misses:
         raise InputError(*(f"The measure {measure.label!r} matches nothing: {miss}" for miss in misses))
     _warn_of_wider_totals(measure, matcher)
     _warn_of_namesakes(measure, matcher, portions[is_taken])
+    _warn_of_unknown_fuels(measure, matcher, portions)
+
+
+def _has_nothing_left(measure: ControlMeasure, matcher: Matcher, portions: pd.DataFrame) -> bool:
+    """Return whether a measure that takes nothing is valid, since what it names has closed or ended by then."""
+    rows = matcher.rows(measure)
+    if measure.block.site:
+        return not portions.site.isin(matcher.sites_named(measure.block.site)).any()
+    if measure.area is None or not rows[portions.row].any():
+        return bool(rows.any())
+    is_of_country = matcher.sites.country.isin(matcher.annual_totals.country[rows]).to_numpy()
+    is_silent = ~matcher.sites.index.isin(portions.site)
+    has_silent_site = (matcher.is_within(measure.area) & is_of_country & is_silent).any()
+    return bool(measure.block.fuel or has_silent_site)
+
+
+def _warn_of_unknown_fuels(measure: ControlMeasure, matcher: Matcher, portions: pd.DataFrame) -> None:
+    """Warn of the power stations that a measure for some fuels would take, but for their fuel not being known."""
+    if not measure.block.fuel:
+        return
+    sites = matcher.sites
+    is_unknown = sites.burns.isin(["", UNKNOWN_FUEL]) & sites.source.isin([POWER_CODE, "A_PublicPower"])
+    any_fuel = replace(measure, block=measure.block.model_copy(update={"fuel": []}), area=None)
+    missed = portions[matcher.portions(any_fuel, portions, []) & portions.site.isin(sites.index[is_unknown])]
+    if len(missed):
+        kg = missed.kg.groupby(sites.name[missed.site].to_numpy()).sum().sort_values(ascending=False)
+        warn(
+            f"The fuel of these power stations is not known, so {measure.label!r} leaves their {in_kg(kg.sum())} "
+            f"in all years: {listed(kg.index, 5)}. Name those that burn {listed(measure.block.fuel)} in a measure "
+            "with 'site'."
+        )
 
 
 def _missing_countries_and_pollutants(measure: ControlMeasure, matcher: Matcher) -> Iterator[str]:
@@ -304,10 +358,7 @@ def _missing_sites(measure: ControlMeasure, matcher: Matcher, portions: pd.DataF
         return
     emitting = matcher.sites.loc[portions.site[portions.site != NO_SITE].unique()]
     for name in measure.block.site:
-        if matcher.sites_named([name]).isin(emitting.index).any():
-            continue
         if matcher.is_listed(name):
-            yield f"the site {name!r} is listed, but emits nothing. Check the run's countries, years and pollutants."
             continue
         names = emitting.name.unique()
         holding = [other for other in names if name.casefold() in other.casefold()]
@@ -342,6 +393,8 @@ def _warn_of_namesakes(measure: ControlMeasure, matcher: Matcher, taken: pd.Data
     for name in measure.block.site:
         sites = matcher.sites.loc[matcher.sites_named([name]).intersection(taken.site.unique())]
         places = len(sites.drop_duplicates(["lon", "lat"]))
+        if not places and len(taken):
+            warn(f"The site {name!r} emits nothing that {measure.label!r} could cut in this run.")
         if places > 1:
             warn(f"{places} sites are named {name!r}, and {measure.label!r} takes them all. Give an id to take one.")
 
@@ -362,6 +415,7 @@ def portions_of(allocation: Allocation, sites: pd.DataFrame, spread_on_grid: Flo
             "zone": zone,
             "site": np.full(len(row), NO_SITE),
             "source": np.full(len(row), "", dtype=object),
+            "is_shared_out": np.ones(len(row), bool),
             "on_grid": spread_on_grid[row, zone],
         }
     ]
@@ -374,6 +428,7 @@ def portions_of(allocation: Allocation, sites: pd.DataFrame, spread_on_grid: Flo
             "zone": np.zeros(len(site), int),
             "site": site,
             "source": np.full(len(site), site_allocation.source, dtype=object),
+            "is_shared_out": ~np.tile(IS_SITES_OWN[site_allocation.how], len(site_allocation.rows)),
             "on_grid": is_on_grid[site],
         }
         blocks.append(block)
@@ -414,6 +469,11 @@ def _scaled_site_allocation(site_allocation: SiteAllocation, factors: Floats) ->
     if (factors == 1).all():
         yield site_allocation
         return
+    is_reported = site_allocation.how == AllocationMethod.AS_REPORTED
+    how = np.where(is_reported & (factors != 1).any(axis=0), AllocationMethod.SCALED_BY_MEASURE, site_allocation.how)
+    reported_kg = site_allocation.reported_kg
+    if reported_kg is None:
+        reported_kg = site_allocation.kg
     for row, part, own in zip(site_allocation.rows, site_allocation.parts, factors, strict=True):
         kg = site_allocation.kg * part * own
         emits = kg > 0
@@ -421,11 +481,119 @@ def _scaled_site_allocation(site_allocation: SiteAllocation, factors: Floats) ->
             yield SiteAllocation(
                 sites=site_allocation.sites[emits],
                 kg=kg[emits],
-                how=site_allocation.how[emits],
+                how=how[emits].astype(np.int8),
+                reported_kg=reported_kg[emits],
                 source=site_allocation.source,
                 rows=np.array([row]),
                 parts=np.ones(1),
             )
+
+
+# --- Keeping removed what a measure has removed
+
+
+_ROUNDING = 1e-9  # of a total
+
+
+class PassedOn(NamedTuple):
+    """These are the fractions of other sites' shares and of the area mass that came from the sites of a measure."""
+
+    on_top: pd.DataFrame  # of what earlier measures have left, by TOTAL_KEY, in the columns sites and spread
+    alone: pd.DataFrame  # the same, were it the only measure
+
+
+@dataclass(frozen=True)
+class History:
+    """A history is the baseline in every year since the measures began, with a matcher for its totals and sites.
+
+    When a plant closes, the baseline shares its part of the total among the others. If a measure had shut that plant,
+    this would bring its emission back. So the measure follows that mass, and cuts it wherever it goes.
+    """
+
+    allocation: Allocation
+    matcher: Matcher
+
+    def passed_on(self, measures: Sequence[ControlMeasure]) -> list[PassedOn | None]:
+        """Return, for each measure in turn, what has been passed on from its sites. It is None for a national one."""
+        if not any(measure.is_lasting for measure in measures):
+            return [None] * len(measures)
+        portions = self._portions(self.allocation)
+        annual_totals = self.allocation.annual_totals
+        years = annual_totals.year.to_numpy()[portions.row]
+        left = portions.kg.to_numpy()
+        found: list[PassedOn | None] = []
+        for measure in measures:
+            is_taken = self.matcher.portions(measure, portions, [])
+            passed = None
+            if measure.is_lasting:
+                on_top = self._fractions(measure, portions.assign(kg=left), is_taken)
+                passed = PassedOn(on_top=on_top, alone=self._fractions(measure, portions, is_taken))
+            found.append(passed)
+            reach = _reach(is_taken, portions, annual_totals, passed and passed.on_top)
+            left = left * (1 - measure.part_cut(years) * reach)
+        return found
+
+    def _portions(self, allocation: Allocation) -> pd.DataFrame:
+        return portions_of(allocation, self.matcher.sites, np.ones(allocation.zone_kg.shape))
+
+    def _fractions(self, measure: ControlMeasure, portions: pd.DataFrame, is_taken: Mask) -> pd.DataFrame:
+        annual_totals = self.allocation.annual_totals
+        forgone = self._portions(
+            replace(self.allocation, site_allocations=self.allocation.forgone, zone_kg=0 * self.allocation.zone_kg)
+        )
+
+        def by_row(own: pd.DataFrame, is_chosen: Mask | pd.Series) -> Floats:
+            return np.bincount(own.row, own.kg * is_chosen, len(annual_totals)).astype(float)
+
+        is_spread = portions.site == NO_SITE
+        rows = annual_totals.assign(
+            total=annual_totals.kg + by_row(forgone, forgone.kg > 0),
+            held=by_row(portions, is_taken) + by_row(forgone, self.matcher.portions(measure, forgone, [])),
+            sites=by_row(portions, ~is_taken & ~is_spread & portions.is_shared_out),
+            spread=by_row(portions, is_spread),
+        )
+        rows = rows[(rows.series >= 0) & (rows.year >= (measure.block.start or 0))]
+        rows = rows[rows.series.isin(rows.series[rows.held > 0])].sort_values("year")
+        fractions = pd.DataFrame(0.0, index=rows.index, columns=["sites", "spread"])
+        for _, series in rows.groupby("series"):
+            fractions.loc[series.index] = _passed_on_in(series)
+        return fractions.set_axis(pd.MultiIndex.from_frame(rows[TOTAL_KEY]))
+
+
+def _passed_on_in(series: pd.DataFrame) -> Floats:
+    """Return the fractions of the other sites' shares and of the area mass that were passed on, shaped (years, 2).
+
+    What the measure's sites have held keeps step with a total that is projected or estimated. A reported total that
+    falls may do so because they closed, so its fall counts as theirs, and is not removed a second time.
+    """
+    fractions = np.zeros((len(series), 2))
+    carried = former_total = usual_spread = 0.0
+    for place, row in enumerate(series.itertuples()):
+        is_reported = row.method == "" and row.year <= row.year_after
+        if is_reported:
+            carried -= max(former_total - row.total, 0)
+        elif former_total:
+            carried *= row.total / former_total
+        former_total = row.total
+        passed = carried - row.held
+        if passed <= _ROUNDING * row.total:
+            carried = row.held
+            usual_spread = row.spread / (row.total or 1)
+            continue
+        to_spread = min(passed, max(row.spread - usual_spread * row.total, 0))
+        to_sites = min(passed - to_spread, row.sites)
+        fractions[place] = [to_sites / (row.sites or 1), min((passed - to_sites) / (row.spread or 1), 1)]
+    return fractions
+
+
+def _reach(is_taken: Mask, portions: pd.DataFrame, annual_totals: pd.DataFrame, passed: pd.DataFrame | None) -> Floats:
+    """Return the fraction of each portion that a measure applies to: all that it names, and what was passed on."""
+    if passed is None:
+        return is_taken.astype(float)
+    of_rows = passed.reindex(pd.MultiIndex.from_frame(annual_totals[TOTAL_KEY]), fill_value=0)
+    sites, spread = of_rows.to_numpy()[portions.row].T
+    fractions = np.where(portions.site == NO_SITE, spread, sites * portions.is_shared_out)
+    return np.where(is_taken, 1, fractions)
 
 
 # --- Avoided emissions
@@ -441,7 +609,11 @@ class Effects:
 
 
 def effects_of(
-    measures: Sequence[ControlMeasure], taken: Sequence[Mask], portions: pd.DataFrame, annual_totals: pd.DataFrame
+    measures: Sequence[ControlMeasure],
+    taken: Sequence[Mask],
+    portions: pd.DataFrame,
+    annual_totals: pd.DataFrame,
+    passed_on: Sequence[PassedOn | None],
 ) -> Effects:
     """Return the effects of the measures in turn, each working on what those before it have left.
 
@@ -452,9 +624,11 @@ def effects_of(
     factors = np.ones(len(portions))
     notes: dict[int, str] = {}
     tables = []
-    for measure, is_taken in zip(measures, taken, strict=True):
-        part = measure.part_cut(years) * is_taken
-        table = _avoided(portions, part, factors, annual_totals).assign(measure=measure.label)
+    for measure, is_taken, passed in zip(measures, taken, passed_on, strict=True):
+        cut = measure.part_cut(years)
+        part = cut * _reach(is_taken, portions, annual_totals, passed and passed.on_top)
+        part_alone = cut * _reach(is_taken, portions, annual_totals, passed and passed.alone)
+        table = _avoided(portions, part * factors, part_alone, annual_totals).assign(measure=measure.label)
         if table.empty and measure.block.cut != 0:
             warn(
                 f"The measure {measure.label!r} changes nothing: what it names emits nothing in its years of this run."
@@ -466,22 +640,21 @@ def effects_of(
     return Effects(factors=factors, notes=notes, table=MEASURES.conform(pd.concat(tables, ignore_index=True)))
 
 
-def _avoided(portions: pd.DataFrame, part: Floats, earlier: Floats, annual_totals: pd.DataFrame) -> pd.DataFrame:
+def _avoided(portions: pd.DataFrame, on_top: Floats, alone: Floats, annual_totals: pd.DataFrame) -> pd.DataFrame:
     """Return the kg that one measure avoids, with a row for each annual total that it changes.
 
-    ``part`` is the fraction that it removes from each portion, and ``earlier`` the factors of the measures before it.
+    ``on_top`` is the fraction of each portion that it removes after the measures before it, and ``alone`` without them.
     """
 
     def by_row(kg: pd.Series) -> Floats:
         return np.bincount(portions.row, kg, len(annual_totals)).astype(float)
 
-    alone = portions.kg * part
     table = annual_totals[TOTAL_KEY].assign(
-        avoided_kg=by_row(alone * earlier),
-        avoided_on_grid_kg=by_row(alone * earlier * portions.on_grid),
-        alone_kg=by_row(alone),
+        avoided_kg=by_row(portions.kg * on_top),
+        avoided_on_grid_kg=by_row(portions.kg * on_top * portions.on_grid),
+        alone_kg=by_row(portions.kg * alone),
     )
-    return table[table.alone_kg != 0]
+    return table[(table.alone_kg != 0) | (table.avoided_kg != 0)]
 
 
 def _note(measure: ControlMeasure, avoided_kg: float) -> str:

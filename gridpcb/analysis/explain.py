@@ -14,6 +14,7 @@ from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError, warn
 from gridpcb.gridded.datasets import ResultSource, as_dataset
 from gridpcb.scenario.values import as_whole
+from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.spatial.grid import OUTSIDE, Grid
 
 COLUMNS = [
@@ -28,6 +29,7 @@ COLUMNS = [
     "followed",
     "kg",
     "share",
+    "reported_kg",
 ]
 
 
@@ -51,8 +53,9 @@ def explain(
     -------
     pandas.DataFrame
         The largest part first. Its ``kg`` and its ``share`` of the cell's mass in that year, its ``country``,
-        ``source``, ``source_name`` and ``site``, its ``basis`` (reported, allocated or spread), and what it
-        ``followed``. ``attrs`` has the ``lon`` and ``lat`` of the cell's centre, and its ``area_km2``.
+        ``source``, ``source_name`` and ``site``, its ``basis`` (reported, scaled, estimated, allocated or spread),
+        what it ``followed``, and the ``reported_kg`` that a reported or scaled site gave for the whole year.
+        ``attrs`` has the ``lon`` and ``lat`` of the cell's centre, and its ``area_km2``.
 
     Examples
     --------
@@ -81,7 +84,7 @@ def explain(
         y, x = tidy["cell_area"].dims
         only_cell = standard(without_stale_tables(dataset)).isel({y: [row], x: [column]})
         parts = approximate_decomposition(only_cell, variables, years).parts(np.array([0]), years, variables)
-    table = _ordered(parts)
+    table = _ordered(_with_reported_figures(parts, dataset, grid, cell))
     centre_lon, centre_lat = grid.centres(np.array([cell]))
     area_km2 = float(tidy["cell_area"].values.flat[cell]) / M2_PER_KM2
     table.attrs = {"lon": float(centre_lon[0]), "lat": float(centre_lat[0]), "area_km2": area_km2}
@@ -116,6 +119,15 @@ def _variables(dataset: xr.Dataset, variable: str | None) -> list[str]:
     if flux.attrs.get("role") in ("percentile", "difference"):
         raise InputError(f"{flux.name} is a {flux.attrs['role']}, and has no parts. Explain a run's own emission.")
     return [str(flux.name)]
+
+
+def _with_reported_figures(parts: pd.DataFrame, dataset: xr.Dataset, grid: Grid, cell: int) -> pd.DataFrame:
+    """Return the parts with what each reported or scaled site gave for that whole year and pollutant, in kg."""
+    sites = sites_by_year(table_of(dataset, "sites"), set(parts.year)).dropna(subset="reported_kg")
+    sites = sites[grid.locate(sites.lon, sites.lat) == cell].rename(columns={"name": "site"})
+    key = ["site", "year", "pollutant", "basis"]
+    figures = sites.groupby(key).reported_kg.sum()
+    return parts.assign(reported_kg=figures.reindex(pd.MultiIndex.from_frame(parts[key])).to_numpy(float))
 
 
 def _ordered(parts: pd.DataFrame) -> pd.DataFrame:

@@ -15,19 +15,21 @@ from scipy import sparse
 
 from gridpcb.analysis.datasets.consistency import without_stale_tables
 from gridpcb.analysis.datasets.decomposition import decomposition_for, of_countries
+from gridpcb.analysis.datasets.intervals import INTERVAL_COLUMNS, has_draws, intervals_of, kg_by_class
 from gridpcb.analysis.datasets.layout import flux_of, grid_of, named, standard
-from gridpcb.analysis.datasets.mass import Span
+from gridpcb.analysis.datasets.mass import SITE_MASSES, Span, refuse_percentile
 from gridpcb.analysis.gis import RATE, LayerFile
 from gridpcb.analysis.towns import all_towns, km_to, main_town_rows, name_key, nearest_towns, said_once
 from gridpcb.codes.sectors import plain_name
 from gridpcb.codes.units import GRAMS_PER_KG, M2_PER_KM2
 from gridpcb.core.arrays import Floats, Integers, Texts
-from gridpcb.core.errors import InputError, warn
+from gridpcb.core.errors import InputError, in_kg, warn
 from gridpcb.core.types import PathLike
 from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
 from gridpcb.gridded.decomposition import Decomposition
 from gridpcb.readers.shapes import bundled_shapes
 from gridpcb.scenario.values import as_fraction, as_number, as_whole
+from gridpcb.schema.columns import ALLOCATED, ESTIMATED
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.variables import SPECIES_ROLES, source_groups
 from gridpcb.sites.locations import country_at
@@ -197,17 +199,27 @@ def _largest_towns(spots: Spots, countries: Texts) -> pd.DataFrame:
 def site_names(spots: Spots) -> pd.Series:
     """Return, for each hotspot that has sites worth naming, their names in one text, each once and the largest first.
 
-    A site whose mass was wholly or partly allocated is marked as such.
+    A site whose mass is not all as it was reported is marked as allocated, estimated or scaled.
     """
     sites = _by_name(spots.sites)
     sites = sites[(sites.own_kg > 0) | (sites.part >= _LEAST_PART)]
-    marks = np.select(
-        [sites.allocated_kg == 0, sites.allocated_kg == sites.kg],
-        ["", " (allocated)"],
-        default=" (partly allocated)",
-    )
-    names = sites.name.astype(object) + marks.astype(object)
+    marks = [_mark(site, len(spots.span.years)) for _, site in sites.iterrows()]
+    names = sites.name.astype(object) + np.array(marks, dtype=object)
     return names.groupby(sites.group).agg("; ".join)
+
+
+def _mark(site: pd.Series, years: int) -> str:
+    words = []
+    for basis in (ALLOCATED, ESTIMATED):
+        if site[f"{basis}_kg"] == site.kg:
+            words.append(basis)
+        elif site[f"{basis}_kg"] > 0:
+            words.append(f"partly {basis}")
+    if site.scaled_kg > 0:
+        words.append(f"scaled from {in_kg(site.reported_kg / years)}")
+    if not words:
+        return ""
+    return f" ({', '.join(words)})"
 
 
 def _by_name(sites: pd.DataFrame) -> pd.DataFrame:
@@ -218,7 +230,7 @@ def _by_name(sites: pd.DataFrame) -> pd.DataFrame:
     names = sites.name.map(said_once).astype(object)
     sites = sites.assign(name=names, key=names.map(name_key))
     grouped = sites.groupby(["group", "key"], sort=False)
-    merged = grouped[["kg", "allocated_kg", "own_kg", "part"]].sum().assign(name=grouped.name.first())
+    merged = grouped[[*SITE_MASSES, "part"]].sum().assign(name=grouped.name.first())
     return merged.reset_index().sort_values("kg", ascending=False, kind="stable")
 
 
@@ -378,9 +390,11 @@ def _site_codes(spots: Spots, sites: pd.DataFrame, codes: set[str]) -> dict[int,
 # --- The ranked table
 
 
+_RIVALS = 2000
 _COLUMNS = (
     f"rank,mass_kg,{RATE},share,country,town,town_km,source,sites,cells,area_km2,lon,lat,variable,period"
     "(,source_code,source_name,nearest_town,nearest_town_km)?"  # files of 0.1 and 0.2 lack these
+    f"(,{','.join(INTERVAL_COLUMNS)})?"
 )
 
 
@@ -426,6 +440,8 @@ def hotspots(
         its leading ``country`` and ``source`` (a sector, for NFR codes), its main ``town`` and ``town_km``, its
         ``sites``, ``cells``, ``area_km2``, ``lon``, ``lat``, ``variable`` and ``period``, the leading ``source_code``
         (such as 2K) with its plain ``source_name``, the ``nearest_town`` and ``nearest_town_km``, and its outline.
+        After a run with uncertainty also ``low_kg`` and ``high_kg``, and ``rank_low`` and ``rank_high``: the 95 %
+        intervals of its mass and of its rank.
 
     Examples
     --------
@@ -446,6 +462,8 @@ def hotspots(
     chosen = of_countries(as_dataset(result), countries)
     dataset = _with_fitting_tables(chosen, variable)
     flux = flux_of(dataset, variable)
+    if clusters or share is not None:
+        refuse_percentile(flux)
     span = Span.of(dataset, year)
     grid = grid_of(dataset)
     area = dataset["cell_area"].values.ravel() / M2_PER_KM2
@@ -463,9 +481,10 @@ def hotspots(
     decomposition = None
     if "budget" in dataset.variables:
         decomposition = decomposition_for(chosen, [str(flux.name)])
-    ranked = _ranked(
-        _described(spots, dominant_contributors(spots, decomposition), mass, area), _outlines(spots, clusters)
-    )
+    table = _described(spots, dominant_contributors(spots, decomposition), mass, area)
+    if has_draws(decomposition, dataset) and spots.count:
+        table = table.join(_intervals(spots, decomposition, mass, area, clusters))
+    ranked = _ranked(table, _outlines(spots, clusters))
     if file is not None:
         file.write(ranked)
     return ranked
@@ -510,7 +529,24 @@ def _described(spots: Spots, leading: pd.DataFrame, mass: Floats, area: Floats) 
         nearest_town=nearest,
         nearest_town_km=nearest_km,
     )
+    if spots.flux.attrs.get("role") == "percentile":
+        table["share"] = np.nan
     return table.fillna({"sites": ""})
+
+
+def _intervals(spots: Spots, decomposition: Decomposition, mass: Floats, area: Floats, clusters: bool) -> pd.DataFrame:
+    """Return the interval of each hotspot's mass and rank.
+
+    A cluster is ranked among the clusters. A cell may also be overtaken by the next highest, which were not chosen.
+    """
+    cells = spots.cells
+    groups = spots.groups
+    if not clusters:
+        cells = Choice(top=len(cells) + _RIVALS, percentile=None, share=None).cells(mass, area)
+        groups = np.arange(len(cells))
+    in_spot = sparse.csr_array((np.ones(len(cells)), (cells, groups)), (len(mass), groups.max() + 1))
+    kg = kg_by_class(decomposition, str(spots.flux.name), spots.span) @ in_spot
+    return intervals_of(kg, decomposition, per=area @ in_spot).head(spots.count)
 
 
 def _outlines(spots: Spots, clusters: bool) -> list[shapely.Geometry]:

@@ -1,6 +1,6 @@
 """Sum a result over the user's regions, year by year or as a ranking."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,8 +14,15 @@ from scipy import sparse
 
 from gridpcb.analysis.datasets.consistency import without_stale_tables
 from gridpcb.analysis.datasets.decomposition import approximate_decomposition, decomposition_for, of_countries
-from gridpcb.analysis.datasets.layout import flux_of, grid_of, require_steps_within_years, standard, standard_stack
-from gridpcb.analysis.datasets.mass import ROLES_IN_BUDGET, Span, mass_in
+from gridpcb.analysis.datasets.intervals import INTERVAL_COLUMNS, has_draws, intervals_of
+from gridpcb.analysis.datasets.layout import (
+    flux_of,
+    grid_of,
+    require_steps_within_years,
+    standard,
+    standard_stack,
+)
+from gridpcb.analysis.datasets.mass import ROLES_IN_BUDGET, Span, mass_in, refuse_percentile
 from gridpcb.analysis.datasets.units import yearly_totals
 from gridpcb.analysis.gis import RATE, LayerFile
 from gridpcb.analysis.towns import said_once
@@ -28,7 +35,9 @@ from gridpcb.gridded.datasets import ResultSource, as_dataset, files_of
 from gridpcb.gridded.decomposition import Decomposition
 from gridpcb.readers.shapes import UserRegions, bundled_shapes, read_regions
 from gridpcb.scenario.values import as_whole
+from gridpcb.schema.columns import ALLOCATED, ESTIMATED, REPORTED, SCALED
 from gridpcb.schema.tables import table_of
+from gridpcb.sites.locations import OUTLINE_ERROR_DEGREES
 from gridpcb.spatial.grid import Grid, cell_polygons
 from gridpcb.spatial.kernel.overlay import Amounts, overlay
 from gridpcb.spatial.projection import nearest_turn, polygonal
@@ -46,12 +55,13 @@ _SLIVER_DEGREES = (0.08, 0.6)  # the least and the most that a coarse outline is
 _STRAIGHT_DEGREES = 0.005  # points that lie this near a straight line add nothing to an outline
 
 
-def countries_of(regions: UserRegions) -> list[frozenset[str]]:
+def countries_of(regions: UserRegions, held: Collection[str]) -> list[frozenset[str]]:
     """Return, for each region, the countries whose mass it may hold. The set is empty if it may hold any.
 
     Where the region's file does not say, they are found from the bundled shapes. Borders are drawn a little differently
     in every file, so a sliver of a neighbour must not bring that neighbour's mass into a region, while a river basin
-    truly spans countries.
+    truly spans countries. A small region that lies within the error of our outline of one of the result's countries,
+    which are ``held``, belongs to that.
     """
     is_convex = shapely.area(regions.shapes) >= _CONVEX * shapely.area(shapely.convex_hull(regions.shapes))
     are_geometric = is_convex.mean() > _MOST  # boxes and circles follow no border, and are taken as they are drawn
@@ -62,8 +72,21 @@ def countries_of(regions: UserRegions) -> list[frozenset[str]]:
     tree = shapely.STRtree(list(land.values()))
     found = []
     for shape, stated in zip(regions.shapes, regions.stated, strict=True):
-        found.append(stated or _by_the_map(shape, {codes[near]: land[codes[near]] for near in tree.query(shape)}))
+        own = stated or _by_the_map(shape, {codes[near]: land[codes[near]] for near in tree.query(shape)})
+        is_abroad = bool(own) and not stated and own.isdisjoint(held)
+        if is_abroad and shape.area < _MAIN_PART * sum(land[code].area for code in own):  # so never a small state
+            near = tree.query(shape, predicate="dwithin", distance=OUTLINE_ERROR_DEGREES)
+            beside = [codes[number] for number in near if codes[number] in held]
+            own = frozenset(code for code in beside if _may_lie_in(shape, land[code])) or own
+        found.append(own)
     return found
+
+
+def _may_lie_in(shape: shapely.Geometry, land: shapely.Geometry) -> bool:
+    """Return whether most of a region lies on a country's land, or within the error of its outline."""
+    around = shape.envelope.buffer(OUTLINE_ERROR_DEGREES)
+    reach = land.intersection(around).buffer(OUTLINE_ERROR_DEGREES)
+    return bool(shape.intersection(reach).area > _MOST * shape.area)
 
 
 def _by_the_map(shape: shapely.Geometry, lands: dict[str, shapely.Geometry]) -> frozenset[str]:
@@ -104,7 +127,7 @@ def _strays_far(part: shapely.Geometry, lands: list[shapely.Geometry], degrees: 
 
 
 ANY_COUNTRY = ""  # of mass whose country is not known
-_SITE_COLUMNS = ["year", "country", "name", "lon", "lat", "kg"]
+_SITE_COLUMNS = ["year", "country", "name", "lon", "lat", "kg", "error", "basis"]
 _STRAY_DEGREES = 1  # how far from its country we take a remapping to have moved mass
 
 
@@ -112,9 +135,10 @@ _STRAY_DEGREES = 1  # how far from its country we take a remapping to have moved
 class AreaAndPointMass:
     """The mass of one flux is split into each country's area emissions by cell, and the point emissions of sites."""
 
-    keys: pd.DataFrame  # the country and year of each row of ``spread``
+    keys: pd.DataFrame  # the country, year and class of the draws (error) of each row of ``spread``
     spread: sparse.csr_array  # kg, by key and cell of the Dataset
-    sites: pd.DataFrame  # year, country, name, lon, lat, kg
+    sites: pd.DataFrame  # of _SITE_COLUMNS
+    decomposition: Decomposition  # that they were taken from
 
 
 def held_countries(dataset: xr.Dataset) -> list[str]:
@@ -128,12 +152,19 @@ def held_countries(dataset: xr.Dataset) -> list[str]:
 
 def area_and_point_mass(decomposition: Decomposition, variable: str, years: list[int]) -> AreaAndPointMass:
     """Return the kg of a variable in some years, as area emissions by country and point emissions by site."""
+    if decomposition.draws is None:
+        decomposition = replace(decomposition, components=decomposition.components.assign(error=0))
     is_spread = decomposition.components.share_row < decomposition.spread_rows
     spread = decomposition.of_components(is_spread)
-    keys, masses = zip(*(spread.yearly_mass_by(variable, year, ["country", "year"]) for year in years), strict=True)
-    parts = decomposition.of_components(~is_spread).parts(decomposition.sites.cell.to_numpy(int), years, [variable])
+    keys, masses = zip(
+        *(spread.yearly_mass_by(variable, year, ["country", "year", "error"]) for year in years), strict=True
+    )
+    parts = decomposition.of_components(~is_spread).parts(
+        decomposition.sites.cell.to_numpy(int), years, [variable], ["error"]
+    )
     sites = decomposition.sites.iloc[parts.site_row]
     return AreaAndPointMass(
+        decomposition=decomposition,
         keys=pd.concat(keys, ignore_index=True),
         spread=sparse.vstack(masses, format="csr"),
         sites=parts.assign(name=parts.site, lon=sites.lon.to_numpy(), lat=sites.lat.to_numpy())[_SITE_COLUMNS],
@@ -153,7 +184,7 @@ def shared_by_land(masses: AreaAndPointMass, grid: Grid, countries: list[str], a
         parts = _with_strays_at_home(parts, grid, cells, countries)
     by_year = [parts @ sparse.diags_array(masses.spread[[row]].toarray()[0]) for row in masses.keys.index]
     keys = pd.MultiIndex.from_product([masses.keys.year, [*countries, ANY_COUNTRY]], names=["year", "country"])
-    return replace(masses, keys=keys.to_frame(index=False), spread=sparse.vstack(by_year, "csr"))
+    return replace(masses, keys=keys.to_frame(index=False).assign(error=0), spread=sparse.vstack(by_year, "csr"))
 
 
 def _evident_countries(grid: Grid, cells: Integers) -> list[str]:
@@ -217,7 +248,7 @@ _SPECK = 1e-7  # of a cell's area; less is rounding error
 _OVERLAP = 1e-4  # of a cell's area; regions that share less only touch
 _DEGREES_AT_ONCE = 100
 _NUDGE_DEGREES = 1e-9
-_SHARED_COLUMNS = ["region", "country", "year", "kg"]
+_SHARED_COLUMNS = ["region", "country", "year", "error", "kg", "name", "basis"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -226,11 +257,12 @@ class Apportioner:
 
     grid: Grid
     regions: UserRegions
+    held: list[str]  # the countries of the result
 
     @cached_property
     def countries(self) -> list[frozenset[str]]:
         """Return, for each region, the countries whose mass it may hold. The set is empty if it may hold any."""
-        return countries_of(self.regions)
+        return countries_of(self.regions, self.held)
 
     @cached_property
     def km2(self) -> Amounts:
@@ -240,9 +272,13 @@ class Apportioner:
     def shared(self, masses: AreaAndPointMass) -> pd.DataFrame:
         """Return a table of kg by region (its number, or NO_REGION), country and year.
 
-        The rows of sites also have their ``name``.
+        It also has the class of the draws as ``error``, and for the rows of sites their ``name`` and ``basis``.
         """
-        frames = [pd.DataFrame({"region": 0, "country": "", "year": 0, "kg": 0.0, "name": ""}, index=[])]
+        frames = [
+            pd.DataFrame(
+                {"region": 0, "country": "", "year": 0, "error": 0, "kg": 0.0, "name": "", "basis": ""}, index=[]
+            )
+        ]
         for country in sorted({*masses.keys.country, *masses.sites.country}):
             rows = np.flatnonzero(masses.keys.country == country)
             spread = masses.spread[rows]
@@ -251,9 +287,8 @@ class Apportioner:
             land = self._land_of(country, mass)
             is_open = self._is_open_to(country, mass, has_land=land is not None)
             kg = (spread @ self._shares(country, land, is_open, mass > 0).T).tocoo()
-            years = masses.keys.year.to_numpy()[rows]
-            of_spread = pd.DataFrame({"region": kg.col - 1, "country": country, "year": years[kg.row], "kg": kg.data})
-            frames += [of_spread.assign(name=""), self._holding(sites, is_open)[[*_SHARED_COLUMNS, "name"]]]
+            of_spread = masses.keys.iloc[rows[kg.row]].assign(region=kg.col - 1, kg=kg.data, name="", basis="")
+            frames += [of_spread[_SHARED_COLUMNS], self._holding(sites, is_open)[_SHARED_COLUMNS]]
         table = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
         return table[table.kg != 0]
 
@@ -396,6 +431,9 @@ def _holds_nearly_all(km2: sparse.csr_array, mass: Floats) -> bool:
 
 IN_NO_REGION = "(in no region)"
 _COLUMNS = f"rank,region,name,country,mass_kg,share,{RATE},rank_per_km2,sites_kg,area_km2,on_grid,variable,period"
+_BASES = [REPORTED, SCALED, ESTIMATED, ALLOCATED]
+_OF_SITES = [f"{basis}_kg" for basis in _BASES]  # the parts of sites_kg
+_LAYER_COLUMNS = f"{_COLUMNS}(,{','.join(_OF_SITES)})?(,{','.join(INTERVAL_COLUMNS)})?"
 _ROUNDING = 1e-9
 _WHOLLY = 0.999  # of a region's area; one with so much on the grid is on it whole
 
@@ -436,8 +474,10 @@ def regions(
     geopandas.GeoDataFrame
         A row for each region, by ``rank``: its code as ``region``, its ``name`` and ``country``, ``mass_kg`` (a year),
         its ``share`` of the mass on the grid, ``g_km2_yr`` and ``rank_per_km2``, the ``sites_kg`` in it, ``area_km2``,
-        the part of that ``on_grid``, ``variable``, ``period`` and outline. Then a row "(in no region)" for each
-        country with mass that no region holds.
+        the part of that ``on_grid``, ``variable``, ``period``, the parts of ``sites_kg`` by their basis
+        (``reported_kg``, ``scaled_kg``, ``estimated_kg`` and ``allocated_kg``), and its outline. After a run with
+        uncertainty also ``low_kg`` and ``high_kg``, and ``rank_low`` and ``rank_high``: the 95 % intervals of its mass
+        and of its rank. Then a row "(in no region)" for each country with mass that no region holds.
 
     Examples
     --------
@@ -452,21 +492,26 @@ def regions(
     file = None
     if output is not None:
         read = (*files_of([result]), *files_behind([shapes]))
-        file = LayerFile(path=Path(output), read=read, layer="regions", columns=_COLUMNS)
+        file = LayerFile(path=Path(output), read=read, layer="regions", columns=_LAYER_COLUMNS)
         file.check()
     whole = as_dataset(result)
     dataset = of_countries(whole, countries)
     tidy = standard(dataset)
     flux = flux_of(tidy, variable)
+    refuse_percentile(flux)
     span = Span.of(tidy, as_whole(year, "year"))
     given = read_regions(shapes, field, held_countries(whole), finest=True)
-    apportioner = Apportioner(grid=grid_of(tidy), regions=given)
+    apportioner = Apportioner(grid=grid_of(tidy), regions=given, held=held_countries(whole))
     masses = _masses(dataset, str(flux.name), span.years)
     shared = apportioner.shared(masses)
     _warn_of_no_region(shared, masses, span.length)
     _warn_of_outside(dataset, flux, span)
-    table = _ranked(apportioner, shared.assign(kg=shared.kg / span.length), _size(masses) / span.length)
-    table = table.assign(variable=flux.name, period=span.label)[[*_COLUMNS.split(","), "geometry"]]
+    shared = shared.assign(kg=shared.kg / span.length)
+    table = _described(apportioner, shared)
+    if has_draws(masses.decomposition, dataset):
+        table = table.join(_intervals(shared, masses.decomposition, table.mass_kg.dropna().index))
+    table = _ranked(table, shared, _size(masses) / span.length).assign(variable=flux.name, period=span.label)
+    table = table.filter([*_COLUMNS.split(","), *_OF_SITES, *INTERVAL_COLUMNS, "geometry"])
     if file is not None:
         file.write(table)
     return table
@@ -482,9 +527,10 @@ def sums_by_region(
     stack = standard_stack(dataset)
     require_steps_within_years(stack)
     flux = flux_of(stack, variable)
+    refuse_percentile(flux)
     extra = [str(name) for name in flux.dims[3:]]
     given = read_regions(source, field, held_countries(dataset))
-    apportioner = Apportioner(grid=grid_of(stack), regions=given)
+    apportioner = Apportioner(grid=grid_of(stack), regions=given, held=held_countries(dataset))
     if not extra:
         return _yearly_sums(dataset, str(flux.name), apportioner, by_area)
     yearly_totals(stack, (str(flux.name),))  # refuses members that cover different periods
@@ -559,6 +605,8 @@ def _left_over(shared: pd.DataFrame, whole: float) -> pd.DataFrame:
 
 def _summed(shared: pd.DataFrame, key: str) -> pd.DataFrame:
     masses = pd.DataFrame({"mass_kg": shared.kg, "sites_kg": shared.kg.where(shared.name != "", 0)})
+    for basis, column in zip(_BASES, _OF_SITES, strict=True):
+        masses[column] = shared.kg.where(shared.basis == basis, 0)
     return masses.groupby(shared[key]).sum()
 
 
@@ -587,8 +635,16 @@ def _warn_of_outside(dataset: xr.Dataset, flux: xr.DataArray, span: Span) -> Non
         warn(f"{kg} a year of {listed(rows.country)} lie beyond the run's grid, and are not in this table.")
 
 
-def _ranked(apportioner: Apportioner, shared: pd.DataFrame, whole: float) -> gpd.GeoDataFrame:
-    table = _described(apportioner, shared)
+def _intervals(shared: pd.DataFrame, decomposition: Decomposition, numbers: pd.Index) -> pd.DataFrame:
+    """Return the interval of the mass and of the rank of the regions with some numbers."""
+    assert decomposition.draws is not None
+    rows = shared[shared.region.isin(numbers)]
+    places = (rows.error, numbers.get_indexer(rows.region))
+    kg = sparse.csr_array((rows.kg, places), (len(decomposition.draws.classes), len(numbers)))
+    return intervals_of(kg, decomposition).set_axis(numbers).astype({"rank_low": "Int64", "rank_high": "Int64"})
+
+
+def _ranked(table: pd.DataFrame, shared: pd.DataFrame, whole: float) -> gpd.GeoDataFrame:
     table = table.assign(rank=_ranks(table.mass_kg), rank_per_km2=_ranks(table[RATE]))
     table = table.sort_values("rank", kind="stable")
     left = _left_over(shared, whole).reset_index().assign(region=IN_NO_REGION, name="")

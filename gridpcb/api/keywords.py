@@ -39,7 +39,7 @@ class RunKeys(TypedDict, total=False):
     estimate: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
     """Use this estimate: tier1, simple, mercury, mass-balance. Beside totals, it fills gaps."""
     measure: Mapping[str, object] | Sequence[Mapping[str, object]] | None
-    """Control measures, each with: cut, start, full, country, source, pollutant, site, within."""
+    """Control measures: cut, start, full, country, source, pollutant, site, fuel, within."""
     phase_out: int | None
     """Nothing is emitted from this year on."""
     wind_down: float | None

@@ -99,14 +99,27 @@ def _show_hotspots(table: "pd.DataFrame", clusters: bool, is_written: bool, coun
     whole = "the mass on the grid"
     if countries:
         whole = f"the mass of {countries} on the grid"
-    show(f"{first.variable}, {first.period}: {len(table)} hotspots hold {table.share.sum():.1%} of {whole}.")
+    heading = f"{first.variable}, {first.period}: {len(table)} hotspots"
+    if table.share.notna().all():
+        heading += f" hold {table.share.sum():.1%} of {whole}"
+    show(f"{heading}.")
     table = table.assign(source=list(map(_code_and_name, table.source_code, table.source_name)))
     columns = ["rank", RATE, "mass_kg", "cells", "country", "town", "source", "sites"]
     if not clusters:
         columns.remove("cells")
     if is_written:
         table = table.head(MOST_SHOWN)
-    show_table(table[columns])
+    show_table(_with_intervals(table, columns))
+
+
+def _with_intervals(table: "pd.DataFrame", columns: list[str]) -> "pd.DataFrame":
+    """Return some columns of a ranking, with any 95 % intervals beside its ranks and its masses."""
+    shown = table[columns].copy()
+    if "low_kg" in table:
+        shown.insert(columns.index("mass_kg") + 1, "high_kg", table.high_kg)
+        shown.insert(columns.index("mass_kg") + 1, "low_kg", table.low_kg)
+        shown.insert(1, "ranks", table.rank_low.astype(str) + "-" + table.rank_high.astype(str))
+    return shown
 
 
 def _code_and_name(code: str, name: str) -> str:
@@ -242,6 +255,10 @@ def _show_variable(name: str, parts: "pd.DataFrame") -> None:
         period = f"sum of {len(years)} years from {years[0]} to {years[-1]} (see --year)"
     whole = parts.kg.sum()
     show(f"\n{name}, {period}: {in_kg(whole)}")
+    scaled = parts[(parts.basis == "scaled") & parts.reported_kg.notna()]
+    for site, kg in scaled.drop_duplicates(["site", "year"]).groupby("site").reported_kg.sum().items():
+        is_own = (parts.site == site) & (parts.basis == "scaled")
+        parts = parts.assign(followed=parts.followed.mask(is_own, parts.followed + f", from {in_kg(kg)}"))
     table = parts.groupby(_SHOWN, as_index=False).kg.sum().sort_values("kg", ascending=False)
     table["%"] = (100 * table.kg / whole).round(1)
     table["site"] = table.site.map(_shortened)
@@ -300,7 +317,7 @@ def _show_regions(table: "pd.DataFrame", is_written: bool) -> None:
     if is_written:
         emitting = emitting.head(MOST_SHOWN)
     if len(emitting):
-        show_table(emitting[columns])
+        show_table(_with_intervals(emitting, columns))
 
 
 # --- The interactive map

@@ -110,6 +110,7 @@ _WORDS = {
     "waste": r"waste",
     "oil": r"oil|gasoil|diesel",
 }
+FUELS = [name for name in _WORDS if name != NO_FUEL]
 
 
 def fuel_class(text: str) -> str:

@@ -27,7 +27,7 @@ from gridpcb.estimates.registers import (
     open_register,
 )
 from gridpcb.readers.tables.headers import Layout
-from gridpcb.readers.tables.table import Table, mix_text
+from gridpcb.readers.tables.table import Table, mix_text, relative_range
 from gridpcb.scenario import Estimate
 
 EQUIPMENT = Layout(
@@ -43,9 +43,13 @@ EQUIPMENT = Layout(
         "made": ["year made", "year of manufacture"],
         "state": ["status"],
         "region": [],
+        "low": [],
+        "high": [],
+        "error": ["error group"],
     },
     required=["type"],
 )
+_GROUP = "detailed."  # and the source: the rows that share a factor err together
 _KINDS = ["transformer", "capacitor", "ballast"]
 _STATES = ["operating", "reserve", "damaged"]
 _MADE_TOO_LATE = "it is later than the year of the estimate. Correct it, or add a year column."
@@ -62,6 +66,7 @@ class Equipment:
     regions: Texts
     stock_kg: Floats
     made: StartYears
+    errors: pd.DataFrame  # low and high as multiples of the mass, and error: the row's own group
 
     def estimate(self, factors: Factors, request: EstimateRequest) -> EstimateTables:
         """Return PCB to air in kg by country, year and kind of equipment, and the rows with coordinates as sites."""
@@ -69,7 +74,12 @@ class Equipment:
             self.made.refuse_later_than(min(request.years))
         rows = self._emissions(factors)
         yearly = in_each_year(rows, request.years, self.label)
-        sites = rows.loc[rows.lon.notna(), [*SITE_COLUMNS, "made"]]
+        columns = [*SITE_COLUMNS, "made"]
+        has_own_error = self.errors.low.notna() | (self.errors.error != "")
+        if has_own_error.any():
+            rows["error_group"] = self.errors.error.where(has_own_error, _GROUP + rows.source)
+            columns += ["low", "high", "error_group"]
+        sites = rows.loc[rows.lon.notna(), columns]
         return EstimateTables(totals=_totals(yearly), sites=sites)
 
     def _emissions(self, factors: Factors) -> pd.DataFrame:
@@ -88,8 +98,8 @@ class Equipment:
             reference=[f"{leak.reference}; to air: {air.reference}" for leak, air in pairs],
             leak_kg=leaking * [leak.value for leak in leaks],
             emission=leaking * [leak.value * air.value for leak, air in pairs],
-            low=leaking * [leak.lowest * air.lowest for leak, air in pairs],
-            high=leaking * [leak.highest * air.highest for leak, air in pairs],
+            low=leaking * self.errors.low.fillna(1) * [leak.lowest * air.lowest for leak, air in pairs],
+            high=leaking * self.errors.high.fillna(1) * [leak.highest * air.highest for leak, air in pairs],
         )
 
 
@@ -111,7 +121,7 @@ def _totals(rows: pd.DataFrame) -> pd.DataFrame:
     return totals.assign(
         factor=totals.emission / totals.activity,
         factor_unit="kg to air/t/yr",
-        error_group="detailed." + totals.source,
+        error_group=_GROUP + totals.source,
     )
 
 
@@ -131,6 +141,7 @@ def read_equipment(block: Estimate, options: RegisterOptions, factors: Factors) 
     stock_kg = _stock_kg(table, kinds, factors)
     years_made = table.years("made", blank=np.nan)
     made = check_start_years(register, "made", years_made, _MADE_TOO_LATE)
+    errors = _errors(table)
     table.problems.raise_any()
     return Equipment(
         label=table.label,
@@ -140,7 +151,16 @@ def read_equipment(block: Estimate, options: RegisterOptions, factors: Factors) 
         regions=_regions(own_regions, places.country, block.region),
         stock_kg=stock_kg,
         made=made,
+        errors=errors,
     )
+
+
+def _errors(table: Table) -> pd.DataFrame:
+    """Return each row's own range and error group. ``low`` and ``high`` are given in the unit of its ``mass``."""
+    mass = table.numbers("mass")
+    low, high = relative_range(table, mass, "mass")
+    table.refuse(~table.is_blank("low") & np.isnan(mass), "low", "it is a range of the mass, which is blank. Give it.")
+    return pd.DataFrame({"low": low, "high": high, "error": table.text("error")})
 
 
 def _choice(choices: list[str], text: str) -> str:

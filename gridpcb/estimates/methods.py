@@ -14,6 +14,7 @@ from gridpcb.estimates.factors import Factors, check_region, factors_with, publi
 from gridpcb.estimates.registers import EstimateRequest, EstimateTables, RegisterOptions
 from gridpcb.readers.tables.headers import TableOptions
 from gridpcb.scenario import Estimate
+from gridpcb.schema.columns import ESTIMATED
 from gridpcb.schema.estimate_methods import METHODS, EstimateMethod
 
 COLUMNS = [
@@ -187,5 +188,5 @@ def _as_totals(rows: pd.DataFrame, method: str) -> pd.DataFrame:
 
 
 def _as_sites(rows: pd.DataFrame) -> pd.DataFrame:
-    sites = rows.assign(unit="kg").astype({"year": "Int64"})
+    sites = rows.assign(unit="kg", basis=ESTIMATED).astype({"year": "Int64"})
     return sites.reset_index(drop=True)

@@ -12,7 +12,7 @@ be broadcast over the grid by ``where``; as attributes, they would fill the scre
 import json
 import zlib
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from gridpcb.schema.columns import NOT_RECORDED, SPREAD_BASIS, AllocationMethod
 from gridpcb.schema.time_axis import PartOfYear, TimeAxis
 from gridpcb.schema.variables import OutputVariable, SparseField
 from gridpcb.spatial.grid import Grid, compact
+from gridpcb.totals.uncertainty import Draws
 
 # --- Mass in the occupied cells
 
@@ -166,6 +167,7 @@ class Decomposition:
     weights: pd.DataFrame  # by kind of component, with a column for each variable that adds up
     totals: list[str]  # the variables that are whole pollutants
     times: TemporalFactors
+    draws: Draws | None = None  # after a run with uncertainty; each component then has its class as ``error``
     is_exact: bool = True  # False where it was approximated from the maps of a result that does not hold its own
 
     def __deepcopy__(self, memo: object) -> "Decomposition":
@@ -304,8 +306,11 @@ class Decomposition:
             variable, part, group_of_component, groups.ngroups
         )
 
-    def parts(self, cells: Integers, years: Collection[int], variables: Sequence[str]) -> pd.DataFrame:
-        """Return the kg in some cells, in a row for each year, variable, country, source and site."""
+    def parts(
+        self, cells: Integers, years: Collection[int], variables: Sequence[str], by: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """Return the kg in some cells, in a row for each year, variable, country, source, site and value of ``by``."""
+        further = ["site_row", *by]
         pieces = self._pieces(np.unique(cells))
         frames = []
         for variable in map(self.variable, variables):
@@ -313,10 +318,10 @@ class Decomposition:
                 loads = self.loads(variable, self.part_of_year(year))
                 frames += [self._parts_of(load, pieces).assign(variable=variable.name) for load in loads]
         if not frames:
-            return pd.DataFrame(columns=[*PART_COLUMNS, "site_row"]).astype({"site_row": int})
+            return pd.DataFrame(columns=[*PART_COLUMNS, *further]).astype(dict.fromkeys(further, int))
         *key, _ = PART_COLUMNS
-        summed = pd.concat(frames, ignore_index=True).groupby([*key, "site_row"], as_index=False).kg.sum()
-        return summed.loc[summed.kg != 0, [*PART_COLUMNS, "site_row"]].reset_index(drop=True)
+        summed = pd.concat(frames, ignore_index=True).groupby([*key, *further], as_index=False).kg.sum()
+        return summed.loc[summed.kg != 0, [*PART_COLUMNS, *further]].reset_index(drop=True)
 
     def _pieces(self, cells: Integers) -> pd.DataFrame:
         """Return what each row of shares puts into some cells: one piece for what is spread, or one for each site."""
@@ -375,7 +380,7 @@ GROUP = "make_up"
 CHECKSUM = "make_up_checksum"  # an attribute of the group, and of the budget that it belongs to
 _WORDS = "words"  # JSON of all that is no array
 _TABLES = {  # under the names that files have
-    "terms": ["country", "pollutant", "source", "year", "followed", "kg", "share_row", "kind", "profile"],
+    "terms": ["country", "pollutant", "source", "year", "followed", "kg", "share_row", "kind", "profile", "error"],
     "sites": ["name", "lon", "lat", "cell", "how"],
 }
 _MATRICES = ("spread_shares", "site_shares")
@@ -393,7 +398,7 @@ def as_arrays(decomposition: Decomposition) -> dict[str, Array]:
     arrays["weights"] = decomposition.weights.to_numpy(float)
     texts = {}
     for table, rows in {"terms": decomposition.components, "sites": decomposition.sites}.items():
-        for column, values in rows[_TABLES[table]].items():
+        for column, values in rows.filter(_TABLES[table]).items():
             name = f"{table}_{column}"
             arrays[name] = values.to_numpy()
             if not pd.api.types.is_numeric_dtype(values):
@@ -407,6 +412,8 @@ def as_arrays(decomposition: Decomposition) -> dict[str, Array]:
         "totals": decomposition.totals,
         "levels": decomposition.levels,
     }
+    if decomposition.draws is not None:
+        words["draws"] = asdict(decomposition.draws)
     arrays[_WORDS] = np.frombuffer(json.dumps(words).encode(), np.int8)
     return arrays
 
@@ -426,7 +433,11 @@ def from_arrays(arrays: Mapping[str, Array], grid: Grid, axis: TimeAxis) -> Deco
     site_shares = _matrix("site_shares", arrays, len(sites))
     times = {field.name: arrays[f"times_{field.name}"] for field in fields(TemporalFactors) if field.name != "rates"}
     rates = [partial(np.asarray, of_set) for of_set in arrays["times_rates"]]
+    draws = None
+    if "draws" in words:
+        draws = Draws(**words["draws"])
     return Decomposition(
+        draws=draws,
         grid=grid,
         axis=axis,
         levels=words["levels"],

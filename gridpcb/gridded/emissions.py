@@ -115,6 +115,11 @@ class Emissions:
             variable, self.temporal_allocation.part_of_year(period), group_of_component, int(group_of_row.max()) + 1
         )
 
+    def mass_by_error(self, variable: OutputVariable, period: Period, samples: Samples) -> sparse.csr_array:
+        """Return the kg in a period as a sparse matrix of the draws' classes by cells."""
+        part = self.temporal_allocation.part_of_year(period)
+        return self.decomposition.mass_by(variable, part, samples.class_of_component, len(samples.draws.classes))
+
     @cached_property
     def _row_of_component(self) -> Integers:
         return self.components.row.to_numpy()
@@ -226,5 +231,5 @@ def _percentiles(emissions: Emissions, pollutant: str, period: Period) -> Floats
     """
     samples = emissions.samples
     assert samples is not None
-    kg_by_class = emissions.mass_by(emissions.total_variables[pollutant], period, samples.class_of_row)
-    return samples.percentiles(kg_by_class)
+    variable = emissions.total_variables[pollutant]
+    return samples.draws.percentiles(emissions.mass_by_error(variable, period, samples))

@@ -9,12 +9,13 @@ import shapely
 from scipy import sparse
 
 from gridpcb.codes.sectors import SourceNames
-from gridpcb.control_measures import Matcher, check_match, effects_of, portions_of, scaled, zones_of
+from gridpcb.control_measures import History, Matcher, check_match, effects_of, portions_of, scaled, zones_of
 from gridpcb.core.arrays import Floats, Integers, Mask
-from gridpcb.core.errors import InputError, Problems, listed
+from gridpcb.core.errors import InputError, Problems, listed, quietly
 from gridpcb.pipeline.gridding import SpatialAllocation
 from gridpcb.pipeline.inputs import Inputs, SectorInputs
 from gridpcb.pipeline.inventory import Inventory
+from gridpcb.readers.plants import bundled_plants
 from gridpcb.scenario import Scenario
 from gridpcb.schema.columns import LOCATED_SITES, OTHER_POLLUTANT
 from gridpcb.schema.status import BY_MEASURES
@@ -43,12 +44,16 @@ from gridpcb.sites.surrogates import (
     locate_plants,
     plants_as_sites,
     plants_within_totals,
+    with_fuels,
 )
 from gridpcb.spatial.grid import Grid
 from gridpcb.totals.decline import Declines
 from gridpcb.totals.time_series import build_time_series
 
 # --- Annual totals and point sources
+
+
+_DECIMALS = 4  # of a degree: about 10 m
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +115,7 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
         rows = with_closures(rows, policy)
     time_series = build_time_series(inventory.totals, inventory.years, declines, policy.register_years.every_year)
     sites = _sites_of_run(rows, inputs, inventory, policy.register_years)
+    sites = with_fuels(sites, bundled_plants(), factors)
     given = sites[sites.pollutant != OTHER_POLLUTANT]
     policy.warn_of_no_aftercare(given, np.array(inventory.years))
     sources = [*time_series.annual_totals.source.unique(), *given.source.unique()]
@@ -133,7 +139,15 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
     declines.report(sources)
     if allocation.annual_totals.empty:
         raise InputError(f"The totals hold nothing for {listed(inventory.years)}. Choose other --years.")
-    return Allocated(allocation=allocation, sites=sites, proxy_of=proxy_of)
+    return Allocated(allocation=allocation, sites=_with_identifiers(sites), proxy_of=proxy_of)
+
+
+def _with_identifiers(sites: pd.DataFrame) -> pd.DataFrame:
+    """Return the sites, with an id such as "Kiln@15.1/47.2" for each that has none."""
+    lacking = sites[sites.id == ""]
+    places = zip(lacking.name, lacking.lon.round(_DECIMALS), lacking.lat.round(_DECIMALS), strict=True)
+    made_up = pd.Series([f"{name}@{lon}/{lat}" for name, lon, lat in places], index=lacking.index, dtype=object)
+    return sites.assign(id=sites.id.mask(sites.id == "", made_up))
 
 
 def _of_chosen_countries(rows: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
@@ -291,7 +305,28 @@ class Measured:
     effects: pd.DataFrame
 
 
-def apply_measures(allocated: Allocated, inputs: Inputs, lookups: Lookups) -> Measured:
+def allocate_from_start(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Lookups) -> Allocated | None:
+    """Return the baseline in every year from the first of any local measure, or None if the run's own will do.
+
+    What such a measure removes stays removed, so a year's result depends on all the years before it.
+    """
+    starts = [measure.block.start for measure in inputs.measures if measure.is_lasting]
+    if not starts or inventory.totals.empty:
+        return None
+    first, last = inventory.years[0], inventory.years[-1]
+    given = inventory.totals.year
+    base = max(given[given <= first], default=first)
+    earliest = max(min(start or base for start in starts), min(given.min(), first))
+    years = sorted({*range(earliest, last + 1), *inventory.years})
+    if years == inventory.years:
+        return None
+    if scenario.sites_exceed == "stop":  # which holds for the run's own years
+        scenario = scenario.model_copy(update={"sites_exceed": "scale"})
+    with quietly():
+        return allocate(scenario, inputs, replace(inventory, years=years), lookups)
+
+
+def apply_measures(allocated: Allocated, from_start: Allocated, inputs: Inputs, lookups: Lookups) -> Measured:
     """Return the baseline scaled by the control measures, with its spatial allocation and the table of effects.
 
     Measures apply once the point sources are subtracted and it is known where the rest is spread.
@@ -321,7 +356,11 @@ def apply_measures(allocated: Allocated, inputs: Inputs, lookups: Lookups) -> Me
             check_match(measure, matcher, portions, is_taken)
     problems.raise_any()
 
-    effects = effects_of(measures, taken, portions, annual_totals)
+    history = History(
+        from_start.allocation,
+        replace(matcher, annual_totals=from_start.allocation.annual_totals, sites=from_start.sites),
+    )
+    effects = effects_of(measures, taken, portions, annual_totals, history.passed_on(measures))
     allocation = scaled(baseline, effects.factors).with_new_totals(effects.notes)
     allocation = allocation.with_projection(effects.notes, BY_MEASURES)
     return Measured(allocation=allocation, spatial_allocation=spatial_allocation, effects=effects.table)

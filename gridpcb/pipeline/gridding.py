@@ -22,9 +22,12 @@ from gridpcb.proxies.shares import CellFractions, Shares
 from gridpcb.schema.columns import (
     BUDGET,
     COMPONENTS,
+    ERROR_KEY,
+    ESTIMATED,
     PLACED_COMPONENTS,
     PLACEMENT,
     REPORTED,
+    SCALED,
     SPREAD,
     TOTAL_KEY,
     AllocationMethod,
@@ -35,6 +38,7 @@ from gridpcb.sites.allocation import Allocation, SiteAllocation
 from gridpcb.spatial.grid import OUTSIDE, Grid, compact
 from gridpcb.spatial.raster import Surface
 from gridpcb.totals.time_series import joined, portion, with_notes
+from gridpcb.totals.uncertainty import Samples, errors_of_sites
 
 # --- Spatial allocation of area sources
 
@@ -262,6 +266,7 @@ class SiteKinds:
     """Site kinds group the sites that can share a component. Every array is by site.
 
     Sites of one kind have the same congener profile and, in a run with heights, the same range of stack height in m.
+    In a run with uncertainty, they also have the same range and error group.
     """
 
     kind: Integers
@@ -269,10 +274,11 @@ class SiteKinds:
     has_stack: Mask
     stack_bottom: Floats
     stack_top: Floats
+    errors: dict[str, Array]  # the columns of ERROR_KEY
 
     @classmethod
-    def of(cls, sites: pd.DataFrame, with_heights: bool) -> "SiteKinds":
-        """Return the kinds of the run's sites. Stacks tell kinds apart only ``with_heights``."""
+    def of(cls, sites: pd.DataFrame, with_heights: bool, with_ranges: bool) -> "SiteKinds":
+        """Return the kinds of the run's sites. Stacks count only ``with_heights``, and ranges ``with_ranges``."""
         bottom, top = stack_ranges(sites)
         has_stack = bottom >= 0
         profile = sites.profile.to_numpy(dtype=object)
@@ -282,7 +288,17 @@ class SiteKinds:
         else:
             bottom = top = np.full(len(sites), np.nan)
             kind, _ = pd.factorize(profile, sort=True, use_na_sentinel=False)
-        return cls(kind=kind, profile=profile, has_stack=has_stack, stack_bottom=bottom, stack_top=top)
+        errors = errors_of_sites(sites, sites.low.notna() & with_ranges)
+        if errors.low.notna().any():
+            kind = errors.assign(kind=kind).groupby(["kind", *ERROR_KEY], dropna=False).ngroup().to_numpy(int)
+        return cls(
+            kind=kind,
+            profile=profile,
+            has_stack=has_stack,
+            stack_bottom=bottom,
+            stack_top=top,
+            errors={name: column.to_numpy() for name, column in errors.items()},
+        )
 
     def parts(self, site_allocation: SiteAllocation) -> Integers:
         """Return the part of a site allocation that each of its sites belongs to: one per kind, numbered from 0."""
@@ -339,6 +355,9 @@ def _spread_components(zone_kg: Floats) -> dict[str, Array]:
         "has_stack": np.full(len(rows), False),
         "stack_bottom": np.full(len(rows), np.nan),
         "stack_top": np.full(len(rows), np.nan),
+        "error": np.full(len(rows), "", dtype=object),
+        "low": np.full(len(rows), np.nan),
+        "high": np.full(len(rows), np.nan),
         "is_at_sites": np.full(len(rows), False),
     }
 
@@ -360,6 +379,7 @@ def _site_components(number: int, site_allocation: SiteAllocation, kinds: SiteKi
         "has_stack": np.bincount(part_of_site, kinds.has_stack[site_allocation.sites])[part] > 0,
         "stack_bottom": kinds.stack_bottom[site],
         "stack_top": kinds.stack_top[site],
+        **{name: values[site] for name, values in kinds.errors.items()},
         "source": np.full(len(part), site_allocation.source, dtype=object),
         "is_at_sites": np.full(len(part), AllocationMethod(site_allocation.how[0]).counts_as_site),
     }
@@ -478,7 +498,8 @@ def _budget(annual_totals: pd.DataFrame, components: pd.DataFrame, inside: Float
 def placement_table(allocation: Allocation, spatial_allocation: SpatialAllocation) -> pd.DataFrame:
     """Return a table that says in kg where each annual total came from, and what its mass followed."""
     annual_totals = allocation.annual_totals
-    is_reported = np.array([how.basis == REPORTED for how in AllocationMethod])
+    basis = np.array([how.basis for how in AllocationMethod])
+    is_reported = np.isin(basis, [REPORTED, SCALED])
     proxy_kg = spatial_allocation.proxy_kg(allocation.zone_kg)
     population_kg = spatial_allocation.population_kg(allocation.zone_kg)
     is_spread = proxy_kg + population_kg > 0
@@ -490,6 +511,8 @@ def placement_table(allocation: Allocation, spatial_allocation: SpatialAllocatio
         proxy_kg=proxy_kg,
         population_kg=population_kg,
         unplaced_kg=annual_totals.spread_kg.mask(is_spread, 0),
+        scaled_kg=allocation.site_kg[:, basis == SCALED].sum(axis=1),
+        estimated_kg=allocation.site_kg[:, basis == ESTIMATED].sum(axis=1),
     )
     return PLACEMENT.conform(table[PLACEMENT.names])
 
@@ -512,6 +535,7 @@ def decompose(
     variables: list[OutputVariable],
     placement: Placement,
     temporal_allocation: TemporalAllocation,
+    samples: Samples | None,
 ) -> Decomposition:
     """Return the decomposition of a run from its placed components, output variables and temporal profiles."""
     components = placement.components
@@ -521,7 +545,12 @@ def decompose(
     _, examples = np.unique(kind, return_index=True)
     of_examples = (components.iloc[examples], keys.pollutant.iloc[examples])
     own_columns = components[["followed", "kg", "share_row", "row", "mix", "component"]]
+    draws = None
+    if samples is not None:
+        draws = samples.draws
+        own_columns = own_columns.assign(error=samples.class_of_component)
     return Decomposition(
+        draws=draws,
         grid=grid,
         axis=axis,
         levels=levels,

@@ -13,7 +13,7 @@ from gridpcb.codes.sectors import SourceNames
 from gridpcb.core import limits
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError, quietly, warn
-from gridpcb.pipeline.allocation import Allocated, Lookups, Measured, allocate, apply_measures
+from gridpcb.pipeline.allocation import Allocated, Lookups, Measured, allocate, allocate_from_start, apply_measures
 from gridpcb.pipeline.gridding import SiteKinds, components_of
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.inventory import Inventory, build_inventory, check_inventory
@@ -221,14 +221,15 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     allocation = allocated.allocation
     measured = None
     if inputs.measures:
-        measured = apply_measures(allocated, inputs, lookups)
+        from_start = allocate_from_start(scenario, inputs, inventory, lookups) or allocated
+        measured = apply_measures(allocated, from_start, inputs, lookups)
         allocation = measured.allocation
     allocation = allocation.with_notes_on_sites()
     sites = allocated.sites
     if scenario.dates:
         allocation = _with_note_on_dates(allocation, axis)
     annual_totals = allocation.annual_totals
-    kinds = SiteKinds.of(sites, with_heights=inputs.heights is not None)
+    kinds = SiteKinds.of(sites, with_heights=inputs.heights is not None, with_ranges=scenario.uncertainty)
     components = components_of(allocation, kinds, names)
     heights = None
     if inputs.heights is not None:
@@ -244,7 +245,7 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
 
     samples = None
     if scenario.uncertainty:
-        samples = uncertainty.sample(annual_totals, scenario.samples, scenario.seed)
+        samples = uncertainty.sample(annual_totals, components, scenario.samples, scenario.seed)
         variables += uncertainty.percentile_variables(variables)
     require_distinct_names(variables)
 

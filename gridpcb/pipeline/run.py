@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 import shapely
 
+from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import Problems, warn
 from gridpcb.gridded.emissions import Emissions, OutputSettings
 from gridpcb.pipeline.allocation import WITHOUT_RASTERS, Lookups
@@ -71,6 +72,7 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
         variables=planned.variables,
         placement=placement,
         temporal_allocation=planned.temporal_allocation,
+        samples=planned.samples,
     )
     return Emissions(
         settings=_output_settings(scenario, inputs, inventory, read),
@@ -81,7 +83,7 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
         temporal_allocation=planned.temporal_allocation,
         heights=planned.heights,
         samples=planned.samples,
-        tables=_tables(planned, placement, spatial_allocation),
+        tables=_tables(planned, placement, spatial_allocation, inputs.selection.source_names),
         provenance=provenance(scenario, inputs, planned, attempt.understood + inventory.understood),
         warnings=warnings,
     )
@@ -151,17 +153,19 @@ def _output_settings(
     )
 
 
-def _tables(planned: Plan, placement: Placement, spatial_allocation: SpatialAllocation) -> dict[str, pd.DataFrame]:
+def _tables(
+    planned: Plan, placement: Placement, spatial_allocation: SpatialAllocation, names: SourceNames
+) -> dict[str, pd.DataFrame]:
     order = ["country", "year", "pollutant", "source"]
     tables = {"budget": placement.budget.sort_values(order, ignore_index=True)}
     tables["placement"] = placement_table(planned.allocation, spatial_allocation).sort_values(order, ignore_index=True)
     tables["status"] = status_table(planned.allocation.annual_totals).sort_values(order, ignore_index=True)
     if planned.allocation.site_allocations:
-        tables["sites"] = site_table(planned.allocation, planned.sites)
+        tables["sites"] = site_table(planned.allocation, planned.sites, names)
     if planned.measured:
         tables["measures"] = planned.measured.effects
     if planned.samples:
-        tables["intervals"] = planned.samples.intervals(planned.allocation.annual_totals)
+        tables["intervals"] = planned.samples.intervals(planned.allocation.annual_totals, planned.components)
     return tables
 
 

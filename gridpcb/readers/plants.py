@@ -10,6 +10,7 @@ import pandas as pd
 
 from gridpcb.codes.activities import Activities, Activity, activity_code, shipped_activities
 from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, official_sector, source_name
+from gridpcb.codes.text import slug
 from gridpcb.core.errors import InputError
 from gridpcb.core.files import data_path
 from gridpcb.core.types import TableSource
@@ -26,13 +27,16 @@ def bundled_plants_path() -> Path:
 
 @cache
 def bundled_plants() -> pd.DataFrame:
-    """Return the bundled plants, with name, country, lon, lat, fuel, megawatts, opened and closed.
+    """Return the bundled plants, with id, name, country, lon, lat, fuel, megawatts, opened and closed.
 
-    A year that is not known is NaN.
+    A year that is not known is NaN. An id is like "DE-neurath-lignite", with a number for the second of its kind.
     """
-    return pd.read_csv(
+    plants = pd.read_csv(
         bundled_plants_path(), keep_default_na=False, na_values=[""], dtype={"opened": float, "closed": float}
     )
+    stem = plants.country + "-" + plants.name.map(slug).str.replace("_", "-") + "-" + plants.fuel
+    number = stem.groupby(stem).cumcount() + 1
+    return plants.assign(id=stem.mask(number > 1, stem + "-" + number.astype(str)))
 
 
 # --- The user's NFR codes for E-PRTR activities

@@ -55,10 +55,18 @@ from gridpcb.readers.tables.opening import (
     refuse_unused_columns,
     warn_of_unread,
 )
-from gridpcb.readers.tables.table import KEYS, UNKNOWN_KEYS, Table, checked_years_made, notation_keys, unit_factors
+from gridpcb.readers.tables.table import (
+    KEYS,
+    UNKNOWN_KEYS,
+    Table,
+    checked_years_made,
+    notation_keys,
+    relative_range,
+    unit_factors,
+)
 from gridpcb.readers.vectors import POSITION_COLUMNS, LocatedTable, has_geometry, located_tables, positions
 from gridpcb.readers.wide_tables import melt_pollutant_columns
-from gridpcb.schema.columns import NO_FACILITY, OTHER_POLLUTANT, SITES
+from gridpcb.schema.columns import ESTIMATED, NO_FACILITY, OTHER_POLLUTANT, SITES
 
 # --- Sites that share their source's total
 
@@ -280,12 +288,17 @@ _PLAIN = Layout(
         "stack_height": ["chimney height", "stack_height_m"],
         "height_class": [],
         "state": [],
+        "low": [],
+        "high": [],
+        "error": ["error group"],
+        "basis": [],
         "profile": [],
         "made": ["year made"],
     },
     required=["name", "lon", "lat", "source"],
-    dispensable=["status", "fuel", "stack_height", "height_class"],
+    dispensable=["status", "fuel", "stack_height", "height_class", "basis", "error"],
 )
+_FUEL_LABEL = "fuel label"  # a copy of the fuels, which measures may name even where they are no weights
 _NOT_KNOWN = ("N/A", "NA", "UNKNOWN", "-")  # in place of a capacity
 _VAGUE_HEADERS = {"emission": ["amount"]}  # these rank last
 SITES_LAYOUT = with_official_headers(_PLAIN).plus(_VAGUE_HEADERS)
@@ -396,6 +409,8 @@ def _prepare(table: Table, selection: Selection) -> SiteRules:
         guess_columns(table, ["status"], selection)
     if "emission" not in table and not rules.weights_by_fuel:
         guess_columns(table, ["capacity"], selection)
+    if "fuel" in table:
+        table.cells[_FUEL_LABEL] = table.cells["fuel"]
     if not rules.weights_by_fuel:
         settle_fuel_column(table)
     burns_nothing = table.on_trial().text("fuel", fuel_class) == NO_FUEL
@@ -480,6 +495,7 @@ def _converted(table: Table, points: pd.DataFrame | None, selection: Selection, 
             "pollutant": pollutants,
             "kg": np.where(keys != "", 0, kg),
             **_properties(table),
+            **_errors(table, emissions),
             "activity": activities,
             "substance": table.text("pollutant", pollutant_name),
             "release": np.where(is_other, releases, kg),
@@ -498,6 +514,7 @@ def _properties(table: Table) -> dict[str, Floats | Texts]:
     return {
         "capacity": table.numbers("capacity", skip=_NOT_KNOWN),
         "fuel": fuel,
+        "burns": table.on_trial().text(_FUEL_LABEL, fuel_class),
         "stack_height": stack_heights(table),
         "height_class": height_classes(table),
         "opened": years_of_operation(table, "opened"),
@@ -505,6 +522,17 @@ def _properties(table: Table) -> dict[str, Floats | Texts]:
         "profile": table.text("profile"),
         "made": table.text("made", checked_years_made),
     }
+
+
+def _errors(table: Table, emissions: Floats) -> dict[str, Floats | Texts | Mask]:
+    """Return the columns that say how well an emission is known. Headers such as "low" count only as a pair."""
+    for name, other in (("low", "high"), ("high", "low")):
+        if other not in table or "emission" not in table:
+            table.forget(name)
+    low, high = relative_range(table, emissions)
+    is_of_an_estimate = table.has_header("format_version")  # as ``gridpcb estimate`` writes it
+    is_estimated = (table.on_trial().text("basis", str.lower) == ESTIMATED) | is_of_an_estimate
+    return {"low": low, "high": high, "error": table.on_trial().text("error"), "is_estimated": is_estimated}
 
 
 def _other_releases(table: Table, is_other: Mask) -> Floats:

@@ -20,7 +20,7 @@ from gridpcb.codes.pollutants import (
     pollutant_name,
 )
 from gridpcb.codes.sectors import BUNKERS, LANDFILL, LANDFILL_CODE, UNALLOCATED, is_memo_item, source_name
-from gridpcb.core.arrays import Floats, Mask, Texts
+from gridpcb.core.arrays import Mask, Texts
 from gridpcb.core.errors import InputError, Problems, listed, warn
 from gridpcb.core.types import TableSource
 from gridpcb.readers.guessing import guess_columns, settle_stated_values, warn_of_guesses
@@ -36,7 +36,15 @@ from gridpcb.readers.tables.opening import (
     refuse_unused_columns,
     warn_of_unread,
 )
-from gridpcb.readers.tables.table import KEYS, ZERO_KEYS, Table, checked_years_made, notation_keys, unit_factors
+from gridpcb.readers.tables.table import (
+    KEYS,
+    ZERO_KEYS,
+    Table,
+    checked_years_made,
+    notation_keys,
+    relative_range,
+    unit_factors,
+)
 from gridpcb.readers.wide_tables import is_wide_title, melt_totals
 from gridpcb.schema.columns import TOTAL_KEY, TOTALS
 from gridpcb.schema.estimate_methods import METHODS, STOCK_COLUMNS
@@ -291,7 +299,7 @@ def _long_tables(file: TableFile, selection: Selection) -> list[Table]:
     tables = [table for table in tables if len(table)] or tables
     for table in tables:
         if _is_estimate(table):
-            table.ignore_columns(table.find_unread(*STOCK_COLUMNS))
+            table.ignore_columns(table.find_unread(*STOCK_COLUMNS, "leak_kg"))
         settle_stated_values(table, selection)
         table.forget("medium")  # which may stand between low and high, so that its values must show it
         guess_columns(table, ["country", "medium"], selection)
@@ -335,7 +343,7 @@ def _converted(table: Table, selection: Selection, wanted: WantedPollutants) -> 
     """Return the table's cells as typed columns, converted in the order in which their problems are reported."""
     emissions = table.numbers("emission", blank=None, skip=KEYS)
     keys = notation_keys(table, could_be_key=np.isnan(emissions))
-    low, high = _relative_range(table, emissions)
+    low, high = relative_range(table, emissions)
     kg = emissions * unit_factors(table, needed=keys == "")
     is_zero = np.isin(keys, list(ZERO_KEYS))
     frame = pd.DataFrame(
@@ -358,18 +366,6 @@ def _converted(table: Table, selection: Selection, wanted: WantedPollutants) -> 
     )
     table.problems.raise_any()
     return frame.assign(year=frame.year.astype(int))
-
-
-def _relative_range(table: Table, emissions: Floats) -> tuple[Floats, Floats]:
-    """Return the low and high ends of each row's range, as multiples of its emission."""
-    low = table.numbers("low")
-    high = table.numbers("high")
-    is_outside = (low > emissions) | (high < emissions)
-    table.refuse(is_outside, "emission", "it lies outside its own low and high. Correct them.")
-    is_one_sided = np.isnan(low) != np.isnan(high)
-    table.refuse(is_one_sided, "low", "a range needs both low and high. Give both or neither.")
-    scale = np.where(emissions > 0, emissions, np.nan)
-    return low / scale, high / scale
 
 
 def _is_estimate(table: Table) -> bool:

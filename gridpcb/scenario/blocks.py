@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
+from gridpcb.codes.activities import FUELS, fuel_class
+from gridpcb.core.errors import suggestion
 from gridpcb.readers.toml import Strict
 from gridpcb.scenario.keys import Accepts, Help, Topic
 from gridpcb.scenario.values import (
@@ -98,6 +100,18 @@ class Decline(Strict):
         return self.rule[len(TABLE_RULE) :]
 
 
+def _fuel_classes(names: list[str]) -> list[str]:
+    """Return the classes of some fuels. Plain "coal" is both lignite and hard coal."""
+    classes = []
+    for name in names:
+        if fuel_class(name) not in FUELS:
+            raise ValueError(f"{name!r} is not a fuel.{suggestion(name, FUELS)} Choose from {', '.join(FUELS)}.")
+        classes.append(fuel_class(name))
+        if name.casefold() == "coal":
+            classes.append("lignite")
+    return list(dict.fromkeys(classes))
+
+
 class Measure(Strict):
     """A control measure reduces the emissions that it matches by the fraction ``cut``, on top of the baseline.
 
@@ -112,6 +126,7 @@ class Measure(Strict):
     source: Names = []
     pollutant: Names = []
     site: WholeNames = []
+    fuel: Annotated[Names, AfterValidator(_fuel_classes)] = []
     within: Area | None = None
     name: str | None = None
 
@@ -126,7 +141,7 @@ class Measure(Strict):
     @model_validator(mode="after")
     def _has_no_empty_list(self) -> "Measure":
         """Raise a ValueError for a filter that is given but empty, since the measure would then match everything."""
-        for key in ("country", "source", "pollutant", "site"):
+        for key in ("country", "source", "pollutant", "site", "fuel"):
             if key in self.model_fields_set and not getattr(self, key):
                 raise ValueError(f"{key} is empty, so the measure matches nothing. Leave the key out to cut all.")
         return self

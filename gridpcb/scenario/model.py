@@ -128,7 +128,7 @@ class Scenario(FormatOptions):
         list[Measure],
         BeforeValidator(as_list),
         Accepts("Mapping[str, object] | Sequence[Mapping[str, object]]"),
-        Help(Topic.TOTALS, "Control measures, each with: cut, start, full, country, source, pollutant, site, within."),
+        Help(Topic.TOTALS, "Control measures: cut, start, full, country, source, pollutant, site, fuel, within."),
     ] = []
     phase_out: Annotated[
         Year | None,

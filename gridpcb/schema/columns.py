@@ -13,13 +13,15 @@ import pandas as pd
 
 
 REPORTED = "reported"
+SCALED = "scaled"
+ESTIMATED = "estimated"
 ALLOCATED = "allocated"
 SPREAD_BASIS = "spread"  # of mass that lies at no site
 NOT_RECORDED = "not recorded"  # in files of format 1
 
 
 class AllocationMethod(IntEnum):
-    """An allocation method says why a site holds a mass: it reported it, or gridpcb allocated it by some rule."""
+    """An allocation method says why a site holds a mass: it was reported, scaled, estimated or allocated."""
 
     AS_REPORTED = 0
     SCALED_DOWN = 1
@@ -28,13 +30,13 @@ class AllocationMethod(IntEnum):
     FOR_REPORTING_GAP = 4
     BY_RELEASES = 5
     BY_CAPACITY = 6
+    AS_ESTIMATED = 7
+    SCALED_BY_MEASURE = 8
 
     @property
     def basis(self) -> str:
-        """Return REPORTED for a mass that the site reported, even if scaled down, and ALLOCATED for any other."""
-        if self <= AllocationMethod.SCALED_DOWN:
-            return REPORTED
-        return ALLOCATED
+        """Return REPORTED, SCALED (from a report), ESTIMATED (by one of our methods) or ALLOCATED."""
+        return _WORDS[self].basis
 
     @property
     def text(self) -> str:
@@ -49,17 +51,27 @@ class AllocationMethod(IntEnum):
     @property
     def counts_as_site(self) -> bool:
         """Return whether the budget counts such mass in ``sites_kg``, and not in ``area_kg``."""
-        return self <= AllocationMethod.AS_A_SHARE
+        return self <= AllocationMethod.AS_A_SHARE or self.basis != ALLOCATED
+
+    @property
+    def is_sites_own(self) -> bool:
+        """Return whether such mass goes back to a figure for that very site, and is no share of a total."""
+        return self.basis != ALLOCATED or self == AllocationMethod.FROM_LAST_REPORT
 
 
 class _Words(NamedTuple):
     text: str
     note: str
+    basis: str = ALLOCATED
 
 
 _WORDS = {
-    AllocationMethod.AS_REPORTED: _Words("as given", "reported at sites"),
-    AllocationMethod.SCALED_DOWN: _Words("scaled down to the total", "reported at sites that were scaled down"),
+    AllocationMethod.AS_REPORTED: _Words("as given", "reported at sites", REPORTED),
+    AllocationMethod.SCALED_DOWN: _Words("scaled down to the total", "reported at sites that were scaled down", SCALED),
+    AllocationMethod.AS_ESTIMATED: _Words("by an emission factor", "estimated at sites", ESTIMATED),
+    AllocationMethod.SCALED_BY_MEASURE: _Words(
+        "changed by a measure", "at reporting sites that a measure changed", SCALED
+    ),
     AllocationMethod.FROM_LAST_REPORT: _Words("from its last report", "allocated to sites from their last reports"),
     AllocationMethod.AS_A_SHARE: _Words(
         "by capacity or people served", "allocated to sites by capacity or people served"
@@ -149,6 +161,7 @@ _PROPERTIES = {
 
 SERIES_KEY = ["country", "pollutant", "source"]  # one series has one total a year
 TOTAL_KEY = [*SERIES_KEY, "year"]
+ERROR_KEY = ["error", "low", "high"]  # rows that are alike in these have the same random draws
 PROPERTIES = list(_PROPERTIES)  # what a total passes on to the annual totals
 
 # One row for each total that was given or estimated.
@@ -186,6 +199,9 @@ SITES = Columns(
         "kg": Column(float, "the emission; NaN for a site that shares its source's total", "kg a year"),
         "capacity": Column(float, "the weight with which a site shares", "any, alike for all sites of a source"),
         "fuel": Column(str, "a class of tables/placement.csv, such as lignite, by which the capacity is weighted"),
+        "burns": Column(str, "such a class, whether or not it is a weight; empty where it is not known"),
+        "is_estimated": Column(bool, "whether the emission comes of an emission factor, and is no report"),
+        **{name: _PROPERTIES[name] for name in ERROR_KEY},
         "stack_height": Column(float, "the physical height of its stack", "m"),
         "height_class": Column(float, "of its stack in Annex VI: 1 to 5, parted at 45, 100, 150 and 200 m"),
         "opened": Column(float, "its first year"),
@@ -253,6 +269,9 @@ COMPONENTS = Columns(
         "has_stack": Column(bool, "whether any of those sites gives the height or the class of its stack"),
         "stack_bottom": Column(float, "the least height of their stacks, in a run with heights", "m"),
         "stack_top": Column(float, "the greatest", "m"),
+        "error": Column(str, "the error group of those sites, if they have a range of their own"),
+        "low": Column(float, "the lower end of that range", "multiples of kg"),
+        "high": Column(float, "its upper end", "multiples of kg"),
         "is_at_sites": Column(bool, "whether the budget counts it in sites_kg, and not in area_kg"),
         "component": Column(int, "the component's own number"),
         "mix": Column(int, "the number of its congener mix; 0 in a run with no congeners"),
@@ -284,7 +303,7 @@ BUDGET = Columns(
 
 
 # Beside each budget row: where its total came from, and what its mass followed, on the grid or beyond it.
-# The first two add up to the total, and so do the other five.
+# The first two add up to the total, and so do the last five.
 PLACEMENT = Columns(
     "placement",
     {
@@ -296,7 +315,9 @@ PLACEMENT = Columns(
         "added_kg": Column(
             float, "from sites that have no total, or that were kept although they exceed it", "kg a year"
         ),
-        "reported_kg": Column(float, "at the sites that reported it for this year", "kg a year"),
+        "scaled_kg": Column(float, "the part of reported_kg that is not the sites' own figure", "kg a year"),
+        "estimated_kg": Column(float, "the part of allocated_kg that an emission factor gives for a site", "kg a year"),
+        "reported_kg": Column(float, "at the sites that reported it, or a figure that was scaled to it", "kg a year"),
         "allocated_kg": Column(float, "at sites and plants that did not", "kg a year"),
         "proxy_kg": Column(float, "spread by a proxy of the user's", "kg a year"),
         "population_kg": Column(float, "spread by population, or by land area where nobody lives", "kg a year"),
@@ -328,6 +349,7 @@ PORTIONS = Columns(
         "zone": Column(int, "the zone that it is spread in, counted from 1; 0 for a whole country, or for a site"),
         "site": Column(int, "its row among the run's sites, or NO_SITE"),
         "source": Column(str, "that site's own source"),
+        "is_shared_out": Column(bool, "whether it is a share of a total, and no site's own figure"),
         "on_grid": Column(float, "the part of it that lies on the grid"),
     },
 )

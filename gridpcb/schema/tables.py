@@ -22,7 +22,7 @@ import pandas as pd
 
 from gridpcb.core.outputs import csv_text, unguarded
 from gridpcb.schema.cf import Variable
-from gridpcb.schema.columns import NOT_RECORDED
+from gridpcb.schema.columns import NOT_RECORDED, AllocationMethod
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,17 +31,35 @@ if TYPE_CHECKING:
 # --- Tables in a CF dataset
 
 
-SITE_COLUMNS = ["name", "lon", "lat", "country", "source", "pollutant", "basis", "how"]  # then kg for each year
+# The stored table of sites has these, then kg for each year, and then what was reported in the years with scaled sites.
+SITE_COLUMNS = [
+    "name",
+    "lon",
+    "lat",
+    "country",
+    "source",
+    "pollutant",
+    "basis",
+    "how",
+    "id",
+    "sector",
+    "activity",
+    "fuel",
+]
+REPORTED_IN = "reported_"  # and the year
 MARK = "tables_checksum"
 _SITE_YEAR_COLUMNS = ["name", "lon", "lat", "country", "source", "pollutant", "year", "kg", "basis", "how"]
+_SITE_YEAR_COLUMNS += ["id", "sector", "activity", "fuel", "reported_kg"]
 _SHARE_TITLES = {
     "reported_kg": "reported at sites",
+    "scaled_kg": "scaled from reports",
+    "estimated_kg": "estimated at sites",
     "allocated_kg": "allocated to plants",
     "proxy_kg": "by proxy",
     "population_kg": "by population",
     "unplaced_kg": "not placed",
 }
-_RARE_SHARES = ("proxy_kg", "unplaced_kg")
+_RARE_SHARES = ("scaled_kg", "estimated_kg", "proxy_kg", "unplaced_kg")
 _MOST_PLAIN_CELLS = 20_000
 _ROWS_AT_ONCE = 20_000
 _LEAST_WRITTEN_OUT = 1e-6
@@ -141,12 +159,15 @@ def sites_by_year(sites: pd.DataFrame | None, years: Collection[int] | None = No
         sites = pd.DataFrame(columns=[*SITE_COLUMNS, "0"])
     if "basis" not in sites:  # format 1
         sites = sites.assign(basis=NOT_RECORDED, how="")
-    if years is not None:
-        sites = sites.drop(columns=[name for name in sites if name not in SITE_COLUMNS and int(name) not in years])
-    rows = sites.melt(SITE_COLUMNS, var_name="year", value_name="kg")
-    emitting = rows[rows.kg > 0]
-    typed = emitting.astype({"lon": float, "lat": float, "year": int, "kg": float})
-    return typed[_SITE_YEAR_COLUMNS].reset_index(drop=True)
+    sites = sites.assign(**{name: "" for name in SITE_COLUMNS if name not in sites})  # before format 4
+    chosen = [name for name in sites if name.isdecimal() and (years is None or int(name) in years)]
+    kg = sites[chosen].to_numpy(float).T
+    reported = sites.reindex(columns=[REPORTED_IN + name for name in chosen]).to_numpy(float).T
+    year, row = np.nonzero(kg > 0)
+    rows = sites[SITE_COLUMNS].iloc[row].assign(year=np.array(chosen, int)[year], kg=kg[year, row])
+    is_as_given = (rows.how == AllocationMethod.AS_REPORTED.text).to_numpy()
+    rows["reported_kg"] = np.where(is_as_given, rows.kg, reported[year, row])
+    return rows.astype({"lon": float, "lat": float})[_SITE_YEAR_COLUMNS].reset_index(drop=True)
 
 
 def readable(value: float) -> str:
@@ -170,9 +191,21 @@ def summarised(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return table.groupby(by, as_index=False)[masses].sum()
 
 
+def ways_apart(placement: pd.DataFrame) -> pd.DataFrame:
+    """Return a placement table in which the scaled and the estimated kg are no longer part of other columns."""
+    scaled = placement.get("scaled_kg", 0.0)
+    estimated = placement.get("estimated_kg", 0.0)
+    return placement.assign(
+        reported_kg=(placement.reported_kg - scaled).clip(lower=0),
+        scaled_kg=scaled,
+        estimated_kg=estimated,
+        allocated_kg=(placement.allocated_kg - estimated).clip(lower=0),
+    )
+
+
 def placement_shares(placement: pd.DataFrame) -> pd.DataFrame:
     """Return, by pollutant, the kg that were given and added, and the per cent of their sum placed in each way."""
-    sums = summarised(placement, ["pollutant"])
+    sums = summarised(ways_apart(placement), ["pollutant"])
     whole = sums.given_kg + sums.added_kg
     table = pd.DataFrame({"pollutant": sums.pollutant, "given (kg)": sums.given_kg, "added sites (kg)": sums.added_kg})
     for column, title in _SHARE_TITLES.items():

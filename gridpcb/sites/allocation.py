@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import in_kg, listed, warn
-from gridpcb.schema.columns import ANNUAL_TOTALS, TOTAL_KEY, AllocationMethod
+from gridpcb.schema.columns import ANNUAL_TOTALS, SCALED, TOTAL_KEY, AllocationMethod
 from gridpcb.schema.status import FROM_LAST_REPORTS, Origin, as_given, with_status
-from gridpcb.schema.tables import SITE_COLUMNS
+from gridpcb.schema.tables import REPORTED_IN, SITE_COLUMNS
 from gridpcb.totals.time_series import TimeSeries, joined, portion, with_notes
 
 # --- Allocation of annual totals to sites
@@ -19,6 +20,8 @@ from gridpcb.totals.time_series import TimeSeries, joined, portion, with_notes
 
 ROUNDING = 1e-12  # sites of 0.1 and 0.2 kg fill a total of 0.3 kg
 _NO_ROW = -1
+_IS_SCALED = np.array([how.basis == SCALED for how in AllocationMethod])
+IS_SITES_OWN = np.array([how.is_sites_own for how in AllocationMethod])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,7 @@ class SiteAllocation:
     source: str  # the sites' own
     rows: Integers
     parts: Floats  # the fraction of the sites' mass that comes from each row
+    reported_kg: Floats | None = None  # each site's own figure, if any of them has been scaled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +43,7 @@ class Allocation:
 
     annual_totals: pd.DataFrame
     site_allocations: list[SiteAllocation]
+    forgone: list[SiteAllocation]  # what closed sites have taken out of the totals
     given_kg: Floats  # by annual total: the total before sites were added to it
     site_kg: Floats  # by annual total and AllocationMethod
     zone_kg: Floats  # area mass, by annual total and zone. Zone 0 is the whole country; measures may add others
@@ -96,7 +101,7 @@ class Allocator:
         self.total = np.nan_to_num(annual_totals.kg.to_numpy())
         self.left = self.total.copy()
         self._site_allocations: list[SiteAllocation] = []
-        self._forgone: dict[int, float] = defaultdict(float)
+        self._forgone: list[SiteAllocation] = []
         self._notes: dict[int, list[str]] = defaultdict(list)
         self._remarks: dict[str, list[str]] = defaultdict(list)
         self._added: dict[tuple[str, str, str, int, str], _AddedRow] = {}
@@ -131,28 +136,14 @@ class Allocator:
         source: str,
         rows: Integers,
         taken: Floats,
+        reported_kg: Floats | None = None,
     ) -> None:
         """Record that sites emit ``kg``, which comes out of ``rows`` in the proportions of ``taken``."""
-        emits = kg > 0
-        gives = taken > 0
-        if not (emits.any() and gives.any()):
-            return
-        site_allocation = SiteAllocation(
-            sites=sites[emits],
-            kg=kg[emits],
-            how=np.full(kg.shape, how, np.int8)[emits],
-            source=source,
-            rows=rows[gives],
-            parts=taken[gives] / taken.sum(),
-        )
-        self._site_allocations.append(site_allocation)
+        self._site_allocations += _site_allocations(sites, kg, how, source, rows, taken, reported_kg)
 
-    def forgo(self, kg: float, rows: Integers, taken: Floats) -> None:
+    def forgo(self, *, sites: Integers, kg: Floats, source: str, rows: Integers, taken: Floats) -> None:
         """Record that ``kg``, which came out of ``rows`` in the proportions of ``taken``, left with closed sites."""
-        if kg == 0 or not taken.any():
-            return
-        for row, part in zip(rows.tolist(), taken / taken.sum(), strict=True):
-            self._forgone[row] += kg * part
+        self._forgone += _site_allocations(sites, kg, AllocationMethod.FROM_LAST_REPORT, source, rows, taken, None)
 
     def give_part(
         self, row: int, sites: Integers, parts: Floats, how: AllocationMethod, source: str | None = None
@@ -200,11 +191,15 @@ class Allocator:
         whole = Allocation(
             annual_totals=ANNUAL_TOTALS.conform(annual_totals),
             site_allocations=self._site_allocations,
+            forgone=self._forgone,
             given_kg=given_kg,
             site_kg=kg_at_sites(self._site_allocations, len(annual_totals)),
             zone_kg=annual_totals.spread_kg.to_numpy(float)[:, None],
         )
-        closures = {row: f"{in_kg(kg)} less for sites that closed" for row, kg in self._forgone.items() if kg > 0}
+        forgone = kg_at_sites(self._forgone, len(annual_totals)).sum(axis=1)
+        closures = {
+            row: f"{in_kg(forgone[row])} less for sites that closed" for row in np.flatnonzero(forgone).tolist()
+        }
         is_carried_on = (annual_totals.origin == Origin.SITES) & (
             whole.site_kg[:, AllocationMethod.FROM_LAST_REPORT] > 0
         )
@@ -215,6 +210,34 @@ class Allocator:
         kg = [row.kg for row in self._added.values()]
         spread_kg = [row.spread_kg for row in self._added.values()]
         return ANNUAL_TOTALS.filled(as_given(rows.assign(kg=kg, spread_kg=spread_kg), Origin.SITES))
+
+
+def _site_allocations(
+    sites: Integers,
+    kg: Floats,
+    how: AllocationMethod | Integers,
+    source: str,
+    rows: Integers,
+    taken: Floats,
+    reported_kg: Floats | None,
+) -> list[SiteAllocation]:
+    """Return the one site allocation of the sites that emit and the rows that give, or none if there are none."""
+    emits = kg > 0
+    gives = taken > 0
+    if not (emits.any() and gives.any()):
+        return []
+    if reported_kg is not None:
+        reported_kg = reported_kg[emits]
+    site_allocation = SiteAllocation(
+        sites=sites[emits],
+        kg=kg[emits],
+        how=np.full(kg.shape, how, np.int8)[emits],
+        source=source,
+        rows=rows[gives],
+        parts=taken[gives] / taken.sum(),
+        reported_kg=reported_kg,
+    )
+    return [site_allocation]
 
 
 def kg_at_sites(site_allocations: list[SiteAllocation], rows: int) -> Floats:
@@ -238,8 +261,11 @@ def _notes_on_sites(site_kg: Floats, total_kg: Floats) -> dict[int, str]:
 # --- The output's table of sites
 
 
-def site_table(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
-    """Return a table of kg, with a row per site, pollutant, source and allocation method, and a column per year."""
+def site_table(allocation: Allocation, sites: pd.DataFrame, source_names: SourceNames) -> pd.DataFrame:
+    """Return a table of kg, with a row per site, pollutant, source and allocation method, and a column per year.
+
+    A year in which any site was scaled has one more column, with the figures that those sites reported.
+    """
     annual_totals = allocation.annual_totals
     site_allocations = allocation.site_allocations
     first_rows = [site_allocation.rows[0] for site_allocation in site_allocations]
@@ -261,11 +287,15 @@ def site_table(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
         took_mass[site_allocation.sites, kind, site_allocation.how] = True
     numbers = np.flatnonzero(took_mass)
     kg = np.zeros((len(numbers), len(years)))
+    reported: dict[int, Floats] = defaultdict(lambda: np.full(len(numbers), np.nan))
     for site_allocation, kind, year_index in zip(
         site_allocations, kind_of_site_allocation, year_of_row[first_rows], strict=True
     ):
         rows = np.searchsorted(numbers, np.ravel_multi_index((site_allocation.sites, kind, site_allocation.how), shape))
         kg[rows, year_index] += site_allocation.kg
+        is_scaled = _IS_SCALED[site_allocation.how]
+        if site_allocation.reported_kg is not None and is_scaled.any():
+            reported[years[year_index]][rows[is_scaled]] = site_allocation.reported_kg[is_scaled]
 
     site, kind, how = np.unravel_index(numbers, shape)
     names = sites.iloc[site].assign(
@@ -274,5 +304,8 @@ def site_table(allocation: Allocation, sites: pd.DataFrame) -> pd.DataFrame:
         basis=np.array([one.basis for one in AllocationMethod], dtype=object)[how],
         how=np.array([one.text for one in AllocationMethod], dtype=object)[how],
     )
+    sectors = {source: source_names.common_sector(source) or "" for source in kinds.source.unique()}
+    names = names.assign(sector=names.source.map(sectors), fuel=names.burns)
     masses = pd.DataFrame(kg, columns=years.astype(str))
-    return pd.concat([names[SITE_COLUMNS].reset_index(drop=True), masses], axis=1)
+    figures = pd.DataFrame({f"{REPORTED_IN}{year}": reported[year] for year in sorted(reported)})
+    return pd.concat([names[SITE_COLUMNS].reset_index(drop=True), masses, figures], axis=1)

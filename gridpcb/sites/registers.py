@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gridpcb.codes.activities import Activities
-from gridpcb.codes.sectors import EQUIPMENT_CODE, LANDFILL, LANDFILL_CODE, nfr_code, source_key
+from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, LANDFILL, LANDFILL_CODE, nfr_code, source_key
 from gridpcb.codes.text import folded
 from gridpcb.core.arrays import Array, Integers, Mask, unit_vectors
 from gridpcb.core.errors import listed, warn
@@ -149,8 +149,11 @@ def is_current(sites: pd.DataFrame, years: Integers) -> Mask:
 # Our assumptions. A works may be a mile across; under another name, only the very same spot will do.
 _METRES_WITH_SAME_NAME = 2000
 _METRES_WITH_SAME_ACTIVITY = 200
+_SHORTEST_TELLING_ID = 8  # characters
+_SAME_REPORT = 0.01  # registers round to three digits
 _NEIGHBOURS = 8
 _UNDATED = 0
+_VAGUE_SOURCES = ["", *GNFR]
 
 Seen = set[tuple[int, float]]  # the files and years in which a record stands
 
@@ -232,7 +235,8 @@ def _lookalikes(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the pairs of records that may be one facility, the likeliest first."""
     is_somewhere = rows.lon.notna() & rows.lat.notna() & ((rows.lon != 0) | (rows.lat != 0))
     places = rows.loc[is_somewhere, ["record", "lon", "lat", "country", "id", "name", "source", "activity"]]
-    pairs = _neighbours(places.drop_duplicates(["record", "lon", "lat", "name", "source"]))
+    near = _neighbours(places.drop_duplicates(["record", "lon", "lat", "name", "source"]))
+    pairs = pd.concat([near, _with_one_id(rows)], ignore_index=True)
     pairs = pairs[pairs.country_a == pairs.country_b]
     has_same_name = np.equal(list(map(folded, pairs.name_a)), list(map(folded, pairs.name_b))).astype(bool)
     has_same_id = (pairs.id_a == pairs.id_b) & (pairs.id_a != "")
@@ -240,9 +244,39 @@ def _lookalikes(rows: pd.DataFrame) -> pd.DataFrame:
     has_same_source = are_in_eprtr | _have_same_source(pairs)
     has_same_activity = has_same_source & (pairs.activity_a.str[:4] == pairs.activity_b.str[:4])
     is_same_spot = pairs.metres <= _METRES_WITH_SAME_ACTIVITY
-    is_alike = (has_same_name & has_same_source) | (has_same_activity & (is_same_spot | has_same_id))
-    pairs = pairs.assign(is_renamed=~has_same_name, is_doubtful=~has_same_name & ~are_in_eprtr)
-    return pairs[is_alike].sort_values(["is_renamed", "metres"], kind="stable")
+    is_alike = (has_same_name & has_same_source) | (has_same_activity & is_same_spot)
+    is_certain = has_same_source & (has_same_id | (is_same_spot & _have_a_report_in_common(pairs, rows)))
+    pairs = pairs.assign(
+        is_uncertain=~is_certain, is_renamed=~has_same_name, is_doubtful=~(has_same_name | are_in_eprtr | is_certain)
+    )
+    return pairs[is_alike | is_certain].sort_values(["is_uncertain", "is_renamed", "metres"], kind="stable")
+
+
+def _with_one_id(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the pairs of records of different files that have one identifier, as ``_neighbours`` gives pairs.
+
+    A short one, such as 1, may stand in any list, so those records must also lie within reach, or have no position.
+    """
+    columns = ["record", "lon", "lat", "country", "id", "name", "source", "activity", "file"]
+    records = rows.loc[(rows.id != "") & (rows.file.nunique() > 1), columns].drop_duplicates("record", keep="last")
+    pairs = records.add_suffix("_a").merge(records.add_suffix("_b"), left_on="id_a", right_on="id_b")
+    pairs = pairs[pairs.file_a < pairs.file_b]
+    chord = unit_vectors(pairs.lon_a, pairs.lat_a) - unit_vectors(pairs.lon_b, pairs.lat_b)
+    pairs = pairs.assign(metres=np.linalg.norm(chord, axis=-1) * EARTH_RADIUS)
+    is_far = pairs.metres > _METRES_WITH_SAME_NAME
+    return pairs[~is_far | (pairs.id_a.str.len() >= _SHORTEST_TELLING_ID)]
+
+
+def _have_a_report_in_common(pairs: pd.DataFrame, rows: pd.DataFrame) -> Mask:
+    """Return whether the two records of each pair give the same emission for one year, in different files."""
+    if rows.file.nunique() < 2:
+        return np.zeros(len(pairs), bool)
+    reports = rows.loc[rows.kg > 0, ["record", "file", "year", "substance", "kg"]]
+    both = pairs[["record_a", "record_b"]].reset_index(names="pair")
+    both = both.merge(reports.rename(columns={"record": "record_a"}))
+    both = both.merge(reports.rename(columns={"record": "record_b"}), on=["record_b", "year", "substance"])
+    is_same = (both.file_x != both.file_y) & np.isclose(both.kg_x, both.kg_y, rtol=_SAME_REPORT, atol=0)
+    return pairs.index.isin(both.pair[is_same])
 
 
 def _neighbours(places: pd.DataFrame) -> pd.DataFrame:
@@ -262,12 +296,15 @@ def _neighbours(places: pd.DataFrame) -> pd.DataFrame:
 def _have_same_source(pairs: pd.DataFrame) -> pd.Series:
     """Return whether the two sites of each pair count as having the same source.
 
-    A site of a plain table may be a facility of E-PRTR whatever its source, unless that is its equipment.
+    A site of a plain table may be a facility of E-PRTR whatever its source, unless that is its equipment. The same
+    holds for one whose source is a whole sector, or is not given, beside one with the same identifier.
     """
     has_same_key = pairs.source_a.map(source_key) == pairs.source_b.map(source_key)
+    is_one_vague = pairs.source_a.isin(_VAGUE_SOURCES) | pairs.source_b.isin(_VAGUE_SOURCES)
+    is_vague_twin = is_one_vague & (pairs.id_a == pairs.id_b) & (pairs.id_a != "")
     is_one_in_eprtr = (pairs.activity_a != "") | (pairs.activity_b != "")
     is_equipment = (pairs.source_a.map(nfr_code) == EQUIPMENT_CODE) | (pairs.source_b.map(nfr_code) == EQUIPMENT_CODE)
-    return has_same_key | (is_one_in_eprtr & ~is_equipment)
+    return has_same_key | ((is_one_in_eprtr | is_vague_twin) & ~is_equipment)
 
 
 # --- Consolidation
@@ -312,7 +349,10 @@ def _home_countries(sites: pd.DataFrame, shapes: Shapes) -> pd.Series:
 
 
 def _as_last_described(sites: pd.DataFrame, shapes: Shapes) -> pd.DataFrame:
-    """Return the sites with each E-PRTR facility as last described, since E-PRTR corrects itself over the years."""
+    """Return the sites with each E-PRTR facility as last described, since E-PRTR corrects itself over the years.
+
+    That description also serves the facility's rows in another file, if those give no more than its sector.
+    """
     is_in_eprtr = sites.activity != ""
     description = ["facility", "year", "file", "country", "name", "activity", "lon", "lat"]
     reports = sites.loc[is_in_eprtr & sites.year.notna(), description]
@@ -321,6 +361,7 @@ def _as_last_described(sites: pd.DataFrame, shapes: Shapes) -> pd.DataFrame:
     distinct = reports.sort_values(["year", "file"], kind="stable")
     last = distinct.drop_duplicates("facility", keep="last").set_index("facility")
     places = _best_positions(distinct.drop_duplicates(["facility", "lon", "lat"], keep="last"), shapes)
+    is_in_eprtr |= sites.facility.isin(last.index) & sites.source.isin(_VAGUE_SOURCES) & sites.kg.notna()
     latest = {"name": last.name, "activity": last.activity, "lon": places.lon, "lat": places.lat}
     return sites.assign(
         **{name: sites[name].mask(is_in_eprtr, sites.facility.map(values)) for name, values in latest.items()}
@@ -408,7 +449,7 @@ def facilities_of(sites: pd.DataFrame, activities: Activities) -> pd.DataFrame:
     in_order = np.lexsort((reports.file, reports.year, reports.activity != ""))  # E-PRTR's description comes last
     is_last = ~reports.facility.iloc[in_order].duplicated(keep="last")
     last = reports.iloc[in_order[is_last]]
-    return last.assign(pollutant=OTHER_POLLUTANT, kg=np.nan, year=np.nan)
+    return last.assign(pollutant=OTHER_POLLUTANT, kg=np.nan, year=np.nan, low=np.nan, high=np.nan)
 
 
 def warn_of_repeats(sites: pd.DataFrame) -> None:

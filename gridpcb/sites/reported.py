@@ -286,6 +286,7 @@ class SiteGroup:
     is_beside_inventory: bool
     sites: Integers
     is_placed: Mask
+    is_estimated: Mask
     kg: Floats  # by site and year
     is_as_reported: Mask  # by site and year; if not, it follows from a report for an earlier year
     is_gone: Mask  # by site and year: it has closed, and what it takes from a total is emitted nowhere
@@ -300,10 +301,23 @@ class SiteGroup:
         if scale < 1:
             reported = AllocationMethod.SCALED_DOWN
         how = np.where(self.is_as_reported[:, year_index], reported, AllocationMethod.FROM_LAST_REPORT)
-        kg = scale * self.placed_kg(year_index)
+        how[self.is_estimated] = AllocationMethod.AS_ESTIMATED
+        own_kg = self.placed_kg(year_index)
+        kg = scale * own_kg
         is_gone = self.is_gone[:, year_index]
-        allocator.give(sites=self.sites, kg=kg * ~is_gone, how=how, source=self.source, rows=rows, taken=taken)
-        allocator.forgo(kg[is_gone].sum(), rows, taken)
+        reported_kg = None
+        if scale < 1:
+            reported_kg = own_kg
+        allocator.give(
+            sites=self.sites,
+            kg=kg * ~is_gone,
+            how=how,
+            source=self.source,
+            rows=rows,
+            taken=taken,
+            reported_kg=reported_kg,
+        )
+        allocator.forgo(sites=self.sites, kg=kg * is_gone, source=self.source, rows=rows, taken=taken)
 
 
 def is_part_of_a_total(allocator: Allocator, group: SiteGroup, year_index: int) -> bool:
@@ -493,6 +507,7 @@ def _group(sites: pd.DataFrame, country_pollutant_series: pd.DataFrame, extrapol
         is_beside_inventory=country_pollutant_series.is_inventory.any(),
         sites=sites.index.to_numpy(),
         is_placed=sites.is_placed.to_numpy(),
+        is_estimated=sites.is_estimated.to_numpy(bool),
         kg=yearly.kg,
         is_as_reported=yearly.is_as_reported,
         is_gone=yearly.is_gone,

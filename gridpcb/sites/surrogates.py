@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridpcb.codes.activities import Activities
+from gridpcb.codes.activities import UNKNOWN_FUEL, Activities
 from gridpcb.codes.pollutants import is_pcb, pollutant_name
 from gridpcb.codes.sectors import EQUIPMENT_CODE, GNFR, POWER_CODE, SourceNames, codes_under, named_category
-from gridpcb.core.arrays import Floats, Integers, as_parts, unit_vectors
+from gridpcb.core.arrays import Floats, Integers, Mask, as_parts, unit_vectors
 from gridpcb.core.errors import listed, warn
 from gridpcb.readers.shapes import Shapes
 from gridpcb.schema.columns import FROM_ESTIMATE, LOCATED_SITES, OTHER_POLLUTANT, AllocationMethod
@@ -129,8 +129,18 @@ def _allocate(
 
 
 _BESIDE_METRES = 5000
-_NO_FACILITIES = pd.DataFrame(columns=["site", "country", "activity", "lon", "lat", "score", "share"], dtype=float)
+_SAME_PLANT_METRES = 2000
+_MOST_BESIDE = 8
+_NO_FACILITIES = pd.DataFrame(
+    columns=["site", "country", "activity", "lon", "lat", "score", "share", "trace_weight", "trace_presence"],
+    dtype=float,
+)
 _INCINERATION_CODE = "5C1a"
+_INCINERATOR = "5(b)"
+_COMBUSTION = "1(c)"
+_OF_ORE_AND_COAL = ("1(b)", "1(d)", "1(e)", "1(f)", "2", "3")  # coke and coal, metals, minerals
+_SOLID_FUELS = ["lignite", "hard-coal", "waste", "biomass"]
+_FROM_SOLIDS = re.compile(r"^(SOx|SO2|PM10|PM2.5|TSP)$|sulph?ur (di)?oxide|particulate|\b(HCl|HF)\b", re.IGNORECASE)
 # Metals and persistent organic pollutants, by their symbols or by words in E-PRTR's names for them.
 _TRACE = re.compile(
     r"^(Hg|Pb|Cd|As|Cr|Cu|Ni|Zn|PCB|P?CB[\W_]*\d+|HCB)$|mercury|lead|cadmium|arsenic|chromium|copper|nickel|zinc"
@@ -154,7 +164,7 @@ class PointSurrogate:
 class RegisterSurrogates:
     """Register surrogates are the user's facilities, each weighted by its releases of any pollutant in any year."""
 
-    table: pd.DataFrame  # site, country, activity, lon, lat, score
+    table: pd.DataFrame  # site, country, activity, lon, lat, score, and for traces: trace_weight, trace_presence
     presence: Floats  # by facility and year, from 0 to 1
     activities: Activities
 
@@ -177,6 +187,10 @@ class RegisterSurrogates:
         presence = factors["register.fading"] ** years_gone * is_open(located, years, aftercare_years=0)
         table = located[["country", "activity", "lon", "lat"]].reset_index(names="site")
         table["score"] = yearly_scores.reindex(located.facility).fillna(0).to_numpy(float)
+        is_clean = _shows_no_sign(located, facilities.rows)
+        is_incinerator = located.activity.str.startswith(_INCINERATOR).to_numpy(bool)
+        table["trace_weight"] = np.where(is_clean & is_incinerator, factors["register.clean-incinerator"], 1)
+        table["trace_presence"] = np.where(is_clean & ~is_incinerator, factors["register.clean"], 1)
         return cls(table=table, presence=presence, activities=activities)
 
     def facilities(self, country: str, codes: Collection[str]) -> pd.DataFrame:
@@ -201,12 +215,16 @@ class RegisterSurrogates:
             rows[country][activity].append(row)
         return rows
 
-    def surrogate(self, facilities: pd.DataFrame) -> PointSurrogate:
+    def surrogate(self, facilities: pd.DataFrame, is_trace: bool) -> PointSurrogate:
         """Return the point surrogate in which some facilities share by score and presence.
 
-        Once all of them have left the register, they fade together, and pass on ever more.
+        Once all of them have left the register, they fade together, and pass on ever more. So they do for a metal or a
+        persistent organic pollutant (``is_trace``) if none of them shows a sign of what emits it.
         """
         presence = self.presence[facilities.index]
+        if is_trace:
+            presence = presence * by_site(facilities.trace_presence)
+            facilities = facilities.assign(score=facilities.score * facilities.trace_weight)
         strongest = presence.max(axis=0, initial=0)
         parts = as_parts(by_site(facilities.score) * presence) * by_site(facilities.share) * strongest
         return PointSurrogate(
@@ -240,6 +258,36 @@ def at_home(facilities: Facilities, shapes: Shapes) -> Facilities:
     return replace(facilities, located=located[is_near])
 
 
+def _shows_no_sign(located: pd.DataFrame, rows: pd.DataFrame) -> Mask:
+    """Return whether each facility lacks any sign of solid fuel, ore or waste in its activity, fuel and releases."""
+    signs = [name for name in rows.substance.unique() if _TRACE.search(name) or _FROM_SOLIDS.search(name)]
+    releasing = rows.facility[rows.substance.isin(signs) & (rows.release > 0)]
+    has_sign = located.facility.isin(releasing) | located.burns.isin(_SOLID_FUELS)
+    return ~(has_sign | located.activity.str.startswith(_OF_ORE_AND_COAL)).to_numpy(bool)
+
+
+def with_fuels(sites: pd.DataFrame, plants: pd.DataFrame, factors: PlacementFactors) -> pd.DataFrame:
+    """Return the sites, with each power station of no stated fuel taken to burn that of the bundled plant beside it.
+
+    Of several plants, the one with the most weighted capacity counts.
+    """
+    from scipy.spatial import KDTree
+
+    is_power = sites.source.isin([POWER_CODE, _POWER_SECTOR]) | sites.activity.str.startswith(_COMBUSTION)
+    stations = sites[is_power & sites.burns.isin(["", UNKNOWN_FUEL]) & sites.is_placed]
+    if stations.empty or plants.empty:
+        return sites
+    tree = KDTree(unit_vectors(plants.lon, plants.lat))
+    _, near = tree.query(
+        unit_vectors(stations.lon, stations.lat), k=_MOST_BESIDE, distance_upper_bound=_SAME_PLANT_METRES / EARTH_RADIUS
+    )
+    weights = np.append(plants.megawatts * plants.fuel.map(lambda fuel: factors[f"fuel.{fuel}"]), 0)[near]
+    fuels = np.append(plants.fuel.to_numpy(dtype=object), "")
+    sites = sites.copy()
+    sites.loc[stations.index, "burns"] = fuels[near[np.arange(len(near)), weights.argmax(axis=1)]]
+    return sites
+
+
 def _release_scores(rows: pd.DataFrame, trace_weight: float) -> pd.Series:
     """Return, by facility, the sum of its shares of each pollutant in the whole register.
 
@@ -271,8 +319,10 @@ def plants_within_totals(plants: pd.DataFrame, inside_grid: Collection[str]) -> 
 
 def plants_as_sites(plants: pd.DataFrame) -> pd.DataFrame:
     """Return the plants as rows for the run's table of sites. These place nothing by themselves."""
-    known = plants[["name", "country", "lon", "lat", "opened", "closed", "cell"]]
-    return LOCATED_SITES.filled(known.assign(source=POWER_CODE, pollutant=OTHER_POLLUTANT, is_placed=True))
+    known = plants[["id", "name", "country", "lon", "lat", "opened", "closed", "cell"]]
+    return LOCATED_SITES.filled(
+        known.assign(burns=plants.fuel, source=POWER_CODE, pollutant=OTHER_POLLUTANT, is_placed=True)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -363,16 +413,16 @@ class ResidualAllocator:
 
         ``with_proxy`` are the countries and sources that follow a proxy of the user's instead.
         """
-        chains: dict[tuple[str, str], list[PointSurrogate]] = {}
+        chains: dict[tuple[str, str, bool], list[PointSurrogate]] = {}
         thin: list[str] = []
         series = allocator.time_series.series
         for one in series[allocator.has_anything_left()].itertuples():
             reach = self._reach(one.source, one.pollutant)
-            key = (one.country, one.source)
-            if reach == 0 or key in with_proxy:
+            if reach == 0 or (one.country, one.source) in with_proxy:
                 continue
+            key = (one.country, one.source, _TRACE.search(pollutant_name(one.pollutant)) is not None)
             if key not in chains:
-                chains[key] = self._chain(allocator, one.country, one.source)
+                chains[key] = self._chain(allocator, *key)
             if chains[key] and _allocate_series(allocator, one.Index, chains[key], reach):
                 thin.append(f"{one.country} {one.source}")
         if thin:
@@ -396,7 +446,7 @@ class ResidualAllocator:
             return 0.0
         return self.factors.get(f"sector.{code}", 0.0)
 
-    def _chain(self, allocator: Allocator, country: str, source: str) -> list[PointSurrogate]:
+    def _chain(self, allocator: Allocator, country: str, source: str, is_trace: bool) -> list[PointSurrogate]:
         """Return the point surrogates that may take a source, in the order in which they are asked."""
         codes = codes_under(self.names.code(source))
         facilities = self.register.facilities(country, codes)
@@ -404,11 +454,11 @@ class ResidualAllocator:
         if plants is None and facilities.empty:
             return []
         if plants is None:
-            return [self.register.surrogate(facilities)]
+            return [self.register.surrogate(facilities, is_trace)]
         is_list_telling = POWER_CODE in codes and (plants.parts.sum(axis=0) > _MOST).any()
         if is_list_telling and len(facilities) and self.plants.part_beside(plants, facilities) < _MOST:
             allocator.remark(_PARTIAL_REGISTER, country)
-        return [self.register.surrogate(facilities), plants]
+        return [self.register.surrogate(facilities, is_trace), plants]
 
 
 def _allocate_series(allocator: Allocator, series: int, chain: list[PointSurrogate], reach: float) -> bool:

@@ -1,7 +1,8 @@
-"""Sample the uncertainty ranges of totals by Monte Carlo. The error of spatial allocation is not included."""
+"""Sample the uncertainty ranges of totals and sites by Monte Carlo. The error of spatial allocation is not included."""
 
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,19 +10,48 @@ from scipy import sparse
 
 from gridpcb.core.arrays import Floats, Integers
 from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.schema.columns import ERROR_KEY
 from gridpcb.schema.variables import OutputVariable
 
 PERCENTILES = (2.5, 97.5)
-_COMMENT = "From the ranges of the totals alone: the error of placement is not included. Percentiles do not add up."
+_COMMENT = (
+    "From the ranges of the totals and sites alone: the error of placement is not included. Percentiles do not add up."
+)
+_DIGITS = 12  # of a range
 _VALUES_AT_ONCE = 5_000_000
 
 
-@dataclass(frozen=True, kw_only=True)
-class Samples:
-    """Samples hold random multipliers for each class of annual totals: those with the same error group and range."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Draws:
+    """Draws are the random multipliers on each class of mass: that with one error group and one range.
 
-    class_of_row: Integers
-    multipliers: Floats  # by class and draw
+    They follow from the classes, their count and the seed, which is all that a file stores.
+    """
+
+    classes: list[tuple[str, float, float]]  # each with its group, and its low and high as multiples
+    count: int
+    seed: int
+
+    @cached_property
+    def multipliers(self) -> Floats:
+        """Return the multipliers, shaped (classes, draws)."""
+        return np.array(
+            [
+                _multipliers(_normal_deviates(group, self.count, self.seed), low, high)
+                for group, low, high in self.classes
+            ]
+        )
+
+    def rank_ranges(self, values_by_class: sparse.sparray) -> Integers:
+        """Return the ranks, from 1, between which each column lies in 95 % of the draws, shaped (2, columns).
+
+        ``values_by_class`` is shaped (classes, columns). The largest sum ranks first, and equal ones share a rank.
+        """
+        from scipy.stats import rankdata
+
+        sums = sparse.csr_array(values_by_class.T) @ self.multipliers
+        ranks = rankdata(-sums.astype(np.float32), method="min", axis=0)  # at a precision that hides rounding
+        return np.percentile(ranks, PERCENTILES, axis=1, method="nearest").astype(int)
 
     def percentiles(self, kg_by_class: sparse.sparray) -> Floats:
         """Return the 2.5th and 97.5th percentiles of each column's sampled sum in kg, shaped (2, columns).
@@ -31,6 +61,8 @@ class Samples:
         kg_by_class = sparse.csc_array(kg_by_class)
         whole = kg_by_class.sum(axis=0)
         filled = np.flatnonzero(whole)
+        if not len(filled):
+            return np.zeros((len(PERCENTILES), len(whole)))
         parts = kg_by_class[:, filled] @ sparse.diags_array(1 / whole[filled])
         levels = np.zeros((len(PERCENTILES), len(whole)))
         levels[:, filled] = self._relative_percentiles(sparse.csr_array(parts.T)) * whole[filled]
@@ -52,52 +84,69 @@ class Samples:
             levels.append(np.percentile(sums, PERCENTILES, axis=1))
         return np.hstack(levels)[:, kind]
 
-    def intervals(self, annual_totals: pd.DataFrame) -> pd.DataFrame:
+
+@dataclass(frozen=True, kw_only=True)
+class Samples:
+    """Samples hold a run's draws, and the class that each of its components is in."""
+
+    draws: Draws
+    class_of_component: Integers
+
+    def intervals(self, annual_totals: pd.DataFrame, components: pd.DataFrame) -> pd.DataFrame:
         """Return a table of totals and their 95 % intervals in kg, by country, year and pollutant.
 
         The country "all" has the interval of the sum over countries.
         """
         both = pd.concat([annual_totals, annual_totals.assign(country="all")])
         groups = both.groupby(["country", "year", "pollutant"])
-        index = (np.tile(self.class_of_row, 2), groups.ngroup())
-        kg_by_class = sparse.coo_array((both.kg, index), shape=(len(self.multipliers), groups.ngroups))
-        low, high = self.percentiles(kg_by_class)
+        group_of_component = groups.ngroup().to_numpy().reshape(2, -1)[:, components.row]
+        index = (np.tile(self.class_of_component, 2), group_of_component.ravel())
+        shape = (len(self.draws.classes), groups.ngroups)
+        low, high = self.draws.percentiles(sparse.coo_array((np.tile(components.kg, 2), index), shape=shape))
         totals = groups.kg.sum().reset_index(name="total_kg")
         return totals.assign(p025_kg=low, p975_kg=high)
 
 
-def sample(annual_totals: pd.DataFrame, count: int, seed: int) -> Samples:
-    """Return ``count`` random multipliers for each class of annual totals, or raise an InputError if none has a range.
-
-    Rows that name one error group err together, in every country and year. Any other series errs by itself.
-    """
-    has_range = annual_totals.low.notna() & (annual_totals.kg > 0)
-    if not has_range.any():
-        raise InputError("No total has a range to sample. Give the totals low and high columns, or a factor its range.")
-    _warn_of_exact_totals(annual_totals, has_range)
-    own_group = annual_totals.country + "|" + annual_totals.pollutant + "|" + annual_totals.source
-    group = annual_totals.error.where(annual_totals.error != "", own_group)
-    keys = pd.DataFrame(
-        {
-            "group": group.where(has_range, ""),
-            "low": annual_totals.low.where(has_range, 1).round(12),
-            "high": annual_totals.high.where(has_range, 1).round(12),
-        }
+def errors_of_sites(sites: pd.DataFrame, has_range: pd.Series) -> pd.DataFrame:
+    """Return the error group and range of the sites that have one. With no group, a site errs by itself."""
+    own = sites.loc[has_range, [*ERROR_KEY, "id", "pollutant"]]
+    group = own.error.astype(object).where(
+        own.error != "", "site|" + own.id.astype(str) + "|" + own.pollutant.astype(str)
     )
-    class_of_row = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
-    multipliers = []
-    for key in keys.drop_duplicates().itertuples():
-        deviates = _normal_deviates(key.group, count, seed)
-        multipliers.append(_multipliers(deviates, key.low, key.high))
-    return Samples(class_of_row=class_of_row, multipliers=np.array(multipliers))
+    errors = own[ERROR_KEY].assign(error=group).round({"low": _DIGITS, "high": _DIGITS}).reindex(sites.index)
+    return errors.fillna({"error": ""})
 
 
-def _warn_of_exact_totals(annual_totals: pd.DataFrame, has_range: pd.Series) -> None:
-    exact = annual_totals[~has_range & (annual_totals.kg > 0)]
-    if exact.empty:
+def sample(annual_totals: pd.DataFrame, components: pd.DataFrame, count: int, seed: int) -> Samples:
+    """Return ``count`` draws for each class of components, or raise an InputError if no total or site has a range.
+
+    A component has the range of its sites, or else that of its total. Rows that name one error group err together, in
+    every country and year. Any other series errs by itself.
+    """
+    if annual_totals.low.isna().all() and components.low.isna().all() and annual_totals.kg.any():
+        raise InputError("No total has a range to sample. Give the totals low and high columns, or a factor its range.")
+    own_group = annual_totals.country + "|" + annual_totals.pollutant + "|" + annual_totals.source
+    of_totals = annual_totals[ERROR_KEY].assign(error=annual_totals.error.where(annual_totals.error != "", own_group))
+    keys = (
+        of_totals.iloc[components.row]
+        .set_axis(components.index)
+        .mask(components.low.notna(), components[ERROR_KEY], axis=0)
+    )
+    is_exact = keys.low.isna()
+    _warn_of_exact_mass(annual_totals.iloc[components.row[is_exact]], components.kg, is_exact)
+    keys = keys.assign(error=keys.error.mask(is_exact, "")).fillna(1).round({"low": _DIGITS, "high": _DIGITS})
+    classes = list(keys.drop_duplicates().itertuples(index=False, name=None)) or [("", 1.0, 1.0)]
+    return Samples(
+        draws=Draws(classes=classes, count=count, seed=seed),
+        class_of_component=keys.groupby(ERROR_KEY, sort=False).ngroup().to_numpy(int),
+    )
+
+
+def _warn_of_exact_mass(totals: pd.DataFrame, kg: pd.Series, is_exact: pd.Series) -> None:
+    if totals.empty:
         return
-    part = exact.kg.sum() / annual_totals.kg.sum()
-    names = listed(exact.pollutant + " " + exact.source, 5)
+    part = kg[is_exact].sum() / kg.sum()
+    names = listed(totals.pollutant + " " + totals.source, 5)
     warn(f"{part:.1%} of the mass has no range and counts as exact, so the intervals are too narrow: {names}.")
 
 

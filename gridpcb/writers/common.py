@@ -17,7 +17,6 @@ from gridpcb.gridded.emissions import Emissions
 from gridpcb.profiles.mercury import mercury_variables
 from gridpcb.scenario.record import OBJECTS
 from gridpcb.schema.cf import global_attributes
-from gridpcb.schema.tables import sites_by_year
 from gridpcb.schema.time_axis import Period
 from gridpcb.schema.variables import SPECIES_ROLES, OutputVariable
 from gridpcb.spatial.grid import Grid
@@ -166,10 +165,9 @@ _SITES_OF_FORMAT_1 = "name,lon,lat,country,source,pollutant,year,kg"
 
 def geopackage_layers() -> dict[str, str]:
     """Return a regular expression for the columns of each GeoPackage layer of a run, to recognise earlier output."""
-    sites = ",".join(sites_by_year(None).columns)
     return {
         "cells": r"([^,]+_kg,)+([^,]+_g_km2_yr,)+year,period,lon,lat,area_km2",
-        "sites": f"{sites}|{_SITES_OF_FORMAT_1}",
+        "sites": f"{_SITES_OF_FORMAT_1}(,basis,how(,id,sector,activity,fuel,reported_kg)?)?",
     }
 
 

@@ -161,9 +161,9 @@ def test_a_measure_that_matches_nothing_is_refused(measure, words):
 @pytest.mark.parametrize("idle", [{"pollutant": "Hg"}, {"closed": 2010}])
 def test_a_site_that_emits_nothing_is_not_taken_for_a_misspelling_of_another(idle):
     register = sites({"name": "Steelworks North"} | idle, {"name": "Steelworks South"})
-    with pytest.raises(InputError, match="years and pollutants") as raised:
-        toy(sites=register, pollutants="PCB", measure={"cut": 1, "site": "Steelworks North"})
-    assert "Did you mean" not in str(raised.value)
+    result = toy(sites=register, pollutants="PCB", measure={"cut": 1, "site": "Steelworks North"})
+    close(result.budget.total_kg, 100)
+    assert said(result, "changes nothing")
 
 
 def test_a_part_of_a_sector_cannot_be_cut():

@@ -20,7 +20,8 @@ from gridpcb import buildings
 from gridpcb.cli import app
 
 NUMBER = re.compile(r"(?<![\w.])-?\d+\.?\d*(?:[eE][-+]?\d+)?")
-MARK = re.compile(r" \((partly )?allocated\)")  # after a site's name; like a note, it is wording
+# A mark after a site's name is wording, like a note.
+MARK = re.compile(r" \((partly )?(allocated|estimated|scaled from)[^)]*\)")
 BLOCKS = {
     "scenario": lambda keys: keys,
     "estimate": lambda keys: {"estimate": keys},

@@ -23,6 +23,8 @@ RELEASES = {"0.1": (0, 1), "0.2": (0, 2), "0.3": (0, 3)}
 FORMER_COLUMNS = {
     f"{table}/{name}": f"{table}/nearest_{name}" for table in ("cells", "clusters") for name in ("town", "town_km")
 }
+# The labels of sites that CHANGELOG.md gives as corrections.
+CORRECTED_LABELS = ("scaled", "estimated", "by an emission factor", "changed by a measure")
 every_release = pytest.mark.parametrize("release", RELEASES)
 
 
@@ -90,6 +92,9 @@ def test_results_are_those_of_the_release(release, job, tmp_path, monkeypatch, f
     if is_before_0_3:
         today |= {former: today[name] for former, name in FORMER_COLUMNS.items() if name in today}
     for name, before in recorded(release, "results")[job].items():
+        if name.endswith(("basis", "how")):
+            pairs = zip(today[name], before, strict=True)
+            today[name] = [former if label in CORRECTED_LABELS else label for label, former in pairs]
         if any(isinstance(value, str) for value in before):
             assert today[name] == before, name
         else:

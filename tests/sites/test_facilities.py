@@ -316,3 +316,11 @@ def test_random_registers_keep_every_kilogram_and_claim_no_false_report(seed, ex
     claimed = result.dataset.gridpcb.sites.query("basis == 'reported'").groupby(["name", "year"]).kg.sum()
     reported = register.query("pollutant == 'PCB'").set_index(["name", "year"]).emission
     assert (claimed <= pd.Series(reported, index=claimed.index) * (1 + 1e-9)).all()
+
+
+@pytest.mark.parametrize(("pollutant", "expected"), [("Hg", [95 / 1.02, 95 * 0.02 / 1.02]), ("NH3", [47.5, 47.5])])
+def test_a_facility_with_no_sign_of_solid_fuel_takes_little_of_a_metal_but_its_share_of_a_gas(pollutant, expected):
+    coal = {"name": "coal", "pollutant": "Sulphur oxides (SOx)"}
+    compressor = {"name": "compressor", "lon": 11.5, "pollutant": "Methane (CH4)"}
+    result = toy(totals=totals(source="1A1a", pollutant=pollutant), sites=eprtr(coal, compressor, activity="1(c)"))
+    close(result.sites.kg, expected)

@@ -19,6 +19,7 @@ def listing(monkeypatch):
     def install(*rows):
         usual = {"name": "plant", "country": "DE", "lon": 10.5, "lat": 50.5, "fuel": "hard-coal", "megawatts": 500.0}
         table = pd.DataFrame([usual | {"opened": np.nan, "closed": np.nan} | row for row in rows])
+        table["id"] = "plant-" + table.index.astype(str)
         monkeypatch.setattr(inputs, "bundled_plants", lambda: table)
 
     return install
@@ -65,16 +66,16 @@ def test_incineration_goes_to_incinerators_alone(listing):
 
 def test_the_users_register_comes_before_the_list(listing):
     listing({})
-    result = power(sites=eprtr(activity="1(c)", pollutant="NOx", lon=11.5))
+    result = power(sites=eprtr(activity="1(c)", pollutant="SOx", lon=11.5))
     close(kg(result), [[0, 95], [0, 0]] + 5 * PEOPLE)
     assert said(result, "lacks most of the bundled plants")
-    assert not said(power(sites=eprtr(activity="1(c)", pollutant="NOx")), "lacks most")
+    assert not said(power(sites=eprtr(activity="1(c)", pollutant="SOx")), "lacks most")
 
 
 def test_what_closed_facilities_pass_on_goes_to_the_list(listing):
     listing({})
     register = eprtr(
-        {"activity": "1(c)", "year": 2016, "lon": 11.5}, {"name": "farm", "activity": "7(a)"}, pollutant="NOx"
+        {"activity": "1(c)", "year": 2016, "lon": 11.5}, {"name": "farm", "activity": "7(a)"}, pollutant="SOx"
     )
     close(kg(power(sites=register, years=2018)), [[95 * 3 / 4, 95 / 4], [0, 0]] + 5 * PEOPLE)
 

@@ -11,7 +11,7 @@ from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.arrays import Array, Floats, Integers
 from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.storage import stored_map
-from gridpcb.schema.columns import ALLOCATED, AllocationMethod
+from gridpcb.schema.columns import ALLOCATED, ESTIMATED, SCALED, AllocationMethod
 from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.time_axis import MOST_HOURS, TimeAxis, whole_year
 from gridpcb.schema.variables import SparseField, source_groups
@@ -120,8 +120,18 @@ def occupied_mass(flux: xr.Variable, steps: Integers, seconds: Floats, area: Flo
     return SparseField(cells=stored.cells, values=np.nan_to_num(kg))
 
 
+def refuse_percentile(flux: xr.DataArray) -> None:
+    """Raise an InputError if a flux that is to be summed over cells is a percentile."""
+    if flux.attrs.get("role") == "percentile":
+        raise InputError(
+            f"{flux.name} is a percentile of each cell, and those do not add up. Sum the emission itself: regions and "
+            "hotspots then have low_kg and high_kg, and 'gridpcb budget --intervals' gives those of the countries."
+        )
+
+
 def mass_by_step(dataset: xr.Dataset, variable: Hashable, steps: Integers) -> Floats:
     """Return the mass on the whole grid in each of some time steps, in kg."""
+    refuse_percentile(dataset[variable])
     flux = dataset.variables[variable]
     seconds = axis_of(dataset).seconds
     area = dataset["cell_area"].values
@@ -147,6 +157,9 @@ def mass_per_area(flux: xr.Variable, steps: Integers, seconds: Floats) -> Floats
         is_masked &= is_missing
     kg_per_m2[is_masked] = np.nan
     return kg_per_m2
+
+
+SITE_MASSES = ["kg", "allocated_kg", "estimated_kg", "scaled_kg", "reported_kg", "own_kg"]
 
 
 @dataclass(frozen=True)
@@ -218,9 +231,11 @@ class Span:
         rows = self.rows_of(sites_by_year(table_of(dataset, "sites"), self.years), flux)
         rows = rows.assign(
             allocated_kg=rows.kg.where(rows.basis == ALLOCATED, 0),
+            estimated_kg=rows.kg.where(rows.basis == ESTIMATED, 0),
+            scaled_kg=rows.kg.where(rows.basis == SCALED, 0),
             own_kg=rows.kg.mask(
                 rows.how.isin([AllocationMethod.BY_RELEASES.text, AllocationMethod.BY_CAPACITY.text]), 0
             ),
         )
-        sites = rows.groupby(["name", "lon", "lat"], as_index=False)[["kg", "allocated_kg", "own_kg"]].sum()
+        sites = rows.groupby(["name", "lon", "lat"], as_index=False)[SITE_MASSES].sum()
         return sites.sort_values("kg", ascending=False)

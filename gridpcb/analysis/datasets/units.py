@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from gridpcb.analysis.datasets.layout import (
+    additive_names,
     flux_of,
     horizontal_axes,
     is_as_noted,
@@ -15,6 +16,7 @@ from gridpcb.analysis.datasets.layout import (
     with_flux_attributes,
     with_sound_steps,
 )
+from gridpcb.analysis.datasets.mass import refuse_percentile
 from gridpcb.codes.units import split_rate
 from gridpcb.core.errors import InputError, listed
 from gridpcb.gridded.datasets import flux_names, keeps_encoding
@@ -103,7 +105,7 @@ def mass_of(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
 
 
 def yearly_totals(dataset: xr.Dataset, variables: tuple[str, ...]) -> pd.DataFrame:
-    """Return the kg on the grid, with a column for each of some variables, or of all, and a row for each year.
+    """Return the kg on the grid, with a row for each year and a column for each variable, by default all that add up.
 
     Dimensions that the user has added come before the year in the index.
     """
@@ -111,7 +113,10 @@ def yearly_totals(dataset: xr.Dataset, variables: tuple[str, ...]) -> pd.DataFra
         dataset = _without_added_fluxes(dataset, [flux_of(dataset, variable) for variable in variables])
     dataset = with_sound_steps(dataset)
     require_steps_within_years(dataset)
-    fluxes = [flux_of(dataset, variable) for variable in variables or require_fluxes(dataset)]
+    names = variables or additive_names(dataset) or require_fluxes(dataset)
+    fluxes = [flux_of(dataset, variable) for variable in names]
+    for flux in fluxes:
+        refuse_percentile(flux)
     by_step = _mass_by_step(dataset, fluxes)
     extra = [str(name) for name in by_step.dims if name != "time"]
     if extra and all(map(keeps_encoding, fluxes)):

@@ -1,5 +1,6 @@
 """Prepare what the explorer shows of one result, as the factors that its page multiplies out."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,10 +26,12 @@ from gridpcb.analysis.datasets.layout import (
 from gridpcb.analysis.datasets.mass import Span
 from gridpcb.analysis.status import DataStatus, is_tier1
 from gridpcb.core.arrays import Integers
-from gridpcb.core.errors import InputError, listed, warn
+from gridpcb.core.errors import InputError, in_kg, listed, warn
 from gridpcb.gridded.decomposition import Decomposition
+from gridpcb.schema.columns import SCALED
 from gridpcb.schema.estimate_methods import MASS_BALANCE
 from gridpcb.schema.status import budget_with_status, estimate_methods
+from gridpcb.schema.tables import sites_by_year, table_of
 from gridpcb.schema.time_axis import PartOfYear
 from gridpcb.schema.variables import source_groups
 from gridpcb.spatial.grid import Grid
@@ -87,13 +90,31 @@ def factors_of_decomposition(
         shares=sparse.csr_array(
             sparse.block_diag([decomposition.spread_shares, decomposition.site_shares], format="csr")
         ),
-        sites=decomposition.sites[SITE_COLUMNS],
+        sites=_with_reported_figures(decomposition.sites[SITE_COLUMNS], tidy, years),
         weights=decomposition.weights[variables],
         has_decomposition=decomposition.is_exact,
     )
     for year in years:
         factors = _within_steps(factors, decomposition.part_of_year(year))
     return factors.in_years(years)
+
+
+def _with_reported_figures(sites: pd.DataFrame, tidy: xr.Dataset, years: list[int]) -> pd.DataFrame:
+    """Return the sites, with the figures that each scaled one reported added to its words in ``followed``."""
+    if not (sites.basis == SCALED).any():
+        return sites
+    rows = sites_by_year(table_of(tidy, "sites"), years).dropna(subset="reported_kg")
+    rows = rows[rows.basis == SCALED].sort_values("year", ascending=False, kind="stable")
+    figures = defaultdict(list)
+    for row in rows.itertuples():
+        figures[row.name, row.lon, row.lat, SCALED].append(f"{in_kg(row.reported_kg)} of {row.pollutant} in {row.year}")
+    followed = []
+    for site in sites.itertuples():
+        own = figures.get((site.name, site.lon, site.lat, site.basis))
+        followed.append(site.followed)
+        if own:
+            followed[-1] += f", from {listed(own, 4)}"
+    return sites.assign(followed=followed)
 
 
 def _components(decomposition: Decomposition, tidy: xr.Dataset) -> pd.DataFrame:

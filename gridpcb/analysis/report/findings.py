@@ -9,7 +9,7 @@ from gridpcb.analysis.labels import country_name, in_words
 from gridpcb.analysis.status import GIVEN, MEANINGS, DataStatus
 from gridpcb.codes.sectors import plain_name
 from gridpcb.schema.status import Origin
-from gridpcb.schema.tables import RESIDUE, percent, readable
+from gridpcb.schema.tables import RESIDUE, percent, readable, ways_apart
 
 # --- Findings
 
@@ -17,6 +17,8 @@ from gridpcb.schema.tables import RESIDUE, percent, readable
 _MOST_NAMED = 3
 _WAYS = {
     "reported_kg": "was reported at sites",
+    "scaled_kg": "was scaled from what sites reported",
+    "estimated_kg": "was estimated at sites by emission factors",
     "allocated_kg": "was allocated to plants that did not report it",
     "proxy_kg": "was spread by a proxy",
     "population_kg": "was spread by population",
@@ -146,6 +148,7 @@ def _unknown(rows: pd.DataFrame) -> str:
 
 def _placing(rows: pd.DataFrame) -> list[str]:
     """Return sentences on how the mass was placed, and on sites that are in no national total."""
+    rows = ways_apart(rows)
     whole = rows.given_kg.sum() + rows.added_kg.sum()
     parts = {text: rows[column].sum() / whole for column, text in _WAYS.items()}
     ways = [f"{percent(part)} {text}" for text, part in parts.items() if part > RESIDUE]

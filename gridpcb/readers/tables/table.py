@@ -602,6 +602,18 @@ def _kilograms(cell: object) -> float:
     return kilograms(str(cell))
 
 
+def relative_range(table: Table, amounts: Floats, name: str = "emission") -> tuple[Floats, Floats]:
+    """Return the low and high ends of each row's range, as multiples of its amount in the column ``name``."""
+    low = table.numbers("low")
+    high = table.numbers("high")
+    is_outside = (low > amounts) | (high < amounts)
+    table.refuse(is_outside, name, "it lies outside its own low and high. Correct them.")
+    is_one_sided = np.isnan(low) != np.isnan(high)
+    table.refuse(is_one_sided, "low", "a range needs both low and high. Give both or neither.")
+    scale = np.where(amounts > 0, amounts, np.nan)
+    return low / scale, high / scale
+
+
 def masses(table: Table) -> pd.DataFrame:
     """Return the number of ``rows`` and their ``kg`` by ``pollutant``, as far as they can be read.
 

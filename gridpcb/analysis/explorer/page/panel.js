@@ -54,6 +54,9 @@ function solidRingName(scenario) {
   if (scenario.sites.basis.includes("not recorded")) {
     return "site";
   }
+  if (scenario.sites.basis.includes("scaled")) {
+    return "reported or scaled";
+  }
   return "reported";
 }
 
@@ -171,14 +174,19 @@ function siteOf(parts) {
   if (site.kg < TELLING_SITE * massOf(parts)) {
     return "";
   }
-  const allocated = parts.filter((part) => part.site === site.name && part.basis === "allocated");
-  if (allocated.length === 0) {
+  const marks = [];
+  for (const basis of ["allocated", "estimated", "scaled"]) {
+    const own = parts.filter((part) => part.site === site.name && part.basis === basis);
+    if (massOf(own) >= WHOLE * site.kg) {
+      marks.push(basis);
+    } else if (own.length > 0) {
+      marks.push(`partly ${basis}`);
+    }
+  }
+  if (marks.length === 0) {
     return site.name;
   }
-  if (massOf(allocated) < WHOLE * site.kg) {
-    return `${site.name} (partly allocated)`;
-  }
-  return `${site.name} (allocated)`;
+  return `${site.name} (${marks.join(", ")})`;
 }
 
 function leading(parts, column) {

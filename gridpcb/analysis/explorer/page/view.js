@@ -76,7 +76,7 @@ class View {
         const site = sites.get(key) ?? { name: name[row], slot: slot[row], kg: 0, isAllocated: true };
         site.point = L.latLng(y[row], x[row]);
         site.kg += kg;
-        site.isAllocated &&= basis[row] === "allocated";
+        site.isAllocated &&= ["allocated", "estimated"].includes(basis[row]);
         sites.set(key, site);
       }
     });
