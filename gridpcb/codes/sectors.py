@@ -366,6 +366,9 @@ def codes_of_group(group: str) -> frozenset[str]:
     return frozenset(code for code in _nfr_sectors() if re.match(rf"{group}[A-Z]", code))
 
 
+_FEWEST_SECTORS = 3  # our assumption: totals for fewer GNFR sectors are only part of an inventory
+
+
 class SourceNames:
     """Source names match the sources that options name to those of a run.
 
@@ -422,6 +425,12 @@ class SourceNames:
         """
         codes = {self.code(source), nfr_code(source)}
         return not codes.isdisjoint(_EVAPORATING) or LANDFILL in source.casefold()
+
+    def is_whole_inventory(self, sources: list[str]) -> bool:
+        """Return whether one country's sources are all of its emission: a national total, or several GNFR sectors."""
+        has_national_total = "" in sources
+        sectors = {self.sector(source) for source in sources if not self.evaporates(source)}
+        return has_national_total or len(sectors.intersection(GNFR)) >= _FEWEST_SECTORS
 
     def common_sector(self, source: str) -> str | None:
         """Return the GNFR sector as ``sector`` does, but also for a group of codes that all lie in one, such as 2C."""

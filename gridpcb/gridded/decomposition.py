@@ -14,6 +14,7 @@ import zlib
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ import pandas as pd
 from scipy import sparse
 
 from gridpcb.core.arrays import Array, Floats, Integers, Mask
+from gridpcb.core.threads import NETCDF_LOCK
 from gridpcb.schema.columns import NOT_RECORDED, SPREAD_BASIS, AllocationMethod
 from gridpcb.schema.time_axis import PartOfYear, TimeAxis
 from gridpcb.schema.variables import OutputVariable, SparseField
@@ -424,6 +426,18 @@ def checksum_of(arrays: Mapping[str, Array]) -> str:
     for values in arrays.values():
         checksum = zlib.crc32(np.ascontiguousarray(values).ravel().data, checksum)
     return f"{checksum:08x}"
+
+
+def stored_arrays(path: Path, checksum: str) -> dict[str, Array] | None:
+    """Return the arrays of the decomposition in a file, or None if it has none with this checksum."""
+    import netCDF4
+
+    with NETCDF_LOCK, netCDF4.Dataset(path) as file:
+        group = file.groups.get(GROUP)
+        if group is None or group.getncattr(CHECKSUM) != checksum:
+            return None
+        group.set_auto_maskandscale(False)
+        return {name: variable[...] for name, variable in group.variables.items()}
 
 
 def from_arrays(arrays: Mapping[str, Array], grid: Grid, axis: TimeAxis) -> Decomposition:

@@ -13,7 +13,6 @@ import numpy as np
 import shapely
 
 from gridpcb.codes.pollutants import HG
-from gridpcb.codes.sectors import GNFR, SourceNames
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.core.outputs import SideFile
@@ -128,9 +127,6 @@ def _fill(start: float, end: float, width: float) -> Floats:
 # --- Replacing the stock inventories
 
 
-_FEWEST_SECTORS = 3  # our assumption: totals for fewer GNFR sectors are only part of an inventory
-
-
 def stock_masks(emissions: Emissions, path: Path) -> dict[str, Floats]:
     """Return the fraction of each cell in which the run replaces the model's own inventories, by pollutant.
 
@@ -162,13 +158,7 @@ def _replacing(emissions: Emissions, pollutant: str) -> tuple[str, ...]:
     given = settings.given_sources[settings.given_sources.pollutant == pollutant]
     sources = given.groupby("country").source.agg(list)
     names = emissions.settings.source_names
-    return tuple(code for code in countries if _is_whole_inventory(sources.get(code, []), names))
-
-
-def _is_whole_inventory(sources: list[str], names: SourceNames) -> bool:
-    has_national_total = "" in sources
-    sectors = {names.sector(source) for source in sources if not names.evaporates(source)}
-    return has_national_total or len(sectors.intersection(GNFR)) >= _FEWEST_SECTORS
+    return tuple(code for code in countries if names.is_whole_inventory(sources.get(code, [])))
 
 
 def _do_without_mask(emissions: Emissions, path: Path) -> None:

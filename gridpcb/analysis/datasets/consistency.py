@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -25,7 +24,6 @@ from gridpcb.analysis.datasets.mass import ROLES_IN_BUDGET, SAME_MASS, axis_of, 
 from gridpcb.analysis.datasets.units import cell_areas
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError
-from gridpcb.core.threads import NETCDF_LOCK
 from gridpcb.gridded.datasets import (
     HELD_DECOMPOSITION,
     flux_names,
@@ -34,7 +32,7 @@ from gridpcb.gridded.datasets import (
     keeps_encoding,
     note_as_known,
 )
-from gridpcb.gridded.decomposition import CHECKSUM, GROUP, Decomposition, from_arrays
+from gridpcb.gridded.decomposition import CHECKSUM, Decomposition, from_arrays, stored_arrays
 from gridpcb.readers import netcdf
 from gridpcb.schema.cf import CELLS, FLUXES, Attributes
 from gridpcb.schema.columns import MEASURES
@@ -195,12 +193,9 @@ def _read(path: str, checksum: str, modified: int) -> Decomposition | None:
 
     The checksum shows whether the file is still the one that was opened. ``modified`` keeps the cache true.
     """
-    with NETCDF_LOCK, netCDF4.Dataset(path) as file:
-        group = file.groups.get(GROUP)
-        if group is None or group.getncattr(CHECKSUM) != checksum:
-            return None
-        group.set_auto_maskandscale(False)
-        arrays = {name: variable[...] for name, variable in group.variables.items()}
+    arrays = stored_arrays(Path(path), checksum)
+    if arrays is None:
+        return None
     with netcdf.open_dataset(Path(path)) as whole:
         return from_arrays(arrays, grid_of(whole), axis_of(whole))
 
