@@ -441,6 +441,12 @@ def index_type_for(largest: int) -> type[np.signedinteger]:
     return np.int32
 
 
+def as_row(values: Floats) -> sparse.csr_array:
+    """Return a flat map as a sparse matrix of one row, several times faster than SciPy's own conversion."""
+    cells = np.flatnonzero(values).astype(index_type_for(len(values)))
+    return sparse.csr_array((values[cells], cells, np.array([0, len(cells)], cells.dtype)), shape=(1, len(values)))
+
+
 def compact(matrix: sparse.csr_array) -> sparse.csr_array:
     """Return the matrix with 32-bit indices if they suffice, to save memory.
 

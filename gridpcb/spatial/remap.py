@@ -9,8 +9,8 @@ import shapely
 from scipy import sparse
 
 from gridpcb.core.arrays import Floats, Geometries, Integers, Mask, expand
-from gridpcb.spatial.grid import OUTSIDE, Grid, whole_world
-from gridpcb.spatial.kernel.overlay import Amounts, overlay, sum_pieces
+from gridpcb.spatial.grid import OUTSIDE, Grid, cell_polygons, whole_world
+from gridpcb.spatial.kernel.overlay import Amounts, overlay, run_tasks, sum_pieces
 from gridpcb.spatial.kernel.pieces import trace
 from gridpcb.spatial.projection import with_margin
 from gridpcb.spatial.raster import ArrayPixels, CellLattice, Surface, even_surface
@@ -71,6 +71,69 @@ def _signed(move_positive: Callable[[Floats], Floats], mass: Floats) -> Floats:
     if (mass < 0).any():
         return move_positive(mass) - move_positive(-mass)
     return move_positive(mass)
+
+
+# --- Weights for many maps
+
+
+_SLIVER = 1e-10  # of a cell; less is rounding error
+_CELLS_AT_ONCE = 4000  # the kernel takes longer for each of many more
+
+
+def remap_weights(source: Grid, cells: Integers, target: Grid) -> sparse.csr_array:
+    """Return the part of each of some source cells that lies in each target cell, by area.
+
+    The shape is (cells, target cells + 1), and each row adds up to 1. The last column is for all beyond the target.
+    """
+    count = len(cells)
+    if source.same_cells(target):
+        return sparse.csr_array((np.ones(count), cells, np.arange(count + 1)), shape=(count, target.size + 1))
+    if source.projection.is_wgs84 and target.projection.is_wgs84:
+        inside = _weights_between_graticules(source, cells, target)
+    else:
+        inside = _weights_by_overlay(source, cells, target)
+    inside.data[inside.data < _SLIVER] = 0
+    inside.eliminate_zeros()
+    on_grid = inside.sum(axis=1)
+    outside = np.where(on_grid < 1 - 10 * _SLIVER, 1 - on_grid, 0)
+    inside.data /= np.repeat(on_grid + outside, np.diff(inside.indptr))
+    return sparse.hstack([inside, sparse.csr_array(outside[:, None])], format="csr")
+
+
+def _weights_between_graticules(source: Grid, cells: Integers, target: Grid) -> sparse.csr_array:
+    """Return the weights between two lon-lat grids, as products of those between their rows and their columns."""
+    by_row = _overlaps(np.sin(np.radians(source.y_edges)), np.sin(np.radians(target.y_edges)))
+    by_column = _overlaps(source.x_edges, target.x_edges)
+    for turn in (-360, 360):
+        by_column += _overlaps(source.x_edges + turn, target.x_edges)
+    return sparse.kron(by_row, by_column, format="csr")[cells]
+
+
+def _overlaps(edges: Floats, others: Floats) -> sparse.csr_array:
+    """Return the part of each interval between some edges that lies in each interval between others."""
+    cuts = np.union1d(edges, others)
+    cuts = cuts[(cuts >= max(edges[0], others[0])) & (cuts <= min(edges[-1], others[-1]))]
+    own = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    other = np.searchsorted(others, cuts[:-1], side="right") - 1
+    parts = np.diff(cuts) / np.diff(edges)[own]
+    is_real = parts >= _SLIVER
+    return sparse.csr_array((parts[is_real], (own[is_real], other[is_real])), (len(edges) - 1, len(others) - 1))
+
+
+def _weights_by_overlay(source: Grid, cells: Integers, target: Grid) -> sparse.csr_array:
+    reach = overlay(even_surface(), [with_margin(target.outline)], source).inside
+    is_near = np.zeros(source.size, bool)
+    is_near[reach.indices] = True
+    near = np.flatnonzero(is_near[cells])
+
+    def weights_from(first: int) -> sparse.csr_array:
+        polygons = cell_polygons(source, cells[near[first : first + _CELLS_AT_ONCE]])
+        km2 = overlay(even_surface(), list(polygons), target)
+        return sparse.diags_array(1 / km2.total) @ km2.inside
+
+    blocks = run_tasks(weights_from, range(0, len(near), _CELLS_AT_ONCE), None, "Remapping")
+    found = sparse.vstack([sparse.csr_array((0, target.size)), *blocks], format="coo")
+    return sparse.csr_array((found.data, (near[found.row], found.col)), shape=(len(cells), target.size))
 
 
 # --- Points, lines and polygons
