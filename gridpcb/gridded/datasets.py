@@ -5,12 +5,14 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import TypeAdapter
 
 from gridpcb.core.arrays import Floats
 from gridpcb.core.errors import InputError
@@ -21,6 +23,8 @@ from gridpcb.gridded.storage import note_as_stored
 from gridpcb.gridded.time_steps import has_time_bounds, note_kind_of_step, note_steps_as_made, were_averaged
 from gridpcb.readers import netcdf
 from gridpcb.readers.ceip import KEY, read_ceip_rows
+from gridpcb.readers.inventories import UNDATED, InventoryOptions, Layer, betr_files, read_inventory
+from gridpcb.readers.layers import split_file
 from gridpcb.scenario.formats import GIS_SUFFIXES
 from gridpcb.schema import cf
 from gridpcb.schema.cf import (
@@ -105,6 +109,41 @@ def _budget(totals: pd.DataFrame) -> pd.DataFrame:
         outside_kg=0.0,
         note="from CEIP gridded text",
     )
+
+
+# --- Other gridded inventories
+
+
+def _open_inventory(source: PathLike) -> xr.Dataset:
+    """Return a gridded inventory that gridpcb did not write as yearly fluxes, with no tables."""
+    keys = split_file(os.fspath(source))
+    path = expanded(str(keys.pop("file")))
+    keys.pop("merge", None)
+    inventory = read_inventory(path, TypeAdapter(InventoryOptions).validate_python(keys))
+    years = sorted({year for layer in inventory.layers for year in layer.years})
+    if UNDATED in years:
+        raise InputError(f"{path} has no year. State it, as in {path}:year=2020.")
+    axis = TimeAxis.of(years, "year")
+    layers = pd.DataFrame({"pollutant": one.pollutant, "source": one.source} for one in inventory.layers)
+    fields = {}
+    for variable in basic_variables(layers):
+        is_part = (layers.pollutant == variable.pollutant).to_numpy()
+        if variable.factor is not None:
+            is_part = is_part & variable.factor
+        flux = partial(_flux_of_layers, list(compress(inventory.layers, is_part)), inventory.grid, axis)
+        fields[variable.name] = (lazy_field(flux, axis, inventory.grid), variable.attributes)
+    attributes = {"title": path.stem, "history": f"read by gridpcb from {path.name}"}
+    return assemble(inventory.grid, axis, fields, attributes, {}, files_behind([path]))
+
+
+def _flux_of_layers(layers: list[Layer], grid: Grid, axis: TimeAxis, step: int) -> Floats:
+    year = int(axis.years[step])
+    kg = np.zeros(grid.size)
+    for layer in layers:
+        if year not in layer.years:
+            raise InputError(f"The file has no {layer.pollutant} {layer.source} for {year}. Give a file of like years.")
+        kg += layer.read(year, None).sum(axis=0)
+    return kg.reshape(grid.shape) / grid.area / axis.seconds[step]
 
 
 # --- Datasets of runs and files
@@ -274,12 +313,13 @@ def map_of_step(field: Field, shape: tuple[int, ...], step: int) -> Floats:
 
 
 def open_output(source: PathLike) -> xr.Dataset:
-    """Open a result that is on disk.
+    """Open a result, or another gridded inventory, that is on disk.
 
     Parameters
     ----------
     source : str or path
         A NetCDF file that gridpcb wrote in the ``cf`` format, a file of CEIP gridded text, or a folder of such text.
+        Or any other file that can be a background, with its options, as in "inventory.nc:flux,pollutant=Hg".
 
     Returns
     -------
@@ -298,15 +338,20 @@ def open_output(source: PathLike) -> xr.Dataset:
     (1, 4, 4) kg m-2 s-1
     """
     path = expanded(source)
+    has_options = split_file(str(path))["file"] != str(path)
+    if has_options:
+        return _open_inventory(source)
     if path.suffix.lower() in GIS_SUFFIXES and not _is_netcdf(path):
         raise InputError(f"{path} is a file for GIS. Give a result in the cf format, or CEIP gridded text.")
     if path.is_file() and not path.stat().st_size:
         raise InputError(f"{path} is empty. Make the result again.")
     if path.suffix.lower() == ".nc" and not path.is_dir() and not _is_netcdf(path):
         raise InputError(f"{path} is damaged, or is no NetCDF file. Make or fetch it again.")
-    if path.is_dir() or not _is_netcdf(path):
-        return _open_ceip(path)
-    return _open_netcdf(path)
+    if not path.is_dir() and _is_netcdf(path):
+        return _open_netcdf(path)
+    if betr_files(path):
+        return _open_inventory(path)
+    return _open_ceip(path)
 
 
 def _is_netcdf(path: Path) -> bool:
@@ -320,6 +365,9 @@ def _open_ceip(path: Path) -> xr.Dataset:
 
 def _open_netcdf(path: Path) -> xr.Dataset:
     stored = netcdf.open_dataset(path, by_step=True)
+    if "gridpcb_format_version" not in _format_attributes(stored):
+        stored.close()
+        return _open_inventory(path)
     try:
         cf.check_version(_format_attributes(stored), path)
     except InputError:
@@ -400,5 +448,5 @@ def files_of(sources: Iterable[ResultSource]) -> tuple[Path, ...]:
 
 def _path_or_dataset(source: ResultSource) -> PathLike | xr.Dataset:
     if isinstance(source, str | os.PathLike):
-        return source
+        return str(split_file(os.fspath(source))["file"])
     return as_dataset(source)

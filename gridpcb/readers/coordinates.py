@@ -242,6 +242,14 @@ def step_lengths(dataset: "xr.Dataset", axis: str, label: str) -> Floats:
     return np.ones(len(lengths))
 
 
+def days_of_steps(dataset: "xr.Dataset", axis: str, label: str) -> Floats:
+    """Return the length of each time step in days, which is NaN where the axis has no bounds that are dates."""
+    periods = _periods(dataset, axis, label)
+    if periods is None:
+        return np.full(dataset.sizes[axis], np.nan)
+    return np.array([length / datetime.timedelta(days=1) for length in periods.ends - periods.starts])
+
+
 def _split(dates: Array) -> tuple[Integers, Integers]:
     return np.array([date.year for date in dates]), np.array([date.month for date in dates])
 

@@ -1,6 +1,7 @@
 """Choose what a raster's weights are made of: steps, levels and sectors of a variable, or classes of land cover."""
 
 import hashlib
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 ALL = "all"
 CLASSES = "classes"
+_STATED_KEYS = ("units", "pollutant", "source", "year", "grid", "merge")
 Choices = Mapping[str, list[str]]  # a dimension or column -> the values that are chosen in it
 
 
@@ -47,6 +49,16 @@ def split_choices(entry: int | str | None) -> Entry:
     return Entry(name=name or None, choices=choices)
 
 
+def split_file(text: str) -> dict[str, object]:
+    """Return the keys that a text such as "in.nc:flux,units=kg/yr,sector=1+2" gives: its file, and any options."""
+    file, _, entry = text.rpartition(":")
+    if os.path.exists(os.path.expanduser(text)) or not os.path.exists(os.path.expanduser(file)):
+        return {"file": text}
+    variable, choices = split_choices(entry)
+    stated = {key: "+".join(choices.pop(key)) for key in _STATED_KEYS if key in choices}
+    return {"file": file, "variable": variable, "select": choices, **stated}
+
+
 # --- Steps, levels and sectors
 
 
@@ -66,13 +78,13 @@ def time_dimension(array: "xr.DataArray") -> str | None:
 
 def years_of_maps(dataset: "xr.Dataset", axis: str, label: str) -> list[int]:
     """Return the years that a time axis has maps for, or none if its steps lie within twelve months."""
-    years, months = _years_and_months(dataset, axis, label)
+    years, months = years_and_months_of(dataset, axis, label)
     if np.ptp(_MONTHS * years + months) < _MONTHS:
         return []
     return np.unique(years).tolist()
 
 
-def _years_and_months(dataset: "xr.Dataset", axis: str, label: str) -> tuple[Integers, Integers]:
+def years_and_months_of(dataset: "xr.Dataset", axis: str, label: str) -> tuple[Integers, Integers]:
     """Return the year and month of each step. Both are 0 where the axis does not say."""
     values = dataset[axis].values
     unknown = np.zeros(len(values), int)
@@ -108,7 +120,7 @@ def _places(dataset: "xr.Dataset", name: str, value: str, is_time: bool, label: 
     date = _DATE.fullmatch(value)
     places = []
     if is_time and date:
-        years, months = _years_and_months(dataset, name, label)
+        years, months = years_and_months_of(dataset, name, label)
         is_in_month = (months == int(date["month"] or 0)) | (date["month"] is None)
         places = np.flatnonzero((years == int(date["year"])) & is_in_month).tolist()
     if not places:
@@ -130,7 +142,7 @@ def labels_of(axis: "xr.DataArray") -> list[list[str]]:
 
 def describe_axis(dataset: "xr.Dataset", name: str, label: str) -> str:
     """Return what can be chosen along a dimension, for a message."""
-    years, _ = _years_and_months(dataset, name, label)
+    years, _ = years_and_months_of(dataset, name, label)
     if name == time_dimension(dataset[name]) and years.any():
         return f"the years {listed(years)}, a month such as {years[0]}-01, or a step from 0 to {len(years) - 1}"
     return listed((" ".join(names) for names in labels_of(dataset[name])), 20)

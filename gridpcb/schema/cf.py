@@ -62,9 +62,7 @@ def global_attributes(grid: Grid, own: Attributes) -> Attributes:
 
 def check_version(attributes: Attributes, path: object) -> None:
     """Raise an InputError unless a file's global attributes are those of a CF output that this version can read."""
-    version = attributes.get("gridpcb_format_version")
-    if version is None:
-        raise InputError(f"{path} was not written by gridpcb. Give the output of 'gridpcb run', or CEIP gridded text.")
+    version = attributes["gridpcb_format_version"]
     if version > GRIDDED_VERSION:
         raise InputError(f"{path} has format version {version}; this gridpcb reads {GRIDDED_VERSION}. Upgrade gridpcb.")
     layout = attributes.get("gridpcb_format", "cf")

@@ -13,6 +13,7 @@ from gridpcb.core import progress
 from gridpcb.core.errors import InputError, listed, warn
 from gridpcb.gridded.emissions import Emissions
 from gridpcb.readers.grids import read_grid
+from gridpcb.readers.inventories import BETR_HOURS_A_MONTH
 from gridpcb.scenario.formats import FormatOptions
 from gridpcb.schema.cf import FORMAT_VERSION
 from gridpcb.schema.time_axis import TimeAxis
@@ -21,7 +22,6 @@ from gridpcb.spatial.grid import Grid
 from gridpcb.writers.common import NameRule, model_names
 
 GRIDS = ("betr-15", "betr-7.5", "betr-3.75")
-HOURS_A_MONTH = 730  # in the model, for every month of every year
 _GRAMS_A_KG = 1000
 _NAME_RULE = NameRule(pattern=r"\w[\w.-]*", in_words="letters, digits and _")
 
@@ -109,12 +109,12 @@ def _text(emissions: Emissions, variable: OutputVariable, year: int) -> str:
     lines = [
         f"# {emissions.attributes['source']} (format version {FORMAT_VERSION}), for BETR {version}.0\n",
         f"# PCB-{variable.congener} to the lower air in {year}, on cells of {emissions.grid.step[0]:g} degrees\n",
-        f"# mol/h, at {grams_a_mole:.4f} g/mol and {HOURS_A_MONTH} h a month\n",
+        f"# mol/h, at {grams_a_mole:.4f} g/mol and {BETR_HOURS_A_MONTH} h a month\n",
     ]
     for month, period in enumerate(TimeAxis.of([year], "month").periods, 1):
         kg = np.flipud(emissions.mass(variable, period)).ravel()  # the model counts from the north-west corner
         emitting = np.flatnonzero(kg)
-        rates = kg[emitting] * _GRAMS_A_KG / grams_a_mole / HOURS_A_MONTH
+        rates = kg[emitting] * _GRAMS_A_KG / grams_a_mole / BETR_HOURS_A_MONTH
         records = zip(emitting.tolist(), rates.tolist(), strict=True)
         lines += [_LINES[version] % (month, cell + 1, rate) for cell, rate in records]
     return "".join(lines)
