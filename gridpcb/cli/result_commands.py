@@ -162,12 +162,20 @@ def compare(
 
 
 def _show_moved(moved: "pd.DataFrame", by_year: bool) -> None:
+    from gridpcb.core.errors import in_kg
     from gridpcb.schema.tables import summarised
 
+    for last in (
+        moved.groupby(["scenario", "pollutant"], sort=False).tail(1).query("moved_if_scaled_kg > 0").itertuples()
+    ):
+        show(
+            f"Scaled to the base's total, {last.scenario} has {last.moved_if_scaled_percent:.3g}% of its "
+            f"{last.pollutant} in another cell in {last.year}: {in_kg(last.moved_if_scaled_kg)}."
+        )
     if not by_year:
         moved = summarised(moved, ["scenario", "pollutant"])
     show("\nWhat cells gained and lost. In each year, the smaller of the two is the mass that changed cell:")
-    show_table(moved)
+    show_table(moved.drop(columns=moved.filter(like="if_scaled")))
 
 
 def plot(

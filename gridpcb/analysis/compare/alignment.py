@@ -222,7 +222,7 @@ def _covered_by_all(members: list[Member], grid: Grid) -> Mask:
 
 
 YEARLY_KEY = ["scenario", "pollutant", "year"]
-_MASSES = ["own_kg", "kg", "base_kg", "gained_kg", "lost_kg"]
+_MASSES = ["own_kg", "kg", "base_kg", "gained_kg", "lost_kg", "moved_if_scaled_kg"]
 _ROUNDING = 1e-12  # relative
 
 
@@ -276,8 +276,16 @@ def _masses_of_year(alignment: Alignment, variable: str, year: int) -> dict[str,
             "base_kg": base.values.sum(),
             "gained_kg": change[change > 0].sum(),
             "lost_kg": abs(change[change < 0].sum()),
+            "moved_if_scaled_kg": _moved_if_scaled(before, after),
         }
     return masses
+
+
+def _moved_if_scaled(base: Floats, other: Floats) -> float:
+    """Return the kg that lie in another cell once ``other`` is scaled to the total of ``base``, or NaN if it is 0."""
+    if not other.sum():
+        return np.nan
+    return np.abs(difference(other * (base.sum() / other.sum()), base)).sum() / 2
 
 
 def _own_mass(alignment: Alignment, member: Member, variable: str, year: int) -> SparseField:
@@ -316,6 +324,8 @@ def moved_mass(annual_masses: pd.DataFrame, base_name: str) -> pd.DataFrame:
     return others[[*YEARLY_KEY, "gained_kg", "lost_kg"]].assign(
         change_on_grid_kg=difference(others.kg, others.base_kg),
         moved_kg=np.minimum(others.gained_kg, others.lost_kg),
+        moved_if_scaled_kg=others.moved_if_scaled_kg,
+        moved_if_scaled_percent=100 * others.moved_if_scaled_kg / others.base_kg,
     )
 
 

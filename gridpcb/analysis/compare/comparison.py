@@ -216,6 +216,7 @@ class Comparison:
     moved : pandas.DataFrame
         By year, the sums over the cells that gained (``gained_kg``) and over those that lost (``lost_kg``). Their
         difference is ``change_on_grid_kg``, and the smaller of them, ``moved_kg``, is the mass that changed cell.
+        ``moved_if_scaled_kg`` and ``moved_if_scaled_percent`` give it with the scenario scaled to the base's total.
     warnings : list of str
         What was left out or assumed.
 

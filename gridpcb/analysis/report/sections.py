@@ -252,7 +252,7 @@ def comparison_section(comparison: Comparison, year: int | None) -> ComparisonSe
         year=year,
         findings=_comparison_findings(comparison, measures, year),
         avoided=_in_year(avoided, year).drop(columns=["avoided_kg", "avoided_on_grid_kg", "moved_kg"]),
-        moved=_in_year(moved, year),
+        moved=_in_year(moved, year).drop(columns="moved_if_scaled_percent"),
         measures=measures,
         tables=_changes(comparison, year),
         pictures=_comparison_pictures(comparison, year),
