@@ -38,6 +38,8 @@ class RunKeys(TypedDict, total=False):
     """One of cf, emep, hemco, glemos, cmaq, betr, ceip, geotiff, gpkg. Default: by the output's name, else cf."""
     estimate: str | Mapping[str, object] | Sequence[str | Mapping[str, object]] | None
     """Use this estimate: tier1, simple, mercury, mass-balance. Beside totals, it fills gaps."""
+    background: GriddedSource | Mapping[str, object] | Sequence[GriddedSource | Mapping[str, object]] | None
+    """A gridded inventory for all that has no totals."""
     measure: Mapping[str, object] | Sequence[Mapping[str, object]] | None
     """Control measures: cut, start, full, country, source, pollutant, site, fuel, within."""
     phase_out: int | None

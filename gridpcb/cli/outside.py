@@ -29,8 +29,9 @@ def why_outside(budget: pd.DataFrame, placement: pd.DataFrame, by_name: bool) ->
     lines = []
     for pollutant in sums.index.unique("pollutant"):
         lines += _of_pollutant(pollutant, sums.loc[pollutant])
-    is_beyond = sums.beyond_kg > _NOISE * sums.total_kg
-    if lines and is_beyond.any():
+    is_beyond = (rows.outside_kg - rows.unplaced_kg > _NOISE * rows.total_kg).to_numpy()
+    is_own = placement.background_kg.to_numpy() == 0
+    if lines and (is_beyond & is_own).any():
         lines.append(_REMEDY)
     return lines
 

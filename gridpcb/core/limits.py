@@ -4,6 +4,7 @@ from gridpcb.core.errors import InputError
 
 CELLS = 100_000_000
 TIME_STEPS = 1_000_000
+SHARES = 100_000_000  # of cells, in all maps of the backgrounds together
 TABLE_ROWS = 10_000_000
 TABLE_BYTES = 2_000_000_000
 OUTPUT_BYTES = 2_000_000_000_000

@@ -12,6 +12,7 @@ from gridpcb.codes.sectors import SourceNames
 from gridpcb.control_measures import History, Matcher, check_match, effects_of, portions_of, scaled, zones_of
 from gridpcb.core.arrays import Floats, Integers, Mask
 from gridpcb.core.errors import InputError, Problems, listed, quietly
+from gridpcb.pipeline.background import with_background
 from gridpcb.pipeline.gridding import SpatialAllocation
 from gridpcb.pipeline.inputs import Inputs, SectorInputs
 from gridpcb.pipeline.inventory import Inventory
@@ -135,8 +136,8 @@ def allocate(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: 
             at_home(facilities, inputs.shapes), plants, inputs.sector, names, inventory.years
         )
         residuals.allocate(allocator, _with_proxy(allocator, proxy_of, inputs, lookups))
-    allocation = allocator.close()
-    declines.report(sources)
+    allocation = with_background(allocator.close(), inventory.layers, inventory.years, declines)
+    declines.report([*sources, *(merged.layer.source for merged in inventory.layers)])
     if allocation.annual_totals.empty:
         raise InputError(f"The totals hold nothing for {listed(inventory.years)}. Choose other --years.")
     return Allocated(allocation=allocation, sites=_with_identifiers(sites), proxy_of=proxy_of)
@@ -323,7 +324,7 @@ def allocate_from_start(scenario: Scenario, inputs: Inputs, inventory: Inventory
     if scenario.sites_exceed == "stop":  # which holds for the run's own years
         scenario = scenario.model_copy(update={"sites_exceed": "scale"})
     with quietly():
-        return allocate(scenario, inputs, replace(inventory, years=years), lookups)
+        return allocate(scenario, inputs, replace(inventory, years=years, layers=[]), lookups)
 
 
 def apply_measures(allocated: Allocated, from_start: Allocated, inputs: Inputs, lookups: Lookups) -> Measured:

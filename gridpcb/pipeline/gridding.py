@@ -68,7 +68,7 @@ class SpatialAllocation:
     by_population: Floats  # the part of each row of shares that follows population, or land area for want of people
     share_row: Integers  # by annual total and zone
     part: Floats  # by annual total and zone: the fraction of its area mass that lies there, before any measure
-    proxy: Texts  # by annual total
+    proxy: Texts  # by annual total: in words, what it follows that is not population
     remarks: Texts  # by annual total
     is_by_land_area: Mask  # by annual total
 
@@ -119,7 +119,7 @@ class SpatialAllocation:
             if self.is_by_land_area[row]:
                 people = "land area"
             parts = [
-                portion(1 - by_population, f"by the proxy for {self.proxy[row]}"),
+                portion(1 - by_population, f"by {self.proxy[row]}"),
                 portion(by_population, f"by {people}"),
             ]
             texts.append(joined(*parts))
@@ -131,7 +131,7 @@ class SpatialAllocation:
         population_kg = self.population_kg(zone_kg)
         notes = {}
         for row in np.flatnonzero(zone_kg.any(axis=1)).tolist():
-            texts = [portion(proxy_kg[row] / total_kg[row], f"spread by the proxy for {self.proxy[row]}")]
+            texts = [portion(proxy_kg[row] / total_kg[row], f"spread by {self.proxy[row]}")]
             if not self.is_by_land_area[row]:
                 texts.append(portion(population_kg[row] / total_kg[row], "spread by population"))
             notes[row] = joined(*texts, self.remarks[row])
@@ -167,7 +167,7 @@ def _spread(
     annual_totals: pd.DataFrame, proxy_of: dict[str, str], cell_fractions: CellFractions, surfaces: Surfaces
 ) -> SpatialAllocation:
     spatial_allocation = SpatialAllocation.nowhere(annual_totals, cell_fractions.grid.size)
-    rows = annual_totals[annual_totals.spread_kg > 0]
+    rows = annual_totals[(annual_totals.spread_kg > 0) & (annual_totals.layer < 0)]
     has_shape = rows.country.isin(list(cell_fractions.shapes.territory))
     shapeless = rows.country[~has_shape]
     spatial_allocation.remarks[shapeless.index] = "no shape: not placed"
@@ -180,7 +180,7 @@ def _spread(
     _warn_of_shapeless(shapeless)
     pair = by_pair.ngroup().to_numpy(int)
     spatial_allocation.share_row[rows.index, 0] = pair + 1
-    spatial_allocation.proxy[rows.index] = rows.proxy
+    spatial_allocation.proxy[rows.index] = "the proxy for " + rows.proxy.astype(object)
     spatial_allocation.remarks[rows.index] = np.array(pairs.remarks, dtype=object)[pair]
     spatial_allocation.is_by_land_area[rows.index] = pairs.is_by_land_area[pair]
     return replace(
@@ -511,6 +511,7 @@ def placement_table(allocation: Allocation, spatial_allocation: SpatialAllocatio
         proxy_kg=proxy_kg,
         population_kg=population_kg,
         unplaced_kg=annual_totals.spread_kg.mask(is_spread, 0),
+        background_kg=proxy_kg * (annual_totals.layer >= 0),
         scaled_kg=allocation.site_kg[:, basis == SCALED].sum(axis=1),
         estimated_kg=allocation.site_kg[:, basis == ESTIMATED].sum(axis=1),
     )

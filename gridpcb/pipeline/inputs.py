@@ -14,6 +14,8 @@ from typing import ParamSpec, TypeVar
 import pandas as pd
 
 from gridpcb import writers
+from gridpcb.background.merging import Background
+from gridpcb.background.results import read_background
 from gridpcb.codes.activities import Activities
 from gridpcb.codes.countries import Regions
 from gridpcb.codes.pollutants import HG, PCB, pollutant_key, pollutant_label
@@ -30,6 +32,7 @@ from gridpcb.profiles.vertical import HeightRequest
 from gridpcb.proxies.base import ProxyOptions
 from gridpcb.proxies.kinds import ProxyPart, rasters_of, read_proxy
 from gridpcb.readers.grids import read_cell_size, read_grid
+from gridpcb.readers.inventories import UNDATED, InventoryOptions
 from gridpcb.readers.layers import CLASSES, class_weights, split_choices
 from gridpcb.readers.plants import bundled_plants, read_activities
 from gridpcb.readers.profiles import (
@@ -328,6 +331,28 @@ class Reader:
                 return sites
         return SITES.empty()
 
+    def backgrounds(self, selection: Selection) -> list[Background]:
+        """Return the opened backgrounds with their layers of the chosen pollutants, and record any problems."""
+        backgrounds = []
+        unused = []
+        wanted = set(map(pollutant_key, selection.pollutants))
+        for block in self.scenario.background:
+            with self.problems.attempt():
+                options = InventoryOptions(**block.model_dump(exclude={"file", "merge"}))
+                inventory = read_background(block.file, options)
+                self.understood.append(f"background: {inventory.describe()}")
+                layers = [one for one in inventory.layers if not wanted or pollutant_key(one.pollutant) in wanted]
+                if layers:
+                    backgrounds.append(Background(inventory=replace(inventory, layers=layers), merge=block.merge))
+                else:
+                    held = listed(layer.pollutant for layer in inventory.layers) or "nothing"
+                    unused.append(f"{inventory.label} holds {held}, which is not in this run. Change --pollutants.")
+        if unused and not backgrounds:
+            raise InputError(*unused)
+        for text in unused:
+            warn(text)
+        return backgrounds
+
     def sector(self) -> SectorInputs | None:
         """Return what placement by sector needs, or None with placement by population."""
         scenario = self.scenario
@@ -342,13 +367,13 @@ class Reader:
     def estimates(self, selection: Selection, sites: pd.DataFrame) -> list[EstimateInput]:
         """Return the inputs of each estimate, and record the problems of any that fail.
 
-        With neither totals nor an estimate, the default is Tier 1. Sites of a pollutant that Tier 1 lacks stand alone,
-        with no estimate.
+        With no totals, background or estimate, the default is Tier 1. Sites of a pollutant that Tier 1 lacks stand
+        alone, with no estimate.
         """
         blocks = self.scenario.estimate
         asked = set(selection.pollutants)
         stand_alone = asked.isdisjoint([PCB, HG]) and not asked.isdisjoint(sites.pollutant)
-        if not blocks and not self.scenario.totals and not stand_alone:
+        if not (blocks or self.scenario.totals or self.scenario.background or stand_alone):
             blocks = [Estimate()]
         estimates = []
         for block in blocks:
@@ -425,6 +450,7 @@ class Inputs:
     inside_grid: list[str]
     years: list[int]  # empty where an estimate's register is to give them
     totals: pd.DataFrame
+    backgrounds: list[Background]
     sites: pd.DataFrame
     sector: SectorInputs | None  # None with placement by population
     estimates: list[EstimateInput]
@@ -475,7 +501,8 @@ def read_inputs(scenario: Scenario) -> ReadResult:
     asked_years = reader.attempt(reader.years)
     totals, selection = reader.totals(selection)
     measures = reader.measures(selection)
-    years = asked_years or sorted(set(totals.year.tolist()))
+    backgrounds = reader.attempt(reader.backgrounds, selection) or []
+    years = asked_years or sorted(set(totals.year.tolist())) or _years_of(backgrounds)
     sites = reader.sites(selection, totals)
     sector = reader.attempt(reader.sector)
     estimates = reader.estimates(selection, sites)
@@ -496,6 +523,7 @@ def read_inputs(scenario: Scenario) -> ReadResult:
             inside_grid=inside_grid,
             years=years,
             totals=totals,
+            backgrounds=backgrounds,
             sites=sites,
             sector=sector,
             estimates=estimates,
@@ -517,6 +545,11 @@ def read_inputs(scenario: Scenario) -> ReadResult:
         proxies=proxies,
         totals=totals,
     )
+
+
+def _years_of(backgrounds: list[Background]) -> list[int]:
+    years = {year for one in backgrounds for layer in one.inventory.layers for year in layer.years}
+    return sorted(years - {UNDATED})
 
 
 # --- Protecting the input files

@@ -1,12 +1,13 @@
 """Join reported totals, estimates and sites into the inventory of a run, check it, and fit a grid round it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 import shapely
 from shapely.affinity import translate
 
+from gridpcb.background.merging import MergedLayer
 from gridpcb.codes.countries import SHAPELESS, UNKNOWN
 from gridpcb.codes.pollutants import pollutant_key
 from gridpcb.core.arrays import Floats, Geometries, Mask
@@ -19,7 +20,7 @@ from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.sites import read_sites
 from gridpcb.readers.tables.headers import Selection, TableOptions
 from gridpcb.readers.totals import one_spelling, read_totals
-from gridpcb.schema.columns import FROM_ESTIMATE, OTHER_POLLUTANT, TOTAL_KEY, TOTALS
+from gridpcb.schema.columns import FROM_ESTIMATE, OTHER_POLLUTANT, SERIES_KEY, TOTAL_KEY, TOTALS
 from gridpcb.schema.estimate_methods import METHODS
 from gridpcb.sites.locations import OFFSHORE_DEGREES, country_at, is_near_country
 from gridpcb.spatial.grid import CellSize, Grid
@@ -37,6 +38,13 @@ class Inventory:
     years: list[int]
     understood: list[str]
     sites_alone: bool  # there are neither totals nor an estimate
+    layers: list[MergedLayer] = field(default_factory=list)  # of the backgrounds
+
+    @property
+    def series(self) -> pd.DataFrame:
+        """Return the country, pollutant and source of each series, with those of the backgrounds."""
+        frames = [self.totals, *(layer.totals() for layer in self.layers)]
+        return pd.concat(frames)[SERIES_KEY].drop_duplicates()
 
 
 def build_inventory(inputs: Inputs, *, has_reported: bool, with_base_years: bool) -> Inventory:
@@ -66,7 +74,9 @@ def build_inventory(inputs: Inputs, *, has_reported: bool, with_base_years: bool
         estimated.append(totals)
         understood.append(f"estimate: {estimate.block.method} for {totals.country.nunique()} countries")
     totals = pd.concat([reported, *estimated], ignore_index=True)
-    stand_alone = not has_reported and not inputs.estimates
+    stand_alone = not (has_reported or inputs.estimates or inputs.backgrounds)
+    if inputs.backgrounds and not years:
+        raise InputError("The background has no year. State it, as in FILE:year=2020, or give --years.")
     if stand_alone:
         years = years or _years_of_sites(sites)
     sources = one_spelling(pd.concat([totals.source, sites.source], ignore_index=True))
@@ -169,14 +179,15 @@ def check_inventory(inventory: Inventory, selection: Selection, shapes: Shapes) 
 
 
 def _refuse_lacking(inventory: Inventory, selection: Selection) -> None:
-    countries = set(inventory.totals.country)
+    series = inventory.series
+    countries = set(series.country)
     if inventory.sites_alone:  # their countries are not known until they meet the shapes
         countries = set(selection.countries)
-    names = {*inventory.totals.pollutant.unique(), *inventory.sites.pollutant.unique()}
+    names = {*series.pollutant.unique(), *inventory.sites.pollutant.unique()}
     pollutants = set(map(pollutant_key, names))
     lacking = [code for code in selection.countries if code not in countries]
     lacking += [name for name in selection.pollutants if pollutant_key(name) not in pollutants]
-    is_empty = inventory.totals.empty and not inventory.sites_alone
+    is_empty = series.empty and not inventory.sites_alone
     if is_empty or lacking:
         raise InputError(
             f"The totals hold nothing for {listed(lacking) or 'this run'}. Change --countries or --pollutants, "
@@ -203,6 +214,8 @@ def with_fitted_grid(inputs: Inputs, inventory: Inventory) -> tuple[Inputs, Inve
     countries = {*inventory.totals.country, *inputs.selection.countries}
     area = _area(countries, inputs, size)
     sites = _positions(inventory.sites, countries, inputs)
+    if area.is_empty and inventory.layers:
+        area = shapely.union_all([one.inventory.grid.outline for one in inputs.backgrounds])
     if area.is_empty and not len(sites):
         raise InputError(f"This run has no country and no site to fit the grid {size.name} round. Give --countries.")
     grid = size.around(area, sites)

@@ -14,6 +14,7 @@ from gridpcb.core import limits
 from gridpcb.core.arrays import Integers
 from gridpcb.core.errors import InputError, quietly, warn
 from gridpcb.pipeline.allocation import Allocated, Lookups, Measured, allocate, allocate_from_start, apply_measures
+from gridpcb.pipeline.background import merged_layers, with_own_months
 from gridpcb.pipeline.gridding import SiteKinds, components_of
 from gridpcb.pipeline.inputs import Inputs
 from gridpcb.pipeline.inventory import Inventory, build_inventory, check_inventory
@@ -184,11 +185,13 @@ class Plan:
 
 def take_inventory(scenario: Scenario, inputs: Inputs) -> Inventory:
     """Return the checked inventory of a run, and warn if it falls back on Tier 1 or on the sites alone."""
-    if not scenario.totals and not inputs.estimates:
+    is_given = bool(scenario.totals or scenario.estimate or scenario.background)
+    if not is_given and not inputs.estimates:
         warn("No totals were given, and there is no estimate for this pollutant, so the run holds the sites alone.")
-    elif not scenario.totals and not scenario.estimate:
+    elif not is_given:
         _warn_of_tier_1(inputs.decline_rules)
     inventory = build_inventory(inputs, has_reported=bool(scenario.totals), with_base_years=bool(scenario.decline))
+    inventory = replace(inventory, layers=merged_layers(scenario, inputs, inventory.totals, inventory.years))
     check_inventory(inventory, inputs.selection, inputs.shapes)
     return inventory
 
@@ -254,6 +257,10 @@ def plan(scenario: Scenario, inputs: Inputs, inventory: Inventory, lookups: Look
     limits.require(size, limits.OUTPUT_BYTES, "Bytes of output before compression", remedy)
     mass_on = partial(_mass_on, allocated, allocation, lookups)
     temporal_allocation = assign_temporal_profiles(scenario, inputs, components, annual_totals, axis, mass_on)
+    is_even = inputs.time_factors is None and inputs.temperature is None
+    has_months = axis.step != "year" or writers.has_own_steps(scenario, inputs.grid, set(annual_totals.pollutant))
+    if inventory.layers and is_even and has_months:
+        temporal_allocation = with_own_months(temporal_allocation, components, annual_totals, inventory.layers)
     return Plan(
         proxy_of=allocated.proxy_of,
         axis=axis,

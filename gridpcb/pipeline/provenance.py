@@ -116,7 +116,7 @@ def _identity(source: object) -> str | int:
 
 def _bundled_checksums(scenario: Scenario, inputs: Inputs) -> dict[str, str]:
     checksums = {}
-    if scenario.population is None:
+    if scenario.population is None or scenario.background:
         checksums["population.tif"] = inputs.population.checksum
     if scenario.boundaries is None:
         checksums["countries.gpkg"] = sha256(bundled_shapes_path())

@@ -10,10 +10,12 @@ from pathlib import Path
 import pandas as pd
 import shapely
 
+from gridpcb.background.merging import remappings
 from gridpcb.codes.sectors import SourceNames
 from gridpcb.core.errors import Problems, warn
 from gridpcb.gridded.emissions import Emissions, OutputSettings
 from gridpcb.pipeline.allocation import WITHOUT_RASTERS, Lookups
+from gridpcb.pipeline.background import warn_of_empty_land, with_background_shares
 from gridpcb.pipeline.gridding import (
     Placement,
     SpatialAllocation,
@@ -34,7 +36,6 @@ from gridpcb.readers.inspection import describe_tables
 from gridpcb.readers.shapes import Shapes
 from gridpcb.readers.tables.table import Table, collecting_tables
 from gridpcb.scenario import Scenario
-from gridpcb.schema.columns import SERIES_KEY
 from gridpcb.schema.status import status_table
 from gridpcb.sites.allocation import site_table
 from gridpcb.sites.capacity import Catchments
@@ -60,11 +61,13 @@ def execute(scenario: Scenario, named: tuple[Path, ...], warnings: list[str], ea
     inputs, inventory = with_fitted_grid(inputs, take_inventory(scenario, inputs))
     if scenario.scheduler:
         connect(scenario.scheduler).close()  # fail now, and not after the planning
-    lookups = _lookups(scenario, inputs)
+    lookups = _lookups(scenario, inputs, inventory)
     planned = plan(scenario, inputs, inventory, lookups)
     spatial_allocation = _spatial_allocation(planned, lookups)
     placement = place(planned.allocation, planned.components, planned.sites, planned.kinds, spatial_allocation)
     _warn_of_empty_grid(placement.budget, inputs.grid)
+    if scenario.output_format.is_all_emission:
+        warn_of_empty_land(inputs, placement.budget)
     decomposition = decompose(
         grid=inputs.grid,
         axis=planned.axis,
@@ -95,11 +98,11 @@ def plan_national_sums(scenario: Scenario, inputs: Inputs, inventory: Inventory)
     Rasters are summed only if a control measure for a site or an area makes the sums depend on them.
     """
     if any(measure.is_local for measure in inputs.measures):
-        return plan(scenario, inputs, inventory, _lookups(scenario, inputs))
+        return plan(scenario, inputs, inventory, _lookups(scenario, inputs, inventory))
     return plan(scenario, inputs, inventory, WITHOUT_RASTERS)
 
 
-def _lookups(scenario: Scenario, inputs: Inputs) -> Lookups:
+def _lookups(scenario: Scenario, inputs: Inputs, inventory: Inventory) -> Lookups:
     cell_fractions = CellFractions(
         shapes=inputs.shapes,
         grid=inputs.grid,
@@ -115,11 +118,20 @@ def _lookups(scenario: Scenario, inputs: Inputs) -> Lookups:
     catchments = Catchments(
         surface=inputs.population, shapes=inputs.shapes, grid=inputs.grid, inside_grid=inputs.inside_grid
     )
+    allocator = SpatialAllocator(cell_fractions=cell_fractions, surfaces=surfaces)
+    onto_grid = remappings(inventory.layers, inputs.grid)
+
+    def spread(
+        annual_totals: pd.DataFrame, proxy_of: dict[str, str], zone: shapely.Geometry | None
+    ) -> SpatialAllocation:
+        own = allocator.spread(annual_totals, proxy_of, zone)
+        return with_background_shares(own, annual_totals, inventory.layers, onto_grid, zone)
+
     return Lookups(
         served=catchments.served,
         holding=surfaces.proxies.holding,
-        spread=SpatialAllocator(cell_fractions=cell_fractions, surfaces=surfaces).spread,
-        on_grid=lambda grid: _lookups(scenario, replace(inputs, grid=grid)),
+        spread=spread,
+        on_grid=lambda grid: _lookups(scenario, replace(inputs, grid=grid), inventory),
     )
 
 
@@ -148,7 +160,7 @@ def _output_settings(
         has_dates=bool(scenario.dates),
         has_implied_species=inputs.species.is_implied,
         shapes=inputs.shapes,
-        given_sources=inventory.totals[SERIES_KEY].drop_duplicates(),
+        given_sources=inventory.series,
         read=read,
     )
 

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 
 from gridpcb.codes.activities import FUELS, fuel_class
 from gridpcb.core.errors import suggestion
+from gridpcb.readers.layers import split_file
 from gridpcb.readers.toml import Strict
 from gridpcb.scenario.keys import Accepts, Help, Topic
 from gridpcb.scenario.values import (
@@ -281,6 +282,32 @@ class Proxy(Strict):
         if self.file is None:
             return self.raster
         return self.file
+
+
+class Background(Strict):
+    """A background block names a gridded inventory, and states what the file does not say."""
+
+    file: ProxySource
+    variable: str | None = None
+    select: dict[str, WholeNames] = {}
+    units: str | None = None
+    pollutant: str | None = None
+    source: str | None = None
+    year: Year | None = None
+    grid: str | None = None
+    merge: Annotated[Literal["auto", "replace", "add"], AnyCase] = "auto"
+
+
+def background_blocks(value: object) -> list[object]:
+    """Return a block for each background. A path may end in its options, and a result stands for its Dataset."""
+    blocks: list[object] = []
+    for given in as_list(value):
+        if isinstance(given, str):
+            given = split_file(given)
+        elif not isinstance(given, dict | Background):
+            given = {"file": getattr(given, "dataset", given)}
+        blocks.append(given)
+    return blocks
 
 
 def _adding_up(parts: list[Proxy]) -> list[Proxy]:

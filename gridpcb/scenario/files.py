@@ -34,7 +34,7 @@ BUILT_IN = {"heights": ("tno", "emep", "none"), "time_factors": ("tno",), "profi
 _PROXY_KEYS = ("file", "raster")
 POPULATION = "population"  # as the file of a proxy
 TABLE_KEYS = ("totals", "sites")  # each of their files may be a block
-_BLOCK_KEYS = ("estimate", "decline", "measure")
+_BLOCK_KEYS = ("estimate", "decline", "measure", "background")
 _BLOCKS_BY_NAME = ("proxies", "aroclors")
 
 
@@ -112,6 +112,8 @@ def _anchored_text(key: str, text: str, folder: Path) -> str:
         return TABLE_RULE + _within(folder, text[len(TABLE_RULE) :])
     if built_in(key, text):
         return text
+    if key == "background":
+        return os.path.join(folder, os.path.expanduser(text))  # whose options may hold a slash
     if key in _INPUT_KEYS or key == "output":
         return _within(folder, text)
     if key == "within" and not is_box(text):
@@ -177,6 +179,7 @@ def inputs_of(scenario: Scenario) -> list[object]:
     found = [item.file if isinstance(item, TableBlock) else item for item in found]
     for parts in scenario.proxies.values():
         found += [proxy_source(part)[0] for part in parts]
+    found += [block.file for block in scenario.background]
     found += [block.table for block in scenario.decline]
     found += [block.shapes for block in scenario.measure]
     found.append(grid_file(scenario.grid))

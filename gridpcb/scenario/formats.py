@@ -20,6 +20,7 @@ class Format:
     name: str
     steps: tuple[str, ...] = ("year", "month", "day", "hour")  # the longest first
     is_folder: bool = False
+    is_all_emission: bool = False  # its model has no inventory of its own, and takes what the file lacks for zero
     heights: Literal["optional", "expected", "own", "none"] = "none"  # "own": the model sets them, by sector
     suffixes: tuple[str, ...] = ()  # of an output whose name implies this format
 
@@ -36,11 +37,11 @@ class Format:
 
 _FORMATS = (
     Format("cf", heights="optional"),
-    Format("emep", heights="own"),
+    Format("emep", heights="own", is_all_emission=True),
     Format("hemco", heights="expected"),
-    Format("glemos", heights="expected", steps=("year", "month", "day"), is_folder=True),
-    Format("cmaq", heights="expected", steps=("hour",), is_folder=True),
-    Format("betr", steps=("year", "month"), is_folder=True),
+    Format("glemos", heights="expected", steps=("year", "month", "day"), is_folder=True, is_all_emission=True),
+    Format("cmaq", heights="expected", steps=("hour",), is_folder=True, is_all_emission=True),
+    Format("betr", steps=("year", "month"), is_folder=True, is_all_emission=True),
     Format("ceip", steps=("year",), is_folder=True),
     Format("geotiff", suffixes=(".tif", ".tiff")),
     Format("gpkg", suffixes=(".gpkg",)),

@@ -10,6 +10,7 @@ from gridpcb.core import limits
 from gridpcb.readers.tables.headers import TableFile, TableOptions
 from gridpcb.scenario.blocks import (
     Aroclors,
+    Background,
     Decline,
     Estimate,
     Forms,
@@ -18,6 +19,7 @@ from gridpcb.scenario.blocks import (
     SitesTables,
     TableBlock,
     TotalsTables,
+    background_blocks,
 )
 from gridpcb.scenario.formats import FORMATS, Format, FormatOptions, format_for
 from gridpcb.scenario.keys import Accepts, Help, Key, Topic, by_topic, keys_of
@@ -123,6 +125,12 @@ class Scenario(FormatOptions):
         blocks_or_their("method"),
         _BLOCKS,
         Help(Topic.TOTALS, f"Use this estimate: {', '.join(_READY_METHODS)}. Beside totals, it fills gaps.", "METHOD"),
+    ] = []
+    background: Annotated[
+        list[Background],
+        BeforeValidator(background_blocks),
+        Accepts("GriddedSource | Mapping[str, object] | Sequence[GriddedSource | Mapping[str, object]]"),
+        Help(Topic.TOTALS, "A gridded inventory for all that has no totals.", "FILE[:VARIABLE]", is_repeated=True),
     ] = []
     measure: Annotated[
         list[Measure],

@@ -108,7 +108,7 @@ def _refuse_joined(dimensions: list[str], path: Path) -> None:
 def _why_no_scenario(attributes: Attributes) -> str:
     if "gridpcb_format" in attributes:
         return f"the {attributes['gridpcb_format']} format has no place for one"
-    return "gridpcb did not write it, or it has lost its attributes"
+    return "gridpcb did not write it, or it has lost its attributes. A gridded inventory goes after --background"
 
 
 def _refuse_later_format(attributes: Attributes, path: Path) -> None:

@@ -23,6 +23,7 @@ class Status:
 
     REPORTED = "reported"
     ESTIMATED = "estimated"
+    BACKGROUND = "background"  # summed from a gridded inventory
     UNKNOWN = "unknown"  # not estimated, or confidential
     INTERPOLATED = "interpolated"
     HELD = "held"  # at the level of a later year
@@ -37,6 +38,7 @@ class Origin:
     UNKNOWN = "unknown"
     SITES = "sites"  # which have no total
     CEIP = "CEIP grid"
+    BACKGROUND = "background"
 
 
 def with_status(totals: pd.DataFrame) -> pd.DataFrame:
@@ -47,6 +49,7 @@ def with_status(totals: pd.DataFrame) -> pd.DataFrame:
         Status.INTERPOLATED: totals.year_before != totals.year_after,
         Status.UNKNOWN: totals.origin == Origin.UNKNOWN,
         Status.ESTIMATED: totals.origin == Origin.ESTIMATE,
+        Status.BACKGROUND: totals.origin == Origin.BACKGROUND,
     }
     return totals.assign(status=np.select(list(cases.values()), list(cases), default=Status.REPORTED))
 

@@ -57,9 +57,10 @@ _SHARE_TITLES = {
     "allocated_kg": "allocated to plants",
     "proxy_kg": "by proxy",
     "population_kg": "by population",
+    "background_kg": "background",
     "unplaced_kg": "not placed",
 }
-_RARE_SHARES = ("scaled_kg", "estimated_kg", "proxy_kg", "unplaced_kg")
+_RARE_SHARES = ("scaled_kg", "estimated_kg", "proxy_kg", "background_kg", "unplaced_kg")
 _MOST_PLAIN_CELLS = 20_000
 _ROWS_AT_ONCE = 20_000
 _LEAST_WRITTEN_OUT = 1e-6
@@ -192,10 +193,13 @@ def summarised(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 
 def ways_apart(placement: pd.DataFrame) -> pd.DataFrame:
-    """Return a placement table in which the scaled and the estimated kg are no longer part of other columns."""
+    """Return a placement table in which scaled, estimated and background kg are no longer part of other columns."""
     scaled = placement.get("scaled_kg", 0.0)
     estimated = placement.get("estimated_kg", 0.0)
+    background = placement.get("background_kg", 0.0)
     return placement.assign(
+        proxy_kg=placement.proxy_kg - background,
+        background_kg=background,
         reported_kg=(placement.reported_kg - scaled).clip(lower=0),
         scaled_kg=scaled,
         estimated_kg=estimated,

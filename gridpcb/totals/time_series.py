@@ -441,7 +441,7 @@ def build_time_series(totals: pd.DataFrame, years: list[int], declines: Declines
     warn_of_held(entries)
     entries = with_status(_with_held_factors(entries).assign(origin=_origins(entries)))
     warn_of_unknown(entries)
-    annual_totals = entries.assign(note=notes_for(entries))[ANNUAL_TOTALS.names]
+    annual_totals = entries.assign(note=notes_for(entries), layer=-1)[ANNUAL_TOTALS.names]
     return TimeSeries(
         series=given.series, years=filled.years, kg=kg, annual_totals=ANNUAL_TOTALS.conform(annual_totals)
     )

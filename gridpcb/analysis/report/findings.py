@@ -22,6 +22,7 @@ _WAYS = {
     "allocated_kg": "was allocated to plants that did not report it",
     "proxy_kg": "was spread by a proxy",
     "population_kg": "was spread by population",
+    "background_kg": "comes from another gridded inventory",
     "unplaced_kg": "could not be placed",
 }
 
