@@ -146,6 +146,7 @@ _PER_CELL = re.compile(r"( ?/ ?| per )(grid ?)?(cell|box)\b|[ .](grid)?(cell|box
 _NOT_AN_ELEMENT = ("as", "co", "se")  # as words of a name, these are more often English
 _A_FORM = re.compile(r"elemental|divalent|oxidi[sz]ed|particulate|reactive|methyl|\bHg ?[02P(]", re.IGNORECASE)
 _LEAST_DAYS_A_YEAR = 360
+_MOST_DAYS_A_YEAR = 366
 _LEAST_DAYS_A_MONTH = 28
 _SECONDS_A_DAY = 86_400
 
@@ -295,12 +296,20 @@ class _Maps:
         cls, dataset: "xr.Dataset", array: "xr.DataArray", grid: Grid, label: str, options: InventoryOptions
     ) -> "_Maps":
         y_name, x_name = netcdf.horizontal_dimensions(array, label)
-        steps = _steps(dataset, time_dimension(array), label)
+        time = time_dimension(array)
+        steps = _steps(dataset, time, label)
+        rate = _rate(array, steps, label, options)
+        spans_years = time is not None and (days_of_steps(dataset, time, label) > _MOST_DAYS_A_YEAR).any()
+        if spans_years and rate.seconds is None:
+            raise InputError(
+                f"{label}: {array.name} is a mass in steps of several years, so it may be their sum or their mean. "
+                f"If it is a mean, state that, as in {label}:{array.name},units=kg/yr."
+            )
         return cls(
             array=array,
             grid=grid,
             label=label,
-            rate=_rate(array, steps, label, options),
+            rate=rate,
             steps=steps,
             rows=read_axis(dataset, y_name, grid.projection, label, is_x=False).stored_order,
             columns=read_axis(dataset, x_name, grid.projection, label, is_x=True).stored_order,

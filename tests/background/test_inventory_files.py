@@ -97,6 +97,14 @@ def test_what_is_not_plain_is_refused_with_the_option_that_settles_it(dataset, w
     close(kg(alone(saved(dataset, options))), VALUES)
 
 
+def test_a_mass_in_a_step_of_several_years_is_refused_unless_it_is_said_to_be_a_mean(saved):
+    decade = field("kg").assign_coords(time=("time", [0], {"units": "days since 2015-01-01", "bounds": "time_bnds"}))
+    decade["time_bnds"] = (("time", "bnds"), [[0, 3653]])
+    with pytest.raises(InputError, match="several years"):
+        alone(saved(decade))
+    close(kg(alone(saved(decade, ":units=kg/yr"))), VALUES)
+
+
 def test_negative_values_are_refused():
     with pytest.raises(InputError, match="negative"):
         alone(field().assign(pcb=lambda data: data.pcb.copy(data=-data.pcb.values)))
