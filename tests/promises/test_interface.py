@@ -23,8 +23,15 @@ RELEASES = {"0.1": (0, 1), "0.2": (0, 2), "0.3": (0, 3)}
 FORMER_COLUMNS = {
     f"{table}/{name}": f"{table}/nearest_{name}" for table in ("cells", "clusters") for name in ("town", "town_km")
 }
-# The labels of sites that CHANGELOG.md gives as corrections.
-CORRECTED_LABELS = ("scaled", "estimated", "by an emission factor", "changed by a measure")
+# The labels of sites that CHANGELOG.md gives as corrections, each with one that it may have replaced.
+CORRECTED_LABELS = {
+    ("scaled", "reported"),
+    ("estimated", "reported"),
+    ("estimated", "allocated"),
+    ("changed by a measure", "as given"),
+    ("by an emission factor", "as given"),
+    ("by an emission factor", "from its last report"),
+}
 every_release = pytest.mark.parametrize("release", RELEASES)
 
 
@@ -94,7 +101,7 @@ def test_results_are_those_of_the_release(release, job, tmp_path, monkeypatch, f
     for name, before in recorded(release, "results")[job].items():
         if name.endswith(("basis", "how")):
             pairs = zip(today[name], before, strict=True)
-            today[name] = [former if label in CORRECTED_LABELS else label for label, former in pairs]
+            today[name] = [former if (label, former) in CORRECTED_LABELS else label for label, former in pairs]
         if any(isinstance(value, str) for value in before):
             assert today[name] == before, name
         else:
