@@ -223,11 +223,12 @@ class Merger:
             own = self._own_sources(layer)
             sums, _ = merged.survey
             emitting = np.array(merged.countries)[sums.any(axis=0)]
-            added += [
-                code for code in emitting if any(self._may_overlap(layer.source, one) for one in own.get(code, []))
-            ]
-            has_other_pcb = is_pcb(layer.pollutant) and (self.totals.pollutant == PCB).any() != (layer.pollutant == PCB)
-            if has_other_pcb and not own and self.totals.pollutant.map(is_pcb).any():
+            for code in emitting:
+                if any(self._may_overlap(layer.source, source) for source in own.get(code, [])):
+                    added.append(code)
+            has_totals_of_pcb = self.totals.pollutant.map(is_pcb).any()
+            is_split_alike = (self.totals.pollutant == PCB).any() == (layer.pollutant == PCB)
+            if is_pcb(layer.pollutant) and has_totals_of_pcb and not (own or is_split_alike):
                 warn(
                     f"{label} holds {layer.pollutant}, and the totals another measure of PCB. They stay two "
                     "pollutants, and neither replaces the other. 'gridpcb congeners' gives totals by congener."

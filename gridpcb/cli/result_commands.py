@@ -165,9 +165,8 @@ def _show_moved(moved: "pd.DataFrame", by_year: bool) -> None:
     from gridpcb.core.errors import in_kg
     from gridpcb.schema.tables import summarised
 
-    for last in (
-        moved.groupby(["scenario", "pollutant"], sort=False).tail(1).query("moved_if_scaled_kg > 0").itertuples()
-    ):
+    last_years = moved.groupby(["scenario", "pollutant"], sort=False).tail(1)
+    for last in last_years[last_years.moved_if_scaled_kg > 0].itertuples():
         show(
             f"Scaled to the base's total, {last.scenario} has {last.moved_if_scaled_percent:.3g}% of its "
             f"{last.pollutant} in another cell in {last.year}: {in_kg(last.moved_if_scaled_kg)}."

@@ -100,9 +100,9 @@ def with_background(
 
 def _warn_of_added_sites(own: pd.DataFrame, background: pd.DataFrame) -> None:
     key = ["country", "pollutant"]
-    added = own[(own.origin == Origin.SITES) & (own.kg > 0)].merge(
-        background.loc[background.kg > 0, key].drop_duplicates()
-    )
+    without_total = own[(own.origin == Origin.SITES) & (own.kg > 0)]
+    filled = background.loc[background.kg > 0, key].drop_duplicates()
+    added = without_total.merge(filled)
     if len(added):
         kg = in_kg(added.kg.sum() / added.year.nunique())
         warn(

@@ -133,6 +133,14 @@ def test_international_shipping_is_no_part_of_a_country_that_is_replaced():
     close(yearly(laid(sectors, totals=totals())), 101)
 
 
+def test_total_pcb_does_not_replace_one_congener_and_says_so():
+    congener = inventory([[1, 2], [3, 4]], name="pcb153")
+    result = laid(congener, totals=totals())
+    close([yearly(result), yearly(result, "pcb_153")], [100, 10])
+    assert said(result, "neither replaces the other")
+    assert not said(laid(congener), "neither replaces the other")
+
+
 def test_sites_with_no_total_are_added_with_a_warning():
     result = laid(sites=sites())
     close(kg(result), [[31, 2], [3, 4]])
